@@ -1,0 +1,41 @@
+"""The contract that every codec keeps."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+Bytes = bytes | bytearray | memoryview
+
+
+class Codec:
+    """Bytes to bytes and back. A codec keeps no state between calls, so threads can share it."""
+
+    name = ""
+
+    def encode(self, data: Bytes, **options: Any) -> bytes:
+        """Compress `data`. Every option has a default, and `decode` needs none of them."""
+        raise NotImplementedError
+
+    def decode(self, data: Bytes, size: int | None = None) -> bytes:
+        """Decompress `data`, to exactly `size` bytes if the caller knows how many there are.
+
+        Raises CorruptFileError for damaged data, and LimitError above `limits.block`.
+        """
+        raise NotImplementedError
+
+    def _corrupt(self, cause: str) -> CorruptFileError:
+        return CorruptFileError(f"{self.name} data {cause}")
+
+    def _check_size(self, claimed: int, size: int | None) -> None:
+        """Compare the size that a stream gives itself with the caller's and with the limit."""
+        if size is not None and claimed != size:
+            raise self._corrupt(f"holds {claimed:,} bytes where {size:,} are expected")
+        limits._check("block", claimed, f"bytes of {self.name} data")
+
+    def __repr__(self) -> str:
+        return f"<codec {self.name}>"

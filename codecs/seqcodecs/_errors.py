@@ -1,0 +1,129 @@
+"""The errors of all four packages. They live here because this is the lowest layer."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Self
+
+
+def printable(text: str) -> str:
+    """Escape control characters, so that text from a file cannot drive a terminal."""
+    if text.isprintable():
+        return text
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
+class Error(Exception):
+    """Base of every error about a file. It prints as "file, place at byte offset: cause. Remedy."
+
+    The code that finds the fault gives the cause. Its callers add where it is, with `locate`.
+    """
+
+    remedy = ""
+
+    def __init__(
+        self,
+        cause: str,
+        *,
+        remedy: str | None = None,
+        file: str | None = None,
+        place: str | None = None,
+        offset: int | None = None,
+    ) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.file = file
+        self.place = place
+        self.offset = offset
+        if remedy is not None:
+            self.remedy = remedy
+
+    def locate(self, *, file: str | None = None, place: str | None = None, offset: int | None = None) -> Self:
+        """Add an outer place. A file or an offset that is already known is kept."""
+        if self.file is None:
+            self.file = file
+            self.place = ", ".join(filter(None, (place, self.place))) or None
+            if self.offset is None:
+                self.offset = offset
+        return self
+
+    def __str__(self) -> str:
+        where = ", ".join(filter(None, (self.file, self.place)))
+        if self.offset is not None:
+            where = f"{where} at byte {self.offset}".lstrip()
+        return printable(f"{where}{': ' if where else ''}{self.cause}. {self.remedy}".rstrip())
+
+
+class CorruptFileError(Error):
+    """The bytes break the rules of their format."""
+
+    remedy = "The file is damaged: copy it again from its source."
+
+
+class TruncatedFileError(CorruptFileError):
+    """The file ends too early."""
+
+    remedy = "The file was cut short: copy or download it again."
+
+
+class ChecksumError(CorruptFileError):
+    """A stored checksum differs from that of the data."""
+
+
+class UnsupportedFormatError(Error):
+    """The file is in a format, or uses a feature, that cramio does not read."""
+
+
+class UnsupportedVersionError(UnsupportedFormatError):
+    """The file is in a version of its format that cramio does not read."""
+
+
+class UnsupportedCodecError(UnsupportedFormatError):
+    """The file uses a compression method for which no codec is registered."""
+
+
+class LimitError(Error):
+    """The file claims a size above one of the `limits`."""
+
+
+class MissingReferenceError(Error):
+    """Reference bases are needed and were not found."""
+
+
+class ReferenceMismatchError(Error):
+    """The reference is not the one that the file was written against."""
+
+    remedy = "Pass the FASTA used to write this file as reference= (command line: -T)."
+
+
+class MissingIndexError(Error):
+    """A region query needs an index, and there is none."""
+
+
+class IndexMismatchError(Error):
+    """The index does not describe this file."""
+
+
+class RegionError(Error, ValueError):
+    """A region is malformed, or names a contig that the file does not have."""
+
+
+class FieldNotLoadedError(Error):
+    """A field or tag was read that `fields=` or `tags=` left out."""
+
+
+class UnrepresentableError(Error, ValueError):
+    """A record or header holds something that the output format cannot."""
+
+
+class TransferError(Error, OSError):
+    """Reading from a remote file or a stream failed."""
+
+
+class MissingDependencyError(Error, ImportError):
+    """An optional package is needed and is not installed."""
+
+
+class FileWarning(UserWarning):
+    """A file can be read, but something about it deserves a look."""

@@ -1,0 +1,99 @@
+"""Finds a codec by its name, its CRAM block method or its MPEG-G encoding mode."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from seqcodecs._codec import Codec
+from seqcodecs._errors import UnsupportedCodecError
+from seqcodecs._lazy import load
+
+ENTRY_POINT_GROUP = "cramio.codecs"
+
+CRAM_METHODS = ("raw", "gzip", "bzip2", "xz", "rans4x8", "ransNx16", "arith", "fqzcomp", "tok3")
+MPEGG_MODES = ("cabac", "xz", "zstd", "bsc")
+
+_BUILT_IN = {
+    "raw": "seqcodecs._general:Raw",
+    "gzip": "seqcodecs._general:Gzip",
+    "bzip2": "seqcodecs._general:Bzip2",
+    "xz": "seqcodecs._general:Xz",
+    "zstd": "seqcodecs._general:Zstd",
+    "rans4x8": "seqcodecs._rans4x8:Rans4x8",
+    "ransNx16": "seqcodecs._ransnx16:RansNx16",
+    "arith": "seqcodecs._arith:Arith",
+    "fqzcomp": "seqcodecs._fqzcomp:Fqzcomp",
+    "tok3": "seqcodecs._tok3:Tok3",
+    "cabac": "seqcodecs._cabac:Cabac",
+}
+_codecs: dict[str, Codec] = {}
+_plug_ins: dict[str, str] | None = None
+
+
+def register(name: str, codec: Codec) -> None:
+    """Add or replace a codec. The name "cram-N" or "mpegg-N" claims a method or mode that has no name."""
+    _codecs[name] = codec
+
+
+def get(name: str) -> Codec:
+    """The codec called `name`: one that was registered, else a plug-in, else ours."""
+    if name not in _codecs:
+        target = _installed().get(name) or _BUILT_IN.get(name)
+        if target is None:
+            raise UnsupportedCodecError(
+                f"no codec is registered for compression method {name!r}",
+                remedy="Re-encode the file with another method, or install a plug-in that adds this one.",
+            )
+        codec = load(target)
+        _codecs.setdefault(name, codec() if isinstance(codec, type) else codec)
+    return _codecs[name]
+
+
+def cram_method_name(method: int) -> str:
+    return CRAM_METHODS[method] if 0 <= method < len(CRAM_METHODS) else f"cram-{method}"
+
+
+def mpegg_mode_name(mode: int) -> str:
+    return MPEGG_MODES[mode] if 0 <= mode < len(MPEGG_MODES) else f"mpegg-{mode}"
+
+
+def for_cram_method(method: int) -> Codec:
+    """The codec of a CRAM block's method byte."""
+    return get(cram_method_name(method))
+
+
+def for_mpegg_mode(mode: int) -> Codec:
+    """The codec of an MPEG-G encoding_mode_ID."""
+    return get(mpegg_mode_name(mode))
+
+
+def _installed() -> dict[str, str]:
+    global _plug_ins
+    if _plug_ins is None:
+        found = {}
+        if _group_is_declared():
+            from importlib.metadata import entry_points
+
+            found = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+        _plug_ins = found
+    return _plug_ins
+
+
+def _group_is_declared() -> bool:
+    """Look before importing importlib.metadata, which takes longer than reading a small file."""
+    section = f"[{ENTRY_POINT_GROUP}]".encode()
+    for folder in sys.path:
+        try:
+            entries = os.listdir(folder or ".")
+        except OSError:
+            continue
+        for entry in entries:
+            if entry.endswith((".dist-info", ".egg-info")):
+                try:
+                    with open(os.path.join(folder, entry, "entry_points.txt"), "rb", buffering=0) as points:
+                        if section in points.read():
+                            return True
+                except OSError:
+                    continue
+    return False

@@ -1,0 +1,7 @@
+cdef extern from "seqcodecs/_simd.h" nogil:
+    enum:
+        SIMD_PORTABLE
+        SIMD_AVX2
+        SIMD_AVX512
+
+    int simd_level()

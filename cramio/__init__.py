@@ -1,0 +1,3 @@
+"""Read and write CRAM and MPEG-G."""
+
+__version__ = "0.1.0"

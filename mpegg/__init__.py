@@ -1,0 +1,1 @@
+"""MPEG-G (ISO/IEC 23092-2) and its .mgb, .mgg and .mgrec files."""

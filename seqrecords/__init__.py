@@ -1,0 +1,1 @@
+"""Headers, records and references, and the SAM, BAM and FASTQ formats."""

@@ -1,0 +1,113 @@
+"""Where bytes go. A file appears under its name only when it is whole."""
+
+from __future__ import annotations
+
+import os
+import stat
+import sys
+
+from seqcodecs._errors import UnsupportedFormatError
+from seqrecords._source import is_url
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import IO, Self, TypeAlias
+
+    from seqcodecs._codec import Bytes
+    from seqrecords._source import PathLike
+
+    TargetLike: TypeAlias = PathLike | IO[bytes]
+
+
+class Output:
+    """A path, "-" or a binary file object. As a context manager it commits, or on an error discards."""
+
+    def __init__(self, target: TargetLike) -> None:
+        self.offset = 0
+        self.path: str | None = None  # set for a regular file, beside which an index or a sidecar can go
+        self._temporary: str | None = None
+        self._owned = False
+        self._file: IO[bytes]
+        if not isinstance(target, str | os.PathLike):
+            self.name, self._file = str(getattr(target, "name", "-")), target
+        elif target == "-":
+            self.name, self._file = "-", sys.stdout.buffer
+        else:
+            self.name = os.fspath(target)
+            self._file = self._create(self.name)
+            self._owned = True
+
+    def _create(self, path: str) -> IO[bytes]:
+        if is_url(path):
+            raise UnsupportedFormatError(
+                "cramio does not write to URLs", remedy="Write a local file and upload it.", file=path
+            )
+        mode = os.stat(path).st_mode if os.path.exists(path) else None
+        if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):
+            return open(path, "ab")
+        self.path = os.path.abspath(path)
+        self._final = os.path.realpath(path)
+        temporary = os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")
+        try:
+            file = open(temporary, "xb")  # noqa: SIM115
+        except OSError as error:
+            raise type(error)(error.errno, error.strerror, path) from None
+        self._temporary, self._pid = temporary, os.getpid()
+        if mode is not None:
+            os.chmod(temporary, stat.S_IMODE(mode))
+        return file
+
+    def write(self, data: Bytes) -> None:
+        rest = memoryview(data).cast("B")
+        self.offset += len(rest)
+        try:
+            while rest:
+                written = self._file.write(rest)
+                rest = rest[len(rest) if written is None else written :]
+        except OSError as error:
+            error.filename = error.filename or self.name
+            raise
+
+    def flush(self, *, durable: bool = False) -> None:
+        """Bring a full disk to light. `durable` also waits for the disk, for files that replace their source."""
+        try:
+            if hasattr(self._file, "flush"):
+                self._file.flush()
+            if durable and self._temporary:
+                os.fsync(self._file.fileno())
+        except OSError as error:
+            error.filename = error.filename or self.name
+            raise
+
+    def commit(self) -> None:
+        try:
+            self.flush()
+            if self._owned:
+                self._file.close()
+            if self._temporary:
+                os.replace(self._temporary, self._final)
+                self._temporary = None
+        finally:
+            self.discard()
+
+    def discard(self) -> None:
+        if self._owned:
+            try:  # noqa: SIM105
+                self._file.close()
+            except OSError:
+                pass  # The bytes that could not be flushed are being thrown away.
+        temporary, self._temporary = self._temporary, None
+        if temporary and self._pid == os.getpid() and os.path.exists(temporary):
+            os.unlink(temporary)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        if kind is None:
+            self.commit()
+        else:
+            self.discard()
+
+    def __del__(self) -> None:
+        self.discard()

@@ -1,0 +1,152 @@
+"""The ordered, bounded thread pool of all readers and writers."""
+
+from __future__ import annotations
+
+import os
+from _thread import allocate_lock
+from collections import deque
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterable, Iterator
+    from queue import SimpleQueue
+    from threading import Thread
+    from typing import Any, TypeVar
+
+    T = TypeVar("T")
+
+
+def thread_count(threads: int | None) -> int:
+    """`threads`, or by default the cores that this process may use."""
+    if threads is None:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if threads < 0:
+        raise ValueError(f"threads must be 0 or more, not {threads}")
+    return max(threads, 1)
+
+
+class _Job:
+    __slots__ = ("done", "error", "result", "task")
+
+    def __init__(self, task: Callable[[], Any]) -> None:
+        self.task = task
+        self.result: Any = None
+        self.error: BaseException | None = None
+        self.done = allocate_lock()
+        self.done.acquire()
+
+
+def _work(jobs: SimpleQueue[_Job | None]) -> None:
+    while job := jobs.get():
+        try:
+            job.result = job.task()
+        except BaseException as error:
+            job.error = error
+        job.done.release()
+        del job
+
+
+class OrderedPool:
+    """Runs tasks on threads and gives their results back in the order of submission.
+
+    A lone task runs in the caller, so one thread, a small file or a small region never starts a thread.
+    A task must be safe to run twice: a forked child runs again those that its parent had not delivered.
+    """
+
+    def __init__(self, threads: int) -> None:
+        self._threads = threads
+        self._pending: deque[_Job] = deque()
+        self._workers: list[Thread] = []
+        self._pid = os.getpid()
+
+    def submit(self, task: Callable[[], T]) -> Iterator[T]:
+        """Queue `task`, then yield as many results as must be taken to keep memory bounded."""
+        self._forget_workers_after_fork()
+        job = _Job(task)
+        self._pending.append(job)
+        if self._workers:
+            self._jobs.put(job)
+        elif self._threads > 1 and len(self._pending) > 1:
+            self._start()
+        return self._take(self._threads + 1 if self._threads > 1 else 0)
+
+    def drain(self) -> Iterator[Any]:
+        """Yield all the results that are still to come."""
+        return self._take(0)
+
+    def close(self) -> None:
+        """Drop the tasks that have not started, and wait for the others."""
+        self._forget_workers_after_fork()
+        self._pending.clear()
+        workers, self._workers = self._workers, []
+        if workers:
+            self._stop(workers)
+
+    def _take(self, keep: int) -> Iterator[Any]:
+        while len(self._pending) > keep:
+            yield self._next_result()
+
+    def _next_result(self) -> Any:
+        self._forget_workers_after_fork()
+        job = self._pending.popleft()
+        if not self._workers:
+            return job.task()
+        job.done.acquire()
+        if job.error is not None:
+            raise job.error
+        return job.result
+
+    def _start(self) -> None:
+        import sys
+        from queue import Empty, SimpleQueue
+        from threading import Thread, get_ident
+
+        jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        is_finalizing = sys.is_finalizing
+
+        def stop(workers: list[Thread]) -> None:
+            try:
+                while True:
+                    jobs.get_nowait()
+            except Empty:
+                for _ in workers:
+                    jobs.put(None)
+            # The garbage collector may close an abandoned iterator on a worker, or after the workers froze.
+            for worker in workers:
+                if worker.ident != get_ident() and not is_finalizing():
+                    worker.join()
+
+        self._jobs, self._stop = jobs, stop
+        for job in self._pending:
+            jobs.put(job)
+        for _ in range(self._threads):
+            worker = Thread(target=_work, args=(jobs,), name="cramio", daemon=True)
+            worker.start()
+            self._workers.append(worker)
+
+    def _forget_workers_after_fork(self) -> None:
+        if self._pid != os.getpid():
+            self._pid = os.getpid()
+            self._workers = []
+            self._pending = deque(_Job(job.task) for job in self._pending)
+
+
+def run_in_order(tasks: Iterable[Callable[[], T]], threads: int) -> Generator[T, None, None]:
+    """The results of `tasks`. If making a task fails, the results of those before it come first."""
+    pool = OrderedPool(threads)
+    remaining = iter(tasks)
+    try:
+        while True:
+            try:
+                task = next(remaining, None)
+            except Exception:
+                yield from pool.drain()
+                raise
+            if task is None:
+                break
+            yield from pool.submit(task)
+        yield from pool.drain()
+    finally:
+        pool.close()
+        if hasattr(remaining, "close"):
+            remaining.close()

@@ -1,0 +1,57 @@
+"""Which fields and tags a reader is asked for."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+FIELDS = ("qname", "flag", "rname", "pos", "mapq", "cigar", "rnext", "pnext", "tlen", "seq", "qual")
+
+
+class Selection:
+    """`fields` in the order asked for, the same as bits in `mask`, and `tags`, which is None for all."""
+
+    __slots__ = ("fields", "mask", "tags")
+
+    def __init__(self, fields: Iterable[str] | None = None, tags: Iterable[str] | None = None) -> None:
+        """With neither argument, everything. `fields` alone means no tags; `tags` alone means all fields."""
+        self.fields = FIELDS if fields is None else _unique(fields)
+        self.tags = _unique(tags) if tags is not None else None if fields is None else ()
+        for field in self.fields:
+            if field not in FIELDS:
+                raise ValueError(f"unknown field {field!r}: choose from {', '.join(FIELDS)}, or use tags=")
+        for tag in self.tags or ():
+            if len(tag) != 2 or not tag.isascii():
+                raise ValueError(f"a tag's name has two characters, such as 'NM', not {tag!r}")
+        self.mask = sum(1 << FIELDS.index(field) for field in self.fields)
+
+    def __contains__(self, field: str) -> bool:
+        return field in self.fields
+
+    def has_tag(self, tag: str) -> bool:
+        return self.tags is None or tag in self.tags
+
+    @property
+    def is_everything(self) -> bool:
+        return self.tags is None and len(self.fields) == len(FIELDS)
+
+    def plus(self, *fields: str) -> Selection:
+        if all(field in self.fields for field in fields):
+            return self
+        wider = Selection((*self.fields, *fields))
+        wider.tags = self.tags
+        return wider
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Selection) and (self.fields, self.tags) == (other.fields, other.tags)
+
+    def __hash__(self) -> int:
+        return hash((self.fields, self.tags))
+
+
+def _unique(names: Iterable[str]) -> tuple[str, ...]:
+    return (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+
+
+EVERYTHING = Selection()

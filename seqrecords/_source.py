@@ -1,0 +1,178 @@
+"""Where bytes come from: a path, a URL, standard input or a file object."""
+
+from __future__ import annotations
+
+import errno
+import os
+import stat
+import sys
+from _thread import allocate_lock
+
+from seqcodecs._errors import Error, TruncatedFileError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import IO, TypeAlias
+
+    PathLike: TypeAlias = str | os.PathLike[str]
+    SourceLike: TypeAlias = "PathLike | IO[bytes] | Source"
+
+_STEP = 1 << 20
+
+
+class Source:
+    """Bytes by offset. It has no position, so iterators, threads and forked children can share one."""
+
+    name: str  # for messages and generated read names
+    location: str | None = None  # the path or URL that opens it again, if there is one
+    size: int | None = None  # None for a stream
+    seekable = True
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        """`size` bytes, or fewer only at the end. A size from a damaged file allocates nothing extra."""
+        raise NotImplementedError
+
+    def read_exactly(self, offset: int, size: int, what: str) -> bytes:
+        data = self.read_at(offset, size)
+        if len(data) != size:
+            raise TruncatedFileError(
+                f"the file ends after {len(data):,} of {size:,} bytes",
+                file=self.name,
+                place=what,
+                offset=offset,
+            )
+        return data
+
+    def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
+        """Announce the (offset, size) ranges that will be read next, so that a remote source can merge them."""
+
+    def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
+        """The file named as this one plus `suffix`, or with `suffix` in place of its own, if it exists."""
+        if self.location is None:
+            return None
+        try:
+            return open_source((os.path.splitext(self.location)[0] if replace else self.location) + suffix)
+        except FileNotFoundError:
+            return None
+
+    def close(self) -> None:
+        """Close what this object opened. A file object of the caller's stays open."""
+
+
+class _FileObject(Source):
+    def __init__(self, file: IO[bytes], name: str, *, owned: bool) -> None:
+        self.name = name
+        self._file = file
+        self._owned = owned
+        self._lock = allocate_lock()
+
+    def close(self) -> None:
+        if self._owned:
+            self._file.close()
+
+    def __del__(self) -> None:
+        self.close()
+
+
+class _SeekableSource(_FileObject):
+    size: int
+
+    def __init__(self, file: IO[bytes], name: str, *, owned: bool) -> None:
+        super().__init__(file, name, owned=owned)
+        self._origin = file.tell()
+        file.seek(0, os.SEEK_END)
+        self.size = file.tell() - self._origin
+        self._positional = owned and hasattr(os, "pread")
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        size = min(size, self.size - offset)
+        parts = []
+        while size > 0:
+            part = self._read_some(self._origin + offset, size)
+            if not part:
+                raise TruncatedFileError(
+                    "the file shrank while it was being read", file=self.name, offset=offset
+                )
+            parts.append(part)
+            offset += len(part)
+            size -= len(part)
+        return b"".join(parts)
+
+    def _read_some(self, offset: int, size: int) -> bytes:
+        if self._positional:
+            return os.pread(self._file.fileno(), size, offset)
+        with self._lock:
+            self._file.seek(offset)
+            return self._file.read(size)
+
+
+class _StreamSource(_FileObject):
+    """A pipe. It keeps the bytes from the latest offset on, so a reader may look ahead but not go back."""
+
+    seekable = False
+
+    def __init__(self, file: IO[bytes], name: str, *, owned: bool) -> None:
+        super().__init__(file, name, owned=owned)
+        self._start = 0
+        self._kept = bytearray()
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        with self._lock:
+            if offset < self._start:
+                raise Error(
+                    "a stream can be read only once, from start to end",
+                    remedy="Save it to a file and open that.",
+                    file=self.name,
+                )
+            while True:
+                passed = min(offset - self._start, len(self._kept))
+                del self._kept[:passed]
+                self._start += passed
+                missing = offset + size - self._start - len(self._kept)
+                part = self._file.read(min(missing, _STEP)) if missing > 0 else b""
+                if not part:
+                    return bytes(memoryview(self._kept)[:size])
+                self._kept += part
+
+
+def is_url(location: str) -> bool:
+    scheme, found, _ = location.partition("://")
+    return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
+
+
+def open_source(source: SourceLike) -> Source:
+    """Open what a user gave. Never pass it text from inside a file: a URL would be fetched."""
+    if isinstance(source, Source):
+        return source
+    if not isinstance(source, str | bytes | os.PathLike):
+        return _from_file_object(source)
+    path = os.fsdecode(source)
+    if source == "-":
+        return _StreamSource(sys.stdin.buffer, "-", owned=False)
+    if is_url(path):
+        from seqrecords._remote import RemoteSource
+
+        return RemoteSource(path)
+    return open_local(path)
+
+
+def open_local(path: str) -> Source:
+    if os.path.isdir(path):
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
+    file = open(path, "rb", buffering=0)  # noqa: SIM115
+    if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
+        return _StreamSource(file, path, owned=True)
+    source = _SeekableSource(file, path, owned=True)
+    source.location = os.path.abspath(path)
+    return source
+
+
+def _from_file_object(file: IO[bytes]) -> Source:
+    if not hasattr(file, "read") or isinstance(file.read(0), str):
+        raise TypeError(f"expected a path, a URL or a file opened in binary mode, not {file!r}")
+    name = getattr(file, "name", None)
+    name = name if isinstance(name, str) and name != "<stdin>" else "-"
+    if hasattr(file, "seekable") and file.seekable():
+        return _SeekableSource(file, name, owned=False)
+    return _StreamSource(file, name, owned=False)

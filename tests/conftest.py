@@ -1,0 +1,17 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from support import SHARED
+
+# Some public headers name remote references; htslib must never look for them.
+os.environ["REF_PATH"] = os.environ["REF_CACHE"] = "/nonexistent/%s"
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+def pytest_configure():
+    if os.environ.get("CI") and not SHARED.is_dir():
+        raise pytest.UsageError(f"CI must run the corpus tests, and {SHARED} is missing")

@@ -1,0 +1,42 @@
+"""Paths and helpers that tests of several packages use."""
+
+import csv
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+TESTDATA = ROOT / "testdata"
+SHARED = Path(os.environ.get("CRAMIO_SHARED", ROOT.parent / "shared"))
+CORPUS = SHARED / "corpus"
+BENCH = SHARED / "bench"
+SIMD_LEVELS = ["portable", "avx2", "avx512"]
+
+needs_shared = pytest.mark.skipif(
+    not SHARED.is_dir(), reason="needs the public corpora in ../shared, or in CRAMIO_SHARED"
+)
+
+
+def manifest(corpus):
+    """The rows of a corpus's manifest.tsv as pytest parameters, or one skipped parameter without it."""
+    if not SHARED.is_dir():
+        return [pytest.param(None, marks=needs_shared)]
+    with (CORPUS / corpus / "manifest.tsv").open(newline="") as table:
+        rows = list(csv.DictReader(table, delimiter="\t", quoting=csv.QUOTE_NONE))
+    return [pytest.param(row, id=row["file"]) for row in rows]
+
+
+def run_python(code, *args, **environment):
+    """Run code in a new interpreter, for what is fixed at import, such as CRAMIO_SIMD. Returns its output."""
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, args)], env={**os.environ, **environment}, capture_output=True
+    )
+    assert done.returncode == 0, done.stderr.decode()
+    return done.stdout
+
+
+def run_cramio(*args, **options):
+    return subprocess.run([sys.executable, "-m", "cramio", *map(str, args)], capture_output=True, **options)
