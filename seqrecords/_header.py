@@ -1,24 +1,251 @@
-"""The SAM header."""
+"""The SAM header (SAM specification, 1.3)."""
 
 from __future__ import annotations
 
+from itertools import accumulate
+
+from seqcodecs._errors import CorruptFileError, UnrepresentableError
+from seqcodecs._limits import limits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator, Mapping
+    from typing import Any, Self
+
+    from seqcodecs._codec import Bytes
+
+_KINDS = ("HD", "SQ", "RG", "PG", "CO")
+_LEADING_FIELDS = {"HD": ("VN",), "SQ": ("SN", "LN"), "RG": ("ID",), "PG": ("ID",)}
+_AS_SPACES = dict.fromkeys((*range(32), 127), " ")
+
 
 class Header:
-    """A SAM header. `str(header)` is its text, unchanged."""
+    """A SAM header, from its text or from a dict such as `to_dict` gives. It never changes.
 
-    def __init__(self, text: str = "") -> None:
-        self._text = text
-        contigs = self._lines("SQ")
-        self.references = tuple(contig["SN"] for contig in contigs)
-        self.lengths = tuple(int(contig["LN"]) for contig in contigs)
+    `str(header)` is the text, byte for byte. `references` and `lengths` describe the @SQ lines.
+    """
+
+    __slots__ = ("__weakref__", "_ids", "_table", "_text", "lengths", "references")
+
+    def __init__(self, source: str | Mapping[str, Any] | Header = "") -> None:
+        if hasattr(source, "references"):  # ours or pysam's
+            source = str(source)
+        if not isinstance(source, str) and not hasattr(source, "keys"):
+            raise TypeError(f"a header is made from text or a dict, not from {type(source).__name__}")
+        self._text = source if isinstance(source, str) else "".join(_lines_from(source))  # type: ignore[arg-type]
+        contigs = _contigs(self._text)
+        self.references = tuple(contigs)
+        self.lengths = tuple(contigs.values())
+        self._ids = dict(zip(contigs, range(len(contigs)), strict=True))
+        self._table: tuple[bytes, bytes] | None = None
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        return cls(text)
+
+    @classmethod
+    def from_dict(cls, header: Mapping[str, Any]) -> Self:
+        return cls(header)
+
+    @classmethod
+    def from_references(cls, reference_names: Iterable[str], reference_lengths: Iterable[int]) -> Self:
+        contigs = zip(reference_names, reference_lengths, strict=True)
+        return cls({"SQ": [{"SN": name, "LN": length} for name, length in contigs]})
+
+    @classmethod
+    def _from_bytes(cls, data: Bytes) -> Self:
+        """The header as BAM and CRAM store it, where NULs may pad it."""
+        limits._check("header", len(data), "bytes of header text")
+        return cls(bytes(data).partition(b"\0")[0].decode(errors="surrogateescape"))
+
+    @property
+    def nreferences(self) -> int:
+        return len(self.references)
+
+    def get_tid(self, reference: str) -> int:
+        """The index of a contig, or -1 if there is none of that name."""
+        return self._ids.get(reference, -1)
+
+    def get_reference_name(self, tid: int) -> str | None:
+        if not -1 <= tid < len(self.references):
+            raise ValueError(f"reference id {tid} is outside a header of {len(self.references)} contigs")
+        return None if tid == -1 else self.references[tid]
+
+    def get_reference_length(self, reference: str) -> int:
+        return self.lengths[self._ids[reference]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """A new dict: "HD" is a dict of fields, "CO" a list of strings, the others lists of dicts."""
+        result: dict[str, Any] = {}
+        for line in filter(None, _split(self._text)):
+            kind = line[1:3]
+            if kind == "CO":
+                result.setdefault(kind, []).append(line[4:])
+            elif kind == "HD":
+                result.setdefault(kind, {}).update(_fields(line))
+            else:
+                result.setdefault(kind, []).append(_fields(line))
+        for contig, length in zip(result.get("SQ", ()), self.lengths, strict=True):
+            contig["LN"] = length
+        return result
 
     def _lines(self, kind: str) -> list[dict[str, str]]:
         """The fields of each line of one kind, such as "SQ"."""
-        return [
-            {field[:2]: field[3:] for field in line.split("\t")[1:]}
-            for line in self._text.split("\n")
-            if line.startswith(f"@{kind}\t")
-        ]
+        start = f"@{kind}\t"
+        return [_fields(line) for line in _split(self._text) if line.startswith(start)]
+
+    def _with_fields(self, kind: str, changes: Mapping[int, Mapping[str, object]]) -> Header:
+        """Set fields in lines of one kind, counted from 0. A new field goes last; None removes a field."""
+        lines = self._text.split("\n")
+        numbers = [number for number, line in enumerate(lines) if line.startswith(f"@{kind}\t")]
+        for index, fields in changes.items():
+            lines[numbers[index]] = _edit(lines[numbers[index]], fields)
+        return Header("\n".join(lines))
+
+    def _with_program(self, name: str, version: str, command_line: str | None) -> Header:
+        """Add a @PG line to the end of each chain of programs, as samtools does."""
+        programs = self._lines("PG")
+        taken = dict.fromkeys(program["ID"] for program in programs if "ID" in program)
+        followed = {program.get("PP") for program in programs}
+        ends = [identifier for identifier in taken if identifier not in followed]
+        command = command_line and command_line.translate(_AS_SPACES)
+        lines = [self._whole_lines()]
+        identifier, suffix = name, 0
+        for previous in ends or [""]:
+            while identifier in taken:
+                suffix += 1
+                identifier = f"{name}.{suffix}"
+            taken[identifier] = None
+            fields = {"ID": identifier, "PN": name, "PP": previous, "VN": version, "CL": command}
+            lines.append(_line("PG", {tag: value for tag, value in fields.items() if value}))
+        return Header("".join(lines))
+
+    def _whole_lines(self) -> str:
+        """The text as it must stand before SAM records: with no blank line, and a final newline."""
+        return "".join(f"{line}\n" for line in self._text.split("\n") if line.strip())
+
+    @property
+    def _bytes(self) -> bytes:
+        return self._text.encode(errors="surrogateescape")
+
+    @property
+    def _name_table(self) -> tuple[bytes, bytes]:
+        """For kernels: the contigs' names, joined and padded, and their offsets as 64-bit integers."""
+        if self._table is None:
+            names = [name.encode(errors="surrogateescape") for name in self.references]
+            offsets = accumulate(map(len, names), initial=0)
+            self._table = b"".join((*names, bytes(64))), b"".join(n.to_bytes(8, "little") for n in offsets)
+        return self._table
+
+    def __getitem__(self, kind: str) -> Any:
+        return self.to_dict()[kind]
+
+    def __contains__(self, kind: str) -> bool:
+        return f"\n@{kind}\t" in f"\n{self._text}"
 
     def __str__(self) -> str:
         return self._text
+
+    def __repr__(self) -> str:
+        return f"<Header of {len(self.references):,} contigs, {len(self._text):,} characters>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Header) and self._text == other._text
+
+    def __hash__(self) -> int:
+        return hash(self._text)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickle, (self._text,)
+
+
+_last_unpickled: Header | None = None
+
+
+def _unpickle(text: str) -> Header:
+    """Records that are pickled one by one each bring their header, which is worth parsing only once."""
+    global _last_unpickled
+    header = _last_unpickled
+    if header is None or header._text != text:
+        header = _last_unpickled = Header(text)
+    return header
+
+
+def _split(text: str) -> list[str]:
+    return [line.rstrip("\r") if line.strip() else "" for line in text.split("\n")]
+
+
+def _fields(line: str) -> dict[str, str]:
+    return {field[:2]: field[3:] for field in line.split("\t")[1:] if field[2:3] == ":"}
+
+
+def _contigs(text: str) -> dict[str, int]:
+    contigs: dict[str, int] = {}
+    for number, line in enumerate(_split(text), 1):
+        if line and (line[0] != "@" or "\0" in line):
+            raise _malformed(number, f"{line[:40]!r} does not start with @, or holds a NUL")
+        if line[:4] not in ("@SQ\t", "@SQ"):
+            continue
+        fields = _fields(line)
+        name, length = fields.get("SN"), fields.get("LN", "").strip().removeprefix("+")
+        if not name:
+            raise _malformed(number, "@SQ has no name (SN)")
+        if not (length.isascii() and length.isdecimal() and len(length) < 40 and int(length) < 1 << 63):
+            raise _malformed(number, f"the length (LN) of {name[:80]!r} is missing or not a number")
+        if name in contigs:
+            raise _malformed(number, f"contig {name[:80]!r} is declared twice")
+        contigs[name] = int(length)
+    return contigs
+
+
+def _malformed(number: int, cause: str) -> CorruptFileError:
+    return CorruptFileError(cause, place=f"header line {number}", remedy="Correct the header.")
+
+
+def _lines_from(header: Mapping[str, Any]) -> Iterator[str]:
+    kinds = list(header.keys())
+    for kind in sorted(kinds, key=lambda kind: _KINDS.index(kind) if kind in _KINDS else len(_KINDS)):
+        entries = header[kind]
+        for entry in [entries] if isinstance(entries, str) or hasattr(entries, "keys") else entries:
+            if kind == "CO":
+                yield f"@CO\t{_checked(entry, 'a @CO line', allow_tab=True)}\n"
+            else:
+                yield _line(kind, entry)
+
+
+def _line(kind: str, fields: Mapping[str, object]) -> str:
+    leading = [tag for tag in _LEADING_FIELDS.get(kind, ()) if tag in fields]
+    parts = (_field(tag, fields[tag]) for tag in dict.fromkeys((*leading, *fields)))
+    return "\t".join((f"@{_code(kind)}", *parts)) + "\n"
+
+
+def _edit(line: str, changes: Mapping[str, object]) -> str:
+    body = line.rstrip("\r")
+    kind, *parts = body.split("\t")
+    for tag, value in changes.items():
+        found = [index for index, part in enumerate(parts) if part.startswith(f"{tag}:")]
+        parts = [part for index, part in enumerate(parts) if index not in found]
+        if value is not None:
+            parts.insert(found[0] if found else len(parts), _field(tag, value))
+    return "\t".join((kind, *parts)) + line[len(body) :]
+
+
+def _field(tag: str, value: object) -> str:
+    return f"{_code(tag)}:{_checked(value, f'header field {tag}')}"
+
+
+def _code(code: str) -> str:
+    if not (isinstance(code, str) and len(code) == 2 and code.isascii() and code.isalnum()):
+        raise UnrepresentableError(
+            f"{code!r} cannot name a header line or field", remedy="Use two letters or digits, such as 'SQ'."
+        )
+    return code
+
+
+def _checked(value: object, what: str, *, allow_tab: bool = False) -> str:
+    text = str(value)
+    if "\n" in text or "\r" in text or "\0" in text or ("\t" in text and not allow_tab):
+        raise UnrepresentableError(
+            f"{what} holds a tab, a line break or a NUL: {text[:80]!r}", remedy="Remove that character."
+        )
+    return text

@@ -1,0 +1,5 @@
+from seqcodecs._buffer cimport Buffer
+
+
+cdef class OwnedBytes:
+    cdef Buffer buffer

@@ -1,0 +1,3 @@
+from seqrecords._batch import RecordBatch
+
+def format_batch(batch: RecordBatch, start: int = 0, stop: int | None = None) -> memoryview: ...
