@@ -28,6 +28,8 @@ class Source:
     location: str | None = None  # the path or URL that opens it again, if there is one
     size: int | None = None  # None for a stream
     seekable = True
+    is_remote = False
+    position = 0  # where the latest read ended, for showing progress
 
     def read_at(self, offset: int, size: int) -> bytes:
         """`size` bytes, or fewer only at the end. A size from a damaged file allocates nothing extra."""
@@ -97,6 +99,7 @@ class _SeekableSource(_FileObject):
             parts.append(part)
             offset += len(part)
             size -= len(part)
+        self.position = offset
         return b"".join(parts)
 
     def _read_some(self, offset: int, size: int) -> bytes:
@@ -132,8 +135,31 @@ class _StreamSource(_FileObject):
                 missing = offset + size - self._start - len(self._kept)
                 part = self._file.read(min(missing, _STEP)) if missing > 0 else b""
                 if not part:
+                    self.position = self._start + min(size, len(self._kept))
                     return bytes(memoryview(self._kept)[:size])
                 self._kept += part
+
+
+class LocalFile(Source):
+    """A regular file that is opened for each read. A header may name more files than can be open at once."""
+
+    size: int
+
+    def __init__(self, path: str) -> None:
+        self.name = path
+        self.location = self._path = os.path.abspath(path)
+        self.size = os.path.getsize(path)
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        if offset >= self.size:
+            return b""
+        with open(self._path, "rb") as file:
+            file.seek(offset)
+            return file.read(min(size, self.size - offset))
+
+    def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
+        path = (os.path.splitext(self._path)[0] if replace else self._path) + suffix
+        return LocalFile(path) if os.path.isfile(path) else None
 
 
 def is_url(location: str) -> bool:

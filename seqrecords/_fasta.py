@@ -1,0 +1,186 @@
+"""FASTA files, read a stretch at a time. Nothing is ever written beside them."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import CorruptFileError, FileWarning, printable
+from seqrecords._fasta_index import EvenLines, read_fai, scan
+from seqrecords._lock import ProcessLock
+from seqrecords._source import open_source
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Iterator, Mapping
+    from typing import Self
+
+    from seqrecords._fasta_index import AnyLines
+    from seqrecords._source import Source, SourceLike
+
+_HASH_STEP = 1 << 20
+
+
+class Contig:
+    """One reference sequence. `origin` names its file, for messages. Threads may share it."""
+
+    def __init__(self, name: str, length: int, origin: str, read: Callable[[int, int, bool], bytes]) -> None:
+        self.name = name
+        self.length = length
+        self.origin = origin
+        self._read = read
+        self._md5: str | None = None
+        self._lock = ProcessLock()
+
+    def fetch(self, start: int, stop: int, upper: bool = True) -> bytes:
+        """The bases from `start` (0-based) up to `stop`, cut at the ends of the contig."""
+        start, stop = max(start, 0), min(stop, self.length)
+        return self._read(start, stop, upper) if start < stop else b""
+
+    def md5(self) -> str:
+        """The digest that @SQ M5 holds."""
+        with self._lock:
+            if self._md5 is None:
+                from hashlib import md5
+
+                digest = md5(usedforsecurity=False)
+                for start in range(0, self.length, _HASH_STEP):
+                    digest.update(self.fetch(start, start + _HASH_STEP))
+                self._md5 = digest.hexdigest()
+            return self._md5
+
+
+class Fasta:
+    """Maps names to Contigs, in file order. A .fai is used for as long as the text agrees with it."""
+
+    def __init__(self, location: SourceLike) -> None:
+        source = open_source(location)
+        self.name = source.name
+        self.location = source.location
+        self._lock = ProcessLock()
+        self._contigs: dict[str, Contig] = {}
+        self._text = source
+        try:
+            self._text = _as_plain_text(source)
+            index = _read_index(source)
+            self._unchecked = index is not None  # whether the index might lack contigs, or have too many
+            self._layouts: Mapping[str, EvenLines | AnyLines] = index or self._scan()
+        except BaseException:
+            self.close()
+            raise
+
+    def get(self, name: str) -> Contig | None:
+        with self._lock:
+            if name not in self._contigs:
+                layout = self._layouts.get(name)
+                if layout is None:
+                    self._check_whole_index()
+                elif isinstance(layout, EvenLines) and not layout.fits(self._text, name):
+                    self._drop_index()
+                if name not in self._layouts:
+                    return None
+                length = self._layouts[name].length
+                self._contigs[name] = Contig(name, length, self.name, lambda *span: self._read(name, *span))
+            return self._contigs[name]
+
+    def __getitem__(self, name: str) -> Contig:
+        contig = self.get(name)
+        if contig is None:
+            raise KeyError(name)
+        return contig
+
+    def __contains__(self, name: str) -> bool:
+        return self.get(name) is not None
+
+    def __iter__(self) -> Iterator[str]:
+        self._check_whole_index()
+        return iter(self._layouts)
+
+    def __len__(self) -> int:
+        self._check_whole_index()
+        return len(self._layouts)
+
+    def values(self) -> list[Contig]:
+        return [self[name] for name in self]
+
+    def close(self) -> None:
+        self._text.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _read(self, name: str, start: int, stop: int, upper: bool) -> bytes:
+        layout = self._layouts.get(name)
+        # A contig that was handed out keeps its length, even if the index that gave it was dropped.
+        if layout is not None and layout.length == self._contigs[name].length:
+            bases = layout.read(self._text, start, stop, upper)
+            if bases is not None:
+                return bases
+            if isinstance(layout, EvenLines):
+                with self._lock:
+                    if self._layouts.get(name) is layout:
+                        self._drop_index()
+                return self._read(name, start, stop, upper)
+        raise CorruptFileError(
+            "the file changed while it was being read, or does not match its .fai",
+            remedy="Delete any .fai beside it, and try again.",
+            file=self.name,
+            place=f"contig {name}",
+        )
+
+    def _check_whole_index(self) -> None:
+        with self._lock:
+            if self._unchecked and not self._index_is_whole():
+                self._drop_index()
+            self._unchecked = False
+
+    def _index_is_whole(self) -> bool:
+        """Whether each contig of the index is in its place, with no other between them."""
+        layouts = [(name, layout) for name, layout in self._layouts.items() if isinstance(layout, EvenLines)]
+        if layouts[-1][1].following(self._text):
+            return False
+        if self._text.is_remote:
+            return True  # It would take a request for each contig. Those in use are still checked.
+        end = 0
+        for name, layout in layouts:
+            between = self._text.read_at(end, min(max(layout.offset - end, 0), 1 << 20))
+            if len(between.strip().splitlines()) != 1 or not layout.fits(self._text, name):
+                return False
+            end = layout.end
+        return True
+
+    def _drop_index(self) -> None:
+        self._layouts, self._unchecked = self._scan(), False
+        _warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
+
+    def _scan(self) -> dict[str, AnyLines]:
+        layouts: dict[str, AnyLines] = {}
+        repeated = [
+            name for name, layout in scan(self._text) if layouts.setdefault(name, layout) is not layout
+        ]
+        if repeated:
+            _warn(f"{self.name}: more than one contig is named {repeated[0]}; the first is used.")
+        return layouts
+
+
+def _read_index(source: Source) -> dict[str, EvenLines] | None:
+    try:
+        index = source.beside(".fai")
+    except (PermissionError, IsADirectoryError):
+        return None
+    if index is None:
+        return None
+    try:
+        return read_fai(index)
+    finally:
+        index.close()
+
+
+def _as_plain_text(source: Source) -> Source:
+    return source
+
+
+def _warn(message: str) -> None:
+    import warnings
+
+    warnings.warn(printable(message), FileWarning, stacklevel=2)

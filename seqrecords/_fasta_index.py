@@ -1,0 +1,177 @@
+"""Where the bases of each contig lie in FASTA text: from a .fai, or from reading the text through."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
+from seqcodecs._limits import limits
+from seqrecords._bases import count_bases, from_any_lines, from_even_lines, line_end
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._source import Source
+
+BOM = b"\xef\xbb\xbf"
+_CHUNK = 1 << 20
+_MARK_SPACING = 1 << 14
+_GLANCE = 1 << 10
+
+
+class EvenLines:
+    """A contig as a line of a .fai describes it. Nothing here is trusted until the text agrees."""
+
+    __slots__ = ("length", "line_bases", "line_width", "offset")
+
+    def __init__(self, length: int, offset: int, line_bases: int, line_width: int) -> None:
+        if min(length, offset, line_bases) < 0 or line_width < line_bases or (length and not line_bases):
+            raise ValueError("impossible layout")
+        if max(length, offset, line_width) >> 62:
+            raise ValueError("impossible size")
+        self.length, self.offset, self.line_bases, self.line_width = length, offset, line_bases, line_width
+
+    def _offset_of(self, position: int) -> int:
+        line, column = divmod(position, self.line_bases)
+        return self.offset + line * self.line_width + column
+
+    @property
+    def end(self) -> int:
+        return self._offset_of(self.length - 1) + 1 if self.length else self.offset
+
+    def read(self, text: Source, start: int, stop: int, upper: bool) -> bytes | None:
+        """The bases, or None if the text is not laid out as the index says."""
+        first = self._offset_of(start)
+        # Going on to the end of the line shows whether that is where it should be.
+        last = min(self._offset_of(stop - 1) + 1 + min(self.line_width, _GLANCE), self.end)
+        return from_even_lines(
+            text.read_at(first, last - first),
+            self.line_bases - start % self.line_bases,
+            self.line_bases,
+            self.line_width - self.line_bases,
+            stop - start,
+            upper,
+        )
+
+    def fits(self, text: Source, name: str) -> bool:
+        """Whether the contig's title comes before its first base, and another or nothing after its last."""
+        title = _line_before(text, self.offset)
+        if not title.startswith(b">") or _name_in(title) != name:
+            return False
+        if self.length and self.read(text, self.length - 1, self.length, False) is None:
+            return False
+        return self.following(text)[:1] in (b"", b">")
+
+    def following(self, text: Source) -> bytes:
+        """The start of what comes after the contig and any blank lines."""
+        offset = self.end
+        while (after := text.read_at(offset, _GLANCE)).isspace():
+            offset += len(after)
+        return after.lstrip()
+
+
+class AnyLines:
+    """A contig that was read through. Mark i says that `counts[i]` bases lie before byte `offsets[i]`."""
+
+    __slots__ = ("counts", "offsets")
+
+    def __init__(self, offset: int) -> None:
+        self.offsets = [offset]
+        self.counts = [0]
+
+    @property
+    def length(self) -> int:
+        return self.counts[-1]
+
+    def read(self, text: Source, start: int, stop: int, upper: bool) -> bytes | None:
+        """The bases, or None if the text has changed since it was read through."""
+        from bisect import bisect_left, bisect_right
+
+        first, last = bisect_right(self.counts, start) - 1, bisect_left(self.counts, stop)
+        bases = from_any_lines(
+            text.read_at(self.offsets[first], self.offsets[last] - self.offsets[first]), upper
+        )
+        before = self.counts[first]
+        return bases[start - before : stop - before] if len(bases) == self.counts[last] - before else None
+
+
+def read_fai(index: Source) -> dict[str, EvenLines] | None:
+    """The contigs of a .fai, or None if it is not one."""
+    data = index.read_at(0, limits.header + 1)
+    limits._check("header", len(data), "bytes in a FASTA index")
+    contigs: dict[str, EvenLines] = {}
+    try:
+        for line in filter(None, data.removeprefix(BOM).splitlines()):
+            name, length, offset, line_bases, line_width = line.split(b"\t")
+            layout = EvenLines(int(length), int(offset), int(line_bases), int(line_width))
+            contigs.setdefault(name.decode(errors="surrogateescape"), layout)
+    except ValueError:
+        return None
+    return contigs or None
+
+
+def scan(text: Source) -> list[tuple[str, AnyLines]]:
+    """Find every contig by reading the whole text."""
+    contigs: list[tuple[str, AnyLines]] = []
+    chunk, chunk_offset, at = b"", 0, 0
+    at_line_start = True
+    while True:
+        if at == len(chunk):
+            chunk_offset += at
+            chunk, at = text.read_at(chunk_offset, _CHUNK), 0
+            if not chunk:
+                return contigs
+        count, stop = count_bases(chunk, at, _MARK_SPACING)
+        if count and contigs:
+            layout = contigs[-1][1]
+            layout.offsets.append(chunk_offset + stop)
+            layout.counts.append(layout.length + count)
+        elif count:
+            raise _not_fasta(text)
+        if stop > at:
+            at, at_line_start = stop, chunk[stop - 1] <= ord(" ")
+            continue
+        end = line_end(chunk, at)
+        while end == len(chunk) and (more := text.read_at(chunk_offset + end, max(end - at, _CHUNK))):
+            limits._check("record", end - at, "bytes in a line")
+            chunk, chunk_offset, at = chunk[at:] + more, chunk_offset + at, 0
+            end = line_end(chunk, at)
+        line = chunk[at:end].removeprefix(BOM)
+        if line.strip():
+            if not (at_line_start and line.startswith(b">") and _name_in(line)):
+                raise _stray(text, contigs[-1][0], line, chunk_offset + at) if contigs else _not_fasta(text)
+            contigs.append((_name_in(line), AnyLines(chunk_offset + end)))
+        at = end
+
+
+def _name_in(title: bytes) -> str:
+    words = title[1:].split(None, 1)
+    return words[0].decode(errors="surrogateescape") if words else ""
+
+
+def _line_before(text: Source, offset: int) -> bytes:
+    """The line that ends just before `offset`, or nothing if none does."""
+    for reach in (_GLANCE, _CHUNK):
+        start = max(offset - reach, 0)
+        before = text.read_at(start, offset - start)
+        if len(before) < offset - start or not before.endswith(b"\n"):
+            break
+        _, newline, line = before[:-1].rpartition(b"\n")
+        if newline or start == 0:
+            return line.removeprefix(BOM)
+    return b""
+
+
+def _not_fasta(text: Source) -> UnsupportedFormatError:
+    return UnsupportedFormatError(
+        "this is not FASTA: it does not start with '>' and a name",
+        remedy="Pass the FASTA file itself, plain or compressed.",
+        file=text.name,
+    )
+
+
+def _stray(text: Source, contig: str, found: bytes, offset: int) -> CorruptFileError:
+    return CorruptFileError(
+        f"expected bases, or a line that starts with '>' and a name, but found {found[:20]!r}",
+        remedy="Correct that line.",
+        file=text.name,
+        place=f"contig {contig}",
+        offset=offset,
+    )

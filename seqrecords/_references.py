@@ -1,0 +1,210 @@
+"""Finds the bases of a header's contigs. Nothing that a file names is ever fetched from a network."""
+
+from __future__ import annotations
+
+import os
+
+from seqcodecs._errors import (
+    CorruptFileError,
+    Error,
+    FileWarning,
+    MissingReferenceError,
+    ReferenceMismatchError,
+    printable,
+)
+from seqrecords._fasta import Contig, Fasta
+from seqrecords._fasta_index import EvenLines
+from seqrecords._lock import ProcessLock
+from seqrecords._source import LocalFile, is_url
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from seqrecords._header import Header
+    from seqrecords._source import SourceLike
+
+
+class References:
+    """Looks in `reference`, then in REF_CACHE and REF_PATH by M5, then in the local file that UR names.
+
+    The first contig found is used, right or wrong. Nothing is opened until a contig is asked for.
+    """
+
+    def __init__(self, reference: SourceLike | Fasta | None, header: Header, source_name: str) -> None:
+        self._reference = reference
+        self._header = header
+        self._source_name = source_name
+        self._lock = ProcessLock()
+        self._fasta = reference if isinstance(reference, Fasta) else None
+        self._named_fastas: dict[str, Fasta | None] = {}
+        self._found: dict[int, Contig | None] = {}
+        self._lines: list[dict[str, str]] | None = None
+        self._warned = False
+
+    @property
+    def fasta(self) -> Fasta | None:
+        """The FASTA that the user gave."""
+        with self._lock:
+            if self._fasta is None and not isinstance(self._reference, Fasta | None):
+                try:
+                    self._fasta = Fasta(self._reference)
+                except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+                    raise MissingReferenceError(
+                        f"the reference cannot be opened ({error.strerror})",
+                        remedy="Check what was given as reference= (command line: -T).",
+                        file=str(self._reference),
+                    ) from error
+            return self._fasta
+
+    def find(self, ref_id: int) -> Contig | None:
+        if ref_id not in self._found:
+            with self._lock:
+                if ref_id not in self._found:
+                    self._found[ref_id] = self._look_up(ref_id)
+        return self._found[ref_id]
+
+    def contig(self, ref_id: int) -> Contig:
+        contig = self.find(ref_id)
+        if contig is None:
+            raise self._missing(ref_id)
+        return contig
+
+    def verify(self, ref_id: int) -> None:
+        """Check the whole contig against the header's M5. Where that cannot be done, warn, once a file."""
+        contig = self.contig(ref_id)
+        expected, length = self._md5_of(ref_id), self._header.lengths[ref_id]
+        if expected is None:
+            self._warn_unchecked(contig, "the header gives no M5 for it")
+        elif contig.md5() == expected:
+            return
+        elif contig.length < length:
+            self._warn_unchecked(contig, f"it has only {contig.length:,} of the header's {length:,} bases")
+        else:
+            raise ReferenceMismatchError(
+                f"{contig.name} has M5 {expected} in the header, but {contig.origin} gives {contig.md5()}"
+            )
+
+    def close(self) -> None:
+        for fasta in (self._fasta, *self._named_fastas.values()):
+            if fasta is not None and fasta is not self._reference:
+                fasta.close()
+
+    def _look_up(self, ref_id: int) -> Contig | None:
+        if not 0 <= ref_id < len(self._header.references):
+            raise CorruptFileError(f"reference id {ref_id} is not in the header")
+        name = self._header.references[ref_id]
+        if self.fasta is not None and (contig := self.fasta.get(name)):
+            return contig
+        for path in _paths_by_md5(self._md5_of(ref_id)):
+            if os.path.isfile(path):
+                return _bare_contig(name, path)
+        for path in local_paths(self._line(ref_id).get("UR", ""), self._source_name):
+            fasta = self._named_fasta(path)
+            if fasta is not None and (contig := fasta.get(name)):
+                return contig
+        return None
+
+    def _named_fasta(self, path: str) -> Fasta | None:
+        key = os.path.realpath(path)
+        if key not in self._named_fastas:
+            try:
+                self._named_fastas[key] = Fasta(LocalFile(path))
+            except (Error, OSError):
+                # The user did not choose this file, so no message may quote from it.
+                self._named_fastas[key] = None
+        return self._named_fastas[key]
+
+    def _line(self, ref_id: int) -> dict[str, str]:
+        if self._lines is None:
+            self._lines = self._header._lines("SQ")
+        return self._lines[ref_id] if ref_id < len(self._lines) else {}
+
+    def _md5_of(self, ref_id: int) -> str | None:
+        """M5, if it is a digest. Anything else could steer a path."""
+        md5 = self._line(ref_id).get("M5", "").lower()
+        return md5 if len(md5) == 32 and not md5.strip("0123456789abcdef") else None
+
+    def _missing(self, ref_id: int) -> MissingReferenceError:
+        from seqrecords._regions import near_miss
+
+        name, md5 = self._header.references[ref_id], self._md5_of(ref_id)
+        places = []
+        if self.fasta is not None:
+            similar = near_miss(name, self.fasta)
+            places.append(self.fasta.name + (f" (which has {similar})" if similar else ""))
+        places += _paths_by_md5(md5)
+        if uri := self._line(ref_id).get("UR"):
+            places.append(f"UR {uri} (followed only to a local FASTA, and never through '..')")
+        looked = f"looked in {', '.join(places)}" if places else "no reference was given"
+        return MissingReferenceError(
+            f"the bases of {name} ({f'M5 {md5}' if md5 else 'no M5'}) are needed and were not found; {looked}",
+            remedy="Pass a FASTA that has this contig as reference= (command line: -T).",
+        )
+
+    def _warn_unchecked(self, contig: Contig, reason: str) -> None:
+        import warnings
+
+        if not self._warned:
+            self._warned = True
+            message = (
+                f"{self._source_name}: cannot check {contig.name} of {contig.origin}: {reason}. "
+                "If this is not the reference that the file was written against, bases will be wrong."
+            )
+            warnings.warn(printable(message), FileWarning, stacklevel=2)
+
+
+def local_paths(uri: str, beside: str) -> list[str]:
+    """The regular local files that a URI from inside a file may mean. `beside` is the name of that file."""
+    spellings = [uri]
+    if uri.startswith("file:"):
+        from urllib.parse import unquote
+
+        path = uri.removeprefix("file:").removeprefix("//localhost").removeprefix("//")
+        if os.name == "nt" and path[2:3] == ":":
+            path = path[1:]
+        spellings = [path, unquote(path)]
+    folders = [""] if is_url(beside) else ["", os.path.dirname(beside)]
+    paths = [os.path.join(folder, path) for path in spellings if _is_harmless(path) for folder in folders]
+    return [path for path in dict.fromkeys(paths) if os.path.isfile(path)]
+
+
+def _is_harmless(path: str) -> bool:
+    # On Windows two leading slashes name another host, and so can \??\.
+    slashed = path.replace("\\", "/")
+    return not (is_url(path) or slashed.startswith(("//", "/??/")) or ".." in slashed.split("/"))
+
+
+def _paths_by_md5(md5: str | None) -> Iterator[str]:
+    """Fill in REF_CACHE and each folder of REF_PATH: %2s takes two digits of the MD5, and %s the rest."""
+    cache, search_path = os.environ.get("REF_CACHE", ""), os.environ.get("REF_PATH", "")
+    if md5 is None or not (cache or search_path):
+        return
+    import re
+
+    folders = re.sub(r"(URL=)?\b(https?|ftps?|s3|gs)::?//[^/]*[^:;]*", "", search_path).split(os.pathsep)
+    for template in dict.fromkeys(filter(None, (cache, *folders))):
+        path, *pieces = re.split(r"%(\d*)s", template)
+        rest = md5
+        for digits, text in zip(pieces[::2], pieces[1::2], strict=True):
+            width = int(digits or len(rest))
+            path, rest = path + rest[:width] + text, rest[width:]
+        yield os.path.join(path, rest) if rest else path
+
+
+def _bare_contig(name: str, path: str) -> Contig:
+    """A file of a reference cache, which holds bases and nothing else."""
+    file = LocalFile(path)
+    tail = file.read_at(max(file.size - 2, 0), 2)
+    length = file.size - (len(tail) - len(tail.rstrip()))
+    layout = EvenLines(length, 0, length, length)
+
+    def read(start: int, stop: int, upper: bool) -> bytes:
+        bases = layout.read(file, start, stop, upper)
+        if bases is None:
+            raise CorruptFileError(
+                "a file of REF_CACHE or REF_PATH must hold bases alone", remedy="Delete it.", file=path
+            )
+        return bases
+
+    return Contig(name, length, path, read)
