@@ -1,0 +1,246 @@
+"""Parameter sets (ISO/IEC 23092-2, 7.4)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+from mpegg._configuration import DescriptorConfiguration
+from mpegg._descriptors import ALPHABETS, Descriptor
+from seqcodecs._bits import BitReader, BitWriter
+from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
+
+UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
+MAX_DEPTH = 2  # of qualities and of mapping scores
+
+_QUALITY_PRESETS = (  # Tables 11 to 15
+    bytes(range(33, 127)),
+    bytes((33, 41, 46, 51, 56, 61, 66, 74)),
+    bytes((64, 72, 77, 82, 87, 92, 97, 104)),
+)
+
+
+class DataClass(IntEnum):
+    """class_ID and AU_type (Tables 23 and 37)."""
+
+    P = 1
+    N = 2
+    M = 3
+    I = 4  # noqa: E741
+    HM = 5
+    U = 6
+
+    @classmethod
+    def _read(cls, bits: BitReader) -> DataClass:
+        if not cls.P <= (value := bits.u(4)) <= cls.U:
+            raise CorruptFileError(f"the {bits.what} names data class {value}, not one of 1 to 6")
+        return cls(value)
+
+
+class Algorithm(IntEnum):
+    """cr_alg_ID (Table 17)."""
+
+    REF_TRANSFORM = 1
+    PUSH_IN = 2
+    LOCAL_ASSEMBLY = 3
+    GLOBAL_ASSEMBLY = 4
+
+
+def _at_most(value: int, most: int, field: str) -> int:
+    if value > most:
+        raise _reserved(field, value)
+    return value
+
+
+def _reserved(field: str, value: int) -> UnsupportedFormatError:
+    return UnsupportedFormatError(
+        f"{field} has the reserved value {value}",
+        remedy="The file is damaged, or follows a later edition of MPEG-G than that of 2020.",
+    )
+
+
+@dataclass(frozen=True, slots=True)
+class QualityParameters:
+    """How one class codes its qualities: its entry in Table 7, with parameter_set_qvps (Table 9)."""
+
+    qv_recon: tuple[bytes, ...] | None = None  # the codebooks, or None for a preset
+    qvps_preset_id: int = 0
+    qv_reverse_flag: bool = False
+
+    @classmethod
+    def read(cls, bits: BitReader) -> QualityParameters:
+        if (mode := bits.u(4)) != 1:
+            raise _reserved("qv_coding_mode", mode)
+        if bits.flag():
+            return cls(tuple(bits.take(bits.u(8)) for _ in range(bits.u(4))), 0, bits.flag())
+        return cls(None, _at_most(bits.u(4), len(_QUALITY_PRESETS) - 1, "qvps_preset_ID"), bits.flag())
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(4, 1)
+        bits.flag(self.qv_recon is not None)
+        if self.qv_recon is None:
+            bits.u(4, self.qvps_preset_id)
+        else:
+            bits.u(4, len(self.qv_recon))
+            for codebook in self.qv_recon:
+                bits.u(8, len(codebook))
+                bits.put(codebook)
+        bits.flag(self.qv_reverse_flag)
+
+    @property
+    def codebooks(self) -> tuple[bytes, ...]:
+        """The quality character of each index, for each codebook."""
+        return (_QUALITY_PRESETS[self.qvps_preset_id],) if self.qv_recon is None else self.qv_recon
+
+
+@dataclass(frozen=True, slots=True)
+class ComputedReference:
+    """parameter_set_crps (Table 16)."""
+
+    cr_alg_id: Algorithm
+    cr_pad_size: int = 0
+    cr_buf_max_size: int = 0
+
+    @classmethod
+    def read(cls, bits: BitReader) -> ComputedReference:
+        if not 1 <= (value := bits.u(8)) <= len(Algorithm):
+            raise _reserved("cr_alg_ID", value)
+        if value in (Algorithm.PUSH_IN, Algorithm.LOCAL_ASSEMBLY):
+            return cls(Algorithm(value), bits.u(8), bits.u(24))
+        return cls(Algorithm(value))
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(8, self.cr_alg_id)
+        if self.cr_alg_id in (Algorithm.PUSH_IN, Algorithm.LOCAL_ASSEMBLY):
+            bits.u(8, self.cr_pad_size)
+            bits.u(24, self.cr_buf_max_size)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class EncodingParameters:
+    """encoding_parameters (Table 7)."""
+
+    dataset_type: int
+    alphabet_id: int = 0
+    read_length: int = 0
+    number_of_template_segments: int = 1
+    max_au_data_unit_size: int = 0
+    pos_40_bits_flag: bool = False
+    qv_depth: int = 1
+    as_depth: int = 0
+    class_ids: tuple[DataClass, ...]
+    # For each descriptor: one configuration, or one for each class.
+    configurations: tuple[tuple[DescriptorConfiguration, ...], ...]
+    rgroup_ids: tuple[bytes, ...] = ()
+    multiple_alignments_flag: bool = False
+    spliced_reads_flag: bool = False
+    signature_flag: bool = False
+    signature_length: int | None = None  # None if it varies
+    qualities: tuple[QualityParameters, ...]  # for each class
+    crps: ComputedReference | None = None
+
+    @classmethod
+    def read(cls, bits: BitReader) -> EncodingParameters:
+        # Arguments are evaluated in order, which is that of the table.
+        parameters = cls(
+            dataset_type=_at_most(bits.u(4), REFERENCE, "dataset_type"),
+            alphabet_id=_at_most(bits.u(8), len(ALPHABETS) - 1, "alphabet_ID"),
+            read_length=bits.u(24),
+            number_of_template_segments=(bits.u(8) >> 6) + 1,
+            max_au_data_unit_size=bits.u(29),
+            pos_40_bits_flag=bits.flag(),
+            qv_depth=_at_most(bits.u(3), MAX_DEPTH, "qv_depth"),
+            as_depth=_at_most(bits.u(3), MAX_DEPTH, "as_depth"),
+            class_ids=(classes := tuple(DataClass._read(bits) for _ in range(bits.u(4)))),
+            configurations=tuple(
+                tuple(
+                    DescriptorConfiguration.read(bits, descriptor)
+                    for _ in range(len(classes) if bits.flag() else 1)
+                )
+                for descriptor in Descriptor
+            ),
+            rgroup_ids=tuple(bits.string() for _ in range(bits.u(16))),
+            multiple_alignments_flag=bits.flag(),
+            spliced_reads_flag=bits.flag(),
+            signature_flag=(signed := bool(bits.u(31) & 1)),
+            signature_length=bits.u(8) if signed and bits.flag() else None,
+            qualities=tuple(QualityParameters.read(bits) for _ in classes),
+            crps=ComputedReference.read(bits) if bits.flag() else None,
+        )
+        bits.align()
+        return parameters
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(4, self.dataset_type)
+        bits.u(8, self.alphabet_id)
+        bits.u(24, self.read_length)
+        bits.u(8, (self.number_of_template_segments - 1) << 6)
+        bits.u(29, self.max_au_data_unit_size)
+        bits.flag(self.pos_40_bits_flag)
+        bits.u(3, self.qv_depth)
+        bits.u(3, self.as_depth)
+        bits.u(4, len(self.class_ids))
+        for class_id in self.class_ids:
+            bits.u(4, class_id)
+        for configurations in self.configurations:
+            bits.flag(len(configurations) != 1)
+            for configuration in configurations:
+                configuration.write(bits)
+        bits.u(16, len(self.rgroup_ids))
+        for group in self.rgroup_ids:
+            bits.string(group)
+        bits.flag(self.multiple_alignments_flag)
+        bits.flag(self.spliced_reads_flag)
+        bits.u(31, self.signature_flag)
+        if self.signature_flag:
+            bits.flag(self.signature_length is not None)
+            if self.signature_length is not None:
+                bits.u(8, self.signature_length)
+        for qualities in self.qualities:
+            qualities.write(bits)
+        bits.flag(self.crps)
+        if self.crps:
+            self.crps.write(bits)
+        bits.align()
+
+    @property
+    def pos_size(self) -> int:
+        """The bits of a position."""
+        return 40 if self.pos_40_bits_flag else 32
+
+    def configuration(self, descriptor: int, class_id: DataClass) -> DescriptorConfiguration:
+        """How access units of one class code a descriptor."""
+        choices = self.configurations[descriptor]
+        return choices[0 if len(choices) == 1 else self.class_ids.index(class_id)]
+
+    def quality_parameters(self, class_id: DataClass) -> QualityParameters:
+        return self.qualities[self.class_ids.index(class_id)]
+
+    def _inheriting(self, parent: EncodingParameters) -> EncodingParameters:
+        """With the parent's codebooks and computed reference wherever these give none (7.4.2.1)."""
+        inherited = dict(zip(parent.class_ids, parent.qualities, strict=True))
+        qualities = tuple(
+            replace(own, qv_recon=inherited[class_id].qv_recon)
+            if own.qv_recon is None and class_id in inherited
+            else own
+            for class_id, own in zip(self.class_ids, self.qualities, strict=True)
+        )
+        return replace(self, qualities=qualities, crps=self.crps or parent.crps)
+
+
+@dataclass(frozen=True, slots=True)
+class ParameterSet:
+    """parameter_set (Table 6). A set with no parent names itself."""
+
+    parameter_set_id: int
+    parent_parameter_set_id: int
+    parameters: EncodingParameters
+
+    @classmethod
+    def read(cls, bits: BitReader) -> ParameterSet:
+        return cls(bits.u(8), bits.u(8), EncodingParameters.read(bits))
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(8, self.parameter_set_id)
+        bits.u(8, self.parent_parameter_set_id)
+        self.parameters.write(bits)

@@ -1,0 +1,247 @@
+"""Data units: raw references, access units and their blocks (ISO/IEC 23092-2, 7.2, 7.3 and 7.5)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from mpegg._descriptors import ALPHABETS, Descriptor
+from mpegg._parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
+from seqcodecs._bits import BitReader, BitWriter
+from seqcodecs._errors import CorruptFileError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from seqcodecs._codec import Bytes
+
+RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
+# By data_unit_type: the bytes before the contents, and how many of their last bits are data_unit_size.
+PREFIX_SIZES = (9, 5, 5)
+_SIZE_BITS = (64, 22, 29)
+BLOCK_HEADER_SIZE = 5
+_BITS_PER_SYMBOL = (3, 5)  # by alphabet_ID (Table 34)
+
+
+def read_prefix(bits: BitReader) -> tuple[int, int]:
+    """data_unit_type and data_unit_size (Table 3)."""
+    if (kind := bits.u(8)) > ACCESS_UNIT:
+        # The text would have these skipped, but gives them no size.
+        raise CorruptFileError(f"expected a data unit of type 0, 1 or 2, found type {kind}")
+    bits.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind])
+    if (size := bits.u(_SIZE_BITS[kind])) < PREFIX_SIZES[kind]:
+        raise CorruptFileError(f"a data unit of {size} bytes is smaller than its own header")
+    return kind, size
+
+
+def data_unit(contents: RawReference | ParameterSet | AccessUnit) -> bytes:
+    """The bytes of a data unit (Table 3)."""
+    kind = (RawReference, ParameterSet, AccessUnit).index(type(contents))
+    prefix, body = BitWriter(), BitWriter()
+    contents.write(body)
+    value = body.getvalue()
+    prefix.u(8, kind)
+    prefix.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind], 0)
+    prefix.u(_SIZE_BITS[kind], PREFIX_SIZES[kind] + len(value))
+    return prefix.getvalue() + value
+
+
+@dataclass(frozen=True, slots=True)
+class RawSequence:
+    """One sequence of a raw reference: the bases from position `seq_start` on."""
+
+    sequence_id: int
+    seq_start: int
+    ref_sequence: bytes
+
+    _HEADER_SIZE = 12
+
+    @staticmethod
+    def _read_header(bits: BitReader) -> tuple[int, int, int]:
+        """The sequence's ID, start and number of bases."""
+        sequence_id, start, end = bits.u(16), bits.u(40), bits.u(40)
+        if end < start:
+            raise CorruptFileError(f"raw sequence {sequence_id} ends at {end:,}, before its start {start:,}")
+        return sequence_id, start, end - start + 1
+
+    @classmethod
+    def read(cls, bits: BitReader) -> RawSequence:
+        sequence_id, start, length = cls._read_header(bits)
+        return cls(sequence_id, start, bits.take(length))
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(16, self.sequence_id)
+        bits.u(40, self.seq_start)
+        bits.u(40, self.seq_start + len(self.ref_sequence) - 1)
+        bits.put(self.ref_sequence)
+
+
+@dataclass(frozen=True, slots=True)
+class RawReference:
+    """raw_reference (Table 5)."""
+
+    sequences: tuple[RawSequence, ...]
+
+    @classmethod
+    def read(cls, bits: BitReader) -> RawReference:
+        return cls(tuple(RawSequence.read(bits) for _ in range(bits.u(16))))
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(16, len(self.sequences))
+        for sequence in self.sequences:
+            sequence.write(bits)
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AccessUnitHeader:
+    """access_unit_header (Table 19). Positions count from 0, and ends are inclusive."""
+
+    access_unit_id: int
+    num_blocks: int
+    parameter_set_id: int
+    au_type: DataClass
+    reads_count: int
+    mm_threshold: int = 0
+    mm_count: int = 0
+    ref_sequence_id: int = 0
+    ref_start_position: int = 0
+    ref_end_position: int = 0
+    sequence_id: int = 0
+    au_start_position: int = 0
+    au_end_position: int = 0
+    extended_au_start_position: int = 0
+    extended_au_end_position: int = 0
+    signatures: tuple[bytes, ...] = ()  # as letters
+
+    @classmethod
+    def read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnitHeader:
+        unit_id, num_blocks, set_id, au_type = bits.u(32), bits.u(8), bits.u(8), DataClass._read(bits)
+        if set_id not in parameter_sets:
+            raise CorruptFileError(f"parameter set {set_id} is used before it is defined")
+        parameters = parameter_sets[set_id]
+        if au_type not in parameters.class_ids:
+            raise CorruptFileError(f"parameter set {set_id} does not list class {au_type.name}")
+        fields = {name: bits.u(width) for name, width in _header_fields(au_type, parameters)}
+        signed = au_type == DataClass.U and parameters.signature_flag
+        signatures = tuple(_read_signature(bits, parameters) for _ in range(bits.u(16) if signed else 0))
+        bits.align()
+        return cls(
+            access_unit_id=unit_id,
+            num_blocks=num_blocks,
+            parameter_set_id=set_id,
+            au_type=au_type,
+            signatures=signatures,
+            **fields,
+        )
+
+    def write(self, bits: BitWriter, parameters: EncodingParameters) -> None:
+        bits.u(32, self.access_unit_id)
+        bits.u(8, self.num_blocks)
+        bits.u(8, self.parameter_set_id)
+        bits.u(4, self.au_type)
+        for name, width in _header_fields(self.au_type, parameters):
+            bits.u(width, getattr(self, name))
+        if self.au_type == DataClass.U and parameters.signature_flag:
+            bits.u(16, len(self.signatures))
+            for signature in self.signatures:
+                _write_signature(bits, parameters, signature)
+        bits.align()
+
+
+def _header_fields(au_type: DataClass, parameters: EncodingParameters) -> list[tuple[str, int]]:
+    """The names and widths of the fields between AU_type and the signatures."""
+    size = parameters.pos_size
+    fields = [("reads_count", 32)]
+    if au_type in (DataClass.N, DataClass.M):
+        fields += ("mm_threshold", 16), ("mm_count", 32)
+    if parameters.dataset_type == REFERENCE:
+        fields += ("ref_sequence_id", 16), ("ref_start_position", size), ("ref_end_position", size)
+    if au_type != DataClass.U:
+        fields += ("sequence_id", 16), ("au_start_position", size), ("au_end_position", size)
+        if parameters.multiple_alignments_flag:
+            fields += ("extended_au_start_position", size), ("extended_au_end_position", size)
+    return fields
+
+
+def _read_signature(bits: BitReader, parameters: EncodingParameters) -> bytes:
+    alphabet, width = ALPHABETS[parameters.alphabet_id], _BITS_PER_SYMBOL[parameters.alphabet_id]
+    length = bits.u(8) if parameters.signature_length is None else parameters.signature_length
+    indexes = [bits.u(width) for _ in range(length)]
+    if max(indexes, default=0) >= len(alphabet):
+        raise CorruptFileError(f"a signature has symbol {max(indexes)}, which is not in the alphabet")
+    return bytes(alphabet[index] for index in indexes)
+
+
+def _write_signature(bits: BitWriter, parameters: EncodingParameters, signature: bytes) -> None:
+    if parameters.signature_length is None:
+        bits.u(8, len(signature))
+    for letter in signature:
+        bits.u(_BITS_PER_SYMBOL[parameters.alphabet_id], ALPHABETS[parameters.alphabet_id].index(letter))
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """block (Tables 20 and 21): one descriptor of one access unit, entropy-coded."""
+
+    descriptor: Descriptor
+    payload: Bytes
+    offset: int | None = None  # in the file, if it was read from one
+
+    @staticmethod
+    def _read_header(bits: BitReader) -> tuple[Descriptor, int]:
+        """The descriptor and the size of the payload."""
+        if (descriptor := bits.u(8) & 0x7F) >= len(Descriptor):
+            raise CorruptFileError(f"a block has descriptor_ID {descriptor}, not one of 0 to 17")
+        return Descriptor(descriptor), bits.u(32) & ((1 << 29) - 1)
+
+    @classmethod
+    def read(cls, bits: BitReader, origin: int = 0) -> Block:
+        """`origin` is the offset in the file of the start of `bits`."""
+        offset = origin + bits.position
+        descriptor, size = cls._read_header(bits)
+        if size > bits.remaining:
+            raise CorruptFileError(
+                f"its block claims {size:,} bytes, and the access unit has {bits.remaining:,} left",
+                place=f"descriptor {descriptor.name.lower()}",
+                offset=offset,
+            )
+        return cls(descriptor, bits.view(size), offset)
+
+    def write(self, bits: BitWriter) -> None:
+        bits.u(8, self.descriptor)
+        bits.u(3, 0)
+        bits.u(29, len(self.payload))
+        bits.put(self.payload)
+
+
+@dataclass(frozen=True, slots=True)
+class AccessUnit:
+    """access_unit (Table 18), with the parameters that its header refers to."""
+
+    header: AccessUnitHeader
+    parameters: EncodingParameters
+    blocks: tuple[Block, ...]
+
+    @classmethod
+    def read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnit:
+        header = AccessUnitHeader.read(bits, parameter_sets)
+        return cls._read_blocks(bits, header, parameter_sets[header.parameter_set_id])
+
+    @classmethod
+    def _read_blocks(
+        cls, bits: BitReader, header: AccessUnitHeader, parameters: EncodingParameters, origin: int = 0
+    ) -> AccessUnit:
+        blocks = tuple(Block.read(bits, origin) for _ in range(header.num_blocks))
+        if bits.remaining:
+            raise CorruptFileError(f"{bits.remaining:,} bytes are left over after its {len(blocks)} blocks")
+        if len({block.descriptor for block in blocks}) < len(blocks):
+            raise CorruptFileError("two of its blocks have the same descriptor")
+        return cls(header, parameters, blocks)
+
+    def write(self, bits: BitWriter) -> None:
+        self.header.write(bits, self.parameters)
+        for block in self.blocks:
+            block.write(bits)
+
+    def block(self, descriptor: Descriptor) -> Block | None:
+        return next((block for block in self.blocks if block.descriptor == descriptor), None)
