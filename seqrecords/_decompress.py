@@ -1,0 +1,157 @@
+"""The bytes of a source, whichever way it was compressed."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
+from seqcodecs._limits import limits
+from seqrecords._pool import run_in_order
+from seqrecords._source import Source
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterator
+    from typing import Any
+
+CHUNK = 1 << 21
+_FIRST_READ = 1 << 14
+
+
+def compression(source: Source) -> str | None:
+    """One of "gzip", "bgzf", "bzip2", "xz" and "zstd", or None."""
+    head = source.read_at(0, 256)
+    if head.startswith(b"\x1f\x8b"):
+        from seqrecords._bgzf import block_size
+
+        return "gzip" if block_size(head) is None else "bgzf"
+    if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
+        return "bzip2"
+    if head.startswith(b"\xfd7zXZ\0"):
+        return "xz"
+    is_skippable_frame = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5
+    return "zstd" if head.startswith(b"\x28\xb5\x2f\xfd") or is_skippable_frame else None
+
+
+def decompressed(
+    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None
+) -> Generator[bytes, None, None]:
+    """Chunks of bounded size, none empty. `on_missing_eof` is called after BGZF that lacks its marker."""
+    method = compression(source)
+    try:
+        if method is None:
+            yield from _plain(source)
+        elif method == "bgzf":
+            yield from _bgzf(source, threads, on_missing_eof)
+        else:
+            yield from _members(source, 0, method)
+    except Error as error:
+        raise error.locate(file=source.name) from None
+
+
+def lookahead(source: Source) -> Source:
+    """A way to read the start of a source that leaves a stream where it is."""
+    return source if source.seekable else _Lookahead(source)
+
+
+class _Lookahead(Source):
+    def __init__(self, stream: Source) -> None:
+        self.name = stream.name
+        self._stream = stream
+        self._head = b""
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        if offset + size > len(self._head):
+            limits._check("header", offset, "bytes before the first record")
+            self._head = self._stream.read_at(0, max(offset + size, 2 * len(self._head)))
+        return self._head[offset : offset + size]
+
+
+def _plain(source: Source) -> Iterator[bytes]:
+    offset, step = 0, _FIRST_READ
+    while chunk := source.read_at(offset, step):
+        yield chunk
+        offset += len(chunk)
+        step = min(step * 16, CHUNK)
+
+
+def _bgzf(source: Source, threads: int, on_missing_eof: Callable[[], None] | None) -> Iterator[bytes]:
+    from seqrecords._bgzf import BlockRuns
+
+    runs = BlockRuns(source)
+    yield from filter(None, run_in_order(runs, threads))
+    if source.read_at(runs.offset, 1):
+        yield from _members(source, runs.offset, "gzip")
+    elif on_missing_eof and not runs.ends_with_marker:
+        on_missing_eof()
+
+
+def _members(source: Source, offset: int, method: str) -> Iterator[bytes]:
+    """Compressed streams one after another, perhaps padded with zeros."""
+    start, failure = _decompressor(method)
+    while data := source.read_at(offset, _FIRST_READ):
+        if not data[0]:
+            offset += len(data) - len(data.lstrip(b"\0"))
+            continue
+        member, stream, step = offset, start(), _FIRST_READ
+        while True:
+            offset += len(data)
+            try:
+                chunk = stream.decompress(data, CHUNK)
+            except failure as error:
+                cause = f"it cannot be decompressed ({error})"
+                raise CorruptFileError(cause, place=f"{method} data", offset=member) from None
+            if chunk:
+                yield chunk
+            if stream.eof:
+                break
+            step = min(step * 4, CHUNK // 4)
+            # isal can ask for input while it still holds output, so a full chunk is always followed up.
+            is_drained = not chunk or (stream.needs_input and len(chunk) < CHUNK)
+            data = source.read_at(offset, step) if is_drained else b""
+            if not data and not chunk:
+                raise TruncatedFileError("it ends early", place=f"{method} data", offset=member)
+        offset -= len(stream.unused_data)
+
+
+def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
+    """What makes an object like bz2.BZ2Decompressor, and what that raises."""
+    if method == "gzip":
+        from isal import igzip_lib
+
+        return lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError
+    if method == "bzip2":
+        import bz2
+
+        return bz2.BZ2Decompressor, OSError
+    if method == "xz":
+        import lzma
+
+        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=limits.block), lzma.LZMAError
+    import zstandard
+
+    context = zstandard.ZstdDecompressor(max_window_size=min(max(limits.block, 1 << 27), 1 << 31))
+    return lambda: _ZstdFrame(context.decompressobj()), zstandard.ZstdError
+
+
+class _ZstdFrame:
+    """zstandard cannot bound its output, so this feeds it in sips that give 64 MiB at the very most."""
+
+    _SIP = 1 << 11
+
+    def __init__(self, stream: Any) -> None:
+        self._stream = stream
+        self._input = memoryview(b"")
+        self.eof = False
+        self.needs_input = True
+        self.unused_data = b""
+
+    def decompress(self, data: bytes, max_length: int) -> bytes:
+        rest = memoryview(data) if data else self._input
+        parts = []
+        while rest and max_length > 0 and not self._stream.eof:
+            parts.append(self._stream.decompress(rest[: self._SIP]))
+            max_length -= len(parts[-1])
+            rest = rest[self._SIP :]
+        self._input, self.needs_input, self.eof = rest, not rest, self._stream.eof
+        if self.eof:
+            self.unused_data = self._stream.unused_data + rest
+        return b"".join(parts)
