@@ -1,0 +1,6 @@
+from seqcodecs._codec import Bytes
+from seqcodecs._fqz_parameters import Parameters
+
+class Coder:
+    def __init__(self, parameters: Parameters, size: int) -> None: ...
+    def decode(self, data: Bytes) -> bytes: ...

@@ -1,0 +1,42 @@
+"""Reads the headers of a codec's stream, and writes their variable-length numbers."""
+
+from __future__ import annotations
+
+from seqcodecs._codec import Bytes
+from seqcodecs._errors import CorruptFileError
+
+
+class Stream:
+    """The bytes of a stream that have not been read yet, as `rest`."""
+
+    __slots__ = ("codec", "rest")
+
+    def __init__(self, data: Bytes, codec: str) -> None:
+        self.rest = memoryview(data).cast("B")
+        self.codec = codec
+
+    def take(self, count: int) -> memoryview:
+        if count > len(self.rest):
+            raise self.corrupt("ends early")
+        taken, self.rest = self.rest[:count], self.rest[count:]
+        return taken
+
+    def byte(self) -> int:
+        return self.take(1)[0]
+
+    def uint7(self) -> int:
+        value = 0
+        for _ in range(5):
+            byte = self.byte()
+            value = value << 7 | byte & 127
+            if byte < 128:
+                return value
+        raise self.corrupt("has a number of more than 32 bits")
+
+    def corrupt(self, cause: str) -> CorruptFileError:
+        return CorruptFileError(f"{self.codec} data {cause}")
+
+
+def uint7(value: int) -> bytes:
+    leading = [value >> shift & 127 | 128 for shift in range(7, value.bit_length(), 7)]
+    return bytes((*reversed(leading), value & 127))
