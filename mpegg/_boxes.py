@@ -221,7 +221,7 @@ class DatasetHeader:
         bits.u(8, self.group_id)
         bits.u(16, self.dataset_id)
         bits.put(self.version)
-        for flag in (self.multiple_alignments_flag, False, False, self.pos_40_bits_flag, True, False, False):
+        for flag in (self.multiple_alignments_flag, True, False, self.pos_40_bits_flag, True, False, False):
             bits.flag(flag)
         bits.u(16, len(self.sequence_ids))
         if self.sequence_ids:
@@ -234,10 +234,9 @@ class DatasetHeader:
         bits.flag(self.parameters_update_flag)
         bits.u(7, self.alphabet_id)
         bits.u(32, 0)  # num_U_access_units: with any other value, Genie cannot read the header
-        if self.sequence_ids:
+        for _ in self.sequence_ids:
             bits.flag(True)
-            bits.u(31, 0)  # a threshold of 0, which the other sequences repeat
-            bits.u(len(self.sequence_ids) - 1, 0)
+            bits.u(31, 0)  # the threshold
 
 
 def read_parameter_box(bits: BitReader, dataset: DatasetHeader) -> ParameterSet:
