@@ -1,0 +1,115 @@
+/* The vector loops of the byte transforms. Each does what fits whole vectors, and returns how far it got:
+ * the portable loop in its caller does the rest, or all of it. */
+#ifndef CRAMIO_TRANSFORMS_H
+#define CRAMIO_TRANSFORMS_H
+
+#include "seqcodecs/_simd.h"
+
+static int transforms_level;
+
+static inline void transforms_init(void) { transforms_level = simd_level(); }
+
+#if HAVE_X86_SIMD
+#define IF_AVX2(call) (transforms_level >= SIMD_AVX2 ? (call) : 0)
+
+TARGET_AVX2 static inline __m256i load_twice(const uint8_t *bytes) {
+    return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)bytes));
+}
+
+/* Four perfect shuffles of 16 rows transpose them. */
+TARGET_AVX2 static inline void transpose_16x16(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride) {
+    __m128i rows[16], mixed[16];
+    for (int i = 0; i < 16; i++) rows[i] = _mm_loadu_si128((const __m128i *)(in + i * in_stride));
+    for (int pass = 0; pass < 4; pass++) {
+        for (int i = 0; i < 8; i++) {
+            mixed[2 * i] = _mm_unpacklo_epi8(rows[i], rows[i + 8]);
+            mixed[2 * i + 1] = _mm_unpackhi_epi8(rows[i], rows[i + 8]);
+        }
+        for (int i = 0; i < 16; i++) rows[i] = mixed[i];
+    }
+    for (int i = 0; i < 16; i++) _mm_storeu_si128((__m128i *)(out + i * out_stride), rows[i]);
+}
+
+/* All or nothing. */
+TARGET_AVX2 static inline int transpose_avx2(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride,
+                                             size_t rows, size_t columns) {
+    if (rows % 16 || columns % 16) return 0;
+    for (size_t row = 0; row < rows; row += 16)
+        for (size_t column = 0; column < columns; column += 16)
+            transpose_16x16(in + row * in_stride + column, in_stride, out + column * out_stride + row, out_stride);
+    return 1;
+}
+
+/* Copy each packed byte to its symbols' places, mask out each one's field, and fold that into a nibble to look up. */
+TARGET_AVX2 static inline size_t unpack_avx2(const uint8_t *in, const uint8_t *symbols, int bits, uint8_t *out,
+                                             size_t size) {
+    uint8_t source[32], field[32], symbol_of[16] = {0};
+    if (size < 64) return 0;
+    for (int i = 0; i < 32; i++) {
+        source[i] = (uint8_t)(i * bits / 8);
+        field[i] = (uint8_t)(((1 << bits) - 1) << (i * bits % 8));
+    }
+    for (int shift = 0; shift < 4; shift += bits)
+        for (int code = 0; code < 1 << bits; code++) symbol_of[code << shift] = symbols[code];
+    const __m256i sources = _mm256_loadu_si256((const __m256i *)source), table = load_twice(symbol_of);
+    const __m256i fields = _mm256_loadu_si256((const __m256i *)field);
+    size_t done = 0;
+    for (; size - done >= 32; done += 32, in += 4 * bits) {
+        __m256i codes = _mm256_shuffle_epi8(load_twice(in), sources) & fields;
+        codes = (codes | _mm256_srli_epi16(codes, 4)) & _mm256_set1_epi8(15);
+        _mm256_storeu_si256((__m256i *)(out + done), _mm256_shuffle_epi8(table, codes));
+    }
+    return done;
+}
+
+/* A symbol's code is its rank among `symbols`. Neighbouring codes are then joined until they fill a byte. */
+TARGET_AVX2 static inline size_t pack_avx2(const uint8_t *in, size_t size, const uint8_t *symbols, int count, int bits,
+                                           uint8_t *out) {
+    __m256i bounds[16];
+    for (int i = 0; i < count; i++) bounds[i] = _mm256_set1_epi8((char)(symbols[i] ^ 128));
+    size_t done = 0;
+    for (; size - done >= 32; done += 32, out += 4 * bits) {
+        __m256i bytes = _mm256_loadu_si256((const __m256i *)(in + done)) ^ _mm256_set1_epi8(-128);
+        __m256i codes = _mm256_setzero_si256();
+        for (int i = 0; i < count - 1; i++) codes = _mm256_sub_epi8(codes, _mm256_cmpgt_epi8(bytes, bounds[i]));
+        codes = _mm256_maddubs_epi16(codes, _mm256_set1_epi16((short)(1 | 256 << bits)));
+        __m128i joined = _mm_packus_epi16(_mm256_castsi256_si128(codes), _mm256_extracti128_si256(codes, 1));
+        for (int width = 2 * bits; width < 8; width *= 2) {
+            joined = _mm_maddubs_epi16(joined, _mm_set1_epi16((short)(1 | 256 << width)));
+            joined = _mm_packus_epi16(joined, joined);
+        }
+        _mm_storeu_si128((__m128i *)out, joined);
+    }
+    return done;
+}
+
+/* Set seen[byte] for every byte. A bitmap of those met so far lets nearly every vector pass in one test. */
+TARGET_AVX2 static inline size_t mark_seen_avx2(const uint8_t *in, size_t size, uint8_t *seen) {
+    uint8_t bitmap[2][16] = {{0}}; /* by top bit and low nibble; the other three bits choose the bit */
+    const __m256i bit_of = _mm256_set1_epi64x((long long)0x8040201008040201u);
+    size_t done = 0;
+    if (size < 1024) return 0;
+    for (; size - done >= 32; done += 32) {
+        __m256i bytes = _mm256_loadu_si256((const __m256i *)(in + done));
+        __m256i known = _mm256_shuffle_epi8(load_twice(bitmap[0]), bytes) |
+                        _mm256_shuffle_epi8(load_twice(bitmap[1]), bytes ^ _mm256_set1_epi8(-128));
+        __m256i bit = _mm256_shuffle_epi8(bit_of, _mm256_srli_epi16(bytes, 4) & _mm256_set1_epi8(7));
+        uint32_t fresh = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(known & bit, _mm256_setzero_si256()));
+        for (; fresh; fresh &= fresh - 1) {
+            uint8_t byte = in[done + _tzcnt_u32(fresh)];
+            bitmap[byte >> 7][byte & 15] |= (uint8_t)(1 << (byte >> 4 & 7));
+            seen[byte] = 1;
+        }
+    }
+    return done;
+}
+#else
+#define IF_AVX2(call) 0
+#endif
+
+#define transpose_vectors(...) IF_AVX2(transpose_avx2(__VA_ARGS__))
+#define unpack_vectors(...) IF_AVX2(unpack_avx2(__VA_ARGS__))
+#define pack_vectors(...) IF_AVX2(pack_avx2(__VA_ARGS__))
+#define mark_seen_vectors(...) IF_AVX2(mark_seen_avx2(__VA_ARGS__))
+
+#endif
