@@ -1,10 +1,13 @@
 """RecordBatch: the one thing that formats exchange."""
 
+from libc.stdint cimport int32_t, uint32_t
 from libc.stdlib cimport free, malloc
 
-from seqrecords._columns cimport append_rows, free_columns, reserve_rows
+from seqrecords._columns cimport ALL_FIELDS, append_rows, free_columns, name_length, name_of, reserve_rows
 
-from seqrecords._selection import EVERYTHING
+from seqcodecs._errors import FieldNotLoadedError
+from seqcodecs._lazy import load
+from seqrecords._selection import EVERYTHING, FIELDS
 
 
 # glibc hands large freed blocks back to the kernel, and the next slice faults them in again, until it has
@@ -28,6 +31,42 @@ cdef class RecordBatch:
 
     def __len__(self):
         return self.c.count
+
+    def __iter__(self):
+        return load("seqrecords._record:RecordIterator")(self)
+
+    def __getitem__(self, key):
+        """A record by its row, a batch by a slice of rows, or a numpy array by the name of a SAM column."""
+        if isinstance(key, str):
+            return load("seqrecords._batch_arrays:column")(self, key)
+        try:
+            rows = range(self.c.count)[key]
+        except IndexError:
+            raise IndexError(f"row {key} of a batch of {self.c.count}") from None
+        if not isinstance(key, slice):
+            return load("seqrecords._record:record_at")(self, rows)
+        cdef RecordBatch part = self._like()
+        if rows and rows.step == 1:
+            part._extend(self, rows.start, rows.stop)
+        else:
+            for row in rows:
+                part._extend(self, row, row + 1)
+        return part
+
+    def __repr__(self):
+        return f"<RecordBatch of {self.c.count:,} records>"
+
+    def __reduce__(self):
+        return load("seqrecords._batch_arrays:reduce")(self)
+
+    def __arrow_c_schema__(self):
+        return load("seqrecords._arrow:batch_schema")(self)
+
+    def __arrow_c_array__(self, requested_schema=None):
+        return load("seqrecords._arrow:batch_array")(self, requested_schema)
+
+    def __arrow_c_stream__(self, requested_schema=None):
+        return load("seqrecords._arrow:batch_stream")(self, requested_schema)
 
     @property
     def nbytes(self):
@@ -57,3 +96,34 @@ cdef class RecordBatch:
         """Hide the fields that were decoded only for a filter's sake."""
         self._selection = selection
         self.fields = selection.mask
+
+    def _require_all_fields(self):
+        if self.fields != ALL_FIELDS:
+            raise not_loaded(ALL_FIELDS & ~self.fields)
+
+    def _renumbered(self, header, list ids not None, missing):
+        """A copy for `header`, with `ids[n]` for reference id n. At -1, raises `missing(name, contig)`."""
+        cdef RecordBatch copy = RecordBatch(header, self._selection)
+        copy._extend(self)
+        renumber(self, copy.c.ref_id, ids, missing)
+        renumber(self, copy.c.next_ref_id, ids, missing)
+        return copy
+
+
+cdef int renumber(RecordBatch batch, int32_t* ref_ids, list ids, missing) except -1:
+    cdef size_t row
+    cdef int32_t old
+    for row in range(batch.c.count):
+        old = ref_ids[row]
+        if old >= 0:
+            ref_ids[row] = ids[old]
+            if ref_ids[row] < 0:
+                name = name_of(&batch.c, row)[:name_length(&batch.c, row)].decode("utf-8", "replace")
+                raise missing(name, batch.header.references[old])
+    return 0
+
+
+def not_loaded(uint32_t fields):
+    """The error for reading fields, given as bits, that were left out."""
+    names = ", ".join([name for bit, name in enumerate(FIELDS) if fields >> bit & 1])
+    return FieldNotLoadedError(f"the reader was told to leave out {names}", remedy="Add that to fields=.")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import errno
+import io
 import os
 import stat
 import sys
@@ -44,12 +46,13 @@ class Output:
             )
         mode = os.stat(path).st_mode if os.path.exists(path) else None
         if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):
-            return open(path, "ab")
+            return open(path, "ab", buffering=0)
         self.path = os.path.abspath(path)
         self._final = os.path.realpath(path)
         temporary = os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")
         try:
-            file = open(temporary, "xb")  # noqa: SIM115
+            # With no buffer, a forked child that exits has none of its parent's bytes to write again.
+            file = open(temporary, "xb", buffering=0)  # noqa: SIM115
         except OSError as error:
             raise type(error)(error.errno, error.strerror, path) from None
         self._temporary, self._pid = temporary, os.getpid()
@@ -63,6 +66,8 @@ class Output:
         try:
             while rest:
                 written = self._file.write(rest)
+                if written is None and isinstance(self._file, io.RawIOBase):
+                    raise BlockingIOError(errno.EAGAIN, "the file is not blocking, and takes no more")
                 rest = rest[len(rest) if written is None else written :]
         except OSError as error:
             error.filename = error.filename or self.name

@@ -4,16 +4,106 @@ from __future__ import annotations
 
 from functools import partial
 
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+from seqrecords._header import Header
 from seqrecords._sam_format import format_batch
-from seqrecords._writer import Writer
+from seqrecords._sequential import SequentialReader
+from seqrecords._writer import BatchwiseWriter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
-    from seqrecords._reader import Records
+    from seqrecords._reader import Task
+    from seqrecords._selection import Selection
+    from seqrecords._source import Source
+
+_BANNED_IN_NAMES = frozenset("\\,\"`'()[]{}<>")  # SAM specification, 1.2.1
 
 
-class SamWriter(Writer):
+class SamReader(SequentialReader):
+    """A file with no @SQ lines takes its contigs from `reference`, if that is given."""
+
+    format = "sam"
+
+    def _read_header(self, source: Source) -> Header:
+        from seqrecords._lines import line_chunks
+        from seqrecords._sam_parse import header_size
+
+        stored = bytearray()
+        for chunk in line_chunks(source):
+            size = header_size(chunk)
+            stored += chunk[:size]
+            limits._check("header", len(stored), "bytes of header text")
+            if size < len(chunk):
+                break
+        text = stored.decode(errors="surrogateescape")
+        lines = [line.rstrip("\r") for line in text.split("\n")]
+        for number, line in enumerate(lines, 1):
+            if fault := _fault_of(line):
+                raise CorruptFileError(fault, place=f"header line {number}", remedy="Correct the header.")
+        header = Header("\n".join(lines))
+        if not header.references and self._reference is not None:
+            return Header(header._whole_lines() + str(self._header_of_reference()))
+        return header if (whole := header._whole_lines()) == str(header) else Header(whole)
+
+    def _header_of_reference(self) -> Header:
+        from seqrecords._references import References
+
+        references = References(self._reference, Header(), self._source.name)
+        try:
+            contigs = references.fasta.values() if references.fasta else []
+            return Header({"SQ": [{"SN": contig.name, "LN": contig.length} for contig in contigs]})
+        finally:
+            references.close()
+
+    def _cut(self, selection: Selection) -> Iterator[Task]:
+        from seqrecords._lines import line_chunks
+        from seqrecords._sam_parse import SamParser, count_lines, header_size
+
+        parser = SamParser(self.header)
+        banned = next((name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None)
+        line, in_header = 1, True
+        for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
+            if in_header:
+                size = header_size(chunk)
+                line += count_lines(chunk[:size])
+                chunk, in_header = chunk[size:], size == len(chunk)
+            if banned is not None:
+                _refuse_blank_line(chunk, line, banned)
+            yield partial(parser.parse, chunk, selection, line)
+            line += count_lines(chunk)
+
+
+def _fault_of(line: str) -> str | None:
+    """What makes a header line unusable. Readers of binary formats are more forgiving: nobody can edit those."""
+    kind, *fields = line.split("\t")
+    if line.strip() and len(kind) != 3 and not kind.startswith("@CO"):
+        return f"{line[:40]!r} does not start with a type, such as @SQ, and a tab"
+    if kind in ("@RG", "@PG") and not any(field.startswith("ID:") for field in fields):
+        return f"{kind} has no ID"
+    if kind == "@SQ":
+        lengths = {field[3:].lstrip("0") for field in fields if field.startswith("LN:")}
+        if len(lengths) > 1 or "" in lengths:
+            return "@SQ has a length (LN) of 0, or two lengths"
+    return None
+
+
+def _refuse_blank_line(chunk: bytes, first_line: int, banned_name: str) -> None:
+    """htslib forgives banned names but no blank line. Refuse as it does a file that needs both forgiven."""
+    found = (b"\n" + chunk).find(b"\n\n")
+    if found >= 0:
+        raise CorruptFileError(
+            f"the line is blank, and contig {banned_name[:80]!r} has a name that SAM does not allow",
+            place=f"line {first_line + chunk.count(10, 0, found)}",
+            remedy="Remove the blank lines, or rename the contig.",
+        )
+
+
+class SamWriter(BatchwiseWriter):
     """Option: `with_header`, True by default."""
 
     format = "sam"
@@ -23,16 +113,5 @@ class SamWriter(Writer):
         if with_header:
             self._output.write(self.header._whole_lines().encode(errors="surrogateescape"))
 
-    def _write_batch(self, batch: RecordBatch) -> None:
-        for text in self._pool.submit(partial(format_batch, batch)):
-            self._output.write(text)
-
-    def _write_all(self, records: Records) -> None:
-        self._finish()
-        for text in records._map(format_batch):
-            self._output.write(text)
-            del text  # so that the next batch's text reuses its pages
-
-    def _finish(self) -> None:
-        for text in self._pool.drain():
-            self._output.write(text)
+    def _encode(self, batch: RecordBatch) -> Bytes:
+        return format_batch(batch)

@@ -2,89 +2,148 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import Error
+import os
+import sys
+from _warnings import warn  # built in, so it is still there when the interpreter shuts down
+from functools import partial
+
+from seqcodecs._errors import Error, FileWarning, printable
+from seqrecords._contig_map import ContigMap
+from seqrecords._header import Header
 from seqrecords._output import Output
 from seqrecords._pool import OrderedPool, thread_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable, Iterable, Mapping
     from typing import Any, Self
 
+    from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
-    from seqrecords._header import Header
     from seqrecords._output import TargetLike
     from seqrecords._reader import Records
+    from seqrecords._record import Record
+    from seqrecords._record_buffer import RecordBuffer
     from seqrecords._source import PathLike
 
 
 class Writer:
-    """A file being written. It appears under its name on `close`; after an error it never does."""
+    """A file being written. It appears under its name on `close`; after an error it never does.
+
+    Records that belong to another header are matched to this one by the names of their contigs.
+    """
 
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
+    _is_open = False
 
     def __init__(
         self,
         target: TargetLike,
         *,
-        header: Header,
+        header: Header | str | Mapping[str, Any],
         reference: PathLike | None = None,
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        self.header = header
+        self.header = header if isinstance(header, Header) else Header(header)
         self._reference = reference
+        self._contig_map = ContigMap(self.header)
+        self._record_buffer: RecordBuffer | None = None
+        self._has_failed = False
+        self._creator = os.getpid()
         self._pool = OrderedPool(thread_count(threads))
         self._output = Output(target)
         self._outputs = [self._output]  # A format adds its index, sidecar or second file.
-        try:
-            self._open(**options)
-        except BaseException as error:
-            self._abort(error)
-            raise
+        self._is_open = True
+        self._or_abort(partial(self._open, **options))
 
     def _open(self) -> None:
         """Check the format's own options, which arrive as keywords, and write what precedes the records."""
         raise NotImplementedError
 
     def _write_batch(self, batch: RecordBatch) -> None:
+        """Take a batch that has all its fields, and whose reference ids hold for this writer's header."""
         raise NotImplementedError
 
     def _finish(self) -> None:
         """Drain the pool, and write what follows the records."""
         raise NotImplementedError
 
+    @property
+    def closed(self) -> bool:
+        return not self._is_open
+
+    def write(self, record: Record) -> None:
+        """Add a record as it is now. If the format cannot hold it, a later call may be the one to say so."""
+        if self._record_buffer is None:
+            from seqrecords._record_buffer import RecordBuffer
+
+            self._require_open()
+            self._record_buffer = RecordBuffer(self._contig_map)
+        if self._record_buffer.append(record):
+            self._or_abort(self._write_buffered_records)
+
+    def write_batch(self, batch: RecordBatch) -> None:
+        self._require_open()
+        batch = self._contig_map.fit(batch)
+        self._or_abort(self._write_buffered_records, partial(self._write_batch, batch))
+
     def _write_all(self, records: Records) -> None:
+        self._require_open()
+        self._or_abort(self._write_buffered_records, partial(self._write_records, records))
+
+    def _write_records(self, records: Records) -> None:
         for batch in records.batches():
             self.write_batch(batch)
 
-    def write_batch(self, batch: RecordBatch) -> None:
-        try:
-            self._write_batch(batch)
-        except BaseException as error:
-            self._abort(error)
-            raise
+    def _write_buffered_records(self) -> None:
+        buffer, self._record_buffer = self._record_buffer, None
+        if buffer is not None and len(buffer.batch):
+            self._write_batch(buffer.batch)
 
     def close(self) -> None:
+        """Finish the file and give it its name. Closing again does nothing."""
+        if self._is_open:
+            self._require_open()
+            self._or_abort(self._write_buffered_records, self._finish, self._commit)
+        elif self._has_failed and sys.exception() is None:
+            self._require_open()  # The caller has put the failure behind it, and expects a file.
+
+    def _commit(self) -> None:
+        for output in self._outputs:
+            output.flush(durable=self._durable)
+        for output in self._outputs:
+            output.commit()
+        self._release()
+
+    def _require_open(self) -> None:
+        if self._has_failed:
+            raise ValueError(printable(f"{self._output.name} was given up after an earlier error"))
+        if not self._is_open:
+            raise ValueError(printable(f"{self._output.name} is closed"))
+        if self._creator != os.getpid():
+            raise ValueError(printable(f"{self._output.name} is being written by another process"))
+
+    def _or_abort(self, *steps: Callable[[], None]) -> None:
         try:
-            if self._outputs:
-                self._finish()
-            for output in self._outputs:
-                output.flush(durable=self._durable)
-            for output in self._outputs:
-                output.commit()
+            for step in steps:
+                step()
         except BaseException as error:
             self._abort(error)
             raise
-        self._outputs = []
-        self._pool.close()
 
     def _abort(self, error: BaseException) -> None:
         if isinstance(error, Error):
             error.locate(file=self._output.name)
+        if self._is_open:
+            self._has_failed = True
+            self._release()
+
+    def _release(self) -> None:
+        self._is_open, self._record_buffer = False, None
         for output in self._outputs:
             output.discard()
-        self._outputs = []
         self._pool.close()
 
     def __enter__(self) -> Self:
@@ -95,3 +154,38 @@ class Writer:
             self.close()
         else:
             self._abort(error)
+
+    def __del__(self) -> None:
+        if self._is_open and self._creator == os.getpid():
+            self._release()
+            outcome = "is incomplete" if self._output.path is None else "was not written"
+            message = f"{self._output.name} {outcome}: its writer was never closed. Use `with`, or call close()."
+            warn(printable(message), FileWarning, stacklevel=2)
+
+
+class BatchwiseWriter(Writer):
+    """For a format in which each batch becomes bytes by itself."""
+
+    def _encode(self, batch: RecordBatch) -> Bytes:
+        """Runs on any thread."""
+        raise NotImplementedError
+
+    def _write_batch(self, batch: RecordBatch) -> None:
+        self._put(self._pool.submit(partial(self._encode, batch)))
+
+    def _write_records(self, records: Records) -> None:
+        """Encode each batch on the thread that decoded it, while it is in that core's cache."""
+        self._put(self._pool.drain())
+        encoded = records._map(lambda batch: self._encode(self._contig_map.fit(batch)))
+        try:
+            self._put(encoded)
+        finally:
+            encoded.close()
+
+    def _finish(self) -> None:
+        self._put(self._pool.drain())
+
+    def _put(self, pieces: Iterable[Bytes]) -> None:
+        for piece in pieces:
+            self._output.write(piece)
+            del piece  # so that the next piece reuses its pages

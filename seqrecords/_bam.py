@@ -1,0 +1,146 @@
+"""BAM files in and out (SAM specification, 4.2)."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from seqcodecs._errors import CorruptFileError, TruncatedFileError, UnsupportedFormatError
+from seqcodecs._limits import limits
+from seqrecords import _bgzf
+from seqrecords._bam_records import decode_records, encode_records, whole_records
+from seqrecords._batch import RecordBatch
+from seqrecords._decompress import decompressed
+from seqrecords._header import Header
+from seqrecords._sequential import SequentialReader
+from seqrecords._writer import BatchwiseWriter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from seqcodecs._codec import Bytes
+    from seqrecords._reader import Task
+    from seqrecords._selection import Selection
+    from seqrecords._source import Source
+
+_MAGIC = b"BAM\1"
+_MAX_LENGTH = (1 << 31) - 1
+
+
+class _Cursor:
+    """Takes exact amounts from a series of chunks."""
+
+    def __init__(self, chunks: Iterator[bytes]) -> None:
+        self._chunks = chunks
+        self._rest = memoryview(b"")
+
+    def take(self, size: int, what: str) -> bytes:
+        parts = []
+        while size > len(self._rest):
+            parts.append(self._rest)
+            size -= len(self._rest)
+            self._rest = memoryview(next(self._chunks, b""))
+            if not self._rest:
+                raise TruncatedFileError("the file ends inside it", place=what)
+        parts.append(self._rest[:size])
+        self._rest = self._rest[size:]
+        return b"".join(parts)
+
+    def number(self, what: str) -> int:
+        return int.from_bytes(self.take(4, what), "little")
+
+    def take_most(self) -> memoryview | None:
+        """What is left of the current chunk, or else the next chunk. None at the end."""
+        rest, self._rest = self._rest or memoryview(next(self._chunks, b"")), memoryview(b"")
+        return rest or None
+
+    def put_back(self, data: memoryview) -> None:
+        self._rest = data
+
+
+class BamReader(SequentialReader):
+    format = "bam"
+
+    def _read_header(self, source: Source) -> Header:
+        cursor = _Cursor(decompressed(source))
+        if cursor.take(len(_MAGIC), "header") != _MAGIC:
+            raise UnsupportedFormatError("this is not a BAM file", remedy="Open it without naming a format.")
+        size = cursor.number("header")
+        limits._check("header", size, "bytes of header text")
+        header = Header._from_bytes(cursor.take(size, "header"))
+        self._header_size = size + 12
+        contigs = []
+        for _ in range(cursor.number("header")):
+            size = cursor.number("list of contigs")
+            self._header_size += size + 8
+            limits._check("header", self._header_size // 2, "bytes of contig names")
+            name = cursor.take(size, "list of contigs").partition(b"\0")[0].decode(errors="surrogateescape")
+            if not name:
+                raise CorruptFileError(f"contig {len(contigs) + 1} has no name", place="list of contigs")
+            contigs.append((name, cursor.number("list of contigs")))
+        return self._with_contigs(header, contigs)
+
+    def _with_contigs(self, header: Header, contigs: list[tuple[str, int]]) -> Header:
+        """Records point into the binary list of contigs, so where the text disagrees the list wins."""
+        if header.references == tuple(name for name, _ in contigs):
+            return header
+        if header.references:
+            self._warn("the @SQ lines differ from the file's own list of contigs, which is used instead")
+        known = dict(zip(header.references, header._lines("SQ"), strict=True))
+        added = Header({"SQ": [known.get(name) or {"SN": name, "LN": length} for name, length in contigs]})
+        others = (line for line in header._whole_lines().split("\n") if line and not line.startswith("@SQ\t"))
+        return Header("".join(f"{line}\n" for line in others) + str(added))
+
+    def _cut(self, selection: Selection) -> Iterator[Task]:
+        cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof))
+        cursor.take(self._header_size, "header")
+        number, straddler = 1, b""
+        while (chunk := cursor.take_most()) or straddler:
+            count, size = whole_records(chunk or b"")
+            yield partial(self._decode, selection, number, straddler, chunk[:size] if chunk else b"")
+            number += count + bool(straddler)
+            straddler = b""
+            if chunk and size < len(chunk):
+                cursor.put_back(chunk[size:])
+                straddler = _take_record(cursor, f"record {number}")
+
+    def _decode(self, selection: Selection, first_record: int, *parts: Bytes) -> RecordBatch:
+        batch = RecordBatch(self.header, selection)
+        for part in parts:
+            decode_records(batch, part, first_record)
+        return batch
+
+
+def _take_record(cursor: _Cursor, place: str) -> bytes:
+    size = cursor.number(place)
+    if size > limits.record:
+        raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
+    return _number(size) + cursor.take(size, place)
+
+
+class BamWriter(BatchwiseWriter):
+    """Option: `level` of compression, from 0 (none) to 12."""
+
+    format = "bam"
+
+    def _open(self, *, level: int = 6) -> None:
+        if not 0 <= level <= 12:
+            raise ValueError(f"level must be from 0 to 12, not {level}")
+        self._level = level
+        text = self.header._whole_lines().encode(errors="surrogateescape")
+        parts = [_MAGIC, _number(len(text)), text, _number(len(self.header.references))]
+        for contig, length in zip(self.header.references, self.header.lengths, strict=True):
+            name = contig.encode(errors="surrogateescape") + b"\0"
+            parts += _number(len(name)), name, _number(min(length, _MAX_LENGTH))
+        self._output.write(_bgzf.compress(b"".join(parts), level))
+
+    def _encode(self, batch: RecordBatch) -> Bytes:
+        return _bgzf.compress(encode_records(batch), self._level)
+
+    def _finish(self) -> None:
+        super()._finish()
+        self._output.write(_bgzf.EOF_MARKER)
+
+
+def _number(value: int) -> bytes:
+    return value.to_bytes(4, "little")

@@ -1,0 +1,44 @@
+"""Matches the contigs of records to those of the header that they are written under."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import UnrepresentableError
+from seqrecords._batch import RecordBatch
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._header import Header
+
+_KEPT = 256  # headers, such as those of files being merged
+
+
+class ContigMap:
+    def __init__(self, header: Header) -> None:
+        self.header = header
+        self._known: dict[Header, list[int] | None] = {header: None}
+
+    def ids_for(self, other: Header) -> list[int] | None:
+        """Our id for each contig of `other`, or -1 where we lack it. None if the ids are the same."""
+        try:
+            return self._known[other]
+        except KeyError:
+            if len(self._known) > _KEPT:
+                self._known = {}
+        is_same = other.references == self.header.references[: len(other.references)]
+        ids = self._known[other] = None if is_same else [*map(self.header.get_tid, other.references)]
+        return ids
+
+    def fit(self, batch: RecordBatch) -> RecordBatch:
+        """`batch`, or a copy with our ids. It must have all its fields."""
+        if not isinstance(batch, RecordBatch):
+            raise TypeError(f"expected a RecordBatch, not {type(batch).__name__}")
+        batch._require_all_fields()
+        ids = self.ids_for(batch.header)
+        return batch if ids is None else batch._renumbered(self.header, ids, self.missing)
+
+    def missing(self, record_name: str, contig: str) -> UnrepresentableError:
+        return UnrepresentableError(
+            f"contig {contig[:80]!r} is not in the writer's header",
+            place=f"record {record_name[:80]!r}",
+            remedy="Add it to that header. If it was renamed there, set record.header to that header first.",
+        )
