@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError, FileWarning, printable
-from seqrecords._fasta_index import EvenLines, read_fai, scan
+from seqcodecs._errors import CorruptFileError
+from seqrecords._fasta_index import BOM, EvenLines, read_fai, scan
 from seqrecords._lock import ProcessLock
-from seqrecords._source import open_source
+from seqrecords._source import open_source, spooled
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -58,8 +59,9 @@ class Fasta:
         self._contigs: dict[str, Contig] = {}
         self._text = source
         try:
-            self._text = _as_plain_text(source)
-            index = _read_index(source)
+            text = _as_plain_text(source)
+            index = read_fai(source) if text else None
+            self._text = text or _unpacked(source)
             self._unchecked = index is not None  # whether the index might lack contigs, or have too many
             self._layouts: Mapping[str, EvenLines | AnyLines] = index or self._scan()
         except BaseException:
@@ -151,7 +153,7 @@ class Fasta:
 
     def _drop_index(self) -> None:
         self._layouts, self._unchecked = self._scan(), False
-        _warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
+        warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
 
     def _scan(self) -> dict[str, AnyLines]:
         layouts: dict[str, AnyLines] = {}
@@ -159,28 +161,27 @@ class Fasta:
             name for name, layout in scan(self._text) if layouts.setdefault(name, layout) is not layout
         ]
         if repeated:
-            _warn(f"{self.name}: more than one contig is named {repeated[0]}; the first is used.")
+            warn(f"{self.name}: more than one contig is named {repeated[0]}; the first is used.")
         return layouts
 
 
-def _read_index(source: Source) -> dict[str, EvenLines] | None:
-    try:
-        index = source.beside(".fai")
-    except (PermissionError, IsADirectoryError):
+def _as_plain_text(source: Source) -> Source | None:
+    """Plain UTF-8 and bgzip can be read where they lie. None for the other forms."""
+    if not source.seekable:
         return None
-    if index is None:
-        return None
+    text: Source | None = source
+    if source.read_at(0, 1) == b"\x1f":
+        from seqrecords._bgzf_source import BgzfSource
+
+        text = BgzfSource.open(source)
+    head = text.read_at(0, 4) if text else b""
+    return text if head.startswith((b">", BOM, b"\n", b"\r")) and b"\0" not in head else None
+
+
+def _unpacked(source: Source) -> Source:
+    from seqrecords._lines import text_chunks
+
     try:
-        return read_fai(index)
+        return spooled(text_chunks(source), source.name)
     finally:
-        index.close()
-
-
-def _as_plain_text(source: Source) -> Source:
-    return source
-
-
-def _warn(message: str) -> None:
-    import warnings
-
-    warnings.warn(printable(message), FileWarning, stacklevel=2)
+        source.close()

@@ -92,10 +92,9 @@ class AnyLines:
         return bases[start - before : stop - before] if len(bases) == self.counts[last] - before else None
 
 
-def read_fai(index: Source) -> dict[str, EvenLines] | None:
-    """The contigs of a .fai, or None if it is not one."""
-    data = index.read_at(0, limits.header + 1)
-    limits._check("header", len(data), "bytes in a FASTA index")
+def read_fai(fasta: Source) -> dict[str, EvenLines] | None:
+    """The contigs of the .fai beside a FASTA, or None if there is none that can be understood."""
+    data = fasta.read_beside(".fai", limits.header) or b""
     contigs: dict[str, EvenLines] = {}
     try:
         for line in filter(None, data.removeprefix(BOM).splitlines()):

@@ -2,58 +2,38 @@
 
 from __future__ import annotations
 
-from itertools import chain
-
-from seqcodecs._errors import UnsupportedFormatError
-from seqrecords._pool import run_in_order, thread_count
+from seqcodecs._errors import Error, MissingIndexError, RegionError
+from seqrecords._pool import thread_count
+from seqrecords._records import Filtered, Passes, Records, View
 from seqrecords._selection import Selection
 from seqrecords._source import open_source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Generator, Iterable, Iterator
-    from typing import Any, Self, TypeAlias, TypeVar
+    from collections.abc import Callable, Iterable, Iterator
+    from typing import Any, Self
 
     from seqrecords._batch import RecordBatch
-    from seqrecords._header import Header
+    from seqrecords._cache import BatchCache
+    from seqrecords._partition import Partition
+    from seqrecords._records import Task as Task
+    from seqrecords._regions import Span
     from seqrecords._source import PathLike, SourceLike
 
-    T = TypeVar("T")
-    Task: TypeAlias = Callable[[], RecordBatch]
+__all__ = ["Reader", "Records"]
+
+_NOT_COUNTED = 0x704  # unmapped, secondary, failed or duplicate: what pysam's read_callback="all" skips
 
 
-class Records:
-    """Records that can be iterated or taken in batches: those of a file, or of a region of it."""
-
-    header: Header
-
-    def __init__(self, selection: Selection, threads: int) -> None:
-        self._selection = selection
-        self._threads = threads
-
-    def _tasks(self, selection: Selection) -> Iterator[Task]:
-        """One task for each batch, in order. Making a task is quick; running it does the decoding."""
-        raise NotImplementedError
-
-    def _map(self, function: Callable[[RecordBatch], T]) -> Generator[T, None, None]:
-        """`function` of each batch, called on the thread that decoded the batch."""
-
-        def then(task: Task) -> Callable[[], T]:
-            return lambda: function(task())
-
-        return run_in_order((then(task) for task in self._tasks(self._selection)), self._threads)
-
-    def batches(self) -> Iterator[RecordBatch]:
-        return filter(len, run_in_order(self._tasks(self._selection), self._threads))
-
-    def __iter__(self) -> Iterator[Any]:
-        return chain.from_iterable(self.batches())
+class _NeverIndexedError(MissingIndexError):
+    """The format has no index, so a query reads the whole file."""
 
 
 class Reader(Records):
     """An open file. A format sets `header` in `_open` and implements `_tasks`, and the other hooks if it can."""
 
     format: str
+    _eof_missing = False
 
     def __init__(
         self,
@@ -65,32 +45,137 @@ class Reader(Records):
         threads: int | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(Selection(fields, tags), thread_count(threads))
+        selection, count = Selection(fields, tags), thread_count(threads)
+        self._source = open_source(source)
+        super().__init__(selection, count, Passes(self._source.name))
+        self._repeatable = self._source.seekable
         self._reference = reference
         self._options = options
-        self._source = open_source(source)
+        self._threads_asked = threads
+        self._cache: BatchCache | None = None
+        self._indexed: bool | None = None  # known after the first query
         try:
             self._open(**options)
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, Error):
+                error.locate(file=self._source.name)
             self._source.close()
             raise
+
+    @property
+    def references(self) -> tuple[str, ...]:
+        return self.header.references
+
+    @property
+    def lengths(self) -> tuple[int, ...]:
+        return self.header.lengths
+
+    @property
+    def nreferences(self) -> int:
+        return self.header.nreferences
+
+    @property
+    def closed(self) -> bool:
+        return self._passes.closed
+
+    def get_reference_name(self, tid: int) -> str | None:
+        return self.header.get_reference_name(tid)
+
+    def get_reference_length(self, reference: str) -> int:
+        return self.header.get_reference_length(reference)
+
+    def get_tid(self, reference: str) -> int:
+        return self.header.get_tid(reference)
+
+    def fetch(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        until_eof: bool = False,
+        multiple_iterators: bool = True,
+    ) -> Records:
+        """The records that overlap `start` (from 0) up to `stop`, or a `region` such as "chr1:1,001-2,000".
+
+        The contig "*" holds the unplaced reads. With no place given, the result is every placed read, and with
+        `until_eof` every read. `multiple_iterators` is for pysam's scripts: iterators are always independent.
+        """
+        from seqrecords._regions import END, resolve
+
+        if (contig, start, stop, region) == (None, None, None, None):
+            if until_eof or not self.references:
+                return View(self, self._tasks)
+            return super()._overlapping({ref_id: [(-END, END)] for ref_id in range(self.nreferences)})
+        try:
+            ref_id, span = resolve(contig, start, stop, region, self.header._ids)
+        except RegionError as error:
+            raise error.locate(file=self._source.name) from None
+        return self._query({ref_id: [span]} if span[0] < span[1] else {})
+
+    def count(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        until_eof: bool = False,
+        read_callback: str | Callable[[Any], object] = "nofilter",
+    ) -> int:
+        """The number of records that `fetch` gives.
+
+        `read_callback` is "nofilter"; "all", which skips unmapped, secondary, failed and duplicate reads; or a
+        function that says whether a record counts.
+        """
+        records = self.fetch(contig, start, stop, region, until_eof=until_eof)
+        if callable(read_callback):
+            return sum(1 for record in records if read_callback(record))
+        if read_callback not in ("all", "nofilter"):
+            raise ValueError(f"read_callback is 'nofilter', 'all' or a function, not {read_callback!r}")
+        return records._filtered(exclude=_NOT_COUNTED if read_callback == "all" else 0)._count()
+
+    def partitions(self, n: int) -> list[Partition]:
+        """At most `n` pieces that hold each record once, in order. Other processes can unpickle and read them."""
+        from seqrecords._partition import Partition, Recipe
+
+        if n < 1:
+            raise ValueError(f"a file has at least one partition, not {n}")
+        self._passes.check_open()
+        try:
+            recipe = Recipe.of(self)
+            return [Partition(recipe, part) for part in self._split(n)]
+        except Error as error:
+            error.locate(file=self._source.name)
+            raise
+
+    def close(self) -> None:
+        self._passes.stop()
+        self._current = self._cache = None
+        self._source.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._source.name!r}>"
+
+    # What a format implements.
 
     def _open(self) -> None:
         """Read the header. A format's own options arrive as keywords."""
         raise NotImplementedError
 
-    def _region_tasks(
-        self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
-    ) -> Iterator[Task]:
+    def _region_tasks(self, ref_id: int, spans: list[Span], selection: Selection) -> Iterator[Task]:
         """Tasks for every record on `ref_id` (-1: unplaced) that overlaps one of the sorted, disjoint `spans`.
 
         They may give other records too, but none twice. Decode through `_cached`.
         """
-        raise UnsupportedFormatError(f"{self.format} files have no region queries", file=self._source.name)
-
-    def _cached(self, key: object, task: Task) -> RecordBatch:
-        """The batch of `task`, from the bounded cache if `key` was decoded lately."""
-        return task()
+        raise _NeverIndexedError(f"{self.format} files have no index")
 
     def _split(self, count: int) -> list[Any]:
         """At most `count` picklable values for `_part_tasks`, which together cover each record once."""
@@ -99,11 +184,57 @@ class Reader(Records):
     def _part_tasks(self, part: Any, selection: Selection) -> Iterator[Task]:
         return self._tasks(selection)
 
-    def close(self) -> None:
-        self._source.close()
+    # Queries.
 
-    def __enter__(self) -> Self:
-        return self
+    def _cached(self, key: object, task: Task) -> RecordBatch:
+        """The batch of `task`, from the bounded cache if it was decoded lately. `key` includes the selection."""
+        if self._cache is None:
+            from seqrecords._cache import BatchCache
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+            self._cache = BatchCache()
+        return self._cache.get(key, task)
+
+    def _in_regions(self, regions: Iterable[str]) -> Records:
+        """The records of each region in turn, as samtools view prints them."""
+        return self._joined([self.fetch(region=region) for region in regions])
+
+    def _joined(self, parts: list[Records]) -> Records:
+        return View(self, lambda selection: (task for part in parts for task in part._tasks(selection)))
+
+    def _overlapping(self, spans: dict[int, list[Span]]) -> Records:
+        # An index gives contig after contig, which is the file's own order only if the file is sorted.
+        if self._source.seekable and any(line.get("SO") == "coordinate" for line in self.header._lines("HD")):
+            try:
+                return self._query(spans)
+            except MissingIndexError:
+                pass
+        return super()._overlapping(spans)
+
+    def _query(self, spans: dict[int, list[Span]]) -> Records:
+        from seqrecords._filter import SpanFilter
+
+        def on_contig(ref_id: int) -> Records:
+            wanted = spans[ref_id]
+            return Filtered(
+                self,
+                SpanFilter({ref_id: wanted}),
+                lambda selection: self._region_tasks(ref_id, wanted, selection),
+            )
+
+        self._passes.check_open()
+        if spans and not self._has_index(*next(iter(spans.items()))):
+            return super()._overlapping(spans)
+        return self._joined([on_contig(ref_id) for ref_id in sorted(spans)])
+
+    def _has_index(self, ref_id: int, spans: list[Span]) -> bool:
+        """Start the first query at once, so that a missing index is reported before anything is printed."""
+        if self._indexed is None:
+            try:
+                next(iter(self._region_tasks(ref_id, spans, Selection(["flag"]))), None)
+                self._indexed = True
+            except _NeverIndexedError:
+                self._indexed = False
+            except Error as error:
+                error.locate(file=self._source.name)
+                raise
+        return self._indexed

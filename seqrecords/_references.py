@@ -7,15 +7,14 @@ import os
 from seqcodecs._errors import (
     CorruptFileError,
     Error,
-    FileWarning,
     MissingReferenceError,
     ReferenceMismatchError,
-    printable,
 )
 from seqrecords._fasta import Contig, Fasta
 from seqrecords._fasta_index import EvenLines
 from seqrecords._lock import ProcessLock
 from seqrecords._source import LocalFile, is_url
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -143,15 +142,12 @@ class References:
         )
 
     def _warn_unchecked(self, contig: Contig, reason: str) -> None:
-        import warnings
-
         if not self._warned:
             self._warned = True
-            message = (
+            warn(
                 f"{self._source_name}: cannot check {contig.name} of {contig.origin}: {reason}. "
                 "If this is not the reference that the file was written against, bases will be wrong."
             )
-            warnings.warn(printable(message), FileWarning, stacklevel=2)
 
 
 def local_paths(uri: str, beside: str) -> list[str]:

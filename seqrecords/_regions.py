@@ -48,6 +48,27 @@ def near_miss(name: str, names: Iterable[str]) -> str | None:
     return next(iter(get_close_matches(name[:100], short, n=1, cutoff=0.8)), None)
 
 
+def resolve(
+    contig: str | None, start: int | None, stop: int | None, region: str | None, ids: Mapping[str, int]
+) -> tuple[int, Span]:
+    """The reference id and span that the arguments of `fetch` mean."""
+    if region is not None and (contig, start, stop) == (None, None, None):
+        return parse_region(region, ids)
+    if region is not None or contig is None:
+        raise RegionError("give either a contig, with any start and stop, or a region")
+    if not isinstance(contig, str):
+        raise TypeError(f"a contig is given by its name, not as {contig!r}")
+    if (start, stop) == (None, None) and contig not in ids:
+        return parse_region(contig, ids)
+    first, last = int(start or 0), END if stop is None else int(stop)
+    if not 0 <= first <= last:
+        raise RegionError(
+            f"start {start} and stop {stop} are not a range",
+            remedy="Count from 0, with stop at or after start.",
+        )
+    return contig_id(contig, ids), (min(first, END), min(last, END))
+
+
 def parse_region(region: str, ids: Mapping[str, int]) -> tuple[int, Span]:
     """The reference id and 0-based span of "name", "name:from", "name:from-to" or "{name}:from-to"."""
     if region.startswith("{") and region not in ids:
@@ -69,12 +90,12 @@ def parse_region(region: str, ids: Mapping[str, int]) -> tuple[int, Span]:
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """The same positions as sorted, disjoint spans."""
+    """The same positions as sorted, disjoint spans. An empty span is kept: it is a point between two bases."""
     result: list[Span] = []
     for start, stop in sorted(spans):
         if result and start <= result[-1][1]:
             result[-1] = (result[-1][0], max(stop, result[-1][1]))
-        elif start < stop:
+        else:
             result.append((start, stop))
     return result
 

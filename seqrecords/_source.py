@@ -58,6 +58,20 @@ class Source:
         except FileNotFoundError:
             return None
 
+    def read_beside(self, suffix: str, limit: int) -> bytes | None:
+        """The whole of an index that can be done without. None if it is absent, unreadable or above `limit`."""
+        try:
+            index = self.beside(suffix)
+        except (PermissionError, IsADirectoryError):
+            return None
+        if index is None:
+            return None
+        try:
+            data = index.read_at(0, limit + 1)
+        finally:
+            index.close()
+        return data if len(data) <= limit else None
+
     def close(self) -> None:
         """Close what this object opened. A file object of the caller's stays open."""
 
@@ -192,6 +206,20 @@ def open_local(path: str) -> Source:
     source = _SeekableSource(file, path, owned=True)
     source.location = os.path.abspath(path)
     return source
+
+
+def spooled(chunks: Iterable[bytes], name: str) -> Source:
+    """Random access to bytes that come only in order, through a temporary file that has no name."""
+    from tempfile import TemporaryFile
+
+    file = TemporaryFile()  # noqa: SIM115
+    try:
+        file.writelines(chunks)
+        file.seek(0)
+    except BaseException:
+        file.close()
+        raise
+    return _SeekableSource(file, name, owned=True)
 
 
 def _from_file_object(file: IO[bytes]) -> Source:

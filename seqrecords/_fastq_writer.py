@@ -1,0 +1,194 @@
+"""FASTQ out: each read once, as it was sequenced, next to its mate or level with it in a second file."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from seqcodecs._errors import Error, FieldNotLoadedError
+from seqrecords._fastq_format import FastqBatch
+from seqrecords._mates import WaitingRoom
+from seqrecords._output import Output
+from seqrecords._pool import OrderedPool
+from seqrecords._selection import Selection
+from seqrecords._warn import warn
+from seqrecords._writer import Writer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqcodecs._codec import Bytes
+    from seqrecords._batch import RecordBatch
+    from seqrecords._output import TargetLike
+    from seqrecords._records import Records
+
+_NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb"))
+_GATHER = 1 << 19
+
+
+class _Sink:
+    """An output that gathers small pieces, and compresses on the pool if its name ends in .gz."""
+
+    def __init__(self, output: Output, pool: OrderedPool, level: int) -> None:
+        self._output = output
+        self._pool = pool
+        self._level = level if output.name.lower().endswith((".gz", ".bgz")) else None
+        self._pieces: list[Bytes] = []
+        self._size = 0
+
+    def write(self, text: Bytes) -> None:
+        if text:
+            self._pieces.append(text)
+            self._size += len(text)
+            if self._size >= _GATHER:
+                self._flush()
+
+    def finish(self) -> None:
+        self._flush()
+        if self._level is not None:
+            from seqrecords._bgzf import EOF_MARKER
+
+            for output, data in self._pool.drain():
+                output.write(data)
+            self._output.write(EOF_MARKER)
+
+    def _flush(self) -> None:
+        text = self._pieces[0] if len(self._pieces) == 1 else b"".join(self._pieces)
+        self._pieces, self._size = [], 0
+        if self._level is None:
+            self._output.write(text)
+            return
+        for output, data in self._pool.submit(partial(self._compress, text, self._level)):
+            output.write(data)
+
+    def _compress(self, text: Bytes, level: int) -> tuple[Output, bytes]:
+        from seqrecords._bgzf import compress
+
+        return self._output, compress(text, level)
+
+
+class FastqWriter(Writer):
+    """Options: `mate_out`, the file for second reads; `lone_out`, the file for reads without a mate; `level`.
+
+    A name that ends in .gz is compressed at `level`. `counts` tells what became of the records.
+    """
+
+    format = "fastq"
+    _durable = False
+
+    def _open(
+        self, *, mate_out: TargetLike | None = None, lone_out: TargetLike | None = None, level: int = 1
+    ) -> None:
+        if not 0 <= level <= 12:
+            raise ValueError(f"level is from 0 to 12, not {level}")
+        self.counts = dict.fromkeys(("pairs", "unpaired", "lone", "secondary", "without_qualities"), 0)
+        self._compressors = OrderedPool(self._pool._threads)
+        self._room = WaitingRoom()
+        self._sinks = [_Sink(self._output, self._compressors, level)]
+        self._split = mate_out is not None
+        self._first = self._sinks[0]
+        self._second = self._first if mate_out is None else self._add_sink(mate_out, level)
+        if lone_out is not None:
+            self._lone: _Sink | None = self._add_sink(lone_out, level)
+        else:
+            self._lone = None if self._split else self._first
+
+    def _add_sink(self, target: TargetLike, level: int) -> _Sink:
+        output = Output(target)
+        self._outputs.append(output)
+        if output.path and any(other.path and other._final == output._final for other in self._outputs[:-1]):
+            raise Error("it is named as two outputs", remedy="Give each its own name.", file=output.name)
+        self._sinks.append(_Sink(output, self._compressors, level))
+        return self._sinks[-1]
+
+    def _write_batch(self, batch: RecordBatch) -> None:
+        _check_fields(batch._selection)
+        for reads in self._pool.submit(partial(FastqBatch, batch, self._split)):
+            self._take(reads)
+
+    def _write_all(self, records: Records) -> None:
+        _check_fields(records._selection)
+        self._drain()
+        needed = Selection(_NEEDED.fields, filter(records._selection.has_tag, _NEEDED.tags or ()))
+        for reads in records._map(lambda batch: FastqBatch(batch, self._split), needed):
+            self._take(reads)
+            del reads  # so that the next batch's text reuses its pages
+
+    def _drain(self) -> None:
+        for reads in self._pool.drain():
+            self._take(reads)
+
+    def _take(self, reads: FastqBatch) -> None:
+        """Write a pair where its later read came, so that the order does not depend on the batches."""
+        first, second = memoryview(reads.first), memoryview(reads.second)
+        first_done = second_done = joined = 0
+        firsts: list[Bytes] = []
+        seconds: list[Bytes] = [] if self._split else firsts
+        meet = self._room.meet
+        for name, number, text, first_size, second_size in reads.waiting:
+            mate = meet(name, number, text)
+            if mate is None:
+                continue
+            if first_size > first_done:
+                firsts.append(first[first_done:first_size])
+                seconds.append(second[second_done:second_size])
+                first_done, second_done = first_size, second_size
+            firsts.append(text if number == 1 else mate)
+            seconds.append(mate if number == 1 else text)
+            joined += 1
+        self._first.write(b"".join((*firsts, first[first_done:])) if joined else first)
+        if self._split:
+            self._second.write(b"".join((*seconds, second[second_done:])) if joined else second)
+        if self._lone is not None:
+            self._lone.write(memoryview(reads.unpaired))
+        self.counts["pairs"] += reads.pair_count + joined
+        self.counts["unpaired"] += reads.unpaired_count
+        self.counts["secondary"] += reads.secondary_count
+        self.counts["without_qualities"] += reads.unscored_count
+
+    def _finish(self) -> None:
+        self._drain()
+        self._write_leftovers()
+        for sink in self._sinks:
+            sink.finish()
+        self._release()
+        self._report()
+
+    def _write_leftovers(self) -> None:
+        for one, two in self._room.late_pairs():
+            self.counts["pairs"] += 1
+            self._first.write(one)
+            self._second.write(two)
+        # These come last: in an interleaved file they would put any later pairs out of step.
+        for text in self._room.lone_reads():
+            self.counts["lone"] += 1
+            if self._lone is not None:
+                self._lone.write(text)
+
+    def _report(self) -> None:
+        name, counts = self._output.name, self.counts
+        lone = counts["lone"] + counts["unpaired"] * self._split
+        if lone and self._lone is None:
+            warn(f"{name}: lone reads (with no mate) left out: {lone:,}. lone_out= (--lone-out) keeps them.")
+        elif lone:
+            where = "at the end" if self._lone is self._first else f"to {self._outputs[-1].name}"
+            warn(f"{name}: lone reads (with no mate) written {where}: {lone:,}.")
+        if counts["secondary"]:
+            warn(f"{name}: secondary and supplementary records left out: {counts['secondary']:,}.")
+        if counts["without_qualities"]:
+            warn(f"{name}: reads with no qualities, written with Phred 1: {counts['without_qualities']:,}.")
+
+    def _abort(self, error: BaseException) -> None:
+        super()._abort(error)
+        if hasattr(self, "_room"):
+            self._release()
+
+    def _release(self) -> None:
+        self._compressors.close()
+        self._room.close()
+
+
+def _check_fields(selection: Selection) -> None:
+    if missing := [field for field in _NEEDED.fields if field not in selection]:
+        raise FieldNotLoadedError(
+            f"FASTQ needs {', '.join(missing)}, which fields= left out",
+            remedy="Open the input without fields=.",
+        )

@@ -1,0 +1,129 @@
+"""Brings the two reads of a pair together again, by name, in bounded memory."""
+
+from __future__ import annotations
+
+import marshal
+import os
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+    from typing import IO, TypeAlias
+
+    Read: TypeAlias = tuple[bytes, int, bytes]  # name; 1 or 2; text
+
+_OVERHEAD = 250  # bytes of Python objects for each read
+_PAGE = 1 << 16
+
+
+class WaitingRoom:
+    """Reads wait here for their mates. When it is full they go to a temporary file, as a run sorted by name."""
+
+    def __init__(self, capacity: int = 96 << 20) -> None:
+        self._capacity = capacity
+        self._size = 0
+        self._by_name: dict[bytes, Read] = {}
+        self._set_aside: list[Read] = []  # those with no name, or with the name and number of one that waits
+        self._file: IO[bytes] | None = None
+        self._runs: list[tuple[int, int]] = []
+
+    def meet(self, name: bytes, number: int, text: bytes) -> bytes | None:
+        """The text of the read's mate if that is waiting. If not, the read waits."""
+        other = self._by_name.get(name)
+        if other is not None and other[1] != number:
+            del self._by_name[name]
+            self._size -= len(other[2]) + _OVERHEAD
+            return other[2]
+        if other is None and _is_name(name):
+            self._by_name[name] = (name, number, text)
+        else:
+            self._set_aside.append((name, number, text))
+        self._grow(text)
+        return None
+
+    def late_pairs(self) -> Iterator[tuple[bytes, bytes]]:
+        """Once all reads have come: read 1 and read 2 of the pairs that had not met."""
+        if not self._runs and not self._set_aside:
+            return
+        from heapq import merge
+
+        runs, self._runs = self._runs, []
+        for read, mate in _pair_up(merge(*map(self._read_run, runs), self._take_sorted(), key=_name)):
+            if mate is None:
+                self._set_aside.append(read)
+                self._grow(read[2])
+            else:
+                yield (read[2], mate[2]) if read[1] == 1 else (mate[2], read[2])
+
+    def lone_reads(self) -> Iterator[bytes]:
+        """What is left after `late_pairs`."""
+        for reads in (*map(self._read_run, self._runs), self._by_name.values(), self._set_aside):
+            yield from (text for _, _, text in reads)
+
+    def close(self) -> None:
+        self._by_name, self._set_aside = {}, []
+        if self._file is not None:
+            self._file.close()
+
+    def _grow(self, text: bytes) -> None:
+        self._size += len(text) + _OVERHEAD
+        if self._size > self._capacity:
+            self._spill()
+
+    def _take_sorted(self) -> list[Read]:
+        reads = sorted((*self._by_name.values(), *self._set_aside), key=_name)
+        self._by_name, self._set_aside, self._size = {}, [], 0
+        return reads
+
+    def _spill(self) -> None:
+        if self._file is None:
+            from tempfile import TemporaryFile
+
+            self._file = TemporaryFile()  # noqa: SIM115
+        start = self._file.seek(0, os.SEEK_END)
+        for page in _pages(self._take_sorted()):
+            data = marshal.dumps(page)
+            self._file.write(len(data).to_bytes(8, "little") + data)
+        self._runs.append((start, self._file.tell()))
+
+    def _read_run(self, run: tuple[int, int]) -> Iterator[Read]:
+        offset, stop = run
+        while self._file is not None and offset < stop:
+            self._file.seek(offset)
+            data = self._file.read(int.from_bytes(self._file.read(8), "little"))
+            offset += 8 + len(data)
+            yield from marshal.loads(data)
+
+
+def _is_name(name: bytes) -> bool:
+    return name not in (b"", b"*")
+
+
+def _name(read: Read) -> bytes:
+    return read[0]
+
+
+def _pages(reads: list[Read]) -> Iterator[list[Read]]:
+    start = size = 0
+    for stop, (_, _, text) in enumerate(reads, 1):
+        size += len(text) + _OVERHEAD
+        if size >= _PAGE or stop == len(reads):
+            yield reads[start:stop]
+            start, size = stop, 0
+
+
+def _pair_up(reads: Iterable[Read]) -> Iterator[tuple[Read, Read | None]]:
+    """`reads` is sorted by name. Several pairs of one name are joined in the order in which they came."""
+    from collections import deque
+    from itertools import groupby
+
+    for name, group in groupby(reads, _name):
+        unmatched: deque[Read] = deque()
+        for read in group:
+            if not _is_name(name):
+                yield read, None
+            elif unmatched and unmatched[0][1] != read[1]:
+                yield read, unmatched.popleft()
+            else:
+                unmatched.append(read)
+        yield from ((read, None) for read in unmatched)

@@ -1,0 +1,166 @@
+"""Records that can be iterated, taken in batches or made a table: a file's, a region's or a partition's."""
+
+from __future__ import annotations
+
+from itertools import chain
+
+from seqcodecs._errors import Error
+from seqrecords._pool import run_in_order
+from seqrecords._selection import Selection
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Generator, Iterator
+    from typing import Any, TypeAlias, TypeVar
+
+    from seqrecords._batch import RecordBatch
+    from seqrecords._filter import FlagFilter, SpanFilter
+    from seqrecords._header import Header
+    from seqrecords._source import SourceLike
+
+    T = TypeVar("T")
+    Task: TypeAlias = Callable[[], RecordBatch]
+
+
+class Passes:
+    """The passes over one file that are under way, so that closing the file can stop their threads."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.closed = False
+        self._running: set[Any] = set()  # weak references: an abandoned pass must end by itself
+
+    def run(self, tasks: Iterator[Callable[[], T]], threads: int) -> Generator[T, None, None]:
+        from _weakref import ref
+
+        self.check_open()
+        results = run_in_order(tasks, threads)
+        del tasks  # Closing `results` must let go of them: they may have threads of their own.
+        handle = ref(results)
+        self._running.add(handle)
+        try:
+            yield from results
+        except Error as error:
+            error.locate(file=self.name)
+            raise
+        finally:
+            self._running.discard(handle)
+        self.check_open()  # A pass that was stopped must not look complete.
+
+    def check_open(self) -> None:
+        if self.closed:
+            raise ValueError(f"{self.name} has been closed")
+
+    def stop(self) -> None:
+        self.closed = True
+        for handle in list(self._running):
+            results = handle()
+            if results is not None and not results.gi_running:
+                results.close()
+
+
+class Records:
+    """Each `iter()` is a pass of its own, until `next()` is called: from then on it continues, as in a file."""
+
+    header: Header
+    _repeatable = True  # False for a stream, which has only the one pass
+
+    def __init__(self, selection: Selection, threads: int, passes: Passes) -> None:
+        self._selection = selection
+        self._threads = threads
+        self._passes = passes
+        self._current: Iterator[Any] | None = None
+
+    def batches(self) -> Iterator[RecordBatch]:
+        """The records a slice or an access unit at a time, from the start."""
+        return filter(len, self._passes.run(self._tasks(self._selection), self._threads))
+
+    def __iter__(self) -> Iterator[Any]:
+        if self._current is not None:
+            return self._current
+        records = chain.from_iterable(self.batches())
+        if not self._repeatable:
+            self._current = records
+        return records
+
+    def __next__(self) -> Any:
+        if self._current is None:
+            self._current = iter(self)
+        return next(self._current)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """The Arrow PyCapsule interface. Each call is a pass from the start."""
+        from seqrecords._arrow import records_stream
+
+        return records_stream(self)
+
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
+        """One task for each batch, in order. Making a task is quick; running it does the decoding."""
+        raise NotImplementedError
+
+    def _map(
+        self, function: Callable[[RecordBatch], T], selection: Selection | None = None
+    ) -> Generator[T, None, None]:
+        """`function` of each batch, called on the thread that decoded the batch."""
+
+        def then(task: Task) -> Callable[[], T]:
+            return lambda: function(task())
+
+        tasks = self._tasks(selection or self._selection)
+        return self._passes.run((then(task) for task in tasks), self._threads)
+
+    def _count(self) -> int:
+        return sum(self._map(len, Selection(["flag"])))
+
+    def _filtered(self, require: int = 0, exclude: int = 0, min_mapq: int = 0) -> Records:
+        """Those with all the flags of `require`, none of `exclude`, and at least `min_mapq`."""
+        if not (require or exclude or min_mapq > 0):
+            return self
+        from seqrecords._filter import FlagFilter
+
+        return Filtered(self, FlagFilter(require, exclude, min(min_mapq, 256)))
+
+    def _in_bed(self, bed: SourceLike) -> Records:
+        """Those that overlap an interval of a BED file, each once, in their own order."""
+        from seqrecords._bed import read_bed
+
+        return self._overlapping(read_bed(bed, self.header._ids))
+
+    def _overlapping(self, spans: dict[int, list[tuple[int, int]]]) -> Records:
+        from seqrecords._filter import SpanFilter
+
+        return Filtered(self, SpanFilter(spans))
+
+
+class View(Records):
+    """Records drawn from others. `tasks` stands for the method `_tasks`."""
+
+    def __init__(self, whole: Records, tasks: Callable[[Selection], Iterator[Task]]) -> None:
+        super().__init__(whole._selection, whole._threads, whole._passes)
+        self.header = whole.header
+        self._repeatable = whole._repeatable
+        self._whole_tasks = tasks
+
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
+        return self._whole_tasks(selection)
+
+
+class Filtered(View):
+    """The records that pass a filter. What it needs is decoded too, and hidden afterwards."""
+
+    def __init__(
+        self,
+        whole: Records,
+        row_filter: FlagFilter | SpanFilter,
+        tasks: Callable[[Selection], Iterator[Task]] | None = None,
+    ) -> None:
+        super().__init__(whole, tasks or whole._tasks)
+        self._filter = row_filter
+
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
+        row_filter = self._filter
+
+        def then(task: Task) -> Task:
+            return lambda: row_filter.apply(task(), selection)
+
+        return (then(task) for task in self._whole_tasks(selection.plus(*row_filter.fields)))
