@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
 
 # Table 106. Each signed binarization follows its unsigned twin.
 BI, TU, EG, SEG, TEG, STEG, SUTU, SSUTU, DTU, SDTU = range(10)
@@ -84,7 +85,34 @@ class StreamParameters:
     def signed(self) -> bool:
         return self.binarization in _SIGNED
 
-    def check(self) -> None:
+    @property
+    def differential(self) -> bool:
+        return self.subsym_transform == DIFF
+
+    @property
+    def width(self) -> int:
+        """The bytes that any of its symbols fits in: 1 for uint8, or 8 for int64."""
+        return 1 if self.output_symbol_size <= 8 and not self.signed else 8
+
+    def layout(self, alphabet_size: int) -> tuple[int, int, int, int]:
+        """numAlphaSubsym, numCtxSubsym, the number of such sets of contexts, and numCtxLuts (12.3.6)."""
+        self._check()
+        alphabet_size = alphabet_size or 1 << self.coding_subsym_size
+        set_size = self._contexts_per_subsymbol(alphabet_size)
+        slots = self.output_symbol_size // self.coding_subsym_size
+        histories = alphabet_size**self.coding_order
+        sets = histories * (1 if self.share_subsym_ctx else slots)
+        pairs, odd_bit = divmod(self.coding_subsym_size, 2)
+        lut_contexts = 3 * pairs + odd_bit if self.subsym_transform == LUT else 0
+        total = lut_contexts + sets * set_size
+        limits._check("contexts", total, "CABAC contexts")
+        if 0 < len(self.initial_values) < total:
+            raise CorruptFileError(
+                f"the CABAC configuration has {len(self.initial_values):,} contexts where {total:,} are needed"
+            )
+        return alphabet_size, set_size, sets, lut_contexts
+
+    def _check(self) -> None:
         """Refuse what has no meaning. This waits until a stream uses it: files configure more than they use.
 
         The bounds of 12.3.3.2 on cmax are left out, because Genie exceeds them.
@@ -100,6 +128,8 @@ class StreamParameters:
             fault = f"coding_order {order} with transform_ID_subsym {self.subsym_transform}"
         elif self.subsym_transform == LUT and (not order or subsym_size > 8):
             fault = f"a look-up table at coding_order {order} for subsymbols of {subsym_size} bits"
+        elif self.binarization == TU and not self.cmax:
+            fault = "cmax 0"
         elif self.binarization in _WITH_UNITS and not 0 < self.split_unit_size <= 8:
             fault = f"split_unit_size {self.split_unit_size}"
         elif subsym_size < size and (self.signed or self.binarization in _WITH_UNITS):
@@ -108,7 +138,7 @@ class StreamParameters:
             return
         raise CorruptFileError(f"the CABAC configuration has {fault}")
 
-    def contexts_per_subsymbol(self, alphabet_size: int) -> int:
+    def _contexts_per_subsymbol(self, alphabet_size: int) -> int:
         """numCtxSubsym (Table 114)."""
         if self.binarization == BI:
             return self.coding_subsym_size

@@ -1,0 +1,298 @@
+"""Decodes one CABAC stream into symbols (ISO/IEC 23092-2, 12.2 and 12.6.2)."""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes
+from seqcodecs._cabac_engine cimport (
+    Decoder, States, bytes_decoded, decode_bypass, decode_decision, decode_terminate, start_decoder
+)
+from seqcodecs._cabac_model cimport (
+    BI, DTU, EG, LUT_UNIT, SUTU, TEG, TU, LutEntry, Model, add_row, close_model, context_set, entries_of,
+    history_index, history_of, lut_rows, open_model, put_symbol, remember, row_index, set_index, subsymbol
+)
+from seqcodecs._view cimport borrow, give_back
+
+from seqcodecs._errors import CorruptFileError
+
+
+cdef enum:
+    OK
+    NO_MEMORY
+    BAD_START
+    ENDS_EARLY
+    BAD_VALUE
+    BAD_HISTORY
+    BAD_END
+
+cdef enum:
+    # Symbols are decoded this many at a time, so that memory follows the data and not the count it claims.
+    CHUNK = 1 << 16
+
+cdef uint64_t NO_VALUE = <uint64_t>1 << 63
+
+_FAULTS = {
+    BAD_START: "starts with an offset above its range",
+    ENDS_EARLY: "ends before its last symbol",
+    BAD_VALUE: "holds a value that is out of range",
+    BAD_HISTORY: "holds a symbol that is outside its alphabet",
+    BAD_END: "does not end with a terminating bin after its last symbol",
+}
+
+
+cdef inline uint32_t read_bin(Decoder* d, const Model* m, uint8_t* context) noexcept nogil:
+    return decode_bypass(d) if m.bypass else decode_decision(d, &m.states, context)
+
+
+cdef inline uint64_t read_bi(Decoder* d, const Model* m, uint8_t* contexts) noexcept nogil:
+    cdef uint64_t value = 0
+    cdef int i
+    for i in range(m.subsym_size):
+        value = 2 * value + read_bin(d, m, contexts + i)
+    return value
+
+
+cdef inline uint64_t read_tu(Decoder* engine, const Model* m, uint8_t* contexts, uint32_t cmax) noexcept nogil:
+    cdef Decoder d = engine[0]
+    cdef uint32_t value = 0
+    while value < cmax and read_bin(&d, m, contexts + value):
+        value += 1
+    engine[0] = d
+    return value
+
+
+cdef inline uint64_t read_eg(Decoder* d, const Model* m, uint8_t* contexts) noexcept nogil:
+    cdef int zeros = 0
+    cdef uint64_t value = 1
+    while not read_bin(d, m, contexts + zeros):
+        zeros += 1
+        if zeros > m.longest_prefix or zeros > 62:
+            return NO_VALUE
+    for _ in range(zeros):
+        value = 2 * value + decode_bypass(d)
+    return value - 1
+
+
+cdef inline uint64_t read_sutu(Decoder* d, const Model* m, uint8_t* contexts, int size, int unit) noexcept nogil:
+    cdef uint64_t value = 0
+    cdef int bits = size % unit or unit
+    while size:
+        value = value << bits | read_tu(d, m, contexts, (1 << bits) - 1)
+        contexts += (1 << bits) - 1
+        size -= bits
+        bits = unit
+    return value
+
+
+cdef inline uint64_t read_value(Decoder* d, const Model* m, uint8_t* contexts, uint32_t limit) noexcept nogil:
+    if m.binarization == BI:
+        return read_bi(d, m, contexts)
+    if m.binarization == TU:
+        return read_tu(d, m, contexts, limit)
+    cdef uint64_t value = 0
+    if m.binarization == TEG or m.binarization == DTU:
+        value = read_tu(d, m, contexts, m.cmax)
+        if value < m.cmax:
+            return value
+        contexts += m.cmax
+    if m.binarization == EG or m.binarization == TEG:
+        return value + read_eg(d, m, contexts)
+    return value + read_sutu(d, m, contexts, m.size, m.unit)
+
+
+cdef int read_luts(Decoder* d, Model* m) noexcept nogil:
+    cdef size_t row, i, last
+    cdef uint8_t first
+    cdef LutEntry* entries
+    for row in range(lut_rows(m)):
+        last = read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+        first = <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+        if bytes_decoded(d) > d.size:
+            return ENDS_EARLY
+        if last or first:
+            entries = add_row(m, row, <uint8_t>last)
+            if entries == NULL:
+                return NO_MEMORY
+            entries[0].value = first
+            for i in range(1, last + 1):
+                entries[i].value = <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+    return OK
+
+
+cdef inline int read_symbol(Decoder* d, Model* m, int dependency, int64_t* symbol) noexcept nogil:
+    """Any configuration. `dependency` takes the place of the history, unless it is -1."""
+    cdef uint64_t magnitude = 0, value
+    cdef uint64_t* history
+    cdef uint8_t* contexts
+    cdef uint8_t* row
+    cdef int64_t index
+    cdef int slot
+    for slot in range(m.slots):
+        history = history_of(m, slot)
+        if dependency >= 0:
+            history[0] = subsymbol(m, dependency, slot)
+        index = history_index(m, history)
+        if index < 0:
+            return BAD_HISTORY
+        contexts = context_set(m, set_index(m, slot, index))
+        if contexts == NULL:
+            return NO_MEMORY
+        row = m.rows.data + m.row_offsets[row_index(m, slot, index)] if m.has_lut else NULL
+        value = read_value(d, m, contexts, min(m.cmax, row[0]) if m.has_lut else m.cmax)
+        if m.has_lut:
+            value = entries_of(row)[value].value if value <= row[0] else NO_VALUE
+        elif m.diff and value < NO_VALUE:
+            value += history[0]
+        if value >> m.subsym_size:
+            return BAD_VALUE
+        remember(history, value)
+        magnitude = magnitude << m.subsym_size | value
+    symbol[0] = magnitude
+    if m.is_signed and magnitude and read_bin(d, m, m.sign_context):
+        symbol[0] = -symbol[0]
+    return OK
+
+
+cdef int read_symbols(Decoder* d, Model* m, uint8_t* out, int width, size_t count) noexcept nogil:
+    cdef int64_t symbol = 0
+    cdef int status
+    cdef size_t i
+    for i in range(count):
+        status = read_symbol(d, m, -1, &symbol)
+        if status != OK:
+            return status
+        if not put_symbol(out, width, i, symbol):
+            return BAD_VALUE
+    return OK
+
+
+cdef int read_plain_symbols(Decoder* engine, Model* m, uint8_t* out, size_t count) noexcept nogil:
+    """read_symbols for a plain model, whose rows hold their own contexts."""
+    cdef Decoder d = engine[0]
+    cdef const uint32_t* row_offsets = m.row_offsets
+    cdef uint8_t* rows = m.rows.data
+    cdef size_t alphabet = m.alphabet, stride = alphabet if m.order == 2 else 0, cmax = m.cmax
+    cdef size_t latest = m.history[0][0], older = m.history[0][1], i
+    cdef uint8_t* row
+    cdef LutEntry* entry
+    cdef LutEntry* last
+    for i in range(count):
+        if latest >= alphabet:
+            return BAD_HISTORY
+        row = rows + row_offsets[older * stride + latest]
+        entry = entries_of(row)
+        last = entry + min(cmax, row[0])
+        while entry < last and decode_decision(&d, &m.states, &entry.context):
+            entry += 1
+        older, latest = latest, entry.value
+        out[i] = <uint8_t>latest
+    m.history[0][0], m.history[0][1] = latest, older
+    engine[0] = d
+    return OK
+
+
+cdef int read_stream(Decoder* d, Model* m, Buffer* out, int width, size_t count) noexcept nogil:
+    cdef size_t chunk
+    cdef int status = OK
+    while count and status == OK:
+        chunk = min(count, <size_t>CHUNK)
+        if not buffer_reserve(out, chunk * width):
+            return NO_MEMORY
+        if m.plain and width == 1:
+            status = read_plain_symbols(d, m, out.data + out.size, chunk)
+        else:
+            status = read_symbols(d, m, out.data + out.size, width, chunk)
+        if bytes_decoded(d) > d.size:
+            return ENDS_EARLY
+        out.size += chunk * width
+        count -= chunk
+    return status
+
+
+cdef class StreamDecoder:
+    """The stream at the start of `data`. `alphabet_size` is 0 unless Table 113 gives it."""
+
+    def __cinit__(self, parameters, data, uint64_t alphabet_size, bint adaptive):
+        self.parameters = parameters
+        open_model(&self.model, parameters, alphabet_size, adaptive)
+        borrow(data, &self.view)
+        with nogil:
+            if not start_decoder(&self.engine, <const uint8_t*>self.view.buf, self.view.len):
+                self.status = BAD_START
+            elif self.model.has_lut:
+                self.status = read_luts(&self.engine, &self.model)
+        self.check()
+
+    def __dealloc__(self):
+        close_model(&self.model)
+        give_back(&self.view)
+
+    cdef int check(self) except -1:
+        if self.status == NO_MEMORY:
+            raise MemoryError
+        if self.status != OK:
+            raise CorruptFileError(f"the CABAC stream {_FAULTS[self.status]}")
+        return 0
+
+    def read(self, size_t count, int width):
+        """The next `count` symbols, as uint8 if `width` is 1 and as int64 if it is 8."""
+        cdef Buffer out = Buffer(NULL, 0, 0)
+        try:
+            with nogil:
+                self.status = read_stream(&self.engine, &self.model, &out, width, count)
+            self.check()
+            return buffer_to_bytes(&out)
+        finally:
+            buffer_free(&out)
+
+    def finish(self):
+        """Check the end of the stream, and return its length."""
+        if self.status == OK and not decode_terminate(&self.engine):
+            self.status = ENDS_EARLY if bytes_decoded(&self.engine) > self.engine.size else BAD_END
+        self.check()
+        return bytes_decoded(&self.engine)
+
+
+cdef class DependentSymbols:
+    """Bytes whose context may be a reference base, so that they are decoded one by one (12.6.2.3).
+
+    Either `symbols` has them all already, or `stream` has `count` of them and nothing else.
+    """
+
+    def __cinit__(self, bytes symbols not None, StreamDecoder stream=None, size_t count=0, str place=None):
+        self.symbols, self.stream, self.place = symbols, stream, place
+        self.cursor = symbols
+        self.remaining = len(symbols) if stream is None else count
+
+    cdef int next(self, uint8_t reference_index) noexcept nogil:
+        """The next symbol, or -1 if there is none or the stream is damaged. `finish` tells which."""
+        cdef int64_t symbol = 0
+        if self.remaining == 0:
+            return -1
+        self.remaining -= 1
+        if self.stream is None:
+            self.cursor += 1
+            return (self.cursor - 1)[0]
+        self.stream.status = read_symbol(&self.stream.engine, &self.stream.model, reference_index, &symbol)
+        if bytes_decoded(&self.stream.engine) > self.stream.engine.size:
+            self.stream.status = ENDS_EARLY
+        elif self.stream.status == OK and <uint64_t>symbol > 255:
+            self.stream.status = BAD_VALUE
+        if self.stream.status != OK:
+            self.remaining = 0
+            return -1
+        return <int>symbol
+
+    def take(self, bytes reference_indexes not None):
+        """`next` for each index, as far as there are symbols."""
+        symbols = [self.next(index) for index in reference_indexes]
+        return bytes([symbol for symbol in symbols if symbol >= 0])
+
+    def finish(self):
+        """Raise if the symbols were damaged, or if some are left."""
+        try:
+            if self.remaining:
+                raise CorruptFileError(f"{self.remaining:,} symbols are left over")
+            if self.stream is not None and (left := self.stream.view.len - self.stream.finish()):
+                raise CorruptFileError(f"{left:,} bytes are left after the CABAC stream")
+        except CorruptFileError as error:
+            raise error.locate(place=self.place)

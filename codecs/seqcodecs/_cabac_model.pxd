@@ -1,0 +1,204 @@
+"""What the decoder and the encoder of a CABAC stream share: parameters, contexts, look-up tables, history."""
+
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memset
+
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load64, store64
+from seqcodecs._cabac_engine cimport States, fill_states, initial_context
+
+
+cdef enum:  # Table 106, without the lowest bit where that means signed.
+    BI = 0
+    TU = 1
+    EG = 2
+    TEG = 4
+    SUTU = 6
+    DTU = 8
+
+cdef enum:
+    EVEN_ODDS = 1  # the context that initState 64 gives
+    PAGE_SIZE = 4096
+    MAX_SLOTS = 64
+    LUT_UNIT = 2  # the split_unit_size of the numbers in a look-up table
+    MAX_LUT_CONTEXTS = 12
+
+
+cdef struct LutEntry:
+    uint8_t value
+    uint8_t context  # of the TU bin that passes this entry, in a plain model
+
+
+cdef struct Model:  # Must start as all zeros.
+    int binarization
+    int size, subsym_size, slots, order, unit
+    uint32_t cmax
+    int longest_prefix  # of EG
+    bint is_signed, bypass, diff, has_lut, share_lut, share_history, share_contexts
+    bint plain  # TU, one slot, a look-up table and fresh contexts: how bases and qualities are coded
+    uint64_t alphabet  # numAlphaSubsym
+    size_t histories  # alphabet ** order
+    States states
+    # A set is the numCtxSubsym contexts of one slot and history. Sets come in pages, made on first use.
+    size_t set_size, set_count
+    int page_bits
+    uint8_t** pages
+    const uint8_t* initial_values  # of the sets, or NULL
+    uint8_t lut_contexts[MAX_LUT_CONTEXTS]
+    uint8_t own_sign_context
+    uint8_t* sign_context
+    # A row is its last index, one byte, and then its entries. Offset 0 holds the row that is just [0].
+    uint32_t* row_offsets
+    Buffer rows
+    uint64_t history[MAX_SLOTS][2]  # the latest subsymbol first
+
+
+cdef inline int open_model(Model* m, parameters, uint64_t alphabet, bint adaptive) except -1:
+    """`parameters` is a StreamParameters that outlives the model. `alphabet` is 0 unless Table 113 gives it."""
+    m.alphabet, m.set_size, m.set_count, lut_contexts = parameters.layout(alphabet)
+    m.is_signed = parameters.signed
+    m.binarization = parameters.binarization - m.is_signed
+    m.size, m.subsym_size = parameters.output_symbol_size, parameters.coding_subsym_size
+    m.slots, m.order = m.size // m.subsym_size, parameters.coding_order
+    m.cmax, m.unit, m.bypass = parameters.cmax, parameters.split_unit_size, parameters.bypass
+    m.longest_prefix = m.subsym_size if m.bypass else (int(m.alphabet) + 1).bit_length() - 1
+    m.has_lut, m.diff = lut_contexts > 0, parameters.differential
+    m.share_lut, m.share_contexts = parameters.share_subsym_lut, parameters.share_subsym_ctx
+    m.share_history = m.order > 0 and parameters.share_subsym_prv
+    m.histories = int(m.alphabet) ** parameters.coding_order
+    m.plain = m.binarization == TU and m.slots == 1 and m.has_lut and not (m.bypass or parameters.initial_values)
+    fill_states(&m.states, adaptive)
+    if not (_open_contexts(m, parameters.initial_values, lut_contexts) and (not m.has_lut or _open_luts(m))):
+        raise MemoryError
+    return 0
+
+
+cdef inline bint _open_contexts(Model* m, bytes initial_values, size_t lut_contexts) except -1:
+    cdef const uint8_t* values = initial_values
+    cdef size_t i, signalled = len(initial_values)
+    for i in range(min(lut_contexts, <size_t>MAX_LUT_CONTEXTS)):
+        m.lut_contexts[i] = initial_context(values[i]) if signalled else EVEN_ODDS
+    m.initial_values = values + lut_contexts if signalled else NULL
+    while m.set_size << m.page_bits < PAGE_SIZE and m.set_count >> m.page_bits > 1:
+        m.page_bits += 1
+    m.pages = <uint8_t**>calloc((m.set_count >> m.page_bits) + 1, sizeof(uint8_t*))
+    if m.pages == NULL:
+        return False
+    # The sign has the last context of all, which lies beyond the sets if the file signals more than they need.
+    if signalled > lut_contexts + m.set_count * m.set_size:
+        m.own_sign_context = initial_context(values[signalled - 1])
+        m.sign_context = &m.own_sign_context
+    elif m.is_signed:
+        m.sign_context = context_set(m, m.set_count - 1)
+        if m.sign_context == NULL:
+            return False
+        m.sign_context += m.set_size - 1
+    return True
+
+
+cdef inline size_t lut_rows(const Model* m) noexcept nogil:
+    return m.histories * (1 if m.share_lut else m.slots)
+
+
+cdef inline bint _open_luts(Model* m) noexcept nogil:
+    m.row_offsets = <uint32_t*>calloc(lut_rows(m), sizeof(uint32_t))
+    cdef LutEntry* entries = add_row(m, 0, 0) if m.row_offsets != NULL else NULL
+    return entries != NULL
+
+
+cdef inline void close_model(Model* m) noexcept nogil:
+    cdef size_t i
+    if m.pages != NULL:
+        for i in range((m.set_count >> m.page_bits) + 1):
+            free(m.pages[i])
+    free(m.pages)
+    free(m.row_offsets)
+    buffer_free(&m.rows)
+    memset(m, 0, sizeof(Model))
+
+
+cdef inline uint8_t* _new_page(Model* m, size_t index) noexcept nogil:
+    cdef size_t i, size = m.set_size << m.page_bits
+    cdef uint8_t* page = <uint8_t*>malloc(size)
+    if page != NULL:
+        memset(page, EVEN_ODDS, size)
+        if m.initial_values != NULL:
+            for i in range(min(size, m.set_count * m.set_size - index * size)):
+                page[i] = initial_context(m.initial_values[index * size + i])
+    m.pages[index] = page
+    return page
+
+
+cdef inline uint8_t* context_set(Model* m, size_t index) noexcept nogil:
+    """NULL means out of memory."""
+    cdef uint8_t* page = m.pages[index >> m.page_bits]
+    if page == NULL:
+        page = _new_page(m, index >> m.page_bits)
+        if page == NULL:
+            return NULL
+    return page + (index & ((<size_t>1 << m.page_bits) - 1)) * m.set_size
+
+
+cdef inline LutEntry* add_row(Model* m, size_t index, uint8_t last) noexcept nogil:
+    """Give row `index` the entries 0 to `last`, all of value 0. NULL means out of memory."""
+    cdef size_t i, size = 1 + sizeof(LutEntry) * (last + 1)
+    if m.rows.size >> 31 or not buffer_reserve(&m.rows, size):
+        return NULL
+    cdef uint8_t* row = m.rows.data + m.rows.size
+    m.row_offsets[index] = <uint32_t>m.rows.size
+    m.rows.size += size
+    row[0] = last
+    for i in range(<size_t>last + 1):
+        entries_of(row)[i] = LutEntry(0, EVEN_ODDS)
+    return entries_of(row)
+
+
+cdef inline LutEntry* entries_of(uint8_t* row) noexcept nogil:
+    return <LutEntry*>(row + 1)
+
+
+cdef inline uint64_t* history_of(Model* m, int slot) noexcept nogil:
+    return m.history[0 if m.share_history else slot]
+
+
+cdef inline int64_t history_index(const Model* m, const uint64_t* history) noexcept nogil:
+    """The history as one number, or -1 if it holds a value outside the alphabet."""
+    if m.order == 0:
+        return 0
+    if history[0] >= m.alphabet:
+        return -1
+    return history[0] if m.order == 1 else history[1] * m.alphabet + history[0]
+
+
+cdef inline void remember(uint64_t* history, uint64_t value) noexcept nogil:
+    history[1] = history[0]
+    history[0] = value
+
+
+cdef inline size_t set_index(const Model* m, int slot, size_t history) noexcept nogil:
+    return history if m.share_contexts else slot * m.histories + history
+
+
+cdef inline size_t row_index(const Model* m, int slot, size_t history) noexcept nogil:
+    return history if m.share_lut else slot * m.histories + history
+
+
+cdef inline uint64_t subsymbol(const Model* m, uint64_t symbol, int slot) noexcept nogil:
+    """Slot 0 is the most significant."""
+    return symbol >> ((m.slots - 1 - slot) * m.subsym_size) & ((<uint64_t>1 << m.subsym_size) - 1)
+
+
+# An array of symbols has a width of 1, for uint8, or of 8, for int64.
+cdef inline int64_t get_symbol(const void* symbols, int width, size_t index) noexcept nogil:
+    if width == 1:
+        return (<const uint8_t*>symbols)[index]
+    return <int64_t>load64(<const uint8_t*>symbols + 8 * index)
+
+
+cdef inline bint put_symbol(void* symbols, int width, size_t index, int64_t value) noexcept nogil:
+    """False means that the value does not fit."""
+    if width == 1:
+        (<uint8_t*>symbols)[index] = <uint8_t>value
+        return <uint64_t>value < 256
+    store64(<uint8_t*>symbols + 8 * index, value)
+    return True

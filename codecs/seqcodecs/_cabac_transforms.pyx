@@ -1,0 +1,263 @@
+"""The subsequence transforms of MPEG-G, each beside its inverse (ISO/IEC 23092-2, 12.6.2.10)."""
+
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
+
+from seqcodecs._buffer cimport (
+    Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store64
+)
+from seqcodecs._cabac_model cimport get_symbol, put_symbol
+from seqcodecs._view cimport borrow, give_back
+
+from seqcodecs._errors import CorruptFileError
+
+
+@cython.final
+cdef class Source:
+    """Symbols to read in turn. Reading past the end gives 0, and leaves `index` above `count`."""
+
+    cdef Py_buffer view
+    cdef int width
+    cdef size_t count, index
+
+    def __cinit__(self, symbols, int width):
+        borrow(symbols, &self.view)
+        self.width, self.count = width, self.view.len // width
+
+    def __dealloc__(self):
+        give_back(&self.view)
+
+    cdef inline int64_t at(self, size_t index) noexcept nogil:
+        return get_symbol(self.view.buf, self.width, index)
+
+    cdef inline int64_t next(self) noexcept nogil:
+        self.index += 1
+        return self.at(self.index - 1) if self.index <= self.count else 0
+
+
+@cython.final
+cdef class Sink:
+    """Symbols that are being written. It remembers a failure, so that loops need not stop for one."""
+
+    cdef Buffer buffer
+    cdef int width
+    cdef size_t count
+    cdef bint out_of_memory, invalid
+
+    def __cinit__(self, int width):
+        self.width = width
+
+    def __dealloc__(self):
+        buffer_free(&self.buffer)
+
+    cdef inline void repeat(self, int64_t value, size_t times) noexcept nogil:
+        cdef size_t i
+        if self.out_of_memory or not buffer_reserve(&self.buffer, times * self.width):
+            self.out_of_memory = True
+            return
+        for i in range(self.count, self.count + times):
+            self.invalid |= not put_symbol(self.buffer.data, self.width, i, value)
+        self.count += times
+        self.buffer.size = self.count * self.width
+
+    cdef inline void add(self, int64_t value) noexcept nogil:
+        self.repeat(value, 1)
+
+    cdef bytes result(self):
+        if self.out_of_memory:
+            raise MemoryError
+        return buffer_to_bytes(&self.buffer)
+
+    cdef bytes restored(self, str transform, size_t count, sources):
+        """The result of an inverse transform, which must have used up its sources exactly."""
+        cdef Source source
+        result = self.result()
+        for source in sources:
+            self.invalid |= source.index != source.count
+        if self.invalid or self.count != count:
+            raise CorruptFileError(f"the streams of {transform} coding do not make {count:,} symbols")
+        return result
+
+
+def split_equality(Source symbols not None):
+    """Flags and values."""
+    cdef Sink flags = Sink(8), values = Sink(8)
+    cdef int64_t previous = 0, symbol
+    with nogil:
+        while symbols.index < symbols.count:
+            symbol = symbols.next()
+            flags.add(symbol == previous)
+            if symbol != previous:
+                values.add(symbol - (symbol > previous))
+            previous = symbol
+    return [flags.result(), values.result()]
+
+
+def join_equality(Source flags not None, Source values not None, size_t count, int width):
+    cdef Sink out = Sink(width)
+    cdef int64_t previous = 0, value
+    with nogil:
+        while flags.index < flags.count:
+            if flags.next() == 0:
+                value = values.next()
+                previous = value + (value >= previous)
+            out.add(previous)
+    return out.restored("equality", count, (flags, values))
+
+
+cdef size_t longest_match(Source symbols, size_t start, size_t buffer_size, size_t* pointer) noexcept nogil:
+    cdef size_t best = 0, most = min(buffer_size - 1, symbols.count - start), distance, length
+    for distance in range(1, buffer_size + 1):
+        length = 0
+        while length < most and symbols.at(start + length) == symbols.at(start + length - distance):
+            length += 1
+        if length > best:
+            best, pointer[0] = length, distance
+        if best == most:
+            break
+    return best
+
+
+def split_match(Source symbols not None, size_t buffer_size):
+    """Pointers, lengths and literals. As with Genie, matching starts once the buffer is full."""
+    cdef Sink pointers = Sink(8), lengths = Sink(8), literals = Sink(8)
+    cdef size_t length, pointer = 0
+    with nogil:
+        while symbols.index < symbols.count:
+            length = longest_match(symbols, symbols.index, buffer_size, &pointer) if symbols.index >= buffer_size else 0
+            if length < 2:
+                lengths.add(0)
+                literals.add(symbols.next())
+            else:
+                lengths.add(length)
+                pointers.add(pointer)
+                symbols.index += length
+    return [pointers.result(), lengths.result(), literals.result()]
+
+
+def join_match(
+    Source pointers not None, Source lengths not None, Source literals not None,
+    size_t buffer_size, size_t count, int width,
+):
+    cdef Sink out = Sink(width)
+    cdef uint64_t length, distance, i
+    with nogil:
+        while lengths.index < lengths.count and not out.invalid:
+            length = lengths.next()
+            if length == 0:
+                out.add(literals.next())
+                continue
+            distance = pointers.next()
+            if not 0 < distance <= min(out.count, buffer_size) or length > count or out.count + length > count:
+                out.invalid = True
+                break
+            for i in range(length):
+                out.add(get_symbol(out.buffer.data, width, out.count - distance))
+    return out.restored("match", count, (pointers, lengths, literals))
+
+
+def split_runs(Source symbols not None, size_t guard):
+    """Lengths and values."""
+    cdef Sink lengths = Sink(8), values = Sink(8)
+    cdef int64_t symbol
+    cdef size_t repeats
+    if guard == 0:
+        raise ValueError("rle_coding_guard must be above 0")
+    with nogil:
+        while symbols.index < symbols.count:
+            symbol, repeats = symbols.next(), 0
+            while symbols.index < symbols.count and symbols.at(symbols.index) == symbol:
+                symbols.index += 1
+                repeats += 1
+            values.add(symbol)
+            if repeats >= guard:
+                lengths.repeat(guard, repeats // guard)
+                repeats %= guard
+            lengths.add(repeats)
+    return [lengths.result(), values.result()]
+
+
+def join_runs(Source lengths not None, Source values not None, size_t guard, size_t count, int width):
+    cdef Sink out = Sink(width)
+    cdef uint64_t length, run
+    with nogil:
+        while values.index < values.count and not out.invalid:
+            run, length = 0, guard
+            # Genie leaves out the closing length when the last run is a multiple of the guard.
+            while length == guard and lengths.index < lengths.count:
+                length = lengths.next()
+                run += length + (length != guard)
+            if length > guard or not 0 < run <= count - out.count:
+                out.invalid = True
+            else:
+                out.repeat(values.next(), run)
+    return out.restored("run-length", count, (lengths, values))
+
+
+def split_merge(Source symbols not None, shifts, sizes, int signed_part):
+    """A field of each symbol's magnitude for each shift and size. The part `signed_part` carries the sign."""
+    cdef Sink part
+    cdef int64_t symbol, field, mask
+    cdef int shift
+    cdef bint has_sign
+    cdef size_t i
+    parts = []
+    for number, (shift, size) in enumerate(zip(shifts, sizes)):
+        part, mask, has_sign = Sink(8), (1 << size) - 1, number == signed_part
+        with nogil:
+            for i in range(symbols.count):
+                symbol = symbols.at(i)
+                field = (-symbol if symbol < 0 else symbol) >> shift & mask
+                part.add(-field if has_sign and symbol < 0 else field)
+        parts.append(part.result())
+    return parts
+
+
+def join_merge(parts, shifts, size_t count, int width):
+    cdef Source part, merged = None
+    cdef Sink out
+    cdef int64_t before, field, magnitude
+    cdef int shift
+    cdef size_t i
+    # While parts are being added, the lowest bit holds the sign.
+    for part, shift in zip(parts, shifts):
+        out = Sink(8)
+        with nogil:
+            for i in range(part.count):
+                before, field = merged.next() if merged is not None else 0, part.next()
+                magnitude = -field if field < 0 else field
+                out.invalid |= <uint64_t>magnitude >> (62 - shift) != 0
+                out.add(before | <uint64_t>magnitude << (shift + 1) | (field < 0))
+        merged = Source(out.restored("merge", count, ()), 8)
+    out = Sink(width)
+    if merged is not None:
+        with nogil:
+            for i in range(merged.count):
+                before = merged.next()
+                out.add(-(before >> 1) if before & 1 else before >> 1)
+    return out.restored("merge", count, ())
+
+
+def resize(symbols, size_t width, size_t new_width):
+    """Little-endian words of 1, 2, 4 or 8 bytes at another width. None if a value does not fit."""
+    cdef Source source = Source(symbols, width)
+    cdef Sink out = Sink(1)
+    cdef uint64_t word, lost = 0, kept = <uint64_t>-1 >> (64 - 8 * new_width)
+    cdef size_t i, size = source.count * new_width
+    if not buffer_reserve(&out.buffer, size):
+        raise MemoryError
+    with nogil:
+        for i in range(source.count):
+            word = load_word(<const uint8_t*>source.view.buf + i * width, width)
+            lost |= word & ~kept
+            store64(out.buffer.data + i * new_width, word)  # may run into the buffer's slack
+    out.buffer.size = size
+    return None if lost else out.result()
+
+
+cdef inline uint64_t load_word(const uint8_t* source, size_t width) noexcept nogil:
+    if width == 8:
+        return load64(source)
+    if width == 4:
+        return load32(source)
+    return load16(source) if width == 2 else source[0]

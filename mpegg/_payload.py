@@ -1,0 +1,175 @@
+"""A block payload and the symbols of its subsequences (ISO/IEC 23092-2, 12.6.2), in every entropy mode."""
+
+from __future__ import annotations
+
+from mpegg._configuration import BSC, CABAC, LZMA, ZSTD, DescriptorConfiguration
+from mpegg._descriptors import DEPENDENT, alphabet_size, symbol_width
+from seqcodecs._bits import BitReader, BitWriter
+from seqcodecs._cabac_decoder import DependentSymbols, StreamDecoder
+from seqcodecs._cabac_parameters import NO_TRANSFORM, StreamParameters, SubsequenceParameters
+from seqcodecs._cabac_subsequence import expect_end, read_subsequence, write_subsequence
+from seqcodecs._cabac_transforms import resize
+from seqcodecs._codec import Bytes, Codec
+from seqcodecs._errors import (
+    CorruptFileError,
+    Error,
+    UnrepresentableError,
+    UnsupportedCodecError,
+    UnsupportedFormatError,
+)
+from seqcodecs._limits import limits
+from seqcodecs._registry import for_mpegg_mode
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import Any
+
+_LEVELS = {ZSTD: 6, LZMA: 6}
+
+
+def decode_block(
+    configuration: DescriptorConfiguration, payload: Bytes, alphabet_id: int, count: int | None = None
+) -> list[Any]:
+    """The symbols of each subsequence: bytes of `symbol_width`, or a DependentSymbols for those in DEPENDENT.
+
+    `count` is the number of subsequences, which for qv only the caller knows.
+    """
+    subsequences: list[Any] = []
+    total = 0
+    for number, part in enumerate(split_payload(payload, count or configuration.subsequence_count)):
+        place = f"subsequence {configuration.descriptor}/{number}"
+        try:
+            if (configuration.descriptor, number) in DEPENDENT:
+                subsequences.append(_open_dependent(configuration, number, part, alphabet_id, place))
+            else:
+                subsequences.append(_decode_subsequence(configuration, number, part, alphabet_id))
+                total += len(subsequences[-1])
+                limits._check("slice", total, "bytes of symbols in a block")
+        except Error as error:
+            error.locate(place=place)
+            raise
+    return subsequences
+
+
+def encode_block(
+    configuration: DescriptorConfiguration, subsequences: Sequence[Bytes], alphabet_id: int, dependency: Bytes = b""
+) -> bytes:
+    """The payload, which is empty if there are no symbols. `dependency` has the reference bases of 4/1 or 17/0."""
+    parts = [b""] * max(len(subsequences), configuration.subsequence_count)
+    for number, symbols in enumerate(subsequences):
+        if len(symbols):
+            try:
+                view = memoryview(symbols).cast("B")
+                parts[number] = _encode_subsequence(configuration, number, view, alphabet_id, dependency)
+            except Error as error:
+                error.locate(place=f"subsequence {configuration.descriptor}/{number}")
+                raise
+    if not any(parts):
+        return b""
+    return b"".join(piece for part in parts[:-1] for piece in (len(part).to_bytes(4), part)) + parts[-1]
+
+
+def split_payload(payload: Bytes, count: int) -> list[memoryview]:
+    """The coded subsequences. All but the last follow their size."""
+    bits = BitReader(payload, "block payload")
+    if not bits.remaining:
+        return [bits.peek()] * count
+    return [*(bits.view(bits.u(32)) for _ in range(count - 1)), bits.peek()]
+
+
+def general_codec(configuration: DescriptorConfiguration) -> Codec:
+    """The codec of a mode other than CABAC."""
+    try:
+        return for_mpegg_mode(configuration.mode)
+    except UnsupportedCodecError:
+        if configuration.mode != BSC:
+            raise
+    raise UnsupportedCodecError(
+        "the data is compressed with BSC (encoding_mode_ID 3), which cramio does not read",
+        remedy="Re-encode it with Genie: 'genie run -i IN.mgb -o IN.mgrec', which cramio reads, "
+        "then 'genie run -i IN.mgrec -o OUT.mgb --entropy zstd'.",
+    )
+
+
+def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
+    return general_codec(configuration).encode(data, level=_LEVELS[configuration.mode])
+
+
+def _decode_subsequence(
+    configuration: DescriptorConfiguration, number: int, part: memoryview, alphabet_id: int
+) -> bytes:
+    if not part:
+        return b""
+    width = symbol_width(configuration.descriptor, number)
+    if configuration.mode != CABAC:
+        return _from_words(general_codec(configuration).decode(part), configuration.word_size(number), width)
+    bits = BitReader(part, "subsequence")
+    alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
+    symbols = read_subsequence(bits, configuration.parameters(number), bits.u(32), width, alphabet)
+    expect_end(bits)
+    return symbols
+
+
+def _encode_subsequence(
+    configuration: DescriptorConfiguration, number: int, symbols: memoryview, alphabet_id: int, dependency: Bytes
+) -> bytes:
+    width = symbol_width(configuration.descriptor, number)
+    if configuration.mode != CABAC:
+        return compress(configuration, _to_words(symbols, width, configuration.word_size(number)))
+    parameters = configuration.parameters(number)
+    alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
+    bits = BitWriter()
+    bits.u(32, len(symbols) // width)
+    if (configuration.descriptor, number) in DEPENDENT and (stream := _dependent_stream(parameters)):
+        from seqcodecs._cabac_encoder import encode_stream
+
+        bits.put(encode_stream(stream, symbols, width, alphabet, bytes(dependency)))
+    else:
+        write_subsequence(bits, parameters, symbols, width, alphabet)
+    return bits.getvalue()
+
+
+def _open_dependent(
+    configuration: DescriptorConfiguration, number: int, part: memoryview, alphabet_id: int, place: str
+) -> DependentSymbols:
+    if part and configuration.mode == CABAC and (stream := _dependent_stream(configuration.parameters(number))):
+        bits = BitReader(part, "subsequence")
+        if count := bits.u(32):
+            limits._check("block", count, "symbols in a subsequence")
+            alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
+            return DependentSymbols(b"", StreamDecoder(stream, bits.peek(), alphabet, stream.adaptive), count, place)
+    return DependentSymbols(_decode_subsequence(configuration, number, part, alphabet_id), place=place)
+
+
+def _dependent_stream(parameters: SubsequenceParameters) -> StreamParameters | None:
+    """The stream whose context is the reference base, which is so at coding_order 1 alone."""
+    if all(stream.coding_order != 1 for stream in parameters.streams):
+        return None
+    if parameters.transform != NO_TRANSFORM:
+        raise UnsupportedFormatError(
+            "a subsequence transform is combined with the reference base as context",
+            remedy="Re-encode the file with no transform on this subsequence.",
+        )
+    return parameters.streams[0]
+
+
+def _from_words(words: bytes, word_size: int, width: int) -> bytes:
+    if len(words) % word_size:
+        raise CorruptFileError(f"{len(words):,} bytes are not a whole number of {8 * word_size}-bit words")
+    limits._check("block", len(words) // word_size * width, "bytes of symbols in a subsequence")
+    symbols = words if word_size == width else resize(words, word_size, width)
+    if symbols is None:
+        raise CorruptFileError("a symbol is above 255")
+    return symbols
+
+
+def _to_words(symbols: memoryview, width: int, word_size: int) -> Bytes:
+    words = symbols if word_size == width else resize(symbols, width, word_size)
+    if words is None:
+        value = next(value for value in symbols.cast("q") if value >> 8 * word_size)
+        raise UnrepresentableError(
+            f"the value {value:,} does not fit an unsigned word of {8 * word_size} bits",
+            remedy="Write with --entropy cabac, and without --compat genie.",
+        )
+    return words

@@ -1,0 +1,222 @@
+"""Cuts strings into token sequences: the inverse of _token_joiner."""
+
+cimport cython
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcmp, strlen
+
+from mpegg._token_types cimport (
+    CHAR, DELTA, DELTA0, DIFF, DIGITS, DIGITS0, DUP, DZLEN, END, MATCH, STRING, TYPE_IDS, Token
+)
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_to_bytes
+
+
+cdef enum:
+    MAX_TOKENS = 60  # the last one takes whatever is left of the string
+    MAX_DIGITS = 9
+    MAX_PADDED_DIGITS = 8
+    MAX_TREND = 16
+
+
+cdef struct Position:
+    Token token  # of the previous string
+    # Above 0 while most tokens here repeat the previous one, or step up from it. Where that is only chance,
+    # MATCH and DELTA cost more in the token types than they save.
+    int repeating, stepping
+
+
+cdef struct Seen:
+    uint32_t start, number  # the number counts from 1
+
+
+cdef inline bint is_digit(uint8_t character) noexcept nogil:
+    return <uint8_t>(character - c'0') < 10
+
+
+cdef inline bint is_letter(uint8_t character) noexcept nogil:
+    return <uint8_t>((character | 32) - c'a') < 26
+
+
+cdef inline bint follow(int* trend, bint holds) noexcept nogil:
+    """Whether something holds now and has mostly held of late."""
+    trend[0] = min(trend[0] + 1, <int>MAX_TREND) if holds else max(trend[0] - 1, -<int>MAX_TREND)
+    return holds and trend[0] > 0
+
+
+cdef inline uint32_t word_length(const uint8_t* text) noexcept nogil:
+    """Of letters before a number, as in SRR12, or else of a whole word such as a hexadecimal one."""
+    cdef uint32_t letters = 0, length
+    while is_letter(text[letters]):
+        letters += 1
+    length = letters
+    while is_digit(text[length]):
+        length += 1
+    if not is_letter(text[length]):
+        return letters
+    while is_letter(text[length]) or is_digit(text[length]):
+        length += 1
+    return length
+
+
+cdef inline Token cut_token(const uint8_t* text, uint32_t start, bint genie) noexcept nogil:
+    cdef Token token = Token(start, word_length(text + start), 0, STRING)
+    text += start
+    if token.length or not is_digit(text[0]):
+        token.length = max(token.length, 1)
+        return token
+    cdef bint padded = text[0] == c'0' and is_digit(text[1])
+    # Genie has no DIGITS0.
+    if genie and padded:
+        while text[token.length] == c'0':
+            token.length += 1
+        return token
+    token.kind = DIGITS0 if padded else DIGITS
+    while token.length < <uint32_t>(MAX_PADDED_DIGITS if padded else MAX_DIGITS) and is_digit(text[token.length]):
+        token.number = 10 * token.number + (text[token.length] - c'0')
+        token.length += 1
+    return token
+
+
+@cython.final
+cdef class Splitter:
+    cdef Buffer sequences[(MAX_TOKENS + 2) * TYPE_IDS]
+    cdef Position positions[MAX_TOKENS + 1]
+    cdef size_t previous_count
+    cdef const uint8_t* text
+    cdef Seen* seen  # a hash table of earlier strings, where a newer one replaces an older
+    cdef int hash_bits
+    cdef bint genie, failed
+
+    def __dealloc__(self):
+        cdef int i
+        for i in range((MAX_TOKENS + 2) * TYPE_IDS):
+            buffer_free(&self.sequences[i])
+        free(self.seen)
+
+    cdef inline void put(self, size_t position, int type_id, uint32_t number, int size) noexcept nogil:
+        cdef int i
+        for i in range(size - 1, -1, -1):
+            self.failed |= not buffer_push(&self.sequences[TYPE_IDS * position + type_id], number >> (8 * i) & 255)
+
+    cdef inline int choose_type(self, size_t position, const Token* token) noexcept nogil:
+        cdef Position* here = &self.positions[position]
+        cdef const Token* old = &here.token
+        cdef bint alike = position <= self.previous_count and old.kind == token.kind
+        cdef bint same = alike and old.length == token.length and memcmp(
+            self.text + old.start, self.text + token.start, token.length
+        ) == 0
+        if token.kind == STRING:
+            if token.length > 1:
+                return MATCH if same else STRING
+            return MATCH if follow(&here.repeating, same) else CHAR
+        if follow(&here.repeating, same):
+            return MATCH
+        alike = alike and (token.kind == DIGITS or old.length == token.length)
+        if follow(&here.stepping, alike and old.number <= token.number < old.number + 256):
+            return DELTA if token.kind == DIGITS else DELTA0
+        return token.kind
+
+    cdef inline void put_token(self, size_t position, const Token* token) noexcept nogil:
+        cdef int kind = self.choose_type(position, token)
+        self.put(position, 0, kind, 1)
+        if kind == STRING or kind == CHAR:
+            self.failed |= not buffer_append(
+                &self.sequences[TYPE_IDS * position + kind], self.text + token.start, token.length
+            )
+            self.put(position, kind, 0, kind == STRING)
+        elif kind == DIGITS or kind == DIGITS0:
+            self.put(position, kind, token.number, 4)
+            self.put(position, DZLEN, token.length, kind == DIGITS0)
+        elif kind != MATCH:
+            self.put(position, kind, token.number - self.positions[position].token.number, 1)
+        self.positions[position].token = token[0]
+
+    cdef inline uint32_t find_twin(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
+        """The distance back to an equal string, or 0."""
+        cdef uint64_t hash = 0
+        cdef uint32_t i
+        for i in range(length):
+            hash = 33 * hash + self.text[start + i]
+        cdef Seen* slot = self.seen + (hash * 0x9E3779B97F4A7C15ULL >> (64 - self.hash_bits))
+        cdef Seen old = slot[0]
+        slot[0] = Seen(start, number)
+        if old.number and memcmp(self.text + old.start, self.text + start, length + 1) == 0:
+            return number - old.number
+        return 0
+
+    cdef void put_string(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
+        cdef uint32_t twin = 0 if self.genie else self.find_twin(start, length, number), stop = start + length
+        cdef size_t count = 0
+        cdef Token token
+        self.put(0, 0, DUP if twin else DIFF, 1)
+        self.put(0, DUP if twin else DIFF, twin or number > 1, 4)
+        while start < stop:
+            count += 1
+            token = cut_token(self.text, start, self.genie) if count < MAX_TOKENS else Token(start, stop - start, 0, STRING)
+            if twin:
+                self.positions[count].token = token
+            else:
+                self.put_token(count, &token)
+            start += token.length
+        self.put(count + 1, 0, END, not twin)
+        self.previous_count = count
+
+
+def split_tokens(bytes strings not None, bint genie):
+    """The sequences that are not empty. For Genie they have no DUP, DIGITS0 or DELTA0."""
+    cdef Splitter splitter = Splitter()
+    cdef size_t size = len(strings), start = 0, length
+    cdef uint32_t number = 0
+    if size >> 31 or strings[size - 1:].strip(b"\0"):
+        raise ValueError("strings must each end with a NUL, and be less than 2 GiB in all")
+    splitter.text, splitter.genie = strings, genie
+    splitter.hash_bits = strings.count(0).bit_length() + 2
+    splitter.seen = <Seen*>calloc(<size_t>1 << splitter.hash_bits, sizeof(Seen))
+    if splitter.seen == NULL:
+        raise MemoryError
+    with nogil:
+        while start < size:
+            length = strlen(<const char*>splitter.text + start)
+            number += 1
+            splitter.put_string(<uint32_t>start, <uint32_t>length, number)
+            start += length + 1
+    if splitter.failed:
+        raise MemoryError
+    return {
+        key: buffer_to_bytes(&splitter.sequences[key])
+        for key in range((MAX_TOKENS + 2) * TYPE_IDS)
+        if splitter.sequences[key].size
+    }
+
+
+def collapse_runs(bytes tokens not None, uint8_t guard):
+    """The method RLE (Table 81)."""
+    cdef const uint8_t* data = tokens
+    cdef Buffer out = Buffer(NULL, 0, 0)
+    cdef size_t size = len(tokens), start = 0, length
+    cdef bint done = True
+    with nogil:
+        while start < size and done:
+            length = 1
+            while start + length < size and data[start + length] == data[start]:
+                length += 1
+            if length > 3 or data[start] == guard:
+                done = put_run(&out, guard, length, data[start])
+            else:
+                done = buffer_append(&out, data + start, length)
+            start += length
+    try:
+        if not done:
+            raise MemoryError
+        return buffer_to_bytes(&out)
+    finally:
+        buffer_free(&out)
+
+
+cdef bint put_run(Buffer* out, uint8_t guard, uint64_t length, uint8_t value) noexcept nogil:
+    cdef bint done = buffer_push(out, guard)
+    cdef int shift
+    for shift in range(35, 0, -7):
+        if length >> shift:
+            done &= buffer_push(out, 0x80 | length >> shift & 0x7F)
+    return done and buffer_push(out, length & 0x7F) and buffer_push(out, value)
