@@ -53,7 +53,10 @@ def decode_block(
 
 
 def encode_block(
-    configuration: DescriptorConfiguration, subsequences: Sequence[Bytes], alphabet_id: int, dependency: Bytes = b""
+    configuration: DescriptorConfiguration,
+    subsequences: Sequence[Bytes],
+    alphabet_id: int,
+    dependency: Bytes = b"",
 ) -> bytes:
     """The payload, which is empty if there are no symbols. `dependency` has the reference bases of 4/1 or 17/0."""
     parts = [b""] * max(len(subsequences), configuration.subsequence_count)
@@ -112,7 +115,11 @@ def _decode_subsequence(
 
 
 def _encode_subsequence(
-    configuration: DescriptorConfiguration, number: int, symbols: memoryview, alphabet_id: int, dependency: Bytes
+    configuration: DescriptorConfiguration,
+    number: int,
+    symbols: memoryview,
+    alphabet_id: int,
+    dependency: Bytes,
 ) -> bytes:
     width = symbol_width(configuration.descriptor, number)
     if configuration.mode != CABAC:
@@ -133,12 +140,18 @@ def _encode_subsequence(
 def _open_dependent(
     configuration: DescriptorConfiguration, number: int, part: memoryview, alphabet_id: int, place: str
 ) -> DependentSymbols:
-    if part and configuration.mode == CABAC and (stream := _dependent_stream(configuration.parameters(number))):
+    if (
+        part
+        and configuration.mode == CABAC
+        and (stream := _dependent_stream(configuration.parameters(number)))
+    ):
         bits = BitReader(part, "subsequence")
         if count := bits.u(32):
             limits._check("block", count, "symbols in a subsequence")
             alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-            return DependentSymbols(b"", StreamDecoder(stream, bits.peek(), alphabet, stream.adaptive), count, place)
+            return DependentSymbols(
+                b"", StreamDecoder(stream, bits.peek(), alphabet, stream.adaptive), count, place
+            )
     return DependentSymbols(_decode_subsequence(configuration, number, part, alphabet_id), place=place)
 
 

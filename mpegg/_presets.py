@@ -10,7 +10,6 @@ from seqcodecs._cabac_parameters import (
     LUT,
     RLE,
     SEG,
-    TEG,
     TU,
     StreamParameters,
     SubsequenceParameters,
@@ -46,7 +45,9 @@ def configurations(
         counts[Descriptor.FLAGS] = GENIE_FLAGS_COUNT
     if mode != CABAC:
         return tuple(
-            DescriptorConfiguration(descriptor, mode, word_sizes=_WORD_SIZES.get(descriptor, (8,) * counts[descriptor]))
+            DescriptorConfiguration(
+                descriptor, mode, word_sizes=_WORD_SIZES.get(descriptor, (8,) * counts[descriptor])
+            )
             for descriptor in Descriptor
         )
     models = _cabac_models(len(ALPHABETS[alphabet_id]), genie, qualities)

@@ -20,7 +20,7 @@ cdef enum:
 
 cdef struct Position:
     Token token  # of the previous string
-    # Above 0 while most tokens here repeat the previous one, or step up from it. Where that is only chance,
+    # At least 0 while most tokens here repeat the previous one, or step up from it. Where that is only chance,
     # MATCH and DELTA cost more in the token types than they save.
     int repeating, stepping
 
@@ -40,7 +40,7 @@ cdef inline bint is_letter(uint8_t character) noexcept nogil:
 cdef inline bint follow(int* trend, bint holds) noexcept nogil:
     """Whether something holds now and has mostly held of late."""
     trend[0] = min(trend[0] + 1, <int>MAX_TREND) if holds else max(trend[0] - 1, -<int>MAX_TREND)
-    return holds and trend[0] > 0
+    return holds and trend[0] >= 0
 
 
 cdef inline uint32_t word_length(const uint8_t* text) noexcept nogil:
@@ -106,7 +106,7 @@ cdef class Splitter:
             self.text + old.start, self.text + token.start, token.length
         ) == 0
         if token.kind == STRING:
-            if token.length > 1:
+            if token.length > 1 or is_letter(self.text[token.start]):
                 return MATCH if same else STRING
             return MATCH if follow(&here.repeating, same) else CHAR
         if follow(&here.repeating, same):

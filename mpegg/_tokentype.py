@@ -66,7 +66,9 @@ def read_sequences(bits: BitReader, configuration: DescriptorConfiguration) -> d
             elif (source := bits.u(16)) in sequences:
                 sequences[key] = sequences[source]
             else:
-                raise CorruptFileError(f"it copies sequence {source >> 4}/{source & 15}, which is not before it")
+                raise CorruptFileError(
+                    f"it copies sequence {source >> 4}/{source & 15}, which is not before it"
+                )
             total += len(sequences[key])
             limits._check("block", total, "bytes of tokens")
         except Error as error:

@@ -165,7 +165,9 @@ class SubsequenceParameters:
     def read(cls, bits: BitReader) -> SubsequenceParameters:
         transform = bits.u(8)
         if transform > MERGE:
-            raise CorruptFileError(f"the CABAC configuration has the reserved transform_ID_subseq {transform}")
+            raise CorruptFileError(
+                f"the CABAC configuration has the reserved transform_ID_subseq {transform}"
+            )
         buffer_size = bits.u(16) if transform == MATCH else 0
         guard = bits.u(8) if transform == RLE else 0
         shifts = tuple(bits.u(5) for _ in range(bits.u(4))) if transform == MERGE else ()

@@ -1,0 +1,156 @@
+"""Block payloads: Genie's own, the worked examples, and ours."""
+
+import random
+
+import pytest
+
+import cabac_by_hand as by_hand
+from cabac_by_hand import wide
+from mpegg._configuration import BSC, CABAC, DescriptorConfiguration
+from mpegg._descriptors import DEPENDENT, TOKENTYPES, Descriptor, alphabet_size, symbol_width
+from mpegg._layout import scan_mgb
+from mpegg._payload import decode_block, encode_block
+from mpegg._presets import configurations
+from mpegg._tokentype import decode_strings
+from seqcodecs import CorruptFileError, UnsupportedCodecError
+from seqcodecs._bits import BitReader, BitWriter
+from seqcodecs._cabac_parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters
+from seqcodecs._errors import UnrepresentableError
+from seqrecords._source import LocalFile
+from support import CORPUS, manifest
+
+ZSTD = configurations("zstd")
+BY_REFERENCE = StreamParameters(TU, 3, 3, 1, 4, subsym_transform=LUT)
+
+
+def genie_blocks(name):
+    source = LocalFile(CORPUS / "mpegg" / name)
+    try:
+        for entry in scan_mgb(source).units:
+            parameters, data_class = entry.parameters, entry.header.au_type
+            for block in entry.load(source).blocks:
+                codebooks = len(parameters.quality_parameters(data_class).codebooks)
+                count = 2 + codebooks if block.descriptor == Descriptor.QV else None
+                yield parameters.configuration(block.descriptor, data_class), block.payload, count
+    finally:
+        source.close()
+
+
+@pytest.mark.parametrize(
+    "row",
+    [row for row in manifest("mpegg") if not row.id or ("gabac" in row.id[:-4] and row.id.endswith(".mgb"))],
+)
+def test_genie_blocks_decode_and_encode_again(row):
+    for configuration, payload, count in genie_blocks(row["file"]):
+        if configuration.descriptor in TOKENTYPES:
+            assert decode_strings(configuration, payload).count(0) == int.from_bytes(payload[:4])
+            continue
+        subsequences = decode_block(configuration, payload, 0, count)
+        if configuration.descriptor == Descriptor.MMTYPE:
+            continue
+        ours = encode_block(configuration, subsequences, 0)
+        assert decode_block(configuration, ours, 0, count) == subsequences
+        # Genie has no fixed order for ties in a look-up table, and its own way with runs and matches.
+        used = [configuration.parameters(number) for number, symbols in enumerate(subsequences) if symbols]
+        if all(p.transform <= EQUALITY and p.streams[-1].subsym_transform != LUT for p in used):
+            assert ours == payload
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "payload", "subsequences"),
+    [
+        (Descriptor.UREADS, "28b52ffd2008410000 0001020304020200", [bytes([0, 1, 2, 3, 4, 2, 2, 0])]),
+        (Descriptor.RLEN, "28b52ffd2008410000 0400000002000000", [wide([4, 2])]),
+        (
+            Descriptor.QV,
+            "00000000 00000000 28b52ffd2008410000 2828282802142814",
+            [b"", b"", b"((((\2\x14(\x14"],
+        ),
+    ],
+)
+def test_worked_example_under_zstd(descriptor, payload, subsequences):
+    payload = bytes.fromhex(payload)
+    assert decode_block(ZSTD[descriptor], payload, 0, len(subsequences)) == subsequences
+    assert encode_block(ZSTD[descriptor], subsequences, 0) == payload
+
+
+@pytest.mark.parametrize(("descriptor", "number"), DEPENDENT)
+def test_the_reference_base_is_the_context(descriptor, number):
+    configuration = DescriptorConfiguration(
+        descriptor, CABAC, ((number, SubsequenceParameters((BY_REFERENCE,))),)
+    )
+    references, bases = bytes([0, 1, 1, 3, 4, 0]), bytes([2, 3, 0, 1, 0, 2])
+    part = b"\0\0\0\6" + by_hand.stream(BY_REFERENCE, bases, 5, references)
+    payload = bytes(4) + len(part).to_bytes(4) + part if number else part
+    assert encode_block(configuration, [b""] * number + [bases], 0, references) == payload
+    symbols = decode_block(configuration, payload, 0)[number]
+    assert symbols.take(references[:4]) == bases[:4]
+    with pytest.raises(CorruptFileError, match=f"subsequence {descriptor}/{number}: 2 symbols are left over"):
+        symbols.finish()
+    assert symbols.take(references[4:] + b"\0") == bases[4:]
+    symbols.finish()
+    damaged = decode_block(configuration, payload, 0)[number]
+    assert damaged.take(b"\5") == b""
+    with pytest.raises(CorruptFileError, match="outside its alphabet"):
+        damaged.finish()
+
+
+def extreme_symbols(descriptor, number, alphabet_id, word_size):
+    """Symbols that reach the ends of what a subsequence may hold."""
+    tops = {(1, 0): 2, (3, 0): 1, (8, 0): 6, (10, 2): 1, (12, 0): 6, (14, 0): 1, (14, 1): 7}
+    if symbol_width(descriptor, number) == 8:
+        low, top = 0, 2**word_size - 2 if word_size else 2**40 - 1
+        low = -top if (descriptor, number) in ((0, 1), (9, 0)) and not word_size else 0
+    else:
+        low, top = 0, (alphabet_size(descriptor, number, alphabet_id) or (2 if descriptor == 2 else 94)) - 1
+        top = tops.get((descriptor, number), top)
+    rng = random.Random(number)
+    symbols = [low, top, *(rng.randint(low, top) for _ in range(50)), *[top] * 600]
+    return wide(symbols) if symbol_width(descriptor, number) == 8 else bytes(symbols)
+
+
+@pytest.mark.parametrize("alphabet_id", [0, 1])
+@pytest.mark.parametrize(
+    ("entropy", "genie"), [("cabac", False), ("cabac", True), ("zstd", True), ("lzma", False)]
+)
+@pytest.mark.parametrize("sample", [b"", bytes([2, 14, 36, 36, 36] * 100_000)], ids=["unfitted", "fitted"])
+def test_presets_hold_every_value(entropy, genie, alphabet_id, sample):
+    for configuration in configurations(entropy, alphabet_id, genie, sample):
+        descriptor, bits = configuration.descriptor, BitWriter()
+        configuration.write(bits)
+        assert DescriptorConfiguration.read(BitReader(bits.getvalue()), descriptor) == configuration
+        if descriptor in TOKENTYPES:
+            continue
+        count = 4 if descriptor == Descriptor.QV else configuration.subsequence_count
+        sizes = ZSTD[descriptor].word_sizes + (8, 8) if genie or entropy != "cabac" else [0] * count
+        written = [extreme_symbols(descriptor, number, alphabet_id, sizes[number]) for number in range(count)]
+        references = bytes(index % 5 for index in range(652))
+        payload = encode_block(configuration, written, alphabet_id, references)
+        read = decode_block(configuration, payload, alphabet_id, count)
+        assert [item if isinstance(item, bytes) else item.take(references) for item in read] == written
+
+
+def test_no_symbols_make_no_block():
+    assert encode_block(ZSTD[Descriptor.PAIR], [b"", b""], 0) == b""
+
+
+def test_a_value_too_wide_for_its_word():
+    with pytest.raises(UnrepresentableError, match="subsequence 8/1: the value 65,536 does not fit"):
+        encode_block(ZSTD[Descriptor.PAIR], [b"\0", wide([3, 65536])], 0)
+
+
+@pytest.mark.parametrize(
+    ("descriptor", "payload", "fault"),
+    [
+        (Descriptor.POS, "00000009 28b52ffd", "block payload ends early"),
+        (Descriptor.RLEN, "28b52ffd2003190000 040000", "subsequence 7/0: 3 bytes are not a whole number"),
+    ],
+)
+def test_damaged_payload(descriptor, payload, fault):
+    with pytest.raises(CorruptFileError, match=fault):
+        decode_block(ZSTD[descriptor], bytes.fromhex(payload), 0)
+
+
+def test_bsc_is_refused_with_a_way_out():
+    with pytest.raises(UnsupportedCodecError, match=r"BSC.*genie run"):
+        decode_block(DescriptorConfiguration(Descriptor.UREADS, BSC, word_sizes=(8,)), bytes(28), 0)
