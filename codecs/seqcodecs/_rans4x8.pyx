@@ -1,10 +1,12 @@
 """rANS 4x8, CRAM block method 4 (CRAM codecs 3.1, section 2)."""
 
 from libc.stdint cimport uint8_t, uint32_t
+from libc.stdlib cimport free
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport Buffer, buffer_free, load32
-from seqcodecs._rans cimport LIST_END, Row, read_next_symbol, shape_of
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
+from seqcodecs._counts cimport Pairs, count_bytes, count_pairs, list_contexts, list_row
+from seqcodecs._rans cimport LIST_END, RANS_ROW, RansRange, Row, put_symbol, read_next_symbol, shape_of
 from seqcodecs._rans_decode cimport (
     RansDecoder,
     decode_symbols,
@@ -14,6 +16,9 @@ from seqcodecs._rans_decode cimport (
     set_empty_row,
     set_row,
 )
+from seqcodecs._rans_encode cimport encode_symbols, normalise, rans_encode_init, set_ranges
+from seqcodecs._transforms cimport Alphabet, transforms_init
+from seqcodecs._view cimport give_back
 from seqcodecs._wire cimport (
     BAD_FLAGS,
     BAD_FREQUENCIES,
@@ -22,6 +27,7 @@ from seqcodecs._wire cimport (
     OK,
     Cursor,
     Status,
+    borrow_input,
     check,
     copy_with_slack,
     cursor_over,
@@ -31,18 +37,38 @@ from seqcodecs._wire cimport (
 
 from seqcodecs._codec import Codec
 
+transforms_init()
 rans_decode_init()
+rans_encode_init()
 
 
 cdef enum:
     HEADER_SIZE = 9  # order, compressed size, data size
     BITS = 12
+    TOTAL = (1 << BITS) - 1  # Decoders take one more, but section 2.1 asks encoders not to use it.
+    ROW_BYTES = 1024  # room for a context and its frequencies
 
 
 class Rans4x8(Codec):
     """Static rANS on four lanes. Option: `order`, 0 or 1."""
 
     name = "rans4x8"
+
+    def encode(self, data, *, order=0, **options):
+        if order not in (0, 1):
+            raise ValueError(f"rans4x8 order must be 0 or 1, not {order!r}")
+        cdef bint ok, order1 = order
+        cdef Buffer out = Buffer(NULL, 0, 0)
+        cdef Py_buffer view
+        borrow_input(self, data, &view)
+        try:
+            with nogil:
+                ok = write_stream(<const uint8_t*>view.buf, view.len, order1 and view.len >= 4, &out)
+            check(self, OK if ok else NO_MEMORY)
+            return buffer_to_bytes(&out)
+        finally:
+            give_back(&view)
+            buffer_free(&out)
 
     def decode(self, data, size=None):
         cdef Buffer copy = Buffer(NULL, 0, 0)
@@ -119,3 +145,72 @@ cdef bint read_row(Cursor* source, RansDecoder* decoder, int context, uint8_t* u
         return False
     set_row(decoder, context, &row, 0)
     return True
+
+
+cdef bint write_stream(const uint8_t* data, size_t size, int order, Buffer* out) noexcept nogil:
+    if not buffer_reserve(out, HEADER_SIZE + ROW_BYTES):
+        return False
+    out.size = HEADER_SIZE
+    if not (write_order1(data, size, out) if order else write_order0(data, size, out)):
+        return False
+    out.data[0] = order
+    store32(out.data + 1, out.size - HEADER_SIZE)
+    store32(out.data + 5, size)
+    return True
+
+
+cdef bint write_order0(const uint8_t* data, size_t size, Buffer* out) noexcept nogil:
+    cdef Row counts
+    cdef RansRange[256] ranges
+    count_bytes(data, size, &counts)
+    if size == 0:  # A table cannot be empty.
+        counts.size, counts.symbols[0], counts.frequencies[0] = 1, 0, 1
+    out.size = put_row(out.data + out.size, &counts, ranges) - out.data
+    return encode_symbols(shape_of(4, 8, BITS), 0, ranges, data, size, out)
+
+
+cdef bint write_order1(const uint8_t* data, size_t size, Buffer* out) noexcept nogil:
+    cdef Pairs pairs
+    if not count_pairs(data, size, 4, &pairs):
+        return False
+    cdef bint ok = write_rows(&pairs, out)
+    ok = ok and encode_symbols(shape_of(4, 8, BITS), 1, <RansRange*>pairs.counts, data, size, out)
+    free(pairs.counts)
+    return ok
+
+
+cdef bint write_rows(Pairs* pairs, Buffer* out) noexcept nogil:
+    """Write the frequencies of each context that is used, and replace its counts by the encoder's ranges."""
+    cdef Alphabet contexts
+    cdef Row counts
+    cdef int i, used = 0
+    list_contexts(pairs, &contexts)
+    for i in range(contexts.size):
+        list_row(pairs, contexts.symbols[i], &counts)
+        contexts.symbols[used] = contexts.symbols[i]
+        used += counts.size > 0
+    if not buffer_reserve(out, used * ROW_BYTES):
+        return False
+    cdef uint8_t* at = out.data + out.size
+    for i in range(used):
+        list_row(pairs, contexts.symbols[i], &counts)
+        at = put_symbol(at, contexts.symbols, used, i)
+        at = put_row(at, &counts, <RansRange*>pairs.counts + contexts.symbols[i] * RANS_ROW)
+    at[0] = 0
+    out.size = at + 1 - out.data
+    return True
+
+
+cdef uint8_t* put_row(uint8_t* at, const Row* counts, RansRange* ranges) noexcept nogil:
+    cdef uint32_t[256] frequencies
+    cdef int i
+    normalise(counts, TOTAL, frequencies)
+    set_ranges(ranges, counts, frequencies, 0)
+    for i in range(counts.size):
+        at = put_symbol(at, counts.symbols, counts.size, i)
+        at[0] = 128 | frequencies[i] >> 8
+        at += frequencies[i] >= 128
+        at[0] = <uint8_t>frequencies[i]
+        at += 1
+    at[0] = 0
+    return at + 1

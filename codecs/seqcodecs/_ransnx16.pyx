@@ -1,19 +1,34 @@
 """rANS Nx16, CRAM block method 5 (CRAM codecs 3.1, section 3)."""
 
+from seqcodecs._counts cimport counts_init
 from seqcodecs._frame cimport decode_frame
+from seqcodecs._frame_write cimport Coder, choose_frame_flags, encode_frame
 from seqcodecs._rans_decode cimport rans_decode_init
+from seqcodecs._rans_encode cimport rans_encode_init
 from seqcodecs._ransnx16_read cimport read_body
-from seqcodecs._transforms cimport transforms_init
+from seqcodecs._ransnx16_write cimport write_body
 
 from seqcodecs._codec import Codec
 from seqcodecs._limits import limits
 
-transforms_init()
+counts_init()
 rans_decode_init()
+rans_encode_init()
+
+cdef Coder CODER = Coder(write_body, adaptive=False)
 
 
 class RansNx16(Codec):
+    """Static rANS on 4 or 32 lanes, after optional transforms. Options: `flags` and `stripes`."""
+
     name = "ransNx16"
+
+    def choose_flags(self, data):
+        """The flags that should make `data` smallest, estimated without encoding it."""
+        return choose_frame_flags(self, CODER, data)
+
+    def encode(self, data, *, flags=None, stripes=4, **options):
+        return encode_frame(self, CODER, data, flags, stripes)
 
     def decode(self, data, size=None):
         return decode_frame(self, read_body, data, size, limits.nesting)

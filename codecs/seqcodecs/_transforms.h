@@ -103,6 +103,27 @@ TARGET_AVX2 static inline size_t mark_seen_avx2(const uint8_t *in, size_t size, 
     }
     return done;
 }
+
+/* All or nothing: list the cells that are not 0. It reads up to 7 cells past `last`. */
+TARGET_AVX2 static inline int list_nonzero_avx2(const uint32_t *cells, int first, int last, uint8_t *indexes,
+                                                uint32_t *values, int *found) {
+    int count = 0;
+    for (; first <= last; first += 64) {
+        int width = last - first < 64 ? last - first + 1 : 64;
+        uint64_t zero = 0;
+        for (int i = 0; i < width; i += 8) {
+            __m256i eight = _mm256_loadu_si256((const __m256i *)(cells + first + i));
+            eight = _mm256_cmpeq_epi32(eight, _mm256_setzero_si256());
+            zero |= (uint64_t)_mm256_movemask_ps(_mm256_castsi256_ps(eight)) << i;
+        }
+        for (uint64_t set = _bzhi_u64(~zero, width); set; set &= set - 1, count++) {
+            indexes[count] = (uint8_t)(first + _tzcnt_u64(set));
+            values[count] = cells[first + _tzcnt_u64(set)];
+        }
+    }
+    *found = count;
+    return 1;
+}
 #else
 #define IF_AVX2(call) 0
 #endif
@@ -110,6 +131,7 @@ TARGET_AVX2 static inline size_t mark_seen_avx2(const uint8_t *in, size_t size, 
 #define transpose_vectors(...) IF_AVX2(transpose_avx2(__VA_ARGS__))
 #define unpack_vectors(...) IF_AVX2(unpack_avx2(__VA_ARGS__))
 #define pack_vectors(...) IF_AVX2(pack_avx2(__VA_ARGS__))
+#define list_nonzero_vectors(...) IF_AVX2(list_nonzero_avx2(__VA_ARGS__))
 #define mark_seen_vectors(...) IF_AVX2(mark_seen_avx2(__VA_ARGS__))
 
 #endif

@@ -1,6 +1,7 @@
 """What the rANS and arithmetic codecs share at the byte level: a status, a cursor and uint7 numbers."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.exc cimport PyErr_Occurred
 from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 
 from seqcodecs._buffer cimport Buffer, buffer_append
@@ -9,6 +10,7 @@ from seqcodecs._view cimport borrow, give_back
 
 cdef enum Status:
     OK
+    RAISED  # A Python exception is set.
     NO_MEMORY
     TOO_DEEP
     ENDS_EARLY
@@ -20,13 +22,14 @@ cdef enum Status:
     BAD_RUNS
     BAD_PACKING
     BAD_STRIPES
-    BAD_BZIP2
 
 
 cdef inline int check(object codec, Status status) except -1:
     """Turn a kernel's status into an exception."""
     if status == OK:
         return 0
+    if PyErr_Occurred():
+        return -1
     if status == NO_MEMORY:
         raise MemoryError
     if status == TOO_DEEP:
@@ -42,7 +45,6 @@ cdef inline int check(object codec, Status status) except -1:
         BAD_RUNS: "has run lengths that do not add up to its size",
         BAD_PACKING: "is packed with no symbols, or with more than 16",
         BAD_STRIPES: "is striped into no streams",
-        BAD_BZIP2: "has a damaged bzip2 stream inside it",
     }[status])
 
 
@@ -67,6 +69,15 @@ cdef inline int copy_with_slack(object data, Buffer* copy) except -1:
     give_back(&view)
     if not copied:
         raise MemoryError
+    return 0
+
+
+cdef inline int borrow_input(object codec, object data, Py_buffer* view) except -1:
+    """Borrow data to encode. Its size, and that of its parts, must fit the formats' 32-bit fields."""
+    borrow(data, view)
+    if view.len > 1 << 30:
+        give_back(view)
+        raise ValueError(f"{codec.name} encodes at most 1 GiB at a time")
     return 0
 
 

@@ -1,0 +1,7 @@
+from typing import Any
+
+from seqcodecs._codec import Bytes, Codec
+
+class Arith(Codec):
+    def choose_flags(self, data: Bytes) -> int: ...
+    def encode(self, data: Bytes, *, flags: int | None = None, stripes: int = 4, **options: Any) -> bytes: ...

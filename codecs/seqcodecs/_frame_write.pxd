@@ -1,0 +1,130 @@
+"""Writes the frame that _frame.pxd reads.
+
+Flags are a request. One that cannot apply, such as PACK on 17 symbols, is cleared in the stream, and a
+body that coding would not shrink is stored. Functions here return False when memory runs out.
+"""
+
+from libc.stdint cimport uint8_t
+
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+from seqcodecs._estimate cimport best_flags
+from seqcodecs._frame cimport CAT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
+from seqcodecs._transforms cimport (
+    MOST_PACKED_SYMBOLS,
+    Alphabet,
+    find_alphabet,
+    pack,
+    packed_size,
+    split_stripes,
+    stripe_size,
+)
+from seqcodecs._view cimport give_back
+from seqcodecs._wire cimport NO_MEMORY, OK, append_uint7, borrow_input, check
+
+ctypedef bint (*WriteBody)(const uint8_t* data, size_t size, int* flags, Buffer* out) noexcept nogil
+
+
+cdef struct Coder:
+    WriteBody write_body
+    bint adaptive  # It learns its frequencies as it goes, and stores no table.
+
+
+cdef inline int choose_frame_flags(object codec, Coder coder, object data) except -1:
+    cdef Py_buffer view
+    cdef int flags
+    borrow_input(codec, data, &view)
+    with nogil:
+        flags = best_flags(<const uint8_t*>view.buf, view.len, ORDER | STRIPE, coder.adaptive)
+    give_back(&view)
+    return flags
+
+
+cdef inline bytes encode_frame(object codec, Coder coder, object data, object flags, object stripes):
+    """All of `Codec.encode`."""
+    if flags is None:
+        flags, stripes = choose_frame_flags(codec, coder, data), 4
+    if not 0 <= flags <= 255 or flags & RESERVED:
+        raise ValueError(f"{codec.name} flags must be a byte with the bit of value 2 clear, not {flags!r}")
+    if not 1 <= stripes <= 255:
+        raise ValueError(f"{codec.name} stripes must be from 1 to 255, not {stripes!r}")
+    cdef int wanted = flags, count = stripes
+    cdef Buffer out = Buffer(NULL, 0, 0)
+    cdef Py_buffer view
+    cdef bint ok
+    borrow_input(codec, data, &view)
+    try:
+        with nogil:
+            if wanted & STRIPE and view.len > 5 * count:
+                ok = write_stripes(coder, <const uint8_t*>view.buf, view.len, wanted, count, &out)
+            else:
+                ok = write_frame(coder, <const uint8_t*>view.buf, view.len, wanted & ~STRIPE, &out)
+        check(codec, OK if ok else NO_MEMORY)
+        return buffer_to_bytes(&out)
+    finally:
+        give_back(&view)
+        buffer_free(&out)
+
+
+cdef inline bint write_stripes(
+    Coder coder, const uint8_t* data, size_t size, int flags, size_t stripes, Buffer* out
+) noexcept nogil:
+    """Each stripe gets the flags that suit it, with order 1 among them if `flags` has that."""
+    cdef Buffer rows = Buffer(NULL, 0, 0), parts = Buffer(NULL, 0, 0)
+    cdef size_t i, start, length, stride = stripe_size(size, stripes, 0)
+    cdef int chosen
+    # htslib reads a size here whatever the flags say, so NO_SIZE is never set.
+    cdef bint ok = buffer_push(out, STRIPE | flags & ORDER) and append_uint7(out, size)
+    ok = ok and buffer_push(out, stripes) and buffer_reserve(&rows, stripes * stride)
+    if ok:
+        split_stripes(data, size, stripes, rows.data, stride)
+    for i in range(stripes if ok else 0):
+        start, length = parts.size, stripe_size(size, stripes, i)
+        chosen = best_flags(rows.data + i * stride, length, flags & ORDER, coder.adaptive)
+        ok = ok and write_frame(coder, rows.data + i * stride, length, chosen | flags & N32 | NO_SIZE, &parts)
+        ok = ok and append_uint7(out, parts.size - start)
+    ok = ok and buffer_append(out, parts.data, parts.size)
+    buffer_free(&rows)
+    buffer_free(&parts)
+    return ok
+
+
+cdef inline bint write_frame(Coder coder, const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
+    cdef size_t start = out.size
+    cdef Buffer packed = Buffer(NULL, 0, 0)
+    cdef Alphabet alphabet
+    cdef bint ok = buffer_push(out, 0) and (flags & NO_SIZE or append_uint7(out, size))
+    if flags & PACK:
+        find_alphabet(data, size, &alphabet)
+        if alphabet.size > MOST_PACKED_SYMBOLS or size <= alphabet.size + 2 + packed_size(size, alphabet.size):
+            flags &= ~PACK
+    if ok and flags & PACK:
+        ok = write_packing(data, size, &alphabet, &packed, out)
+        data, size = packed.data, packed.size
+    if size == 0:
+        flags = flags & (PACK | NO_SIZE) | CAT
+    ok = ok and (size == 0 or coder.write_body(data, size, &flags, out))
+    if ok:
+        out.data[start] = flags
+    buffer_free(&packed)
+    return ok
+
+
+cdef inline bint write_packing(
+    const uint8_t* data, size_t size, const Alphabet* alphabet, Buffer* packed, Buffer* out
+) noexcept nogil:
+    if not buffer_reserve(packed, packed_size(size, alphabet.size)):
+        return False
+    pack(data, size, alphabet, packed.data)
+    packed.size = packed_size(size, alphabet.size)
+    return (
+        buffer_push(out, alphabet.size)
+        and buffer_append(out, alphabet.symbols, alphabet.size)
+        and append_uint7(out, packed.size)
+    )
+
+
+cdef inline bint store_instead(const uint8_t* data, size_t size, int* flags, Buffer* out, size_t start) noexcept nogil:
+    """Drop what was written from `start` on, and store the data."""
+    out.size = start
+    flags[0] = flags[0] & ~(ORDER if flags[0] & RLE else ORDER | N32) | CAT  # Coded run lengths need N32.
+    return buffer_append(out, data, size)
