@@ -1,0 +1,40 @@
+"""How global assembly sees a read: alphabet indexes on either strand, and where it lies on the contigs."""
+
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memset
+
+from seqrecords._columns cimport Columns, seq_length, seq_of
+
+
+cdef struct Placement:
+    uint32_t position  # of the read's leftmost base
+    uint32_t reverse
+
+
+cdef struct Indexes:
+    # By strand and letter. A, C, G and T are 0 to 3, and only they and N may be complemented.
+    uint8_t of[2][256]
+    uint8_t n
+
+
+cdef inline int fill_indexes(Indexes* indexes, bytes alphabet) except -1:
+    cdef int index
+    indexes.n = alphabet.index(b"N")
+    memset(indexes.of, 255, sizeof(indexes.of))
+    for index in range(len(alphabet)):
+        indexes.of[0][<uint8_t>alphabet[index]] = index
+        indexes.of[1][<uint8_t>alphabet[index]] = 3 - index if index < 4 else index
+    return 0
+
+
+cdef inline void orient(
+    const Indexes* indexes, const Columns* reads, size_t row, bint reverse, uint8_t* out
+) noexcept nogil:
+    cdef const uint8_t* letters = seq_of(reads, row)
+    cdef size_t length = seq_length(reads, row), i
+    if reverse:
+        for i in range(length):
+            out[i] = indexes.of[1][letters[length - 1 - i]]
+    else:
+        for i in range(length):
+            out[i] = indexes.of[0][letters[i]]

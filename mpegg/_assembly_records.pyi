@@ -1,0 +1,5 @@
+from seqrecords._batch import RecordBatch
+
+def code_records(
+    batch: RecordBatch, alphabet: bytes, paired: bool, contigs: bytes, placements: bytes
+) -> dict[str, bytes]: ...

@@ -1,0 +1,3 @@
+from seqrecords._batch import RecordBatch
+
+def find_overlaps(batch: RecordBatch, alphabet: bytes, paired: bool) -> tuple[bytes, bytes]: ...

@@ -1,0 +1,300 @@
+"""Lays reads out on contigs, by their overlaps.
+
+A few k-mers of each read, its anchors, go into a hash table. A contig starts as one read and is scanned outwards:
+each of its k-mers finds the reads with that anchor, on either strand, and those that agree with the contig vote on
+its bases and lengthen it. Each anchor is tried a bounded number of times, so the time is linear.
+"""
+
+cimport cython
+from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memcpy, memset
+
+from mpegg._assembly_reads cimport Indexes, Placement, fill_indexes, orient
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport Columns, qual_of, seq_length
+
+from seqcodecs._errors import UnrepresentableError
+
+
+cdef enum:
+    K = 20
+    ANCHORS = 4  # for each read, evenly spread from end to end
+    MAX_REFUSALS = 24
+    FILTER_BITS = 4  # the filter has 2 ** FILTER_BITS bits for each bucket
+    MAX_REACH = 1 << 22  # of a contig, to either side of its first read
+    # A vote weighs the base's quality, up to this.
+    MAX_VOTE = 40
+    MAX_SUPPORT = 255
+    SURE = 20  # two bases of this weight that differ are hardly a sequencing error
+    MAX_SURE_MISMATCHES = 3
+    MAX_MATE_DISTANCE = 32767
+
+cdef uint64_t KMER_MASK = (<uint64_t>1 << 2 * K) - 1
+
+
+cdef struct Anchor:  # Number ANCHORS * row + i is the i-th of that row.
+    uint32_t next  # the number of the next one in its bucket, plus 1
+    uint32_t key  # hash bits, and in the lowest bit the strand on which the k-mer is the smaller
+
+
+cdef struct Kmer:
+    uint64_t forward, backward
+
+
+cdef inline void roll(Kmer* kmer, uint8_t base) noexcept nogil:
+    kmer.forward = (kmer.forward << 2 | base & 3) & KMER_MASK
+    kmer.backward = kmer.backward >> 2 | <uint64_t>(3 - (base & 3)) << 2 * (K - 1)
+
+
+cdef inline uint64_t hash_of(const Kmer* kmer) noexcept nogil:
+    """The same for both strands, but for the lowest bit."""
+    cdef uint64_t hash = min(kmer.forward, kmer.backward) * 0x9E3779B97F4A7C15ULL
+    return hash & ~<uint64_t>1 | (kmer.backward < kmer.forward)
+
+
+cdef inline size_t anchor_offset(size_t length, size_t number) noexcept nogil:
+    return (length - K) * (number % ANCHORS) // (ANCHORS - 1)
+
+
+cdef void* zeros(size_t count, size_t size) except NULL:
+    cdef void* memory = calloc(count + 1, size)
+    if memory == NULL:
+        raise MemoryError
+    return memory
+
+
+@cython.final
+cdef class Assembler:
+    cdef const Columns* reads
+    cdef Indexes indexes
+    # The anchors.
+    cdef int hash_shift
+    cdef uint8_t* filter  # a bit for each hash, small enough to stay in the cache
+    cdef uint32_t* buckets
+    cdef Anchor* anchors
+    cdef uint8_t* refusals
+    # The read in hand, on the contig's strand.
+    cdef uint8_t* bases
+    cdef uint8_t* votes
+    # The growing contig lies from `left` to `right` in these.
+    cdef uint8_t* consensus
+    cdef uint8_t* support  # the lead of the consensus base over the others
+    cdef int64_t left, right, room
+    # The result.
+    cdef Buffer contigs
+    cdef Placement* placements
+    cdef uint8_t* placed
+    cdef uint32_t* order  # the rows as they were placed
+    cdef size_t placed_count
+
+    def __cinit__(self, RecordBatch batch not None, bytes alphabet not None):
+        cdef size_t count = batch.c.count, longest = 0, row
+        self.reads = &batch.c
+        fill_indexes(&self.indexes, alphabet)
+        for row in range(count):
+            longest = max(longest, seq_length(self.reads, row))
+        bucket_bits = int(ANCHORS * count).bit_length() + 1
+        self.hash_shift = 64 - bucket_bits - FILTER_BITS
+        self.filter = <uint8_t*>zeros(1 << (bucket_bits + FILTER_BITS - 3), 1)
+        self.buckets = <uint32_t*>zeros(1 << bucket_bits, sizeof(uint32_t))
+        self.anchors = <Anchor*>zeros(ANCHORS * count, sizeof(Anchor))
+        self.refusals = <uint8_t*>zeros(ANCHORS * count, 1)
+        self.bases, self.votes = <uint8_t*>zeros(longest, 1), <uint8_t*>zeros(longest, 1)
+        self.room = 2 * min(self.reads.seqs.size, <size_t>MAX_REACH) + longest
+        self.consensus, self.support = <uint8_t*>zeros(self.room, 1), <uint8_t*>zeros(self.room, 1)
+        self.placements = <Placement*>zeros(count, sizeof(Placement))
+        self.placed, self.order = <uint8_t*>zeros(count, 1), <uint32_t*>zeros(count, sizeof(uint32_t))
+
+    def __dealloc__(self):
+        free(self.filter)
+        free(self.buckets)
+        free(self.anchors)
+        free(self.refusals)
+        free(self.bases)
+        free(self.votes)
+        free(self.consensus)
+        free(self.support)
+        free(self.placements)
+        free(self.placed)
+        free(self.order)
+        buffer_free(&self.contigs)
+
+    cdef bint add_anchors(self, size_t row) noexcept nogil:
+        """False means that the read is empty, or has a letter outside the alphabet."""
+        cdef size_t length = seq_length(self.reads, row), number, offset, i
+        cdef uint8_t highest = 0
+        cdef Kmer kmer = Kmer(0, 0)
+        orient(&self.indexes, self.reads, row, False, self.bases)
+        for i in range(length):
+            highest = max(highest, <uint8_t>(0 if self.bases[i] == self.indexes.n else self.bases[i]))
+        if length < K or highest > 3:
+            return length != 0 and highest != 255
+        for number in range(ANCHORS * row, ANCHORS * (row + 1)):
+            offset = anchor_offset(length, number)
+            for i in range(offset, offset + K):
+                roll(&kmer, self.bases[i])
+            self.add_anchor(number, hash_of(&kmer))
+        return True
+
+    cdef inline void add_anchor(self, size_t number, uint64_t hash) noexcept nogil:
+        cdef size_t bit = hash >> self.hash_shift
+        self.filter[bit >> 3] |= 1 << (bit & 7)
+        self.anchors[number] = Anchor(self.buckets[bit >> FILTER_BITS], <uint32_t>hash)
+        self.buckets[bit >> FILTER_BITS] = <uint32_t>number + 1
+
+    cdef void pick_up(self, size_t row, bint reverse) noexcept nogil:
+        cdef size_t length = seq_length(self.reads, row), i
+        cdef const uint8_t* qualities = qual_of(self.reads, row)
+        cdef uint8_t* bases = self.bases
+        cdef uint8_t* votes = self.votes
+        orient(&self.indexes, self.reads, row, reverse, bases)
+        if reverse:
+            for i in range(length):
+                votes[i] = qualities[length - 1 - i]
+        else:
+            memcpy(votes, qualities, length)
+        for i in range(length):
+            votes[i] = min(votes[i], <uint8_t>(MAX_VOTE - 1)) + 1 if bases[i] < 4 else 0
+
+    cdef bint agrees(self, int64_t start, int64_t length, int refusals) noexcept nogil:
+        """Whether the read in hand is cheaper as mismatches than as new bases, and is not from a mere repeat."""
+        cdef int64_t first = max(start, self.left), overlap = min(start + length, self.right) - first, i
+        cdef const uint8_t* bases = self.bases + (first - start)
+        cdef const uint8_t* votes = self.votes + (first - start)
+        cdef uint32_t mismatches = 0, sure = 0
+        cdef uint8_t differs
+        for i in range(overlap):
+            differs = bases[i] != self.consensus[first + i]
+            mismatches += differs
+            sure += differs & (min(votes[i], self.support[first + i]) >= SURE)
+        return 4 * mismatches <= overlap and sure <= MAX_SURE_MISMATCHES + overlap // 64 + refusals // 2
+
+    cdef void place(self, size_t row, int64_t start, bint reverse) noexcept nogil:
+        """Add the read in hand to the contig."""
+        cdef int64_t length = seq_length(self.reads, row), i
+        cdef uint8_t* consensus = self.consensus + start
+        cdef uint8_t* support = self.support + start
+        cdef const uint8_t* bases = self.bases
+        cdef const uint8_t* votes = self.votes
+        cdef int16_t lead
+        cdef uint8_t base, old
+        for i in range(length):
+            base, old = bases[i], consensus[i]
+            lead = support[i] + (votes[i] if base == old else -votes[i])
+            consensus[i] = base if lead <= 0 else old
+            support[i] = <uint8_t>min(<int16_t>(-lead if lead < 0 else lead), <int16_t>MAX_SUPPORT)
+        self.left, self.right = min(self.left, start), max(self.right, start + length)
+        self.placements[row] = Placement(<uint32_t>start, reverse)
+        self.placed[row] = True
+        self.order[self.placed_count] = <uint32_t>row
+        self.placed_count += 1
+
+    cdef bint try_anchor(self, size_t number, int64_t position, bint reverse) noexcept nogil:
+        """Place a read with its anchor at `position`, if it fits. True means that the anchor is done with."""
+        cdef size_t row = number // ANCHORS
+        cdef int64_t length = seq_length(self.reads, row), offset = anchor_offset(length, number)
+        cdef int64_t start = position - (length - K - offset if reverse else offset)
+        self.pick_up(row, reverse)
+        if start >= 0 and start + length <= self.room and self.agrees(start, length, self.refusals[number]):
+            self.place(row, start, reverse)
+            return True
+        self.refusals[number] += 1
+        return self.refusals[number] == MAX_REFUSALS
+
+    cdef inline void visit(self, const Kmer* kmer, int64_t position) noexcept nogil:
+        cdef uint64_t hash = hash_of(kmer)
+        cdef size_t bit = hash >> self.hash_shift, number
+        if not self.filter[bit >> 3] >> (bit & 7) & 1:
+            return
+        cdef uint32_t* link = self.buckets + (bit >> FILTER_BITS)
+        cdef uint32_t difference
+        while link[0]:
+            number = link[0] - 1
+            difference = self.anchors[number].key ^ <uint32_t>hash
+            if self.placed[number // ANCHORS] or (difference <= 1 and self.try_anchor(number, position, difference)):
+                link[0] = self.anchors[number].next
+            else:
+                link = &self.anchors[number].next
+
+    cdef int64_t scan_right(self, int64_t position) noexcept nogil:
+        """Visit the k-mers from `position` to the moving end, and return the first that is not there."""
+        cdef Kmer kmer = Kmer(0, 0)
+        cdef size_t placed_count = 0
+        cdef int64_t i
+        while position + K <= self.right:
+            if placed_count != self.placed_count:  # votes may have changed the bases
+                placed_count = self.placed_count
+                for i in range(position, position + K - 1):
+                    roll(&kmer, self.consensus[i])
+            roll(&kmer, self.consensus[position + K - 1])
+            self.visit(&kmer, position)
+            position += 1
+        return position
+
+    cdef int64_t scan_left(self, int64_t position) noexcept nogil:
+        cdef Kmer mirror = Kmer(0, 0), kmer
+        cdef size_t placed_count = 0
+        cdef int64_t i
+        while position >= self.left:
+            if placed_count != self.placed_count:
+                placed_count = self.placed_count
+                for i in range(position + K - 1, position, -1):
+                    roll(&mirror, ~self.consensus[i])
+            roll(&mirror, ~self.consensus[position])
+            kmer = Kmer(mirror.backward, mirror.forward)
+            self.visit(&kmer, position)
+            position -= 1
+        return position
+
+    cdef bint grow_contig(self, size_t seed) noexcept nogil:
+        """False means out of memory."""
+        cdef size_t first = self.placed_count, i
+        cdef int64_t start = (self.room - <int64_t>seq_length(self.reads, seed)) // 2
+        cdef int64_t rightwards = start, leftwards = start - 1
+        self.left = self.right = start
+        self.pick_up(seed, False)
+        self.place(seed, start, False)
+        while rightwards + K <= self.right or leftwards >= self.left:
+            rightwards = self.scan_right(rightwards)
+            leftwards = self.scan_left(leftwards)
+        for i in range(first, self.placed_count):
+            self.placements[self.order[i]].position += <uint32_t>(self.contigs.size - self.left)
+        memset(self.support + self.left, 0, self.right - self.left)
+        return buffer_append(&self.contigs, self.consensus + self.left, self.right - self.left)
+
+    cdef bint grow_contigs(self, bint paired) noexcept nogil:
+        """The mates of placed reads seed the next contigs, so that pairs end up close enough to share a record."""
+        cdef size_t followed = 0, fresh = 0, seed
+        while self.placed_count < self.reads.count:
+            if paired and followed < self.placed_count:
+                seed = self.order[followed] ^ 1
+                followed += 1
+                if self.placements[seed ^ 1].position + <size_t>MAX_MATE_DISTANCE < self.contigs.size:
+                    continue
+            else:
+                seed = fresh
+                fresh += 1
+            if not self.placed[seed] and not self.grow_contig(seed):
+                return False
+        return True
+
+
+def find_overlaps(RecordBatch batch not None, bytes alphabet not None, bint paired):
+    """The contigs, joined, as alphabet indexes; and a Placement for each row."""
+    if batch.c.seqs.size >> 31 or batch.c.count >> 28 or (paired and batch.c.count % 2):
+        raise ValueError("an assembly takes whole pairs, and fewer than 2**31 bases")
+    cdef Assembler assembler = Assembler(batch, alphabet)
+    cdef size_t row = batch.c.count
+    cdef bint done
+    with nogil:
+        while row and assembler.add_anchors(row - 1):
+            row -= 1
+        done = row == 0 and assembler.grow_contigs(paired)
+    if row:
+        raise UnrepresentableError(f"read {row:,} of an assembly is empty or has a letter outside its alphabet")
+    if not done:
+        raise MemoryError
+    placements = (<const char*>assembler.placements)[: batch.c.count * sizeof(Placement)]
+    return buffer_to_bytes(&assembler.contigs), placements
