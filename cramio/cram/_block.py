@@ -1,0 +1,97 @@
+"""Blocks (section 8)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from deflate import crc32
+
+from cramio.cram._cursor import Cursor, itf8
+from seqcodecs._codec import Bytes
+from seqcodecs._errors import ChecksumError, CorruptFileError, Error
+from seqcodecs._limits import limits
+from seqcodecs._registry import cram_method_name, for_cram_method
+
+Version = tuple[int, int]
+RAW = 0
+
+
+class ContentType(IntEnum):
+    """What a block holds (section 8.1)."""
+
+    FILE_HEADER = 0
+    COMPRESSION_HEADER = 1
+    SLICE_HEADER = 2
+    EXTERNAL_DATA = 4
+    CORE_DATA = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """A block as it is stored. `offset` is its place in the file that it was read from."""
+
+    method: int
+    content_type: int
+    content_id: int
+    raw_size: int
+    data: Bytes
+    offset: int | None = None
+
+    @classmethod
+    def _raw(cls, content_type: ContentType, data: Bytes, content_id: int = 0) -> Block:
+        return cls(RAW, content_type, content_id, len(data), data)
+
+    @classmethod
+    def _read(cls, cursor: Cursor, version: Version, expected: ContentType | None = None) -> Block:
+        start, offset = cursor.position, cursor.offset
+        try:
+            method, content_type, content_id = cursor.byte(), cursor.byte(), cursor.itf8()
+            size, raw_size = cursor.itf8(), cursor.itf8()
+            data = cursor.take(size)
+            check_crc32(cursor, start, version)
+            if raw_size < 0:
+                raise CorruptFileError(f"the raw size is {raw_size}")
+            if expected is not None and content_type != expected:
+                raise CorruptFileError(f"expected content type {expected.name}, found {content_type}")
+        except Error as error:
+            raise error.locate(place="block", offset=offset) from None
+        return cls(method, content_type, content_id, raw_size, data, offset)
+
+    def _write(self, out: bytearray) -> None:
+        start = len(out)
+        out += bytes((self.method, self.content_type))
+        out += itf8(self.content_id) + itf8(len(self.data)) + itf8(self.raw_size)
+        out += self.data
+        append_crc32(out, start)
+
+    @property
+    def codec(self) -> str:
+        """The name of the compression method."""
+        return cram_method_name(self.method)
+
+    def decompress(self) -> bytes:
+        if self.raw_size == 0:
+            return b""
+        try:
+            limits._check("block", self.raw_size, "bytes in a block")
+            raw = for_cram_method(self.method).decode(self.data, self.raw_size)
+            if len(raw) != self.raw_size:
+                raise CorruptFileError(f"{self.codec} gave {len(raw):,} bytes, not {self.raw_size:,}")
+        except Error as error:
+            raise error.locate(place=f"block {self.content_id}", offset=self.offset) from None
+        return bytes(raw)
+
+
+def check_crc32(cursor: Cursor, start: int, version: Version) -> None:
+    """Read the CRC32 of the bytes from `start` on. Version 2 has none."""
+    if version[0] < 3:
+        return
+    computed = crc32(cursor.data[start : cursor.position])
+    stored = cursor.uint32()
+    if stored != computed:
+        raise ChecksumError(f"the stored CRC32 is {stored:08x}, but the bytes give {computed:08x}")
+
+
+def append_crc32(out: bytearray, start: int) -> None:
+    out += crc32(memoryview(out)[start:]).to_bytes(4, "little")

@@ -1,0 +1,78 @@
+"""The compression header (section 8.4)."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cramio.cram._cursor import Cursor, itf8, sized
+from cramio.cram._encodings import Encoding
+from seqcodecs._errors import CorruptFileError
+
+_SWITCHES = ("RN", "AP", "RR")
+
+
+@dataclass(frozen=True, slots=True)
+class CompressionHeader:
+    """How the slices of one container are encoded. A tag's key is its name and type, such as "NMC"."""
+
+    read_names_included: bool
+    ap_delta: bool
+    reference_required: bool
+    substitution_matrix: bytes
+    tag_dictionary: tuple[tuple[str, ...], ...]
+    data_series: Mapping[str, Encoding]
+    tags: Mapping[str, Encoding]
+
+    @classmethod
+    def _read(cls, cursor: Cursor) -> CompressionHeader:
+        switches = dict.fromkeys(_SWITCHES, True)
+        matrix = b"\x1b" * 5
+        dictionary: tuple[tuple[str, ...], ...] = ()
+        entries = cursor.sized()
+        for _ in range(entries.count()):
+            key = _text(entries.take(2))
+            if key == "SM":
+                matrix = bytes(entries.take(5))
+            elif key == "TD":
+                dictionary = _split_dictionary(_text(entries.sized().data))
+            else:  # Writers of version 2 left further one-byte switches.
+                switches[key] = bool(entries.byte())
+        entries = cursor.sized()
+        series = {_text(entries.take(2)): Encoding._read(entries) for _ in range(entries.count())}
+        entries = cursor.sized()
+        tags = {
+            _text((entries.itf8() & 0xFFFFFF).to_bytes(3)): Encoding._read(entries)
+            for _ in range(entries.count())
+        }
+        return cls(switches["RN"], switches["AP"], switches["RR"], matrix, dictionary, series, tags)
+
+    def _write(self, out: bytearray) -> None:
+        entries = bytearray(itf8(len(_SWITCHES) + 2))
+        switches = (self.read_names_included, self.ap_delta, self.reference_required)
+        for key, value in zip(_SWITCHES, switches, strict=True):
+            entries += key.encode() + bytes((value,))
+        entries += b"SM" + self.substitution_matrix
+        entries += b"TD" + sized("".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1"))
+        out += sized(entries)
+        for encodings in (self.data_series, self.tags):
+            entries = bytearray(itf8(len(encodings)))
+            for key, encoding in encodings.items():
+                entries += itf8(tag_number(key)) if encodings is self.tags else key.encode()
+                encoding._write(entries)
+            out += sized(entries)
+
+
+def tag_number(key: str) -> int:
+    return int.from_bytes(key.encode("latin-1"))
+
+
+def _text(data: bytes | memoryview) -> str:
+    return str(data, "latin-1")
+
+
+def _split_dictionary(text: str) -> tuple[tuple[str, ...], ...]:
+    lines = text.removesuffix("\0").split("\0")
+    if any(len(line) % 3 for line in lines):
+        raise CorruptFileError("a line of the tag dictionary is not made of three-byte keys")
+    return tuple(tuple([line[at : at + 3] for at in range(0, len(line), 3)]) for line in lines)

@@ -1,0 +1,118 @@
+"""Containers (sections 7 and 9)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cramio.cram._block import Block, ContentType, Version, append_crc32, check_crc32
+from cramio.cram._compression_header import CompressionHeader
+from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._slice import UNMAPPED, Slice
+from seqcodecs._codec import Bytes
+from seqcodecs._errors import CorruptFileError, Error
+
+EOF_START = int.from_bytes(b"EOF")
+
+
+@dataclass(frozen=True, slots=True)
+class ContainerHeader:
+    """`length` and `landmarks` count from the end of this header. Some writers get `block_count` wrong."""
+
+    length: int
+    reference_sequence_id: int = 0
+    alignment_start: int = 0
+    alignment_span: int = 0
+    record_count: int = 0
+    record_counter: int = 0
+    base_count: int = 0
+    block_count: int = 1
+    landmarks: tuple[int, ...] = ()
+
+    @classmethod
+    def _read(cls, cursor: Cursor, version: Version) -> ContainerHeader:
+        start = cursor.position
+        header = cls(
+            length=cursor.int32(),
+            reference_sequence_id=cursor.itf8(),
+            alignment_start=cursor.itf8(),
+            alignment_span=cursor.itf8(),
+            record_count=cursor.itf8(),
+            record_counter=cursor.ltf8() if version[0] >= 3 else cursor.itf8(),
+            base_count=cursor.ltf8(),
+            block_count=cursor.itf8(),
+            landmarks=cursor.itf8_array(),
+        )
+        check_crc32(cursor, start, version)
+        if header.length < 0 or header.record_count < 0:
+            raise CorruptFileError(f"it has {header.record_count} records in {header.length} bytes")
+        return header
+
+    def _write(self, out: bytearray) -> None:
+        start = len(out)
+        out += self.length.to_bytes(4, "little")
+        out += itf8(self.reference_sequence_id) + itf8(self.alignment_start) + itf8(self.alignment_span)
+        out += itf8(self.record_count) + ltf8(self.record_counter) + ltf8(self.base_count)
+        out += itf8(self.block_count) + itf8_array(self.landmarks)
+        append_crc32(out, start)
+
+    @property
+    def is_eof(self) -> bool:
+        return (self.reference_sequence_id, self.alignment_start, self.record_count) == (UNMAPPED, EOF_START, 0)
+
+
+@dataclass(frozen=True, slots=True)
+class Container:
+    """A data container as it is stored: its header at `offset`, and its `body` at `body_offset`."""
+
+    header: ContainerHeader
+    version: Version
+    offset: int
+    body_offset: int
+    body: Bytes
+
+    def compression_header(self) -> CompressionHeader:
+        try:
+            block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
+            return CompressionHeader._read(Cursor(block.decompress()))
+        except Error as error:
+            raise error.locate(place="compression header", offset=self.body_offset) from None
+
+    def slices(self) -> Iterator[Slice]:
+        """Each slice, with every block's CRC32 checked."""
+        records = 0
+        for index in range(len(self.header.landmarks)):
+            slice_ = self._slice(index)
+            records += slice_.header.record_count
+            yield slice_
+        self._check_record_count(records)
+
+    def _slice(self, index: int) -> Slice:
+        start, *following = self.header.landmarks[index : index + 2]
+        cursor = self._at(start)
+        slice_ = Slice._read(cursor, self.version)
+        if following and cursor.position > following[0]:
+            raise CorruptFileError("its slices overlap", place="container", offset=self.offset)
+        return slice_
+
+    def _check_record_count(self, records: int) -> None:
+        if records != self.header.record_count:
+            raise CorruptFileError(
+                f"its header counts {self.header.record_count:,} records, and its slices {records:,}",
+                place="container",
+                offset=self.offset,
+            )
+
+    def _at(self, landmark: int) -> Cursor:
+        if not 0 <= landmark <= len(self.body):
+            raise CorruptFileError(f"landmark {landmark} is outside it", place="container", offset=self.offset)
+        cursor = Cursor(self.body, self.body_offset)
+        cursor.position = landmark
+        return cursor
+
+
+def eof_container() -> bytearray:
+    body, out = bytearray(), bytearray()
+    Block._raw(ContentType.COMPRESSION_HEADER, b"\1\0" * 3)._write(body)
+    ContainerHeader(len(body), UNMAPPED, EOF_START)._write(out)
+    return out + body

@@ -1,0 +1,443 @@
+"""Decodes the records of a slice into columns (section 10)."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.string cimport memchr, memcpy, memset
+
+from cramio.cram._features cimport (
+    FeatureDecoder,
+    MappedRead,
+    copy_bases,
+    decode_features,
+    set_substitutions,
+)
+from cramio.cram._links cimport link_mates, name_the_nameless
+from cramio.cram._mates cimport (
+    CF_NO_MD,
+    CF_NO_NM,
+    DETACHED,
+    MATE_DOWNSTREAM,
+    MF_REVERSE,
+    MF_UNMAPPED,
+    QUALITY_ARRAY,
+    UNKNOWN_BASES,
+)
+from cramio.cram._series cimport (
+    BAD_CODE,
+    BAD_VALUE,
+    EXHAUSTED,
+    NO_REFERENCE,
+    OUT_OF_MEMORY,
+    OVER_RECORD_LIMIT,
+    OVER_SLICE_LIMIT,
+    SKIPPED,
+    UNDECLARED,
+    Series,
+    SeriesSet,
+    Shared,
+    fail,
+    next_array,
+    next_bytes,
+    next_integer,
+    reject,
+    spend,
+)
+from cramio.cram._window cimport Reference, ReferenceWindows, select_contig
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport (
+    MATE_REVERSE,
+    MATE_UNMAPPED,
+    NO_QUALITY,
+    PAIRED,
+    UNMAPPED,
+    Columns,
+    end_row,
+    reserve_rows,
+)
+from seqrecords._tags cimport fixed_size, store_integer, value_size
+
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+
+
+cdef enum:
+    MULTIPLE_REFERENCES = -2
+    NO_RG = 0x100  # beside CF_NO_MD and CF_NO_NM, whose byte it must stay clear of
+
+cdef enum TagUse:
+    KEEP
+    DROP
+    SUPPRESSES  # the cF tag
+
+
+cdef struct Tag:
+    Series* series
+    uint8_t key[4]
+    size_t fixed_size
+    TagUse use
+
+
+cdef struct TagLine:
+    Tag* tags
+    size_t count
+    int stored  # Which of MD, NM and RG must not be generated.
+
+
+cdef struct ReadGroup:
+    const uint8_t* tag
+    size_t size
+
+
+cdef struct Decoder:
+    Series* BF
+    Series* CF
+    Series* RI
+    Series* RL
+    Series* AP
+    Series* RG
+    Series* RN
+    Series* MF
+    Series* NS
+    Series* NP
+    Series* TS
+    Series* NF
+    Series* TL
+    Series* MQ
+    FeatureDecoder features
+    Shared* shared
+    Columns* c
+    Reference* reference
+    TagLine* tag_lines
+    ReadGroup* read_groups
+    int32_t* mates  # The row of each record's downstream mate, or 0.
+    int32_t record_count
+    int32_t tag_line_count
+    int32_t read_group_count
+    int32_t contig_count
+    int32_t ref_id
+    int64_t position
+    bint ap_delta
+    bint names_included
+    bint wants_bases
+    int unwanted  # Which of MD, NM and RG were not asked for.
+
+
+cdef class SliceDecoder:
+    """Decodes one slice, once. `plan` says which series to read; `windows` is None without a reference."""
+
+    cdef Decoder d
+    cdef SeriesSet series
+    cdef ReferenceWindows windows
+    cdef object plan, header, read_groups
+
+    def __cinit__(self, plan, header, SeriesSet series not None, ReferenceWindows windows, tuple read_groups):
+        compression = plan.compression_header
+        self.plan, self.header, self.series, self.windows = plan, header, series, windows
+        self.d.shared = self.d.features.shared = &series.shared
+        self.d.reference = NULL if windows is None else &windows.reference
+        self.d.record_count = header.record_count
+        self.d.ref_id = header.reference_sequence_id
+        self.d.position = header.alignment_start
+        self.d.ap_delta = compression.ap_delta
+        self.d.names_included = compression.read_names_included
+        self.d.wants_bases = plan.wants_bases
+        self.d.unwanted = generated_tags([tag for tag in ("MD", "NM", "RG") if not plan.selection.has_tag(tag)])
+        self.d.mates = <int32_t*>series.allocate(4 * header.record_count)
+        set_substitutions(&self.d.features, compression.substitution_matrix)
+        self._open_series()
+        self._open_tags(compression.tag_dictionary if "TL" in plan.series else ((),))
+        self._list_read_groups(read_groups)
+
+    def __dealloc__(self):
+        buffer_free(&self.d.features.edits.md)
+
+    def decode(self, RecordBatch batch not None, bytes name_prefix not None):
+        """Fill the empty `batch`. Records that have no name get `name_prefix` and a number."""
+        cdef Decoder* d = &self.d
+        cdef const uint8_t* prefix = name_prefix
+        cdef size_t prefix_size = len(name_prefix)
+        cdef int64_t counter = self.header.record_counter
+        d.c = &batch.c
+        d.features.cigars = &batch.c.cigars
+        d.contig_count = len(batch.header.references)
+        self._reserve()
+        with nogil:
+            while d.c.count < <size_t>d.record_count and decode_record(d):
+                end_row(d.c)
+            if not d.shared.fault and not link_mates(d.c, d.mates):
+                reject(d.NF, BAD_CODE, 0)
+            if not d.shared.fault and d.RN.kind != SKIPPED:
+                name_the_nameless(d.c, d.mates, prefix, prefix_size, counter, d.shared)
+        if d.shared.fault:
+            raise self._error()
+
+    cdef _reserve(self):
+        """Room that the blocks justify; growing later would copy."""
+        cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
+        cdef Columns* c = self.d.c
+        if not (
+            reserve_rows(c, self.d.record_count)
+            and buffer_reserve(&c.seqs, qualities)
+            and buffer_reserve(&c.quals, qualities)
+            and buffer_reserve(&c.names, self.d.RN.stream.end - self.d.RN.stream.at)
+        ):
+            raise MemoryError
+
+    cdef Series* _open(self, str name) except NULL:
+        if name in self.plan.series:
+            return self.series.open(name, self.plan.series[name])
+        return self.series.skip(name, -1 if name in ("RI", "RG", "NS") else 0)
+
+    cdef _open_series(self):
+        cdef Decoder* d = &self.d
+        cdef FeatureDecoder* f = &d.features
+        d.BF, d.CF, d.RI, d.RL = self._open("BF"), self._open("CF"), self._open("RI"), self._open("RL")
+        d.AP, d.RG, d.RN, d.MF = self._open("AP"), self._open("RG"), self._open("RN"), self._open("MF")
+        d.NS, d.NP, d.TS, d.NF = self._open("NS"), self._open("NP"), self._open("TS"), self._open("NF")
+        d.TL, d.MQ = self._open("TL"), self._open("MQ")
+        f.FN, f.FC, f.FP, f.BA = self._open("FN"), self._open("FC"), self._open("FP"), self._open("BA")
+        f.BB, f.BS, f.DL, f.HC = self._open("BB"), self._open("BS"), self._open("DL"), self._open("HC")
+        f.IN, f.PD, f.QQ, f.QS = self._open("IN"), self._open("PD"), self._open("QQ"), self._open("QS")
+        f.RS, f.SC = self._open("RS"), self._open("SC")
+
+    cdef _open_tags(self, dictionary):
+        cdef dict opened = {}
+        cdef TagLine* line = <TagLine*>self.series.allocate(sizeof(TagLine) * len(dictionary))
+        cdef Tag* tag = <Tag*>self.series.allocate(sizeof(Tag) * sum(map(len, dictionary)))
+        cdef bytes key_bytes
+        self.d.tag_lines, self.d.tag_line_count = line, len(dictionary)
+        for keys in dictionary:
+            line.tags = tag
+            line.stored = generated_tags([key[:2] for key in keys])
+            for key in keys:
+                if key not in self.plan.series:
+                    continue
+                if key in opened:
+                    tag[0] = (<Tag*><size_t>opened[key])[0]
+                else:
+                    key_bytes = key.encode("latin-1")
+                    memcpy(tag.key, <const char*>key_bytes, 4)
+                    tag.series = self._open(key)
+                    tag.fixed_size = fixed_size(tag.key[2])
+                    tag.use = SUPPRESSES if key == "cFC" else KEEP if self.plan.selection.has_tag(key[:2]) else DROP
+                    opened[key] = <size_t>tag
+                tag += 1
+            line.count = tag - line.tags
+            line += 1
+
+    cdef _list_read_groups(self, tuple tags):
+        cdef bytes tag
+        cdef Py_ssize_t index
+        self.read_groups = tags
+        self.d.read_groups = <ReadGroup*>self.series.allocate(sizeof(ReadGroup) * len(tags))
+        self.d.read_group_count = len(tags)
+        for index, tag in enumerate(tags):
+            self.d.read_groups[index] = ReadGroup(tag=tag, size=len(tag))
+
+    cdef _error(self):
+        cdef Shared* shared = self.d.shared
+        if shared.fault == OUT_OF_MEMORY:
+            return MemoryError()
+        if shared.fault == NO_REFERENCE:
+            return self.windows.error
+        if shared.fault == OVER_SLICE_LIMIT:
+            return limits._exceeded("slice", "the bytes that a slice decodes to")
+        place = f"record {self.d.c.count + 1}" if self.d.c.count < <size_t>self.d.record_count else None
+        if shared.fault == OVER_RECORD_LIMIT:
+            return limits._exceeded("record", f"{shared.faulty_value:,} bytes in a record").locate(place=place)
+        name = self.series.names[shared.faulty_series]
+        causes = {
+            EXHAUSTED: "runs out of data",
+            UNDECLARED: "is needed, and has no encoding of its type",
+            BAD_CODE: "holds a malformed value",
+            BAD_VALUE: f"gives {shared.faulty_value}, which is out of range",
+        }
+        return CorruptFileError(f"data series {name} {causes[shared.fault]}", place=place)
+
+
+cdef int generated_tags(list names):
+    return CF_NO_MD * ("MD" in names) | CF_NO_NM * ("NM" in names) | NO_RG * ("RG" in names)
+
+
+cdef bint decode_record(Decoder* d) noexcept nogil:
+    cdef Columns* c = d.c
+    cdef size_t row = c.count
+    cdef int32_t flag = next_integer(d.BF), cram_flags = next_integer(d.CF)
+    if not 0 <= flag < 0x1000:
+        return reject(d.BF, BAD_VALUE, flag)
+    c.flag[row] = flag
+    c.ref_id[row] = next_contig(d, d.RI) if d.ref_id == MULTIPLE_REFERENCES else d.ref_id
+    cdef int64_t length = next_integer(d.RL)
+    if not 0 <= length <= d.shared.record_limit:
+        return reject(d.RL, BAD_VALUE if length < 0 else OVER_RECORD_LIMIT, length)
+    d.position = next_integer(d.AP) + (d.position if d.ap_delta else 0)
+    if d.position < 0 and c.ref_id[row] >= 0 and d.AP.kind != SKIPPED:
+        return reject(d.AP, BAD_VALUE, d.position)
+    c.pos[row] = max(d.position, 0) - 1
+    cdef int32_t read_group = next_integer(d.RG)
+    if not -1 <= read_group < d.read_group_count:
+        return reject(d.RG, BAD_VALUE, read_group)
+    cdef int suppressed = d.unwanted
+    if not (
+        (not d.names_included or decode_name(d))
+        and decode_mate(d, row, cram_flags)
+        and decode_tags(d, &suppressed)
+        and decode_read(d, row, cram_flags, length, suppressed)
+    ):
+        return False
+    cdef const ReadGroup* group
+    if read_group >= 0 and not suppressed & NO_RG:
+        group = &d.read_groups[read_group]
+        append(d, &c.tags, group.tag, group.size)
+    return not d.shared.fault
+
+
+cdef inline int32_t next_contig(Decoder* d, Series* series) noexcept nogil:
+    cdef int32_t ref_id = next_integer(series)
+    if -1 <= ref_id < d.contig_count:
+        return ref_id
+    reject(series, BAD_VALUE, ref_id)
+    return -1
+
+
+cdef inline bint append(Decoder* d, Buffer* column, const uint8_t* data, size_t size) noexcept nogil:
+    return spend(d.shared, size) and (buffer_append(column, data, size) or fail(d.shared, OUT_OF_MEMORY))
+
+
+cdef inline bint decode_name(Decoder* d) noexcept nogil:
+    cdef size_t size = 0
+    cdef const uint8_t* name = next_array(d.RN, &size)
+    if name == NULL:
+        return False
+    if size and name[size - 1] == 0:
+        size -= 1
+    if (d.RN.stop_byte or d.RN.values != NULL) and memchr(name, 0, size) != NULL:
+        return reject(d.RN, BAD_CODE, 0)
+    return append(d, &d.c.names, name, size)
+
+
+cdef inline bint decode_mate(Decoder* d, size_t row, int32_t cram_flags) noexcept nogil:
+    cdef Columns* c = d.c
+    cdef int32_t mate_flags, skipped
+    cdef uint16_t flag = c.flag[row]
+    c.next_ref_id[row] = c.next_pos[row] = -1
+    c.tlen[row] = 0
+    if cram_flags & DETACHED:
+        mate_flags = next_integer(d.MF)
+        flag |= (PAIRED | MATE_REVERSE) * (mate_flags & MF_REVERSE != 0)
+        flag |= MATE_UNMAPPED * (mate_flags & MF_UNMAPPED != 0)
+        if not d.names_included and not decode_name(d):
+            return False
+        c.flag[row] = flag
+        c.next_ref_id[row] = next_contig(d, d.NS)
+        if not flag & PAIRED:
+            c.next_ref_id[row] = -1
+        c.next_pos[row] = <int64_t>max(next_integer(d.NP), 0) - 1
+        c.tlen[row] = next_integer(d.TS)
+    elif cram_flags & MATE_DOWNSTREAM and d.NF.kind != SKIPPED:
+        skipped = next_integer(d.NF)
+        if not 0 <= skipped < d.record_count - <int64_t>row - 1:
+            return reject(d.NF, BAD_VALUE, skipped)
+        d.mates[row] = row + skipped + 1
+    return True
+
+
+cdef inline bint decode_tags(Decoder* d, int* suppressed) noexcept nogil:
+    cdef int32_t number = next_integer(d.TL)
+    if not 0 <= number < d.tag_line_count:
+        return reject(d.TL, BAD_VALUE, number)
+    cdef const TagLine* line = &d.tag_lines[number]
+    cdef Buffer* tags = &d.c.tags
+    cdef const Tag* tag
+    cdef const uint8_t* value
+    cdef uint8_t* target
+    cdef size_t size = 0, index
+    suppressed[0] |= line.stored
+    for index in range(line.count):
+        tag = &line.tags[index]
+        value = next_array(tag.series, &size)
+        if value == NULL or not spend(d.shared, size + 4):
+            return False
+        if not buffer_reserve(tags, size + 4):
+            return fail(d.shared, OUT_OF_MEMORY)
+        target = tags.data + tags.size
+        memcpy(target, tag.key, 4)
+        if size == 1:
+            target[3] = value[0]
+        else:
+            memcpy(target + 3, value, size)
+        if tag.key[2] in b"ZH" and (size == 0 or value[size - 1]):  # The NUL served as the stop byte.
+            target[3 + size] = 0
+            size += 1
+        if size == 0 or size != (tag.fixed_size or value_size(tag.key[2], target + 3, size)):
+            return reject(tag.series, BAD_CODE, 0)
+        if tag.use == KEEP:
+            tags.size += 3 + size
+        elif tag.use == SUPPRESSES:
+            suppressed[0] |= value[0]
+    return True
+
+
+cdef inline bint decode_read(
+    Decoder* d, size_t row, int32_t cram_flags, int64_t length, int suppressed
+) noexcept nogil:
+    """Bases, CIGAR, mapping quality and qualities, with MD and NM if they are to be generated."""
+    cdef Columns* c = d.c
+    cdef const uint8_t* values
+    cdef MappedRead read = MappedRead(
+        position=c.pos[row], length=length, bases=NULL, qualities=NULL,
+        has_quality_array=cram_flags & QUALITY_ARRAY, reference=NULL, wants_edits=False,
+    )
+    if d.wants_bases and not cram_flags & UNKNOWN_BASES:
+        if not spend(d.shared, 2 * length):
+            return False
+        if not (buffer_reserve(&c.seqs, length) and buffer_reserve(&c.quals, length)):
+            return fail(d.shared, OUT_OF_MEMORY)
+        read.bases, read.qualities = c.seqs.data + c.seqs.size, c.quals.data + c.quals.size
+        c.seqs.size = c.quals.size = c.seqs.size + length
+        if not read.has_quality_array:
+            memset(read.qualities, NO_QUALITY, length)
+    c.mapq[row] = 0
+    if not c.flag[row] & UNMAPPED:
+        if not decode_mapped_read(d, row, &read, suppressed):
+            return False
+    elif not decode_array(d.features.BA, length, &values):
+        return False
+    elif read.bases != NULL and values != NULL:
+        copy_bases(read.bases, values, length)
+    elif read.bases != NULL:
+        memset(read.bases, c"N", length)
+    if read.has_quality_array and not decode_array(d.features.QS, length, &values):
+        return False
+    if read.bases != NULL and length:
+        if read.has_quality_array and values != NULL and values[0] != NO_QUALITY:
+            memcpy(read.qualities, values, length)
+        elif read.has_quality_array or read.qualities[0] == NO_QUALITY:
+            memset(read.qualities, NO_QUALITY, length)
+    return True
+
+
+cdef inline bint decode_array(Series* series, size_t length, const uint8_t** values) noexcept nogil:
+    """One byte for each base. `values` is NULL if the series is skipped."""
+    values[0] = NULL if series.kind == SKIPPED else next_bytes(series, length)
+    return values[0] != NULL or series.kind == SKIPPED
+
+
+cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, int suppressed) noexcept nogil:
+    cdef Columns* c = d.c
+    cdef uint8_t nm[8]
+    if d.reference != NULL and read.bases != NULL and c.ref_id[row] >= 0:
+        if not select_contig(d.reference, c.ref_id[row], read.position):
+            return fail(d.shared, NO_REFERENCE)
+        read.reference = d.reference
+        read.wants_edits = ~suppressed & (CF_NO_MD | CF_NO_NM) != 0
+    if d.features.FN.kind != SKIPPED and not decode_features(&d.features, read):
+        return False
+    c.mapq[row] = <uint8_t>next_integer(d.MQ)
+    if read.wants_edits and not suppressed & CF_NO_MD:
+        append(d, &c.tags, b"MDZ", 3)
+        append(d, &c.tags, d.features.edits.md.data, d.features.edits.md.size)
+    if read.wants_edits and not suppressed & CF_NO_NM:
+        memcpy(nm, b"NM", 2)
+        append(d, &c.tags, nm, 2 + store_integer(nm + 2, d.features.edits.nm))
+    return True

@@ -1,0 +1,102 @@
+"""Encodings (section 13): how the values of a data series lie in blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from cramio.cram._cursor import Cursor, itf8, itf8_array, sized
+from seqcodecs._errors import CorruptFileError, UnsupportedCodecError
+from seqcodecs._limits import limits
+
+CORE = None  # stands for the core block among content ids
+
+
+class EncodingId(IntEnum):
+    NULL = 0
+    EXTERNAL = 1
+    GOLOMB = 2
+    HUFFMAN = 3
+    BYTE_ARRAY_LEN = 4
+    BYTE_ARRAY_STOP = 5
+    BETA = 6
+    SUBEXP = 7
+    GOLOMB_RICE = 8
+    GAMMA = 9
+
+
+_BIT_CODES = (EncodingId.GOLOMB, EncodingId.BETA, EncodingId.SUBEXP, EncodingId.GOLOMB_RICE)
+
+
+@dataclass(frozen=True, slots=True)
+class Encoding:
+    """An encoding and its parameters. Those that its kind does not have keep their defaults."""
+
+    id: EncodingId
+    content_id: int = 0  # EXTERNAL, BYTE_ARRAY_STOP
+    stop_byte: int = 0  # BYTE_ARRAY_STOP
+    parts: tuple[Encoding, ...] = ()  # BYTE_ARRAY_LEN: of the lengths, of the values
+    alphabet: tuple[int, ...] = ()  # HUFFMAN
+    bit_lengths: tuple[int, ...] = ()  # HUFFMAN
+    offset: int = 0  # BETA, SUBEXP, GAMMA, GOLOMB, GOLOMB_RICE
+    parameter: int = 0  # BETA's length, SUBEXP's k, GOLOMB's M, GOLOMB_RICE's log2(M)
+
+    @classmethod
+    def _constant(cls, value: int) -> Encoding:
+        return cls(EncodingId.HUFFMAN, alphabet=(value,), bit_lengths=(0,))
+
+    @classmethod
+    def _read(cls, cursor: Cursor, depth: int = 0) -> Encoding:
+        limits._check("nesting", depth, "encodings inside one another")
+        number, fields = cursor.itf8(), cursor.sized()
+        if not 0 <= number < len(EncodingId):
+            raise UnsupportedCodecError(
+                f"encoding {number} is unknown", remedy="Convert the file to CRAM 3.1 with its own writer."
+            )
+        kind = EncodingId(number)
+        match kind:
+            case EncodingId.NULL:
+                return cls(kind)
+            case EncodingId.EXTERNAL:
+                return cls(kind, content_id=fields.itf8())
+            case EncodingId.BYTE_ARRAY_STOP:
+                return cls(kind, stop_byte=fields.byte(), content_id=fields.itf8())
+            case EncodingId.BYTE_ARRAY_LEN:
+                return cls(kind, parts=(cls._read(fields, depth + 1), cls._read(fields, depth + 1)))
+            case EncodingId.HUFFMAN:
+                alphabet, bit_lengths = fields.itf8_array(), fields.itf8_array()
+                if len(alphabet) != len(bit_lengths):
+                    raise CorruptFileError(f"HUFFMAN has {len(alphabet)} symbols, {len(bit_lengths)} lengths")
+                return cls(kind, alphabet=alphabet, bit_lengths=bit_lengths)
+            case EncodingId.GAMMA:
+                return cls(kind, offset=fields.itf8())
+        return cls(kind, offset=fields.itf8(), parameter=fields.itf8())
+
+    def _write(self, out: bytearray) -> None:
+        fields = bytearray()
+        match self.id:
+            case EncodingId.EXTERNAL:
+                fields += itf8(self.content_id)
+            case EncodingId.BYTE_ARRAY_STOP:
+                fields += bytes((self.stop_byte,)) + itf8(self.content_id)
+            case EncodingId.BYTE_ARRAY_LEN:
+                for part in self.parts:
+                    part._write(fields)
+            case EncodingId.HUFFMAN:
+                fields += itf8_array(self.alphabet) + itf8_array(self.bit_lengths)
+            case EncodingId.GAMMA:
+                fields += itf8(self.offset)
+            case kind if kind in _BIT_CODES:
+                fields += itf8(self.offset) + itf8(self.parameter)
+        out += itf8(self.id) + sized(fields)
+
+    def _blocks(self) -> list[int | None]:
+        """The content id of each block that this reads, once for each use."""
+        match self.id:
+            case EncodingId.EXTERNAL | EncodingId.BYTE_ARRAY_STOP:
+                return [self.content_id]
+            case EncodingId.BYTE_ARRAY_LEN:
+                return [block for part in self.parts for block in part._blocks()]
+            case EncodingId.NULL | EncodingId.HUFFMAN if not any(self.bit_lengths):
+                return []
+        return [CORE]

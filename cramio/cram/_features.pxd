@@ -1,0 +1,42 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from cramio.cram._edits cimport Edits
+from cramio.cram._series cimport Series, Shared
+from cramio.cram._window cimport Reference
+from seqcodecs._buffer cimport Buffer
+
+
+cdef struct FeatureDecoder:
+    Series* FN
+    Series* FC
+    Series* FP
+    Series* BA
+    Series* BB
+    Series* BS
+    Series* DL
+    Series* HC
+    Series* IN
+    Series* PD
+    Series* QQ
+    Series* QS
+    Series* RS
+    Series* SC
+    Shared* shared
+    Buffer* cigars
+    uint8_t substitutions[256][4]  # By reference base and code.
+    Edits edits
+
+
+cdef struct MappedRead:
+    int64_t position
+    int64_t length
+    uint8_t* bases  # Room for `length` and SLACK, or NULL if neither bases nor qualities are wanted.
+    uint8_t* qualities
+    bint has_quality_array
+    Reference* reference  # NULL without one.
+    bint wants_edits
+
+
+cdef void set_substitutions(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil
+cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* read) noexcept nogil
+cdef void copy_bases(uint8_t* target, const uint8_t* source, size_t size) noexcept nogil

@@ -1,0 +1,173 @@
+"""The file structure (sections 5 and 6): a definition, the header container, data containers, EOF."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from cramio.cram._block import Block, ContentType, Version
+from cramio.cram._container import Container, ContainerHeader
+from cramio.cram._cursor import Cursor, OverrunError
+from seqcodecs._errors import (
+    CorruptFileError,
+    Error,
+    FileWarning,
+    TruncatedFileError,
+    UnsupportedFormatError,
+    UnsupportedVersionError,
+    printable,
+)
+from seqcodecs._limits import limits
+from seqcodecs._registry import CRAM_METHODS, get
+from seqrecords._source import Source
+
+MAGIC = b"CRAM"
+READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
+_DEFINITION_SIZE = 26
+_EOF_SIZES = {2: 30, 3: 38}
+_MAX_LANDMARK_BYTES = 1 << 20
+# Old 2.1 writers give the header container a length that is a few bytes short of its block.
+_HEADER_OVERHANG = 8
+
+
+@dataclass(frozen=True, slots=True)
+class FileDefinition:
+    """The 26 bytes that open a CRAM file."""
+
+    version: Version
+    file_id: bytes = b""
+
+    @classmethod
+    def _read(cls, cursor: Cursor) -> FileDefinition:
+        magic, version = bytes(cursor.take(4)), (cursor.byte(), cursor.byte())
+        if magic != MAGIC:
+            raise UnsupportedFormatError(
+                f"expected the magic number {MAGIC!r}, found {magic!r}", remedy="This is not a CRAM file.", offset=0
+            )
+        if version not in READABLE_VERSIONS:
+            raise UnsupportedVersionError(
+                f"CRAM version {version[0]}.{version[1]} is not one of 2.0, 2.1, 3.0 and 3.1",
+                remedy="Convert it to CRAM 3.1 with the program that wrote it.",
+                offset=4,
+            )
+        return cls(version, bytes(cursor.take(20)).rstrip(b"\0"))
+
+    def _write(self, out: bytearray) -> None:
+        out += MAGIC + bytes(self.version) + self.file_id[:20].ljust(20, b"\0")
+
+
+class CramFile:
+    """Finds the containers of a source, and decodes none of their records."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self.eof_missing = False
+        head = source.read_exactly(0, _DEFINITION_SIZE, "file definition")
+        self.definition = FileDefinition._read(Cursor(head))
+        self.version = self.definition.version
+        try:
+            self.header_text, self.first_offset = self._read_header_container()
+        except Error as error:
+            raise error.locate(place="header container", offset=_DEFINITION_SIZE) from None
+
+    def headers(self, start: int | None = None, stop: int | None = None) -> Iterator[tuple[ContainerHeader, int, int]]:
+        """The header, offset and body offset of each container, EOF containers included."""
+        offset = self.first_offset if start is None else start
+        header = None
+        while stop is None or offset < stop:
+            if not self.source.read_at(offset, 1):
+                if header is None or not header.is_eof:
+                    self._warn_of_missing_eof()
+                return
+            header, body_offset = self.header_at(offset)
+            yield header, offset, body_offset
+            offset = body_offset + header.length
+
+    def containers(self, start: int | None = None, stop: int | None = None) -> Iterator[Container]:
+        """The containers that have slices. The others are checked and passed over."""
+        for header, offset, body_offset in self.headers(start, stop):
+            container = self.load(header, offset, body_offset)
+            if header.landmarks:
+                yield container
+                continue
+            container._check_record_count(0)
+            if header.length:
+                Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
+
+    def load(self, header: ContainerHeader, offset: int, body_offset: int) -> Container:
+        try:
+            self._check_extent(header, body_offset)
+            limits._check("slice", header.length, "bytes in a container")
+        except Error as error:
+            raise error.locate(place="container", offset=offset) from None
+        body = self.source.read_exactly(body_offset, header.length, "container")
+        return Container(header, self.version, offset, body_offset, body)
+
+    def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
+        size = 128
+        while True:
+            cursor = Cursor(self.source.read_at(offset, size), offset)
+            try:
+                return ContainerHeader._read(cursor, self.version), cursor.offset
+            except OverrunError as overrun:
+                error: Error = overrun
+                if len(cursor.data) < size:
+                    error = TruncatedFileError("the file ends inside it")
+                elif size < _MAX_LANDMARK_BYTES:
+                    size *= 16
+                    continue
+            except Error as other:
+                error = other
+            raise error.locate(place="container header", offset=offset)
+
+    def check_eof(self) -> None:
+        """Warn now if the file does not end in an EOF container. A stream is checked when its end comes."""
+        if self.source.size is None or not self.source.seekable:
+            return
+        offset = max(self.source.size - _EOF_SIZES[self.version[0]], self.first_offset)
+        try:
+            if self.header_at(offset)[0].is_eof:
+                return
+        except CorruptFileError:
+            pass
+        self._warn_of_missing_eof()
+
+    def _warn_of_missing_eof(self) -> None:
+        if self.version > (2, 0) and not self.eof_missing:
+            self.eof_missing = True
+            message = f"{self.source.name}: the EOF container is missing, so the file may have been cut short"
+            warnings.warn(printable(message), FileWarning, stacklevel=2)
+
+    def _check_extent(self, header: ContainerHeader, body_offset: int) -> None:
+        if self.source.size is not None and header.length > (left := self.source.size - body_offset):
+            raise TruncatedFileError(f"the file ends after {left:,} of its {header.length:,} bytes")
+
+    def _read_header_container(self) -> tuple[bytes, int]:
+        header, body_offset = self.header_at(_DEFINITION_SIZE)
+        self._check_extent(header, body_offset)
+        limits._check("header", header.length, "bytes of header")
+        overhang = _HEADER_OVERHANG if self.version[0] < 3 else 0
+        cursor = Cursor(self.source.read_at(body_offset, header.length + overhang), body_offset)
+        if cursor.remaining < header.length:
+            raise TruncatedFileError(f"the file ends after {cursor.remaining:,} of its {header.length:,} bytes")
+        block = Block._read(cursor, self.version, ContentType.FILE_HEADER)
+        limits._check("header", block.raw_size, "bytes of header")
+        if self.version[0] >= 3:  # Spare room may follow, as further blocks and then as loose bytes.
+            for _ in range(header.block_count - 1):
+                Block._read(cursor, self.version)
+        text = Cursor(block.decompress())
+        return bytes(text.take(text.int32())).rstrip(b"\0"), max(cursor.offset, body_offset + header.length)
+
+
+def file_start(version: Version, header_text: bytes) -> bytearray:
+    """The file definition and the header container."""
+    raw = len(header_text).to_bytes(4, "little") + header_text
+    block = Block._raw(ContentType.FILE_HEADER, raw)
+    if len(packed := get("gzip").encode(raw, level=9)) < len(raw):
+        block = Block(CRAM_METHODS.index("gzip"), ContentType.FILE_HEADER, 0, len(raw), packed)
+    body, out = bytearray(), bytearray()
+    block._write(body)
+    FileDefinition(version)._write(out)
+    ContainerHeader(len(body), landmarks=(0,))._write(out)
+    return out + body

@@ -1,0 +1,10 @@
+from libc.stdint cimport int32_t, int64_t, uint8_t
+
+from cramio.cram._series cimport Shared
+from seqrecords._columns cimport Columns
+
+
+cdef bint link_mates(Columns* c, int32_t* mates) noexcept nogil
+cdef bint name_the_nameless(
+    Columns* c, const int32_t* mates, const uint8_t* prefix, size_t prefix_size, int64_t counter, Shared* shared
+) noexcept nogil

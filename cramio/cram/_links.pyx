@@ -1,0 +1,74 @@
+"""Fills in what records take from their mates, once a whole slice is decoded (sections 10.3 and 10.4)."""
+
+from libc.stdint cimport uint64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcpy
+
+from cramio.cram._edits cimport write_decimal
+from cramio.cram._mates cimport first_template_length, flags_from_mate
+from cramio.cram._series cimport OUT_OF_MEMORY, fail, spend
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
+from seqrecords._columns cimport UNMAPPED, name_length, name_of
+
+
+cdef bint link_mates(Columns* c, int32_t* mates) noexcept nogil:
+    """`mates` holds each row's downstream mate, or 0. Afterwards a row of a chain holds ~mate, and the last
+    row's mate is the first. False means that two chains run into one record.
+    """
+    cdef int32_t first, row, mate
+    cdef int64_t length
+    for first in range(<int32_t>c.count):
+        if mates[first] <= 0:
+            continue
+        row = first
+        while mates[row] > 0:
+            row = mates[row]
+        if mates[row] < 0:
+            return False
+        mates[row] = first
+        length = first_template_length(c, mates, first)
+        row = first
+        while mates[row] >= 0:
+            mate = mates[row]
+            c.flag[row] |= flags_from_mate(c.flag[mate])
+            c.next_ref_id[row] = c.ref_id[mate]
+            c.next_pos[row] = c.pos[mate]
+            c.tlen[row] = 0 if (c.flag[row] | c.flag[mate]) & UNMAPPED else length if row == first else -length
+            mates[row] = ~mate
+            row = mate
+    return True
+
+
+cdef bint name_the_nameless(
+    Columns* c, const int32_t* mates, const uint8_t* prefix, size_t prefix_size, int64_t counter, Shared* shared
+) noexcept nogil:
+    """As htslib: the mate's stored name, else the prefix and the number of the record or of its earlier mate."""
+    cdef size_t row = 0, mate, donor, size
+    while row < c.count and name_length(c, row):
+        row += 1
+    if row == c.count:
+        return True
+    cdef Buffer names = Buffer(NULL, 0, 0)
+    cdef int64_t* ends = <int64_t*>malloc(8 * c.count)
+    cdef uint8_t* at
+    for row in range(c.count):
+        mate = ~mates[row] if mates[row] < 0 else row
+        donor = row if name_length(c, row) else mate
+        size = name_length(c, donor)
+        if ends == NULL or not spend(shared, size + prefix_size) or not buffer_reserve(&names, size + prefix_size + 20):
+            free(ends)
+            buffer_free(&names)
+            return fail(shared, OUT_OF_MEMORY)
+        at = names.data + names.size
+        if size:
+            memcpy(at, name_of(c, donor), size)
+        else:
+            memcpy(at, prefix, prefix_size)
+            size = write_decimal(at + prefix_size, <uint64_t>counter + min(row, mate) + 1) - at
+        names.size += size
+        ends[row] = names.size
+    memcpy(c.name_offsets + 1, ends, 8 * c.count)
+    free(ends)
+    buffer_free(&c.names)
+    c.names = names
+    return True

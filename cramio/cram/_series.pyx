@@ -1,0 +1,279 @@
+"""Decodes the encodings of section 13. The quick paths are inline, in the .pxd."""
+
+from cpython.bytearray cimport PyByteArray_AS_STRING
+from libc.string cimport memset
+
+from seqcodecs._buffer cimport buffer_free, buffer_reserve, load64
+
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+
+
+cdef class SeriesSet:
+    """Owns the series of one slice. `blocks` maps content ids to bytes; `uses` counts each block's readers."""
+
+    def __cinit__(self, dict blocks, uses):
+        cdef bytes core = blocks.get(None, b"")
+        self.names = []
+        self._blocks = blocks
+        self._streams = {}
+        self._uses = uses
+        self._memory = [core]
+        self.shared.core = core
+        self.shared.core_bits = 8 * <uint64_t>len(core)
+        self.shared.record_limit = min(limits.record, 1 << 62)
+        self.shared.budget = min(limits.slice, 1 << 62)
+        self.shared.faulty_series = -1
+
+    def __dealloc__(self):
+        buffer_free(&self.shared.scratch)
+
+    def first_unread_block(self):
+        """The content id of an external block that the records did not use up, or None."""
+        cdef Stream* stream
+        cdef Series* series
+        for content_id, (address, reader) in self._streams.items():
+            stream = <Stream*><size_t>address
+            series = <Series*><size_t>reader
+            if stream.at != stream.end or (series.kind == EXTERNAL and series.next != series.last):
+                return content_id
+        return None
+
+    cdef void* allocate(self, size_t size) except NULL:
+        """Zeroed memory that lasts as long as this object."""
+        self._memory.append(bytearray(size + 1))
+        return PyByteArray_AS_STRING(self._memory[len(self._memory) - 1])
+
+    cdef Series* open(self, str name, object encoding) except NULL:
+        """A series that is undeclared, or whose block is absent, is a fault only when it is read."""
+        cdef Series* series = self._new(name, NULL_ENCODING if encoding is None else encoding.id)
+        if series.kind == EXTERNAL or series.kind == BYTE_ARRAY_STOP:
+            series.stream = self._stream(encoding.content_id)
+            series.alone = self._uses[encoding.content_id] == 1
+            series.stop_byte = encoding.stop_byte
+            self._streams[encoding.content_id] = (<size_t>series.stream, <size_t>series)
+        elif series.kind == BYTE_ARRAY_LEN:
+            series.lengths = self.open(name, encoding.parts[0])
+            series.values = self.open(name, encoding.parts[1])
+        elif series.kind == HUFFMAN and encoding.bit_lengths == (0,):
+            series.kind = CONSTANT
+            series.offset = encoding.alphabet[0]
+        elif series.kind == HUFFMAN:
+            series.huffman = self._huffman(encoding)
+        elif series.kind != NULL_ENCODING:
+            series.offset = encoding.offset
+            series.parameter = encoding.parameter
+        return series
+
+    cdef Series* skip(self, str name, int32_t value) except NULL:
+        """A series that nothing needs. It gives `value` or empty arrays, from no block."""
+        cdef Series* series = self._new(name, SKIPPED)
+        series.offset = value
+        return series
+
+    cdef Series* _new(self, str name, int kind) except NULL:
+        cdef Series* series = <Series*>self.allocate(sizeof(Series))
+        series.kind = kind
+        series.own.at = series.own.end = <const uint8_t*>series.ahead
+        series.stream = &series.own
+        series.shared = &self.shared
+        series.number = len(self.names)
+        self.names.append(name)
+        return series
+
+    cdef Stream* _stream(self, object content_id) except NULL:
+        if content_id in self._streams:
+            return <Stream*><size_t>self._streams[content_id][0]
+        cdef bytes block = self._blocks.get(content_id, b"")
+        cdef Stream* stream = <Stream*>self.allocate(sizeof(Stream))
+        self._memory.append(block)
+        stream.at = block
+        stream.end = stream.at + len(block)
+        return stream
+
+    cdef Huffman* _huffman(self, object encoding) except NULL:
+        cdef Huffman* table = <Huffman*>self.allocate(sizeof(Huffman))
+        cdef uint64_t code = 0
+        cdef uint32_t index = 0
+        cdef int length
+        table.symbols = <int32_t*>self.allocate(4 * len(encoding.alphabet))
+        for length, symbol in sorted(zip(encoding.bit_lengths, encoding.alphabet)):
+            if not 0 < length <= MAX_CODE_LENGTH:
+                raise CorruptFileError(f"a HUFFMAN code is {length} bits long")
+            table.symbols[index] = symbol
+            table.count[length] += 1
+            index += 1
+        index = 0
+        for length in range(1, MAX_CODE_LENGTH + 1):
+            table.first_code[length] = code
+            table.first_index[length] = index
+            index += table.count[length]
+            code += table.count[length]
+            if code > <uint64_t>1 << length:
+                raise CorruptFileError(f"HUFFMAN has more codes of {length} bits than there can be")
+            code <<= 1
+        return table
+
+
+cdef int32_t refill_integers(Series* series) noexcept nogil:
+    """Decode ahead where no other series can be disturbed, and give the next integer."""
+    cdef size_t count = 0
+    if series.kind == CONSTANT or series.kind == SKIPPED:
+        if series.last == NULL:
+            for count in range(AHEAD):
+                series.ahead[count] = series.offset
+        count = AHEAD
+    elif series.kind == EXTERNAL:
+        count = read_itf8s(series.stream, series.ahead, AHEAD if series.alone else 1)
+        if count == 0:
+            return reject(series, EXHAUSTED, 0)
+    else:
+        return read_code(series)
+    series.next = series.ahead + 1
+    series.last = series.ahead + count
+    return series.ahead[0]
+
+
+cdef uint8_t decode_byte(Series* series) noexcept nogil:
+    if series.kind == CONSTANT or series.kind == SKIPPED:
+        memset(series.ahead, series.offset, sizeof(series.ahead))
+        series.own.at = <const uint8_t*>series.ahead + 1
+        series.own.end = <const uint8_t*>series.ahead + sizeof(series.ahead)
+        return <uint8_t>series.offset
+    if series.kind == EXTERNAL:
+        return reject(series, EXHAUSTED, 0)
+    return <uint8_t>read_code(series)
+
+
+cdef const uint8_t* decode_bytes(Series* series, size_t size) noexcept nogil:
+    cdef Shared* shared = series.shared
+    cdef size_t i
+    if series.kind == EXTERNAL:
+        reject(series, EXHAUSTED, 0)
+    elif <int64_t>size > shared.record_limit:
+        reject(series, OVER_RECORD_LIMIT, size)
+    elif not spend(shared, size >> 2) or not buffer_reserve(&shared.scratch, size):
+        fail(shared, OUT_OF_MEMORY)
+    elif series.kind == CONSTANT or series.kind == SKIPPED:
+        memset(shared.scratch.data, series.offset, size)
+    else:
+        for i in range(size):
+            shared.scratch.data[i] = <uint8_t>read_code(series)
+            if shared.fault:
+                break
+    return NULL if shared.fault else shared.scratch.data
+
+
+cdef size_t read_itf8s(Stream* stream, int32_t* values, size_t most) noexcept nogil:
+    cdef const uint8_t* at = stream.at
+    cdef const uint8_t* end = stream.end
+    cdef size_t count = 0, extra, i
+    cdef uint32_t value
+    while count < most and at < end:
+        if most - count >= 8 and end - at >= 8 and not load64(at) & 0x8080808080808080ULL:
+            for i in range(8):
+                values[count + i] = at[i]
+            count += 8
+            at += 8
+            continue
+        value = at[0]
+        if value < 0xC0 and end - at >= 2:  # Without a branch between the two commonest sizes.
+            extra = value >> 7
+            value = ((value & 0x7F) << 8 | at[1]) >> (8 - 8 * extra)
+        else:
+            extra = (value >= 0x80) + (value >= 0xC0) + (value >= 0xE0) + (value >= 0xF0)
+            if extra >= <size_t>(end - at):
+                break
+            value &= 0x7F >> min(extra, <size_t>3)
+            for i in range(min(extra, <size_t>3)):
+                value = value << 8 | at[i + 1]
+            if extra == 4:
+                value = value << 4 | at[4] & 0x0F
+        values[count] = <int32_t>value
+        count += 1
+        at += extra + 1
+    stream.at = at
+    return count
+
+
+cdef inline uint32_t read_bit(Series* series) noexcept nogil:
+    cdef Shared* shared = series.shared
+    cdef uint64_t bit = shared.core_bit
+    if bit == shared.core_bits:
+        return reject(series, EXHAUSTED, 0)
+    shared.core_bit += 1
+    return (shared.core[bit >> 3] >> (7 - (bit & 7))) & 1
+
+
+cdef uint64_t read_bits(Series* series, int64_t count) noexcept nogil:
+    cdef uint64_t value = 0
+    if not 0 <= count <= 32:
+        return reject(series, BAD_CODE, 0)
+    for _ in range(count):
+        value = value << 1 | read_bit(series)
+    return value
+
+
+cdef int64_t read_run(Series* series, uint32_t bit) noexcept nogil:
+    """Count the bits equal to `bit`, and consume the one that ends them."""
+    cdef int64_t count = 0
+    while read_bit(series) == bit and not series.shared.fault:
+        count += 1
+    return count
+
+
+cdef int32_t read_code(Series* series) noexcept nogil:
+    """One value from the core block."""
+    cdef uint64_t value
+    cdef int64_t width
+    if series.kind == HUFFMAN:
+        return read_huffman(series)
+    if series.kind == BETA:
+        value = read_bits(series, series.parameter)
+    elif series.kind == GAMMA:
+        width = read_run(series, 0)
+        value = read_bits(series, width) | <uint64_t>1 << (width & 63)
+    elif series.kind == SUBEXP:
+        width = read_run(series, 1)
+        if width == 0:
+            value = read_bits(series, series.parameter)
+        else:
+            width += <int64_t>series.parameter - 1
+            value = read_bits(series, width) | <uint64_t>1 << (width & 63)
+    elif series.kind == GOLOMB:
+        value = read_golomb(series, series.parameter)
+    elif series.kind == GOLOMB_RICE:
+        value = read_golomb(series, <int64_t>1 << series.parameter if 0 <= series.parameter < 32 else 0)
+    else:
+        return reject(series, UNDECLARED, 0)
+    if value >> 32:
+        return reject(series, BAD_CODE, 0)
+    return <int32_t>(<uint32_t>value - <uint32_t>series.offset)
+
+
+cdef int32_t read_huffman(Series* series) noexcept nogil:
+    cdef const Huffman* table = series.huffman
+    cdef uint32_t code = 0, rank
+    cdef int length
+    for length in range(1, MAX_CODE_LENGTH + 1):
+        code = code << 1 | read_bit(series)
+        rank = code - table.first_code[length]
+        if rank < table.count[length]:
+            return table.symbols[table.first_index[length] + rank]
+    return reject(series, BAD_CODE, 0)
+
+
+cdef uint64_t read_golomb(Series* series, int64_t modulus) noexcept nogil:
+    cdef int width = 0
+    if modulus < 1:
+        return reject(series, BAD_CODE, 0)
+    cdef uint64_t quotient = read_run(series, 1)
+    if modulus == 1 or quotient >> 32:
+        return quotient
+    while <int64_t>1 << width < modulus:
+        width += 1
+    cdef uint64_t short_codes = (<uint64_t>1 << width) - modulus
+    cdef uint64_t remainder = read_bits(series, width - 1)
+    if remainder >= short_codes:
+        remainder = 2 * remainder + read_bit(series) - short_codes
+    return quotient * modulus + remainder

@@ -1,0 +1,95 @@
+"""Slices (section 8.5)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from cramio.cram._block import Block, ContentType, Version
+from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._encodings import CORE
+from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._limits import limits
+
+UNMAPPED = -1
+MULTIPLE_REFERENCES = -2
+NO_MD5 = bytes(16)
+
+
+@dataclass(frozen=True, slots=True)
+class SliceHeader:
+    """The start and the span mean something only when the reference sequence id is 0 or more."""
+
+    reference_sequence_id: int
+    alignment_start: int
+    alignment_span: int
+    record_count: int
+    record_counter: int
+    block_count: int
+    content_ids: tuple[int, ...]
+    embedded_reference_id: int
+    reference_md5: bytes
+
+    @classmethod
+    def _read(cls, cursor: Cursor, version: Version) -> SliceHeader:
+        # Optional tags may follow. None is defined, and old writers left stray bytes there.
+        return cls(
+            reference_sequence_id=cursor.itf8(),
+            alignment_start=cursor.itf8(),
+            alignment_span=cursor.itf8(),
+            record_count=cursor.itf8(),
+            record_counter=cursor.ltf8() if version[0] >= 3 else cursor.itf8(),
+            block_count=cursor.itf8(),
+            content_ids=cursor.itf8_array(),
+            embedded_reference_id=cursor.itf8(),
+            reference_md5=bytes(cursor.take(16)),
+        )
+
+    def _write(self, out: bytearray) -> None:
+        out += itf8(self.reference_sequence_id) + itf8(self.alignment_start) + itf8(self.alignment_span)
+        out += itf8(self.record_count) + ltf8(self.record_counter)
+        out += itf8(self.block_count) + itf8_array(self.content_ids)
+        out += itf8(self.embedded_reference_id) + self.reference_md5
+
+
+@dataclass(frozen=True, slots=True)
+class Slice:
+    """A slice header and its blocks. `offset` and `size` are its extent in the file that it was read from."""
+
+    header: SliceHeader
+    blocks: tuple[Block, ...]
+    offset: int = 0
+    size: int = 0
+
+    @classmethod
+    def _read(cls, cursor: Cursor, version: Version) -> Slice:
+        offset = cursor.offset
+        try:
+            block = Block._read(cursor, version, ContentType.SLICE_HEADER)
+            header = SliceHeader._read(Cursor(block.decompress()), version)
+            if header.record_count < 0 or header.block_count < 0:
+                raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
+            limits._check("records", header.record_count, "records in a slice")
+            blocks = tuple([Block._read(cursor, version) for _ in range(header.block_count)])
+            limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
+        except Error as error:
+            raise error.locate(place="slice", offset=offset) from None
+        return cls(header, blocks, offset, cursor.offset - offset)
+
+    def _write(self, out: bytearray) -> None:
+        header = bytearray()
+        self.header._write(header)
+        for block in (Block._raw(ContentType.SLICE_HEADER, header), *self.blocks):
+            block._write(out)
+
+    def _blocks_by_id(self) -> dict[int | None, Block]:
+        """The core block and an external one can both have content id 0, so the former goes by CORE."""
+        found: dict[int | None, Block] = {}
+        for block in self.blocks:
+            if block.content_type not in (ContentType.CORE_DATA, ContentType.EXTERNAL_DATA):
+                raise CorruptFileError(f"a data block has content type {block.content_type}", offset=block.offset)
+            key = CORE if block.content_type == ContentType.CORE_DATA else block.content_id
+            if key in found and found[key].raw_size and block.raw_size:
+                raise CorruptFileError(f"two blocks have content id {block.content_id}", offset=block.offset)
+            if key not in found or block.raw_size:
+                found[key] = block
+        return found

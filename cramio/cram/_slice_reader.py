@@ -1,0 +1,67 @@
+"""Turns a slice into a RecordBatch: decompresses what the plan needs, finds the bases, runs the kernel."""
+
+from __future__ import annotations
+
+import os
+
+from cramio.cram import _bases
+from cramio.cram._block import Block
+from cramio.cram._decode import SliceDecoder
+from cramio.cram._plan import Plan
+from cramio.cram._series import SeriesSet
+from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, Slice, SliceHeader
+from cramio.cram._window import ReferenceWindows
+from seqcodecs._errors import CorruptFileError, Error
+from seqrecords._batch import RecordBatch
+from seqrecords._header import Header
+from seqrecords._references import References
+
+
+class SliceReader:
+    """What the slices of one file have in common. Threads can share it."""
+
+    def __init__(self, header: Header, references: References, file_name: str) -> None:
+        self._header = header
+        self._references = references
+        self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
+        self._read_groups = read_group_tags(header)
+
+    def read(self, slice_: Slice, plan: Plan) -> RecordBatch:
+        try:
+            return self._decode(slice_, plan)
+        except Error as error:
+            raise error.locate(place="slice", offset=slice_.offset) from None
+
+    def _decode(self, slice_: Slice, plan: Plan) -> RecordBatch:
+        ref_id, contigs = slice_.header.reference_sequence_id, len(self._header.references)
+        if not MULTIPLE_REFERENCES <= ref_id < contigs:
+            raise CorruptFileError(f"its reference id is {ref_id}, and the header has {contigs} contigs")
+        blocks = slice_._blocks_by_id()
+        loader = self._loader(slice_.header, blocks, plan)
+        series = SeriesSet({key: blocks[key].decompress() for key in plan.uses if key in blocks}, plan.uses)
+        windows = ReferenceWindows(loader) if loader else None
+        batch = RecordBatch(self._header, plan.selection)
+        SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
+        return batch
+
+    def _loader(self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan) -> _bases.Loader | None:
+        if not plan.wants_reference or header.reference_sequence_id == UNMAPPED:
+            return None
+        if header.reference_sequence_id >= 0 and header.embedded_reference_id >= 0:
+            if header.embedded_reference_id not in blocks:
+                raise CorruptFileError(f"its embedded reference, block {header.embedded_reference_id}, is absent")
+            return _bases.embedded(self._header, header, blocks[header.embedded_reference_id].decompress())
+        if not plan.compression_header.reference_required:
+            return None
+        if header.reference_sequence_id == MULTIPLE_REFERENCES:
+            return _bases.around(self._references)
+        return _bases.external(self._references, header)
+
+
+def read_group_tags(header: Header) -> tuple[bytes, ...]:
+    """The RG tag that each value of the RG series stands for."""
+    ids = [line.get("ID", "") for line in header._lines("RG")]
+    tags = [b"RGZ%s\0" % name.encode(errors="surrogateescape").partition(b"\0")[0] for name in ids]
+    if ids[-1:] == ["UNKNOWN"]:  # Old writers pointed records that had no group at such a line.
+        tags[-1] = b""
+    return tuple(tags)

@@ -1,0 +1,6 @@
+from collections.abc import Callable
+
+class ReferenceWindows:
+    def __init__(self, load: Callable[[int, int, int], tuple[bytes, int, int]]) -> None: ...
+    @property
+    def error(self) -> BaseException | None: ...
