@@ -383,7 +383,7 @@ cdef inline bint decode_read(
 ) noexcept nogil:
     """Bases, CIGAR, mapping quality and qualities, with MD and NM if they are to be generated."""
     cdef Columns* c = d.c
-    cdef const uint8_t* values
+    cdef const uint8_t* values = NULL
     cdef MappedRead read = MappedRead(
         position=c.pos[row], length=length, bases=NULL, qualities=NULL,
         has_quality_array=cram_flags & QUALITY_ARRAY, reference=NULL, wants_edits=False,
@@ -419,8 +419,11 @@ cdef inline bint decode_read(
 
 cdef inline bint decode_array(Series* series, size_t length, const uint8_t** values) noexcept nogil:
     """One byte for each base. `values` is NULL if the series is skipped."""
-    values[0] = NULL if series.kind == SKIPPED else next_bytes(series, length)
-    return values[0] != NULL or series.kind == SKIPPED
+    values[0] = NULL
+    if series.kind == SKIPPED:
+        return True
+    values[0] = next_bytes(series, length)
+    return values[0] != NULL
 
 
 cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, int suppressed) noexcept nogil:

@@ -125,7 +125,7 @@ cdef inline int32_t next_integer(Series* series) noexcept nogil:
     if series.next == series.last:
         return refill_integers(series)
     series.next += 1
-    return series.next[-1]
+    return (series.next - 1)[0]
 
 
 cdef inline uint8_t next_byte(Series* series) noexcept nogil:
@@ -133,7 +133,7 @@ cdef inline uint8_t next_byte(Series* series) noexcept nogil:
     if stream.at == stream.end:
         return decode_byte(series)
     stream.at += 1
-    return stream.at[-1]
+    return (stream.at - 1)[0]
 
 
 cdef inline const uint8_t* next_bytes(Series* series, size_t size) noexcept nogil:

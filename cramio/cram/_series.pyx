@@ -120,7 +120,7 @@ cdef int32_t refill_integers(Series* series) noexcept nogil:
     cdef size_t count = 0
     if series.kind == CONSTANT or series.kind == SKIPPED:
         if series.last == NULL:
-            for count in range(AHEAD):
+            for count in range(<size_t>AHEAD):
                 series.ahead[count] = series.offset
         count = AHEAD
     elif series.kind == EXTERNAL:

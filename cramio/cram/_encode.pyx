@@ -1,0 +1,315 @@
+"""Encodes the records of a slice as data series (section 10)."""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint16_t, uint32_t
+
+from cramio.cram._differences cimport OFF_CONTIG, REFERENCE_FAILED, FeatureEncoder, Outcome, encode_features
+from cramio.cram._interner cimport Interner, free_interner, intern, make_room
+from cramio.cram._mates cimport (
+    DETACHED,
+    MATE_DOWNSTREAM,
+    MF_REVERSE,
+    MF_UNMAPPED,
+    QUALITY_ARRAY,
+    UNKNOWN_BASES,
+    first_template_length,
+    flags_from_mate,
+)
+from cramio.cram._sinks cimport (
+    AP, BA, BF, CF, MF, MQ, NF, NP, NS, QS, RG, RI, RL, RN, SINK_COUNT, TL, TS,
+    Sinks, put_byte, put_bytes, put_integer,
+)
+from cramio.cram._tag_encoder cimport TagEncoder
+from cramio.cram._window cimport ReferenceWindows
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport (
+    CIGAR_BACK,
+    CIGAR_DIFFERENT,
+    CIGAR_EQUAL,
+    MATE_REVERSE,
+    MATE_UNMAPPED,
+    MAX_CIGAR_LENGTH,
+    PAIRED,
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    covered_end,
+    has_qualities,
+    name_length,
+    name_of,
+    qual_of,
+    seq_length,
+    seq_of,
+    tags_length,
+    tags_of,
+)
+
+from seqcodecs._errors import UnrepresentableError
+
+
+cdef enum Problem:
+    NONE
+    OUT_OF_MEMORY
+    NO_BASES
+    NEEDS_NO_REFERENCE
+    LONG_NAME
+    FAR_POSITION
+    NOWHERE
+    BACK_OPERATION
+    WRONG_LENGTH
+    LONG_READ
+    DOUBLE
+    # From here on, only with exact: otherwise the field is normalised.
+    HIGH_FLAG
+    UNMAPPED_MAPQ
+    UNMAPPED_CIGAR
+    MATCH_KINDS
+    EMPTY_OPERATION
+    UNPAIRED_RNEXT
+
+CAUSES = {
+    LONG_NAME: "QNAME is longer than 254 characters",
+    FAR_POSITION: "POS, PNEXT or TLEN does not fit in 32 bits",
+    NOWHERE: "FLAG says mapped, and there is no RNAME or POS",
+    BACK_OPERATION: "CIGAR has a B operation",
+    WRONG_LENGTH: "CIGAR and SEQ have different lengths",
+    LONG_READ: "CIGAR covers 2^28 read bases or more",
+    DOUBLE: "a tag has type d",
+    HIGH_FLAG: "FLAG has bits above 0x800",
+    UNMAPPED_MAPQ: "MAPQ is set on an unmapped read",
+    UNMAPPED_CIGAR: "CIGAR is set on an unmapped read",
+    MATCH_KINDS: "CIGAR has = or X operations",
+    EMPTY_OPERATION: "CIGAR has an operation of length 0",
+    UNPAIRED_RNEXT: "RNEXT is set on an unpaired read",
+}
+
+
+cdef class SliceEncoder:
+    """Encodes one batch, once. `windows` is None to use no reference; `is_true` says that it is no consensus."""
+
+    cdef RecordBatch batch
+    cdef ReferenceWindows windows
+    cdef readonly TagEncoder tags
+    cdef Sinks sinks
+    cdef FeatureEncoder features
+    cdef Buffer mates  # For each row, its attached mate's, or -1.
+    cdef Buffer read_lengths  # Of the reads in QS, for fqzcomp.
+    cdef Buffer strands
+    cdef readonly int64_t base_count
+    cdef int64_t position
+    cdef bint exact, is_true, ap_delta
+
+    def __cinit__(self, RecordBatch batch not None, ReferenceWindows windows, bint is_true, tuple groups, bint exact):
+        self.batch, self.windows, self.is_true, self.exact = batch, windows, is_true, exact
+        self.tags = TagEncoder(groups, exact)
+        self.features.sinks = &self.sinks
+        self.features.reference = NULL if windows is None else &windows.reference
+        self.features.exact = exact
+
+    def __dealloc__(self):
+        cdef int sink
+        for sink in range(<int>SINK_COUNT):
+            buffer_free(&self.sinks.series[sink])
+        buffer_free(&self.features.edits.md)
+        buffer_free(&self.mates)
+        buffer_free(&self.read_lengths)
+        buffer_free(&self.strands)
+
+    def encode(self, int64_t alignment_start, bint ap_delta, record_counter):
+        """False means that the slice must be encoded again, without a reference."""
+        cdef const Columns* c = &self.batch.c
+        cdef Problem problem = OUT_OF_MEMORY
+        cdef size_t row = 0
+        self.position, self.ap_delta = alignment_start, ap_delta
+        with nogil:
+            if attach_mates(c, &self.mates) and buffer_reserve(&self.sinks.series[<int>QS], c.quals.size):
+                problem = NONE
+            while row < c.count and not problem:
+                problem = self._encode_record(c, row)
+                row += 1
+        if problem == NONE or problem == NEEDS_NO_REFERENCE:
+            return problem == NONE
+        if problem == OUT_OF_MEMORY:
+            raise MemoryError
+        name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), min(name_length(c, row - 1), 254))
+        place = f"record {record_counter + row} ({name.decode(errors='replace')})"
+        if problem == NO_BASES:
+            raise self.windows.error
+        remedy = "Write BAM or MPEG-G instead"
+        remedy += ", or leave out --exact to normalise it." if problem >= HIGH_FLAG else ", or mend the record."
+        raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
+
+    def series(self):
+        return [buffer_to_bytes(&self.sinks.series[sink]) for sink in range(<int>SINK_COUNT)]
+
+    def substitution_counts(self):
+        return list(self.features.substitution_counts)
+
+    def quality_layout(self):
+        """The length of each read in QS as uint32, and whether it is reversed."""
+        return buffer_to_bytes(&self.read_lengths), buffer_to_bytes(&self.strands)
+
+    cdef Problem _encode_record(self, const Columns* c, size_t row) noexcept nogil:
+        cdef Sinks* sinks = &self.sinks
+        cdef int64_t length = seq_length(c, row)
+        cdef Problem problem = check_record(c, row, self.exact, &length)
+        if problem:
+            return problem
+        cdef int32_t cram_flags = self._put_mate(c, row)
+        if has_qualities(c, row):
+            cram_flags |= QUALITY_ARRAY
+            self._put_qualities(c, row)
+        if seq_length(c, row) == 0:
+            cram_flags |= UNKNOWN_BASES
+        put_integer(sinks, BF, c.flag[row] & 0xFFF)
+        put_integer(sinks, CF, cram_flags)
+        put_integer(sinks, RI, c.ref_id[row])
+        put_integer(sinks, RL, length)
+        put_integer(sinks, AP, c.pos[row] + 1 - (self.position if self.ap_delta else 0))
+        self.position = c.pos[row] + 1
+        self.base_count += length
+        put_bytes(sinks, RN, name_of(c, row), name_length(c, row))
+        if name_length(c, row) == 0:  # A reader would make one up.
+            put_byte(sinks, RN, c"*")
+        put_byte(sinks, RN, 0)
+        if not self.tags.scan(tags_of(c, row), tags_length(c, row)):
+            return OUT_OF_MEMORY
+        if self.tags.has_double:
+            return DOUBLE
+        put_integer(sinks, RG, self.tags.take_read_group())
+        if c.flag[row] & UNMAPPED:
+            put_bytes(sinks, BA, seq_of(c, row), length)
+        else:
+            problem = self._put_alignment(c, row)
+        cdef int32_t tag_line = self.tags.put()
+        put_integer(sinks, TL, tag_line)
+        return OUT_OF_MEMORY if tag_line < 0 or sinks.out_of_memory else problem
+
+    cdef inline Problem _put_alignment(self, const Columns* c, size_t row) noexcept nogil:
+        cdef bint generated = self.features.reference != NULL and seq_length(c, row) != 0
+        self.features.wants_edits = generated and (self.tags.md != NULL or self.tags.nm != NULL)
+        cdef Outcome outcome = encode_features(&self.features, c, row)
+        if outcome == REFERENCE_FAILED:
+            return NO_BASES
+        if outcome == OFF_CONTIG:
+            return NEEDS_NO_REFERENCE
+        put_integer(&self.sinks, MQ, c.mapq[row])
+        if self.features.wants_edits and self.features.edits_are_portable and not self.sinks.out_of_memory:
+            self.tags.take_edits(&self.features.edits)
+        if generated and (self.exact or not self.is_true):
+            self.tags.suppress_absent_edits()
+        return NONE
+
+    cdef inline int32_t _put_mate(self, const Columns* c, size_t row) noexcept nogil:
+        cdef int64_t mate = (<int32_t*>self.mates.data)[row]
+        cdef uint16_t flag = c.flag[row]
+        if mate > <int64_t>row:
+            put_integer(&self.sinks, NF, mate - row - 1)
+            return MATE_DOWNSTREAM
+        if mate >= 0:
+            return 0
+        # On an unpaired read MF_REVERSE would also set PAIRED. BF keeps the bit.
+        put_integer(
+            &self.sinks,
+            MF,
+            MF_REVERSE * (flag & PAIRED and flag & MATE_REVERSE != 0) | MF_UNMAPPED * (flag & MATE_UNMAPPED != 0),
+        )
+        put_integer(&self.sinks, NS, c.next_ref_id[row])
+        put_integer(&self.sinks, NP, c.next_pos[row] + 1)
+        put_integer(&self.sinks, TS, c.tlen[row])
+        return DETACHED
+
+    cdef inline void _put_qualities(self, const Columns* c, size_t row) noexcept nogil:
+        cdef uint32_t length = seq_length(c, row)
+        put_bytes(&self.sinks, QS, qual_of(c, row), length)
+        if not (buffer_append(&self.read_lengths, &length, 4) and buffer_push(&self.strands, c.flag[row] & REVERSE != 0)):
+            self.sinks.out_of_memory = True
+
+
+cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64_t* length) noexcept nogil:
+    """Also sets `length` to RL, which for a mapped read with no bases comes from the CIGAR."""
+    cdef const uint32_t* cigar = cigar_of(c, row)
+    cdef int64_t query_length = 0
+    cdef uint32_t operations = 0
+    cdef bint has_empty = False
+    cdef size_t i
+    if name_length(c, row) > 254:
+        return LONG_NAME
+    if covered_end(c, row) > INT32_MAX or c.next_pos[row] >= INT32_MAX or not INT32_MIN <= c.tlen[row] <= INT32_MAX:
+        return FAR_POSITION
+    if exact and c.flag[row] >> 12:
+        return HIGH_FLAG
+    if exact and c.next_ref_id[row] >= 0 and not c.flag[row] & PAIRED:
+        return UNPAIRED_RNEXT
+    if c.flag[row] & UNMAPPED:
+        if length[0] > MAX_CIGAR_LENGTH:
+            return LONG_READ
+        return UNMAPPED_MAPQ if exact and c.mapq[row] else UNMAPPED_CIGAR if exact and cigar_count(c, row) else NONE
+    if c.ref_id[row] < 0 or c.pos[row] < 0:
+        return NOWHERE
+    for i in range(cigar_count(c, row)):
+        operations |= 1 << (cigar[i] & 15)
+        query_length += (cigar[i] >> 4) * consumes_query(cigar[i] & 15)
+        has_empty |= cigar[i] < 16
+    if operations >> CIGAR_BACK:
+        return BACK_OPERATION
+    if query_length > MAX_CIGAR_LENGTH:
+        return LONG_READ
+    if length[0] and length[0] != query_length:
+        return WRONG_LENGTH
+    length[0] = query_length
+    if exact and operations & (1 << CIGAR_EQUAL | 1 << CIGAR_DIFFERENT):
+        return MATCH_KINDS
+    return EMPTY_OPERATION if exact and has_empty else NONE
+
+
+cdef bint attach_mates(const Columns* c, Buffer* buffer) noexcept nogil:
+    """Pair the rows of one name whose mate fields a reader derives exactly. False means out of memory."""
+    if not buffer_reserve(buffer, 8 * c.count):
+        return False
+    cdef int32_t* mates = <int32_t*>buffer.data
+    cdef int32_t* waiting = mates + c.count  # by the number of a name
+    cdef Interner names = Interner(Buffer(NULL, 0, 0), Buffer(NULL, 0, 0), NULL, 0, 0)
+    cdef int32_t row, first, known, number = 0
+    for row in range(<int32_t>c.count):
+        mates[row] = -1
+        if c.flag[row] & (PAIRED | SECONDARY | SUPPLEMENTARY) != PAIRED or c.next_ref_id[row] != c.ref_id[row]:
+            continue
+        known = names.count
+        number = -1 if known == 0 and not make_room(&names, c.count) else 0
+        if number == 0:
+            number = intern(&names, name_of(c, row), name_length(c, row))
+        if number < 0:
+            break
+        first = -1 if number == known else waiting[number]
+        waiting[number] = row
+        if first >= 0:
+            mates[first], mates[row] = row, first
+            if is_derivable(c, mates, first, row):
+                waiting[number] = -1
+            else:
+                mates[first] = mates[row] = -1
+    free_interner(&names)
+    return number >= 0
+
+
+cdef inline bint points_at(const Columns* c, int32_t row, int32_t mate) noexcept nogil:
+    cdef uint16_t derived = c.flag[row] & (PAIRED | MATE_REVERSE | MATE_UNMAPPED)
+    return derived == flags_from_mate(c.flag[mate]) and c.next_pos[row] == c.pos[mate]
+
+
+cdef inline bint is_derivable(const Columns* c, const int32_t* mates, int32_t first, int32_t last) noexcept nogil:
+    if c.ref_id[first] != c.ref_id[last] or not (points_at(c, first, last) and points_at(c, last, first)):
+        return False
+    if (c.flag[first] | c.flag[last]) & UNMAPPED:
+        return c.tlen[first] == 0 and c.tlen[last] == 0
+    # Releases of htslib disagree on the signs of mates that start together, and on reads that cover nothing.
+    if c.pos[first] == c.pos[last] or min(covered_end(c, first) - c.pos[first], covered_end(c, last) - c.pos[last]) < 2:
+        return False
+    return c.tlen[first] == -c.tlen[last] == first_template_length(c, mates, first)

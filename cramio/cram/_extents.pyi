@@ -1,0 +1,16 @@
+from typing import NamedTuple
+
+from seqrecords._batch import RecordBatch
+
+class Run(NamedTuple):
+    ref_id: int
+    start: int
+    stop: int
+    is_sorted: bool
+    has_mapped: bool
+
+def rows_within(batch: RecordBatch, start: int, rows: int, size: int) -> int: ...
+def weigh(batch: RecordBatch) -> int: ...
+def first_slice_end(batch: RecordBatch, rows: int, size: int) -> int: ...
+def runs(batch: RecordBatch) -> list[Run]: ...
+def bases_to_embed(batch: RecordBatch, start: int, stop: int, reference: bytes | None) -> bytes: ...

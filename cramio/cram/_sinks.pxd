@@ -1,0 +1,66 @@
+"""The data series of a slice while it is being encoded. Each has a buffer of its own."""
+
+from libc.stdint cimport int32_t, uint8_t, uint32_t
+
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
+
+
+cdef enum Sink:  # The same order as SERIES in _layout.py.
+    BF, CF, RI, RL, AP, RG, RN, MF, NS, NP, TS, NF, TL, MQ
+    FN, FC, FP, BA, BB, BB_LENGTHS, BS, DL, HC, IN, PD, QS, RS, SC
+    SINK_COUNT
+
+
+cdef struct Sinks:
+    Buffer series[<int>SINK_COUNT]
+    bint out_of_memory  # Checked once for each record.
+
+
+cdef inline size_t write_itf8(uint8_t* at, int32_t signed_value) noexcept nogil:
+    """Needs 5 bytes."""
+    cdef uint32_t value = <uint32_t>signed_value
+    cdef size_t extra, i
+    if value < 0x80:
+        at[0] = value
+        return 1
+    if value >> 28:
+        for i in range(4):
+            at[i] = <uint8_t>(value >> (28 - 8 * i))
+        at[0] |= 0xF0
+        at[4] = value & 0x0F
+        return 5
+    extra = 1 + (value >> 14 != 0) + (value >> 21 != 0)
+    for i in range(extra + 1):
+        at[i] = <uint8_t>(value >> 8 * (extra - i))
+    at[0] |= <uint8_t>(0xFF00 >> extra)
+    return extra + 1
+
+
+cdef inline uint8_t* room(Sinks* sinks, Sink sink, size_t size) noexcept nogil:
+    """Lengthen a series by `size` bytes for the caller to fill, or give NULL."""
+    cdef Buffer* buffer = &sinks.series[<int>sink]
+    if not buffer_reserve(buffer, size):
+        sinks.out_of_memory = True
+        return NULL
+    buffer.size += size
+    return buffer.data + buffer.size - size
+
+
+cdef inline void put_integer(Sinks* sinks, Sink sink, int32_t value) noexcept nogil:
+    cdef Buffer* buffer = &sinks.series[<int>sink]
+    cdef size_t size = buffer.size
+    if buffer_reserve(buffer, 5):
+        buffer.size = size + write_itf8(buffer.data + size, value)
+    else:
+        sinks.out_of_memory = True
+
+
+cdef inline void put_byte(Sinks* sinks, Sink sink, uint8_t value) noexcept nogil:
+    cdef uint8_t* at = room(sinks, sink, 1)
+    if at != NULL:
+        at[0] = value
+
+
+cdef inline void put_bytes(Sinks* sinks, Sink sink, const uint8_t* data, size_t size) noexcept nogil:
+    if not buffer_append(&sinks.series[<int>sink], data, size):
+        sinks.out_of_memory = True
