@@ -215,11 +215,8 @@ cdef class SliceEncoder:
         if mate >= 0:
             return 0
         # On an unpaired read MF_REVERSE would also set PAIRED. BF keeps the bit.
-        put_integer(
-            &self.sinks,
-            MF,
-            MF_REVERSE * (flag & PAIRED and flag & MATE_REVERSE != 0) | MF_UNMAPPED * (flag & MATE_UNMAPPED != 0),
-        )
+        cdef int32_t mate_flags = MF_REVERSE if flag & PAIRED and flag & MATE_REVERSE else 0
+        put_integer(&self.sinks, MF, mate_flags | MF_UNMAPPED if flag & MATE_UNMAPPED else mate_flags)
         put_integer(&self.sinks, NS, c.next_ref_id[row])
         put_integer(&self.sinks, NP, c.next_pos[row] + 1)
         put_integer(&self.sinks, TS, c.tlen[row])

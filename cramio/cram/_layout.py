@@ -1,0 +1,107 @@
+"""Gives each encoded series its encoding and its block: a constant needs none, the others have one each."""
+
+from __future__ import annotations
+
+from cramio.cram._compression_header import CompressionHeader, tag_number
+from cramio.cram._cursor import Cursor
+from cramio.cram._encode import SliceEncoder
+from cramio.cram._encodings import Encoding, EncodingId
+from cramio.cram._profiles import Method, Profile
+from cramio.cram._trials import Content
+
+# The order of Sink in _sinks.pxd. A series' content id is its place here, from 1.
+SERIES = (
+    *("BF", "CF", "RI", "RL", "AP", "RG", "RN", "MF", "NS", "NP", "TS", "NF", "TL", "MQ"),
+    *("FN", "FC", "FP", "BA", "BB", "BB lengths", "BS", "DL", "HC", "IN", "PD", "QS", "RS", "SC"),
+)
+EMBEDDED_REFERENCE_ID = len(SERIES) + 1
+_LENGTHS_BIT = 1 << 24  # Above a tag's three bytes: the block of its lengths.
+_FIXED_SIZES = {"A": 1, "c": 1, "C": 1, "s": 2, "S": 2, "i": 4, "I": 4, "f": 4}
+
+
+class Layout:
+    """The compression header of one slice, and the `contents` of its external blocks by content id."""
+
+    def __init__(
+        self, encoder: SliceEncoder, profile: Profile, *, ap_delta: bool, external: bool, multiple: bool
+    ) -> None:
+        self.contents: dict[int, Content] = {}
+        self._profile = profile
+        series = dict(zip(SERIES, encoder.series(), strict=True))
+        if not multiple:
+            series["RI"] = b""
+        matrix, codes = _fit_substitutions(encoder.substitution_counts())
+        series["BS"] = series["BS"].translate(codes)
+        encodings = {
+            name: self._series(name, series, encoder)
+            for name in SERIES
+            if len(name) == 2 and _is_used(name, series)
+        }
+        tags = {key: self._tag(key, *values) for key, values in encoder.tags.series().items()}
+        self.compression_header = CompressionHeader(
+            True, ap_delta, external, matrix, encoder.tags.dictionary(), encodings, tags
+        )
+
+    def _series(self, name: str, series: dict[str, bytes], encoder: SliceEncoder) -> Encoding:
+        content_id, data = SERIES.index(name) + 1, series[name]
+        match name:
+            case "RN":
+                return self._stopped(content_id, data, 0, self._profile.names)
+            case "IN" | "SC":
+                return self._stopped(content_id, data, 0, self._profile.general)
+            case "BB":
+                return _with_lengths(self._integers(content_id + 1, series["BB lengths"]), self._bytes(content_id, data))
+            case "QS":
+                lengths, reverse = encoder.quality_layout()
+                layout = {"lengths": memoryview(lengths).cast("I"), "reverse": reverse}
+                self.contents[content_id] = Content(data, self._profile.qualities, layout)
+                return Encoding(EncodingId.EXTERNAL, content_id)
+            case "BA" | "BS" | "FC":
+                return self._bytes(content_id, data)
+        return self._integers(content_id, data)
+
+    def _tag(self, key: str, values: bytes, lengths: bytes) -> Encoding:
+        content_id, kind = tag_number(key), key[2]
+        if kind in _FIXED_SIZES:
+            return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
+        if kind != "B" and _only_value(lengths) is None and b"\t" not in values:
+            return self._stopped(content_id, values.replace(b"\0", b"\0\t"), ord("\t"), self._profile.general)
+        return _with_lengths(self._integers(content_id | _LENGTHS_BIT, lengths), self._bytes(content_id, values))
+
+    def _integers(self, content_id: int, data: bytes) -> Encoding:
+        value = _only_value(data)
+        return self._bytes(content_id, data) if value is None else Encoding._constant(value)
+
+    def _bytes(self, content_id: int, data: bytes) -> Encoding:
+        self.contents[content_id] = Content(data, self._profile.general)
+        return Encoding(EncodingId.EXTERNAL, content_id)
+
+    def _stopped(self, content_id: int, data: bytes, stop_byte: int, methods: tuple[Method, ...]) -> Encoding:
+        self.contents[content_id] = Content(data, methods)
+        return Encoding(EncodingId.BYTE_ARRAY_STOP, content_id, stop_byte)
+
+
+def _is_used(name: str, series: dict[str, bytes]) -> bool:
+    # Readers ask for the bases and qualities of a read of no length too.
+    return bool(series[name]) or name in ("BA", "QS")
+
+
+def _with_lengths(lengths: Encoding, values: Encoding) -> Encoding:
+    return Encoding(EncodingId.BYTE_ARRAY_LEN, parts=(lengths, values))
+
+
+def _only_value(itf8s: bytes) -> int | None:
+    cursor = Cursor(itf8s)
+    first = cursor.itf8()
+    return first if itf8s.startswith(cursor.data[cursor.position :]) else None
+
+
+def _fit_substitutions(counts: list[int]) -> tuple[bytes, bytes]:
+    """The matrix that gives commoner substitutions lower codes, and a table from (5 * from + to) to the code."""
+    matrix, codes = bytearray(5), bytearray(256)
+    for base in range(5):
+        pairs = [5 * base + other for other in range(5) if other != base]
+        for code, pair in enumerate(sorted(pairs, key=lambda pair: -counts[pair])):
+            codes[pair] = code
+            matrix[base] |= code << 6 - 2 * pairs.index(pair)
+    return bytes(matrix), bytes(codes)

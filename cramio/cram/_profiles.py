@@ -1,0 +1,52 @@
+"""What each profile trades: the size of a slice, and the codecs that a block may try."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from cramio.cram._block import Version
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """A codec and its options. A slow one has a `cost` above 1, by which its output counts as larger."""
+
+    codec: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    cost: float = 1.0
+
+
+@dataclass(frozen=True, slots=True)
+class Profile:
+    records: int  # in a slice, at most
+    size: int  # of a slice's names, CIGARs, bases and tags, at most
+    general: tuple[Method, ...]
+    names: tuple[Method, ...]  # for blocks of strings that each end in NUL
+    qualities: tuple[Method, ...]
+
+
+PROFILES = ("fast", "normal", "small", "archive")
+_SLICE_RECORDS = (10_000, 10_000, 25_000, 100_000)
+_BYTES_PER_RECORD = 500
+
+
+def profile(name: str, version: Version) -> Profile:
+    if name not in PROFILES:
+        raise ValueError(f"unknown profile {name!r}: choose from {', '.join(PROFILES)}")
+    effort = PROFILES.index(name)
+    gzip = Method("gzip", {"level": (1, 6, 7, 9)[effort]}, cost=(1.1, 1.02, 1.01, 1.0)[effort])
+    library = (gzip, Method("bzip2", cost=1.04 if name == "small" else 1.01)) if effort >= 2 else (gzip,)
+    if version == (3, 0):
+        rans: tuple[Method, ...] = (Method("rans4x8", {"order": 0}), Method("rans4x8", {"order": 1}))
+        general, names, qualities = rans + library, rans + library, rans + library[1:]
+    else:
+        rans = (Method("ransNx16"), Method("arith", cost=1.005)) if name == "archive" else (Method("ransNx16"),)
+        general, names, qualities = rans + library, library, rans
+        if effort >= 1:
+            names = (Method("tok3", {"level": (1, 3, 7, 9)[effort], "arith": name == "archive"}), *library)
+        if effort >= 2:
+            qualities = (*rans, Method("fqzcomp", {"level": (1, 1, 3, 9)[effort]}, cost=1.005))
+    records = _SLICE_RECORDS[effort]
+    return Profile(records, records * _BYTES_PER_RECORD, general, names, qualities)

@@ -1,0 +1,78 @@
+"""Region queries: from the index to the slices, each checked against its entry."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Callable, Iterator
+from functools import partial
+
+from cramio.cram._file import CramFile
+from cramio.cram._index import Index, IndexEntry, read_entries
+from cramio.cram._indexing import check_coverage, describes, mismatch
+from cramio.cram._plan import Plan
+from cramio.cram._slice_reader import SliceReader
+from seqcodecs._errors import CorruptFileError, MissingIndexError
+from seqrecords._batch import RecordBatch
+from seqrecords._selection import Selection
+from seqrecords._source import Source, open_source
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._reader import Task
+    from seqrecords._source import SourceLike
+
+_HEADER_ALLOWANCE = 128
+
+
+def find_index(source: Source, given: SourceLike | None) -> Source | None:
+    if given is not None:
+        return open_source(given)
+    return source.beside(".crai") or source.beside(".crai", replace=True)
+
+
+class Query:
+    def __init__(self, file: CramFile, slices: SliceReader, index: SourceLike | None) -> None:
+        self._file = file
+        self._slices = slices
+        if not file.source.seekable:
+            raise MissingIndexError("a stream cannot be queried by region", remedy="Save it to a file and index it.")
+        source = find_index(file.source, index)
+        if source is None:
+            raise MissingIndexError(
+                "a region query needs a .crai index, and there is none",
+                remedy=f"Make one with: cramio index {shlex.quote(file.source.name)}",
+            )
+        try:
+            self._index, self._index_name = Index(read_entries(source)), source.name
+        finally:
+            source.close()
+        check_coverage(file, self._index.entries, self._index_name)
+
+    def tasks(
+        self,
+        ref_id: int,
+        spans: list[tuple[int, int]],
+        selection: Selection,
+        cached: Callable[[object, Task], RecordBatch],
+    ) -> Iterator[Task]:
+        entries = self._index.query(ref_id, spans)
+        self._file.source.prefetch(
+            (entry.container_offset, _HEADER_ALLOWANCE + entry.landmark + entry.slice_size) for entry in entries
+        )
+        for entry in entries:
+            key = (entry.container_offset, entry.landmark, selection)
+            yield partial(cached, key, partial(self._read, entry, selection))
+
+    def _read(self, entry: IndexEntry, selection: Selection) -> RecordBatch:
+        offset = entry.container_offset
+        try:
+            header, body_offset = self._file.header_at(offset)
+        except CorruptFileError:
+            raise mismatch(self._index_name, f"no sound container is at byte {offset} (or the file is damaged)") from None
+        if entry.landmark not in header.landmarks:
+            raise mismatch(self._index_name, f"the container at byte {offset} has no slice at {entry.landmark}")
+        container = self._file.load(header, offset, body_offset)
+        slice_ = container._slice(header.landmarks.index(entry.landmark))
+        if not describes(entry, slice_.header):
+            raise mismatch(self._index_name, f"the slice at byte {slice_.offset} covers another region")
+        return self._slices.read(slice_, Plan(container.compression_header(), selection))

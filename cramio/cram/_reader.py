@@ -1,0 +1,91 @@
+"""Reads a CRAM file: whole, by region or by partition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+from cramio.cram._container import Container
+from cramio.cram._file import CramFile
+from cramio.cram._plan import Plan
+from cramio.cram._slice_reader import SliceReader
+from seqcodecs._errors import Error
+from seqrecords._header import Header
+from seqrecords._reader import Reader
+from seqrecords._references import References
+from seqrecords._selection import Selection
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from cramio.cram._query import Query
+    from seqrecords._reader import Task
+    from seqrecords._source import SourceLike
+
+
+class CramReader(Reader):
+    """Reads CRAM 2.0, 2.1, 3.0 and 3.1. `index` names a .crai that is not beside the file."""
+
+    format = "cram"
+
+    def _open(self, *, index: SourceLike | None = None) -> None:
+        try:
+            self._file = CramFile(self._source)
+            self.header = Header._from_bytes(self._file.header_text)
+            self._file.check_eof()
+        except Error as error:
+            raise error.locate(file=self._source.name) from None
+        self._references = References(self._reference, self.header, self._source.name)
+        self._slices = SliceReader(self.header, self._references, self._source.name)
+        self._index_source = index
+        self._query: Query | None = None
+
+    @property
+    def version(self) -> tuple[int, int]:
+        return self._file.version
+
+    @property
+    def _eof_missing(self) -> bool:
+        return self._file.eof_missing
+
+    def containers(self) -> Iterator[Container]:
+        """The data containers as they are stored, for walking slices and blocks."""
+        try:
+            yield from self._file.containers()
+        except Error as error:
+            raise error.locate(file=self._source.name) from None
+
+    def close(self) -> None:
+        super().close()
+        self._references.close()
+
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
+        return self._container_tasks(self._file.containers(), selection)
+
+    def _part_tasks(self, part: tuple[int, int | None], selection: Selection) -> Iterator[Task]:
+        return self._container_tasks(self._file.containers(*part), selection)
+
+    def _container_tasks(self, containers: Iterable[Container], selection: Selection) -> Iterator[Task]:
+        for container in containers:
+            plan = Plan(container.compression_header(), selection)
+            for slice_ in container.slices():
+                yield partial(self._slices.read, slice_, plan)
+
+    def _split(self, count: int) -> list[Any]:
+        offsets = [offset for header, offset, _ in self._file.headers() if header.record_count]
+        count = min(count, len(offsets))
+        cuts = [offsets[len(offsets) * part // count] for part in range(1, count)]
+        return list(zip([self._file.first_offset, *cuts], [*cuts, None], strict=True))
+
+    def _region_tasks(self, ref_id: int, spans: list[tuple[int, int]], selection: Selection) -> Iterator[Task]:
+        if self._query is None:
+            from cramio.cram._query import Query
+
+            self._query = Query(self._file, self._slices, self._index_source)
+        return self._query.tasks(ref_id, spans, selection, self._cached)
+
+    def _inspect(self) -> dict[str, Any]:
+        from cramio.cram._inspect import inspect
+
+        return inspect(self._file)

@@ -1,0 +1,110 @@
+"""Turns a RecordBatch into a container of one slice."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from cramio.cram import _bases
+from cramio.cram._block import Block, ContentType
+from cramio.cram._container import ContainerHeader
+from cramio.cram._encode import SliceEncoder
+from cramio.cram._extents import Run, bases_to_embed, runs
+from cramio.cram._layout import EMBEDDED_REFERENCE_ID, Layout
+from cramio.cram._profiles import Profile
+from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
+from cramio.cram._slice_reader import read_group_tags
+from cramio.cram._trials import Content, Winner, compress
+from cramio.cram._window import ReferenceWindows
+from seqrecords._batch import RecordBatch
+from seqrecords._header import Header
+from seqrecords._references import References
+
+Winners = Mapping[int, Winner]
+
+_MAX_EMBEDDED_SPAN = 1 << 26  # Reads this sparse are cheaper with their bases stated.
+_MAX_DELTA_RUNS = 64  # Each step back between contigs takes five bytes.
+
+
+@dataclass(frozen=True, slots=True)
+class EncodedSlice:
+    data: bytearray  # the whole container
+    landmark: int
+    size: int
+    runs: list[Run]
+    winners: Winners
+
+
+@dataclass(frozen=True, slots=True)
+class _Bases:
+    """What a slice is encoded against. With no loader, every base is stated."""
+
+    loader: _bases.Loader | None = None
+    md5: bytes = NO_MD5
+    embedded: bytes | None = None
+
+
+class SliceWriter:
+    """What the slices of one file have in common. Threads can share it."""
+
+    def __init__(
+        self, header: Header, references: References | None, profile: Profile, *, embed: bool, exact: bool
+    ) -> None:
+        self._header = header
+        self._references = references
+        self._profile = profile
+        self._embed = embed
+        self._exact = exact
+        self._read_groups = read_group_tags(header)
+
+    def write(self, batch: RecordBatch, record_counter: int, earlier: Winners) -> EncodedSlice:
+        found = runs(batch)
+        ref_id = found[0].ref_id if len(found) == 1 else MULTIPLE_REFERENCES
+        start, span = (found[0].start + 1, found[0].stop - found[0].start) if ref_id >= 0 else (0, 0)
+        ap_delta = len(found) <= _MAX_DELTA_RUNS and all(run.is_sorted for run in found)
+        for bases in (self._bases(batch, found), _Bases()):
+            windows = ReferenceWindows(bases.loader) if bases.loader else None
+            encoder = SliceEncoder(batch, windows, self._references is not None, self._read_groups, self._exact)
+            if encoder.encode(start, ap_delta, record_counter):
+                break
+        external = bases.loader is not None and bases.embedded is None
+        layout = Layout(encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1)
+        base_count = encoder.base_count
+        del encoder
+        if bases.embedded is not None:
+            layout.contents[EMBEDDED_REFERENCE_ID] = Content(bases.embedded, self._profile.general)
+        blocks, winners = [Block._raw(ContentType.CORE_DATA, b"")], {}
+        for content_id, content in layout.contents.items():
+            block, winners[content_id] = compress(content_id, content, earlier.get(content_id))
+            blocks.append(block)
+
+        place = (ref_id, start, span, len(batch), record_counter)
+        embedded_id = -1 if bases.embedded is None else EMBEDDED_REFERENCE_ID
+        header = SliceHeader(*place, len(blocks), tuple(layout.contents), embedded_id, bases.md5)
+        fields, body, out = bytearray(), bytearray(), bytearray()
+        layout.compression_header._write(fields)
+        Block._raw(ContentType.COMPRESSION_HEADER, fields)._write(body)
+        landmark = len(body)
+        Slice(header, tuple(blocks))._write(body)
+        ContainerHeader(len(body), *place, base_count, len(blocks) + 2, (landmark,))._write(out)
+        return EncodedSlice(out + body, landmark, len(body) - landmark, found, winners)
+
+    def _bases(self, batch: RecordBatch, found: list[Run]) -> _Bases:
+        ref_id, start, stop, _, _ = found[0]
+        if not any(run.has_mapped for run in found) or (self._references is None and not self._embed):
+            return _Bases()
+        if len(found) > 1:
+            return _Bases(None if self._embed or not self._references else _bases.around(self._references))
+        if ref_id == UNMAPPED or start < 0 or (self._embed and stop - start > _MAX_EMBEDDED_SPAN):
+            return _Bases()
+        bases, length = None, self._header.lengths[ref_id]
+        if self._references is not None:
+            self._references.verify(ref_id)
+            contig = self._references.contig(ref_id)
+            bases, length = contig.fetch(start, stop), min(contig.length, length)
+        if self._embed or bases is None:
+            if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
+                return _Bases()
+            bases = bases_to_embed(batch, start, stop, bases)
+        window = (bases, start, length)
+        return _Bases(lambda *_: window, _bases.md5(bases), bases if self._embed else None)

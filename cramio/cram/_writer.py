@@ -1,0 +1,138 @@
+"""Writes a CRAM file: cuts records into slices, and encodes them on the thread pool."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from threading import Lock
+
+from cramio.cram._container import eof_container
+from cramio.cram._extents import first_slice_end, rows_within, weigh
+from cramio.cram._file import file_start
+from cramio.cram._index import write_entries
+from cramio.cram._indexing import IndexBuilder
+from cramio.cram._profiles import profile as find_profile
+from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
+from seqcodecs._errors import FileWarning, printable
+from seqrecords._batch import RecordBatch
+from seqrecords._header import Header
+from seqrecords._output import Output
+from seqrecords._pool import run_in_order
+from seqrecords._references import References
+from seqrecords._writer import Writer
+
+VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
+_SLICES_BETWEEN_TRIALS = 64
+_OWN_SLICE_SHARE = 32  # A contig with this fraction of a full slice does not share one.
+
+
+class _Trial:
+    """A slice that tries every codec. Whichever thread first needs its result does the work."""
+
+    def __init__(self, encode: Callable[[], EncodedSlice]) -> None:
+        self._encode: Callable[[], EncodedSlice] | None = encode
+        self._lock = Lock()
+
+    def result(self) -> EncodedSlice:
+        with self._lock:
+            if self._encode is not None:
+                self._result = self._encode()
+                self._encode = None
+        return self._result
+
+
+class CramWriter(Writer):
+    """Writes CRAM 3.0 or 3.1. The bytes depend on the records and the options, never on the threads."""
+
+    format = "cram"
+
+    def _open(
+        self,
+        *,
+        version: str = "3.1",
+        profile: str = "normal",
+        embed_reference: bool = False,
+        exact: bool = False,
+        write_index: bool = False,
+        records_per_slice: int | None = None,
+    ) -> None:
+        if str(version) not in VERSIONS:
+            raise ValueError(f"cramio writes CRAM version 3.0 or 3.1, not {version!r}")
+        if records_per_slice is not None and records_per_slice < 1:
+            raise ValueError(f"records_per_slice must be 1 or more, not {records_per_slice}")
+        if write_index and self._output.path is None:
+            raise ValueError("an index can be written only beside a regular file")
+        settings = find_profile(profile, VERSIONS[str(version)])
+        self._rows, self._size = records_per_slice or settings.records, settings.size
+        header, references = self.header, None
+        if self._reference is not None:
+            references = References(self._reference, header, self._output.name)
+            if not exact:
+                header = _with_md5s(header, references, self._pool._threads)
+            references = References(references.fasta, header, self._output.name, quiet=True)
+        self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
+        self._pending = RecordBatch(self.header)
+        self._record_count = self._slice_count = 0
+        self._trials: list[_Trial] = []
+        self._index = IndexBuilder() if write_index else None
+        self._output.write(file_start(VERSIONS[str(version)], header._bytes))
+
+    def _write_batch(self, batch: RecordBatch) -> None:
+        start = 0
+        while start < len(batch):
+            stop = rows_within(batch, start, self._rows - len(self._pending), self._size - weigh(self._pending))
+            self._pending._extend(batch, start, stop)
+            start = stop
+            while len(self._pending) >= self._rows or weigh(self._pending) >= self._size:
+                self._cut_slice()
+
+    def _finish(self) -> None:
+        while len(self._pending):
+            self._cut_slice()
+        self._emit(self._pool.drain())
+        self._output.write(eof_container())
+        if self._index is not None:
+            self._outputs.append(Output(f"{self._output.path}.crai"))
+            self._outputs[-1].write(write_entries(self._index.entries))
+
+    def _cut_slice(self) -> None:
+        batch, self._pending = self._pending, self._pending._like()
+        end = first_slice_end(batch, max(self._rows // _OWN_SLICE_SHARE, 2), self._size // _OWN_SLICE_SHARE)
+        if end < len(batch):
+            whole, batch = batch, batch._like()
+            batch._extend(whole, 0, end)
+            self._pending._extend(whole, end)
+        self._emit(self._pool.submit(self._task(batch)))
+        self._record_count += len(batch)
+        self._slice_count += 1
+
+    def _task(self, batch: RecordBatch) -> Callable[[], EncodedSlice]:
+        encode: Callable[[Winners], EncodedSlice] = partial(self._slices.write, batch, self._record_count)
+        if self._slice_count % _SLICES_BETWEEN_TRIALS == 0:
+            self._trials = [*self._trials[-1:], _Trial(partial(encode, {}))]
+            return self._trials[-1].result
+        # The trial before the latest has long finished, so no thread waits for it.
+        trial = self._trials[0]
+        return lambda: encode(trial.result().winners)
+
+    def _emit(self, slices: Iterable[EncodedSlice]) -> None:
+        for encoded in slices:
+            if self._index is not None:
+                self._index.add(encoded.runs, self._output.offset, encoded.landmark, encoded.size)
+            self._output.write(encoded.data)
+
+
+def _with_md5s(header: Header, references: References, threads: int) -> Header:
+    """Fill in M5 wherever the reference has the contig. Those already there are checked on first use."""
+    contigs, misfits = {}, []
+    for ref_id, line in enumerate(header._lines("SQ")):
+        if "M5" not in line and (contig := references.find(ref_id)):
+            if contig.length == header.lengths[ref_id]:
+                contigs[ref_id] = contig
+            else:
+                misfits.append(f"{contig.name} has {contig.length:,} bases in {contig.origin}, and LN:{line['LN']}")
+    if misfits:
+        warnings.warn(printable(f"{misfits[0]} in the header. Is it the right reference?"), FileWarning, stacklevel=2)
+    md5s = run_in_order((contig.md5 for contig in contigs.values()), threads)
+    return header._with_fields("SQ", {ref_id: {"M5": md5} for ref_id, md5 in zip(contigs, md5s, strict=True)})
