@@ -1,1 +1,5 @@
 """The cramio command."""
+
+from cramio.cli._main import main
+
+__all__ = ["main"]

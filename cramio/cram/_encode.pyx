@@ -137,7 +137,7 @@ cdef class SliceEncoder:
             return problem == NONE
         if problem == OUT_OF_MEMORY:
             raise MemoryError
-        name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), min(name_length(c, row - 1), 254))
+        name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), min(name_length(c, row - 1), <size_t>254))
         place = f"record {record_counter + row} ({name.decode(errors='replace')})"
         if problem == NO_BASES:
             raise self.windows.error

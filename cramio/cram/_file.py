@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -12,15 +11,14 @@ from cramio.cram._cursor import Cursor, OverrunError
 from seqcodecs._errors import (
     CorruptFileError,
     Error,
-    FileWarning,
     TruncatedFileError,
     UnsupportedFormatError,
     UnsupportedVersionError,
-    printable,
 )
 from seqcodecs._limits import limits
 from seqcodecs._registry import CRAM_METHODS, get
 from seqrecords._source import Source
+from seqrecords._warn import warn
 
 MAGIC = b"CRAM"
 READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
@@ -136,8 +134,7 @@ class CramFile:
     def _warn_of_missing_eof(self) -> None:
         if self.version > (2, 0) and not self.eof_missing:
             self.eof_missing = True
-            message = f"{self.source.name}: the EOF container is missing, so the file may have been cut short"
-            warnings.warn(printable(message), FileWarning, stacklevel=2)
+            warn(f"{self.source.name}: the EOF container is missing, so the file may have been cut short")
 
     def _check_extent(self, header: ContainerHeader, body_offset: int) -> None:
         if self.source.size is not None and header.length > (left := self.source.size - body_offset):

@@ -30,23 +30,20 @@ class CramReader(Reader):
     format = "cram"
 
     def _open(self, *, index: SourceLike | None = None) -> None:
-        try:
-            self._file = CramFile(self._source)
-            self.header = Header._from_bytes(self._file.header_text)
-            self._file.check_eof()
-        except Error as error:
-            raise error.locate(file=self._source.name) from None
+        self._file = CramFile(self._source)
+        self.header = Header._from_bytes(self._file.header_text)
+        self._file.check_eof()
         self._references = References(self._reference, self.header, self._source.name)
         self._slices = SliceReader(self.header, self._references, self._source.name)
         self._index_source = index
-        self._query: Query | None = None
+        self._index: Query | None = None
 
     @property
     def version(self) -> tuple[int, int]:
         return self._file.version
 
     @property
-    def _eof_missing(self) -> bool:
+    def _eof_missing(self) -> bool:  # type: ignore[override]
         return self._file.eof_missing
 
     def containers(self) -> Iterator[Container]:
@@ -79,11 +76,11 @@ class CramReader(Reader):
         return list(zip([self._file.first_offset, *cuts], [*cuts, None], strict=True))
 
     def _region_tasks(self, ref_id: int, spans: list[tuple[int, int]], selection: Selection) -> Iterator[Task]:
-        if self._query is None:
+        if self._index is None:
             from cramio.cram._query import Query
 
-            self._query = Query(self._file, self._slices, self._index_source)
-        return self._query.tasks(ref_id, spans, selection, self._cached)
+            self._index = Query(self._file, self._slices, self._index_source)
+        return self._index.tasks(ref_id, spans, selection, self._cached)
 
     def _inspect(self) -> dict[str, Any]:
         from cramio.cram._inspect import inspect

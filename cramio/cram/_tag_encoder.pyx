@@ -80,7 +80,7 @@ cdef class TagEncoder:
                 # htslib would take the user's tag for its own, so it gets a wider type.
                 memcpy(self.widened, b"cFS\0\0", 5)
                 self.widened[3] = tags[3]
-                field.tag, field.size = self.widened, 5
+                field.tag, field.size = &self.widened[0], 5
             if special != NULL:
                 self.repeats |= special[0] != NULL
                 special[0] = field
@@ -125,7 +125,7 @@ cdef class TagEncoder:
         memcpy(self.suppression, b"cFC", 3)
         self.suppression[3] = CF_NO_MD * (self.md == NULL) | CF_NO_NM * (self.nm == NULL)
         if self.suppression[3]:
-            (<Field*>self.fields.data)[self.count] = Field(tag=self.suppression, size=4)
+            (<Field*>self.fields.data)[self.count] = Field(tag=&self.suppression[0], size=4)
             self.count += 1
 
     cdef int32_t put(self) noexcept nogil:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
 from threading import Lock
@@ -12,14 +11,11 @@ from cramio.cram._extents import first_slice_end, rows_within, weigh
 from cramio.cram._file import file_start
 from cramio.cram._index import write_entries
 from cramio.cram._indexing import IndexBuilder
+from cramio.cram._md5s import WritingReferences
 from cramio.cram._profiles import profile as find_profile
 from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
-from seqcodecs._errors import FileWarning, printable
 from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
 from seqrecords._output import Output
-from seqrecords._pool import run_in_order
-from seqrecords._references import References
 from seqrecords._writer import Writer
 
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
@@ -67,10 +63,9 @@ class CramWriter(Writer):
         self._rows, self._size = records_per_slice or settings.records, settings.size
         header, references = self.header, None
         if self._reference is not None:
-            references = References(self._reference, header, self._output.name)
+            references = WritingReferences(self._reference, header, self._output.name)
             if not exact:
-                header = _with_md5s(header, references, self._pool._threads)
-            references = References(references.fasta, header, self._output.name, quiet=True)
+                header = references.header_with_md5s(self._pool._threads)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._pending = RecordBatch(self.header)
         self._record_count = self._slice_count = 0
@@ -121,18 +116,3 @@ class CramWriter(Writer):
             if self._index is not None:
                 self._index.add(encoded.runs, self._output.offset, encoded.landmark, encoded.size)
             self._output.write(encoded.data)
-
-
-def _with_md5s(header: Header, references: References, threads: int) -> Header:
-    """Fill in M5 wherever the reference has the contig. Those already there are checked on first use."""
-    contigs, misfits = {}, []
-    for ref_id, line in enumerate(header._lines("SQ")):
-        if "M5" not in line and (contig := references.find(ref_id)):
-            if contig.length == header.lengths[ref_id]:
-                contigs[ref_id] = contig
-            else:
-                misfits.append(f"{contig.name} has {contig.length:,} bases in {contig.origin}, and LN:{line['LN']}")
-    if misfits:
-        warnings.warn(printable(f"{misfits[0]} in the header. Is it the right reference?"), FileWarning, stacklevel=2)
-    md5s = run_in_order((contig.md5 for contig in contigs.values()), threads)
-    return header._with_fields("SQ", {ref_id: {"M5": md5} for ref_id, md5 in zip(contigs, md5s, strict=True)})

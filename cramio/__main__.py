@@ -1,0 +1,5 @@
+import sys
+
+from cramio.cli import main
+
+sys.exit(main())

@@ -1,0 +1,132 @@
+"""cramio.convert."""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from cramio import _formats
+from cramio._open import open_reader, open_writer
+from cramio._progress import Progress
+from seqcodecs._errors import Error, TruncatedFileError
+from seqcodecs._lazy import load
+from seqrecords._source import open_source
+from seqrecords._warn import warn
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import IO, Any
+
+    from seqrecords._reader import Reader
+    from seqrecords._source import PathLike, Source
+    from seqrecords._writer import Writer
+
+_SALVAGE = "Copy it again, or keep the records that are there with salvage=True (command line: --salvage)."
+
+
+def convert(
+    source: PathLike | IO[bytes],
+    target: PathLike | IO[bytes],
+    *,
+    reference: PathLike | None = None,
+    format: str | None = None,
+    mate_in: PathLike | IO[bytes] | None = None,
+    salvage: bool = False,
+    add_pg: bool = False,
+    progress: bool = False,
+    threads: int | None = None,
+    **options: Any,
+) -> None:
+    """Copy the records of `source` to `target`, in the format of its suffix or of `format`.
+
+    `mate_in` is the second file of a FASTQ pair. `salvage` accepts an input that was cut short.
+    `add_pg` adds a @PG line. `progress` shows a bar if standard error is a terminal.
+    Other keywords go to the writer, as in `open`. The target appears only when it is whole.
+    """
+    refuse_overwriting([source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")])
+    format = _formats.for_output(target, format)
+    opened = open_source(source)
+    try:
+        found = _formats.by_content(opened)
+        with Progress(opened, enabled=progress):
+            if "fasta" in (found, format):
+                _convert_reference(opened, found, target, format, threads, options)
+                return
+            mates: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
+            with open_reader(opened, format=found, reference=reference, threads=threads, **mates) as reader:
+                header = with_program(reader.header) if add_pg else reader.header
+                _check_whole(reader, salvage)
+                with open_writer(
+                    target, header=header, reference=reference, format=format, threads=threads, **options
+                ) as writer:
+                    _copy(reader, writer, salvage)
+    finally:
+        opened.close()
+
+
+def with_program(header: Any) -> Any:
+    from cramio import __version__
+
+    return header._with_program("cramio", __version__, " ".join(["cramio", *sys.argv[1:]]))
+
+
+def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:
+    taken = {_identity(file) for file in inputs} - {None}
+    for file in outputs:
+        if (identity := _identity(file)) in taken:
+            raise Error(
+                "the output is also an input, or another output",
+                remedy="Choose another name for it.",
+                file=str(getattr(file, "name", "-") if hasattr(file, "write") else file),
+            )
+        taken |= {identity} - {None}
+
+
+def _identity(file: object) -> object:
+    """What two names of one regular file have in common. None for pipes and devices."""
+    import stat
+
+    try:
+        if isinstance(file, str | os.PathLike):
+            if file == "-":
+                return None
+            if not os.path.exists(file):
+                return os.path.realpath(file)
+            status = os.stat(file)
+        else:
+            status = os.fstat(file.fileno())  # type: ignore[attr-defined]
+    except (AttributeError, OSError, ValueError):
+        return None
+    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
+
+
+def _check_whole(reader: Reader, salvage: bool) -> None:
+    if reader._eof_missing and not salvage:
+        raise TruncatedFileError("its EOF marker is missing", remedy=_SALVAGE, file=reader._source.name)
+
+
+def _copy(reader: Reader, writer: Writer, salvage: bool) -> None:
+    if not salvage:
+        writer._write_all(reader)
+        _check_whole(reader, salvage)  # A stream shows its end only now.
+        return
+    count = 0
+    try:
+        for batch in reader.batches():
+            writer.write_batch(batch)
+            count += len(batch)
+    except TruncatedFileError as error:
+        error.remedy = f"The {count:,} records before that were salvaged."
+        warn(str(error))
+
+
+def _convert_reference(
+    source: Source, found: str, target: Any, format: str, threads: int | None, options: dict[str, Any]
+) -> None:
+    if found == "fasta" and format in ("mgg", "mgb"):
+        load("mpegg._reference_dataset:write_reference")(source, target, format=format, threads=threads, **options)
+    elif found in ("mgg", "mgb") and not options:
+        load("mpegg._reference_dataset:write_fasta")(source, target, threads=threads)
+    else:
+        raise ValueError(f"a FASTA converts only to and from an MPEG-G reference dataset, not {found} to {format}")

@@ -1,0 +1,102 @@
+"""The formats: how each is recognised, and the classes that read and write it."""
+
+from __future__ import annotations
+
+import os
+
+from seqcodecs._errors import TruncatedFileError, UnsupportedFormatError
+from seqcodecs._lazy import load
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from seqrecords._reader import Reader
+    from seqrecords._source import Source
+    from seqrecords._writer import Writer
+
+MPEGG = ("mgg", "mgb", "mgrec")
+READERS = {
+    "cram": "cramio.cram._reader:CramReader",
+    "sam": "seqrecords._sam:SamReader",
+    "bam": "seqrecords._bam:BamReader",
+    "fastq": "seqrecords._fastq:FastqReader",
+    **dict.fromkeys(MPEGG, "mpegg._reader:MpeggReader"),
+}
+WRITERS = {
+    "cram": "cramio.cram._writer:CramWriter",
+    "sam": "seqrecords._sam:SamWriter",
+    "bam": "seqrecords._bam:BamWriter",
+    "fastq": "seqrecords._fastq:FastqWriter",
+    "parquet": "seqrecords._parquet:ParquetWriter",
+    **dict.fromkeys(MPEGG, "mpegg._writer:MpeggWriter"),
+}
+_SUFFIXES = {**{name: name for name in WRITERS}, "fq": "fastq", "fa": "fasta", "fna": "fasta", "fasta": "fasta"}
+_MPEGG_HEAD = 1 << 16
+
+
+def by_suffix(name: str) -> str | None:
+    stem, suffix = os.path.splitext(name.lower())
+    if suffix in (".gz", ".bgz"):
+        suffix = os.path.splitext(stem)[1]
+    return _SUFFIXES.get(suffix[1:])
+
+
+def by_content(source: Source) -> str:
+    from seqrecords._sniff import detect
+
+    if not source.read_at(0, 1):
+        # Nothing is a whole SAM or FASTQ file, and a whole run of MPEG-G records or data units.
+        if (kind := by_suffix(source.name) or "sam") in ("sam", "fastq", "mgrec", "mgb"):
+            return kind
+        raise TruncatedFileError("the file is empty", file=source.name)
+    if found := detect(source) or load("mpegg._sniff:detect")(source.read_at(0, _MPEGG_HEAD)):
+        return str(found)
+    raise UnsupportedFormatError(
+        f"it starts with {source.read_at(0, 8)!r}, which fits none of CRAM, MPEG-G, BAM, SAM and FASTQ",
+        remedy="Check that it is the file you meant, and that it was copied as binary.",
+        file=source.name,
+    )
+
+
+def for_output(target: object, format: str | None) -> str:
+    name = os.fspath(target) if isinstance(target, str | os.PathLike) else str(getattr(target, "name", ""))
+    found = _SUFFIXES.get(format.lower()) if format else "sam" if name == "-" else by_suffix(name)
+    if found is None:
+        cause = f"unknown format {format!r}" if format else f"the name {name!r} does not tell the output format"
+        raise ValueError(f"{cause}: give format= (command line: -O) as one of {', '.join(WRITERS)}")
+    return found
+
+
+def reader_class(format: str, name: str, options: dict[str, Any]) -> type[Reader]:
+    if format not in READERS:
+        raise UnsupportedFormatError(
+            f"{format} files cannot be read as records",
+            remedy="A FASTA goes in reference= (command line: -T).",
+            file=name,
+        )
+    reader: type[Reader] = load(READERS[format])
+    _check_options(reader._open, f"reading {format}", options)
+    return reader
+
+
+def writer_class(format: str, options: dict[str, Any]) -> type[Writer]:
+    """Adapts `options` in place to what the format's writer takes."""
+    if format not in WRITERS:
+        raise ValueError(f"records cannot be written as {format}: choose from {', '.join(WRITERS)}")
+    writer: type[Writer] = load(WRITERS[format])
+    if format in MPEGG:
+        options["format"] = format
+    if format in ("sam", "bam") or (format in ("mgg", "mgb") and options.get("extras", True)):
+        options.pop("exact", None)  # These change nothing in any case.
+    _check_options(writer._open, f"writing {format}", options)
+    return writer
+
+
+def _check_options(open_method: Any, job: str, options: dict[str, Any]) -> None:
+    code = open_method.__code__
+    known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+    for option in options:
+        if option not in known:
+            choices = ", ".join(name for name in known if name != "format") or "none"
+            raise ValueError(f"{job} has no option {option!r} (its options: {choices})")

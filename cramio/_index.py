@@ -1,0 +1,46 @@
+"""cramio.index."""
+
+from __future__ import annotations
+
+from cramio._convert import refuse_overwriting
+from cramio._open import open_reader
+from cramio._progress import Progress
+from cramio.cram._index import write_entries
+from cramio.cram._reader import CramReader
+from cramio.cram._scan import index_entries
+from seqcodecs._errors import Error, UnsupportedFormatError
+from seqrecords._output import Output
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import IO
+
+    from seqrecords._source import PathLike
+
+
+def index(
+    source: PathLike | IO[bytes],
+    target: PathLike | IO[bytes] | None = None,
+    *,
+    progress: bool = False,
+    threads: int | None = None,
+) -> None:
+    """Write the .crai index of a CRAM file, beside it unless `target` is given. No reference is needed."""
+    with open_reader(source, threads=threads) as reader:
+        if not isinstance(reader, CramReader):
+            raise UnsupportedFormatError(
+                f"only CRAM has an index, and this is {reader.format}",
+                remedy="Region queries work on it as it is.",
+                file=reader._source.name,
+            )
+        if target is None and reader._source.location is None:
+            raise ValueError("the input has no name for its index to go beside: name the output")
+        target = f"{reader._source.location}.crai" if target is None else target
+        refuse_overwriting([source], [target])
+        try:
+            with Progress(reader._source, enabled=progress):
+                entries = index_entries(reader)
+        except Error as error:
+            raise error.locate(file=reader._source.name) from None
+    with Output(target) as output:
+        output.write(write_entries(entries))

@@ -1,0 +1,33 @@
+"""cramio.inspect."""
+
+from __future__ import annotations
+
+from typing import IO, TYPE_CHECKING, Any
+
+from cramio._open import open_reader
+from cramio._progress import Progress
+from seqcodecs._errors import Error
+
+if TYPE_CHECKING:
+    from seqrecords._source import PathLike
+
+
+def inspect(source: PathLike | IO[bytes], *, progress: bool = False) -> dict[str, Any]:
+    """Describe a file, in values that JSON can hold. No reference is needed.
+
+    Every format gives "file", "format", "size", "contigs" and "parts": where the bytes go, largest first, each with
+    its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format.
+    """
+    with open_reader(source, fields=["flag"]) as reader, Progress(reader._source, enabled=progress):
+        try:
+            details = reader._inspect() if hasattr(reader, "_inspect") else {"records": reader._count()}
+        except Error as error:
+            raise error.locate(file=reader._source.name) from None
+        return {
+            "file": reader._source.name,
+            "format": reader.format,
+            "size": reader._source.size or reader._source.position,
+            "contigs": len(reader.references),
+            **details,
+            "parts": sorted(details.get("parts", ()), key=lambda part: -part["stored"]),
+        }

@@ -1,0 +1,101 @@
+"""cramio.open."""
+
+from __future__ import annotations
+
+from cramio import _formats
+from seqrecords._source import open_source
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Mapping
+    from typing import IO, Any, Literal, overload
+
+    from seqrecords._header import Header
+    from seqrecords._output import TargetLike
+    from seqrecords._reader import Reader
+    from seqrecords._source import PathLike, SourceLike
+    from seqrecords._writer import Writer
+
+    @overload
+    def open(
+        source: PathLike | IO[bytes],
+        mode: Literal["r", "rb", "rc"] = "r",
+        *,
+        reference: PathLike | None = None,
+        format: str | None = None,
+        fields: Iterable[str] | None = None,
+        tags: Iterable[str] | None = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Reader: ...
+
+    @overload
+    def open(
+        source: PathLike | IO[bytes],
+        mode: Literal["w", "wb", "wc"],
+        *,
+        header: Header | str | Mapping[str, Any] | None = None,
+        reference: PathLike | None = None,
+        format: str | None = None,
+        threads: int | None = None,
+        **options: Any,
+    ) -> Writer: ...
+
+
+_PYSAM_WRITE_MODES = {"wb": "bam", "wc": "cram"}
+
+
+def open(source: PathLike | IO[bytes], mode: str = "r", **options: Any) -> Reader | Writer:
+    """Open a path, "-", an fsspec URL or a binary file object, to read records ("r") or write them ("w").
+
+    The format of an input comes from its content, and that of an output from its suffix, unless `format` is given.
+    `reference` is a FASTA. `threads` defaults to the cores that the process may use.
+    Reading takes `fields` and `tags`, to decode only those. Writing takes `header`: a Header, its text or a dict.
+    Other keywords belong to the format, such as `profile="small"` for CRAM.
+    """
+    if mode in ("r", "rb", "rc"):
+        return open_reader(source, **options)
+    if mode == "w":
+        return open_writer(source, **options)
+    if mode in _PYSAM_WRITE_MODES:
+        named = _formats.by_suffix(str(getattr(source, "name", source)))
+        return open_writer(source, **{"format": named or _PYSAM_WRITE_MODES[mode], **options})
+    raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
+
+
+def open_reader(
+    source: SourceLike,
+    *,
+    reference: PathLike | None = None,
+    format: str | None = None,
+    fields: Iterable[str] | None = None,
+    tags: Iterable[str] | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Reader:
+    opened = open_source(source)
+    try:
+        reader = _formats.reader_class(format.lower() if format else _formats.by_content(opened), opened.name, options)
+        return reader(opened, reference=reference, fields=fields, tags=tags, threads=threads, **options)
+    except BaseException:
+        opened.close()
+        raise
+
+
+def open_writer(
+    target: TargetLike,
+    *,
+    header: Header | str | Mapping[str, Any] | None = None,
+    reference: PathLike | None = None,
+    format: str | None = None,
+    threads: int | None = None,
+    **options: Any,
+) -> Writer:
+    from collections.abc import Mapping
+
+    from seqrecords._header import Header
+
+    if not isinstance(header, Header):
+        header = Header(header if isinstance(header, Mapping) else str(header or ""))
+    writer = _formats.writer_class(_formats.for_output(target, format), options)
+    return writer(target, header=header, reference=reference, threads=threads, **options)

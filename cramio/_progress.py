@@ -1,0 +1,64 @@
+"""A progress line on a terminal. It watches how far the source has been read, so the work pays nothing."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+
+from seqcodecs._errors import printable
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._source import Source
+
+_FIRST_DELAY = 1.0
+_INTERVAL = 0.2
+_BAR_WIDTH = 24
+
+
+def format_size(size: float) -> str:
+    for unit in ("B", "kB", "MB", "GB"):
+        if size < 999.5:
+            return f"{size:.3g} {unit}"
+        size /= 1000
+    return f"{size:.3g} TB"
+
+
+class Progress:
+    def __init__(self, source: Source, *, enabled: bool = True) -> None:
+        self._source = source
+        self._enabled = enabled and sys.stderr is not None and sys.stderr.isatty()
+
+    def __enter__(self) -> None:
+        if self._enabled:
+            import threading
+
+            self._done = threading.Event()
+            self._thread = threading.Thread(target=self._watch, name="cramio-progress", daemon=True)
+            self._thread.start()
+
+    def __exit__(self, *_: object) -> None:
+        if self._enabled:
+            self._done.set()
+            self._thread.join()
+
+    def _watch(self) -> None:
+        started, furthest, width = time.monotonic(), 0, 0
+        while not self._done.wait(_INTERVAL if width else _FIRST_DELAY):
+            furthest = max(furthest, self._source.position)
+            line = self._line(furthest, time.monotonic() - started)
+            width = max(width, len(line))
+            print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
+        if width:
+            print(" " * width, end="\r", file=sys.stderr, flush=True)
+
+    def _line(self, done: int, seconds: float) -> str:
+        name = printable(os.path.basename(self._source.name))[-24:]
+        rate = f"{format_size(done / seconds)}/s"
+        if not self._source.size:
+            return f"{name}  {format_size(done)}  {rate}"
+        share = min(done / self._source.size, 1)
+        bar = ("#" * round(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
+        left = round(seconds / share - seconds) if share else 0
+        return f"{name} [{bar}] {share:4.0%} {rate} {left // 60}:{left % 60:02} left"

@@ -1,0 +1,65 @@
+"""cramio convert."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+
+from cramio._convert import convert
+from cramio.cli import _arguments
+
+EXAMPLES = """examples:
+  cramio convert sample.bam sample.cram -T ref.fa --profile small --exact
+  cramio convert sample.cram sample.mgg -T ref.fa
+  cramio convert sample.mgb r1.fastq.gz --mate-out r2.fastq.gz"""
+
+_WRITER_OPTIONS = (
+    *("mate_out", "lone_out", "embed_reference", "profile", "version", "exact", "write_index"),
+    *("entropy", "compat", "reorder", "extras"),
+)
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", metavar="IN", help="a path, a URL, or - for standard input")
+    add("target", metavar="OUT", help=".cram .mgg .mgb .mgrec .bam .sam .fastq[.gz] .parquet .fasta, or -")
+    _arguments.add_reference(parser)
+    _arguments.add_output_format(parser)
+    add("--embed-reference", action="store_true", default=None, help="put the reference bases inside OUT")
+    add("--salvage", action="store_true", help="keep the records of an input that was cut short")
+    add("--add-PG", action="store_true", help="add a @PG line to the header")
+    _arguments.add_threads(parser)
+
+    add = parser.add_argument_group("CRAM output").add_argument
+    add("--profile", metavar="NAME", help="fast, normal (the default), small or archive")
+    add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")
+    add("--exact", action="store_true", default=None, help="change nothing in any record, or fail")
+    add("--write-index", action="store_true", default=None, help="also write OUT.crai")
+
+    add = parser.add_argument_group("MPEG-G output").add_argument
+    add("--entropy", metavar="CODER", help="cabac (the default), zstd or lzma")
+    add("--compat", metavar="genie", help="write what Genie decodes, not the 2020 text")
+    add("--reorder", action="store_true", default=None, help="let unaligned reads change order, for a smaller file")
+    add("--no-extras", dest="extras", action="store_false", default=None, help="drop the header, tags and order")
+
+    add = parser.add_argument_group("FASTQ").add_argument
+    add("--mate-in", metavar="R2", help="read 2 of each pair; IN holds read 1")
+    add("--mate-out", metavar="R2", help="write read 2 here, not interleaved in OUT")
+    add("--lone-out", metavar="FILE", help="with --mate-out: write reads that have no mate here")
+
+
+def run(options: Namespace) -> int:
+    convert(
+        options.source,
+        options.target,
+        mate_in=options.mate_in,
+        salvage=options.salvage,
+        add_pg=options.add_PG,
+        progress=True,
+        threads=options.threads,
+        **{
+            "reference": options.reference,
+            **_arguments.given(**{name: getattr(options, name) for name in _WRITER_OPTIONS}),
+            **options.output_fmt,
+        },
+    )
+    return 0

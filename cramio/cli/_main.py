@@ -1,0 +1,102 @@
+"""Dispatches to a command, and turns whatever goes wrong into a line on standard error and an exit status."""
+
+from __future__ import annotations
+
+import _signal as signal  # type: ignore[import-not-found]  # signal itself builds enums, at a cost in start-up
+import argparse
+import os
+import sys
+import warnings
+
+from cramio import __version__
+from seqcodecs._errors import Error, FileWarning, printable
+from seqcodecs._lazy import load
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from typing import NoReturn
+
+COMMANDS = {
+    "view": "print records as SAM, or write them as BAM or CRAM",
+    "convert": "convert between CRAM, MPEG-G, BAM, SAM, FASTQ and Parquet",
+    "index": "write the .crai index of a CRAM file",
+    "validate": "check a file, or compare two record by record",
+    "inspect": "show a file's structure, and where its bytes go",
+}
+BAD_FILE, BAD_USAGE, SIGNALLED = 1, 2, 128
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str, epilog: str | None = None) -> None:
+        # A fixed width spares argparse its import of shutil. -h belongs to view, as in samtools.
+        super().__init__(
+            prog=prog,
+            description=description,
+            epilog=epilog,
+            add_help=False,
+            allow_abbrev=False,
+            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, max_help_position=34, width=100),
+        )
+        self.add_argument(*(["--help"] if prog == "cramio view" else ["-h", "--help"]), action="help", help="show this help")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(BAD_USAGE, f"{self.prog}: {printable(message)}\nTry '{self.prog} --help'.\n")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 0 for success, 1 for a bad file or a difference, and 2 for bad usage."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if not arguments or arguments[0] not in COMMANDS:
+        _without_command(arguments)
+    name = arguments[0]
+    command = load(f"cramio.cli._{name}")
+    parser = _Parser(f"cramio {name}", f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.", command.EXAMPLES)
+    command.add_arguments(parser)
+    options = parser.parse_intermixed_args(arguments[1:])
+    if argv is None:
+        _clean_up_on_signals()
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", FileWarning)
+            warnings.showwarning = lambda message, *_: _report(f"warning: {message}")  # type: ignore[assignment]
+            status: int = command.run(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:
+        # The reader has what it wanted. Python must not try to flush again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except KeyboardInterrupt:
+        return SIGNALLED + 2
+    except Error as error:
+        _report(str(error))
+    except OSError as error:
+        _report(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
+    except MemoryError:
+        _report("out of memory. Try fewer threads (-@ 1), or lower limits in CRAMIO_LIMITS.")
+    except ValueError as error:
+        parser.error(str(error))
+    return BAD_FILE
+
+
+def _without_command(arguments: list[str]) -> NoReturn:
+    listing = "".join(f"  {name:<10}{summary}\n" for name, summary in COMMANDS.items())
+    parser = _Parser("cramio", "Read and write CRAM and MPEG-G.", f"commands:\n{listing}\nSee cramio COMMAND --help.")
+    parser.usage = "cramio COMMAND [OPTION ...]"
+    parser.add_argument("--version", action="version", version=f"cramio {__version__}", help="show the version")
+    parser.parse_known_args(arguments[:1])
+    if arguments:
+        parser.error(f"unknown command {arguments[0]!r}: choose from {', '.join(COMMANDS)}")
+    parser.exit(BAD_USAGE, parser.format_help())
+
+
+def _clean_up_on_signals() -> None:
+    """Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left."""
+    for name in ("SIGTERM", "SIGHUP"):
+        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
+            signal.signal(getattr(signal, name), lambda number, _: sys.exit(SIGNALLED + number))
+
+
+def _report(message: str) -> None:
+    print(f"cramio: {printable(message)}", file=sys.stderr)
