@@ -131,6 +131,8 @@ cdef inline Status read_packed(
     cdef size_t length = read_uint7(source)
     if source.failed:
         return ENDS_EARLY
+    if alphabet.size == 0 and length == size:  # How older htslib leaves data with 256 symbols unpacked.
+        return read_body(source, flags, out, size)
     if not 0 < alphabet.size <= MOST_PACKED_SYMBOLS:
         return BAD_PACKING
     if not packed_size(size, alphabet.size) <= length <= size:

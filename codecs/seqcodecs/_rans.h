@@ -7,9 +7,11 @@
 #ifdef __GNUC__
 #define SPECIALISED static inline __attribute__((always_inline))
 #define RARELY(condition) __builtin_expect(condition, 0)
+#define UNROLLED _Pragma("GCC unroll 4")
 #else
 #define SPECIALISED static inline
 #define RARELY(condition) (condition)
+#define UNROLLED
 #endif
 
 /* From one context's row to the next. A power of two would put every row in the same few cache sets. */
@@ -29,18 +31,29 @@ typedef struct {
 
 static inline uint32_t rans_lower_bound(int unit) { return 1u << (31 - unit); }
 
-/* If a < b, replace *state and *position. The outcome is a coin toss, yet compilers would branch on it. */
-SPECIALISED void rans_move_if_below(uint32_t a, uint32_t b, uint32_t *state, uint32_t new_state,
-                                    const uint8_t **position, const uint8_t *new_position) {
 #if HAVE_X86_SIMD
-    __asm__("cmp %3, %2; cmovb %4, %0; cmovb %5, %1"
-            : "+&r"(*state), "+r"(*position)
-            : "r"(a), "ri"(b), "r"(new_state), "r"(new_position)
-            : "cc");
-#else
-    *state = a < b ? new_state : *state;
-    *position = a < b ? new_position : *position;
-#endif
+/* Gathers made of plain loads, which beat the gather instructions on AMD. The empty asm keeps the indexes
+ * in memory, from where they load faster than they can be extracted. */
+TARGET_AVX2 static inline __m128i rans_load4(const void *table, const uint32_t *indexes) {
+    const int *cells = table;
+    return _mm_setr_epi32(cells[indexes[0]], cells[indexes[1]], cells[indexes[2]], cells[indexes[3]]);
 }
+
+TARGET_AVX2 static inline __m256i rans_load8(const void *table, const uint32_t *indexes) {
+    return _mm256_inserti128_si256(_mm256_castsi128_si256(rans_load4(table, indexes)),
+                                   rans_load4(table, indexes + 4), 1);
+}
+
+TARGET_AVX2 static inline __m256i rans_gather8(const void *table, __m256i indexes) {
+    __asm__("" : "+m"(indexes));
+    return rans_load8(table, (const uint32_t *)&indexes);
+}
+
+TARGET_AVX512 static inline __m512i rans_gather16(const void *table, __m512i indexes) {
+    __asm__("" : "+m"(indexes));
+    return _mm512_inserti64x4(_mm512_castsi256_si512(rans_load8(table, (const uint32_t *)&indexes)),
+                              rans_load8(table, (const uint32_t *)&indexes + 8), 1);
+}
+#endif
 
 #endif

@@ -11,110 +11,134 @@ typedef struct {
     int order;
     /* For each context and slot: (frequency - 1) << 20 | (slot - start) << 8 | symbol. */
     uint32_t *slots;
-    /* In their place, for order 1 on four lanes: a quarter of the bytes to fill, and a second look-up. */
-    uint8_t *symbols;
-    RansRange *ranges;
+    /* In their place, for order 1 on four lanes: for each context, RANS_ROW ranges and then each slot's
+     * symbol. That is far less to fill, for a second look-up. */
+    uint8_t *rows;
     uint32_t states[32], contexts[32];
     const uint8_t *in, *end;
 } RansDecoder;
 
-SPECIALISED uint32_t rans_refill(uint32_t state, const uint8_t **in, int unit) {
-    uint16_t next = **in;
-    if (unit == 16) {
-        memcpy(&next, *in, 2);
-    } else if (RARELY(state < rans_lower_bound(16))) {
-        state = state << 8 | next;
-        next = *++*in;
-    }
-    rans_move_if_below(state, rans_lower_bound(unit), &state, state << unit | next, in, *in + unit / 8);
-    return state;
+SPECIALISED size_t rans_row_size(int bits) { return RANS_ROW * sizeof(RansRange) + ((size_t)1 << bits); }
+
+/* The coded bytes, as an index in units that counts up to 0 at their end. */
+typedef struct {
+    const uint8_t *end;
+    ptrdiff_t index;
+} RansInput;
+
+SPECIALISED RansInput rans_input(const RansDecoder *d, int unit) {
+    ptrdiff_t units = (d->end - d->in) / (unit / 8);
+    return (RansInput){d->in + units * (unit / 8), -units};
 }
 
-SPECIALISED uint32_t rans_advance(uint32_t state, uint32_t slot, int bits) {
+SPECIALISED const uint8_t *rans_position(const RansInput *in, int unit) {
+    return in->end + in->index * (unit / 8);
+}
+
+SPECIALISED uint32_t rans_shift_in(uint32_t state, const RansInput *in, int unit) {
+    uint16_t next = *rans_position(in, unit);
+    if (unit == 16) memcpy(&next, rans_position(in, unit), 2);
+    return state << unit | next;
+}
+
+/* RansRenorm. In `sparse` data few symbols need input, and a branch is cheapest. Otherwise it is a coin toss. */
+SPECIALISED uint32_t rans_refill(uint32_t state, RansInput *in, int unit, int sparse) {
+    const uint32_t bound = rans_lower_bound(unit);
+    if (sparse && !RARELY(state < bound)) return state;
+    if (unit == 8 && RARELY(state < bound >> 8)) {
+        state = rans_shift_in(state, in, unit);
+        in->index++;
+    }
+    uint32_t refilled = rans_shift_in(state, in, unit);
+#if HAVE_X86_SIMD
+    if (!sparse) {
+        __asm__("cmp %3, %0; cmovb %2, %0; adc $0, %1"
+                : "+r"(state), "+r"(in->index)
+                : "r"(refilled), "ri"(bound)
+                : "cc");
+        return state;
+    }
+#endif
+    in->index += state < bound;
+    return state < bound ? refilled : state;
+}
+
+SPECIALISED uint32_t rans_step_slots(const uint32_t *row, uint32_t state, size_t *symbol, int bits) {
+    uint32_t slot = row[state & ((1u << bits) - 1)];
+    *symbol = slot & 0xFF;
     return (slot >> 20) * (state >> bits) + ((state >> bits) + (slot >> 8 & 0xFFF));
 }
 
-SPECIALISED uint32_t rans_step_slots(const uint32_t *row, uint32_t state, uint8_t *out, const uint8_t **in,
-                                     int unit, int bits) {
-    uint32_t slot = row[state & ((1u << bits) - 1)];
-    *out = (uint8_t)slot;
-    return rans_refill(rans_advance(state, slot, bits), in, unit);
-}
-
-SPECIALISED uint32_t rans_step_ranges(const uint8_t *symbols, const RansRange *ranges, size_t context,
-                                      uint32_t state, uint8_t *out, const uint8_t **in, int unit, int bits) {
+/* `symbol` comes in as the context. */
+SPECIALISED uint32_t rans_step_rows(const uint8_t *rows, uint32_t state, size_t *symbol, int bits) {
+    const RansRange *ranges = (const RansRange *)(rows + *symbol * rans_row_size(bits));
     uint32_t slot = state & ((1u << bits) - 1);
-    uint8_t symbol = (symbols + (context << bits))[slot];
-    const RansRange *range = ranges + context * RANS_ROW + symbol;
-    state = range->frequency * (state >> bits) + (slot - range->start);
-    *out = symbol;
-    return rans_refill(state, in, unit);
+    *symbol = ((const uint8_t *)(ranges + RANS_ROW))[slot];
+    return ranges[*symbol].frequency * (state >> bits) + (slot - ranges[*symbol].start);
 }
 
 /* One symbol from one lane, for what is left after the last whole round. */
 static inline uint8_t rans_decode_one(RansDecoder *d, int lane) {
-    uint32_t *state = &d->states[lane], context = d->order ? d->contexts[lane] : 0;
+    size_t symbol = d->order ? d->contexts[lane] : 0;
     int unit = d->shape.unit, bits = d->shape.bits;
-    uint8_t symbol;
-    *state = d->slots ? rans_step_slots(d->slots + (context << bits), *state, &symbol, &d->in, unit, bits)
-                      : rans_step_ranges(d->symbols, d->ranges, context, *state, &symbol, &d->in, unit, bits);
-    d->contexts[lane] = symbol;
-    return symbol;
+    RansInput in = rans_input(d, unit);
+    uint32_t state = d->slots ? rans_step_slots(d->slots + (symbol << bits), d->states[lane], &symbol, bits)
+                              : rans_step_rows(d->rows, d->states[lane], &symbol, bits);
+    d->states[lane] = rans_refill(state, &in, unit, 1);
+    d->contexts[lane] = (uint32_t)symbol;
+    d->in = rans_position(&in, unit);
+    return (uint8_t)symbol;
 }
 
-SPECIALISED void rans_decode4_order0(RansDecoder *d, uint8_t *out, size_t rounds, int unit) {
-    uint32_t x0 = d->states[0], x1 = d->states[1], x2 = d->states[2], x3 = d->states[3];
+SPECIALISED void rans_decode4_as(RansDecoder *d, uint8_t *out, size_t rounds, int order, int unit, int bits,
+                                 int sparse) {
     const uint32_t *slots = d->slots;
-    const uint8_t *in = d->in, *end = d->end;
-    for (uint8_t *stop = out + 4 * rounds; out < stop && in <= end; out += 4) {
-        x0 = rans_step_slots(slots, x0, out + 0, &in, unit, 12);
-        x1 = rans_step_slots(slots, x1, out + 1, &in, unit, 12);
-        x2 = rans_step_slots(slots, x2, out + 2, &in, unit, 12);
-        x3 = rans_step_slots(slots, x3, out + 3, &in, unit, 12);
+    const uint8_t *rows = d->rows;
+    const size_t lane_step = order ? rounds : 1, round_step = order ? 1 : 4;
+    uint32_t x[4] = {d->states[0], d->states[1], d->states[2], d->states[3]};
+    size_t symbols[4] = {0};
+    RansInput in = rans_input(d, unit);
+    for (uint8_t *stop = out + rounds * round_step; out < stop && in.index <= 0; out += round_step) {
+        UNROLLED for (int lane = 0; lane < 4; lane++) {
+            x[lane] = order ? rans_step_rows(rows, x[lane], &symbols[lane], bits)
+                            : rans_step_slots(slots, x[lane], &symbols[lane], bits);
+            out[lane * lane_step] = (uint8_t)symbols[lane];
+            x[lane] = rans_refill(x[lane], &in, unit, sparse);
+        }
     }
-    d->states[0] = x0, d->states[1] = x1, d->states[2] = x2, d->states[3] = x3;
-    d->in = in;
+    d->states[0] = x[0], d->states[1] = x[1], d->states[2] = x[2], d->states[3] = x[3];
+    d->contexts[3] = order ? (uint32_t)symbols[3] : 0;
+    d->in = rans_position(&in, unit);
 }
 
-SPECIALISED void rans_decode4_order1(RansDecoder *d, uint8_t *out, size_t rounds, int unit, int bits) {
-    uint32_t x0 = d->states[0], x1 = d->states[1], x2 = d->states[2], x3 = d->states[3];
-    uint8_t c0 = 0, c1 = 0, c2 = 0, c3 = 0;
-    const uint8_t *symbols = d->symbols, *in = d->in, *end = d->end;
-    const RansRange *ranges = d->ranges;
-    for (uint8_t *stop = out + rounds; out < stop && in <= end; out++) {
-        x0 = rans_step_ranges(symbols, ranges, c0, x0, &c0, &in, unit, bits);
-        x1 = rans_step_ranges(symbols, ranges, c1, x1, &c1, &in, unit, bits);
-        x2 = rans_step_ranges(symbols, ranges, c2, x2, &c2, &in, unit, bits);
-        x3 = rans_step_ranges(symbols, ranges, c3, x3, &c3, &in, unit, bits);
-        out[0] = c0, out[rounds] = c1, out[2 * rounds] = c2, out[3 * rounds] = c3;
-    }
-    d->states[0] = x0, d->states[1] = x1, d->states[2] = x2, d->states[3] = x3;
-    d->contexts[3] = c3;
-    d->in = in;
+SPECIALISED void rans_decode4_by_shape(RansDecoder *d, uint8_t *out, size_t rounds, int sparse) {
+    if (!d->order && d->shape.unit == 8) rans_decode4_as(d, out, rounds, 0, 8, 12, sparse);
+    else if (!d->order) rans_decode4_as(d, out, rounds, 0, 16, 12, sparse);
+    else if (d->shape.unit == 8) rans_decode4_as(d, out, rounds, 1, 8, 12, sparse);
+    else if (d->shape.bits == 10) rans_decode4_as(d, out, rounds, 1, 16, 10, sparse);
+    else rans_decode4_as(d, out, rounds, 1, 16, 12, sparse);
 }
 
 /* All the whole rounds of a four-lane stream, each symbol to its final place. */
 static inline void rans_decode4(RansDecoder *d, uint8_t *out, size_t rounds) {
-    if (!d->order && d->shape.unit == 8) rans_decode4_order0(d, out, rounds, 8);
-    else if (!d->order) rans_decode4_order0(d, out, rounds, 16);
-    else if (d->shape.unit == 8) rans_decode4_order1(d, out, rounds, 8, 12);
-    else if (d->shape.bits == 10) rans_decode4_order1(d, out, rounds, 16, 10);
-    else rans_decode4_order1(d, out, rounds, 16, 12);
+    size_t refills = (size_t)(d->end - d->in) / (d->shape.unit / 8);
+    if (refills < rounds / 4) rans_decode4_by_shape(d, out, rounds, 1);
+    else rans_decode4_by_shape(d, out, rounds, 0);
 }
 
 static void rans_decode32_portable(RansDecoder *d, uint8_t *out, size_t rounds) {
     const uint32_t *slots = d->slots, context_mask = d->order ? 0xFF : 0;
-    const uint8_t *in = d->in;
-    int bits = d->shape.bits;
-    for (; rounds && in <= d->end; rounds--, out += 32) {
-        for (int lane = 0; lane < 32; lane++) {
+    const int bits = d->shape.bits;
+    RansInput in = rans_input(d, 16);
+    for (; rounds && in.index <= 0; rounds--, out += 32) {
+        UNROLLED for (int lane = 0; lane < 32; lane++) {
             const uint32_t *row = slots + ((d->contexts[lane] & context_mask) << bits);
-            uint8_t symbol;
-            d->states[lane] = rans_step_slots(row, d->states[lane], &symbol, &in, 16, bits);
-            d->contexts[lane] = out[lane] = symbol;
+            size_t symbol;
+            d->states[lane] = rans_refill(rans_step_slots(row, d->states[lane], &symbol, bits), &in, 16, 0);
+            d->contexts[lane] = out[lane] = (uint8_t)symbol;
         }
     }
-    d->in = in;
+    d->in = rans_position(&in, 16);
 }
 
 #if HAVE_X86_SIMD
@@ -124,7 +148,7 @@ static uint8_t rans_word_for_lane[256][8];
 TARGET_AVX2 static void rans_decode32_avx2(RansDecoder *d, uint8_t *out, size_t rounds) {
     const __m256i bits = _mm256_set1_epi32(d->shape.bits), slot_mask = _mm256_set1_epi32((1 << d->shape.bits) - 1);
     const __m256i byte = _mm256_set1_epi32(0xFF), context_mask = _mm256_set1_epi32(d->order ? 0xFF : 0);
-    const int *slots = (const int *)d->slots;
+    const uint32_t *slots = d->slots;
     const uint8_t *in = d->in, *end = d->end;
     __m256i x[4], symbol[4];
     memcpy(x, d->states, sizeof x);
@@ -132,7 +156,7 @@ TARGET_AVX2 static void rans_decode32_avx2(RansDecoder *d, uint8_t *out, size_t 
     for (; rounds && in <= end; rounds--, out += 32) {
         for (int i = 0; i < 4; i++) {
             __m256i row = _mm256_sllv_epi32(symbol[i] & context_mask, bits);
-            __m256i slot = _mm256_i32gather_epi32(slots, row | (x[i] & slot_mask), 4);
+            __m256i slot = rans_gather8(slots, row | (x[i] & slot_mask));
             __m256i high = _mm256_srlv_epi32(x[i], bits);
             __m256i offset = _mm256_add_epi32(high, _mm256_srli_epi32(slot, 8) & _mm256_set1_epi32(0xFFF));
             __m256i state = _mm256_add_epi32(_mm256_mullo_epi32(_mm256_srli_epi32(slot, 20), high), offset);
@@ -166,7 +190,7 @@ TARGET_AVX512 static void rans_decode32_avx512(RansDecoder *d, uint8_t *out, siz
     for (; rounds && in <= end; rounds--, out += 32) {
         for (int i = 0; i < 2; i++) {
             __m512i row = _mm512_sllv_epi32(symbol[i] & context_mask, bits);
-            __m512i slot = _mm512_i32gather_epi32(row | (x[i] & slot_mask), slots, 4);
+            __m512i slot = rans_gather16(slots, row | (x[i] & slot_mask));
             __m512i high = _mm512_srlv_epi32(x[i], bits);
             __m512i offset = _mm512_add_epi32(high, _mm512_srli_epi32(slot, 8) & _mm512_set1_epi32(0xFFF));
             __m512i state = _mm512_add_epi32(_mm512_mullo_epi32(_mm512_srli_epi32(slot, 20), high), offset);

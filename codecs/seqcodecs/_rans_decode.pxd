@@ -15,14 +15,14 @@ cdef extern from "seqcodecs/_rans_decode.h" nogil:
         RansShape shape
         int order
         uint32_t* slots
-        uint8_t* symbols
-        RansRange* ranges
+        uint8_t* rows
         uint32_t[32] states
         uint32_t[32] contexts
         const uint8_t* at "in"
         const uint8_t* end
 
     void rans_decode_init()
+    size_t rans_row_size(int bits)
     void rans_fill_slots(uint32_t* slots, uint32_t first, size_t count)
     void rans_decode4(RansDecoder* decoder, uint8_t* out, size_t rounds)
     void rans_decode32(RansDecoder* decoder, uint8_t* out, size_t rounds)
@@ -32,20 +32,17 @@ cdef extern from "seqcodecs/_rans_decode.h" nogil:
 cdef inline bint decoder_open(RansDecoder* decoder, RansShape shape, int order, size_t contexts) noexcept nogil:
     """Allocate tables, uncleared: set_row must be called for context 0 and for every symbol of a row."""
     decoder.shape, decoder.order = shape, order
-    decoder.slots, decoder.ranges = NULL, NULL
+    decoder.slots, decoder.rows = NULL, NULL
     if order == 0 or shape.lanes == 32:
         decoder.slots = <uint32_t*>malloc((contexts << shape.bits) * sizeof(uint32_t) + SLACK)
         return decoder.slots != NULL
-    decoder.ranges = <RansRange*>malloc(contexts * (RANS_ROW * sizeof(RansRange) + (1 << shape.bits)))
-    if decoder.ranges == NULL:
-        return False
-    decoder.symbols = <uint8_t*>(decoder.ranges + contexts * RANS_ROW)
-    return True
+    decoder.rows = <uint8_t*>malloc(contexts * rans_row_size(shape.bits))
+    return decoder.rows != NULL
 
 
 cdef inline void decoder_close(RansDecoder* decoder) noexcept nogil:
     free(decoder.slots)
-    free(decoder.ranges)
+    free(decoder.rows)
 
 
 cdef inline void set_row(RansDecoder* decoder, size_t context, const Row* row, int shift) noexcept nogil:
@@ -64,8 +61,8 @@ cdef inline void set_row(RansDecoder* decoder, size_t context, const Row* row, i
             start += frequency
         memset(slots + start, 0, (total - start) * sizeof(uint32_t))
         return
-    cdef uint8_t* symbols = decoder.symbols + context * total
-    cdef RansRange* ranges = decoder.ranges + context * RANS_ROW
+    cdef RansRange* ranges = <RansRange*>(decoder.rows + context * rans_row_size(decoder.shape.bits))
+    cdef uint8_t* symbols = <uint8_t*>(ranges + RANS_ROW)
     ranges[0].frequency, ranges[0].start = 1, 0
     for i in range(row.size):
         frequency = row.frequencies[i] << shift

@@ -30,9 +30,18 @@ SPECIALISED uint32_t rans_put(const RansRange *range, uint32_t state, uint8_t **
         (*out)[-1] = (uint8_t)state;
     }
     uint32_t kept = state >> unit;
-    const uint8_t *position = *out - unit / 8;
-    rans_move_if_below(state, limit, &kept, state, &position, *out);
-    *out = (uint8_t *)position;
+#if HAVE_X86_SIMD
+    /* The outcome is a coin toss, yet compilers would branch on it. */
+    uint8_t *position = *out - unit / 8;
+    __asm__("cmp %3, %2; cmovb %2, %0; cmovb %4, %1"
+            : "+&r"(kept), "+&r"(position)
+            : "r"(state), "r"(limit), "r"(*out)
+            : "cc");
+    *out = position;
+#else
+    *out -= state < limit ? 0 : unit / 8;
+    kept = state < limit ? state : kept;
+#endif
     uint32_t quotient = (uint32_t)(kept * rans_reciprocal[frequency] >> 43);
     return kept + range->start + quotient * ((1u << bits) - frequency);
 }
@@ -112,7 +121,8 @@ TARGET_AVX2 static inline __m256i rans_widen8(const uint8_t *bytes) {
 TARGET_AVX2 static void rans_encode32_avx2(RansEncoder *e, const uint8_t *data, size_t rounds) {
     const __m256i total = _mm256_set1_epi32(1 << e->shape.bits), spare_bits = _mm256_set1_epi32(31 - e->shape.bits);
     const __m256i row = _mm256_set1_epi32(RANS_ROW), word = _mm256_set1_epi32(0xFFFF);
-    const int *ranges = (const int *)e->ranges, order = e->order;
+    const RansRange *ranges = e->ranges;
+    const int order = e->order;
     uint8_t *out = e->out;
     __m256i x[4];
     memcpy(x, e->states, sizeof x);
@@ -121,7 +131,7 @@ TARGET_AVX2 static void rans_encode32_avx2(RansEncoder *e, const uint8_t *data, 
             const uint8_t *symbols = data + 32 * rounds + 8 * i;
             __m256i index = rans_widen8(symbols);
             if (order) index = _mm256_add_epi32(index, _mm256_madd_epi16(rans_widen8(symbols - 32), row));
-            __m256i range = _mm256_i32gather_epi32(ranges, index, 4), frequency = range & word;
+            __m256i range = rans_gather8(ranges, index), frequency = range & word;
             __m256 reciprocal = _mm256_set1_ps(RANS_NEARLY_ONE) / _mm256_cvtepi32_ps(frequency);
             __m256i step = _mm256_sub_epi32(total, frequency);
 
@@ -160,7 +170,7 @@ TARGET_AVX512 static void rans_encode32_avx512(RansEncoder *e, const uint8_t *da
             const uint8_t *symbols = data + 32 * rounds + 16 * i;
             __m512i index = rans_widen16(symbols);
             if (order) index = _mm512_add_epi32(index, _mm512_madd_epi16(rans_widen16(symbols - 32), row));
-            __m512i range = _mm512_i32gather_epi32(index, ranges, 4), frequency = range & word;
+            __m512i range = rans_gather16(ranges, index), frequency = range & word;
             __m512 reciprocal = _mm512_set1_ps(RANS_NEARLY_ONE) / _mm512_cvtepi32_ps(frequency);
             __m512i step = _mm512_sub_epi32(total, frequency);
 

@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
 from seqcodecs._counts cimport Pairs, count_bytes, count_pairs, list_contexts, list_row, row_total, small_log2
-from seqcodecs._frame cimport CAT, N32, ORDER, RLE
+from seqcodecs._frame cimport CAT, N32, NO_SIZE, ORDER, RLE
 from seqcodecs._frame_write cimport store_instead
 from seqcodecs._rans cimport RANS_ROW, RansRange, Row, put_alphabet, shape_of
 from seqcodecs._rans_encode cimport encode_symbols, normalise, set_ranges
@@ -60,7 +60,7 @@ cdef inline bint write_literals(const uint8_t* data, size_t size, int* flags, Bu
     cdef size_t start = out.size
     cdef int lanes = 32 if flags[0] & N32 else 4
     if not flags[0] & CAT and size > 4 * <size_t>lanes:
-        if not (write_order1(data, size, lanes, out) if flags[0] & ORDER else write_order0(data, size, lanes, out)):
+        if not (write_order1(data, size, flags[0], out) if flags[0] & ORDER else write_order0(data, size, lanes, out)):
             return False
         if out.size - start < size:
             return True
@@ -116,17 +116,20 @@ cdef inline bint write_order0(const uint8_t* data, size_t size, int lanes, Buffe
     return encode_symbols(shape_of(lanes, 16, 12), 0, ranges, data, size, out)
 
 
-cdef inline bint write_order1(const uint8_t* data, size_t size, int lanes, Buffer* out) noexcept nogil:
+cdef inline bint write_order1(const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
     cdef Pairs pairs
+    cdef size_t start = out.size, lanes = 32 if flags & N32 else 4
     cdef Buffer table = Buffer(NULL, 0, 0)
     if not count_pairs(data, size, lanes, &pairs):
         return False
     cdef int bits = choose_bits(&pairs)
-    cdef bint ok = (
-        build_table(&pairs, bits, &table)
-        and write_table(&table, bits, out)
-        and encode_symbols(shape_of(lanes, 16, bits), 1, <RansRange*>pairs.counts, data, size, out)
-    )
+    cdef bint ok = build_table(&pairs, bits, &table) and write_table(&table, bits, out)
+    cdef size_t states = out.size
+    ok = ok and encode_symbols(shape_of(lanes, 16, bits), 1, <RansRange*>pairs.counts, data, size, out)
+    # htslib 1.16 refuses a compressed table that only the states follow. Inside a stripe there is no room for
+    # a spare byte, since a reader may take the next stripe to start where this one's coded bytes end.
+    if ok and out.data[start] & 1 and out.size == states + 4 * lanes and not flags & NO_SIZE:
+        ok = buffer_push(out, 0)
     buffer_free(&table)
     free(pairs.counts)
     return ok

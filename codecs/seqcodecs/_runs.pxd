@@ -3,95 +3,108 @@
 Data becomes literals and meta-data: the symbols that have runs, then a count of repeats for each such literal.
 """
 
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
 from seqcodecs._buffer cimport Buffer, buffer_push, buffer_reserve
+from seqcodecs._transforms cimport ByteSet, byte_set_add
 from seqcodecs._wire cimport BAD_RUNS, OK, Cursor, Status, put_uint7, read_byte, read_uint7
+
+
+cdef extern from "seqcodecs/_runs.h" nogil:
+    ctypedef struct Expansion:
+        const uint8_t* literal
+        const uint8_t* literals_end
+        const uint8_t* meta
+        const uint8_t* meta_end
+        uint8_t* out
+        uint8_t* out_end
+
+    ctypedef struct Collapse:
+        uint8_t* literal
+        uint8_t* meta
+        size_t repeats
+
+    void expand_runs_vectors(Expansion* expansion, const ByteSet* has_runs)
+    size_t collapse_runs_vectors(const uint8_t* data, size_t size, const ByteSet* has_runs, Collapse* collapse)
 
 
 cdef inline Status expand_runs(
     const uint8_t* literals, size_t count, Cursor meta, uint8_t* out, size_t size
 ) noexcept nogil:
-    cdef uint8_t[256] has_runs
-    cdef uint8_t symbol
-    cdef size_t i, repeats, listed = read_byte(&meta)
-    memset(has_runs, 0, sizeof(has_runs))
-    for i in range(listed if listed else 256):
-        has_runs[read_byte(&meta)] = 1
-    for i in range(count):
-        symbol = literals[i]
-        # Literals with and without a short run take the same path: which comes next cannot be predicted.
-        repeats = meta.at[0] & -has_runs[symbol]
-        if repeats < 32 <= size and meta.at != meta.end:
-            meta.at += has_runs[symbol]
-            memset(out, symbol, 32)
+    """`literals` needs SLACK."""
+    cdef ByteSet has_runs
+    cdef size_t repeats, listed = read_byte(&meta)
+    memset(&has_runs, 0, sizeof(has_runs))
+    for _ in range(listed if listed else 256):
+        byte_set_add(&has_runs, read_byte(&meta))
+    cdef Expansion e = Expansion(literals, literals + count, meta.at, meta.end, out, out + size)
+    while True:
+        expand_runs_vectors(&e, &has_runs)
+        if e.literal == e.literals_end:
+            return OK if e.out == e.out_end and not meta.failed else BAD_RUNS
+        meta.at = e.meta
+        repeats = read_uint7(&meta) if has_runs.has[e.literal[0]] else 0
+        if repeats >= <size_t>(e.out_end - e.out):
+            return BAD_RUNS
+        if repeats < 16 <= <size_t>(e.out_end - e.out):
+            memset(e.out, e.literal[0], 16)  # A constant size needs no call.
         else:
-            repeats = read_uint7(&meta) if has_runs[symbol] else 0
-            if repeats >= size:
-                return BAD_RUNS
-            memset(out, symbol, repeats + 1)
-        out += repeats + 1
-        size -= repeats + 1
-    return BAD_RUNS if size or meta.failed else OK
+            memset(e.out, e.literal[0], repeats + 1)
+        e.literal, e.meta, e.out = e.literal + 1, meta.at, e.out + repeats + 1
 
 
-cdef inline int choose_run_symbols(const uint8_t* data, size_t size, uint8_t* has_runs) noexcept nogil:
-    """Mark the symbols that repeat more often than not, and return how many there are."""
-    cdef int64_t[4][256] scores
-    cdef size_t i, start, step = max(size // 64, <size_t>4096)  # Of long data, a part will do.
-    cdef int marked = 0
+cdef inline int choose_run_symbols(const uint8_t* data, size_t size, ByteSet* has_runs) noexcept nogil:
+    """Add the symbols that repeat more often than not, and return how many there are."""
+    cdef int32_t[4][256] scores
+    cdef size_t i, start = 1, step = max(size // 128, min(size // 8, <size_t>1024), <size_t>256)
+    cdef int added = 0
     memset(scores, 0, sizeof(scores))
-    start = 1
-    while start < size:
-        for i in range(start, min(start + 4096, size)):
+    while start < size:  # Of long data, some pieces will do.
+        for i in range(start, min(start + 256, size)):
             scores[i % 4][data[i]] += 2 * (data[i] == data[i - 1]) - 1
         start += step
     for i in range(256):
-        has_runs[i] = scores[0][i] + scores[1][i] + scores[2][i] + scores[3][i] > 0
-        marked += has_runs[i]
-    return marked
+        if scores[0][i] + scores[1][i] + scores[2][i] + scores[3][i] > 0:
+            byte_set_add(has_runs, <uint8_t>i)
+            added += 1
+    return added
 
 
 cdef inline bint collapse_runs(const uint8_t* data, size_t size, Buffer* literals, Buffer* meta) noexcept nogil:
     """Fill two empty buffers. They stay empty if no symbol has runs to speak of."""
-    cdef uint8_t[256] has_runs
+    cdef ByteSet has_runs
     cdef size_t i
-    cdef int marked = choose_run_symbols(data, size, has_runs)
-    if not marked:
+    memset(&has_runs, 0, sizeof(has_runs))
+    cdef int listed = choose_run_symbols(data, size, &has_runs)
+    if not listed:
         return True
     if not (buffer_reserve(literals, size) and buffer_reserve(meta, 257 + size)):
         return False
-    buffer_push(meta, <uint8_t>marked)
+    buffer_push(meta, <uint8_t>listed)
     for i in range(256):
-        if has_runs[i]:
+        if has_runs.has[i]:
             buffer_push(meta, <uint8_t>i)
-    split_runs(data, size, has_runs, literals, meta)
+    cdef Collapse c = Collapse(literals.data, meta.data + meta.size, 0)
+    i = 0
+    while i < size:
+        if i:
+            i += collapse_runs_vectors(data + i, size - i - 1, &has_runs, &c)
+        i = collapse_one(data, i, size, &has_runs, &c)
+    literals.size, meta.size = c.literal - literals.data, c.meta - meta.data
     return True
 
 
-cdef inline void split_runs(
-    const uint8_t* data, size_t size, const uint8_t* has_runs, Buffer* literals, Buffer* meta
+cdef inline size_t collapse_one(
+    const uint8_t* data, size_t i, size_t size, const ByteSet* has_runs, Collapse* c
 ) noexcept nogil:
-    """Find where runs end, a stretch at a time, then write them: neither loop has a branch to guess."""
-    cdef size_t[512 + 1] ends
-    cdef uint8_t* literal = literals.data
-    cdef uint8_t* repeats = meta.data + meta.size
-    cdef size_t i, found, length, stop, start = 0, done = 1
-    while start < size:
-        found, stop = 0, min(done + 512, size)
-        for i in range(done, stop):
-            ends[found] = i
-            found += (data[i] != data[i - 1]) | (has_runs[data[i]] ^ 1)
-        ends[found] = size
-        for i in range(found + (stop == size)):
-            length, literal[0] = ends[i] - start, data[start]
-            if length > 128:
-                repeats = put_uint7(repeats, length - 1)
-            else:
-                repeats[0] = <uint8_t>(length - 1)
-                repeats += has_runs[data[start]]
-            literal += 1
-            start += length
-        done = stop
-    literals.size, meta.size = literal - literals.data, repeats - meta.data
+    """Take the byte at `i`, and return the next place."""
+    cdef uint8_t symbol = data[i]
+    if has_runs.has[symbol] and i and symbol == data[i - 1]:
+        c.repeats += 1
+    else:
+        c.literal[0] = symbol
+        c.literal += 1
+    if has_runs.has[symbol] and (i + 1 == size or symbol != data[i + 1]):
+        c.meta, c.repeats = put_uint7(c.meta, c.repeats), 0
+    return i + 1

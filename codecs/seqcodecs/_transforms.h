@@ -9,8 +9,20 @@ static int transforms_level;
 
 static inline void transforms_init(void) { transforms_level = simd_level(); }
 
+typedef struct {
+    uint8_t has[256];
+    uint8_t bits[2][16]; /* the same for vectors: by top bit and low nibble, with the other three choosing the bit */
+} ByteSet;
+
+static inline void byte_set_add(ByteSet *set, uint8_t byte) {
+    set->has[byte] = 1;
+    set->bits[byte >> 7][byte & 15] |= (uint8_t)(1 << (byte >> 4 & 7));
+}
+
 #if HAVE_X86_SIMD
 #define IF_AVX2(call) (transforms_level >= SIMD_AVX2 ? (call) : 0)
+
+TARGET_AVX2 static inline __m256i load32bytes(const void *bytes) { return _mm256_loadu_si256(bytes); }
 
 TARGET_AVX2 static inline __m256i load_twice(const uint8_t *bytes) {
     return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)bytes));
@@ -51,8 +63,8 @@ TARGET_AVX2 static inline size_t unpack_avx2(const uint8_t *in, const uint8_t *s
     }
     for (int shift = 0; shift < 4; shift += bits)
         for (int code = 0; code < 1 << bits; code++) symbol_of[code << shift] = symbols[code];
-    const __m256i sources = _mm256_loadu_si256((const __m256i *)source), table = load_twice(symbol_of);
-    const __m256i fields = _mm256_loadu_si256((const __m256i *)field);
+    const __m256i sources = load32bytes(source), table = load_twice(symbol_of);
+    const __m256i fields = load32bytes(field);
     size_t done = 0;
     for (; size - done >= 32; done += 32, in += 4 * bits) {
         __m256i codes = _mm256_shuffle_epi8(load_twice(in), sources) & fields;
@@ -69,7 +81,7 @@ TARGET_AVX2 static inline size_t pack_avx2(const uint8_t *in, size_t size, const
     for (int i = 0; i < count; i++) bounds[i] = _mm256_set1_epi8((char)(symbols[i] ^ 128));
     size_t done = 0;
     for (; size - done >= 32; done += 32, out += 4 * bits) {
-        __m256i bytes = _mm256_loadu_si256((const __m256i *)(in + done)) ^ _mm256_set1_epi8(-128);
+        __m256i bytes = load32bytes(in + done) ^ _mm256_set1_epi8(-128);
         __m256i codes = _mm256_setzero_si256();
         for (int i = 0; i < count - 1; i++) codes = _mm256_sub_epi8(codes, _mm256_cmpgt_epi8(bytes, bounds[i]));
         codes = _mm256_maddubs_epi16(codes, _mm256_set1_epi16((short)(1 | 256 << bits)));
@@ -83,24 +95,22 @@ TARGET_AVX2 static inline size_t pack_avx2(const uint8_t *in, size_t size, const
     return done;
 }
 
-/* Set seen[byte] for every byte. A bitmap of those met so far lets nearly every vector pass in one test. */
-TARGET_AVX2 static inline size_t mark_seen_avx2(const uint8_t *in, size_t size, uint8_t *seen) {
-    uint8_t bitmap[2][16] = {{0}}; /* by top bit and low nibble; the other three bits choose the bit */
+/* Which of 32 bytes are in the set. */
+TARGET_AVX2 static inline uint32_t byte_set_match(const ByteSet *set, __m256i bytes) {
     const __m256i bit_of = _mm256_set1_epi64x((long long)0x8040201008040201u);
+    __m256i bits = _mm256_shuffle_epi8(load_twice(set->bits[0]), bytes) |
+                   _mm256_shuffle_epi8(load_twice(set->bits[1]), bytes ^ _mm256_set1_epi8(-128));
+    __m256i bit = _mm256_shuffle_epi8(bit_of, _mm256_srli_epi16(bytes, 4) & _mm256_set1_epi8(7));
+    return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(bits & bit, bit));
+}
+
+/* Nearly every vector holds only bytes that were met before, and passes in one test. */
+TARGET_AVX2 static inline size_t add_bytes_avx2(const uint8_t *in, size_t size, ByteSet *set) {
     size_t done = 0;
     if (size < 1024) return 0;
-    for (; size - done >= 32; done += 32) {
-        __m256i bytes = _mm256_loadu_si256((const __m256i *)(in + done));
-        __m256i known = _mm256_shuffle_epi8(load_twice(bitmap[0]), bytes) |
-                        _mm256_shuffle_epi8(load_twice(bitmap[1]), bytes ^ _mm256_set1_epi8(-128));
-        __m256i bit = _mm256_shuffle_epi8(bit_of, _mm256_srli_epi16(bytes, 4) & _mm256_set1_epi8(7));
-        uint32_t fresh = (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(known & bit, _mm256_setzero_si256()));
-        for (; fresh; fresh &= fresh - 1) {
-            uint8_t byte = in[done + _tzcnt_u32(fresh)];
-            bitmap[byte >> 7][byte & 15] |= (uint8_t)(1 << (byte >> 4 & 7));
-            seen[byte] = 1;
-        }
-    }
+    for (; size - done >= 32; done += 32)
+        for (uint32_t fresh = ~byte_set_match(set, load32bytes(in + done)); fresh; fresh &= fresh - 1)
+            byte_set_add(set, in[done + _tzcnt_u32(fresh)]);
     return done;
 }
 
@@ -112,8 +122,7 @@ TARGET_AVX2 static inline int list_nonzero_avx2(const uint32_t *cells, int first
         int width = last - first < 64 ? last - first + 1 : 64;
         uint64_t zero = 0;
         for (int i = 0; i < width; i += 8) {
-            __m256i eight = _mm256_loadu_si256((const __m256i *)(cells + first + i));
-            eight = _mm256_cmpeq_epi32(eight, _mm256_setzero_si256());
+            __m256i eight = _mm256_cmpeq_epi32(load32bytes(cells + first + i), _mm256_setzero_si256());
             zero |= (uint64_t)_mm256_movemask_ps(_mm256_castsi256_ps(eight)) << i;
         }
         for (uint64_t set = _bzhi_u64(~zero, width); set; set &= set - 1, count++) {
@@ -132,6 +141,6 @@ TARGET_AVX2 static inline int list_nonzero_avx2(const uint32_t *cells, int first
 #define unpack_vectors(...) IF_AVX2(unpack_avx2(__VA_ARGS__))
 #define pack_vectors(...) IF_AVX2(pack_avx2(__VA_ARGS__))
 #define list_nonzero_vectors(...) IF_AVX2(list_nonzero_avx2(__VA_ARGS__))
-#define mark_seen_vectors(...) IF_AVX2(mark_seen_avx2(__VA_ARGS__))
+#define add_bytes_vectors(...) IF_AVX2(add_bytes_avx2(__VA_ARGS__))
 
 #endif

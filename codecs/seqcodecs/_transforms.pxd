@@ -5,11 +5,15 @@ from libc.string cimport memset
 
 
 cdef extern from "seqcodecs/_transforms.h" nogil:
+    ctypedef struct ByteSet:
+        uint8_t[256] has
+
     void transforms_init()
+    void byte_set_add(ByteSet* members, uint8_t byte)
     bint transpose_vectors(const uint8_t*, size_t, uint8_t*, size_t, size_t, size_t)
     size_t unpack_vectors(const uint8_t*, const uint8_t*, int, uint8_t*, size_t)
     size_t pack_vectors(const uint8_t*, size_t, const uint8_t*, int, int, uint8_t*)
-    size_t mark_seen_vectors(const uint8_t*, size_t, uint8_t*)
+    size_t add_bytes_vectors(const uint8_t*, size_t, ByteSet*)
 
 
 cdef enum:
@@ -22,15 +26,15 @@ cdef struct Alphabet:
 
 
 cdef inline void find_alphabet(const uint8_t* data, size_t size, Alphabet* alphabet) noexcept nogil:
-    cdef uint8_t[256] seen
+    cdef ByteSet seen
     cdef size_t i
     cdef int count = 0
-    memset(seen, 0, sizeof(seen))
-    for i in range(mark_seen_vectors(data, size, seen), size):
-        seen[data[i]] = 1
+    memset(&seen, 0, sizeof(seen))
+    for i in range(add_bytes_vectors(data, size, &seen), size):
+        seen.has[data[i]] = 1
     for i in range(256):
         alphabet.symbols[count] = <uint8_t>i
-        count += seen[i]
+        count += seen.has[i]
     alphabet.size = count
 
 
