@@ -33,8 +33,9 @@ cdef enum:
 
 cdef uint8_t[256] BASE_INDEX
 memset(BASE_INDEX, OTHER, 256)
-for _index, _letter in enumerate(b"ACGTN"):
-    BASE_INDEX[_letter] = _index
+cdef uint8_t _index
+for _index in range(OTHER):
+    BASE_INDEX[(<const uint8_t*>b"ACGTN")[_index]] = _index
 
 
 cdef inline void start_feature(FeatureEncoder* encoder, uint8_t code, int64_t index) noexcept nogil:

@@ -36,6 +36,7 @@ cdef enum:
 
 cdef uint8_t[256] BAM_BASES
 memset(BAM_BASES, c"N", 256)
+cdef uint8_t _letter
 for _letter in b"=ACMGRSVTWYHKDBN":
     BAM_BASES[_letter] = BAM_BASES[_letter | 0x20] = _letter
 BAM_BASES[c"U"] = BAM_BASES[c"u"] = c"T"
