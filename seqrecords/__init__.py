@@ -1,1 +1,32 @@
 """Headers, records and references, and the SAM, BAM and FASTQ formats."""
+
+from seqcodecs._lazy import lazy_exports as _lazy_exports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._batch import RecordBatch
+    from seqrecords._header import Header
+    from seqrecords._partition import Partition
+    from seqrecords._reader import Reader
+    from seqrecords._record import Record
+    from seqrecords._records import Records
+    from seqrecords._writer import Writer
+else:
+    __getattr__ = _lazy_exports(
+        __name__,
+        {
+            "Header": "seqrecords._header",
+            "Partition": "seqrecords._partition",
+            "Reader": "seqrecords._reader",
+            "Record": "seqrecords._record",
+            "RecordBatch": "seqrecords._batch",
+            "Records": "seqrecords._records",
+            "Writer": "seqrecords._writer",
+        },
+    )
+
+__all__ = ["Header", "Partition", "Reader", "Record", "RecordBatch", "Records", "Writer"]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,255 @@
+"""Record: one row of a batch, with the names and meanings of pysam's AlignedSegment."""
+
+cimport cython
+from cpython.object cimport PyObject
+from libc.stdint cimport uint16_t
+
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport (
+    ALL_FIELDS,
+    DUPLICATE,
+    FIELD_FLAG,
+    MATE_REVERSE,
+    MATE_UNMAPPED,
+    PAIRED,
+    PROPER_PAIR,
+    QC_FAIL,
+    READ1,
+    READ2,
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+)
+from seqrecords._record_alignment cimport AlignedRecord
+from seqrecords._record_fields cimport RecordFields
+from seqrecords._row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
+
+from functools import lru_cache
+
+from seqcodecs._errors import Error
+from seqcodecs._lazy import load
+from seqrecords._header import Header
+from seqrecords._sam_format import format_batch
+from seqrecords._selection import Selection
+
+
+cdef extern from "Python.h":
+    Py_ssize_t Py_REFCNT(PyObject* value)
+
+
+DICT_KEYS = (
+    "name", "flag", "ref_name", "ref_pos", "map_quality", "cigar", "next_ref_name", "next_ref_pos", "length",
+    "seq", "qual",
+)
+NO_HEADER = Header()
+
+
+cdef class FlagBit:
+    """A bit of FLAG as a boolean attribute, which is true when the bit is as in `when`."""
+
+    cdef uint16_t bit
+    cdef uint16_t when
+
+    def __cinit__(self, uint16_t bit, bint inverted=False):
+        self.bit, self.when = bit, 0 if inverted else bit
+
+    def __get__(self, record, owner):
+        if record is None:
+            return self
+        cdef RecordFields fields = record
+        fields.need(FIELD_FLAG)
+        return fields.row.flag & self.bit == self.when
+
+    def __set__(self, RecordFields record not None, bint value):
+        record.need(FIELD_FLAG)
+        record.row.flag = record.row.flag & ~self.bit | (self.when if value else self.when ^ self.bit)
+
+
+@cython.no_gc
+cdef class Record(AlignedRecord):
+    """A read and its alignment. `Record(header)` is an empty one, to be filled in field by field."""
+
+    is_paired = FlagBit(PAIRED)
+    is_proper_pair = FlagBit(PROPER_PAIR)
+    is_unmapped = FlagBit(UNMAPPED)
+    is_mapped = FlagBit(UNMAPPED, inverted=True)
+    mate_is_unmapped = FlagBit(MATE_UNMAPPED)
+    mate_is_mapped = FlagBit(MATE_UNMAPPED, inverted=True)
+    is_reverse = FlagBit(REVERSE)
+    is_forward = FlagBit(REVERSE, inverted=True)
+    mate_is_reverse = FlagBit(MATE_REVERSE)
+    mate_is_forward = FlagBit(MATE_REVERSE, inverted=True)
+    is_read1 = FlagBit(READ1)
+    is_read2 = FlagBit(READ2)
+    is_secondary = FlagBit(SECONDARY)
+    is_qcfail = FlagBit(QC_FAIL)
+    is_duplicate = FlagBit(DUPLICATE)
+    is_supplementary = FlagBit(SUPPLEMENTARY)
+
+    def __init__(self, header=None):
+        self.header = header
+
+    @classmethod
+    def fromstring(cls, sam, header=None):
+        """The record in one line of SAM."""
+        cdef Record record = cls(header)
+        text = sam.encode("utf-8", "surrogateescape") if isinstance(sam, str) else bytes(sam)
+        cdef RecordBatch batch = parser_for(NO_HEADER if header is None else record._header).parse(text)
+        if batch.c.count != 1:
+            raise ValueError(f"expected one line of SAM, not {batch.c.count}")
+        view_row(&record.row, &batch.c, 0)
+        record.detach()
+        return record
+
+    @classmethod
+    def from_dict(cls, sam_dict, header=None):
+        """The record that `to_dict` gave."""
+        fields = [str(sam_dict[key]) for key in DICT_KEYS] + list(sam_dict.get("tags", ()))
+        line = "\t".join(fields)
+        if line.count("\t") >= len(fields) or "\n" in line:
+            raise ValueError("a field holds a tab or a line break")
+        return cls.fromstring(line, header)
+
+    def to_string(self):
+        """The line of SAM, without a line break."""
+        self.need(ALL_FIELDS)
+        if self._header is None and max(self.row.ref_id, self.row.next_ref_id) >= 0:
+            raise ValueError("a record needs a header to have contig names")
+        cdef RecordBatch batch = RecordBatch(NO_HEADER if self._header is None else self._header)
+        if not append_row(&batch.c, &self.row):
+            raise MemoryError
+        line = format_batch(batch)
+        return str(line[:len(line) - 1], "utf-8", "surrogateescape")
+
+    def to_dict(self):
+        """The fields as SAM prints them, and under "tags" a list of the tags."""
+        fields = self.to_string().split("\t")
+        return dict(zip(DICT_KEYS, fields), tags=fields[len(DICT_KEYS):])
+
+    def __str__(self):
+        try:
+            return self.to_string()
+        except (Error, ValueError):
+            return repr(self)
+
+    def __repr__(self):
+        shown = []
+        for name in ("query_name", "flag", "reference_name", "reference_start"):
+            try:
+                shown.append(f" {name}={getattr(self, name)!r}")
+            except (Error, ValueError):
+                pass
+        return f"<Record{''.join(shown)}>"
+
+    def __eq__(self, other):
+        if not isinstance(other, Record):
+            return NotImplemented
+        return self.loaded == (<Record>other).loaded and values_of(self) == values_of(other)
+
+    def __hash__(self):
+        return hash(values_of(self))
+
+    def __copy__(self):
+        cdef Record copy = type(self).__new__(type(self))
+        copy.row, copy.storage, copy.loaded = self.row, self.storage, self.loaded
+        copy._header, copy.selection = self._header, self.selection
+        copy.detach()
+        return copy
+
+    def __deepcopy__(self, memo):
+        return self.__copy__()
+
+    def __reduce__(self):
+        return type(self), (self._header,), (self.loaded, self.selection.tags, values_of(self))
+
+    def __setstate__(self, state):
+        cdef Row* row = &self.row
+        cdef int part
+        self.loaded, tags, values = state
+        row.flag, row.ref_id, row.pos, row.mapq, row.next_ref_id, row.next_pos, row.tlen, parts = values
+        for part in range(<int>PART_COUNT):
+            self.replace(<Part>part, parts[part])
+        if tags is not None:
+            self.selection = Selection(tags=tags)
+
+
+cdef tuple values_of(Record record):
+    _owner = record.storage
+    cdef Row row = record.row
+    cdef int part
+    if not row_has_qualities(&row):
+        row.qual.size = 0
+    parts = tuple([part_of(&row, part).data[:part_of(&row, part).size] for part in range(<int>PART_COUNT)])
+    return row.flag, row.ref_id, row.pos, row.mapq, row.next_ref_id, row.next_pos, row.tlen, parts
+
+
+@lru_cache(maxsize=4)
+def parser_for(header):
+    return load("seqrecords._sam_parse:SamParser")(header)
+
+
+cdef inline void point_at(Record record, RecordBatch batch, size_t row) noexcept:
+    view_row(&record.row, &batch.c, row)
+    record.loaded = batch.fields
+    record.storage, record._header, record.selection = batch, batch.header, batch._selection
+    record.sequence = record.qualities = None
+
+
+def record_at(RecordBatch batch not None, size_t row):
+    cdef Record record = Record.__new__(Record)
+    if row >= batch.c.count:
+        raise IndexError(f"row {row} of a batch of {batch.c.count}")
+    point_at(record, batch, row)
+    record.detach()
+    return record
+
+
+@cython.final
+@cython.no_gc
+cdef class RecordIterator:
+    """The records of a batch, as views of it.
+
+    By the time of the next record but one, a loop's variable has let go of a record. If nothing else has
+    taken it, it is used again. If something has, it gets its own bytes and lets go of the batch.
+    """
+
+    cdef RecordBatch batch
+    cdef size_t row
+    cdef Record latest
+    cdef Record earlier
+
+    def __cinit__(self, RecordBatch batch not None):
+        self.batch = batch
+
+    def __iter__(self):
+        return self
+
+    def __length_hint__(self):
+        return self.batch.c.count - self.row
+
+    def __next__(self):
+        cdef Record record
+        cdef size_t row = self.row
+        if row >= self.batch.c.count:
+            raise StopIteration
+        self.row += 1
+        if self.earlier is None or is_kept(<PyObject*>self.earlier):
+            if self.earlier is not None:
+                self.earlier.detach()
+            record = Record.__new__(Record)
+        else:
+            record = self.earlier
+        self.earlier, self.latest = self.latest, record
+        point_at(record, self.batch, row)
+        return record
+
+    def __dealloc__(self):
+        if self.earlier is not None and is_kept(<PyObject*>self.earlier):
+            self.earlier.detach()
+        if self.latest is not None and is_kept(<PyObject*>self.latest):
+            self.latest.detach()
+
+
+cdef inline bint is_kept(PyObject* record) noexcept:
+    return Py_REFCNT(record) > 1

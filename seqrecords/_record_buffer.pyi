@@ -1,0 +1,9 @@
+from seqrecords._batch import RecordBatch
+from seqrecords._contig_map import ContigMap
+from seqrecords._record import Record
+
+class RecordBuffer:
+    def __init__(self, contig_map: ContigMap) -> None: ...
+    @property
+    def batch(self) -> RecordBatch: ...
+    def append(self, item: Record) -> bool: ...

@@ -1,0 +1,28 @@
+cimport cython
+from cpython cimport array
+from libc.stdint cimport uint8_t, uint32_t
+
+from seqrecords._row cimport Part, Row
+
+
+@cython.no_gc
+cdef class RecordFields:
+    cdef Row row
+    cdef uint32_t loaded  # the fields that may be read
+    # What owns the memory that `row` points into. It is replaced and never changed, so code that makes
+    # Python objects while it holds a pointer keeps this in a variable.
+    cdef object storage
+    cdef object _header
+    cdef object selection
+    # Scripts index these in loops, so each is made once.
+    cdef object sequence
+    cdef object qualities
+
+    cdef int need(self, uint32_t fields) except -1
+    cdef int replace(self, Part part, bytes data) except -1
+    cdef int detach(self) except -1
+
+
+cdef str ascii_text(const uint8_t* data, size_t size)
+cdef str any_text(const uint8_t* data, size_t size)
+cdef array.array array_of(array.array template, const uint8_t* data, size_t count)
