@@ -100,11 +100,10 @@ class FastqWriter(Writer):
         return self._sinks[-1]
 
     def _write_batch(self, batch: RecordBatch) -> None:
-        _check_fields(batch._selection)
         for reads in self._pool.submit(partial(FastqBatch, batch, self._split)):
             self._take(reads)
 
-    def _write_all(self, records: Records) -> None:
+    def _write_records(self, records: Records) -> None:
         _check_fields(records._selection)
         self._drain()
         needed = Selection(_NEEDED.fields, filter(records._selection.has_tag, _NEEDED.tags or ()))
@@ -149,7 +148,6 @@ class FastqWriter(Writer):
         self._write_leftovers()
         for sink in self._sinks:
             sink.finish()
-        self._release()
         self._report()
 
     def _write_leftovers(self) -> None:
@@ -176,14 +174,11 @@ class FastqWriter(Writer):
         if counts["without_qualities"]:
             warn(f"{name}: reads with no qualities, written with Phred 1: {counts['without_qualities']:,}.")
 
-    def _abort(self, error: BaseException) -> None:
-        super()._abort(error)
-        if hasattr(self, "_room"):
-            self._release()
-
     def _release(self) -> None:
-        self._compressors.close()
-        self._room.close()
+        super()._release()
+        if hasattr(self, "_room"):
+            self._compressors.close()
+            self._room.close()
 
 
 def _check_fields(selection: Selection) -> None:

@@ -12,8 +12,9 @@ from seqrecords._records import Passes, Records
 from seqrecords._source import is_url
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Generator, Iterator
 
+    from seqrecords._batch import RecordBatch
     from seqrecords._header import Header
     from seqrecords._reader import Reader
     from seqrecords._records import Task
@@ -87,6 +88,11 @@ class Partition(Records):
         reader = self._recipe.open()
         self._header = reader.header
         yield from reader._part_tasks(self._part, selection)
+
+    def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
+        # The tables of all partitions must have the same types.
+        with self._recipe.open() as reader:
+            yield from reader._tag_sample(selection)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Partition, (self._recipe, self._part)

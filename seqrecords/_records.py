@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
     from typing import Any, TypeAlias, TypeVar
 
+    from seqrecords._arrow import Table
     from seqrecords._batch import RecordBatch
     from seqrecords._filter import FlagFilter, SpanFilter
     from seqrecords._header import Header
@@ -70,6 +71,7 @@ class Records:
         self._threads = threads
         self._passes = passes
         self._current: Iterator[Any] | None = None
+        self._table: Table | None = None
 
     def batches(self) -> Iterator[RecordBatch]:
         """The records a slice or an access unit at a time, from the start."""
@@ -90,9 +92,21 @@ class Records:
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """The Arrow PyCapsule interface. Each call is a pass from the start."""
-        from seqrecords._arrow import records_stream
+        return self._as_table().stream(self)
 
-        return records_stream(self)
+    def __arrow_c_schema__(self) -> object:
+        return self._as_table().schema()
+
+    def _as_table(self) -> Table:
+        if self._table is None:
+            from seqrecords._arrow import Table
+
+            self._table = Table(self)
+        return self._table
+
+    def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
+        """The batches that decide the types of tag columns."""
+        return self._map(lambda batch: batch, selection)
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         """One task for each batch, in order. Making a task is quick; running it does the decoding."""

@@ -1,0 +1,22 @@
+from libc.stdint cimport int64_t
+
+
+cdef struct ArrowArray:
+    int64_t length
+    int64_t null_count
+    int64_t offset
+    int64_t n_buffers
+    int64_t n_children
+    void** buffers
+    ArrowArray** children
+    ArrowArray* dictionary
+    void (*release)(ArrowArray*) noexcept nogil
+    void* private_data
+
+
+cdef class Array:
+    cdef ArrowArray c
+
+    cdef void* allocate(self, int index, size_t size) except NULL
+    cdef void shrink(self, int index, size_t size) noexcept
+    cdef int move_to(self, ArrowArray* target) except -1

@@ -1,0 +1,95 @@
+"""The columns of a table, and their Arrow types."""
+
+from __future__ import annotations
+
+from seqrecords._arrow_abi import Array, schema_capsule, stream_capsule
+from seqrecords._arrow_fields import field_array
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from seqrecords._arrow_abi import Field
+    from seqrecords._batch import RecordBatch
+
+OTHER_TAGS = "other_tags"
+_TEXT = "U"
+_FIELD_FORMATS = {"flag": "S", "pos": "l", "mapq": "C", "pnext": "l", "tlen": "l"}
+_TAG_FORMATS = {"i": "l", "f": "f", "d": "g", "Z": _TEXT, "*": _TEXT}
+# The integer tags of the SAM tags specification, for a column that has no value yet.
+_INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ"
+
+
+class TagKinds:
+    """Works out the kind of each tag's column (see _arrow_tags) from a sample of batches."""
+
+    def __init__(self) -> None:
+        self._seen: dict[str, set[str]] = {}
+
+    def look_at(self, batch: RecordBatch) -> None:
+        from seqrecords._arrow_tags import kinds_in
+
+        for name, kind in kinds_in(batch):
+            self._seen.setdefault(name, set()).add(kind)
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._seen)
+
+    def knows(self, names: Iterable[str]) -> bool:
+        return all(name in self._seen or name in _INTEGER_TAGS.split() for name in names)
+
+    def of(self, names: Iterable[str]) -> dict[str, str]:
+        return {name: self._kind(name) for name in names}
+
+    def _kind(self, name: str) -> str:
+        kinds = self._seen.get(name) or {"i" if name in _INTEGER_TAGS.split() else "*"}
+        if len(kinds) == 1:
+            return next(iter(kinds))
+        if kinds <= {"i", "f", "d"}:
+            return "d"
+        return "Bq" if all(kind[0] == "B" and kind != "Bf" for kind in kinds) else "*"
+
+
+class Layout:
+    """`fields`, then a column for each tag of `kinds`, then with `keep_rest` one for all other tags."""
+
+    def __init__(self, fields: Iterable[str], kinds: dict[str, str], *, keep_rest: bool = False) -> None:
+        self.fields = tuple(fields)
+        self.kinds = kinds
+        columns: list[Field] = [(field, _FIELD_FORMATS.get(field, _TEXT), ()) for field in self.fields]
+        columns += (_tag_field(name, kind) for name, kind in kinds.items())
+        columns += [(OTHER_TAGS, _TEXT, ())] * keep_rest
+        self._schema: Field = ("", "+s", columns)
+        self._tags = None
+        if kinds or keep_rest:
+            from seqrecords._arrow_tags import TagColumns
+
+            self._tags = TagColumns(kinds, keep_rest)
+
+    def convert(self, batch: RecordBatch) -> Array:
+        arrays = [field_array(batch, field) for field in self.fields]
+        return Array(len(batch), 1, arrays + self._tags.arrays(batch) if self._tags else arrays)
+
+    def __arrow_c_schema__(self) -> object:
+        return schema_capsule(self._schema)
+
+    def stream(self, arrays: Iterable[Array]) -> object:
+        return stream_capsule(self._schema, arrays)
+
+
+class Converted:
+    """A batch in a given layout, for pyarrow to take once."""
+
+    def __init__(self, layout: Layout, batch: RecordBatch) -> None:
+        self._layout = layout
+        self._array = layout.convert(batch)
+
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]:
+        return self._layout.__arrow_c_schema__(), self._array.capsule()
+
+
+def _tag_field(name: str, kind: str) -> Field:
+    if kind[0] == "B":
+        return name, "+L", [("item", "l" if kind == "Bq" else kind[1], ())]
+    return name, _TAG_FORMATS[kind], ()

@@ -1,0 +1,288 @@
+"""Tags as typed Arrow arrays, null where a record has none.
+
+A column's kind is "i", "f" or "d" for numbers; "Z" for text; "B" and an element type, where "q" is int64,
+for arrays; or "*" for values of any type as SAM prints them.
+"""
+
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memchr, memcpy, memset, strlen
+
+from seqcodecs._buffer cimport buffer_append, load16, load32, store64
+from seqrecords._arrow_abi cimport Array
+from seqrecords._arrow_text cimport Text, as_utf8, start_text
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport Columns, end_row, name_length, name_of, reserve_rows, tags_of
+from seqrecords._owned cimport OwnedBytes
+from seqrecords._tags cimport fixed_size, is_integer, load_integer, tag_size
+
+from seqcodecs._errors import UnrepresentableError
+
+
+cdef enum:
+    NAMES = 65536
+    SAM_FIELDS = 11
+
+ctypedef const uint8_t* Tag
+
+
+cdef str kind_of(Tag tag):
+    if tag[2] == c"B":
+        return "B" + chr(tag[3])
+    return "i" if is_integer(tag[2]) else "Z" if tag[2] in b"AZH" else chr(tag[2])
+
+
+def kinds_in(RecordBatch batch not None):
+    """The distinct (name, kind) pairs of a batch, in the order in which they first appear."""
+    cdef uint16_t* last_types = <uint16_t*>calloc(NAMES, 2)
+    cdef Tag tag = batch.c.tags.data
+    cdef Tag end = tag + batch.c.tags.size
+    cdef size_t size = tag_size(tag, end - tag)
+    cdef uint16_t types
+    found = {}
+    if last_types == NULL:
+        raise MemoryError
+    try:
+        while size:
+            types = load16(tag + 2) if tag[2] == c"B" else c"i" if is_integer(tag[2]) else tag[2]
+            if last_types[load16(tag)] != types:
+                last_types[load16(tag)] = types
+                found[tag[:2].decode("latin-1"), kind_of(tag)] = None
+            tag += size
+            size = tag_size(tag, end - tag)
+    finally:
+        free(last_types)
+    return list(found)
+
+
+cdef inline size_t element_size(uint8_t element) noexcept nogil:
+    return 8 if element == c"q" else fixed_size(element)
+
+
+cdef inline bint fits(Tag tag, uint8_t kind, uint8_t element) noexcept nogil:
+    """Whether a column holds the value exactly."""
+    cdef uint8_t type = tag[2]
+    if kind == c"i":
+        return is_integer(type)
+    if kind == c"Z":
+        return type in b"AZH"
+    if kind == c"f":
+        return type in b"fcCsS"
+    if kind == c"d":
+        return type in b"fd" or is_integer(type)
+    if kind != c"B" or type != c"B":
+        return kind == c"*"
+    if tag[3] == element or load32(tag + 4) == 0:
+        return True
+    if tag[3] == c"f" or element == c"f" or (tag[3] in b"csi" and element in b"CSI"):
+        return False
+    return element_size(element) > fixed_size(tag[3])
+
+
+cdef class TagColumns:
+    """Converts the tags of `kinds`. With `keep_rest`, a last column has all the others as SAM text."""
+
+    cdef uint32_t column_of[NAMES]  # from 1
+    cdef bytes kinds  # two letters for each column
+    cdef bint keep_rest
+
+    def __cinit__(self, dict kinds not None, bint keep_rest):
+        for column, name in enumerate(kinds, 1):
+            self.column_of[int.from_bytes(name.encode("latin-1")[:2], "little")] = column
+        self.kinds = "".join([kind.ljust(2) for kind in kinds.values()]).encode()
+        self.keep_rest = keep_rest
+
+    def arrays(self, RecordBatch batch not None):
+        cdef const Columns* c = &batch.c
+        cdef const uint8_t* kinds = self.kinds
+        cdef size_t i, count = len(self.kinds) // 2
+        cdef OwnedBytes table = OwnedBytes(count * c.count * sizeof(Tag))
+        cdef Tag* tags = <Tag*>memset(table.buffer.data, 0, count * c.count * sizeof(Tag))
+        cdef RecordBatch rest = blank_rows(batch)
+        self.sort_out(c, tags, &rest.c)
+        arrays = [column(batch, tags + i * c.count, kinds[2 * i], kinds[2 * i + 1]) for i in range(count)]
+        return [*arrays, printed(rest, 0)] if self.keep_rest else arrays
+
+    cdef int sort_out(self, const Columns* c, Tag* tags, Columns* rest) except -1:
+        """Put each tag in its column of `tags`, or else in its row of `rest`."""
+        cdef const uint8_t* kinds = self.kinds
+        cdef size_t row, size, at
+        cdef Tag tag
+        with nogil:
+            for row in range(c.count):
+                tag = tags_of(c, row)
+                size = tag_size(tag, tags_of(c, row + 1) - tag)
+                while size:
+                    at = self.column_of[load16(tag)]
+                    if at and tags[(at - 1) * c.count + row] == NULL:
+                        at -= 1
+                        if fits(tag, kinds[2 * at], kinds[2 * at + 1]):
+                            tags[at * c.count + row] = tag
+                        else:
+                            self.set_aside(c, row, tag, size, rest)
+                    elif self.keep_rest:
+                        self.set_aside(c, row, tag, size, rest)
+                    tag += size
+                    size = tag_size(tag, tags_of(c, row + 1) - tag)
+                end_blank_row(rest)
+        return 0
+
+    cdef int set_aside(self, const Columns* c, size_t row, Tag tag, size_t size, Columns* rest) except -1 nogil:
+        if not self.keep_rest:
+            with gil:
+                raise UnrepresentableError(
+                    f"tag {tag[:2].decode('latin-1')} has a type ({kind_of(tag)}) that its column cannot hold",
+                    remedy="Read it with get_tag, or convert to Parquet, which keeps such values as text.",
+                    place=f"record {name_of(c, row)[:name_length(c, row)].decode('utf-8', 'replace')!r}",
+                )
+        if not buffer_append(&rest.tags, tag, size):
+            raise MemoryError
+        return 0
+
+
+cdef RecordBatch blank_rows(RecordBatch batch):
+    """Room for a batch of tags alone, for the SAM formatter to print."""
+    cdef RecordBatch blank = RecordBatch(batch.header)
+    if not reserve_rows(&blank.c, batch.c.count):
+        raise MemoryError
+    return blank
+
+
+cdef inline void end_blank_row(Columns* c) noexcept nogil:
+    c.flag[c.count] = c.mapq[c.count] = c.tlen[c.count] = 0
+    c.ref_id[c.count] = c.next_ref_id[c.count] = c.pos[c.count] = c.next_pos[c.count] = -1
+    end_row(c)
+
+
+cdef Array printed(RecordBatch blank, size_t skip):
+    """The tags of each row as SAM text, less the first `skip` characters."""
+    from seqrecords._sam_format import format_batch
+
+    cdef const Columns* c = &blank.c
+    cdef bytes lines = bytes(format_batch(blank)) if c.tags.size else b""
+    cdef const uint8_t* line = lines
+    cdef const uint8_t* end = line + len(lines)
+    cdef const uint8_t* newline
+    cdef Text text
+    cdef Array array = start_text(&text, c.count, len(lines))
+    cdef uint8_t* valid = <uint8_t*>memset(array.allocate(0, c.count // 8 + 1), 0, c.count // 8 + 1)
+    cdef size_t row, size, before = 2 * SAM_FIELDS + skip  # Each blank field is one character and a tab.
+    for row in range(c.count):
+        newline = <const uint8_t*>memchr(line, c"\n", end - line) if line < end else NULL
+        size = 0
+        if tags_of(c, row) == tags_of(c, row + 1):
+            array.c.null_count += 1
+        else:
+            valid[row >> 3] |= 1 << (row & 7)
+            size = newline - line - before
+            memcpy(text.data + text.offsets[row], line + before, size)
+        text.offsets[row + 1] = text.offsets[row] + size
+        line = end if newline == NULL else newline + 1
+    array.shrink(2, text.offsets[c.count])
+    return as_utf8(array)
+
+
+cdef Array column(RecordBatch batch, const Tag* tags, uint8_t kind, uint8_t element):
+    cdef size_t row, count = batch.c.count
+    cdef Array array
+    if kind == c"*":
+        return any_values(batch, tags)
+    array = texts(tags, count) if kind == c"Z" else lists(tags, count, element) if kind == c"B" else (
+        numbers(tags, count, kind)
+    )
+    cdef uint8_t* valid = <uint8_t*>memset(array.allocate(0, count // 8 + 1), 0, count // 8 + 1)
+    for row in range(count):
+        valid[row >> 3] |= (tags[row] != NULL) << (row & 7)
+        array.c.null_count += tags[row] == NULL
+    return array
+
+
+cdef Array any_values(RecordBatch batch, const Tag* tags):
+    cdef RecordBatch blank = blank_rows(batch)
+    cdef size_t row
+    for row in range(batch.c.count):
+        if tags[row] != NULL:
+            if not buffer_append(&blank.c.tags, tags[row], tag_size(tags[row], tags_of(&batch.c, row + 1) - tags[row])):
+                raise MemoryError
+        end_blank_row(&blank.c)
+    return printed(blank, len("XX:i:"))
+
+
+cdef inline double as_double(Tag tag) noexcept nogil:
+    cdef float single = 0
+    cdef double wide = 0
+    if tag[2] == c"f":
+        memcpy(&single, tag + 3, 4)
+        return single
+    if tag[2] == c"d":
+        memcpy(&wide, tag + 3, 8)
+        return wide
+    return load_integer(tag[2], tag + 3)
+
+
+cdef Array numbers(const Tag* tags, size_t count, uint8_t kind):
+    cdef Array array = Array(count, 2)
+    cdef void* values = array.allocate(1, count * (4 if kind == c"f" else 8))
+    cdef size_t row
+    cdef Tag tag
+    with nogil:
+        for row in range(count):
+            tag = tags[row]
+            if kind == c"i":
+                (<int64_t*>values)[row] = 0 if tag == NULL else load_integer(tag[2], tag + 3)
+            elif kind == c"f":
+                (<float*>values)[row] = 0 if tag == NULL else <float>as_double(tag)
+            else:
+                (<double*>values)[row] = 0 if tag == NULL else as_double(tag)
+    return array
+
+
+cdef inline size_t text_size(Tag tag) noexcept nogil:
+    return 0 if tag == NULL else 1 if tag[2] == c"A" else strlen(<const char*>tag + 3)
+
+
+cdef Array texts(const Tag* tags, size_t count):
+    cdef Array array = Array(count, 3)
+    cdef int64_t* offsets = <int64_t*>array.allocate(1, 8 * (count + 1))
+    cdef size_t row
+    offsets[0] = 0
+    with nogil:
+        for row in range(count):
+            offsets[row + 1] = offsets[row] + text_size(tags[row])
+    cdef uint8_t* data = <uint8_t*>array.allocate(2, offsets[count])
+    with nogil:
+        for row in range(count):
+            if tags[row] != NULL:
+                memcpy(data + offsets[row], tags[row] + 3, offsets[row + 1] - offsets[row])
+    return as_utf8(array)
+
+
+cdef inline size_t element_count(Tag tag) noexcept nogil:
+    return 0 if tag == NULL else load32(tag + 4)
+
+
+cdef void copy_elements(uint8_t* out, Tag tag, uint8_t element) noexcept nogil:
+    cdef size_t i, width = element_size(element), stored_width = fixed_size(tag[3])
+    if tag[3] == element:
+        memcpy(out, tag + 8, element_count(tag) * width)
+        return
+    for i in range(element_count(tag)):
+        # The high bytes land on the next element, or in the slack after the last.
+        store64(out + i * width, load_integer(tag[3], tag + 8 + i * stored_width))
+
+
+cdef Array lists(const Tag* tags, size_t count, uint8_t element):
+    cdef size_t row, total = 0, width = element_size(element)
+    for row in range(count):
+        total += element_count(tags[row])
+    cdef Array elements = Array(total, 2)
+    cdef uint8_t* data = <uint8_t*>elements.allocate(1, total * width)
+    cdef Array array = Array(count, 2, [elements])
+    cdef int64_t* offsets = <int64_t*>array.allocate(1, 8 * (count + 1))
+    offsets[0] = 0
+    with nogil:
+        for row in range(count):
+            offsets[row + 1] = offsets[row] + element_count(tags[row])
+            if tags[row] != NULL:
+                copy_elements(data + offsets[row] * width, tags[row], element)
+    return array

@@ -1,0 +1,124 @@
+"""Parquet out, through pyarrow."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from seqcodecs._lazy import optional
+from seqrecords._arrow_layout import Converted, Layout, TagKinds
+from seqrecords._selection import FIELDS
+from seqrecords._writer import Writer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from seqrecords._batch import RecordBatch
+    from seqrecords._output import Output
+    from seqrecords._records import Records
+
+_ROW_GROUP = 48 << 20  # bytes of batches
+_MOST_TAG_COLUMNS = 200
+_ALL_DISTINCT = ("qname", "seq", "qual")  # A dictionary for these would only be built and thrown away.
+
+
+class _File:
+    """An Output as pyarrow wants a file. Once it is closed, it swallows the footer of an abandoned file."""
+
+    closed = False
+
+    def __init__(self, output: Output) -> None:
+        self.output: Output | None = output
+
+    def write(self, data: bytes) -> None:
+        if self.output is not None:
+            self.output.write(data)
+
+    def close(self) -> None:
+        self.output = None
+
+
+class ParquetWriter(Writer):
+    """The fields, a typed column for each tag of the first row group, and `other_tags` for all the rest.
+
+    Option: `compression`, as pyarrow names it. The header is in the file's metadata, as "sam_header".
+    """
+
+    format = "parquet"
+
+    def _open(self, *, compression: str = "zstd") -> None:
+        self._file = _File(self._output)
+        self._parquet_writer: Any = None
+        self._pyarrow = optional("pyarrow", extra="arrow", purpose="writing Parquet")
+        self._parquet = optional("pyarrow.parquet", extra="arrow", purpose="writing Parquet")
+        self._compression = compression
+        self._fields: tuple[str, ...] = FIELDS
+        self._tags: tuple[str, ...] | None = None
+        self._layout: Layout | None = None
+        self._sample: list[RecordBatch] = []
+        self._row_group: list[Any] = []
+        self._size = 0
+
+    def _write_records(self, records: Records) -> None:
+        """Unlike the other formats, a table can do with only some of the fields."""
+        if self._layout is not None or self._sample or records._selection.is_everything:
+            super()._write_records(records)
+            return
+        self._fields, self._tags = records._selection.fields, records._selection.tags
+        for batch in records.batches():
+            self._write_batch(batch)
+
+    def _write_batch(self, batch: RecordBatch) -> None:
+        if self._layout is not None:
+            self._gather(self._pool.submit(partial(Converted, self._layout, batch)))
+            return
+        self._sample.append(batch)
+        self._size += batch.nbytes
+        if self._size >= _ROW_GROUP:
+            self._start()
+
+    def _start(self) -> None:
+        kinds = TagKinds()
+        for batch in self._sample:
+            kinds.look_at(batch)
+        found = [name for name in kinds.names if name.isascii() and name.isalnum()][:_MOST_TAG_COLUMNS]
+        tags = found if self._tags is None else self._tags
+        self._layout = Layout(self._fields, kinds.of(tags), keep_rest=self._tags is None)
+        header = self.header._bytes.decode(errors="backslashreplace")
+        schema = self._pyarrow.schema(self._layout).with_metadata({"sam_header": header})
+        self._parquet_writer = self._parquet.ParquetWriter(
+            self._file,
+            schema,
+            compression=self._compression,
+            use_dictionary=[name for name in schema.names if name not in _ALL_DISTINCT],
+            write_statistics=[name for name in schema.names if name not in ("seq", "qual")],
+        )
+        self._size = 0
+        while self._sample:
+            self._write_batch(self._sample.pop(0))
+
+    def _gather(self, converted: Iterable[Converted]) -> None:
+        for batch in map(self._pyarrow.record_batch, converted):
+            self._row_group.append(batch)
+            self._size += batch.get_total_buffer_size()
+            if self._size >= _ROW_GROUP:
+                self._write_row_group()
+
+    def _write_row_group(self) -> None:
+        if self._row_group:
+            self._parquet_writer.write_table(self._pyarrow.Table.from_batches(self._row_group))
+        self._row_group, self._size = [], 0
+
+    def _finish(self) -> None:
+        if self._layout is None:
+            self._start()
+        self._gather(self._pool.drain())
+        self._write_row_group()
+        self._parquet_writer.close()
+
+    def _release(self) -> None:
+        if hasattr(self, "_file"):
+            self._file.close()
+        self._parquet_writer, self._sample, self._row_group = None, [], []
+        super()._release()
