@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     from seqrecords._batch import RecordBatch
     from seqrecords._records import Records
 
-_SAMPLE_ROWS = 10_000
 _MOST_HELD = 64 << 20  # bytes of a stream that are kept while a tag is looked for
 
 
@@ -33,7 +32,11 @@ class Table:
         self._held: list[RecordBatch] = []
         self._rest = None if records._repeatable else records._map(lambda batch: batch, self._selection)
         self._spent = False
-        self.layout = Layout(fields, self._find_kinds(records, tags) if tags else {})
+        kinds = TagKinds()
+        if tags:
+            sample = self._holding(self._rest) if self._rest else records._tag_sample(Selection((), tags))
+            kinds.sample(sample, tags)
+        self.layout = Layout(fields, kinds.of(tags))
 
     def schema(self) -> object:
         return self.layout.__arrow_c_schema__()
@@ -53,20 +56,12 @@ class Table:
         held, self._held = self._held, []
         yield from map(self.layout.convert, filter(len, chain(held, rest)))
 
-    def _find_kinds(self, records: Records, tags: tuple[str, ...]) -> dict[str, str]:
-        """Read until each tag has been seen."""
-        kinds = TagKinds()
-        sample = self._rest or records._tag_sample(Selection((), tags))
-        rows = held = 0
-        for batch in sample:
-            kinds.look_at(batch)
-            rows += len(batch)
-            if sample is self._rest:
-                self._held.append(batch)
-                held += batch.nbytes
-            if (rows >= _SAMPLE_ROWS and kinds.knows(tags)) or held > _MOST_HELD:
-                break
-        return kinds.of(tags)
+    def _holding(self, rest: Iterator[RecordBatch]) -> Iterator[RecordBatch]:
+        size = 0
+        while size < _MOST_HELD and (batch := next(rest, None)) is not None:
+            self._held.append(batch)
+            size += batch.nbytes
+            yield batch
 
 
 def _layout_of(batch: RecordBatch) -> Layout:
@@ -81,7 +76,8 @@ def batch_schema(batch: RecordBatch) -> object:
 
 
 def batch_array(batch: RecordBatch, requested_schema: object = None) -> tuple[object, object]:
-    return Converted(_layout_of(batch), batch).__arrow_c_array__()
+    layout = _layout_of(batch)
+    return Converted(layout, layout.convert(batch)).__arrow_c_array__()
 
 
 def batch_stream(batch: RecordBatch, requested_schema: object = None) -> object:

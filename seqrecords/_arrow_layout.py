@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from seqrecords._batch import RecordBatch
 
 OTHER_TAGS = "other_tags"
+_SAMPLE_ROWS = 10_000
 _TEXT = "U"
 _FIELD_FORMATS = {"flag": "S", "pos": "l", "mapq": "C", "pnext": "l", "tlen": "l"}
 _TAG_FORMATS = {"i": "l", "f": "f", "d": "g", "Z": _TEXT, "*": _TEXT}
@@ -31,6 +32,15 @@ class TagKinds:
 
         for name, kind in kinds_in(batch):
             self._seen.setdefault(name, set()).add(kind)
+
+    def sample(self, batches: Iterable[RecordBatch], names: Iterable[str]) -> None:
+        """Look at a fair number of records, and go on until each of `names` has been seen."""
+        rows = 0
+        for batch in batches:
+            self.look_at(batch)
+            rows += len(batch)
+            if rows >= _SAMPLE_ROWS and self.knows(names):
+                break
 
     @property
     def names(self) -> list[str]:
@@ -79,11 +89,11 @@ class Layout:
 
 
 class Converted:
-    """A batch in a given layout, for pyarrow to take once."""
+    """An array with its layout, for a consumer to take once."""
 
-    def __init__(self, layout: Layout, batch: RecordBatch) -> None:
+    def __init__(self, layout: Layout, array: Array) -> None:
         self._layout = layout
-        self._array = layout.convert(batch)
+        self._array = array
 
     def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]:
         return self._layout.__arrow_c_schema__(), self._array.capsule()

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
+    from seqrecords._arrow_abi import Array
     from seqrecords._batch import RecordBatch
     from seqrecords._output import Output
     from seqrecords._records import Records
@@ -71,14 +72,14 @@ class ParquetWriter(Writer):
 
     def _write_batch(self, batch: RecordBatch) -> None:
         if self._layout is not None:
-            self._gather(self._pool.submit(partial(Converted, self._layout, batch)))
+            self._gather(self._layout, self._pool.submit(partial(self._layout.convert, batch)))
             return
         self._sample.append(batch)
         self._size += batch.nbytes
         if self._size >= _ROW_GROUP:
             self._start()
 
-    def _start(self) -> None:
+    def _start(self) -> Layout:
         kinds = TagKinds()
         for batch in self._sample:
             kinds.look_at(batch)
@@ -97,9 +98,11 @@ class ParquetWriter(Writer):
         self._size = 0
         while self._sample:
             self._write_batch(self._sample.pop(0))
+        return self._layout
 
-    def _gather(self, converted: Iterable[Converted]) -> None:
-        for batch in map(self._pyarrow.record_batch, converted):
+    def _gather(self, layout: Layout, arrays: Iterable[Array]) -> None:
+        for array in arrays:
+            batch = self._pyarrow.record_batch(Converted(layout, array))
             self._row_group.append(batch)
             self._size += batch.get_total_buffer_size()
             if self._size >= _ROW_GROUP:
@@ -111,9 +114,7 @@ class ParquetWriter(Writer):
         self._row_group, self._size = [], 0
 
     def _finish(self) -> None:
-        if self._layout is None:
-            self._start()
-        self._gather(self._pool.drain())
+        self._gather(self._layout or self._start(), self._pool.drain())
         self._write_row_group()
         self._parquet_writer.close()
 

@@ -190,6 +190,10 @@ def open_source(source: SourceLike) -> Source:
     path = os.fsdecode(source)
     if source == "-":
         return _StreamSource(sys.stdin.buffer, "-", owned=False)
+    if path.startswith("file://"):
+        from urllib.request import url2pathname
+
+        return open_local(url2pathname(path.removeprefix("file://").removeprefix("localhost")))
     if is_url(path):
         from seqrecords._remote import RemoteSource
 

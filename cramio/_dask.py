@@ -1,0 +1,108 @@
+"""Dask data frames over partitions of files."""
+
+from __future__ import annotations
+
+import os
+from typing import TYPE_CHECKING, Any
+
+import cramio
+from seqcodecs._lazy import optional
+from seqrecords._arrow_layout import Converted, Layout, TagKinds
+from seqrecords._selection import Selection
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from seqrecords._partition import Partition
+    from seqrecords._source import PathLike
+
+_PARTITION_BYTES = 32 << 20  # of the file; a data frame is about ten times as large
+
+
+def read_dask(
+    paths: PathLike | Iterable[PathLike],
+    *,
+    reference: PathLike | None = None,
+    fields: Iterable[str] | None = None,
+    tags: Iterable[str] | None = None,
+    partitions: int | None = None,
+    path_column: str | None = None,
+    **options: Any,
+) -> Any:
+    """A Dask data frame of the records of one file or many, in order. Only the columns in use are decoded.
+
+    `paths` are paths or URLs that every worker can open; a local one may be a pattern such as "*.cram".
+    Each file is split into at most `partitions` pieces, by default one for each 32 MB.
+    `path_column` names an added column that tells which file a record is from. The other arguments are those
+    of `cramio.open`.
+    """
+    dataframe = optional("dask.dataframe", extra="dask", purpose="read_dask")
+    selection = Selection(fields, () if tags is None else tags)
+    if path_column in (*selection.fields, *(selection.tags or ())):
+        raise ValueError(f"path_column {path_column!r} is already the name of a column")
+    options = {"threads": 1, **options, "reference": reference}
+    kinds = TagKinds()
+    pieces: list[_Piece] = []
+    for path in _expanded(paths):
+        with cramio.open(path, fields=selection.fields, tags=selection.tags, **options) as reader:
+            count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
+            pieces += (_Piece(path, partition) for partition in reader.partitions(count))
+            if selection.tags and not kinds.knows(selection.tags):
+                kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
+    loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
+    return dataframe.from_map(
+        loader, pieces or [_Piece("", None)], meta=loader(_Piece("", None)), label="read-cramio", enforce_metadata=False
+    )
+
+
+def _expanded(paths: PathLike | Iterable[PathLike]) -> list[str]:
+    from glob import glob
+
+    expanded = []
+    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        expanded += [path] if "://" in path or os.path.exists(path) else sorted(glob(path)) or [path]
+    if not expanded:
+        raise ValueError("read_dask needs at least one file")
+    return expanded
+
+
+class _Piece:
+    """Dask would look inside a tuple or a dataclass for tasks, and iterate whatever can be iterated."""
+
+    def __init__(self, path: str, partition: Partition | None) -> None:
+        self.path = path
+        self.partition = partition
+
+
+class _Loader:
+    """Reads a piece as a pandas data frame. Dask passes `columns` when a query uses only some."""
+
+    def __init__(self, fields: tuple[str, ...], kinds: dict[str, str], path_column: str | None) -> None:
+        self._fields = fields
+        self._kinds = kinds
+        self._path_column = path_column
+
+    def __call__(self, piece: _Piece, columns: list[str] | None = None) -> Any:
+        pyarrow = optional("pyarrow", extra="dask", purpose="read_dask")
+        pandas = optional("pandas", extra="dask", purpose="read_dask")
+        if columns is None:
+            columns = [*self._fields, *self._kinds, *filter(None, [self._path_column])]
+        kinds = {name: kind for name, kind in self._kinds.items() if name in columns}
+        layout = Layout([name for name in self._fields if name in columns] or ["flag"], kinds)
+        selection = Selection(layout.fields, kinds)
+        arrays = piece.partition._map(layout.convert, selection) if piece.partition else ()
+        table = pyarrow.Table.from_batches(
+            [pyarrow.record_batch(Converted(layout, array)) for array in arrays], pyarrow.schema(layout)
+        )
+        if self._path_column in columns:
+            paths = pyarrow.repeat(pyarrow.scalar(piece.path, pyarrow.large_string()), len(table))
+            table = table.append_column(self._path_column, paths)
+
+        def series(name: str) -> Any:
+            column = table[name]
+            if column.type == pyarrow.large_string():
+                return pandas.arrays.ArrowStringArray(column)
+            # A tag's column has nulls, which numpy's integers cannot hold.
+            return pandas.arrays.ArrowExtensionArray(column) if name in kinds else column.to_numpy().copy()
+
+        return pandas.DataFrame({name: series(name) for name in columns}, pandas.RangeIndex(len(table)), copy=False)

@@ -1,0 +1,129 @@
+"""A file at a URL, read in ranges."""
+
+from __future__ import annotations
+
+import os
+from bisect import bisect_right
+from collections import deque
+from typing import TYPE_CHECKING, NamedTuple
+
+from seqcodecs._errors import TransferError
+from seqrecords._lock import ProcessLock
+from seqrecords._regions import merged
+from seqrecords._source import Source, spooled
+from seqrecords._transport import HttpTransport, Transport, is_http
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+_SMALLEST = 1 << 14  # Fewer bytes than this are not worth a request of their own.
+_LARGEST = 1 << 23
+_KEPT_BYTES = 3 * _LARGEST
+_KEPT_PIECES = 64
+_ATTEMPTS = 3
+
+
+class _Piece(NamedTuple):
+    start: int
+    data: bytes
+    ahead: int  # how far its request read ahead
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.data)
+
+
+class RemoteSource(Source):
+    """Announced ranges are fetched as they are, neighbours merged. A scan reads further ahead each time.
+
+    A file whose server ignores ranges, or does not tell its size, is first copied to a temporary file.
+    """
+
+    location: str
+    size: int
+
+    def __init__(self, url: str) -> None:
+        self._transport = HttpTransport(url) if is_http(url) else Transport(url)
+        self.name, self.location = self._transport.name, url
+        self._lock = ProcessLock()
+        self._pieces: list[_Piece] = []  # the least recently used first
+        self._plans: deque[list[tuple[int, int]]] = deque(maxlen=8)  # one for each recent query
+        self._copy: Source | None = None
+        start = self._transport.start(_SMALLEST)
+        if start is None:
+            self._copy = spooled(self._transport.whole(), self.name)
+            self.size = self._copy.size or 0
+        else:
+            head, self.size = start
+            self._pieces.append(_Piece(0, head, _SMALLEST // 2))
+        self.is_remote = self._copy is None
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        stop = min(offset + size, self.size)
+        self.position = stop
+        if self._copy is not None:
+            return self._copy.read_at(offset, size)
+        parts = []
+        with self._lock:
+            while offset < stop:
+                piece = self._kept(offset) or self._fetch(offset, stop)
+                parts.append(memoryview(piece.data)[offset - piece.start : stop - piece.start])
+                offset = piece.stop
+        return b"".join(parts)
+
+    def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
+        padded = merged((offset, offset + size + _SMALLEST) for offset, size in ranges)
+        with self._lock:
+            self._plans.appendleft([(start, stop - _SMALLEST) for start, stop in padded])
+
+    def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
+        path, mark, query = self.location.partition("?") if is_http(self.location) else (self.location, "", "")
+        try:
+            return RemoteSource((os.path.splitext(path)[0] if replace else path) + suffix + mark + query)
+        except (FileNotFoundError, PermissionError):  # A bucket that may not be listed refuses absent names.
+            return None
+
+    def close(self) -> None:
+        self._pieces = []
+        if self._copy is not None:
+            self._copy.close()
+
+    def _kept(self, offset: int) -> _Piece | None:
+        for index in reversed(range(len(self._pieces))):
+            if self._pieces[index].start <= offset < self._pieces[index].stop:
+                self._pieces.append(self._pieces.pop(index))
+                return self._pieces[-1]
+        return None
+
+    def _fetch(self, offset: int, needed_stop: int) -> _Piece:
+        stop, ahead = self._planned_stop(offset), 0
+        if stop is None:
+            before = (piece.ahead for piece in self._pieces if 0 <= offset - piece.stop < max(piece.ahead, 1))
+            ahead = min(max(2 * max(before, default=0), _SMALLEST), _LARGEST)
+            stop = offset + ahead
+        stop = min(max(stop, needed_stop), offset + _LARGEST, self.size)
+        stop = min([stop, *(piece.start for piece in self._pieces if piece.start >= max(needed_stop, offset + 1))])
+        piece = _Piece(offset, self._read(offset, stop), ahead)
+        self._pieces.append(piece)
+        while len(self._pieces) > _KEPT_PIECES or sum(len(kept.data) for kept in self._pieces) > _KEPT_BYTES:
+            del self._pieces[0]
+        return piece
+
+    def _planned_stop(self, offset: int) -> int | None:
+        for plan in self._plans:
+            index = bisect_right(plan, offset, key=lambda span: span[0]) - 1
+            if index >= 0 and offset < plan[index][1]:
+                return plan[index][1]
+        return None
+
+    def _read(self, start: int, stop: int) -> bytes:
+        for _ in range(_ATTEMPTS - 1):
+            try:
+                return self._transport.read(start, stop)
+            except TransferError:
+                continue
+        try:
+            return self._transport.read(start, stop)
+        except TransferError as error:
+            error.offset = start
+            raise
