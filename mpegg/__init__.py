@@ -1,1 +1,60 @@
-"""MPEG-G (ISO/IEC 23092-2) and its .mgb, .mgg and .mgrec files."""
+"""MPEG-G (ISO/IEC 23092): .mgb, .mgg and .mgrec files.
+
+`open` reads and writes records. `data_units` walks the parameter sets, access units and blocks of a file.
+"""
+
+from seqcodecs._lazy import lazy_exports
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mpegg._descriptors import Descriptor
+    from mpegg._open import data_units, open
+    from mpegg._parameters import (
+        Algorithm,
+        ComputedReference,
+        DataClass,
+        EncodingParameters,
+        ParameterSet,
+        QualityParameters,
+    )
+    from mpegg._reader import MpeggReader
+    from mpegg._units import AccessUnit, AccessUnitHeader, Block, RawReference, RawSequence
+
+__all__ = [
+    "AccessUnit",
+    "AccessUnitHeader",
+    "Algorithm",
+    "Block",
+    "ComputedReference",
+    "DataClass",
+    "Descriptor",
+    "EncodingParameters",
+    "MpeggReader",
+    "ParameterSet",
+    "QualityParameters",
+    "RawReference",
+    "RawSequence",
+    "data_units",
+    "open",
+]
+
+__getattr__ = lazy_exports(
+    __name__,
+    {
+        "AccessUnit": "mpegg._units",
+        "AccessUnitHeader": "mpegg._units",
+        "Algorithm": "mpegg._parameters",
+        "Block": "mpegg._units",
+        "ComputedReference": "mpegg._parameters",
+        "DataClass": "mpegg._parameters",
+        "Descriptor": "mpegg._descriptors",
+        "EncodingParameters": "mpegg._parameters",
+        "MpeggReader": "mpegg._reader",
+        "ParameterSet": "mpegg._parameters",
+        "QualityParameters": "mpegg._parameters",
+        "RawReference": "mpegg._units",
+        "RawSequence": "mpegg._units",
+        "data_units": "mpegg._open",
+        "open": "mpegg._open",
+    },
+)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from itertools import count
 
 from mpegg._boxes import (
     BOX_HEADER_SIZE,
@@ -14,6 +15,7 @@ from mpegg._boxes import (
     read_parameter_box,
 )
 from mpegg._parameters import REFERENCE, UNALIGNED, DataClass, EncodingParameters, ParameterSet
+from mpegg._sniff import detect
 from mpegg._units import (
     ACCESS_UNIT,
     PARAMETER_SET,
@@ -24,8 +26,9 @@ from mpegg._units import (
     read_prefix,
 )
 from seqcodecs._bits import BitReader
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
+from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
 from seqcodecs._limits import limits
+from seqrecords._source import spooled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -124,6 +127,34 @@ class Layout:
         self.data_units.append((start, end - start, parameter_set))
 
 
+def random_access(source: Source) -> Source:
+    """`source`, or for a pipe a temporary copy: the header and the order depend on the end of the file."""
+    if source.seekable and source.size is not None:
+        return source
+    step = 1 << 20
+    offsets = count(0, step)
+    try:
+        return spooled(iter(lambda: source.read_at(next(offsets), step), b""), source.name)
+    finally:
+        source.close()
+
+
+def kind_of(source: Source) -> str:
+    head = source.read_at(0, 32)
+    # A file with no reads may have no data unit either.
+    if kind := detect(head) if head else "mgb":
+        return kind
+    raise UnsupportedFormatError(
+        f"this is not an MPEG-G file: it starts with {head[:12]!r}",
+        remedy="cramio.open reads other formats too.",
+        file=source.name,
+    )
+
+
+def scan(source: Source, kind: str) -> Layout:
+    return scan_mgg(source) if kind == "mgg" else scan_mgb(source)
+
+
 def _check_within(source: Source, offset: int, end: int, parent_end: int) -> None:
     if end > parent_end:
         error = TruncatedFileError if parent_end == source.size else CorruptFileError
@@ -175,9 +206,9 @@ def _scan_raw_reference(source: Source, offset: int, end: int) -> Iterator[RawEn
     def at(offset: int, size: int) -> BitReader:
         return BitReader(source.read_at(offset, max(min(size, end - offset), 0)), "raw reference")
 
-    count = at(offset, 2).u(16)
+    seq_count = at(offset, 2).u(16)
     offset += 2
-    for _ in range(count):
+    for _ in range(seq_count):
         sequence_id, start, length = RawSequence._read_header(at(offset, RawSequence._HEADER_SIZE))
         yield RawEntry(sequence_id, start, length, offset + RawSequence._HEADER_SIZE)
         offset += RawSequence._HEADER_SIZE + length

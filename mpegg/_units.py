@@ -244,4 +244,20 @@ class AccessUnit:
             block.write(bits)
 
     def block(self, descriptor: Descriptor) -> Block | None:
+        """The block of a descriptor, if the unit has one."""
         return next((block for block in self.blocks if block.descriptor == descriptor), None)
+
+    def subsequences(self, descriptor: Descriptor) -> list[memoryview | None]:
+        """The decoded symbols of each subsequence of a descriptor other than rname and msar.
+
+        One whose context is the reference base (12.6.2.3) cannot be decoded on its own, and is None.
+        """
+        from mpegg._decode.streams import plain_subsequences
+
+        return plain_subsequences(self, descriptor)
+
+    def strings(self, descriptor: Descriptor = Descriptor.RNAME) -> list[bytes]:
+        """The decoded strings of rname or msar."""
+        from mpegg._decode.streams import strings
+
+        return strings(self, descriptor)

@@ -1,0 +1,212 @@
+"""The MPEG-G record (ISO/IEC 23092-2, clause 13), as access units and .mgrec files both give it."""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free
+from seqrecords._columns cimport (
+    CIGAR_DELETION,
+    CIGAR_HARD_CLIP,
+    CIGAR_INSERTION,
+    CIGAR_MATCH,
+    CIGAR_SKIP,
+    CIGAR_SOFT_CLIP,
+    DUPLICATE,
+    MAX_CIGAR_LENGTH,
+    PROPER_PAIR,
+    QC_FAIL,
+    SECONDARY,
+    SUPPLEMENTARY,
+    consumes_query,
+    consumes_reference,
+)
+
+
+cdef enum:  # class_ID (Table 37)
+    CLASS_P = 1
+    CLASS_N = 2
+    CLASS_M = 3
+    CLASS_I = 4
+    CLASS_HM = 5
+    CLASS_U = 6
+
+cdef enum:  # split_alignment
+    SAME_RECORD = 0
+    OTHER_RECORD = 1
+    UNPAIRED = 2
+
+cdef enum:
+    POSITION_BITS = 40
+    FLAG_BITS = 5  # three in the text, and two of Genie's
+
+cdef enum Outcome:
+    DONE
+    MALFORMED
+    NO_MEMORY
+    TOO_LARGE
+
+
+cdef struct Placement:  # One alignment of one read.
+    int64_t pos
+    int64_t end
+    int32_t ref_id
+    uint8_t split
+    uint8_t reverse
+    int64_t scores[2]
+    size_t mate  # among the placements of the other read
+    size_t cigar_start  # in the record's `cigars`, in operations
+    size_t cigar_count
+    size_t query_length
+
+
+cdef struct Segment:  # One read. A mate in another record has placements and nothing else.
+    size_t length
+    Buffer bases
+    Buffer qualities[2]  # Phred values; empty if absent
+    Buffer placements
+
+
+cdef struct Record:
+    size_t template_segments
+    size_t record_segments
+    size_t aligned_segments
+    size_t as_depth
+    bint read_1_first
+    uint16_t flags  # as SAM's bits
+    const uint8_t* name
+    size_t name_length
+    const uint8_t* group
+    size_t group_length
+    int32_t more_ref_id  # of the next record with alignments of this template, or -1
+    int64_t more_pos
+    Segment segments[2]
+    Buffer cigars
+
+
+cdef inline void clear_record(Record* record) noexcept nogil:
+    cdef Segment* segment
+    cdef int i
+    for i in range(2):
+        segment = &record.segments[i]
+        segment.bases.size = segment.qualities[0].size = segment.qualities[1].size = 0
+        segment.length = segment.placements.size = 0
+    record.cigars.size = record.name_length = record.group_length = record.flags = 0
+    record.more_ref_id = -1
+    record.read_1_first = True
+
+
+cdef inline void free_record(Record* record) noexcept nogil:
+    cdef int i
+    for i in range(2):
+        buffer_free(&record.segments[i].bases)
+        buffer_free(&record.segments[i].qualities[0])
+        buffer_free(&record.segments[i].qualities[1])
+        buffer_free(&record.segments[i].placements)
+    buffer_free(&record.cigars)
+
+
+cdef inline uint16_t sam_flag(int bit) noexcept nogil:
+    """What a bit of `flags`, or a subsequence of that descriptor, means (Table 26)."""
+    cdef uint16_t[FLAG_BITS] meanings = [DUPLICATE, QC_FAIL, PROPER_PAIR, SECONDARY, SUPPLEMENTARY]
+    return meanings[bit]
+
+
+cdef inline size_t placement_count(const Segment* segment) noexcept nogil:
+    return segment.placements.size // sizeof(Placement)
+
+
+cdef inline Placement* placement_at(const Segment* segment, size_t index) noexcept nogil:
+    return <Placement*>segment.placements.data + index
+
+
+cdef inline bint add_placement(Segment* segment, size_t mate) noexcept nogil:
+    cdef Placement placement = Placement(0, 0, -1, SAME_RECORD, 0, [0, 0], mate, 0, 0, 0)
+    return buffer_append(&segment.placements, &placement, sizeof(Placement))
+
+
+cdef inline const uint32_t* cigar_at(const Record* record, const Placement* placement) noexcept nogil:
+    return <const uint32_t*>record.cigars.data + placement.cigar_start
+
+
+cdef inline bint add_operation(
+    Record* record, Placement* placement, uint32_t operation, size_t length
+) noexcept nogil:
+    """Extend the CIGAR of a placement, which must be the latest to have one. False means out of memory."""
+    cdef uint32_t* cigar = <uint32_t*>record.cigars.data
+    cdef size_t part, count = record.cigars.size // 4
+    cdef uint32_t word
+    if consumes_reference(operation):
+        placement.end += length
+    if consumes_query(operation):
+        placement.query_length += length
+    if placement.cigar_count == 0:
+        placement.cigar_start = count
+    elif cigar[count - 1] & 15 == operation and length <= MAX_CIGAR_LENGTH - (cigar[count - 1] >> 4):
+        cigar[count - 1] += length << 4
+        return True
+    while length:
+        part = min(length, <size_t>MAX_CIGAR_LENGTH)
+        word = part << 4 | operation
+        if not buffer_append(&record.cigars, &word, 4):
+            return False
+        placement.cigar_count += 1
+        length -= part
+    return True
+
+
+cdef inline int _ecigar_operation(uint8_t opening, uint8_t symbol) noexcept nogil:
+    if opening == c"(":
+        return CIGAR_SOFT_CLIP if symbol == c")" else -1
+    if opening == c"[":
+        return CIGAR_HARD_CLIP if symbol == c"]" else -1
+    if symbol in b"*/%":
+        return CIGAR_SKIP
+    if symbol == c"=":
+        return CIGAR_MATCH
+    return CIGAR_INSERTION if symbol == c"+" else CIGAR_DELETION if symbol == c"-" else -1
+
+
+cdef inline Outcome add_ecigar(
+    Record* record, Placement* placement, const uint8_t* text, size_t size
+) noexcept nogil:
+    """Turn an e-cigar string (Table 90) into the CIGAR of a placement."""
+    cdef size_t at = 0, start, length
+    cdef uint8_t opening
+    cdef int operation
+    while at < size:
+        opening = text[at] if text[at] in b"([" else 0
+        at += opening != 0
+        start, length = at, 0
+        while at < size and c"0" <= text[at] <= c"9" and length <= MAX_CIGAR_LENGTH:
+            length = 10 * length + text[at] - c"0"
+            at += 1
+        if at == size or length > MAX_CIGAR_LENGTH:
+            return MALFORMED
+        if at > start:
+            operation = _ecigar_operation(opening, text[at])
+        else:  # a substituted base
+            length = 1
+            operation = CIGAR_MATCH if not opening and (c"A" <= text[at] <= c"Z" or text[at] == c"-") else -1
+        if operation < 0:
+            return MALFORMED
+        if not add_operation(record, placement, operation, length):
+            return NO_MEMORY
+        at += 1
+    return DONE
+
+
+cdef inline uint8_t complement(uint8_t base) noexcept nogil:
+    """Table 36, for the letters of a RecordBatch."""
+    cdef const char* complements = b"NTVGHNNCDNNMNKNNNNYSANBWNRNNNNNN"
+    return complements[base & 31]
+
+
+cdef inline void reverse_complement(uint8_t* bases, size_t length) noexcept nogil:
+    cdef size_t i
+    for i in range((length + 1) // 2):
+        bases[i], bases[length - 1 - i] = complement(bases[length - 1 - i]), complement(bases[i])
+
+
+cdef inline void reverse_bytes(uint8_t* values, size_t length) noexcept nogil:
+    cdef size_t i
+    for i in range(length // 2):
+        values[i], values[length - 1 - i] = values[length - 1 - i], values[i]

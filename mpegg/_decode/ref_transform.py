@@ -1,0 +1,50 @@
+"""RefTransform: substitutions in the reference that hold for one access unit (ISO/IEC 23092-2, 11.3.3)."""
+
+from __future__ import annotations
+
+from array import array
+from bisect import bisect_left
+from itertools import accumulate, groupby
+
+from seqcodecs._errors import CorruptFileError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from mpegg._decode.unit import Fetch
+
+_STRETCH_BITS = 12
+
+
+def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alphabet: bytes) -> Fetch:
+    """`fetch`, with the substitutions applied (Tables 72, 73 and 97)."""
+    steps = memoryview(rftp).cast("q")
+    if min(steps, default=0) < 0 or (start_position + sum(steps)) >> 40:
+        raise CorruptFileError("the positions of rftp go back, or beyond 40 bits")
+    positions = array("q", accumulate(steps, initial=start_position))[1:]
+    index_of = bytes(alphabet.index(letter if letter in alphabet else b"N") for letter in range(256))
+    indexes = rftt.take(_bases_at(fetch, positions).translate(index_of))
+    rftt.finish()
+    if len(indexes) != len(positions) or max(indexes, default=0) >= len(alphabet):
+        raise CorruptFileError(
+            f"rftt does not give a base for each of the {len(positions):,} positions of rftp"
+        )
+    letters = indexes.translate(alphabet.ljust(256))
+
+    def fetch_transformed(start: int, stop: int) -> bytes:
+        bases = bytearray(fetch(start, stop).ljust(stop - start, b"N"))
+        for index in range(bisect_left(positions, start), bisect_left(positions, stop)):
+            bases[positions[index] - start] = letters[index]
+        return bytes(bases)
+
+    return fetch_transformed
+
+
+def _bases_at(fetch: Fetch, positions: array[int]) -> bytes:
+    bases = bytearray()
+    size = 1 << _STRETCH_BITS
+    for number, group in groupby(positions, lambda position: position >> _STRETCH_BITS):
+        stretch = fetch(number * size, (number + 1) * size).ljust(size, b"N")
+        bases.extend(stretch[position % size] for position in group)
+    return bytes(bases)

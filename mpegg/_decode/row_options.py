@@ -1,0 +1,51 @@
+"""What the compiled decoders must know to turn records into rows."""
+
+from __future__ import annotations
+
+from seqcodecs._limits import limits
+from seqrecords._selection import EVERYTHING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from seqrecords._header import Header
+    from seqrecords._selection import Selection
+
+# The read group, the second mapping score and quality string, where more alignments are, and FASTQ titles.
+TAGS = ("RG", "a2", "q2", "CC", "CP", "yt", "yn")
+SEQUENCE_IDS = 1 << 16
+
+
+def pack_ref_ids(ref_ids: Iterable[int]) -> bytes:
+    """The header's index of each sequence_ID, or -1, as a kernel reads them."""
+    return b"".join(ref_id.to_bytes(4, "little", signed=True) for ref_id in ref_ids)
+
+
+class RowOptions:
+    """`ref_ids` may be packed already. With `split_names` off, a FASTQ title stays whole in QNAME."""
+
+    __slots__ = ("header", "mark_split_mates", "ref_ids", "room", "selection", "split_names", "tag_mask")
+
+    def __init__(
+        self,
+        header: Header,
+        selection: Selection = EVERYTHING,
+        ref_ids: Iterable[int] | bytes | None = None,
+        *,
+        split_names: bool = True,
+        mark_split_mates: bool = False,
+    ) -> None:
+        self.header = header
+        self.selection = selection
+        if ref_ids is None:
+            ref_ids = range(min(len(header.references), SEQUENCE_IDS))
+        self.ref_ids = ref_ids if isinstance(ref_ids, bytes) else pack_ref_ids(ref_ids)
+        self.split_names = split_names
+        self.mark_split_mates = mark_split_mates
+        self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))
+        self.room = limits.slice
+
+    @property
+    def needs_names(self) -> bool:
+        return "qname" in self.selection or self.selection.has_tag("yt") or self.selection.has_tag("yn")

@@ -1,0 +1,174 @@
+"""Decodes one access unit: the blocks that are needed to symbols, then the symbols to records."""
+
+from __future__ import annotations
+
+import sys
+
+from mpegg._decode.records import RecordDecoder
+from mpegg._decode.row_options import RowOptions
+from mpegg._decode.streams import decode_descriptor, in_block
+from mpegg._descriptors import ALPHABETS, Descriptor
+from mpegg._parameters import Algorithm, DataClass
+from seqcodecs._errors import (
+    CorruptFileError,
+    Error,
+    MissingReferenceError,
+    ReferenceMismatchError,
+    UnsupportedFormatError,
+)
+from seqcodecs._limits import limits
+from seqrecords._selection import EVERYTHING
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+    from typing import Any, TypeAlias
+
+    from mpegg._units import AccessUnit
+    from seqrecords._batch import RecordBatch
+    from seqrecords._header import Header
+    from seqrecords._selection import Selection
+
+    Fetch: TypeAlias = Callable[[int, int], bytes]
+
+# The kinds of RecordDecoder.fault.
+_CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE, _READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED = range(
+    1, 8
+)
+
+
+def decode_unit(
+    unit: AccessUnit,
+    header: Header,
+    selection: Selection = EVERYTHING,
+    *,
+    ref_ids: Sequence[int] | bytes | None = None,
+    fetch: Fetch | None = None,
+    split_names: bool = True,
+) -> RecordBatch:
+    """The rows of an access unit in coded order, with no look-up of mates in other records.
+
+    `ref_ids` gives the header's index of each sequence_ID, and `fetch(start, stop)` the bases of the unit's
+    sequence. With `split_names` off, QNAME is rname as it stands, and empty if there is none.
+    """
+    return UnitDecoder(unit, RowOptions(header, selection, ref_ids, split_names=split_names), fetch).decode()
+
+
+class UnitDecoder:
+    """Making one does the entropy decoding. `label` and `number` go into names where the unit has none."""
+
+    def __init__(
+        self,
+        unit: AccessUnit,
+        options: RowOptions,
+        fetch: Fetch | None = None,
+        label: bytes = b"",
+        number: int = 0,
+    ) -> None:
+        limits._check("records", unit.header.reads_count, "reads in an access unit")
+        self._unit = unit
+        needed = _needed_descriptors(unit, options)
+        self._symbols = symbols = _decode_blocks(unit, needed)
+        wants_edits = Descriptor.MMPOS in needed
+        if Descriptor.UREADS not in needed:
+            fetch = None
+            if wants_edits:
+                symbols[Descriptor.MMTYPE] = symbols[Descriptor.MMTYPE][:1]
+        else:
+            fetch = _with_transform(unit, fetch or _no_reference)
+        self._records = RecordDecoder(unit, symbols, options, fetch, wants_edits, label, number)
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._records.reads_left
+
+    @property
+    def strays(self) -> bool:
+        """Whether a read so far lay outside the range that the unit's header gives."""
+        return self._records.strays
+
+    def decode(self, size: int = sys.maxsize) -> RecordBatch:
+        """The next records: about `size` bases of them."""
+        batch = self._records.decode(size)
+        if fault := self._records.fault:
+            raise self._error(*fault)
+        if self.is_finished:
+            for substitutions in self._symbols.get(Descriptor.MMTYPE, [])[1:2]:
+                try:
+                    substitutions.finish()
+                except Error as error:
+                    raise in_block(error, self._unit, Descriptor.MMTYPE) from None
+        return batch
+
+    def _error(self, kind: int, descriptor: int, subsequence: int, record: int, cause: str) -> BaseException:
+        if kind == _RAISED:
+            return self._records.raised
+        if kind == _OUT_OF_MEMORY:
+            return MemoryError("while decoding an access unit")
+        if kind == _READ_TOO_LONG:
+            return limits._exceeded("record", f"the bases of a read of record {record}")
+        if kind == _UNIT_TOO_LARGE:
+            return limits._exceeded("slice", "the bytes of the decoded access unit")
+        kinds = {_CORRUPT: CorruptFileError, _UNSUPPORTED: UnsupportedFormatError}
+        error = kinds.get(kind, ReferenceMismatchError)(
+            f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}"
+        )
+        return in_block(error, self._unit, Descriptor(descriptor))
+
+
+def _no_reference(start: int, stop: int) -> bytes:
+    raise MissingReferenceError("the bases of a reference are needed, and none was given")
+
+
+def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descriptor]:
+    parameters, selection = unit.parameters, options.selection
+    aligned = unit.header.au_type != DataClass.U
+    bases = "seq" in selection
+    qualities = "qual" in selection or (parameters.qv_depth > 1 and selection.has_tag("q2"))
+    edits = bases or (aligned and (qualities or "cigar" in selection or "tlen" in selection))
+    # Splices take symbols of pair and rcomp, and their lengths tell how many there are.
+    lengths = edits or qualities or (aligned and parameters.spliced_reads_flag)
+    needs = {
+        Descriptor.POS: aligned or bases,
+        Descriptor.RCOMP: bases or qualities or (aligned and "flag" in selection),
+        Descriptor.FLAGS: "flag" in selection,
+        Descriptor.MMPOS: edits,
+        Descriptor.MMTYPE: edits,
+        Descriptor.CLIPS: lengths,
+        Descriptor.UREADS: bases,
+        Descriptor.RLEN: lengths,
+        Descriptor.PAIR: True,
+        Descriptor.MSCORE: "mapq" in selection or (parameters.as_depth > 1 and selection.has_tag("a2")),
+        Descriptor.MMAP: True,
+        Descriptor.MSAR: edits and parameters.multiple_alignments_flag,
+        Descriptor.RTYPE: True,
+        Descriptor.RGROUP: selection.has_tag("RG"),
+        Descriptor.QV: qualities,
+        Descriptor.RNAME: options.needs_names,
+    }
+    return [descriptor for descriptor, is_needed in needs.items() if is_needed]
+
+
+def _decode_blocks(unit: AccessUnit, descriptors: list[Descriptor]) -> dict[int, list[Any]]:
+    symbols: dict[int, list[Any]] = {}
+    size = 0
+    for descriptor in descriptors:
+        symbols[descriptor] = decode_descriptor(unit, descriptor)
+        size += sum(len(item) for item in symbols[descriptor] if isinstance(item, bytes | bytearray))
+        limits._check("slice", size, "bytes of symbols in an access unit")
+    return symbols
+
+
+def _with_transform(unit: AccessUnit, fetch: Fetch) -> Fetch:
+    crps = unit.parameters.crps
+    # Under local assembly, rftp and rftt rebuild the aligner's reference, and no record depends on them.
+    if not (crps and crps.cr_alg_id == Algorithm.REF_TRANSFORM):
+        return fetch
+    from mpegg._decode.ref_transform import transformed
+
+    (rftp,), (rftt,) = decode_descriptor(unit, Descriptor.RFTP), decode_descriptor(unit, Descriptor.RFTT)
+    alphabet = ALPHABETS[unit.parameters.alphabet_id]
+    try:
+        return transformed(fetch, unit.header.au_start_position, rftp, rftt, alphabet)
+    except CorruptFileError as error:
+        raise in_block(error, unit, Descriptor.RFTT) from None

@@ -1,0 +1,51 @@
+"""The two ways into an MPEG-G file: as records, and as data units."""
+
+from __future__ import annotations
+
+from seqcodecs._lazy import load
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from mpegg._parameters import ParameterSet
+    from mpegg._units import AccessUnit, RawReference
+    from seqrecords._source import SourceLike
+
+
+def open(source: Any, mode: str = "r", **options: Any) -> Any:
+    """Open an .mgb, .mgg or .mgrec file: a path, a URL, "-" or a binary file object.
+
+    Mode "r" gives an MpeggReader, and takes `reference`, `fields`, `tags`, `threads` and `check_reference`.
+    Mode "w" gives an MpeggWriter, and needs `header`.
+    """
+    if mode in ("r", "rb"):
+        return load("mpegg._reader:MpeggReader")(source, **options)
+    if mode in ("w", "wb"):
+        return load("mpegg._writer:MpeggWriter")(source, **options)
+    raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
+
+
+def data_units(source: SourceLike) -> Iterator[RawReference | ParameterSet | AccessUnit]:
+    """The data units of an .mgb or .mgg file, in the order of the file."""
+    from mpegg._layout import UnitEntry, kind_of, random_access, scan
+    from mpegg._units import PREFIX_SIZES, RAW_REFERENCE, RawReference
+    from seqcodecs._bits import BitReader
+    from seqcodecs._errors import UnsupportedFormatError
+    from seqrecords._source import open_source
+
+    file = random_access(open_source(source))
+    try:
+        if (kind := kind_of(file)) == "mgrec":
+            raise UnsupportedFormatError(
+                "an .mgrec file has no data units", remedy="Read it with mpegg.open.", file=file.name
+            )
+        for offset, size, contents in scan(file, kind).data_units:
+            if contents is None:
+                prefix = PREFIX_SIZES[RAW_REFERENCE]
+                yield RawReference.read(BitReader(file.read_at(offset + prefix, size - prefix)))
+            else:
+                yield contents.load(file) if isinstance(contents, UnitEntry) else contents
+    finally:
+        file.close()

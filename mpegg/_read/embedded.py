@@ -1,0 +1,75 @@
+"""References inside a file: raw references and reference datasets (ISO/IEC 23092-2, 7.3 and 10.3)."""
+
+from __future__ import annotations
+
+from bisect import bisect_left, bisect_right
+from itertools import accumulate
+
+from mpegg._decode.records import bases_of
+from mpegg._decode.unit import decode_unit
+from mpegg._layout import RawEntry
+from seqcodecs._errors import CorruptFileError, Error
+from seqrecords._cache import BatchCache
+from seqrecords._header import Header
+from seqrecords._selection import Selection
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+
+    from mpegg._decode.unit import Fetch
+    from mpegg._layout import UnitEntry
+    from seqrecords._batch import RecordBatch
+    from seqrecords._source import Source
+
+
+def span_of(stretch: RawEntry | UnitEntry) -> tuple[int, int]:
+    if isinstance(stretch, RawEntry):
+        return stretch.seq_start, stretch.seq_start + stretch.length
+    return stretch.header.ref_start_position, stretch.header.ref_end_position + 1
+
+
+class EmbeddedBases:
+    """Reads stretches of references, and keeps the latest that had to be decoded.
+
+    `base_of(entry)` gives the other reference that a unit of class P, N, M or I was coded against.
+    """
+
+    def __init__(self, source: Source, base_of: Callable[[UnitEntry], Fetch]) -> None:
+        self._source = source
+        self._base_of = base_of
+        self._cache = BatchCache()
+
+    def sequence(self, stretches: Sequence[RawEntry | UnitEntry]) -> Fetch:
+        """The bases of one sequence, cut at its end, with N wherever no stretch has any (10.2.2)."""
+        ordered = sorted(stretches, key=span_of)
+        starts = [span_of(stretch)[0] for stretch in ordered]
+        reaches = list(accumulate((span_of(stretch)[1] for stretch in ordered), max))
+
+        def fetch(start: int, stop: int) -> bytes:
+            stop = min(stop, reaches[-1])
+            bases = bytearray(b"N") * (stop - start)
+            for stretch in ordered[bisect_right(reaches, start) : bisect_left(starts, stop)]:
+                first, end = span_of(stretch)
+                low, high = max(start, first), min(stop, end)
+                if low < high:
+                    bases[low - start : high - start] = self._read(stretch, low - first, high - first)
+            return bytes(bases)
+
+        return fetch
+
+    def _read(self, stretch: RawEntry | UnitEntry, start: int, stop: int) -> bytes:
+        if isinstance(stretch, RawEntry):
+            return self._source.read_exactly(stretch.offset + start, stop - start, "raw reference").upper()
+        return bases_of(self._cache.get(stretch, lambda: self._decode(stretch)), start, stop)
+
+    def _decode(self, entry: UnitEntry) -> RecordBatch:
+        first, end = span_of(entry)
+        try:
+            unit = entry.load(self._source)
+            batch = decode_unit(unit, Header(), Selection(["seq"]), fetch=self._base_of(entry))
+            if not bases_of(batch, end - first - 1, end - first):
+                raise CorruptFileError(f"it has fewer bases than the {end - first:,} that its header gives")
+        except Error as error:
+            raise entry.locate(error, self._source) from None
+        return batch

@@ -1,0 +1,127 @@
+"""The stretches of a file that decode on their own: access units, or runs of .mgrec records."""
+
+from __future__ import annotations
+
+import sys
+
+from mpegg._decode.row_options import RowOptions
+from mpegg._decode.streams import decode_descriptor
+from mpegg._decode.unit import UnitDecoder
+from mpegg._descriptors import Descriptor
+from mpegg._parameters import Algorithm, DataClass
+from mpegg._read.merge import UNPLACED, position_key
+from seqcodecs._errors import Error
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from mpegg._decode.unit import Fetch
+    from mpegg._layout import UnitEntry
+    from mpegg._read.contigs import Contigs
+    from mpegg._units import AccessUnit
+    from seqrecords._batch import RecordBatch
+    from seqrecords._selection import Selection
+    from seqrecords._source import Source
+
+_BATCH_SIZE = 1 << 20  # bases; Genie's units hold fifty times as many
+_SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
+# What a mate is found by, and what TLEN needs.
+MATE_FIELDS = ("qname", "flag", "cigar")
+
+
+def wants_mates(selection: Selection) -> bool:
+    return "flag" in selection or "tlen" in selection
+
+
+class Piece:
+    """Its placed rows have keys (see mpegg._read.merge) from `first` to `last`, their ends included."""
+
+    first = last = UNPLACED
+    reads = 0
+    may_hide_unplaced = False  # whether it may have unplaced rows although `first` is a place
+
+    def decode(self, selection: Selection) -> RecordBatch:
+        """All rows in coded order. Those with a mate elsewhere are marked, if `selection` depends on it."""
+        raise NotImplementedError
+
+    def stream(self, selection: Selection) -> Iterator[RecordBatch]:
+        """The rows in batches of a modest size. The call does the heavy work, and iterating the rest."""
+        return iter([self.decode(selection)])
+
+    def decode_split_mates(self, selection: Selection) -> RecordBatch | None:
+        """As `decode`, or None if it is cheap to tell that no row would be marked."""
+        return self.decode(selection)
+
+
+class UnitPiece(Piece):
+    def __init__(self, source: Source, entry: UnitEntry, contigs: Contigs, fetch: Fetch) -> None:
+        self._fetch = fetch
+        self._source = source
+        self._entry = entry
+        self._contigs = contigs
+        header, parameters = entry.header, entry.parameters
+        self.reads = header.reads_count
+        if header.au_type != DataClass.U:
+            start, end = header.au_start_position, header.au_end_position
+            if parameters.multiple_alignments_flag:
+                start = min(start, header.extended_au_start_position)
+                end = max(end, header.extended_au_end_position)
+            ref_id = contigs.ref_id(entry.dataset, header.sequence_id)
+            self.first, self.last = position_key(ref_id, start), position_key(ref_id, max(start, end) + 1)
+            crps = parameters.crps
+            self.may_hide_unplaced = crps is not None and crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
+
+    def decode(self, selection: Selection) -> RecordBatch:
+        return self._decode(self._entry.load(self._source), selection)
+
+    def decode_split_mates(self, selection: Selection) -> RecordBatch | None:
+        unit = self._entry.load(self._source)
+        return self._decode(unit, selection) if self._has_split_mates(unit) else None
+
+    def stream(self, selection: Selection) -> Iterator[RecordBatch]:
+        return self._batches(self._start(self._entry.load(self._source), selection, False), _BATCH_SIZE)
+
+    def _decode(self, unit: AccessUnit, selection: Selection) -> RecordBatch:
+        marks = wants_mates(selection) and self._has_split_mates(unit)
+        decoder = self._start(unit, selection.plus(*MATE_FIELDS) if marks else selection, marks)
+        (batch,) = self._batches(decoder, sys.maxsize)
+        batch._narrow(selection)
+        return batch
+
+    def _has_split_mates(self, unit: AccessUnit) -> bool:
+        if self.first == UNPLACED or unit.parameters.number_of_template_segments == 1:
+            return False
+        try:
+            cases = decode_descriptor(unit, Descriptor.PAIR)[0]
+        except Error as error:
+            raise self._entry.locate(error, self._source) from None
+        return any(case in cases for case in _SPLIT_CASES)
+
+    def _start(self, unit: AccessUnit, selection: Selection, marks: bool) -> UnitDecoder:
+        entry, contigs = self._entry, self._contigs
+        options = RowOptions(
+            contigs.header, selection, contigs.ref_ids(entry.dataset), mark_split_mates=marks
+        )
+        # Split mates of class U name each other's access_unit_ID, which other classes count separately.
+        kind, number = ("U", entry.header.access_unit_id) if self.first == UNPLACED else ("A", entry.number)
+        label = f"{entry.dataset.number}{kind}".encode()
+        try:
+            return UnitDecoder(unit, options, self._fetch, label, number)
+        except Error as error:
+            raise entry.locate(error, self._source) from None
+
+    def _batches(self, decoder: UnitDecoder, size: int) -> Iterator[RecordBatch]:
+        try:
+            yield decoder.decode(size)
+            while not decoder.is_finished:
+                yield decoder.decode(size)
+        except Error as error:
+            raise self._entry.locate(error, self._source) from None
+        if decoder.strays:
+            from seqrecords._warn import warn
+
+            warn(
+                f"{self._source.name}, {self._entry.place}: reads reach outside the range in its header. "
+                "The file may be damaged, and region queries may miss them."
+            )

@@ -1,0 +1,181 @@
+"""Reads the records of .mgb, .mgg and .mgrec files."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from mpegg._decode.row_options import SEQUENCE_IDS
+from mpegg._decode.streams import decode_descriptor
+from mpegg._descriptors import Descriptor
+from mpegg._layout import Dataset, Layout, kind_of, random_access, scan
+from mpegg._parameters import DataClass
+from mpegg._read.contigs import Contigs
+from mpegg._read.order import Order
+from mpegg._read.pieces import UnitPiece
+from seqcodecs._errors import Error
+from seqcodecs._limits import limits
+from seqrecords._reader import Reader
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+    from typing import Any
+
+    from mpegg._decode.unit import Fetch
+    from mpegg._layout import UnitEntry
+    from mpegg._read.bases import Bases
+    from mpegg._read.pieces import Piece
+    from seqrecords._records import Task
+    from seqrecords._selection import Selection
+
+_MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
+
+
+class MpeggReader(Reader):
+    """The reads of an MPEG-G file. Aligned ones come first, sorted by position, and unaligned ones follow.
+
+    `format` is "mgb", "mgg" or "mgrec". With `check_reference=False`, stored checksums are not compared.
+    """
+
+    def _open(self, check_reference: bool = True) -> None:
+        self._source = random_access(self._source)
+        self._repeatable = self._indexed = True
+        self._check_reference = check_reference
+        self._found_bases: Bases | None = None
+        self._is_sorted = True
+        self.format = kind_of(self._source)
+        if self.format == "mgrec":
+            self._open_records()
+        else:
+            self._layout = scan(self._source, self.format)
+            self._open_units()
+
+    def _open_units(self) -> None:
+        source, layout = self._source, self._layout
+        if self.format == "mgb" and (
+            layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
+        ):
+            self._read_sidecar()
+        self._contigs = Contigs(self._sequence_ends(), self._reference, source.name)
+        parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
+        groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
+        self._contigs.describe("coordinate" if any(map(_is_aligned, layout.units)) else "unsorted", groups)
+        self.header = self._contigs.header
+        pieces: list[Piece] = [
+            UnitPiece(source, entry, self._contigs, partial(self._fetch, entry)) for entry in layout.units
+        ]
+        self._order = Order(pieces, self.header, self._threads)
+
+    def _open_records(self) -> None:
+        from mpegg._read.mgrec_pieces import RunPiece, Survey
+
+        survey, dataset = Survey.of(self._source), Dataset(0)
+        self._layout = Layout(datasets=[dataset])
+        self._contigs = contigs = Contigs({dataset: survey.ends}, self._reference, self._source.name)
+
+        def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
+            every = (
+                RunPiece(self._source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds
+            )
+            return [piece for piece in every if piece.reads]
+
+        apart = pieces((True, False), (False, True))
+        # Records may come in any order, and one that is far from that of position is left as it is.
+        self._is_sorted = Order(apart, contigs.header, 1).deepest_overlap() <= _MOST_SORTED_RECORDS
+        contigs.describe("coordinate" if self._is_sorted and survey.ends else "unsorted", survey.groups)
+        self.header = contigs.header
+        self._order = Order(apart if self._is_sorted else pieces((True, True)), self.header, self._threads)
+
+    def _read_sidecar(self) -> None:
+        if data := self._source.read_beside(".json", limits.header):
+            from mpegg._sidecar import read_sidecar
+
+            try:
+                self._layout.datasets[0].reference = read_sidecar(data)
+            except Error as error:
+                raise error.locate(file=f"{self._source.name}.json") from None
+
+    def _sequence_ends(self) -> dict[Dataset, dict[int, int]]:
+        """For each dataset, the sequences in use and the highest position on each."""
+        layout = self._layout
+        ends: dict[Dataset, dict[int, int]] = {dataset: {} for dataset in layout.datasets}
+
+        def note(dataset: Dataset, sequence_id: int, end: int) -> None:
+            ends[dataset][sequence_id] = max(ends[dataset].get(sequence_id, 0), end)
+
+        for raw in layout.raw_sequences:
+            note(layout.datasets[0], raw.sequence_id, raw.seq_start + raw.length)
+        for entry in layout.reference_units:
+            note(entry.dataset, entry.header.ref_sequence_id, entry.header.ref_end_position + 1)
+        for entry in filter(_is_aligned, layout.units + layout.reference_units):
+            header = entry.header
+            note(
+                entry.dataset,
+                header.sequence_id,
+                max(header.au_end_position, header.extended_au_end_position) + 1,
+            )
+            if entry.dataset.reference is None and self._reference is None:
+                for sequence_id, pos in self._other_sequences(entry):
+                    note(entry.dataset, sequence_id, pos + 1)
+        return ends
+
+    def _other_sequences(self, entry: UnitEntry) -> Iterator[tuple[int, int]]:
+        """Where mates and further alignments lie. With no list of contigs, only the descriptors tell."""
+        parameters = entry.parameters
+        if parameters.number_of_template_segments == 1 and not parameters.multiple_alignments_flag:
+            return
+        unit = entry.load(self._source)
+        try:
+            pair, mmap = decode_descriptor(unit, Descriptor.PAIR), decode_descriptor(unit, Descriptor.MMAP)
+        except Error as error:
+            raise entry.locate(error, self._source) from None
+        for ids, positions in ((pair[4], pair[6]), (pair[5], pair[7]), (mmap[3], mmap[4])):
+            places = zip(memoryview(ids).cast("q"), memoryview(positions).cast("q"), strict=False)
+            yield from ((i, pos) for i, pos in places if 0 <= i < SEQUENCE_IDS and not pos >> 40)
+
+    def _bases(self) -> Bases:
+        with self._contigs._lock:
+            if self._found_bases is None:
+                from mpegg._read.bases import Bases
+
+                self._found_bases = Bases(self._source, self._layout, self._contigs, self._check_reference)
+            return self._found_bases
+
+    def _fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
+        """The bases that a unit was coded against. Nothing is looked for until some are needed."""
+        return self._bases().of_unit(entry)(start, stop)
+
+    def _sequences(self) -> Iterator[tuple[str, int, Fetch]]:
+        """The name, the length and the bases of each reference sequence that the file holds."""
+        return self._bases().embedded_sequences()
+
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
+        return self._order.tasks(selection) if self._is_sorted else self._order.unsorted_tasks(selection)
+
+    def _region_tasks(
+        self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
+    ) -> Iterator[Task]:
+        if not self._is_sorted:
+            return self._order.unsorted_tasks(selection)
+        return self._order.region_tasks(ref_id, spans, selection, self._cached)
+
+    def _split(self, count: int) -> list[Any]:
+        return self._order.split(count) if self._is_sorted else [None]
+
+    def _part_tasks(self, part: Any, selection: Selection) -> Iterator[Task]:
+        return self._tasks(selection) if part is None else self._order.part_tasks(part, selection)
+
+    def _inspect(self) -> dict[str, Any]:
+        from mpegg._read.inspect import inspect
+
+        return inspect(self._source, self.format, self._layout, self._order.reads)
+
+    def close(self) -> None:
+        super().close()
+        if self._found_bases is not None:
+            self._found_bases.close()
+        self._contigs.close()
+
+
+def _is_aligned(entry: UnitEntry) -> bool:
+    return entry.header.au_type != DataClass.U
