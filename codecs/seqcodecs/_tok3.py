@@ -5,18 +5,48 @@ from __future__ import annotations
 import struct
 
 from seqcodecs._codec import Bytes, Codec
+from seqcodecs._errors import UnrepresentableError
 from seqcodecs._limits import limits
 from seqcodecs._registry import get
 from seqcodecs._stream import Stream
 from seqcodecs._tok3_decoder import build_names
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 HEADER = struct.Struct("<IIB")
-TYPE, MATCH, TYPES, POSITIONS = 0, 10, 13, 128
+TYPE, STRING, CHAR, DIGITS0, DZLEN, DUP, DIFF, DIGITS, DELTA, DELTA0, MATCH, NOP, END, TYPES = range(14)
+POSITIONS = 128
 TYPE_MASK, DUPLICATE, NEXT_POSITION = 63, 64, 128
+MOST_BYTES, MOST_NAMES = (1 << 31) - (1 << 11), 10_000_000  # htslib reads no more
 
 
 class Tok3(Codec):
+    """Names that each end in NUL. Options: `level`, 1 to 9, and `arith` in place of rANS."""
+
     name = "tok3"
+
+    def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
+        from seqcodecs._tok3_columns import Names
+        from seqcodecs._tok3_encoder import Encoder
+
+        if not 1 <= level <= 9:
+            raise ValueError(f"tok3 level must be from 1 to 9, not {level!r}")
+        text = memoryview(data).cast("B")
+        if not text:
+            return HEADER.pack(0, 0, bool(arith))
+        if text[-1]:
+            raise UnrepresentableError(
+                "tok3 holds only names that each end in NUL", remedy="Use another codec."
+            )
+        if len(text) > MOST_BYTES or (names := Names(text)).count > MOST_NAMES:
+            raise UnrepresentableError(
+                f"tok3 holds at most {MOST_NAMES:,} names and {MOST_BYTES:,} bytes",
+                remedy="Use smaller blocks.",
+            )
+        encoder = Encoder(names, get("arith" if arith else "ransNx16"), level)
+        return HEADER.pack(len(text), names.count, bool(arith)) + encoder.write()
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         stream = Stream(data, self.name)
@@ -29,7 +59,9 @@ class Tok3(Codec):
         streams = self._read_streams(stream, get("arith" if arith else "ransNx16"), count, claimed)
         return build_names(streams, count, claimed)
 
-    def _read_streams(self, stream: Stream, entropy: Codec, count: int, size: int) -> dict[tuple[int, int], bytes]:
+    def _read_streams(
+        self, stream: Stream, entropy: Codec, count: int, size: int
+    ) -> dict[tuple[int, int], bytes]:
         """DecodeTokenByteStreams: the bytes of each position and type."""
         streams: dict[tuple[int, int], bytes] = {}
         position, total = -1, 0

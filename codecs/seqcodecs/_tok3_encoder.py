@@ -1,0 +1,223 @@
+"""Chooses the tokens of a block of names, and writes their streams (CRAM codecs 3.1, section 5).
+
+All names are cut together, from the right, into columns: text that they share, numbers, characters and
+words. A column is a token position, and is coded in the one style that suits it best. What stands left of
+some column may have few values, as a run and lane do. If that pays, it becomes a single token: the key, which
+each name copies from the latest one that has it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from seqcodecs._codec import Codec
+from seqcodecs._stream import uint7
+from seqcodecs._tok3 import (
+    CHAR,
+    DIFF,
+    DIGITS,
+    DIGITS0,
+    DUP,
+    DUPLICATE,
+    END,
+    MATCH,
+    NEXT_POSITION,
+    POSITIONS,
+    STRING,
+    TYPE,
+)
+from seqcodecs._tok3_columns import Column, Links, Names
+from seqcodecs._tok3_tokens import estimate, number_tokens, text_tokens
+
+Streams = dict[int, bytes]  # of one position, by type
+
+WIDE_TYPES = (DIGITS, DIGITS0, DUP, DIFF)  # Their values have four bytes.
+STRIPE = 8
+MOST_FIELDS = (POSITIONS - 4) // 2  # A number may be split in two.
+LONGEST_CODE = 40  # of words of one length, such as barcodes, that are coded character by character
+EXACT_LEVEL = 7  # From here on, trials are really coded. Below, they are estimated from their first rows.
+
+
+@dataclass(frozen=True, slots=True)
+class Field:
+    """A column, and the `lead` of the names up to its end."""
+
+    lead: Column
+    column: Column
+    is_number: bool = False
+    shared: bytes = b""  # the text, if every row has the same
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    cost: float
+    positions: tuple[partial[Streams], ...]  # Each takes a number of rows.
+
+    def __add__(self, other: Plan) -> Plan:
+        return Plan(self.cost + other.cost, self.positions + other.positions)
+
+
+def cheapest(plans: list[Plan]) -> Plan:
+    return min(plans, key=lambda plan: plan.cost)
+
+
+def cut_fields(lead: Column) -> list[Field]:
+    fields: list[Field] = []
+    code = 0  # characters that are left of a word of fixed length
+    while lead.size:
+        shared, is_number = lead.common_suffix(), False
+        if shared:
+            rest, column = lead.cut_bytes(len(shared))
+        elif len(fields) >= MOST_FIELDS - 1 or 4 * lead.filled < lead.rows:
+            rest, column = lead.cut_bytes(lead.longest)
+        elif code > 0:
+            rest, column = lead.cut_bytes(1)
+        else:
+            rest, column = lead.cut_number()
+            is_number = 10 * column.filled >= 9 * lead.filled
+            if not is_number:
+                digits = column.size
+                rest, column = lead.cut_word()
+                is_number = 0 < digits == column.size
+                if not is_number and (2 * column.filled < lead.filled or is_code(column)):
+                    code = column.shortest
+                    rest, column = lead.cut_bytes(1)
+        fields.append(Field(lead, column, is_number, shared))
+        lead, code = rest, code - column.longest
+    return fields[::-1]
+
+
+def is_code(word: Column) -> bool:
+    return word.shortest == word.longest <= min(LONGEST_CODE, word.rows)
+
+
+def shared_tokens(text: bytes, rows: int) -> Streams:
+    kind, value = (CHAR, text) if len(text) == 1 else (STRING, text + b"\0")
+    return {TYPE: first_then_matches(kind, rows), kind: value}
+
+
+def first_then_matches(kind: int, rows: int) -> bytes:
+    return bytes((kind,)).ljust(rows, bytes((MATCH,)))
+
+
+class Encoder:
+    def __init__(self, names: Names, entropy: Codec, level: int) -> None:
+        self.names, self.entropy, self.level = names, entropy, level
+        self.rows = names.whole.rows
+        self.trial_rows = self.rows if level >= EXACT_LEVEL else min(self.rows, 64 << level)
+        self.coded: dict[bytes, bytes] = {}
+
+    def write(self) -> bytes:
+        links, plan = self.choose()
+        first = {TYPE: self.names.types, DUP: self.names.repeats, DIFF: links.distances}
+        positions = [
+            first,
+            *(tokens(self.rows) for tokens in plan.positions),
+            {TYPE: bytes((END,)) * self.rows},
+        ]
+        out = bytearray()
+        written: dict[bytes, tuple[int, int]] = {}
+        for position, streams in enumerate(positions):
+            flags = NEXT_POSITION
+            for kind, stream in self.needed(streams):
+                original = written.setdefault(stream, (position, kind))
+                if original == (position, kind):
+                    coded = self.code(kind, stream)
+                    out += bytes((flags | kind,)) + uint7(len(coded)) + coded
+                else:
+                    out += bytes((flags | DUPLICATE | kind, *original))
+                flags = 0
+        return bytes(out)
+
+    def needed(self, streams: Streams) -> Iterator[tuple[int, bytes]]:
+        """A decoder makes up a TYPE stream that is all MATCH after the type of the stream that comes instead."""
+        types = streams.get(TYPE, b"")
+        implied = types and min(streams.keys() - {TYPE}, default=TYPE) == types[0]
+        implied = implied and types == first_then_matches(types[0], len(types))
+        return (
+            (kind, stream) for kind, stream in streams.items() if stream and not (implied and kind == TYPE)
+        )
+
+    def code(self, kind: int, stream: bytes) -> bytes:
+        if stream not in self.coded:
+            choices: list[int | None] = [STRIPE if kind in WIDE_TYPES else None]
+            if kind in WIDE_TYPES and self.level >= EXACT_LEVEL:
+                choices += STRIPE | 1, None
+            self.coded[stream] = min((self.entropy.encode(stream, flags=flags) for flags in choices), key=len)
+        return self.coded[stream]
+
+    def cost(self, streams: Streams, rows: int) -> float:
+        if self.level >= EXACT_LEVEL:
+            return sum(2 + len(self.code(kind, stream)) for kind, stream in self.needed(streams))
+        scale = self.rows / rows
+        return sum(
+            estimate(stream, 4 if kind in WIDE_TYPES else 1, scale) for kind, stream in self.needed(streams)
+        )
+
+    def trial(self, tokens: partial[Streams], rows: int) -> Plan:
+        return Plan(self.cost(tokens(rows), rows), (tokens,))
+
+    def choose(self) -> tuple[Links, Plan]:
+        fields, links = cut_fields(self.names.whole), self.names.link()
+        plans = [self.plan(field, links) for field in fields]
+        saving, best = 0.0, None
+        for count, key_links in self.keys(fields):
+            key = self.trial(partial(text_tokens, fields[count - 1].lead, key_links, match=True), self.rows)
+            cost = key.cost + self.cost({DIFF: key_links.distances}, self.rows)
+            if (saved := sum(plan.cost for plan in plans[:count]) - cost) > saving:
+                saving, best = saved, (count, key_links, key)
+        if best:
+            count, links, key = best
+            plans = [key, *(self.plan(field, links) for field in fields[count:])]
+        return links, sum(plans, Plan(0, ()))
+
+    def keys(self, fields: list[Field]) -> Iterator[tuple[int, Links]]:
+        """Each number of leading fields that might serve as the key."""
+        most, varying = self.rows // (4 if self.level >= EXACT_LEVEL else 16), 0
+        for count, field in enumerate(fields, 1):
+            # A key costs a bit or so more than a single number or character does by itself.
+            varying += 0 if field.shared else 1 if field.is_number else field.column.longest
+            if (
+                varying > 1
+                and most > 1
+                and (field.shared or count == len(fields) or not fields[count].shared)
+            ):
+                links = self.names.link_by(field.lead, most)
+                if links is None:
+                    return
+                yield count, links
+
+    def plan(self, field: Field, links: Links) -> Plan:
+        column = field.column
+        if field.shared:
+            return Plan(4 + len(field.shared), (partial(shared_tokens, field.shared),))
+        if not field.is_number:
+            return self.plan_text(column, links)
+        plans = [self.plan_number(column, links)]
+        # Decimal places can have meanings of their own, as the surface, swath and tile of a flow cell have.
+        if self.level >= EXACT_LEVEL:
+            splits = range(1, column.shortest)
+        else:
+            splits = range(2, 3 if self.level > 1 and column.shortest == column.longest > 2 else 0)
+        for places in splits:
+            high, low = column.cut_bytes(places)
+            parts = self.plan_number(high, links) + self.plan_number(low, links)
+            plans.append(Plan(1.02 * parts.cost, parts.positions))  # Another token takes time to decode.
+        return cheapest(plans)
+
+    def plan_text(self, column: Column, links: Links) -> Plan:
+        styles = (partial(text_tokens, column, links, match=match) for match in (False, True))
+        return cheapest([self.trial(style, self.trial_rows) for style in styles])
+
+    def plan_number(self, column: Column, links: Links) -> Plan:
+        if column.longest == 1:
+            return self.plan_text(column, links)
+        styles = [(False, False), (True, True), (True, False), (False, True)]
+        return cheapest(
+            [
+                self.trial(partial(number_tokens, column, links, match=match, delta=delta), self.trial_rows)
+                for match, delta in styles[: 4 if self.level > 3 else 2]
+            ]
+        )
