@@ -125,8 +125,8 @@ def _convert_reference(
     source: Source, found: str, target: Any, format: str, threads: int | None, options: dict[str, Any]
 ) -> None:
     if found == "fasta" and format in ("mgg", "mgb"):
-        load("mpegg._reference_dataset:write_reference")(source, target, format=format, threads=threads, **options)
+        load("mpegg._write.reference_dataset:write_reference")(source, target, format=format, threads=threads, **options)
     elif found in ("mgg", "mgb") and not options:
-        load("mpegg._reference_dataset:write_fasta")(source, target, threads=threads)
+        load("mpegg._write.reference_dataset:write_fasta")(source, target, threads=threads)
     else:
         raise ValueError(f"a FASTA converts only to and from an MPEG-G reference dataset, not {found} to {format}")

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     )
     from mpegg._reader import MpeggReader
     from mpegg._units import AccessUnit, AccessUnitHeader, Block, RawReference, RawSequence
+    from mpegg._writer import MpeggWriter
 
 __all__ = [
     "AccessUnit",
@@ -30,6 +31,7 @@ __all__ = [
     "Descriptor",
     "EncodingParameters",
     "MpeggReader",
+    "MpeggWriter",
     "ParameterSet",
     "QualityParameters",
     "RawReference",
@@ -50,6 +52,7 @@ __getattr__ = lazy_exports(
         "Descriptor": "mpegg._descriptors",
         "EncodingParameters": "mpegg._parameters",
         "MpeggReader": "mpegg._reader",
+        "MpeggWriter": "mpegg._writer",
         "ParameterSet": "mpegg._parameters",
         "QualityParameters": "mpegg._parameters",
         "RawReference": "mpegg._units",

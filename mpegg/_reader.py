@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from mpegg import _extras
 from mpegg._decode.row_options import SEQUENCE_IDS
 from mpegg._decode.streams import decode_descriptor
 from mpegg._descriptors import Descriptor
@@ -15,6 +16,7 @@ from mpegg._read.pieces import UnitPiece
 from seqcodecs._errors import Error
 from seqcodecs._limits import limits
 from seqrecords._reader import Reader
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from mpegg._decode.unit import Fetch
+    from mpegg._extras.groups import Extras, GroupOrder
     from mpegg._layout import UnitEntry
     from mpegg._read.bases import Bases
     from mpegg._read.pieces import Piece
@@ -32,10 +35,14 @@ _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at 
 
 
 class MpeggReader(Reader):
-    """The reads of an MPEG-G file. Aligned ones come first, sorted by position, and unaligned ones follow.
+    """The reads of an MPEG-G file: as they were written if it has cramio's extras, and else by position.
 
     `format` is "mgb", "mgg" or "mgrec". With `check_reference=False`, stored checksums are not compared.
     """
+
+    _order: Order | GroupOrder
+    _extras: Extras | None = None
+    _extras_missing = False  # whether the file announces extras that are not there
 
     def _open(self, check_reference: bool = True) -> None:
         self._source = random_access(self._source)
@@ -48,10 +55,25 @@ class MpeggReader(Reader):
             self._open_records()
         else:
             self._layout = scan(self._source, self.format)
-            self._open_units()
+            self._extras = _extras.find(self._source, self._layout)
+            if self._extras is None:
+                self._open_units()
+            else:
+                self._open_groups(self._extras)
+
+    def _open_groups(self, extras: Extras) -> None:
+        from mpegg._extras.groups import GroupOrder
+
+        self._layout.datasets[-1].reference = extras.reference
+        self._contigs = Contigs(self._sequence_ends(), self._reference, self._source.name)
+        self.header = extras.header
+        self._order = GroupOrder(extras, self._source, self._fetch)
 
     def _open_units(self) -> None:
         source, layout = self._source, self._layout
+        if _extras.are_announced(layout):
+            self._extras_missing = True
+            warn(f"{source.name} has lost its extras, and with them {_extras.HELD}. Was it cut short?")
         if self.format == "mgb" and (
             layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         ):
@@ -150,13 +172,15 @@ class MpeggReader(Reader):
         return self._bases().embedded_sequences()
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        return self._order.tasks(selection) if self._is_sorted else self._order.unsorted_tasks(selection)
+        if isinstance(self._order, Order) and not self._is_sorted:
+            return self._order.unsorted_tasks(selection)
+        return self._order.tasks(selection)
 
     def _region_tasks(
         self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
     ) -> Iterator[Task]:
         if not self._is_sorted:
-            return self._order.unsorted_tasks(selection)
+            return self._tasks(selection)
         return self._order.region_tasks(ref_id, spans, selection, self._cached)
 
     def _split(self, count: int) -> list[Any]:
@@ -175,6 +199,8 @@ class MpeggReader(Reader):
         if self._found_bases is not None:
             self._found_bases.close()
         self._contigs.close()
+        if self._extras is not None:
+            self._extras.close()
 
 
 def _is_aligned(entry: UnitEntry) -> bool:

@@ -1,0 +1,233 @@
+"""Encodes a run of rows as a group of access units, with its table of extras. This is the pool's task."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from mpegg._descriptors import ALPHABETS, Descriptor
+from mpegg._encode.plain import PlainReads
+from mpegg._encode.plan import UnitPlan, plan_units
+from mpegg._encode.unit import UnitEncoder
+from mpegg._extras import order
+from mpegg._extras.fields import predict, spans_of
+from mpegg._extras.table import write_table
+from mpegg._parameters import (
+    ALIGNED,
+    REFERENCE,
+    UNALIGNED,
+    Algorithm,
+    ComputedReference,
+    DataClass,
+    EncodingParameters,
+    QualityParameters,
+)
+from mpegg._payload import encode_block
+from mpegg._presets import configurations
+from mpegg._support.projection import Projection
+from mpegg._tokentype import encode_strings
+from mpegg._units import AccessUnit, AccessUnitHeader, Block
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Mapping
+    from typing import Any
+
+    from mpegg._configuration import DescriptorConfiguration
+    from seqcodecs._codec import Bytes
+    from seqrecords._batch import RecordBatch
+
+_ALIGNED_CLASSES = tuple(DataClass)[:-1]
+_PRINTABLE = bytes(range(33, 127))
+# cr_buf_max_size: the first that holds this many reads. Genie's time grows with the window.
+_WINDOWS, _READS_IN_WINDOW = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1), {False: 128, True: 10}
+
+
+@dataclass(slots=True)
+class EncodedGroup:
+    """The units' IDs and those of their parameter sets are still to be assigned."""
+
+    units: list[AccessUnit] = field(default_factory=list)
+    table: bytes | None = None
+    reference_crc: int | None = None
+    spans: Mapping[int, tuple[int, int]] = field(default_factory=dict)
+
+
+@dataclass(slots=True, kw_only=True)
+class GroupEncoder:
+    """What is settled for the whole file before its first group. Threads share it."""
+
+    entropy: str
+    genie: bool
+    reorder: bool
+    extras: bool
+    aligned: bool  # whether the header has contigs
+    groups: tuple[bytes, ...]  # rgroup_ID
+    fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
+    quality_sample: bytes = b""
+    _configurations: dict[int, tuple[DescriptorConfiguration, ...]] = field(default_factory=dict)
+
+    def plain_parameters(self) -> EncodingParameters:
+        """For a file with no reads, which still needs a parameter set to be told by."""
+        return self._parameters(UNALIGNED, (DataClass.U,), 0, 0, qv_depth=0)
+
+    def simplify(self, source: RecordBatch) -> PlainReads:
+        return PlainReads(source, self.groups, self.genie, self.fetch is not None)
+
+    def project(self, reads: PlainReads) -> Projection | None:
+        return None if self.fetch is None else Projection(reads.batch, self.fetch)
+
+    def encode(self, source: RecordBatch, reads: PlainReads, sequence_ids: bytes) -> EncodedGroup:
+        reference = self.project(reads)
+        plans = plan_units(reads, reference, self.reorder)
+        group = EncodedGroup([self._encode_unit(reads, plan, reference, sequence_ids) for plan in plans])
+        if self.extras:
+            self._add_extras(group, source, reads, plans, reference)
+        return group
+
+    def encode_reference(self, sequence_id: int, start: int, bases: bytes) -> EncodedGroup:
+        """A stretch of a contig, as one read of class U (10.3.6). Its letters must be of an alphabet."""
+        alphabet_id = 1 if bases.translate(None, ALPHABETS[0]) else 0
+        alphabet = ALPHABETS[alphabet_id]
+        parameters = self._parameters(REFERENCE, (DataClass.U,), alphabet_id, start + len(bases), qv_depth=0)
+        symbols: dict[Descriptor, Bytes] = {
+            Descriptor.UREADS: bases.translate(bytes.maketrans(alphabet, bytes(range(len(alphabet))))),
+            Descriptor.RLEN: (len(bases) - 1).to_bytes(8, "little"),
+        }
+        blocks = tuple(
+            Block(descriptor, encode_block(parameters.configurations[descriptor][0], [values], alphabet_id))
+            for descriptor, values in symbols.items()
+        )
+        span = {"ref_start_position": start, "ref_end_position": start + len(bases) - 1}
+        return EncodedGroup([_unit(parameters, DataClass.U, 1, blocks, ref_sequence_id=sequence_id, **span)])
+
+    def _encode_unit(
+        self, reads: PlainReads, plan: UnitPlan, reference: Projection | None, sequence_ids: bytes
+    ) -> AccessUnit:
+        class_id = DataClass(plan.class_id)
+        parameters = self._read_parameters(plan, self._computed_reference(plan, reference))
+        encoder = UnitEncoder(reads, plan, self.genie)
+        assembled: dict[Descriptor, list[bytes]] = {}
+        if parameters.crps and parameters.crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
+            assembled, dependency = _assemble(reads, plan)
+        else:
+            encoder.add_reads(
+                reference, parameters.crps.cr_buf_max_size if parameters.crps else 0, sequence_ids
+            )
+            dependency = encoder.replaced_bases
+        encoder.add_annotations()
+        blocks = []
+        for descriptor in Descriptor:
+            configuration = parameters.configuration(descriptor, class_id)
+            symbols = assembled.pop(descriptor, None) or encoder.take(descriptor)
+            if not any(map(len, symbols)):
+                continue
+            if descriptor == Descriptor.RNAME:
+                payload = encode_strings(configuration, symbols[0], self.genie)
+            else:
+                replaced = dependency if descriptor == Descriptor.MMTYPE else b""
+                payload = encode_block(configuration, symbols, plan.alphabet_id, replaced)
+            blocks.append(Block(descriptor, payload))
+        if class_id == DataClass.U:
+            return _unit(parameters, class_id, len(plan), tuple(blocks))
+        sequence_id = memoryview(sequence_ids).cast("i")[plan.ref_id]
+        span = {"au_start_position": plan.start, "au_end_position": plan.end}
+        return _unit(parameters, class_id, len(plan), tuple(blocks), sequence_id=sequence_id, **span)
+
+    def _computed_reference(self, plan: UnitPlan, reference: Projection | None) -> ComputedReference | None:
+        if plan.class_id == DataClass.U:
+            has_whole_templates = not plan.paired or plan.segments[0] == 2
+            return (
+                ComputedReference(Algorithm.GLOBAL_ASSEMBLY) if self.reorder and has_whole_templates else None
+            )
+        if reference is not None:
+            return None
+        wanted = plan.longest * _READS_IN_WINDOW[self.genie]
+        return ComputedReference(
+            Algorithm.LOCAL_ASSEMBLY, 0, next((n for n in _WINDOWS if n >= wanted), _WINDOWS[-1])
+        )
+
+    def _read_parameters(self, plan: UnitPlan, crps: ComputedReference | None) -> EncodingParameters:
+        """Read lengths always vary, so that a file never runs out of parameter sets. A run costs little."""
+        mapped = plan.class_id != DataClass.U
+        return self._parameters(
+            ALIGNED if mapped or (self.aligned and not self.genie) else UNALIGNED,
+            _ALIGNED_CLASSES if mapped else (DataClass.U,),
+            plan.alphabet_id,
+            plan.end,
+            number_of_template_segments=1 + plan.paired,
+            qv_depth=int(plan.has_qualities),
+            as_depth=int(mapped),
+            rgroup_ids=self.groups if plan.has_group else (),
+            spliced_reads_flag=plan.spliced,
+            crps=crps,
+        )
+
+    def _parameters(
+        self, dataset_type: int, classes: tuple[DataClass, ...], alphabet_id: int, end: int, **others: Any
+    ) -> EncodingParameters:
+        if alphabet_id not in self._configurations:
+            chosen = configurations(self.entropy, alphabet_id, self.genie, self.quality_sample)
+            self._configurations[alphabet_id] = chosen
+        return EncodingParameters(
+            dataset_type=dataset_type,
+            alphabet_id=alphabet_id,
+            pos_40_bits_flag=end >= 1 << 32,
+            class_ids=classes,
+            configurations=tuple((configuration,) for configuration in self._configurations[alphabet_id]),
+            qualities=tuple(self._quality_parameters(class_id, others["qv_depth"]) for class_id in classes),
+            **others,
+        )
+
+    def _quality_parameters(self, class_id: DataClass, depth: int) -> QualityParameters:
+        if not (self.genie and depth):
+            return QualityParameters(qv_reverse_flag=bool(depth) and class_id != DataClass.U)
+        return QualityParameters((_PRINTABLE,) * (2 if class_id in (DataClass.I, DataClass.HM) else 1))
+
+    def _add_extras(
+        self,
+        group: EncodedGroup,
+        source: RecordBatch,
+        reads: PlainReads,
+        plans: list[UnitPlan],
+        reference: Projection | None,
+    ) -> None:
+        plain, mates = reads.batch, reads.mates
+        coded, sizes = bytearray().join(plan.rows for plan in plans), [len(plan) for plan in plans]
+        predict(plain, mates)
+        if self.reorder:
+            # The source's order is given up for the one that costs nothing to store.
+            rows = order.compose(coded, order.queue_up(plain, coded, order.take_mates(mates, coded), sizes))
+            source, plain = order.take(source, rows), order.take(plain, rows)
+            mates, coded = order.take_mates(mates, rows), order.compose(order.inverse(rows), coded)
+        group.table = write_table(source, plain, mates, coded, sizes, reference)
+        group.reference_crc = None if reference is None else reference.crc32()
+        group.spans = spans_of(source)
+
+
+def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[bytes]], bytes]:
+    """The symbols of global assembly and the bases that they replace. `plan` takes the new order."""
+    from mpegg._assembly import assemble
+
+    rows = bytearray(plan.rows)
+    assembly = assemble(order.take(reads.batch, rows), plan.paired, plan.alphabet_id)
+    plan.rows = bytes(order.compose(rows, bytearray(assembly.order)))
+    plan.segments = bytes(assembly.segments)
+    return assembly.symbols, assembly.dependency
+
+
+def _unit(
+    parameters: EncodingParameters,
+    class_id: DataClass,
+    reads_count: int,
+    blocks: tuple[Block, ...],
+    **place: Any,
+) -> AccessUnit:
+    header = AccessUnitHeader(
+        access_unit_id=0,
+        num_blocks=len(blocks),
+        parameter_set_id=0,
+        au_type=class_id,
+        reads_count=reads_count,
+        **place,
+    )
+    return AccessUnit(header, parameters, blocks)

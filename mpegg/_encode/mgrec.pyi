@@ -1,0 +1,7 @@
+from mpegg._encode.plain import PlainReads
+from mpegg._support.projection import Projection
+
+class RecordFormatter:
+    row: int
+    def __init__(self, reads: PlainReads, reference: Projection | None, sequence_ids: bytes) -> None: ...
+    def format(self) -> memoryview: ...

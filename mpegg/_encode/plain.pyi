@@ -1,0 +1,13 @@
+from collections.abc import Iterable
+
+from seqrecords._batch import RecordBatch
+
+class PlainReads:
+    batch: RecordBatch
+    mates: bytearray
+    losses: dict[str, int]
+    def __init__(
+        self, source: RecordBatch, groups: Iterable[bytes], genie: bool, has_reference: bool
+    ) -> None: ...
+
+def quality_sample(batch: RecordBatch) -> bytes: ...

@@ -1,0 +1,261 @@
+"""Reduces SAM records to what Part 2 can hold, and decides which mates share a record.
+
+The encoder codes these plain reads. The extras hold the difference between them and the originals.
+"""
+
+from libc.stdint cimport uint16_t, uint32_t
+from libc.string cimport memchr, memset, strlen
+
+from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
+from mpegg._support.append cimport extend, out_of_memory, put
+from mpegg._support.tables cimport Interner
+from seqcodecs._buffer cimport Buffer
+from seqrecords._columns cimport (
+    CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE, MATE_UNMAPPED, MAX_CIGAR_LENGTH,
+    NO_QUALITY, PAIRED, PROPER_PAIR, QC_FAIL, READ1, READ2, REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED,
+    Columns, cigar_count, cigar_of, consumes_query, consumes_reference, end_row, has_qualities, name_length,
+    name_of, qual_of, reserve_rows, seq_length, seq_of, tags_length, tags_of,
+)
+from seqrecords._fastq_tags cimport join_title
+from seqrecords._tags cimport find_tag
+
+cdef enum:
+    MAX_PHRED = 93
+    MAX_FILLER = 1 << 24  # bases invented for a read with no SEQ, or deleted from one: each is an edit
+    RECORD_FLAGS = DUPLICATE | QC_FAIL | PROPER_PAIR
+
+cdef enum Loss:
+    NO_SEQ
+    LETTERS
+    QUALITIES
+    SPLICES
+    ODD_CIGAR
+    PLACEMENT
+    LOSS_KINDS
+
+LOSSES = ("no seq", "letters", "qualities", "splices", "odd cigar", "placement")
+
+
+cdef struct Work:
+    const Columns* source
+    Columns* c
+    bint genie
+    int64_t first_loss[<int>LOSS_KINDS]  # the first row with each, or -1
+
+
+cdef class PlainReads:
+    """`batch` has a row for each of the source's, with rname as its name and RG as its only tag.
+
+    `mates` holds each row's mate as an int32, or -1. `losses` gives the first row that lost something of
+    its bases, qualities or alignment, for each kind of loss in LOSSES.
+    """
+
+    def __init__(self, RecordBatch source not None, groups, bint genie, bint has_reference):
+        cdef size_t row, count = source.c.count
+        cdef Interner group_ids = Interner(groups), names = Interner()
+        cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
+        cdef int32_t* unmatched = <int32_t*><char*>waiting
+        cdef Work work
+        cdef bint is_second
+        self.batch = RecordBatch(source.header)
+        self.mates, self._groups, self._traits = bytearray(waiting), bytearray(4 * count), bytearray(count)
+        self.mate, self.group = <int32_t*><char*>self.mates, <int32_t*><char*>self._groups
+        self.traits = self._traits
+        work.source, work.c, work.genie = &source.c, &self.batch.c, genie
+        memset(work.first_loss, 0xFF, sizeof(work.first_loss))
+        with nogil:
+            if not reserve_rows(work.c, count):
+                out_of_memory()
+            find_mates(work.source, names, unmatched, self.mate)
+            for row in range(count):
+                self.traits[row] = add_read(&work, row)
+                is_second = self.mate[row] >= 0 and source.c.flag[row] & READ2
+                add_name(&work, <size_t>self.mate[row] if is_second else row)
+                self.group[row] = add_group(&work, row, group_ids)
+                end_row(work.c)
+            for row in range(count):
+                if self.mate[row] > <int64_t>row and fit_one_record(self, row, genie, has_reference):
+                    self.traits[row] |= JOINED
+                    self.traits[self.mate[row]] |= JOINED
+        self.losses = {LOSSES[kind]: first for kind, first in enumerate(work.first_loss) if first >= 0}
+
+
+cdef int find_mates(const Columns* c, Interner names, int32_t* unmatched, int32_t* mate) except -1 nogil:
+    cdef size_t row
+    cdef int32_t* other
+    cdef uint16_t role
+    for row in range(c.count):
+        role = c.flag[row] & (PAIRED | READ1 | READ2 | SECONDARY | SUPPLEMENTARY)
+        if role != PAIRED | READ1 and role != PAIRED | READ2:
+            continue
+        other = unmatched + names.add(name_of(c, row), name_length(c, row))
+        if other[0] >= 0 and (c.flag[other[0]] ^ role) & READ1:
+            mate[row], mate[other[0]] = other[0], row
+            other[0] = -1
+        else:
+            other[0] = row
+    return 0
+
+
+cdef bint fit_one_record(PlainReads reads, size_t a, bint genie, bint has_reference) noexcept nogil:
+    cdef const Columns* c = &reads.batch.c
+    cdef size_t b = reads.mate[a]
+    cdef uint16_t differing = c.flag[a] ^ c.flag[b]
+    if differing & RECORD_FLAGS or reads.group[a] != reads.group[b]:
+        return False
+    if has_qualities(c, a) != has_qualities(c, b):
+        return False
+    if differing & UNMAPPED:
+        # Genie misreads other records of class HM.
+        return not genie or (has_reference and not (reads.traits[a] | reads.traits[b]) & GAPPED)
+    return c.flag[a] & UNMAPPED or (
+        c.ref_id[a] == c.ref_id[b] == c.next_ref_id[a] == c.next_ref_id[b]
+        and c.next_pos[a] == c.pos[b] and c.next_pos[b] == c.pos[a]
+        and -MAX_DISTANCE <= c.pos[a] - c.pos[b] <= MAX_DISTANCE
+    )
+
+
+cdef inline void lose(Work* work, Loss kind) noexcept nogil:
+    if work.first_loss[<int>kind] < 0:
+        work.first_loss[<int>kind] = work.c.count
+
+
+cdef int add_name(Work* work, size_t row) except -1 nogil:
+    """rname is the whole title of a FASTQ read, unless that holds a NUL or a line break."""
+    cdef const Columns* source = work.source
+    cdef const uint8_t* tags = tags_of(source, row)
+    cdef Buffer* names = &work.c.names
+    cdef size_t start = names.size
+    cdef size_t tags_size = tags_length(source, row) if source.flag[row] & UNMAPPED else 0
+    if not join_title(name_of(source, row), name_length(source, row), tags, tags_size, names):
+        return out_of_memory()
+    cdef size_t length = names.size - start
+    if tags_size and (memchr(names.data + start, 0, length) or memchr(names.data + start, 10, length)):
+        names.size = start
+        put(names, name_of(source, row), name_length(source, row))
+    return 0
+
+
+cdef int32_t add_group(Work* work, size_t row, Interner group_ids) except -2 nogil:
+    if group_ids.count == 0:
+        return -1
+    cdef const uint8_t* tag = find_tag(tags_of(work.source, row), tags_length(work.source, row), c"R", c"G")
+    if tag == NULL or tag[2] != c"Z":
+        return -1
+    cdef size_t length = strlen(<const char*>tag + 3)
+    cdef int32_t group = group_ids.find(tag + 3, length)
+    if group >= 0:
+        put(&work.c.tags, tag, length + 4)
+    return group
+
+
+cdef int add_read(Work* work, size_t row) except -1 nogil:
+    """Fill in all but the name and the tags. Returns the read's traits."""
+    cdef const Columns* source = work.source
+    cdef Columns* c = work.c
+    cdef uint16_t flag = source.flag[row]
+    cdef int64_t length = seq_length(source, row)
+    cdef int traits = 0
+    cdef bint mapped = not flag & UNMAPPED
+    if mapped and (source.ref_id[row] < 0 or not 0 <= source.pos[row] < (1LL << 40) - MAX_ABSOLUTE):
+        mapped = False
+        lose(work, PLACEMENT)
+    c.flag[row] = flag & (RECORD_FLAGS | PAIRED) | (flag & REVERSE if mapped else UNMAPPED)
+    if flag & PAIRED:
+        c.flag[row] |= READ2 if flag & (READ1 | READ2) == READ2 else READ1
+    if work.genie:
+        c.flag[row] |= flag & (SECONDARY | SUPPLEMENTARY)
+    c.ref_id[row] = c.next_ref_id[row] = c.pos[row] = c.next_pos[row] = -1
+    c.mapq[row] = c.tlen[row] = 0
+    if mapped:
+        c.ref_id[row], c.pos[row], c.mapq[row] = source.ref_id[row], source.pos[row], source.mapq[row]
+        if (
+            flag & (PAIRED | MATE_UNMAPPED) == PAIRED
+            and source.next_ref_id[row] >= 0 and 0 <= source.next_pos[row] <= MAX_ABSOLUTE
+        ):
+            c.next_ref_id[row], c.next_pos[row] = source.next_ref_id[row], source.next_pos[row]
+        traits = add_cigar(work, row, &length)
+    return traits | add_bases(work, row, max(length, 1))
+
+
+cdef int add_bases(Work* work, size_t row, size_t length) except -1 nogil:
+    cdef const uint8_t* bases = seq_of(work.source, row)
+    cdef const uint8_t* phred = qual_of(work.source, row)
+    cdef uint8_t* plain_bases = extend(&work.c.seqs, length)
+    cdef uint8_t* plain_phred = extend(&work.c.quals, length)
+    cdef uint8_t unusual = 0, highest = 0
+    cdef int traits = 0
+    cdef size_t i
+    if has_qualities(work.source, row):
+        for i in range(length):
+            highest = max(highest, phred[i])
+            plain_phred[i] = min(phred[i], <uint8_t>MAX_PHRED)
+    else:
+        memset(plain_phred, NO_QUALITY, length)
+    if highest > MAX_PHRED:
+        lose(work, QUALITIES)
+    if seq_length(work.source, row) == 0:
+        memset(plain_bases, c"N", length)
+        lose(work, NO_SEQ)
+        return 0
+    for i in range(length):
+        plain_bases[i] = bases[i]
+        unusual |= is_unusual(bases[i])
+    for i in range(length if unusual else 0):
+        if bases[i] == c"=" or (work.genie and is_unusual(bases[i])):
+            plain_bases[i] = c"N"
+            lose(work, LETTERS)
+        elif is_unusual(bases[i]):
+            traits = IUPAC
+    return traits
+
+
+cdef inline uint8_t is_unusual(uint8_t base) noexcept nogil:
+    return (base != c"A") & (base != c"C") & (base != c"G") & (base != c"T") & (base != c"N")
+
+
+cdef int add_cigar(Work* work, size_t row, int64_t* length) except -1 nogil:
+    """Returns the traits of the CIGAR. A read with no SEQ gets the `length` that its CIGAR gives it."""
+    cdef const uint32_t* words = cigar_of(work.source, row)
+    cdef size_t i, count = cigar_count(work.source, row)
+    cdef Cigar cigar = Cigar(&work.c.cigars, work.c.cigars.size, False, False, False)
+    cdef int64_t query = 0, deleted = 0, span = 0, left
+    cdef int traits = 0
+    cdef uint32_t operation
+    for i in range(count):
+        query += words[i] >> 4 if consumes_query(words[i] & 15) else 0
+        span += words[i] >> 4 if consumes_reference(words[i] & 15) else 0
+        deleted += words[i] >> 4 if words[i] & 15 == CIGAR_DELETION else 0
+    if length[0] == 0 and query <= MAX_FILLER:
+        length[0] = query
+    if (
+        0 < query == length[0] and deleted <= MAX_FILLER and span < MAX_ABSOLUTE
+        and simplify(&cigar, words, count, not work.genie and work.source.pos[row] + span <= MAX_ABSOLUTE)
+    ):
+        if cigar.cut or cigar.changed:
+            lose(work, SPLICES if cigar.cut else ODD_CIGAR)
+    else:
+        # Nothing false is said of a read that is clipped whole, and it keeps its place.
+        cigar.words.size = cigar.start
+        left = max(length[0], 1)
+        if left > MAX_CIGAR_LENGTH:
+            return too_long(left)
+        push(&cigar, CIGAR_SOFT_CLIP, left)
+        lose(work, ODD_CIGAR)
+    for i in range(count_of(&cigar)):
+        operation = words_of(&cigar)[i] & 15
+        if operation != CIGAR_MATCH:
+            traits |= SPLICED if operation == CIGAR_SKIP else GAPPED if operation < CIGAR_SKIP else CLIPPED
+    return traits
+
+
+cdef int too_long(int64_t length) except -1 with gil:
+    from seqcodecs._errors import UnrepresentableError
+
+    raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
+
+
+def quality_sample(RecordBatch batch not None):
+    """The first qualities of a batch, as the codebook indexes that they become."""
+    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, <size_t>1 << 20)]
+    return sample.translate(None, bytes(range(MAX_PHRED + 1, 256)))

@@ -1,0 +1,19 @@
+from mpegg._encode.plain import PlainReads
+from mpegg._support.projection import Projection
+
+class UnitPlan:
+    rows: bytes
+    segments: bytes
+    class_id: int
+    ref_id: int
+    start: int
+    end: int
+    longest: int
+    alphabet_id: int
+    paired: bool
+    spliced: bool
+    has_qualities: bool
+    has_group: bool
+    def __len__(self) -> int: ...
+
+def plan_units(reads: PlainReads, reference: Projection | None, pairs_apart: bool) -> list[UnitPlan]: ...

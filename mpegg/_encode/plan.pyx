@@ -1,0 +1,116 @@
+"""Gives each record its class, and sorts records into access units (ISO/IEC 23092-2, 9.5)."""
+
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp
+
+from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
+from mpegg._support.tables cimport Keyed, Sorter
+from seqrecords._columns cimport (
+    PAIRED, READ1, UNMAPPED, Columns, covered_end, has_qualities, seq_length, seq_of,
+)
+
+
+cdef class UnitPlan:
+    """The records of one access unit, and what its parameter set must allow.
+
+    `rows` has the row of each read as a uint32, in coded order. `segments` has each record's number of reads.
+    """
+
+    def __len__(self):
+        return len(self.rows) // 4
+
+
+def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart):
+    """`pairs_apart` keeps unmapped pairs apart from reads whose mate is elsewhere."""
+    cdef Sorter records = Sorter()
+    cdef const Columns* c = &reads.batch.c
+    cdef size_t row, first = 0
+    with nogil:
+        for row in range(c.count):
+            if leads_record(reads, row):
+                records.add(unit_key(reads, row, reference, pairs_apart), c.pos[row], row)
+        records.sort()
+    plans = []
+    for row in range(1, records.count + 1):
+        if row == records.count or records.items[row].major != records.items[first].major:
+            plans.append(plan_of(reads, records.items + first, row - first))
+            first = row
+    return plans
+
+
+cdef bint leads_record(PlainReads reads, size_t row) noexcept nogil:
+    """Whether the row is the first segment of its record: the mapped read, the leftmost, or read 1."""
+    cdef const Columns* c = &reads.batch.c
+    cdef size_t mate = reads.mate[row]
+    if not reads.traits[row] & JOINED:
+        return True
+    if (c.flag[row] ^ c.flag[mate]) & UNMAPPED:
+        return not c.flag[row] & UNMAPPED
+    return c.pos[row] < c.pos[mate] or (c.pos[row] == c.pos[mate] and c.flag[row] & READ1)
+
+
+cdef int record_class(PlainReads reads, size_t row, Projection reference) noexcept nogil:
+    """The class of the record that `row` leads. With no reference, a read may hold any substitution."""
+    cdef const Columns* c = &reads.batch.c
+    if c.flag[row] & UNMAPPED:
+        return CLASS_U
+    if not reads.traits[row] & JOINED:
+        return read_class(reads, row, reference)
+    if c.flag[reads.mate[row]] & UNMAPPED:
+        return CLASS_HM
+    return max(read_class(reads, row, reference), read_class(reads, reads.mate[row], reference))
+
+
+cdef int read_class(PlainReads reads, size_t row, Projection reference) noexcept nogil:
+    cdef const uint8_t* bases = seq_of(&reads.batch.c, row)
+    cdef size_t i, length = seq_length(&reads.batch.c, row)
+    cdef uint8_t substituted = 0
+    if reads.traits[row] & (SPLICED | GAPPED | CLIPPED):
+        return CLASS_I
+    if reference is None:
+        return CLASS_M
+    cdef const uint8_t* expected = reference.of(row)
+    if memcmp(bases, expected, length) == 0:
+        return CLASS_P
+    for i in range(length):
+        substituted |= (bases[i] != expected[i]) & (bases[i] != c"N")
+    return CLASS_M if substituted else CLASS_N
+
+
+cdef uint64_t unit_key(PlainReads reads, size_t row, Projection reference, bint pairs_apart) noexcept nogil:
+    """Records share a unit if they share this. Units come by contig, with the unmapped reads last."""
+    cdef const Columns* c = &reads.batch.c
+    cdef uint64_t key = <uint32_t>c.ref_id[row]
+    key = key << 16 | max(c.pos[row], 0) >> 31  # so that differences of positions fit every entropy mode
+    key = key << 1 | (pairs_apart and not reads.traits[row] & JOINED)
+    key = key << 1 | (c.flag[row] & PAIRED != 0)
+    key = key << 1 | has_qualities(c, row)
+    key = key << 1 | (reads.group[row] >= 0)
+    return key << 3 | record_class(reads, row, reference)
+
+
+cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
+    cdef const Columns* c = &reads.batch.c
+    cdef UnitPlan plan = UnitPlan()
+    cdef bytearray row_bytes = bytearray(8 * count), segment_bytes = bytearray(count)
+    cdef uint32_t* rows = <uint32_t*><char*>row_bytes
+    cdef uint8_t* segments = segment_bytes
+    cdef size_t i, row = records[0].value, used = 0
+    cdef uint8_t traits = 0
+    plan.class_id, plan.ref_id = records[0].major & 7, c.ref_id[row]
+    plan.start = plan.end = max(c.pos[row], 0)
+    plan.paired, plan.has_qualities = c.flag[row] & PAIRED != 0, has_qualities(c, row)
+    plan.has_group = reads.group[row] >= 0
+    with nogil:
+        for i in range(count):
+            row = records[i].value
+            segments[i] = 2 if reads.traits[row] & JOINED else 1
+            rows[used], rows[used + 1] = row, reads.mate[row]
+            used += segments[i]
+        for i in range(used):
+            traits |= reads.traits[rows[i]]
+            plan.end = max(plan.end, covered_end(c, rows[i]) - 1)
+            plan.longest = max(plan.longest, <int64_t>seq_length(c, rows[i]))
+    plan.alphabet_id, plan.spliced = traits & IUPAC != 0, traits & SPLICED != 0
+    plan.rows, plan.segments = (<char*>rows)[:4 * used], bytes(segment_bytes)
+    return plan

@@ -1,0 +1,59 @@
+"""The extras, which hold what Part 2 has no place for. docs/extras.md is their specification."""
+
+from __future__ import annotations
+
+from seqcodecs._errors import CorruptFileError, Error
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mpegg._extras.groups import Extras
+    from mpegg._layout import Layout
+    from seqrecords._source import Source
+
+KEY = b"xtra"  # of the box in an .mgg, and the brand that announces it
+SUFFIX = ".extras"  # of the sidecar of an .mgb
+MAGIC = b"cramioXT"
+HELD = (
+    "the header, the tags, the order of the records, TLEN, the secondary and supplementary flags, "
+    "the place and strand of unmapped reads, = X P and H beside S in CIGARs, "
+    "and from FASTQ the title of read 2, lower case and the text after '+'"
+)
+
+
+def find(source: Source, layout: Layout) -> Extras | None:
+    """The extras of a file, checked against its layout. None if it has none."""
+    if layout.file_header is not None:
+        return _in_box(source, layout)
+    sidecar = source.beside(SUFFIX)
+    if sidecar is None:
+        return None
+    from mpegg._extras.groups import Extras
+
+    try:
+        return Extras(sidecar, 0, sidecar.size or 0, source, layout)
+    except BaseException as error:
+        sidecar.close()
+        if isinstance(error, Error):
+            error.locate(file=sidecar.name)
+        raise
+
+
+def are_announced(layout: Layout) -> bool:
+    return layout.file_header is not None and KEY in layout.file_header.compatible_brands
+
+
+def _in_box(source: Source, layout: Layout) -> Extras | None:
+    # Two of the brand, the key and the magic make a box ours, so damage to one never passes for absence.
+    announced = are_announced(layout)
+    for box in layout.trailer:
+        if announced + (box.key == KEY) + (source.read_at(box.offset, len(MAGIC)) == MAGIC) < 2:
+            continue
+        from mpegg._extras.groups import Extras
+
+        try:
+            if box.key != KEY:
+                raise CorruptFileError(f"their box has the key {box.key!r}, not {KEY!r}")
+            return Extras(source, box.offset, box.size, source, layout)
+        except Error as error:
+            raise error.locate(file=source.name, place="extras", offset=box.offset) from None
+    return None

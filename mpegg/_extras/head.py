@@ -1,0 +1,97 @@
+"""The part of the extras that concerns the whole file."""
+
+from __future__ import annotations
+
+import struct
+from dataclasses import dataclass
+
+from deflate import crc32
+
+from mpegg._boxes import BOX_HEADER_SIZE, ReferenceBox, box
+from mpegg._extras import MAGIC
+from mpegg._extras.columns import Cursor, check_crc, numbers, read_columns, write_columns
+from seqcodecs._bits import BitReader
+from seqcodecs._errors import CorruptFileError, TruncatedFileError, UnsupportedVersionError
+from seqcodecs._limits import limits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from seqrecords._source import Source
+
+VERSION = 1
+_PREAMBLE = struct.Struct("<8sIII")  # the magic, the version, the size of the head, and its CRC32
+_COLUMNS = (b"header", b"reference")
+
+
+@dataclass(frozen=True, slots=True)
+class Group:
+    """Consecutive access units that hold consecutive rows, and the table that restores those rows."""
+
+    unit_count: int
+    units_size: int
+    units_crc: int
+    table_size: int
+    table_crc: int
+    reference_crc: int | None  # None if the group was written with no reference
+    spans: Mapping[int, tuple[int, int]]  # by contig, or -1: where region queries find its rows
+
+    @classmethod
+    def read(cls, cursor: Cursor) -> Group:
+        count, size, crc, table_size, table_crc, reference = (cursor.number() for _ in range(6))
+        spans = {}
+        for _ in range(cursor.number()):
+            contig, start, length = cursor.number() - 1, cursor.number() - 1, cursor.number()
+            spans[contig] = start, start + length
+        return cls(count, size, crc, table_size, table_crc, reference - 1 if reference else None, spans)
+
+    def write(self) -> bytes:
+        fields = [self.unit_count, self.units_size, self.units_crc, self.table_size, self.table_crc]
+        fields += 0 if self.reference_crc is None else self.reference_crc + 1, len(self.spans)
+        for contig, (start, stop) in self.spans.items():
+            fields += contig + 1, max(start, -1) + 1, max(stop - max(start, -1), 0)
+        return numbers(*fields)
+
+
+@dataclass(frozen=True, slots=True)
+class Head:
+    """The groups' tables follow it, in order."""
+
+    parameters_crc: int
+    groups: bytes  # each as Group.write gives it
+    text: bytes  # the SAM header
+    reference: ReferenceBox | None  # in a sidecar only: an .mgg has the box itself
+
+    @classmethod
+    def read(cls, source: Source, offset: int, size: int) -> tuple[Head, int]:
+        """From extras of `size` bytes at `offset`. Also returns the bytes that it takes."""
+        if size < _PREAMBLE.size:
+            raise TruncatedFileError(f"the extras end after {size} bytes")
+        magic, version, head_size, crc = _PREAMBLE.unpack(
+            source.read_exactly(offset, _PREAMBLE.size, "extras")
+        )
+        if magic != MAGIC:
+            raise CorruptFileError(f"expected the magic {MAGIC!r}, found {magic!r}")
+        if version != VERSION:
+            raise UnsupportedVersionError(
+                f"the extras are of version {version}, and this cramio reads version {VERSION}",
+                remedy="Upgrade cramio.",
+            )
+        if head_size > size - _PREAMBLE.size:
+            raise TruncatedFileError(f"the extras end inside their head of {head_size:,} bytes")
+        limits._check("header", head_size, "bytes in the head of the extras")
+        data = source.read_exactly(offset + _PREAMBLE.size, head_size, "extras")
+        check_crc(data, crc, "the head of the extras")
+        cursor = Cursor(data, "the head of the extras")
+        parameters_crc, groups = cursor.number(), bytes(cursor.take(cursor.number()))
+        stored = read_columns(cursor, _COLUMNS, "header")
+        text, value = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
+        reference = ReferenceBox.read(BitReader(value, "column reference")) if value else None
+        return cls(parameters_crc, groups, text, reference), _PREAMBLE.size + head_size
+
+    def write(self) -> bytes:
+        value = box(self.reference)[BOX_HEADER_SIZE:] if self.reference else b""
+        table = write_columns(dict(zip(_COLUMNS, (self.text, value), strict=True)))
+        data = numbers(self.parameters_crc, len(self.groups)) + self.groups + table
+        return _PREAMBLE.pack(MAGIC, VERSION, len(data), crc32(data)) + data

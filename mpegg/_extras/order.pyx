@@ -1,0 +1,210 @@
+"""The columns of the extras that link mates and restore the order of rows (docs/extras.md).
+
+Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each access unit of the group.
+"""
+
+from libc.stdint cimport int32_t, uint8_t, uint64_t
+
+from mpegg._support.append cimport out_of_memory
+from mpegg._extras.values cimport Cursor, cursor_on, damaged, finish, put_number, read_number
+from mpegg._support.tables cimport Sorter
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport READ2, UNMAPPED, Columns, append_rows
+from seqrecords._owned cimport OwnedBytes
+
+
+cdef inline bytearray new_rows(size_t count):
+    return bytearray(b"\xff") * (4 * count)
+
+
+cdef inline int32_t* as_rows(bytearray rows):
+    return <int32_t*><char*>rows
+
+
+def take(RecordBatch batch not None, bytearray order):
+    """A batch of the rows that `order` names. If that is all of them in turn, it is `batch` itself."""
+    cdef const int32_t* rows = as_rows(order)
+    cdef size_t i, first = 0, count = len(order) // 4
+    cdef RecordBatch taken = batch._like()
+    with nogil:
+        for i in range(1, count + 1):
+            if i == count or rows[i] != rows[i - 1] + 1:
+                if i - first == batch.c.count:
+                    break
+                if not append_rows(&taken.c, &batch.c, rows[first], rows[i - 1] + 1):
+                    out_of_memory()
+                first = i
+    return taken if first else batch
+
+
+def inverse(bytearray order):
+    """For each row, where `order` has it."""
+    cdef bytearray result = new_rows(len(order) // 4)
+    cdef const int32_t* rows = as_rows(order)
+    cdef int32_t* places = as_rows(result)
+    cdef Py_ssize_t i
+    for i in range(len(order) // 4):
+        places[rows[i]] = i
+    return result
+
+
+def take_mates(bytearray mates, bytearray order):
+    """The mates of the batch that `take` makes."""
+    cdef bytearray result = new_rows(len(order) // 4), place_bytes = inverse(order)
+    cdef const int32_t* rows = as_rows(order)
+    cdef const int32_t* mate = as_rows(mates)
+    cdef const int32_t* places = as_rows(place_bytes)
+    cdef int32_t* taken = as_rows(result)
+    cdef Py_ssize_t i
+    for i in range(len(order) // 4):
+        if mate[rows[i]] >= 0:
+            taken[i] = places[mate[rows[i]]]
+    return result
+
+
+def write_mates(bytearray mates):
+    cdef OwnedBytes column = OwnedBytes()
+    cdef const int32_t* mate = as_rows(mates)
+    cdef int32_t row
+    for row in range(len(mates) // 4):
+        if not 0 <= mate[row] < row:
+            put_number(&column.buffer, max(mate[row] - row, 0))
+    return {b"mate": column}
+
+
+def read_mates(dict columns, size_t count):
+    cdef Cursor cursor = cursor_on(columns, b"mate")
+    cdef bytearray mates = new_rows(count)
+    cdef int32_t* mate = as_rows(mates)
+    cdef uint64_t distance = 0
+    cdef size_t row
+    with nogil:
+        for row in range(count):
+            if mate[row] >= 0:
+                continue
+            read_number(&cursor, &distance)
+            if distance >= count - row or mate[row + distance] >= 0:
+                damaged(cursor.name, b"it names a read that is not there, or has a mate already")
+            if distance:
+                mate[row], mate[row + distance] = row + distance, row
+        finish(&cursor)
+    return mates
+
+
+def queue_up(RecordBatch predicted not None, bytearray coded, bytearray mates, sizes):
+    """The reads of each unit, as places in coded order, sorted as they are likely to be wanted.
+
+    `coded` gives the row of `predicted` for each place, unless it is in coded order already.
+    """
+    cdef const Columns* c = &predicted.c
+    cdef const int32_t* mate = as_rows(mates)
+    cdef const int32_t* rows = NULL if coded is None else as_rows(coded)
+    cdef bytearray queues = new_rows(c.count)
+    cdef int32_t* queued = as_rows(queues)
+    cdef size_t place, row, first, start = 0, stop
+    cdef Sorter unit
+    for size in sizes:
+        unit, stop = Sorter(), start + size
+        with nogil:
+            for place in range(start, stop):
+                row = place if rows == NULL else <size_t>rows[place]
+                first = place
+                if c.flag[row] & UNMAPPED and mate[place] >= 0:
+                    first = min(place, <size_t>mate[place])
+                unit.add(c.pos[row] + 1, 2 * first + (c.flag[row] & READ2 != 0), place)
+            unit.sort()
+            for place in range(start, stop):
+                queued[place] = unit.items[place - start].value
+        start = stop
+    return queues
+
+
+def compose(bytearray rows, bytearray order):
+    """The items of `rows` at the places that `order` names."""
+    cdef bytearray result = new_rows(len(order) // 4)
+    cdef Py_ssize_t i
+    for i in range(len(order) // 4):
+        as_rows(result)[i] = as_rows(rows)[as_rows(order)[i]]
+    return result
+
+
+cdef class Queues:
+    """The queues of `queue_up`, from which rows are taken one at a time."""
+
+    cdef list arrays
+    cdef const int32_t* rows  # by place
+    cdef const int32_t* places  # by row
+    cdef int32_t* unit_at  # by place
+    cdef int32_t* heads  # by unit: the first place that is not taken
+    cdef uint8_t* taken  # by place
+    cdef size_t count
+    cdef size_t units
+
+    def __init__(self, bytearray queues, sizes):
+        cdef size_t unit, place, start = 0
+        self.count, self.units = len(queues) // 4, len(sizes)
+        places, unit_at, heads = inverse(queues), new_rows(self.count), new_rows(self.units)
+        taken = bytearray(self.count)
+        self.arrays = [queues, places, unit_at, heads, taken]
+        self.rows, self.places, self.unit_at = as_rows(queues), as_rows(places), as_rows(unit_at)
+        self.heads, self.taken = as_rows(heads), taken
+        for unit in range(self.units):
+            self.heads[unit] = start
+            for place in range(start, start + <size_t>sizes[unit]):
+                self.unit_at[place] = unit
+            start += sizes[unit]
+
+    cdef void remove(self, size_t place) noexcept nogil:
+        cdef int32_t unit = self.unit_at[place]
+        cdef size_t head = self.heads[unit]
+        self.taken[place] = True
+        while head < self.count and self.taken[head] and self.unit_at[head] == unit:
+            head += 1
+        self.heads[unit] = head
+
+
+def write_order(bytearray order, bytearray mates, bytearray queued, sizes):
+    """`order` has the place in coded order of each row of the output."""
+    cdef Queues queues = Queues(queued, sizes)
+    cdef OwnedBytes units = OwnedBytes(), skips = OwnedBytes()
+    cdef const int32_t* rows = as_rows(order)
+    cdef const int32_t* mate = as_rows(mates)
+    cdef size_t i, place
+    with nogil:
+        for i in range(queues.count):
+            place = queues.places[rows[i]]
+            if i and mate[rows[i - 1]] == rows[i]:
+                put_number(&units.buffer, 0)
+            else:
+                put_number(&units.buffer, queues.unit_at[place] + 1)
+                put_number(&skips.buffer, place - queues.heads[queues.unit_at[place]])
+            queues.remove(place)
+    return {b"unit": units, b"skip": skips}
+
+
+def read_order(dict columns, bytearray mates, bytearray queued, sizes):
+    cdef Queues queues = Queues(queued, sizes)
+    cdef Cursor units = cursor_on(columns, b"unit"), skips = cursor_on(columns, b"skip")
+    cdef bytearray order = new_rows(queues.count)
+    cdef int32_t* rows = as_rows(order)
+    cdef const int32_t* mate = as_rows(mates)
+    cdef uint64_t unit = 0, skip = 0
+    cdef size_t i, place
+    with nogil:
+        for i in range(queues.count):
+            read_number(&units, &unit)
+            place = queues.count
+            if unit == 0 and i and mate[rows[i - 1]] >= 0:
+                place = queues.places[mate[rows[i - 1]]]
+            elif 0 < unit <= queues.units:
+                read_number(&skips, &skip)
+                place = queues.heads[unit - 1] + min(skip, queues.count)
+                if place < queues.count and queues.unit_at[place] != <int32_t>unit - 1:
+                    place = queues.count
+            if place >= queues.count or queues.taken[place]:
+                damaged(units.name, b"it names a read that is not there, or names one twice")
+            rows[i] = queues.rows[place]
+            queues.remove(place)
+        finish(&units)
+        finish(&skips)
+    return order

@@ -1,0 +1,381 @@
+"""The columns of the extras that hold tags (docs/extras.md).
+
+A layout lists a row's tags as entries of four bytes: the name, the type, and where the value comes from.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memchr, memcmp, memcpy
+
+from mpegg._support.append cimport extend, put, put8, put_decimal, reserve
+from mpegg._extras.values cimport (
+    Cursor, common_prefix, cursor_on, damaged, finish, put_number, read_bytes, read_number, read_string,
+)
+from mpegg._support.projection cimport Projection
+from mpegg._support.tables cimport Interner
+from seqcodecs._buffer cimport Buffer, store32
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport (
+    CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,
+    name_length, name_of, seq_of, tags_length, tags_of,
+)
+from seqrecords._owned cimport OwnedBytes
+from seqrecords._tags cimport fixed_size, is_integer, tag_size, value_size
+
+from seqcodecs._errors import UnrepresentableError
+from seqcodecs._limits import limits
+
+cpdef enum Origin:
+    STORED = 0
+    READ_GROUP = 1
+    MISMATCHES = 2
+    EDIT_DISTANCE = 3
+    MATE_CIGAR = 4
+    MATE_MAPQ = 5
+    MATE_VALUE = 6
+    TAIL = 7
+    SECOND_TAIL = 8
+    EDITED_TAIL = 9
+
+cdef enum:
+    # Only so many of a row's tags may have an origin other than STORED, which keeps time linear.
+    PREDICTED_ENTRIES = 64
+
+
+cdef class Predictor:
+    """Works out values from the plain rows. `stems` may be empty if no value comes from a name."""
+
+    cdef const Columns* c
+    cdef const int32_t* mate
+    cdef const int64_t* stem
+    cdef Projection reference
+    cdef object owners
+
+    def __init__(self, RecordBatch plain not None, bytearray mates, bytearray stems, Projection reference):
+        self.owners = plain, mates, stems
+        self.c, self.reference = &plain.c, reference
+        self.mate, self.stem = <const int32_t*><char*>mates, <const int64_t*><char*>stems
+
+    cdef int put_value(self, Buffer* out, size_t row, uint8_t type, int origin) except -1 nogil:
+        """Append the value, as BAM stores it. False if `origin` gives this row none of this type."""
+        cdef int32_t mate = self.mate[row]
+        cdef bint aligned = self.reference is not None and not self.c.flag[row] & UNMAPPED
+        if origin == EDIT_DISTANCE:
+            return aligned and put_integer(out, type, compare(NULL, self.c, row, self.reference.of(row)))
+        if origin == MATE_MAPQ:
+            return mate >= 0 and put_integer(out, type, self.c.mapq[mate])
+        if type != c"Z":
+            return False
+        if origin == READ_GROUP and tags_length(self.c, row):
+            put(out, tags_of(self.c, row) + 3, tags_length(self.c, row) - 4)
+        elif origin == MISMATCHES and aligned:
+            compare(out, self.c, row, self.reference.of(row))
+        elif origin == MATE_CIGAR and mate >= 0:
+            put_cigar(out, cigar_of(self.c, mate), cigar_count(self.c, mate))
+        elif origin == TAIL or origin == SECOND_TAIL:
+            self.put_tail(out, row, origin == SECOND_TAIL)
+        else:
+            return False
+        put8(out, 0)
+        return True
+
+    cdef size_t tail_length(self, size_t row) noexcept nogil:
+        return name_length(self.c, row) - self.stem[row]
+
+    cdef const uint8_t* tail(self, size_t row) noexcept nogil:
+        return name_of(self.c, row) + self.stem[row]
+
+    cdef int put_tail(self, Buffer* out, size_t row, bint second) except -1 nogil:
+        cdef size_t length = self.tail_length(row)
+        put(out, self.tail(row), length)
+        cdef uint8_t* one = <uint8_t*>memchr(out.data + out.size - length, c"1", length if second else 0)
+        if one != NULL:
+            one[0] = c"2"
+        return 0
+
+
+cdef int put_integer(Buffer* out, uint8_t type, int64_t value) except -1 nogil:
+    """A value that is never negative. False if the type cannot hold it."""
+    cdef size_t size = fixed_size(type)
+    if not is_integer(type) or value >> (8 * size - (type in b"csi")):
+        return False
+    store32(extend(out, 4), <uint32_t>value)
+    out.size -= 4 - size
+    return True
+
+
+cdef int put_cigar(Buffer* out, const uint32_t* words, size_t count) except -1 nogil:
+    cdef size_t i
+    for i in range(count):
+        put_decimal(out, words[i] >> 4)
+        put8(out, (<const char*>b"MIDNSHP=XB??????")[words[i] & 15])
+    return 0 if count else put8(out, c"*")
+
+
+cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* reference) except -1 nogil:
+    """Returns NM, and appends MD unless `md` is NULL. An N matches nothing."""
+    cdef const uint8_t* bases = seq_of(c, row)
+    cdef int64_t edits = 0, run = 0
+    cdef size_t i, at, length
+    cdef uint32_t operation
+    for i in range(cigar_count(c, row)):
+        operation, length = cigar_of(c, row)[i] & 15, cigar_of(c, row)[i] >> 4
+        if operation == CIGAR_MATCH and md == NULL:
+            for at in range(length):
+                edits += (bases[at] != reference[at]) | (bases[at] == c"N")
+        elif operation == CIGAR_MATCH:
+            for at in range(length):
+                run += 1
+                if bases[at] != reference[at] or bases[at] == c"N":
+                    put_decimal(md, run - 1)
+                    put8(md, reference[at])
+                    run = 0
+        elif operation == CIGAR_DELETION and md != NULL:
+            put_decimal(md, run)
+            put8(md, c"^")
+            for at in range(length):
+                put8(md, reference[at])
+            run = 0
+        edits += length if operation == CIGAR_INSERTION or operation == CIGAR_DELETION else 0
+        bases += length if consumes_query(operation) else 0
+        reference += length if operation == CIGAR_MATCH or operation == CIGAR_DELETION else 0
+    if md != NULL:
+        put_decimal(md, run)
+    return edits
+
+
+cdef const uint8_t* find_early(const uint8_t* tags, size_t length, const uint8_t* key) noexcept nogil:
+    """The first of a row's first PREDICTED_ENTRIES tags that has the name and type in `key`, or NULL."""
+    cdef size_t size = tag_size(tags, length), seen = 0
+    while size and seen < PREDICTED_ENTRIES:
+        if memcmp(tags, key, 3) == 0:
+            return tags
+        tags += size
+        length -= size
+        size = tag_size(tags, length)
+        seen += 1
+    return NULL
+
+
+cdef inline int likely_origin(const uint8_t* tag) noexcept nogil:
+    cdef const char* names = b"..RGMDNMMCMQ..yt"  # by origin
+    cdef int origin
+    for origin in range(<int>READ_GROUP, <int>TAIL + 1):
+        if tag[0] == names[2 * origin] and tag[1] == names[2 * origin + 1]:
+            return origin
+    return STORED
+
+
+cdef class TagWriter:
+    cdef Predictor predictor
+    cdef RecordBatch source
+    cdef Interner keys
+    cdef list columns
+    cdef OwnedBytes buffers  # for each key, a pointer to the buffer of its column
+    cdef OwnedBytes scratch
+
+    def __init__(self, RecordBatch source not None, Predictor predictor not None):
+        self.source, self.predictor = source, predictor
+        self.keys, self.columns, self.buffers, self.scratch = Interner(), [], OwnedBytes(), OwnedBytes()
+
+    def write(self):
+        cdef Interner layouts = Interner()
+        cdef OwnedBytes layout = OwnedBytes(), numbers = OwnedBytes(), table = OwnedBytes()
+        cdef size_t row
+        with nogil:
+            for row in range(self.source.c.count):
+                layout.buffer.size = 0
+                self.add_row(&layout.buffer, row)
+                put_number(&numbers.buffer, layouts.add(layout.buffer.data, layout.buffer.size))
+        for entries in layouts.keys():
+            put_number(&table.buffer, len(entries) // 4)
+            put(&table.buffer, <const char*>entries, len(entries))
+        columns = {key[:2] + b":" + key[2:]: column for key, column in zip(self.keys.keys(), self.columns)}
+        return {b"layouts": table, b"layout": numbers, **columns}
+
+    cdef int add_row(self, Buffer* layout, size_t row) except -1 nogil:
+        cdef const uint8_t* tag = tags_of(&self.source.c, row)
+        cdef size_t size, left = tags_length(&self.source.c, row)
+        cdef int origin
+        while left:
+            size = tag_size(tag, left)
+            if size == 0:
+                return malformed_tags(row)
+            origin = self.origin_of(row, tag, size) if layout.size < 4 * PREDICTED_ENTRIES else STORED
+            put(layout, tag, 3)
+            put8(layout, origin)
+            if origin == STORED or origin == EDITED_TAIL:
+                self.store(row, tag, size, origin)
+            tag += size
+            left -= size
+        return 0
+
+    cdef int origin_of(self, size_t row, const uint8_t* tag, size_t size) except -1 nogil:
+        cdef int origin = likely_origin(tag)
+        cdef int32_t mate = self.predictor.mate[row]
+        cdef const uint8_t* other
+        if origin != STORED and self.predicts(row, tag, size, origin):
+            return origin
+        if tag[2] != c"Z":
+            return STORED
+        if origin == TAIL:
+            return SECOND_TAIL if self.predicts(row, tag, size, SECOND_TAIL) else EDITED_TAIL
+        if origin == STORED and 0 <= mate < <int64_t>row:
+            other = find_early(tags_of(&self.source.c, mate), tags_length(&self.source.c, mate), tag)
+            if other != NULL and common_prefix(other + 3, size - 3, tag + 3, size - 3) == size - 3:
+                return MATE_VALUE
+        return STORED
+
+    cdef int predicts(self, size_t row, const uint8_t* tag, size_t size, int origin) except -1 nogil:
+        cdef Buffer* value = &self.scratch.buffer
+        value.size = 0
+        if not self.predictor.put_value(value, row, tag[2], origin):
+            return False
+        return value.size == size - 3 and memcmp(value.data, tag + 3, value.size) == 0
+
+    cdef int store(self, size_t row, const uint8_t* tag, size_t size, int origin) except -1 nogil:
+        cdef size_t kept = 0, tail_length, key = self.keys.add(tag, 3)
+        if key * sizeof(Buffer*) == self.buffers.buffer.size:
+            self.add_column()
+        cdef Buffer* column = (<Buffer**>self.buffers.buffer.data)[key]
+        if origin == EDITED_TAIL:
+            tail_length = self.predictor.tail_length(row)
+            kept = common_prefix(tag + 3, size - 4, self.predictor.tail(row), tail_length)
+            put_number(column, tail_length - kept)
+        return put(column, tag + 3 + kept, size - 3 - kept)
+
+    cdef int add_column(self) except -1 with gil:
+        cdef OwnedBytes column = OwnedBytes()
+        cdef Buffer* buffer = &column.buffer
+        self.columns.append(column)
+        return put(&self.buffers.buffer, &buffer, sizeof(Buffer*))
+
+
+cdef int malformed_tags(size_t row) except -1 with gil:
+    raise UnrepresentableError(f"the tags of row {row} of a batch are malformed")
+
+
+cdef struct Entry:
+    uint8_t key[3]
+    uint8_t origin
+    uint32_t column  # the index of its cursor
+
+
+cdef class TagReader:
+    """Restores the tags whose names are `wanted`, or all for None, from the layouts and their columns."""
+
+    cdef readonly set origins  # of the wanted tags
+    cdef Predictor predictor
+    cdef OwnedBytes entries
+    cdef OwnedBytes starts  # for each layout, the index of its first entry
+    cdef OwnedBytes cursors  # the first stands for every column that is absent
+    cdef dict columns
+
+    def __init__(self, dict columns not None, wanted):
+        cdef Cursor cursor = Cursor(NULL, 0, b"layouts")
+        self.columns = columns
+        self.entries, self.starts, self.cursors = OwnedBytes(), OwnedBytes(), OwnedBytes()
+        put(&self.cursors.buffer, &cursor, sizeof(Cursor))
+        names = [name for name in columns if name[2:3] == b":"]
+        for name in names:
+            cursor = cursor_on(columns, name)
+            put(&self.cursors.buffer, &cursor, sizeof(Cursor))
+        limits._check("header", 4 * len(columns.get(b"layouts", b"")), "bytes of decoded layouts of tags")
+        keys = Interner([name[:2] + name[3:] for name in names])
+        chosen = None if wanted is None else Interner([name.encode() for name in wanted])
+        origins = self.read_layouts(cursor_on(columns, b"layouts"), keys, chosen)
+        self.origins = {origin for origin in Origin if origins >> origin & 1}
+
+    cdef int read_layouts(self, Cursor layouts, Interner keys, Interner wanted) except -1:
+        """Returns a bit for each origin in use."""
+        cdef uint64_t count = 0, i
+        cdef const uint8_t* text
+        cdef Entry entry
+        cdef int origins = 0
+        store32(extend(&self.starts.buffer, 4), 0)
+        while layouts.left or self.starts.buffer.size == 4:
+            read_number(&layouts, &count)
+            for i in range(count):
+                text = read_bytes(&layouts, 4)
+                if text[3] > (EDITED_TAIL if i < PREDICTED_ENTRIES else STORED):
+                    return damaged(layouts.name, b"it gives a value an origin that it cannot have")
+                if wanted is None or wanted.find(text, 2) >= 0:
+                    memcpy(entry.key, text, 3)
+                    entry.origin, entry.column = text[3], keys.find(text, 3) + 1
+                    put(&self.entries.buffer, &entry, sizeof(Entry))
+                    origins |= 1 << entry.origin
+            store32(extend(&self.starts.buffer, 4), self.entries.buffer.size // sizeof(Entry))
+        return origins
+
+    def read(self, RecordBatch batch not None, Predictor predictor not None):
+        """Replace the tags of the plain rows."""
+        cdef OwnedBytes tags = OwnedBytes()
+        cdef Cursor numbers = cursor_on(self.columns, b"layout")
+        cdef bytearray offset_bytes = bytearray(8 * (batch.c.count + 1))
+        cdef int64_t* offsets = <int64_t*><char*>offset_bytes
+        cdef const uint32_t* starts = <const uint32_t*>self.starts.buffer.data
+        cdef uint64_t number = 0, most = limits.slice
+        cdef size_t row, i
+        self.predictor = predictor
+        with nogil:
+            for row in range(batch.c.count):
+                read_number(&numbers, &number)
+                if number >= self.starts.buffer.size // 4 - 1:
+                    damaged(numbers.name, b"it names a layout that is not there")
+                for i in range(starts[number], starts[number + 1]):
+                    self.add_tag(&tags.buffer, offsets, row, <const Entry*>self.entries.buffer.data + i)
+                    if tags.buffer.size > most:
+                        too_many_tags()
+                offsets[row + 1] = tags.buffer.size
+            finish(&numbers)
+            for i in range(self.cursors.buffer.size // sizeof(Cursor)):
+                finish(<const Cursor*>self.cursors.buffer.data + i)
+            memcpy(batch.c.tag_offsets, offsets, 8 * (batch.c.count + 1))
+            batch.c.tags, tags.buffer = tags.buffer, batch.c.tags
+
+    cdef int add_tag(
+        self, Buffer* out, const int64_t* offsets, size_t row, const Entry* entry
+    ) except -1 nogil:
+        cdef Cursor* cursor = <Cursor*>self.cursors.buffer.data + entry.column
+        cdef size_t size
+        cdef bint found
+        put(out, entry.key, 3)
+        if entry.origin == STORED:
+            size = value_size(entry.key[2], cursor.at, cursor.left) if cursor.left else 0
+            if size == 0:
+                return damaged(cursor.name, b"it ends early, or holds a malformed value")
+            return put(out, read_bytes(cursor, size), size)
+        if entry.origin == MATE_VALUE:
+            found = copy_from_mate(out, offsets, row, self.predictor.mate[row], entry.key)
+        elif entry.origin == EDITED_TAIL:
+            found = entry.key[2] == c"Z" and self.add_edited_tail(out, row, cursor)
+        else:
+            found = self.predictor.put_value(out, row, entry.key[2], entry.origin)
+        return 0 if found else damaged(cursor.name, b"its value is to be worked out, and cannot be")
+
+    cdef int add_edited_tail(self, Buffer* out, size_t row, Cursor* cursor) except -1 nogil:
+        cdef uint64_t dropped = 0
+        cdef size_t length = 0
+        read_number(cursor, &dropped)
+        if dropped > self.predictor.tail_length(row):
+            return False
+        cdef const uint8_t* suffix = read_string(cursor, &length)
+        put(out, self.predictor.tail(row), self.predictor.tail_length(row) - dropped)
+        put(out, suffix, length + 1)
+        return True
+
+
+cdef int copy_from_mate(
+    Buffer* out, const int64_t* offsets, size_t row, int32_t mate, const uint8_t* key
+) except -1 nogil:
+    if not 0 <= mate < <int64_t>row:
+        return False
+    cdef size_t length = offsets[mate + 1] - offsets[mate]
+    reserve(out, length)  # The value lies in `out`, which must not move while it is copied.
+    cdef const uint8_t* tag = find_early(out.data + offsets[mate], length, key)
+    if tag != NULL:
+        put(out, tag + 3, tag_size(tag, out.data + offsets[mate + 1] - tag) - 3)
+    return tag != NULL
+
+
+cdef int too_many_tags() except -1 with gil:
+    raise limits._exceeded("slice", "the bytes of tags in a group of access units")

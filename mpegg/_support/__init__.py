@@ -1,0 +1,1 @@
+"""Compiled helpers that the encoder and the extras share."""

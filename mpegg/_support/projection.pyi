@@ -1,0 +1,9 @@
+from collections.abc import Callable
+
+from seqrecords._batch import RecordBatch
+
+class Projection:
+    def __init__(self, batch: RecordBatch, fetch: Callable[[int, int, int], bytes]) -> None: ...
+    def crc32(self) -> int: ...
+
+def as_reference(bases: bytes) -> bytes: ...

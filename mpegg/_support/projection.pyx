@@ -1,0 +1,131 @@
+"""The reference bases that lie under each read of a batch."""
+
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
+from libc.stdint cimport uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+
+from mpegg._support.append cimport extend, put64, reserve
+from mpegg._support.tables cimport Keyed, Sorter
+from seqcodecs._buffer cimport buffer_free
+from seqrecords._batch cimport RecordBatch
+from seqrecords._columns cimport (
+    CIGAR_SKIP, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query, consumes_reference, seq_length,
+)
+from seqrecords._fastq_tags cimport stored_base
+
+from deflate import crc32
+
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+
+cdef enum:
+    # Stretches this close are fetched as one, up to this many bases. Unsorted reads span whole contigs.
+    BRIDGED_GAP = 1 << 13
+    FETCHED_AT_ONCE = 1 << 22
+
+
+cdef class Projection:
+    """For each mapped row, the bases under its M and D operations, with N past the end of the contig.
+
+    `fetch(ref_id, start, stop)` gives bases as `as_reference` does. Once there is a projection, each mapped
+    row is known to have as many bases as its CIGAR says.
+    """
+
+    def __init__(self, RecordBatch batch not None, fetch):
+        cdef Sorter stretches = Sorter()
+        cdef Buffer places = Buffer(NULL, 0, 0)  # where each stretch starts in `bases`, and the last ends
+        cdef size_t done = 0
+        cdef int64_t total
+        try:
+            with nogil:
+                total = list_stretches(&batch.c, stretches, &places, &self.offsets)
+            limits._check("slice", total, "reference bases under the reads of a group")
+            memset(extend(&self.bases, total), c"N", total)
+            while done < stretches.count:
+                done += fill(
+                    self.bases.data, stretches.items + done, stretches.count - done,
+                    <const int64_t*>places.data, fetch,
+                )
+        finally:
+            buffer_free(&places)
+
+    def __dealloc__(self):
+        buffer_free(&self.bases)
+        buffer_free(&self.offsets)
+
+    def crc32(self):
+        """Of the bases of all rows, joined."""
+        return crc32(PyMemoryView_FromMemory(<char*>self.bases.data, self.bases.size, PyBUF_READ))
+
+
+_LETTERS = bytes([stored_base(letter) or c"N" for letter in range(256)])
+
+
+def as_reference(bytes bases not None):
+    """The letters of a FASTA as the decoder takes them: IUPAC codes in upper case, T for U, and else N."""
+    return bases.translate(_LETTERS)
+
+
+cdef int64_t list_stretches(
+    const Columns* c, Sorter stretches, Buffer* places, Buffer* offsets
+) except -1 nogil:
+    """Sort the parts of reads between splices by position. Returns the bases in all of them."""
+    cdef int64_t total = 0, position
+    cdef size_t row, i, query
+    cdef uint32_t word
+    cdef bint is_open
+    reserve(offsets, 8 * c.count)
+    for row in range(c.count):
+        put64(offsets, total)
+        if c.flag[row] & UNMAPPED:
+            continue
+        position, is_open, query = c.pos[row], False, 0
+        for i in range(cigar_count(c, row)):
+            word = cigar_of(c, row)[i]
+            query += word >> 4 if consumes_query(word & 15) else 0
+            if not consumes_reference(word & 15):
+                continue
+            if word & 15 == CIGAR_SKIP:
+                is_open = False
+            else:
+                if not is_open:
+                    stretches.add(c.ref_id[row], position, stretches.count)
+                    put64(places, total)
+                    is_open = True
+                total += word >> 4
+            position += word >> 4
+        if query != seq_length(c, row) or c.ref_id[row] < 0 or c.pos[row] < 0:
+            with gil:
+                raise CorruptFileError("a mapped read has no place, or not the bases that its CIGAR needs")
+    put64(places, total)
+    stretches.sort()
+    return total
+
+
+cdef Py_ssize_t fill(
+    uint8_t* bases, const Keyed* stretches, size_t available, const int64_t* places, fetch
+) except -1:
+    """Fill the first stretch and its neighbours from one fetch. Returns how many there were."""
+    cdef uint64_t start = stretches[0].minor, stop = start, offset, length
+    cdef size_t count = 0, i
+    while (
+        count < available and stretches[count].major == stretches[0].major
+        and stretches[count].minor <= min(stop + BRIDGED_GAP, start + FETCHED_AT_ONCE)
+    ):
+        stop = max(stop, stretches[count].minor + length_of(stretches + count, places))
+        count += 1
+    cdef bytes fetched = bytes(fetch(stretches[0].major, start, stop))
+    cdef const uint8_t* source = fetched
+    cdef uint64_t size = len(fetched)
+    with nogil:
+        for i in range(count):
+            offset = stretches[i].minor - start
+            if offset < size:
+                length = min(length_of(stretches + i, places), size - offset)
+                memcpy(bases + places[stretches[i].value], source + offset, length)
+    return count
+
+
+cdef inline uint64_t length_of(const Keyed* stretch, const int64_t* places) noexcept nogil:
+    return places[stretch.value + 1] - places[stretch.value]

@@ -1,0 +1,250 @@
+"""Puts encoded groups into an .mgb with its sidecars, or into an .mgg."""
+
+from __future__ import annotations
+
+import os
+from collections import Counter
+from dataclasses import replace
+
+from deflate import crc32
+
+from mpegg import _extras
+from mpegg._boxes import (
+    DatasetGroupHeader,
+    DatasetHeader,
+    FileHeader,
+    access_unit_box,
+    box,
+    box_header,
+    parameter_box,
+)
+from mpegg._extras.head import Group, Head
+from mpegg._parameters import REFERENCE, UNALIGNED, DataClass, ParameterSet
+from mpegg._units import data_unit
+from seqcodecs._errors import UnrepresentableError
+from seqrecords._output import Output
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import IO
+
+    from mpegg._boxes import ReferenceBox
+    from mpegg._encode.group import EncodedGroup
+    from mpegg._parameters import EncodingParameters
+    from mpegg._units import AccessUnit
+
+_IN_MEMORY = 1 << 24
+_STEP = 1 << 20
+
+
+class Spool:
+    """Bytes that must wait for what goes before them. Past a few megabytes they wait beside the output."""
+
+    def __init__(self, output: Output) -> None:
+        self.size = 0
+        self._output = output
+        self._parts: list[bytes] = []
+        self._file: IO[bytes] | None = None
+
+    def write(self, data: bytes) -> None:
+        self.size += len(data)
+        self._parts.append(data)
+        if self.size > _IN_MEMORY:
+            if self._file is None:
+                from tempfile import TemporaryFile
+
+                self._file = TemporaryFile(dir=self._output.path and os.path.dirname(self._output.path))  # noqa: SIM115
+            self._file.writelines(self._parts)
+            self._file.flush()  # A forked child must have nothing to write again.
+            self._parts = []
+
+    def copy_to(self, output: Output) -> None:
+        output.write(b"".join(self._parts))
+        if self._file is not None:
+            self._file.seek(0)
+            while part := self._file.read(_STEP):
+                output.write(part)
+
+    def close(self) -> None:
+        if self._file is not None:
+            try:  # noqa: SIM105
+                self._file.close()
+            except OSError:
+                pass  # After a full disk: these bytes are being thrown away.
+
+
+class Container:
+    """Numbers access units and parameter sets, and collects the extras. `outputs` gains any sidecars."""
+
+    def __init__(self, outputs: list[Output], *, extras: bool) -> None:
+        self._outputs = outputs
+        self._has_extras = extras
+        self._set_ids: dict[EncodingParameters, int] = {}
+        self._unit_counts: Counter[tuple[int, DataClass, int]] = Counter()
+        self._groups = bytearray()
+        self._tables = Spool(outputs[0])
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._set_ids
+
+    def add(self, group: EncodedGroup) -> None:
+        units = [self._numbered(unit) for unit in group.units]
+        data = self._add_units(units)
+        if group.table is not None:
+            self._tables.write(group.table)
+            ties = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
+            self._groups += Group(*ties, group.reference_crc, group.spans).write()
+
+    def declare(self, parameters: EncodingParameters) -> int:
+        """The ID of a parameter set, which is written if it is new."""
+        if parameters not in self._set_ids:
+            set_id = self._set_ids[parameters] = len(self._set_ids)
+            if set_id > 0xFF:
+                raise UnrepresentableError(
+                    "the reads are of more kinds than MPEG-G's 256 parameter sets can describe",
+                    remedy="Write them with a reference, or to several files.",
+                )
+            self._add_parameter_set(ParameterSet(set_id, set_id, parameters))
+        return self._set_ids[parameters]
+
+    def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
+        raise NotImplementedError
+
+    def committed(self) -> None:
+        """The file has its name."""
+
+    def close(self) -> None:
+        self._tables.close()
+
+    def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
+        raise NotImplementedError
+
+    def _add_units(self, units: list[AccessUnit]) -> bytes:
+        """Returns their bytes as they are stored."""
+        raise NotImplementedError
+
+    def _numbered(self, unit: AccessUnit) -> AccessUnit:
+        set_id = self.declare(unit.parameters)
+        series = unit.parameters.dataset_type == REFERENCE, unit.header.au_type, unit.header.sequence_id
+        header = replace(unit.header, access_unit_id=self._unit_counts[series], parameter_set_id=set_id)
+        self._unit_counts[series] += 1
+        return replace(unit, header=header)
+
+    def _head(self, header: bytes, reference: ReferenceBox | None, parameter_sets: list[bytes]) -> bytes:
+        return Head(crc32(b"".join(parameter_sets)), bytes(self._groups), header, reference).write()
+
+
+class MgbContainer(Container):
+    """Data units, written as they come."""
+
+    def __init__(self, outputs: list[Output], *, extras: bool) -> None:
+        super().__init__(outputs, extras=extras)
+        self._path = outputs[0].path
+        self._parameter_sets: list[bytes] = []
+        if extras and self._path is None:
+            raise UnrepresentableError(
+                "an .mgb keeps its extras in a second file, and a stream has no place for one",
+                remedy="Write a named file or an .mgg, or pass extras=False (command line: --no-extras).",
+            )
+
+    def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
+        from mpegg._sidecar import write_sidecar
+
+        if self._path is None:
+            return
+        self._sidecar(".json").write(write_sidecar(reference))
+        if self._has_extras:
+            sidecar = self._sidecar(_extras.SUFFIX)
+            sidecar.write(self._head(header, reference, self._parameter_sets))
+            self._tables.copy_to(sidecar)
+
+    def committed(self) -> None:
+        if self._path and not self._has_extras and os.path.isfile(self._path + _extras.SUFFIX):
+            os.unlink(self._path + _extras.SUFFIX)  # It belongs to the file that was replaced.
+
+    def _sidecar(self, suffix: str) -> Output:
+        self._outputs.append(Output(f"{self._path}{suffix}"))
+        return self._outputs[-1]
+
+    def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
+        self._parameter_sets.append(data_unit(parameter_set))
+        self._outputs[0].write(self._parameter_sets[-1])
+
+    def _add_units(self, units: list[AccessUnit]) -> bytes:
+        data = b"".join(map(data_unit, units))
+        self._outputs[0].write(data)
+        return data
+
+
+class _Dataset:
+    """A dtcn box in the making."""
+
+    def __init__(self, dataset_id: int, output: Output) -> None:
+        self.dataset_id = dataset_id
+        self.parameter_sets: list[ParameterSet] = []
+        self.units = Spool(output)
+        self.blocks: Counter[int] = Counter()  # seq_blocks, by sequence_ID
+
+    def parameter_boxes(self) -> list[bytes]:
+        return [parameter_box(parameter_set, 0, self.dataset_id) for parameter_set in self.parameter_sets]
+
+    def opening(self) -> bytes:
+        """All of the box but its access units."""
+        parameters = [parameter_set.parameters for parameter_set in self.parameter_sets]
+        header = DatasetHeader(
+            dataset_id=self.dataset_id,
+            pos_40_bits_flag=any(each.pos_40_bits_flag for each in parameters),
+            sequence_ids=tuple(sorted(self.blocks)),
+            seq_blocks=tuple(count for _, count in sorted(self.blocks.items())),
+            dataset_type=max((each.dataset_type for each in parameters), default=UNALIGNED),
+            alphabet_id=max((each.alphabet_id for each in parameters), default=0),
+        )
+        boxes = b"".join((box(header), *self.parameter_boxes()))
+        return box_header(b"dtcn", len(boxes) + self.units.size) + boxes
+
+
+class MggContainer(Container):
+    """One dataset group: a dataset for the embedded reference, if any, and one for the reads."""
+
+    def __init__(self, outputs: list[Output], *, extras: bool) -> None:
+        super().__init__(outputs, extras=extras)
+        self._reference, self._reads = _Dataset(0, outputs[0]), _Dataset(1, outputs[0])
+
+    def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
+        output = self._outputs[0]
+        datasets = [each for each in (self._reference, self._reads) if each.parameter_sets]
+        boxes = box(DatasetGroupHeader(0, 0, tuple(dataset.dataset_id for dataset in datasets)))
+        boxes += box(reference) if reference else b""
+        openings = [dataset.opening() for dataset in datasets]
+        size = len(boxes) + sum(map(len, openings)) + sum(dataset.units.size for dataset in datasets)
+        brands = (_extras.KEY,) if self._has_extras else ()
+        output.write(box(FileHeader(compatible_brands=brands)) + box_header(b"dgcn", size) + boxes)
+        for dataset, opening in zip(datasets, openings, strict=True):
+            output.write(opening)
+            dataset.units.copy_to(output)
+        if self._has_extras:
+            head = self._head(header, None, [part for each in datasets for part in each.parameter_boxes()])
+            output.write(box_header(_extras.KEY, len(head) + self._tables.size) + head)
+            self._tables.copy_to(output)
+
+    def close(self) -> None:
+        super().close()
+        self._reference.units.close()
+        self._reads.units.close()
+
+    def _dataset(self, parameters: EncodingParameters) -> _Dataset:
+        return self._reference if parameters.dataset_type == REFERENCE else self._reads
+
+    def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
+        self._dataset(parameter_set.parameters).parameter_sets.append(parameter_set)
+
+    def _add_units(self, units: list[AccessUnit]) -> bytes:
+        dataset = self._dataset(units[0].parameters)
+        for header in (unit.header for unit in units if unit.header.au_type != DataClass.U):
+            dataset.blocks[header.sequence_id] = max(
+                dataset.blocks[header.sequence_id], header.access_unit_id + 1
+            )
+        data = b"".join(map(access_unit_box, units))
+        dataset.units.write(data)
+        return data

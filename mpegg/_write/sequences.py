@@ -1,0 +1,111 @@
+"""Gives the header's contigs their sequence_IDs, and describes the reference of a file."""
+
+from __future__ import annotations
+
+import os
+from array import array
+
+from mpegg._boxes import MD5, ReferenceBox, ReferenceSequence
+from mpegg._write.grouping import contigs_named
+from seqcodecs._errors import UnrepresentableError
+from seqrecords._source import is_url
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._batch import RecordBatch
+    from seqrecords._header import Header
+    from seqrecords._references import References
+
+MOST_SEQUENCES = 0xFFFF
+_NO_CHECKSUM = bytes(16)
+
+
+class SequenceTable:
+    """IDs follow the FASTA, which is how Genie finds a sequence, or else the header.
+
+    If there are too many contigs for 16 bits, only those that reads name get one.
+    """
+
+    def __init__(self, header: Header, references: References | None, *, embedded: bool) -> None:
+        self._header = header
+        self._references = references
+        self._embedded = embedded
+        self._ids = array("i", [-1]) * len(header.references)
+        self._contigs: dict[int, int] = {}  # by sequence_ID
+        self._placed: set[int] = set()
+        fasta = references.fasta if references and not embedded else None
+        names = dict.fromkeys((*(fasta or ()), *header.references))
+        if len(names) <= MOST_SEQUENCES:
+            for sequence_id, name in enumerate(names):
+                if (contig := header.get_tid(name)) >= 0:
+                    self._assign(contig, sequence_id)
+
+    @property
+    def ids(self) -> bytes:
+        """An int32 for each contig of the header."""
+        return self._ids.tobytes()
+
+    def admit(self, batch: RecordBatch, first_record: int) -> dict[int, int]:
+        """Number the contigs that `batch` names. Returns those whose first read is in it, with its row."""
+        placed, of_mates = contigs_named(batch)
+        for contig, row in (of_mates | placed).items():
+            try:
+                self.sequence_id(contig)
+            except UnrepresentableError as error:
+                raise error.locate(place=f"record {first_record + row + 1:,}, RNAME or RNEXT") from None
+        new = {contig: row for contig, row in placed.items() if contig not in self._placed}
+        self._placed.update(new)
+        for contig in new if self._references else ():
+            self._check(contig)
+        return new
+
+    def sequence_id(self, contig: int) -> int:
+        if self._ids[contig] < 0:
+            if len(self._contigs) == MOST_SEQUENCES:
+                raise UnrepresentableError(
+                    f"{self._header.references[contig]} is beyond MPEG-G's {MOST_SEQUENCES:,} contigs",
+                    remedy="Split the data by contig, or write CRAM.",
+                )
+            self._assign(contig, len(self._contigs))
+        return self._ids[contig]
+
+    def reference_box(self) -> ReferenceBox | None:
+        """With local assembly there is no reference, and the box only names the contigs."""
+        if not self._contigs:
+            return None
+        sequences = tuple(
+            ReferenceSequence(
+                self._header.references[contig].encode(errors="surrogateescape"),
+                min(self._header.lengths[contig], 0xFFFFFFFF),
+                sequence_id,
+                self._checksum(contig),
+            )
+            for sequence_id, contig in sorted(self._contigs.items())
+        )
+        uri = None if self._embedded else self._uri()
+        return ReferenceBox(
+            name=os.path.basename(uri or b""), sequences=sequences, ref_uri=uri, checksum_alg=MD5
+        )
+
+    def _assign(self, contig: int, sequence_id: int) -> None:
+        self._ids[contig], self._contigs[sequence_id] = sequence_id, contig
+
+    def _check(self, contig: int) -> None:
+        assert self._references is not None
+        self._references.contig(contig)
+        if self._references._md5_of(contig):
+            self._references.verify(contig)
+
+    def _checksum(self, contig: int) -> bytes:
+        if self._references is None or self._embedded:
+            return _NO_CHECKSUM
+        stated = self._references._md5_of(contig)
+        if stated is None or contig in self._placed:
+            found = self._references.find(contig)
+            stated = found.md5() if found else None
+        return bytes.fromhex(stated) if stated else _NO_CHECKSUM
+
+    def _uri(self) -> bytes:
+        location = self._references and self._references.fasta and self._references.fasta.location
+        # A URL may hold a secret, and no reader of ours would follow it.
+        return b"file://" + os.fsencode(location) if location and not is_url(location) else b""

@@ -1,0 +1,195 @@
+"""Writes .mgg, .mgb and .mgrec files."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from mpegg._encode.group import EncodedGroup, GroupEncoder
+from mpegg._encode.plain import quality_sample
+from mpegg._support.projection import as_reference
+from mpegg._write.containers import Container, MgbContainer, MggContainer
+from mpegg._write.grouping import Grouper
+from mpegg._write.losses import refuse_beyond_genie, report
+from mpegg._write.sequences import SequenceTable
+from seqcodecs._errors import MissingReferenceError, UnrepresentableError
+from seqrecords._batch import RecordBatch
+from seqrecords._references import References
+from seqrecords._writer import Writer
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from seqcodecs._codec import Bytes
+
+# The most bases and rows in a group. Global assembly finds more overlaps among more reads.
+GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 1 << 20)}
+REFERENCE_UNIT = 1 << 20  # bases
+_MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID
+
+
+class MpeggWriter(Writer):
+    """Writes MPEG-G. docs/mpegg.md explains the options."""
+
+    format = "mgg"
+    _container: Container | None = None
+    _references: References | None = None
+
+    def _open(
+        self,
+        format: str = "mgg",
+        embed_reference: bool = False,
+        entropy: str = "cabac",
+        compat: str | None = None,
+        reorder: bool = False,
+        extras: bool = True,
+    ) -> None:
+        _check_options(format, entropy, compat, embed_reference, reorder)
+        if embed_reference and self._reference is None:
+            raise MissingReferenceError(
+                "there is no reference to embed", remedy="Pass a FASTA as reference= (command line: -T)."
+            )
+        self.format, self._embeds = format, embed_reference
+        if reorder and any(line.get("SO", "unsorted") != "unsorted" for line in self.header._lines("HD")):
+            self.header = self.header._with_fields("HD", {0: {"SO": "unsorted", "SS": None}})
+        if self._reference is not None:
+            self._references = References(self._reference, self.header, self._output.name)
+        self._sequences = SequenceTable(self.header, self._references, embedded=embed_reference)
+        self._encoder = GroupEncoder(
+            entropy=entropy,
+            genie=compat == "genie",
+            reorder=reorder,
+            extras=extras and format != "mgrec",
+            aligned=bool(self.header.references),
+            # Genie corrupts a parameter set that has read groups, and Table 66 gives assembled reads none.
+            groups=() if reorder or (compat and format != "mgrec") else self._read_groups(),
+            fetch=self._fetch if self._references else None,
+        )
+        if format != "mgrec":
+            self._container = (MggContainer if format == "mgg" else MgbContainer)(
+                self._outputs, extras=extras
+            )
+        self._written = 0
+        self._losses: dict[str, int] = {}  # the first record of each kind
+        self._grouper = Grouper(*GROUP_LIMITS[reorder])
+        self._group = RecordBatch(self.header)
+
+    def _read_groups(self) -> tuple[bytes, ...]:
+        names = (line.get("ID", "").encode(errors="surrogateescape") for line in self.header._lines("RG"))
+        return tuple(dict.fromkeys(name for name in names if 0 < len(name) <= _LONGEST_GROUP))[:_MOST_GROUPS]
+
+    def _fetch(self, contig: int, start: int, stop: int) -> bytes:
+        assert self._references is not None
+        return as_reference(self._references.contig(contig).fetch(start, stop))
+
+    def _write_batch(self, batch: RecordBatch) -> None:
+        start = 0
+        for stop in self._grouper.cuts(batch):
+            self._group._extend(batch, start, stop)
+            self._submit_group()
+            start = stop
+        self._group._extend(batch, start)
+
+    def _submit_group(self) -> None:
+        group, first = self._group, self._written
+        self._group = RecordBatch(self.header)
+        self._written += len(group)
+        if first == 0:
+            self._encoder.quality_sample = quality_sample(group)
+        for contig, row in self._sequences.admit(group, first).items():
+            if self._encoder.reorder:
+                raise UnrepresentableError(
+                    "it is mapped, and only unaligned reads can be reordered",
+                    remedy="Leave out reorder= (command line: --reorder).",
+                    place=_record(group, first, row),
+                )
+            if self._embeds:
+                self._embed(contig)
+        self._put(self._pool.submit(partial(self._encode, group, first, self._sequences.ids)))
+        if self._encoder.reorder:
+            self._put(self._pool.drain())  # Its groups are too large to have several in memory.
+
+    def _embed(self, contig: int) -> None:
+        assert self._references is not None
+        sequence_id = self._sequences.sequence_id(contig)
+
+        def encode(start: int) -> tuple[EncodedGroup, dict[str, int]]:
+            bases = self._fetch(contig, start, start + REFERENCE_UNIT) or b"N"
+            return self._encoder.encode_reference(sequence_id, start, bases), {}
+
+        for start in range(0, self._references.contig(contig).length or 1, REFERENCE_UNIT):
+            self._put(self._pool.submit(partial(encode, start)))
+
+    def _encode(
+        self, source: RecordBatch, first: int, sequence_ids: bytes
+    ) -> tuple[EncodedGroup | Bytes, dict[str, int]]:
+        """Runs on any thread. Also returns the first record with each kind of loss."""
+        reads = self._encoder.simplify(source)
+        if self._encoder.genie and not self._encoder.extras:
+            refuse_beyond_genie(reads.losses, partial(_record, source, first))
+        losses = {kind: first + row for kind, row in reads.losses.items()}
+        if self._container is not None:
+            return self._encoder.encode(source, reads, sequence_ids), losses
+        from mpegg._encode.mgrec import RecordFormatter
+
+        formatter = RecordFormatter(reads, self._encoder.project(reads), sequence_ids)
+        try:
+            return formatter.format(), losses
+        except UnrepresentableError as error:
+            raise error.locate(place=_record(source, first, formatter.row)) from None
+
+    def _put(self, results: Iterable[tuple[EncodedGroup | Bytes, dict[str, int]]]) -> None:
+        for encoded, losses in results:
+            self._losses = losses | self._losses
+            if not isinstance(encoded, EncodedGroup):
+                self._output.write(encoded)
+            elif self._container is not None:
+                self._container.add(encoded)
+
+    def _finish(self) -> None:
+        if len(self._group):
+            self._submit_group()
+        self._put(self._pool.drain())
+        if self._container is not None:
+            if self._container.is_empty:
+                self._container.declare(self._encoder.plain_parameters())
+            self._container.finish(self.header._bytes, self._sequences.reference_box())
+
+    def _commit(self) -> None:
+        super()._commit()
+        if self._container is not None:
+            self._container.committed()
+        self._report_losses()
+
+    def _report_losses(self) -> None:
+        report(self._output.name, self._losses, self._encoder)
+
+    def _release(self) -> None:
+        super()._release()
+        if self._container is not None:
+            self._container.close()
+        if self._references is not None:
+            self._references.close()
+
+
+def _check_options(
+    format: str, entropy: str, compat: str | None, embed_reference: bool, reorder: bool
+) -> None:
+    choices = {
+        "format": (format, ("mgg", "mgb", "mgrec")),
+        "entropy": (entropy, ("cabac", "zstd", "lzma")),
+        "compat": (compat, (None, "genie")),
+    }
+    for option, (value, known) in choices.items():
+        if value not in known:
+            raise ValueError(f"{option} must be one of {', '.join(map(repr, known))}, not {value!r}")
+    if format == "mgrec" and (embed_reference or reorder):
+        raise ValueError("an .mgrec holds its records as they are: it cannot embed a reference or reorder")
+    if compat and embed_reference:
+        raise ValueError(
+            "Genie cannot decode against an embedded reference: leave out one of the two options"
+        )
+
+
+def _record(batch: RecordBatch, first: int, row: int) -> str:
+    return f"record {first + row + 1:,} ({batch[row].query_name})"
