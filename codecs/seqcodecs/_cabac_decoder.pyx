@@ -1,23 +1,25 @@
 """Decodes one CABAC stream into symbols (ISO/IEC 23092-2, 12.2 and 12.6.2)."""
 
+from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes
 from seqcodecs._cabac_engine cimport (
-    Decoder, States, bytes_decoded, decode_bypass, decode_decision, decode_terminate, start_decoder
+    MAX_BYPASS_RUN, Decoder, bytes_decoded, decode_bypass, decode_decision, decode_terminate, start_decoder
 )
 from seqcodecs._cabac_model cimport (
-    BI, DTU, EG, LUT_UNIT, SUTU, TEG, TU, LutEntry, Model, add_row, close_model, context_set, entries_of,
-    history_index, history_of, lut_rows, open_model, put_symbol, remember, row_index, set_index, subsymbol
+    BI, DTU, EG, LUT_UNIT, TEG, TU, LutEntry, Model, add_row, close_model, context_set, history_index,
+    history_of, lut_rows, open_model, put_symbol, remember, row_at, row_index, set_index, subsymbol
 )
 from seqcodecs._view cimport borrow, give_back
 
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
 
 
 cdef enum:
     OK
     NO_MEMORY
+    TOO_LARGE
     BAD_START
     ENDS_EARLY
     BAD_VALUE
@@ -25,7 +27,7 @@ cdef enum:
     BAD_END
 
 cdef enum:
-    # Symbols are decoded this many at a time, so that memory follows the data and not the count it claims.
+    # Symbols between looks at the end of the data: time and touched memory follow it, not the claimed count.
     CHUNK = 1 << 16
 
 cdef uint64_t NO_VALUE = <uint64_t>1 << 63
@@ -40,14 +42,16 @@ _FAULTS = {
 
 
 cdef inline uint32_t read_bin(Decoder* d, const Model* m, uint8_t* context) noexcept nogil:
-    return decode_bypass(d) if m.bypass else decode_decision(d, &m.states, context)
+    return decode_bypass(d, 1) if m.bypass else decode_decision(d, &m.states, context, m.states.lps[context[0]])
 
 
-cdef inline uint64_t read_bi(Decoder* d, const Model* m, uint8_t* contexts) noexcept nogil:
+cdef inline uint64_t read_bi(Decoder* engine, const Model* m, uint8_t* contexts) noexcept nogil:
+    cdef Decoder d = engine[0]
     cdef uint64_t value = 0
     cdef int i
     for i in range(m.subsym_size):
-        value = 2 * value + read_bin(d, m, contexts + i)
+        value = 2 * value + read_bin(&d, m, contexts + i)
+    engine[0] = d
     return value
 
 
@@ -60,15 +64,19 @@ cdef inline uint64_t read_tu(Decoder* engine, const Model* m, uint8_t* contexts,
     return value
 
 
-cdef inline uint64_t read_eg(Decoder* d, const Model* m, uint8_t* contexts) noexcept nogil:
-    cdef int zeros = 0
+cdef inline uint64_t read_eg(Decoder* engine, const Model* m, uint8_t* contexts) noexcept nogil:
+    cdef Decoder d = engine[0]
+    cdef int zeros = 0, run
     cdef uint64_t value = 1
-    while not read_bin(d, m, contexts + zeros):
+    while zeros <= m.longest_prefix and not read_bin(&d, m, contexts + zeros):
         zeros += 1
-        if zeros > m.longest_prefix or zeros > 62:
-            return NO_VALUE
-    for _ in range(zeros):
-        value = 2 * value + decode_bypass(d)
+    if zeros > m.longest_prefix:
+        value, zeros = NO_VALUE + 1, 0
+    while zeros:
+        run = min(zeros, <int>MAX_BYPASS_RUN)
+        value = value << run | decode_bypass(&d, run)
+        zeros -= run
+    engine[0] = d
     return value - 1
 
 
@@ -99,22 +107,21 @@ cdef inline uint64_t read_value(Decoder* d, const Model* m, uint8_t* contexts, u
     return value + read_sutu(d, m, contexts, m.size, m.unit)
 
 
-cdef int read_luts(Decoder* d, Model* m) noexcept nogil:
-    cdef size_t row, i, last
-    cdef uint8_t first
-    cdef LutEntry* entries
-    for row in range(lut_rows(m)):
-        last = read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
-        first = <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+cdef int read_luts(Decoder* d, Model* m, size_t most_bytes) noexcept nogil:
+    cdef size_t index, i
+    cdef LutEntry* row
+    for index in range(lut_rows(m)):
+        row = add_row(m, index, <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT))
+        if row == NULL:
+            return NO_MEMORY
+        for i in range(<size_t>row.last + 1):
+            row[i].value = <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+            if row[i].value >= m.alphabet:
+                return BAD_HISTORY
         if bytes_decoded(d) > d.size:
             return ENDS_EARLY
-        if last or first:
-            entries = add_row(m, row, <uint8_t>last)
-            if entries == NULL:
-                return NO_MEMORY
-            entries[0].value = first
-            for i in range(1, last + 1):
-                entries[i].value = <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT)
+        if m.rows.size > most_bytes:
+            return TOO_LARGE
     return OK
 
 
@@ -123,7 +130,7 @@ cdef inline int read_symbol(Decoder* d, Model* m, int dependency, int64_t* symbo
     cdef uint64_t magnitude = 0, value
     cdef uint64_t* history
     cdef uint8_t* contexts
-    cdef uint8_t* row
+    cdef LutEntry* row
     cdef int64_t index
     cdef int slot
     for slot in range(m.slots):
@@ -136,10 +143,10 @@ cdef inline int read_symbol(Decoder* d, Model* m, int dependency, int64_t* symbo
         contexts = context_set(m, set_index(m, slot, index))
         if contexts == NULL:
             return NO_MEMORY
-        row = m.rows.data + m.row_offsets[row_index(m, slot, index)] if m.has_lut else NULL
-        value = read_value(d, m, contexts, min(m.cmax, row[0]) if m.has_lut else m.cmax)
+        row = row_at(m, row_index(m, slot, index)) if m.has_lut else NULL
+        value = read_value(d, m, contexts, min(m.cmax, row.last) if m.has_lut else m.cmax)
         if m.has_lut:
-            value = entries_of(row)[value].value if value <= row[0] else NO_VALUE
+            value = row[value].value if value <= row.last else NO_VALUE
         elif m.diff and value < NO_VALUE:
             value += history[0]
         if value >> m.subsym_size:
@@ -165,45 +172,80 @@ cdef int read_symbols(Decoder* d, Model* m, uint8_t* out, int width, size_t coun
     return OK
 
 
-cdef int read_plain_symbols(Decoder* engine, Model* m, uint8_t* out, size_t count) noexcept nogil:
-    """read_symbols for a plain model, whose rows hold their own contexts."""
+cdef void link_rows(Model* m) noexcept nogil:
+    cdef size_t history, older, i
+    cdef LutEntry* row
+    for history in range(m.histories):
+        row, older = row_at(m, history), history % m.alphabet * m.alphabet if m.order == 2 else 0
+        for i in range(<size_t>row.last + 1):
+            row[i].next = m.row_offsets[older + row[i].value]
+
+
+cdef inline uint32_t read_entry_bin(Decoder* d, const Model* m, LutEntry* entry) noexcept nogil:
+    cdef uint32_t bin = decode_decision(d, &m.states, &entry.context, entry.lps)
+    entry.lps = m.states.lps[entry.context]
+    return bin
+
+
+cdef int read_plain_tu(Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count) noexcept nogil:
+    """read_symbols for a plain model, from `row` on."""
     cdef Decoder d = engine[0]
-    cdef const uint32_t* row_offsets = m.row_offsets
     cdef uint8_t* rows = m.rows.data
-    cdef size_t alphabet = m.alphabet, stride = alphabet if m.order == 2 else 0, cmax = m.cmax
-    cdef size_t latest = m.history[0][0], older = m.history[0][1], i
-    cdef uint8_t* row
-    cdef LutEntry* entry
-    cdef LutEntry* last
+    cdef LutEntry* entry = row[0]
+    cdef size_t i
     for i in range(count):
-        if latest >= alphabet:
-            return BAD_HISTORY
-        row = rows + row_offsets[older * stride + latest]
-        entry = entries_of(row)
-        last = entry + min(cmax, row[0])
-        while entry < last and decode_decision(&d, &m.states, &entry.context):
+        while not entry.ends_tu and read_entry_bin(&d, m, entry):
             entry += 1
-        older, latest = latest, entry.value
-        out[i] = <uint8_t>latest
-    m.history[0][0], m.history[0][1] = latest, older
-    engine[0] = d
+        out[i] = entry.value
+        entry = <LutEntry*>(rows + entry.next)
+    engine[0], row[0] = d, entry
     return OK
 
 
-cdef int read_stream(Decoder* d, Model* m, Buffer* out, int width, size_t count) noexcept nogil:
+cdef int read_plain_eg(Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count) noexcept nogil:
+    cdef Decoder d = engine[0]
+    cdef uint8_t* rows = m.rows.data
+    cdef LutEntry* entry = row[0]
+    cdef uint32_t zeros, rank
+    cdef size_t i
+    for i in range(count):
+        if not read_entry_bin(&d, m, entry):
+            zeros = 0
+            while True:
+                zeros += 1
+                rank = (1 << zeros) - 1
+                if rank > entry.last:
+                    return BAD_VALUE
+                if read_entry_bin(&d, m, entry + zeros):
+                    break
+            rank += decode_bypass(&d, zeros)
+            if rank > entry.last:
+                return BAD_VALUE
+            entry += rank
+        out[i] = entry.value
+        entry = <LutEntry*>(rows + entry.next)
+    engine[0], row[0] = d, entry
+    return OK
+
+
+cdef int read_stream(Decoder* d, Model* m, uint8_t* out, int width, size_t count) noexcept nogil:
+    cdef LutEntry* row = <LutEntry*>m.rows.data
+    cdef bint plain = m.plain and width == 1
     cdef size_t chunk
     cdef int status = OK
+    if plain:
+        link_rows(m)
     while count and status == OK:
         chunk = min(count, <size_t>CHUNK)
-        if not buffer_reserve(out, chunk * width):
-            return NO_MEMORY
-        if m.plain and width == 1:
-            status = read_plain_symbols(d, m, out.data + out.size, chunk)
+        if not plain:
+            status = read_symbols(d, m, out, width, chunk)
+        elif m.binarization == TU:
+            status = read_plain_tu(d, m, &row, out, chunk)
         else:
-            status = read_symbols(d, m, out.data + out.size, width, chunk)
+            status = read_plain_eg(d, m, &row, out, chunk)
         if bytes_decoded(d) > d.size:
             return ENDS_EARLY
-        out.size += chunk * width
+        out += chunk * width
         count -= chunk
     return status
 
@@ -212,6 +254,7 @@ cdef class StreamDecoder:
     """The stream at the start of `data`. `alphabet_size` is 0 unless Table 113 gives it."""
 
     def __cinit__(self, parameters, data, uint64_t alphabet_size, bint adaptive):
+        cdef size_t most_bytes = min(limits.block, 1 << 31)
         self.parameters = parameters
         open_model(&self.model, parameters, alphabet_size, adaptive)
         borrow(data, &self.view)
@@ -219,7 +262,7 @@ cdef class StreamDecoder:
             if not start_decoder(&self.engine, <const uint8_t*>self.view.buf, self.view.len):
                 self.status = BAD_START
             elif self.model.has_lut:
-                self.status = read_luts(&self.engine, &self.model)
+                self.status = read_luts(&self.engine, &self.model, most_bytes)
         self.check()
 
     def __dealloc__(self):
@@ -229,20 +272,21 @@ cdef class StreamDecoder:
     cdef int check(self) except -1:
         if self.status == NO_MEMORY:
             raise MemoryError
+        if self.status == TOO_LARGE:
+            raise limits._exceeded("block", "the bytes of the look-up tables of a CABAC stream")
         if self.status != OK:
             raise CorruptFileError(f"the CABAC stream {_FAULTS[self.status]}")
         return 0
 
     def read(self, size_t count, int width):
-        """The next `count` symbols, as uint8 if `width` is 1 and as int64 if it is 8."""
-        cdef Buffer out = Buffer(NULL, 0, 0)
-        try:
-            with nogil:
-                self.status = read_stream(&self.engine, &self.model, &out, width, count)
-            self.check()
-            return buffer_to_bytes(&out)
-        finally:
-            buffer_free(&out)
+        """All `count` symbols, as uint8 if `width` is 1 and as int64 if it is 8."""
+        limits._check("block", int(count) * width, "bytes of symbols in a subsequence")
+        cdef bytes symbols = PyBytes_FromStringAndSize(NULL, count * width)
+        cdef uint8_t* out = symbols
+        with nogil:
+            self.status = read_stream(&self.engine, &self.model, out, width, count)
+        self.check()
+        return symbols
 
     def finish(self):
         """Check the end of the stream, and return its length."""

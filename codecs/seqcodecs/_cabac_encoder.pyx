@@ -5,10 +5,12 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes
-from seqcodecs._cabac_engine cimport Encoder, encode_bypass, encode_decision, encode_terminate, start_encoder
+from seqcodecs._cabac_engine cimport (
+    MAX_BYPASS_RUN, Encoder, encode_bypass, encode_decision, encode_terminate, start_encoder
+)
 from seqcodecs._cabac_model cimport (
-    BI, DTU, EG, LUT_UNIT, TEG, TU, LutEntry, Model, add_row, close_model, context_set, entries_of,
-    get_symbol, history_index, history_of, lut_rows, open_model, remember, row_index, set_index, subsymbol
+    BI, DTU, EG, LUT_UNIT, TEG, TU, LutEntry, Model, add_row, close_model, context_set, get_symbol,
+    history_index, history_of, lut_rows, open_model, remember, row_at, row_index, set_index, subsymbol
 )
 from seqcodecs._view cimport borrow, give_back
 
@@ -19,6 +21,14 @@ cdef enum:
     OK
     NO_MEMORY
     BAD_VALUE
+
+cdef enum:
+    STEPS = 1024  # are listed before they are coded
+    STEPS_AT_ONCE = 8
+    # A step is a number: a bin, then a run of bypass bins after it and their count, then the context's offset.
+    STEP_BYPASS = 8
+    STEP_COUNT = 16
+    STEP_CONTEXT = 32
 
 
 cdef struct Job:
@@ -35,7 +45,7 @@ cdef struct Job:
 
 cdef inline void write_bin(Encoder* e, const Model* m, uint8_t* context, uint32_t bin) noexcept nogil:
     if m.bypass:
-        encode_bypass(e, bin)
+        encode_bypass(e, bin, 1)
     else:
         encode_decision(e, &m.states, context, bin)
 
@@ -50,17 +60,21 @@ cdef inline void write_tu(
     engine[0] = e
 
 
-cdef inline bint write_eg(Encoder* e, const Model* m, uint8_t* contexts, uint64_t value) noexcept nogil:
-    cdef int zeros = 0, i
+cdef inline bint write_eg(Encoder* engine, const Model* m, uint8_t* contexts, uint64_t value) noexcept nogil:
+    cdef Encoder e = engine[0]
+    cdef int zeros = 0, run
     value += 1
+    if value >> m.longest_prefix > 1:
+        return False
     while value >> zeros > 1:
-        if zeros == m.longest_prefix or zeros == 62:
-            return False
-        write_bin(e, m, contexts + zeros, 0)
+        write_bin(&e, m, contexts + zeros, 0)
         zeros += 1
-    write_bin(e, m, contexts + zeros, 1)
-    for i in range(zeros - 1, -1, -1):
-        encode_bypass(e, value >> i & 1)
+    write_bin(&e, m, contexts + zeros, 1)
+    while zeros:
+        run = min(zeros, <int>MAX_BYPASS_RUN)
+        zeros -= run
+        encode_bypass(&e, value >> zeros & ((1 << run) - 1), run)
+    engine[0] = e
     return True
 
 
@@ -124,7 +138,7 @@ cdef inline int write_subsymbol(Job* job, int slot, size_t history, uint64_t val
         return NO_MEMORY
     if m.has_lut:
         value = job.tallies[row][value]
-        limit = min(limit, m.rows.data[m.row_offsets[row]])
+        limit = min(limit, row_at(m, row).last)
     elif m.diff:
         if value < history_of(m, slot)[0]:
             return BAD_VALUE
@@ -178,23 +192,56 @@ cdef int tally_plain_symbols(Job* job) noexcept nogil:
     return OK
 
 
+cdef void write_steps(Encoder* engine, const Model* m, const uint64_t* steps, size_t count) noexcept nogil:
+    cdef Encoder e = engine[0]
+    cdef uint8_t* contexts = &(<LutEntry*>m.rows.data).context
+    cdef bint has_bypass = m.binarization == EG
+    cdef size_t i
+    for i in range(count):
+        encode_decision(&e, &m.states, contexts + (steps[i] >> STEP_CONTEXT), steps[i] & 1)
+        if has_bypass:
+            encode_bypass(&e, <uint8_t>(steps[i] >> STEP_BYPASS), <uint8_t>(steps[i] >> STEP_COUNT))
+    engine[0] = e
+
+
+cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count) noexcept nogil:
+    """More than `count` steps with the same bin, one for each entry of a row."""
+    cdef uint64_t stride = <uint64_t>sizeof(LutEntry) << STEP_CONTEXT
+    cdef size_t listed = 0, i
+    while listed <= count:
+        for i in range(<size_t>STEPS_AT_ONCE):
+            steps[listed + i] = step + (listed + i) * stride
+        listed += STEPS_AT_ONCE
+
+
 cdef int write_plain_symbols(Job* job) noexcept nogil:
-    """visit_symbols for a plain model, whose rows hold their own contexts."""
+    """visit_symbols for a plain model. Listing the bins first spares a mispredicted branch for each symbol."""
     cdef Model* m = &job.model
-    cdef Encoder e = job.engine
-    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, value, rank, limit, i, j
-    cdef uint8_t* row
+    cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
+    cdef uint64_t endings[256]  # by rank: what turns a step of the prefix into the last one
+    cdef uint8_t prefixes[256]
+    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0, value, i
+    cdef bint unary = m.binarization == TU
+    cdef uint32_t rank, zeros = 0
+    for rank in range(256):
+        zeros += rank + 1 >> zeros > 1
+        prefixes[rank] = rank if unary else zeros
+        endings[rank] = 1 if unary else 1 | (rank + 1 - (1 << zeros)) << STEP_BYPASS | zeros << STEP_COUNT
     for i in range(job.count):
         value = job.symbols[i]
-        row = m.rows.data + m.row_offsets[history]
-        rank, limit = job.tallies[history][value], min(m.cmax, row[0])
-        for j in range(min(rank + 1, limit)):
-            encode_decision(&e, &m.states, &entries_of(row)[j].context, j < rank)
-        if rank > limit:
+        rank = job.tallies[history][value]
+        if unary and rank > m.cmax:
             job.index = i
             return BAD_VALUE
+        list_prefix(steps + count, <uint64_t>m.row_offsets[history] << STEP_CONTEXT | unary, prefixes[rank])
+        count += prefixes[rank]
+        steps[count] ^= endings[rank]
+        count += 1 - row_at(m, history)[rank].ends_tu if unary else 1
+        if count >= STEPS:
+            write_steps(&job.engine, m, steps, count)
+            count = 0
         history, latest = latest * stride + value, value
-    job.engine = e
+    write_steps(&job.engine, m, steps, count)
     return OK
 
 
@@ -221,15 +268,18 @@ cdef bint rank_row(Model* m, size_t index, uint32_t* tally) noexcept nogil:
 
 cdef int write_luts(Job* job) noexcept nogil:
     cdef Model* m = &job.model
+    cdef LutEntry unused = LutEntry(0, 0, 0, 0, 0, 0)
+    cdef const LutEntry* row
     cdef size_t index, i
-    cdef uint8_t* row
     for index in range(lut_rows(m)):
-        if job.tallies[index] != NULL and not rank_row(m, index, job.tallies[index]):
-            return NO_MEMORY
-        row = m.rows.data + (m.row_offsets[index] if job.tallies[index] != NULL else 0)
-        write_sutu(&job.engine, m, m.lut_contexts, row[0], m.subsym_size, LUT_UNIT)
-        for i in range(<size_t>row[0] + 1):
-            write_sutu(&job.engine, m, m.lut_contexts, entries_of(row)[i].value, m.subsym_size, LUT_UNIT)
+        row = &unused
+        if job.tallies[index] != NULL:
+            if not rank_row(m, index, job.tallies[index]):
+                return NO_MEMORY
+            row = row_at(m, index)
+        write_sutu(&job.engine, m, m.lut_contexts, row.last, m.subsym_size, LUT_UNIT)
+        for i in range(<size_t>row.last + 1):
+            write_sutu(&job.engine, m, m.lut_contexts, row[i].value, m.subsym_size, LUT_UNIT)
     return OK
 
 

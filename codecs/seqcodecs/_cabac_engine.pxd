@@ -14,25 +14,31 @@ cdef extern from "seqcodecs/_cabac_tables.h" nogil:
     const uint8_t TRANS_IDX_LPS[64]
 
 
+cdef enum:
+    MAX_BYPASS_RUN = 15  # bins that are coded in one step
+
+
 cdef struct States:
-    # Four lanes of 16 bits, by qRangeIdx: the LPS range, and above it the shift that renormalizes it.
-    uint64_t lps[128]
-    uint8_t after[128][2]  # by the value of the bin
+    # A byte for each qRangeIdx: the LPS range, and the shift that renormalizes it.
+    uint32_t lps[128]
+    uint32_t shifts[128]
+    uint8_t after[2][128]  # an MPS, and an LPS
 
 
 cdef inline void fill_states(States* states, bint adaptive) noexcept nogil:
     cdef int context, index, mps, quarter
-    cdef uint64_t lps, shift
+    cdef uint32_t lps, shift
     for context in range(128):
         index, mps = context >> 1, context & 1
-        states.lps[context] = 0
+        states.lps[context] = states.shifts[context] = 0
         for quarter in range(4):
             lps, shift = RANGE_TAB_LPS[index][quarter], 1
             while lps << shift < 256:
                 shift += 1
-            states.lps[context] |= (shift << 8 | lps) << (16 * quarter)
-        states.after[context][mps] = context + 2 if adaptive and index < 62 else context
-        states.after[context][1 - mps] = 2 * TRANS_IDX_LPS[index] + (mps ^ (index == 0)) if adaptive else context
+            states.lps[context] |= lps << (8 * quarter)
+            states.shifts[context] |= shift << (8 * quarter)
+        states.after[0][context] = context + 2 if adaptive and index < 62 else context
+        states.after[1][context] = 2 * TRANS_IDX_LPS[index] + (mps ^ (index == 0)) if adaptive else context
 
 
 cdef inline uint8_t initial_context(uint8_t init_state) noexcept nogil:
@@ -40,8 +46,8 @@ cdef inline uint8_t initial_context(uint8_t init_state) noexcept nogil:
     return 2 * (init_state - 64) + 1 if init_state >= 64 else 2 * (63 - init_state)
 
 
-cdef inline uint32_t lps_lane(const States* states, uint32_t context, uint32_t range) noexcept nogil:
-    return <uint32_t>(states.lps[context] >> (range >> 2 & 48))
+cdef inline uint32_t _by_range(uint32_t quarters, uint32_t range) noexcept nogil:
+    return quarters >> (range >> 3 & 24) & 255
 
 
 cdef struct Decoder:
@@ -53,23 +59,23 @@ cdef struct Decoder:
     size_t position  # passes `size` when the zeros after the end are read
 
 
-cdef inline uint64_t _six_bytes(const uint8_t* data, size_t size, size_t position) noexcept nogil:
+cdef inline uint64_t _five_bytes(const uint8_t* data, size_t size, size_t position) noexcept nogil:
     cdef uint64_t word = 0
     cdef size_t i
-    if position + 6 <= size:
-        for i in range(6):
+    if position + 5 <= size:
+        for i in range(5):
             word = word << 8 | data[position + i]
     else:
-        for i in range(position, position + 6):
+        for i in range(position, position + 5):
             word = word << 8 | (data[i] if i < size else 0)
     return word
 
 
 cdef inline void refill(Decoder* d) noexcept nogil:
-    if d.spare < 7:
-        d.offset = d.offset << 48 | _six_bytes(d.data, d.size, d.position)
-        d.position += 6
-        d.spare += 48
+    if d.spare < MAX_BYPASS_RUN:
+        d.offset = d.offset << 40 | _five_bytes(d.data, d.size, d.position)
+        d.position += 5
+        d.spare += 40
 
 
 cdef inline bint start_decoder(Decoder* d, const uint8_t* data, size_t size) noexcept nogil:
@@ -79,31 +85,34 @@ cdef inline bint start_decoder(Decoder* d, const uint8_t* data, size_t size) noe
     return d.offset >> d.spare < 510
 
 
-cdef inline uint32_t decode_decision(Decoder* d, const States* states, uint8_t* context) noexcept nogil:
+cdef inline uint32_t decode_decision(Decoder* d, const States* states, uint8_t* context, uint32_t lps) noexcept nogil:
+    """`lps` is that of the context in `states`, which a caller may have closer to hand."""
     refill(d)
-    cdef uint32_t state = context[0], lane = lps_lane(states, state, d.range)
-    cdef uint32_t bin = state & 1, shift
-    d.range -= lane & 255
+    cdef uint32_t state = context[0], before = d.range, shift
+    lps = _by_range(lps, before)
+    d.range -= lps
     cdef uint64_t split = <uint64_t>d.range << d.spare
     if d.offset < split:
         shift = d.range < 256
-    else:
-        d.offset -= split
-        d.range, shift = lane & 255, lane >> 8 & 7
-        bin ^= 1
-    d.range <<= shift
+        d.range <<= shift
+        d.spare -= shift
+        context[0] = states.after[0][state]
+        return state & 1
+    shift = _by_range(states.shifts[state], before)
+    d.offset -= split
+    d.range = lps << shift
     d.spare -= shift
-    context[0] = states.after[state][bin]
-    return bin
+    context[0] = states.after[1][state]
+    return ~state & 1
 
 
-cdef inline uint32_t decode_bypass(Decoder* d) noexcept nogil:
+cdef inline uint32_t decode_bypass(Decoder* d, int count) noexcept nogil:
+    """Up to MAX_BYPASS_RUN bins as one number: they are the digits of a long division."""
     refill(d)
-    d.spare -= 1
-    cdef uint64_t split = <uint64_t>d.range << d.spare
-    cdef uint64_t bin = d.offset >= split
-    d.offset -= split & (0 - bin)
-    return <uint32_t>bin
+    d.spare -= count
+    cdef uint32_t bins = <uint32_t>(d.offset >> d.spare) // d.range
+    d.offset -= <uint64_t>(bins * d.range) << d.spare
+    return bins
 
 
 cdef inline size_t bytes_decoded(const Decoder* d) noexcept nogil:
@@ -154,20 +163,21 @@ cdef inline void start_encoder(Encoder* e, Buffer* out) noexcept nogil:
 
 
 cdef inline void encode_decision(Encoder* e, const States* states, uint8_t* context, uint32_t bin) noexcept nogil:
-    cdef uint32_t state = context[0], lane = lps_lane(states, state, e.range)
-    cdef uint32_t lps = lane & 255, mps = e.range - lps
-    cdef uint32_t is_lps = 0 - ((state ^ bin) & 1)  # a mask, since a branch on it would be unpredictable
-    cdef uint32_t shift = (lane >> 8 & 7 & is_lps) | ((mps < 256) & ~is_lps)
-    e.low = (e.low + (mps & is_lps)) << shift
-    e.range = (mps ^ ((mps ^ lps) & is_lps)) << shift
+    cdef uint32_t state = context[0], is_lps = (state ^ bin) & 1
+    cdef uint32_t mask = 0 - is_lps  # since a branch would be unpredictable
+    cdef uint32_t lps = _by_range(states.lps[state], e.range), mps = e.range - lps
+    cdef uint32_t shift = _by_range(states.shifts[state] & mask, e.range) | ((mps | mask) < 256)
+    e.low = (e.low + (mps & mask)) << shift
+    e.range = (mps & ~mask | lps & mask) << shift
     e.pending += shift
-    context[0] = states.after[state][bin]
+    context[0] = states.after[is_lps][state]
     _drain(e)
 
 
-cdef inline void encode_bypass(Encoder* e, uint32_t bin) noexcept nogil:
-    e.low = 2 * e.low + bin * e.range
-    e.pending += 1
+cdef inline void encode_bypass(Encoder* e, uint32_t bins, int count) noexcept nogil:
+    """Up to MAX_BYPASS_RUN bins, the first in the highest bit."""
+    e.low = (e.low << count) + bins * e.range
+    e.pending += count
     _drain(e)
 
 

@@ -26,7 +26,12 @@ cdef enum:
 
 cdef struct LutEntry:
     uint8_t value
-    uint8_t context  # of the TU bin that passes this entry, in a plain model
+    uint8_t last  # the index of its row's last entry
+    # In a plain model, entry i of a row holds context i of that history, and what else spares the decoder a load.
+    uint8_t context
+    uint8_t ends_tu  # its index is the limit of the truncated unary code
+    uint32_t lps  # of the context, as in States
+    uint32_t next  # the offset of the row of the symbol after this value
 
 
 cdef struct Model:  # Must start as all zeros.
@@ -35,7 +40,7 @@ cdef struct Model:  # Must start as all zeros.
     uint32_t cmax
     int longest_prefix  # of EG
     bint is_signed, bypass, diff, has_lut, share_lut, share_history, share_contexts
-    bint plain  # TU, one slot, a look-up table and fresh contexts: how bases and qualities are coded
+    bint plain  # TU or EG, one slot, a look-up table and fresh contexts: how bases and qualities are coded
     uint64_t alphabet  # numAlphaSubsym
     size_t histories  # alphabet ** order
     States states
@@ -47,9 +52,8 @@ cdef struct Model:  # Must start as all zeros.
     uint8_t lut_contexts[MAX_LUT_CONTEXTS]
     uint8_t own_sign_context
     uint8_t* sign_context
-    # A row is its last index, one byte, and then its entries. Offset 0 holds the row that is just [0].
+    Buffer rows  # of the look-up tables: runs of LutEntry
     uint32_t* row_offsets
-    Buffer rows
     uint64_t history[MAX_SLOTS][2]  # the latest subsymbol first
 
 
@@ -61,14 +65,16 @@ cdef inline int open_model(Model* m, parameters, uint64_t alphabet, bint adaptiv
     m.size, m.subsym_size = parameters.output_symbol_size, parameters.coding_subsym_size
     m.slots, m.order = m.size // m.subsym_size, parameters.coding_order
     m.cmax, m.unit, m.bypass = parameters.cmax, parameters.split_unit_size, parameters.bypass
-    m.longest_prefix = m.subsym_size if m.bypass else (int(m.alphabet) + 1).bit_length() - 1
+    m.longest_prefix = min(m.subsym_size if m.bypass else (int(m.alphabet) + 1).bit_length() - 1, 62)
     m.has_lut, m.diff = lut_contexts > 0, parameters.differential
     m.share_lut, m.share_contexts = parameters.share_subsym_lut, parameters.share_subsym_ctx
     m.share_history = m.order > 0 and parameters.share_subsym_prv
     m.histories = int(m.alphabet) ** parameters.coding_order
-    m.plain = m.binarization == TU and m.slots == 1 and m.has_lut and not (m.bypass or parameters.initial_values)
+    m.plain = parameters.binarization in (TU, EG) and m.slots == 1 and m.has_lut
+    m.plain &= not (m.bypass or parameters.initial_values)
     fill_states(&m.states, adaptive)
-    if not (_open_contexts(m, parameters.initial_values, lut_contexts) and (not m.has_lut or _open_luts(m))):
+    m.row_offsets = <uint32_t*>calloc(lut_rows(m) if m.has_lut else 1, sizeof(uint32_t))
+    if m.row_offsets == NULL or not _open_contexts(m, parameters.initial_values, lut_contexts):
         raise MemoryError
     return 0
 
@@ -98,12 +104,6 @@ cdef inline bint _open_contexts(Model* m, bytes initial_values, size_t lut_conte
 
 cdef inline size_t lut_rows(const Model* m) noexcept nogil:
     return m.histories * (1 if m.share_lut else m.slots)
-
-
-cdef inline bint _open_luts(Model* m) noexcept nogil:
-    m.row_offsets = <uint32_t*>calloc(lut_rows(m), sizeof(uint32_t))
-    cdef LutEntry* entries = add_row(m, 0, 0) if m.row_offsets != NULL else NULL
-    return entries != NULL
 
 
 cdef inline void close_model(Model* m) noexcept nogil:
@@ -141,20 +141,19 @@ cdef inline uint8_t* context_set(Model* m, size_t index) noexcept nogil:
 
 cdef inline LutEntry* add_row(Model* m, size_t index, uint8_t last) noexcept nogil:
     """Give row `index` the entries 0 to `last`, all of value 0. NULL means out of memory."""
-    cdef size_t i, size = 1 + sizeof(LutEntry) * (last + 1)
+    cdef size_t i, size = sizeof(LutEntry) * (last + 1)
     if m.rows.size >> 31 or not buffer_reserve(&m.rows, size):
         return NULL
-    cdef uint8_t* row = m.rows.data + m.rows.size
     m.row_offsets[index] = <uint32_t>m.rows.size
     m.rows.size += size
-    row[0] = last
+    cdef LutEntry* row = row_at(m, index)
     for i in range(<size_t>last + 1):
-        entries_of(row)[i] = LutEntry(0, EVEN_ODDS)
-    return entries_of(row)
+        row[i] = LutEntry(0, last, EVEN_ODDS, i == min(m.cmax, last), m.states.lps[<int>EVEN_ODDS], 0)
+    return row
 
 
-cdef inline LutEntry* entries_of(uint8_t* row) noexcept nogil:
-    return <LutEntry*>(row + 1)
+cdef inline LutEntry* row_at(const Model* m, size_t index) noexcept nogil:
+    return <LutEntry*>(m.rows.data + m.row_offsets[index])
 
 
 cdef inline uint64_t* history_of(Model* m, int slot) noexcept nogil:

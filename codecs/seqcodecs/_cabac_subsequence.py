@@ -37,7 +37,6 @@ def read_subsequence(
         part_count = frame.u(32) if is_last or frame.remaining else 0
         if part_count > count:
             raise CorruptFileError(f"a transformed subsequence has {part_count:,} symbols to make {count:,}")
-        limits._check("block", part_count * stream.width, "bytes of symbols in a subsequence")
         symbols = _read_stream(frame, stream, part_count, stream.width, alphabet_size, first=number == 0)
         if not is_last:
             expect_end(frame)
