@@ -69,7 +69,7 @@ class BamReader(SequentialReader):
         limits._check("header", size, "bytes of header text")
         header = Header._from_bytes(cursor.take(size, "header"))
         self._header_size = size + 12
-        contigs = []
+        contigs: list[tuple[str, int]] = []
         for _ in range(cursor.number("header")):
             size = cursor.number("list of contigs")
             self._header_size += size + 8

@@ -77,7 +77,7 @@ def _inflate_block(block: memoryview) -> Bytes:
 def compress(data: Bytes, level: int = 6) -> bytes:
     """`data` as blocks, without the EOF marker."""
     view = memoryview(data)
-    parts = []
+    parts: list[Bytes] = []
     for start in range(0, len(view), _BLOCK_DATA):
         piece = view[start : start + _BLOCK_DATA]
         packed = deflate.deflate_compress(piece, level)

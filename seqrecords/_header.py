@@ -32,7 +32,7 @@ class Header:
             source = str(source)
         if not isinstance(source, str) and not hasattr(source, "keys"):
             raise TypeError(f"a header is made from text or a dict, not from {type(source).__name__}")
-        self._text = source if isinstance(source, str) else "".join(_lines_from(source))  # type: ignore[arg-type]
+        self._text = source if isinstance(source, str) else "".join(_lines_from(source))
         contigs = _contigs(self._text)
         self.references = tuple(contigs)
         self.lengths = tuple(contigs.values())

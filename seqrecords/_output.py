@@ -74,7 +74,7 @@ class Output:
             raise
 
     def flush(self, *, durable: bool = False) -> None:
-        """Bring a full disk to light. `durable` also waits for the disk, for files that replace their source."""
+        """Bring a full disk to light. `durable` also waits until the bytes are on it."""
         try:
             if hasattr(self._file, "flush"):
                 self._file.flush()

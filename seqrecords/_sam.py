@@ -65,7 +65,9 @@ class SamReader(SequentialReader):
         from seqrecords._sam_parse import SamParser, count_lines, header_size
 
         parser = SamParser(self.header)
-        banned = next((name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None)
+        banned = next(
+            (name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None
+        )
         line, in_header = 1, True
         for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
             if in_header:
@@ -79,7 +81,7 @@ class SamReader(SequentialReader):
 
 
 def _fault_of(line: str) -> str | None:
-    """What makes a header line unusable. Readers of binary formats are more forgiving: nobody can edit those."""
+    """What makes a header line unusable. Binary formats are forgiven more: nobody can edit those."""
     kind, *fields = line.split("\t")
     if line.strip() and len(kind) != 3 and not kind.startswith("@CO"):
         return f"{line[:40]!r} does not start with a type, such as @SQ, and a tab"

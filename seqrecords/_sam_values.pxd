@@ -31,7 +31,7 @@ cdef inline bint is_just(Text text, uint8_t character) noexcept nogil:
 
 cdef inline Text take(Text* rest, uint8_t separator) noexcept nogil:
     """The text up to the next separator. After the last piece, `rest.start` is NULL."""
-    cdef const uint8_t* found = <const uint8_t*>memchr(rest.start, separator, length_of(rest[0]))
+    cdef uint8_t* found = <uint8_t*>memchr(rest.start, separator, length_of(rest[0]))
     cdef Text piece
     piece.start, piece.end = rest.start, rest.end if found == NULL else found
     rest.start = NULL if found == NULL else found + 1

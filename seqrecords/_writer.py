@@ -159,7 +159,9 @@ class Writer:
         if self._is_open and self._creator == os.getpid():
             self._release()
             outcome = "is incomplete" if self._output.path is None else "was not written"
-            message = f"{self._output.name} {outcome}: its writer was never closed. Use `with`, or call close()."
+            message = (
+                f"{self._output.name} {outcome}: its writer was never closed. Use `with`, or call close()."
+            )
             warn(printable(message), FileWarning, stacklevel=2)
 
 

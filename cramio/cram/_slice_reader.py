@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 
 from cramio.cram import _bases
 from cramio.cram._block import Block
@@ -26,13 +27,14 @@ class SliceReader:
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 
-    def read(self, slice_: Slice, plan: Plan) -> RecordBatch:
+    def read(self, slice_: Slice, plan: Plan, on_unread: Callable[[int], None] | None = None) -> RecordBatch:
+        """`on_unread` is told the content id of a block that the records did not use up."""
         try:
-            return self._decode(slice_, plan)
+            return self._decode(slice_, plan, on_unread)
         except Error as error:
             raise error.locate(place="slice", offset=slice_.offset) from None
 
-    def _decode(self, slice_: Slice, plan: Plan) -> RecordBatch:
+    def _decode(self, slice_: Slice, plan: Plan, on_unread: Callable[[int], None] | None) -> RecordBatch:
         ref_id, contigs = slice_.header.reference_sequence_id, len(self._header.references)
         if not MULTIPLE_REFERENCES <= ref_id < contigs:
             raise CorruptFileError(f"its reference id is {ref_id}, and the header has {contigs} contigs")
@@ -42,6 +44,8 @@ class SliceReader:
         windows = ReferenceWindows(loader) if loader else None
         batch = RecordBatch(self._header, plan.selection)
         SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
+        if on_unread and (unread := series.first_unread_block()) is not None:
+            on_unread(unread)
         return batch
 
     def _loader(self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan) -> _bases.Loader | None:

@@ -1,0 +1,163 @@
+"""What reading a CRAM file takes on trust: unused bytes, the places in headers, and the index."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from functools import partial
+from typing import NamedTuple, cast
+
+from cramio._report import counted
+from cramio._validate.file import CheckedFile
+from cramio.cram._container import Container
+from cramio.cram._extents import Run, runs
+from cramio.cram._index import IndexEntry, read_entries
+from cramio.cram._indexing import describes, mismatch
+from cramio.cram._plan import Plan
+from cramio.cram._query import find_index
+from cramio.cram._reader import CramReader
+from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
+from seqcodecs._errors import CorruptFileError, Error
+from seqrecords._batch import RecordBatch
+
+SliceKey = tuple[int, int]  # a container's offset, and a landmark
+
+
+class Decoded(NamedTuple):
+    key: SliceKey
+    slice_: Slice
+    batch: RecordBatch
+    runs: list[Run]
+    fault: Error | None  # one that did not keep the records from being read
+
+
+def checked_batches(file: CheckedFile) -> Iterator[RecordBatch]:
+    reader = cast(CramReader, file.reader)
+    index = _open_index(file)
+    faults, md5s = 0, 0
+    for decoded in reader._passes.run(_tasks(reader), reader._threads):
+        if decoded.fault is not None and (faults := faults + 1) == 1:
+            file.fail(decoded.fault)
+        if index is not None:
+            index.check(decoded)
+        md5s += (
+            decoded.slice_.header.reference_sequence_id >= 0 and decoded.slice_.header.reference_md5 != NO_MD5
+        )
+        yield decoded.batch
+    if faults > 1:
+        file.note(f"{counted(faults - 1, 'later slice')} had such faults too")
+    file.checks += ["checksums"] * (reader.version >= (3, 0)) + ["EOF container"] * (reader.version > (2, 0))
+    if md5s:
+        file.checks.append(f"reference MD5 of {counted(md5s, 'slice')}")
+    if index is not None:
+        file.checks.append("index")
+        if fault := index.fault():
+            file.fail(mismatch(index.name, fault))
+
+
+def _tasks(reader: CramReader) -> Iterator[Callable[[], Decoded]]:
+    for container in reader.containers():
+        plan = Plan(container.compression_header(), reader._selection)
+        for number, slice_ in enumerate(container.slices()):
+            yield partial(_decode, reader, container, number, slice_, plan)
+
+
+def _decode(reader: CramReader, container: Container, number: int, slice_: Slice, plan: Plan) -> Decoded:
+    unread: list[int] = []
+    batch = reader._slices.read(slice_, plan, on_unread=unread.append)
+    for key, block in slice_._blocks_by_id().items():
+        if key not in plan.uses:
+            block.decompress()
+    found = runs(batch)
+    cause = _spare_bytes(container, number, slice_) or _misplaced(
+        container, slice_.header, found, reader.lengths
+    )
+    if unread:
+        cause = f"block {unread[0]} has bytes that no record uses"
+    fault = CorruptFileError(cause, place="slice", offset=slice_.offset) if cause else None
+    return Decoded((container.offset, container.header.landmarks[number]), slice_, batch, found, fault)
+
+
+def _spare_bytes(container: Container, number: int, slice_: Slice) -> str | None:
+    """No checksum covers bytes between slices."""
+    ends = (*container.header.landmarks[1:], container.header.length)
+    spare = container.body_offset + ends[number] - (slice_.offset + slice_.size)
+    return f"it is followed by {counted(spare, 'byte')} that no slice holds" if spare else None
+
+
+def _misplaced(
+    container: Container, header: SliceHeader, found: list[Run], lengths: tuple[int, ...]
+) -> str | None:
+    """An index is made from these fields, so where they are wrong a region query loses records."""
+    ref_id = header.reference_sequence_id
+    if container.header.reference_sequence_id not in (ref_id, MULTIPLE_REFERENCES):
+        return (
+            f"it is on contig {ref_id}, and its container on contig {container.header.reference_sequence_id}"
+        )
+    if ref_id < 0 or not found:
+        return None
+    first, last = header.alignment_start, header.alignment_start + header.alignment_span - 1
+    start, stop = found[0].start + 1, found[0].stop
+    # Writers may cut the span at the contig's end, and some give a read without aligned bases no length.
+    if start < first or last < min(stop, lengths[ref_id]) - 1:
+        return f"its header says positions {first} to {last}, and its records cover {start} to {stop}"
+    return None
+
+
+def _open_index(file: CheckedFile) -> _IndexCheck | None:
+    try:
+        source = find_index(file.source, None)
+        if source is None:
+            return None
+        with closing(source):
+            return _IndexCheck(source.name, read_entries(source))
+    except Error as error:
+        file.fail(error)
+        return None
+
+
+class _IndexCheck:
+    """Every line must name a slice, and every record must lie within a line for its slice."""
+
+    def __init__(self, name: str, entries: list[IndexEntry]) -> None:
+        self.name = name
+        self._fault: str | None = None
+        self._unseen: dict[SliceKey, list[IndexEntry]] = {}
+        for entry in entries:
+            self._unseen.setdefault((entry.container_offset, entry.landmark), []).append(entry)
+
+    def check(self, decoded: Decoded) -> None:
+        entries = self._unseen.pop(decoded.key, [])
+        place = f"the slice at {decoded.key[1]} in the container at byte {decoded.key[0]}"
+        if decoded.runs and not entries:
+            self._fault = self._fault or f"it does not list {place}"
+        elif not (
+            all(describes(entry, decoded.slice_.header) for entry in entries) and _covers(entries, decoded)
+        ):
+            self._fault = self._fault or f"it gives another region for {place}"
+        elif any(entry.slice_size != decoded.slice_.size for entry in entries):
+            self._fault = self._fault or f"it gives another size for {place}"
+
+    def fault(self) -> str | None:
+        for offset, landmark in self._unseen:
+            return (
+                self._fault
+                or f"it lists a slice at {landmark} in a container at byte {offset}, and there is none"
+            )
+        return self._fault
+
+
+def _covers(entries: list[IndexEntry], decoded: Decoded) -> bool:
+    if decoded.slice_.header.reference_sequence_id != MULTIPLE_REFERENCES:
+        return True
+    by_contig: dict[int, list[IndexEntry]] = {}
+    for entry in entries:
+        by_contig.setdefault(entry.reference_sequence_id, []).append(entry)
+
+    def has_line(run: Run) -> bool:
+        lines = by_contig.get(run.ref_id, [])
+        if run.ref_id == UNMAPPED:
+            return bool(lines)
+        return any(line.alignment_start - 1 <= run.start and run.stop <= line._end for line in lines)
+
+    return MULTIPLE_REFERENCES in by_contig or all(map(has_line, decoded.runs))

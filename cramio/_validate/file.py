@@ -1,0 +1,162 @@
+"""The checks of one file, made while its records are read."""
+
+from __future__ import annotations
+
+from collections.abc import Generator, Iterator
+from typing import IO, TYPE_CHECKING, Any, cast
+
+from cramio import _formats
+from cramio._open import open_reader
+from cramio._report import counted
+from cramio._validate.order import OrderCheck
+from seqcodecs._errors import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
+from seqrecords._batch import RecordBatch
+from seqrecords._decompress import compression
+from seqrecords._reader import Reader
+from seqrecords._references import References
+from seqrecords._source import Source
+
+if TYPE_CHECKING:
+    from mpegg._reader import MpeggReader
+    from seqrecords._source import PathLike
+
+
+class CheckedFile:
+    """`reader` is None if the file could not be opened. `is_whole` says that reading reached the end."""
+
+    def __init__(
+        self,
+        source: Source,
+        reference: PathLike | None,
+        mate_in: PathLike | IO[bytes] | None,
+        threads: int | None,
+    ) -> None:
+        self.source = source
+        self.format = ""
+        self.reader: Reader | None = None
+        self.count = 0
+        self.is_whole = False
+        self.contigs: list[int] = []  # those that records lie on
+        self.checks: list[str] = []
+        self.notes: list[str] = []
+        self.problems: list[Error] = []
+        self._reference = reference
+        try:
+            self.format = _formats.by_content(source)
+            self._compression = compression(source)
+            mates: dict[str, Any] = {"mate_in": mate_in} if self.format == "fastq" else {}
+            self.reader = open_reader(
+                source, format=self.format, reference=reference, threads=threads, **mates
+            )
+        except Error as error:
+            self.fail(error)
+
+    def fail(self, error: Error) -> None:
+        if isinstance(error, MissingDependencyError):
+            raise error
+        self.problems.append(error.locate(file=self.source.name))
+
+    def note(self, text: str) -> None:
+        self.notes.append(f"{self.source.name}: {text}")
+
+    def batches(self) -> Generator[RecordBatch, None, None]:
+        """The records, up to the first fault that stops reading."""
+        if self.reader is None:
+            return
+        sorting = next(iter(self.reader.header._lines("HD")), {})
+        order = OrderCheck(len(self.reader.references), sorting.get("SO", ""), sorting.get("SS", ""))
+        try:
+            for batch in self._read(self.reader):
+                order.add(batch)
+                self.count += len(batch)
+                yield batch
+        except Error as error:
+            self.fail(error)
+            return
+        self.is_whole, self.contigs = True, order.contigs()
+        self._check_end(self.reader)
+        self._check_order(order, sorting.get("SO", ""))
+        self._check_reference(self.reader)
+
+    def read_through(self) -> None:
+        for _ in self.batches():
+            pass
+
+    def summary(self) -> Iterator[str]:
+        if self.reader is not None:
+            ending = f"checked {', '.join(self.checks)}" if self.is_whole else "could not be read to its end"
+            yield f"{self.source.name}: {self.format}, {counted(self.count, 'record')}; {ending}"
+
+    def close(self) -> None:
+        if self.reader is not None:
+            self.reader.close()
+
+    def _read(self, reader: Reader) -> Iterator[RecordBatch]:
+        self.checks.append("structure")
+        if self.format == "cram":
+            from cramio._validate.cram import checked_batches
+
+            return checked_batches(self)
+        if self.format in _formats.MPEGG:
+            self._check_extras(cast("MpeggReader", reader))
+        elif self._compression in ("gzip", "bgzf", "bzip2"):
+            self.checks += ["checksums", "EOF marker"] if self._compression == "bgzf" else ["checksums"]
+        return reader.batches()
+
+    def _check_extras(self, reader: MpeggReader) -> None:
+        from mpegg._extras import HELD
+
+        if reader._extras is not None:
+            self.checks.append("checksums of the extras")
+        elif reader._extras_missing:
+            self.fail(TruncatedFileError(f"its extras have been cut off, and with them {HELD}"))
+        else:
+            absent = "no .extras sidecar is beside it" if self.format == "mgb" else "it has no extras"
+            self.note(f"{absent}, so it reads as plain MPEG-G, which lacks {HELD}")
+
+    def _check_end(self, reader: Reader) -> None:
+        if reader._eof_missing:
+            self.fail(
+                TruncatedFileError(f"its EOF {'container' if self.format == 'cram' else 'marker'} is missing")
+            )
+
+    def _check_order(self, order: OrderCheck, claimed: str) -> None:
+        if claimed in ("coordinate", "queryname"):
+            self.checks.append("sort order")
+        if fault := order.fault():
+            number, name = fault
+            self.fail(
+                CorruptFileError(
+                    f"the header says SO:{claimed}, and {name[:80]!r} belongs before the previous record",
+                    remedy="Sort the records, or correct the header.",
+                    place=f"record {number:,}",
+                )
+            )
+
+    def _check_reference(self, reader: Reader) -> None:
+        """Hold the header against the reference, for each contig that has records."""
+        if self._reference is None or not self.contigs:
+            return
+        lines = reader.header._lines("SQ")
+        references = References(self._reference, reader.header, self.source.name)
+        absent: list[str] = []
+        misfits: list[str] = []
+        verified = 0
+        try:
+            for ref_id in self.contigs:
+                contig = references.find(ref_id)
+                if contig is None or contig.length != reader.lengths[ref_id]:
+                    (misfits if contig else absent).append(reader.references[ref_id])
+                if contig is not None and "M5" in lines[ref_id] and contig.length >= reader.lengths[ref_id]:
+                    verified += 1
+                    references.verify(ref_id)
+        except Error as error:
+            self.fail(error)
+        finally:
+            references.close()
+        if verified:
+            self.checks.append(f"M5 of {counted(verified, 'contig')}")
+        for names, fault in ((absent, "lacks"), (misfits, "and the header differ on the length of")):
+            if names:
+                others = f" and {counted(len(names) - 1, 'other contig')}" if names[1:] else ""
+                self.note(f"the reference {fault} {names[0]}{others}")

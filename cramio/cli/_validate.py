@@ -1,0 +1,50 @@
+"""cramio validate."""
+
+from __future__ import annotations
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+
+from cramio._validate import validate
+from cramio.cli import _arguments
+
+EXAMPLES = """examples:
+  cramio validate sample.cram -T ref.fa
+  cramio validate sample.cram sample.bam -T ref.fa
+  cramio validate sample.cram -T ref.fa --htslib
+
+The status is 0 if the files are sound and differ by known normalisations at most, and 1 if not."""
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("file", metavar="FILE", help="a path, a URL, or - for standard input")
+    add("other", metavar="OTHER", nargs="?", help="a file of any format to compare it with")
+    _arguments.add_reference(parser)
+    add("--htslib", action="store_true", help="compare our reading of FILE with htslib's (needs pysam)")
+    add("--exact", action="store_true", help="fail on known normalisations of records too")
+    add("--mate-in", metavar="R2", help="read 2 of each pair, for the file that is FASTQ")
+    add("--examples", type=_arguments.count, default=3, metavar="N", help="for each difference (default: 3)")
+    _arguments.add_threads(parser)
+
+
+def run(options: Namespace) -> int:
+    report = validate(
+        options.file,
+        options.other,
+        reference=options.reference,
+        htslib=options.htslib,
+        exact=options.exact,
+        mate_in=options.mate_in,
+        examples=options.examples,
+        progress=True,
+        threads=options.threads,
+    )
+    for problem in report.problems:
+        print(f"cramio: {problem}", file=sys.stderr)
+    try:
+        print(report._findings(), flush=True)
+    except BrokenPipeError:  # The status must still give the verdict.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0 if report.ok else 1
