@@ -24,6 +24,7 @@ SETS = ("wgs", "rna", "ont")
 Command = Sequence[object]
 
 _ENVIRONMENT = {**os.environ, "REF_PATH": "/nonexistent/%s", "REF_CACHE": "/nonexistent/%s"}
+_ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 # A child starts with the peak of its parent, so a small process has to stand between.
 _PEAK = """
 import resource, subprocess, sys

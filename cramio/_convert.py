@@ -44,7 +44,9 @@ def convert(
     `add_pg` adds a @PG line. `progress` shows a bar if standard error is a terminal.
     Other keywords go to the writer, as in `open`. The target appears only when it is whole.
     """
-    refuse_overwriting([source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")])
+    refuse_overwriting(
+        [source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")]
+    )
     format = _formats.for_output(target, format)
     opened = open_source(source)
     try:
@@ -125,8 +127,12 @@ def _convert_reference(
     source: Source, found: str, target: Any, format: str, threads: int | None, options: dict[str, Any]
 ) -> None:
     if found == "fasta" and format in ("mgg", "mgb"):
-        load("mpegg._write.reference_dataset:write_reference")(source, target, format=format, threads=threads, **options)
+        load("mpegg._write.reference_dataset:write_reference")(
+            source, target, format=format, threads=threads, **options
+        )
     elif found in ("mgg", "mgb") and not options:
         load("mpegg._write.reference_dataset:write_fasta")(source, target, threads=threads)
     else:
-        raise ValueError(f"a FASTA converts only to and from an MPEG-G reference dataset, not {found} to {format}")
+        raise ValueError(
+            f"a FASTA converts only to and from an MPEG-G reference dataset, not {found} to {format}"
+        )

@@ -51,7 +51,11 @@ def read_dask(
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
     return dataframe.from_map(
-        loader, pieces or [_Piece("", None)], meta=loader(_Piece("", None)), label="read-cramio", enforce_metadata=False
+        loader,
+        pieces or [_Piece("", None)],
+        meta=loader(_Piece("", None)),
+        label="read-cramio",
+        enforce_metadata=False,
     )
 
 
@@ -105,4 +109,6 @@ class _Loader:
             # A tag's column has nulls, which numpy's integers cannot hold.
             return pandas.arrays.ArrowExtensionArray(column) if name in kinds else column.to_numpy().copy()
 
-        return pandas.DataFrame({name: series(name) for name in columns}, pandas.RangeIndex(len(table)), copy=False)
+        return pandas.DataFrame(
+            {name: series(name) for name in columns}, pandas.RangeIndex(len(table)), copy=False
+        )

@@ -31,7 +31,13 @@ WRITERS = {
     "parquet": "seqrecords._parquet:ParquetWriter",
     **dict.fromkeys(MPEGG, "mpegg._writer:MpeggWriter"),
 }
-_SUFFIXES = {**{name: name for name in WRITERS}, "fq": "fastq", "fa": "fasta", "fna": "fasta", "fasta": "fasta"}
+_SUFFIXES = {
+    **{name: name for name in WRITERS},
+    "fq": "fastq",
+    "fa": "fasta",
+    "fna": "fasta",
+    "fasta": "fasta",
+}
 _MPEGG_HEAD = 1 << 16
 
 
@@ -63,7 +69,9 @@ def for_output(target: object, format: str | None) -> str:
     name = os.fspath(target) if isinstance(target, str | os.PathLike) else str(getattr(target, "name", ""))
     found = _SUFFIXES.get(format.lower()) if format else "sam" if name == "-" else by_suffix(name)
     if found is None:
-        cause = f"unknown format {format!r}" if format else f"the name {name!r} does not tell the output format"
+        cause = (
+            f"unknown format {format!r}" if format else f"the name {name!r} does not tell the output format"
+        )
         raise ValueError(f"{cause}: give format= (command line: -O) as one of {', '.join(WRITERS)}")
     return found
 

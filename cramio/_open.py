@@ -75,7 +75,9 @@ def open_reader(
 ) -> Reader:
     opened = open_source(source)
     try:
-        reader = _formats.reader_class(format.lower() if format else _formats.by_content(opened), opened.name, options)
+        reader = _formats.reader_class(
+            format.lower() if format else _formats.by_content(opened), opened.name, options
+        )
         return reader(opened, reference=reference, fields=fields, tags=tags, threads=threads, **options)
     except BaseException:
         opened.close()

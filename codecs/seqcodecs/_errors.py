@@ -21,6 +21,7 @@ class Error(Exception):
     """
 
     remedy = ""
+    _inside = ""  # the end of `place` that lies within what `offset` points at
 
     def __init__(
         self,
@@ -43,15 +44,16 @@ class Error(Exception):
         """Add an outer place. A file or an offset that is already known is kept."""
         if self.file is None:
             self.file = file
-            self.place = ", ".join(filter(None, (place, self.place))) or None
-            if self.offset is None:
+            if self.offset is None and offset is not None:
                 self.offset = offset
+                self._inside = f", {self.place}" if place and self.place else ""
+            self.place = ", ".join(filter(None, (place, self.place))) or None
         return self
 
     def __str__(self) -> str:
         where = ", ".join(filter(None, (self.file, self.place)))
         if self.offset is not None:
-            where = f"{where} at byte {self.offset}".lstrip()
+            where = f"{where.removesuffix(self._inside)} at byte {self.offset}{self._inside}".lstrip()
         return printable(f"{where}{': ' if where else ''}{self.cause}. {self.remedy}".rstrip())
 
 

@@ -13,7 +13,12 @@ FLAG_NAMES = (
     *("READ1", "READ2", "SECONDARY", "QCFAIL", "DUP", "SUPPLEMENTARY"),
 )
 _PROFILES = ("fast", "normal", "small", "archive")
-_SWITCHES = {"embed_ref": "embed_reference", "no_ref": "no_ref", "exact": "exact", "write_index": "write_index"}
+_SWITCHES = {
+    "embed_ref": "embed_reference",
+    "no_ref": "no_ref",
+    "exact": "exact",
+    "write_index": "write_index",
+}
 _NUMBERS = {"seqs_per_slice": "records_per_slice", "level": "level"}
 _WORDS = ("version", "profile", "reference", "entropy", "compat")
 
@@ -23,7 +28,9 @@ def add_reference(parser: ArgumentParser) -> None:
 
 
 def add_threads(parser: ArgumentParser) -> None:
-    parser.add_argument("-@", "--threads", type=count, metavar="N", help="worker threads (default: all cores)")
+    parser.add_argument(
+        "-@", "--threads", type=count, metavar="N", help="worker threads (default: all cores)"
+    )
 
 
 def add_output_format(parser: ArgumentParser) -> None:
@@ -52,7 +59,9 @@ def flags(text: str) -> int:
                 return value
         return sum({1 << FLAG_NAMES.index(name) for name in text.upper().split(",")})
     except ValueError:
-        raise ArgumentTypeError(f"expected a number or names among {','.join(FLAG_NAMES)}, found {text!r}") from None
+        raise ArgumentTypeError(
+            f"expected a number or names among {','.join(FLAG_NAMES)}, found {text!r}"
+        ) from None
 
 
 def output_format(text: str) -> dict[str, Any]:

@@ -38,8 +38,19 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("MPEG-G output").add_argument
     add("--entropy", metavar="CODER", help="cabac (the default), zstd or lzma")
     add("--compat", metavar="genie", help="write what Genie decodes, not the 2020 text")
-    add("--reorder", action="store_true", default=None, help="let unaligned reads change order, for a smaller file")
-    add("--no-extras", dest="extras", action="store_false", default=None, help="drop the header, tags and order")
+    add(
+        "--reorder",
+        action="store_true",
+        default=None,
+        help="let unaligned reads change order, for a smaller file",
+    )
+    add(
+        "--no-extras",
+        dest="extras",
+        action="store_false",
+        default=None,
+        help="drop the header, tags and order",
+    )
 
     add = parser.add_argument_group("FASTQ").add_argument
     add("--mate-in", metavar="R2", help="read 2 of each pair; IN holds read 1")

@@ -36,9 +36,13 @@ class _Parser(argparse.ArgumentParser):
             epilog=epilog,
             add_help=False,
             allow_abbrev=False,
-            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(prog, max_help_position=34, width=100),
+            formatter_class=lambda prog: argparse.RawDescriptionHelpFormatter(
+                prog, max_help_position=34, width=100
+            ),
         )
-        self.add_argument(*(["--help"] if prog == "cramio view" else ["-h", "--help"]), action="help", help="show this help")
+        self.add_argument(
+            *(["--help"] if prog == "cramio view" else ["-h", "--help"]), action="help", help="show this help"
+        )
 
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_USAGE, f"{self.prog}: {printable(message)}\nTry '{self.prog} --help'.\n")
@@ -82,9 +86,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _without_command(arguments: list[str]) -> NoReturn:
     listing = "".join(f"  {name:<10}{summary}\n" for name, summary in COMMANDS.items())
-    parser = _Parser("cramio", "Read and write CRAM and MPEG-G.", f"commands:\n{listing}\nSee cramio COMMAND --help.")
+    parser = _Parser(
+        "cramio", "Read and write CRAM and MPEG-G.", f"commands:\n{listing}\nSee cramio COMMAND --help."
+    )
     parser.usage = "cramio COMMAND [OPTION ...]"
-    parser.add_argument("--version", action="version", version=f"cramio {__version__}", help="show the version")
+    parser.add_argument(
+        "--version", action="version", version=f"cramio {__version__}", help="show the version"
+    )
     parser.parse_known_args(arguments[:1])
     if arguments:
         parser.error(f"unknown command {arguments[0]!r}: choose from {', '.join(COMMANDS)}")

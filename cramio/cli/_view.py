@@ -35,9 +35,32 @@ def add_arguments(parser: ArgumentParser) -> None:
     _arguments.add_output_format(parser)
     _arguments.add_reference(parser)
     flags = _arguments.flags
-    add("-f", "--require-flags", type=flags, action="append", default=[], metavar="FLAG", help="keep reads with all of these")
-    add("-F", "--exclude-flags", type=flags, action="append", default=[], metavar="FLAG", help="drop reads with any of these")
-    add("-q", "--min-MQ", type=_arguments.count, default=0, metavar="MAPQ", help="keep reads of at least this MAPQ")
+    add(
+        "-f",
+        "--require-flags",
+        type=flags,
+        action="append",
+        default=[],
+        metavar="FLAG",
+        help="keep reads with all of these",
+    )
+    add(
+        "-F",
+        "--exclude-flags",
+        type=flags,
+        action="append",
+        default=[],
+        metavar="FLAG",
+        help="drop reads with any of these",
+    )
+    add(
+        "-q",
+        "--min-MQ",
+        type=_arguments.count,
+        default=0,
+        metavar="MAPQ",
+        help="keep reads of at least this MAPQ",
+    )
     add("-L", "--target-file", metavar="BED", help="keep reads that overlap a region of BED")
     add("--exact", action="store_true", default=None, help="CRAM output: change nothing, or fail")
     add("--write-index", action="store_true", default=None, help="CRAM output: also write OUT.crai")
@@ -84,7 +107,11 @@ def _write(reader: Reader, records: Records, options: Namespace) -> None:
         settings["reference"] = None
     if settings["format"].lower() == "sam":
         settings["with_header"] = options.with_header or options.header_only
-    header = reader.header if options.no_PG or settings.get("with_header") is False else with_program(reader.header)
+    header = (
+        reader.header
+        if options.no_PG or settings.get("with_header") is False
+        else with_program(reader.header)
+    )
     with open_writer(options.output, header=header, threads=options.threads, **settings) as writer:
         if not options.header_only:
             writer._write_all(records)

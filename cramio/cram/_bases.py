@@ -59,7 +59,9 @@ def embedded(header: Header, slice_header: SliceHeader, bases: bytes) -> Loader:
     """For a slice that carries its own bases."""
     stored = slice_header.reference_md5
     if stored != NO_MD5 and stored != (found := md5(bases[: max(slice_header.alignment_span, 0)])):
-        raise ChecksumError(f"the embedded reference has MD5 {found.hex()}, and the slice says {stored.hex()}")
+        raise ChecksumError(
+            f"the embedded reference has MD5 {found.hex()}, and the slice says {stored.hex()}"
+        )
     bases = bases.upper()
 
     def load(ref_id: int, start: int, stop: int) -> Window:

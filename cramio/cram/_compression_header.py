@@ -53,7 +53,9 @@ class CompressionHeader:
         for key, value in zip(_SWITCHES, switches, strict=True):
             entries += key.encode() + bytes((value,))
         entries += b"SM" + self.substitution_matrix
-        entries += b"TD" + sized("".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1"))
+        entries += b"TD" + sized(
+            "".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1")
+        )
         out += sized(entries)
         for encodings in (self.data_series, self.tags):
             entries = bytearray(itf8(len(encodings)))

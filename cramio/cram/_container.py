@@ -58,7 +58,11 @@ class ContainerHeader:
 
     @property
     def is_eof(self) -> bool:
-        return (self.reference_sequence_id, self.alignment_start, self.record_count) == (UNMAPPED, EOF_START, 0)
+        return (self.reference_sequence_id, self.alignment_start, self.record_count) == (
+            UNMAPPED,
+            EOF_START,
+            0,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -105,7 +109,9 @@ class Container:
 
     def _at(self, landmark: int) -> Cursor:
         if not 0 <= landmark <= len(self.body):
-            raise CorruptFileError(f"landmark {landmark} is outside it", place="container", offset=self.offset)
+            raise CorruptFileError(
+                f"landmark {landmark} is outside it", place="container", offset=self.offset
+            )
         cursor = Cursor(self.body, self.body_offset)
         cursor.position = landmark
         return cursor

@@ -47,6 +47,7 @@ from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     MATE_REVERSE,
     MATE_UNMAPPED,
+    MAX_CIGAR_LENGTH,
     NO_QUALITY,
     PAIRED,
     UNMAPPED,
@@ -385,7 +386,7 @@ cdef inline bint decode_read(
     cdef Columns* c = d.c
     cdef const uint8_t* values = NULL
     cdef MappedRead read = MappedRead(
-        position=c.pos[row], length=length, bases=NULL, qualities=NULL,
+        position=c.pos[row], length=length, bases=NULL, qualities=NULL, open_ended=False,
         has_quality_array=cram_flags & QUALITY_ARRAY, reference=NULL, wants_edits=False,
     )
     if d.wants_bases and not cram_flags & UNKNOWN_BASES:
@@ -397,6 +398,8 @@ cdef inline bint decode_read(
         c.seqs.size = c.quals.size = c.seqs.size + length
         if not read.has_quality_array:
             memset(read.qualities, NO_QUALITY, length)
+    elif length == 0 and cram_flags & UNKNOWN_BASES:  # Java writers do not take RL from the CIGAR.
+        read.length, read.open_ended = MAX_CIGAR_LENGTH, True
     c.mapq[row] = 0
     if not c.flag[row] & UNMAPPED:
         if not decode_mapped_read(d, row, &read, suppressed):

@@ -21,6 +21,7 @@ cdef struct FeatureEncoder:
     Edits edits
     bint wants_edits
     bint edits_are_portable  # Every reader would generate this MD and NM.
+    bint overhangs  # htslib would generate a wrong MD: it adds a 0 for each feature past the contig's end.
     int32_t count
     int32_t position  # of the latest feature
 

@@ -115,6 +115,7 @@ cdef inline bint compare(
         done += 1
     if inside < size:
         state_bases(encoder, index + inside, bases + index + inside, size - inside)
+        encoder.overhangs = True
     return True
 
 
@@ -159,7 +160,7 @@ cdef Outcome encode_features(FeatureEncoder* encoder, const Columns* c, size_t r
     if seq_length(c, row) == 0:
         bases = NULL
     encoder.count = encoder.position = 0
-    encoder.edits_are_portable = True
+    encoder.edits_are_portable, encoder.overhangs = True, False
     start_edits(&encoder.edits)
     if reference != NULL:
         if not select_contig(reference, c.ref_id[row], position):

@@ -202,7 +202,7 @@ cdef class SliceEncoder:
         put_integer(&self.sinks, MQ, c.mapq[row])
         if self.features.wants_edits and self.features.edits_are_portable and not self.sinks.out_of_memory:
             self.tags.take_edits(&self.features.edits)
-        if generated and (self.exact or not self.is_true):
+        if generated and (self.exact or not self.is_true or self.features.overhangs):
             self.tags.suppress_absent_edits()
         return NONE
 

@@ -32,6 +32,7 @@ cdef struct MappedRead:
     int64_t length
     uint8_t* bases  # Room for `length` and SLACK, or NULL if neither bases nor qualities are wanted.
     uint8_t* qualities
+    bint open_ended  # The last feature ends the read, and `length` is only a ceiling.
     bint has_quality_array
     Reference* reference  # NULL without one.
     bint wants_edits

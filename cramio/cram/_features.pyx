@@ -277,7 +277,7 @@ cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* shared_read
             if not 0 <= index <= read.length:
                 return reject(decoder.FP, BAD_VALUE, index + 1)
         else:
-            index = read.length
+            index = walk.done if read.open_ended else read.length
         if index > walk.done and not match(decoder, &read, &walk, index - walk.done):
             return False
         if not count:

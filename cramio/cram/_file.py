@@ -41,7 +41,9 @@ class FileDefinition:
         magic, version = bytes(cursor.take(4)), (cursor.byte(), cursor.byte())
         if magic != MAGIC:
             raise UnsupportedFormatError(
-                f"expected the magic number {MAGIC!r}, found {magic!r}", remedy="This is not a CRAM file.", offset=0
+                f"expected the magic number {MAGIC!r}, found {magic!r}",
+                remedy="This is not a CRAM file.",
+                offset=0,
             )
         if version not in READABLE_VERSIONS:
             raise UnsupportedVersionError(
@@ -61,6 +63,7 @@ class CramFile:
     def __init__(self, source: Source) -> None:
         self.source = source
         self.eof_missing = False
+        self.spare_block = b""
         head = source.read_exactly(0, _DEFINITION_SIZE, "file definition")
         self.definition = FileDefinition._read(Cursor(head))
         self.version = self.definition.version
@@ -69,7 +72,9 @@ class CramFile:
         except Error as error:
             raise error.locate(place="header container", offset=_DEFINITION_SIZE) from None
 
-    def headers(self, start: int | None = None, stop: int | None = None) -> Iterator[tuple[ContainerHeader, int, int]]:
+    def headers(
+        self, start: int | None = None, stop: int | None = None
+    ) -> Iterator[tuple[ContainerHeader, int, int]]:
         """The header, offset and body offset of each container, EOF containers included."""
         offset = self.first_offset if start is None else start
         header = None
@@ -147,17 +152,19 @@ class CramFile:
         overhang = _HEADER_OVERHANG if self.version[0] < 3 else 0
         cursor = Cursor(self.source.read_at(body_offset, header.length + overhang), body_offset)
         if cursor.remaining < header.length:
-            raise TruncatedFileError(f"the file ends after {cursor.remaining:,} of its {header.length:,} bytes")
+            raise TruncatedFileError(
+                f"the file ends after {cursor.remaining:,} of its {header.length:,} bytes"
+            )
         block = Block._read(cursor, self.version, ContentType.FILE_HEADER)
         limits._check("header", block.raw_size, "bytes of header")
         if self.version[0] >= 3:  # Spare room may follow, as further blocks and then as loose bytes.
             for _ in range(header.block_count - 1):
-                Block._read(cursor, self.version)
+                self.spare_block = bytes(Block._read(cursor, self.version).data)
         text = Cursor(block.decompress())
         return bytes(text.take(text.int32())).rstrip(b"\0"), max(cursor.offset, body_offset + header.length)
 
 
-def file_start(version: Version, header_text: bytes) -> bytearray:
+def file_start(version: Version, header_text: bytes, spare_block: bytes) -> bytearray:
     """The file definition and the header container."""
     raw = len(header_text).to_bytes(4, "little") + header_text
     block = Block._raw(ContentType.FILE_HEADER, raw)
@@ -165,6 +172,9 @@ def file_start(version: Version, header_text: bytes) -> bytearray:
         block = Block(CRAM_METHODS.index("gzip"), ContentType.FILE_HEADER, 0, len(raw), packed)
     body, out = bytearray(), bytearray()
     block._write(body)
+    landmarks = (0, len(body)) if spare_block else (0,)
+    if spare_block:
+        Block._raw(ContentType.FILE_HEADER, spare_block)._write(body)
     FileDefinition(version)._write(out)
-    ContainerHeader(len(body), landmarks=(0,))._write(out)
+    ContainerHeader(len(body), block_count=len(landmarks), landmarks=landmarks)._write(out)
     return out + body

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import pairwise
 
+from cramio.cram._container import ContainerHeader
 from cramio.cram._extents import Run
 from cramio.cram._file import CramFile
 from cramio.cram._index import REBUILD, IndexEntry
@@ -23,7 +24,8 @@ class IndexBuilder:
 
     def add(self, runs: Iterable[Run], container_offset: int, landmark: int, size: int) -> None:
         for run in runs:
-            start, span = (0, 0) if run.ref_id == UNMAPPED else (run.start + 1, run.stop - run.start)
+            # With a span of 0 for unplaced reads, htslib 1.24 finds only their last slice.
+            start, span = (0, 1) if run.ref_id == UNMAPPED else (run.start + 1, run.stop - run.start)
             if run.ref_id != UNMAPPED and not (run.is_sorted and self._follows(run.ref_id, start)):
                 raise UnrepresentableError(
                     "the records are not sorted by position, so they cannot be indexed",
@@ -46,11 +48,11 @@ def mismatch(index_name: str, cause: str) -> IndexMismatchError:
 
 def check_coverage(file: CramFile, entries: list[IndexEntry], index_name: str) -> None:
     """Check that the index leaves no container out. It reads a few headers, whatever the size of the file."""
-    ends: dict[int, int] = {}
+    listed: dict[int, list[IndexEntry]] = {}
     for entry in entries:
-        end = entry.container_offset + entry.landmark + entry.slice_size
-        ends[entry.container_offset] = max(end, ends.get(entry.container_offset, 0))
-    offsets = sorted(ends)
+        listed.setdefault(entry.container_offset, []).append(entry)
+    offsets = sorted(listed)
+    ends = {at: at + max(entry.landmark + entry.slice_size for entry in listed[at]) for at in offsets}
     # Where the entries leave room for a container that they do not list, look.
     gaps: list[tuple[int | None, int | None]] = [
         (offset, following)
@@ -63,10 +65,24 @@ def check_coverage(file: CramFile, entries: list[IndexEntry], index_name: str) -
             if start is not None and not file.header_at(start)[0].landmarks:
                 raise mismatch(index_name, f"it lists a slice at byte {start}, where there is none")
             for header, offset, _ in file.headers(start, stop):
-                if header.record_count and offset not in ends:
+                if header.record_count and offset not in listed:
                     raise mismatch(index_name, f"it does not list the container at byte {offset}")
+                if offset in listed and not _fits(listed[offset], header):
+                    raise mismatch(index_name, f"the container at byte {offset} holds other slices")
     except CorruptFileError as error:
-        raise mismatch(index_name, f"no sound container is at byte {error.offset} (or the file is damaged)") from None
+        raise mismatch(
+            index_name, f"no sound container is at byte {error.offset} (or the file is damaged)"
+        ) from None
+
+
+def _fits(entries: list[IndexEntry], header: ContainerHeader) -> bool:
+    if {entry.landmark for entry in entries} != set(header.landmarks):
+        return False
+    first = min(entries)
+    return header.reference_sequence_id < 0 or first[:2] == (
+        header.reference_sequence_id,
+        header.alignment_start,
+    )
 
 
 def describes(entry: IndexEntry, header: SliceHeader) -> bool:

@@ -50,7 +50,9 @@ class Layout:
             case "IN" | "SC":
                 return self._stopped(content_id, data, 0, self._profile.general)
             case "BB":
-                return _with_lengths(self._integers(content_id + 1, series["BB lengths"]), self._bytes(content_id, data))
+                return _with_lengths(
+                    self._integers(content_id + 1, series["BB lengths"]), self._bytes(content_id, data)
+                )
             case "QS":
                 lengths, reverse = encoder.quality_layout()
                 layout = {"lengths": memoryview(lengths).cast("I"), "reverse": reverse}
@@ -66,7 +68,9 @@ class Layout:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
         if kind != "B" and _only_value(lengths) is None and b"\t" not in values:
             return self._stopped(content_id, values.replace(b"\0", b"\0\t"), ord("\t"), self._profile.general)
-        return _with_lengths(self._integers(content_id | _LENGTHS_BIT, lengths), self._bytes(content_id, values))
+        return _with_lengths(
+            self._integers(content_id | _LENGTHS_BIT, lengths), self._bytes(content_id, values)
+        )
 
     def _integers(self, content_id: int, data: bytes) -> Encoding:
         value = _only_value(data)

@@ -1,12 +1,21 @@
-"""Ties a file that is being written to its reference, through M5."""
+"""Ties a file to its reference, through M5.
+
+A file written with `exact` keeps its header as it was. The digests that the header lacks go into the spare
+block of the header container, which other readers skip: MAGIC, then 16 bytes for each contig, or 16 zeros.
+"""
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 from seqrecords._fasta import Contig
 from seqrecords._header import Header
 from seqrecords._pool import run_in_order
 from seqrecords._references import References
 from seqrecords._warn import warn
+
+MAGIC = b"cramio M5\0"
+_UNKNOWN = "0" * 32
 
 
 class WritingReferences(References):
@@ -15,8 +24,8 @@ class WritingReferences(References):
         if self._md5_of(ref_id) is not None:
             super().verify(ref_id)
 
-    def header_with_md5s(self, threads: int) -> Header:
-        """Fill in M5 wherever the reference has the contig. Those already there are checked on first use."""
+    def missing_md5s(self, threads: int) -> dict[int, str]:
+        """For the contigs that the reference has. Those already in the header are checked on first use."""
         contigs: dict[int, Contig] = {}
         misfits = []
         for ref_id, length in enumerate(self._header.lengths):
@@ -24,8 +33,29 @@ class WritingReferences(References):
                 if contig.length == length:
                     contigs[ref_id] = contig
                 else:
-                    misfits.append(f"{contig.name} has {contig.length:,} bases in {contig.origin}, not {length:,}")
+                    misfits.append(
+                        f"{contig.name} has {contig.length:,} bases in {contig.origin}, not {length:,}"
+                    )
         if misfits:
             warn(f"{misfits[0]} as the header says. Is it the right reference?")
-        md5s = run_in_order((contig.md5 for contig in contigs.values()), threads)
-        return self._header._with_fields("SQ", {i: {"M5": md5} for i, md5 in zip(contigs, md5s, strict=True)})
+        return dict(
+            zip(contigs, run_in_order((contig.md5 for contig in contigs.values()), threads), strict=True)
+        )
+
+
+def with_md5s(header: Header, md5s: Mapping[int, str]) -> Header:
+    return (
+        header._with_fields("SQ", {ref_id: {"M5": md5} for ref_id, md5 in md5s.items()}) if md5s else header
+    )
+
+
+def to_spare_block(header: Header, md5s: Mapping[int, str]) -> bytes:
+    digests = "".join(md5s.get(ref_id, _UNKNOWN) for ref_id in range(len(header.references)))
+    return MAGIC + bytes.fromhex(digests) if md5s else b""
+
+
+def from_spare_block(header: Header, block: bytes) -> dict[int, str]:
+    if not block.startswith(MAGIC) or len(block) != len(MAGIC) + 16 * len(header.references):
+        return {}
+    digests = (block[at : at + 16].hex() for at in range(len(MAGIC), len(block), 16))
+    return {ref_id: md5 for ref_id, md5 in enumerate(digests) if md5 != _UNKNOWN}

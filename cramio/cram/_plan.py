@@ -42,7 +42,9 @@ class Plan:
             **{key: compression_header.tags.get(key) for key in tag_keys},
         }
         blocks = {name: encoding._blocks() if encoding else [] for name, encoding in encodings.items()}
-        needed = set(encodings) if selection.is_everything else _with_neighbours(self._asked(tag_keys), blocks)
+        needed = (
+            set(encodings) if selection.is_everything else _with_neighbours(self._asked(tag_keys), blocks)
+        )
         self.series = {name: encodings[name] for name in needed}
         self.uses = Counter(block for name in needed for block in blocks[name])
 

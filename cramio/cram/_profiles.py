@@ -42,7 +42,9 @@ def profile(name: str, version: Version) -> Profile:
         rans: tuple[Method, ...] = (Method("rans4x8", {"order": 0}), Method("rans4x8", {"order": 1}))
         general, names, qualities = rans + library, rans + library, rans + library[1:]
     else:
-        rans = (Method("ransNx16"), Method("arith", cost=1.005)) if name == "archive" else (Method("ransNx16"),)
+        rans = (
+            (Method("ransNx16"), Method("arith", cost=1.005)) if name == "archive" else (Method("ransNx16"),)
+        )
         general, names, qualities = rans + library, library, rans
         if effort >= 1:
             names = (Method("tok3", {"level": (1, 3, 7, 9)[effort], "arith": name == "archive"}), *library)

@@ -35,7 +35,9 @@ class Query:
         self._file = file
         self._slices = slices
         if not file.source.seekable:
-            raise MissingIndexError("a stream cannot be queried by region", remedy="Save it to a file and index it.")
+            raise MissingIndexError(
+                "a stream cannot be queried by region", remedy="Save it to a file and index it."
+            )
         source = find_index(file.source, index)
         if source is None:
             raise MissingIndexError(
@@ -57,7 +59,8 @@ class Query:
     ) -> Iterator[Task]:
         entries = self._index.query(ref_id, spans)
         self._file.source.prefetch(
-            (entry.container_offset, _HEADER_ALLOWANCE + entry.landmark + entry.slice_size) for entry in entries
+            (entry.container_offset, _HEADER_ALLOWANCE + entry.landmark + entry.slice_size)
+            for entry in entries
         )
         for entry in entries:
             key = (entry.container_offset, entry.landmark, selection)
@@ -68,9 +71,13 @@ class Query:
         try:
             header, body_offset = self._file.header_at(offset)
         except CorruptFileError:
-            raise mismatch(self._index_name, f"no sound container is at byte {offset} (or the file is damaged)") from None
+            raise mismatch(
+                self._index_name, f"no sound container is at byte {offset} (or the file is damaged)"
+            ) from None
         if entry.landmark not in header.landmarks:
-            raise mismatch(self._index_name, f"the container at byte {offset} has no slice at {entry.landmark}")
+            raise mismatch(
+                self._index_name, f"the container at byte {offset} has no slice at {entry.landmark}"
+            )
         container = self._file.load(header, offset, body_offset)
         slice_ = container._slice(header.landmarks.index(entry.landmark))
         if not describes(entry, slice_.header):

@@ -7,6 +7,7 @@ from functools import partial
 
 from cramio.cram._container import Container
 from cramio.cram._file import CramFile
+from cramio.cram._md5s import from_spare_block, with_md5s
 from cramio.cram._plan import Plan
 from cramio.cram._slice_reader import SliceReader
 from seqcodecs._errors import Error
@@ -33,7 +34,8 @@ class CramReader(Reader):
         self._file = CramFile(self._source)
         self.header = Header._from_bytes(self._file.header_text)
         self._file.check_eof()
-        self._references = References(self._reference, self.header, self._source.name)
+        with_digests = with_md5s(self.header, from_spare_block(self.header, self._file.spare_block))
+        self._references = References(self._reference, with_digests, self._source.name)
         self._slices = SliceReader(self.header, self._references, self._source.name)
         self._index_source = index
         self._index: Query | None = None
@@ -75,7 +77,9 @@ class CramReader(Reader):
         cuts = [offsets[len(offsets) * part // count] for part in range(1, count)]
         return list(zip([self._file.first_offset, *cuts], [*cuts, None], strict=True))
 
-    def _region_tasks(self, ref_id: int, spans: list[tuple[int, int]], selection: Selection) -> Iterator[Task]:
+    def _region_tasks(
+        self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
+    ) -> Iterator[Task]:
         if self._index is None:
             from cramio.cram._query import Query
 

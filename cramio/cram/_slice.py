@@ -86,7 +86,9 @@ class Slice:
         found: dict[int | None, Block] = {}
         for block in self.blocks:
             if block.content_type not in (ContentType.CORE_DATA, ContentType.EXTERNAL_DATA):
-                raise CorruptFileError(f"a data block has content type {block.content_type}", offset=block.offset)
+                raise CorruptFileError(
+                    f"a data block has content type {block.content_type}", offset=block.offset
+                )
             key = CORE if block.content_type == ContentType.CORE_DATA else block.content_id
             if key in found and found[key].raw_size and block.raw_size:
                 raise CorruptFileError(f"two blocks have content id {block.content_id}", offset=block.offset)

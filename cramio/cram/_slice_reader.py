@@ -48,12 +48,16 @@ class SliceReader:
             on_unread(unread)
         return batch
 
-    def _loader(self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan) -> _bases.Loader | None:
+    def _loader(
+        self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan
+    ) -> _bases.Loader | None:
         if not plan.wants_reference or header.reference_sequence_id == UNMAPPED:
             return None
         if header.reference_sequence_id >= 0 and header.embedded_reference_id >= 0:
             if header.embedded_reference_id not in blocks:
-                raise CorruptFileError(f"its embedded reference, block {header.embedded_reference_id}, is absent")
+                raise CorruptFileError(
+                    f"its embedded reference, block {header.embedded_reference_id}, is absent"
+                )
             return _bases.embedded(self._header, header, blocks[header.embedded_reference_id].decompress())
         if not plan.compression_header.reference_required:
             return None

@@ -64,7 +64,9 @@ class SliceWriter:
         ap_delta = len(found) <= _MAX_DELTA_RUNS and all(run.is_sorted for run in found)
         for bases in (self._bases(batch, found), _Bases()):
             windows = ReferenceWindows(bases.loader) if bases.loader else None
-            encoder = SliceEncoder(batch, windows, self._references is not None, self._read_groups, self._exact)
+            encoder = SliceEncoder(
+                batch, windows, self._references is not None, self._read_groups, self._exact
+            )
             if encoder.encode(start, ap_delta, record_counter):
                 break
         external = bases.loader is not None and bases.embedded is None

@@ -41,7 +41,11 @@ def compress(content_id: int, content: Content, earlier: Winner | None) -> tuple
     results = [(_STORED, content.data)]
     if size >= _TOO_SMALL_TO_COMPRESS:
         untried = content.methods
-        if earlier and earlier.method in untried and size / _SIZE_DRIFT < earlier.raw_size < size * _SIZE_DRIFT:
+        if (
+            earlier
+            and earlier.method in untried
+            and size / _SIZE_DRIFT < earlier.raw_size < size * _SIZE_DRIFT
+        ):
             results += _attempt(earlier.method, content)
             still_good = len(results[-1][1]) * earlier.raw_size < _RATIO_DRIFT * earlier.size * size
             untried = () if still_good else tuple(method for method in untried if method != earlier.method)

@@ -11,7 +11,7 @@ from cramio.cram._extents import first_slice_end, rows_within, weigh
 from cramio.cram._file import file_start
 from cramio.cram._index import write_entries
 from cramio.cram._indexing import IndexBuilder
-from cramio.cram._md5s import WritingReferences
+from cramio.cram._md5s import WritingReferences, to_spare_block, with_md5s
 from cramio.cram._profiles import profile as find_profile
 from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
 from seqrecords._batch import RecordBatch
@@ -61,22 +61,25 @@ class CramWriter(Writer):
             raise ValueError("an index can be written only beside a regular file")
         settings = find_profile(profile, VERSIONS[str(version)])
         self._rows, self._size = records_per_slice or settings.records, settings.size
-        header, references = self.header, None
+        references, md5s = None, {}
         if self._reference is not None:
-            references = WritingReferences(self._reference, header, self._output.name)
-            if not exact:
-                header = references.header_with_md5s(self._pool._threads)
+            references = WritingReferences(self._reference, self.header, self._output.name)
+            md5s = references.missing_md5s(self._pool._threads)
+        header = self.header if exact else with_md5s(self.header, md5s)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._pending = RecordBatch(self.header)
         self._record_count = self._slice_count = 0
         self._trials: list[_Trial] = []
         self._index = IndexBuilder() if write_index else None
-        self._output.write(file_start(VERSIONS[str(version)], header._bytes))
+        spare_block = to_spare_block(header, md5s) if exact else b""
+        self._output.write(file_start(VERSIONS[str(version)], header._bytes, spare_block))
 
     def _write_batch(self, batch: RecordBatch) -> None:
         start = 0
         while start < len(batch):
-            stop = rows_within(batch, start, self._rows - len(self._pending), self._size - weigh(self._pending))
+            stop = rows_within(
+                batch, start, self._rows - len(self._pending), self._size - weigh(self._pending)
+            )
             self._pending._extend(batch, start, stop)
             start = stop
             while len(self._pending) >= self._rows or weigh(self._pending) >= self._size:
