@@ -1,0 +1,103 @@
+"""Files that htslib writes during the tests read back as htslib reads them."""
+
+import itertools
+import shutil
+
+import pysam
+import pytest
+
+import awkward
+import cramio
+from htslib import assert_same_lines, htslib_view, htslib_write, our_view
+from support import SIMD_LEVELS, TESTDATA, run_python
+
+pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
+
+OPTIONS = [
+    "version=2.0",
+    "version=2.1",
+    "version=3.0",
+    "version=3.0,archive,use_lzma,seqs_per_slice=700",
+    "version=3.1,fast,no_ref",
+    "version=3.1",
+    "version=3.1,lossy_names,seqs_per_slice=50,slices_per_container=3",
+    "version=3.1,small,embed_ref=1,store_md,store_nm",
+    "version=3.1,archive,embed_ref=2",
+    "version=3.1,archive,level=9,multi_seq_per_slice",
+]
+ATTRIBUTES = (
+    *("query_name", "flag", "reference_name", "reference_start", "mapping_quality", "cigartuples"),
+    *("next_reference_name", "next_reference_start", "template_length", "query_sequence", "query_qualities"),
+)
+FIELDS = ("qname", "flag", "rname", "pos", "mapq", "cigar", "rnext", "pnext", "tlen", "seq", "qual")
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+def test_real_reads(real, options, tmp_path):
+    file = htslib_write(real.sample, tmp_path / "a.cram", real.reference, f"cram,{options}")
+    assert_same_lines(our_view(file, real.reference, "-h"), htslib_view(file, real.reference, "-h"))
+    with (
+        cramio.open(file, reference=real.reference) as ours,
+        pysam.AlignmentFile(file, reference_filename=str(real.reference)) as theirs,
+    ):
+        for read, expected in itertools.islice(zip(ours, theirs, strict=True), 0, None, 7):
+            for name in ATTRIBUTES:
+                assert getattr(read, name) == getattr(expected, name), name
+            assert read.get_tags(with_value_type=True) == expected.get_tags(with_value_type=True)
+
+
+@pytest.mark.parametrize(("seed", "options"), list(enumerate(OPTIONS)))
+def test_awkward_records(seed, options, tmp_path):
+    sam, fasta = awkward.write(tmp_path, seed, lossy=True)
+    # htslib cannot read back its own records that run over the end of a contig.
+    with pysam.AlignmentFile(sam) as reads, pysam.AlignmentFile(tmp_path / "a.bam", "wb", reads) as inside:
+        for read in reads:
+            if read.is_unmapped or read.reference_end <= reads.lengths[read.reference_id]:
+                inside.write(read)
+    file = htslib_write(tmp_path / "a.bam", tmp_path / "a.cram", fasta, f"cram,{options}")
+    assert_same_lines(our_view(file, fasta), htslib_view(file, fasta))
+
+
+@pytest.mark.parametrize("level", SIMD_LEVELS)
+def test_32_way_rans_on_each_cpu_path(real, level, tmp_path):
+    file = htslib_write(real.sample, tmp_path / "a.cram", real.reference, "cram,version=3.1")
+    with cramio.open(file) as reads:
+        blocks = [block for container in reads.containers() for s in container.slices() for block in s.blocks]
+    assert any(block.codec == "ransNx16" and block.data[0] & 4 for block in blocks)
+    code = "import sys, cramio.cli; cramio.cli.main(['view', '-T', *sys.argv[1:]])"
+    assert_same_lines(
+        run_python(code, real.reference, file, CRAMIO_SIMD=level), htslib_view(file, real.reference)
+    )
+
+
+def test_every_subset_of_fields_equals_a_full_read(tmp_path):
+    sam, fasta = awkward.write(tmp_path, 1, count=20)
+    cramio.convert(sam, tmp_path / "a.cram", reference=fasta)
+    assert_subsets_equal(tmp_path / "a.cram", fasta)
+
+
+def assert_subsets_equal(file, reference):
+    def columns(fields):
+        with cramio.open(file, reference=reference, fields=fields, threads=1) as reads:
+            batch = next(reads.batches())
+            return {field: batch[field].tolist() for field in fields}
+
+    whole = columns(FIELDS)
+    for size in range(1, len(FIELDS)):
+        for fields in itertools.combinations(FIELDS, size):
+            assert columns(fields) == {field: whole[field] for field in fields}
+
+
+def test_fields_that_are_not_asked_for_are_not_decompressed(tmp_path, monkeypatch):
+    reference = shutil.copy(TESTDATA / "ref.fa", tmp_path)
+    file = htslib_write(TESTDATA / "sample.sam", tmp_path / "a.cram", reference, "cram")
+    with cramio.open(file) as reads:
+        series = next(reads.containers()).compression_header().data_series
+    used, decompress = set(), cramio.cram.Block.decompress
+    monkeypatch.setattr(
+        cramio.cram.Block, "decompress", lambda block: used.add(block.content_id) or decompress(block)
+    )
+    with cramio.open(file, fields=["flag", "pos"]) as reads:
+        assert len(list(reads)) == 400
+    assert series["AP"].content_id in used
+    assert not used & {series[name].content_id for name in ("QS", "RN", "BS", "FP", "MQ")}
