@@ -1,19 +1,25 @@
 """The range-coded records of an fqzcomp stream, in both directions (CRAM codecs 3.1, section 6)."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t, uint16_t, uint32_t
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcmp, memcpy
+from libc.stdint cimport uint8_t, uint32_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32
 from seqcodecs._fqz_model cimport (
-    CONTEXTS,
+    MAX_DELTA,
+    MAX_POSITION,
+    UNMAPPED,
+    Progress,
     QualityModels,
-    models_free,
+    Tables,
+    advance,
+    decode_run_avx2,
+    encode_run_avx2,
     models_start,
     quality_decode,
     quality_encode,
 )
+from seqcodecs._fqz_records cimport Records, Span
 from seqcodecs._range_coder cimport (
     FLUSH_BYTES,
     SYMBOL_BYTES,
@@ -36,35 +42,20 @@ cdef bint VECTOR = simd_level() != SIMD_PORTABLE
 
 
 cdef enum:
-    MAX_POSITION = 1023
-    MAX_DELTA = 255
-    UNMAPPED = 256
     HEADER_SYMBOLS = 7  # of a record: its selector, four of length, reversed, duplicate
 
 
-cdef struct Block:  # A ParameterBlock, with its tables shifted into place.
-    uint32_t context, qshift, qmask, qloc, sel_step
+cdef struct Block:  # A ParameterBlock.
+    Tables tables
+    uint32_t context, sel_step
     bint do_dedup, fixed_len
     uint32_t last_len  # 0 before the first record
-    uint16_t qtab[256]
-    uint16_t ptab[MAX_POSITION + 1]
-    uint16_t dtab[MAX_DELTA + 1]
-    uint16_t qmap[256]
-    uint8_t symbol_of[256]
 
 
-cdef struct History:  # What the qualities so far in a record add to the context.
-    uint32_t base, qctx, delta, previous
-
-
-cdef inline size_t next_context(const Block* block, History* history, uint8_t q, size_t left) noexcept nogil:
-    """FQZUpdateContext. `left` counts q and the qualities after it."""
-    cdef uint32_t context = history.base
-    context += block.ptab[min(left, <size_t>MAX_POSITION)] + block.dtab[history.delta]
-    history.qctx = (history.qctx << block.qshift) + (<uint32_t>block.qtab[q])
-    history.delta += (history.previous != q) & (history.delta < MAX_DELTA)
-    history.previous = q
-    return <uint16_t>(context + (history.qctx & block.qmask))
+cdef inline Progress record_start(
+    const Block* block, uint8_t selector, uint8_t* first, size_t length, int step
+) noexcept nogil:
+    return Progress(first, step, length, block.context, block.context + selector * block.sel_step, 0, 0, 0, 0)
 
 
 cdef inline void reverse(uint8_t* qualities, size_t length) noexcept nogil:
@@ -73,27 +64,30 @@ cdef inline void reverse(uint8_t* qualities, size_t length) noexcept nogil:
         qualities[i], qualities[length - 1 - i] = qualities[length - 1 - i], qualities[i]
 
 
-cdef size_t fill_block(Block* block, object source, uint32_t max_sel) except 0:
-    """Returns how many contexts the block can reach."""
-    cdef tuple qtab = source.qtab or tuple(range(256)), ptab = source.ptab or (0,), dtab = source.dtab or (0,)
+cdef int fill_table(uint32_t* table, object values, uint32_t shift) except -1:
+    cdef size_t i
+    cdef uint32_t value
+    for i, value in enumerate(values):
+        table[i] = value << shift
+    return 0
+
+
+cdef int fill_block(Block* block, object source, uint32_t size_bits) except -1:
+    cdef Tables* tables = &block.tables
     cdef bytes qmap = bytes(range(256)) if source.qmap is None else source.qmap
-    cdef uint32_t ploc = source.ploc, dloc = source.dloc
     cdef Py_ssize_t i
-    block.context, block.do_dedup, block.fixed_len = source.context, source.do_dedup, source.fixed_len
-    block.qshift, block.qloc = source.qshift, source.qloc
-    block.qmask = ((1 << source.qbits) - 1) << source.qloc
-    block.sel_step = source.do_sel << source.sloc
+    block.do_dedup, block.fixed_len = source.do_dedup, source.fixed_len
+    block.context, block.sel_step = source.context << size_bits, source.do_sel << source.sloc + size_bits
+    tables.qshift, tables.qmask = source.qshift, (source.qmask & 0xFFFF) << size_bits
+    tables.context_mask = 0xFFFF << size_bits
+    fill_table(tables.qtab, (source.qtab or range(256))[:256], source.qloc + size_bits)
+    fill_table(tables.ptab, (source.ptab or ())[:MAX_POSITION + 1], source.ploc + size_bits)
+    fill_table(tables.dtab, (source.dtab or ())[:MAX_DELTA + 1], source.dloc + size_bits)
     for i in range(256):
-        block.qtab[i] = <uint16_t>(<uint32_t>qtab[i] << block.qloc)
-        block.qmap[i] = qmap[i] if i < len(qmap) else UNMAPPED
-    for i in range(len(qmap)):
-        block.symbol_of[<uint8_t>qmap[i]] = <uint8_t>i
-    for i in range(len(ptab)):
-        block.ptab[i] = <uint16_t>(<uint32_t>ptab[i] << ploc)
-    for i in range(len(dtab)):
-        block.dtab[i] = <uint16_t>(<uint32_t>dtab[i] << dloc)
-    last = block.context + <object>block.qmask + max_sel * block.sel_step + (max(ptab) << ploc) + (max(dtab) << dloc)
-    return min(last + 1, CONTEXTS)
+        tables.qmap[i] = UNMAPPED
+    for i, quality in enumerate(qmap[:256]):
+        tables.qmap[i], tables.symbol_of[quality] = quality, <uint8_t>i
+    return 0
 
 
 cdef class Coder:
@@ -102,24 +96,24 @@ cdef class Coder:
     cdef Block* blocks
     cdef Block* block_of[256]  # by selector; NULL where there is none
     cdef QualityModels qualities
+    cdef void* allocation
     cdef Model lengths[4]
     cdef Model selectors, reversals, duplicates
     cdef bint do_rev
+    cdef bint skewed  # Nearly every quality is its context's likeliest.
     cdef size_t size
 
     def __cinit__(self, parameters, size_t size):
-        cdef size_t i, contexts = 0, count = len(parameters.blocks)
+        cdef size_t i, count = len(parameters.blocks)
         self.blocks = <Block*>calloc(count, sizeof(Block))
-        if self.blocks == NULL:
+        self.allocation = models_start(&self.qualities, parameters.max_sym + 1, parameters.contexts, size)
+        if self.blocks == NULL or self.allocation == NULL:
             raise MemoryError
         for i in range(count):
-            contexts = max(contexts, fill_block(&self.blocks[i], parameters.blocks[i], parameters.max_sel))
+            fill_block(&self.blocks[i], parameters.blocks[i], self.qualities.size_bits)
         for selector, i in enumerate(parameters.stab or range(count)):
             if i < count:
                 self.block_of[<uint8_t>selector] = &self.blocks[i]
-        max_sym = max([block.max_sym for block in parameters.blocks])
-        if not models_start(&self.qualities, max_sym + 1, contexts, size, VECTOR):
-            raise MemoryError
         for i in range(4):
             model_start(&self.lengths[i], 256)
         model_start(&self.selectors, parameters.max_sel + 1)
@@ -129,7 +123,55 @@ cdef class Coder:
 
     def __dealloc__(self):
         free(self.blocks)
-        models_free(&self.qualities)
+        free(self.allocation)
+
+    def encode(self, Records records):
+        """The records must suit the parameters: no quality, selector or length that they cannot express."""
+        # Pages that are never written cost nothing, so the worst case is allocated.
+        cdef uint8_t* out = <uint8_t*>malloc(
+            SYMBOL_BYTES * (records.size + HEADER_SYMBOLS * records.count) + FLUSH_BYTES
+        )
+        cdef RangeEncoder coder
+        cdef size_t i
+        if out == NULL:
+            raise MemoryError
+        try:
+            with nogil:
+                range_encoder_start(&coder, out)
+                for i in range(records.count):
+                    self.encode_record(&records.spans[i], &coder)
+            return out[:range_encoder_finish(&coder) - out]
+        finally:
+            free(out)
+
+    cdef void encode_record(self, const Span* span, RangeEncoder* coder) noexcept nogil:
+        cdef uint8_t selector = span.selector if self.selectors.count > 1 else 0
+        cdef Block* block = self.block_of[selector]
+        cdef Progress at
+        cdef int i
+        if self.selectors.count > 1:
+            model_encode(&self.selectors, coder, selector)
+        if not (block.fixed_len and block.last_len):
+            block.last_len = span.length
+            for i in range(4):
+                model_encode(&self.lengths[i], coder, <uint8_t>(span.length >> (8 * i)))
+        if self.do_rev:
+            model_encode(&self.reversals, coder, span.step < 0)
+        if block.do_dedup:
+            model_encode(&self.duplicates, coder, span.is_duplicate)
+        if not (block.do_dedup and span.is_duplicate):
+            at = record_start(block, selector, <uint8_t*>span.first, span.length, span.step)
+            self.encode_qualities(&block.tables, at, coder)
+
+    cdef void encode_qualities(self, const Tables* tables, Progress at, RangeEncoder* coder) noexcept nogil:
+        cdef uint8_t q
+        while at.left:
+            if VECTOR:
+                encode_run_avx2(&self.qualities, tables, &at, &coder.low, &coder.range, &coder.next)
+            if at.left:
+                q = tables.symbol_of[at.quality[0]]
+                quality_encode(&self.qualities, at.context, coder, q)
+                advance(tables, &at, q)
 
     def decode(self, data):
         cdef bytes out = PyBytes_FromStringAndSize(NULL, self.size)
@@ -138,21 +180,23 @@ cdef class Coder:
         cdef const char* fault
         cdef Py_buffer view
         borrow(data, &view)
+        self.skewed = <size_t>view.len < self.size // 8
         with nogil:
             range_decoder_start(&coder, <const uint8_t*>view.buf, view.len)
-            fault = self.decode_records(&coder, target, <size_t>view.len < self.size // 8)
+            fault = self.decode_records(&coder, target)
         give_back(&view)
         if fault != NULL:
             raise CorruptFileError(f"fqzcomp data {fault.decode('ascii')}")
         return out
 
-    cdef const char* decode_records(self, RangeDecoder* coder, uint8_t* out, bint skewed) noexcept nogil:
+    cdef const char* decode_records(self, RangeDecoder* coder, uint8_t* out) noexcept nogil:
         """Returns what is wrong with the data, or NULL."""
         cdef uint8_t* end = out + self.size
         cdef size_t length, previous = 0
-        cdef bint is_reversed, previous_reversed = False, mapped = True
+        cdef bint is_reversed, previous_reversed = False
         cdef uint8_t selector = 0
         cdef Block* block
+        cdef Progress at
         while out < end:
             if self.selectors.count > 1:
                 selector = model_decode(&self.selectors, coder)
@@ -169,8 +213,10 @@ cdef class Coder:
                 if length > previous:
                     return "has a duplicate that is longer than the record before it"
                 memcpy(out, out - length, length)
-            elif not decode_qualities(self.qualities, block, selector, coder, out, length, skewed):
-                return "has a quality that is not in its map"
+            else:
+                at = record_start(block, selector, out, length, 1)
+                if not self.decode_qualities(&block.tables, at, coder):
+                    return "has a quality that is not in its map"
             if previous_reversed:  # Only now, since a duplicate copies the qualities as they were coded.
                 reverse(out - previous, previous)
             previous, previous_reversed = length, is_reversed
@@ -189,28 +235,18 @@ cdef class Coder:
                 block.last_len |= <uint32_t>model_decode(&self.lengths[i], coder) << (8 * i)
         return block.last_len
 
-
-cdef bint decode_qualities(
-    QualityModels models,
-    const Block* block,
-    uint8_t selector,
-    RangeDecoder* shared,
-    uint8_t* out,
-    size_t left,
-    bint skewed,
-) noexcept nogil:
-    """Decode one record. False if it has a symbol that qmap lacks."""
-    cdef RangeDecoder coder = shared[0]  # Local copies can live in registers.
-    cdef History history = History(block.context + selector * block.sel_step, 0, 0, 0)
-    cdef size_t context = block.context
-    cdef uint32_t seen = 0
-    cdef uint8_t q
-    while left and not coder.failed:
-        q = quality_decode(&models, context, &coder, skewed)
-        context = next_context(block, &history, q, left)
-        seen |= block.qmap[q]
-        out[0] = <uint8_t>block.qmap[q]
-        out += 1
-        left -= 1
-    shared[0] = coder
-    return seen < UNMAPPED
+    cdef bint decode_qualities(self, const Tables* tables, Progress at, RangeDecoder* coder) noexcept nogil:
+        """False if the record has a symbol that qmap lacks."""
+        cdef uint8_t q
+        while at.left and not coder.failed:
+            if VECTOR:
+                decode_run_avx2(
+                    &self.qualities, tables, &at,
+                    &coder.code, &coder.range, &coder.next, coder.end, self.skewed,
+                )
+            if at.left:
+                q = quality_decode(&self.qualities, at.context, coder)
+                at.seen |= tables.qmap[q]
+                at.quality[0] = <uint8_t>tables.qmap[q]
+                advance(tables, &at, q)
+        return at.seen < UNMAPPED

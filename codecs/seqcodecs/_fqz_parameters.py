@@ -9,9 +9,9 @@ from seqcodecs._stream import Stream
 
 VERSION = 5
 MULTI_PARAM, HAVE_STAB, DO_REV = 1, 2, 4
-# The specification calls bit 4 do_len, "a length for every record". In every real stream it means the opposite.
+# The specification calls bit 4 do_len, "a length for every record". In real streams it means the opposite.
 DO_DEDUP, FIXED_LEN, DO_SEL, HAVE_QMAP, HAVE_PTAB, HAVE_DTAB, HAVE_QTAB = 2, 4, 8, 16, 32, 64, 128
-TABLE_SIZE, PTAB_SIZE = 256, 1024
+TABLE_SIZE, PTAB_SIZE, CONTEXTS = 256, 1024, 1 << 16
 
 Table = tuple[int, ...]
 
@@ -35,6 +35,15 @@ class ParameterBlock:
     qtab: Table | None = None
     ptab: Table | None = None
     dtab: Table | None = None
+
+    @property
+    def qmask(self) -> int:
+        return ((1 << self.qbits) - 1) << self.qloc
+
+    def last_context(self, max_sel: int) -> int:
+        """The highest context that the block can reach, were it not cut to 16 bits."""
+        position, delta = max(self.ptab or (0,)) << self.ploc, max(self.dtab or (0,)) << self.dloc
+        return self.context + self.qmask + position + delta + (self.do_sel * max_sel << self.sloc)
 
     @classmethod
     def read(cls, stream: Stream) -> ParameterBlock:
@@ -80,12 +89,21 @@ class Parameters:
     max_sel: int = 0
     stab: Table | None = None
 
+    @property
+    def max_sym(self) -> int:
+        return max(block.max_sym for block in self.blocks)
+
+    @property
+    def contexts(self) -> int:
+        return min(CONTEXTS, 1 + max(block.last_context(self.max_sel) for block in self.blocks))
+
     @classmethod
     def read(cls, stream: Stream) -> Parameters:
         version, flags = stream.take(2)
         if version != VERSION:
             raise UnsupportedVersionError(
-                f"fqzcomp data has version {version}, and only {VERSION} is defined", remedy=CorruptFileError.remedy
+                f"fqzcomp data has version {version}, and only {VERSION} is defined",
+                remedy=CorruptFileError.remedy,
             )
         count = stream.byte() if flags & MULTI_PARAM else 1
         if count == 0:

@@ -3,16 +3,64 @@
 from __future__ import annotations
 
 from seqcodecs._codec import Bytes, Codec
+from seqcodecs._errors import UnrepresentableError
 from seqcodecs._fqz_coder import Coder
 from seqcodecs._fqz_parameters import Parameters
-from seqcodecs._stream import Stream
+from seqcodecs._stream import Stream, uint7
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import Any
+
+    from seqcodecs._fqz_records import Records
+
+MOST_QUALITIES = (1 << 31) - 1
 
 
 class Fqzcomp(Codec):
+    """Qualities, a record after another.
+
+    Options: the records' `lengths`, which of them are on the `reverse` strand, and `level`, 1 to 9.
+    """
+
     name = "fqzcomp"
+
+    def encode(
+        self,
+        data: Bytes,
+        *,
+        lengths: Iterable[int] | None = None,
+        reverse: Iterable[int] = (),
+        level: int = 3,
+        **options: Any,
+    ) -> bytes:
+        from array import array
+
+        from seqcodecs._fqz_fit import fit
+        from seqcodecs._fqz_records import Records
+
+        if not 1 <= level <= 9:
+            raise ValueError(f"fqzcomp level must be from 1 to 9, not {level!r}")
+        size = memoryview(data).nbytes
+        if size > MOST_QUALITIES:
+            raise UnrepresentableError(
+                f"fqzcomp holds at most {MOST_QUALITIES:,} qualities", remedy="Use smaller blocks."
+            )
+        try:
+            native = array("I", [size] if lengths is None else iter(lengths))
+        except OverflowError:
+            raise ValueError("fqzcomp lengths must be from 0 to the number of qualities") from None
+        return write_stream(*fit(Records(data, native.tobytes(), bytes(map(bool, reverse))), level))
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         stream = Stream(data, self.name)
         claimed = stream.uint7()
         self._check_size(claimed, size)
         return Coder(Parameters.read(stream), claimed).decode(stream.rest)
+
+
+def write_stream(records: Records, parameters: Parameters) -> bytes:
+    head = bytearray(uint7(records.size))
+    parameters.write(head)
+    return bytes(head) + Coder(parameters, records.size).encode(records)

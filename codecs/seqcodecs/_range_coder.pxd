@@ -54,7 +54,9 @@ cdef inline void range_shift_in(RangeDecoder* coder) noexcept nogil:
         coder.failed = True
 
 
-cdef inline void range_decode(RangeDecoder* coder, uint32_t unit, uint32_t low, uint32_t frequency) noexcept nogil:
+cdef inline void range_decode(
+    RangeDecoder* coder, uint32_t unit, uint32_t low, uint32_t frequency
+) noexcept nogil:
     """Step over a symbol. `unit` is the range divided by the model's total."""
     coder.code -= low * unit
     coder.range = frequency * unit
@@ -79,7 +81,9 @@ cdef inline void range_carry(uint8_t* after) noexcept nogil:
     after[0] += 1
 
 
-cdef inline void range_encode(RangeEncoder* coder, uint32_t low, uint32_t frequency, uint32_t total) noexcept nogil:
+cdef inline void range_encode(
+    RangeEncoder* coder, uint32_t low, uint32_t frequency, uint32_t total
+) noexcept nogil:
     cdef uint32_t unit = coder.range // total
     cdef uint64_t step = <uint64_t>(low * unit) << 24
     cdef uint64_t bottom = coder.low + step

@@ -1,4 +1,4 @@
-"""The names of a block, cut into columns for the tok3 encoder. A row is a name that repeats no earlier one."""
+"""The names of a block, cut into columns for the tok3 encoder. A row is a name that is not a repeat."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
@@ -28,7 +28,8 @@ cdef inline uint32_t hash_of(const uint8_t* text, size_t length) noexcept nogil:
 cdef inline uint32_t digits_before(const uint8_t* end) noexcept nogil:
     """At most 8."""
     cdef uint64_t offsets = load64(end - 8) ^ EVERY_BYTE * 0x30
-    cdef uint64_t others = ((offsets & EVERY_BYTE * 0x7F) + EVERY_BYTE * (0x80 - 10) | offsets) >> 7 & EVERY_BYTE
+    cdef uint64_t others = (offsets & EVERY_BYTE * 0x7F) + EVERY_BYTE * (0x80 - 10) | offsets
+    others = others >> 7 & EVERY_BYTE
     others |= others >> 8
     others |= others >> 16
     others |= others >> 32
@@ -59,7 +60,10 @@ cdef class Numbers:
 
 
 cdef class Column:
-    """A stretch of each row: `size` bytes in all, in `filled` of its `rows`. Cuts give the left and the right part."""
+    """A stretch of each row: `size` bytes in all, in `filled` of its `rows`.
+
+    A cut is made from the right, and gives the part before it and the part after it.
+    """
 
     def __cinit__(self, bytes owner, Numbers starts, Numbers ends, size_t rows):
         self.owner, self.starts, self.ends, self.rows = owner, starts, ends, rows
@@ -78,7 +82,8 @@ cdef class Column:
         self.size, self.filled, self.shortest, self.longest = size, filled, shortest, longest
 
     cdef tuple cut_at(self, Numbers cuts):
-        return Column(self.owner, self.starts, cuts, self.rows), Column(self.owner, cuts, self.ends, self.rows)
+        before = Column(self.owner, self.starts, cuts, self.rows)
+        return before, Column(self.owner, cuts, self.ends, self.rows)
 
     def cut_bytes(self, uint32_t count):
         cdef Numbers cuts = Numbers(self.rows)
@@ -132,7 +137,7 @@ cdef class Column:
         return text[ends[0] - length:ends[0]]
 
     cdef size_t group(self, size_t most, uint32_t* groups) except? 0:
-        """Number the distinct texts in order of appearance. Returns how many there are, or 0 if more than `most`."""
+        """Number the distinct texts in order of appearance. Returns their count, or 0 if it is over `most`."""
         cdef size_t slots = <size_t>2 << int(most).bit_length()
         cdef Numbers table = Numbers(2 * slots)  # a hash, and one more than a row
         cdef const uint8_t* text = self.text
@@ -163,11 +168,11 @@ cdef class Column:
 
 
 cdef class Links:
-    """For each row but the first, the `earlier` row that it is coded against. `distances` is the DIFF stream."""
+    """The `earlier` row that each but the first is coded against. `distances` is the DIFF stream."""
 
 
 cdef class Names:
-    """One or more NUL-terminated names, of less than 2 GiB. `types` and `repeats` are the TYPE and DUP streams."""
+    """One or more NUL-terminated names, under 2 GiB. `types` and `repeats` are the TYPE and DUP streams."""
 
     cdef Numbers row_of
     cdef readonly size_t count
@@ -215,7 +220,7 @@ cdef class Names:
         return self.link_groups(Numbers(self.whole.rows), 1)
 
     def link_by(self, Column key, size_t most):
-        """Link each row to the latest name with the same `key`, if any. None if there are more than `most` keys."""
+        """Link each row to the latest name with the same `key`, if any. None if over `most` keys differ."""
         cdef Numbers groups = Numbers(key.rows)
         return self.link_groups(groups, most) if key.group(most, groups.at) else None
 

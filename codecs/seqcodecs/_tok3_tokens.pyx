@@ -8,7 +8,19 @@ from libc.string cimport memcpy, memset
 
 from seqcodecs._buffer cimport load64, store32
 from seqcodecs._tok3_columns cimport MOST_DIGITS, Column, Links, Numbers, same_bytes
-from seqcodecs._tok3_types cimport CHAR, DELTA, DELTA0, DIGITS, DIGITS0, DZLEN, MATCH, NOP, STRING, TYPE, TYPES
+from seqcodecs._tok3_types cimport (
+    CHAR,
+    DELTA,
+    DELTA0,
+    DIGITS,
+    DIGITS0,
+    DZLEN,
+    MATCH,
+    NOP,
+    STRING,
+    TYPE,
+    TYPES,
+)
 
 
 @cython.final
@@ -133,7 +145,7 @@ def number_tokens(Column column, Links links, size_t rows, bint match, bint delt
 
 
 def estimate(bytes stream, size_t width, double scale):
-    """The coded bytes of a stream `scale` times as long, with an order-0 table for each byte of its values."""
+    """The coded size of a stream `scale` times as long, with an order-0 table for each byte of a value."""
     cdef const uint8_t* data = stream
     cdef size_t i, plane, count = len(stream) // width
     cdef uint32_t counts[2][256]  # Two, so that a run does not wait on one counter.

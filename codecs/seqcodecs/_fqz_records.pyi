@@ -1,0 +1,13 @@
+from seqcodecs._codec import Bytes
+
+class Records:
+    count: int
+    size: int
+    shortest: int
+    longest: int
+    duplicates: int
+    reversed: int
+    selectors: bytes
+    def __init__(self, qualities: Bytes, lengths: bytes, reverse: bytes = b"") -> None: ...
+    def unreversed(self) -> Records: ...
+    def histogram(self) -> list[int]: ...

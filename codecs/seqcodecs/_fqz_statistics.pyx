@@ -1,0 +1,291 @@
+"""Counts qualities under trial contexts and prices them, for _fqz_fit.py. Costs are in nats."""
+
+from libc.math cimport lgamma, log
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free
+from libc.string cimport memset
+
+from seqcodecs._fqz_model cimport MAX_DELTA, MAX_POSITION
+from seqcodecs._fqz_records cimport Records, Span
+
+
+cdef enum:  # The parts of a context.
+    SELECTOR = 0
+    POSITION = 1
+    DELTA = 2
+    LATEST = 3
+
+
+cdef enum:
+    DEPTH = 5  # qualities of history
+    CLUSTERS = 8
+    TABULATED = 1024  # counts whose costs are worked out in advance
+    MOST_BINS = 256
+    LONGEST_SAMPLE = 4096  # qualities from one record
+
+MAX_DEPTH, MAX_CLUSTERS = DEPTH, CLUSTERS
+
+cdef double PRIOR = 1.0 / 16  # A model starts each frequency at 1, and adds 16.
+# What each filled cell of a sample seems to save by chance alone, and what one with a single count adds.
+cdef double OPTIMISM = 0.7, SINGLE_OPTIMISM = 1.5
+# A level must save its place in a stored table, and a share of the cost: small gains are mostly noise.
+cdef double LEVEL_COST = 8, LEVEL_SHARE = 1e-4
+
+
+cdef struct Context:  # The cell that counts a quality is the sum of one entry from each table.
+    uint32_t tables[LATEST + DEPTH][MAX_POSITION + 1 + 80]  # The 80 keep them in different cache sets.
+
+
+cdef struct Walk:
+    const uint8_t* next
+    int step
+    size_t left
+    uint64_t history
+    uint32_t delta
+
+
+cdef inline Walk walk_start(const Span* span, uint8_t commonest) noexcept nogil:
+    """Starts at the second quality: the first has no context."""
+    cdef uint64_t history = commonest * 0x0101010101010100ULL | span.first[0]
+    return Walk(span.first + span.step, span.step, span.length, history, 0)
+
+
+cdef inline uint32_t walk_next(Walk* walk, const Context* context, const uint8_t* symbol_of) noexcept nogil:
+    cdef uint8_t quality = walk.next[0]
+    cdef uint32_t cell = symbol_of[quality]
+    cdef int age
+    cell += context.tables[<int>POSITION][min(walk.left, <size_t>MAX_POSITION)]
+    cell += context.tables[<int>DELTA][min(walk.delta, <uint32_t>MAX_DELTA)]
+    for age in range(DEPTH):
+        cell += context.tables[LATEST + age][<uint8_t>(walk.history >> (8 * age))]
+    walk.delta += <uint8_t>walk.history != <uint8_t>(walk.history >> 8)
+    walk.history = walk.history << 8 | quality
+    walk.next += walk.step
+    walk.left -= 1
+    return cell
+
+
+cdef class Table:
+    """Zeroed memory for 32-bit numbers."""
+
+    cdef uint32_t* cells
+
+    def __cinit__(self, size_t count):
+        self.cells = <uint32_t*>calloc(count, sizeof(uint32_t))
+        if self.cells == NULL:
+            raise MemoryError
+
+    def __dealloc__(self):
+        free(self.cells)
+
+
+cdef class Sample:
+    """About `size` qualities, in records spread over the block.
+
+    A trial context is a list of maps to levels: of the selector, of the position, of delta, and of each
+    earlier quality from the latest back.
+    """
+
+    cdef Records records
+    cdef size_t stride, symbols
+    cdef double scale  # from the sample to the block
+    cdef uint8_t symbol_of[256]
+    cdef uint8_t commonest
+    cdef double row_costs[TABULATED]
+    cdef double cell_costs[TABULATED]
+    cdef Context context
+
+    def __cinit__(self, Records records, bytes alphabet, uint8_t commonest, size_t size):
+        cdef size_t i, usable = 0, taken = 0, coded = 0
+        self.records, self.symbols, self.commonest = records, len(alphabet), commonest
+        for i, quality in enumerate(alphabet):
+            self.symbol_of[quality] = <uint8_t>i
+        for i in range(records.count):
+            usable += sampled_length(&records.spans[i])
+            coded += 0 if records.spans[i].is_duplicate else records.spans[i].length - 1
+        self.stride = (usable // size) | 1  # Odd, so as to meet both reads of pairs that alternate.
+        for i in range((records.count + self.stride - 1) // self.stride):
+            taken += sampled_length(&records.spans[i * self.stride])
+        self.scale = <double>max(coded, <size_t>1) / max(taken, <size_t>1)
+        for i in range(<size_t>TABULATED):
+            self.row_costs[i] = self.cost_of_count(i, PRIOR * (self.symbols + 1))
+            self.cell_costs[i] = self.cost_of_count(i, PRIOR)
+
+    cdef double cost_of_count(self, size_t count, double prior) noexcept nogil:
+        # An adaptive model's cost does not depend on the order of its symbols: it is this for the total,
+        # less this for each symbol's count.
+        cdef double luck = ((count > 0) * OPTIMISM + (count == 1) * SINGLE_OPTIMISM) * (self.scale - 1)
+        return lgamma(self.scale * count + prior) - lgamma(prior) - luck
+
+    cdef double cost_of_sum(self, const uint32_t* a, const uint32_t* b, size_t rows) noexcept nogil:
+        """The block's cost, were its counts in proportion to a + b. A row is `symbols` counts and a sum."""
+        cdef size_t i, count, symbols = self.symbols
+        cdef double cost = 0, prior = PRIOR * (symbols + 1)
+        for _ in range(rows):
+            count = a[symbols] + b[symbols]
+            if count:
+                cost += self.row_costs[count] if count < TABULATED else self.cost_of_count(count, prior)
+                for i in range(symbols):
+                    count = a[i] + b[i]
+                    cost -= self.cell_costs[count] if count < TABULATED else self.cost_of_count(count, PRIOR)
+            a += symbols + 1
+            b += symbols + 1
+        return cost
+
+    cdef size_t set_context(self, list maps, size_t outermost) except 0:
+        """Number the rows so that maps[outermost] changes most slowly. Returns how many there are."""
+        cdef Context* context = &self.context
+        cdef uint32_t* table
+        cdef size_t which, i, rows = 1
+        cdef bytes levels
+        memset(context, 0, sizeof(Context))
+        for which in [i for i in range(<size_t>min(len(maps), LATEST + DEPTH)) if i != outermost] + [outermost]:
+            table, levels = context.tables[which], maps[which][:MAX_POSITION + 1]
+            for i in range(<size_t>len(levels)):
+                table[i] = <uint32_t>(<uint8_t>levels[i] * rows * (self.symbols + 1))
+            rows *= max(levels) + 1
+            if rows * (self.symbols + 1) >> 28:
+                raise OverflowError("a trial context has too many levels")
+        return rows
+
+    cdef void tally(self, uint32_t* cells, size_t rows) noexcept nogil:
+        cdef const Span* span
+        cdef uint32_t* own
+        cdef Walk walk
+        cdef size_t i = 0
+        while i < self.records.count:
+            span = &self.records.spans[i]
+            walk = walk_start(span, self.commonest)
+            own = cells + self.context.tables[<int>SELECTOR][span.selector]
+            for _ in range(sampled_length(span)):
+                own[walk_next(&walk, &self.context, self.symbol_of)] += 1
+            i += self.stride
+        for _ in range(rows):
+            for i in range(self.symbols):
+                cells[self.symbols] += cells[i]
+            cells += self.symbols + 1
+
+    def merge(self, list maps, size_t which, size_t most):
+        """Join neighbouring levels of maps[which] while that pays, and down to `most`.
+
+        Returns the cost, and the old level at which each new one starts.
+        """
+        cdef size_t rows = self.set_context(maps, which), count = max(maps[which]) + 1
+        cdef size_t i, best, each = rows // count, width = each * (self.symbols + 1)
+        cdef Table table = Table(width * (count + 1))
+        cdef uint32_t* zeros = table.cells + width * count
+        cdef uint32_t* group[MOST_BINS]
+        cdef double alone[MOST_BINS]
+        cdef double joined[MOST_BINS]  # with the next group
+        cdef double loss, total = 0
+        with nogil:
+            self.tally(table.cells, rows)
+            for i in range(count):
+                group[i] = table.cells + i * width
+                alone[i] = self.cost_of_sum(group[i], zeros, each)
+                joined[i] = self.cost_of_sum(group[i], group[i] + width, each)
+                total += alone[i]
+            while count > 1:
+                best = 0
+                for i in range(1, count - 1):
+                    if joined[i] - alone[i] - alone[i + 1] < joined[best] - alone[best] - alone[best + 1]:
+                        best = i
+                loss = joined[best] - alone[best] - alone[best + 1]
+                if count <= most and loss > LEVEL_COST + LEVEL_SHARE * total:
+                    break
+                for i in range(width):
+                    group[best][i] += group[best + 1][i]
+                alone[best] = joined[best]
+                count -= 1
+                for i in range(best + 1, count):
+                    group[i], alone[i], joined[i] = group[i + 1], alone[i + 1], joined[i + 1]
+                for i in range(best - (best > 0), min(best + 1, count - 1)):
+                    joined[i] = self.cost_of_sum(group[i], group[i + 1], each)
+            total = 0
+            for i in range(count):
+                total += alone[i]
+        return total, [(group[i] - table.cells) // width for i in range(count)]
+
+    def label_by_mean(self, size_t clusters):
+        """Give the sampled records selectors that sort them into equal groups by mean quality."""
+        cdef size_t i, below = 0, total = 0
+        cdef size_t counts[1024]
+        cdef uint8_t group[1024]
+        memset(counts, 0, sizeof(counts))
+        with nogil:
+            i = 0
+            while i < self.records.count:
+                counts[quarters_of_mean(&self.records.spans[i])] += 1
+                total += 1
+                i += self.stride
+            for i in range(1024):
+                group[i] = <uint8_t>((2 * below + counts[i]) * clusters // (2 * total + 1))
+                below += counts[i]
+            i = 0
+            while i < self.records.count:
+                self.records.spans[i].selector = group[quarters_of_mean(&self.records.spans[i])]
+                i += self.stride
+
+    def relabel(self, list maps, bint whole_block):
+        """Move records to the selector whose sampled qualities predict them best: a step of k-means."""
+        cdef size_t rows = self.set_context(maps, 0), clusters = max(maps[0]) + 1
+        cdef size_t i, k, symbols = self.symbols, width = rows // clusters * (symbols + 1)
+        if clusters > CLUSTERS:
+            raise ValueError(f"at most {CLUSTERS} clusters are possible")
+        cdef Table table = Table(width * clusters), prices = Table(width * CLUSTERS)
+        cdef float* price = <float*>prices.cells
+        cdef const uint32_t* counts
+        cdef float entry[CLUSTERS]
+        cdef list members = self.members()
+        for k in range(<size_t>CLUSTERS):
+            entry[k] = -log(members[k] + 0.5) if k < clusters else 1e30
+        with nogil:
+            self.tally(table.cells, rows)
+            for k in range(clusters):
+                counts = table.cells + k * width
+                for i in range(width):
+                    price[i * CLUSTERS + k] = log(
+                        (counts[i - i % (symbols + 1) + symbols] + 0.3 * symbols) / (counts[i] + 0.3)
+                    )
+            i = 0
+            while i < self.records.count:
+                self.records.spans[i].selector = self.cheapest(&self.records.spans[i], price, entry)
+                i += 1 if whole_block else self.stride
+
+    cdef uint8_t cheapest(self, const Span* span, const float* price, const float* entry) noexcept nogil:
+        cdef Walk walk = walk_start(span, self.commonest)
+        cdef const float* prices
+        cdef float totals[CLUSTERS]
+        cdef uint8_t k, best = 0
+        for k in range(CLUSTERS):
+            totals[k] = entry[k]
+        for _ in range(sampled_length(span)):
+            prices = price + <size_t>walk_next(&walk, &self.context, self.symbol_of) * CLUSTERS
+            for k in range(CLUSTERS):
+                totals[k] += prices[k]
+        for k in range(1, CLUSTERS):
+            if totals[k] < totals[best]:
+                best = k
+        return best
+
+    def members(self):
+        """How many of the sampled records have each selector."""
+        cdef size_t counts[CLUSTERS]
+        cdef size_t i = 0
+        memset(counts, 0, sizeof(counts))
+        while i < self.records.count:
+            counts[self.records.spans[i].selector] += 1
+            i += self.stride
+        return counts
+
+
+cdef inline size_t sampled_length(const Span* span) noexcept nogil:
+    return 0 if span.is_duplicate else min(span.length - 1, <uint32_t>LONGEST_SAMPLE)
+
+
+cdef size_t quarters_of_mean(const Span* span) noexcept nogil:
+    cdef size_t i, total = 0, length = min(span.length, <uint32_t>LONGEST_SAMPLE)
+    cdef const uint8_t* start = span.first if span.step > 0 else span.first - (length - 1)
+    for i in range(length):
+        total += start[i]
+    return 4 * total // length
