@@ -9,7 +9,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
-from seqrecords._columns cimport CIGAR_DELETION, consumes_query, consumes_reference
+from seqrecords._columns cimport CIGAR_SKIP, consumes_query, consumes_reference
 
 
 cdef enum:
@@ -70,7 +70,8 @@ cdef inline bint consensus_start(
 
 cdef inline Chunk** _link_to(Consensus* window, int64_t number) noexcept nogil:
     """The pointer that holds a chunk, or the NULL where it would go."""
-    cdef Chunk** link = window.buckets + (<uint64_t>number * 0x9E3779B97F4A7C15ULL >> (64 - window.bucket_bits))
+    cdef uint64_t digest = <uint64_t>number * 0x9E3779B97F4A7C15ULL
+    cdef Chunk** link = window.buckets + (digest >> (64 - window.bucket_bits))
     while link[0] != NULL and link[0].number != number:
         link = &link[0].next
     return link
@@ -81,7 +82,7 @@ cdef inline uint32_t* _votes(const Consensus* window, Chunk* chunk, int64_t posi
 
 
 cdef inline uint8_t consensus_at(Consensus* window, int64_t position) noexcept nogil:
-    """The most frequent letter at a position, the earliest of the alphabet on a tie, or 0 if there is none."""
+    """The most frequent letter at a position, the first of the alphabet on a tie, or 0 if there is none."""
     if window.latest == NULL or window.latest.number != position >> CHUNK_BITS:
         window.latest = _link_to(window, position >> CHUNK_BITS)[0]
         if window.latest == NULL:
@@ -125,9 +126,9 @@ cdef inline bint _vote(Consensus* window, Stretch stretch, const uint8_t* indexe
 
 
 cdef inline bint _enqueue(Consensus* window, Stretch stretch, const uint8_t* bases) noexcept nogil:
-    if not (
-        buffer_append(&window.queue, &stretch, sizeof(Stretch)) and buffer_reserve(&window.queue, stretch.length)
-    ):
+    if not buffer_append(&window.queue, &stretch, sizeof(Stretch)):
+        return False
+    if not buffer_reserve(&window.queue, stretch.length):
         return False
     cdef uint8_t* indexes = window.queue.data + window.queue.size
     cdef size_t i
@@ -137,9 +138,9 @@ cdef inline bint _enqueue(Consensus* window, Stretch stretch, const uint8_t* bas
     return _vote(window, stretch, indexes, 1)
 
 
-cdef inline void _drop_oldest(Consensus* window) noexcept nogil:
+cdef inline void _drop_oldest(Consensus* window, size_t size_left) noexcept nogil:
     cdef Stretch stretch = Stretch(0, 0, 0)
-    while window.size > window.max_size:
+    while window.size > size_left:
         memcpy(&stretch, window.queue.data + window.head, sizeof(Stretch))
         window.head += sizeof(Stretch)
         _vote(window, stretch, window.queue.data + window.head, -1)
@@ -158,22 +159,22 @@ cdef inline bint consensus_add(
     cdef size_t i, length, size = 0
     cdef uint32_t operation
     for i in range(operations):
+        if consumes_reference(cigar[i] & 15) and cigar[i] & 15 != CIGAR_SKIP:
+            size += cigar[i] >> 4
+    _drop_oldest(window, window.max_size - min(size, window.max_size))
+    if size == 0 or size > window.max_size:
+        return True
+    for i in range(operations):
         operation, length = cigar[i] & 15, cigar[i] >> 4
         if consumes_query(operation) and consumes_reference(operation):
             if not _enqueue(window, Stretch(position, length, 0), bases):
                 return False
-            size += length
-        elif operation == CIGAR_DELETION:
-            size += length
         if consumes_query(operation):
             bases += length
         if consumes_reference(operation):
             position += length
-    if size and not _enqueue(window, Stretch(0, 0, size), bases):
-        return False
     window.size += size
-    _drop_oldest(window)
-    return True
+    return _enqueue(window, Stretch(0, 0, size), bases)
 
 
 cdef inline void consensus_free(Consensus* window) noexcept nogil:

@@ -289,20 +289,21 @@ class _BoxScanner:
         header = None
         for box in self._children(parent):
             with _Inside(self._source, box):
+                if box.key != b"aucn" and self._source.read_at(box.offset, min(box.size, 4)) == b"auhd":
+                    raise CorruptFileError("it holds an access unit, so its key should be aucn")
                 if header is None:
-                    header = self._dataset_header(box, references)
+                    if box.key == DatasetHeader.KEY:
+                        header = self._dataset_header(box, references)
+                    elif box.key in (b"pars", b"aucn"):
+                        raise CorruptFileError("it comes before the dthd box of its dataset")
                 elif box.key == b"pars":
                     bits = self._value(box)
                     start, end = box.offset - BOX_HEADER_SIZE, box.offset + box.size
                     self._layout._add_parameter_set(start, end, read_parameter_box(bits, header), bits)
                 elif box.key == b"aucn":
                     self._access_unit(box)
-                elif box.size >= BOX_HEADER_SIZE and self._source.read_at(box.offset, 4) == b"auhd":
-                    raise CorruptFileError("it holds an access unit, so its key should be aucn")
 
     def _dataset_header(self, box: Box, references: dict[int, ReferenceBox]) -> DatasetHeader:
-        if box.key != DatasetHeader.KEY:
-            raise CorruptFileError("a dataset must start with a dthd box")
         header = DatasetHeader.read(self._value(box))
         if header.reference_id is None:
             reference = next(iter(references.values())) if len(references) == 1 else None

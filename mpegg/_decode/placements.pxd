@@ -250,6 +250,7 @@ cdef inline void decode_further_pairs(Unit* unit) noexcept nogil:
         else:
             left = placement_at(&unit.record.segments[0], right.mate)
             place(unit, right, _decode_same_record(unit, case, left.pos))
+            right.split = SAME_RECORD if unit.record.record_segments == 2 else OTHER_RECORD
 
 
 cdef inline void decode_splice_positions(Unit* unit, size_t index) noexcept nogil:

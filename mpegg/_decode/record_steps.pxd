@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
-from mpegg._consensus cimport consensus_add
+from mpegg._consensus cimport MOST_CHUNKS, consensus_add
 from mpegg._decode.placements cimport (
     R1_UNPAIRED,
     SAME_REC,
@@ -41,6 +41,7 @@ from mpegg._decode.unit_state cimport (
     GLOBAL_ASSEMBLY,
     LOCAL_ASSEMBLY,
     PAIR,
+    POS,
     PUSH_IN,
     RLEN,
     RTYPE,
@@ -155,12 +156,15 @@ cdef inline bint _update_reference(Unit* unit, size_t index) noexcept nogil:
     cdef Segment* segment = &unit.record.segments[index]
     cdef const Placement* placement = placement_at(segment, 0)
     cdef const Read* read = &unit.reads[index]
-    cdef bint is_aligned = index < unit.record.aligned_segments
+    cdef bint done, is_aligned = index < unit.record.aligned_segments
     if unit.cr_alg_id == LOCAL_ASSEMBLY and read.origin != VERBATIM:
-        allocated(unit, consensus_add(
+        done = consensus_add(
             &unit.consensus, placement.pos, cigar_at(&unit.record, placement), placement.cigar_count,
             segment.bases.data,
-        ))
+        )
+        if unit.consensus.chunks == MOST_CHUNKS:
+            fail(unit, POS, 0, b"the reads of the local assembly window lie in over a million places")
+        allocated(unit, done)
     elif unit.cr_alg_id == PUSH_IN and not is_aligned:
         if read.edit_class > CLASS_N or latest_length(&unit.assembled) != segment.length:
             allocated(unit, push_in(&unit.assembled, segment.bases.data, segment.length))

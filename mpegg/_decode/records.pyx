@@ -129,10 +129,12 @@ cdef class RecordDecoder:
         cdef size_t i
         unit.cr_alg_id = parameters.crps.cr_alg_id if parameters.crps else 0
         unit.read_length = parameters.read_length
-        unit.multiple_alignments = parameters.multiple_alignments_flag
-        unit.spliced = parameters.spliced_reads_flag and unit.class_id in (CLASS_I, CLASS_HM)
-        unit.record.template_segments = parameters.number_of_template_segments
-        unit.record.as_depth = parameters.as_depth
+        unit.record.template_segments = 1
+        if parameters.dataset_type != REFERENCE:
+            unit.multiple_alignments = parameters.multiple_alignments_flag
+            unit.spliced = parameters.spliced_reads_flag and unit.class_id in (CLASS_I, CLASS_HM)
+            unit.record.template_segments = parameters.number_of_template_segments
+            unit.record.as_depth = parameters.as_depth
         unit.letters = len(text)
         index_letters(unit.index_of, text, unit.letters)
         for i in range(unit.letters):

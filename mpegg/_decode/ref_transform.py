@@ -7,6 +7,7 @@ from bisect import bisect_left
 from itertools import accumulate, groupby
 
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _STRETCH_BITS = 12
 def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alphabet: bytes) -> Fetch:
     """`fetch`, with the substitutions applied (Tables 72, 73 and 97)."""
     steps = memoryview(rftp).cast("q")
+    limits._check("records", len(steps), "substitutions in the reference of an access unit")
     if min(steps, default=0) < 0 or (start_position + sum(steps)) >> 40:
         raise CorruptFileError("the positions of rftp go back, or beyond 40 bits")
     positions = array("q", accumulate(steps, initial=start_position))[1:]
@@ -30,12 +32,13 @@ def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alpha
         raise CorruptFileError(
             f"rftt does not give a base for each of the {len(positions):,} positions of rftp"
         )
-    letters = indexes.translate(alphabet.ljust(256))
+    letters = dict(zip(positions, indexes.translate(alphabet.ljust(256)), strict=True))
+    places = list(letters)
 
     def fetch_transformed(start: int, stop: int) -> bytes:
         bases = bytearray(fetch(start, stop).ljust(stop - start, b"N"))
-        for index in range(bisect_left(positions, start), bisect_left(positions, stop)):
-            bases[positions[index] - start] = letters[index]
+        for position in places[bisect_left(places, start) : bisect_left(places, stop)]:
+            bases[position - start] = letters[position]
         return bytes(bases)
 
     return fetch_transformed

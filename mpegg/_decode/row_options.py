@@ -7,7 +7,7 @@ from seqrecords._selection import EVERYTHING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Mapping
 
     from seqrecords._header import Header
     from seqrecords._selection import Selection
@@ -17,13 +17,16 @@ TAGS = ("RG", "a2", "q2", "CC", "CP", "yt", "yn")
 SEQUENCE_IDS = 1 << 16
 
 
-def pack_ref_ids(ref_ids: Iterable[int]) -> bytes:
-    """The header's index of each sequence_ID, or -1, as a kernel reads them."""
-    return b"".join(ref_id.to_bytes(4, "little", signed=True) for ref_id in ref_ids)
+def ref_id_table(ref_ids: Mapping[int, int]) -> bytes:
+    """The header's index of each sequence_ID, as a kernel reads them: with -1 where there is none."""
+    table = memoryview(bytearray(b"\xff") * (4 * (max(ref_ids, default=-1) + 1))).cast("i")
+    for sequence_id, ref_id in ref_ids.items():
+        table[sequence_id] = ref_id
+    return bytes(table)
 
 
 class RowOptions:
-    """`ref_ids` may be packed already. With `split_names` off, a FASTQ title stays whole in QNAME."""
+    """`ref_ids` is a ref_id_table. With `split_names` off, a FASTQ title stays whole in QNAME."""
 
     __slots__ = ("header", "mark_split_mates", "ref_ids", "room", "selection", "split_names", "tag_mask")
 
@@ -31,16 +34,14 @@ class RowOptions:
         self,
         header: Header,
         selection: Selection = EVERYTHING,
-        ref_ids: Iterable[int] | bytes | None = None,
+        ref_ids: bytes = b"",
         *,
         split_names: bool = True,
         mark_split_mates: bool = False,
     ) -> None:
         self.header = header
         self.selection = selection
-        if ref_ids is None:
-            ref_ids = range(min(len(header.references), SEQUENCE_IDS))
-        self.ref_ids = ref_ids if isinstance(ref_ids, bytes) else pack_ref_ids(ref_ids)
+        self.ref_ids = ref_ids
         self.split_names = split_names
         self.mark_split_mates = mark_split_mates
         self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))

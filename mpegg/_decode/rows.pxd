@@ -38,7 +38,7 @@ from seqrecords._columns cimport (
     end_row,
     reserve_rows,
 )
-from seqrecords._fastq_tags cimport name_in_title, split_title_at
+from seqrecords._fastq_tags cimport TITLE_TAIL, name_in_title, split_title_at
 from seqrecords._tags cimport store_integer
 
 
@@ -48,7 +48,8 @@ cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options
     TAG_SECOND_QUALITIES = 0x4
     TAG_NEXT_CONTIG = 0x8
     TAG_NEXT_POSITION = 0x10
-    TAG_TITLE = 0x60
+    TAG_TITLE_TAIL = 0x20
+    TAG_WHOLE_TITLE = 0x40
 
 cdef enum:
     # Not a flag of SAM. It marks a row whose mate is in another record, until that has been looked up.
@@ -145,6 +146,7 @@ cdef inline void _put_mate(
 
 cdef inline bint _put_name(Columns* c, const Record* record, const RowOptions* options) noexcept nogil:
     cdef size_t length, tags_size = c.tags.size
+    cdef bint is_tail
     if not options.split_names:
         return buffer_append(&c.names, record.name, record.name_length)
     if record.name_length == 0:
@@ -154,8 +156,10 @@ cdef inline bint _put_name(Columns* c, const Record* record, const RowOptions* o
         length += 2  # An aligned read has been through SAM already, so its "/1" is part of QNAME.
     if not split_title_at(record.name, record.name_length, length, &c.names, &c.tags):
         return False
-    if not options.tags & TAG_TITLE:
-        c.tags.size = tags_size
+    if c.tags.size > tags_size:
+        is_tail = c.tags.data[tags_size + 1] == TITLE_TAIL
+        if not options.tags & (TAG_TITLE_TAIL if is_tail else TAG_WHOLE_TITLE):
+            c.tags.size = tags_size
     return True
 
 
@@ -247,8 +251,9 @@ cdef inline Outcome _put_row(
             turned = own.reverse != placement_at(segment, 0).reverse
     if has_bases and not _put_bases(c, segment, turned):
         return NO_MEMORY
-    if (options.fields & FIELD_QNAME or options.tags & TAG_TITLE) and not _put_name(c, record, options):
-        return NO_MEMORY
+    if options.fields & FIELD_QNAME or options.tags & (TAG_TITLE_TAIL | TAG_WHOLE_TITLE):
+        if not _put_name(c, record, options):
+            return NO_MEMORY
     if not _put_tags(&c.tags, record, options, index, alignment):
         return NO_MEMORY
     end_row(c)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def in_block(error: Error, unit: AccessUnit, descriptor: Descriptor) -> Error:
     block = unit.block(descriptor)
-    return error.locate(place=f"descriptor {descriptor.name.lower()}", offset=block and block.offset)
+    return error.locate(place=f"descriptor {descriptor.name.lower()}", offset=block.offset if block else None)
 
 
 def decode_descriptor(unit: AccessUnit, descriptor: Descriptor) -> list[Any]:

@@ -8,7 +8,7 @@ from mpegg._decode.records import RecordDecoder
 from mpegg._decode.row_options import RowOptions
 from mpegg._decode.streams import decode_descriptor, in_block
 from mpegg._descriptors import ALPHABETS, Descriptor
-from mpegg._parameters import Algorithm, DataClass
+from mpegg._parameters import REFERENCE, Algorithm, DataClass
 from seqcodecs._errors import (
     CorruptFileError,
     Error,
@@ -21,7 +21,7 @@ from seqrecords._selection import EVERYTHING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
+    from collections.abc import Callable
     from typing import Any, TypeAlias
 
     from mpegg._units import AccessUnit
@@ -36,20 +36,25 @@ _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE, _READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT
     1, 8
 )
 
+_OF_A_REFERENCE = [  # 10.3
+    *(Descriptor.POS, Descriptor.MMPOS, Descriptor.MMTYPE),
+    *(Descriptor.CLIPS, Descriptor.UREADS, Descriptor.RLEN),
+]
+
 
 def decode_unit(
     unit: AccessUnit,
     header: Header,
     selection: Selection = EVERYTHING,
     *,
-    ref_ids: Sequence[int] | bytes | None = None,
+    ref_ids: bytes = b"",
     fetch: Fetch | None = None,
     split_names: bool = True,
 ) -> RecordBatch:
     """The rows of an access unit in coded order, with no look-up of mates in other records.
 
-    `ref_ids` gives the header's index of each sequence_ID, and `fetch(start, stop)` the bases of the unit's
-    sequence. With `split_names` off, QNAME is rname as it stands, and empty if there is none.
+    `ref_ids` is a ref_id_table, and `fetch(start, stop)` gives the bases of the unit's sequence.
+    With `split_names` off, QNAME is rname as it stands, and empty if there is none.
     """
     return UnitDecoder(unit, RowOptions(header, selection, ref_ids, split_names=split_names), fetch).decode()
 
@@ -122,6 +127,8 @@ def _no_reference(start: int, stop: int) -> bytes:
 
 def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descriptor]:
     parameters, selection = unit.parameters, options.selection
+    if parameters.dataset_type == REFERENCE:
+        return _OF_A_REFERENCE
     aligned = unit.header.au_type != DataClass.U
     bases = "seq" in selection
     qualities = "qual" in selection or (parameters.qv_depth > 1 and selection.has_tag("q2"))

@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 
 from deflate import crc32
 
-from mpegg._decode.row_options import pack_ref_ids
+from mpegg._decode.row_options import ref_id_table
 from mpegg._decode.unit import decode_unit
 from mpegg._extras.columns import Cursor, check_crc
 from mpegg._extras.head import Group, Head
@@ -123,7 +123,7 @@ class GroupOrder:
             sequence.sequence_id: sequence.name.decode(errors="surrogateescape") for sequence in sequences
         }
         self._contigs = {sequence_id: extras.header.get_tid(name) for sequence_id, name in names.items()}
-        self._ref_ids = pack_ref_ids(self._contigs.get(i, -1) for i in range(max(names, default=-1) + 1))
+        self._ref_ids = ref_id_table(self._contigs)
         self._on_contig: dict[int, list[StoredGroup]] = {}
         for stored in extras.groups:
             for contig in stored.group.spans:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from mpegg._boxes import MD5
-from mpegg._layout import RawEntry
 from mpegg._parameters import DataClass
 from mpegg._read.contigs import as_text, contig_line
 from mpegg._read.embedded import EmbeddedBases, span_of
@@ -18,7 +17,7 @@ if TYPE_CHECKING:
 
     from mpegg._boxes import ReferenceSequence
     from mpegg._decode.unit import Fetch
-    from mpegg._layout import Dataset, Layout, UnitEntry
+    from mpegg._layout import Dataset, Layout, RawEntry, UnitEntry
     from mpegg._read.contigs import Contigs
     from seqrecords._fasta import Contig
     from seqrecords._source import Source
@@ -39,70 +38,73 @@ class Bases:
         self._contigs = contigs
         self._check = check
         self._lock = ProcessLock()
-        self._embedded = EmbeddedBases(source, lambda entry: lambda *span: self._base_of(entry)(*span))
-        self._stretches: dict[int, list[RawEntry | UnitEntry]] = {}
+        self._embedded = EmbeddedBases(source, self._base_of)
+        self._first_dataset = layout.datasets[0]
+        self._raw: dict[int, list[RawEntry]] = {}
         for raw in layout.raw_sequences:
-            self._stretches.setdefault(raw.sequence_id, []).append(raw)
+            self._raw.setdefault(raw.sequence_id, []).append(raw)
+        # By group, dataset and sequence. The dataset None stands for all of the group.
+        self._units: dict[tuple[int, int | None, int], list[UnitEntry]] = {}
         for entry in layout.reference_units:
-            self._stretches.setdefault(entry.header.ref_sequence_id, []).append(entry)
-        self._inside: dict[tuple[Dataset, int], Fetch | None] = {}
-        self._outside: dict[tuple[Dataset, int], Contig] = {}
-        self._finders: dict[Dataset, References] = {}
+            for dataset_id in (entry.dataset.dataset_id, None):
+                key = entry.dataset.group_id, dataset_id, entry.header.ref_sequence_id
+                self._units.setdefault(key, []).append(entry)
+        self._inside: dict[object, Fetch | None] = {}
+        self._outside: dict[tuple[int, int], Contig] = {}
+        self._finders: dict[int, References] = {}
 
     def of_unit(self, entry: UnitEntry) -> Fetch:
-        key = entry.dataset, entry.header.sequence_id
+        key = self._key(entry)
         if key not in self._inside:
-            stretches = self._stretches_for(*key)
+            # A raw reference that has a coded one beside it is only what that was coded against.
+            stretches = self._units.get(key) or self._raw.get(entry.header.sequence_id)
             self._inside[key] = self._embedded.sequence(stretches) if stretches else None
         return self._inside[key] or self._external(entry)
 
     def embedded_sequences(self) -> Iterator[tuple[str, int, Fetch]]:
         """The name, the length and the bases of each sequence that the file itself holds."""
-        for dataset, sequences in self._contigs.sequences.items():
-            for sequence_id, sequence in sequences.items():
-                stretches = self._stretches.get(sequence_id, [])
-                if own := [s for s in stretches if isinstance(s, RawEntry) or s.dataset is dataset]:
-                    length = max(span_of(stretch)[1] for stretch in own)
-                    yield as_text(sequence.name), length, self._embedded.sequence(own)
+        coded = {
+            (units[0].dataset, key[2]): units for key, units in self._units.items() if key[1] is not None
+        }
+        held = {(self._first_dataset, sequence_id): raw for sequence_id, raw in self._raw.items()} | coded
+        for dataset, sequence_id in sorted(held, key=lambda key: self._contigs.ref_id(*key)):
+            stretches = held[dataset, sequence_id]
+            name = as_text(self._contigs.sequences(dataset)[sequence_id].name)
+            yield name, max(span_of(stretch)[1] for stretch in stretches), self._embedded.sequence(stretches)
 
     def close(self) -> None:
         for finder in self._finders.values():
             finder.close()
 
-    def _stretches_for(self, dataset: Dataset, sequence_id: int) -> list[RawEntry | UnitEntry]:
-        box = dataset.reference
-
-        def serves(other: Dataset) -> bool:
-            if box is None:
-                return other.group_id == dataset.group_id
-            return other is dataset or (
-                box.ref_uri is None and box.dataset == (other.group_id, other.dataset_id)
-            )
-
-        return [
-            s for s in self._stretches.get(sequence_id, []) if isinstance(s, RawEntry) or serves(s.dataset)
-        ]
+    def _key(self, entry: UnitEntry) -> tuple[int, int | None, int]:
+        """Where in `_units` the sequence is that a unit was coded against, if the file holds it."""
+        dataset, box, sequence_id = entry.dataset, entry.dataset.reference, entry.header.sequence_id
+        if box is None:
+            return dataset.group_id, None, sequence_id
+        if box.ref_uri is None and (*box.dataset, sequence_id) in self._units:
+            return *box.dataset, sequence_id
+        return dataset.group_id, dataset.dataset_id, sequence_id
 
     def _base_of(self, entry: UnitEntry) -> Fetch:
         """What a unit of a reference dataset was coded against. That is never coded against a third."""
-        sequence_id = entry.header.sequence_id
-        is_other = sequence_id != entry.header.ref_sequence_id
-        stretches = [
-            stretch
-            for stretch in self._stretches_for(entry.dataset, sequence_id)
-            if isinstance(stretch, RawEntry) or (is_other and stretch.header.au_type == DataClass.U)
-        ]
-        return self._embedded.sequence(stretches) if stretches else self._external(entry)
+        key, is_other = self._key(entry), entry.header.sequence_id != entry.header.ref_sequence_id
+        if (key, is_other) not in self._inside:
+            plain = [
+                unit for unit in self._units.get(key, ()) if is_other and unit.header.au_type == DataClass.U
+            ]
+            stretches = plain or self._raw.get(entry.header.sequence_id)
+            self._inside[key, is_other] = self._embedded.sequence(stretches) if stretches else None
+        return self._inside[key, is_other] or self._external(entry)
 
     def _external(self, entry: UnitEntry) -> Fetch:
-        dataset, sequence_id = key = entry.dataset, entry.header.sequence_id
-        sequence = self._contigs.sequences[dataset][sequence_id]
+        box, sequence_id = entry.dataset.reference, entry.header.sequence_id
+        sequence, key = self._contigs.sequences(entry.dataset)[sequence_id], (id(box), sequence_id)
         with self._lock:
             if key not in self._outside:
-                finder = self._finder(dataset)
+                finder = self._finder(entry.dataset)
                 contig = finder.contig(finder._header.get_tid(as_text(sequence.name)))
-                if self._check and dataset.reference and any(sequence.checksum):
-                    _verify(contig, sequence, dataset.reference.checksum_alg)
+                if self._check and box and any(sequence.checksum):
+                    _verify(contig, sequence, box.checksum_alg)
                 elif self._check:
                     finder._warn_unchecked(contig, "the file has no checksum for it")
                 self._outside[key] = contig
@@ -115,15 +117,15 @@ class Bases:
         return contig.fetch
 
     def _finder(self, dataset: Dataset) -> References:
-        if dataset not in self._finders:
-            box = dataset.reference
+        box = dataset.reference
+        if id(box) not in self._finders:
             # ref_uri is followed by the rules for UR: to a local file only, and never through "..".
             uri = as_text(box.ref_uri or b"") if box else ""
             place = {"UR": uri} if uri and uri.isprintable() else {}
-            lines = {s.name: contig_line(s, box) | place for s in self._contigs.sequences[dataset].values()}
+            lines = {s.name: contig_line(s, box) | place for s in self._contigs.sequences(dataset).values()}
             header = Header({"SQ": list(lines.values())})
-            self._finders[dataset] = References(self._contigs.user_fasta(), header, self._source.name)
-        return self._finders[dataset]
+            self._finders[id(box)] = References(self._contigs.user_fasta(), header, self._source.name)
+        return self._finders[id(box)]
 
 
 def _verify(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> None:

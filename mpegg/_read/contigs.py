@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mpegg._boxes import MD5, ReferenceBox, ReferenceSequence
-from mpegg._decode.row_options import pack_ref_ids
+from mpegg._decode.row_options import ref_id_table
 from seqcodecs._errors import CorruptFileError, ReferenceMismatchError, UnsupportedFormatError
 from seqrecords._header import Header
 from seqrecords._lock import ProcessLock
@@ -27,6 +27,7 @@ class Contigs:
     """Names come from a dataset's rfgn box or sidecar, else the order of the FASTA, else they are the IDs.
 
     `ends` has, for each dataset, the sequence IDs that it is known to use and the highest position on each.
+    Datasets with the same reference, or with none, share their tables: a file may have 65,536 of both.
     """
 
     def __init__(
@@ -36,14 +37,15 @@ class Contigs:
         self._source_name = source_name
         self._lock = ProcessLock()
         self._fasta: Fasta | None = None
-        self.sequences = {dataset: self._name(dataset, used) for dataset, used in ends.items()}
-        lines = self._unite()
-        numbers = {name: number for number, name in enumerate(lines)}
-        self._ref_ids = {
-            dataset: {sequence_id: numbers[as_text(s.name)] for sequence_id, s in sequences.items()}
-            for dataset, sequences in self.sequences.items()
-        }
-        self._packed: dict[Dataset, bytes] = {}
+        boxes = {id(dataset.reference): dataset.reference for dataset in ends}
+        shared_ends: dict[int, dict[int, int]] = {key: {} for key in boxes}
+        for dataset, used in ends.items():
+            shared = shared_ends[id(dataset.reference)]
+            shared.update((i, max(end, shared.get(i, 0))) for i, end in used.items())
+        self._sequences = {key: self._name(box, shared_ends[key]) for key, box in boxes.items()}
+        lines = self._unite(boxes)
+        self._numbers = {name: number for number, name in enumerate(lines)}
+        self._packed = 0, b""  # the latest table asked for
         self.header = Header({"SQ": list(lines.values())})
 
     def describe(self, sort_order: str, groups: Iterable[bytes]) -> None:
@@ -51,14 +53,18 @@ class Contigs:
         lines = [{"ID": as_text(group)} for group in groups if group]
         self.header = Header(f"@HD\tVN:1.6\tSO:{sort_order}\n{self.header}{Header({'RG': lines})}")
 
+    def sequences(self, dataset: Dataset) -> dict[int, ReferenceSequence]:
+        return self._sequences[id(dataset.reference)]
+
     def ref_id(self, dataset: Dataset, sequence_id: int) -> int:
-        return self._ref_ids[dataset][sequence_id]
+        return self._numbers[self.sequences(dataset)[sequence_id].name]
 
     def ref_ids(self, dataset: Dataset) -> bytes:
-        if dataset not in self._packed:
-            known = self._ref_ids[dataset]
-            self._packed[dataset] = pack_ref_ids(known.get(i, -1) for i in range(max(known, default=-1) + 1))
-        return self._packed[dataset]
+        key, table = self._packed
+        if key != id(dataset.reference):
+            table = ref_id_table({i: self._numbers[s.name] for i, s in self.sequences(dataset).items()})
+            self._packed = id(dataset.reference), table
+        return table
 
     def close(self) -> None:
         if self._fasta is not None:
@@ -72,11 +78,9 @@ class Contigs:
                 self._fasta = References(self._reference, Header(), self._source_name).fasta
             return self._fasta
 
-    def _name(self, dataset: Dataset, ends: Mapping[int, int]) -> dict[int, ReferenceSequence]:
-        if dataset.reference is not None:
-            sequences = {
-                s.sequence_id: s if s.length else self._measured(s, ends) for s in dataset.reference.sequences
-            }
+    def _name(self, box: ReferenceBox | None, ends: Mapping[int, int]) -> dict[int, ReferenceSequence]:
+        if box is not None:
+            sequences = {s.sequence_id: s if s.length else self._measured(s, ends) for s in box.sequences}
             if unknown := sorted(ends.keys() - sequences.keys()):
                 raise CorruptFileError(f"sequence {unknown[0]} is used, and the file's reference lacks it")
         elif ends and (fasta := self.user_fasta()) is not None:
@@ -99,13 +103,13 @@ class Contigs:
         length = contig.length if contig else ends.get(sequence.sequence_id, 1)
         return ReferenceSequence(sequence.name, length, sequence.sequence_id, sequence.checksum)
 
-    def _unite(self) -> dict[str, dict[str, object]]:
+    def _unite(self, boxes: Mapping[int, ReferenceBox | None]) -> dict[bytes, dict[str, object]]:
         """The @SQ lines of all datasets, by name."""
-        lines: dict[str, dict[str, object]] = {}
-        for dataset, sequences in self.sequences.items():
-            for sequence in sequences.values():
-                line = lines.setdefault(as_text(sequence.name), contig_line(sequence, dataset.reference))
-                if dataset.reference is None:
+        lines: dict[bytes, dict[str, object]] = {}
+        for key, box in sorted(boxes.items(), key=lambda item: item[1] is None):
+            for sequence in self._sequences[key].values():
+                line = lines.setdefault(sequence.name, contig_line(sequence, box))
+                if box is None:
                     line["LN"] = max(sequence.length, int(str(line["LN"])))
                 elif line["LN"] != sequence.length:
                     raise UnsupportedFormatError(

@@ -67,7 +67,12 @@ class EmbeddedBases:
         first, end = span_of(entry)
         try:
             unit = entry.load(self._source)
-            batch = decode_unit(unit, Header(), Selection(["seq"]), fetch=self._base_of(entry))
+            batch = decode_unit(
+                unit,
+                Header(),
+                Selection(["seq"]),
+                fetch=lambda start, stop: self._base_of(entry)(start, stop),
+            )
             if not bases_of(batch, end - first - 1, end - first):
                 raise CorruptFileError(f"it has fewer bases than the {end - first:,} that its header gives")
         except Error as error:

@@ -6,26 +6,26 @@ from collections import Counter
 
 import pytest
 
+import cramio
 import mpegg
-from seqcodecs._errors import UnsupportedCodecError
-from seqrecords._fastq import FastqWriter
-from seqrecords._sam_format import format_batch
 from seqrecords._selection import FIELDS
-from support import CORPUS, manifest
+from support import CORPUS, manifest, needs_shared, run_cramio
 
 FOLDER = CORPUS / "mpegg"
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [
+    pytest.mark.filterwarnings("error"),
+    pytest.mark.filterwarnings("ignore:.*reads with no qualities"),
+]
 
 
-def open_row(row, **options):
-    reference = None if row["reference"] == "-" else FOLDER / row["reference"]
-    return mpegg.open(FOLDER / row["file"], reference=reference, **options)
+def reference_of(row):
+    return None if row["reference"] == "-" else FOLDER / row["reference"]
 
 
-def sam_rows(records):
-    return [
-        line.split("\t") for b in records.batches() for line in bytes(format_batch(b)).decode().splitlines()
-    ]
+def converted(row, format):
+    output = io.BytesIO()
+    cramio.convert(FOLDER / row["file"], output, reference=reference_of(row), format=format, threads=1)
+    return output.getvalue().decode()
 
 
 def fastq_columns(text, compared):
@@ -34,29 +34,106 @@ def fastq_columns(text, compared):
     return Counter(zip(*(columns[name] for name in compared), strict=True))
 
 
-def sam_columns(rows, compared):
-    return Counter(tuple(row[FIELDS.index(name)] for name in compared) for row in rows)
+def sam_rows(text):
+    return [line.split("\t") for line in text.splitlines() if line[0] != "@"]
+
+
+def sam_columns(text, compared):
+    return Counter(tuple(row[FIELDS.index(name)] for name in compared) for row in sam_rows(text))
+
+
+def unpacked(name):
+    return gzip.decompress((FOLDER / name).read_bytes()).decode()
 
 
 @pytest.mark.parametrize("row", manifest("mpegg"))
 def test_matches_the_manifest(row):
-    compared = row["compare"].split(",")
-    expected = gzip.decompress((FOLDER / row["expect"]).read_bytes())
     if ".bsc." in row["file"]:
-        with pytest.raises(UnsupportedCodecError, match=r"BSC.*Re-encode"), open_row(row) as reads:
-            list(reads.batches())
+        with pytest.raises(cramio.UnsupportedCodecError, match=r"BSC.*Re-encode"):
+            converted(row, "sam")
         return
-    with open_row(row) as reads:
-        if row["expect"].endswith(".fastq.gz"):
-            output = io.BytesIO()
-            with FastqWriter(output, header=reads.header) as writer:
-                writer._write_all(reads)
-            found, wanted = fastq_columns(output.getvalue(), compared), fastq_columns(expected, compared)
-        else:
-            rows = sam_rows(reads)
-            places = [(reads.get_tid(r[2]) % (1 << 31), int(r[3])) for r in rows]
-            assert places == sorted(places)
-            lines = [line.split("\t") for line in expected.decode().splitlines() if line[0] != "@"]
-            found, wanted = sam_columns(rows, compared), sam_columns(lines, compared)
+    format, columns = ("fastq", fastq_columns) if ".fastq" in row["expect"] else ("sam", sam_columns)
+    text, compared = converted(row, format), row["compare"].split(",")
+    found = columns(text, compared)
     assert found.total() == int(row["records"])
-    assert not found - wanted
+    assert not found - columns(unpacked(row["expect"]), compared)
+    if format == "sam":
+        names = [line.split("\t")[1][3:] for line in text.splitlines() if line.startswith("@SQ")] + ["*"]
+        places = [(names.index(line[2]), int(line[3])) for line in sam_rows(text)]
+        assert places == sorted(places)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "reference"), [("ex1al.ref.zstd.mgb", "ex1.fa"), ("far.ref.zstd.mgb", "big.fa")]
+)
+def test_mate_fields_are_those_that_samtools_fixmate_gives(name, reference, tmp_path):
+    """samtools measures TLEN between 5' ends, which is the span of a pair whose reads face each other."""
+    pysam = pytest.importorskip("pysam")
+    ours, by_name, fixed = (str(tmp_path / f"{stem}.sam") for stem in ("ours", "by_name", "fixed"))
+    cramio.convert(FOLDER / name, ours, reference=FOLDER / reference)
+    pysam.sort("-n", "-o", by_name, ours)
+    pysam.fixmate("-p", by_name, fixed)
+    with open(by_name) as before, open(fixed) as after:
+        rows = list(zip(sam_rows(before.read()), sam_rows(after.read()), strict=True))
+    assert all((row[1], row[6:8]) == (other[1], other[6:8]) for row, other in rows)
+    inward = [(row, other) for row, other in rows if int(row[1]) & 0x30 == 0x20 and int(row[3]) < int(row[7])]
+    assert len(inward) > 20
+    assert [row[8] for row, _ in inward] == [other[8] for _, other in inward]
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["multi.ga.zstd.mgb", "amp2.ga.zstd.mgg", "pevar.mgrec"])
+def test_two_fastq_files_stay_in_step(name, tmp_path):
+    first, second = tmp_path / "r1.fastq.gz", tmp_path / "r2.fastq"
+    done = run_cramio("convert", FOLDER / name, first, "--mate-out", second)
+    assert (done.returncode, done.stderr) == (0, b"")
+    ones, twos = gzip.decompress(first.read_bytes()).decode().splitlines(), second.read_text().splitlines()
+    lines = unpacked(name.partition(".")[0] + ".fastq.gz").splitlines()
+    assert ones[0::4] == twos[0::4]
+    assert Counter(zip(ones[0::4], ones[1::4], twos[1::4], strict=True)) == Counter(
+        zip(lines[0::8], lines[1::8], lines[5::8], strict=True)
+    )
+
+
+@needs_shared
+@pytest.mark.parametrize("name", ["hm.ref.zstd.mgb", "hm.ref.zstd.mgg", "hm.mgrec"])
+def test_every_way_in_gives_the_same_records(name):
+    """The kind of file is told from its content, also in a pipe."""
+    path, reference = FOLDER / name, FOLDER / "sim.fa"
+    with mpegg.open(path, reference=reference) as reads:
+        assert reads.format == path.suffix[1:]
+        assert reads.references == ("chrB", "chrA", "unused", "chrC")
+        lines = [read.to_string() for read in reads]
+    assert len(lines) == 240
+    done = run_cramio("view", "-T", reference, "-", input=path.read_bytes())
+    assert done.stdout.decode().splitlines() == lines
+    facts = cramio.inspect(path)
+    assert (facts["format"], facts["records"]) == (path.suffix[1:], 240)
+    assert sum(part["stored"] for part in facts["parts"]) == path.stat().st_size
+
+
+@needs_shared
+def test_names_come_from_the_sidecar_else_the_fasta_else_they_are_numbers(tmp_path):
+    bare, renamed = tmp_path / "bare.mgb", tmp_path / "renamed.fa"
+    bare.write_bytes((FOLDER / "alse.ref.zstd.mgb").read_bytes())
+    renamed.write_text((FOLDER / "sim.fa").read_text().replace(">", ">my_"))
+    with mpegg.open(FOLDER / "alse.ref.zstd.mgb", reference=renamed) as reads:
+        assert reads.references == ("chrB", "chrA", "unused", "chrC")
+    with mpegg.open(bare, reference=renamed) as reads, pytest.warns(cramio.FileWarning, match="cannot check"):
+        assert next(reads).reference_name == "my_chrB"
+    with mpegg.open(bare, fields=["rname"]) as reads:
+        assert {read.reference_name for read in reads} == {"0", "1", "3"}
+
+
+@needs_shared
+def test_read_groups_of_an_mgrec():
+    with mpegg.open(FOLDER / "clse.mgrec") as reads:
+        found = {read.query_name: f"RG:Z:{read.get_tag('RG')}" for read in reads}
+        declared = {f"RG:Z:{line['ID']}" for line in reads.header["RG"]}
+    expected = {
+        row[0]: next(tag for tag in row[11:] if tag[:2] == "RG")
+        for row in sam_rows(unpacked("clse.in.sam.gz"))
+    }
+    assert found == expected
+    assert declared == set(expected.values())
