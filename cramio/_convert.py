@@ -62,6 +62,7 @@ def convert(
                 with open_writer(
                     target, header=header, reference=reference, format=format, threads=threads, **options
                 ) as writer:
+                    writer._reference_is_proven = found == "cram"
                     _copy(reader, writer, salvage)
     finally:
         opened.close()

@@ -192,7 +192,7 @@ class MpeggReader(Reader):
     def _inspect(self) -> dict[str, Any]:
         from mpegg._read.inspect import inspect
 
-        return inspect(self._source, self.format, self._layout, self._order.reads)
+        return inspect(self._source, self.format, self._layout, self._order.reads, self._extras)
 
     def close(self) -> None:
         super().close()

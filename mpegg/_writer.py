@@ -25,11 +25,16 @@ if TYPE_CHECKING:
 # The most bases and rows in a group. Global assembly finds more overlaps among more reads.
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 1 << 20)}
 REFERENCE_UNIT = 1 << 20  # bases
+_FORMATS = ("mgg", "mgb", "mgrec")
 _MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID
 
 
 class MpeggWriter(Writer):
-    """Writes MPEG-G. docs/mpegg.md explains the options."""
+    """Writes an .mgg, or the "mgb" or "mgrec" that the suffix or `format` asks for.
+
+    `entropy` is "cabac", "zstd" or "lzma". `compat="genie"` writes what Genie decodes. `embed_reference` puts
+    the reference inside, `reorder` assembles unaligned reads, and `extras=False` keeps to Part 2 alone.
+    """
 
     format = "mgg"
     _container: Container | None = None
@@ -37,13 +42,15 @@ class MpeggWriter(Writer):
 
     def _open(
         self,
-        format: str = "mgg",
+        format: str | None = None,
         embed_reference: bool = False,
         entropy: str = "cabac",
         compat: str | None = None,
         reorder: bool = False,
         extras: bool = True,
     ) -> None:
+        suffix = self._output.name.rpartition(".")[2].lower()
+        format = format or (suffix if suffix in _FORMATS else "mgg")
         _check_options(format, entropy, compat, embed_reference, reorder)
         if embed_reference and self._reference is None:
             raise MissingReferenceError(
@@ -103,6 +110,7 @@ class MpeggWriter(Writer):
                     remedy="Leave out reorder= (command line: --reorder).",
                     place=_record(group, first, row),
                 )
+            self._sequences.check(contig, proven=self._reference_is_proven)
             if self._embeds:
                 self._embed(contig)
         self._put(self._pool.submit(partial(self._encode, group, first, self._sequences.ids)))
@@ -176,7 +184,7 @@ def _check_options(
     format: str, entropy: str, compat: str | None, embed_reference: bool, reorder: bool
 ) -> None:
     choices = {
-        "format": (format, ("mgg", "mgb", "mgrec")),
+        "format": (format, _FORMATS),
         "entropy": (entropy, ("cabac", "zstd", "lzma")),
         "compat": (compat, (None, "genie")),
     }

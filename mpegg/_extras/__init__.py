@@ -24,7 +24,12 @@ def find(source: Source, layout: Layout) -> Extras | None:
     """The extras of a file, checked against its layout. None if it has none."""
     if layout.file_header is not None:
         return _in_box(source, layout)
-    sidecar = source.beside(SUFFIX)
+    try:
+        sidecar = source.beside(SUFFIX)
+    except PermissionError:
+        if not source.is_remote:
+            raise
+        return None  # This is how buckets answer for a name that they do not have.
     if sidecar is None:
         return None
     from mpegg._extras.groups import Extras

@@ -28,11 +28,13 @@ from seqcodecs._errors import (
 from seqcodecs._limits import limits
 from seqrecords._batch import RecordBatch
 from seqrecords._header import Header
+from seqrecords._selection import EVERYTHING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
+    from mpegg._extras.columns import Column
     from mpegg._layout import Layout, UnitEntry
     from seqrecords._records import Task
     from seqrecords._selection import Selection
@@ -82,6 +84,14 @@ class Extras:
         data = self._source.read_exactly(stored.table_offset, stored.group.table_size, "extras")
         check_crc(data, stored.group.table_crc, "its table")
         return data
+
+    def columns(self) -> Iterator[tuple[bytes, Column]]:
+        """Those of every table."""
+        for stored in self.groups:
+            try:
+                yield from Table(self.read_table(stored), EVERYTHING).columns.items()
+            except Error as error:
+                raise self.locate(error, stored) from None
 
     def locate(self, error: Error, stored: StoredGroup) -> Error:
         return error.locate(

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
+from mpegg import _extras
 from mpegg._decode.streams import decode_descriptor
 from mpegg._descriptors import TOKENTYPES, Descriptor, symbol_width
 from mpegg._parameters import ParameterSet
 from seqcodecs._errors import Error, UnsupportedCodecError
+from seqcodecs._registry import cram_method_name
 
 if TYPE_CHECKING:
+    from mpegg._extras.groups import Extras
     from mpegg._layout import Layout, UnitEntry
     from mpegg._units import AccessUnit, Block
     from seqrecords._source import Source
@@ -18,7 +21,7 @@ if TYPE_CHECKING:
 _WIDE_SYMBOL = 4  # the bytes that a position or a length counts for before compression
 
 
-def inspect(source: Source, kind: str, layout: Layout, reads: int) -> dict[str, Any]:
+def inspect(source: Source, kind: str, layout: Layout, reads: int, extras: Extras | None) -> dict[str, Any]:
     size = source.size or 0
     if kind == "mgrec":
         return {"version": "2020", "records": reads, "parts": [_part("records", size)]}
@@ -28,8 +31,12 @@ def inspect(source: Source, kind: str, layout: Layout, reads: int) -> dict[str, 
             _count_blocks(source, entry, prefix, parts)
     others = {"raw reference": sum(raw.length for raw in layout.raw_sequences)}
     for box in layout.trailer:
-        name = f"box {box.key.decode('latin-1')}"
-        others[name] = others.get(name, 0) + box.size
+        if not (extras and box.key == _extras.KEY):
+            name = f"box {box.key.decode('latin-1')}"
+            others[name] = others.get(name, 0) + box.size
+    if extras:
+        _count_columns(extras, parts)
+        size += extras.size if kind == "mgb" else 0
     others["structure"] = size - sum(others.values()) - sum(part["stored"] for part in parts.values())
     classes = Counter(entry.header.au_type for entry in layout.units)
     return {
@@ -39,6 +46,7 @@ def inspect(source: Source, kind: str, layout: Layout, reads: int) -> dict[str, 
         "access_units": len(layout.units),
         "classes": ", ".join(f"{class_id.name} {count}" for class_id, count in sorted(classes.items())),
         "records": reads,
+        "extras": "no" if extras is None else "sidecar" if kind == "mgb" else "box",
         "reference": ", ".join(sorted({_reference_mode(entry, layout) for entry in layout.units})) or "none",
         "parts": [*parts.values(), *(_part(name, stored) for name, stored in others.items() if stored)],
     }
@@ -68,6 +76,15 @@ def _count_blocks(source: Source, entry: UnitEntry, prefix: str, parts: dict[str
             part["raw"] += _raw_size(unit, block)
         except Error as error:
             raise entry.locate(error, source) from None
+
+
+def _count_columns(extras: Extras, parts: dict[str, dict[str, Any]]) -> None:
+    for key, column in extras.columns():
+        name = f"extras: {key.decode('latin-1')}"
+        part = parts.setdefault(name, _part(name, 0))
+        part["codecs"] = sorted({*part["codecs"], cram_method_name(column.method)})
+        part["stored"] += len(column.payload)
+        part["raw"] += column.size
 
 
 def _raw_size(unit: AccessUnit, block: Block) -> int:

@@ -9,6 +9,7 @@ from mpegg._boxes import MD5, ReferenceBox, ReferenceSequence
 from mpegg._write.grouping import contigs_named
 from seqcodecs._errors import UnrepresentableError
 from seqrecords._source import is_url
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ class SequenceTable:
         self._ids = array("i", [-1]) * len(header.references)
         self._contigs: dict[int, int] = {}  # by sequence_ID
         self._placed: set[int] = set()
+        self._has_warned = False
         fasta = references.fasta if references and not embedded else None
         names = dict.fromkeys((*(fasta or ()), *header.references))
         if len(names) <= MOST_SEQUENCES:
@@ -55,8 +57,6 @@ class SequenceTable:
                 raise error.locate(place=f"record {first_record + row + 1:,}, RNAME or RNEXT") from None
         new = {contig: row for contig, row in placed.items() if contig not in self._placed}
         self._placed.update(new)
-        for contig in new if self._references else ():
-            self._check(contig)
         return new
 
     def sequence_id(self, contig: int) -> int:
@@ -68,6 +68,22 @@ class SequenceTable:
                 )
             self._assign(contig, len(self._contigs))
         return self._ids[contig]
+
+    def check(self, contig: int, *, proven: bool) -> None:
+        """Compare a contig with the header. The file gets checksums of its own, so a doubt loses nothing."""
+        if self._references is None:
+            return
+        found, length = self._references.contig(contig), self._header.lengths[contig]
+        stated = self._references._md5_of(contig)
+        if (stated == found.md5()) if stated else (found.length == length):
+            return
+        if stated and found.length >= length and not proven:
+            self._references.verify(contig)
+        if not self._has_warned:
+            self._has_warned = True
+            has = f"the M5 {found.md5()}" if found.length == length else f"{found.length:,} bases"
+            says = stated if found.length == length else f"{length:,}"
+            warn(f"{found.name} has {has} in {found.origin}, not {says} as the header says.")
 
     def reference_box(self) -> ReferenceBox | None:
         """With local assembly there is no reference, and the box only names the contigs."""
@@ -89,12 +105,6 @@ class SequenceTable:
 
     def _assign(self, contig: int, sequence_id: int) -> None:
         self._ids[contig], self._contigs[sequence_id] = sequence_id, contig
-
-    def _check(self, contig: int) -> None:
-        assert self._references is not None
-        self._references.contig(contig)
-        if self._references._md5_of(contig):
-            self._references.verify(contig)
 
     def _checksum(self, contig: int) -> bytes:
         if self._references is None or self._embedded:
