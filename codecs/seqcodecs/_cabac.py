@@ -24,7 +24,7 @@ class Cabac(Codec):
     def encode(self, data: Bytes, *, order: int = 1, **options: Any) -> bytes:
         if order not in (0, 1, 2):
             raise ValueError(f"order must be 0, 1 or 2, not {order!r}")
-        symbols = bytes(data)
+        symbols = bytes(memoryview(data))
         size = next(size for size in range(1, 9) if not symbols.translate(None, bytes(range(1 << size))))
         if order:
             stream = StreamParameters(TU, size, size, order, (1 << size) - 1, subsym_transform=LUT)

@@ -9,10 +9,11 @@ from seqcodecs._limits import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
     from typing import Any
 
 _MAX_DEFLATE_RATIO = 1032
+_USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
+_SKIPPABLE_MAGIC = 0x184D2A5  # RFC 8878, section 3.1.2, without its last four bits
 
 
 class Raw(Codec):
@@ -21,54 +22,83 @@ class Raw(Codec):
     name = "raw"
 
     def encode(self, data: Bytes, **options: Any) -> bytes:
-        return bytes(data)
+        return b"".join((data,))  # Unlike bytes(), this refuses a number.
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
-        decoded = bytes(data)
+        decoded = self.encode(data)
         self._check_size(len(decoded), size)
         return decoded
 
 
-class _Streamed(Codec):
-    """A format whose streams may be joined, and need not state their size."""
+class _Joinable(Codec):
+    """A format whose streams may follow one another, and need not state their size."""
 
-    def _inflate(
-        self, data: Bytes, size: int | None, start: Callable[[], Any], failure: type[Exception]
-    ) -> bytes:
-        if size is not None:
-            self._check_size(size, None)
-        room = (limits.block if size is None else size) + 1
+    _levels: range
+
+    def _check_level(self, level: int) -> None:
+        if level not in self._levels:
+            raise ValueError(
+                f"{self.name} level must be from {self._levels[0]} to {self._levels[-1]}, not {level!r}"
+            )
+
+    def _check_so_far(self, total: int, size: int | None) -> None:
+        if size is not None and total > size:
+            raise self._corrupt(f"holds more than the {size:,} bytes that are expected")
+        self._check_size(total, None)
+
+
+class _Streamed(_Joinable):
+    """Decodes with one of the standard library's decompressor objects."""
+
+    def _start(self) -> tuple[Any, type[Exception]]:
+        """A new decompressor, and what it raises."""
+        raise NotImplementedError
+
+    def _explain(self, error: Exception) -> Exception:
+        return self._corrupt(f"cannot be decompressed ({error})")
+
+    def _skip_padding(self, rest: memoryview) -> memoryview:
+        return rest
+
+    def decode(self, data: Bytes, size: int | None = None) -> bytes:
+        self._check_size(size or 0, None)
+        most = limits.block if size is None else size
         parts: list[bytes] = []
+        total = 0
         rest = memoryview(data).cast("B")
-        while room and (rest or not parts):
-            stream = start()
+        while rest or not parts:
+            stream, failure = self._start()
             step = 1 << 10
-            while room and not stream.eof:
+            while not stream.eof:
                 if not rest:
                     raise self._corrupt("ends early")
-                # Growing steps bound what a stream copies into unused_data, so many short streams stay linear.
+                # Growing steps bound the copy in unused_data, so that many short streams stay linear.
                 try:
-                    parts.append(stream.decompress(rest[:step], room))
+                    parts.append(stream.decompress(rest[:step], most + 1 - total))
                 except failure as error:
-                    raise self._corrupt(f"cannot be decompressed ({error})") from None
-                room -= len(parts[-1])
+                    raise self._explain(error) from None
+                total += len(parts[-1])
+                self._check_so_far(total, size)
                 rest = rest[min(step, len(rest)) - len(stream.unused_data) :]
                 step *= 16
-        decoded = b"".join(parts)
-        self._check_size(len(decoded), size)
-        return decoded
+            rest = self._skip_padding(rest)
+        self._check_size(total, size)
+        return b"".join(parts)
 
 
 class Gzip(_Streamed):
-    """gzip (RFC 1952). Option: `level`, 1 to 12."""
+    """gzip (RFC 1952). Option: `level`, 0 to 12."""
 
     name = "gzip"
+    _levels = range(13)
 
     def encode(self, data: Bytes, *, level: int = 6, **options: Any) -> bytes:
+        self._check_level(level)
         return bytes(deflate.gzip_compress(data, level))
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         # libdeflate reads one member, into a buffer of the size in the trailer. zlib takes the other cases.
+        data = memoryview(data).cast("B")
         if size and size == int.from_bytes(data[-4:], "little") and size <= len(data) * _MAX_DEFLATE_RATIO:
             self._check_size(size, None)
             try:
@@ -77,86 +107,107 @@ class Gzip(_Streamed):
                     return decoded
             except (deflate.DeflateError, ValueError):
                 pass
+        return super().decode(data, size)
+
+    def _start(self) -> tuple[Any, type[Exception]]:
         import zlib
 
-        return self._inflate(data, size, lambda: zlib.decompressobj(zlib.MAX_WBITS + 32), zlib.error)
+        return zlib.decompressobj(zlib.MAX_WBITS + 32), zlib.error  # Takes a zlib wrapper as well.
 
 
 class Bzip2(_Streamed):
     """bzip2. Option: `level`, 1 to 9."""
 
     name = "bzip2"
+    _levels = range(1, 10)
 
     def encode(self, data: Bytes, *, level: int = 9, **options: Any) -> bytes:
         import bz2
 
+        self._check_level(level)
         return bz2.compress(data, level)
 
-    def decode(self, data: Bytes, size: int | None = None) -> bytes:
+    def _start(self) -> tuple[Any, type[Exception]]:
         import bz2
 
-        return self._inflate(data, size, bz2.BZ2Decompressor, OSError)
+        return bz2.BZ2Decompressor(), OSError
 
 
 class Xz(_Streamed):
     """The .xz format, which CRAM and MPEG-G call LZMA. Option: `level`, 0 to 9."""
 
     name = "xz"
+    _levels = range(10)
 
     def encode(self, data: Bytes, *, level: int = 6, **options: Any) -> bytes:
         import lzma
 
+        self._check_level(level)
         # A dictionary larger than the data only costs time to clear.
-        window = min(max(len(data), 1 << 12), 1 << 23)
+        window = min(max(memoryview(data).nbytes, 1 << 12), 1 << 23)
         filters = [{"id": lzma.FILTER_LZMA2, "preset": level, "dict_size": window}]
         return lzma.compress(data, check=lzma.CHECK_CRC32, filters=filters)
 
-    def decode(self, data: Bytes, size: int | None = None) -> bytes:
+    def _start(self) -> tuple[Any, type[Exception]]:
         import lzma
 
-        def start() -> lzma.LZMADecompressor:
-            return lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=max(limits.block, 1 << 27))
+        return lzma.LZMADecompressor(
+            lzma.FORMAT_XZ, memlimit=max(limits.block, _USUAL_WINDOW)
+        ), lzma.LZMAError
 
-        return self._inflate(data, size, start, lzma.LZMAError)
+    def _explain(self, error: Exception) -> Exception:
+        if "usage limit" in str(error):  # The library has one class for all its errors.
+            return limits._exceeded("block", "the dictionary of xz data")
+        return super()._explain(error)
+
+    def _skip_padding(self, rest: memoryview) -> memoryview:
+        """Zeros may follow a stream, four at a time (the .xz format, section 2.2)."""
+        for zeros in (bytes(4096), bytes(4)):
+            while rest[: len(zeros)] == zeros:
+                rest = rest[len(zeros) :]
+        return rest
 
 
-class Zstd(Codec):
+class Zstd(_Joinable):
     """Zstandard (RFC 8878). Option: `level`, 1 to 22."""
 
     name = "zstd"
+    _levels = range(1, 23)
 
     def encode(self, data: Bytes, *, level: int = 3, **options: Any) -> bytes:
         import zstandard
 
+        self._check_level(level)
         return zstandard.ZstdCompressor(level=level).compress(data)
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         import zstandard
 
-        if size is not None:
-            self._check_size(size, None)
-        decompressor = zstandard.ZstdDecompressor()
+        self._check_size(size or 0, None)
+        decompressor = zstandard.ZstdDecompressor(max_window_size=1 << zstandard.WINDOWLOG_MAX)
         rest = memoryview(data).cast("B")
         parts: list[bytes] = []
         total = 0
         try:
-            while rest or not parts:
+            while True:
                 length, blocks = self._measure_frame(rest)
                 frame, rest = rest[:length], rest[length:]
                 stated = zstandard.frame_content_size(frame) if blocks else 0
                 if stated > blocks * zstandard.BLOCKSIZE_MAX:
                     raise self._corrupt(f"claims {stated:,} bytes, more than its blocks can hold")
                 if stated > 0:
-                    self._check_size(total + stated, None)
-                    parts.append(decompressor.decompress(frame))
                     total += stated
-                    continue
-                parts.append(b"")
-                if blocks:
+                    self._check_so_far(total, size)
+                    parts.append(decompressor.decompress(frame))
+                elif blocks:  # Only a frame that is read in pieces has its window allocated.
+                    if (window := zstandard.get_frame_parameters(frame).window_size) > _USUAL_WINDOW:
+                        limits._check("block", window, "bytes in the window of zstd data")
                     for part in decompressor.read_to_iter(bytes(frame)):
                         total += len(part)
-                        self._check_size(total, None)
+                        self._check_so_far(total, size)
                         parts.append(part)
+                if not rest:
+                    break
         except zstandard.ZstdError as error:
             raise self._corrupt(f"cannot be decompressed ({error})") from None
         self._check_size(total, size)
@@ -170,7 +221,7 @@ class Zstd(Codec):
         import zstandard
 
         blocks = 0
-        if int.from_bytes(data[:4], "little") >> 4 == 0x184D2A5:
+        if int.from_bytes(data[:4], "little") >> 4 == _SKIPPABLE_MAGIC:
             length = 8 + int.from_bytes(data[4:8], "little")
         else:
             checksum_size = 4 * zstandard.get_frame_parameters(data).has_checksum

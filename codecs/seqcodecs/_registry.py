@@ -9,6 +9,11 @@ from seqcodecs._codec import Codec
 from seqcodecs._errors import UnsupportedCodecError
 from seqcodecs._lazy import load
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from importlib.metadata import EntryPoint
+    from typing import Any
+
 ENTRY_POINT_GROUP = "cramio.codecs"
 
 CRAM_METHODS = ("raw", "gzip", "bzip2", "xz", "rans4x8", "ransNx16", "arith", "fqzcomp", "tok3")
@@ -28,7 +33,7 @@ _BUILT_IN = {
     "cabac": "seqcodecs._cabac:Cabac",
 }
 _codecs: dict[str, Codec] = {}
-_plug_ins: dict[str, str] | None = None
+_plug_ins: dict[str, EntryPoint] | None = None
 
 
 def register(name: str, codec: Codec) -> None:
@@ -39,13 +44,15 @@ def register(name: str, codec: Codec) -> None:
 def get(name: str) -> Codec:
     """The codec called `name`: one that was registered, else a plug-in, else ours."""
     if name not in _codecs:
-        target = _installed().get(name) or _BUILT_IN.get(name)
-        if target is None:
+        if name in _installed():
+            codec = _load_plug_in(_installed()[name])
+        elif name in _BUILT_IN:
+            codec = load(_BUILT_IN[name])
+        else:
             raise UnsupportedCodecError(
                 f"no codec is registered for compression method {name!r}",
                 remedy="Re-encode the file with another method, or install a plug-in that adds this one.",
             )
-        codec = load(target)
         _codecs.setdefault(name, codec() if isinstance(codec, type) else codec)
     return _codecs[name]
 
@@ -68,14 +75,24 @@ def for_mpegg_mode(mode: int) -> Codec:
     return get(mpegg_mode_name(mode))
 
 
-def _installed() -> dict[str, str]:
+def _load_plug_in(point: EntryPoint) -> Any:
+    try:
+        return point.load()
+    except (ImportError, AttributeError) as error:
+        raise UnsupportedCodecError(
+            f"the plug-in {point.value} for compression method {point.name!r} cannot be loaded ({error})",
+            remedy="Repair or uninstall its package.",
+        ) from error
+
+
+def _installed() -> dict[str, EntryPoint]:
     global _plug_ins
     if _plug_ins is None:
         found = {}
         if _group_is_declared():
             from importlib.metadata import entry_points
 
-            found = {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+            found = {point.name: point for point in entry_points(group=ENTRY_POINT_GROUP)}
         _plug_ins = found
     return _plug_ins
 
