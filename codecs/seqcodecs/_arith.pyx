@@ -4,6 +4,7 @@ from libc.stdint cimport uint8_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
+from seqcodecs._arith_search cimport model_search
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
 from seqcodecs._counts cimport counts_init
 from seqcodecs._frame cimport CAT, EXT, ORDER, RLE, decode_frame, read_stored
@@ -21,7 +22,18 @@ from seqcodecs._range_coder cimport (
     range_encoder_finish,
     range_encoder_start,
 )
-from seqcodecs._wire cimport BAD_CODE, BAD_RUNS, ENDS_EARLY, NO_MEMORY, OK, RAISED, Cursor, Status, read_byte, remaining
+from seqcodecs._wire cimport (
+    BAD_CODE,
+    BAD_RUNS,
+    ENDS_EARLY,
+    NO_MEMORY,
+    OK,
+    RAISED,
+    Cursor,
+    Status,
+    read_byte,
+    remaining,
+)
 
 from seqcodecs._codec import Codec
 from seqcodecs._limits import limits
@@ -50,6 +62,7 @@ class Arith(Codec):
 
 cdef enum:
     LONGEST_PART = 3  # A run is coded in parts. One this long says that another follows.
+    PREDICTABLE_RATIO = 10  # In data that shrinks more, nearly every symbol is the likeliest one.
 
 
 cdef struct Models:
@@ -57,6 +70,9 @@ cdef struct Models:
     Model* literals  # by context
     Model* first_parts  # by the symbol that repeats
     Model* later_parts  # one for the second part, and one for all after it
+
+
+ctypedef Status (*ReadSymbols)(RangeDecoder, Models, uint8_t* out, size_t size) noexcept nogil
 
 
 cdef bint start_models(Models* models, int flags, size_t max_sym) noexcept nogil:
@@ -84,57 +100,65 @@ cdef Status read_body(Cursor* source, int flags, uint8_t* out, size_t size) noex
     cdef size_t max_sym = read_byte(source)
     if not start_models(&models, flags, max_sym if max_sym else 256):
         return NO_MEMORY
-    cdef Status status
-    if flags & RLE:
-        status = read_runs(source, models, out, size)
-    elif flags & ORDER:
-        status = read_symbols(source, models.literals, 255, out, size)
-    else:
-        status = read_symbols(source, models.literals, 0, out, size)
+    cdef RangeDecoder coder
+    range_decoder_start(&coder, source.at, remaining(source))
+    cdef ReadSymbols read = read_runs
+    if not flags & RLE:
+        read = read_predictable if remaining(source) <= size // PREDICTABLE_RATIO else read_unpredictable
+    cdef Status status = ENDS_EARLY if coder.failed else read(coder, models, out, size)
     free(models.literals)
     return status
 
 
-cdef inline Status status_of(RangeDecoder coder) noexcept nogil:
-    return OK if not coder.failed else ENDS_EARLY if coder.next >= coder.end else BAD_CODE
-
-
-cdef inline Status read_symbols(
-    Cursor* source, Model* models, size_t context_mask, uint8_t* out, size_t size
-) noexcept nogil:
-    cdef RangeDecoder coder
-    cdef size_t i, symbol = 0
-    range_decoder_start(&coder, source.at, remaining(source))
+cdef Status read_predictable(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
+    cdef Model* model = models.literals
+    cdef size_t i
     for i in range(size):
-        symbol = model_decode(models + (symbol & context_mask), &coder)
-        out[i] = <uint8_t>symbol
+        out[i] = model_decode(model, &coder)
         if coder.failed:
-            break
-    return status_of(coder)
+            return ENDS_EARLY if coder.next == coder.end else BAD_CODE
+        if models.context_mask:
+            model = models.literals + out[i]
+    return OK
 
 
-cdef Status read_runs(Cursor* source, Models models, uint8_t* out, size_t size) noexcept nogil:
-    cdef RangeDecoder coder
+cdef Status read_unpredictable(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
+    cdef Model* model = models.literals
+    cdef size_t i
+    cdef int symbol
+    for i in range(size):
+        symbol = model_search(model, &coder)
+        if symbol < 0 or coder.next > coder.end:
+            return BAD_CODE if symbol < 0 else ENDS_EARLY
+        out[i] = <uint8_t>symbol
+        if models.context_mask:
+            model = models.literals + symbol
+    return OK
+
+
+cdef Status read_runs(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
     cdef Model* model
-    cdef size_t part, length, symbol = 0
-    range_decoder_start(&coder, source.at, remaining(source))
-    while size and not coder.failed:
-        symbol = model_decode(models.literals + (symbol & models.context_mask), &coder)
+    cdef size_t length
+    cdef int part, symbol = 0
+    while size:
+        symbol = model_search(models.literals + (symbol & models.context_mask), &coder)
+        if symbol < 0 or coder.next > coder.end:
+            return BAD_CODE if symbol < 0 else ENDS_EARLY
         model, part, length = models.first_parts + symbol, LONGEST_PART, 1
-        while part == LONGEST_PART and length <= size and not coder.failed:
+        while part == LONGEST_PART:
             part = model_decode(model, &coder)
+            if coder.failed:
+                return ENDS_EARLY if coder.next == coder.end else BAD_CODE
             model = models.later_parts + (length > 1)
             length += part
+            if length > size:
+                return BAD_RUNS
         if length <= 16 <= size:
             memset(out, symbol, 16)  # A constant size needs no call.
-        elif length <= size:
-            memset(out, symbol, length)
-        elif not coder.failed:
-            return BAD_RUNS
         else:
-            break
+            memset(out, symbol, length)
         out, size = out + length, size - length
-    return status_of(coder)
+    return OK
 
 
 cdef bint write_body(const uint8_t* data, size_t size, int* flags, Buffer* out) noexcept nogil:

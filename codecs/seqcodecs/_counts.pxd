@@ -1,4 +1,4 @@
-"""Histograms of bytes and of pairs of bytes, and logarithms to price them with. Call counts_init at import."""
+"""Histograms of bytes and of their pairs, and logarithms to price them with. Call counts_init at import."""
 
 from libc.math cimport log2
 from libc.stdint cimport uint8_t, uint32_t
@@ -13,8 +13,13 @@ cdef extern from "seqcodecs/_transforms.h" nogil:
     bint list_nonzero_vectors(const uint32_t*, int, int, uint8_t*, uint32_t*, int*)
 
 cdef extern from *:
-    """static float small_log2[4097];"""
-    float[4097] small_log2
+    """static uint32_t small_log2[4097];"""
+    uint32_t[4097] small_log2
+
+
+cdef enum:
+    # The unit of small_log2. Sums of integers, unlike those of floats, come out the same on every CPU.
+    ONE_BIT = 1 << 24
 
 
 cdef struct Pairs:
@@ -26,11 +31,14 @@ cdef inline void counts_init() noexcept nogil:
     cdef int value
     transforms_init()
     for value in range(2, 4097):
-        small_log2[value] = <float>log2(value) if value & 1 else small_log2[value // 2] + 1
+        if value & 1:
+            small_log2[value] = <uint32_t>(log2(value) * <int>ONE_BIT)
+        else:
+            small_log2[value] = small_log2[value // 2] + ONE_BIT
 
 
 cdef inline double log2_of(size_t value) noexcept nogil:
-    return small_log2[value] if value <= 4096 else log2(<double>value)
+    return small_log2[value] * (1.0 / <int>ONE_BIT) if value <= 4096 else log2(<double>value)
 
 
 cdef inline void list_counts(const uint32_t* counts, int first, int last, Row* row) noexcept nogil:
@@ -85,7 +93,8 @@ cdef inline bint count_pairs(const uint8_t* data, size_t size, size_t lanes, Pai
     memset(counts, 0, RANS_ROW * sizeof(uint32_t))
     for table in range(tables):
         for i in range(count):
-            memset(counts + table * cells + symbols[i] * RANS_ROW + first, 0, (last - first + 1) * sizeof(uint32_t))
+            j = table * cells + symbols[i] * RANS_ROW + first
+            memset(counts + j, 0, (last - first + 1) * sizeof(uint32_t))
     add_pairs(data, size, counts, cells if tables == 4 else 0)
     for table in range(1, tables):
         for i in range(count):

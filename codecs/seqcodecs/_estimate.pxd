@@ -82,7 +82,7 @@ cdef inline bint stripes_differ(Sample sample) noexcept nogil:
     for i in range(4, size):
         by_three += sample.data[i] == sample.data[i - 3]
         by_four += sample.data[i] == sample.data[i - 4]
-    return by_four > by_three + size // 64
+    return by_four > by_three + size // 256 + 2
 
 
 cdef inline Choice choose_stripes(Sample sample) noexcept nogil:
@@ -96,7 +96,7 @@ cdef inline Choice choose_stripes(Sample sample) noexcept nogil:
     for i in range(4):
         find_alphabet(rows.data + i * stride, stripe_size(sample.size, 4, i), &alphabet)
         part = choose_packing(over(sample, rows.data + i * stride, stripe_size(sample.size, 4, i)), &alphabet)
-        whole.flags |= part.flags & ORDER
+        whole.flags |= part.flags & (ORDER | N32)
         whole.cost += part.cost + 3
     buffer_free(&rows)
     return whole
@@ -117,17 +117,19 @@ cdef inline Choice choose_packing(Sample sample, const Alphabet* alphabet) noexc
 
 cdef inline Choice choose_runs(Sample sample) noexcept nogil:
     cdef Buffer literals = Buffer(NULL, 0, 0), meta = Buffer(NULL, 0, 0)
-    cdef Choice best = choose_order(sample)
+    cdef Choice collapsed, best = choose_order(sample)
+    cdef double runs
     cdef size_t i, repeats = 0
     for i in range(1, sample.size):
         repeats += sample.data[i] == sample.data[i - 1]
-    if repeats > 4 + sample.size // 4 and collapse_runs(sample.data, sample.size, &literals, &meta) and meta.size:
-        consider(
-            &best,
-            choose_order(over(sample, literals.data, literals.size)),
-            RLE,
-            3 + min(meta.size * sample.scale, order0_cost(over(sample, meta.data, meta.size), NULL)),
-        )
+    if repeats <= 4 + sample.size // 4:
+        return best
+    if collapse_runs(sample.data, sample.size, &literals, &meta) and meta.size:
+        collapsed = choose_order(over(sample, literals.data, literals.size))
+        if sample.adaptive:  # It codes literals and runs together, so it cannot store the one alone.
+            collapsed.flags &= ~CAT
+        runs = min(meta.size * sample.scale, order0_cost(over(sample, meta.data, meta.size), NULL))
+        consider(&best, collapsed, RLE, 3 + runs)
     buffer_free(&literals)
     buffer_free(&meta)
     return best

@@ -101,21 +101,25 @@ cdef inline Status read_frame(
 cdef inline Status read_stripes(
     ReadBody read_body, Cursor* source, uint8_t* out, size_t size, int depth
 ) noexcept nogil:
-    cdef size_t i, stripes = read_byte(source)
+    cdef size_t i, length, stripes = read_byte(source)
     cdef Cursor part, lengths = source[0]
-    for i in range(stripes):
+    for _ in range(stripes):
         read_uint7(source)
     if source.failed:
         return ENDS_EARLY
     if stripes == 0:
         return BAD_STRIPES
+    if stripes == 1:  # With no copy here, each level of nesting needs at most half the memory of the last.
+        part = read_part(source, read_uint7(&lengths))
+        return read_frame(read_body, &part, out, size, depth)
     cdef size_t stride = stripe_size(size, stripes, 0)
     cdef Buffer rows = Buffer(NULL, 0, 0)
     cdef Status status = OK if buffer_reserve(&rows, stripes * stride) else NO_MEMORY
     for i in range(stripes):
         if status == OK:
             part = read_part(source, read_uint7(&lengths))
-            status = read_frame(read_body, &part, rows.data + i * stride, stripe_size(size, stripes, i), depth)
+            length = stripe_size(size, stripes, i)
+            status = read_frame(read_body, &part, rows.data + i * stride, length, depth)
     if status == OK:
         join_stripes(rows.data, stride, stripes, out, size)
     buffer_free(&rows)

@@ -6,9 +6,16 @@ body that coding would not shrink is stored. Functions here return False when me
 
 from libc.stdint cimport uint8_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+from seqcodecs._buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_push,
+    buffer_reserve,
+    buffer_to_bytes,
+)
 from seqcodecs._estimate cimport best_flags
-from seqcodecs._frame cimport CAT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
+from seqcodecs._frame cimport CAT, EXT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
 from seqcodecs._transforms cimport (
     MOST_PACKED_SYMBOLS,
     Alphabet,
@@ -41,12 +48,12 @@ cdef inline int choose_frame_flags(object codec, Coder coder, object data) excep
 
 cdef inline bytes encode_frame(object codec, Coder coder, object data, object flags, object stripes):
     """All of `Codec.encode`."""
+    if not 1 <= stripes <= 255:
+        raise ValueError(f"{codec.name} stripes must be from 1 to 255, not {stripes!r}")
     if flags is None:
         flags, stripes = choose_frame_flags(codec, coder, data), 4
     if not 0 <= flags <= 255 or flags & RESERVED:
         raise ValueError(f"{codec.name} flags must be a byte with the bit of value 2 clear, not {flags!r}")
-    if not 1 <= stripes <= 255:
-        raise ValueError(f"{codec.name} stripes must be from 1 to 255, not {stripes!r}")
     cdef int wanted = flags, count = stripes
     cdef Buffer out = Buffer(NULL, 0, 0)
     cdef Py_buffer view
@@ -68,19 +75,20 @@ cdef inline bytes encode_frame(object codec, Coder coder, object data, object fl
 cdef inline bint write_stripes(
     Coder coder, const uint8_t* data, size_t size, int flags, size_t stripes, Buffer* out
 ) noexcept nogil:
-    """Each stripe gets the flags that suit it, with order 1 among them if `flags` has that."""
+    """Each stripe gets the flags that suit it, with ORDER and N32 among them only if `flags` has those."""
     cdef Buffer rows = Buffer(NULL, 0, 0), parts = Buffer(NULL, 0, 0)
     cdef size_t i, start, length, stride = stripe_size(size, stripes, 0)
     cdef int chosen
-    # htslib reads a size here whatever the flags say, so NO_SIZE is never set.
-    cdef bint ok = buffer_push(out, STRIPE | flags & ORDER) and append_uint7(out, size)
+    # Only NO_SIZE may go with STRIPE, and htslib reads a size here whatever the flags say.
+    cdef bint ok = buffer_push(out, STRIPE) and append_uint7(out, size)
     ok = ok and buffer_push(out, stripes) and buffer_reserve(&rows, stripes * stride)
     if ok:
         split_stripes(data, size, stripes, rows.data, stride)
     for i in range(stripes if ok else 0):
         start, length = parts.size, stripe_size(size, stripes, i)
         chosen = best_flags(rows.data + i * stride, length, flags & ORDER, coder.adaptive)
-        ok = ok and write_frame(coder, rows.data + i * stride, length, chosen | flags & N32 | NO_SIZE, &parts)
+        chosen = chosen | flags & EXT if coder.adaptive else chosen & (flags | ~N32)
+        ok = ok and write_frame(coder, rows.data + i * stride, length, chosen | NO_SIZE, &parts)
         ok = ok and append_uint7(out, parts.size - start)
     ok = ok and buffer_append(out, parts.data, parts.size)
     buffer_free(&rows)
@@ -88,14 +96,17 @@ cdef inline bint write_stripes(
     return ok
 
 
-cdef inline bint write_frame(Coder coder, const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
+cdef inline bint write_frame(
+    Coder coder, const uint8_t* data, size_t size, int flags, Buffer* out
+) noexcept nogil:
     cdef size_t start = out.size
     cdef Buffer packed = Buffer(NULL, 0, 0)
     cdef Alphabet alphabet
-    cdef bint ok = buffer_push(out, 0) and (flags & NO_SIZE or append_uint7(out, size))
+    cdef bint saves, ok = buffer_push(out, 0) and (flags & NO_SIZE or append_uint7(out, size))
     if flags & PACK:
         find_alphabet(data, size, &alphabet)
-        if alphabet.size > MOST_PACKED_SYMBOLS or size <= alphabet.size + 2 + packed_size(size, alphabet.size):
+        saves = size > alphabet.size + 2 + packed_size(size, alphabet.size)
+        if alphabet.size > MOST_PACKED_SYMBOLS or not saves:
             flags &= ~PACK
     if ok and flags & PACK:
         ok = write_packing(data, size, &alphabet, &packed, out)
@@ -123,7 +134,9 @@ cdef inline bint write_packing(
     )
 
 
-cdef inline bint store_instead(const uint8_t* data, size_t size, int* flags, Buffer* out, size_t start) noexcept nogil:
+cdef inline bint store_instead(
+    const uint8_t* data, size_t size, int* flags, Buffer* out, size_t start
+) noexcept nogil:
     """Drop what was written from `start` on, and store the data."""
     out.size = start
     flags[0] = flags[0] & ~(ORDER if flags[0] & RLE else ORDER | N32) | CAT  # Coded run lengths need N32.

@@ -2,17 +2,8 @@
 #ifndef CRAMIO_RANS_H
 #define CRAMIO_RANS_H
 
+#include "seqcodecs/_hints.h"
 #include "seqcodecs/_simd.h"
-
-#ifdef __GNUC__
-#define SPECIALISED static inline __attribute__((always_inline))
-#define RARELY(condition) __builtin_expect(condition, 0)
-#define UNROLLED _Pragma("GCC unroll 4")
-#else
-#define SPECIALISED static inline
-#define RARELY(condition) (condition)
-#define UNROLLED
-#endif
 
 /* From one context's row to the next. A power of two would put every row in the same few cache sets. */
 enum { RANS_ROW = 256 + 16 };

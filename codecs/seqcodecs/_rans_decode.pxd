@@ -29,7 +29,9 @@ cdef extern from "seqcodecs/_rans_decode.h" nogil:
     uint8_t rans_decode_one(RansDecoder* decoder, int lane)
 
 
-cdef inline bint decoder_open(RansDecoder* decoder, RansShape shape, int order, size_t contexts) noexcept nogil:
+cdef inline bint decoder_open(
+    RansDecoder* decoder, RansShape shape, int order, size_t contexts
+) noexcept nogil:
     """Allocate tables, uncleared: set_row must be called for context 0 and for every symbol of a row."""
     decoder.shape, decoder.order = shape, order
     decoder.slots, decoder.rows = NULL, NULL
@@ -96,7 +98,9 @@ cdef inline void decode_rounds(RansDecoder* decoder, uint8_t* out, size_t rounds
             done += step
 
 
-cdef inline Status decode_symbols(RansDecoder* decoder, Cursor* source, uint8_t* out, size_t size) noexcept nogil:
+cdef inline Status decode_symbols(
+    RansDecoder* decoder, Cursor* source, uint8_t* out, size_t size
+) noexcept nogil:
     """Read the states and the coded bytes after them."""
     cdef size_t i, lanes = decoder.shape.lanes
     cdef uint32_t lower_bound = rans_lower_bound(decoder.shape.unit)

@@ -137,15 +137,18 @@ TARGET_AVX2 static void rans_encode32_avx2(RansEncoder *e, const uint8_t *data, 
 
             __m256i fits = _mm256_cmpgt_epi32(frequency, _mm256_srlv_epi32(x[i], spare_bits));
             int lanes = _mm256_movemask_ps(_mm256_castsi256_ps(fits)) ^ 0xFF;
-            __m128i words = _mm_packus_epi32(_mm256_castsi256_si128(x[i] & word), _mm256_extracti128_si256(x[i] & word, 1));
+            __m256i low = x[i] & word;
+            __m128i words = _mm_packus_epi32(_mm256_castsi256_si128(low), _mm256_extracti128_si256(low, 1));
             words = _mm_shuffle_epi8(words, _mm_loadu_si128((const __m128i *)rans_words_to_top[lanes]));
             _mm_storeu_si128((__m128i *)(out - 16), words);
             out -= 2 * _mm_popcnt_u32(lanes);
 
             __m256i state = _mm256_blendv_epi8(_mm256_srli_epi32(x[i], 16), x[i], fits);
             __m256i quotient = _mm256_cvttps_epi32(_mm256_cvtepi32_ps(state) * reciprocal);
-            __m256i exact = _mm256_cmpgt_epi32(frequency, _mm256_sub_epi32(state, _mm256_mullo_epi32(quotient, frequency)));
-            state = _mm256_add_epi32(_mm256_add_epi32(state, _mm256_srli_epi32(range, 16)), _mm256_mullo_epi32(quotient, step));
+            __m256i remainder = _mm256_sub_epi32(state, _mm256_mullo_epi32(quotient, frequency));
+            __m256i exact = _mm256_cmpgt_epi32(frequency, remainder);
+            state = _mm256_add_epi32(state, _mm256_srli_epi32(range, 16));
+            state = _mm256_add_epi32(state, _mm256_mullo_epi32(quotient, step));
             x[i] = _mm256_add_epi32(state, _mm256_andnot_si256(exact, step));
         }
     }
@@ -182,8 +185,10 @@ TARGET_AVX512 static void rans_encode32_avx512(RansEncoder *e, const uint8_t *da
 
             __m512i state = _mm512_mask_srli_epi32(x[i], full, x[i], 16);
             __m512i quotient = _mm512_cvttps_epi32(_mm512_cvtepi32_ps(state) * reciprocal);
-            __mmask16 short_by_one = _mm512_cmpge_epu32_mask(_mm512_sub_epi32(state, frequency), _mm512_mullo_epi32(quotient, frequency));
-            state = _mm512_add_epi32(_mm512_add_epi32(state, _mm512_srli_epi32(range, 16)), _mm512_mullo_epi32(quotient, step));
+            __m512i product = _mm512_mullo_epi32(quotient, frequency);
+            __mmask16 short_by_one = _mm512_cmpge_epu32_mask(_mm512_sub_epi32(state, frequency), product);
+            state = _mm512_add_epi32(state, _mm512_srli_epi32(range, 16));
+            state = _mm512_add_epi32(state, _mm512_mullo_epi32(quotient, step));
             x[i] = _mm512_mask_add_epi32(state, short_by_one, state, step);
         }
     }

@@ -43,7 +43,7 @@ cdef inline Status read_body(Cursor* source, int flags, uint8_t* out, size_t siz
     cdef Cursor meta = read_part(source, meta_size if meta_is_stored else read_uint7(source))
     if source.failed:
         return ENDS_EARLY
-    if count > size or meta_size > 257 + 5 * <uint64_t>count:
+    if count > size or meta_size > 257 + size:  # The count of a run takes no more bytes than the run.
         return BAD_RUNS
     cdef Buffer parts = Buffer(NULL, 0, 0)
     if not buffer_reserve(&parts, count + meta_size):

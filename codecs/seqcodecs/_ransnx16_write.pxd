@@ -1,11 +1,20 @@
 """Writes the body of a rANS Nx16 stream (CRAM codecs 3.1, sections 3.1 to 3.4)."""
 
-from libc.stdint cimport uint8_t, uint32_t
+from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
-from seqcodecs._counts cimport Pairs, count_bytes, count_pairs, list_contexts, list_row, row_total, small_log2
+from seqcodecs._counts cimport (
+    ONE_BIT,
+    Pairs,
+    count_bytes,
+    count_pairs,
+    list_contexts,
+    list_row,
+    row_total,
+    small_log2,
+)
 from seqcodecs._frame cimport CAT, N32, NO_SIZE, ORDER, RLE
 from seqcodecs._frame_write cimport store_instead
 from seqcodecs._rans cimport RANS_ROW, RansRange, Row, put_alphabet, shape_of
@@ -22,7 +31,7 @@ cdef enum:
 
 cdef struct Fit:  # A row's frequencies as they are written.
     int bits  # They add up to 1 << bits.
-    double cost  # in bits, of the row and of the symbols that it codes
+    uint64_t cost  # in units of ONE_BIT, of the row and of the symbols that it codes
     uint32_t[256] frequencies
 
 
@@ -60,7 +69,10 @@ cdef inline bint write_literals(const uint8_t* data, size_t size, int* flags, Bu
     cdef size_t start = out.size
     cdef int lanes = 32 if flags[0] & N32 else 4
     if not flags[0] & CAT and size > 4 * <size_t>lanes:
-        if not (write_order1(data, size, flags[0], out) if flags[0] & ORDER else write_order0(data, size, lanes, out)):
+        if flags[0] & ORDER:
+            if not write_order1(data, size, flags[0], out):
+                return False
+        elif not write_order0(data, size, lanes, out):
             return False
         if out.size - start < size:
             return True
@@ -69,16 +81,16 @@ cdef inline bint write_literals(const uint8_t* data, size_t size, int* flags, Bu
 
 cdef inline void price_row(const Row* counts, int bits, bint compressed, Fit* fit) noexcept nogil:
     cdef uint32_t frequency
-    cdef float coded = 0, logs = 0
-    cdef int i, wide = 0
+    cdef uint64_t coded = 0, logs = 0, wide = 0
+    cdef int i
     normalise(counts, 1 << bits, fit.frequencies)
     for i in range(counts.size):
         frequency = fit.frequencies[i]
-        coded += counts.frequencies[i] * (bits - small_log2[frequency])
+        coded += <uint64_t>counts.frequencies[i] * (bits * <uint32_t>ONE_BIT - small_log2[frequency])
         logs += small_log2[frequency]
         wide += frequency >= 128
     fit.bits = bits
-    fit.cost = coded + (1.3 * logs + 5 * wide if compressed else 8 * wide)
+    fit.cost = coded + (13 * logs // 10 + 5 * wide * ONE_BIT if compressed else 8 * wide * ONE_BIT)
 
 
 cdef inline void fit_row(const Row* counts, int most_bits, bint compressed, Fit* best) noexcept nogil:
@@ -92,7 +104,7 @@ cdef inline void fit_row(const Row* counts, int most_bits, bint compressed, Fit*
     while bits and 1 << (bits - 1) >= counts.size:
         bits -= 1
         price_row(counts, bits, compressed, &coarser)
-        if coarser.cost > best.cost + 1:
+        if coarser.cost > best.cost + ONE_BIT:
             return
         if coarser.cost < best.cost:
             best.bits, best.cost = bits, coarser.cost
@@ -139,7 +151,7 @@ cdef inline int choose_bits(const Pairs* pairs) noexcept nogil:
     """10 bits make the decoder's tables a quarter of the size, so 12 must save at least 0.2%."""
     cdef Row counts
     cdef Fit fit
-    cdef double coarse = 0, fine = 0
+    cdef uint64_t coarse = 0, fine = 0
     cdef int i
     for i in range(pairs.alphabet.size):
         list_row(pairs, pairs.alphabet.symbols[i], &counts)
@@ -148,7 +160,7 @@ cdef inline int choose_bits(const Pairs* pairs) noexcept nogil:
             coarse += fit.cost
             price_row(&counts, 12, True, &fit)
             fine += fit.cost
-    return 12 if fine < 0.998 * coarse else 10
+    return 12 if fine < coarse - coarse // 500 else 10
 
 
 cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nogil:
@@ -156,6 +168,7 @@ cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nog
     cdef Alphabet contexts
     cdef Row counts
     cdef Fit fit
+    cdef RansRange* ranges
     cdef uint8_t[256] columns
     cdef int i
     list_contexts(pairs, &contexts)
@@ -168,9 +181,8 @@ cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nog
         list_row(pairs, contexts.symbols[i], &counts)
         if counts.size:
             fit_row(&counts, bits, contexts.size > 12, &fit)
-            set_ranges(
-                <RansRange*>pairs.counts + contexts.symbols[i] * RANS_ROW, &counts, fit.frequencies, bits - fit.bits
-            )
+            ranges = <RansRange*>pairs.counts + contexts.symbols[i] * RANS_ROW
+            set_ranges(ranges, &counts, fit.frequencies, bits - fit.bits)
         at = put_row(at, &counts, fit.frequencies, columns, contexts.size)
     table.size = at - table.data
     return True

@@ -1,6 +1,6 @@
 """The run-length transform of rANS Nx16 (CRAM codecs 3.1, section 3.4).
 
-Data becomes literals and meta-data: the symbols that have runs, then a count of repeats for each such literal.
+Data becomes literals and meta-data: the symbols that have runs, then the repeats of each such literal.
 """
 
 from libc.stdint cimport int32_t, uint8_t
@@ -26,7 +26,7 @@ cdef extern from "seqcodecs/_runs.h" nogil:
         size_t repeats
 
     void expand_runs_vectors(Expansion* expansion, const ByteSet* has_runs)
-    size_t collapse_runs_vectors(const uint8_t* data, size_t size, const ByteSet* has_runs, Collapse* collapse)
+    size_t collapse_runs_vectors(const uint8_t* data, size_t size, const ByteSet* has_runs, Collapse* state)
 
 
 cdef inline Status expand_runs(
@@ -71,7 +71,9 @@ cdef inline int choose_run_symbols(const uint8_t* data, size_t size, ByteSet* ha
     return added
 
 
-cdef inline bint collapse_runs(const uint8_t* data, size_t size, Buffer* literals, Buffer* meta) noexcept nogil:
+cdef inline bint collapse_runs(
+    const uint8_t* data, size_t size, Buffer* literals, Buffer* meta
+) noexcept nogil:
     """Fill two empty buffers. They stay empty if no symbol has runs to speak of."""
     cdef ByteSet has_runs
     cdef size_t i

@@ -28,27 +28,30 @@ TARGET_AVX2 static inline __m256i load_twice(const uint8_t *bytes) {
     return _mm256_broadcastsi128_si256(_mm_loadu_si128((const __m128i *)bytes));
 }
 
-/* Four perfect shuffles of 16 rows transpose them. */
-TARGET_AVX2 static inline void transpose_16x16(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride) {
-    __m128i rows[16], mixed[16];
-    for (int i = 0; i < 16; i++) rows[i] = _mm_loadu_si128((const __m128i *)(in + i * in_stride));
+/* Four perfect shuffles of 16 rows transpose them, in each half of the vectors. */
+TARGET_AVX2 static inline void transpose_16x32(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride) {
+    __m256i rows[16], mixed[16];
+    for (int i = 0; i < 16; i++) rows[i] = load32bytes(in + i * in_stride);
     for (int pass = 0; pass < 4; pass++) {
         for (int i = 0; i < 8; i++) {
-            mixed[2 * i] = _mm_unpacklo_epi8(rows[i], rows[i + 8]);
-            mixed[2 * i + 1] = _mm_unpackhi_epi8(rows[i], rows[i + 8]);
+            mixed[2 * i] = _mm256_unpacklo_epi8(rows[i], rows[i + 8]);
+            mixed[2 * i + 1] = _mm256_unpackhi_epi8(rows[i], rows[i + 8]);
         }
         for (int i = 0; i < 16; i++) rows[i] = mixed[i];
     }
-    for (int i = 0; i < 16; i++) _mm_storeu_si128((__m128i *)(out + i * out_stride), rows[i]);
+    for (int i = 0; i < 16; i++) {
+        _mm_storeu_si128((__m128i *)(out + i * out_stride), _mm256_castsi256_si128(rows[i]));
+        _mm_storeu_si128((__m128i *)(out + (16 + i) * out_stride), _mm256_extracti128_si256(rows[i], 1));
+    }
 }
 
 /* All or nothing. */
 TARGET_AVX2 static inline int transpose_avx2(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride,
                                              size_t rows, size_t columns) {
-    if (rows % 16 || columns % 16) return 0;
+    if (rows % 16 || columns % 32) return 0;
     for (size_t row = 0; row < rows; row += 16)
-        for (size_t column = 0; column < columns; column += 16)
-            transpose_16x16(in + row * in_stride + column, in_stride, out + column * out_stride + row, out_stride);
+        for (size_t column = 0; column < columns; column += 32)
+            transpose_16x32(in + row * in_stride + column, in_stride, out + column * out_stride + row, out_stride);
     return 1;
 }
 

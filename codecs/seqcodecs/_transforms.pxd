@@ -47,7 +47,9 @@ cdef inline size_t packed_size(size_t size, int symbols) noexcept nogil:
     return size // 8 * bits + (size % 8 * bits + 7) // 8
 
 
-cdef inline void pack(const uint8_t* data, size_t size, const Alphabet* alphabet, uint8_t* out) noexcept nogil:
+cdef inline void pack(
+    const uint8_t* data, size_t size, const Alphabet* alphabet, uint8_t* out
+) noexcept nogil:
     """`out` needs SLACK."""
     cdef uint8_t[256] codes
     cdef size_t i, bits = packed_bits(alphabet.size)
