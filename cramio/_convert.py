@@ -32,6 +32,7 @@ def convert(
     reference: PathLike | None = None,
     format: str | None = None,
     mate_in: PathLike | IO[bytes] | None = None,
+    check_reference: bool = True,
     salvage: bool = False,
     add_pg: bool = False,
     progress: bool = False,
@@ -41,6 +42,7 @@ def convert(
     """Copy the records of `source` to `target`, in the format of its suffix or of `format`.
 
     `mate_in` is the second file of a FASTQ pair. `salvage` accepts an input that was cut short.
+    With `check_reference=False`, the reference's checksums in an MPEG-G input are not compared.
     `add_pg` adds a @PG line. `progress` shows a bar if standard error is a terminal.
     Other keywords go to the writer, as in `open`. The target appears only when it is whole.
     """
@@ -55,8 +57,9 @@ def convert(
             if "fasta" in (found, format):
                 _convert_reference(opened, found, target, format, threads, options)
                 return
-            mates: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
-            with open_reader(opened, format=found, reference=reference, threads=threads, **mates) as reader:
+            reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
+            reading |= {} if check_reference else {"check_reference": False}
+            with open_reader(opened, format=found, reference=reference, threads=threads, **reading) as reader:
                 header = with_program(reader.header) if add_pg else reader.header
                 _check_whole(reader, salvage)
                 with open_writer(

@@ -50,22 +50,27 @@ class MpeggReader(Reader):
         self._check_reference = check_reference
         self._found_bases: Bases | None = None
         self._is_sorted = True
+        self._contigs = Contigs(self._reference, self._source.name)
         self.format = kind_of(self._source)
-        if self.format == "mgrec":
-            self._open_records()
-        else:
+        try:
+            if self.format == "mgrec":
+                self._open_records()
+                return
             self._layout = scan(self._source, self.format)
             self._extras = _extras.find(self._source, self._layout)
             if self._extras is None:
                 self._open_units()
             else:
                 self._open_groups(self._extras)
+        except BaseException:
+            self.close()
+            raise
 
     def _open_groups(self, extras: Extras) -> None:
         from mpegg._extras.groups import GroupOrder
 
         self._layout.datasets[-1].reference = extras.reference
-        self._contigs = Contigs(self._sequence_ends(), self._reference, self._source.name)
+        self._contigs.name(self._sequence_ends())
         self.header = extras.header
         self._order = GroupOrder(extras, self._source, self._fetch)
 
@@ -78,7 +83,7 @@ class MpeggReader(Reader):
             layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         ):
             self._read_sidecar()
-        self._contigs = Contigs(self._sequence_ends(), self._reference, source.name)
+        self._contigs.name(self._sequence_ends())
         parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
         groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
         self._contigs.describe("coordinate" if any(map(_is_aligned, layout.units)) else "unsorted", groups)
@@ -93,7 +98,8 @@ class MpeggReader(Reader):
 
         survey, dataset = Survey.of(self._source), Dataset(0)
         self._layout = Layout(datasets=[dataset])
-        self._contigs = contigs = Contigs({dataset: survey.ends}, self._reference, self._source.name)
+        contigs = self._contigs
+        contigs.name({dataset: survey.ends})
 
         def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
             every = (

@@ -173,6 +173,34 @@ def raw_reference(*sequences):
     return packed(u(8, 0) + u(64, 9 + len(body))) + body
 
 
+def box(key, *values):
+    value = b"".join(values)
+    return key + (12 + len(value)).to_bytes(8) + value
+
+
+def reference_box(sequences, uri, algorithm=1):
+    """An rfgn box for an external FASTA, from (name, length, checksum)."""
+    value = packed(u(8, 0, 0, 0) + u(16, 0, 0, 0, len(sequences)))
+    for number, (name, length, _) in enumerate(sequences):
+        value += name.encode() + b"\0" + packed(u(32, length) + u(16, number))
+    checksums = (checksum for _, _, checksum in sequences)
+    return box(b"rfgn", value, b"\1", uri.encode(), bytes([0, algorithm, 2]), *checksums)
+
+
+def dataset_box(parameters, *units, extra=b"", index=False):
+    """A dtcn box for units of class P with 32-bit positions. `extra` goes wherever a box can."""
+    flags = u(1, 0, 0, 0, 0, 1, index, 0)
+    header = u(8, 0) + u(16, 0) + u(8, *b"2000") + flags + u(16, 0) + u(4, 1) + u(8, 0) + u(32, 0)
+    containers = (box(b"aucn", box(b"auhd", unit[5:26]), extra, unit[26:]) for unit in units)
+    pars = box(b"pars", bytes(3), bytes(parameters)[5:])
+    return box(b"dtcn", extra, box(b"dthd", packed(header)), extra, pars, *containers, extra)
+
+
+def mgg(reference, *datasets, extra=b""):
+    group = box(b"dgcn", box(b"dghd", bytes(2 + 2 * len(datasets))), extra, reference, *datasets, extra)
+    return box(b"flhd", b"MPEG-G2000") + extra + group + extra
+
+
 def joined(*data_units):
     return b"".join(map(bytes, data_units))
 

@@ -27,6 +27,15 @@ def add_reference(parser: ArgumentParser) -> None:
     parser.add_argument("-T", "--reference", metavar="FASTA", help="the reference, plain or compressed")
 
 
+def add_reference_check(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--no-reference-check",
+        dest="check_reference",
+        action="store_false",
+        help="MPEG-G input: ignore its checksums of the reference, which Genie can get wrong",
+    )
+
+
 def add_threads(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-@", "--threads", type=count, metavar="N", help="worker threads (default: all cores)"

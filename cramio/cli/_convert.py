@@ -23,6 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("source", metavar="IN", help="a path, a URL, or - for standard input")
     add("target", metavar="OUT", help=".cram .mgg .mgb .mgrec .bam .sam .fastq[.gz] .parquet .fasta, or -")
     _arguments.add_reference(parser)
+    _arguments.add_reference_check(parser)
     _arguments.add_output_format(parser)
     add("--embed-reference", action="store_true", default=None, help="put the reference bases inside OUT")
     add("--salvage", action="store_true", help="keep the records of an input that was cut short")
@@ -63,6 +64,7 @@ def run(options: Namespace) -> int:
         options.source,
         options.target,
         mate_in=options.mate_in,
+        check_reference=options.check_reference,
         salvage=options.salvage,
         add_pg=options.add_PG,
         progress=True,

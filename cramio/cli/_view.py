@@ -34,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-C", "--cram", dest="format", action="store_const", const="cram", help="write CRAM")
     _arguments.add_output_format(parser)
     _arguments.add_reference(parser)
+    _arguments.add_reference_check(parser)
     flags = _arguments.flags
     add(
         "-f",
@@ -72,7 +73,8 @@ def run(options: Namespace) -> int:
     source = sys.stdin.buffer if options.file == "-" else options.file
     target = sys.stdout.buffer if options.output == "-" else options.output
     refuse_overwriting([source, options.reference, options.target_file], [target])
-    with open_reader(options.file, reference=options.reference, threads=options.threads) as reader:
+    reading = _arguments.given(check_reference=None if options.check_reference else False)
+    with open_reader(options.file, reference=options.reference, threads=options.threads, **reading) as reader:
         records = _choose(reader, options)
         quiet = options.regions or (options.output == "-" and sys.stdout.isatty() and not options.count)
         with Progress(reader._source, enabled=not quiet):

@@ -299,7 +299,7 @@ cdef class RecordDecoder:
                 placement = placement_at(&record.segments[index], i)
                 if placement.split == SAME_RECORD:
                     self.strays |= placement.pos < self.extended_first
-                    self.strays |= placement.end > self.extended_last + 1
+                    self.strays |= max(placement.pos, placement.end - 1) > self.extended_last
         return True
 
     cdef void finish(self) noexcept nogil:

@@ -25,8 +25,8 @@ if TYPE_CHECKING:
 _HASH_STEP = 1 << 20
 _MISMATCH_REMEDY = (
     "Pass the FASTA used to write this file as reference= (command line: -T). Genie stores wrong checksums "
-    "if the FASTA's .fai and .sha256 files did not exist before its run: if that is so here, open the file "
-    "with check_reference=False, or remove the .json file beside an .mgb."
+    "if the FASTA's .fai and .sha256 files did not exist before its run: if that is so here, pass "
+    "check_reference=False (command line: --no-reference-check)."
 )
 
 

@@ -24,19 +24,19 @@ def as_text(data: bytes) -> str:
 
 
 class Contigs:
-    """Names come from a dataset's rfgn box or sidecar, else the order of the FASTA, else they are the IDs.
+    """Names come from a dataset's rfgn box or sidecar, else the order of the FASTA, else they are the IDs."""
 
-    `ends` has, for each dataset, the sequence IDs that it is known to use and the highest position on each.
-    Datasets with the same reference, or with none, share their tables: a file may have 65,536 of both.
-    """
-
-    def __init__(
-        self, ends: Mapping[Dataset, Mapping[int, int]], reference: SourceLike | None, source_name: str
-    ) -> None:
+    def __init__(self, reference: SourceLike | None, source_name: str) -> None:
         self._reference = reference
         self._source_name = source_name
         self._lock = ProcessLock()
         self._fasta: Fasta | None = None
+
+    def name(self, ends: Mapping[Dataset, Mapping[int, int]]) -> None:
+        """`ends` has, for each dataset, the sequence IDs that it uses and the highest position on each.
+
+        Datasets with the same reference, or with none, share their tables: a file may have very many.
+        """
         boxes = {id(dataset.reference): dataset.reference for dataset in ends}
         shared_ends: dict[int, dict[int, int]] = {key: {} for key in boxes}
         for dataset, used in ends.items():

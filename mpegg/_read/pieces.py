@@ -68,7 +68,7 @@ class UnitPiece(Piece):
                 start = min(start, header.extended_au_start_position)
                 end = max(end, header.extended_au_end_position)
             ref_id = contigs.ref_id(entry.dataset, header.sequence_id)
-            self.first, self.last = position_key(ref_id, start), position_key(ref_id, max(start, end) + 1)
+            self.first, self.last = position_key(ref_id, start), position_key(ref_id, max(start, end))
             crps = parameters.crps
             self.may_hide_unplaced = crps is not None and crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
 
