@@ -11,7 +11,9 @@ from libc.string cimport memchr, memcpy, memset
 from mpegg._token_types cimport (
     CHAR, DELTA, DELTA0, DIFF, DIGITS, DIGITS0, DUP, DZLEN, END, MATCH, STRING, TYPE_IDS, Token
 )
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
+from seqcodecs._buffer cimport (
+    Buffer, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes, load64, store64
+)
 from seqcodecs._view cimport borrow, give_back
 
 from seqcodecs._errors import CorruptFileError
@@ -67,6 +69,19 @@ cdef inline bint take_number(Cursor* cursor, size_t size, uint32_t* number) noex
     return True
 
 
+cdef inline const uint8_t* find_nul(const Cursor* cursor) noexcept nogil:
+    return <const uint8_t*>memchr(cursor.data, 0, cursor.left) if cursor.left else NULL
+
+
+cdef bint looks_far_back(const Cursor* cursors) noexcept nogil:
+    """Whether any string refers to another than the one before it, given the sequences of position 0."""
+    cdef Cursor distances = cursors[<int>DIFF]
+    cdef uint32_t distance = 0
+    while distance <= 1 and take_number(&distances, 4, &distance):
+        pass
+    return distance > 1 or find_nul(cursors) != NULL
+
+
 cdef inline uint32_t print_number(uint8_t* out, uint32_t number, uint32_t width) noexcept nogil:
     cdef uint32_t length = 1, i
     cdef uint64_t power = 10
@@ -85,6 +100,8 @@ cdef class Joiner:
     cdef Cursor* cursors
     cdef size_t positions, limit
     cdef Buffer text, tokens, strings
+    cdef String previous
+    cdef bint keeps_all  # Otherwise each string's tokens replace those of the previous one.
 
     def __dealloc__(self):
         free(self.cursors)
@@ -98,13 +115,17 @@ cdef class Joiner:
             return TOO_LARGE
         if not buffer_reserve(&self.text, length + LONGEST_NUMBER):
             return NO_MEMORY
-        if source == NULL:
-            source = self.text.data
-        memcpy(self.text.data + self.text.size, source + start, length)
+        cdef uint8_t* out = self.text.data + self.text.size
+        if source == NULL and length <= 8:
+            store64(out, load64(self.text.data + start))
+        else:
+            memcpy(out, (source if source != NULL else self.text.data) + start, length)
         self.text.size += length
         return OK
 
-    cdef inline int add_number(self, Token* token, Cursor* cursors, int kind, const Token* old) noexcept nogil:
+    cdef inline int add_number(
+        self, Token* token, Cursor* cursors, int kind, const Token* old
+    ) noexcept nogil:
         cdef uint32_t width = 0
         token.kind = DIGITS if kind == DIGITS or kind == DELTA else DIGITS0
         if not take_number(cursors + kind, 4 if kind == token.kind else 1, &token.number):
@@ -135,7 +156,7 @@ cdef class Joiner:
             return BAD_TYPE
         token.kind, token.number, token.length = STRING, 0, 1
         if kind == STRING:
-            characters = <const uint8_t*>memchr(cursors[kind].data, 0, cursors[kind].left) if cursors[kind].left else NULL
+            characters = find_nul(cursors + kind)
             if characters == NULL:
                 return USED_UP
             token.length = <uint32_t>(characters - cursors[kind].data)
@@ -147,6 +168,7 @@ cdef class Joiner:
     cdef inline int add_tokens(self, String* string, const String* reference) noexcept nogil:
         cdef size_t position
         cdef uint32_t kind = 0
+        cdef Token token = Token(0, 0, 0, STRING)
         cdef Token* tokens
         cdef int status
         if self.tokens.size > self.limit:
@@ -159,15 +181,17 @@ cdef class Joiner:
                 return USED_UP
             if kind == END:
                 break
-            tokens[string.first_token + position - 1].start = <uint32_t>self.text.size
+            token.start = <uint32_t>self.text.size
             status = self.add_token(
-                tokens + string.first_token + position - 1, self.cursors + TYPE_IDS * position, kind,
+                &token, self.cursors + TYPE_IDS * position, kind,
                 tokens + reference.first_token + position - 1 if position <= reference.token_count else NULL,
             )
             if status != OK:
                 return status
+            tokens[string.first_token + string.token_count] = token
             string.token_count += 1
-        self.tokens.size += string.token_count * sizeof(Token)
+        if self.keeps_all:
+            self.tokens.size += string.token_count * sizeof(Token)
         return self.add_text(<const uint8_t*>b"", 0, 1)
 
     cdef int add_string(self, size_t index) noexcept nogil:
@@ -181,15 +205,21 @@ cdef class Joiner:
             return USED_UP
         if distance > index or (kind == DUP and distance == 0):
             return BAD_DISTANCE
-        cdef String string = String(<uint32_t>self.text.size, 0, <uint32_t>(self.tokens.size // sizeof(Token)), 0)
-        cdef String reference = (<String*>self.strings.data)[index - distance] if distance else string
+        cdef uint32_t first_token = <uint32_t>(self.tokens.size // sizeof(Token))
+        cdef String string = String(<uint32_t>self.text.size, 0, first_token, 0)
+        cdef String reference = self.previous if distance else string
+        if distance > 1:
+            reference = (<String*>self.strings.data)[index - distance]
         if kind == DUP:
             string.first_token, string.token_count = reference.first_token, reference.token_count
             status = self.add_text(NULL, reference.start, reference.length)
         else:
             status = self.add_tokens(&string, &reference)
         string.length = <uint32_t>self.text.size - string.start
-        return status or (OK if buffer_append(&self.strings, &string, sizeof(String)) else NO_MEMORY)
+        self.previous = string
+        if self.keeps_all and not buffer_append(&self.strings, &string, sizeof(String)):
+            return NO_MEMORY
+        return status
 
 
 def join_tokens(dict sequences not None, size_t count):
@@ -206,6 +236,7 @@ def join_tokens(dict sequences not None, size_t count):
     for key, sequence in sequences.items():
         joiner.cursors[key] = Cursor(sequence, len(sequence))
     with nogil:
+        joiner.keeps_all = looks_far_back(joiner.cursors)
         while index < count and status == OK:
             status = joiner.add_string(index)
             index += 1
@@ -217,7 +248,8 @@ def join_tokens(dict sequences not None, size_t count):
         raise CorruptFileError(f"string {index:,} {_FAULTS[status]}")
     for key in sequences:
         if left := joiner.cursors[key].left:
-            raise CorruptFileError(f"{left:,} bytes are left in token sequence {key // TYPE_IDS}/{key % TYPE_IDS}")
+            position, type_id = divmod(key, TYPE_IDS)
+            raise CorruptFileError(f"{left:,} bytes are left in token sequence {position}/{type_id}")
     return buffer_to_bytes(&joiner.text)
 
 

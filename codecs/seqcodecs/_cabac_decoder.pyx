@@ -42,7 +42,9 @@ _FAULTS = {
 
 
 cdef inline uint32_t read_bin(Decoder* d, const Model* m, uint8_t* context) noexcept nogil:
-    return decode_bypass(d, 1) if m.bypass else decode_decision(d, &m.states, context, m.states.lps[context[0]])
+    if m.bypass:
+        return decode_bypass(d, 1)
+    return decode_decision(d, &m.states, context, m.states.lps[context[0]])
 
 
 cdef inline uint64_t read_bi(Decoder* engine, const Model* m, uint8_t* contexts) noexcept nogil:
@@ -55,7 +57,9 @@ cdef inline uint64_t read_bi(Decoder* engine, const Model* m, uint8_t* contexts)
     return value
 
 
-cdef inline uint64_t read_tu(Decoder* engine, const Model* m, uint8_t* contexts, uint32_t cmax) noexcept nogil:
+cdef inline uint64_t read_tu(
+    Decoder* engine, const Model* m, uint8_t* contexts, uint32_t cmax
+) noexcept nogil:
     cdef Decoder d = engine[0]
     cdef uint32_t value = 0
     while value < cmax and read_bin(&d, m, contexts + value):
@@ -80,7 +84,9 @@ cdef inline uint64_t read_eg(Decoder* engine, const Model* m, uint8_t* contexts)
     return value - 1
 
 
-cdef inline uint64_t read_sutu(Decoder* d, const Model* m, uint8_t* contexts, int size, int unit) noexcept nogil:
+cdef inline uint64_t read_sutu(
+    Decoder* d, const Model* m, uint8_t* contexts, int size, int unit
+) noexcept nogil:
     cdef uint64_t value = 0
     cdef int bits = size % unit or unit
     while size:
@@ -187,7 +193,9 @@ cdef inline uint32_t read_entry_bin(Decoder* d, const Model* m, LutEntry* entry)
     return bin
 
 
-cdef int read_plain_tu(Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count) noexcept nogil:
+cdef int read_plain_tu(
+    Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count
+) noexcept nogil:
     """read_symbols for a plain model, from `row` on."""
     cdef Decoder d = engine[0]
     cdef uint8_t* rows = m.rows.data
@@ -202,7 +210,9 @@ cdef int read_plain_tu(Decoder* engine, const Model* m, LutEntry** row, uint8_t*
     return OK
 
 
-cdef int read_plain_eg(Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count) noexcept nogil:
+cdef int read_plain_eg(
+    Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count
+) noexcept nogil:
     cdef Decoder d = engine[0]
     cdef uint8_t* rows = m.rows.data
     cdef LutEntry* entry = row[0]

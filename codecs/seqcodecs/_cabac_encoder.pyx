@@ -25,7 +25,7 @@ cdef enum:
 cdef enum:
     STEPS = 1024  # are listed before they are coded
     STEPS_AT_ONCE = 8
-    # A step is a number: a bin, then a run of bypass bins after it and their count, then the context's offset.
+    # A step is a number: a bin, the bypass bins after it, their count, and the offset of its context.
     STEP_BYPASS = 8
     STEP_COUNT = 16
     STEP_CONTEXT = 32
@@ -39,7 +39,7 @@ cdef struct Job:
     size_t count
     const uint8_t* dependency  # or NULL
     size_t index  # of the symbol that was refused
-    # For each row of the look-up tables that is used: how often each value occurs, and then its index in the row.
+    # For each row of the look-up tables that is used: how often each value occurs, and later its rank.
     uint32_t** tallies
 
 
@@ -168,7 +168,10 @@ cdef int visit_symbols(Job* job, bint writing) noexcept nogil:
             index, value = history_index(m, history), subsymbol(m, magnitude, slot)
             if index < 0 or (m.order and value >= m.alphabet):
                 return BAD_VALUE
-            status = write_subsymbol(job, slot, index, value) if writing else tally_subsymbol(job, slot, index, value)
+            if writing:
+                status = write_subsymbol(job, slot, index, value)
+            else:
+                status = tally_subsymbol(job, slot, index, value)
             if status != OK:
                 return status
             remember(history, value)
@@ -215,7 +218,7 @@ cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count) noexc
 
 
 cdef int write_plain_symbols(Job* job) noexcept nogil:
-    """visit_symbols for a plain model. Listing the bins first spares a mispredicted branch for each symbol."""
+    """visit_symbols for a plain model. Listing the bins first spares each symbol a mispredicted branch."""
     cdef Model* m = &job.model
     cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
     cdef uint64_t endings[256]  # by rank: what turns a step of the prefix into the last one
@@ -306,7 +309,7 @@ cdef void close_job(Job* job) noexcept nogil:
 
 
 def encode_stream(parameters, symbols, int width, uint64_t alphabet_size=0, bytes dependency=None):
-    """Code uint8 or int64 symbols, by `width`. `dependency` has a byte for each, to take the history's place."""
+    """Code uint8 or int64 symbols, by `width`. `dependency` has a byte for each, in place of its history."""
     cdef Job job
     cdef Py_buffer view
     cdef Buffer out = Buffer(NULL, 0, 0)

@@ -85,7 +85,9 @@ cdef inline bint start_decoder(Decoder* d, const uint8_t* data, size_t size) noe
     return d.offset >> d.spare < 510
 
 
-cdef inline uint32_t decode_decision(Decoder* d, const States* states, uint8_t* context, uint32_t lps) noexcept nogil:
+cdef inline uint32_t decode_decision(
+    Decoder* d, const States* states, uint8_t* context, uint32_t lps
+) noexcept nogil:
     """`lps` is that of the context in `states`, which a caller may have closer to hand."""
     refill(d)
     cdef uint32_t state = context[0], before = d.range, shift
@@ -120,7 +122,7 @@ cdef inline size_t bytes_decoded(const Decoder* d) noexcept nogil:
 
 
 cdef inline bint decode_terminate(const Decoder* d) noexcept nogil:
-    """Whether the stream ends here: a terminating bin of 1, the stop bit, and zeros to the end of the byte."""
+    """Whether the stream ends here: a terminating bin of 1, the stop bit, and zeros to fill the byte."""
     cdef size_t size = bytes_decoded(d)
     cdef uint32_t stop_bit = 1 << (d.spare & 7)
     if size > d.size or d.offset >> d.spare < d.range - 2:
@@ -162,7 +164,9 @@ cdef inline void start_encoder(Encoder* e, Buffer* out) noexcept nogil:
     e.low, e.range, e.pending, e.out = 0, 510, 0, out
 
 
-cdef inline void encode_decision(Encoder* e, const States* states, uint8_t* context, uint32_t bin) noexcept nogil:
+cdef inline void encode_decision(
+    Encoder* e, const States* states, uint8_t* context, uint32_t bin
+) noexcept nogil:
     cdef uint32_t state = context[0], is_lps = (state ^ bin) & 1
     cdef uint32_t mask = 0 - is_lps  # since a branch would be unpredictable
     cdef uint32_t lps = _by_range(states.lps[state], e.range), mps = e.range - lps

@@ -27,7 +27,7 @@ cdef enum:
 cdef struct LutEntry:
     uint8_t value
     uint8_t last  # the index of its row's last entry
-    # In a plain model, entry i of a row holds context i of that history, and what else spares the decoder a load.
+    # In a plain model, entry i of a row holds context i of that history, and what spares the decoder loads.
     uint8_t context
     uint8_t ends_tu  # its index is the limit of the truncated unary code
     uint32_t lps  # of the context, as in States
@@ -58,7 +58,7 @@ cdef struct Model:  # Must start as all zeros.
 
 
 cdef inline int open_model(Model* m, parameters, uint64_t alphabet, bint adaptive) except -1:
-    """`parameters` is a StreamParameters that outlives the model. `alphabet` is 0 unless Table 113 gives it."""
+    """`parameters` must outlive the model. `alphabet` is 0 unless Table 113 gives it."""
     m.alphabet, m.set_size, m.set_count, lut_contexts = parameters.layout(alphabet)
     m.is_signed = parameters.signed
     m.binarization = parameters.binarization - m.is_signed
@@ -90,7 +90,7 @@ cdef inline bint _open_contexts(Model* m, bytes initial_values, size_t lut_conte
     m.pages = <uint8_t**>calloc((m.set_count >> m.page_bits) + 1, sizeof(uint8_t*))
     if m.pages == NULL:
         return False
-    # The sign has the last context of all, which lies beyond the sets if the file signals more than they need.
+    # The sign has the last context of all, which lies beyond the sets if the file signals spare ones.
     if signalled > lut_contexts + m.set_count * m.set_size:
         m.own_sign_context = initial_context(values[signalled - 1])
         m.sign_context = &m.own_sign_context

@@ -30,13 +30,15 @@ def read_subsequence(
     limits._check("block", count * width, "bytes of symbols in a subsequence")
     if parameters.transform == NO_TRANSFORM:
         return _read_stream(bits, parameters.streams[0], count, width, alphabet_size, first=True)
-    parts = []
+    parts, total = [], 0
     for number, stream in enumerate(parameters.streams):
         is_last = number == len(parameters.streams) - 1
         frame = bits if is_last else BitReader(bits.view(bits.u(32)), "transformed subsequence")
         part_count = frame.u(32) if is_last or frame.remaining else 0
         if part_count > count:
             raise CorruptFileError(f"a transformed subsequence has {part_count:,} symbols to make {count:,}")
+        total += part_count * stream.width
+        limits._check("slice", total, "bytes of transformed symbols in a subsequence")
         symbols = _read_stream(frame, stream, part_count, stream.width, alphabet_size, first=number == 0)
         if not is_last:
             expect_end(frame)

@@ -2,6 +2,7 @@
 
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport (
     Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store64
@@ -63,6 +64,19 @@ cdef class Sink:
     cdef inline void add(self, int64_t value) noexcept nogil:
         self.repeat(value, 1)
 
+    cdef inline void copy(self, size_t distance, size_t length) noexcept nogil:
+        """Add `length` symbols, each like the one `distance` before it."""
+        cdef size_t start = self.buffer.size - distance * self.width, left = length * self.width, step
+        if self.out_of_memory or not buffer_reserve(&self.buffer, left):
+            self.out_of_memory = True
+            return
+        self.count += length
+        while left:
+            step = min(left, self.buffer.size - start)
+            memcpy(self.buffer.data + self.buffer.size, self.buffer.data + start, step)
+            self.buffer.size += step
+            left -= step
+
     cdef bytes result(self):
         if self.out_of_memory:
             raise MemoryError
@@ -107,6 +121,8 @@ def join_equality(Source flags not None, Source values not None, size_t count, i
 
 cdef size_t longest_match(Source symbols, size_t start, size_t buffer_size, size_t* pointer) noexcept nogil:
     cdef size_t best = 0, most = min(buffer_size - 1, symbols.count - start), distance, length
+    if start < buffer_size:
+        return 0
     for distance in range(1, buffer_size + 1):
         length = 0
         while length < most and symbols.at(start + length) == symbols.at(start + length - distance):
@@ -124,7 +140,7 @@ def split_match(Source symbols not None, size_t buffer_size):
     cdef size_t length, pointer = 0
     with nogil:
         while symbols.index < symbols.count:
-            length = longest_match(symbols, symbols.index, buffer_size, &pointer) if symbols.index >= buffer_size else 0
+            length = longest_match(symbols, symbols.index, buffer_size, &pointer)
             if length < 2:
                 lengths.add(0)
                 literals.add(symbols.next())
@@ -140,7 +156,7 @@ def join_match(
     size_t buffer_size, size_t count, int width,
 ):
     cdef Sink out = Sink(width)
-    cdef uint64_t length, distance, i
+    cdef uint64_t length, distance
     with nogil:
         while lengths.index < lengths.count and not out.invalid:
             length = lengths.next()
@@ -148,11 +164,10 @@ def join_match(
                 out.add(literals.next())
                 continue
             distance = pointers.next()
-            if not 0 < distance <= min(out.count, buffer_size) or length > count or out.count + length > count:
+            if 0 < distance <= min(out.count, buffer_size) and length <= count - min(out.count, count):
+                out.copy(distance, length)
+            else:
                 out.invalid = True
-                break
-            for i in range(length):
-                out.add(get_symbol(out.buffer.data, width, out.count - distance))
     return out.restored("match", count, (pointers, lengths, literals))
 
 
@@ -218,12 +233,11 @@ def join_merge(parts, shifts, size_t count, int width):
     cdef Sink out
     cdef int64_t before, field, magnitude
     cdef int shift
-    cdef size_t i
     # While parts are being added, the lowest bit holds the sign.
     for part, shift in zip(parts, shifts):
         out = Sink(8)
         with nogil:
-            for i in range(part.count):
+            while part.index < part.count:
                 before, field = merged.next() if merged is not None else 0, part.next()
                 magnitude = -field if field < 0 else field
                 out.invalid |= <uint64_t>magnitude >> (62 - shift) != 0
@@ -232,7 +246,7 @@ def join_merge(parts, shifts, size_t count, int width):
     out = Sink(width)
     if merged is not None:
         with nogil:
-            for i in range(merged.count):
+            while merged.index < merged.count:
                 before = merged.next()
                 out.add(-(before >> 1) if before & 1 else before >> 1)
     return out.restored("merge", count, ())
