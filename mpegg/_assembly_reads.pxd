@@ -6,6 +6,10 @@ from libc.string cimport memset
 from seqrecords._columns cimport Columns, seq_length, seq_of
 
 
+cdef enum:
+    MAX_MATE_DISTANCE = 32767  # in one record
+
+
 cdef struct Placement:
     uint32_t position  # of the read's leftmost base
     uint32_t reverse

@@ -5,8 +5,10 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc, qsort
 from libc.string cimport memcmp
 
-from mpegg._assembly_reads cimport Indexes, Placement, fill_indexes, orient
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+from mpegg._assembly_reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
+from seqcodecs._buffer cimport (
+    Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+)
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport Columns, seq_length
 
@@ -32,7 +34,6 @@ cdef enum:
     PERFECT = 1  # rtype (Table 66)
     SUBSTITUTED = 3
     REFERENCE = 5
-    MAX_MATE_DISTANCE = 32767
     PIECE_SIZE = 1 << 20  # of the reference: a piece must be no longer than a read may be
 
 _NAMES = (
@@ -76,11 +77,11 @@ cdef class RecordCoder:
     cdef inline uint64_t key(self, uint32_t row) noexcept nogil:
         return <uint64_t>self.placements[row].position << 32 | row
 
+    cdef inline int64_t mate_distance(self, uint32_t row) noexcept nogil:
+        return <int64_t>self.placements[row ^ 1].position - self.placements[row].position
+
     cdef inline bint shares_record(self, uint32_t row) noexcept nogil:
-        if not self.paired:
-            return False
-        cdef int64_t distance = <int64_t>self.placements[row].position - self.placements[row ^ 1].position
-        return -<int64_t>MAX_MATE_DISTANCE <= distance <= MAX_MATE_DISTANCE
+        return self.paired and -<int64_t>MAX_MATE_DISTANCE <= self.mate_distance(row) <= MAX_MATE_DISTANCE
 
     cdef size_t sort_records(self) noexcept nogil:
         cdef size_t count = 0, number
@@ -97,7 +98,8 @@ cdef class RecordCoder:
     cdef bint put_segment(self, uint32_t row, Buffer* bases) noexcept nogil:
         """Everything but the mismatches, for which the bases are kept. True means that there are some."""
         cdef size_t length = seq_length(self.reads, row)
-        self.failed |= not (buffer_reserve(bases, length) and buffer_append(&self.out[ORDER], &row, sizeof(row)))
+        self.failed |= not buffer_reserve(bases, length)
+        self.failed |= not buffer_append(&self.out[ORDER], &row, sizeof(row))
         if self.failed:
             return False
         self.put_number(RLEN, length - 1)
@@ -121,7 +123,7 @@ cdef class RecordCoder:
         """Table 60. The split cases are named after the read that is elsewhere."""
         if self.shares_record(row):
             self.put_byte(PAIR_CASES, 0)
-            self.put_number(SAME_REC, 2 * (self.placements[row ^ 1].position - self.placements[row].position) + row % 2)
+            self.put_number(SAME_REC, 2 * self.mate_distance(row) + row % 2)
         else:
             self.put_byte(PAIR_CASES, 1 if row % 2 else 2)
             self.put_number(R1_SPLIT if row % 2 else R2_SPLIT, self.record_numbers[row ^ 1])

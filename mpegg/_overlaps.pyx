@@ -1,8 +1,8 @@
 """Lays reads out on contigs, by their overlaps.
 
-A few k-mers of each read, its anchors, go into a hash table. A contig starts as one read and is scanned outwards:
-each of its k-mers finds the reads with that anchor, on either strand, and those that agree with the contig vote on
-its bases and lengthen it. Each anchor is tried a bounded number of times, so the time is linear.
+A few k-mers of each read, its anchors, go into a hash table. A contig starts as one read and is scanned
+outwards: each of its k-mers finds the reads with that anchor, on either strand, and those that agree with the
+contig vote on its bases and lengthen it. Each anchor has a bounded number of tries, so the time is linear.
 """
 
 cimport cython
@@ -10,7 +10,7 @@ from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from mpegg._assembly_reads cimport Indexes, Placement, fill_indexes, orient
+from mpegg._assembly_reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport Columns, qual_of, seq_length
@@ -29,7 +29,6 @@ cdef enum:
     MAX_SUPPORT = 255
     SURE = 20  # two bases of this weight that differ are hardly a sequencing error
     MAX_SURE_MISMATCHES = 3
-    MAX_MATE_DISTANCE = 32767
 
 cdef uint64_t KMER_MASK = (<uint64_t>1 << 2 * K) - 1
 
@@ -159,7 +158,7 @@ cdef class Assembler:
             votes[i] = min(votes[i], <uint8_t>(MAX_VOTE - 1)) + 1 if bases[i] < 4 else 0
 
     cdef bint agrees(self, int64_t start, int64_t length, int refusals) noexcept nogil:
-        """Whether the read in hand is cheaper as mismatches than as new bases, and is not from a mere repeat."""
+        """Whether the read in hand is cheaper as mismatches than as new bases, and not from a repeat."""
         cdef int64_t first = max(start, self.left), overlap = min(start + length, self.right) - first, i
         cdef const uint8_t* bases = self.bases + (first - start)
         cdef const uint8_t* votes = self.votes + (first - start)
@@ -213,7 +212,9 @@ cdef class Assembler:
         while link[0]:
             number = link[0] - 1
             difference = self.anchors[number].key ^ <uint32_t>hash
-            if self.placed[number // ANCHORS] or (difference <= 1 and self.try_anchor(number, position, difference)):
+            if self.placed[number // ANCHORS] or (
+                difference <= 1 and self.try_anchor(number, position, difference)
+            ):
                 link[0] = self.anchors[number].next
             else:
                 link = &self.anchors[number].next
@@ -265,7 +266,7 @@ cdef class Assembler:
         return buffer_append(&self.contigs, self.consensus + self.left, self.right - self.left)
 
     cdef bint grow_contigs(self, bint paired) noexcept nogil:
-        """The mates of placed reads seed the next contigs, so that pairs end up close enough to share a record."""
+        """Mates of placed reads seed the next contigs, so that pairs lie close enough to share a record."""
         cdef size_t followed = 0, fresh = 0, seed
         while self.placed_count < self.reads.count:
             if paired and followed < self.placed_count:
@@ -293,7 +294,7 @@ def find_overlaps(RecordBatch batch not None, bytes alphabet not None, bint pair
             row -= 1
         done = row == 0 and assembler.grow_contigs(paired)
     if row:
-        raise UnrepresentableError(f"read {row:,} of an assembly is empty or has a letter outside its alphabet")
+        raise UnrepresentableError(f"read {row:,} of an assembly is empty or outside its alphabet")
     if not done:
         raise MemoryError
     placements = (<const char*>assembler.placements)[: batch.c.count * sizeof(Placement)]
