@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._configuration import BSC, CABAC, LZMA, ZSTD, DescriptorConfiguration
+from mpegg._configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
 from mpegg._descriptors import DEPENDENT, alphabet_size, symbol_width
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._cabac_decoder import DependentSymbols, StreamDecoder
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-_LEVELS = {ZSTD: 6, LZMA: 6}
+_SHORT_STREAM = 1 << 20
 
 
 def decode_block(
@@ -58,7 +58,7 @@ def encode_block(
     alphabet_id: int,
     dependency: Bytes = b"",
 ) -> bytes:
-    """The payload, which is empty if there are no symbols. `dependency` has the reference bases of 4/1 or 17/0."""
+    """The payload, empty if there are no symbols. `dependency` has the reference bases of 4/1 or 17/0."""
     parts = [b""] * max(len(subsequences), configuration.subsequence_count)
     for number, symbols in enumerate(subsequences):
         if len(symbols):
@@ -96,7 +96,12 @@ def general_codec(configuration: DescriptorConfiguration) -> Codec:
 
 
 def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
-    return general_codec(configuration).encode(data, level=_LEVELS[configuration.mode])
+    encode = general_codec(configuration).encode
+    if configuration.mode != ZSTD:
+        return encode(data, level=6)
+    # In qualities and bases most matches are chance, and cost more than the literals that they replace.
+    usual = encode(data, level=6 if len(data) <= _SHORT_STREAM else 3)
+    return min(usual, encode(data, few_matches=True), key=len)
 
 
 def _decode_subsequence(

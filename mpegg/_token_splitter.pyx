@@ -20,9 +20,10 @@ cdef enum:
 
 cdef struct Position:
     Token token  # of the previous string
-    # At least 0 while most tokens here repeat the previous one, or step up from it. Where that is only chance,
-    # MATCH and DELTA cost more in the token types than they save.
+    # At least 0 while most tokens here repeat the previous one, or step up from it. Where that is only
+    # chance, MATCH and DELTA cost more in the token types than they save.
     int repeating, stepping
+    bint spelled  # the number was written as a STRING
 
 
 cdef struct Seen:
@@ -71,7 +72,8 @@ cdef inline Token cut_token(const uint8_t* text, uint32_t start, bint genie) noe
             token.length += 1
         return token
     token.kind = DIGITS0 if padded else DIGITS
-    while token.length < <uint32_t>(MAX_PADDED_DIGITS if padded else MAX_DIGITS) and is_digit(text[token.length]):
+    cdef uint32_t most = MAX_PADDED_DIGITS if padded else MAX_DIGITS
+    while token.length < most and is_digit(text[token.length]):
         token.number = 10 * token.number + (text[token.length] - c'0')
         token.length += 1
     return token
@@ -94,9 +96,10 @@ cdef class Splitter:
         free(self.seen)
 
     cdef inline void put(self, size_t position, int type_id, uint32_t number, int size) noexcept nogil:
+        cdef Buffer* sequence = &self.sequences[TYPE_IDS * position + type_id]
         cdef int i
         for i in range(size - 1, -1, -1):
-            self.failed |= not buffer_push(&self.sequences[TYPE_IDS * position + type_id], number >> (8 * i) & 255)
+            self.failed |= not buffer_push(sequence, number >> (8 * i) & 255)
 
     cdef inline int choose_type(self, size_t position, const Token* token) noexcept nogil:
         cdef Position* here = &self.positions[position]
@@ -112,9 +115,11 @@ cdef class Splitter:
         if follow(&here.repeating, same):
             return MATCH
         alike = alike and (token.kind == DIGITS or old.length == token.length)
-        if follow(&here.stepping, alike and old.number <= token.number < old.number + 256):
+        if follow(&here.stepping, alike and token.number - old.number < 256) and not here.spelled:
             return DELTA if token.kind == DIGITS else DELTA0
-        return token.kind
+        # Genie has no method X4, and with their four bytes in one stream numbers cost more than their digits.
+        here.spelled = self.genie and here.stepping < -1
+        return STRING if here.spelled else token.kind
 
     cdef inline void put_token(self, size_t position, const Token* token) noexcept nogil:
         cdef int kind = self.choose_type(position, token)
@@ -152,7 +157,10 @@ cdef class Splitter:
         self.put(0, DUP if twin else DIFF, twin or number > 1, 4)
         while start < stop:
             count += 1
-            token = cut_token(self.text, start, self.genie) if count < MAX_TOKENS else Token(start, stop - start, 0, STRING)
+            if count < MAX_TOKENS:
+                token = cut_token(self.text, start, self.genie)
+            else:
+                token = Token(start, stop - start, 0, STRING)
             if twin:
                 self.positions[count].token = token
             else:

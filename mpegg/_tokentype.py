@@ -1,4 +1,7 @@
-"""The block payloads of rname and msar (ISO/IEC 23092-2, 10.4.20). Strings travel joined, each ended by a NUL."""
+"""The block payloads of rname and msar (ISO/IEC 23092-2, 10.4.20).
+
+Strings travel joined, each ended by a NUL.
+"""
 
 from __future__ import annotations
 
@@ -13,8 +16,9 @@ from seqcodecs._limits import limits
 
 COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4 = range(6)  # Table 78
 
+_CABAC_METHODS = CABAC_METHOD_0, CABAC_METHOD_1
 _NUMBER_TYPES = (1, 4, 6)  # DIFF, DIGITS and DIGITS0, whose sequences hold four bytes for each token
-_SAMPLE_SIZE = 4096
+_SAMPLE_SIZE = 2048
 _SMALL = 24
 
 
@@ -89,14 +93,14 @@ def write_sequences(
             bits.u(16, first_keys[tokens])
             continue
         if genie:
-            method = CABAC_METHOD_0
+            method, coded = CABAC_METHOD_0, _encode_tokens(configuration, CABAC_METHOD_0, tokens)
         elif key & 15 in _NUMBER_TYPES and len(tokens) > _SMALL:
-            method = X4
+            method, coded = X4, _encode_lanes(configuration, tokens)
         else:
-            method = _best_method(configuration, tokens)
+            method, coded = _encode_best(configuration, tokens)
         bits.u(4, method)
         bits.u7(len(tokens))
-        bits.put(_encode_tokens(configuration, method, tokens))
+        bits.put(coded)
 
 
 def _read_tokens(
@@ -109,7 +113,7 @@ def _read_tokens(
         tokens, size = expand_runs(bits.peek(), count, configuration.rle_guard_tokentype)
         bits.view(size)
         return tokens
-    if method in (CABAC_METHOD_0, CABAC_METHOD_1):
+    if method in _CABAC_METHODS:
         return read_subsequence(bits, configuration.parameters(method - CABAC_METHOD_0), count, 1)
     if method != X4 or count % 4:
         raise CorruptFileError(f"method_ID {method} cannot code its {count:,} tokens")
@@ -123,33 +127,29 @@ def _read_tokens(
 
 
 def _encode_tokens(configuration: DescriptorConfiguration, method: int, tokens: bytes) -> bytes:
-    from mpegg._token_splitter import collapse_runs
-
-    if method == CAT:
-        return tokens
-    if method == RLE:
-        return collapse_runs(tokens, configuration.rle_guard_tokentype)
     bits = BitWriter()
-    if method == X4:
-        lanes = [tokens[lane::4] for lane in range(4)]
-        methods = [_best_method(configuration, lane) for lane in lanes]
-        for inner in methods:
-            bits.u(4, inner)
-        for inner, lane in zip(methods, lanes, strict=True):
-            bits.put(_encode_tokens(configuration, inner, lane))
-    else:
-        write_subsequence(bits, configuration.parameters(method - CABAC_METHOD_0), tokens, 1)
+    write_subsequence(bits, configuration.parameters(method - CABAC_METHOD_0), tokens, 1)
     return bits.getvalue()
 
 
-def _best_method(configuration: DescriptorConfiguration, tokens: bytes) -> int:
-    """Runs if they leave next to nothing, else the method that does best on a stretch from the middle."""
-    runs = len(_encode_tokens(configuration, RLE, tokens))
-    if runs <= _SMALL:
-        return RLE if runs < len(tokens) else CAT
-    start = max(len(tokens) - _SAMPLE_SIZE, 0) // 2
-    sample = tokens[start : start + _SAMPLE_SIZE]
-    sizes = {CAT: len(tokens), RLE: runs}
-    for method in (CABAC_METHOD_0, CABAC_METHOD_1):
-        sizes[method] = len(_encode_tokens(configuration, method, sample)) * len(tokens) // len(sample)
-    return min(sizes, key=sizes.__getitem__)
+def _encode_lanes(configuration: DescriptorConfiguration, tokens: bytes) -> bytes:
+    """The method X4."""
+    (a, b, c, d), lanes = zip(*(_encode_best(configuration, tokens[i::4]) for i in range(4)), strict=True)
+    return bytes([a << 4 | b, c << 4 | d]) + b"".join(lanes)
+
+
+def _encode_best(configuration: DescriptorConfiguration, tokens: bytes) -> tuple[int, bytes]:
+    """The method that makes the fewest bytes, and those. CABAC is judged on a stretch from the middle."""
+    from mpegg._token_splitter import collapse_runs
+
+    coded = {CAT: tokens, RLE: collapse_runs(tokens, configuration.rle_guard_tokentype)}
+    if (best := min(map(len, coded.values()))) > _SMALL:
+        start = max(len(tokens) - _SAMPLE_SIZE, 0) // 2
+        sample = tokens[start : start + _SAMPLE_SIZE]
+        trials = {method: _encode_tokens(configuration, method, sample) for method in _CABAC_METHODS}
+        method = min(trials, key=lambda method: len(trials[method]))
+        if len(sample) == len(tokens):
+            coded |= trials
+        elif len(trials[method]) * len(tokens) < best * len(sample):
+            coded[method] = _encode_tokens(configuration, method, tokens)
+    return min(coded.items(), key=lambda item: len(item[1]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from mpegg._encode.group import EncodedGroup, GroupEncoder
-from mpegg._encode.plain import quality_sample
+from mpegg._encode.plain import quality_levels
 from mpegg._support.projection import as_reference
 from mpegg._write.containers import Container, MgbContainer, MggContainer
 from mpegg._write.grouping import Grouper
@@ -102,7 +102,7 @@ class MpeggWriter(Writer):
         self._group = RecordBatch(self.header)
         self._written += len(group)
         if first == 0:
-            self._encoder.quality_sample = quality_sample(group)
+            self._encoder.quality_levels = quality_levels(group)
         for contig, row in self._sequences.admit(group, first).items():
             if self._encoder.reorder:
                 raise UnrepresentableError(

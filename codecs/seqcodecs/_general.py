@@ -169,15 +169,18 @@ class Xz(_Streamed):
 
 
 class Zstd(_Joinable):
-    """Zstandard (RFC 8878). Option: `level`, 1 to 22."""
+    """Zstandard (RFC 8878). Options: `level`, 1 to 22; or `few_matches`, for data that repeats by chance."""
 
     name = "zstd"
     _levels = range(1, 23)
 
-    def encode(self, data: Bytes, *, level: int = 3, **options: Any) -> bytes:
+    def encode(self, data: Bytes, *, level: int = 3, few_matches: bool = False, **options: Any) -> bytes:
         import zstandard
 
         self._check_level(level)
+        if few_matches:
+            chosen = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
+            return zstandard.ZstdCompressor(compression_params=chosen).compress(data)
         return zstandard.ZstdCompressor(level=level).compress(data)
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:

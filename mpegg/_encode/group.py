@@ -22,7 +22,7 @@ from mpegg._parameters import (
     QualityParameters,
 )
 from mpegg._payload import encode_block
-from mpegg._presets import configurations
+from mpegg._presets import configurations, quality_model
 from mpegg._support.projection import Projection
 from mpegg._tokentype import encode_strings
 from mpegg._units import AccessUnit, AccessUnitHeader, Block
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
     from typing import Any
 
-    from mpegg._configuration import DescriptorConfiguration
     from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
 
@@ -63,8 +62,7 @@ class GroupEncoder:
     aligned: bool  # whether the header has contigs
     groups: tuple[bytes, ...]  # rgroup_ID
     fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
-    quality_sample: bytes = b""
-    _configurations: dict[int, tuple[DescriptorConfiguration, ...]] = field(default_factory=dict)
+    quality_levels: int = 0  # how many values the first qualities take
 
     def plain_parameters(self) -> EncodingParameters:
         """For a file with no reads, which still needs a parameter set to be told by."""
@@ -154,6 +152,7 @@ class GroupEncoder:
             _ALIGNED_CLASSES if mapped else (DataClass.U,),
             plan.alphabet_id,
             plan.end,
+            plan.bases if plan.has_qualities else 0,
             number_of_template_segments=1 + plan.paired,
             qv_depth=int(plan.has_qualities),
             as_depth=int(mapped),
@@ -163,17 +162,22 @@ class GroupEncoder:
         )
 
     def _parameters(
-        self, dataset_type: int, classes: tuple[DataClass, ...], alphabet_id: int, end: int, **others: Any
+        self,
+        dataset_type: int,
+        classes: tuple[DataClass, ...],
+        alphabet_id: int,
+        end: int,
+        qualities: int = 0,
+        **others: Any,
     ) -> EncodingParameters:
-        if alphabet_id not in self._configurations:
-            chosen = configurations(self.entropy, alphabet_id, self.genie, self.quality_sample)
-            self._configurations[alphabet_id] = chosen
+        model = quality_model(self.quality_levels, qualities)
+        chosen = configurations(self.entropy, alphabet_id, self.genie, model)
         return EncodingParameters(
             dataset_type=dataset_type,
             alphabet_id=alphabet_id,
             pos_40_bits_flag=end >= 1 << 32,
             class_ids=classes,
-            configurations=tuple((configuration,) for configuration in self._configurations[alphabet_id]),
+            configurations=tuple((configuration,) for configuration in chosen),
             qualities=tuple(self._quality_parameters(class_id, others["qv_depth"]) for class_id in classes),
             **others,
         )

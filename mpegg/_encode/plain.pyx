@@ -255,7 +255,7 @@ cdef int too_long(int64_t length) except -1 with gil:
     raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
 
 
-def quality_sample(RecordBatch batch not None):
-    """The first qualities of a batch, as the codebook indexes that they become."""
-    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, <size_t>1 << 20)]
-    return sample.translate(None, bytes(range(MAX_PHRED + 1, 256)))
+def quality_levels(RecordBatch batch not None):
+    """How many different values the first qualities of a batch take."""
+    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, <size_t>1 << 16)]
+    return sum([phred in sample for phred in range(MAX_PHRED + 1)])

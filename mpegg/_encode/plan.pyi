@@ -9,6 +9,7 @@ class UnitPlan:
     start: int
     end: int
     longest: int
+    bases: int
     alphabet_id: int
     paired: bool
     spliced: bool

@@ -110,6 +110,7 @@ cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
         for i in range(used):
             traits |= reads.traits[rows[i]]
             plan.end = max(plan.end, covered_end(c, rows[i]) - 1)
+            plan.bases += seq_length(c, rows[i])
             plan.longest = max(plan.longest, <int64_t>seq_length(c, rows[i]))
     plan.alphabet_id, plan.spliced = traits & IUPAC != 0, traits & SPLICED != 0
     plan.rows, plan.segments = (<char*>rows)[:4 * used], bytes(segment_bytes)

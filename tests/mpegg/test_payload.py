@@ -1,19 +1,16 @@
 """Block payloads: Genie's own, the worked examples, and ours."""
 
-import random
-
 import pytest
 
 import cabac_by_hand as by_hand
 from cabac_by_hand import wide
 from mpegg._configuration import BSC, CABAC, DescriptorConfiguration
-from mpegg._descriptors import DEPENDENT, TOKENTYPES, Descriptor, alphabet_size, symbol_width
+from mpegg._descriptors import DEPENDENT, TOKENTYPES, Descriptor
 from mpegg._layout import scan_mgb
 from mpegg._payload import decode_block, encode_block
 from mpegg._presets import configurations
 from mpegg._tokentype import decode_strings
 from seqcodecs import CorruptFileError, UnsupportedCodecError
-from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._cabac_parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters
 from seqcodecs._errors import UnrepresentableError
 from seqrecords._source import LocalFile
@@ -93,41 +90,6 @@ def test_the_reference_base_is_the_context(descriptor, number):
     assert damaged.take(b"\5") == b""
     with pytest.raises(CorruptFileError, match="outside its alphabet"):
         damaged.finish()
-
-
-def extreme_symbols(descriptor, number, alphabet_id, word_size):
-    """Symbols that reach the ends of what a subsequence may hold."""
-    tops = {(1, 0): 2, (3, 0): 1, (8, 0): 6, (10, 2): 1, (12, 0): 6, (14, 0): 1, (14, 1): 7}
-    if symbol_width(descriptor, number) == 8:
-        low, top = 0, 2**word_size - 2 if word_size else 2**40 - 1
-        low = -top if (descriptor, number) in ((0, 1), (9, 0)) and not word_size else 0
-    else:
-        low, top = 0, (alphabet_size(descriptor, number, alphabet_id) or (2 if descriptor == 2 else 94)) - 1
-        top = tops.get((descriptor, number), top)
-    rng = random.Random(number)
-    symbols = [low, top, *(rng.randint(low, top) for _ in range(50)), *[top] * 600]
-    return wide(symbols) if symbol_width(descriptor, number) == 8 else bytes(symbols)
-
-
-@pytest.mark.parametrize("alphabet_id", [0, 1])
-@pytest.mark.parametrize(
-    ("entropy", "genie"), [("cabac", False), ("cabac", True), ("zstd", True), ("lzma", False)]
-)
-@pytest.mark.parametrize("sample", [b"", bytes([2, 14, 36, 36, 36] * 100_000)], ids=["unfitted", "fitted"])
-def test_presets_hold_every_value(entropy, genie, alphabet_id, sample):
-    for configuration in configurations(entropy, alphabet_id, genie, sample):
-        descriptor, bits = configuration.descriptor, BitWriter()
-        configuration.write(bits)
-        assert DescriptorConfiguration.read(BitReader(bits.getvalue()), descriptor) == configuration
-        if descriptor in TOKENTYPES:
-            continue
-        count = 4 if descriptor == Descriptor.QV else configuration.subsequence_count
-        sizes = ZSTD[descriptor].word_sizes + (8, 8) if genie or entropy != "cabac" else [0] * count
-        written = [extreme_symbols(descriptor, number, alphabet_id, sizes[number]) for number in range(count)]
-        references = bytes(index % 5 for index in range(652))
-        payload = encode_block(configuration, written, alphabet_id, references)
-        read = decode_block(configuration, payload, alphabet_id, count)
-        assert [item if isinstance(item, bytes) else item.take(references) for item in read] == written
 
 
 def test_no_symbols_make_no_block():

@@ -77,6 +77,22 @@ def test_every_token_type():
     assert decode_strings(BY_HAND, payload) == expected
 
 
+def test_strings_that_refer_only_to_the_one_before():
+    payload = block(
+        4,
+        cat(0, [1] * 4),
+        cat(1, numbers(0, 1, 1, 0)),
+        cat(0, [2, 8, 8, 3]),
+        cat(2, b"a_longer_word\0"),
+        cat(3, b"#"),
+        cat(0, [4, 5, 8, 10]),
+        cat(4, numbers(99)),
+        cat(5, [1]),
+        cat(0, [10] * 3),
+    )
+    assert decode_strings(BY_HAND, payload) == joined(b"a_longer_word99", *[b"a_longer_word100"] * 2, b"#")
+
+
 def test_every_method():
     payload = block(
         200,
@@ -136,10 +152,11 @@ def names():
     yield [b"M1:%d:%04d:%d" % (1 + i // 99, i, rng.randrange(30_000)) for i in range(500)] * 2
     yield [str(uuid.UUID(int=rng.getrandbits(128))).encode() for _ in range(200)]
     yield [bytes(rng.choices(b"0019a.\xff", k=rng.randrange(30))) for _ in range(500)]
+    yield [b"r%d" % (i if i // 40 % 2 else rng.randrange(10**6)) for i in range(200)]
     yield [b"", b"0", b"00", b"4294967296", b"9" * 40, b"a:1" * 200, b"099", b"100", b""]
 
 
-@pytest.mark.parametrize("strings", list(names()), ids=["illumina", "nanopore", "noise", "edges"])
+@pytest.mark.parametrize("strings", list(names()), ids=["illumina", "nanopore", "noise", "spells", "edges"])
 @pytest.mark.parametrize(("entropy", "genie"), [("cabac", False), ("cabac", True), ("lzma", True)])
 def test_round_trip(strings, entropy, genie):
     configuration = configurations(entropy, genie=genie)[Descriptor.RNAME]

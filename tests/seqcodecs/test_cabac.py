@@ -10,6 +10,7 @@ import seqcodecs
 from cabac_by_hand import wide
 from seqcodecs import CorruptFileError, LimitError, limits
 from seqcodecs._bits import BitReader, BitWriter
+from seqcodecs._cabac_decoder import StreamDecoder
 from seqcodecs._cabac_parameters import (
     BI,
     DIFF,
@@ -167,6 +168,31 @@ def test_every_configuration_matches_the_text(binarization):
         assert SubsequenceParameters.read(BitReader(bits.getvalue())) == parameters
 
 
+@pytest.mark.parametrize(("binarization", "cmax"), [(TU, 255), (EG, 0)])
+def test_a_row_of_every_byte_matches_the_text(binarization, cmax):
+    parameters = plain(binarization, 8, 8, 1, cmax, subsym_transform=LUT)
+    symbols = [symbol for value in range(256) for symbol in (0, value)]
+    payload = len(symbols).to_bytes(4) + by_hand.stream(parameters.streams[0], symbols)
+    assert encode(parameters, symbols, 1) == payload
+    assert decode(parameters, payload, 1) == bytes(symbols)
+
+
+def test_both_paths_through_a_look_up_table_agree_on_noise():
+    """Bytes take the fast path and wide symbols the general one, and most noise has ranks beyond its row."""
+    rng, outcomes = random.Random(4), set()
+    for _ in range(400):
+        stream = StreamParameters(rng.choice([TU, EG]), 2, 2, rng.randint(1, 2), rng.randint(1, 3), 0, LUT)
+        noise, found = b"\x7f" + rng.randbytes(60), []
+        for width in (1, 8):
+            try:
+                found.append(StreamDecoder(stream, noise, 0, True).read(6, width)[::width])
+            except CorruptFileError:
+                found.append(None)
+        assert found[0] == found[1]
+        outcomes.add(found[0] is None)
+    assert outcomes == {True, False}
+
+
 def test_configuration_fields_are_in_the_order_of_the_tables():
     fields = (
         "00000011 00000111"  # run-length coding, guard 7
@@ -211,7 +237,10 @@ def test_an_empty_transformed_subsequence_may_have_no_count():
 
 @pytest.mark.parametrize(
     "parameters",
-    [EQUAL, RUNS, MATCHES, plain(TU, 8, 8, 2, 255, subsym_transform=LUT), plain(TU, 8, 8, 2, 255)],
+    [
+        *(EQUAL, RUNS, MATCHES, plain(TU, 8, 8, 2, 255)),
+        *(plain(TU, 8, 8, 2, 255, subsym_transform=LUT), plain(EG, 6, 6, 2, subsym_transform=LUT)),
+    ],
 )
 def test_symbols_longer_than_a_chunk(parameters):
     symbols = bytes(random.Random(1).choices([0, 1, 2, 40], [9, 4, 2, 1], k=150_000))
@@ -276,6 +305,14 @@ def test_limits():
         decode(plain(BI, 32, 32, 2), bytes.fromhex("00000004 fe10f617ff"))
     with pytest.raises(LimitError, match="block"):
         decode(plain(BI, 8, 8), bytes.fromhex("ffffffff fe10f617ff"))
+
+
+def test_look_up_tables_count_against_the_limit(monkeypatch):
+    parameters = plain(TU, 8, 8, 2, 255, subsym_transform=LUT)
+    payload = encode(parameters, [1, 2, 3], 1)
+    monkeypatch.setattr(limits, "block", 100_000)
+    with pytest.raises(LimitError, match="look-up tables"):
+        decode(parameters, payload, 1)
 
 
 def test_a_history_outside_the_alphabet_is_refused():
