@@ -91,28 +91,29 @@ class MpeggReader(Reader):
         pieces: list[Piece] = [
             UnitPiece(source, entry, self._contigs, partial(self._fetch, entry)) for entry in layout.units
         ]
-        self._order = Order(pieces, self.header, self._threads)
+        self._order = Order(source, pieces, self.header, self._threads)
 
     def _open_records(self) -> None:
         from mpegg._read.mgrec_pieces import RunPiece, Survey
 
         survey, dataset = Survey.of(self._source), Dataset(0)
         self._layout = Layout(datasets=[dataset])
-        contigs = self._contigs
+        source, contigs = self._source, self._contigs
         contigs.name({dataset: survey.ends})
 
         def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
             every = (
-                RunPiece(self._source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds
+                RunPiece(source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds
             )
             return [piece for piece in every if piece.reads]
 
         apart = pieces((True, False), (False, True))
         # Records may come in any order, and one that is far from that of position is left as it is.
-        self._is_sorted = Order(apart, contigs.header, 1).deepest_overlap() <= _MOST_SORTED_RECORDS
+        self._is_sorted = Order(source, apart, contigs.header, 1).deepest_overlap() <= _MOST_SORTED_RECORDS
         contigs.describe("coordinate" if self._is_sorted and survey.ends else "unsorted", survey.groups)
         self.header = contigs.header
-        self._order = Order(apart if self._is_sorted else pieces((True, True)), self.header, self._threads)
+        chosen = apart if self._is_sorted else pieces((True, True))
+        self._order = Order(source, chosen, self.header, self._threads)
 
     def _read_sidecar(self) -> None:
         if data := self._source.read_beside(".json", limits.header):

@@ -66,6 +66,7 @@ class RunPiece(Piece):
         self._contigs = contigs
         self._dataset = dataset
         self._kinds = aligned, unaligned
+        self.extent = run.offset, run.size
         self.reads = aligned * run.aligned_reads + unaligned * run.unaligned_reads
         if aligned and run.span:
             self.first, self.last = (position_key(contigs.ref_id(dataset, i), pos) for i, pos in run.span)

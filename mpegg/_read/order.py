@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from mpegg._read.pieces import Piece
     from seqrecords._header import Header
     from seqrecords._records import Task
+    from seqrecords._source import Source
 
     T = TypeVar("T")
     Rows: TypeAlias = tuple[RecordBatch, int, int]
@@ -34,7 +35,8 @@ _LARGE_PIECE = 100_000  # reads
 class Order:
     """Placed rows come first, by position and then as the file has them. Unplaced ones follow."""
 
-    def __init__(self, pieces: list[Piece], header: Header, threads: int) -> None:
+    def __init__(self, source: Source, pieces: list[Piece], header: Header, threads: int) -> None:
+        self._source = source
         self._header = header
         self._threads = threads
         self._pieces = pieces
@@ -107,6 +109,7 @@ class Order:
             return found, 0, len(found)
 
         pieces = dict.fromkeys(piece for low, high in keys for piece in self._between(low, high))
+        self._source.prefetch(piece.extent for piece in pieces)
         yield from self._merged(list(pieces), decode, selection)
 
     def _between(self, low: int, high: int) -> list[Piece]:

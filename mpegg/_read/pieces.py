@@ -39,6 +39,7 @@ class Piece:
 
     first = last = UNPLACED
     reads = 0
+    extent: tuple[int, int]  # its offset and size in the file
     may_hide_unplaced = False  # whether it may have unplaced rows although `first` is a place
 
     def decode(self, selection: Selection) -> RecordBatch:
@@ -62,6 +63,7 @@ class UnitPiece(Piece):
         self._contigs = contigs
         header, parameters = entry.header, entry.parameters
         self.reads = header.reads_count
+        self.extent = entry.offset, entry.size
         if header.au_type != DataClass.U:
             start, end = header.au_start_position, header.au_end_position
             if parameters.multiple_alignments_flag:
