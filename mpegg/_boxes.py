@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mpegg._parameters import EncodingParameters, ParameterSet
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -21,8 +20,7 @@ MPEGG_REFERENCE, RAW_REFERENCE_FILE, FASTA_REFERENCE = range(3)  # reference_typ
 _CHECKSUM_SIZES = (16, 32)
 
 
-@dataclass(frozen=True, slots=True)
-class Box:
+class Box(Structure):
     """Where a box is. `offset` and `size` are those of its value."""
 
     key: bytes
@@ -54,8 +52,7 @@ def _boxed(key: bytes, bits: BitWriter) -> bytes:
     return box_header(key, len(value)) + value
 
 
-@dataclass(frozen=True, slots=True)
-class FileHeader:
+class FileHeader(Structure):
     """The box that opens the file."""
 
     KEY = b"flhd"
@@ -73,8 +70,7 @@ class FileHeader:
         bits.put(MAJOR_BRAND + self.version + b"".join(self.compatible_brands))
 
 
-@dataclass(frozen=True, slots=True)
-class DatasetGroupHeader:
+class DatasetGroupHeader(Structure):
     """The first box of a dgcn."""
 
     KEY = b"dghd"
@@ -94,8 +90,7 @@ class DatasetGroupHeader:
             bits.u(16, dataset_id)
 
 
-@dataclass(frozen=True, slots=True)
-class ReferenceSequence:
+class ReferenceSequence(Structure):
     """A contig. Its length is 0 if the file does not give it, and only an external one has a checksum."""
 
     name: bytes
@@ -104,8 +99,7 @@ class ReferenceSequence:
     checksum: bytes = b""
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class ReferenceBox:
+class ReferenceBox(Structure, kw_only=True):
     """The names of a reference's sequences, and where its bases are."""
 
     KEY = b"rfgn"
@@ -171,8 +165,7 @@ class ReferenceBox:
             bits.put(b"".join(sequence.checksum for sequence in self.sequences))
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class DatasetHeader:
+class DatasetHeader(Structure, kw_only=True):
     """The first box of a dtcn, for a dataset with block headers and no master index table.
 
     Reading stops before the class U signatures and the thresholds, which serve only that table.

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mpegg._descriptors import SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._cabac_parameters import SubsequenceParameters
 from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
 from seqcodecs._registry import mpegg_mode_name
+from seqcodecs._structure import Structure
 
 CABAC, LZMA, ZSTD, BSC = range(4)  # encoding_mode_ID. All but the first are Genie's.
 GENIE_FLAGS_COUNT = 5
 
 
-@dataclass(frozen=True, slots=True)
-class DescriptorConfiguration:
+class DescriptorConfiguration(Structure):
     """descriptor_configuration (Table 8)."""
 
     descriptor: int

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
 from itertools import count
 
 from mpegg._boxes import (
@@ -28,6 +27,7 @@ from mpegg._units import (
 from seqcodecs._bits import BitReader
 from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 from seqrecords._source import spooled
 
 TYPE_CHECKING = False
@@ -40,15 +40,17 @@ _SHORT_HEADER = 64  # bytes that hold any access unit header without signatures
 _LONGEST_HEADER = 11 << 20  # and with them
 
 
-@dataclass(slots=True, eq=False)
 class Dataset:
     """What access units share: parameter sets and a reference. An .mgb is one dataset."""
 
-    number: int
-    group_id: int = 0
-    dataset_id: int = 0
-    reference: ReferenceBox | None = None
-    parameter_sets: dict[int, EncodingParameters] = field(default_factory=dict)
+    def __init__(
+        self, number: int, group_id: int = 0, dataset_id: int = 0, reference: ReferenceBox | None = None
+    ) -> None:
+        self.number = number
+        self.group_id = group_id
+        self.dataset_id = dataset_id
+        self.reference = reference
+        self.parameter_sets: dict[int, EncodingParameters] = {}
 
     def define(self, parameter_set: ParameterSet) -> None:
         own, parent = parameter_set.parameter_set_id, parameter_set.parent_parameter_set_id
@@ -60,8 +62,7 @@ class Dataset:
             raise CorruptFileError(f"parameter set {own} has the parent {parent}, which is not defined")
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class UnitEntry:
+class UnitEntry(Structure, eq=False):
     """An access unit that has not been read yet. `offset` and `size` are those of its blocks."""
 
     number: int  # among the units of reads, or among those of references
@@ -88,8 +89,7 @@ class UnitEntry:
         return error.locate(file=source.name, place=self.place, offset=self.start)
 
 
-@dataclass(frozen=True, slots=True)
-class RawEntry:
+class RawEntry(Structure):
     """A sequence of a raw reference, whose bases are at `offset` in the file."""
 
     sequence_id: int
@@ -98,18 +98,18 @@ class RawEntry:
     offset: int
 
 
-@dataclass(slots=True)
 class Layout:
     """Everything in a file but the blocks and the raw bases."""
 
-    file_header: FileHeader | None = None  # None for an .mgb
-    datasets: list[Dataset] = field(default_factory=list)
-    units: list[UnitEntry] = field(default_factory=list)
-    reference_units: list[UnitEntry] = field(default_factory=list)
-    raw_sequences: list[RawEntry] = field(default_factory=list)
-    trailer: list[Box] = field(default_factory=list)  # the boxes after the last dataset group
-    # The offset, the size and the contents of each data unit, or of the box that stands for it.
-    data_units: list[tuple[int, int, ParameterSet | UnitEntry | None]] = field(default_factory=list)
+    def __init__(self, *datasets: Dataset) -> None:
+        self.file_header: FileHeader | None = None  # None for an .mgb
+        self.datasets = list(datasets)
+        self.units: list[UnitEntry] = []
+        self.reference_units: list[UnitEntry] = []
+        self.raw_sequences: list[RawEntry] = []
+        self.trailer: list[Box] = []  # the boxes after the last dataset group
+        # The offset, the size and the contents of each data unit, or of the box that stands for it.
+        self.data_units: list[tuple[int, int, ParameterSet | UnitEntry | None]] = []
 
     def _add_unit(self, start: int, offset: int, end: int, header: AccessUnitHeader) -> None:
         dataset = self.datasets[-1]
@@ -172,7 +172,7 @@ def _read_unit_header(
 
 
 def scan_mgb(source: Source) -> Layout:
-    layout = Layout(datasets=[Dataset(0)])
+    layout = Layout(Dataset(0))
     offset, size = 0, source.size or 0
     while offset < size:
         try:

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
 from enum import IntEnum
 
 from mpegg._configuration import DescriptorConfiguration
 from mpegg._descriptors import ALPHABETS, Descriptor
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
+from seqcodecs._structure import Structure
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
 MAX_DEPTH = 2  # of qualities and of mapping scores
@@ -59,8 +59,7 @@ def _reserved(field: str, value: int) -> UnsupportedFormatError:
     )
 
 
-@dataclass(frozen=True, slots=True)
-class QualityParameters:
+class QualityParameters(Structure):
     """How one class codes its qualities: its entry in Table 7, with parameter_set_qvps (Table 9)."""
 
     qv_recon: tuple[bytes, ...] | None = None  # the codebooks, or None for a preset
@@ -93,8 +92,7 @@ class QualityParameters:
         return (_QUALITY_PRESETS[self.qvps_preset_id],) if self.qv_recon is None else self.qv_recon
 
 
-@dataclass(frozen=True, slots=True)
-class ComputedReference:
+class ComputedReference(Structure):
     """parameter_set_crps (Table 16)."""
 
     cr_alg_id: Algorithm
@@ -116,8 +114,7 @@ class ComputedReference:
             bits.u(24, self.cr_buf_max_size)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class EncodingParameters:
+class EncodingParameters(Structure, kw_only=True):
     """encoding_parameters (Table 7)."""
 
     dataset_type: int
@@ -220,16 +217,15 @@ class EncodingParameters:
         """With the parent's codebooks and computed reference wherever these give none (7.4.2.1)."""
         inherited = dict(zip(parent.class_ids, parent.qualities, strict=True))
         qualities = tuple(
-            replace(own, qv_recon=inherited[class_id].qv_recon)
+            own._replace(qv_recon=inherited[class_id].qv_recon)
             if own.qv_recon is None and class_id in inherited
             else own
             for class_id, own in zip(self.class_ids, self.qualities, strict=True)
         )
-        return replace(self, qualities=qualities, crps=self.crps or parent.crps)
+        return self._replace(qualities=qualities, crps=self.crps or parent.crps)
 
 
-@dataclass(frozen=True, slots=True)
-class ParameterSet:
+class ParameterSet(Structure):
     """parameter_set (Table 6). A set with no parent names itself."""
 
     parameter_set_id: int

@@ -96,15 +96,13 @@ class MpeggReader(Reader):
     def _open_records(self) -> None:
         from mpegg._read.mgrec_pieces import RunPiece, Survey
 
-        survey, dataset = Survey.of(self._source), Dataset(0)
-        self._layout = Layout(datasets=[dataset])
+        survey, dataset = Survey(self._source), Dataset(0)
+        self._layout = Layout(dataset)
         source, contigs = self._source, self._contigs
         contigs.name({dataset: survey.ends})
 
         def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
-            every = (
-                RunPiece(source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds
-            )
+            every = (RunPiece(source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds)
             return [piece for piece in every if piece.reads]
 
         apart = pieces((True, False), (False, True))

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mpegg._descriptors import ALPHABETS, Descriptor
 from mpegg._parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -46,8 +45,7 @@ def data_unit(contents: RawReference | ParameterSet | AccessUnit) -> bytes:
     return prefix.getvalue() + value
 
 
-@dataclass(frozen=True, slots=True)
-class RawSequence:
+class RawSequence(Structure):
     """One sequence of a raw reference: the bases from position `seq_start` on."""
 
     sequence_id: int
@@ -76,8 +74,7 @@ class RawSequence:
         bits.put(self.ref_sequence)
 
 
-@dataclass(frozen=True, slots=True)
-class RawReference:
+class RawReference(Structure):
     """raw_reference (Table 5)."""
 
     sequences: tuple[RawSequence, ...]
@@ -92,8 +89,7 @@ class RawReference:
             sequence.write(bits)
 
 
-@dataclass(frozen=True, slots=True, kw_only=True)
-class AccessUnitHeader:
+class AccessUnitHeader(Structure, kw_only=True):
     """access_unit_header (Table 19). Positions count from 0, and ends are inclusive."""
 
     access_unit_id: int
@@ -179,8 +175,7 @@ def _write_signature(bits: BitWriter, parameters: EncodingParameters, signature:
         bits.u(_BITS_PER_SYMBOL[parameters.alphabet_id], ALPHABETS[parameters.alphabet_id].index(letter))
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(Structure):
     """block (Tables 20 and 21): one descriptor of one access unit, entropy-coded."""
 
     descriptor: Descriptor
@@ -214,8 +209,7 @@ class Block:
         bits.put(self.payload)
 
 
-@dataclass(frozen=True, slots=True)
-class AccessUnit:
+class AccessUnit(Structure):
     """access_unit (Table 18), with the parameters that its header refers to."""
 
     header: AccessUnitHeader

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._errors import CorruptFileError
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 
 # Table 106. Each signed binarization follows its unsigned twin.
 BI, TU, EG, SEG, TEG, STEG, SUTU, SSUTU, DTU, SDTU = range(10)
@@ -19,8 +18,7 @@ _WITH_CMAX = (TU, TEG, STEG, DTU, SDTU)
 _WITH_UNITS = (SUTU, SSUTU, DTU, SDTU)
 
 
-@dataclass(frozen=True, slots=True)
-class StreamParameters:
+class StreamParameters(Structure):
     """One transformed subsequence: transform_ID_subsym, support_values and cabac_binarization."""
 
     binarization: int
@@ -151,8 +149,7 @@ class StreamParameters:
         return count + (alphabet_size + 1).bit_length()
 
 
-@dataclass(frozen=True, slots=True)
-class SubsequenceParameters:
+class SubsequenceParameters(Structure):
     """transform_subseq_parameters, and the parameters of each transformed subsequence."""
 
     streams: tuple[StreamParameters, ...]

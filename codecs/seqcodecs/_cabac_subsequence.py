@@ -5,8 +5,6 @@ Symbols are arrays of uint8, whose width is 1, or of int64, whose width is 8.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 from seqcodecs import _cabac_transforms as transforms
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._cabac_decoder import StreamDecoder
@@ -61,7 +59,7 @@ def write_transformed(
     """Write the int64 symbols of each transformed subsequence."""
     for number, (stream, part) in enumerate(zip(parameters.streams, parts, strict=True)):
         if number and not (stream.adaptive or stream.initial_values):
-            stream = replace(stream, adaptive=True)  # as _read_stream takes it
+            stream = stream._replace(adaptive=True)  # as _read_stream takes it
         coded = _encode_stream(stream, part, 8, alphabet_size)
         if number < len(parts) - 1:
             bits.u(32, 4 + len(coded))

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from deflate import crc32
 
 from seqcodecs._errors import ChecksumError, CorruptFileError, Error
 from seqcodecs._limits import limits
 from seqcodecs._registry import CRAM_METHODS, get
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -71,8 +70,7 @@ def is_tag_column(name: bytes) -> bool:
     return len(name) == 4 and name[2:3] == b":"
 
 
-@dataclass(frozen=True, slots=True)
-class Column:
+class Column(Structure):
     """A column as it is stored. `method` is numbered as CRAM numbers its codecs."""
 
     method: int

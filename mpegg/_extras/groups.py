@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from dataclasses import dataclass
 from functools import partial
 from itertools import accumulate, pairwise
 
@@ -26,6 +25,7 @@ from seqcodecs._errors import (
     TruncatedFileError,
 )
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 from seqrecords._batch import RecordBatch
 from seqrecords._header import Header
 from seqrecords._selection import EVERYTHING
@@ -48,8 +48,7 @@ _FOREIGN = (
 _LARGE_READS, _LARGE_SIZE, _PART_ROWS = 1 << 17, 1 << 23, 1 << 14
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class StoredGroup:
+class StoredGroup(Structure, eq=False):
     number: int
     group: Group
     units: list[UnitEntry]

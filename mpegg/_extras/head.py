@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import struct
-from dataclasses import dataclass
 
 from deflate import crc32
 
@@ -13,6 +12,7 @@ from mpegg._extras.columns import Cursor, check_crc, numbers, read_columns, writ
 from seqcodecs._bits import BitReader
 from seqcodecs._errors import CorruptFileError, TruncatedFileError, UnsupportedVersionError
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,8 +25,7 @@ _PREAMBLE = struct.Struct("<8sIII")  # the magic, the version, the size of the h
 _COLUMNS = (b"header", b"reference")
 
 
-@dataclass(frozen=True, slots=True)
-class Group:
+class Group(Structure):
     """Consecutive access units that hold consecutive rows, and the table that restores those rows."""
 
     unit_count: int
@@ -54,8 +53,7 @@ class Group:
         return numbers(*fields)
 
 
-@dataclass(frozen=True, slots=True)
-class Head:
+class Head(Structure):
     """The groups' tables follow it, in order."""
 
     parameters_crc: int

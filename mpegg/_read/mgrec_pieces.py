@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 from mpegg._decode.mgrec import RecordParser
 from mpegg._decode.row_options import RowOptions
 from mpegg._read.merge import position_key
 from mpegg._read.pieces import MATE_FIELDS, Piece, wants_mates
 from seqcodecs._errors import TruncatedFileError
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,8 +21,7 @@ if TYPE_CHECKING:
 _RUN_SIZE = 1 << 21
 
 
-@dataclass(frozen=True, slots=True)
-class Run:
+class Run(Structure):
     """Whole records. `span` is the lowest and the highest (sequence_ID, position) of the aligned ones."""
 
     offset: int
@@ -33,26 +31,22 @@ class Run:
     span: tuple[tuple[int, int], tuple[int, int]] | None
 
 
-@dataclass(slots=True)
 class Survey:
-    runs: list[Run] = field(default_factory=list)
-    ends: dict[int, int] = field(default_factory=dict)  # the highest position on each sequence
-    groups: dict[bytes, None] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, source: Source) -> Survey:
-        survey, offset, size = cls(), 0, _RUN_SIZE
+    def __init__(self, source: Source) -> None:
+        self.runs: list[Run] = []
+        self.ends: dict[int, int] = {}  # the highest position on each sequence
+        self.groups: dict[bytes, None] = {}
+        offset, size = 0, _RUN_SIZE
         while data := source.read_at(offset, size):
-            run = Run(offset, *RecordParser(data, offset).survey(survey.ends, survey.groups))
+            run = Run(offset, *RecordParser(data, offset).survey(self.ends, self.groups))
             if run.size:
-                survey.runs.append(run)
+                self.runs.append(run)
                 offset, size = offset + run.size, _RUN_SIZE
             elif len(data) < size:
                 raise TruncatedFileError("the file ends inside it", place="record", offset=offset)
             else:
                 limits._check("record", size, "bytes or more in a record")
                 size *= 2
-        return survey
 
 
 class RunPiece(Piece):

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections import Counter
-from dataclasses import replace
 
 from deflate import crc32
 
@@ -127,9 +126,9 @@ class Container:
     def _numbered(self, unit: AccessUnit) -> AccessUnit:
         set_id = self.declare(unit.parameters)
         series = unit.parameters.dataset_type == REFERENCE, unit.header.au_type, unit.header.sequence_id
-        header = replace(unit.header, access_unit_id=self._unit_counts[series], parameter_set_id=set_id)
+        header = unit.header._replace(access_unit_id=self._unit_counts[series], parameter_set_id=set_id)
         self._unit_counts[series] += 1
-        return replace(unit, header=header)
+        return unit._replace(header=header)
 
     def _head(self, header: bytes, reference: ReferenceBox | None, parameter_sets: list[bytes]) -> bytes:
         return Head(crc32(b"".join(parameter_sets)), bytes(self._groups), header, reference).write()

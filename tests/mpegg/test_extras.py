@@ -4,7 +4,6 @@ import io
 import pickle
 import random
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -63,8 +62,8 @@ def parts_of(sidecar):
 
 def forge(sidecar, head, group, table):
     """Write extras whose checksums are right, whatever they hold."""
-    group = replace(group, table_size=len(table), table_crc=zlib.crc32(table))
-    sidecar.write_bytes(replace(head, groups=group.write()).write() + table)
+    group = group._replace(table_size=len(table), table_crc=zlib.crc32(table))
+    sidecar.write_bytes(head._replace(groups=group.write()).write() + table)
 
 
 def lines_of(records):
@@ -289,7 +288,7 @@ def test_forged_tables_are_refused_by_name(tail, error, words, pair):
 def test_forged_groups_are_refused(change, pair):
     path, sidecar = pair
     head, group, table = parts_of(sidecar)
-    forge(sidecar, head, replace(group, **change), table)
+    forge(sidecar, head, group._replace(**change), table)
     with pytest.raises(cramio.CorruptFileError):
         as_text(path)
 
@@ -298,7 +297,7 @@ def test_forged_groups_are_refused(change, pair):
 def test_a_head_that_does_not_fit_the_reads_is_refused(change, pair):
     path, sidecar = pair
     head, group, table = parts_of(sidecar)
-    forge(sidecar, replace(head, **change), group, table)
+    forge(sidecar, head._replace(**change), group, table)
     with pytest.raises(cramio.Error):
         as_text(path)
 

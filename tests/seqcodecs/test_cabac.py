@@ -1,7 +1,6 @@
 """CABAC against Genie's worked examples, and against streams written out by hand from the text."""
 
 import random
-from dataclasses import replace
 
 import pytest
 
@@ -146,7 +145,7 @@ def random_stream(rng, binarization):
         count = sets * by_hand.contexts_per_subsymbol(p, 2**size) + rng.randrange(3)
         count += (3 * (size // 2) + size % 2) * (transform == LUT)
         values = bytes(rng.randrange(128) for _ in range(count))
-        p = replace(p, initial_values=values, adaptive=rng.random() < 0.5)
+        p = p._replace(initial_values=values, adaptive=rng.random() < 0.5)
     columns = [[rng.getrandbits(rng.randint(0, size - p.signed)) for _ in range(60)] for _ in range(slots)]
     columns = [sorted(column) if transform == DIFF else column for column in columns]
     symbols = [sum(part << size * i for i, part in enumerate(parts)) for parts in zip(*columns, strict=True)]
@@ -225,7 +224,7 @@ def test_merge_coding():
 
 @pytest.mark.parametrize("adaptive", [True, False])
 def test_a_cleared_adaptive_flag_is_read_whether_or_not_it_is_meant(adaptive):
-    parameters = replace(RUNS, streams=tuple(replace(stream, adaptive=False) for stream in RUNS.streams))
+    parameters = RUNS._replace(streams=tuple(stream._replace(adaptive=False) for stream in RUNS.streams))
     payload = framed(60, parameters, [[1] * 30, [5, 6] * 15], adaptive=adaptive)
     assert decode(parameters, payload, 1) == bytes([5, 5, 6, 6] * 15)
 
