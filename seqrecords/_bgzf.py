@@ -74,13 +74,15 @@ def _inflate_block(block: memoryview) -> Bytes:
     return data
 
 
-def compress(data: Bytes, level: int = 6) -> bytes:
+def compress(
+    data: Bytes, level: int = 6, deflater: Callable[[Bytes, int], Bytes] = deflate.deflate_compress
+) -> bytes:
     """`data` as blocks, without the EOF marker."""
     view = memoryview(data)
     parts: list[Bytes] = []
     for start in range(0, len(view), _BLOCK_DATA):
         piece = view[start : start + _BLOCK_DATA]
-        packed = deflate.deflate_compress(piece, level)
+        packed = deflater(piece, level)
         size = len(_HEADER) + 2 + len(packed) + _TRAILER_SIZE
         trailer = deflate.crc32(piece) | len(piece) << 32
         parts += _HEADER, (size - 1).to_bytes(2, "little"), packed, trailer.to_bytes(_TRAILER_SIZE, "little")

@@ -1,145 +1,37 @@
-"""Columns into FASTQ text."""
+"""Columns into FASTQ text, with the reads of a pair side by side."""
 
 from libc.stdint cimport uint8_t, uint16_t
-from libc.string cimport memchr, memcmp, memcpy, memset, strlen
+from libc.string cimport memcmp
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push
+from seqcodecs._simd cimport simd_level
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     READ1,
     READ2,
-    REVERSE,
     SECONDARY,
     SUPPLEMENTARY,
     Columns,
     has_qualities,
     name_length,
     name_of,
-    qual_of,
     seq_length,
-    seq_of,
-    tags_length,
-    tags_of,
 )
-from seqrecords._fastq_tags cimport (
-    PLUS_LINE,
-    WRITTEN_BASES,
-    append_unescaped,
-    find_text_tag,
-    join_title,
-    stored_base,
-)
+from seqrecords._fastq_text cimport LINE_BREAK, NO_MEMORY, OK, Status, put_read
 from seqrecords._owned cimport OwnedBytes
-from seqrecords._tags cimport find_tag
-from seqrecords._text cimport put_bytes
 
 from seqcodecs._errors import UnrepresentableError
 
 
-cdef enum Status:
-    OK
-    NO_MEMORY
-    LINE_BREAK
-    HIGH_QUALITY
+NO_NAMES = (b"", b"*")
 
-cdef enum:
-    DEFAULT_QUALITY = 34  # Phred 1, as in samtools fastq
+cdef int level = simd_level()
 
 
-cdef struct Waiting:  # A read whose mate is not its neighbour.
-    size_t row
-    size_t text_end
-    size_t first_size  # how much of each output comes before it
-    size_t second_size
-
-
-cdef uint8_t COMPLEMENT[256]
-memset(COMPLEMENT, c"N", 256)
-for _base, _complement in zip(b"=ACMGRSVTWYHKDB", b"=TGKCYSBAWRDMHV"):
-    COMPLEMENT[<uint8_t>_base] = _complement
-
-
-cdef inline bint has_line_break(const Buffer* text, size_t start) noexcept nogil:
-    return memchr(text.data + start, c"\n", text.size - start) != NULL
-
-
-cdef inline void put_bases(uint8_t* out, const Columns* c, size_t row) noexcept nogil:
-    cdef const uint8_t* bases = seq_of(c, row)
-    cdef size_t i, length = seq_length(c, row)
-    if c.flag[row] & REVERSE:
-        for i in range(length):
-            out[i] = COMPLEMENT[bases[length - 1 - i]]
-    else:
-        put_bytes(out, bases, length)
-
-
-cdef void restore_spelling(uint8_t* bases, size_t length, const uint8_t* written) noexcept nogil:
-    """Use the letters of the original FASTQ, unless the bases have been changed since."""
-    cdef size_t i
-    if written == NULL or strlen(<const char*>written) != length:
-        return
-    for i in range(length):
-        if stored_base(written[i]) != bases[i]:
-            return
-    memcpy(bases, written, length)
-
-
-cdef inline bint put_qualities(uint8_t* out, const Columns* c, size_t row) noexcept nogil:
-    """False if one is too high to be a character."""
-    cdef const uint8_t* phred = qual_of(c, row)
-    cdef size_t i, length = seq_length(c, row)
-    cdef uint8_t highest = 0
-    if not has_qualities(c, row):
-        memset(out, DEFAULT_QUALITY, length)
-        return True
-    for i in range(length):
-        highest = max(highest, phred[i])
-        out[i] = phred[i] + 33
-    if c.flag[row] & REVERSE:
-        for i in range(length >> 1):
-            out[i], out[length - 1 - i] = out[length - 1 - i], out[i]
-    return highest <= 93
-
-
-cdef Status put_plus_text(Buffer* text, const uint8_t* tag, size_t title, size_t title_size) noexcept nogil:
-    cdef size_t start = text.size
-    if tag[2] == c"A" and tag[3] == c"=":
-        if not buffer_reserve(text, title_size):
-            return NO_MEMORY
-        buffer_append(text, text.data + title, title_size)
-    elif tag[2] == c"Z" and not append_unescaped(text, tag + 3):
-        return NO_MEMORY
-    return LINE_BREAK if has_line_break(text, start) else OK
-
-
-cdef Status put_read(Buffer* text, const Columns* c, size_t row) noexcept nogil:
-    cdef const uint8_t* tags = tags_of(c, row)
-    cdef size_t tags_size = tags_length(c, row), length = seq_length(c, row), title = text.size + 1
-    cdef Status status
-    if not (buffer_push(text, c"@") and join_title(name_of(c, row), name_length(c, row), tags, tags_size, text)):
-        return NO_MEMORY
-    if has_line_break(text, title):
-        return LINE_BREAK
-    cdef size_t title_size = text.size - title
-    if not buffer_reserve(text, length + 3):
-        return NO_MEMORY
-    cdef uint8_t* out = text.data + text.size
-    out[0] = c"\n"
-    put_bases(out + 1, c, row)
-    restore_spelling(out + 1, length, find_text_tag(tags, tags_size, WRITTEN_BASES))
-    memcpy(out + 1 + length, b"\n+", 2)
-    text.size += length + 3
-    cdef const uint8_t* plus = find_tag(tags, tags_size, c"y", PLUS_LINE)
-    if plus != NULL:
-        status = put_plus_text(text, plus, title, title_size)
-        if status != OK:
-            return status
-    if not buffer_reserve(text, length + 2):
-        return NO_MEMORY
-    out = text.data + text.size
-    out[0] = out[length + 1] = c"\n"
-    text.size += length + 2
-    return OK if put_qualities(out + 1, c, row) else HIGH_QUALITY
+cdef struct Apart:  # A read whose mate is not its neighbour. Its bytes are its name, its number and its text.
+    size_t name_end
+    size_t end
+    size_t before[2]  # how much of `first` and of `second` comes before it
 
 
 cdef inline int read_number(uint16_t flag) noexcept nogil:
@@ -164,25 +56,31 @@ cdef inline size_t next_primary(const Columns* c, size_t row) noexcept nogil:
     return row
 
 
+cdef inline int append(Buffer* target, const uint8_t* data, size_t size) except -1:
+    if not buffer_append(target, data, size):
+        raise MemoryError
+    return 0
+
+
 cdef class FastqBatch:
     """The reads of a batch as text, as they were sequenced.
 
-    Mates that are neighbours are in `first` and `second`, or with `split` false both in `first`. Unpaired reads
-    are in `first` too, or with `split` in `unpaired`. Each other read is in `waiting`, as its name, its number,
-    its text, and the sizes that `first` and `second` had when it came.
+    Mates that are neighbours are in `first` and `second`, or with `split` false both in `first`. Unpaired
+    reads are in `first` too, or with `split` in `unpaired`. The other reads are held back for `rejoin`.
     """
 
     cdef readonly OwnedBytes first, second, unpaired
-    cdef readonly list waiting
     cdef readonly size_t pair_count, unpaired_count, secondary_count, unscored_count
-    cdef Buffer waiting_rows
-    cdef Buffer waiting_text
+    cdef bint split
+    cdef Buffer apart
+    cdef Buffer apart_bytes
     cdef size_t row
 
     def __cinit__(self, RecordBatch batch not None, bint split):
         cdef const Columns* c = &batch.c
         cdef size_t estimate = c.names.size + 2 * c.seqs.size + 6 * c.count
         cdef Status status
+        self.split = split
         self.first = OwnedBytes(estimate >> 1 if split else estimate)
         self.second = OwnedBytes(estimate >> 1 if split else 0)
         self.unpaired = OwnedBytes()
@@ -193,22 +91,20 @@ cdef class FastqBatch:
             status = self.fill(c, first, second, unpaired)
         if status != OK:
             raise self.error(status, c)
-        self.waiting = self.list_waiting(c)
 
     def __dealloc__(self):
-        buffer_free(&self.waiting_rows)
-        buffer_free(&self.waiting_text)
+        buffer_free(&self.apart)
+        buffer_free(&self.apart_bytes)
 
     cdef inline Status put(self, Buffer* text, const Columns* c, size_t row) noexcept nogil:
         self.row = row
         self.secondary_count -= 1
         self.unscored_count += seq_length(c, row) != 0 and not has_qualities(c, row)
-        return put_read(text, c, row)
+        return put_read(text, c, row, level)
 
     cdef Status fill(self, const Columns* c, Buffer* first, Buffer* second, Buffer* unpaired) noexcept nogil:
         cdef size_t other, row = next_primary(c, 0)
         cdef Status status = OK
-        cdef Waiting waiting
         self.secondary_count = c.count
         while row < c.count and status == OK:
             other = next_primary(c, row + 1)
@@ -222,33 +118,95 @@ cdef class FastqBatch:
                     status = self.put(second, c, other if c.flag[row] & READ1 else row)
                 other = next_primary(c, other + 1)
             else:
-                status = self.put(&self.waiting_text, c, row)
-                waiting = Waiting(row, self.waiting_text.size, first.size, 0 if second == first else second.size)
-                if not buffer_append(&self.waiting_rows, &waiting, sizeof(Waiting)):
-                    return NO_MEMORY
+                status = self.hold_back(c, row, first.size, second.size if self.split else 0)
             row = other
         return status
 
-    cdef list list_waiting(self, const Columns* c):
-        cdef const Waiting* entries = <const Waiting*>self.waiting_rows.data
-        cdef size_t i, row, start = 0
-        cdef list reads = []
-        for i in range(self.waiting_rows.size // sizeof(Waiting)):
-            row = entries[i].row
-            name = name_of(c, row)[:name_length(c, row)]
-            text = self.waiting_text.data[start:entries[i].text_end]
-            reads.append((name, read_number(c.flag[row]), text, entries[i].first_size, entries[i].second_size))
-            start = entries[i].text_end
-        buffer_free(&self.waiting_text)
-        return reads
+    cdef inline Status hold_back(self, const Columns* c, size_t row, size_t first, size_t second) noexcept nogil:
+        cdef Buffer* held = &self.apart_bytes
+        cdef Apart read
+        if not (
+            buffer_append(held, name_of(c, row), name_length(c, row))
+            and buffer_push(held, read_number(c.flag[row]))
+        ):
+            return NO_MEMORY
+        read.name_end, read.before[0], read.before[1] = held.size - 1, first, second
+        cdef Status status = self.put(held, c, row)
+        read.end = held.size
+        return status if buffer_append(&self.apart, &read, sizeof(Apart)) else NO_MEMORY
+
+    def rejoin(self, dict waiting not None, list set_aside not None):
+        """Join each read that was held back to its mate in `waiting`, or leave it there under its name.
+
+        A pair goes where its later read came, so the order does not depend on the batches. Reads that have
+        no name, or the name and number of one that waits, go to `set_aside` as (name, read). A read is its
+        number, in one byte, and its text. Returns the growth in bytes of the reads that wait.
+        """
+        cdef const Apart* reads = <const Apart*>self.apart.data
+        cdef const uint8_t* data = self.apart_bytes.data
+        cdef size_t i, size, start = 0
+        cdef Py_ssize_t growth = 0
+        cdef const uint8_t* read
+        cdef bytes name, mate
+        cdef Splice splice = None
+        for i in range(self.apart.size // sizeof(Apart)):
+            name = data[start:reads[i].name_end]
+            read, size, start = data + reads[i].name_end, reads[i].end - reads[i].name_end, reads[i].end
+            mate = waiting.get(name)
+            if mate is not None and (<const uint8_t*>mate)[0] != read[0]:
+                del waiting[name]
+                if splice is None:
+                    splice = Splice(self)
+                splice.catch_up(reads[i].before)
+                if read[0] == 1:
+                    splice.add_pair(read, size, mate, len(mate))
+                else:
+                    splice.add_pair(mate, len(mate), read, size)
+                self.pair_count += 1
+                growth -= len(mate)
+                continue
+            if mate is None and (len(name) > 1 or name not in NO_NAMES):
+                waiting[name] = read[:size]
+            else:
+                set_aside.append((name, read[:size]))
+            growth += size
+        if splice is not None:
+            splice.catch_up([self.first.buffer.size, self.second.buffer.size])
+            self.first, self.second = splice.first, splice.second
+        buffer_free(&self.apart)
+        return growth
 
     cdef object error(self, Status status, const Columns* c):
         if status == NO_MEMORY:
             return MemoryError()
         name = name_of(c, self.row)[:min(name_length(c, self.row), <size_t>254)]
-        cause = "QNAME or a comment holds a line break" if status == LINE_BREAK else "QUAL has a value above 93"
+        cause = "QNAME or a comment has a line break" if status == LINE_BREAK else "QUAL has a value above 93"
         return UnrepresentableError(
             f"{cause}, which FASTQ cannot hold",
             remedy="Correct that record.",
             place=f"record '{name.decode('utf-8', 'backslashreplace')}'",
         )
+
+
+cdef class Splice:
+    """Copies the texts of a FastqBatch, with further pairs put in between."""
+
+    cdef FastqBatch source
+    cdef OwnedBytes first, second
+    cdef size_t copied[2]
+
+    def __cinit__(self, FastqBatch source not None):
+        cdef size_t held = source.apart_bytes.size
+        self.source = source
+        self.first = OwnedBytes(source.first.buffer.size + (held >> 1 if source.split else held))
+        self.second = OwnedBytes(source.second.buffer.size + (held >> 1 if source.split else 0))
+
+    cdef int catch_up(self, const size_t* ends) except -1:
+        append(&self.first.buffer, self.source.first.buffer.data + self.copied[0], ends[0] - self.copied[0])
+        append(&self.second.buffer, self.source.second.buffer.data + self.copied[1], ends[1] - self.copied[1])
+        self.copied[0], self.copied[1] = ends[0], ends[1]
+        return 0
+
+    cdef int add_pair(self, const uint8_t* one, size_t one_size, const uint8_t* two, size_t two_size) except -1:
+        append(&self.first.buffer, one + 1, one_size - 1)
+        return append(&self.second.buffer if self.source.split else &self.first.buffer, two + 1, two_size - 1)

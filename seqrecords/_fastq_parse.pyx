@@ -23,6 +23,7 @@ from seqrecords._fastq_tags cimport (
     split_title_at,
     stored_base,
 )
+from seqrecords._open_row cimport keep_tags, tag_names
 
 from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
 
@@ -184,12 +185,13 @@ cdef inline bint to_phred(uint8_t* qualities, size_t size) noexcept nogil:
 
 
 cdef inline bint store_plus(Buffer* tags, const Entry* entry) noexcept nogil:
-    if entry.plus.size == entry.title.size and memcmp(entry.plus.data, entry.title.data, entry.plus.size) == 0:
+    cdef size_t size = entry.plus.size
+    if size == entry.title.size and memcmp(entry.plus.data, entry.title.data, size) == 0:
         return buffer_append(tags, b"ypA=", 4)
-    return put_text_tag(tags, PLUS_LINE, entry.plus.data, entry.plus.size)
+    return put_text_tag(tags, PLUS_LINE, entry.plus.data, size)
 
 
-cdef Status add_row(Columns* c, const Entry* entry, uint16_t flag, const uint8_t** fault) noexcept nogil:
+cdef Status fill_row(Columns* c, const Entry* entry, uint16_t flag, const uint8_t** fault) noexcept nogil:
     cdef size_t row = c.count, length = entry.length
     cdef Status status
     if not (
@@ -215,7 +217,6 @@ cdef Status add_row(Columns* c, const Entry* entry, uint16_t flag, const uint8_t
     c.seqs.size = c.quals.size = c.seqs.size + length
     c.flag[row], c.mapq[row], c.tlen[row] = flag, 0, 0
     c.ref_id[row] = c.next_ref_id[row] = c.pos[row] = c.next_pos[row] = -1
-    end_row(c)
     return OK
 
 
@@ -224,12 +225,16 @@ cdef inline bint same_name(const Entry* a, const Entry* b) noexcept nogil:
 
 
 cdef inline bint says_read(const Entry* entry, uint8_t number) noexcept nogil:
+    """Whether the name is followed by "/1" or, as Illumina writes it, by " 1:N:" or " 1:Y:"."""
     cdef const uint8_t* tail = entry.title.data + entry.name_size
-    return entry.title.size - entry.name_size >= 2 and tail[0] == c"/" and tail[1] == number
+    cdef size_t size = entry.title.size - entry.name_size
+    if size < 2 or tail[1] != number:
+        return False
+    return tail[0] == c"/" or (size >= 5 and tail[2] == c":" and tail[3] in b"NY" and tail[4] == c":")
 
 
 cdef inline bint are_interleaved(const Entry* a, const Entry* b) noexcept nogil:
-    return a.name_size != 0 and same_name(a, b) and not says_read(a, c"2")
+    return a.name_size != 0 and same_name(a, b) and not says_read(a, c"2") and not says_read(b, c"1")
 
 
 cdef bint agree_on_name(Entry* a, Entry* b) noexcept nogil:
@@ -253,27 +258,36 @@ cdef class FastqText:
     cdef bytes text
     cdef Cursor cursor
     cdef const uint8_t* fault
+    cdef bytes kept_tags
+    cdef const char* kept_tag_names
     cdef readonly object name
     cdef readonly bint ended
 
-    def __cinit__(self, name):
-        self.name = name
-        self.feed(b"", False)
+    def __cinit__(self, name, selection):
+        self.name, self.kept_tags = name, tag_names(selection)
+        if self.kept_tags is not None:
+            self.kept_tag_names = self.kept_tags
+        self.feed([], False)
 
     def __len__(self):
         return self.cursor.end - self.cursor.at
 
-    def feed(self, bytes lines not None, bint last):
-        """Add whole lines."""
-        if len(self):
-            lines = self.cursor.at[:len(self)] + lines
-        self.text, self.ended = lines, last
+    def feed(self, list parts not None, bint last):
+        """Add text. The last must end with a line feed."""
+        self.text, self.ended = b"".join([self.cursor.at[:len(self)] if len(self) else b"", *parts]), last
         self.cursor.at = self.fault = self.text
-        self.cursor.end = self.cursor.at + len(lines)
+        self.cursor.end = self.cursor.at + len(self.text)
 
     cdef bint is_cut(self) noexcept nogil:
         self.fault = self.cursor.at
         return self.ended and self.cursor.at != self.cursor.end
+
+    cdef Status add_row(self, Columns* c, const Entry* entry, uint16_t flag) noexcept nogil:
+        cdef Status status = fill_row(c, entry, flag, &self.fault)
+        if status == OK:
+            keep_tags(c, self.kept_tag_names)
+            end_row(c)
+        return status
 
     cdef Status single(self, Columns* c) noexcept nogil:
         cdef Entry entry, following
@@ -285,9 +299,9 @@ cdef class FastqText:
                 self.cursor = entry.start  # Its mate may be in the next chunk.
                 return NO_MORE
             paired = after == OK and are_interleaved(&entry, &following)
-            status = add_row(c, &entry, <uint16_t>FIRST_MATE if paired else <uint16_t>UNMAPPED, &self.fault)
+            status = self.add_row(c, &entry, <uint16_t>FIRST_MATE if paired else <uint16_t>UNMAPPED)
             if status == OK and paired:
-                status = add_row(c, &following, SECOND_MATE, &self.fault)
+                status = self.add_row(c, &following, SECOND_MATE)
                 if status == OK:
                     status = read_entry(&self.cursor, &entry, &self.fault)
             elif status == OK:
@@ -320,9 +334,17 @@ cdef class FastqText:
         return CorruptFileError(cause, remedy="Correct that record.", file=self.name, place=place)
 
 
+cdef int make_room(Columns* c, size_t text_size) except -1:
+    """Bases and qualities are each at most half of the text. Growing to that would copy them many times."""
+    if not (buffer_reserve(&c.seqs, text_size >> 1) and buffer_reserve(&c.quals, text_size >> 1)):
+        raise MemoryError
+    return 0
+
+
 def parse_single(FastqText text not None, RecordBatch batch not None):
     """Add the whole records of `text` to `batch`. Neighbours with one name are a pair."""
     cdef Status status
+    make_room(&batch.c, len(text))
     with nogil:
         status = text.single(&batch.c)
     if status != NO_MORE:
@@ -343,11 +365,11 @@ cdef Status add_pair(FastqText one, FastqText two, Entry* entries, Columns* c, i
     if not agree_on_name(&entries[0], &entries[1]):
         return OUT_OF_STEP
     side[0] = 0
-    status = add_row(c, &entries[0], FIRST_MATE, &one.fault)
+    status = one.add_row(c, &entries[0], FIRST_MATE)
     if status != OK:
         return status
     side[0] = 1
-    return add_row(c, &entries[1], SECOND_MATE, &two.fault)
+    return two.add_row(c, &entries[1], SECOND_MATE)
 
 
 def parse_pairs(FastqText one not None, FastqText two not None, RecordBatch batch not None):
@@ -355,6 +377,7 @@ def parse_pairs(FastqText one not None, FastqText two not None, RecordBatch batc
     cdef Entry entries[2]
     cdef Status status = OK
     cdef int side = 0
+    make_room(&batch.c, 2 * min(len(one), len(two)))
     with nogil:
         while status == OK:
             status = add_pair(one, two, entries, &batch.c, &side)

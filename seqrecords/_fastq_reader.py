@@ -7,7 +7,7 @@ from seqcodecs._limits import limits
 from seqrecords._batch import RecordBatch
 from seqrecords._fastq_parse import FastqText, parse_pairs, parse_single
 from seqrecords._header import Header
-from seqrecords._lines import line_chunks
+from seqrecords._lines import text_chunks
 from seqrecords._reader import Reader
 from seqrecords._source import open_source
 
@@ -37,7 +37,7 @@ class FastqReader(Reader):
             self._mate_source.close()
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        # Only parsing shows where a record starts, so it is done here, in order, and the task has nothing left.
+        # Only parsing shows where a record starts, so it is done here, in order, not in the task.
         batches = (
             self._single(selection)
             if self._mate_source is None
@@ -46,7 +46,7 @@ class FastqReader(Reader):
         return (_done(batch) for batch in batches)
 
     def _single(self, selection: Selection) -> Iterator[RecordBatch]:
-        text, chunks = self._start(self._source)
+        text, chunks = self._start(self._source, selection)
         while not text.ended:
             _refill(text, chunks)
             batch = RecordBatch(self.header, selection)
@@ -54,7 +54,7 @@ class FastqReader(Reader):
             yield batch
 
     def _pairs(self, mate_source: Source, selection: Selection) -> Iterator[RecordBatch]:
-        chunks = dict(map(self._start, (self._source, mate_source)))
+        chunks = dict(self._start(source, selection) for source in (self._source, mate_source))
         one, two = chunks
         while True:
             batch = RecordBatch(self.header, selection)
@@ -75,8 +75,8 @@ class FastqReader(Reader):
             file=dry.name,
         )
 
-    def _start(self, source: Source) -> tuple[FastqText, Iterator[bytes]]:
-        return FastqText(source.name), line_chunks(source, self._threads)
+    def _start(self, source: Source, selection: Selection) -> tuple[FastqText, Iterator[bytes]]:
+        return FastqText(source.name, selection), text_chunks(source, self._threads)
 
 
 def _done(batch: RecordBatch) -> Task:
@@ -87,12 +87,12 @@ def _refill(text: FastqText, chunks: Iterator[bytes]) -> None:
     """Add at least as much as is left, so that a huge record is looked at only a few times."""
     if len(text) > 4 * limits.record:
         raise limits._exceeded("record", "a record's length").locate(file=text.name)
-    lines: list[bytes] = []
+    parts = []
     size = 0
     for chunk in chunks:
-        lines.append(chunk)
+        parts.append(chunk)
         size += len(chunk)
         if size >= len(text):
-            text.feed(b"".join(lines), False)
+            text.feed(parts, False)
             return
-    text.feed(b"".join(lines), True)
+    text.feed([*parts, b"\n"], True)

@@ -9,7 +9,7 @@ In their text, '%' and bytes outside printable ASCII are written as %XX. False m
 """
 
 from libc.stdint cimport uint8_t
-from libc.string cimport strlen
+from libc.string cimport memchr, memcpy, strlen
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
 from seqrecords._tags cimport find_tag
@@ -25,16 +25,26 @@ cdef enum:
     MAX_QNAME = 254
 
 
+cdef inline uint8_t _is_unescaped(uint8_t byte) noexcept nogil:
+    return (<uint8_t>(byte - 32) < 95) & (byte != c"%")
+
+
 cdef inline bint put_text_tag(Buffer* tags, uint8_t which, const uint8_t* text, size_t size) noexcept nogil:
     cdef const char* digits = b"0123456789ABCDEF"
     cdef size_t i
+    cdef uint8_t plain = 1
     if not buffer_reserve(tags, 3 * size + 4):
         return False
     cdef uint8_t* out = tags.data + tags.size
     out[0], out[1], out[2] = c"y", which, c"Z"
     out += 3
     for i in range(size):
-        if <uint8_t>(text[i] - 32) < 95 and text[i] != c"%":
+        plain &= _is_unescaped(text[i])
+    if plain:
+        memcpy(out, text, size)
+        out += size
+    for i in range(0 if plain else size):
+        if _is_unescaped(text[i]):
             out[0] = text[i]
             out += 1
         else:
@@ -56,7 +66,10 @@ cdef inline int _hex_value(uint8_t digit) noexcept nogil:
 
 
 cdef inline bint append_unescaped(Buffer* target, const uint8_t* text) noexcept nogil:
-    if not buffer_reserve(target, strlen(<const char*>text)):
+    cdef size_t size = strlen(<const char*>text)
+    if memchr(text, c"%", size) == NULL:
+        return buffer_append(target, text, size)
+    if not buffer_reserve(target, size):
         return False
     cdef uint8_t* out = target.data + target.size
     while text[0]:
@@ -71,11 +84,14 @@ cdef inline bint append_unescaped(Buffer* target, const uint8_t* text) noexcept 
     return True
 
 
+cdef inline size_t _length_before(const uint8_t* text, size_t size, uint8_t byte) noexcept nogil:
+    cdef const uint8_t* found = <const uint8_t*>memchr(text, byte, size)
+    return size if found == NULL else <size_t>(found - text)
+
+
 cdef inline size_t name_in_title(const uint8_t* title, size_t size) noexcept nogil:
     """The length of the first word, less any "/1" or "/2"."""
-    cdef size_t length = 0
-    while length < size and title[length] != c" " and title[length] != c"\t":
-        length += 1
+    cdef size_t length = _length_before(title, _length_before(title, size, c" "), c"\t")
     if length > 2 and title[length - 2] == c"/" and title[length - 1] in b"12":
         return length - 2
     return length
@@ -88,7 +104,7 @@ cdef inline uint8_t _fits_qname(uint8_t byte) noexcept nogil:
 cdef inline bint split_title_at(
     const uint8_t* title, size_t size, size_t length, Buffer* names, Buffer* tags
 ) noexcept nogil:
-    """As split_title, where the name is the first `length` bytes."""
+    """Append a valid QNAME, from the first `length` bytes, to `names`, and to `tags` what restores `title`."""
     cdef size_t i, kept = min(length, <size_t>MAX_QNAME)
     cdef uint8_t valid = kept == length
     if length == 0:
@@ -105,15 +121,10 @@ cdef inline bint split_title_at(
     return put_text_tag(tags, WHOLE_TITLE, title, size)
 
 
-cdef inline bint split_title(const uint8_t* title, size_t size, Buffer* names, Buffer* tags) noexcept nogil:
-    """Append a valid QNAME to `names`, and to `tags` what restores the title (a line without its '@')."""
-    return split_title_at(title, size, name_in_title(title, size), names, tags)
-
-
 cdef inline bint join_title(
     const uint8_t* name, size_t name_size, const uint8_t* tags, size_t tags_size, Buffer* target
 ) noexcept nogil:
-    """Append the title that split_title took apart. It may hold any byte, NUL and LF too."""
+    """Append the title that split_title_at took apart. It may hold any byte, NUL and LF too."""
     cdef const uint8_t* text = find_text_tag(tags, tags_size, TITLE_TAIL)
     if text != NULL:
         return buffer_append(target, name, name_size) and append_unescaped(target, text)

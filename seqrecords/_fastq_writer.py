@@ -62,7 +62,11 @@ class _Sink:
     def _compress(self, text: Bytes, level: int) -> tuple[Output, bytes]:
         from seqrecords._bgzf import compress
 
-        return self._output, compress(text, level)
+        if level != 1:
+            return self._output, compress(text, level)
+        from isal import igzip_lib  # At this level it takes half of libdeflate's time, for 3% more bytes.
+
+        return self._output, compress(text, level, igzip_lib.compress)
 
 
 class FastqWriter(Writer):
@@ -116,29 +120,12 @@ class FastqWriter(Writer):
             self._take(reads)
 
     def _take(self, reads: FastqBatch) -> None:
-        """Write a pair where its later read came, so that the order does not depend on the batches."""
-        first, second = memoryview(reads.first), memoryview(reads.second)
-        first_done = second_done = joined = 0
-        firsts: list[Bytes] = []
-        seconds: list[Bytes] = [] if self._split else firsts
-        meet = self._room.meet
-        for name, number, text, first_size, second_size in reads.waiting:
-            mate = meet(name, number, text)
-            if mate is None:
-                continue
-            if first_size > first_done:
-                firsts.append(first[first_done:first_size])
-                seconds.append(second[second_done:second_size])
-                first_done, second_done = first_size, second_size
-            firsts.append(text if number == 1 else mate)
-            seconds.append(mate if number == 1 else text)
-            joined += 1
-        self._first.write(b"".join((*firsts, first[first_done:])) if joined else first)
-        if self._split:
-            self._second.write(b"".join((*seconds, second[second_done:])) if joined else second)
+        self._room.admit(reads)
+        self._first.write(memoryview(reads.first))
+        self._second.write(memoryview(reads.second))
         if self._lone is not None:
             self._lone.write(memoryview(reads.unpaired))
-        self.counts["pairs"] += reads.pair_count + joined
+        self.counts["pairs"] += reads.pair_count
         self.counts["unpaired"] += reads.unpaired_count
         self.counts["secondary"] += reads.secondary_count
         self.counts["without_qualities"] += reads.unscored_count

@@ -5,41 +5,35 @@ from __future__ import annotations
 import marshal
 import os
 
+from seqrecords._fastq_format import NO_NAMES
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
     from typing import IO, TypeAlias
 
-    Read: TypeAlias = tuple[bytes, int, bytes]  # name; 1 or 2; text
+    from seqrecords._fastq_format import FastqBatch
 
-_OVERHEAD = 250  # bytes of Python objects for each read
+    Read: TypeAlias = tuple[bytes, bytes]  # the name; a byte that is 1 or 2, and the text
+
+_CAPACITY = 96 << 20
+_OVERHEAD = 200  # bytes of Python objects for each read
 _PAGE = 1 << 16
 
 
 class WaitingRoom:
-    """Reads wait here for their mates. When it is full they go to a temporary file, as a run sorted by name."""
+    """Reads wait here for their mates. When it is full they go to a temporary file, sorted by name."""
 
-    def __init__(self, capacity: int = 96 << 20) -> None:
-        self._capacity = capacity
+    def __init__(self) -> None:
         self._size = 0
-        self._by_name: dict[bytes, Read] = {}
+        self._by_name: dict[bytes, bytes] = {}
         self._set_aside: list[Read] = []  # those with no name, or with the name and number of one that waits
         self._file: IO[bytes] | None = None
         self._runs: list[tuple[int, int]] = []
 
-    def meet(self, name: bytes, number: int, text: bytes) -> bytes | None:
-        """The text of the read's mate if that is waiting. If not, the read waits."""
-        other = self._by_name.get(name)
-        if other is not None and other[1] != number:
-            del self._by_name[name]
-            self._size -= len(other[2]) + _OVERHEAD
-            return other[2]
-        if other is None and _is_name(name):
-            self._by_name[name] = (name, number, text)
-        else:
-            self._set_aside.append((name, number, text))
-        self._grow(text)
-        return None
+    def admit(self, reads: FastqBatch) -> None:
+        """Put into `reads` the pairs that it completes, and keep its reads whose mates are still to come."""
+        self._grow(reads.rejoin(self._by_name, self._set_aside))
 
     def late_pairs(self) -> Iterator[tuple[bytes, bytes]]:
         """Once all reads have come: read 1 and read 2 of the pairs that had not met."""
@@ -51,27 +45,28 @@ class WaitingRoom:
         for read, mate in _pair_up(merge(*map(self._read_run, runs), self._take_sorted(), key=_name)):
             if mate is None:
                 self._set_aside.append(read)
-                self._grow(read[2])
+                self._grow(len(read[1]))
             else:
-                yield (read[2], mate[2]) if read[1] == 1 else (mate[2], read[2])
+                one, two = sorted((read[1], mate[1]))
+                yield one[1:], two[1:]
 
     def lone_reads(self) -> Iterator[bytes]:
         """What is left after `late_pairs`."""
-        for reads in (*map(self._read_run, self._runs), self._by_name.values(), self._set_aside):
-            yield from (text for _, _, text in reads)
+        for reads in (*map(self._read_run, self._runs), self._by_name.items(), self._set_aside):
+            yield from (read[1:] for _, read in reads)
 
     def close(self) -> None:
         self._by_name, self._set_aside = {}, []
         if self._file is not None:
             self._file.close()
 
-    def _grow(self, text: bytes) -> None:
-        self._size += len(text) + _OVERHEAD
-        if self._size > self._capacity:
+    def _grow(self, size: int) -> None:
+        self._size += size
+        if self._size + _OVERHEAD * (len(self._by_name) + len(self._set_aside)) > _CAPACITY:
             self._spill()
 
     def _take_sorted(self) -> list[Read]:
-        reads = sorted((*self._by_name.values(), *self._set_aside), key=_name)
+        reads = sorted((*self._by_name.items(), *self._set_aside), key=_name)
         self._by_name, self._set_aside, self._size = {}, [], 0
         return reads
 
@@ -95,17 +90,13 @@ class WaitingRoom:
             yield from marshal.loads(data)
 
 
-def _is_name(name: bytes) -> bool:
-    return name not in (b"", b"*")
-
-
 def _name(read: Read) -> bytes:
     return read[0]
 
 
 def _pages(reads: list[Read]) -> Iterator[list[Read]]:
     start = size = 0
-    for stop, (_, _, text) in enumerate(reads, 1):
+    for stop, (_, text) in enumerate(reads, 1):
         size += len(text) + _OVERHEAD
         if size >= _PAGE or stop == len(reads):
             yield reads[start:stop]
@@ -120,9 +111,9 @@ def _pair_up(reads: Iterable[Read]) -> Iterator[tuple[Read, Read | None]]:
     for name, group in groupby(reads, _name):
         unmatched: deque[Read] = deque()
         for read in group:
-            if not _is_name(name):
+            if name in NO_NAMES:
                 yield read, None
-            elif unmatched and unmatched[0][1] != read[1]:
+            elif unmatched and unmatched[0][1][0] != read[1][0]:
                 yield read, unmatched.popleft()
             else:
                 unmatched.append(read)
