@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import os
+from glob import glob
 from typing import TYPE_CHECKING, Any
 
 import cramio
 from seqcodecs._lazy import optional
 from seqrecords._arrow_layout import Converted, Layout, TagKinds
 from seqrecords._selection import Selection
+from seqrecords._source import is_url
+from seqrecords._transport import is_http, shown
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -31,12 +34,13 @@ def read_dask(
 ) -> Any:
     """A Dask data frame of the records of one file or many, in order. Only the columns in use are decoded.
 
-    `paths` are paths or URLs that every worker can open; a local one may be a pattern such as "*.cram".
-    Each file is split into at most `partitions` pieces, by default one for each 32 MB.
-    `path_column` names an added column that tells which file a record is from. The other arguments are those
-    of `cramio.open`.
+    `paths` are paths or URLs that every worker can open; or patterns such as "*.cram".
+    Each file is split into at most `partitions` pieces, by default one for each 32 MB. `path_column` names an
+    added column that tells which file a record is from. The other arguments are those of `cramio.open`.
     """
-    dataframe = optional("dask.dataframe", extra="dask", purpose="read_dask")
+    optional("dask.dataframe", extra="dask", purpose="read_dask")
+    from cramio._dask_expression import data_frame
+
     selection = Selection(fields, () if tags is None else tags)
     if path_column in (*selection.fields, *(selection.tags or ())):
         raise ValueError(f"path_column {path_column!r} is already the name of a column")
@@ -46,28 +50,33 @@ def read_dask(
     for path in _expanded(paths):
         with cramio.open(path, fields=selection.fields, tags=selection.tags, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
-            pieces += (_Piece(path, partition) for partition in reader.partitions(count))
+            pieces += (
+                _Piece(shown(path) if is_url(path) else path, partition)
+                for partition in reader.partitions(count)
+            )
             if selection.tags and not kinds.knows(selection.tags):
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
-    return dataframe.from_map(
-        loader,
-        pieces or [_Piece("", None)],
-        meta=loader(_Piece("", None)),
-        label="read-cramio",
-        enforce_metadata=False,
-    )
+    nothing = _Piece("", None)
+    meta = loader(nothing, [*selection.fields, *(selection.tags or ()), *filter(None, [path_column])])
+    return data_frame(loader, pieces or [nothing], meta)
 
 
 def _expanded(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    from glob import glob
-
-    expanded = []
-    for path in map(os.fspath, [paths] if isinstance(paths, str | os.PathLike) else paths):
-        expanded += [path] if "://" in path or os.path.exists(path) else sorted(glob(path)) or [path]
+    patterns = map(os.fsdecode, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    expanded = [path for pattern in patterns for path in sorted(_matches(pattern)) or [pattern]]
     if not expanded:
         raise ValueError("read_dask needs at least one file")
     return expanded
+
+
+def _matches(pattern: str) -> list[str]:
+    if not is_url(pattern):
+        return [pattern] if os.path.exists(pattern) else glob(pattern)
+    if "*" not in pattern or is_http(pattern):
+        return [pattern]
+    system, path = optional("fsspec", extra="remote", purpose="reading a URL").core.url_to_fs(pattern)
+    return [system.unstrip_protocol(found) for found in system.glob(path)]
 
 
 class _Piece:
@@ -79,18 +88,16 @@ class _Piece:
 
 
 class _Loader:
-    """Reads a piece as a pandas data frame. Dask passes `columns` when a query uses only some."""
+    """Reads a piece as a pandas data frame of the columns that a query uses."""
 
     def __init__(self, fields: tuple[str, ...], kinds: dict[str, str], path_column: str | None) -> None:
         self._fields = fields
         self._kinds = kinds
         self._path_column = path_column
 
-    def __call__(self, piece: _Piece, columns: list[str] | None = None) -> Any:
+    def __call__(self, piece: _Piece, columns: list[str]) -> Any:
         pyarrow = optional("pyarrow", extra="dask", purpose="read_dask")
         pandas = optional("pandas", extra="dask", purpose="read_dask")
-        if columns is None:
-            columns = [*self._fields, *self._kinds, *filter(None, [self._path_column])]
         kinds = {name: kind for name, kind in self._kinds.items() if name in columns}
         layout = Layout([name for name in self._fields if name in columns] or ["flag"], kinds)
         selection = Selection(layout.fields, kinds)

@@ -51,7 +51,9 @@ class Table:
 
     def _only_pass(self, rest: Iterator[RecordBatch], name: str) -> Iterator[Array]:
         if self._spent:
-            raise Error("a stream can be read only once", remedy="Save it to a file and open that.", file=name)
+            raise Error(
+                "a stream can be read only once", remedy="Save it to a file and open that.", file=name
+            )
         self._spent = True
         held, self._held = self._held, []
         yield from map(self.layout.convert, filter(len, chain(held, rest)))

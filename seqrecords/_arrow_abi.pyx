@@ -172,8 +172,10 @@ cdef class Stream:
     cdef int code
 
     cdef int fail(self, error) noexcept:
-        """Keep failing: after an error the iterator is finished, which would look like the end of the data."""
-        self.code = ENOMEM if isinstance(error, MemoryError) else EINVAL if isinstance(error, ValueError) else EIO
+        """Keep failing: after an error the iterator is finished, which would look like the end."""
+        self.code = EINVAL if isinstance(error, ValueError) else EIO
+        if isinstance(error, MemoryError):
+            self.code = ENOMEM
         self.message = f"{type(error).__name__}: {error}".encode("utf-8", "backslashreplace")
         return self.code
 

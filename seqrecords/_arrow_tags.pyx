@@ -127,11 +127,14 @@ cdef class TagColumns:
                 end_blank_row(rest)
         return 0
 
-    cdef int set_aside(self, const Columns* c, size_t row, Tag tag, size_t size, Columns* rest) except -1 nogil:
+    cdef int set_aside(
+        self, const Columns* c, size_t row, Tag tag, size_t size, Columns* rest
+    ) except -1 nogil:
         if not self.keep_rest:
             with gil:
                 raise UnrepresentableError(
-                    f"tag {tag[:2].decode('latin-1')} has a type ({kind_of(tag)}) that its column cannot hold",
+                    f"tag {tag[:2].decode('latin-1')} has a type ({kind_of(tag)}) "
+                    "that its column cannot hold",
                     remedy="Read it with get_tag, or convert to Parquet, which keeps such values as text.",
                     place=f"record {name_of(c, row)[:name_length(c, row)].decode('utf-8', 'replace')!r}",
                 )
@@ -199,10 +202,11 @@ cdef Array column(RecordBatch batch, const Tag* tags, uint8_t kind, uint8_t elem
 
 cdef Array any_values(RecordBatch batch, const Tag* tags):
     cdef RecordBatch blank = blank_rows(batch)
-    cdef size_t row
+    cdef size_t row, size
     for row in range(batch.c.count):
         if tags[row] != NULL:
-            if not buffer_append(&blank.c.tags, tags[row], tag_size(tags[row], tags_of(&batch.c, row + 1) - tags[row])):
+            size = tag_size(tags[row], tags_of(&batch.c, row + 1) - tags[row])
+            if not buffer_append(&blank.c.tags, tags[row], size):
                 raise MemoryError
         end_blank_row(&blank.c)
     return printed(blank, len("XX:i:"))

@@ -95,7 +95,7 @@ def from_any_lines(bytes text not None, bint upper):
 
 
 def count_bases(bytes text not None, size_t start, size_t most):
-    """Pass at most `most` bases and blanks from `start`. Returns the number of bases, and where it stopped."""
+    """Pass at most `most` bases and blanks from `start`. Returns the count of bases, and the end."""
     cdef const uint8_t* source = text
     cdef size_t i, count = 0, size = len(text), at = min(start, size)
     cdef size_t stop = at + min(most, size - at)

@@ -47,7 +47,7 @@ def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
             yield words[0], span
         elif words[0] not in ("track", "browser"):
             raise RegionError(
-                f"expected a contig, a start from 0 and an end that is not before it, but found {line[:60]!r}",
+                f"expected a contig, a start from 0 and an end not before it, but found {line[:60]!r}",
                 remedy="Correct that line, or start it with '#'.",
                 file=source.name,
                 place=f"line {number}",

@@ -15,7 +15,7 @@ _KEPT_BLOCKS = 64
 
 
 class BgzfSource(Source):
-    """Block i starts at `_stored[i]` in the file and at `_inflated[i]` in the contents. Both lists end last."""
+    """Block i lies from entry i to entry i + 1 of `_stored` in the file, and of `_inflated` in the text."""
 
     size: int
 
@@ -29,7 +29,7 @@ class BgzfSource(Source):
 
     @classmethod
     def open(cls, file: Source) -> BgzfSource | None:
-        """None if the file is not whole BGZF blocks throughout. A .gzi is used if it leads to the file's end."""
+        """None unless the file is whole BGZF blocks throughout. A .gzi is used if it leads to the end."""
         indexed = _read_gzi(file)
         marks = (indexed and _walk(file, indexed)) or _walk(file, [(0, 0)])
         return cls(file, marks) if marks else None

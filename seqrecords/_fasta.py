@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._errors import CorruptFileError
-from seqrecords._fasta_index import BOM, EvenLines, read_fai, scan
+from seqrecords._fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
 from seqrecords._lock import ProcessLock
 from seqrecords._source import open_source, spooled
 from seqrecords._warn import warn
@@ -179,9 +179,11 @@ def _as_plain_text(source: Source) -> Source | None:
 
 
 def _unpacked(source: Source) -> Source:
-    from seqrecords._lines import text_chunks
+    from seqrecords._lines import peek, text_chunks
 
     try:
+        if peek(source, 1 << 10).lstrip()[:1] not in (b"", b">"):
+            raise not_fasta(source)  # Say so before a copy is made of what may be a huge file.
         return spooled(text_chunks(source), source.name)
     finally:
         source.close()

@@ -123,7 +123,7 @@ def scan(text: Source) -> list[tuple[str, AnyLines]]:
             layout.offsets.append(chunk_offset + stop)
             layout.counts.append(layout.length + count)
         elif count:
-            raise _not_fasta(text)
+            raise not_fasta(text)
         if stop > at:
             at, at_line_start = stop, chunk[stop - 1] <= ord(" ")
             continue
@@ -135,7 +135,7 @@ def scan(text: Source) -> list[tuple[str, AnyLines]]:
         line = chunk[at:end].removeprefix(BOM)
         if line.strip():
             if not (at_line_start and line.startswith(b">") and _name_in(line)):
-                raise _stray(text, contigs[-1][0], line, chunk_offset + at) if contigs else _not_fasta(text)
+                raise _stray(text, contigs[-1][0], line, chunk_offset + at) if contigs else not_fasta(text)
             contigs.append((_name_in(line), AnyLines(chunk_offset + end)))
         at = end
 
@@ -158,7 +158,7 @@ def _line_before(text: Source, offset: int) -> bytes:
     return b""
 
 
-def _not_fasta(text: Source) -> UnsupportedFormatError:
+def not_fasta(text: Source) -> UnsupportedFormatError:
     return UnsupportedFormatError(
         "this is not FASTA: it does not start with '>' and a name",
         remedy="Pass the FASTA file itself, plain or compressed.",

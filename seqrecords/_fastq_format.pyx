@@ -122,7 +122,7 @@ cdef class FastqBatch:
             row = other
         return status
 
-    cdef inline Status hold_back(self, const Columns* c, size_t row, size_t first, size_t second) noexcept nogil:
+    cdef Status hold_back(self, const Columns* c, size_t row, size_t first, size_t second) noexcept nogil:
         cdef Buffer* held = &self.apart_bytes
         cdef Apart read
         if not (
@@ -207,6 +207,8 @@ cdef class Splice:
         self.copied[0], self.copied[1] = ends[0], ends[1]
         return 0
 
-    cdef int add_pair(self, const uint8_t* one, size_t one_size, const uint8_t* two, size_t two_size) except -1:
+    cdef int add_pair(
+        self, const uint8_t* one, size_t one_size, const uint8_t* two, size_t two_size
+    ) except -1:
         append(&self.first.buffer, one + 1, one_size - 1)
         return append(&self.second.buffer if self.source.split else &self.first.buffer, two + 1, two_size - 1)

@@ -104,7 +104,7 @@ cdef inline uint8_t _fits_qname(uint8_t byte) noexcept nogil:
 cdef inline bint split_title_at(
     const uint8_t* title, size_t size, size_t length, Buffer* names, Buffer* tags
 ) noexcept nogil:
-    """Append a valid QNAME, from the first `length` bytes, to `names`, and to `tags` what restores `title`."""
+    """Append to `names` a valid QNAME from the first `length` bytes, and to `tags` what restores `title`."""
     cdef size_t i, kept = min(length, <size_t>MAX_QNAME)
     cdef uint8_t valid = kept == length
     if length == 0:

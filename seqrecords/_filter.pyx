@@ -61,7 +61,7 @@ cdef struct Span:
 
 
 cdef class SpanFilter(RowFilter):
-    """Keeps rows that overlap a span. Takes sorted, disjoint spans by reference id; -1 is all unplaced rows."""
+    """Keeps rows that overlap a span. Takes sorted, disjoint spans by reference id; -1 is unplaced rows."""
 
     cdef Span* spans
     cdef size_t count

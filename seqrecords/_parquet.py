@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ROW_GROUP = 48 << 20  # bytes of batches
 _MOST_TAG_COLUMNS = 200
+_COMPRESSIONS = ("zstd", "snappy", "gzip", "brotli", "lz4", "none")
 _ALL_DISTINCT = ("qname", "seq", "qual")  # A dictionary for these would only be built and thrown away.
 
 
@@ -53,6 +54,8 @@ class ParquetWriter(Writer):
         self._parquet_writer: Any = None
         self._pyarrow = optional("pyarrow", extra="arrow", purpose="writing Parquet")
         self._parquet = optional("pyarrow.parquet", extra="arrow", purpose="writing Parquet")
+        if compression not in _COMPRESSIONS:
+            raise ValueError(f"compression is one of {', '.join(_COMPRESSIONS)}, not {compression!r}")
         self._compression = compression
         self._fields: tuple[str, ...] = FIELDS
         self._tags: tuple[str, ...] | None = None

@@ -8,26 +8,27 @@ from typing import TYPE_CHECKING, Any, Self
 
 from seqcodecs._errors import Error
 from seqrecords._pool import thread_count
-from seqrecords._records import Passes, Records
+from seqrecords._records import Passes, Records, View
 from seqrecords._source import is_url
 
 if TYPE_CHECKING:
-    from collections.abc import Generator, Iterator
+    from collections.abc import Callable, Generator
 
     from seqrecords._batch import RecordBatch
     from seqrecords._header import Header
     from seqrecords._reader import Reader
-    from seqrecords._records import Task
+    from seqrecords._records import T
     from seqrecords._selection import Selection
 
 _PATH_OPTIONS = ("reference", "index", "mate_in")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, slots=True, repr=False)
 class Recipe:
     """How to open a reader again, in any process and from any working directory."""
 
     reader: type[Reader]
+    name: str  # for messages: a URL may hold a password or a signature
     location: str
     size: int | None
     selection: Selection
@@ -40,7 +41,7 @@ class Recipe:
             if options.get(name) is not None:
                 options[name] = _location(options[name])
         source = reader._source
-        return cls(type(reader), _location(source), source.size, reader._selection, options)
+        return cls(type(reader), source.name, _location(source), source.size, reader._selection, options)
 
     def open(self) -> Reader:
         reader = self.reader(self.location, **self.options)
@@ -49,7 +50,7 @@ class Recipe:
             raise Error(
                 "the file has changed since it was split",
                 remedy="Call partitions() again.",
-                file=self.location,
+                file=self.name,
             )
         return reader
 
@@ -71,7 +72,7 @@ class Partition(Records):
     """A piece of a file. It pickles small, and keeps the file open only while it is being read."""
 
     def __init__(self, recipe: Recipe, part: Any) -> None:
-        super().__init__(recipe.selection, thread_count(recipe.options["threads"]), Passes(recipe.location))
+        super().__init__(recipe.selection, thread_count(recipe.options["threads"]), Passes(recipe.name))
         self._recipe = recipe
         self._part = part
         self._header: Header | None = None
@@ -83,11 +84,13 @@ class Partition(Records):
                 self._header = reader.header
         return self._header
 
-    def _tasks(self, selection: Selection) -> Iterator[Task]:
-        # The last tasks run after this generator has ended, so the file closes when they let go of it.
-        reader = self._recipe.open()
-        self._header = reader.header
-        yield from reader._part_tasks(self._part, selection)
+    def _map(
+        self, function: Callable[[RecordBatch], T], selection: Selection | None = None
+    ) -> Generator[T, None, None]:
+        with self._recipe.open() as reader:
+            self._header = reader.header
+            part = View(reader, lambda wanted: reader._part_tasks(self._part, wanted))
+            yield from part._map(function, selection or self._selection)
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
         # The tables of all partitions must have the same types.
@@ -98,4 +101,4 @@ class Partition(Records):
         return Partition, (self._recipe, self._part)
 
     def __repr__(self) -> str:
-        return f"<Partition of {self._recipe.location!r}>"
+        return f"<Partition of {self._recipe.name!r}>"

@@ -30,7 +30,7 @@ class _NeverIndexedError(MissingIndexError):
 
 
 class Reader(Records):
-    """An open file. A format sets `header` in `_open` and implements `_tasks`, and the other hooks if it can."""
+    """An open file. A format sets `header` in `_open`, and implements `_tasks` and what hooks it can."""
 
     format: str
     _eof_missing = False
@@ -95,15 +95,24 @@ class Reader(Records):
         region: str | None = None,
         *,
         until_eof: bool = False,
+        reference: str | None = None,
+        end: int | None = None,
+        tid: int | None = None,
         multiple_iterators: bool = True,
     ) -> Records:
         """The records that overlap `start` (from 0) up to `stop`, or a `region` such as "chr1:1,001-2,000".
 
-        The contig "*" holds the unplaced reads. With no place given, the result is every placed read, and with
-        `until_eof` every read. `multiple_iterators` is for pysam's scripts: iterators are always independent.
+        The contig "*" holds the unplaced reads. With no place given, the result is every placed read, and
+        with `until_eof` every read. As in pysam, `reference` or `tid` may stand for `contig`, and `end` for
+        `stop`. `multiple_iterators` changes nothing: iterators are always independent.
         """
         from seqrecords._regions import END, resolve
 
+        if contig is None:
+            contig = reference if tid is None else self.get_reference_name(tid) or "*"
+        stop = end if stop is None else stop
+        if "." in (contig, region) and "." not in self.header._ids:  # samtools' name for the whole file
+            contig, region, until_eof = None, None, True
         if (contig, start, stop, region) == (None, None, None, None):
             if until_eof or not self.references:
                 return View(self, self._tasks)
@@ -121,15 +130,15 @@ class Reader(Records):
         stop: int | None = None,
         region: str | None = None,
         *,
-        until_eof: bool = False,
         read_callback: str | Callable[[Any], object] = "nofilter",
+        **options: Any,
     ) -> int:
-        """The number of records that `fetch` gives.
+        """The number of records that `fetch` gives for the same arguments.
 
-        `read_callback` is "nofilter"; "all", which skips unmapped, secondary, failed and duplicate reads; or a
-        function that says whether a record counts.
+        `read_callback` is "nofilter"; "all", which skips unmapped, secondary, failed and duplicate reads; or
+        a function that says whether a record counts.
         """
-        records = self.fetch(contig, start, stop, region, until_eof=until_eof)
+        records = self.fetch(contig, start, stop, region, **options)
         if callable(read_callback):
             return sum(1 for record in records if read_callback(record))
         if read_callback not in ("all", "nofilter"):
@@ -137,7 +146,7 @@ class Reader(Records):
         return records._filtered(exclude=_NOT_COUNTED if read_callback == "all" else 0)._count()
 
     def partitions(self, n: int) -> list[Partition]:
-        """At most `n` pieces that hold each record once, in order. Other processes can unpickle and read them."""
+        """At most `n` picklable pieces that together hold each record once, in order."""
         from seqrecords._partition import Partition, Recipe
 
         if n < 1:
@@ -171,7 +180,7 @@ class Reader(Records):
         raise NotImplementedError
 
     def _region_tasks(self, ref_id: int, spans: list[Span], selection: Selection) -> Iterator[Task]:
-        """Tasks for every record on `ref_id` (-1: unplaced) that overlaps one of the sorted, disjoint `spans`.
+        """Tasks for every record on `ref_id` (-1: unplaced) that overlaps the sorted, disjoint `spans`.
 
         They may give other records too, but none twice. Decode through `_cached`.
         """
@@ -187,7 +196,7 @@ class Reader(Records):
     # Queries.
 
     def _cached(self, key: object, task: Task) -> RecordBatch:
-        """The batch of `task`, from the bounded cache if it was decoded lately. `key` includes the selection."""
+        """The batch of `task`, from the cache if it was decoded lately. `key` includes the selection."""
         if self._cache is None:
             from seqrecords._cache import BatchCache
 

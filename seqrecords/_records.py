@@ -61,7 +61,7 @@ class Passes:
 
 
 class Records:
-    """Each `iter()` is a pass of its own, until `next()` is called: from then on it continues, as in a file."""
+    """Each `iter()` is a pass of its own. Once `next()` is called, it continues instead, as in a file."""
 
     header: Header
     _repeatable = True  # False for a stream, which has only the one pass
@@ -75,7 +75,7 @@ class Records:
 
     def batches(self) -> Iterator[RecordBatch]:
         """The records a slice or an access unit at a time, from the start."""
-        return filter(len, self._passes.run(self._tasks(self._selection), self._threads))
+        return filter(len, self._map(lambda batch: batch))
 
     def __iter__(self) -> Iterator[Any]:
         if self._current is not None:

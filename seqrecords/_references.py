@@ -136,8 +136,9 @@ class References:
         if uri := self._line(ref_id).get("UR"):
             places.append(f"UR {uri} (followed only to a local FASTA, and never through '..')")
         looked = f"looked in {', '.join(places)}" if places else "no reference was given"
+        digest = f"M5 {md5}" if md5 else "no M5"
         return MissingReferenceError(
-            f"the bases of {name} ({f'M5 {md5}' if md5 else 'no M5'}) are needed and were not found; {looked}",
+            f"the bases of {name} ({digest}) are needed and were not found; {looked}",
             remedy="Pass a FASTA that has this contig as reference= (command line: -T).",
         )
 

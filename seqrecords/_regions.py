@@ -90,7 +90,7 @@ def parse_region(region: str, ids: Mapping[str, int]) -> tuple[int, Span]:
 
 
 def merged(spans: Iterable[Span]) -> list[Span]:
-    """The same positions as sorted, disjoint spans. An empty span is kept: it is a point between two bases."""
+    """The same positions as sorted, disjoint spans. An empty span is kept: it lies between two bases."""
     result: list[Span] = []
     for start, stop in sorted(spans):
         if result and start <= result[-1][1]:
@@ -120,7 +120,7 @@ def _bounds(positions: str) -> tuple[int, int] | None:
 
 def _position(text: str) -> int:
     """A number such as 1,500,000, 1.5M or 1.5e6."""
-    text = text.replace(",", "").lower()
+    text = text.replace(",", "").removeprefix("+").lower()
     digits, marker, exponent = text.partition("e")
     power = int(exponent) if marker else _SCALES.get(text[-1:], 0)
     whole, _, fraction = (digits[:-1] if power and not marker else digits).partition(".")

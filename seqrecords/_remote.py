@@ -5,16 +5,20 @@ from __future__ import annotations
 import os
 from bisect import bisect_right
 from collections import deque
-from typing import TYPE_CHECKING, NamedTuple
+from contextlib import suppress
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from seqcodecs._errors import TransferError
 from seqrecords._lock import ProcessLock
 from seqrecords._regions import merged
 from seqrecords._source import Source, spooled
-from seqrecords._transport import HttpTransport, Transport, is_http
+from seqrecords._transport import HttpTransport, Transport, is_http, split_after_name
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Callable, Iterable
+
+T = TypeVar("T")
 
 _SMALLEST = 1 << 14  # Fewer bytes than this are not worth a request of their own.
 _LARGEST = 1 << 23
@@ -49,7 +53,7 @@ class RemoteSource(Source):
         self._pieces: list[_Piece] = []  # the least recently used first
         self._plans: deque[list[tuple[int, int]]] = deque(maxlen=8)  # one for each recent query
         self._copy: Source | None = None
-        start = self._transport.start(_SMALLEST)
+        start = _persistently(partial(self._transport.start, _SMALLEST))
         if start is None:
             self._copy = spooled(self._transport.whole(), self.name)
             self.size = self._copy.size or 0
@@ -77,9 +81,9 @@ class RemoteSource(Source):
             self._plans.appendleft([(start, stop - _SMALLEST) for start, stop in padded])
 
     def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
-        path, mark, query = self.location.partition("?") if is_http(self.location) else (self.location, "", "")
+        head, tail = split_after_name(self.location)
         try:
-            return RemoteSource((os.path.splitext(path)[0] if replace else path) + suffix + mark + query)
+            return RemoteSource((os.path.splitext(head)[0] if replace else head) + suffix + tail)
         except (FileNotFoundError, PermissionError):  # A bucket that may not be listed refuses absent names.
             return None
 
@@ -98,12 +102,19 @@ class RemoteSource(Source):
     def _fetch(self, offset: int, needed_stop: int) -> _Piece:
         stop, ahead = self._planned_stop(offset), 0
         if stop is None:
-            before = (piece.ahead for piece in self._pieces if 0 <= offset - piece.stop < max(piece.ahead, 1))
+            # A walk from header to header lands far from its last piece, and so does not read ahead.
+            before = (piece.ahead for piece in self._pieces if 0 <= offset - piece.stop < _SMALLEST)
             ahead = min(max(2 * max(before, default=0), _SMALLEST), _LARGEST)
             stop = offset + ahead
         stop = min(max(stop, needed_stop), offset + _LARGEST, self.size)
-        stop = min([stop, *(piece.start for piece in self._pieces if piece.start >= max(needed_stop, offset + 1))])
-        piece = _Piece(offset, self._read(offset, stop), ahead)
+        stop = min(
+            [stop, *(piece.start for piece in self._pieces if piece.start >= max(needed_stop, offset + 1))]
+        )
+        try:
+            piece = _Piece(offset, _persistently(partial(self._transport.read, offset, stop)), ahead)
+        except TransferError as error:
+            error.offset = offset
+            raise
         self._pieces.append(piece)
         while len(self._pieces) > _KEPT_PIECES or sum(len(kept.data) for kept in self._pieces) > _KEPT_BYTES:
             del self._pieces[0]
@@ -116,14 +127,9 @@ class RemoteSource(Source):
                 return plan[index][1]
         return None
 
-    def _read(self, start: int, stop: int) -> bytes:
-        for _ in range(_ATTEMPTS - 1):
-            try:
-                return self._transport.read(start, stop)
-            except TransferError:
-                continue
-        try:
-            return self._transport.read(start, stop)
-        except TransferError as error:
-            error.offset = start
-            raise
+
+def _persistently(request: Callable[[], T]) -> T:
+    for _ in range(_ATTEMPTS - 1):
+        with suppress(TransferError):
+            return request()
+    return request()

@@ -47,7 +47,7 @@ class Source:
         return data
 
     def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
-        """Announce the (offset, size) ranges that will be read next, so that a remote source can merge them."""
+        """Announce the (offset, size) ranges to be read next, so that a remote source can merge them."""
 
     def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
         """The file named as this one plus `suffix`, or with `suffix` in place of its own, if it exists."""
@@ -59,7 +59,7 @@ class Source:
             return None
 
     def read_beside(self, suffix: str, limit: int) -> bytes | None:
-        """The whole of an index that can be done without. None if it is absent, unreadable or above `limit`."""
+        """The whole of an optional index. None if it is absent, unreadable or above `limit`."""
         try:
             index = self.beside(suffix)
         except (PermissionError, IsADirectoryError):
@@ -147,11 +147,19 @@ class _StreamSource(_FileObject):
                 del self._kept[:passed]
                 self._start += passed
                 missing = offset + size - self._start - len(self._kept)
-                part = self._file.read(min(missing, _STEP)) if missing > 0 else b""
+                part = self._read_some(min(missing, _STEP)) if missing > 0 else b""
                 if not part:
                     self.position = self._start + min(size, len(self._kept))
                     return bytes(memoryview(self._kept)[:size])
                 self._kept += part
+
+    def _read_some(self, size: int) -> bytes:
+        # A pipe that was set not to block gives None while it waits for its writer. That is not its end.
+        while (part := self._file.read(size)) is None:
+            from select import select
+
+            select([self._file], [], [])
+        return part
 
 
 class LocalFile(Source):

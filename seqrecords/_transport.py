@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from seqcodecs._errors import Error, TransferError, UnsupportedFormatError
-from seqcodecs._lazy import optional
+from seqcodecs._lazy import load, optional
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
@@ -20,7 +20,14 @@ _PATIENCE = 60  # seconds of silence from a server
 
 def shown(url: str) -> str:
     """A URL without its password and its query, which may be a signature."""
-    return re.sub(r"//[^/@]*@", "//", url.partition("?")[0] if is_http(url) else url)
+    return re.sub(r"//[^/@]*@", "//", re.sub(r"(?i)(https?://[^?]*)\?.*", r"\1", url))
+
+
+def split_after_name(url: str) -> tuple[str, str]:
+    """Cut before the query, or before the archive in one of fsspec's chains: "zip://a.cram::s3://b/c.zip"."""
+    name = re.search(r"(?i)https?://[^?#]*|://.*?(?=::[\w+]+(://|::)|$)", url)
+    end = name.end() if name else len(url)
+    return url[:end], url[end:]
 
 
 def is_http(url: str) -> bool:
@@ -61,6 +68,8 @@ class Transport:
         # fsspec's asynchronous file systems refuse to work in a forked child.
         if self._pid != os.getpid():
             fsspec = optional("fsspec", extra="remote", purpose="reading a URL")
+            if is_http(self._url):
+                optional("aiohttp", extra="remote", purpose="reading a URL")
             try:
                 self._file_system, self._path = fsspec.core.url_to_fs(self._url)
             except (ImportError, ValueError) as error:
@@ -94,11 +103,10 @@ class Transport:
 class HttpTransport(Transport):
     """Uses fsspec's session and settings, but looks at the responses itself.
 
-    fsspec would take a whole file for the range that was asked for, and a refused connection for a missing file.
+    fsspec would take a whole file for the range asked for, and a refused connection for a missing file.
     """
 
     def start(self, size: int) -> tuple[bytes, int] | None:
-        self._aiohttp = optional("aiohttp", extra="remote", purpose="reading a URL")
         with self._response(f"bytes=0-{size - 1}") as response:
             total = _total_size(response, 0)
             if total is None:
@@ -132,7 +140,7 @@ class HttpTransport(Transport):
     def _response(self, span: str | None) -> Iterator[Any]:
         system = self._system()
         options = {
-            "timeout": self._aiohttp.ClientTimeout(sock_connect=_PATIENCE, sock_read=_PATIENCE),
+            "timeout": load("aiohttp").ClientTimeout(sock_connect=_PATIENCE, sock_read=_PATIENCE),
             **system.kwargs,
             "auto_decompress": False,
         }

@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from loopback import server  # noqa: F401
+from simulated import simulation  # noqa: F401
 from support import SHARED
 
 # Some public headers name remote references; htslib must never look for them.

@@ -1,0 +1,252 @@
+"""URLs, against a server on the loopback address and file systems in memory."""
+
+import multiprocessing
+import pickle
+import random
+import shutil
+import sys
+import zipfile
+from pathlib import Path
+
+import fsspec
+import pysam
+import pytest
+from fsspec.implementations.memory import MemoryFileSystem
+
+import cramio
+from seqrecords import _remote
+from seqrecords._source import open_source
+from simulated import lines
+from support import run_cramio
+
+both = pytest.mark.parametrize("kind", ["cram", "mgg"])
+REGION = "chr1:30,001-30,500"
+
+
+@pytest.fixture(autouse=True)
+def small_requests(monkeypatch):
+    """The files are small, so the requests are scaled down with them."""
+    monkeypatch.setattr(_remote, "_SMALLEST", 512)
+
+
+@pytest.fixture
+def served(simulation, server):
+    server.add(simulation.cram, Path(f"{simulation.cram}.crai"), simulation.mgg)
+    server.add(simulation.fasta, Path(f"{simulation.fasta}.fai"))
+    return server
+
+
+def remote(server, kind="cram", query=""):
+    return cramio.open(server.url(f"reads.{kind}{query}"), reference=server.url(f"ref.fa{query}"))
+
+
+def fetched(server, name):
+    return sum(stop - start for start, stop in server.spans(name))
+
+
+@both
+def test_a_scan_takes_each_byte_once_in_few_requests(simulation, served, kind):
+    reader = remote(served, kind)
+    served.requests.clear()
+    assert lines(reader) == simulation.lines
+    assert fetched(served, f"reads.{kind}") <= len(served.files[f"reads.{kind}"])
+    assert len(served.spans(f"reads.{kind}")) < 15
+
+
+@both
+def test_a_region_fetches_only_its_ranges(simulation, served, kind):
+    reader = remote(served, kind)
+    if kind == "mgg":  # Opening it reads the header of each access unit, and these units are tiny.
+        served.requests.clear()
+    assert lines(reader.fetch(REGION)) == simulation.samtools_view(REGION)
+    assert fetched(served, f"reads.{kind}") < len(served.files[f"reads.{kind}"]) / 3
+    assert fetched(served, "ref.fa") < len(served.files["ref.fa"]) / (3 if kind == "cram" else 1)
+
+
+@pytest.mark.parametrize("kind", ["cram"])
+def test_neighbouring_ranges_are_merged_and_distant_ones_are_not(simulation, served, tmp_path, kind):
+    reader = remote(served, kind)
+    reader.count("chr2", 0, 1)
+    served.requests.clear()
+    bed = tmp_path / "a.bed"
+    bed.write_text("".join(f"chr1\t{at}\t{at + 99}\n" for at in (*range(10_000, 22_000, 999), 50_000)))
+    assert lines(reader._in_bed(bed)) == simulation.samtools_view("-L", bed)
+    assert len(served.spans(f"reads.{kind}")) == 2
+
+
+def test_the_index_and_the_reference_may_each_be_remote_alone(simulation, served, tmp_path):
+    packed = tmp_path / "packed.fa.gz"
+    pysam.tabix_compress(str(simulation.fasta), str(packed))
+    pysam.faidx(str(packed))
+    reference = served.add(packed, Path(f"{packed}.fai"), Path(f"{packed}.gzi"))
+    local = shutil.copy(simulation.cram, tmp_path)
+    with cramio.open(local, index=served.url("reads.cram.crai"), reference=reference) as reader:
+        assert lines(reader.fetch(REGION)) == simulation.samtools_view(REGION)
+
+
+def test_the_command_takes_urls(simulation, served):
+    done = run_cramio("view", "-T", served.url("ref.fa"), served.url("reads.cram"), REGION)
+    assert (done.stdout.decode().splitlines(), done.stderr) == (simulation.samtools_view(REGION), b"")
+
+
+@both
+@pytest.mark.parametrize(
+    "habits",
+    [{"ranges": False}, {"tells_size": False}, {"ranges": False, "tells_size": False}, {"most": 3000}],
+    ids=["ignores ranges", "tells no size", "does both", "gives short ranges"],
+)
+def test_poor_servers_give_the_same_records(simulation, served, kind, habits):
+    vars(served).update(habits)
+    with remote(served, kind) as reader:
+        assert lines(reader.fetch(REGION)) == simulation.samtools_view(REGION)
+        assert lines(reader) == simulation.lines
+
+
+@pytest.mark.parametrize("kind", ["cram", "mgg", "sam"])
+@pytest.mark.parametrize("habits", [{}, {"ranges": False}, {"ranges": False, "tells_size": False}], ids=str)
+def test_a_dropped_connection_is_an_error(simulation, server, kind, habits):
+    url = server.add(getattr(simulation, kind))
+    data = server.files[f"reads.{kind}"]
+    # For SAM this is the end of a line, where what came would pass for a whole file.
+    vars(server).update(habits, drop_at=data.index(b"\n", len(data) // 2) + 1)
+    with pytest.raises(cramio.TransferError, match=rf"reads\.{kind}.*the transfer failed"):
+        lines(cramio.open(url, reference=simulation.fasta))
+
+
+@pytest.mark.parametrize("offset", [100, 40_000])
+def test_a_connection_that_drops_once_is_tried_again(simulation, served, offset):
+    served.drop_at, served.drops = offset, 1
+    assert lines(remote(served)) == simulation.lines
+    assert served.drops == 0
+
+
+def test_a_server_that_stops_honouring_ranges_or_changes_the_file_is_an_error(served):
+    reader = remote(served)
+    served.ranges = False
+    with pytest.raises(cramio.TransferError, match="something other than bytes"):
+        lines(reader)
+    served.ranges, served.files["reads.cram"] = True, served.files["reads.cram"][::-1]
+    with pytest.raises(cramio.TransferError, match="changed on the server"):
+        lines(reader)
+
+
+@pytest.mark.parametrize(
+    ("status", "error"), [(404, FileNotFoundError), (403, PermissionError), (503, cramio.TransferError)]
+)
+def test_a_refusal_names_the_url_but_not_its_secrets(served, status, error):
+    served.status = status
+    with pytest.raises(error, match=served.url("reads.cram")) as caught:
+        cramio.open(served.url("reads.cram?signature=secret").replace("//", "//user:secret@"))
+    assert "secret" not in str(caught.value)
+
+
+def test_a_failing_index_is_not_taken_for_a_missing_one(served):
+    reader = remote(served)
+    served.status = 500
+    with pytest.raises(cramio.TransferError, match=r"reads\.cram\.crai"):
+        reader.fetch(REGION)
+    served.status = None
+    del served.files["reads.cram.crai"]
+    with pytest.raises(cramio.MissingIndexError):
+        reader.fetch(REGION)
+
+
+def test_a_query_string_goes_with_every_request_and_into_no_message(simulation, served):
+    reader = remote(served, query="?token=secret")
+    assert lines(reader.fetch(REGION)) == simulation.samtools_view(REGION)
+    parts = pickle.loads(pickle.dumps(reader.partitions(2)))
+    assert [line for part in parts for line in lines(part)] == simulation.lines
+    assert served.queries == {"token=secret"}
+    assert "secret" not in repr((reader, parts))
+
+
+def test_an_empty_file(server):
+    server.files["empty.fastq"] = b""
+    assert list(cramio.open(server.url("empty.fastq"))) == []
+
+
+def test_reads_in_any_order_give_the_right_bytes_from_a_bounded_store(server, monkeypatch):
+    monkeypatch.setattr(_remote, "_LARGEST", 4096)
+    monkeypatch.setattr(_remote, "_KEPT_BYTES", 10_000)
+    generator = random.Random(1)
+    data = server.files["data"] = generator.randbytes(50_000)
+    source = open_source(server.url("data"))
+    for _ in range(100):
+        offset, size = generator.randrange(51_000), generator.choice((0, 1, 300, 6000))
+        source.prefetch([(generator.randrange(60_000), generator.randrange(9000))])
+        assert source.read_at(offset, size) == data[offset : offset + size]
+        assert sum(len(piece.data) for piece in source._pieces) <= 10_000
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_remote_reader_works_after_fork(simulation, served):
+    reader, expected = remote(served), simulation.samtools_view(REGION)
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: sys.exit(lines(reader.fetch(REGION)) != expected)
+    )
+    child.start()
+    child.join(30)
+    child.kill()
+    assert child.exitcode == 0
+    assert lines(reader.fetch(REGION)) == expected
+
+
+class Quirky(MemoryFileSystem):
+    """Gives at most `most` bytes at a time, and its sizes only if `tells_size`."""
+
+    protocol = "quirky"
+    most, tells_size = 1000, True
+
+    @classmethod
+    def _strip_protocol(cls, path):
+        return super()._strip_protocol(path.removeprefix("quirky://"))
+
+    def info(self, path, **options):
+        return {**super().info(path, **options), **({} if self.tells_size else {"size": None})}
+
+    def cat_file(self, path, start=None, end=None):
+        return super().cat_file(path, start, end)[: self.most]
+
+
+@pytest.fixture
+def quirky(simulation):
+    fsspec.register_implementation("quirky", Quirky, clobber=True)
+    for path in simulation.folder.glob("re*"):
+        Quirky().pipe(f"/bucket/{path.name}", path.read_bytes())
+    yield lambda: cramio.open("quirky://bucket/reads.cram", reference="quirky://bucket/ref.fa")
+    Quirky().rm("/bucket", recursive=True)
+
+
+@pytest.mark.parametrize("tells_size", [True, False])
+def test_a_file_system_with_short_reads_or_unknown_sizes(simulation, quirky, monkeypatch, tells_size):
+    monkeypatch.setattr(Quirky, "tells_size", tells_size)
+    assert lines(quirky().fetch(REGION)) == simulation.samtools_view(REGION)
+    assert lines(quirky()) == simulation.lines
+
+
+def test_a_file_system_that_gives_nothing_is_an_error(quirky, monkeypatch):
+    reader = quirky()
+    monkeypatch.setattr(Quirky, "most", 0)
+    with pytest.raises(cramio.TransferError, match="0 bytes came"):
+        lines(reader)
+
+
+def test_a_chained_url_finds_the_index_in_the_same_archive(simulation, tmp_path):
+    with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
+        for name in ("reads.cram", "reads.cram.crai"):
+            archive.write(simulation.folder / name, name)
+    reader = cramio.open(f"zip://reads.cram::file://{tmp_path}/all.zip", reference=simulation.fasta)
+    assert lines(reader.fetch(REGION)) == simulation.samtools_view(REGION)
+
+
+def test_an_unknown_scheme_is_refused():
+    with pytest.raises(cramio.UnsupportedFormatError, match="fsspec cannot open this kind of URL"):
+        cramio.open("nosuchscheme://bucket/reads.cram")
+
+
+@pytest.mark.parametrize("package", ["fsspec", "aiohttp"])
+def test_a_missing_package_is_named_with_its_extra(served, monkeypatch, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(cramio.MissingDependencyError, match=rf"package {package} .*cramio\[remote\]"):
+        remote(served)
