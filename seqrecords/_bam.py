@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import CorruptFileError, TruncatedFileError, UnsupportedFormatError
+from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
 from seqcodecs._limits import limits
 from seqrecords import _bgzf
 from seqrecords._bam_records import decode_records, encode_records, whole_records
-from seqrecords._batch import RecordBatch
 from seqrecords._decompress import decompressed
 from seqrecords._header import Header
 from seqrecords._sequential import SequentialReader
@@ -19,12 +18,14 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from seqcodecs._codec import Bytes
+    from seqrecords._batch import RecordBatch
     from seqrecords._reader import Task
     from seqrecords._selection import Selection
     from seqrecords._source import Source
 
 _MAGIC = b"BAM\1"
 _MAX_LENGTH = (1 << 31) - 1
+_BATCH = 1 << 19  # bytes of records
 
 
 class _Cursor:
@@ -34,8 +35,8 @@ class _Cursor:
         self._chunks = chunks
         self._rest = memoryview(b"")
 
-    def take(self, size: int, what: str) -> bytes:
-        parts = []
+    def take(self, size: int, what: str, prefix: bytes = b"") -> bytes:
+        parts: list[Bytes] = [prefix]
         while size > len(self._rest):
             parts.append(self._rest)
             size -= len(self._rest)
@@ -92,30 +93,41 @@ class BamReader(SequentialReader):
         return Header("".join(f"{line}\n" for line in others) + str(added))
 
     def _cut(self, selection: Selection) -> Iterator[Task]:
-        cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof))
+        cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
         cursor.take(self._header_size, "header")
-        number, straddler = 1, b""
-        while (chunk := cursor.take_most()) or straddler:
-            count, size = whole_records(chunk or b"")
-            yield partial(self._decode, selection, number, straddler, chunk[:size] if chunk else b"")
-            number += count + bool(straddler)
-            straddler = b""
-            if chunk and size < len(chunk):
-                cursor.put_back(chunk[size:])
-                straddler = _take_record(cursor, f"record {number}")
+        parts: list[memoryview] = []
+        done = count = size = 0
+        try:
+            for part, records in _runs_of_records(cursor):
+                parts.append(part)
+                count, size = count + records, size + len(part)
+                if size >= _BATCH:
+                    yield partial(decode_records, self.header, selection, parts, count, done + 1)
+                    parts, done, count, size = [], done + count, 0, 0
+        except Error:
+            yield partial(decode_records, self.header, selection, parts, count, done + 1)  # for salvaging
+            raise
+        yield partial(decode_records, self.header, selection, parts, count, done + 1)
 
-    def _decode(self, selection: Selection, first_record: int, *parts: Bytes) -> RecordBatch:
-        batch = RecordBatch(self.header, selection)
-        for part in parts:
-            decode_records(batch, part, first_record)
-        return batch
+
+def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
+    """Whole records and their count. Only a record that lies across blocks is copied."""
+    done = 0
+    while chunk := cursor.take_most():
+        count, size = whole_records(chunk)
+        yield chunk[:size], count
+        done += count
+        if size < len(chunk):
+            cursor.put_back(chunk[size:])
+            done += 1
+            yield memoryview(_take_record(cursor, f"record {done}")), 1
 
 
 def _take_record(cursor: _Cursor, place: str) -> bytes:
-    size = cursor.number(place)
+    size = int.from_bytes(head := cursor.take(4, place), "little")
     if size > limits.record:
         raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
-    return _number(size) + cursor.take(size, place)
+    return cursor.take(size, place, head)
 
 
 class BamWriter(BatchwiseWriter):

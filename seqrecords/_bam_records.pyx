@@ -1,7 +1,7 @@
 """BAM's alignment records, to columns and back (SAM specification, 4.2)."""
 
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memchr, memcpy, memset
+from libc.string cimport memcpy, memset
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve, load32, store32
 from seqcodecs._simd cimport simd_level
@@ -32,7 +32,8 @@ from seqrecords._columns cimport (
 )
 from seqrecords._open_row cimport keep_tags, open_cigar_count, query_length, restore_long_cigar, tag_names
 from seqrecords._owned cimport OwnedBytes
-from seqrecords._tags cimport find_tag, tag_size
+from seqrecords._row cimport Span
+from seqrecords._tags cimport find_byte, find_tag, tag_size
 
 from seqcodecs._errors import CorruptFileError, UnrepresentableError
 from seqcodecs._limits import limits
@@ -110,36 +111,52 @@ def whole_records(data):
     return count, end
 
 
-def decode_records(RecordBatch batch not None, data, first_record):
-    """Append whole records to a new batch, whose first row is the file's record number `first_record`."""
-    cdef bytes wanted = tag_names(batch._selection)
+def decode_records(header, selection, list parts not None, size_t count, first_record):
+    """A batch from memoryviews of whole records: `count` in all, the first being number `first_record`."""
+    cdef RecordBatch batch = RecordBatch(header, selection)
+    cdef bytes wanted = tag_names(selection)
     cdef Decoder d = Decoder(
-        len(batch.header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record
+        len(header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record
     )
+    cdef size_t i, size = 0, part_count = len(parts)
+    cdef bytearray memory = bytearray(part_count * sizeof(Span))
+    cdef Span* spans = <Span*><char*>memory
     cdef Py_buffer view
-    cdef Status status
     if wanted is not None:
         d.wanted_tags = wanted
-    borrow(data, &view)
+    for i in range(part_count):
+        borrow(parts[i], &view)
+        spans[i].data, spans[i].size = <const uint8_t*>view.buf, view.len
+        size += view.len
+        give_back(&view)  # The memoryview in `parts` keeps the bytes where they are.
+    cdef Status status = OK if make_room(&d, count, size, &batch.c) else NO_MEMORY
     with nogil:
-        status = decode_all(&d, <const uint8_t*>view.buf, view.len, &batch.c)
-    give_back(&view)
+        for i in range(part_count):
+            if status == OK:
+                status = decode_all(&d, spans[i].data, spans[i].size, &batch.c)
+    if status == OK:
+        return batch
     place = f"record {first_record + batch.c.count}"
     if status == NO_MEMORY:
         raise MemoryError
     if status == TOO_LONG:
         raise limits._exceeded("record", "the record's size").locate(place=place)
-    if status != OK:
-        raise CorruptFileError(CAUSES[status], place=place)
+    raise CorruptFileError(CAUSES[status], place=place)
+
+
+cdef bint make_room(const Decoder* d, size_t count, size_t size, Columns* c) noexcept:
+    """Pages that are reserved but never touched cost nothing, and growing would copy."""
+    cdef size_t most_bases = size // 3 * 2 if d.wants_bases else 0
+    return (
+        reserve_rows(c, min(count, size // sizeof(Fixed))) and buffer_reserve(&c.names, size // 4)
+        and buffer_reserve(&c.cigars, size // 4) and buffer_reserve(&c.tags, size // 3 * 2)
+        and buffer_reserve(&c.seqs, most_bases) and buffer_reserve(&c.quals, most_bases)
+    )
 
 
 cdef Status decode_all(const Decoder* d, const uint8_t* data, size_t size, Columns* c) noexcept nogil:
     cdef Fixed fixed
     cdef Status status
-    cdef size_t most_bases = size // 3 * 2 if d.wants_bases else 0
-    # Pages that are reserved but never touched cost nothing, and growing would copy.
-    if not (buffer_reserve(&c.seqs, most_bases) and buffer_reserve(&c.quals, most_bases)):
-        return NO_MEMORY
     while size:
         if size < sizeof(Fixed):
             return BAD_SIZE
@@ -160,7 +177,9 @@ cdef inline uint64_t size_before_tags(const Fixed* f) noexcept nogil:
     return sizeof(Fixed) - 4 + f.l_read_name + 4 * f.n_cigar_op + (bases + 1) // 2 + bases
 
 
-cdef inline Status decode_record(const Decoder* d, const Fixed* f, const uint8_t* name, Columns* c) noexcept nogil:
+cdef inline Status decode_record(
+    const Decoder* d, const Fixed* f, const uint8_t* name, Columns* c
+) noexcept nogil:
     if f.block_size < size_before_tags(f):
         return BAD_SIZE
     if f.block_size > d.max_record:
@@ -170,17 +189,18 @@ cdef inline Status decode_record(const Decoder* d, const Fixed* f, const uint8_t
     if f.pos < -1 or f.next_pos < -1:
         return BAD_POSITION
     cdef size_t row = c.count, tags_size = f.block_size - size_before_tags(f)
-    cdef const uint8_t* name_end = <const uint8_t*>memchr(name, 0, f.l_read_name)
+    cdef size_t name_size = find_byte(name, 0, f.block_size + 4 - sizeof(Fixed))
     cdef const uint8_t* cigar = name + f.l_read_name
     cdef const uint8_t* packed = cigar + 4 * f.n_cigar_op
     cdef const uint8_t* quals = packed + (<size_t>f.l_seq + 1) // 2
-    if name_end == NULL:
+    if name_size >= f.l_read_name:
         return BAD_NAME
     if not are_tags(quals + f.l_seq, tags_size):
         return BAD_TAG
     if not (
-        reserve_rows(c, 1) and buffer_append(&c.names, name, name_end - name)
-        and buffer_append(&c.cigars, cigar, packed - cigar) and buffer_append(&c.tags, quals + f.l_seq, tags_size)
+        reserve_rows(c, 1) and buffer_append(&c.names, name, name_size)
+        and buffer_append(&c.cigars, cigar, packed - cigar)
+        and buffer_append(&c.tags, quals + f.l_seq, tags_size)
         and (not d.wants_bases or append_bases(c, packed, quals, f.l_seq))
     ):
         return NO_MEMORY
@@ -209,7 +229,9 @@ cdef inline bint are_tags(const uint8_t* tags, size_t length) noexcept nogil:
     return True
 
 
-cdef inline bint append_bases(Columns* c, const uint8_t* packed, const uint8_t* quals, size_t count) noexcept nogil:
+cdef inline bint append_bases(
+    Columns* c, const uint8_t* packed, const uint8_t* quals, size_t count
+) noexcept nogil:
     if not (buffer_reserve(&c.seqs, count) and buffer_append(&c.quals, quals, count)):
         return False
     unpack_bases(c.seqs.data + c.seqs.size, packed, count, level)
@@ -302,7 +324,8 @@ cdef Status encode_record(const Columns* c, size_t row, Buffer* records) noexcep
     if not buffer_reserve(records, 4 + <size_t>f.block_size):
         return NO_MEMORY
     cdef uint8_t* out = put(records.data + records.size, &f, sizeof(Fixed))
-    out = put(put(out, name_of(c, row), name), <const char*>b"\0", 1) if name else put(out, <const char*>b"*", 2)
+    out = put(out, name_of(c, row), name) if name else put(out, <const char*>b"*", 1)
+    out = put(out, <const char*>b"\0", 1)
     if is_long:
         out = put32(put32(out, bases << 4 | CIGAR_SOFT_CLIP), reference_length(c, row) << 4 | CIGAR_SKIP)
     else:

@@ -3,7 +3,16 @@
 from libc.stdint cimport int32_t, uint32_t
 from libc.stdlib cimport free, malloc
 
-from seqrecords._columns cimport ALL_FIELDS, append_rows, free_columns, name_length, name_of, reserve_rows
+from seqcodecs._buffer cimport buffer_reserve
+from seqrecords._columns cimport (
+    ALL_FIELDS,
+    Columns,
+    append_rows,
+    free_columns,
+    name_length,
+    name_of,
+    reserve_rows,
+)
 
 from seqcodecs._errors import FieldNotLoadedError
 from seqcodecs._lazy import load
@@ -92,6 +101,18 @@ cdef class RecordBatch:
         if not done:
             raise MemoryError
 
+    def _reserve_like(self, RecordBatch other not None):
+        """Make room for a little more than `other` holds, so that `_extend` need not move what is there."""
+        cdef Columns* c = &self.c
+        if not (
+            reserve_rows(c, roomy(other.c.count)) and buffer_reserve(&c.names, roomy(other.c.names.size))
+            and buffer_reserve(&c.cigars, roomy(other.c.cigars.size))
+            and buffer_reserve(&c.seqs, roomy(other.c.seqs.size))
+            and buffer_reserve(&c.quals, roomy(other.c.quals.size))
+            and buffer_reserve(&c.tags, roomy(other.c.tags.size))
+        ):
+            raise MemoryError
+
     def _narrow(self, selection):
         """Hide the fields that were decoded only for a filter's sake."""
         self._selection = selection
@@ -108,6 +129,10 @@ cdef class RecordBatch:
         renumber(self, copy.c.ref_id, ids, missing)
         renumber(self, copy.c.next_ref_id, ids, missing)
         return copy
+
+
+cdef inline size_t roomy(size_t size) noexcept:
+    return size + size // 8
 
 
 cdef int renumber(RecordBatch batch, int32_t* ref_ids, list ids, missing) except -1:

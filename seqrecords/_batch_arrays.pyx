@@ -24,7 +24,9 @@ NUMBERS = {
     "flag": (0, "u2"), "rname": (1, "i4"), "pos": (2, "i8"), "mapq": (3, "u1"), "rnext": (4, "i4"),
     "pnext": (5, "i8"), "tlen": (6, "i8"),
 }
-ATTRIBUTES = {"qname": "query_name", "cigar": "cigarstring", "seq": "query_sequence", "qual": "query_qualities_str"}
+ATTRIBUTES = {
+    "qname": "query_name", "cigar": "cigarstring", "seq": "query_sequence", "qual": "query_qualities_str",
+}
 
 
 cdef Layout layout_of(Columns* c, size_t count) noexcept:
@@ -32,10 +34,12 @@ cdef Layout layout_of(Columns* c, size_t count) noexcept:
     cdef size_t offsets = 8 * (count + 1)
     layout.arrays[:] = [
         <void*>c.flag, <void*>c.ref_id, <void*>c.pos, <void*>c.mapq, <void*>c.next_ref_id, <void*>c.next_pos,
-        <void*>c.tlen, <void*>c.name_offsets, <void*>c.cigar_offsets, <void*>c.seq_offsets, <void*>c.tag_offsets,
+        <void*>c.tlen,
+        <void*>c.name_offsets, <void*>c.cigar_offsets, <void*>c.seq_offsets, <void*>c.tag_offsets,
     ]
     layout.sizes[:] = [
-        2 * count, 4 * count, 8 * count, count, 4 * count, 8 * count, 8 * count, offsets, offsets, offsets, offsets
+        2 * count, 4 * count, 8 * count, count, 4 * count, 8 * count, 8 * count,
+        offsets, offsets, offsets, offsets,
     ]
     layout.buffers[:] = [&c.names, &c.cigars, &c.seqs, &c.quals, &c.tags]
     return layout

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from struct import Struct
 
 import deflate
 
@@ -21,11 +22,17 @@ _TRAILER_SIZE = 8
 MAX_BLOCK = 1 << 16
 _BLOCK_DATA = 0xFF00  # leaves room for data that grows when it is compressed
 EOF_MARKER = _HEADER + b"\x1b\0\x03\0" + bytes(_TRAILER_SIZE)
-_RUN = 1 << 21  # inflated bytes of one task
+_RUN = 1 << 19  # inflated bytes of one task, which stay in the core's cache
+_USUAL_HEADER = Struct("<16sH")
+_TRAILER = Struct("<II")
 
 
 def block_size(data: Bytes, offset: int = 0) -> int | None:
     """The whole size of the block whose header is at `offset`, or None if no such header is there."""
+    if offset + len(EOF_MARKER) <= len(data):
+        header, last = _USUAL_HEADER.unpack_from(data, offset)
+        if header == _HEADER and last >= _USUAL_HEADER.size + _TRAILER_SIZE:
+            return int(last) + 1
     if data[offset : offset + 4] != _MAGIC:
         return None
     field = offset + 12
@@ -40,7 +47,10 @@ def block_size(data: Bytes, offset: int = 0) -> int | None:
 
 def inflate(data: Bytes, offset: int = 0) -> bytes:
     """The contents of whole blocks. `offset` is their place in the file, for errors."""
-    view = memoryview(data)
+    return b"".join(_inflate_each(memoryview(data), offset))
+
+
+def _inflate_each(view: memoryview, offset: int) -> list[Bytes]:
     parts = []
     start = 0
     try:
@@ -54,17 +64,17 @@ def inflate(data: Bytes, offset: int = 0) -> bytes:
             start += size
     except Error as error:
         raise error.locate(place="BGZF block", offset=offset + start) from None
-    return b"".join(parts)
+    return parts
 
 
 def _inflate_block(block: memoryview) -> Bytes:
     end = len(block) - _TRAILER_SIZE
-    stored_crc, size = _number(block, end, 4), _number(block, end + 4, 4)
+    stored_crc, size = _TRAILER.unpack_from(block, end)
     if size > MAX_BLOCK:
         raise CorruptFileError(f"it claims {size:,} bytes, and a block holds at most {MAX_BLOCK:,}")
     try:
         # The library takes a size of 0 to mean that there is nothing to do, so always leave room.
-        data: Bytes = deflate.deflate_decompress(block[12 + _number(block, 10, 2) : end], size + 1)
+        data: Bytes = deflate.deflate_decompress(block[12 + block[10] + 256 * block[11] : end], size + 1)
     except deflate.DeflateError:
         raise CorruptFileError("its data cannot be decompressed") from None
     if len(data) != size:
@@ -97,14 +107,18 @@ def lacks_eof_marker(source: Source) -> bool:
 
 
 class BlockRuns:
-    """Cuts a source into tasks that each inflate a run of blocks, up to the first thing that is not one."""
+    """Cuts a source into tasks that each inflate a run of blocks, up to the first thing that is not one.
 
-    def __init__(self, source: Source) -> None:
+    A task gives a list: of each block's contents, or with `joined` of them all in one.
+    """
+
+    def __init__(self, source: Source, joined: bool) -> None:
         self._source = source
+        self._joined = joined
         self.offset = 0
         self.ends_with_marker = False
 
-    def __iter__(self) -> Iterator[Callable[[], bytes]]:
+    def __iter__(self) -> Iterator[Callable[[], list[Bytes]]]:
         step = MAX_BLOCK  # Start small: the caller may want only the header.
         while True:
             data = self._source.read_at(self.offset, step)
@@ -112,9 +126,13 @@ class BlockRuns:
                 return
             end = _end_of_run(data)
             self.ends_with_marker = data.endswith(EOF_MARKER, 0, end)
-            yield partial(inflate, memoryview(data)[:end], self.offset)
+            yield partial(self._inflate, memoryview(data)[:end], self.offset)
             self.offset += end
-            step = min(2 * end + MAX_BLOCK, _RUN // 2)
+            step = min(end, _RUN) + MAX_BLOCK
+
+    def _inflate(self, view: memoryview, offset: int) -> list[Bytes]:
+        parts = _inflate_each(view, offset)
+        return [b"".join(parts)] if self._joined else parts
 
 
 def _end_of_run(data: bytes) -> int:
@@ -122,7 +140,7 @@ def _end_of_run(data: bytes) -> int:
     end = inflated = 0
     while inflated < _RUN and (size := block_size(data, end)) and end + size <= len(data):
         end += size
-        inflated += _number(data, end - 4, 4)
+        inflated += _TRAILER.unpack_from(data, end - _TRAILER_SIZE)[1]
     return end or len(data)
 
 

@@ -12,7 +12,7 @@ A column that was not asked for is still safe to read: it holds defaults, or row
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, realloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
 
@@ -157,11 +157,18 @@ cdef inline bint _append_span(
     return buffer_append(target, source.data + offsets[start], offsets[stop] - offsets[start])
 
 
+cdef inline void _continue_offsets(int64_t* target, const int64_t* source, size_t count) noexcept nogil:
+    cdef int64_t shift = target[0] - source[0]
+    cdef size_t i
+    for i in range(1, count + 1):
+        target[i] = source[i] + shift
+
+
 cdef inline bint append_rows(Columns* c, const Columns* source, size_t start, size_t stop) noexcept nogil:
     """Copy rows start to stop - 1 of another table. False means out of memory."""
-    cdef size_t row, n = c.count
+    cdef size_t n = c.count, count = stop - start
     if not (
-        reserve_rows(c, stop - start)
+        reserve_rows(c, count)
         and _append_span(&c.names, &source.names, source.name_offsets, start, stop)
         and _append_span(&c.cigars, &source.cigars, source.cigar_offsets, start, stop)
         and _append_span(&c.seqs, &source.seqs, source.seq_offsets, start, stop)
@@ -169,20 +176,18 @@ cdef inline bint append_rows(Columns* c, const Columns* source, size_t start, si
         and _append_span(&c.tags, &source.tags, source.tag_offsets, start, stop)
     ):
         return False
-    for row in range(start, stop):
-        c.flag[n] = source.flag[row]
-        c.ref_id[n] = source.ref_id[row]
-        c.pos[n] = source.pos[row]
-        c.mapq[n] = source.mapq[row]
-        c.next_ref_id[n] = source.next_ref_id[row]
-        c.next_pos[n] = source.next_pos[row]
-        c.tlen[n] = source.tlen[row]
-        c.name_offsets[n + 1] = c.name_offsets[n] + name_length(source, row)
-        c.cigar_offsets[n + 1] = c.cigar_offsets[n] + 4 * cigar_count(source, row)
-        c.seq_offsets[n + 1] = c.seq_offsets[n] + seq_length(source, row)
-        c.tag_offsets[n + 1] = c.tag_offsets[n] + tags_length(source, row)
-        n += 1
-    c.count = n
+    memcpy(c.flag + n, source.flag + start, 2 * count)
+    memcpy(c.ref_id + n, source.ref_id + start, 4 * count)
+    memcpy(c.pos + n, source.pos + start, 8 * count)
+    memcpy(c.mapq + n, source.mapq + start, count)
+    memcpy(c.next_ref_id + n, source.next_ref_id + start, 4 * count)
+    memcpy(c.next_pos + n, source.next_pos + start, 8 * count)
+    memcpy(c.tlen + n, source.tlen + start, 8 * count)
+    _continue_offsets(c.name_offsets + n, source.name_offsets + start, count)
+    _continue_offsets(c.cigar_offsets + n, source.cigar_offsets + start, count)
+    _continue_offsets(c.seq_offsets + n, source.seq_offsets + start, count)
+    _continue_offsets(c.tag_offsets + n, source.tag_offsets + start, count)
+    c.count = n + count
     return True
 
 

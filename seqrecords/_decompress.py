@@ -32,15 +32,18 @@ def compression(source: Source) -> str | None:
 
 
 def decompressed(
-    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None
+    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None, *, joined: bool = True
 ) -> Generator[bytes, None, None]:
-    """Chunks of bounded size, none empty. `on_missing_eof` is called after BGZF that lacks its marker."""
+    """Chunks of bounded size, none empty. `on_missing_eof` is called after BGZF that lacks its marker.
+
+    Without `joined`, BGZF comes a block at a time, in any type that holds bytes, which saves a copy.
+    """
     method = compression(source)
     try:
         if method is None:
             yield from _plain(source)
         elif method == "bgzf":
-            yield from _bgzf(source, threads, on_missing_eof)
+            yield from _bgzf(source, threads, on_missing_eof, joined)
         else:
             yield from _members(source, 0, method)
     except Error as error:
@@ -73,11 +76,14 @@ def _plain(source: Source) -> Iterator[bytes]:
         step = min(step * 16, CHUNK)
 
 
-def _bgzf(source: Source, threads: int, on_missing_eof: Callable[[], None] | None) -> Iterator[bytes]:
+def _bgzf(
+    source: Source, threads: int, on_missing_eof: Callable[[], None] | None, joined: bool
+) -> Iterator[Any]:
     from seqrecords._bgzf import BlockRuns
 
-    runs = BlockRuns(source)
-    yield from filter(None, run_in_order(runs, threads))
+    runs = BlockRuns(source, joined)
+    for parts in run_in_order(runs, threads):
+        yield from filter(None, parts)
     if source.read_at(runs.offset, 1):
         yield from _members(source, runs.offset, "gzip")
     elif on_missing_eof and not runs.ends_with_marker:

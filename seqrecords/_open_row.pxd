@@ -26,7 +26,7 @@ cdef inline int64_t query_length(const uint32_t* cigar, size_t count) noexcept n
 cdef inline bint restore_long_cigar(Columns* c, size_t bases) noexcept nogil:
     """Move a CIGAR back from the CG tag (SAM specification, 4.2.2). False means out of memory."""
     cdef size_t row = c.count, count = open_cigar_count(c)
-    if not count or cigar_of(c, row)[0] != bases << 4 | CIGAR_SOFT_CLIP or c.ref_id[row] < 0 or c.pos[row] < 0:
+    if not count or cigar_of(c, row)[0] != bases << 4 | CIGAR_SOFT_CLIP or min(c.ref_id[row], c.pos[row]) < 0:
         return True
     cdef uint8_t* end = c.tags.data + c.tags.size
     cdef uint8_t* tag = c.tags.data + c.tag_offsets[row]
@@ -62,4 +62,6 @@ cdef inline void keep_tags(Columns* c, const char* names) noexcept nogil:
 
 cdef inline bytes tag_names(selection):
     """The `names` of keep_tags, or None for all."""
-    return None if selection.tags is None else "".join([tag for tag in selection.tags if "\0" not in tag]).encode()
+    if selection.tags is None:
+        return None
+    return "".join([tag for tag in selection.tags if "\0" not in tag]).encode()

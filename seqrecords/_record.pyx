@@ -22,7 +22,7 @@ from seqrecords._columns cimport (
     UNMAPPED,
 )
 from seqrecords._record_alignment cimport AlignedRecord
-from seqrecords._record_fields cimport RecordFields
+from seqrecords._record_fields cimport RecordFields, need
 from seqrecords._row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
 
 from functools import lru_cache
@@ -58,11 +58,11 @@ cdef class FlagBit:
         if record is None:
             return self
         cdef RecordFields fields = record
-        fields.need(FIELD_FLAG)
+        need(fields, FIELD_FLAG)
         return fields.row.flag & self.bit == self.when
 
     def __set__(self, RecordFields record not None, bint value):
-        record.need(FIELD_FLAG)
+        need(record, FIELD_FLAG)
         record.row.flag = record.row.flag & ~self.bit | (self.when if value else self.when ^ self.bit)
 
 
@@ -113,7 +113,7 @@ cdef class Record(AlignedRecord):
 
     def to_string(self):
         """The line of SAM, without a line break."""
-        self.need(ALL_FIELDS)
+        need(self, ALL_FIELDS)
         if self._header is None and max(self.row.ref_id, self.row.next_ref_id) >= 0:
             raise ValueError("a record needs a header to have contig names")
         cdef RecordBatch batch = RecordBatch(NO_HEADER if self._header is None else self._header)

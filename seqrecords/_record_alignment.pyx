@@ -17,6 +17,7 @@ from seqrecords._columns cimport (
     UNMAPPED,
     consumes_query,
 )
+from seqrecords._record_fields cimport need
 from seqrecords._record_tags cimport TaggedRecord
 from seqrecords._row cimport Row, operation_count, operations_of
 from seqrecords._sam_values cimport is_digit
@@ -37,7 +38,7 @@ cdef class AlignedRecord(TaggedRecord):
     @property
     def reference_length(self):
         """The reference bases that the alignment spans, or None if there is no alignment."""
-        self.need(FIELD_FLAG | FIELD_CIGAR)
+        need(self, FIELD_FLAG | FIELD_CIGAR)
         if self.row.flag & UNMAPPED or not self.row.cigar.size:
             return None
         return max(total_length(&self.row, REFERENCE), 1)
@@ -45,24 +46,25 @@ cdef class AlignedRecord(TaggedRecord):
     @property
     def reference_end(self):
         """One past the last aligned reference base, or None if there is no alignment."""
-        self.need(FIELD_POS)
+        need(self, FIELD_POS)
         length = self.reference_length
         return None if length is None else self.row.pos + <int64_t>length
 
     @property
     def query_alignment_start(self):
-        self.need(FIELD_CIGAR)
+        need(self, FIELD_CIGAR)
         return clipped_length(operations_of(&self.row), operation_count(&self.row), 1)
 
     @property
     def query_alignment_end(self):
-        self.need(FIELD_CIGAR | FIELD_SEQ)
+        need(self, FIELD_CIGAR | FIELD_SEQ)
         cdef size_t count = operation_count(&self.row)
         if not self.row.seq.size:
             return self.query_alignment_start + total_length(&self.row, UNCLIPPED_QUERY)
         if count < 2:
             return self.row.seq.size
-        return <int64_t>self.row.seq.size - clipped_length(operations_of(&self.row) + count - 1, count - 1, -1)
+        cdef const uint32_t* last = operations_of(&self.row) + count - 1
+        return <int64_t>self.row.seq.size - clipped_length(last, count - 1, -1)
 
     @property
     def query_alignment_length(self):
@@ -83,23 +85,23 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_forward_sequence(self):
         """The bases as they were sequenced."""
-        self.need(FIELD_FLAG)
+        need(self, FIELD_FLAG)
         bases = self.query_sequence
         return bases[::-1].translate(COMPLEMENT) if bases and self.row.flag & REVERSE else bases
 
     def get_forward_qualities(self):
-        self.need(FIELD_FLAG)
+        need(self, FIELD_FLAG)
         qualities = self.query_qualities
         return qualities[::-1] if qualities and self.row.flag & REVERSE else qualities
 
     def infer_query_length(self):
         """The length of the read by its CIGAR, without hard clips. None if there is no CIGAR."""
-        self.need(FIELD_CIGAR)
+        need(self, FIELD_CIGAR)
         return total_length(&self.row, QUERY) or None
 
     def infer_read_length(self):
         """The length of the read by its CIGAR, with hard clips. None if there is no CIGAR."""
-        self.need(FIELD_CIGAR)
+        need(self, FIELD_CIGAR)
         return total_length(&self.row, QUERY | 1 << CIGAR_HARD_CLIP) or None
 
     def get_cigar_stats(self):
@@ -114,7 +116,7 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_blocks(self):
         """(start, end) on the reference of each M, = and X operation."""
-        self.need(FIELD_POS | FIELD_CIGAR)
+        need(self, FIELD_POS | FIELD_CIGAR)
         _owner = self.storage
         cdef int64_t position = self.row.pos
         cdef list blocks = []
@@ -135,7 +137,7 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_reference_positions(self, full_length=False):
         """Where each aligned base lies. With `full_length`, clipped and inserted bases have None."""
-        self.need(FIELD_POS | FIELD_CIGAR)
+        need(self, FIELD_POS | FIELD_CIGAR)
         _owner = self.storage
         cdef int64_t i, position = self.row.pos
         cdef list positions = []
@@ -152,7 +154,7 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_aligned_pairs(self, bint matches_only=False, bint with_seq=False, bint with_cigar=False):
         """(read position, reference position), then the reference base and the operation if asked for."""
-        self.need(FIELD_POS | FIELD_CIGAR)
+        need(self, FIELD_POS | FIELD_CIGAR)
         cdef str reference = self.get_reference_sequence() if with_seq else None
         _owner = self.storage
         cdef int64_t i, length, in_read = 0, position = self.row.pos, in_bases = 0
@@ -175,7 +177,7 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_reference_sequence(self):
         """The reference under the alignment, from the MD tag. Mismatched bases are in lower case."""
-        self.need(FIELD_CIGAR | FIELD_SEQ)
+        need(self, FIELD_CIGAR | FIELD_SEQ)
         if not self.has_tag("MD"):
             raise ValueError("MD tag not present")
         if not self.row.seq.size:

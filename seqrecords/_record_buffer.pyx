@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport ALL_FIELDS, UNMAPPED, Columns
 from seqrecords._open_row cimport query_length
-from seqrecords._record_fields cimport RecordFields
+from seqrecords._record_fields cimport RecordFields, need
 from seqrecords._row cimport Row, append_row, operation_count, operations_of
 
 from seqcodecs._errors import UnrepresentableError
@@ -32,7 +32,7 @@ cdef class RecordBuffer:
         if not isinstance(item, RecordFields):
             raise TypeError(f"expected a Record, not {type(item).__name__}: see Record.fromstring")
         cdef RecordFields record = <RecordFields>item
-        record.need(ALL_FIELDS)
+        need(record, ALL_FIELDS)
         if record._header is not self.latest_header:
             self.ids = None if record._header is None else self.contig_map.ids_for(record._header)
             self.latest_header = record._header
@@ -59,4 +59,5 @@ cdef class RecordBuffer:
 
 
 cdef object refusal(RecordFields record, str cause):
-    return UnrepresentableError(cause, place=f"record {record.query_name or '*'!r}", remedy="Correct the record.")
+    place = f"record {record.query_name or '*'!r}"
+    return UnrepresentableError(cause, place=place, remedy="Correct the record.")

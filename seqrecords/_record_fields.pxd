@@ -18,9 +18,15 @@ cdef class RecordFields:
     cdef object sequence
     cdef object qualities
 
-    cdef int need(self, uint32_t fields) except -1
     cdef int replace(self, Part part, bytes data) except -1
     cdef int detach(self) except -1
+
+
+cdef int refuse_fields(uint32_t fields) except -1
+
+
+cdef inline int need(RecordFields record, uint32_t fields) except -1:
+    return refuse_fields(fields & ~record.loaded) if fields & ~record.loaded else 0
 
 
 cdef str ascii_text(const uint8_t* data, size_t size)

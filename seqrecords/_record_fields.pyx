@@ -4,13 +4,14 @@ cimport cython
 from cpython cimport array
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from cpython.unicode cimport PyUnicode_1BYTE_DATA, PyUnicode_DecodeUTF8, PyUnicode_New
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport SLACK
+from seqcodecs._buffer cimport SLACK, load64
 from seqrecords._columns cimport (
     ALL_FIELDS,
     CIGAR_BACK,
+    CIGAR_MATCH,
     FIELD_CIGAR,
     FIELD_FLAG,
     FIELD_MAPQ,
@@ -50,9 +51,14 @@ from seqrecords._selection import EVERYTHING
 cdef Digits digits
 fill_digits(&digits)
 cdef array.array BYTE_ARRAY = array.array("B")
+cdef list PLAIN_CIGARS = [None] * 1024  # "nM", which most short reads have, made on first use
 cdef object everything = EVERYTHING
 cdef bytes BASES = bytes([base_of(character) or c"N" for character in range(256)])
 cdef bytes PLUS_33 = bytes([(phred + 33) % 256 for phred in range(256)])
+
+
+cdef int refuse_fields(uint32_t fields) except -1:
+    raise not_loaded(fields)
 
 
 cdef str ascii_text(const uint8_t* data, size_t size):
@@ -62,6 +68,13 @@ cdef str ascii_text(const uint8_t* data, size_t size):
 
 
 cdef str any_text(const uint8_t* data, size_t size):
+    cdef uint64_t bits = 0
+    cdef size_t i
+    if size >= 8:
+        for i in range(size // 8):
+            bits |= load64(data + 8 * i)
+        if not (bits | load64(data + size - 8)) & 0x8080808080808080ULL:
+            return ascii_text(data, size)
     return PyUnicode_DecodeUTF8(<char*>data, size, "surrogateescape")
 
 
@@ -70,6 +83,16 @@ cdef array.array array_of(array.array template, const uint8_t* data, size_t coun
     if count:
         memcpy(values.data.as_chars, data, count * template.ob_descr.itemsize)
     return values
+
+
+cdef str cigar_text(const uint32_t* cigar, size_t count):
+    cdef uint8_t short_text[16 * MAX_CIGAR_TEXT + SLACK]
+    cdef uint8_t* text = short_text
+    cdef bytes long_text
+    if count > 16:
+        long_text = PyBytes_FromStringAndSize(NULL, count * MAX_CIGAR_TEXT + SLACK)
+        text = <uint8_t*><char*>long_text
+    return ascii_text(text, put_cigar(text, cigar, count, &digits) - text)
 
 
 cdef bytes encoded(text):
@@ -96,11 +119,6 @@ cdef class RecordFields:
             part_of(&self.row, part).data = <const uint8_t*>&digits
         self.loaded = ALL_FIELDS
         self.selection = everything
-
-    cdef int need(self, uint32_t fields) except -1:
-        if fields & ~self.loaded:
-            raise not_loaded(fields & ~self.loaded)
-        return 0
 
     cdef int replace(self, Part part, bytes data) except -1:
         cdef list owners = self.storage[:] if type(self.storage) is list else [self.storage] * <int>PART_COUNT
@@ -138,7 +156,7 @@ cdef class RecordFields:
 
     @property
     def query_name(self):
-        self.need(FIELD_QNAME)
+        need(self, FIELD_QNAME)
         return any_text(self.row.name.data, self.row.name.size) if self.row.name.size else None
 
     @query_name.setter
@@ -151,7 +169,7 @@ cdef class RecordFields:
 
     @property
     def flag(self):
-        self.need(FIELD_FLAG)
+        need(self, FIELD_FLAG)
         return self.row.flag
 
     @flag.setter
@@ -161,7 +179,7 @@ cdef class RecordFields:
 
     @property
     def reference_id(self):
-        self.need(FIELD_RNAME)
+        need(self, FIELD_RNAME)
         return self.row.ref_id
 
     @reference_id.setter
@@ -171,7 +189,7 @@ cdef class RecordFields:
 
     @property
     def reference_name(self):
-        self.need(FIELD_RNAME)
+        need(self, FIELD_RNAME)
         return name_of_contig(self._header, self.row.ref_id)
 
     @reference_name.setter
@@ -181,7 +199,7 @@ cdef class RecordFields:
     @property
     def reference_start(self):
         """The position of the first aligned base, from 0."""
-        self.need(FIELD_POS)
+        need(self, FIELD_POS)
         return self.row.pos
 
     @reference_start.setter
@@ -191,7 +209,7 @@ cdef class RecordFields:
 
     @property
     def mapping_quality(self):
-        self.need(FIELD_MAPQ)
+        need(self, FIELD_MAPQ)
         return self.row.mapq
 
     @mapping_quality.setter
@@ -201,17 +219,14 @@ cdef class RecordFields:
 
     @property
     def cigarstring(self):
-        self.need(FIELD_CIGAR)
+        need(self, FIELD_CIGAR)
         cdef size_t count = operation_count(&self.row)
-        cdef uint8_t short_text[16 * MAX_CIGAR_TEXT + SLACK]
-        cdef uint8_t* text = short_text
-        cdef bytes long_text
-        if count == 0:
-            return None
-        if count > 16:
-            long_text = PyBytes_FromStringAndSize(NULL, count * MAX_CIGAR_TEXT + SLACK)
-            text = <uint8_t*><char*>long_text
-        return ascii_text(text, put_cigar(text, operations_of(&self.row), count, &digits) - text)
+        cdef const uint32_t* cigar = operations_of(&self.row)
+        if count != 1 or cigar[0] & 15 != CIGAR_MATCH or cigar[0] >> 4 >= len(PLAIN_CIGARS):
+            return cigar_text(cigar, count) if count else None
+        if PLAIN_CIGARS[cigar[0] >> 4] is None:
+            PLAIN_CIGARS[cigar[0] >> 4] = cigar_text(cigar, 1)
+        return PLAIN_CIGARS[cigar[0] >> 4]
 
     @cigarstring.setter
     def cigarstring(self, cigar):
@@ -227,7 +242,7 @@ cdef class RecordFields:
     @property
     def cigartuples(self):
         """(operation, length) pairs, where operations are numbered in the order MIDNSHP=XB."""
-        self.need(FIELD_CIGAR)
+        need(self, FIELD_CIGAR)
         _owner = self.storage
         cdef const uint32_t* cigar = operations_of(&self.row)
         cdef size_t i
@@ -246,7 +261,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_id(self):
-        self.need(FIELD_RNEXT)
+        need(self, FIELD_RNEXT)
         return self.row.next_ref_id
 
     @next_reference_id.setter
@@ -256,7 +271,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_name(self):
-        self.need(FIELD_RNEXT)
+        need(self, FIELD_RNEXT)
         return name_of_contig(self._header, self.row.next_ref_id)
 
     @next_reference_name.setter
@@ -265,7 +280,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_start(self):
-        self.need(FIELD_PNEXT)
+        need(self, FIELD_PNEXT)
         return self.row.next_pos
 
     @next_reference_start.setter
@@ -275,7 +290,7 @@ cdef class RecordFields:
 
     @property
     def template_length(self):
-        self.need(FIELD_TLEN)
+        need(self, FIELD_TLEN)
         return self.row.tlen
 
     @template_length.setter
@@ -286,7 +301,7 @@ cdef class RecordFields:
     @property
     def query_sequence(self):
         """The bases, soft clips included. Setting them removes the qualities."""
-        self.need(FIELD_SEQ)
+        need(self, FIELD_SEQ)
         if self.sequence is None and self.row.seq.size:
             self.sequence = ascii_text(self.row.seq.data, self.row.seq.size)
         return self.sequence
@@ -300,13 +315,13 @@ cdef class RecordFields:
 
     @property
     def query_length(self):
-        self.need(FIELD_SEQ)
+        need(self, FIELD_SEQ)
         return self.row.seq.size
 
     @property
     def query_qualities(self):
         """Phred values as an array. It is a copy: after changing it, assign it back."""
-        self.need(FIELD_QUAL)
+        need(self, FIELD_QUAL)
         if self.qualities is None and row_has_qualities(&self.row):
             _owner = self.storage
             self.qualities = array_of(BYTE_ARRAY, self.row.qual.data, self.row.qual.size)
@@ -317,8 +332,9 @@ cdef class RecordFields:
         if values is None or isinstance(values, str):
             self.query_qualities_str = values
             return
-        self.need(FIELD_SEQ)
-        cdef bytes phred = array.array("B", values if isinstance(values, array.array) else iter(values)).tobytes()
+        need(self, FIELD_SEQ)
+        numbers = values if isinstance(values, array.array) else iter(values)  # not a buffer's raw bytes
+        cdef bytes phred = array.array("B", numbers).tobytes()
         if phred and <size_t>len(phred) != self.row.seq.size:
             raise ValueError(f"{len(phred)} qualities do not suit {self.row.seq.size} bases")
         self.replace(QUAL, phred if phred and phred[0] != NO_QUALITY else b"")
@@ -328,7 +344,7 @@ cdef class RecordFields:
     @property
     def query_qualities_str(self):
         """The qualities as SAM prints them."""
-        self.need(FIELD_QUAL)
+        need(self, FIELD_QUAL)
         if not row_has_qualities(&self.row):
             return None
         return self.row.qual.data[:self.row.qual.size].translate(PLUS_33).decode("latin-1")

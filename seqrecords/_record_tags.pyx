@@ -27,7 +27,7 @@ cdef class TaggedRecord(RecordFields):
     cdef const uint8_t* find(self, tag) except? NULL:
         cdef const uint8_t* found = locate(self.row.tags, name_of(tag))
         if found == NULL and self.selection.tags is not None and name_of(tag) not in self.selection.tags:
-            raise FieldNotLoadedError(f"the reader was told to leave out tag {tag}", remedy="Add it to tags=.")
+            raise FieldNotLoadedError(f"tag {tag} was left out in reading", remedy="Add it to tags=.")
         return found
 
     def has_tag(self, tag):
@@ -50,7 +50,7 @@ cdef class TaggedRecord(RecordFields):
         cdef size_t size
         cdef list tags = []
         if not rest.size and self.selection.tags == ():
-            raise FieldNotLoadedError("the reader was told to leave out all tags", remedy="Name them in tags=.")
+            raise FieldNotLoadedError("all tags were left out in reading", remedy="Name them in tags=.")
         while rest.size:
             pair = any_text(rest.data, 2), value_of(rest.data)
             tags.append((*pair, chr(rest.data[2])) if with_value_type else pair)
@@ -168,7 +168,7 @@ cdef bytes encode_real(double value, str type):
 
 
 cdef bytes encode_array(values, str element):
-    code = values.typecode if isinstance(values, array.array) else getattr(getattr(values, "dtype", 0), "char", "")
+    code = getattr(values, "typecode", "") or getattr(getattr(values, "dtype", None), "char", "")
     cdef list numbers = values.tolist() if code else list(values)
     element = element or BAM_TYPES.get(code) or narrowest_type(numbers)
     if element not in TYPE_CODES:

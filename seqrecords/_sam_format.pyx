@@ -191,7 +191,9 @@ cdef inline uint8_t* put_position(uint8_t* out, int64_t position) noexcept nogil
     return put_wide(out, position + 1) if position >= 0 else put_signed(out, position + 1, &digits)
 
 
-cdef inline uint8_t* put_fields(uint8_t* out, const Formatter* f, const Columns* c, size_t row) noexcept nogil:
+cdef inline uint8_t* put_fields(
+    uint8_t* out, const Formatter* f, const Columns* c, size_t row
+) noexcept nogil:
     cdef size_t name = name_length(c, row), operations = cigar_count(c, row), bases = seq_length(c, row)
     cdef int64_t ref_id = c.ref_id[row], next_ref_id = c.next_ref_id[row]
     out = tab(put_bytes(out, name_of(c, row), name) if name else put(out, c"*"))
@@ -207,7 +209,9 @@ cdef inline uint8_t* put_fields(uint8_t* out, const Formatter* f, const Columns*
     return put_qualities(out, qual_of(c, row), bases) if has_qualities(c, row) else put(out, c"*")
 
 
-cdef inline uint8_t* put_tags(uint8_t* out, Formatter* f, const uint8_t* tag, const uint8_t* end) noexcept nogil:
+cdef inline uint8_t* put_tags(
+    uint8_t* out, Formatter* f, const uint8_t* tag, const uint8_t* end
+) noexcept nogil:
     """NULL means that `f.tag` cannot be printed."""
     cdef const uint8_t* value
     cdef uint8_t type

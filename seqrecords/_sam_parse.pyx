@@ -115,7 +115,8 @@ cdef class SamParser:
         cdef Contig* contig = <Contig*><char*>self.contigs
         cdef bytes text
         for text, ref_id in self.names:
-            contig[0] = Contig(Text(text, <const uint8_t*>text + len(text)), ref_id)
+            contig.name.start, contig.name.end = text, <const uint8_t*>text + len(text)
+            contig.ref_id = ref_id
             contig += 1
 
     def parse(self, bytes text not None, selection=EVERYTHING, size_t first_line=1):
@@ -146,7 +147,7 @@ cdef class SamParser:
         remedy = "Correct the line."
         if status in (BAD_RNAME, BAD_RNEXT) and not self.names:
             cause += ", which has no @SQ lines"
-            remedy = "Add the header, or pass a FASTA to take the contigs from as reference= (command line: -T)."
+            remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: -T)."
         return CorruptFileError(cause, place=place, remedy=remedy)
 
 
@@ -283,7 +284,8 @@ cdef inline Status parse_sized_fields(const Text* fields, Columns* c) noexcept n
     if not 1 <= length_of(name) <= MAX_QNAME:
         return BAD_QNAME
     if not (
-        buffer_append(&c.names, name.start, length_of(name)) and buffer_reserve(&c.cigars, 2 * length_of(cigar))
+        buffer_append(&c.names, name.start, length_of(name))
+        and buffer_reserve(&c.cigars, 2 * length_of(cigar))
         and buffer_reserve(&c.seqs, bases) and buffer_reserve(&c.quals, bases)
     ):
         return NO_MEMORY

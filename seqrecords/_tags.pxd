@@ -1,9 +1,12 @@
 """Walks and writes BAM auxiliary fields: two letters, a type, a value (SAM specification, 4.2.4)."""
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memchr
 
 from seqcodecs._buffer cimport load16, load32, store32
+
+
+cdef extern from "seqrecords/_search.h" nogil:
+    size_t find_byte(const uint8_t* data, uint8_t byte, size_t size)
 
 
 cdef inline size_t fixed_size(uint8_t type) noexcept nogil:
@@ -20,11 +23,9 @@ cdef inline size_t fixed_size(uint8_t type) noexcept nogil:
 cdef inline size_t value_size(uint8_t type, const uint8_t* value, size_t available) noexcept nogil:
     """The size of the value at `value`, or 0 if it is malformed or longer than `available`."""
     cdef uint64_t size = fixed_size(type)
-    cdef const uint8_t* nul
     if type in b"ZH":
-        nul = <const uint8_t*>memchr(value, 0, available)
-        return 0 if nul == NULL else nul - value + 1
-    if type == c"B" and available >= 5 and value[0] in b"cCsSiIf":
+        size = find_byte(value, 0, available) + 1
+    elif type == c"B" and available >= 5 and value[0] in b"cCsSiIf":
         size = 5 + <uint64_t>fixed_size(value[0]) * load32(value + 1)
     return size if size <= available else 0
 
