@@ -201,7 +201,8 @@ class GroupEncoder:
         if self.reorder:
             # The source's order is given up for the one that costs nothing to store.
             rows = order.compose(coded, order.queue_up(plain, coded, order.take_mates(mates, coded), sizes))
-            source, plain = order.take(source, rows), order.take(plain, rows)
+            order.rearrange(source, rows)
+            order.rearrange(plain, rows)
             mates, coded = order.take_mates(mates, rows), order.compose(order.inverse(rows), coded)
         group.table = write_table(source, plain, mates, coded, sizes, reference)
         group.reference_crc = None if reference is None else reference.crc32()

@@ -37,6 +37,12 @@ def take(RecordBatch batch not None, bytearray order):
     return taken if first else batch
 
 
+def rearrange(RecordBatch batch not None, bytearray order):
+    """As `take`, but in place, so that the rows in their old order are freed at once."""
+    cdef RecordBatch taken = take(batch, order)
+    batch.c, taken.c = taken.c, batch.c
+
+
 def inverse(bytearray order):
     """For each row, where `order` has it."""
     cdef bytearray result = new_rows(len(order) // 4)
