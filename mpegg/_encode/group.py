@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from mpegg._descriptors import ALPHABETS, Descriptor
+from mpegg._encode.parameters import local_assembly, parameters_for
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
 from mpegg._encode.unit import UnitEncoder
@@ -19,10 +20,9 @@ from mpegg._parameters import (
     ComputedReference,
     DataClass,
     EncodingParameters,
-    QualityParameters,
 )
 from mpegg._payload import encode_block
-from mpegg._presets import configurations, quality_model
+from mpegg._presets import quality_model
 from mpegg._support.projection import Projection
 from mpegg._tokentype import encode_strings
 from mpegg._units import AccessUnit, AccessUnitHeader, Block
@@ -34,11 +34,6 @@ if TYPE_CHECKING:
 
     from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
-
-_ALIGNED_CLASSES = tuple(DataClass)[:-1]
-_PRINTABLE = bytes(range(33, 127))
-# cr_buf_max_size: the first that holds this many reads. Genie's time grows with the window.
-_WINDOWS, _READS_IN_WINDOW = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1), {False: 128, True: 10}
 
 
 @dataclass(slots=True)
@@ -66,7 +61,7 @@ class GroupEncoder:
 
     def plain_parameters(self) -> EncodingParameters:
         """For a file with no reads, which still needs a parameter set to be told by."""
-        return self._parameters(UNALIGNED, (DataClass.U,), 0, 0, qv_depth=0)
+        return parameters_for(self.entropy, self.genie, UNALIGNED)
 
     def simplify(self, source: RecordBatch) -> PlainReads:
         return PlainReads(source, self.groups, self.genie, self.fetch is not None)
@@ -86,7 +81,13 @@ class GroupEncoder:
         """A stretch of a contig, as one read of class U (10.3.6). Its letters must be of an alphabet."""
         alphabet_id = 1 if bases.translate(None, ALPHABETS[0]) else 0
         alphabet = ALPHABETS[alphabet_id]
-        parameters = self._parameters(REFERENCE, (DataClass.U,), alphabet_id, start + len(bases), qv_depth=0)
+        parameters = parameters_for(
+            self.entropy,
+            self.genie,
+            REFERENCE,
+            alphabet_id=alphabet_id,
+            pos_40_bits=start + len(bases) > 1 << 32,
+        )
         symbols: dict[Descriptor, Bytes] = {
             Descriptor.UREADS: bases.translate(bytes.maketrans(alphabet, bytes(range(len(alphabet))))),
             Descriptor.RLEN: (len(bases) - 1).to_bytes(8, "little"),
@@ -102,7 +103,7 @@ class GroupEncoder:
         self, reads: PlainReads, plan: UnitPlan, reference: Projection | None, sequence_ids: bytes
     ) -> AccessUnit:
         class_id = DataClass(plan.class_id)
-        parameters = self._read_parameters(plan, self._computed_reference(plan, reference))
+        parameters = self._parameters(plan)
         encoder = UnitEncoder(reads, plan, self.genie)
         assembled: dict[Descriptor, list[bytes]] = {}
         if parameters.crps and parameters.crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
@@ -131,61 +132,25 @@ class GroupEncoder:
         span = {"au_start_position": plan.start, "au_end_position": plan.end}
         return _unit(parameters, class_id, len(plan), tuple(blocks), sequence_id=sequence_id, **span)
 
-    def _computed_reference(self, plan: UnitPlan, reference: Projection | None) -> ComputedReference | None:
-        if plan.class_id == DataClass.U:
-            has_whole_templates = not plan.paired or plan.segments[0] == 2
-            return (
-                ComputedReference(Algorithm.GLOBAL_ASSEMBLY) if self.reorder and has_whole_templates else None
-            )
-        if reference is not None:
-            return None
-        wanted = plan.longest * _READS_IN_WINDOW[self.genie]
-        return ComputedReference(
-            Algorithm.LOCAL_ASSEMBLY, 0, next((n for n in _WINDOWS if n >= wanted), _WINDOWS[-1])
-        )
-
-    def _read_parameters(self, plan: UnitPlan, crps: ComputedReference | None) -> EncodingParameters:
-        """Read lengths always vary, so that a file never runs out of parameter sets. A run costs little."""
-        mapped = plan.class_id != DataClass.U
-        return self._parameters(
+    def _parameters(self, plan: UnitPlan) -> EncodingParameters:
+        mapped, crps = plan.class_id != DataClass.U, None
+        if mapped and self.fetch is None:
+            crps = local_assembly(plan.longest, self.genie)
+        elif self.reorder and not mapped and (not plan.paired or plan.segments[0] == 2):
+            crps = ComputedReference(Algorithm.GLOBAL_ASSEMBLY)
+        return parameters_for(
+            self.entropy,
+            self.genie,
             ALIGNED if mapped or (self.aligned and not self.genie) else UNALIGNED,
-            _ALIGNED_CLASSES if mapped else (DataClass.U,),
-            plan.alphabet_id,
-            plan.end,
-            plan.bases if plan.has_qualities else 0,
-            number_of_template_segments=1 + plan.paired,
-            qv_depth=int(plan.has_qualities),
-            as_depth=int(mapped),
-            rgroup_ids=self.groups if plan.has_group else (),
-            spliced_reads_flag=plan.spliced,
+            alphabet_id=plan.alphabet_id,
+            pos_40_bits=plan.end >= 1 << 32,
+            mapped=mapped,
+            paired=plan.paired,
+            spliced=plan.spliced,
+            quality_model=quality_model(self.quality_levels, plan.bases) if plan.has_qualities else None,
+            groups=self.groups if plan.has_group else (),
             crps=crps,
         )
-
-    def _parameters(
-        self,
-        dataset_type: int,
-        classes: tuple[DataClass, ...],
-        alphabet_id: int,
-        end: int,
-        qualities: int = 0,
-        **others: Any,
-    ) -> EncodingParameters:
-        model = quality_model(self.quality_levels, qualities)
-        chosen = configurations(self.entropy, alphabet_id, self.genie, model)
-        return EncodingParameters(
-            dataset_type=dataset_type,
-            alphabet_id=alphabet_id,
-            pos_40_bits_flag=end >= 1 << 32,
-            class_ids=classes,
-            configurations=tuple((configuration,) for configuration in chosen),
-            qualities=tuple(self._quality_parameters(class_id, others["qv_depth"]) for class_id in classes),
-            **others,
-        )
-
-    def _quality_parameters(self, class_id: DataClass, depth: int) -> QualityParameters:
-        if not (self.genie and depth):
-            return QualityParameters(qv_reverse_flag=bool(depth) and class_id != DataClass.U)
-        return QualityParameters((_PRINTABLE,) * (2 if class_id in (DataClass.I, DataClass.HM) else 1))
 
     def _add_extras(
         self,

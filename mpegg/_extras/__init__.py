@@ -24,12 +24,7 @@ def find(source: Source, layout: Layout) -> Extras | None:
     """The extras of a file, checked against its layout. None if it has none."""
     if layout.file_header is not None:
         return _in_box(source, layout)
-    try:
-        sidecar = source.beside(SUFFIX)
-    except PermissionError:
-        if not source.is_remote:
-            raise
-        return None  # This is how buckets answer for a name that they do not have.
+    sidecar = source.beside(SUFFIX)
     if sidecar is None:
         return None
     from mpegg._extras.groups import Extras

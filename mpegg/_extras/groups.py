@@ -84,6 +84,15 @@ class Extras:
         check_crc(data, stored.group.table_crc, "its table")
         return data
 
+    def prefetch(self, groups: list[StoredGroup]) -> None:
+        units = [(stored.units[0].start, stored.group.units_size) for stored in groups]
+        tables = [(stored.table_offset, stored.group.table_size) for stored in groups]
+        if self._source is self._file:
+            self._file.prefetch(units + tables)
+        else:
+            self._file.prefetch(units)
+            self._source.prefetch(tables)
+
     def columns(self) -> Iterator[tuple[bytes, Column]]:
         """Those of every table."""
         for stored in self.groups:
@@ -164,14 +173,14 @@ class GroupOrder:
         cached: Callable[[object, Task], RecordBatch],
     ) -> Iterator[Task]:
         groups = self._on_contig.get(ref_id, [])
+        if ref_id >= 0:
+            groups = [stored for stored in groups if _overlaps(spans, *stored.group.spans[ref_id])]
+        self._extras.prefetch(groups)
         if ref_id < 0:
-            yield from self._in_parts(groups, selection)
-            return
-        for stored in groups:
-            start, stop = stored.group.spans[ref_id]
-            following = bisect_right(spans, start, key=lambda span: span[1])
-            if following < len(spans) and spans[following][0] < stop:
-                yield partial(cached, (stored, selection), partial(self._restore, stored, selection))
+            return self._in_parts(groups, selection)
+        return (
+            partial(cached, (each, selection), partial(self._restore, each, selection)) for each in groups
+        )
 
     def _in_parts(self, groups: Iterable[StoredGroup], selection: Selection) -> Iterator[Task]:
         for stored in groups:
@@ -239,6 +248,11 @@ class GroupOrder:
                 f"and the reference gives {found:08x}"
             )
         return projection
+
+
+def _overlaps(spans: list[tuple[int, int]], start: int, stop: int) -> bool:
+    following = bisect_right(spans, start, key=lambda span: span[1])
+    return following < len(spans) and spans[following][0] < stop
 
 
 def _itself(batch: RecordBatch) -> RecordBatch:

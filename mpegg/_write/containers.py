@@ -79,6 +79,8 @@ class Container:
         self._outputs = outputs
         self._has_extras = extras
         self._set_ids: dict[EncodingParameters, int] = {}
+        # Hashing parameters takes longer than encoding a small unit, and most are one object.
+        self._by_identity: dict[int, tuple[EncodingParameters, int]] = {}
         self._unit_counts: Counter[tuple[int, DataClass, int]] = Counter()
         self._groups = bytearray()
         self._tables = Spool(outputs[0])
@@ -124,7 +126,9 @@ class Container:
         raise NotImplementedError
 
     def _numbered(self, unit: AccessUnit) -> AccessUnit:
-        set_id = self.declare(unit.parameters)
+        if id(unit.parameters) not in self._by_identity:
+            self._by_identity[id(unit.parameters)] = unit.parameters, self.declare(unit.parameters)
+        set_id = self._by_identity[id(unit.parameters)][1]
         series = unit.parameters.dataset_type == REFERENCE, unit.header.au_type, unit.header.sequence_id
         header = unit.header._replace(access_unit_id=self._unit_counts[series], parameter_set_id=set_id)
         self._unit_counts[series] += 1

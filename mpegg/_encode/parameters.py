@@ -1,0 +1,67 @@
+"""Chooses the encoding parameters of an access unit (ISO/IEC 23092-2, 7.4.2)."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+from mpegg._parameters import (
+    Algorithm,
+    ComputedReference,
+    DataClass,
+    EncodingParameters,
+    QualityParameters,
+)
+from mpegg._presets import configurations
+
+_ALIGNED_CLASSES = tuple(DataClass)[:-1]
+_PRINTABLE = bytes(range(33, 127))
+_WINDOWS = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1)  # the values of cr_buf_max_size in use
+_READS_IN_WINDOW = {False: 128, True: 10}  # by whether it is for Genie, whose time grows with the window
+
+
+def local_assembly(longest_read: int, genie: bool) -> ComputedReference:
+    wanted = longest_read * _READS_IN_WINDOW[genie]
+    window = next((size for size in _WINDOWS if size >= wanted), _WINDOWS[-1])
+    return ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, window)
+
+
+@lru_cache(maxsize=256)
+def parameters_for(
+    entropy: str,
+    genie: bool,
+    dataset_type: int,
+    *,
+    alphabet_id: int = 0,
+    pos_40_bits: bool = False,
+    mapped: bool = False,
+    paired: bool = False,
+    spliced: bool = False,
+    quality_model: tuple[int, int] | None = None,
+    groups: tuple[bytes, ...] = (),
+    crps: ComputedReference | None = None,
+) -> EncodingParameters:
+    """read_length is always 0, so that a file never runs out of parameter sets. Runs of rlen are cheap."""
+    classes = _ALIGNED_CLASSES if mapped else (DataClass.U,)
+    chosen = configurations(entropy, alphabet_id, genie, *([quality_model] if quality_model else []))
+    return EncodingParameters(
+        dataset_type=dataset_type,
+        alphabet_id=alphabet_id,
+        number_of_template_segments=1 + paired,
+        pos_40_bits_flag=pos_40_bits,
+        qv_depth=int(quality_model is not None),
+        as_depth=int(mapped),
+        class_ids=classes,
+        configurations=tuple((configuration,) for configuration in chosen),
+        rgroup_ids=groups,
+        spliced_reads_flag=spliced,
+        qualities=tuple(
+            _qualities(each, genie) if quality_model else QualityParameters() for each in classes
+        ),
+        crps=crps,
+    )
+
+
+def _qualities(class_id: DataClass, genie: bool) -> QualityParameters:
+    if genie:  # It misreads the preset codebook, and ignores qv_reverse_flag.
+        return QualityParameters((_PRINTABLE,) * (2 if class_id in (DataClass.I, DataClass.HM) else 1))
+    return QualityParameters(qv_reverse_flag=class_id != DataClass.U)
