@@ -15,6 +15,7 @@ from math import inf, log, prod
 from seqcodecs._fqz_parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Parameters, Table
 from seqcodecs._fqz_records import Records
 from seqcodecs._fqz_statistics import MAX_CLUSTERS, MAX_DEPTH, Sample
+from seqcodecs._fqz_statistics import count_levels as count
 
 SELECTOR, POSITION, DELTA, LATEST = range(4)
 UNUSED = b"\0"
@@ -61,10 +62,6 @@ class Design:
         return self.qshift <= 8 and tabled << self.table_loc <= 1 << CONTEXT_BITS
 
 
-def count(levels: bytes) -> int:
-    return max(levels) + 1
-
-
 def renumbered(bins: list[int]) -> bytes:
     number = {value: index for index, value in enumerate(sorted(set(bins)))}
     return bytes(number[value] for value in bins)
@@ -97,6 +94,7 @@ class Fitter:
         alphabet = bytes(quality for quality, frequency in enumerate(histogram) if frequency)
         self.sample = Sample(records, alphabet, histogram.index(max(histogram)), sample_size)
         self.most_rows = MOST_CELLS // max(len(alphabet), 16)
+        self.quality_bins = quality_bins(histogram, 64)
 
     def refine(self, design: Design, which: int, bins: bytes, most: int) -> Design:
         """The design with the best map for one part that joining `bins` gives."""
@@ -133,29 +131,24 @@ class Fitter:
         """The best design. The records are left with the selectors that it needs."""
         if self.records.count < FEWEST_TO_CLUSTER or level == 1:
             return self.complete(outline)
-        if level < THOROUGH_LEVEL:
-            design = self.complete(best(outline, self.cluster(outline, 4, rounds=level // 2 + 1)))
-        else:
-            design, selectors = self.complete(outline), self.records.selectors
-            for clusters in (4, MAX_CLUSTERS):
-                trial = self.complete(self.cluster(outline, clusters, rounds=4))
-                trial = self.relabel(trial, rounds=level - 5)
-                if best(design, trial) is design:
-                    self.records.selectors = selectors
-                    break
-                design, selectors = trial, self.records.selectors
+        thorough = level >= THOROUGH_LEVEL
+        clusters = MAX_CLUSTERS if thorough and self.records.size >= 1 << 20 else 4
+        design = self.complete(best(outline, self.cluster(outline, clusters, rounds=level // 2 + 1)))
         if count(design.maps[SELECTOR]) > 1:
+            if thorough:
+                design = self.complete(self.relabel(design, rounds=level - 4))
             self.sample.relabel(list(design.maps), True)
         return design
 
     def complete(self, start: Design) -> Design:
         """Fit every part but the selector."""
-        design = self.refine(start.with_map(POSITION, UNUSED), LATEST, quality_bins(self.histogram, 64), 14)
+        design = Design((start.maps[SELECTOR], UNUSED, UNUSED, UNUSED))
+        design = self.refine(design, LATEST, self.quality_bins, 14)
         design = self.refine(design, LATEST + 1, design.maps[LATEST], 6)
         design = self.refine(design, POSITION, position_bins(self.records.longest, 16), 3)
         design = self.refine_table(self.refine_table(design, DELTA), POSITION)
         # The latest quality needs fewer levels now that the other parts help it.
-        fine = self.refine(design, LATEST, quality_bins(self.histogram, 64), 32)
+        fine = self.refine(design, LATEST, self.quality_bins, 32)
         fine = self.refine(fine, LATEST + 1, fine.maps[LATEST], 16)
         return self.deepen(best(design, fine))
 
@@ -186,7 +179,7 @@ def fit(records: Records, level: int) -> tuple[Records, Parameters]:
         return records.unreversed(), Parameters((ParameterBlock(max_sym=255, qbits=8, qshift=8),))
     sample_size = 1 << 15 + level * 3 // 4
     if level < THOROUGH_LEVEL:
-        sample_size = min(sample_size, max(records.size // 8, 1 << 14))
+        sample_size = min(sample_size, max(records.size // 8, 1 << 15))
     fitter = Fitter(records, histogram, sample_size)
     outline = fitter.outline()
     if records.reversed:
@@ -239,7 +232,7 @@ def parameters_of(design: Design, records: Records, histogram: list[int]) -> Par
 
 
 def readable(table: list[int]) -> Table:
-    """htslib refuses a table whose last run is a multiple of 255 long, so such a run is made to end sooner."""
+    """htslib refuses a table whose last run is a multiple of 255 long, so such a run is cut short."""
     if table.count(table[-1]) % 255 == 0:
         table[-1] += 1
     return tuple(table)

@@ -1,7 +1,7 @@
 """Counts qualities under trial contexts and prices them, for _fqz_fit.py. Costs are in nats."""
 
 from libc.math cimport lgamma, log
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
@@ -26,6 +26,7 @@ cdef enum:
 MAX_DEPTH, MAX_CLUSTERS = DEPTH, CLUSTERS
 
 cdef double PRIOR = 1.0 / 16  # A model starts each frequency at 1, and adds 16.
+cdef double SMOOTHING = 0.3  # added to the counts by which records are clustered
 # What each filled cell of a sample seems to save by chance alone, and what one with a single count adds.
 cdef double OPTIMISM = 0.7, SINGLE_OPTIMISM = 1.5
 # A level must save its place in a stored table, and a share of the cost: small gains are mostly noise.
@@ -33,33 +34,43 @@ cdef double LEVEL_COST = 8, LEVEL_SHARE = 1e-4
 
 
 cdef struct Context:  # The cell that counts a quality is the sum of one entry from each table.
-    uint32_t tables[LATEST + DEPTH][MAX_POSITION + 1 + 80]  # The 80 keep them in different cache sets.
+    uint32_t selectors[CLUSTERS]
+    uint32_t positions[MAX_POSITION + 1]
+    uint32_t deltas[MAX_DELTA + 1]
+    uint32_t qualities[256][8]  # by age: the quality itself, then the DEPTH before it
+    uint8_t commonest
 
 
 cdef struct Walk:
     const uint8_t* next
-    int step
-    size_t left
-    uint64_t history
-    uint32_t delta
+    Py_ssize_t step
+    size_t left, delta, changed, previous
+    uint32_t owed[DEPTH]  # what the qualities so far add to each of the next cells
 
 
-cdef inline Walk walk_start(const Span* span, uint8_t commonest) noexcept nogil:
+cdef inline void walk_start(Walk* walk, const Span* span, const Context* context) noexcept nogil:
     """Starts at the second quality: the first has no context."""
-    cdef uint64_t history = commonest * 0x0101010101010100ULL | span.first[0]
-    return Walk(span.first + span.step, span.step, span.length, history, 0)
-
-
-cdef inline uint32_t walk_next(Walk* walk, const Context* context, const uint8_t* symbol_of) noexcept nogil:
-    cdef uint8_t quality = walk.next[0]
-    cdef uint32_t cell = symbol_of[quality]
+    cdef uint32_t older = 0
     cdef int age
-    cell += context.tables[<int>POSITION][min(walk.left, <size_t>MAX_POSITION)]
-    cell += context.tables[<int>DELTA][min(walk.delta, <uint32_t>MAX_DELTA)]
-    for age in range(DEPTH):
-        cell += context.tables[LATEST + age][<uint8_t>(walk.history >> (8 * age))]
-    walk.delta += <uint8_t>walk.history != <uint8_t>(walk.history >> 8)
-    walk.history = walk.history << 8 | quality
+    walk.next, walk.step, walk.left = span.first + span.step, span.step, span.length
+    walk.delta, walk.changed, walk.previous = 0, span.first[0] != context.commonest, span.first[0]
+    for age in range(DEPTH, 0, -1):
+        walk.owed[age - 1] = older + context.qualities[walk.previous][age]
+        older += context.qualities[context.commonest][age]
+
+
+cdef inline uint32_t walk_next(Walk* walk, const Context* context) noexcept nogil:
+    cdef size_t quality = walk.next[0]
+    cdef const uint32_t* parts = context.qualities[quality]
+    cdef uint32_t cell = walk.owed[0] + parts[0]
+    cdef int age
+    cell += context.positions[min(walk.left, <size_t>MAX_POSITION)]
+    cell += context.deltas[min(walk.delta, <size_t>MAX_DELTA)]
+    for age in range(1, DEPTH):
+        walk.owed[age - 1] = walk.owed[age] + parts[age]
+    walk.owed[DEPTH - 1] = parts[<int>DEPTH]
+    walk.delta += walk.changed
+    walk.changed, walk.previous = quality != walk.previous, quality
     walk.next += walk.step
     walk.left -= 1
     return cell
@@ -89,17 +100,15 @@ cdef class Sample:
     cdef Records records
     cdef size_t stride, symbols
     cdef double scale  # from the sample to the block
-    cdef uint8_t symbol_of[256]
-    cdef uint8_t commonest
     cdef double row_costs[TABULATED]
     cdef double cell_costs[TABULATED]
     cdef Context context
 
     def __cinit__(self, Records records, bytes alphabet, uint8_t commonest, size_t size):
         cdef size_t i, usable = 0, taken = 0, coded = 0
-        self.records, self.symbols, self.commonest = records, len(alphabet), commonest
+        self.records, self.symbols, self.context.commonest = records, len(alphabet), commonest
         for i, quality in enumerate(alphabet):
-            self.symbol_of[quality] = <uint8_t>i
+            self.context.qualities[quality][0] = <uint32_t>i
         for i in range(records.count):
             usable += sampled_length(&records.spans[i])
             coded += 0 if records.spans[i].is_duplicate else records.spans[i].length - 1
@@ -135,15 +144,21 @@ cdef class Sample:
     cdef size_t set_context(self, list maps, size_t outermost) except 0:
         """Number the rows so that maps[outermost] changes most slowly. Returns how many there are."""
         cdef Context* context = &self.context
-        cdef uint32_t* table
-        cdef size_t which, i, rows = 1
+        cdef size_t which, i, unit, rows = 1
         cdef bytes levels
-        memset(context, 0, sizeof(Context))
-        for which in [i for i in range(<size_t>min(len(maps), LATEST + DEPTH)) if i != outermost] + [outermost]:
-            table, levels = context.tables[which], maps[which][:MAX_POSITION + 1]
-            for i in range(<size_t>len(levels)):
-                table[i] = <uint32_t>(<uint8_t>levels[i] * rows * (self.symbols + 1))
-            rows *= max(levels) + 1
+        for i in range(256):
+            memset(&context.qualities[i][1], 0, DEPTH * sizeof(uint32_t))
+        for which in [i for i in range(<size_t>len(maps)) if i != outermost] + [outermost]:
+            levels, unit = maps[which], rows * (self.symbols + 1)
+            if which == SELECTOR:
+                fill(context.selectors, CLUSTERS, 1, levels, unit)
+            elif which == POSITION:
+                fill(context.positions, MAX_POSITION + 1, 1, levels, unit)
+            elif which == DELTA:
+                fill(context.deltas, MAX_DELTA + 1, 1, levels, unit)
+            elif which < LATEST + DEPTH:
+                fill(&context.qualities[0][1 + which - LATEST], 256, 8, levels, unit)
+            rows *= count_levels(levels)
             if rows * (self.symbols + 1) >> 28:
                 raise OverflowError("a trial context has too many levels")
         return rows
@@ -155,10 +170,10 @@ cdef class Sample:
         cdef size_t i = 0
         while i < self.records.count:
             span = &self.records.spans[i]
-            walk = walk_start(span, self.commonest)
-            own = cells + self.context.tables[<int>SELECTOR][span.selector]
+            walk_start(&walk, span, &self.context)
+            own = cells + self.context.selectors[span.selector]
             for _ in range(sampled_length(span)):
-                own[walk_next(&walk, &self.context, self.symbol_of)] += 1
+                own[walk_next(&walk, &self.context)] += 1
             i += self.stride
         for _ in range(rows):
             for i in range(self.symbols):
@@ -170,7 +185,7 @@ cdef class Sample:
 
         Returns the cost, and the old level at which each new one starts.
         """
-        cdef size_t rows = self.set_context(maps, which), count = max(maps[which]) + 1
+        cdef size_t rows = self.set_context(maps, which), count = count_levels(maps[which])
         cdef size_t i, best, each = rows // count, width = each * (self.symbols + 1)
         cdef Table table = Table(width * (count + 1))
         cdef uint32_t* zeros = table.cells + width * count
@@ -228,7 +243,7 @@ cdef class Sample:
 
     def relabel(self, list maps, bint whole_block):
         """Move records to the selector whose sampled qualities predict them best: a step of k-means."""
-        cdef size_t rows = self.set_context(maps, 0), clusters = max(maps[0]) + 1
+        cdef size_t rows = self.set_context(maps, 0), clusters = count_levels(maps[0])
         cdef size_t i, k, symbols = self.symbols, width = rows // clusters * (symbols + 1)
         if clusters > CLUSTERS:
             raise ValueError(f"at most {CLUSTERS} clusters are possible")
@@ -236,6 +251,7 @@ cdef class Sample:
         cdef float* price = <float*>prices.cells
         cdef const uint32_t* counts
         cdef float entry[CLUSTERS]
+        cdef double whole = 0, unseen = log(SMOOTHING)
         cdef list members = self.members()
         for k in range(<size_t>CLUSTERS):
             entry[k] = -log(members[k] + 0.5) if k < clusters else 1e30
@@ -244,23 +260,24 @@ cdef class Sample:
             for k in range(clusters):
                 counts = table.cells + k * width
                 for i in range(width):
-                    price[i * CLUSTERS + k] = log(
-                        (counts[i - i % (symbols + 1) + symbols] + 0.3 * symbols) / (counts[i] + 0.3)
-                    )
+                    if i % (symbols + 1) == 0:
+                        whole = log(counts[i + symbols] + SMOOTHING * symbols)
+                    price[i * CLUSTERS + k] = whole - (log(counts[i] + SMOOTHING) if counts[i] else unseen)
             i = 0
             while i < self.records.count:
                 self.records.spans[i].selector = self.cheapest(&self.records.spans[i], price, entry)
                 i += 1 if whole_block else self.stride
 
     cdef uint8_t cheapest(self, const Span* span, const float* price, const float* entry) noexcept nogil:
-        cdef Walk walk = walk_start(span, self.commonest)
+        cdef Walk walk
         cdef const float* prices
         cdef float totals[CLUSTERS]
         cdef uint8_t k, best = 0
         for k in range(CLUSTERS):
             totals[k] = entry[k]
+        walk_start(&walk, span, &self.context)
         for _ in range(sampled_length(span)):
-            prices = price + <size_t>walk_next(&walk, &self.context, self.symbol_of) * CLUSTERS
+            prices = price + <size_t>walk_next(&walk, &self.context) * CLUSTERS
             for k in range(CLUSTERS):
                 totals[k] += prices[k]
         for k in range(1, CLUSTERS):
@@ -289,3 +306,16 @@ cdef size_t quarters_of_mean(const Span* span) noexcept nogil:
     for i in range(length):
         total += start[i]
     return 4 * total // length
+
+
+cdef void fill(uint32_t* table, size_t size, size_t stride, bytes levels, size_t unit) noexcept:
+    cdef size_t i
+    for i in range(size):
+        table[i * stride] = <uint32_t>(<uint8_t>levels[i] * unit) if i < <size_t>len(levels) else 0
+
+
+cpdef size_t count_levels(bytes levels) noexcept:
+    cdef uint8_t level, highest = 0
+    for level in levels:
+        highest = max(highest, level)
+    return highest + 1

@@ -51,7 +51,8 @@ class Fqzcomp(Codec):
             native = array("I", [size] if lengths is None else iter(lengths))
         except OverflowError:
             raise ValueError("fqzcomp lengths must be from 0 to the number of qualities") from None
-        return write_stream(*fit(Records(data, native.tobytes(), bytes(map(bool, reverse))), level))
+        strands = reverse if isinstance(reverse, bytes) else bytes(map(bool, reverse))
+        return write_stream(*fit(Records(data, native.tobytes(), strands), level))
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         stream = Stream(data, self.name)
