@@ -30,7 +30,7 @@ _DECODERS = {
     "arith": "arith_uncompress",
     "tok3": "tok3_decode_names",
 }
-_CRAM_3_1 = 3 << 8
+_CRAM_MAJOR = 3  # fqzcomp stores strands only for this version
 _REVERSE = 16
 
 
@@ -78,7 +78,7 @@ class Library:
             sizes = array("I", lengths)
             records = _Records(len(sizes), sizes.buffer_info()[0], strands.buffer_info()[0])
             compress = self._call["fqz_compress"]
-            address = compress(_CRAM_3_1, byref(records), scratch, len(data), byref(size), level, None)
+            address = compress(_CRAM_MAJOR, byref(records), scratch, len(data), byref(size), level, None)
         return self._take(address, size.value, keep)
 
     def decode(self, codec: str, data: bytes, *, keep: bool = True) -> bytes:

@@ -20,6 +20,7 @@ from seqcodecs._fqz_statistics import count_levels as count
 SELECTOR, POSITION, DELTA, LATEST = range(4)
 UNUSED = b"\0"
 CONTEXT_BITS = 16
+MOST_TABLED = 1000  # levels of position and delta together; htslib reads no table of over 1,024 runs
 FEWEST_TO_CLUSTER = 64
 THOROUGH_LEVEL = 7
 MOST_CELLS = 1 << 18  # of counts in a fitted design; it bounds the time and memory of fitting
@@ -108,7 +109,7 @@ class Fitter:
 
     def refine_table(self, design: Design, which: int) -> Design:
         other = count(design.maps[POSITION + DELTA - which])
-        room = ((1 << CONTEXT_BITS >> design.table_loc) - 1) // other
+        room = min(MOST_TABLED, (1 << CONTEXT_BITS >> design.table_loc) - 1) // other
         bins = DELTA_BINS if which == DELTA else position_bins(self.records.longest, 64)
         return self.refine(design, which, bins, room)
 

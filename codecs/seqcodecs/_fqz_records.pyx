@@ -1,6 +1,5 @@
 """The records that fqzcomp is to encode."""
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
@@ -64,22 +63,6 @@ cdef class Records:
 
     def unreversed(self):
         return Records(self.view.obj, self.lengths)
-
-    @property
-    def selectors(self):
-        """A byte for each record that is not empty."""
-        cdef bytes selectors = PyBytes_FromStringAndSize(NULL, self.count)
-        cdef uint8_t* out = selectors
-        cdef size_t i
-        for i in range(self.count):
-            out[i] = self.spans[i].selector
-        return selectors
-
-    @selectors.setter
-    def selectors(self, bytes selectors):
-        cdef size_t i
-        for i, selector in enumerate(selectors[:self.count]):
-            self.spans[i].selector = selector
 
     def histogram(self):
         """How often each of the 256 qualities occurs."""

@@ -127,7 +127,7 @@ cdef class Sample:
         return lgamma(self.scale * count + prior) - lgamma(prior) - luck
 
     cdef double cost_of_sum(self, const uint32_t* a, const uint32_t* b, size_t rows) noexcept nogil:
-        """The block's cost, were its counts in proportion to a + b. A row is `symbols` counts and a sum."""
+        """The block's cost, if its counts are as a + b. A row is `symbols` counts and their sum."""
         cdef size_t i, count, symbols = self.symbols
         cdef double cost = 0, prior = PRIOR * (symbols + 1)
         for _ in range(rows):

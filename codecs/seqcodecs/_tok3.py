@@ -40,11 +40,12 @@ class Tok3(Codec):
             raise UnrepresentableError(
                 "tok3 holds only names that each end in NUL", remedy="Use another codec."
             )
-        if len(text) > MOST_BYTES or (names := Names(text)).count > MOST_NAMES:
+        if len(text) > MOST_BYTES or (len(text) > MOST_NAMES and bytes(text).count(0) > MOST_NAMES):
             raise UnrepresentableError(
                 f"tok3 holds at most {MOST_NAMES:,} names and {MOST_BYTES:,} bytes",
                 remedy="Use smaller blocks.",
             )
+        names = Names(text)
         encoder = Encoder(names, get("arith" if arith else "ransNx16"), level)
         return HEADER.pack(len(text), names.count, bool(arith)) + encoder.write()
 

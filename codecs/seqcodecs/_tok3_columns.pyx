@@ -137,7 +137,7 @@ cdef class Column:
         return text[ends[0] - length:ends[0]]
 
     cdef size_t group(self, size_t most, uint32_t* groups) except? 0:
-        """Number the distinct texts in order of appearance. Returns their count, or 0 if it is over `most`."""
+        """Number the distinct texts in order of appearance. Returns their count, or 0 if over `most`."""
         cdef size_t slots = <size_t>2 << int(most).bit_length()
         cdef Numbers table = Numbers(2 * slots)  # a hash, and one more than a row
         cdef const uint8_t* text = self.text

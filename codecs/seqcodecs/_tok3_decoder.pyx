@@ -1,10 +1,16 @@
-"""Builds names from their token streams: DecodeSingleName of CRAM codecs 3.1, section 5."""
+"""Builds names from their token streams: DecodeSingleName of CRAM codecs 3.1, section 5.
 
+The tokens are read a position at a time, for all rows (names that are not a DUP). A position where every
+row matches the first, as most do, is then only some text to copy.
+"""
+
+cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.string cimport memchr, memcpy, memmove, memset
+from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport calloc, free, malloc
+from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load32, load64, store64
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load32, store64
 from seqcodecs._tok3_types cimport (
     CHAR,
     DELTA,
@@ -34,6 +40,7 @@ cdef enum Status:
     BAD_DISTANCE
     NO_EARLIER_TOKEN
     TOO_LONG
+    TOO_SHORT
     TOO_MANY_TOKENS
     OVER_LIMIT
     NO_MEMORY
@@ -44,9 +51,22 @@ CAUSES = {
     BAD_TYPE: "has a token of an unknown or misplaced type",
     BAD_DISTANCE: "refers to a name that is not before it",
     NO_EARLIER_TOKEN: "refers to a token that the earlier name does not have",
-    TOO_LONG: "runs past the stated size",
-    TOO_MANY_TOKENS: f"has no end among its {POSITIONS} tokens",
+    TOO_LONG: "has names that run past its stated size",
+    TOO_SHORT: "has names that fall short of its stated size",
+    TOO_MANY_TOKENS: f"has a name with no end among its {POSITIONS} tokens",
 }
+
+
+cdef enum:  # A token's form: 0 to 255 for a number padded to that width, else these.
+    WIDEST = 255
+    IS_CHAR = 256
+    IS_STRING = 257  # plus its length
+    ABSENT = -1  # The name has ended.
+
+
+cdef struct Token:
+    uint32_t value  # of a STRING, its offset in the stream
+    int32_t form
 
 
 cdef struct Cursor:
@@ -54,15 +74,15 @@ cdef struct Cursor:
     const uint8_t* end
 
 
-cdef struct Token:
-    uint32_t start, length  # in the output
-    uint32_t value
-    uint32_t type  # DIGITS or DIGITS0 for a number, however it was coded
+cdef struct Column:  # A position at which rows differ, after some text that they share.
+    size_t shared_at, shared_size
+    Token* tokens  # by row
+    const uint8_t* strings
 
 
-cdef struct Name:
-    uint32_t start, length  # in the output, with the NUL
-    uint32_t first_token, token_count
+cdef struct Row:
+    uint32_t earlier  # the row that it differs from; 0 is none, and has no tokens
+    uint32_t start, size  # in the output
 
 
 cdef inline size_t left(const Cursor* cursor) noexcept nogil:
@@ -74,11 +94,44 @@ cdef inline const uint8_t* take(Cursor* cursor, size_t count) noexcept nogil:
     return cursor.next - count
 
 
-cdef inline void copy_earlier(uint8_t* target, const uint8_t* source, size_t length, size_t room) noexcept nogil:
-    if length <= 16 <= room:
-        memmove(target, source, 16)
+cdef inline Status read_token(Cursor* streams, const uint8_t* strings, Token* token) noexcept nogil:
+    """`token` comes in as that of the earlier name."""
+    cdef const uint8_t* stop
+    if left(&streams[<int>TYPE]) < 1:
+        return STREAM_ENDS
+    cdef uint8_t type = take(&streams[<int>TYPE], 1)[0]
+    if type == DIGITS or type == DIGITS0:
+        if left(&streams[type]) < 4 or (type == DIGITS0 and left(&streams[<int>DZLEN]) < 1):
+            return STREAM_ENDS
+        token.value = load32(take(&streams[type], 4))
+        token.form = take(&streams[<int>DZLEN], 1)[0] if type == DIGITS0 else 0
+    elif type == MATCH:
+        if token.form == ABSENT:
+            return NO_EARLIER_TOKEN
+    elif type == DELTA or type == DELTA0:
+        if not 0 <= token.form <= WIDEST:
+            return NO_EARLIER_TOKEN
+        if left(&streams[type]) < 1:
+            return STREAM_ENDS
+        token[0] = Token(token.value + take(&streams[type], 1)[0], token.form if type == DELTA0 else 0)
+    elif type == CHAR:
+        if left(&streams[type]) < 1:
+            return STREAM_ENDS
+        token[0] = Token(take(&streams[type], 1)[0], IS_CHAR)
+    elif type == STRING:
+        stop = <const uint8_t*>memchr(streams[type].next, 0, left(&streams[type]))
+        if stop == NULL:
+            return STREAM_ENDS
+        if stop - strings > 0x7FFFFFFF - IS_STRING:
+            return TOO_LONG
+        token.value = <uint32_t>(streams[type].next - strings)
+        token.form = IS_STRING + <int32_t>(stop - streams[type].next)
+        streams[type].next = stop + 1
+    elif type == NOP or type == END:
+        token[0] = Token(0, IS_STRING if type == NOP else ABSENT)
     else:
-        memcpy(target, source, length)
+        return BAD_TYPE
+    return OK
 
 
 cdef inline uint64_t eight_digits(uint32_t value) noexcept nogil:
@@ -90,178 +143,250 @@ cdef inline uint64_t eight_digits(uint32_t value) noexcept nogil:
     return high | (lanes - 10 * high) << 8
 
 
-cdef inline bint put_number(uint8_t* target, size_t room, Token* token) noexcept nogil:
-    """Write the token's value, padded with zeros to its length. False if there is no room."""
-    cdef uint32_t value = token.value, length = 1, bound = 1
-    for _ in range(9):
-        bound *= 10
-        length += value >= bound
-    token.length = length = max(length, token.length)
-    if length <= 8 <= room:
-        store64(target, (eight_digits(value) | 0x3030303030303030ULL) >> (64 - 8 * length))
-        return True
+cdef inline size_t leading_zeros(uint64_t digits) noexcept nogil:
+    """At most seven."""
+    cdef uint64_t below = (digits - 1) & ~digits
+    return (below >> 7 & 0x0001010101010101ULL) * 0x0101010101010101ULL >> 56
+
+
+cdef uint8_t* put_any_number(uint8_t* out, size_t room, uint32_t value, size_t width) noexcept nogil:
+    cdef uint32_t rest = value
+    cdef size_t i, length = 1
+    while rest >= 10:
+        rest, length = rest // 10U, length + 1
+    length = max(length, width)
     if length > room:
-        return False
-    while length:
-        length -= 1
-        target[length] = <uint8_t>(c'0' + value % 10U)
+        return NULL
+    for i in range(length):
+        out[length - 1 - i] = <uint8_t>(c'0' + value % 10U)
         value //= 10U
-    return True
+    return out + length
 
 
-cdef inline Status read_number(Cursor* streams, uint8_t type, const Token* earlier, Token* token) noexcept nogil:
-    token.type = DIGITS if type == DIGITS or type == DELTA else DIGITS0
-    token.length = 0
-    if type == DELTA or type == DELTA0:
-        if earlier == NULL or (earlier.type != DIGITS and earlier.type != DIGITS0):
-            return NO_EARLIER_TOKEN
-        if left(&streams[type]) < 1:
-            return STREAM_ENDS
-        token.value = earlier.value + take(&streams[type], 1)[0]
-        if type == DELTA0:
-            token.length = earlier.length
-        return OK
-    if left(&streams[type]) < 4 or (type == DIGITS0 and left(&streams[<int>DZLEN]) < 1):
-        return STREAM_ENDS
-    token.value = load32(take(&streams[type], 4))
-    if type == DIGITS0:
-        token.length = take(&streams[<int>DZLEN], 1)[0]
-    return OK
+cdef inline uint8_t* put_token(uint8_t* out, size_t room, Token token, const uint8_t* strings) noexcept nogil:
+    """Returns the end of the text, or NULL if there is no room. The token is not ABSENT."""
+    cdef uint64_t digits
+    cdef size_t length
+    if token.form <= 8 and token.value < 100_000_000U and room >= 8:
+        digits = eight_digits(token.value)
+        length = max(8 - leading_zeros(digits), <size_t>token.form)
+        store64(out, (digits | 0x3030303030303030ULL) >> (64 - 8 * length))
+        return out + length
+    if token.form <= WIDEST:
+        return put_any_number(out, room, token.value, token.form)
+    length = 1 if token.form == IS_CHAR else token.form - IS_STRING
+    if length > room:
+        return NULL
+    if token.form == IS_CHAR:
+        out[0] = <uint8_t>token.value
+    else:
+        memcpy(out, strings + token.value, length)
+    return out + length
 
 
-cdef inline Status read_token(
-    Cursor* streams, uint8_t type, const Token* earlier, Token* token, uint8_t* out, uint32_t at, size_t room
-) noexcept nogil:
-    """Fill in `token` from the streams of its position, and write its text at out[at]."""
-    cdef const uint8_t* stop
-    cdef Status status
-    if type == MATCH:
-        if earlier == NULL:
-            return NO_EARLIER_TOKEN
-        if earlier.length > room:
-            return TOO_LONG
-        token[0] = earlier[0]
-        copy_earlier(out + at, out + earlier.start, earlier.length, room)
-        return OK
-    token[0] = Token(at, 0, 0, type)
-    if type == CHAR:
-        if left(&streams[type]) < 1:
-            return STREAM_ENDS
-        if room < 1:
-            return TOO_LONG
-        token.length = 1
-        out[at] = take(&streams[type], 1)[0]
-    elif type == DIGITS or type == DIGITS0 or type == DELTA or type == DELTA0:
-        status = read_number(streams, type, earlier, token)
-        if status == OK and not put_number(out + at, room, token):
-            return TOO_LONG
-        return status
-    elif type == STRING:
-        stop = <const uint8_t*>memchr(streams[type].next, 0, left(&streams[type])) if left(&streams[type]) else NULL
-        if stop == NULL:
-            return STREAM_ENDS
-        if <size_t>(stop - streams[type].next) > room:
-            return TOO_LONG
-        token.length = <uint32_t>(stop - streams[type].next)
-        memcpy(out + at, take(&streams[type], <size_t>token.length + 1), token.length)
-    elif type != NOP:
-        return BAD_TYPE
-    return OK
-
-
+@cython.final
 cdef class NameBuilder:
     cdef Cursor streams[POSITIONS][TYPES]
-    cdef Buffer names, tokens
-    cdef uint8_t* out
-    cdef uint32_t size, written, count
-    cdef size_t memory_limit
+    cdef Column columns[POSITIONS]
+    cdef Buffer shared
+    cdef uint32_t* row_of  # by name
+    cdef Row* rows  # from 1
+    cdef size_t count, row_count, column_count, memory_left
+    cdef bint all_linked  # Every row but the first has an earlier one.
 
     def __dealloc__(self):
-        buffer_free(&self.names)
-        buffer_free(&self.tokens)
+        cdef size_t i
+        for i in range(<size_t>POSITIONS):
+            free(self.columns[i].tokens)
+        free(self.row_of)
+        free(self.rows)
+        buffer_free(&self.shared)
 
-    cdef Status add_name(self) noexcept nogil:
+    cdef inline bint afford(self, size_t count, size_t each) noexcept nogil:
+        if count > self.memory_left // each:
+            return False
+        self.memory_left -= count * each
+        return True
+
+    cdef Status read_rows(self) noexcept nogil:
+        """Position 0."""
         cdef Cursor* streams = self.streams[0]
-        if left(&streams[<int>TYPE]) < 1:
+        cdef const uint8_t* types = streams[<int>TYPE].next
+        cdef size_t i, distance, rows = 0, unlinked = 0
+        if left(&streams[<int>TYPE]) < self.count:
             return STREAM_ENDS
-        cdef uint8_t type = take(&streams[<int>TYPE], 1)[0]
-        if type != DUP and type != DIFF:
-            return BAD_TYPE
-        if left(&streams[type]) < 4:
-            return STREAM_ENDS
-        cdef uint32_t distance = load32(take(&streams[type], 4))
-        if distance > self.count or (distance == 0 and type == DUP):
-            return BAD_DISTANCE
-        if self.names.size + self.tokens.size > self.memory_limit:
+        if not self.afford(self.count, sizeof(uint32_t) + sizeof(Row)):
             return OVER_LIMIT
-        if not (buffer_reserve(&self.names, sizeof(Name)) and buffer_reserve(&self.tokens, POSITIONS * sizeof(Token))):
+        self.row_of = <uint32_t*>calloc(self.count + 1, sizeof(uint32_t))
+        self.rows = <Row*>malloc((self.count + 2) * sizeof(Row))
+        if self.row_of == NULL or self.rows == NULL:
             return NO_MEMORY
-        cdef Name* name = <Name*>self.names.data + self.count
-        name[0] = (name - distance)[0] if distance else Name(0, 0, 0, 0)
-        self.names.size += sizeof(Name)
-        if type == DIFF:
-            return self.read_tokens(name)
-        if name.length > self.size - self.written:
-            return TOO_LONG
-        memcpy(self.out + self.written, self.out + name.start, name.length)
-        self.written += name.length
+        cdef uint32_t* row_of = self.row_of
+        cdef uint32_t earlier
+        cdef uint8_t type
+        for i in range(self.count):
+            type = types[i]
+            if <uint8_t>(type - DUP) > DIFF - DUP:
+                return BAD_TYPE
+            if left(&streams[type]) < 4:
+                return STREAM_ENDS
+            distance = load32(take(&streams[type], 4))
+            if distance > i or (distance == 0 and type == DUP):
+                return BAD_DISTANCE
+            unlinked += distance == 0
+            self.rows[rows + 1].earlier = earlier = row_of[i - distance]  # Still 0 at distance 0.
+            rows += type == DIFF
+            row_of[i] = earlier + (type == DIFF) * (<uint32_t>rows - earlier)
+        self.row_count, self.all_linked = rows, unlinked == 1
         return OK
 
-    cdef Status read_tokens(self, Name* name) noexcept nogil:
-        """`name` comes in as the earlier name that this one differs from."""
-        cdef const Token* earlier = <Token*>self.tokens.data + name.first_token
-        cdef Token* tokens = <Token*>(self.tokens.data + self.tokens.size)
-        cdef uint8_t* out = self.out
-        cdef uint32_t i, at = self.written, size = self.size, known = name.token_count
-        cdef Cursor* streams
-        cdef uint8_t type
+    cdef Status read_columns(self) noexcept nogil:
+        """Positions 1 and up, until every row has ended."""
+        cdef size_t position, alive = self.row_count
         cdef Status status
-        for i in range(POSITIONS - 1):
-            streams = self.streams[i + 1]
-            if left(&streams[<int>TYPE]) < 1:
-                return STREAM_ENDS
-            type = take(&streams[<int>TYPE], 1)[0]
-            if type == END:
-                break
-            status = read_token(streams, type, &earlier[i] if i < known else NULL, &tokens[i], out, at, size - at)
-            if status != OK:
+        cdef Cursor* streams
+        for position in range(1, <size_t>POSITIONS):
+            streams = self.streams[position]
+            if alive == self.row_count and self.is_shared(&streams[<int>TYPE]):
+                status = self.read_shared(streams, &alive)
+            else:
+                status = self.read_column(streams, &alive)
+            if status != OK or alive == 0:
                 return status
-            at += tokens[i].length
-        else:
-            return TOO_MANY_TOKENS
-        if at == size:
-            return TOO_LONG
-        out[at] = 0
-        name[0] = Name(self.written, at + 1 - self.written, <uint32_t>(self.tokens.size // sizeof(Token)), i)
-        self.written = at + 1
-        self.tokens.size += i * sizeof(Token)
+        return TOO_MANY_TOKENS
+
+    cdef bint is_shared(self, const Cursor* types) noexcept nogil:
+        """Whether every row matches the first, or all end."""
+        cdef size_t rows = self.row_count
+        if rows < 2 or left(types) < rows or not self.all_linked:
+            return False
+        if types.next[1] != (END if types.next[0] == END else MATCH):
+            return False
+        return memcmp(types.next + 1, types.next + 2, rows - 2) == 0
+
+    cdef Status read_shared(self, Cursor* streams, size_t* alive) noexcept nogil:
+        cdef const uint8_t* strings = streams[<int>STRING].next
+        cdef Token token = Token(0, ABSENT)
+        cdef Status status = read_token(streams, strings, &token)
+        if status != OK or token.form == ABSENT:
+            alive[0] = 0
+            return status
+        cdef size_t room = max(<size_t>token.form, <size_t>16)  # No text is longer.
+        if not self.afford(room, 1):
+            return OVER_LIMIT
+        if not buffer_reserve(&self.shared, room):
+            return NO_MEMORY
+        cdef uint8_t* start = self.shared.data + self.shared.size
+        cdef size_t length = put_token(start, room, token, strings) - start
+        self.columns[self.column_count].shared_size += length
+        self.shared.size += length
         return OK
+
+    cdef Status read_column(self, Cursor* streams, size_t* alive) noexcept nogil:
+        cdef Column* column = &self.columns[self.column_count]
+        cdef size_t row, ended = 0, count = self.row_count
+        if not self.afford(count, sizeof(Token)):
+            return OVER_LIMIT
+        cdef Token* tokens = <Token*>malloc((count + 1) * sizeof(Token))
+        if tokens == NULL:
+            return NO_MEMORY
+        column.tokens, column.strings = tokens, streams[<int>STRING].next
+        cdef const Token* before = (column - 1).tokens if alive[0] < count else NULL
+        cdef const Row* rows = self.rows
+        cdef Status status
+        cdef Token token
+        tokens[0] = Token(0, ABSENT)
+        for row in range(1, count + 1):
+            if before != NULL and before[row].form == ABSENT:
+                token = before[row]
+            else:
+                token = tokens[rows[row].earlier]
+                status = read_token(streams, column.strings, &token)
+                if status != OK:
+                    return status
+            tokens[row] = token
+            ended += token.form == ABSENT
+        alive[0] = count - ended
+        self.column_count += 1
+        self.columns[self.column_count].shared_at = self.shared.size
+        return OK
+
+    cdef inline uint8_t* put_row(self, uint8_t* out, const uint8_t* end, size_t row) noexcept nogil:
+        """Returns the end of the name and its NUL, or NULL if there is no room."""
+        cdef const Column* column = self.columns
+        cdef const uint8_t* shared = self.shared.data
+        while True:
+            if column.shared_size <= 32 <= <size_t>(end - out):
+                memcpy(out, shared + column.shared_at, 32)  # The buffer has SLACK.
+            elif column.shared_size <= <size_t>(end - out):
+                memcpy(out, shared + column.shared_at, column.shared_size)
+            else:
+                return NULL
+            out += column.shared_size
+            if column.tokens == NULL or column.tokens[row].form == ABSENT:
+                break
+            out = put_token(out, end - out, column.tokens[row], column.strings)
+            if out == NULL:
+                return NULL
+            column += 1
+        if out == end:
+            return NULL
+        out[0] = 0
+        return out + 1
+
+    cdef Status put_names(self, uint8_t* first, size_t size) noexcept nogil:
+        cdef uint8_t* out = first
+        cdef uint8_t* after
+        cdef size_t i, row, written = 0
+        cdef Row* rows = self.rows
+        for i in range(self.count):
+            row = self.row_of[i]
+            if row > written:
+                after, written = self.put_row(out, first + size, row), row
+                if after == NULL:
+                    return TOO_LONG
+                rows[row].start, rows[row].size = <uint32_t>(out - first), <uint32_t>(after - out)
+            elif rows[row].size > <size_t>(first + size - out):
+                return TOO_LONG
+            else:
+                memcpy(out, first + rows[row].start, rows[row].size)
+            out += rows[row].size
+        return OK if out == first + size else TOO_SHORT
+
+
+cdef int check(Status status) except -1:
+    if status == NO_MEMORY:
+        raise MemoryError
+    if status == OVER_LIMIT:
+        raise limits._exceeded("slice", "the tokens of tok3 data")
+    if status != OK:
+        raise CorruptFileError(f"tok3 data {CAUSES[status]}")
+    return 0
 
 
 def build_names(dict streams, uint32_t count, uint32_t size):
     """`count` names that fill `size` bytes, from the bytes objects streams[position, type]."""
     cdef NameBuilder builder = NameBuilder()
-    cdef bytes stream, out = PyBytes_FromStringAndSize(NULL, size)
-    cdef const uint8_t* start
-    cdef Status status = OK
+    cdef const uint8_t* start = b""
+    cdef bytes stream
+    cdef Status status
     cdef size_t position, type
+    for position in range(<size_t>POSITIONS):
+        builder.streams[position][<int>STRING] = Cursor(start, start)  # memchr takes no NULL.
     for (position, type), stream in streams.items():
         if position >= POSITIONS or type >= TYPES:
             raise CorruptFileError(f"tok3 data has a stream of type {type} at position {position}")
         start = stream
         builder.streams[position][type] = Cursor(start, start + len(stream))
-    builder.out, builder.size = <uint8_t*>PyBytes_AS_STRING(out), size
-    builder.memory_limit = min(limits.slice, 1 << 35)  # Tokens are counted in 32 bits.
+    builder.count, builder.memory_left = count, min(limits.slice, <size_t>-1 >> 1)
     with nogil:
-        while builder.count < count and status == OK:
-            status = builder.add_name()
-            builder.count += 1
-    if status == NO_MEMORY:
-        raise MemoryError
-    if status == OVER_LIMIT:
-        raise limits._exceeded("slice", f"the tokens of {builder.count:,} names in tok3 data")
-    if status != OK:
-        raise CorruptFileError(f"name {builder.count:,} of tok3 data {CAUSES[status]}")
-    if builder.written != size:
-        raise CorruptFileError(f"tok3 data has {builder.written:,} bytes of names where it states {size:,}")
+        status = builder.read_rows() if buffer_reserve(&builder.shared, 0) else NO_MEMORY
+        if status == OK:
+            status = builder.read_columns()
+    check(status)
+    cdef bytes out = PyBytes_FromStringAndSize(NULL, size)
+    cdef uint8_t* first = <uint8_t*>PyBytes_AS_STRING(out)
+    with nogil:
+        status = builder.put_names(first, size)
+    check(status)
     return out

@@ -34,10 +34,11 @@ from seqcodecs._tok3_tokens import estimate, number_tokens, text_tokens
 Streams = dict[int, bytes]  # of one position, by type
 
 WIDE_TYPES = (DIGITS, DIGITS0, DUP, DIFF)  # Their values have four bytes.
-STRIPE = 8
+ORDER, STRIPE = 1, 8  # flags of both entropy coders
 MOST_FIELDS = (POSITIONS - 4) // 2  # A number may be split in two.
 LONGEST_CODE = 40  # of words of one length, such as barcodes, that are coded character by character
-EXACT_LEVEL = 7  # From here on, trials are really coded. Below, they are estimated from their first rows.
+THOROUGH_LEVEL = 5  # From here on, every style, split and key is tried.
+EXACT_LEVEL = 9  # Here trials are really coded. Below, they are estimated from their first rows.
 
 
 @dataclass(frozen=True, slots=True)
@@ -132,7 +133,7 @@ class Encoder:
         return bytes(out)
 
     def needed(self, streams: Streams) -> Iterator[tuple[int, bytes]]:
-        """A decoder makes up a TYPE stream that is all MATCH after the type of the stream that comes instead."""
+        """A decoder makes up a missing TYPE stream: the type of the first stream, then all MATCH."""
         types = streams.get(TYPE, b"")
         implied = types and min(streams.keys() - {TYPE}, default=TYPE) == types[0]
         implied = implied and types == first_then_matches(types[0], len(types))
@@ -143,18 +144,20 @@ class Encoder:
     def code(self, kind: int, stream: bytes) -> bytes:
         if stream not in self.coded:
             choices: list[int | None] = [STRIPE if kind in WIDE_TYPES else None]
-            if kind in WIDE_TYPES and self.level >= EXACT_LEVEL:
-                choices += STRIPE | 1, None
+            if kind in WIDE_TYPES and self.level >= THOROUGH_LEVEL:
+                choices = [STRIPE | ORDER, None] if self.level >= EXACT_LEVEL else [STRIPE | ORDER]
             self.coded[stream] = min((self.entropy.encode(stream, flags=flags) for flags in choices), key=len)
         return self.coded[stream]
 
     def cost(self, streams: Streams, rows: int) -> float:
-        if self.level >= EXACT_LEVEL:
-            return sum(2 + len(self.code(kind, stream)) for kind, stream in self.needed(streams))
-        scale = self.rows / rows
-        return sum(
-            estimate(stream, 4 if kind in WIDE_TYPES else 1, scale) for kind, stream in self.needed(streams)
-        )
+        total = 0.0
+        for kind, stream in self.needed(streams):
+            # Strings gain too much from order 1 for the estimate to be fair to them.
+            if self.level >= EXACT_LEVEL or (kind == STRING and rows == self.rows):
+                total += 2 + len(self.code(kind, stream))
+            else:
+                total += estimate(stream, 4 if kind in WIDE_TYPES else 1, self.rows / rows)
+        return total
 
     def trial(self, tokens: partial[Streams], rows: int) -> Plan:
         return Plan(self.cost(tokens(rows), rows), (tokens,))
@@ -175,7 +178,9 @@ class Encoder:
 
     def keys(self, fields: list[Field]) -> Iterator[tuple[int, Links]]:
         """Each number of leading fields that might serve as the key."""
-        most, varying = self.rows // (4 if self.level >= EXACT_LEVEL else 16), 0
+        most, varying = self.rows // 4, 0
+        if self.level < THOROUGH_LEVEL:
+            most = min(most, 256)
         for count, field in enumerate(fields, 1):
             # A key costs a bit or so more than a single number or character does by itself.
             varying += 0 if field.shared else 1 if field.is_number else field.column.longest
@@ -197,7 +202,7 @@ class Encoder:
             return self.plan_text(column, links)
         plans = [self.plan_number(column, links)]
         # Decimal places can have meanings of their own, as the surface, swath and tile of a flow cell have.
-        if self.level >= EXACT_LEVEL:
+        if self.level >= THOROUGH_LEVEL:
             splits = range(1, column.shortest)
         else:
             splits = range(2, 3 if self.level > 1 and column.shortest == column.longest > 2 else 0)
@@ -218,6 +223,6 @@ class Encoder:
         return cheapest(
             [
                 self.trial(partial(number_tokens, column, links, match=match, delta=delta), self.trial_rows)
-                for match, delta in styles[: 4 if self.level > 3 else 2]
+                for match, delta in styles[: 4 if self.level >= THOROUGH_LEVEL else 2]
             ]
         )
