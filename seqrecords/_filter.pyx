@@ -1,35 +1,51 @@
 """Picks rows of a batch by flags or by position."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport Columns, append_rows, covered_end
+
+from weakref import WeakKeyDictionary
+
+
+# The longest_cover of each batch that is still in use. A cached batch serves many queries.
+_longest_covers = WeakKeyDictionary()
+
+
+cdef struct Rows:
+    size_t start
+    size_t stop
 
 
 cdef class RowFilter:
     cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
         return True
 
-    cdef size_t run_end(self, const Columns* c, size_t row, bint kept) noexcept nogil:
-        while row < c.count and self.keeps(c, row) == kept:
+    cdef Rows candidates(self, RecordBatch batch) except *:
+        """No row outside these passes."""
+        return Rows(0, batch.c.count)
+
+    cdef size_t run_end(self, const Columns* c, size_t row, size_t end, bint kept) noexcept nogil:
+        while row < end and self.keeps(c, row) == kept:
             row += 1
         return row
 
     def apply(self, RecordBatch batch not None, selection):
         """The rows that pass, showing only `selection`. `batch` may be shared, so it is never changed."""
-        cdef size_t start = 0, stop
+        cdef Rows rows = self.candidates(batch)
+        cdef size_t start = rows.start, stop
         cdef bint done = True
         with nogil:
-            stop = self.run_end(&batch.c, 0, True)
-        if stop == batch.c.count and selection == batch._selection:
+            stop = self.run_end(&batch.c, start, rows.stop, True)
+        if stop - start == batch.c.count and selection == batch._selection:
             return batch
         cdef RecordBatch kept = batch._like()
         with nogil:
-            while done and start < batch.c.count:
+            while done and start < rows.stop:
                 done = append_rows(&kept.c, &batch.c, start, stop)
-                start = self.run_end(&batch.c, stop, False)
-                stop = self.run_end(&batch.c, start, True)
+                start = self.run_end(&batch.c, stop, rows.stop, False)
+                stop = self.run_end(&batch.c, start, rows.stop, True)
         if not done:
             raise MemoryError
         kept._narrow(selection)
@@ -60,6 +76,35 @@ cdef struct Span:
     int64_t stop
 
 
+cdef inline bint is_before(const Columns* c, size_t row, int32_t ref_id, int64_t pos) noexcept nogil:
+    """In the order of a sorted file, where the unplaced rows come last."""
+    if c.ref_id[row] != ref_id:
+        return <uint32_t>c.ref_id[row] < <uint32_t>ref_id
+    return c.pos[row] < pos
+
+
+cdef int64_t longest_cover(const Columns* c) noexcept nogil:
+    """The most bases that one row covers, or -1 if the rows are not sorted."""
+    cdef int64_t longest = 0
+    cdef size_t row
+    for row in range(c.count):
+        if row and is_before(c, row, c.ref_id[row - 1], c.pos[row - 1]):
+            return -1
+        longest = max(longest, covered_end(c, row) - c.pos[row])
+    return longest
+
+
+cdef size_t rows_before(const Columns* c, int32_t ref_id, int64_t pos) noexcept nogil:
+    cdef size_t middle, low = 0, high = c.count
+    while low < high:
+        middle = (low + high) >> 1
+        if is_before(c, middle, ref_id, pos):
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
 cdef class SpanFilter(RowFilter):
     """Keeps rows that overlap a span. Takes sorted, disjoint spans by reference id; -1 is unplaced rows."""
 
@@ -81,6 +126,20 @@ cdef class SpanFilter(RowFilter):
 
     def __dealloc__(self):
         free(self.spans)
+
+    cdef Rows candidates(self, RecordBatch batch) except *:
+        cdef const Columns* c = &batch.c
+        if self.unplaced or self.count == 0:
+            return Rows(0, c.count)
+        if batch not in _longest_covers:
+            _longest_covers[batch] = longest_cover(c)
+        cdef int64_t longest = _longest_covers[batch]
+        if longest < 0:
+            return Rows(0, c.count)
+        cdef Span first = self.spans[0], last = self.spans[self.count - 1]
+        return Rows(
+            rows_before(c, first.ref_id, first.start - longest), rows_before(c, last.ref_id, last.stop)
+        )
 
     cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
         cdef int32_t ref_id = c.ref_id[row]
