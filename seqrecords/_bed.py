@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from seqcodecs._errors import RegionError
 from seqrecords._lines import line_chunks
 from seqrecords._regions import END, contig_id, merged
@@ -14,6 +16,9 @@ if TYPE_CHECKING:
 
     from seqrecords._regions import Span
     from seqrecords._source import Source, SourceLike
+
+# Also 100.0 as pandas writes it, and 1.5e+07 as R does. Not a spreadsheet's 1.23E+08, which is rounded.
+_POSITION = re.compile(r"[0-9]{1,30}(\.0)?|[1-9](\.[0-9]{1,2})?e\+(0[2-9]|1[0-9])")
 
 
 def read_bed(bed: SourceLike, ids: Mapping[str, int]) -> dict[int, list[Span]]:
@@ -39,7 +44,7 @@ def read_bed(bed: SourceLike, ids: Mapping[str, int]) -> dict[int, list[Span]]:
 def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
     lines = (line for chunk in line_chunks(source) for line in chunk.splitlines())
     for number, line in enumerate(lines, 1):
-        words = line.decode(errors="surrogateescape").split(None, 3)
+        words = line.replace(b'"', b"").decode(errors="surrogateescape").split(None, 3)
         if not words or words[0].startswith("#"):
             continue
         span = _span(words[1:3])
@@ -55,8 +60,9 @@ def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
 
 
 def _span(words: list[str]) -> Span | None:
-    if not words or not all(word.isdecimal() and len(word) < 30 for word in words):
+    if not words or not all(map(_POSITION.fullmatch, words)):
         return None
+    numbers = [min(round(float(word)), END) for word in words]
     # As in samtools, a contig and one number is a position counted from 1.
-    start, stop = (int(words[0]) - 1, int(words[0])) if len(words) == 1 else map(int, words)
-    return (min(start, END), min(stop, END)) if 0 <= start <= stop else None
+    start, stop = (numbers[0] - 1, numbers[0]) if len(numbers) == 1 else numbers
+    return (start, stop) if 0 <= start <= stop else None

@@ -11,7 +11,8 @@ static const char COMPLEMENTS[] = "NTVGHNNCDNNMNKNNNNYSANBWNRNNN=NN";
 /* These take at least 32 bytes. The last step overlaps the one before, so nothing outside is touched. */
 TARGET_AVX2 static inline __m256i load_reversed(const uint8_t *source) {
     const __m256i order = _mm256_broadcastsi128_si256(_mm_set_epi64x(0x0001020304050607, 0x08090A0B0C0D0E0F));
-    return _mm256_permute4x64_epi64(_mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *)source), order), 0x4E);
+    __m256i halves = _mm256_shuffle_epi8(_mm256_loadu_si256((const __m256i *)source), order);
+    return _mm256_permute4x64_epi64(halves, 0x4E);
 }
 
 TARGET_AVX2 static inline void reverse_complement_avx2(uint8_t *out, const uint8_t *bases, size_t size) {
@@ -20,18 +21,19 @@ TARGET_AVX2 static inline void reverse_complement_avx2(uint8_t *out, const uint8
     for (size_t done = 0; done < size; done += 32) {
         size_t at = done < size - 32 ? done : size - 32;
         __m256i letters = load_reversed(bases + size - 32 - at);
-        __m256i complements = _mm256_blendv_epi8(
-            _mm256_shuffle_epi8(low, letters), _mm256_shuffle_epi8(high, letters), _mm256_slli_epi16(letters, 3));
+        __m256i if_low = _mm256_shuffle_epi8(low, letters), if_high = _mm256_shuffle_epi8(high, letters);
+        __m256i complements = _mm256_blendv_epi8(if_low, if_high, _mm256_slli_epi16(letters, 3));
         _mm256_storeu_si256((__m256i *)(out + at), complements);
     }
 }
 
-TARGET_AVX2 static inline int phred_to_text_avx2(uint8_t *out, const uint8_t *phred, size_t size, int reverse) {
+TARGET_AVX2
+static inline int phred_to_text_avx2(uint8_t *out, const uint8_t *phred, size_t size, int reverse) {
     __m256i excess = _mm256_setzero_si256();
     for (size_t done = 0; done < size; done += 32) {
         size_t at = done < size - 32 ? done : size - 32;
-        __m256i values =
-            reverse ? load_reversed(phred + size - 32 - at) : _mm256_loadu_si256((const __m256i *)(phred + at));
+        __m256i values = reverse ? load_reversed(phred + size - 32 - at)
+                                 : _mm256_loadu_si256((const __m256i *)(phred + at));
         excess = _mm256_or_si256(excess, _mm256_subs_epu8(values, _mm256_set1_epi8(93)));
         _mm256_storeu_si256((__m256i *)(out + at), _mm256_add_epi8(values, _mm256_set1_epi8(33)));
     }

@@ -1,5 +1,6 @@
 """Region syntax, BED files and queries, against samtools on a BAM of the same records."""
 
+import io
 import random
 import shutil
 
@@ -8,6 +9,7 @@ import pytest
 
 import cramio
 from saved_forms import ODD_NAMES, every_form, named_pipe
+from seqrecords._bed import read_bed
 from seqrecords._cache import BatchCache
 from seqrecords._regions import END, parse_region
 from simulated import CONTIGS, lines
@@ -98,6 +100,12 @@ def test_a_bad_region_says_why(simulation, arguments, message):
         simulation.open().fetch(**arguments)
     assert message in str(caught.value)
     assert "reads.cram" in str(caught.value)
+
+
+def test_an_unsorted_file_is_searched_through(simulation):
+    backwards = "".join(f"{line}\n" for line in reversed(simulation.lines))
+    reader = cramio.open(io.BytesIO(f"{simulation.open().header}{backwards}".encode()))
+    assert lines(reader.fetch("chr2:900-5000")) == simulation.samtools_view("chr2:900-5000")[::-1]
 
 
 def test_a_name_that_is_also_a_region_needs_braces():
@@ -212,6 +220,14 @@ def test_saved_forms_of_bed(simulation, tmp_path, in_bed, form):
     assert lines(simulation.open()._in_bed(tmp_path / "A.BED.TXT")) == in_bed
 
 
+def test_bed_as_r_and_pandas_write_it():
+    text = b'"chr1"\t1e+05\t1.15e+08\nchr2\t100.0\t200.0\n'
+    assert read_bed(io.BytesIO(text), {"chr1": 0, "chr2": 1}) == {
+        0: [(100_000, 115_000_000)],
+        1: [(100, 200)],
+    }
+
+
 @pytest.mark.parametrize("name", ODD_NAMES)
 def test_bed_in_a_named_pipe_with_an_odd_name(simulation, tmp_path, in_bed, name):
     with named_pipe(tmp_path / name, BED) as pipe:
@@ -225,7 +241,17 @@ def test_an_empty_bed_selects_nothing(simulation, tmp_path, text):
 
 
 @pytest.mark.parametrize(
-    "line", [b"chr1", b"chr1 9 3", b"chr1 -1 3", b"chr1,1,3", b"chr1 1,000 2,000", b"chrom start end"]
+    "line",
+    [
+        b"chr1",
+        b"chr1 9 3",
+        b"chr1 -1 3",
+        b"chr1,1,3",
+        b"chr1 1,000 2,000",
+        b"chr1 1.000 2.000",
+        b"chr1 0 1.23E+08",
+        b"chrom start end",
+    ],
 )
 def test_a_bad_bed_line_is_reported_with_its_number(simulation, tmp_path, line):
     (tmp_path / "a.bed").write_bytes(b"# comment\r\n\r\n" + line)
