@@ -135,10 +135,15 @@ class Fitter:
         thorough = level >= THOROUGH_LEVEL
         clusters = MAX_CLUSTERS if thorough and self.records.size >= 1 << 20 else 4
         design = self.complete(best(outline, self.cluster(outline, clusters, rounds=level // 2 + 1)))
-        if count(design.maps[SELECTOR]) > 1:
-            if thorough:
-                design = self.complete(self.relabel(design, rounds=level - 4))
-            self.sample.relabel(list(design.maps), True)
+        if count(design.maps[SELECTOR]) == 1:
+            return design
+        if thorough:
+            design = self.complete(self.relabel(design, rounds=3))
+        self.sample.relabel(list(design.maps), True)
+        if level > THOROUGH_LEVEL:
+            whole = Fitter(self.records, self.histogram, self.records.size).sample
+            for _ in range(2 * (level - THOROUGH_LEVEL)):
+                whole.relabel(list(design.maps), True)
         return design
 
     def complete(self, start: Design) -> Design:
@@ -178,7 +183,7 @@ def fit(records: Records, level: int) -> tuple[Records, Parameters]:
     histogram = records.histogram()
     if not records.size or all(histogram):  # A qmap has at most 255 entries.
         return records.unreversed(), Parameters((ParameterBlock(max_sym=255, qbits=8, qshift=8),))
-    sample_size = 1 << 15 + level * 3 // 4
+    sample_size = 1 << min(20, 15 + level * 3 // 4)
     if level < THOROUGH_LEVEL:
         sample_size = min(sample_size, max(records.size // 8, 1 << 15))
     fitter = Fitter(records, histogram, sample_size)
