@@ -45,16 +45,16 @@ cdef inline Status read_body(Cursor* source, int flags, uint8_t* out, size_t siz
         return ENDS_EARLY
     if count > size or meta_size > 257 + size:  # The count of a run takes no more bytes than the run.
         return BAD_RUNS
-    cdef Buffer parts = Buffer(NULL, 0, 0)
-    if not buffer_reserve(&parts, count + meta_size):
+    cdef Buffer plain = Buffer(NULL, 0, 0)
+    if not (meta_is_stored or buffer_reserve(&plain, meta_size)):
         return NO_MEMORY
-    cdef Status status = read_literals(source, flags, parts.data, count)
+    cdef Status status = read_literals(source, flags, out + size - count, count)
     if status == OK and not meta_is_stored:
-        status = read_order0(&meta, 32 if flags & N32 else 4, parts.data + count, meta_size)
-        meta = cursor_over(parts.data + count, meta_size)
+        status = read_order0(&meta, 32 if flags & N32 else 4, plain.data, meta_size)
+        meta = cursor_over(plain.data, meta_size)
     if status == OK:
-        status = expand_runs(parts.data, count, meta, out, size)
-    buffer_free(&parts)
+        status = expand_runs(count, meta, out, size)
+    buffer_free(&plain)
     return status
 
 

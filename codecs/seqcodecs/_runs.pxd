@@ -4,9 +4,9 @@ Data becomes literals and meta-data: the symbols that have runs, then the repeat
 """
 
 from libc.stdint cimport int32_t, uint8_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_push, buffer_reserve
+from seqcodecs._buffer cimport SLACK, Buffer, buffer_push, buffer_reserve
 from seqcodecs._transforms cimport ByteSet, byte_set_add
 from seqcodecs._wire cimport BAD_RUNS, OK, Cursor, Status, put_uint7, read_byte, read_uint7
 
@@ -29,24 +29,39 @@ cdef extern from "seqcodecs/_runs.h" nogil:
     size_t collapse_runs_vectors(const uint8_t* data, size_t size, const ByteSet* has_runs, Collapse* state)
 
 
-cdef inline Status expand_runs(
-    const uint8_t* literals, size_t count, Cursor meta, uint8_t* out, size_t size
-) noexcept nogil:
-    """`literals` needs SLACK."""
+cdef enum:
+    PIECE_LITERALS = 1 << 14
+
+
+cdef inline Status expand_runs(size_t count, Cursor meta, uint8_t* out, size_t size) noexcept nogil:
+    """Expand the `count` literals that end `out`. A second buffer of their size would cost page faults."""
+    cdef uint8_t[PIECE_LITERALS + SLACK] piece
     cdef ByteSet has_runs
-    cdef size_t repeats, listed = read_byte(&meta)
+    cdef size_t step, listed = read_byte(&meta)
     memset(&has_runs, 0, sizeof(has_runs))
     for _ in range(listed if listed else 256):
         byte_set_add(&has_runs, read_byte(&meta))
-    cdef Expansion e = Expansion(literals, literals + count, meta.at, meta.end, out, out + size)
-    while True:
-        expand_runs_vectors(&e, &has_runs)
-        if e.literal == e.literals_end:
-            return OK if e.out == e.out_end and not meta.failed else BAD_RUNS
-        meta.at = e.meta
-        repeats = read_uint7(&meta) if has_runs.has[e.literal[0]] else 0
-        if repeats >= <size_t>(e.out_end - e.out):
+    cdef Expansion e = Expansion(NULL, NULL, meta.at, meta.end, out, out + size - count)
+    while count:  # The output of a piece may reach up to the literals of the next.
+        step = min(count, <size_t>PIECE_LITERALS)
+        memcpy(piece, e.out_end, step)
+        e.literal, e.literals_end, e.out_end = &piece[0], &piece[step], e.out_end + step
+        if not expand_piece(&e, &has_runs, &meta):
             return BAD_RUNS
+        count -= step
+    return OK if e.out == e.out_end and not meta.failed else BAD_RUNS
+
+
+cdef inline bint expand_piece(Expansion* e, const ByteSet* has_runs, Cursor* meta) noexcept nogil:
+    cdef size_t repeats
+    while True:
+        expand_runs_vectors(e, has_runs)
+        if e.literal == e.literals_end:
+            return True
+        meta.at = e.meta
+        repeats = read_uint7(meta) if has_runs.has[e.literal[0]] else 0
+        if repeats >= <size_t>(e.out_end - e.out):
+            return False
         if repeats < 16 <= <size_t>(e.out_end - e.out):
             memset(e.out, e.literal[0], 16)  # A constant size needs no call.
         else:

@@ -4,7 +4,7 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_Occurred
 from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append
+from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
 from seqcodecs._view cimport borrow, give_back
 
 
@@ -136,5 +136,7 @@ cdef inline uint8_t* put_uint7(uint8_t* out, size_t value) noexcept nogil:
 
 
 cdef inline bint append_uint7(Buffer* out, size_t value) noexcept nogil:
-    cdef uint8_t[5] digits
-    return buffer_append(out, digits, put_uint7(digits, value) - &digits[0])
+    if not buffer_reserve(out, 5):
+        return False
+    out.size = put_uint7(out.data + out.size, value) - out.data
+    return True

@@ -86,6 +86,17 @@ def test_htscodecs_decodes_generated_data(peer, name, draw):
 
 
 @peers
+@pytest.mark.parametrize("place", [0, 16_383, 16_384, 30_000, 50_000])
+def test_a_run_anywhere_among_many_literals(peer, place):
+    """Runs are expanded in place, 16,384 literals at a time."""
+    literals = skewed(50_000, range(40))
+    data = literals[:place] + b"\xff" * 9000 + literals[place:]
+    stream = peer.encode("ransNx16", data, flags=RLE)
+    assert stream[0] & RLE
+    assert get("ransNx16").decode(stream) == data
+
+
+@peers
 @pytest.mark.parametrize("flags", [0, ORDER, RLE, ORDER | RLE])
 def test_arith_writes_the_bytes_of_htscodecs(peer, flags):
     """The specification leaves its encoder no choices."""
