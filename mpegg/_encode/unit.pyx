@@ -63,6 +63,7 @@ cdef class UnitEncoder:
     cdef UnitPlan plan
     cdef const Columns* c
     cdef bint genie
+    cdef bint codes_kinds  # whether mmtype/0 is there; without it every edit is a substitution
     cdef Projection reference
     cdef const int32_t* sequence_ids
     cdef Consensus consensus
@@ -72,6 +73,8 @@ cdef class UnitEncoder:
         self.alphabet = ALPHABETS[plan.alphabet_id]
         self.reads, self.plan, self.c, self.genie = reads, plan, &reads.batch.c, genie
         self.alphabet_size = len(self.alphabet)
+        # In class HM Genie reads past the end of mmtype/0, so it gets no indels there and no mmtype/0.
+        self.codes_kinds = plan.class_id == CLASS_I or (plan.class_id == CLASS_HM and not genie)
         index_letters(self.index, self.alphabet, self.alphabet_size)
 
     def __dealloc__(self):
@@ -312,7 +315,7 @@ cdef class UnitEncoder:
     cdef inline int add_edit(self, int64_t gap, uint8_t kind) except -1 nogil:
         put8(&self.streams[MMPOS][0], 0)
         put64(&self.streams[MMPOS][1], gap)
-        return put8(&self.streams[MMTYPE][0], kind) if self.plan.class_id >= CLASS_I else 0
+        return put8(&self.streams[MMTYPE][0], kind) if self.codes_kinds else 0
 
     cdef inline int put_letters(self, Buffer* stream, const uint8_t* letters, size_t length) except -1 nogil:
         cdef uint8_t* out = extend(stream, length)

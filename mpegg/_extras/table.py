@@ -8,6 +8,7 @@ from mpegg._extras import fields, order
 from mpegg._extras.columns import Cursor, is_tag_column, read_columns, write_columns
 from mpegg._extras.tags import Origin, Predictor, TagReader, TagWriter
 from seqcodecs._errors import ChecksumError
+from seqcodecs._limits import limits
 from seqrecords._selection import FIELDS, Selection
 
 TYPE_CHECKING = False
@@ -75,6 +76,7 @@ class Table:
         selection = self._selection
         tags = self._tag_reader()
         cigars = self._expand(b"cigar", b"operations") if "cigar" in selection else {}
+        limits._check("slice", 4 * len(cigars.get(b"operations", b"")), "bytes of CIGARs in a group")
         needs = _needs(selection, tags.origins, fields.cigars_need_reference(cigars))
         batch, mates = self._in_order(*decode(needs))
         reference = project(batch) if "seq" in needs else None

@@ -117,5 +117,5 @@ class SequenceTable:
 
     def _uri(self) -> bytes:
         location = self._references and self._references.fasta and self._references.fasta.location
-        # A URL may hold a secret, and no reader of ours would follow it.
-        return b"file://" + os.fsencode(location) if location and not is_url(location) else b""
+        # Genie wants the scheme even with no path. A URL may hold a secret, and no reader would follow it.
+        return b"file://" + (os.fsencode(location) if location and not is_url(location) else b"")

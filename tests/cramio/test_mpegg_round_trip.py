@@ -114,3 +114,14 @@ def test_no_extras_says_what_is_lost(tmp_path):
     assert done.returncode == 0
     for words in (b"the header", b"the tags", b"the order", b"TLEN", b"record 1 ", b"SEQ is '*'"):
         assert words in done.stderr
+
+
+@pytest.mark.parametrize(("suffix", "status"), [("mgb", 0), ("mgg", 1)])
+def test_validate_says_what_a_file_without_its_extras_lacks(suffix, status, tmp_path):
+    path = convert(write_sam(tmp_path / "in.sam", aligned_pairs(5)), tmp_path / f"out.{suffix}")
+    whole = run_cramio("validate", path)
+    assert whole.returncode == 0
+    assert b"the header, the tags" not in whole.stdout
+    done = run_cramio("validate", remove_extras(path))
+    assert done.returncode == status
+    assert b"the header, the tags" in done.stdout + done.stderr

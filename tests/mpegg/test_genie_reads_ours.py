@@ -1,0 +1,126 @@
+"""Genie decodes what is written for it. These tests run wherever `genie` is on PATH."""
+
+import random
+import shutil
+import subprocess
+
+import pytest
+
+from mpegg_samples import (
+    REFERENCE,
+    SIMPLE_CIGARS,
+    aligned_pairs,
+    convert,
+    essentials,
+    fastq_pairs,
+    fastq_reads,
+    write_fasta,
+    write_sam,
+)
+
+pytestmark = pytest.mark.skipif(not shutil.which("genie"), reason="needs Genie on PATH")
+each_entropy = pytest.mark.parametrize("entropy", ["cabac", "zstd", "lzma"])
+
+
+@pytest.fixture(autouse=True)
+def in_own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mpegg._writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 300)))
+
+
+def genie(*arguments):
+    """Its exit status is 0 after most errors."""
+    done = subprocess.run(["genie", *map(str, arguments), "-f"], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "[ERROR" not in done.stdout + done.stderr, done.stdout + done.stderr
+
+
+def indexed_fasta(folder, contigs=REFERENCE):
+    """Genie misreads a FASTA in the run that indexes it."""
+    fasta = write_fasta(folder / "ref.fa", contigs)
+    genie(
+        "transcode-sam",
+        "-i",
+        write_sam(folder / "few.sam", aligned_pairs(2, ["9M"])),
+        "-o",
+        "few.mgrec",
+        "-r",
+        fasta,
+    )
+    return fasta
+
+
+def decoded_alignments(mgb, fasta):
+    genie("run", "-i", mgb, "-o", "back.mgrec", "-t", 1)
+    genie("transcode-sam", "-i", "back.mgrec", "-o", "back.sam", "-r", fasta)
+    return essentials((fasta.parent / "back.sam").read_text())
+
+
+@each_entropy
+@pytest.mark.parametrize("reorder", [False, True])
+def test_single_fastq(reorder, entropy, tmp_path):
+    (tmp_path / "in.fastq").write_text(text := fastq_pairs(400)[0])
+    convert("in.fastq", "out.mgb", compat="genie", entropy=entropy, reorder=reorder)
+    genie("run", "-i", "out.mgb", "-o", "back.fastq", "-t", 1)
+    arrange = sorted if reorder else list
+    assert arrange(fastq_reads((tmp_path / "back.fastq").read_text())) == arrange(fastq_reads(text))
+
+
+@each_entropy
+@pytest.mark.parametrize("reorder", [False, True])
+def test_paired_fastq(reorder, entropy, tmp_path):
+    texts = fastq_pairs(400)
+    for name, text in zip("12", texts, strict=True):
+        (tmp_path / f"in{name}.fastq").write_text(text)
+    convert("in1.fastq", "out.mgb", mate_in="in2.fastq", compat="genie", entropy=entropy, reorder=reorder)
+    genie(
+        "run", "-i", "out.mgb", "-o", "1.fastq", "--output-suppl-file", "2.fastq", "--combine-pairs", "-t", 1
+    )
+
+    def pairs(texts):
+        """A record has one title, that of read 1."""
+        found = [(one, two[1:]) for one, two in zip(*map(fastq_reads, texts), strict=True)]
+        return sorted(found) if reorder else found
+
+    assert pairs((tmp_path / f"{name}.fastq").read_text() for name in "12") == pairs(texts)
+
+
+@each_entropy
+@pytest.mark.parametrize("with_reference", [True, False])
+def test_aligned_pairs(with_reference, entropy, tmp_path):
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", aligned_pairs(400, SIMPLE_CIGARS))
+    convert(sam, "out.mgb", compat="genie", entropy=entropy, reference=fasta if with_reference else None)
+    assert decoded_alignments("out.mgb", fasta) == essentials(sam.read_text())
+
+
+@each_entropy
+def test_a_reference_with_lower_case_and_iupac_codes(entropy, tmp_path):
+    rng = random.Random(0)
+    contigs = {
+        name: "".join(
+            rng.choice("NRYn") if rng.random() < 0.02 else rng.choice((base, base.lower())) for base in bases
+        )
+        for name, bases in reversed(REFERENCE.items())
+    }
+    fasta, sam = (
+        indexed_fasta(tmp_path, contigs),
+        write_sam(tmp_path / "in.sam", aligned_pairs(200, SIMPLE_CIGARS)),
+    )
+    convert(sam, "out.mgb", compat="genie", entropy=entropy, reference=fasta)
+    assert decoded_alignments("out.mgb", fasta) == essentials(sam.read_text())
+
+
+@pytest.mark.parametrize("with_reference", [True, False])
+def test_an_mgg_with_its_extras(with_reference, tmp_path):
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", aligned_pairs(100, SIMPLE_CIGARS))
+    convert(sam, "out.mgg", compat="genie", reference=fasta if with_reference else None)
+    genie("capsulate", "-i", "out.mgg", "-o", "unpacked.mgb")
+    (mgb,) = tmp_path.glob("unpacked*.mgb")
+    assert decoded_alignments(mgb, fasta) == essentials(sam.read_text())
+
+
+def test_an_mgrec(tmp_path):
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", aligned_pairs(100, SIMPLE_CIGARS))
+    convert(sam, "out.mgrec", compat="genie", reference=fasta)
+    genie("transcode-sam", "-i", "out.mgrec", "-o", "back.sam", "-r", fasta)
+    assert essentials((tmp_path / "back.sam").read_text()) == essentials(sam.read_text())
