@@ -107,6 +107,13 @@ def test_lone_reads_are_counted_and_reported():
         assert converted(MIXED) == ["GG TA TT AA AT CC"]
 
 
+def test_the_writer_counts_what_became_of_the_records():
+    with pytest.warns(cramio.FileWarning), cramio.open(io.BytesIO(), "w", format="fastq") as writer:
+        for record in cramio.open(io.BytesIO(MIXED + sam(("a", 256, "A"), ("c", 0, "AC", "*")))):
+            writer.write(record)
+    assert writer.counts == {"pairs": 2, "unpaired": 2, "lone": 1, "secondary": 1, "without_qualities": 1}
+
+
 def test_the_command_reports_lone_reads(tmp_path):
     done = run_cramio("convert", "-", tmp_path / "1.fq", "--mate-out", tmp_path / "2.fq", input=MIXED)
     assert done.returncode == 0

@@ -3,12 +3,13 @@
 import hashlib
 import os
 
+import pyarrow
 import pysam
 import pytest
 
 import cramio
 from seqrecords._references import References
-from simulated import fasta_text, lines
+from simulated import FIELDS, fasta_text, lines
 
 BASES = "ACGTTGCA" * 20
 MD5 = hashlib.md5(BASES.encode()).hexdigest()
@@ -109,6 +110,13 @@ def test_a_reference_that_cannot_be_opened_is_named_when_bases_are_needed(simula
     assert simulation.open(reference=tmp_path / "typo.fa").count(until_eof=True) == len(simulation.lines)
     with pytest.raises(cramio.MissingReferenceError, match=r"typo\.fa: the reference cannot be opened"):
         lines(simulation.open(reference=tmp_path / "typo.fa"))
+
+
+@pytest.mark.parametrize("kind", ["cram", "mgg"])
+def test_only_bases_md_and_nm_need_a_reference(simulation, tmp_path, kind):
+    fields, tags = [field for field in FIELDS if field != "seq"], ["AS", "BC"]
+    table = pyarrow.table(simulation.open(kind, fields=fields, tags=tags, reference=tmp_path / "absent.fa"))
+    assert table == pyarrow.table(simulation.open("sam", fields=fields, tags=tags))
 
 
 def test_no_url_in_a_header_or_in_the_environment_is_fetched(simulation, tmp_path, server, monkeypatch):

@@ -4,6 +4,7 @@ import multiprocessing
 import pickle
 import random
 import shutil
+import socket
 import sys
 import zipfile
 from pathlib import Path
@@ -14,7 +15,7 @@ import pytest
 from fsspec.implementations.memory import MemoryFileSystem
 
 import cramio
-from seqrecords import _remote
+from seqrecords import _remote, _transport
 from seqrecords._source import open_source
 from simulated import lines
 from support import run_cramio
@@ -63,15 +64,17 @@ def test_a_region_fetches_only_its_ranges(simulation, served, kind):
     assert fetched(served, "ref.fa") < len(served.files["ref.fa"]) / (3 if kind == "cram" else 1)
 
 
-@pytest.mark.parametrize("kind", ["cram"])
+@both
 def test_neighbouring_ranges_are_merged_and_distant_ones_are_not(simulation, served, tmp_path, kind):
-    reader = remote(served, kind)
+    reader = cramio.open(served.url(f"reads.{kind}"), reference=simulation.fasta, threads=1)
     reader.count("chr2", 0, 1)
+    reader._source._pieces.clear()
     served.requests.clear()
     bed = tmp_path / "a.bed"
     bed.write_text("".join(f"chr1\t{at}\t{at + 99}\n" for at in (*range(10_000, 22_000, 999), 50_000)))
     assert lines(reader._in_bed(bed)) == simulation.samtools_view("-L", bed)
-    assert len(served.spans(f"reads.{kind}")) == 2
+    # The extras of an .mgg are at its end, and have ranges of their own.
+    assert len(served.spans(f"reads.{kind}")) == (2 if kind == "cram" else 4)
 
 
 def test_the_index_and_the_reference_may_each_be_remote_alone(simulation, served, tmp_path):
@@ -118,6 +121,15 @@ def test_a_connection_that_drops_once_is_tried_again(simulation, served, offset)
     served.drop_at, served.drops = offset, 1
     assert lines(remote(served)) == simulation.lines
     assert served.drops == 0
+
+
+def test_a_silent_server_is_an_error(monkeypatch):
+    monkeypatch.setattr(_transport, "_PATIENCE", 0.05)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as silent,
+        pytest.raises(cramio.TransferError, match="Timeout"),
+    ):
+        cramio.open(f"http://127.0.0.1:{silent.getsockname()[1]}/reads.cram")
 
 
 def test_a_server_that_stops_honouring_ranges_or_changes_the_file_is_an_error(served):

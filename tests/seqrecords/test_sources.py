@@ -1,8 +1,10 @@
 """Paths, pipes and file objects, and the life of a reader on them."""
 
 import io
+import multiprocessing
 import os
 import shutil
+import sys
 import threading
 
 import pytest
@@ -78,6 +80,23 @@ def test_each_loop_starts_again_until_next_is_called(simulation):
     reader = simulation.open()
     assert lines(reader) == lines(reader) == simulation.lines
     assert lines([next(reader), *reader]) == simulation.lines
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@kinds
+def test_parent_and_child_both_finish_a_pass_after_fork(simulation, kind):
+    reader = simulation.open(kind, threads=2)
+    next(reader)
+
+    def is_right():
+        return (lines(reader), lines(reader.fetch(region="."))) == (simulation.lines[1:], simulation.lines)
+
+    child = multiprocessing.get_context("fork").Process(target=lambda: sys.exit(not is_right()))
+    child.start()
+    child.join(30)
+    child.kill()
+    assert (child.exitcode, is_right()) == (0, True)
 
 
 def test_what_is_no_binary_file_is_refused(tmp_path):
