@@ -44,6 +44,16 @@ cdef extern from "seqrecords/_nibbles.h" nogil:
 
     void unpack_bases(uint8_t* bases, const uint8_t* packed, size_t count, int level)
 
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch((const void *)(address))
+    #else
+    #define prefetch(address) ((void)(address))
+    #endif
+    """
+    void prefetch(size_t address)
+
 
 cdef struct Fixed:  # A record up to its name. No field needs padding.
     uint32_t block_size
@@ -72,6 +82,8 @@ cdef enum Status:
 
 cdef enum:
     MAX_OPERATIONS = 0xFFFF
+    CACHE_LINE = 64
+    LOOK_AHEAD = 2048
 
 CAUSES = {
     BAD_SIZE: "its fields do not fit in its size",
@@ -100,8 +112,13 @@ def whole_records(data):
     """The count and the total size of the whole records at the start of `data`."""
     cdef Py_buffer view
     borrow(data, &view)
-    cdef uint64_t size, end = 0, count = 0, available = view.len
+    cdef uint64_t size, end = 0, count = 0, fetched = 0, available = view.len
     while available - end >= 4:
+        # Each size leads to the next, so left to itself the CPU would wait for one cache miss at a time.
+        fetched = max(fetched, end)
+        while fetched < end + LOOK_AHEAD:
+            prefetch(<size_t>view.buf + fetched)
+            fetched += CACHE_LINE
         size = 4 + <uint64_t>load32(<const uint8_t*>view.buf + end)
         if size > available - end:
             break
