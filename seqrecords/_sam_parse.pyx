@@ -73,6 +73,13 @@ cdef struct Parser:
     Text culprit
 
 
+cdef inline Text text_of(bytes data):
+    cdef Text text
+    text.start = data
+    text.end = text.start + len(data)
+    return text
+
+
 def count_lines(bytes text not None):
     cdef const char* data = text
     cdef size_t i, start = 0, size = len(text), count = 0
@@ -88,7 +95,7 @@ def count_lines(bytes text not None):
 
 def header_size(bytes text not None):
     """The size of the lines at the start of `text` that are blank or begin with @."""
-    cdef Text line, rest = Text(text, <const uint8_t*>text + len(text))
+    cdef Text line, rest = text_of(text)
     while rest.start != NULL:
         line = trimmed(take(&rest, c"\n"))
         if not is_blank(line) and line.start[0] != c"@":
@@ -115,18 +122,17 @@ cdef class SamParser:
         cdef Contig* contig = <Contig*><char*>self.contigs
         cdef bytes text
         for text, ref_id in self.names:
-            contig.name.start, contig.name.end = text, <const uint8_t*>text + len(text)
-            contig.ref_id = ref_id
+            contig.name, contig.ref_id = text_of(text), ref_id
             contig += 1
 
     def parse(self, bytes text not None, selection=EVERYTHING, size_t first_line=1):
         """The records in whole lines of text, of which the first has the number `first_line`."""
         cdef RecordBatch batch = RecordBatch(self.header, selection)
         cdef bytes wanted = tag_names(selection)
-        cdef Text lines = Text(text, <const uint8_t*>text + len(text))
-        cdef Parser p = Parser(
-            <const Contig*><char*>self.contigs, len(self.names), NULL, NULL, limits.record, first_line, lines
-        )
+        cdef Text lines = text_of(text)
+        cdef Parser p
+        p.contigs, p.contig_count, p.latest = <const Contig*><char*>self.contigs, len(self.names), NULL
+        p.wanted_tags, p.max_line, p.line, p.culprit = NULL, limits.record, first_line, lines
         cdef Status status
         if wanted is not None:
             p.wanted_tags = wanted
