@@ -3,9 +3,12 @@
 import io
 import random
 import warnings
+from unittest import mock
 
 import cabac_by_hand
 import cramio
+from mpegg._decode import unit as unit_decoding
+from mpegg._descriptors import symbol_width
 from seqcodecs._cabac_parameters import EG, SEG, TU, StreamParameters
 
 P, N, M, I, HM, U = range(1, 7)  # noqa: E741
@@ -16,6 +19,7 @@ DESCRIPTORS = {  # Table 24: the number of subsequences, in the order of descrip
 ALPHABETS = ("ACGTN", "ACGTRYSWKMBDHVN-")
 #            0         10        20        30        40        50
 REFERENCE = "CAGATTTTCATATTATGCAGAAAATCTACTTCGCCTGATACGAGTCGGTTATCTTCGGAT"
+_EXTREMES = (-(1 << 63), -1, 60, 65_535, 1 << 28, 1 << 32, (1 << 40) - 1, (1 << 63) - 1)
 
 
 def u(width, *values):
@@ -211,18 +215,40 @@ def sam_lines(data, **options):
         return [read.to_string().replace("\t", " ") for read in reads]
 
 
+def _is_refused(data, options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", cramio.FileWarning)
+        try:
+            sam_lines(data, **options)
+        except cramio.Error:
+            return True
+    return False
+
+
 def sweep(data, count, **options):
-    """Cut the file and flip its bits. Returns how many of the copies were refused; the others were read."""
+    """Cut the file or flip a bit. Returns how many of the copies were refused; the others were read."""
     generator, refused = random.Random(len(data)), 0
     for trial in range(count):
         damaged = bytearray(data[: generator.randrange(1, len(data))] if trial % 8 == 0 else data)
-        # The blocks are at the end, and are where a change reaches the kernels.
-        reach = len(damaged) if trial % 2 else min(len(damaged), 250)
-        damaged[-1 - generator.randrange(reach)] ^= (trial % 8 > 0) << generator.randrange(8)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", cramio.FileWarning)
-            try:
-                sam_lines(bytes(damaged), **options)
-            except cramio.Error:
-                refused += 1
+        damaged[generator.randrange(len(damaged))] ^= (trial % 8 > 0) << generator.randrange(8)
+        refused += _is_refused(bytes(damaged), options)
     return refused
+
+
+def sweep_symbols(data, count, **options):
+    """As `sweep`, but changes decoded symbols: the entropy coders stop most flipped bits."""
+    generator, decode = random.Random(len(data)), unit_decoding.decode_descriptor
+
+    def damaged(unit, descriptor):
+        subsequences = decode(unit, descriptor)
+        for number, symbols in enumerate(subsequences):
+            if isinstance(symbols, bytes) and generator.random() < (0.1 if symbols else 0.004):
+                width = symbol_width(descriptor, number)
+                values = range(9) if width == 1 or generator.random() < 0.7 else _EXTREMES
+                at = width * generator.randrange(len(symbols) // width + 1)
+                new = generator.choice(values).to_bytes(width, "little", signed=True)
+                subsequences[number] = symbols[:at] + new + symbols[at + width :]
+        return subsequences
+
+    with mock.patch.object(unit_decoding, "decode_descriptor", damaged):
+        return sum(_is_refused(data, options) for _ in range(count))

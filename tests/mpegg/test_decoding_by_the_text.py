@@ -21,6 +21,7 @@ from mpegg_by_hand import (
     raw_reference,
     sam_lines,
     sweep,
+    sweep_symbols,
 )
 from seqcodecs._cabac_parameters import BI, TU, StreamParameters
 from seqrecords._selection import FIELDS
@@ -42,7 +43,8 @@ def check(data, expected):
     assert sam_lines(data) == [" ".join(line.split()) for line in expected.strip().splitlines()]
     for field in FIELDS:
         assert column(data, field, fields=[field]) == column(data, field), field
-    assert sweep(data, 24) > 0
+    assert sweep(data, 16) > 0
+    assert sweep_symbols(data, 24) > 0
 
 
 @pytest.mark.parametrize("genie", [False, True])
