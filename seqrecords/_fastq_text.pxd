@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve
+from seqcodecs._buffer cimport Buffer, buffer_push, buffer_reserve
 from seqrecords._columns cimport (
     REVERSE,
     Columns,
@@ -65,7 +65,8 @@ cdef inline Status _put_plus_text(
     if tag[2] == c"A" and tag[3] == c"=":
         if not buffer_reserve(text, title_size):
             return NO_MEMORY
-        buffer_append(text, text.data + title, title_size)
+        memcpy(text.data + start, text.data + title, title_size)  # buffer_append could move its own source.
+        text.size += title_size
     elif tag[2] == c"Z" and not append_unescaped(text, tag + 3):
         return NO_MEMORY
     return LINE_BREAK if _has_line_break(text, start) else OK

@@ -173,8 +173,9 @@ def entries(draw):
 
 
 @pytest.mark.parametrize("through", ["fastq", "bam", "cram", "mgg"])
-@given(text=st.lists(entries(), min_size=1, max_size=6).map(b"".join))
-def test_text_comes_back_byte_for_byte(through, text):
+@given(reads=st.lists(entries(), max_size=6))
+def test_text_comes_back_byte_for_byte(through, reads):
+    text = b"".join([titled("first"), *reads])  # A file whose first line has a NUL is not taken for text.
     middle, back = io.BytesIO(), io.BytesIO()
     reader = cramio.open(io.BytesIO(text), format="fastq")
     with cramio.open(middle, "w", header=reader.header, format=through) as writer:

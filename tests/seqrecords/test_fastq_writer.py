@@ -145,6 +145,15 @@ def test_absent_qualities_are_filled_in_and_reported():
     assert out.getvalue() == b'@a\nAC\n+\n""\n'
 
 
+def test_a_repeated_title_that_outgrows_the_buffer():
+    """Two buffers grow in turn, so that they have to move."""
+    for size in range(100, 3000, 37):
+        text = b"".join(b"@a %s\nA\n+a %s\nI\n" % (b"x" * size * n, b"x" * size * n) for n in (1, 4, 16))
+        one, two = io.BytesIO(), io.BytesIO()
+        cramio.convert(io.BytesIO(text), one, format="fastq", mate_in=io.BytesIO(text), mate_out=two)
+        assert one.getvalue() == two.getvalue() == text
+
+
 def test_the_original_spelling_does_not_undo_a_change_of_bases():
     assert converted(sam(("a", 0, "AC", "II", "yb:Z:ac"), ("b", 0, "AG", "II", "yb:Z:ac"))) == ["ac AG"]
 
