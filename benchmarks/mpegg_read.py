@@ -33,9 +33,11 @@ def to_fastq(bench: Bench, name: str, entropy: str, bar: float | None) -> Iterat
     ours = cramio("convert", coded, own[0], *flagged(["--mate-out"], own[1:]))
     theirs = genie(bench, "-i", coded, *flagged(("-o", "--output-suppl-file"), other))
     yield from bench.race(job, ours, {"Genie": theirs}, bar=bar)
-    # Genie exits with 0 after an error.
-    if bench.wants(job) and not templates(sources) == templates(own) == templates(other):
-        raise RuntimeError(f"{job}: the reads that came out are not those that went in")
+    if bench.wants(job):
+        check(job, sources, own)
+        # Genie exits with 0 after an error. Its two files are not in step, so each is checked alone.
+        for source, output in zip(sources, other, strict=True):
+            check(f"{job}, by Genie", [source], [output])
     yield from bench.memory(f"Memory, {job}", ours, bar=250, cores=2)
 
 
@@ -53,6 +55,11 @@ def genie(bench: Bench, *arguments: object) -> Command:
 
 def flagged(flags: Sequence[str], paths: Sequence[Path]) -> list[object]:
     return [word for pair in zip(flags, paths, strict=False) for word in pair]
+
+
+def check(job: str, sources: Sequence[Path], outputs: Sequence[Path]) -> None:
+    if templates(sources) != templates(outputs):
+        raise RuntimeError(f"{job}: the reads that came out are not those that went in")
 
 
 def templates(paths: Sequence[Path]) -> Counter[tuple[bytes, ...]]:

@@ -106,7 +106,8 @@ class StreamParameters(Structure):
         limits._check("contexts", total, "CABAC contexts")
         if 0 < len(self.initial_values) < total:
             raise CorruptFileError(
-                f"the CABAC configuration has {len(self.initial_values):,} contexts where {total:,} are needed"
+                f"the CABAC configuration has {len(self.initial_values):,} contexts "
+                f"where {total:,} are needed"
             )
         return alphabet_size, set_size, sets, lut_contexts
 

@@ -1,11 +1,12 @@
 """The subsequence transforms of MPEG-G, each beside its inverse (ISO/IEC 23092-2, 12.6.2.10)."""
 
 cimport cython
-from libc.stdint cimport int64_t, uint8_t, uint64_t
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport (
-    Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store64
+    Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store16, store32, store64
 )
 from seqcodecs._cabac_model cimport get_symbol, put_symbol
 from seqcodecs._view cimport borrow, give_back
@@ -255,18 +256,16 @@ def join_merge(parts, shifts, size_t count, int width):
 def resize(symbols, size_t width, size_t new_width):
     """Little-endian words of 1, 2, 4 or 8 bytes at another width. None if a value does not fit."""
     cdef Source source = Source(symbols, width)
-    cdef Sink out = Sink(1)
+    cdef bytes resized = PyBytes_FromStringAndSize(NULL, source.count * new_width)
+    cdef uint8_t* out = resized
     cdef uint64_t word, lost = 0, kept = <uint64_t>-1 >> (64 - 8 * new_width)
-    cdef size_t i, size = source.count * new_width
-    if not buffer_reserve(&out.buffer, size):
-        raise MemoryError
+    cdef size_t i
     with nogil:
         for i in range(source.count):
             word = load_word(<const uint8_t*>source.view.buf + i * width, width)
             lost |= word & ~kept
-            store64(out.buffer.data + i * new_width, word)  # may run into the buffer's slack
-    out.buffer.size = size
-    return None if lost else out.result()
+            store_word(out + i * new_width, new_width, word)
+    return None if lost else resized
 
 
 cdef inline uint64_t load_word(const uint8_t* source, size_t width) noexcept nogil:
@@ -275,3 +274,14 @@ cdef inline uint64_t load_word(const uint8_t* source, size_t width) noexcept nog
     if width == 4:
         return load32(source)
     return load16(source) if width == 2 else source[0]
+
+
+cdef inline void store_word(uint8_t* target, size_t width, uint64_t word) noexcept nogil:
+    if width == 8:
+        store64(target, word)
+    elif width == 4:
+        store32(target, <uint32_t>word)
+    elif width == 2:
+        store16(target, <uint16_t>word)
+    else:
+        target[0] = <uint8_t>word

@@ -52,7 +52,9 @@ def test_worked_example():
     assert payload.startswith(bytes.fromhex(start))
     assert decode_strings(configuration, payload) == b"r1\0r2\0"
     zstd = configurations("zstd")[Descriptor.RNAME]
-    assert decode_strings(zstd, bytes.fromhex("28b52ffd2006310000 723100723200")) == b"r1\0r2\0"
+    payload = bytes.fromhex("28b52ffd2006310000 723100723200")
+    assert decode_strings(zstd, payload) == b"r1\0r2\0"
+    assert encode_strings(zstd, b"r1\0r2\0") == payload
 
 
 def test_every_token_type():
