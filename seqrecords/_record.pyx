@@ -26,6 +26,7 @@ from seqrecords._record_fields cimport RecordFields, need
 from seqrecords._row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
 
 from functools import lru_cache
+from sys import intern
 
 from seqcodecs._errors import Error
 from seqcodecs._lazy import load
@@ -36,6 +37,10 @@ from seqrecords._selection import Selection
 
 cdef extern from "Python.h":
     Py_ssize_t Py_REFCNT(PyObject* value)
+
+cdef extern from "seqrecords/_record_lookup.h":
+    void add_getter(object name, object descriptor)
+    object get_attribute(object record, object name, object type)
 
 
 DICT_KEYS = (
@@ -89,6 +94,9 @@ cdef class Record(AlignedRecord):
 
     def __init__(self, header=None):
         self.header = header
+
+    def __getattribute__(self, name):
+        return get_attribute(self, name, Record)
 
     @classmethod
     def fromstring(cls, sam, header=None):
@@ -174,6 +182,11 @@ cdef class Record(AlignedRecord):
             self.selection = Selection(tags=tags)
 
 
+for attribute in dir(Record):
+    if not attribute.startswith("_"):
+        add_getter(intern(attribute), getattr(Record, attribute))
+
+
 cdef tuple values_of(Record record):
     _owner = record.storage
     cdef Row row = record.row
@@ -193,7 +206,7 @@ cdef inline void point_at(Record record, RecordBatch batch, size_t row) noexcept
     view_row(&record.row, &batch.c, row)
     record.loaded = batch.fields
     record.storage, record._header, record.selection = batch, batch.header, batch._selection
-    record.sequence = record.qualities = None
+    record.sequence, record.has_read_qualities = None, False
 
 
 def record_at(RecordBatch batch not None, size_t row):

@@ -16,7 +16,8 @@ cdef class RecordFields:
     cdef object selection
     # Scripts index these in loops, so each is made once.
     cdef object sequence
-    cdef object qualities
+    cdef array.array qualities
+    cdef bint has_read_qualities  # If not, `qualities` is of an earlier row, or None.
 
     cdef int replace(self, Part part, bytes data) except -1
     cdef int detach(self) except -1

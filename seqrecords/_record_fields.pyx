@@ -3,6 +3,7 @@
 cimport cython
 from cpython cimport array
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from cpython.object cimport PyObject
 from cpython.unicode cimport PyUnicode_1BYTE_DATA, PyUnicode_DecodeUTF8, PyUnicode_New
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
@@ -47,6 +48,17 @@ import array
 from seqrecords._batch import not_loaded
 from seqrecords._header import Header
 from seqrecords._selection import EVERYTHING
+
+
+cdef extern from *:
+    """
+    #define is_spare(values, size) \\
+        (Py_REFCNT(values) == 1 && (size_t)Py_SIZE(values) == (size) \\
+         && !((arrayobject *)(values))->weakreflist)
+    """
+    # Whether an array has this size and nothing else can reach it, so that it can be filled again.
+    bint is_spare(PyObject* values, size_t size)
+
 
 cdef Digits digits
 fill_digits(&digits)
@@ -310,7 +322,7 @@ cdef class RecordFields:
     def query_sequence(self, bases):
         self.replace(SEQ, encoded(bases).translate(BASES))
         self.row.qual.size = 0
-        self.sequence = self.qualities = None
+        self.sequence = None
         self.loaded |= FIELD_SEQ | FIELD_QUAL
 
     @property
@@ -322,9 +334,15 @@ cdef class RecordFields:
     def query_qualities(self):
         """Phred values as an array. It is a copy: after changing it, assign it back."""
         need(self, FIELD_QUAL)
-        if self.qualities is None and row_has_qualities(&self.row):
-            _owner = self.storage
-            self.qualities = array_of(BYTE_ARRAY, self.row.qual.data, self.row.qual.size)
+        if not row_has_qualities(&self.row):
+            return None
+        if not self.has_read_qualities:
+            if self.qualities is not None and is_spare(<PyObject*>self.qualities, self.row.qual.size):
+                memcpy(self.qualities.data.as_chars, self.row.qual.data, self.row.qual.size)
+            else:
+                _owner = self.storage
+                self.qualities = array_of(BYTE_ARRAY, self.row.qual.data, self.row.qual.size)
+            self.has_read_qualities = True
         return self.qualities
 
     @query_qualities.setter
@@ -338,7 +356,7 @@ cdef class RecordFields:
         if phred and <size_t>len(phred) != self.row.seq.size:
             raise ValueError(f"{len(phred)} qualities do not suit {self.row.seq.size} bases")
         self.replace(QUAL, phred if phred and phred[0] != NO_QUALITY else b"")
-        self.qualities = None
+        self.has_read_qualities = False
         self.loaded |= FIELD_QUAL
 
     @property

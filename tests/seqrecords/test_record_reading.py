@@ -119,6 +119,29 @@ def test_kept_records_keep_their_values_and_not_their_batch():
     assert (last.to_string(), duplicate.to_string()) == (expected[-1], expected[0])
 
 
+def test_qualities_that_are_kept_or_changed_belong_to_one_record():
+    with pysam.AlignmentFile(TESTDATA / "sample.bam") as theirs:
+        expected = [read.query_qualities for read in theirs]
+    kept, watched = [], []
+    for number, read in enumerate(cramio.open(TESTDATA / "sample.bam")):
+        assert read.query_qualities == expected[number]
+        if number % 5 == 0:
+            kept.append(memoryview(read.query_qualities))
+        elif number % 5 == 1:
+            watched.append((weakref.ref(read.query_qualities), expected[number]))
+        elif number % 5 == 2:
+            read.query_qualities.pop()
+        assert all(reference() in (None, values) for reference, values in watched)
+    assert kept == expected[::5]
+
+
+def test_a_subclass_can_replace_an_attribute():
+    class Renamed(cramio.Record):
+        query_name = "fixed"
+
+    assert (Renamed().query_name, Renamed().flag) == ("fixed", 0)
+
+
 def test_a_pickle_holds_one_record():
     with cramio.open(TESTDATA / "sample.bam") as reads:
         read = next(iter(reads))
