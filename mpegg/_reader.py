@@ -7,6 +7,7 @@ from functools import partial
 from mpegg import _extras
 from mpegg._decode.row_options import SEQUENCE_IDS
 from mpegg._decode.streams import decode_descriptor
+from mpegg._decode.unit import no_reference
 from mpegg._descriptors import Descriptor
 from mpegg._layout import Dataset, Layout, kind_of, random_access, scan
 from mpegg._parameters import DataClass
@@ -20,7 +21,7 @@ from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from mpegg._decode.unit import Fetch
@@ -48,7 +49,7 @@ class MpeggReader(Reader):
         self._source = random_access(self._source)
         self._repeatable = self._indexed = True
         self._check_reference = check_reference
-        self._found_bases: Bases | None = None
+        self._bases: Bases | None = None
         self._is_sorted = True
         self._contigs = Contigs(self._reference, self._source.name)
         self.format = kind_of(self._source)
@@ -70,9 +71,9 @@ class MpeggReader(Reader):
         from mpegg._extras.groups import GroupOrder
 
         self._layout.datasets[-1].reference = extras.reference
-        self._contigs.name(self._sequence_ends())
+        fetch = self._name_contigs()
         self.header = extras.header
-        self._order = GroupOrder(extras, self._source, self._fetch)
+        self._order = GroupOrder(extras, self._source, fetch)
 
     def _open_units(self) -> None:
         source, layout = self._source, self._layout
@@ -83,13 +84,13 @@ class MpeggReader(Reader):
             layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         ):
             self._read_sidecar()
-        self._contigs.name(self._sequence_ends())
+        fetch = self._name_contigs()
         parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
         groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
         self._contigs.describe("coordinate" if any(map(_is_aligned, layout.units)) else "unsorted", groups)
         self.header = self._contigs.header
         pieces: list[Piece] = [
-            UnitPiece(source, entry, self._contigs, partial(self._fetch, entry)) for entry in layout.units
+            UnitPiece(source, entry, self._contigs, partial(fetch, entry)) for entry in layout.units
         ]
         self._order = Order(source, pieces, self.header, self._threads)
 
@@ -160,21 +161,20 @@ class MpeggReader(Reader):
             places = zip(memoryview(ids).cast("q"), memoryview(positions).cast("q"), strict=False)
             yield from ((i, pos) for i, pos in places if 0 <= i < SEQUENCE_IDS and not pos >> 40)
 
-    def _bases(self) -> Bases:
-        with self._contigs._lock:
-            if self._found_bases is None:
-                from mpegg._read.bases import Bases
+    def _name_contigs(self) -> Callable[[UnitEntry, int, int], bytes]:
+        """Returns what gives the bases that a unit was coded against."""
+        ends = self._sequence_ends()
+        self._contigs.name(ends)
+        if not any(ends.values()):
+            return lambda _, start, stop: no_reference(start, stop)
+        from mpegg._read.bases import Bases
 
-                self._found_bases = Bases(self._source, self._layout, self._contigs, self._check_reference)
-            return self._found_bases
-
-    def _fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
-        """The bases that a unit was coded against. Nothing is looked for until some are needed."""
-        return self._bases().of_unit(entry)(start, stop)
+        self._bases = Bases(self._source, self._layout, self._contigs, self._check_reference)
+        return self._bases.fetch
 
     def _sequences(self) -> Iterator[tuple[str, int, Fetch]]:
         """The name, the length and the bases of each reference sequence that the file holds."""
-        return self._bases().embedded_sequences()
+        return self._bases.embedded_sequences() if self._bases else iter(())
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         if isinstance(self._order, Order) and not self._is_sorted:
@@ -201,8 +201,8 @@ class MpeggReader(Reader):
 
     def close(self) -> None:
         super().close()
-        if self._found_bases is not None:
-            self._found_bases.close()
+        if self._bases is not None:
+            self._bases.close()
         self._contigs.close()
         if self._extras is not None:
             self._extras.close()

@@ -31,7 +31,7 @@ from mpegg._decode.record cimport (
 from mpegg._decode.rows cimport PHRED_OFFSET, RowOptions, load_options, put_rows, ref_id_of
 from seqcodecs._buffer cimport Buffer, buffer_reserve
 from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns
+from seqrecords._columns cimport SECONDARY, SUPPLEMENTARY, Columns
 from seqrecords._fastq_tags cimport stored_base
 
 from seqcodecs._errors import CorruptFileError
@@ -213,6 +213,8 @@ cdef bint _read_record(Cursor* cursor, Record* record) noexcept nogil:
     # Genie's decoder marks a supplementary read with bit 5, not bit 4.
     for i in range(<size_t>FLAG_BITS + 1):
         record.flags |= sam_flag(min(i, <size_t>FLAG_BITS - 1)) if flags >> i & 1 else 0
+    if record.flags & SUPPLEMENTARY:  # Genie calls such a read secondary too.
+        record.flags &= ~SECONDARY
     if _number(cursor, 1):
         record.more_pos = _number(cursor, 5)
         record.more_ref_id = _sequence(cursor)

@@ -58,6 +58,7 @@ from mpegg._decode.unit_state cimport (
     take_byte,
 )
 from seqcodecs._buffer cimport Buffer, buffer_reserve
+from seqrecords._columns cimport SECONDARY
 
 
 cdef enum:  # rtype (Table 66); 1 to 4 are the classes P to I.
@@ -151,6 +152,17 @@ cdef inline bint _decode_placements(Unit* unit, int class_id, uint8_t case) noex
     return not unit.failed
 
 
+cdef inline void _decode_flags(Unit* unit) noexcept nogil:
+    """Table 46. Genie gives a supplementary read a 2 in the last subsequence, and calls it secondary too."""
+    cdef uint8_t value = 0
+    cdef int bit
+    for bit in range(FLAG_BITS):
+        value = take_byte(unit, FLAGS, bit)
+        unit.record.flags |= sam_flag(bit) if value else 0
+    if value == 2:
+        unit.record.flags &= ~SECONDARY
+
+
 cdef inline bint _update_reference(Unit* unit, size_t index) noexcept nogil:
     """Let a decoded read into the computed reference, and give an unmapped one its sequenced orientation."""
     cdef Segment* segment = &unit.record.segments[index]
@@ -176,7 +188,7 @@ cdef inline bint _update_reference(Unit* unit, size_t index) noexcept nogil:
 cdef inline bint decode_record(Unit* unit) noexcept nogil:
     """Everything of the next record but its name and read group."""
     cdef Record* record = &unit.record
-    cdef int bit, class_id
+    cdef int class_id
     cdef size_t i
     clear_record(record)
     if unit.cr_alg_id == GLOBAL_ASSEMBLY and not extend_global_assembly(unit):
@@ -184,8 +196,7 @@ cdef inline bint decode_record(Unit* unit) noexcept nogil:
     class_id = _decode_rtype(unit)
     if not _decode_placements(unit, class_id, _count_segments(unit, class_id)):
         return False
-    for bit in range(FLAG_BITS):
-        record.flags |= sam_flag(bit) if take_byte(unit, FLAGS, bit) else 0
+    _decode_flags(unit)
     for i in range(record.record_segments):
         if not (decode_sequence(unit, i) and decode_quality_values(unit, i)):
             return False

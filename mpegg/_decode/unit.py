@@ -80,7 +80,7 @@ class UnitDecoder:
             if wants_edits:
                 symbols[Descriptor.MMTYPE] = symbols[Descriptor.MMTYPE][:1]
         else:
-            fetch = _with_transform(unit, fetch or _no_reference)
+            fetch = _with_transform(unit, fetch or no_reference)
         self._records = RecordDecoder(unit, symbols, options, fetch, wants_edits, label, number)
 
     @property
@@ -121,7 +121,7 @@ class UnitDecoder:
         return in_block(error, self._unit, Descriptor(descriptor))
 
 
-def _no_reference(start: int, stop: int) -> bytes:
+def no_reference(start: int, stop: int) -> bytes:
     raise MissingReferenceError("the bases of a reference are needed, and none was given")
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from _weakref import proxy
+from functools import partial
+
 from mpegg._boxes import MD5
 from mpegg._parameters import DataClass
 from mpegg._read.contigs import as_text, contig_line
@@ -38,7 +41,8 @@ class Bases:
         self._contigs = contigs
         self._check = check
         self._lock = ProcessLock()
-        self._embedded = EmbeddedBases(source, self._base_of)
+        # With no cycle, a reader that is dropped closes its file at once.
+        self._embedded = EmbeddedBases(source, partial(Bases._base_of, proxy(self)))
         self._first_dataset = layout.datasets[0]
         self._raw: dict[int, list[RawEntry]] = {}
         for raw in layout.raw_sequences:
@@ -53,13 +57,14 @@ class Bases:
         self._outside: dict[tuple[int, int], Contig] = {}
         self._finders: dict[int, References] = {}
 
-    def of_unit(self, entry: UnitEntry) -> Fetch:
+    def fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
+        """The bases that a unit was coded against. Nothing is looked for until some are needed."""
         key = self._key(entry)
         if key not in self._inside:
             # A raw reference that has a coded one beside it is only what that was coded against.
             stretches = self._units.get(key) or self._raw.get(entry.header.sequence_id)
             self._inside[key] = self._embedded.sequence(stretches) if stretches else None
-        return self._inside[key] or self._external(entry)
+        return (self._inside[key] or self._external(entry))(start, stop)
 
     def embedded_sequences(self) -> Iterator[tuple[str, int, Fetch]]:
         """The name, the length and the bases of each sequence that the file itself holds."""

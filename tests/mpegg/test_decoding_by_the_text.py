@@ -67,6 +67,12 @@ def test_worked_example_of_an_aligned_pair(genie):
     )
 
 
+def test_flags_that_genie_adds():
+    ps = Parameters(read_length=1, counts=DESCRIPTORS | {"flags": 5})
+    unit = ps.unit(P, 4, pos=[0] * 4, rcomp=[0] * 4, flags={3: [1, 0, 1, 1], 4: [0, 1, 1, 2]})
+    assert column(joined(raw_reference(), ps, unit), "flag") == [0x100, 0x800, 0x900, 0x800]
+
+
 def test_six_classes_with_their_own_configurations_merge_by_position():
     coders = {
         ("rlen", 0, N): StreamParameters(BI, 4, 4, bypass=True),

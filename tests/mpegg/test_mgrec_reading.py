@@ -63,7 +63,7 @@ def test_further_alignments_two_depths_and_absent_qualities():
     ]
 
 
-@pytest.mark.parametrize(("flags", "expected"), [(0x08, 0x100), (0x10, 0x800), (0x28, 0x900)])
+@pytest.mark.parametrize(("flags", "expected"), [(0x08, 0x100), (0x10, 0x800), (0x18, 0x800), (0x28, 0x800)])
 def test_flags_that_genie_adds(flags, expected):
     assert sam_lines(single("a", (0, placement("4=")), flags=flags))[0].split()[1] == str(expected)
 

@@ -1,9 +1,11 @@
 """Regions, fields and partitions of MPEG-G files."""
 
+import gc
 import gzip
 import io
 import pickle
 import random
+import weakref
 from itertools import combinations, islice
 
 import pysam
@@ -15,7 +17,7 @@ from mpegg import Descriptor, _writer
 from mpegg._decode import unit as unit_decoding
 from mpegg_by_hand import P, Parameters, U, joined, raw_reference
 from seqrecords._selection import FIELDS
-from support import BENCH, CORPUS, needs_shared
+from support import BENCH, CORPUS, TESTDATA, needs_shared
 
 FOLDER = CORPUS / "mpegg"
 GENIE_FILES = [
@@ -192,6 +194,23 @@ def test_only_the_descriptors_that_are_needed_are_decoded(options, expected, mon
     with cramio.open(io.BytesIO((FOLDER / "hm.ref.zstd.mgg").read_bytes()), **options) as reads:
         assert sum(map(len, reads.batches())) == 240
     assert decoded == expected
+
+
+@pytest.mark.parametrize("extras", [False, True])
+@pytest.mark.filterwarnings("ignore:.*has no extras")
+def test_a_reader_that_is_dropped_lets_go_of_its_file_at_once(extras, tmp_path):
+    """A loop over thousands of files must not wait for the garbage collector."""
+    options = {"reference": TESTDATA / "ref.fa", "embed_reference": True, "extras": extras}
+    cramio.convert(TESTDATA / "sample.bam", tmp_path / "a.mgg", **options)
+    gc.disable()
+    try:
+        reads = cramio.open(tmp_path / "a.mgg")
+        source = weakref.ref(reads._source)
+        assert len(list(reads)) == 400
+        del reads
+        assert source() is None
+    finally:
+        gc.enable()
 
 
 def test_only_the_tags_that_are_asked_for():
