@@ -139,7 +139,8 @@ typedef struct {
 /* The last rank whose tail is above `bound`, which must be below the total. */
 FQZ_STEP Found find_rank(const uint16_t *tail, __m256i bound, int lanes) {
     __m256i first = lanes_after(tail, bound), second = lanes > 16 ? lanes_after(tail + 16, bound) : first;
-    size_t after = (size_t)__builtin_popcount(_mm256_movemask_epi8(_mm256_packs_epi16(first, second)));
+    __m256i bytes = lanes > 16 ? _mm256_packs_epi16(first, second) : first;
+    size_t after = (size_t)__builtin_popcount(_mm256_movemask_epi8(bytes));
     return (Found){first, second, lanes > 16 ? after ^ 31 : (after ^ 31) >> 1};
 }
 
@@ -155,7 +156,10 @@ FQZ_STEP void decode_run(const QualityModels *shared, const Tables *tables, Prog
     const uint8_t *next = *next_at;
     __m256i share = share_above(code, range);
     at.step = 1;
-    while (at.left && end - next >= 4) {
+    /* A quality takes at most two bytes, and four are looked at. */
+    size_t safe = end - next < 4 ? 0 : (size_t)(end - next - 2) / 2;
+    size_t stop = at.left > safe ? at.left - safe : 0;
+    while (at.left != stop) {
         uint16_t *tail = (uint16_t *)(models.first + at.context);
         uint8_t *symbols = (uint8_t *)tail + models.symbols_at;
         uint32_t total = tail[0], q;

@@ -35,6 +35,7 @@ class Fqzcomp(Codec):
         level: int = 3,
         **options: Any,
     ) -> bytes:
+        # Reading needs none of these.
         from array import array
 
         from seqcodecs._fqz_fit import fit

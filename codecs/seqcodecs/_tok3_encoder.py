@@ -14,25 +14,14 @@ from functools import partial
 
 from seqcodecs._codec import Codec
 from seqcodecs._stream import uint7
-from seqcodecs._tok3 import (
-    CHAR,
-    DIFF,
-    DIGITS,
-    DIGITS0,
-    DUP,
-    DUPLICATE,
-    END,
-    MATCH,
-    NEXT_POSITION,
-    POSITIONS,
-    STRING,
-    TYPE,
-)
 from seqcodecs._tok3_columns import Column, Links, Names
+from seqcodecs._tok3_streams import first_then_matches
 from seqcodecs._tok3_tokens import estimate, number_tokens, text_tokens
 
 Streams = dict[int, bytes]  # of one position, by type
 
+TYPE, STRING, CHAR, DIGITS0, DUP, DIFF, DIGITS, END = 0, 1, 2, 3, 5, 6, 7, 12
+POSITIONS, DUPLICATE, NEXT_POSITION = 128, 64, 128
 WIDE_TYPES = (DIGITS, DIGITS0, DUP, DIFF)  # Their values have four bytes.
 ORDER, STRIPE = 1, 8  # flags of both entropy coders
 MOST_FIELDS = (POSITIONS - 4) // 2  # A number may be split in two.
@@ -97,10 +86,6 @@ def is_code(word: Column) -> bool:
 def shared_tokens(text: bytes, rows: int) -> Streams:
     kind, value = (CHAR, text) if len(text) == 1 else (STRING, text + b"\0")
     return {TYPE: first_then_matches(kind, rows), kind: value}
-
-
-def first_then_matches(kind: int, rows: int) -> bytes:
-    return bytes((kind,)).ljust(rows, bytes((MATCH,)))
 
 
 class Encoder:

@@ -16,3 +16,8 @@ cdef enum:
     END = 12
     TYPES = 13
     POSITIONS = 128
+
+cdef enum:  # The byte before a stream.
+    TYPE_MASK = 63
+    DUPLICATE = 64
+    NEXT_POSITION = 128
