@@ -10,6 +10,8 @@ from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
 from seqcodecs._errors import Error, TruncatedFileError
 from seqcodecs._lazy import load
+from seqrecords._header import Header
+from seqrecords._references import References
 from seqrecords._source import open_source
 from seqrecords._warn import warn
 
@@ -59,19 +61,38 @@ def convert(
                 return
             reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
             reading |= {} if check_reference else {"check_reference": False}
-            with open_reader(opened, format=found, reference=reference, threads=threads, **reading) as reader:
+            with (
+                SharedReference(reference, format) as shared,
+                open_reader(opened, format=found, reference=shared, threads=threads, **reading) as reader,
+            ):
                 header = with_program(reader.header) if add_pg else reader.header
                 _check_whole(reader, salvage)
                 with open_writer(
-                    target, header=header, reference=reference, format=format, threads=threads, **options
+                    target, header=header, reference=shared, format=format, threads=threads, **options
                 ) as writer:
-                    writer._reference_is_proven = found == "cram"
                     _copy(reader, writer, salvage)
     finally:
         opened.close()
 
 
-def with_program(header: Any) -> Any:
+class SharedReference:
+    """One FASTA for a reader and the writer of `format`: a pipe has one pass, and a digest is worked out once."""
+
+    def __init__(self, reference: PathLike | None, format: str) -> None:
+        self._reference = reference
+        self._references = (
+            References(reference, Header(), "") if format in ("cram", *_formats.MPEGG) else None
+        )
+
+    def __enter__(self) -> Any:
+        return self._reference if self._references is None else self._references.fasta
+
+    def __exit__(self, *_: object) -> None:
+        if self._references is not None:
+            self._references.close()
+
+
+def with_program(header: Header) -> Header:
     from cramio import __version__
 
     return header._with_program("cramio", __version__, " ".join(["cramio", *sys.argv[1:]]))

@@ -110,7 +110,7 @@ class MpeggWriter(Writer):
                     remedy="Leave out reorder= (command line: --reorder).",
                     place=_record(group, first, row),
                 )
-            self._sequences.check(contig, proven=self._reference_is_proven)
+            self._sequences.check(contig)
             if self._embeds:
                 self._embed(contig)
         self._put(self._pool.submit(partial(self._encode, group, first, self._sequences.ids)))

@@ -26,6 +26,7 @@ class Contig:
         self.name = name
         self.length = length
         self.origin = origin
+        self.is_proven = False  # by a slice's MD5, which outweighs an M5 that is out of date
         self._read = read
         self._md5: str | None = None
         self._lock = ProcessLock()

@@ -36,7 +36,6 @@ class Writer:
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
     _is_open = False
-    _reference_is_proven = False  # by the source's own checksums, which outweigh an M5 that is out of date
 
     def __init__(
         self,

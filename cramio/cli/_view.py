@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from cramio import _formats
-from cramio._convert import refuse_overwriting, with_program
+from cramio._convert import SharedReference, refuse_overwriting, with_program
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
 from cramio.cli import _arguments
@@ -14,6 +14,8 @@ from seqrecords._output import Output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from seqrecords._reader import Reader, Records
 
 EXAMPLES = """examples:
@@ -74,7 +76,11 @@ def run(options: Namespace) -> int:
     target = sys.stdout.buffer if options.output == "-" else options.output
     refuse_overwriting([source, options.reference, options.target_file], [target])
     reading = _arguments.given(check_reference=None if options.check_reference else False)
-    with open_reader(options.file, reference=options.reference, threads=options.threads, **reading) as reader:
+    format = options.output_fmt.get("format") or options.format or _formats.by_suffix(options.output) or "sam"
+    with (
+        SharedReference(options.reference, format.lower()) as reference,
+        open_reader(options.file, reference=reference, threads=options.threads, **reading) as reader,
+    ):
         records = _choose(reader, options)
         quiet = options.regions or (options.output == "-" and sys.stdout.isatty() and not options.count)
         with Progress(reader._source, enabled=not quiet):
@@ -82,7 +88,7 @@ def run(options: Namespace) -> int:
                 with Output(options.output) as output:
                     output.write(b"%d\n" % records._count())
             else:
-                _write(reader, records, options)
+                _write(reader, records, options, format=format, reference=reference)
     return 0
 
 
@@ -98,10 +104,9 @@ def _choose(reader: Reader, options: Namespace) -> Records:
     return records._filtered(require, exclude, options.min_MQ)
 
 
-def _write(reader: Reader, records: Records, options: Namespace) -> None:
+def _write(reader: Reader, records: Records, options: Namespace, **output: Any) -> None:
     settings = {
-        "format": options.format or _formats.by_suffix(options.output) or "sam",
-        "reference": options.reference,
+        **output,
         **_arguments.given(exact=options.exact, write_index=options.write_index),
         **options.output_fmt,
     }

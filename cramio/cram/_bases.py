@@ -12,7 +12,11 @@ from seqrecords._references import References
 Window = tuple[bytes, int, int]  # bases, the position of the first, the contig's length
 Loader = Callable[[int, int, int], Window]
 
-_READ_AHEAD = 1 << 14
+_MIN_READ_AHEAD = 1 << 10
+_MAX_READ_AHEAD = 1 << 20
+_BASES_PER_HOP = 1 << 15  # that load in the time which one call takes
+_FEW_HOPS = 64  # that sorted records may need too
+_MAX_KEPT = 1 << 32
 
 
 def md5(bases: bytes) -> bytes:
@@ -21,24 +25,43 @@ def md5(bases: bytes) -> bytes:
     return md5(bases, usedforsecurity=False).digest()
 
 
-def around(references: References) -> Loader:
-    """For records anywhere. No slice MD5 covers them, so the header's M5 has to."""
+class Anywhere:
+    """A Loader for records on any contig. No slice MD5 covers them, so the header's M5 has to.
 
-    def load(ref_id: int, start: int, stop: int) -> Window:
-        references.verify(ref_id)
-        contig = references.contig(ref_id)
-        start = min(start, contig.length)
-        return contig.fetch(start, max(stop, start) + _READ_AHEAD), start, contig.length
+    Sorted records get ever longer stretches. Unsorted ones get their own few bases, until that has cost as much
+    as the whole contig would: then it is loaded, and kept.
+    """
 
-    return load
+    def __init__(self, references: References) -> None:
+        self.references = references
+        self._latest: dict[int, tuple[int, int]] = {}
+        self._hops: dict[int, int] = {}
+        self._whole: dict[int, Window] = {}
+        self._room = _MAX_KEPT
+
+    def __call__(self, ref_id: int, start: int, stop: int) -> Window:
+        if ref_id in self._whole:
+            return self._whole[ref_id]
+        contig = self.references.contig(ref_id)
+        if ref_id not in self._latest:
+            self.references.verify(ref_id)
+        start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
+        size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
+        if start < first:
+            hops = self._hops[ref_id] = self._hops.get(ref_id, 0) + 1
+            if hops > _FEW_HOPS and contig.length <= min(hops * _BASES_PER_HOP, self._room):
+                self._room -= contig.length
+                return self._whole.setdefault(ref_id, (contig.fetch(0, contig.length), 0, contig.length))
+        stop = max(stop, start) + max(size, _MIN_READ_AHEAD)
+        self._latest[ref_id] = (start, stop)
+        return contig.fetch(start, stop), start, contig.length
 
 
-def external(references: References, slice_header: SliceHeader) -> Loader:
+def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
     """For a slice on one contig of an external reference."""
-    elsewhere = around(references)
     if slice_header.reference_md5 == NO_MD5:
         return elsewhere
-    contig = references.contig(slice_header.reference_sequence_id)
+    contig = elsewhere.references.contig(slice_header.reference_sequence_id)
     first = max(slice_header.alignment_start - 1, 0)
     last = slice_header.alignment_start - 1 + max(slice_header.alignment_span, 0)
     bases = contig.fetch(first, max(last, first))
@@ -47,6 +70,7 @@ def external(references: References, slice_header: SliceHeader) -> Loader:
             f"{contig.name}:{first + 1}-{last} was written against bases with MD5 "
             f"{slice_header.reference_md5.hex()}, but {contig.origin} gives {found.hex()}"
         )
+    contig.is_proven |= bool(bases)
 
     def load(ref_id: int, start: int, stop: int) -> Window:
         window = (bases, first, contig.length)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
 
 from deflate import crc32
@@ -12,6 +11,7 @@ from seqcodecs._codec import Bytes
 from seqcodecs._errors import ChecksumError, CorruptFileError, Error
 from seqcodecs._limits import limits
 from seqcodecs._registry import cram_method_name, for_cram_method
+from seqcodecs._structure import Structure
 
 Version = tuple[int, int]
 RAW = 0
@@ -27,8 +27,7 @@ class ContentType(IntEnum):
     CORE_DATA = 5
 
 
-@dataclass(frozen=True, slots=True)
-class Block:
+class Block(Structure):
     """A block as it is stored. `offset` is its place in the file that it was read from."""
 
     method: int

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from cramio.cram._cursor import Cursor, itf8, sized
 from cramio.cram._encodings import Encoding
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._structure import Structure
 
 _SWITCHES = ("RN", "AP", "RR")
 
 
-@dataclass(frozen=True, slots=True)
-class CompressionHeader:
+class CompressionHeader(Structure):
     """How the slices of one container are encoded. A tag's key is its name and type, such as "NMC"."""
 
     read_names_included: bool
@@ -29,18 +28,18 @@ class CompressionHeader:
         switches = dict.fromkeys(_SWITCHES, True)
         matrix = b"\x1b" * 5
         dictionary: tuple[tuple[str, ...], ...] = ()
-        entries = cursor.sized()
+        entries = Cursor(cursor.sized())
         for _ in range(entries.count()):
             key = _text(entries.take(2))
             if key == "SM":
                 matrix = bytes(entries.take(5))
             elif key == "TD":
-                dictionary = _split_dictionary(_text(entries.sized().data))
+                dictionary = _split_dictionary(_text(entries.sized()))
             else:  # Writers of version 2 left further one-byte switches.
                 switches[key] = bool(entries.byte())
-        entries = cursor.sized()
+        entries = Cursor(cursor.sized())
         series = {_text(entries.take(2)): Encoding._read(entries) for _ in range(entries.count())}
-        entries = cursor.sized()
+        entries = Cursor(cursor.sized())
         tags = {
             _text((entries.itf8() & 0xFFFFFF).to_bytes(3)): Encoding._read(entries)
             for _ in range(entries.count())

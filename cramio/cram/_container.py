@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from cramio.cram._block import Block, ContentType, Version, append_crc32, check_crc32
 from cramio.cram._compression_header import CompressionHeader
@@ -11,12 +10,12 @@ from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
 from cramio.cram._slice import UNMAPPED, Slice
 from seqcodecs._codec import Bytes
 from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._structure import Structure
 
 EOF_START = int.from_bytes(b"EOF")
 
 
-@dataclass(frozen=True, slots=True)
-class ContainerHeader:
+class ContainerHeader(Structure):
     """`length` and `landmarks` count from the end of this header. Some writers get `block_count` wrong."""
 
     length: int
@@ -65,8 +64,7 @@ class ContainerHeader:
         )
 
 
-@dataclass(frozen=True, slots=True)
-class Container:
+class Container(Structure):
     """A data container as it is stored: its header at `offset`, and its `body` at `body_offset`."""
 
     header: ContainerHeader
@@ -112,9 +110,7 @@ class Container:
             raise CorruptFileError(
                 f"landmark {landmark} is outside it", place="container", offset=self.offset
             )
-        cursor = Cursor(self.body, self.body_offset)
-        cursor.position = landmark
-        return cursor
+        return Cursor(self.body, self.body_offset, landmark)
 
 
 def eof_container() -> bytearray:

@@ -8,7 +8,7 @@ from cramio.cram._features cimport (
     MappedRead,
     copy_bases,
     decode_features,
-    set_substitutions,
+    start_decoder,
 )
 from cramio.cram._links cimport link_mates, name_the_nameless
 from cramio.cram._mates cimport (
@@ -24,16 +24,22 @@ from cramio.cram._mates cimport (
 from cramio.cram._series cimport (
     BAD_CODE,
     BAD_VALUE,
+    BYTE_ARRAY_STOP,
     EXHAUSTED,
+    EXTERNAL,
     NO_REFERENCE,
     OUT_OF_MEMORY,
     OVER_RECORD_LIMIT,
     OVER_SLICE_LIMIT,
+    SHORT_STRING,
     SKIPPED,
     UNDECLARED,
     Series,
     SeriesSet,
     Shared,
+    Stream,
+    copy_loosely,
+    copy_short_string,
     fail,
     next_array,
     next_bytes,
@@ -41,8 +47,9 @@ from cramio.cram._series cimport (
     reject,
     spend,
 )
+from cramio.cram._tag_decoder cimport DROP, KEEP, SUPPRESSES, Tag, TagLine, TagUse, decode_tags, open_tag
 from cramio.cram._window cimport Reference, ReferenceWindows, select_contig
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
+from seqcodecs._buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     MATE_REVERSE,
@@ -55,7 +62,7 @@ from seqrecords._columns cimport (
     end_row,
     reserve_rows,
 )
-from seqrecords._tags cimport fixed_size, store_integer, value_size
+from seqrecords._tags cimport store_integer
 
 from seqcodecs._errors import CorruptFileError
 from seqcodecs._limits import limits
@@ -64,24 +71,6 @@ from seqcodecs._limits import limits
 cdef enum:
     MULTIPLE_REFERENCES = -2
     NO_RG = 0x100  # beside CF_NO_MD and CF_NO_NM, whose byte it must stay clear of
-
-cdef enum TagUse:
-    KEEP
-    DROP
-    SUPPRESSES  # the cF tag
-
-
-cdef struct Tag:
-    Series* series
-    uint8_t key[4]
-    size_t fixed_size
-    TagUse use
-
-
-cdef struct TagLine:
-    Tag* tags
-    size_t count
-    int stored  # Which of MD, NM and RG must not be generated.
 
 
 cdef struct ReadGroup:
@@ -144,8 +133,8 @@ cdef class SliceDecoder:
         self.d.wants_bases = plan.wants_bases
         self.d.unwanted = generated_tags([tag for tag in ("MD", "NM", "RG") if not plan.selection.has_tag(tag)])
         self.d.mates = <int32_t*>series.allocate(4 * header.record_count)
-        set_substitutions(&self.d.features, compression.substitution_matrix)
         self._open_series()
+        start_decoder(&self.d.features, compression.substitution_matrix)
         self._open_tags(compression.tag_dictionary if "TL" in plan.series else ((),))
         self._list_read_groups(read_groups)
 
@@ -205,7 +194,7 @@ cdef class SliceDecoder:
         cdef dict opened = {}
         cdef TagLine* line = <TagLine*>self.series.allocate(sizeof(TagLine) * len(dictionary))
         cdef Tag* tag = <Tag*>self.series.allocate(sizeof(Tag) * sum(map(len, dictionary)))
-        cdef bytes key_bytes
+        cdef TagUse use
         self.d.tag_lines, self.d.tag_line_count = line, len(dictionary)
         for keys in dictionary:
             line.tags = tag
@@ -216,11 +205,8 @@ cdef class SliceDecoder:
                 if key in opened:
                     tag[0] = (<Tag*><size_t>opened[key])[0]
                 else:
-                    key_bytes = key.encode("latin-1")
-                    memcpy(tag.key, <const char*>key_bytes, 4)
-                    tag.series = self._open(key)
-                    tag.fixed_size = fixed_size(tag.key[2])
-                    tag.use = SUPPRESSES if key == "cFC" else KEEP if self.plan.selection.has_tag(key[:2]) else DROP
+                    use = SUPPRESSES if key == "cFC" else KEEP if self.plan.selection.has_tag(key[:2]) else DROP
+                    open_tag(tag, key.encode("latin-1"), self._open(key), use)
                     opened[key] = <size_t>tag
                 tag += 1
             line.count = tag - line.tags
@@ -229,11 +215,11 @@ cdef class SliceDecoder:
     cdef _list_read_groups(self, tuple tags):
         cdef bytes tag
         cdef Py_ssize_t index
-        self.read_groups = tags
+        self.read_groups = [tag + bytes(SLACK) for tag in tags]
         self.d.read_groups = <ReadGroup*>self.series.allocate(sizeof(ReadGroup) * len(tags))
         self.d.read_group_count = len(tags)
-        for index, tag in enumerate(tags):
-            self.d.read_groups[index] = ReadGroup(tag=tag, size=len(tag))
+        for index, tag in enumerate(self.read_groups):
+            self.d.read_groups[index] = ReadGroup(tag=tag, size=len(tag) - SLACK)
 
     cdef _error(self):
         cdef Shared* shared = self.d.shared
@@ -282,14 +268,17 @@ cdef bint decode_record(Decoder* d) noexcept nogil:
     if not (
         (not d.names_included or decode_name(d))
         and decode_mate(d, row, cram_flags)
-        and decode_tags(d, &suppressed)
+        and decode_tag_line(d, &suppressed)
         and decode_read(d, row, cram_flags, length, suppressed)
     ):
         return False
     cdef const ReadGroup* group
     if read_group >= 0 and not suppressed & NO_RG:
         group = &d.read_groups[read_group]
-        append(d, &c.tags, group.tag, group.size)
+        if not (spend(d.shared, group.size) and buffer_reserve(&c.tags, group.size)):
+            return fail(d.shared, OUT_OF_MEMORY)
+        copy_loosely(c.tags.data + c.tags.size, group.tag, group.size)
+        c.tags.size += group.size
     return not d.shared.fault
 
 
@@ -307,6 +296,14 @@ cdef inline bint append(Decoder* d, Buffer* column, const uint8_t* data, size_t 
 
 cdef inline bint decode_name(Decoder* d) noexcept nogil:
     cdef size_t size = 0
+    cdef Stream* stream = d.RN.stream
+    cdef Buffer* names = &d.c.names
+    if d.RN.kind == BYTE_ARRAY_STOP and stream.end - stream.at > SHORT_STRING and buffer_reserve(names, SHORT_STRING):
+        size = copy_short_string(names.data + names.size, stream.at, d.RN.stop_byte, d.shared.simd_level)
+        if stream.at[size] == d.RN.stop_byte:
+            stream.at += size + 1
+            names.size += size
+            return True
     cdef const uint8_t* name = next_array(d.RN, &size)
     if name == NULL:
         return False
@@ -343,40 +340,12 @@ cdef inline bint decode_mate(Decoder* d, size_t row, int32_t cram_flags) noexcep
     return True
 
 
-cdef inline bint decode_tags(Decoder* d, int* suppressed) noexcept nogil:
+cdef inline bint decode_tag_line(Decoder* d, int* suppressed) noexcept nogil:
     cdef int32_t number = next_integer(d.TL)
     if not 0 <= number < d.tag_line_count:
         return reject(d.TL, BAD_VALUE, number)
-    cdef const TagLine* line = &d.tag_lines[number]
-    cdef Buffer* tags = &d.c.tags
-    cdef const Tag* tag
-    cdef const uint8_t* value
-    cdef uint8_t* target
-    cdef size_t size = 0, index
-    suppressed[0] |= line.stored
-    for index in range(line.count):
-        tag = &line.tags[index]
-        value = next_array(tag.series, &size)
-        if value == NULL or not spend(d.shared, size + 4):
-            return False
-        if not buffer_reserve(tags, size + 4):
-            return fail(d.shared, OUT_OF_MEMORY)
-        target = tags.data + tags.size
-        memcpy(target, tag.key, 4)
-        if size == 1:
-            target[3] = value[0]
-        else:
-            memcpy(target + 3, value, size)
-        if tag.key[2] in b"ZH" and (size == 0 or value[size - 1]):  # The NUL served as the stop byte.
-            target[3 + size] = 0
-            size += 1
-        if size == 0 or size != (tag.fixed_size or value_size(tag.key[2], target + 3, size)):
-            return reject(tag.series, BAD_CODE, 0)
-        if tag.use == KEEP:
-            tags.size += 3 + size
-        elif tag.use == SUPPRESSES:
-            suppressed[0] |= value[0]
-    return True
+    suppressed[0] |= d.tag_lines[number].stored
+    return decode_tags(&d.tag_lines[number], &d.c.tags, d.shared, suppressed)
 
 
 cdef inline bint decode_read(
@@ -414,7 +383,10 @@ cdef inline bint decode_read(
         return False
     if read.bases != NULL and length:
         if read.has_quality_array and values != NULL and values[0] != NO_QUALITY:
-            memcpy(read.qualities, values, length)
+            if d.features.QS.stream.end - d.features.QS.stream.at >= SLACK and d.features.QS.kind == EXTERNAL:
+                copy_loosely(read.qualities, values, length)
+            else:
+                memcpy(read.qualities, values, length)
         elif read.has_quality_array or read.qualities[0] == NO_QUALITY:
             memset(read.qualities, NO_QUALITY, length)
     return True
@@ -431,7 +403,6 @@ cdef inline bint decode_array(Series* series, size_t length, const uint8_t** val
 
 cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, int suppressed) noexcept nogil:
     cdef Columns* c = d.c
-    cdef uint8_t nm[8]
     if d.reference != NULL and read.bases != NULL and c.ref_id[row] >= 0:
         if not select_contig(d.reference, c.ref_id[row], read.position):
             return fail(d.shared, NO_REFERENCE)
@@ -440,10 +411,21 @@ cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, in
     if d.features.FN.kind != SKIPPED and not decode_features(&d.features, read):
         return False
     c.mapq[row] = <uint8_t>next_integer(d.MQ)
-    if read.wants_edits and not suppressed & CF_NO_MD:
-        append(d, &c.tags, b"MDZ", 3)
-        append(d, &c.tags, d.features.edits.md.data, d.features.edits.md.size)
-    if read.wants_edits and not suppressed & CF_NO_NM:
-        memcpy(nm, b"NM", 2)
-        append(d, &c.tags, nm, 2 + store_integer(nm + 2, d.features.edits.nm))
+    return not read.wants_edits or append_edits(d, suppressed)
+
+
+cdef inline bint append_edits(Decoder* d, int suppressed) noexcept nogil:
+    cdef const Buffer* md = &d.features.edits.md
+    cdef Buffer* tags = &d.c.tags
+    if not (spend(d.shared, md.size + 10) and buffer_reserve(tags, md.size + 10)):
+        return fail(d.shared, OUT_OF_MEMORY)
+    cdef uint8_t* at = tags.data + tags.size
+    if not suppressed & CF_NO_MD:
+        memcpy(at, b"MDZ", 4)
+        copy_loosely(at + 3, md.data, md.size)
+        at += 3 + md.size
+    if not suppressed & CF_NO_NM:
+        memcpy(at, b"NM", 2)
+        at += 2 + store_integer(at + 2, d.features.edits.nm)
+    tags.size = at - tags.data
     return True

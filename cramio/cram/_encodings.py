@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from enum import IntEnum
+from functools import lru_cache
 
 from cramio.cram._cursor import Cursor, itf8, itf8_array, sized
 from seqcodecs._errors import CorruptFileError, UnsupportedCodecError
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 
 CORE = None  # stands for the core block among content ids
+_SHORT = 32
 
 
 class EncodingId(IntEnum):
@@ -28,8 +30,7 @@ class EncodingId(IntEnum):
 _BIT_CODES = (EncodingId.GOLOMB, EncodingId.BETA, EncodingId.SUBEXP, EncodingId.GOLOMB_RICE)
 
 
-@dataclass(frozen=True, slots=True)
-class Encoding:
+class Encoding(Structure):
     """An encoding and its parameters. Those that its kind does not have keep their defaults."""
 
     id: EncodingId
@@ -48,7 +49,12 @@ class Encoding:
     @classmethod
     def _read(cls, cursor: Cursor, depth: int = 0) -> Encoding:
         limits._check("nesting", depth, "encodings inside one another")
-        number, fields = cursor.itf8(), cursor.sized()
+        number, stored = cursor.itf8(), cursor.sized()
+        return (_remembered if len(stored) < _SHORT else cls._parse)(number, stored, depth)
+
+    @classmethod
+    def _parse(cls, number: int, stored: bytes, depth: int) -> Encoding:
+        fields = Cursor(stored)
         if not 0 <= number < len(EncodingId):
             raise UnsupportedCodecError(
                 f"encoding {number} is unknown", remedy="Convert the file to CRAM 3.1 with its own writer."
@@ -100,3 +106,7 @@ class Encoding:
             case EncodingId.NULL | EncodingId.HUFFMAN if not any(self.bit_lengths):
                 return []
         return [CORE]
+
+
+# Each container repeats the encodings of the one before.
+_remembered = lru_cache(maxsize=512)(Encoding._parse)

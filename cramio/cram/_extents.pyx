@@ -26,7 +26,7 @@ Run = namedtuple("Run", "ref_id start stop is_sorted has_mapped")
 cdef inline int64_t weight(const Columns* c, size_t start, size_t stop) noexcept nogil:
     return (
         c.seq_offsets[stop] - c.seq_offsets[start] + c.tag_offsets[stop] - c.tag_offsets[start]
-        + c.name_offsets[stop] - c.name_offsets[start] + c.cigar_offsets[stop] - c.cigar_offsets[start]
+        + c.name_offsets[stop] - c.name_offsets[start] + (c.cigar_offsets[stop] - c.cigar_offsets[start]) // 4
     )
 
 

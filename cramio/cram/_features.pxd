@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from cramio.cram._edits cimport Edits
 from cramio.cram._series cimport Series, Shared
@@ -24,6 +24,8 @@ cdef struct FeatureDecoder:
     Shared* shared
     Buffer* cigars
     uint8_t substitutions[256][4]  # By reference base and code.
+    const uint8_t* letters  # From any byte to BAM's alphabet.
+    bint looks_ahead  # The series of the common features allow it.
     Edits edits
 
 
@@ -38,6 +40,13 @@ cdef struct MappedRead:
     bint wants_edits
 
 
-cdef void set_substitutions(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil
+cdef struct Walk:  # How far a read has got.
+    int64_t done  # read bases
+    int64_t position  # on the reference
+    uint32_t operation  # The open CIGAR operation,
+    int64_t run  # and its length so far.
+
+
+cdef void start_decoder(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil
 cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* read) noexcept nogil
 cdef void copy_bases(uint8_t* target, const uint8_t* source, size_t size) noexcept nogil

@@ -1,21 +1,23 @@
 """Rebuilds a mapped read's bases, CIGAR, MD and NM from its read features (section 10.6)."""
 
-from libc.stdint cimport uint32_t
 from libc.string cimport memcpy, memset
 
+from cramio.cram._common_features cimport can_look_ahead, decode_common_features
 from cramio.cram._edits cimport add_deletion, add_matches, add_mismatch, end_edits, start_edits
 from cramio.cram._series cimport (
     BAD_VALUE,
     NO_REFERENCE,
     OUT_OF_MEMORY,
+    copy_loosely,
     fail,
     next_array,
     next_byte,
     next_integer,
     reject,
     spend,
+    top_up,
 )
-from cramio.cram._window cimport bases_at, is_plain
+from cramio.cram._window cimport bases_at, is_plain, look_ahead
 from seqcodecs._buffer cimport buffer_reserve, store32
 from seqrecords._columns cimport (
     CIGAR_DELETION,
@@ -33,6 +35,8 @@ from seqrecords._columns cimport (
 cdef enum:
     FEATURE_COST = 8  # What a feature takes from the slice's budget: two CIGAR operations.
     UNSTATED_QUALITY = 30
+    MANY_FEATURES = 16
+    NOISY_STRETCH = 4096
 
 cdef uint8_t[256] BAM_BASES
 memset(BAM_BASES, c"N", 256)
@@ -42,16 +46,15 @@ for _letter in b"=ACMGRSVTWYHKDBN":
 BAM_BASES[c"U"] = BAM_BASES[c"u"] = c"T"
 
 
-cdef struct Walk:  # How far a read has got.
-    int64_t done  # read bases
-    int64_t position  # on the reference
-    uint32_t operation  # The open CIGAR operation,
-    int64_t run  # and its length so far.
-
-
-cdef void set_substitutions(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil:
+cdef void start_decoder(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil:
+    """Its series are open."""
     cdef const char* bases = "ACGTN"
     cdef int row, column, shift, base
+    decoder.letters = BAM_BASES
+    decoder.looks_ahead = (
+        can_look_ahead(decoder.FC) and can_look_ahead(decoder.FP) and can_look_ahead(decoder.BS)
+        and can_look_ahead(decoder.BA) and can_look_ahead(decoder.DL)
+    )
     memset(decoder.substitutions, c"N", sizeof(decoder.substitutions))
     for row in range(5):
         shift = 6
@@ -102,10 +105,7 @@ cdef inline bint match(FeatureDecoder* decoder, const MappedRead* read, Walk* wa
             return fail(decoder.shared, NO_REFERENCE)
         target = read.bases + walk.done
         if read.reference.plain or is_plain(bases, size):
-            if size <= 32:
-                memcpy(target, bases, 32)
-            else:
-                memcpy(target, bases, size)
+            copy_loosely(target, bases, size)
             decoder.edits.run += size
         else:
             copy_bases(target, bases, size)
@@ -268,7 +268,18 @@ cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* shared_read
     if not spend(decoder.shared, FEATURE_COST * count):
         return False
     start_edits(&decoder.edits)
+    cdef bint is_noisy = (
+        count >= MANY_FEATURES and count * MANY_FEATURES * 4 > read.length
+        and decoder.looks_ahead and read.reference != NULL
+    )
     while True:
+        if is_noisy:
+            look_ahead(read.reference.window, walk.position, NOISY_STRETCH)
+            if decoder.FP.last - decoder.FP.next < MANY_FEATURES:
+                top_up(decoder.FP)
+            if decoder.DL.last - decoder.DL.next < MANY_FEATURES:
+                top_up(decoder.DL)
+            count -= decode_common_features(decoder, &read, &walk, &index, count)
         if not buffer_reserve(decoder.cigars, 12):
             return fail(decoder.shared, OUT_OF_MEMORY)
         if count:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from cramio.cram._block import Block, ContentType, Version
 from cramio.cram._container import Container, ContainerHeader
@@ -17,6 +16,7 @@ from seqcodecs._errors import (
 )
 from seqcodecs._limits import limits
 from seqcodecs._registry import CRAM_METHODS, get
+from seqcodecs._structure import Structure
 from seqrecords._source import Source
 from seqrecords._warn import warn
 
@@ -29,8 +29,7 @@ _MAX_LANDMARK_BYTES = 1 << 20
 _HEADER_OVERHANG = 8
 
 
-@dataclass(frozen=True, slots=True)
-class FileDefinition:
+class FileDefinition(Structure):
     """The 26 bytes that open a CRAM file."""
 
     version: Version

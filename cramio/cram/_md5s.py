@@ -21,8 +21,16 @@ _UNKNOWN = "0" * 32
 class WritingReferences(References):
     def verify(self, ref_id: int) -> None:
         """With no M5 there is nothing to check, and the slices' own MD5s will hold for what is written."""
-        if self._md5_of(ref_id) is not None:
+        if self.differs(ref_id) and self.contig(ref_id).is_proven:
+            self._warn_unchecked(
+                self.contig(ref_id), "the header's M5 differs, though the input's slices agree"
+            )
+        elif self._md5_of(ref_id) is not None:
             super().verify(ref_id)
+
+    def differs(self, ref_id: int) -> bool:
+        stated = self._md5_of(ref_id)
+        return stated is not None and stated != self.contig(ref_id).md5()
 
     def missing_md5s(self, threads: int) -> dict[int, str]:
         """For the contigs that the reference has. Those already in the header are checked on first use."""

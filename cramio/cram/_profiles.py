@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
 from cramio.cram._block import Version
+from seqcodecs._structure import Structure
 
 
-@dataclass(frozen=True, slots=True)
-class Method:
+class Method(Structure):
     """A codec and its options. A slow one has a `cost` above 1, by which its output counts as larger."""
 
     codec: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Mapping[str, Any] = {}
     cost: float = 1.0
 
 
-@dataclass(frozen=True, slots=True)
-class Profile:
+class Profile(Structure):
     records: int  # in a slice, at most
     size: int  # of a slice's names, CIGARs, bases and tags, at most
     general: tuple[Method, ...]

@@ -50,6 +50,9 @@ class Query:
             source.close()
         check_coverage(file, self._index.entries, self._index_name)
 
+    def container_offsets(self) -> list[int]:
+        return sorted({entry.container_offset for entry in self._index.entries})
+
     def tasks(
         self,
         ref_id: int,

@@ -10,7 +10,7 @@ from cramio.cram._file import CramFile
 from cramio.cram._md5s import from_spare_block, with_md5s
 from cramio.cram._plan import Plan
 from cramio.cram._slice_reader import SliceReader
-from seqcodecs._errors import Error
+from seqcodecs._errors import Error, IndexMismatchError, MissingIndexError
 from seqrecords._header import Header
 from seqrecords._reader import Reader
 from seqrecords._references import References
@@ -72,7 +72,10 @@ class CramReader(Reader):
                 yield partial(self._slices.read, slice_, plan)
 
     def _split(self, count: int) -> list[Any]:
-        offsets = [offset for header, offset, _ in self._file.headers() if header.record_count]
+        try:  # The index spares a request for each container of a remote file.
+            offsets = self._queries().container_offsets()
+        except (MissingIndexError, IndexMismatchError):
+            offsets = [offset for header, offset, _ in self._file.headers() if header.record_count]
         count = min(count, len(offsets))
         cuts = [offsets[len(offsets) * part // count] for part in range(1, count)]
         return list(zip([self._file.first_offset, *cuts], [*cuts, None], strict=True))
@@ -80,11 +83,14 @@ class CramReader(Reader):
     def _region_tasks(
         self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
     ) -> Iterator[Task]:
+        return self._queries().tasks(ref_id, spans, selection, self._cached)
+
+    def _queries(self) -> Query:
         if self._index is None:
             from cramio.cram._query import Query
 
             self._index = Query(self._file, self._slices, self._index_source)
-        return self._index.tasks(ref_id, spans, selection, self._cached)
+        return self._index
 
     def _inspect(self) -> dict[str, Any]:
         from cramio.cram._inspect import inspect

@@ -9,8 +9,15 @@ from libc.string cimport memchr
 from seqcodecs._buffer cimport Buffer
 
 
+cdef extern from "cramio/cram/_strings.h" nogil:
+    enum:
+        SHORT_STRING
+    size_t copy_short_string(uint8_t* target, const uint8_t* source, uint8_t stop, int level)
+    void copy_loosely(uint8_t* target, const uint8_t* source, size_t size)
+
+
 cdef enum:
-    AHEAD = 64
+    AHEAD = 256
     MAX_CODE_LENGTH = 31
 
 cdef enum Fault:
@@ -37,6 +44,7 @@ cdef struct Shared:  # What the series of a slice have in common.
     Buffer scratch
     int64_t record_limit
     int64_t budget  # Bytes of output still allowed: a constant series makes them from no input at all.
+    int simd_level
     Fault fault
     int32_t faulty_series
     int64_t faulty_value
@@ -65,6 +73,7 @@ cdef struct Series:
     Huffman* huffman
     Shared* shared
     int32_t ahead[AHEAD]
+    uint8_t repeated[AHEAD]  # A constant, as bytes.
 
 
 cdef enum:  # Series.kind: the encoding ids, and two of our own.
@@ -98,6 +107,7 @@ cdef class SeriesSet:
     cdef Huffman* _huffman(self, object encoding) except NULL
 
 
+cdef void top_up(Series* series) noexcept nogil
 cdef int32_t refill_integers(Series* series) noexcept nogil
 cdef uint8_t decode_byte(Series* series) noexcept nogil
 cdef const uint8_t* decode_bytes(Series* series, size_t size) noexcept nogil

@@ -1,12 +1,16 @@
 """Decodes the encodings of section 13. The quick paths are inline, in the .pxd."""
 
 from cpython.bytearray cimport PyByteArray_AS_STRING
-from libc.string cimport memset
+from libc.string cimport memmove, memset
 
 from seqcodecs._buffer cimport buffer_free, buffer_reserve, load64
+from seqcodecs._simd cimport simd_level
 
 from seqcodecs._errors import CorruptFileError
 from seqcodecs._limits import limits
+
+
+cdef int level = simd_level()
 
 
 cdef class SeriesSet:
@@ -24,6 +28,7 @@ cdef class SeriesSet:
         self.shared.record_limit = min(limits.record, 1 << 62)
         self.shared.budget = min(limits.slice, 1 << 62)
         self.shared.faulty_series = -1
+        self.shared.simd_level = level
 
     def __dealloc__(self):
         buffer_free(&self.shared.scratch)
@@ -57,7 +62,7 @@ cdef class SeriesSet:
             series.values = self.open(name, encoding.parts[1])
         elif series.kind == HUFFMAN and encoding.bit_lengths == (0,):
             series.kind = CONSTANT
-            series.offset = encoding.alphabet[0]
+            repeat(series, encoding.alphabet[0])
         elif series.kind == HUFFMAN:
             series.huffman = self._huffman(encoding)
         elif series.kind != NULL_ENCODING:
@@ -68,13 +73,14 @@ cdef class SeriesSet:
     cdef Series* skip(self, str name, int32_t value) except NULL:
         """A series that nothing needs. It gives `value` or empty arrays, from no block."""
         cdef Series* series = self._new(name, SKIPPED)
-        series.offset = value
+        repeat(series, value)
         return series
 
     cdef Series* _new(self, str name, int kind) except NULL:
         cdef Series* series = <Series*>self.allocate(sizeof(Series))
         series.kind = kind
         series.own.at = series.own.end = <const uint8_t*>series.ahead
+        series.next = series.last = series.ahead
         series.stream = &series.own
         series.shared = &self.shared
         series.number = len(self.names)
@@ -115,13 +121,29 @@ cdef class SeriesSet:
         return table
 
 
+cdef void repeat(Series* series, int32_t value) noexcept nogil:
+    cdef size_t i
+    series.offset = value
+    memset(series.repeated, value, sizeof(series.repeated))
+    for i in range(<size_t>AHEAD):
+        series.ahead[i] = value
+
+
+cdef void top_up(Series* series) noexcept nogil:
+    """Have as many integers ahead as the series holds, or AHEAD. It is a constant, or alone in its block."""
+    cdef size_t count = series.last - series.next
+    if series.kind == EXTERNAL:
+        memmove(series.ahead, series.next, 4 * count)
+        count += read_itf8s(series.stream, series.ahead + count, AHEAD - count)
+    elif series.kind == CONSTANT:
+        count = AHEAD
+    series.next, series.last = &series.ahead[0], series.ahead + count
+
+
 cdef int32_t refill_integers(Series* series) noexcept nogil:
     """Decode ahead where no other series can be disturbed, and give the next integer."""
     cdef size_t count = 0
     if series.kind == CONSTANT or series.kind == SKIPPED:
-        if series.last == NULL:
-            for count in range(<size_t>AHEAD):
-                series.ahead[count] = series.offset
         count = AHEAD
     elif series.kind == EXTERNAL:
         count = read_itf8s(series.stream, series.ahead, AHEAD if series.alone else 1)
@@ -136,9 +158,8 @@ cdef int32_t refill_integers(Series* series) noexcept nogil:
 
 cdef uint8_t decode_byte(Series* series) noexcept nogil:
     if series.kind == CONSTANT or series.kind == SKIPPED:
-        memset(series.ahead, series.offset, sizeof(series.ahead))
-        series.own.at = <const uint8_t*>series.ahead + 1
-        series.own.end = <const uint8_t*>series.ahead + sizeof(series.ahead)
+        series.own.at = series.repeated + 1
+        series.own.end = series.repeated + sizeof(series.repeated)
         return <uint8_t>series.offset
     if series.kind == EXTERNAL:
         return reject(series, EXHAUSTED, 0)

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from cramio.cram._block import Block, ContentType, Version
 from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
 from cramio.cram._encodings import CORE
 from seqcodecs._errors import CorruptFileError, Error
 from seqcodecs._limits import limits
+from seqcodecs._structure import Structure
 
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
 
 
-@dataclass(frozen=True, slots=True)
-class SliceHeader:
+class SliceHeader(Structure):
     """The start and the span mean something only when the reference sequence id is 0 or more."""
 
     reference_sequence_id: int
@@ -51,8 +49,7 @@ class SliceHeader:
         out += itf8(self.embedded_reference_id) + self.reference_md5
 
 
-@dataclass(frozen=True, slots=True)
-class Slice:
+class Slice(Structure):
     """A slice header and its blocks. `offset` and `size` are its extent in the file that it was read from."""
 
     header: SliceHeader

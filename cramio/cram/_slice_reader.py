@@ -23,7 +23,7 @@ class SliceReader:
 
     def __init__(self, header: Header, references: References, file_name: str) -> None:
         self._header = header
-        self._references = references
+        self._anywhere = _bases.Anywhere(references)
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 
@@ -62,8 +62,8 @@ class SliceReader:
         if not plan.compression_header.reference_required:
             return None
         if header.reference_sequence_id == MULTIPLE_REFERENCES:
-            return _bases.around(self._references)
-        return _bases.external(self._references, header)
+            return self._anywhere
+        return _bases.external(self._anywhere, header)
 
 
 def read_group_tags(header: Header) -> tuple[bytes, ...]:

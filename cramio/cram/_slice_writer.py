@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 from cramio.cram import _bases
 from cramio.cram._block import Block, ContentType
@@ -11,14 +10,15 @@ from cramio.cram._container import ContainerHeader
 from cramio.cram._encode import SliceEncoder
 from cramio.cram._extents import Run, bases_to_embed, runs
 from cramio.cram._layout import EMBEDDED_REFERENCE_ID, Layout
+from cramio.cram._md5s import WritingReferences
 from cramio.cram._profiles import Profile
 from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
 from cramio.cram._slice_reader import read_group_tags
 from cramio.cram._trials import Content, Winner, compress
 from cramio.cram._window import ReferenceWindows
+from seqcodecs._structure import Structure
 from seqrecords._batch import RecordBatch
 from seqrecords._header import Header
-from seqrecords._references import References
 
 Winners = Mapping[int, Winner]
 
@@ -26,8 +26,7 @@ _MAX_EMBEDDED_SPAN = 1 << 26  # Reads this sparse are cheaper with their bases s
 _MAX_DELTA_RUNS = 64  # Each step back between contigs takes five bytes.
 
 
-@dataclass(frozen=True, slots=True)
-class EncodedSlice:
+class EncodedSlice(Structure):
     data: bytearray  # the whole container
     landmark: int
     size: int
@@ -35,8 +34,7 @@ class EncodedSlice:
     winners: Winners
 
 
-@dataclass(frozen=True, slots=True)
-class _Bases:
+class _Bases(Structure):
     """What a slice is encoded against. With no loader, every base is stated."""
 
     loader: _bases.Loader | None = None
@@ -48,10 +46,17 @@ class SliceWriter:
     """What the slices of one file have in common. Threads can share it."""
 
     def __init__(
-        self, header: Header, references: References | None, profile: Profile, *, embed: bool, exact: bool
+        self,
+        header: Header,
+        references: WritingReferences | None,
+        profile: Profile,
+        *,
+        embed: bool,
+        exact: bool,
     ) -> None:
         self._header = header
         self._references = references
+        self._anywhere = None if references is None else _bases.Anywhere(references)
         self._profile = profile
         self._embed = embed
         self._exact = exact
@@ -91,12 +96,20 @@ class SliceWriter:
         ContainerHeader(len(body), *place, base_count, len(blocks) + 2, (landmark,))._write(out)
         return EncodedSlice(out + body, landmark, len(body) - landmark, found, winners)
 
+    def _can_be_checked(self, found: list[Run]) -> bool:
+        """A slice on several contigs has no MD5 of its own, so a reader must be able to trust M5."""
+        assert self._references is not None
+        mapped = {run.ref_id for run in found if run.has_mapped} - {UNMAPPED}
+        for ref_id in sorted(mapped):
+            self._references.verify(ref_id)
+        return not any(map(self._references.differs, mapped))
+
     def _bases(self, batch: RecordBatch, found: list[Run]) -> _Bases:
         ref_id, start, stop, _, _ = found[0]
         if not any(run.has_mapped for run in found) or (self._references is None and not self._embed):
             return _Bases()
         if len(found) > 1:
-            return _Bases(None if self._embed or not self._references else _bases.around(self._references))
+            return _Bases(None if self._embed or not self._can_be_checked(found) else self._anywhere)
         if ref_id == UNMAPPED or start < 0 or (self._embed and stop - start > _MAX_EMBEDDED_SPAN):
             return _Bases()
         bases, length = None, self._header.lengths[ref_id]

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
-from cramio.cram._block import RAW, Block, ContentType
+from cramio.cram._block import Block, ContentType
 from cramio.cram._profiles import Method
 from seqcodecs._errors import UnrepresentableError
 from seqcodecs._limits import limits
 from seqcodecs._registry import CRAM_METHODS, get
+from seqcodecs._structure import Structure
 
 _STORED = Method("raw")
 _TOO_SMALL_TO_COMPRESS = 24
@@ -19,18 +19,17 @@ _SIZE_DRIFT = 4
 _RATIO_DRIFT = 1.3
 
 
-@dataclass(frozen=True, slots=True)
-class Content:
+class Content(Structure):
     """The bytes of an external block, the methods that suit them, and what fqzcomp needs to know."""
 
     data: bytes
     methods: tuple[Method, ...]
-    layout: Mapping[str, Any] = field(default_factory=dict)
+    layout: Mapping[str, Any] = {}
 
 
-@dataclass(frozen=True, slots=True)
-class Winner:
+class Winner(Structure):
     method: Method
+    options: Mapping[str, Any]  # the method's own, and the flags that its codec chose
     raw_size: int
     size: int
 
@@ -38,27 +37,31 @@ class Winner:
 def compress(content_id: int, content: Content, earlier: Winner | None) -> tuple[Block, Winner]:
     size = len(content.data)
     limits._check("block", size, "bytes in a block")
-    results = [(_STORED, content.data)]
-    if size >= _TOO_SMALL_TO_COMPRESS:
-        untried = content.methods
-        if (
-            earlier
-            and earlier.method in untried
-            and size / _SIZE_DRIFT < earlier.raw_size < size * _SIZE_DRIFT
-        ):
-            results += _attempt(earlier.method, content)
-            still_good = len(results[-1][1]) * earlier.raw_size < _RATIO_DRIFT * earlier.size * size
-            untried = () if still_good else tuple(method for method in untried if method != earlier.method)
-        for method in untried:
-            results += _attempt(method, content)
-    method, data = min(results, key=lambda result: len(result[1]) * result[0].cost)
-    number = RAW if method is _STORED else CRAM_METHODS.index(method.codec)
-    return Block(number, ContentType.EXTERNAL_DATA, content_id, size, data), Winner(method, size, len(data))
+    results = [(Winner(_STORED, {}, size, size), content.data)]
+    untried = content.methods if size >= _TOO_SMALL_TO_COMPRESS else ()
+    if untried and earlier and size / _SIZE_DRIFT < earlier.raw_size < size * _SIZE_DRIFT:
+        if earlier.method in untried:
+            results += _attempt(earlier.method, earlier.options, content)
+        if results[-1][0].size * earlier.raw_size < _RATIO_DRIFT * earlier.size * size:
+            untried = ()
+    for method in untried:
+        results += _attempt(method, _with_flags(method, content.data), content)
+    winner, data = min(results, key=lambda result: result[0].size * result[0].method.cost)
+    return Block(
+        CRAM_METHODS.index(winner.method.codec), ContentType.EXTERNAL_DATA, content_id, size, data
+    ), winner
 
 
-def _attempt(method: Method, content: Content) -> list[tuple[Method, bytes]]:
+def _with_flags(method: Method, data: bytes) -> Mapping[str, Any]:
+    """Choosing flags costs as much as encoding with them, so the choice is kept with the winner."""
+    choose = getattr(get(method.codec), "choose_flags", None)
+    return method.options if choose is None else {**method.options, "flags": choose(data)}
+
+
+def _attempt(method: Method, options: Mapping[str, Any], content: Content) -> list[tuple[Winner, bytes]]:
     layout = content.layout if method.codec == "fqzcomp" else {}
     try:
-        return [(method, get(method.codec).encode(content.data, **method.options, **layout))]
+        data = get(method.codec).encode(content.data, **options, **layout)
     except UnrepresentableError:
         return []  # The tokeniser and fqzcomp do not take every input.
+    return [(Winner(method, options, len(content.data), len(data)), data)]

@@ -8,6 +8,7 @@ from seqcodecs._buffer cimport SLACK, Buffer
 
 cdef enum:
     WINDOW_SLOTS = 256
+    SCAN_STEP = 128
 
 
 cdef struct Window:  # Bases start to stop - 1 of one contig.
@@ -16,7 +17,8 @@ cdef struct Window:  # Bases start to stop - 1 of one contig.
     int64_t start
     int64_t stop
     int64_t contig_length
-    bint plain  # Nothing but A, C, G and T.
+    int64_t plain_start  # A stretch of the contig that is known to have nothing but A, C, G and T.
+    int64_t plain_stop
 
 
 cdef struct Reference:
@@ -42,7 +44,20 @@ cdef inline bint select_contig(Reference* reference, int32_t ref_id, int64_t sta
     """Turn to a contig, so that its length is known. False means that the owner holds an error."""
     reference.ref_id = ref_id
     reference.window = &reference.slots[ref_id & (WINDOW_SLOTS - 1)]
-    return reference.window.ref_id == ref_id or load_bases(reference, start, 0) != NULL
+    if reference.window.ref_id != ref_id and load_bases(reference, start, 0) == NULL:
+        return False
+    look_ahead(reference.window, start, 2 * SCAN_STEP)
+    return True
+
+
+cdef inline void look_ahead(Window* window, int64_t start, int64_t size) noexcept nogil:
+    """Stretch what is known to be plain over these bases, if they are. Sorted reads scan each base once."""
+    if not window.plain_start <= start <= window.plain_stop:
+        window.plain_start = window.plain_stop = start
+    while window.plain_stop < start + size and window.start <= window.plain_stop <= window.stop - SCAN_STEP:
+        if not is_plain(window.bases + (window.plain_stop - window.start), SCAN_STEP):
+            break
+        window.plain_stop += SCAN_STEP
 
 
 cdef inline const uint8_t* bases_at(Reference* reference, int64_t start, int64_t size) noexcept nogil:
@@ -50,7 +65,7 @@ cdef inline const uint8_t* bases_at(Reference* reference, int64_t start, int64_t
     cdef const Window* window = reference.window
     if start < window.start or start + size + SLACK > window.stop:
         return load_bases(reference, start, size)
-    reference.plain = window.plain
+    reference.plain = window.plain_start <= start and start + size <= window.plain_stop
     return window.bases + (start - window.start)
 
 

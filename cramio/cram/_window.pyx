@@ -27,6 +27,7 @@ cdef bint move_window(Reference* reference, int64_t start, int64_t stop) noexcep
     cdef Window* window = reference.window
     cdef bytes bases
     window.ref_id = -1
+    window.plain_start = window.plain_stop = 0
     try:
         bases, window.start, window.contig_length = owner._load(reference.ref_id, start, stop)
         owner._bases[window - reference.slots] = bases
@@ -38,11 +39,6 @@ cdef bint move_window(Reference* reference, int64_t start, int64_t stop) noexcep
         owner.error = error
         return False
     window.ref_id = reference.ref_id
-    # Not worth a pass for the few reads that a hop to a whole contig serves.
-    with nogil:
-        window.plain = window.stop - window.start < 1 << 26 and is_plain(
-            window.bases, max(window.stop - window.start, 0)
-        )
     return True
 
 
@@ -66,5 +62,5 @@ cdef const uint8_t* load_bases(Reference* reference, int64_t start, int64_t size
         memset(padded, c"N", size)
     if first < last:
         memcpy(padded + (first - start), window.bases + (first - window.start), last - first)
-    reference.plain = window.plain and last - first == size
+    reference.plain = False
     return padded

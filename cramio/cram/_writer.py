@@ -96,6 +96,7 @@ class CramWriter(Writer):
 
     def _cut_slice(self) -> None:
         batch, self._pending = self._pending, self._pending._like()
+        self._pending._reserve_like(batch)
         end = first_slice_end(batch, max(self._rows // _OWN_SLICE_SHARE, 2), self._size // _OWN_SLICE_SHARE)
         if end < len(batch):
             whole, batch = batch, batch._like()

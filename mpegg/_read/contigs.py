@@ -67,7 +67,7 @@ class Contigs:
         return table
 
     def close(self) -> None:
-        if self._fasta is not None:
+        if self._fasta is not None and self._fasta is not self._reference:
             self._fasta.close()
 
     def user_fasta(self) -> Fasta | None:

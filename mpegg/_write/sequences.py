@@ -69,7 +69,7 @@ class SequenceTable:
             self._assign(contig, len(self._contigs))
         return self._ids[contig]
 
-    def check(self, contig: int, *, proven: bool) -> None:
+    def check(self, contig: int) -> None:
         """Compare a contig with the header. The file gets checksums of its own, so a doubt loses nothing."""
         if self._references is None:
             return
@@ -77,7 +77,7 @@ class SequenceTable:
         stated = self._references._md5_of(contig)
         if (stated == found.md5()) if stated else (found.length == length):
             return
-        if stated and found.length >= length and not proven:
+        if stated and found.length >= length and not found.is_proven:
             self._references.verify(contig)
         if not self._has_warned:
             self._has_warned = True

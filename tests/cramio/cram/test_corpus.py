@@ -86,12 +86,15 @@ def test_htslib_reads_the_same_records_after_we_encode_them_again(row, tmp_path)
         ]
     ):
         target = tmp_path / f"{number}.cram"
-        with (
-            cramio.open(file, reference=reference) as reads,
-            cramio.open(target, "w", header=reads.header, exact=True, **options) as out,
-        ):
-            for batch in reads.batches():
-                out.write_batch(batch)
+        if options["reference"]:
+            cramio.convert(file, target, exact=True, salvage=True, **options)
+        else:
+            with (
+                cramio.open(file, reference=reference) as reads,
+                cramio.open(target, "w", header=reads.header, exact=True, **options) as out,
+            ):
+                for batch in reads.batches():
+                    out.write_batch(batch)
         needed = None if options.get("embed_reference") else options["reference"]
         assert_same_lines(htslib_view(target, needed), expected)
         assert_same_lines(our_view(target, needed), expected)

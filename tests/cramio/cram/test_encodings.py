@@ -111,14 +111,20 @@ def test_every_feature_that_needs_no_reference(tmp_path):
     places = [place for _, place in features]
     series = {
         **MAPPED,
-        "RL": constant(10), "FN": constant(len(features)), "BA": external(3), "QS": external(4),
+        "RL": constant(10),
+        "FN": constant(len(features)),
+        "BA": external(3),
+        "QS": external(4),
         **dict.fromkeys(("HC", "DL", "PD", "RS"), external(5)),
         **dict.fromkeys(("SC", "IN", "BB", "QQ"), array_with_stop(b"\0", 6)),
     }
     data = {
         1: "".join(code for code, _ in features).encode(),
         2: itf8(*map(int.__sub__, places, [0, *places])),
-        3: b"RN", 4: b"\5", 5: b"\4\2\1\3", 6: b"AA\0CC\0GG\0TT\0\1\2\0",
+        3: b"RN",
+        4: b"\5",
+        5: b"\4\2\1\3",
+        6: b"AA\0CC\0GG\0TT\0\1\2\0",
     }
     (line,) = both_print(cram(1, series, data, place=(0, 3, 10)), tmp_path)
     assert (line[5], line[9], line[10]) == ("4H2S2M2I1M2D1I1P3N2M", "AACCGGRNTT", '??????&?"#')

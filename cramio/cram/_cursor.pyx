@@ -1,0 +1,118 @@
+"""CRAM's data types (section 2): ITF8, LTF8, arrays and maps."""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+from cramio.cram._sinks cimport write_itf8
+from seqcodecs._buffer cimport load32
+from seqcodecs._view cimport borrow, give_back
+
+from seqcodecs._errors import CorruptFileError
+
+
+class OverrunError(CorruptFileError):
+    """A structure needs more bytes than it was given."""
+
+
+cdef class Cursor:
+    """A reading position in bytes that began at `origin` in the file."""
+
+    cdef Py_buffer view
+    cdef readonly object data
+    cdef readonly int64_t origin
+    cdef readonly Py_ssize_t position
+
+    def __cinit__(self, data, int64_t origin=0, Py_ssize_t position=0):
+        borrow(data, &self.view)
+        self.data = memoryview(data)
+        self.origin = origin
+        self._advance(position)
+
+    def __dealloc__(self):
+        give_back(&self.view)
+
+    @property
+    def offset(self):
+        return self.origin + self.position
+
+    @property
+    def remaining(self):
+        return self.view.len - self.position
+
+    cdef const uint8_t* _advance(self, Py_ssize_t size) except? NULL:
+        cdef Py_ssize_t left = self.view.len - self.position
+        if not 0 <= size <= left:
+            raise OverrunError(f"a field claims {size:,} bytes where {left:,} are left")
+        self.position += size
+        return <const uint8_t*>self.view.buf + (self.position - size)
+
+    def take(self, Py_ssize_t size):
+        self._advance(size)
+        return self.data[self.position - size:self.position]
+
+    def byte(self):
+        return self._advance(1)[0]
+
+    def int32(self):
+        return <int32_t>load32(self._advance(4))
+
+    def uint32(self):
+        return load32(self._advance(4))
+
+    cpdef int32_t itf8(self) except? -1:
+        cdef uint8_t first = self._advance(1)[0]
+        if first < 0xF0:
+            return self._continued(first)
+        # Only the low four bits of a fifth byte count.
+        cdef uint64_t value = self._big_endian(first, 4)
+        return <int32_t><uint32_t>(value >> 8 << 4 | value & 0x0F)
+
+    def ltf8(self):
+        return <int64_t>self._continued(self._advance(1)[0])
+
+    cpdef int32_t count(self) except -1:
+        """The length of an array or map, whose items take a byte each at least."""
+        cdef int32_t count = self.itf8()
+        if not 0 <= count <= self.view.len - self.position:
+            raise OverrunError(f"a list claims {count:,} items where {self.remaining:,} bytes are left")
+        return count
+
+    def itf8_array(self):
+        return tuple([self.itf8() for _ in range(self.count())])
+
+    def sized(self):
+        """The next bytes, whose number comes first."""
+        cdef int32_t size = self.itf8()
+        return PyBytes_FromStringAndSize(<const char*>self._advance(size), size)
+
+    cdef uint64_t _continued(self, uint8_t first) except? 0:
+        cdef int extra = 0
+        while extra < 8 and first & 0x80 >> extra:
+            extra += 1
+        return self._big_endian(first & 0x7F >> extra, extra)
+
+    cdef uint64_t _big_endian(self, uint64_t value, int count) except? 0:
+        cdef const uint8_t* rest = self._advance(count)
+        cdef int i
+        for i in range(count):
+            value = value << 8 | rest[i]
+        return value
+
+
+cpdef bytes itf8(int32_t value):
+    cdef uint8_t stored[5]
+    return PyBytes_FromStringAndSize(<const char*>stored, write_itf8(stored, value))
+
+
+def ltf8(value):
+    value &= (1 << 64) - 1
+    extra = min(max(value.bit_length() - 1, 0) // 7, 8)
+    return ((0xFF00 >> extra & 0xFF) << 8 * extra | value).to_bytes(extra + 1)
+
+
+def itf8_array(values):
+    return itf8(len(values)) + b"".join(map(itf8, values))
+
+
+def sized(data):
+    return itf8(len(data)) + data

@@ -1,0 +1,39 @@
+/* The strings of a record are mostly short: a call to copy or search one costs more than the work. */
+#ifndef CRAMIO_STRINGS_H
+#define CRAMIO_STRINGS_H
+
+#include "seqcodecs/_simd.h"
+
+enum { SHORT_STRING = 48 };
+
+/* Copy SHORT_STRING bytes. Gives the index of the first that is NUL or `stop`, else SHORT_STRING. */
+static inline size_t copy_short_string(uint8_t *target, const uint8_t *source, uint8_t stop, int level) {
+    size_t size = 0;
+#if HAVE_X86_SIMD
+    if (level != SIMD_PORTABLE) {
+        uint64_t ends = (uint64_t)1 << SHORT_STRING;
+        for (; size < SHORT_STRING; size += 16) {
+            __m128i text = _mm_loadu_si128((const __m128i *)(source + size));
+            __m128i least = _mm_min_epu8(text, _mm_xor_si128(text, _mm_set1_epi8((char)stop)));
+            ends |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(least, _mm_setzero_si128())) << size;
+            _mm_storeu_si128((__m128i *)(target + size), text);
+        }
+        return (size_t)__builtin_ctzll(ends);
+    }
+#endif
+    (void)level;
+    memcpy(target, source, SHORT_STRING);
+    while (size < SHORT_STRING && source[size] && source[size] != stop) size++;
+    return size;
+}
+
+/* Source and target need 64 bytes of slack. */
+static inline void copy_loosely(uint8_t *target, const uint8_t *source, size_t size) {
+    memcpy(target, source, 64);
+    if (size > 128)
+        memcpy(target, source, size);
+    else if (size > 64)
+        memcpy(target + 64, source + 64, 64);
+}
+
+#endif
