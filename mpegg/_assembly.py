@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from mpegg._assembly_records import code_records
 from mpegg._descriptors import ALPHABETS, Descriptor
 from mpegg._overlaps import find_overlaps
+from seqcodecs._structure import Structure
 from seqrecords._batch import RecordBatch
 
 
-@dataclass(frozen=True, slots=True)
-class Assembly:
+class Assembly(Structure):
     """One access unit of class U, less its names and qualities."""
 
     order: bytes  # uint32: the batch row of each read, in coded order

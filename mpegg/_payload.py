@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mpegg._configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
-from mpegg._descriptors import DEPENDENT, alphabet_size, symbol_width
+from mpegg._descriptors import DEPENDENT, Descriptor, alphabet_size, symbol_width
 from seqcodecs._bits import BitReader, BitWriter
 from seqcodecs._cabac_decoder import DependentSymbols, StreamDecoder
 from seqcodecs._cabac_parameters import NO_TRANSFORM, StreamParameters, SubsequenceParameters
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-_SHORT_STREAM = 1 << 20
+_SHORT_STREAM = 1 << 16
 
 
 def decode_block(
@@ -100,6 +100,10 @@ def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     if configuration.mode != ZSTD:
         return encode(data, level=6)
     # In qualities and bases most matches are chance, and cost more than the literals that they replace.
+    if configuration.descriptor == Descriptor.QV and len(data) > _SHORT_STREAM:
+        # Qualities are most of the bytes and have no distant repeats, so a sample can decide for them.
+        sizes = [len(encode(data[-_SHORT_STREAM:], few_matches=few)) for few in (True, False)]
+        return encode(data, few_matches=sizes[0] <= sizes[1])
     usual = encode(data, level=6 if len(data) <= _SHORT_STREAM else 3)
     return min(usual, encode(data, few_matches=True), key=len)
 

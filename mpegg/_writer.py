@@ -79,7 +79,7 @@ class MpeggWriter(Writer):
         self._written = 0
         self._losses: dict[str, int] = {}  # the first record of each kind
         self._grouper = Grouper(*GROUP_LIMITS[reorder])
-        self._group = RecordBatch(self.header)
+        self._start_group()
 
     def _read_groups(self) -> tuple[bytes, ...]:
         names = (line.get("ID", "").encode(errors="surrogateescape") for line in self.header._lines("RG"))
@@ -88,6 +88,10 @@ class MpeggWriter(Writer):
     def _fetch(self, contig: int, start: int, stop: int) -> bytes:
         assert self._references is not None
         return as_reference(self._references.contig(contig).fetch(start, stop))
+
+    def _start_group(self) -> None:
+        self._group = RecordBatch(self.header)
+        self._grouper.make_room(self._group)
 
     def _write_batch(self, batch: RecordBatch) -> None:
         start = 0
@@ -99,10 +103,10 @@ class MpeggWriter(Writer):
 
     def _submit_group(self) -> None:
         group, first = self._group, self._written
-        self._group = RecordBatch(self.header)
+        self._start_group()
         self._written += len(group)
         if first == 0:
-            self._encoder.quality_levels = quality_levels(group)
+            self._encoder = self._encoder._replace(quality_levels=quality_levels(group))
         for contig, row in self._sequences.admit(group, first).items():
             if self._encoder.reorder:
                 raise UnrepresentableError(

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
-
 from mpegg._descriptors import ALPHABETS, Descriptor
 from mpegg._encode.parameters import local_assembly, parameters_for
 from mpegg._encode.plain import PlainReads
@@ -26,6 +24,7 @@ from mpegg._presets import quality_model
 from mpegg._support.projection import Projection
 from mpegg._tokentype import encode_strings
 from mpegg._units import AccessUnit, AccessUnitHeader, Block
+from seqcodecs._structure import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,19 +35,17 @@ if TYPE_CHECKING:
     from seqrecords._batch import RecordBatch
 
 
-@dataclass(slots=True)
-class EncodedGroup:
+class EncodedGroup(Structure):
     """The units' IDs and those of their parameter sets are still to be assigned."""
 
-    units: list[AccessUnit] = field(default_factory=list)
+    units: list[AccessUnit]
     table: bytes | None = None
     reference_crc: int | None = None
-    spans: Mapping[int, tuple[int, int]] = field(default_factory=dict)
+    spans: Mapping[int, tuple[int, int]] | None = None
 
 
-@dataclass(slots=True, kw_only=True)
-class GroupEncoder:
-    """What is settled for the whole file before its first group. Threads share it."""
+class GroupEncoder(Structure, kw_only=True):
+    """What is settled for the whole file before its first group."""
 
     entropy: str
     genie: bool
@@ -72,10 +69,11 @@ class GroupEncoder:
     def encode(self, source: RecordBatch, reads: PlainReads, sequence_ids: bytes) -> EncodedGroup:
         reference = self.project(reads)
         plans = plan_units(reads, reference, self.reorder)
-        group = EncodedGroup([self._encode_unit(reads, plan, reference, sequence_ids) for plan in plans])
-        if self.extras:
-            self._add_extras(group, source, reads, plans, reference)
-        return group
+        units = [self._encode_unit(reads, plan, reference, sequence_ids) for plan in plans]
+        if not self.extras:
+            return EncodedGroup(units)
+        table = self._table(source, reads, plans, reference)
+        return EncodedGroup(units, table, None if reference is None else reference.crc32(), spans_of(source))
 
     def encode_reference(self, sequence_id: int, start: int, bases: bytes) -> EncodedGroup:
         """A stretch of a contig, as one read of class U (10.3.6). Its letters must be of an alphabet."""
@@ -152,14 +150,9 @@ class GroupEncoder:
             crps=crps,
         )
 
-    def _add_extras(
-        self,
-        group: EncodedGroup,
-        source: RecordBatch,
-        reads: PlainReads,
-        plans: list[UnitPlan],
-        reference: Projection | None,
-    ) -> None:
+    def _table(
+        self, source: RecordBatch, reads: PlainReads, plans: list[UnitPlan], reference: Projection | None
+    ) -> bytes:
         plain, mates = reads.batch, reads.mates
         coded, sizes = bytearray().join(plan.rows for plan in plans), [len(plan) for plan in plans]
         predict(plain, mates)
@@ -169,9 +162,7 @@ class GroupEncoder:
             order.rearrange(source, rows)
             order.rearrange(plain, rows)
             mates, coded = order.take_mates(mates, rows), order.compose(order.inverse(rows), coded)
-        group.table = write_table(source, plain, mates, coded, sizes, reference)
-        group.reference_crc = None if reference is None else reference.crc32()
-        group.spans = spans_of(source)
+        return write_table(source, plain, mates, coded, sizes, reference)
 
 
 def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[bytes]], bytes]:

@@ -7,7 +7,7 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memchr, memset, strlen
 
 from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
-from mpegg._support.append cimport extend, out_of_memory, put
+from mpegg._support.append cimport extend, out_of_memory, put, reserve
 from mpegg._support.tables cimport Interner
 from seqcodecs._buffer cimport Buffer
 from seqrecords._columns cimport (
@@ -66,6 +66,8 @@ cdef class PlainReads:
         with nogil:
             if not reserve_rows(work.c, count):
                 out_of_memory()
+            reserve(&work.c.seqs, source.c.seqs.size)
+            reserve(&work.c.quals, source.c.seqs.size)
             find_mates(work.source, names, unmatched, self.mate)
             for row in range(count):
                 self.traits[row] = add_read(&work, row)
@@ -219,17 +221,19 @@ cdef int add_cigar(Work* work, size_t row, int64_t* length) except -1 nogil:
     cdef const uint32_t* words = cigar_of(work.source, row)
     cdef size_t i, count = cigar_count(work.source, row)
     cdef Cigar cigar = Cigar(&work.c.cigars, work.c.cigars.size, False, False, False)
-    cdef int64_t query = 0, deleted = 0, span = 0, left
+    cdef int64_t query = 0, deleted = 0, span = 0, matched = 0, left
     cdef int traits = 0
     cdef uint32_t operation
     for i in range(count):
         query += words[i] >> 4 if consumes_query(words[i] & 15) else 0
         span += words[i] >> 4 if consumes_reference(words[i] & 15) else 0
+        matched += words[i] >> 4 if consumes_query(words[i] & 15) and consumes_reference(words[i] & 15) else 0
         deleted += words[i] >> 4 if words[i] & 15 == CIGAR_DELETION else 0
     if length[0] == 0 and query <= MAX_FILLER:
         length[0] = query
     if (
         0 < query == length[0] and deleted <= MAX_FILLER and span < MAX_ABSOLUTE
+        and (matched or not work.genie)  # Genie puts the clips of a read that has no M out of order.
         and simplify(&cigar, words, count, not work.genie and work.source.pos[row] + span <= MAX_ABSOLUTE)
     ):
         if cigar.cut or cigar.changed:

@@ -1,15 +1,15 @@
 """Turns the records of one access unit into descriptor subsequences (ISO/IEC 23092-2, 10.4, backwards)."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._support.append cimport extend, out_of_memory, put, put8, put64
+from mpegg._support.append cimport extend, out_of_memory, put, put8, put64, reserve
 from mpegg._consensus cimport (
     Consensus, consensus_add, consensus_at, consensus_free, consensus_start, index_letters,
 )
 from mpegg._encode.plain cimport MAX_DISTANCE, PlainReads
 from mpegg._encode.plan cimport CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U, UnitPlan
 from mpegg._support.projection cimport Projection
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes, load64
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
 from seqrecords._columns cimport (
     CIGAR_DELETION, CIGAR_HARD_CLIP, CIGAR_INSERTION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE,
     PROPER_PAIR, QC_FAIL, READ1, REVERSE, SECONDARY, SUPPLEMENTARY, Columns, cigar_count, cigar_of,
@@ -48,6 +48,9 @@ cdef enum:
     DELETION = 2
     END_OF_CLIPS = 8
     RTYPE_HM = 6
+
+
+cdef uint64_t ONES = 0x0101010101010101ULL
 
 
 cdef class UnitEncoder:
@@ -113,6 +116,7 @@ cdef class UnitEncoder:
         cdef size_t record, segment, count = len(self.plan.segments)
         cdef uint16_t flags = 0
         with nogil:
+            reserve(&self.streams[QV][2], self.plan.bases if self.plan.has_qualities else 0)
             for record in range(count):
                 put(&self.streams[RNAME][0], name_of(self.c, rows[0]), name_length(self.c, rows[0]))
                 put8(&self.streams[RNAME][0], 0)
@@ -295,21 +299,18 @@ cdef class UnitEncoder:
         self, const uint8_t* bases, const uint8_t* reference, size_t length, int64_t gap
     ) except -1 nogil:
         """Returns the gap after the last."""
-        cdef size_t at = 0
+        cdef size_t at = next_difference(bases, reference, 0, length)
         cdef int64_t after = -gap  # the offset that follows the last edit
         while at < length:
-            if length - at >= 8 and load64(bases + at) == load64(reference + at):
-                at += 8
-                continue
-            if self.assembles and reference[at] == 0:
+            if reference[at] == 0:
                 put8(&self.streams[UREADS][0], self.index[bases[at]])
-            elif bases[at] != reference[at]:
+            else:
                 self.add_edit(at - after, SUBSTITUTION)
                 after = at + 1
                 if self.plan.class_id != CLASS_N:
                     put8(&self.streams[MMTYPE][1], self.index[bases[at]])
                     put8(&self.dependency, self.index[reference[at]])
-            at += 1
+            at = next_difference(bases, reference, at + 1, length)
         return length - after
 
     cdef inline int add_edit(self, int64_t gap, uint8_t kind) except -1 nogil:
@@ -351,9 +352,33 @@ cdef class UnitEncoder:
         return extend(&self.assembled, 0) - self.assembled.size
 
 
+cdef inline size_t next_difference(const uint8_t* a, const uint8_t* b, size_t at, size_t stop) noexcept nogil:
+    """`stop` or more if there is none. Both must lie in Buffers, whose slack this reads."""
+    cdef uint64_t differing
+    while at < stop:
+        differing = load64(a + at) ^ load64(b + at)
+        if differing:
+            # The bits below the lowest set one fill as many whole bytes as are equal.
+            return at + ((((differing - 1) & ~differing) >> 7 & ONES) * ONES >> 56)
+        at += 8
+    return at
+
+
 cdef int put_reversed(Buffer* stream, const uint8_t* values, size_t length) except -1 nogil:
     cdef uint8_t* out = extend(stream, length)
-    cdef size_t i
-    for i in range(length):
-        out[i] = values[length - 1 - i]
+    while length >= 8:
+        length -= 8
+        store64(out, reversed_bytes(load64(values + length)))
+        out += 8
+    while length:
+        length -= 1
+        out[0] = values[length]
+        out += 1
     return 0
+
+
+cdef inline uint64_t reversed_bytes(uint64_t word) noexcept nogil:
+    """Compilers make one instruction of this."""
+    word = (word & 0x00FF00FF00FF00FFULL) << 8 | word >> 8 & 0x00FF00FF00FF00FFULL
+    word = (word & 0x0000FFFF0000FFFFULL) << 16 | word >> 16 & 0x0000FFFF0000FFFFULL
+    return word << 32 | word >> 32

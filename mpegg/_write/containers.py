@@ -95,7 +95,7 @@ class Container:
         if group.table is not None:
             self._tables.write(group.table)
             ties = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
-            self._groups += Group(*ties, group.reference_crc, group.spans).write()
+            self._groups += Group(*ties, group.reference_crc, group.spans or {}).write()
 
     def declare(self, parameters: EncodingParameters) -> int:
         """The ID of a parameter set, which is written if it is new."""

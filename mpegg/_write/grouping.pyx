@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
+from mpegg._support.append cimport reserve
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     CIGAR_DELETION, PAIRED, READ1, READ2, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,
@@ -22,6 +23,11 @@ cdef class Grouper:
 
     def __init__(self, most_symbols, most_rows):
         self.most_symbols, self.most_rows = most_symbols, most_rows
+
+    def make_room(self, RecordBatch group not None):
+        """Spare a growing group the moving of its bases and qualities. Unused pages cost nothing."""
+        reserve(&group.c.seqs, self.most_symbols)
+        reserve(&group.c.quals, self.most_symbols)
 
     def cuts(self, RecordBatch batch not None):
         """The rows of `batch` that each start a group."""

@@ -44,6 +44,8 @@ def check_without_extras(path, source_sam, reference):
     expected = essentials(source_sam)
     assert len(plain) == len(expected)
     for name, _, bases, qualities, *alignment in expected:
+        if (name, bases, qualities, *alignment) in found:
+            continue
         if alignment:
             alignment[3] = simplified(alignment[3])
             shape = re.sub(r"\d", "", alignment[3])

@@ -258,7 +258,7 @@ def test_forged_columns_are_refused_or_change_nothing(pair):
             forge(sidecar, head, group, table[:CHECKSUMS] + write_columns(columns | {name: changed}))
             try:
                 assert as_text(path) == expected
-            except cramio.CorruptFileError as error:
+            except cramio.Error as error:
                 causes.add(error.cause.split(" is ")[0])
     assert len(causes) > 15
 

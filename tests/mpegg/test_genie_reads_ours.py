@@ -14,6 +14,7 @@ from mpegg_samples import (
     essentials,
     fastq_pairs,
     fastq_reads,
+    line,
     write_fasta,
     write_sam,
 )
@@ -117,6 +118,14 @@ def test_an_mgg_with_its_extras(with_reference, tmp_path):
     genie("capsulate", "-i", "out.mgg", "-o", "unpacked.mgb")
     (mgb,) = tmp_path.glob("unpacked*.mgb")
     assert decoded_alignments(mgb, fasta) == essentials(sam.read_text())
+
+
+def test_what_genie_cannot_hold_is_clipped_and_keeps_its_bases(tmp_path):
+    lines = [line(cigar, 0, "chr1", 9, 0, cigar, "*", 0, 0, "ACGT", "ABCD") for cigar in ("1I3S", "2M9N2M")]
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", lines)
+    convert(sam, "out.mgb", compat="genie", reference=fasta)
+    found = [(read[2], read[3], read[-1]) for read in decoded_alignments("out.mgb", fasta)]
+    assert found == [("ACGT", "ABCD", "4S"), ("ACGT", "ABCD", "2M2S")]
 
 
 def test_an_mgrec(tmp_path):
