@@ -46,11 +46,9 @@ cdef struct Consensus:  # All zeros, then consensus_start.
 
 
 cdef inline void index_letters(uint8_t* index, const uint8_t* alphabet, size_t letters) noexcept nogil:
-    """Fill a table from letter to alphabet index. A letter outside the alphabet counts as N."""
+    """Fill a table from letter to alphabet index. As in Genie, a letter outside the alphabet gets 0."""
     cdef size_t i
-    for i in range(letters):
-        if alphabet[i] == c"N":
-            memset(index, <int>i, 256)
+    memset(index, 0, 256)
     for i in range(letters):
         index[alphabet[i]] = <uint8_t>i
 

@@ -25,7 +25,7 @@ def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alpha
     if min(steps, default=0) < 0 or (start_position + sum(steps)) >> 40:
         raise CorruptFileError("the positions of rftp go back, or beyond 40 bits")
     positions = array("q", accumulate(steps, initial=start_position))[1:]
-    index_of = bytes(alphabet.index(letter if letter in alphabet else b"N") for letter in range(256))
+    index_of = bytes(max(alphabet.find(letter), 0) for letter in range(256))
     indexes = rftt.take(_bases_at(fetch, positions).translate(index_of))
     rftt.finish()
     if len(indexes) != len(positions) or max(indexes, default=0) >= len(alphabet):

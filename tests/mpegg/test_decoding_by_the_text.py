@@ -254,6 +254,14 @@ def test_alphabet_1():
     )
 
 
+def test_a_reference_base_outside_the_alphabet_has_the_context_of_a():
+    """The text is silent. This is what Genie does."""
+    ps = Parameters(coders={("mmtype", 1): BY_REFERENCE_BASE})
+    edits = {"mmpos": {0: [0] * 12 + [1], 1: [0] * 12}, "mmtype": {1: (bases("TTG" * 4), bases("AAN" * 4))}}
+    unit = ps.unit(M, 1, pos=[0], rcomp=[0], rlen=[11], rname=["a"], **edits)
+    check(joined(raw_reference((0, 0, "ARN" * 4)), ps, unit), "a 0 0 1 255 12M * 0 0 TTGTTGTTGTTG *")
+
+
 def test_positions_of_40_bits():
     far = (1 << 40) - 60
     ps = Parameters(read_length=4, segments=2, pos_size=40)

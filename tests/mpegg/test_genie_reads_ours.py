@@ -1,11 +1,10 @@
 """Genie decodes what is written for it. These tests run wherever `genie` is on PATH."""
 
 import random
-import shutil
-import subprocess
 
 import pytest
 
+from genie_program import genie, indexed_fasta, needs_genie
 from mpegg_samples import (
     REFERENCE,
     SIMPLE_CIGARS,
@@ -15,11 +14,10 @@ from mpegg_samples import (
     fastq_pairs,
     fastq_reads,
     line,
-    write_fasta,
     write_sam,
 )
 
-pytestmark = pytest.mark.skipif(not shutil.which("genie"), reason="needs Genie on PATH")
+pytestmark = needs_genie
 each_entropy = pytest.mark.parametrize("entropy", ["cabac", "zstd", "lzma"])
 
 
@@ -27,28 +25,6 @@ each_entropy = pytest.mark.parametrize("entropy", ["cabac", "zstd", "lzma"])
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("mpegg._writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 300)))
-
-
-def genie(*arguments):
-    """Its exit status is 0 after most errors."""
-    done = subprocess.run(["genie", *map(str, arguments), "-f"], capture_output=True, text=True, timeout=100)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "[ERROR" not in done.stdout + done.stderr, done.stdout + done.stderr
-
-
-def indexed_fasta(folder, contigs=REFERENCE):
-    """Genie misreads a FASTA in the run that indexes it."""
-    fasta = write_fasta(folder / "ref.fa", contigs)
-    genie(
-        "transcode-sam",
-        "-i",
-        write_sam(folder / "few.sam", aligned_pairs(2, ["9M"])),
-        "-o",
-        "few.mgrec",
-        "-r",
-        fasta,
-    )
-    return fasta
 
 
 def decoded_alignments(mgb, fasta):

@@ -1,0 +1,32 @@
+"""Runs Genie, the other implementation of MPEG-G, in the current folder."""
+
+import shutil
+import subprocess
+
+import pytest
+
+from mpegg_samples import REFERENCE, aligned_pairs, write_fasta, write_sam
+
+needs_genie = pytest.mark.skipif(not shutil.which("genie"), reason="needs Genie on PATH")
+
+
+def genie(*arguments):
+    """Its exit status is 0 after most errors."""
+    done = subprocess.run(["genie", *map(str, arguments), "-f"], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0, done.stdout + done.stderr
+    assert "[ERROR" not in done.stdout + done.stderr, done.stdout + done.stderr
+
+
+def indexed_fasta(folder, contigs=REFERENCE):
+    """Genie misreads a FASTA in the run that indexes it."""
+    fasta = write_fasta(folder / "ref.fa", contigs)
+    genie(
+        "transcode-sam",
+        "-i",
+        write_sam(folder / "few.sam", aligned_pairs(2, ["9M"])),
+        "-o",
+        "few.mgrec",
+        "-r",
+        fasta,
+    )
+    return fasta
