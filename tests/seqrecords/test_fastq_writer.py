@@ -146,12 +146,12 @@ def test_absent_qualities_are_filled_in_and_reported():
 
 
 def test_a_repeated_title_that_outgrows_the_buffer():
-    """Two buffers grow in turn, so that they have to move."""
-    for size in range(100, 3000, 37):
-        text = b"".join(b"@a %s\nA\n+a %s\nI\n" % (b"x" * size * n, b"x" * size * n) for n in (1, 4, 16))
-        one, two = io.BytesIO(), io.BytesIO()
-        cramio.convert(io.BytesIO(text), one, format="fastq", mate_in=io.BytesIO(text), mate_out=two)
-        assert one.getvalue() == two.getvalue() == text
+    """The buffer is sized by the bases. It holds such a title once, and grows by over half for the repeat."""
+    for size in range(100, 3000, 13):
+        title, bases, out = b"a " + b"x" * (size * 9 // 5), b"A" * size, io.BytesIO()
+        text = b"@%s\nA\n+%s\nI\n@b\n%s\n+\n%s\n" % (title, title, bases, bases)
+        cramio.convert(io.BytesIO(text), out, format="fastq")
+        assert out.getvalue() == text
 
 
 def test_the_original_spelling_does_not_undo_a_change_of_bases():
