@@ -18,17 +18,16 @@ oxbow.from_cram(sys.argv[1], reference=sys.argv[2], reference_index=sys.argv[2] 
 DASK = """
 import sys, time, cramio, distributed
 
-def gc_content(copies):
+def lengths(copies):
     reads = cramio.read_dask([sys.argv[1]] * copies, reference=sys.argv[2], partitions=8)
-    reads = reads.assign(gc=reads.seq.str.count("G") + reads.seq.str.count("C"))
-    return reads.groupby("mapq").gc.mean().compute()
+    return reads.assign(length=reads.seq.str.len()).groupby("mapq").length.mean().compute()
 
 with distributed.Client(
     n_workers=int(sys.argv[3]), threads_per_worker=1, host="127.0.0.1", dashboard_address=None
 ):
-    gc_content(1)
+    lengths(1)
     start = time.perf_counter()
-    gc_content(2)
+    lengths(4)
     print(time.perf_counter() - start)
 """
 
@@ -38,7 +37,7 @@ def jobs(bench: Bench) -> Iterator[Result]:
     peers = {"oxbow": python(OXBOW, *files)}
     yield from bench.race("Eleven columns into polars, wgs.3.1", python(POLARS, *files), peers, bar=8)
 
-    if bench.wants(job := "Two Dask workers, GC content by MAPQ, wgs.3.1 twice"):
+    if bench.wants(job := "Two Dask workers, read length by MAPQ, wgs.3.1 four times"):
         rounds = [
             [float(timing.run(python(DASK, *files, workers), cores=2, capture=True)) for workers in (1, 2)]
             for _ in range(bench.runs)
