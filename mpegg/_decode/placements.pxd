@@ -13,6 +13,7 @@ from mpegg._decode.record cimport (
     Placement,
     Segment,
     add_ecigar,
+    add_item,
     add_placement,
     placement_at,
     placement_count,
@@ -46,7 +47,7 @@ from mpegg._decode.unit_state cimport (
     take_signed,
     take_until,
 )
-from seqcodecs._buffer cimport buffer_append, load64
+from seqcodecs._buffer cimport load64
 from seqrecords._columns cimport MAX_CIGAR_LENGTH
 
 
@@ -92,21 +93,26 @@ cdef inline size_t checked_length(Unit* unit, size_t length) noexcept nogil:
     return length if length <= unit.longest_read else fail_as(unit, READ_TOO_LONG, RLEN, 0, b"")
 
 
+cdef inline void _add_splice(Unit* unit, Read* read, size_t length) noexcept nogil:
+    cdef Splice* splice = <Splice*>add_item(&read.splices, sizeof(Splice))
+    if allocated(unit, splice != NULL):
+        splice.pos, splice.length, splice.reverse = 0, length, 0
+
+
 cdef inline bint _decode_splice_lengths(Unit* unit, Read* read, size_t remaining) noexcept nogil:
-    cdef Splice splice = Splice(0, 0, 0)
+    cdef size_t length
     while remaining and not unit.failed:
-        splice.length = take(unit, RLEN, 0)
-        if splice.length > remaining:
+        length = take(unit, RLEN, 0)
+        if length > remaining:
             return fail(unit, RLEN, 0, b"the splices of a read are longer than the read")
-        remaining -= splice.length
-        allocated(unit, buffer_append(&read.splices, &splice, sizeof(Splice)))
+        remaining -= length
+        _add_splice(unit, read, length)
     return not unit.failed
 
 
 cdef inline bint decode_rlen(Unit* unit) noexcept nogil:
     """Table 56."""
     cdef Read* read
-    cdef Splice whole = Splice(0, 0, 0)
     cdef size_t i, length
     for i in range(unit.record.record_segments):
         read = &unit.reads[i]
@@ -121,11 +127,11 @@ cdef inline bint decode_rlen(Unit* unit) noexcept nogil:
         take(unit, RLEN, 0)
     for i in range(unit.record.record_segments):
         unit.reads[i].splices.size = 0
-        whole.length = unit.record.segments[i].length
+        length = unit.record.segments[i].length
         if unit.spliced and i < unit.record.aligned_segments:
-            _decode_splice_lengths(unit, &unit.reads[i], whole.length)
+            _decode_splice_lengths(unit, &unit.reads[i], length)
         else:
-            allocated(unit, buffer_append(&unit.reads[i].splices, &whole, sizeof(Splice)))
+            _add_splice(unit, &unit.reads[i], length)
     return not unit.failed
 
 

@@ -24,19 +24,32 @@ from seqrecords._columns cimport NO_QUALITY, consumes_query, consumes_reference
 
 cdef enum:
     FIRST_INDEXES = 2  # the subsequence of codebook 0
+    LOOK_AHEAD = 2048
+
+
+cdef inline bint _are_plain(Codebook* codebook, const Stream* indexes, size_t count) noexcept nogil:
+    """Whether the `count` indexes just taken equal their values. It looks ahead, as long loops are faster."""
+    cdef size_t i, end = min(indexes.at + LOOK_AHEAD, indexes.count)
+    cdef const uint8_t* data = indexes.data
+    cdef uint8_t highest = 0
+    if indexes.at > codebook.plain_end and codebook.plain_entries:
+        for i in range(indexes.at - count, end):
+            highest = max(highest, data[i])
+        if highest < codebook.plain_entries:
+            codebook.plain_end = end
+        else:
+            codebook.plain_entries = 0
+    return indexes.at <= codebook.plain_end
 
 
 cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* values) noexcept nogil:
     """The next `count` values of one codebook."""
-    cdef const Codebook* codebook = &unit.codebooks[number]
+    cdef Codebook* codebook = &unit.codebooks[number]
     cdef const uint8_t* indexes = take_bytes(unit, QV, FIRST_INDEXES + number, count)
-    cdef uint8_t highest = 0
     cdef size_t i
     if indexes == NULL:
         return False
-    for i in range(count):
-        highest = max(highest, indexes[i])
-    if highest < codebook.plain_entries:
+    if _are_plain(codebook, &unit.streams[QV][FIRST_INDEXES + number], count):
         memcpy(values, indexes, count)
         return True
     for i in range(count):

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free
+from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
@@ -110,6 +110,14 @@ cdef inline uint16_t sam_flag(int bit) noexcept nogil:
     return meanings[bit]
 
 
+cdef inline void* add_item(Buffer* items, size_t size) noexcept nogil:
+    """Room for one more, to fill in place: copying a struct that was just built stalls the CPU. Or NULL."""
+    if not buffer_reserve(items, size):
+        return NULL
+    items.size += size
+    return items.data + items.size - size
+
+
 cdef inline size_t placement_count(const Segment* segment) noexcept nogil:
     return segment.placements.size // sizeof(Placement)
 
@@ -119,8 +127,12 @@ cdef inline Placement* placement_at(const Segment* segment, size_t index) noexce
 
 
 cdef inline bint add_placement(Segment* segment, size_t mate) noexcept nogil:
-    cdef Placement placement = Placement(0, 0, -1, SAME_RECORD, 0, [0, 0], mate, 0, 0, 0)
-    return buffer_append(&segment.placements, &placement, sizeof(Placement))
+    cdef Placement* placement = <Placement*>add_item(&segment.placements, sizeof(Placement))
+    if placement != NULL:
+        placement.pos = placement.end = placement.scores[0] = placement.scores[1] = 0
+        placement.cigar_start = placement.cigar_count = placement.query_length = 0
+        placement.ref_id, placement.split, placement.reverse, placement.mate = -1, SAME_RECORD, 0, mate
+    return placement != NULL
 
 
 cdef inline const uint32_t* cigar_at(const Record* record, const Placement* placement) noexcept nogil:
@@ -133,7 +145,7 @@ cdef inline bint add_operation(
     """Extend the CIGAR of a placement, which must be the latest to have one. False means out of memory."""
     cdef uint32_t* cigar = <uint32_t*>record.cigars.data
     cdef size_t part, count = record.cigars.size // 4
-    cdef uint32_t word
+    cdef uint32_t* word
     if consumes_reference(operation):
         placement.end += length
     if consumes_query(operation):
@@ -145,9 +157,10 @@ cdef inline bint add_operation(
         return True
     while length:
         part = min(length, <size_t>MAX_CIGAR_LENGTH)
-        word = part << 4 | operation
-        if not buffer_append(&record.cigars, &word, 4):
+        word = <uint32_t*>add_item(&record.cigars, 4)
+        if word == NULL:
             return False
+        word[0] = part << 4 | operation
         placement.cigar_count += 1
         length -= part
     return True

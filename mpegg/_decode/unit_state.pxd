@@ -60,6 +60,7 @@ cdef struct Read:  # What the descriptors say of a read, before its bases are bu
 cdef struct Codebook:
     uint8_t phred[256]  # NO_QUALITY where there is no entry
     size_t plain_entries  # how many of the first entries equal their index
+    size_t plain_end  # how far its subsequence is known to use only those
 
 
 cdef struct Unit:

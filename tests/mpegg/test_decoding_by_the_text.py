@@ -319,6 +319,12 @@ def test_preset_codebooks(preset, expected):
     check(joined(ps, unit), f"a 4 * 0 0 * * 0 0 ACG {expected}")
 
 
+def test_a_codebook_that_is_the_identity_only_at_its_start():
+    ps = Parameters(dataset_type=0, read_length=1100, qv_depth=1, codebooks=['!"z'])
+    unit = ps.unit(U, 4, ureads=[0] * 4400, qv=[[], [], [1] * 4399 + [2]])
+    assert "".join(column(joined(ps, unit), "qual", fields=["qual"])) == '"' * 4399 + "z"
+
+
 def test_each_position_chooses_its_codebook():
     """Clipped and inserted bases use the last one, and a deleted position is passed over."""
     ps = Parameters(qv_depth=1, classes=[I], codebooks=["ab", "AB", "01"])
