@@ -17,6 +17,7 @@ from mpegg._read.pieces import UnitPiece
 from seqcodecs._errors import Error
 from seqcodecs._limits import limits
 from seqrecords._reader import Reader
+from seqrecords._selection import Selection
 from seqrecords._warn import warn
 
 TYPE_CHECKING = False
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from mpegg._read.bases import Bases
     from mpegg._read.pieces import Piece
     from seqrecords._records import Task
-    from seqrecords._selection import Selection
 
 _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
 
@@ -193,6 +193,10 @@ class MpeggReader(Reader):
 
     def _part_tasks(self, part: Any, selection: Selection) -> Iterator[Task]:
         return self._tasks(selection) if part is None else self._order.part_tasks(part, selection)
+
+    def _count(self) -> int:
+        """Flags would be dearer than positions: they need the names of split mates."""
+        return sum(self._map(len, Selection(["pos"])))
 
     def _inspect(self) -> dict[str, Any]:
         from mpegg._read.inspect import inspect

@@ -26,7 +26,7 @@ def as_text(data: bytes) -> str:
 class Contigs:
     """Names come from a dataset's rfgn box or sidecar, else the order of the FASTA, else they are the IDs."""
 
-    def __init__(self, reference: SourceLike | None, source_name: str) -> None:
+    def __init__(self, reference: SourceLike | Fasta | None, source_name: str) -> None:
         self._reference = reference
         self._source_name = source_name
         self._lock = ProcessLock()
