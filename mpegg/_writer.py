@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
     from seqcodecs._codec import Bytes
 
-# The most bases and rows in a group. Global assembly finds more overlaps among more reads.
-GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 1 << 20)}
+# The most bases and rows in a group. Global assembly gets as many as 1 GB of memory allows.
+GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
 REFERENCE_UNIT = 1 << 20  # bases
 _FORMATS = ("mgg", "mgb", "mgrec")
 _MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID

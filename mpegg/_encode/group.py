@@ -159,6 +159,7 @@ class GroupEncoder(Structure, kw_only=True):
         if self.reorder:
             # The source's order is given up for the one that costs nothing to store.
             rows = order.compose(coded, order.queue_up(plain, coded, order.take_mates(mates, coded), sizes))
+            rows = order.with_mates_together(rows, mates)  # Names alone may not tell the pairs apart.
             order.rearrange(source, rows)
             order.rearrange(plain, rows)
             mates, coded = order.take_mates(mates, rows), order.compose(order.inverse(rows), coded)

@@ -68,6 +68,24 @@ def take_mates(bytearray mates, bytearray order):
     return result
 
 
+def with_mates_together(bytearray order, bytearray mates):
+    """`order`, with both rows of a pair at the place of the lower."""
+    cdef bytearray result = new_rows(len(order) // 4)
+    cdef const int32_t* mate = as_rows(mates)
+    cdef int32_t* out = as_rows(result)
+    cdef int32_t row
+    cdef Py_ssize_t i
+    for i in range(len(order) // 4):
+        row = as_rows(order)[i]
+        if not 0 <= mate[row] < row:
+            out[0] = row
+            out += 1
+        if mate[row] > row:
+            out[0] = mate[row]
+            out += 1
+    return result
+
+
 def write_mates(bytearray mates):
     cdef OwnedBytes column = OwnedBytes()
     cdef const int32_t* mate = as_rows(mates)

@@ -70,7 +70,19 @@ def test_real_bam(name, with_reference, tmp_path):
         options = "-O", "cram,version=3.1", "-T", str(reference), "-o", str(cram)
         pysam.view("--no-PG", *options, str(BENCH / f"{name}.bam"), catch_stdout=False)
         assert path.stat().st_size <= 1.1 * cram.stat().st_size
+        check_regions(path, str(BENCH / f"{name}.bam"), str(tmp_path / "peer.bai"))
         check_without_extras(path, expected, reference)
+
+
+def check_regions(path, bam, index):
+    """Windows that end exactly at the edges of reads, against htslib's answer from the source."""
+    pysam.index(bam, index)
+    with pysam.AlignmentFile(bam, index_filename=index) as theirs, cramio.open(path) as ours:
+        read = next(theirs.fetch())
+        for start in (read.reference_start, read.reference_end - 1, read.reference_end + 5000):
+            region = read.reference_name, start, start + 1
+            expected = [each.to_string() for each in theirs.fetch(*region)]
+            assert [each.to_string() for each in ours.fetch(*region)] == expected
 
 
 @pytest.mark.parametrize("row", manifest("cram"))

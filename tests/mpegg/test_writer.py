@@ -261,6 +261,15 @@ def test_the_bytes_depend_on_neither_threads_nor_batches(fasta, tmp_path, small_
     assert stream.getvalue() == expected
 
 
+def test_embedding_and_reordering_do_not_depend_on_threads(fasta, tmp_path, small_groups, monkeypatch):
+    monkeypatch.setattr(_writer, "REFERENCE_UNIT", 9000)
+    (fastq := tmp_path / "in.fq").write_text(fastq_pairs(400)[0])
+    sam = write_sam(tmp_path / "in.sam", aligned_pairs(100))
+    for source, options in ((sam, reference_options("embedded", fasta)), (fastq, {"reorder": True})):
+        one, four = (convert(source, io.BytesIO(), format="mgg", threads=n, **options) for n in (1, 4))
+        assert one.getvalue() == four.getvalue()
+
+
 @pytest.mark.parametrize("opener", [cramio.open, mpegg.open])
 @pytest.mark.parametrize("suffix", ["mgg", "mgb", "MGB"])
 def test_records_are_written_from_python(opener, suffix, tmp_path):
@@ -328,6 +337,15 @@ def test_paired_fastq_comes_back_as_the_same_pairs(entropy, reorder, tmp_path, s
     convert(remove_extras(path), files[2], mate_out=files[3])
     plain = pairs(file.read_text() for file in files[2:])
     assert [(one, two[1:]) for one, two in plain] == [(one, two[1:]) for one, two in pairs(texts)]
+
+
+def test_reordering_keeps_pairs_of_one_name_apart(tmp_path):
+    reads = [("ACGT", ""), ("", "GG"), ("TTTT", "CCCC"), ("A", ""), ("", "C")]
+    for i in range(2):
+        (tmp_path / f"{i}.fq").write_text("".join(f"@n\n{r[i]}\n+\n{'I' * len(r[i])}\n" for r in reads))
+    path = convert(tmp_path / "0.fq", tmp_path / "out.mgg", mate_in=tmp_path / "1.fq", reorder=True)
+    bases = [found[1] for found in fastq_reads(as_text(path, "fastq"))]
+    assert sorted(zip(bases[::2], bases[1::2], strict=True)) == sorted(reads)
 
 
 def test_reordering_finds_overlaps(tmp_path):
