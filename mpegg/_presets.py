@@ -104,8 +104,6 @@ def _cabac_models(
     distance = _repeating(StreamParameters(TU, 16, 4, 1, 15))
     flag, small, byte = _ranked(1, 1), _ranked(3, 1), _ranked(8, 1)
     base = _ranked(letters.bit_length(), 1, letters - 1)
-    # At order 1 its context is the reference base, and Genie indexes an IUPAC code there differently.
-    substitute = _plain(StreamParameters(TU, 3, 3, 0, 4)) if genie and letters == 5 else base
     tokens = [byte, _plain(StreamParameters(TU, 8, 2, 2, 3))]
     quality = _ranked(7, qualities[1], binarization=qualities[0])
     return {
@@ -113,7 +111,7 @@ def _cabac_models(
         Descriptor.RCOMP: [_ranked(2, 1, 2)],
         Descriptor.FLAGS: [flag] * GENIE_FLAGS_COUNT,
         Descriptor.MMPOS: [_ranked(1, 2), number],
-        Descriptor.MMTYPE: [_ranked(2, 1, 2), substitute, base],
+        Descriptor.MMTYPE: [_ranked(2, 1, 2), base, base],
         Descriptor.CLIPS: [rising, _ranked(4, 1, 8), _ranked(letters.bit_length(), 1, letters), number],
         Descriptor.UREADS: [_ranked(letters.bit_length(), 2, letters - 1)],
         Descriptor.RLEN: [length],
