@@ -134,16 +134,19 @@ def _check_whole(reader: Reader, salvage: bool) -> None:
 
 
 def _copy(reader: Reader, writer: Writer, salvage: bool) -> None:
-    if not salvage:
-        writer._write_all(reader)
-        _check_whole(reader, salvage)  # A stream shows its end only now.
-        return
     count = 0
     try:
+        if not salvage:
+            writer._write_all(reader)
+            _check_whole(reader, salvage)  # A stream shows its end only now.
+            return
         for batch in reader.batches():
             writer.write_batch(batch)
             count += len(batch)
     except TruncatedFileError as error:
+        if not salvage:
+            error.remedy = _SALVAGE if error.file == reader._source.name else error.remedy
+            raise
         error.remedy = f"The {count:,} records before that were salvaged."
         warn(str(error))
 

@@ -7,6 +7,7 @@ import os
 import stat
 import sys
 from _thread import allocate_lock
+from io import BufferedReader
 
 from seqcodecs._errors import Error, TruncatedFileError
 
@@ -133,6 +134,8 @@ class _StreamSource(_FileObject):
         super().__init__(file, name, owned=owned)
         self._start = 0
         self._kept = bytearray()
+        # A buffered read waits for all its bytes, deaf to a Ctrl-C that came between two of them.
+        self._read = file.read1 if isinstance(file, BufferedReader) and _blocks(file) else file.read
 
     def read_at(self, offset: int, size: int) -> bytes:
         with self._lock:
@@ -155,11 +158,18 @@ class _StreamSource(_FileObject):
 
     def _read_some(self, size: int) -> bytes:
         # A pipe that was set not to block gives None while it waits for its writer. That is not its end.
-        while (part := self._file.read(size)) is None:
+        while (part := self._read(size)) is None:
             from select import select
 
             select([self._file], [], [])
         return part
+
+
+def _blocks(file: IO[bytes]) -> bool:
+    try:
+        return os.get_blocking(file.fileno())
+    except (AttributeError, OSError):
+        return False
 
 
 class LocalFile(Source):

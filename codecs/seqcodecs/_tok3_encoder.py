@@ -9,11 +9,11 @@ each name copies from the latest one that has it.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 from seqcodecs._codec import Codec
 from seqcodecs._stream import uint7
+from seqcodecs._structure import Structure
 from seqcodecs._tok3_columns import Column, Links, Names
 from seqcodecs._tok3_streams import first_then_matches
 from seqcodecs._tok3_tokens import estimate, number_tokens, text_tokens
@@ -30,8 +30,7 @@ THOROUGH_LEVEL = 5  # From here on, every style, split and key is tried.
 EXACT_LEVEL = 9  # Here trials are really coded. Below, they are estimated from their first rows.
 
 
-@dataclass(frozen=True, slots=True)
-class Field:
+class Field(Structure):
     """A column, and the `lead` of the names up to its end."""
 
     lead: Column
@@ -40,8 +39,7 @@ class Field:
     shared: bytes = b""  # the text, if every row has the same
 
 
-@dataclass(frozen=True, slots=True)
-class Plan:
+class Plan(Structure):
     cost: float
     positions: tuple[partial[Streams], ...]  # Each takes a number of rows.
 

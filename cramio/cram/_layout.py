@@ -66,7 +66,11 @@ class Layout:
         content_id, kind = tag_number(key), key[2]
         if kind in _FIXED_SIZES:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
-        if kind != "B" and _only_value(lengths) is None and b"\t" not in values:
+        if kind != "B" and (length := _only_value(lengths)) is not None:  # such as barcodes
+            return _with_lengths(
+                Encoding._constant(length), self._bytes(content_id, values, self._profile.codes)
+            )
+        if kind != "B" and b"\t" not in values:
             return self._stopped(content_id, values.replace(b"\0", b"\0\t"), ord("\t"), self._profile.general)
         return _with_lengths(
             self._integers(content_id | _LENGTHS_BIT, lengths), self._bytes(content_id, values)
@@ -76,8 +80,8 @@ class Layout:
         value = _only_value(data)
         return self._bytes(content_id, data) if value is None else Encoding._constant(value)
 
-    def _bytes(self, content_id: int, data: bytes) -> Encoding:
-        self.contents[content_id] = Content(data, self._profile.general)
+    def _bytes(self, content_id: int, data: bytes, methods: tuple[Method, ...] = ()) -> Encoding:
+        self.contents[content_id] = Content(data, methods or self._profile.general)
         return Encoding(EncodingId.EXTERNAL, content_id)
 
     def _stopped(self, content_id: int, data: bytes, stop_byte: int, methods: tuple[Method, ...]) -> Encoding:

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from cramio.cram._block import Version
 from seqcodecs._structure import Structure
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
 
 
 class Method(Structure):
@@ -23,6 +26,11 @@ class Profile(Structure):
     general: tuple[Method, ...]
     names: tuple[Method, ...]  # for blocks of strings that each end in NUL
     qualities: tuple[Method, ...]
+
+    @property
+    def codes(self) -> tuple[Method, ...]:
+        """For the values of a text tag that all have one length."""
+        return self.general + tuple(method for method in self.names if method not in self.general)
 
 
 PROFILES = ("fast", "normal", "small", "archive")

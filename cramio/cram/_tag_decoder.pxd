@@ -32,6 +32,7 @@ cdef enum TagUse:
 cdef enum TagShape:
     NUMBER  # kept, and of the constant size that its type has
     TEXT  # kept, and ended by a stop byte
+    CODE  # kept, and text of a constant length
     OTHER
 
 
@@ -59,6 +60,8 @@ cdef inline void open_tag(Tag* tag, const char* key, Series* series, TagUse use)
     elif use == KEEP and series.kind == BYTE_ARRAY_LEN and series.lengths.kind == CONSTANT:
         if 0 < tag.fixed_size == <size_t>series.lengths.offset:
             tag.stream, tag.shape = series.values.stream, NUMBER
+        elif tag.key[2] in b"ZH":
+            tag.stream, tag.shape = series.values.stream, CODE
 
 
 cdef inline bint decode_tags(const TagLine* line, Buffer* tags, Shared* shared, int* suppressed) noexcept nogil:
@@ -91,6 +94,11 @@ cdef inline const Tag* decode_short_tags(const Tag* tag, const Tag* end, Buffer*
         if tag.shape == NUMBER:
             size = tag.fixed_size
             memcpy(target + 3, at, 8)
+            stream.at = at + size
+        elif tag.shape == CODE:
+            size = copy_short_string(target + 3, at, 0, level) + 1
+            if size > SHORT_STRING or size != <size_t>tag.series.lengths.offset:
+                break
             stream.at = at + size
         else:
             # The stop byte follows the NUL, or stands in its place.

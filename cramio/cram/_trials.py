@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 from cramio.cram._block import Block, ContentType
 from cramio.cram._profiles import Method
@@ -12,11 +11,18 @@ from seqcodecs._limits import limits
 from seqcodecs._registry import CRAM_METHODS, get
 from seqcodecs._structure import Structure
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 _STORED = Method("raw")
 _TOO_SMALL_TO_COMPRESS = 24
-# A winner no longer stands for data whose size or ratio has moved this far.
+# A winner no longer stands for data that has grown, or compresses worse, by this much.
 _SIZE_DRIFT = 4
 _RATIO_DRIFT = 1.3
+# Then its close rivals are tried again, or on a small block all methods.
+_CLOSE = 1.08
+_SMALL = 1 << 17
 
 
 class Content(Structure):
@@ -32,6 +38,11 @@ class Winner(Structure):
     options: Mapping[str, Any]  # the method's own, and the flags that its codec chose
     raw_size: int
     size: int
+    rivals: tuple[Method, ...] = ()  # those that came close
+
+    @property
+    def score(self) -> float:
+        return self.size * self.method.cost
 
 
 def compress(content_id: int, content: Content, earlier: Winner | None) -> tuple[Block, Winner]:
@@ -39,14 +50,19 @@ def compress(content_id: int, content: Content, earlier: Winner | None) -> tuple
     limits._check("block", size, "bytes in a block")
     results = [(Winner(_STORED, {}, size, size), content.data)]
     untried = content.methods if size >= _TOO_SMALL_TO_COMPRESS else ()
-    if untried and earlier and size / _SIZE_DRIFT < earlier.raw_size < size * _SIZE_DRIFT:
+    if untried and earlier and size < earlier.raw_size * _SIZE_DRIFT:
         if earlier.method in untried:
             results += _attempt(earlier.method, earlier.options, content)
         if results[-1][0].size * earlier.raw_size < _RATIO_DRIFT * earlier.size * size:
-            untried = ()
+            untried = untried[:1] if earlier.method is _STORED else ()
+        elif size > _SMALL:
+            untried = tuple(method for method in untried if method in earlier.rivals or method is untried[0])
     for method in untried:
         results += _attempt(method, _with_flags(method, content.data), content)
-    winner, data = min(results, key=lambda result: result[0].size * result[0].method.cost)
+    winner, data = min(results, key=lambda result: result[0].score)
+    if earlier is None:
+        rivals = tuple(other.method for other, _ in results if other.score < _CLOSE * winner.score)
+        winner = winner._replace(rivals=rivals)
     return Block(
         CRAM_METHODS.index(winner.method.codec), ContentType.EXTERNAL_DATA, content_id, size, data
     ), winner

@@ -168,7 +168,7 @@ def test_a_signal_leaves_no_half_file_and_harms_no_older_one(number, tmp_path):
         while len(list(tmp_path.iterdir())) < 2:
             process.stdin.write(records)
         process.send_signal(number)
-        assert process.wait(30) == 128 + number
+        assert process.wait(20) == 128 + number
         assert process.stderr.read() == b""
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"older"]
 

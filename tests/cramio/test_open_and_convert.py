@@ -122,6 +122,8 @@ def test_a_file_cut_short_converts_only_with_salvage(kind, name, cut, kept, tmp_
 def test_the_public_names_are_all_there():
     for name in cramio.__all__:
         assert getattr(cramio, name) is not None
-    assert {name for name in vars(cramio) if not name.startswith("_")} - {"cli", "cram"} <= set(
-        cramio.__all__
-    )
+    assert {name for name in vars(cramio) if not name.startswith("_")} - {
+        "cli",
+        "cram",
+        "TYPE_CHECKING",
+    } <= set(cramio.__all__)

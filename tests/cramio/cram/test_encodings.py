@@ -33,8 +33,17 @@ def both_print(data, tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "stored"),
-    [(0, "00"), (127, "7f"), (128, "8080"), (16383, "bfff"), (16384, "c04000"), (1 << 21, "e0200000"), (1 << 28, "f100000000"), (-1, "ffffffff0f")],
-)  # fmt: skip
+    [
+        (0, "00"),
+        (127, "7f"),
+        (128, "8080"),
+        (16383, "bfff"),
+        (16384, "c04000"),
+        (1 << 21, "e0200000"),
+        (1 << 28, "f100000000"),
+        (-1, "ffffffff0f"),
+    ],
+)
 def test_itf8(value, stored):
     assert _cursor.itf8(value).hex() == stored
     assert _cursor.Cursor(bytes.fromhex(stored)).itf8() == value
@@ -42,8 +51,14 @@ def test_itf8(value, stored):
 
 @pytest.mark.parametrize(
     ("value", "stored"),
-    [(127, "7f"), (1 << 28, "f010000000"), (1 << 49, "fe02000000000000"), (1 << 56, "ff0100000000000000"), (-1, "ff" * 9)],
-)  # fmt: skip
+    [
+        (127, "7f"),
+        (1 << 28, "f010000000"),
+        (1 << 49, "fe02000000000000"),
+        (1 << 56, "ff0100000000000000"),
+        (-1, "ff" * 9),
+    ],
+)
 def test_ltf8(value, stored):
     assert _cursor.ltf8(value).hex() == stored
     assert _cursor.Cursor(bytes.fromhex(stored)).ltf8() == value
@@ -107,7 +122,19 @@ def test_series_that_share_blocks(tmp_path):
 
 
 def test_every_feature_that_needs_no_reference(tmp_path):
-    features = [("H", 1), ("S", 1), ("b", 3), ("I", 5), ("B", 7), ("D", 8), ("i", 8), ("P", 9), ("N", 9), ("b", 9), ("q", 9)]  # fmt: skip
+    features = [
+        ("H", 1),
+        ("S", 1),
+        ("b", 3),
+        ("I", 5),
+        ("B", 7),
+        ("D", 8),
+        ("i", 8),
+        ("P", 9),
+        ("N", 9),
+        ("b", 9),
+        ("q", 9),
+    ]
     places = [place for _, place in features]
     series = {
         **MAPPED,

@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import itertools
 import shutil
 import subprocess
 from pathlib import Path
@@ -180,7 +181,7 @@ def test_crcmod_agrees_with_every_crc32(tmp_path):
             (slice_,) = container.slices()
             edges = [container.offset, container.body_offset, slice_.offset]
             edges += [*(block.offset for block in slice_.blocks), slice_.offset + slice_.size]
-            spans += zip(edges, edges[1:], strict=False)
+            spans += itertools.pairwise(edges)
     assert len(spans) > 50
     for start, stop in spans:
         assert crc32(data[start : stop - 4]).to_bytes(4, "little") == data[stop - 4 : stop]
