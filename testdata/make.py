@@ -3,6 +3,7 @@
 A file that is here is never written again: later releases must keep reading it as it is.
 """
 
+import io
 import random
 from collections.abc import Iterator
 from pathlib import Path
@@ -88,4 +89,5 @@ if __name__ == "__main__":
             (HERE / name).write_bytes(text.encode())
     for name, options in CONVERSIONS.items():
         if not (HERE / name).exists():
-            cramio.convert(HERE / "sample.sam", HERE / name, reference=HERE / "ref.fa", **options)
+            reference = io.BytesIO((HERE / "ref.fa").read_bytes())  # MPEG-G would keep a file's path.
+            cramio.convert(HERE / "sample.sam", HERE / name, reference=reference, **options)

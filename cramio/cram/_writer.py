@@ -21,6 +21,7 @@ from seqrecords._writer import Writer
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
 _SLICES_BETWEEN_TRIALS = 64
 _OWN_SLICE_SHARE = 32  # A contig with this fraction of a full slice does not share one.
+_ROWS_WORTH_EMBEDDING = 64
 
 
 class _Trial:
@@ -61,6 +62,9 @@ class CramWriter(Writer):
             raise ValueError("an index can be written only beside a regular file")
         settings = find_profile(profile, VERSIONS[str(version)])
         self._rows, self._size = records_per_slice or settings.records, settings.size
+        self._own_slice_rows = max(self._rows // _OWN_SLICE_SHARE, 2)
+        if embed_reference:  # Only a slice on one contig can embed its bases.
+            self._own_slice_rows = min(self._own_slice_rows, _ROWS_WORTH_EMBEDDING)
         references, md5s = None, {}
         if self._reference is not None:
             references = WritingReferences(self._reference, self.header, self._output.name)
@@ -97,7 +101,7 @@ class CramWriter(Writer):
     def _cut_slice(self) -> None:
         batch, self._pending = self._pending, self._pending._like()
         self._pending._reserve_like(batch)
-        end = first_slice_end(batch, max(self._rows // _OWN_SLICE_SHARE, 2), self._size // _OWN_SLICE_SHARE)
+        end = first_slice_end(batch, self._own_slice_rows, self._size // _OWN_SLICE_SHARE)
         if end < len(batch):
             whole, batch = batch, batch._like()
             batch._extend(whole, 0, end)
