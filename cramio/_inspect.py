@@ -18,6 +18,7 @@ def inspect(source: PathLike | IO[bytes], *, progress: bool = False) -> dict[str
     Every format gives "file", "format", "size", "contigs" and "parts": where the bytes go, largest first, each with
     its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format.
     """
+    details: dict[str, Any]
     with open_reader(source, fields=["flag"]) as reader, Progress(reader._source, enabled=progress):
         try:
             details = reader._inspect() if hasattr(reader, "_inspect") else {"records": reader._count()}

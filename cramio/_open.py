@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from seqrecords._source import PathLike, SourceLike
     from seqrecords._writer import Writer
 
+_PYSAM_WRITE_MODES = {"wb": "bam", "wc": "cram"}
+
+if TYPE_CHECKING:
+
     @overload
     def open(
         source: PathLike | IO[bytes],
@@ -40,9 +44,6 @@ if TYPE_CHECKING:
         threads: int | None = None,
         **options: Any,
     ) -> Writer: ...
-
-
-_PYSAM_WRITE_MODES = {"wb": "bam", "wc": "cram"}
 
 
 def open(source: PathLike | IO[bytes], mode: str = "r", **options: Any) -> Reader | Writer:

@@ -123,7 +123,8 @@ def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
     if method == "gzip":
         from isal import igzip_lib
 
-        return lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), igzip_lib.IsalError
+        error: Any = igzip_lib.IsalError  # Its stub declares an instance, and it is a class.
+        return lambda: igzip_lib.IgzipDecompressor(flag=igzip_lib.DECOMP_GZIP), error
     if method == "bzip2":
         import bz2
 

@@ -77,7 +77,7 @@ def _wide_encoding(head: bytes) -> str | None:
     if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return "utf-16"
     # With no mark, ASCII in UTF-16 shows by its every second byte.
-    return {(True, False) * 2: "utf-16-le", (False, True) * 2: "utf-16-be"}.get(tuple(map(bool, head[:4])))
+    return {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}.get(bytes(map(bool, head[:4])))
 
 
 def _recode(chunks: Iterable[bytes], encoding: str, name: str) -> Iterator[bytes]:

@@ -34,6 +34,10 @@ def _text_format(text: bytes) -> str | None:
         is_header = fields[0] in _HEADER_LINES or (len(fields[0]) == 3 and b":" in b"".join(fields[1:2])[2:3])
         is_header = is_header or first.startswith((b"@HD VN:", b"@SQ SN:"))
         return "sam" if is_header and not third.startswith(b"+") else "fastq"
-    if not text or len(fields) >= 11 or (len(fields) >= 6 and fields[1].isdigit() and not fields[5].isdigit()):
+    if (
+        not text
+        or len(fields) >= 11
+        or (len(fields) >= 6 and fields[1].isdigit() and not fields[5].isdigit())
+    ):
         return "sam"
     return "fasta" if first.startswith((b">", b";")) else None

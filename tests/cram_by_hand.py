@@ -74,7 +74,11 @@ def mapping(entries):
 # Detached, unmapped and unplaced reads named "r", of no length and with no tags.
 DEFAULTS = {
     **{name: constant(0) for name in ("RL", "AP", "MF", "NP", "TS", "TL", "MQ", "FN")},
-    "BF": constant(4), "CF": constant(2), "RG": constant(-1), "NS": constant(-1), "BA": external(NAMES),
+    "BF": constant(4),
+    "CF": constant(2),
+    "RG": constant(-1),
+    "NS": constant(-1),
+    "BA": external(NAMES),
     "RN": array_with_stop(b"\0", NAMES),
 }
 

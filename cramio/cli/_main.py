@@ -63,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FileWarning)
-            warnings.showwarning = lambda message, *_: _report(f"warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = lambda message, *_: _report(f"warning: {message}")
             status: int = command.run(options)
         sys.stdout.flush()
         return status

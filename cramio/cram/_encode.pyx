@@ -225,7 +225,8 @@ cdef class SliceEncoder:
     cdef inline void _put_qualities(self, const Columns* c, size_t row) noexcept nogil:
         cdef uint32_t length = seq_length(c, row)
         put_bytes(&self.sinks, QS, qual_of(c, row), length)
-        if not (buffer_append(&self.read_lengths, &length, 4) and buffer_push(&self.strands, c.flag[row] & REVERSE != 0)):
+        if not (buffer_append(&self.read_lengths, &length, 4)
+                and buffer_push(&self.strands, c.flag[row] & REVERSE != 0)):
             self.sinks.out_of_memory = True
 
 
