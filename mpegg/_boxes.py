@@ -241,22 +241,22 @@ def read_parameter_box(bits: BitReader, dataset: DatasetHeader) -> ParameterSet:
         if has_signature and bits.flag():
             bits.u(8)
         bits.align()
-    return ParameterSet(own, parent, EncodingParameters.read(bits))
+    return ParameterSet(own, parent, EncodingParameters._read(bits))
 
 
 def parameter_box(parameter_set: ParameterSet, group_id: int = 0, dataset_id: int = 0) -> bytes:
     bits = BitWriter()
     bits.u(8, group_id)
     bits.u(16, dataset_id)
-    parameter_set.write(bits)
+    parameter_set._write(bits)
     return _boxed(b"pars", bits)
 
 
 def access_unit_box(unit: AccessUnit) -> bytes:
     """An aucn box: an auhd box, then the blocks as they are."""
     header, value = BitWriter(), BitWriter()
-    unit.header.write(header, unit.parameters)
+    unit.header._write(header, unit.parameters)
     value.put(_boxed(b"auhd", header))
     for block in unit.blocks:
-        block.write(value)
+        block._write(value)
     return _boxed(b"aucn", value)

@@ -7,11 +7,25 @@ from seqcodecs._lazy import load
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
-    from typing import Any
+    from typing import Any, Literal, overload
 
     from mpegg._parameters import ParameterSet
+    from mpegg._reader import MpeggReader
     from mpegg._units import AccessUnit, RawReference
+    from mpegg._writer import MpeggWriter
+    from seqrecords._header import HeaderLike
+    from seqrecords._output import TargetLike
     from seqrecords._source import SourceLike
+
+if TYPE_CHECKING:
+
+    @overload
+    def open(source: SourceLike, mode: Literal["r", "rb"] = "r", **options: Any) -> MpeggReader: ...
+
+    @overload
+    def open(
+        source: TargetLike, mode: Literal["w", "wb"], *, header: HeaderLike, **options: Any
+    ) -> MpeggWriter: ...
 
 
 def open(source: Any, mode: str = "r", **options: Any) -> Any:
@@ -29,7 +43,8 @@ def open(source: Any, mode: str = "r", **options: Any) -> Any:
 
 def data_units(source: SourceLike) -> Iterator[RawReference | ParameterSet | AccessUnit]:
     """The data units of an .mgb or .mgg file, in the order of the file."""
-    from mpegg._layout import UnitEntry, kind_of, random_access, scan
+    from mpegg._layout import UnitEntry
+    from mpegg._scan import kind_of, random_access, scan
     from mpegg._units import PREFIX_SIZES, RAW_REFERENCE, RawReference
     from seqcodecs._bits import BitReader
     from seqcodecs._errors import UnsupportedFormatError
@@ -44,7 +59,7 @@ def data_units(source: SourceLike) -> Iterator[RawReference | ParameterSet | Acc
         for offset, size, contents in scan(file, kind).data_units:
             if contents is None:
                 prefix = PREFIX_SIZES[RAW_REFERENCE]
-                yield RawReference.read(BitReader(file.read_at(offset + prefix, size - prefix)))
+                yield RawReference._read(BitReader(file.read_at(offset + prefix, size - prefix)))
             else:
                 yield contents.load(file) if isinstance(contents, UnitEntry) else contents
     finally:

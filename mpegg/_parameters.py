@@ -67,14 +67,14 @@ class QualityParameters(Structure):
     qv_reverse_flag: bool = False
 
     @classmethod
-    def read(cls, bits: BitReader) -> QualityParameters:
+    def _read(cls, bits: BitReader) -> QualityParameters:
         if (mode := bits.u(4)) != 1:
             raise _reserved("qv_coding_mode", mode)
         if bits.flag():
             return cls(tuple(bits.take(bits.u(8)) for _ in range(bits.u(4))), 0, bits.flag())
         return cls(None, _at_most(bits.u(4), len(_QUALITY_PRESETS) - 1, "qvps_preset_ID"), bits.flag())
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(4, 1)
         bits.flag(self.qv_recon is not None)
         if self.qv_recon is None:
@@ -100,14 +100,14 @@ class ComputedReference(Structure):
     cr_buf_max_size: int = 0
 
     @classmethod
-    def read(cls, bits: BitReader) -> ComputedReference:
+    def _read(cls, bits: BitReader) -> ComputedReference:
         if not 1 <= (value := bits.u(8)) <= len(Algorithm):
             raise _reserved("cr_alg_ID", value)
         if value in (Algorithm.PUSH_IN, Algorithm.LOCAL_ASSEMBLY):
             return cls(Algorithm(value), bits.u(8), bits.u(24))
         return cls(Algorithm(value))
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(8, self.cr_alg_id)
         if self.cr_alg_id in (Algorithm.PUSH_IN, Algorithm.LOCAL_ASSEMBLY):
             bits.u(8, self.cr_pad_size)
@@ -137,7 +137,7 @@ class EncodingParameters(Structure, kw_only=True):
     crps: ComputedReference | None = None
 
     @classmethod
-    def read(cls, bits: BitReader) -> EncodingParameters:
+    def _read(cls, bits: BitReader) -> EncodingParameters:
         # Arguments are evaluated in order, which is that of the table.
         parameters = cls(
             dataset_type=_at_most(bits.u(4), REFERENCE, "dataset_type"),
@@ -161,13 +161,13 @@ class EncodingParameters(Structure, kw_only=True):
             spliced_reads_flag=bits.flag(),
             signature_flag=(signed := bool(bits.u(31) & 1)),
             signature_length=bits.u(8) if signed and bits.flag() else None,
-            qualities=tuple(QualityParameters.read(bits) for _ in classes),
-            crps=ComputedReference.read(bits) if bits.flag() else None,
+            qualities=tuple(QualityParameters._read(bits) for _ in classes),
+            crps=ComputedReference._read(bits) if bits.flag() else None,
         )
         bits.align()
         return parameters
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(4, self.dataset_type)
         bits.u(8, self.alphabet_id)
         bits.u(24, self.read_length)
@@ -194,14 +194,14 @@ class EncodingParameters(Structure, kw_only=True):
             if self.signature_length is not None:
                 bits.u(8, self.signature_length)
         for qualities in self.qualities:
-            qualities.write(bits)
+            qualities._write(bits)
         bits.flag(self.crps)
         if self.crps:
-            self.crps.write(bits)
+            self.crps._write(bits)
         bits.align()
 
     @property
-    def pos_size(self) -> int:
+    def _pos_size(self) -> int:
         """The bits of a position."""
         return 40 if self.pos_40_bits_flag else 32
 
@@ -233,10 +233,10 @@ class ParameterSet(Structure):
     parameters: EncodingParameters
 
     @classmethod
-    def read(cls, bits: BitReader) -> ParameterSet:
-        return cls(bits.u(8), bits.u(8), EncodingParameters.read(bits))
+    def _read(cls, bits: BitReader) -> ParameterSet:
+        return cls(bits.u(8), bits.u(8), EncodingParameters._read(bits))
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(8, self.parameter_set_id)
         bits.u(8, self.parent_parameter_set_id)
-        self.parameters.write(bits)
+        self.parameters._write(bits)

@@ -9,11 +9,12 @@ from mpegg._decode.row_options import SEQUENCE_IDS
 from mpegg._decode.streams import decode_descriptor
 from mpegg._decode.unit import no_reference
 from mpegg._descriptors import Descriptor
-from mpegg._layout import Dataset, Layout, kind_of, random_access, scan
+from mpegg._layout import Dataset, Layout
 from mpegg._parameters import DataClass
 from mpegg._read.contigs import Contigs
 from mpegg._read.order import Order
 from mpegg._read.pieces import UnitPiece
+from mpegg._scan import kind_of, random_access, scan
 from seqcodecs._errors import Error
 from seqcodecs._limits import limits
 from seqrecords._reader import Reader

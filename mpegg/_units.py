@@ -18,7 +18,6 @@ RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
 # By data_unit_type: the bytes before the contents, and how many of their last bits are data_unit_size.
 PREFIX_SIZES = (9, 5, 5)
 _SIZE_BITS = (64, 22, 29)
-BLOCK_HEADER_SIZE = 5
 _BITS_PER_SYMBOL = (3, 5)  # by alphabet_ID (Table 34)
 
 
@@ -37,7 +36,7 @@ def data_unit(contents: RawReference | ParameterSet | AccessUnit) -> bytes:
     """The bytes of a data unit (Table 3)."""
     kind = (RawReference, ParameterSet, AccessUnit).index(type(contents))
     prefix, body = BitWriter(), BitWriter()
-    contents.write(body)
+    contents._write(body)
     value = body.getvalue()
     prefix.u(8, kind)
     prefix.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind], 0)
@@ -63,11 +62,11 @@ class RawSequence(Structure):
         return sequence_id, start, end - start + 1
 
     @classmethod
-    def read(cls, bits: BitReader) -> RawSequence:
+    def _read(cls, bits: BitReader) -> RawSequence:
         sequence_id, start, length = cls._read_header(bits)
         return cls(sequence_id, start, bits.take(length))
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(16, self.sequence_id)
         bits.u(40, self.seq_start)
         bits.u(40, self.seq_start + len(self.ref_sequence) - 1)
@@ -80,13 +79,13 @@ class RawReference(Structure):
     sequences: tuple[RawSequence, ...]
 
     @classmethod
-    def read(cls, bits: BitReader) -> RawReference:
-        return cls(tuple(RawSequence.read(bits) for _ in range(bits.u(16))))
+    def _read(cls, bits: BitReader) -> RawReference:
+        return cls(tuple(RawSequence._read(bits) for _ in range(bits.u(16))))
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(16, len(self.sequences))
         for sequence in self.sequences:
-            sequence.write(bits)
+            sequence._write(bits)
 
 
 class AccessUnitHeader(Structure, kw_only=True):
@@ -110,7 +109,7 @@ class AccessUnitHeader(Structure, kw_only=True):
     signatures: tuple[bytes, ...] = ()  # as letters
 
     @classmethod
-    def read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnitHeader:
+    def _read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnitHeader:
         unit_id, num_blocks, set_id, au_type = bits.u(32), bits.u(8), bits.u(8), DataClass._read(bits)
         if set_id not in parameter_sets:
             raise CorruptFileError(f"parameter set {set_id} is used before it is defined")
@@ -130,7 +129,7 @@ class AccessUnitHeader(Structure, kw_only=True):
             **fields,
         )
 
-    def write(self, bits: BitWriter, parameters: EncodingParameters) -> None:
+    def _write(self, bits: BitWriter, parameters: EncodingParameters) -> None:
         bits.u(32, self.access_unit_id)
         bits.u(8, self.num_blocks)
         bits.u(8, self.parameter_set_id)
@@ -146,7 +145,7 @@ class AccessUnitHeader(Structure, kw_only=True):
 
 def _header_fields(au_type: DataClass, parameters: EncodingParameters) -> list[tuple[str, int]]:
     """The names and widths of the fields between AU_type and the signatures."""
-    size = parameters.pos_size
+    size = parameters._pos_size
     fields = [("reads_count", 32)]
     if au_type in (DataClass.N, DataClass.M):
         fields += ("mm_threshold", 16), ("mm_count", 32)
@@ -190,7 +189,7 @@ class Block(Structure):
         return Descriptor(descriptor), bits.u(32) & ((1 << 29) - 1)
 
     @classmethod
-    def read(cls, bits: BitReader, origin: int = 0) -> Block:
+    def _read(cls, bits: BitReader, origin: int = 0) -> Block:
         """`origin` is the offset in the file of the start of `bits`."""
         offset = origin + bits.position
         descriptor, size = cls._read_header(bits)
@@ -202,7 +201,7 @@ class Block(Structure):
             )
         return cls(descriptor, bits.view(size), offset)
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(8, self.descriptor)
         bits.u(3, 0)
         bits.u(29, len(self.payload))
@@ -217,25 +216,25 @@ class AccessUnit(Structure):
     blocks: tuple[Block, ...]
 
     @classmethod
-    def read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnit:
-        header = AccessUnitHeader.read(bits, parameter_sets)
+    def _read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnit:
+        header = AccessUnitHeader._read(bits, parameter_sets)
         return cls._read_blocks(bits, header, parameter_sets[header.parameter_set_id])
 
     @classmethod
     def _read_blocks(
         cls, bits: BitReader, header: AccessUnitHeader, parameters: EncodingParameters, origin: int = 0
     ) -> AccessUnit:
-        blocks = tuple(Block.read(bits, origin) for _ in range(header.num_blocks))
+        blocks = tuple(Block._read(bits, origin) for _ in range(header.num_blocks))
         if bits.remaining:
             raise CorruptFileError(f"{bits.remaining:,} bytes are left over after its {len(blocks)} blocks")
         if len({block.descriptor for block in blocks}) < len(blocks):
             raise CorruptFileError("two of its blocks have the same descriptor")
         return cls(header, parameters, blocks)
 
-    def write(self, bits: BitWriter) -> None:
-        self.header.write(bits, self.parameters)
+    def _write(self, bits: BitWriter) -> None:
+        self.header._write(bits, self.parameters)
         for block in self.blocks:
-            block.write(bits)
+            block._write(bits)
 
     def block(self, descriptor: Descriptor) -> Block | None:
         """The block of a descriptor, if the unit has one."""

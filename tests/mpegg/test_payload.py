@@ -6,9 +6,9 @@ import cabac_by_hand as by_hand
 from cabac_by_hand import wide
 from mpegg._configuration import BSC, CABAC, DescriptorConfiguration
 from mpegg._descriptors import DEPENDENT, TOKENTYPES, Descriptor
-from mpegg._layout import scan_mgb
 from mpegg._payload import decode_block, encode_block
 from mpegg._presets import configurations
+from mpegg._scan import scan_mgb
 from mpegg._tokentype import decode_strings
 from seqcodecs import CorruptFileError, UnsupportedCodecError
 from seqcodecs._cabac_parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters

@@ -10,7 +10,7 @@ import pytest
 import cramio
 import mpegg
 from mpegg import Algorithm, DataClass, Descriptor, _writer
-from mpegg._layout import scan_mgg
+from mpegg._scan_boxes import scan_mgg
 from mpegg_samples import (
     HEADER,
     REFERENCE,

@@ -1,0 +1,99 @@
+"""Walks a file once, reading only the headers of its data units, to learn its layout."""
+
+from __future__ import annotations
+
+from itertools import count
+
+from mpegg._layout import Dataset, Layout, RawEntry, check_within, read_unit_header
+from mpegg._parameters import ParameterSet
+from mpegg._scan_boxes import scan_mgg
+from mpegg._sniff import detect
+from mpegg._units import (
+    ACCESS_UNIT,
+    PARAMETER_SET,
+    PREFIX_SIZES,
+    RawSequence,
+    read_prefix,
+)
+from seqcodecs._bits import BitReader
+from seqcodecs._errors import CorruptFileError, Error, UnsupportedFormatError
+from seqrecords._source import spooled
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+    from seqrecords._source import Source
+
+
+def random_access(source: Source) -> Source:
+    """`source`, or for a pipe a temporary copy: the header and the order depend on the end of the file."""
+    if source.seekable and source.size is not None:
+        return source
+    step = 1 << 20
+    offsets = count(0, step)
+    try:
+        return spooled(iter(lambda: source.read_at(next(offsets), step), b""), source.name)
+    finally:
+        source.close()
+
+
+def kind_of(source: Source) -> str:
+    head = source.read_at(0, 32)
+    # A file with no reads may have no data unit either.
+    if kind := detect(head) if head else "mgb":
+        return kind
+    raise UnsupportedFormatError(
+        f"this is not an MPEG-G file: it starts with {head[:12]!r}",
+        remedy="cramio.open reads other formats too.",
+        file=source.name,
+    )
+
+
+def scan(source: Source, kind: str) -> Layout:
+    return scan_mgg(source) if kind == "mgg" else scan_mgb(source)
+
+
+def scan_mgb(source: Source) -> Layout:
+    layout = Layout(Dataset(0))
+    offset, size = 0, source.size or 0
+    while offset < size:
+        try:
+            offset = _scan_data_unit(source, offset, size, layout)
+        except Error as error:
+            raise error.locate(file=source.name, place="data unit", offset=offset) from None
+    return layout
+
+
+def _scan_data_unit(source: Source, start: int, file_size: int, layout: Layout) -> int:
+    """Add the data unit at `start`, and return its end."""
+    prefix = source.read_at(start, max(PREFIX_SIZES))
+    if prefix[0] <= ACCESS_UNIT:
+        check_within(source, start, start + PREFIX_SIZES[prefix[0]], file_size)
+    kind, size = read_prefix(BitReader(prefix))
+    offset, end = start + PREFIX_SIZES[kind], start + size
+    check_within(source, start, end, file_size)
+    if kind == ACCESS_UNIT:
+        header, offset = read_unit_header(source, offset, end, layout.datasets[-1])
+        layout.add_unit(start, offset, end, header)
+    elif kind == PARAMETER_SET:
+        bits = BitReader(source.read_at(offset, end - offset), "parameter set")
+        layout.add_parameter_set(start, end, ParameterSet._read(bits), bits)
+    else:
+        layout.raw_sequences += _scan_raw_reference(source, offset, end)
+        layout.data_units.append((start, size, None))
+    return end
+
+
+def _scan_raw_reference(source: Source, offset: int, end: int) -> Iterator[RawEntry]:
+    def at(offset: int, size: int) -> BitReader:
+        return BitReader(source.read_at(offset, max(min(size, end - offset), 0)), "raw reference")
+
+    seq_count = at(offset, 2).u(16)
+    offset += 2
+    for _ in range(seq_count):
+        sequence_id, start, length = RawSequence._read_header(at(offset, RawSequence._HEADER_SIZE))
+        yield RawEntry(sequence_id, start, length, offset + RawSequence._HEADER_SIZE)
+        offset += RawSequence._HEADER_SIZE + length
+    if offset != end:
+        raise CorruptFileError(f"the sequences of the raw reference end at byte {offset:,}, not {end:,}")
