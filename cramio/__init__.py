@@ -7,6 +7,7 @@ with cramio.open("sample.cram", reference="ref.fa") as reads:
         print(read.query_name, read.reference_start, read.cigarstring)
 """
 
+from seqcodecs import _lazy
 from seqcodecs._errors import (
     ChecksumError,
     CorruptFileError,
@@ -27,7 +28,6 @@ from seqcodecs._errors import (
     UnsupportedFormatError,
     UnsupportedVersionError,
 )
-from seqcodecs._lazy import lazy_exports as _lazy_exports
 from seqcodecs._limits import limits
 
 TYPE_CHECKING = False
@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from cramio._validate import validate
     from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer
 else:
-    __getattr__ = _lazy_exports(
+    __getattr__ = _lazy.lazy_exports(
         __name__,
         {
             **{name: f"cramio._{name}" for name in ("convert", "index", "inspect", "open", "validate")},
@@ -89,7 +89,4 @@ __all__ = [
     "read_dask",
     "validate",
 ]
-
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+__dir__ = _lazy.public_names(__name__)

@@ -115,11 +115,11 @@ def _identity(file: object) -> object:
     import stat
 
     try:
-        if isinstance(file, str | os.PathLike):
+        if isinstance(file, str | bytes | os.PathLike):
             if file == "-":
                 return None
             if not os.path.exists(file):
-                return os.path.realpath(file)
+                return os.path.realpath(os.fsdecode(file))
             status = os.stat(file)
         else:
             status = os.fstat(file.fileno())  # type: ignore[attr-defined]

@@ -6,6 +6,7 @@ import os
 
 from seqcodecs._errors import TruncatedFileError, UnsupportedFormatError
 from seqcodecs._lazy import load
+from seqrecords._output import names_gzip
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,14 +21,14 @@ READERS = {
     "cram": "cramio.cram._reader:CramReader",
     "sam": "seqrecords._sam:SamReader",
     "bam": "seqrecords._bam:BamReader",
-    "fastq": "seqrecords._fastq:FastqReader",
+    "fastq": "seqrecords._fastq_reader:FastqReader",
     **dict.fromkeys(MPEGG, "mpegg._reader:MpeggReader"),
 }
 WRITERS = {
     "cram": "cramio.cram._writer:CramWriter",
     "sam": "seqrecords._sam:SamWriter",
     "bam": "seqrecords._bam:BamWriter",
-    "fastq": "seqrecords._fastq:FastqWriter",
+    "fastq": "seqrecords._fastq_writer:FastqWriter",
     "parquet": "seqrecords._parquet:ParquetWriter",
     **dict.fromkeys(MPEGG, "mpegg._writer:MpeggWriter"),
 }
@@ -41,9 +42,20 @@ _SUFFIXES = {
 _MPEGG_HEAD = 1 << 16
 
 
+class OptionError(ValueError):
+    """A keyword that the format does not take. The command words it by its flag."""
+
+    def __init__(self, job: str, option: str, choices: str) -> None:
+        super().__init__(job, option, choices)
+        self.job, self.option, self.choices = job, option, choices
+
+    def __str__(self) -> str:
+        return f"{self.job} has no option {self.option!r} (its options: {self.choices})"
+
+
 def by_suffix(name: str) -> str | None:
     stem, suffix = os.path.splitext(name.lower())
-    if suffix in (".gz", ".bgz"):
+    if names_gzip(name):
         suffix = os.path.splitext(stem)[1]
     return _SUFFIXES.get(suffix[1:])
 
@@ -65,14 +77,23 @@ def by_content(source: Source) -> str:
     )
 
 
+def for_input(source: Source, format: str | None) -> str:
+    if format and format.lower() not in _SUFFIXES:
+        raise ValueError(f"unknown format {format!r}: choose from {', '.join(READERS)}")
+    return _SUFFIXES[format.lower()] if format else by_content(source)
+
+
 def for_output(target: object, format: str | None) -> str:
-    name = os.fspath(target) if isinstance(target, str | os.PathLike) else str(getattr(target, "name", ""))
+    is_path = isinstance(target, str | bytes | os.PathLike)
+    name = os.fsdecode(target) if is_path else str(getattr(target, "name", ""))  # type: ignore[arg-type]
     found = _SUFFIXES.get(format.lower()) if format else "sam" if name == "-" else by_suffix(name)
     if found is None:
         cause = (
             f"unknown format {format!r}" if format else f"the name {name!r} does not tell the output format"
         )
         raise ValueError(f"{cause}: give format= (command line: -O) as one of {', '.join(WRITERS)}")
+    if is_path and names_gzip(name) and found not in ("sam", "fastq"):
+        raise ValueError(f"only SAM and FASTQ are written with gzip: take the last suffix off {name!r}")
     return found
 
 
@@ -80,11 +101,11 @@ def reader_class(format: str, name: str, options: dict[str, Any]) -> type[Reader
     if format not in READERS:
         raise UnsupportedFormatError(
             f"{format} files cannot be read as records",
-            remedy="A FASTA goes in reference= (command line: -T).",
+            remedy="A FASTA goes in reference= (command line: -T)." if format == "fasta" else None,
             file=name,
         )
     reader: type[Reader] = load(READERS[format])
-    _check_options(reader._open, f"reading {format}", options)
+    _check_options(reader._open, f"reading {format}", ("reference", "fields", "tags", "threads"), options)
     return reader
 
 
@@ -97,14 +118,13 @@ def writer_class(format: str, options: dict[str, Any]) -> type[Writer]:
         options["format"] = format
     if format in ("sam", "bam") or (format in ("mgg", "mgb") and options.get("extras", True)):
         options.pop("exact", None)  # These change nothing in any case.
-    _check_options(writer._open, f"writing {format}", options)
+    _check_options(writer._open, f"writing {format}", ("header", "reference", "threads"), options)
     return writer
 
 
-def _check_options(open_method: Any, job: str, options: dict[str, Any]) -> None:
+def _check_options(open_method: Any, job: str, common: tuple[str, ...], options: dict[str, Any]) -> None:
     code = open_method.__code__
     known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
     for option in options:
         if option not in known:
-            choices = ", ".join(name for name in known if name != "format") or "none"
-            raise ValueError(f"{job} has no option {option!r} (its options: {choices})")
+            raise OptionError(job, option, ", ".join(name for name in common + known if name != "format"))

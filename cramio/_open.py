@@ -7,10 +7,10 @@ from seqrecords._source import open_source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
+    from collections.abc import Iterable
     from typing import IO, Any, Literal, overload
 
-    from seqrecords._header import Header
+    from seqrecords._header import HeaderLike
     from seqrecords._output import TargetLike
     from seqrecords._reader import Reader
     from seqrecords._source import PathLike, SourceLike
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
         source: PathLike | IO[bytes],
         mode: Literal["w", "wb", "wc"],
         *,
-        header: Header | str | Mapping[str, Any] | None = None,
+        header: HeaderLike | None = None,
         reference: PathLike | None = None,
         format: str | None = None,
         threads: int | None = None,
@@ -76,9 +76,7 @@ def open_reader(
 ) -> Reader:
     opened = open_source(source)
     try:
-        reader = _formats.reader_class(
-            format.lower() if format else _formats.by_content(opened), opened.name, options
-        )
+        reader = _formats.reader_class(_formats.for_input(opened, format), opened.name, options)
         return reader(opened, reference=reference, fields=fields, tags=tags, threads=threads, **options)
     except BaseException:
         opened.close()
@@ -88,17 +86,13 @@ def open_reader(
 def open_writer(
     target: TargetLike,
     *,
-    header: Header | str | Mapping[str, Any] | None = None,
+    header: HeaderLike | None = None,
     reference: PathLike | None = None,
     format: str | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Writer:
-    from collections.abc import Mapping
-
-    from seqrecords._header import Header
-
-    if not isinstance(header, Header):
-        header = Header(header if isinstance(header, Mapping) else str(header or ""))
     writer = _formats.writer_class(_formats.for_output(target, format), options)
-    return writer(target, header=header, reference=reference, threads=threads, **options)
+    return writer(
+        target, header="" if header is None else header, reference=reference, threads=threads, **options
+    )

@@ -3,7 +3,7 @@
 `open` reads and writes records. `data_units` walks the parameter sets, access units and blocks of a file.
 """
 
-from seqcodecs._lazy import lazy_exports
+from seqcodecs import _lazy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,6 +20,28 @@ if TYPE_CHECKING:
     from mpegg._reader import MpeggReader
     from mpegg._units import AccessUnit, AccessUnitHeader, Block, RawReference, RawSequence
     from mpegg._writer import MpeggWriter
+else:
+    __getattr__ = _lazy.lazy_exports(
+        __name__,
+        {
+            "AccessUnit": "mpegg._units",
+            "AccessUnitHeader": "mpegg._units",
+            "Algorithm": "mpegg._parameters",
+            "Block": "mpegg._units",
+            "ComputedReference": "mpegg._parameters",
+            "DataClass": "mpegg._parameters",
+            "Descriptor": "mpegg._descriptors",
+            "EncodingParameters": "mpegg._parameters",
+            "MpeggReader": "mpegg._reader",
+            "MpeggWriter": "mpegg._writer",
+            "ParameterSet": "mpegg._parameters",
+            "QualityParameters": "mpegg._parameters",
+            "RawReference": "mpegg._units",
+            "RawSequence": "mpegg._units",
+            "data_units": "mpegg._open",
+            "open": "mpegg._open",
+        },
+    )
 
 __all__ = [
     "AccessUnit",
@@ -39,25 +61,4 @@ __all__ = [
     "data_units",
     "open",
 ]
-
-__getattr__ = lazy_exports(
-    __name__,
-    {
-        "AccessUnit": "mpegg._units",
-        "AccessUnitHeader": "mpegg._units",
-        "Algorithm": "mpegg._parameters",
-        "Block": "mpegg._units",
-        "ComputedReference": "mpegg._parameters",
-        "DataClass": "mpegg._parameters",
-        "Descriptor": "mpegg._descriptors",
-        "EncodingParameters": "mpegg._parameters",
-        "MpeggReader": "mpegg._reader",
-        "MpeggWriter": "mpegg._writer",
-        "ParameterSet": "mpegg._parameters",
-        "QualityParameters": "mpegg._parameters",
-        "RawReference": "mpegg._units",
-        "RawSequence": "mpegg._units",
-        "data_units": "mpegg._open",
-        "open": "mpegg._open",
-    },
-)
+__dir__ = _lazy.public_names(__name__)

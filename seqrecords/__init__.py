@@ -1,6 +1,6 @@
 """Headers, records and references, and the SAM, BAM and FASTQ formats."""
 
-from seqcodecs._lazy import lazy_exports as _lazy_exports
+from seqcodecs import _lazy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from seqrecords._records import Records
     from seqrecords._writer import Writer
 else:
-    __getattr__ = _lazy_exports(
+    __getattr__ = _lazy.lazy_exports(
         __name__,
         {
             "Header": "seqrecords._header",
@@ -26,7 +26,4 @@ else:
     )
 
 __all__ = ["Header", "Partition", "Reader", "Record", "RecordBatch", "Records", "Writer"]
-
-
-def __dir__() -> list[str]:
-    return __all__
+__dir__ = _lazy.public_names(__name__)

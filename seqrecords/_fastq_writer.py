@@ -30,7 +30,7 @@ class _Sink:
     def __init__(self, output: Output, pool: OrderedPool, level: int) -> None:
         self._output = output
         self._pool = pool
-        self._level = level if output.name.lower().endswith((".gz", ".bgz")) else None
+        self._level = level if output.wants_gzip else None
         self._pieces: list[Bytes] = []
         self._size = 0
 

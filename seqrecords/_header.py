@@ -10,9 +10,11 @@ from seqcodecs._limits import limits
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping
-    from typing import Any, Self
+    from typing import Any, Self, TypeAlias
 
     from seqcodecs._codec import Bytes
+
+    HeaderLike: TypeAlias = "Header | str | Mapping[str, Any]"
 
 _KINDS = ("HD", "SQ", "RG", "PG", "CO")
 _LEADING_FIELDS = {"HD": ("VN",), "SQ": ("SN", "LN"), "RG": ("ID",), "PG": ("ID",)}
@@ -27,8 +29,8 @@ class Header:
 
     __slots__ = ("__weakref__", "_ids", "_table", "_text", "lengths", "references")
 
-    def __init__(self, source: str | Mapping[str, Any] | Header = "") -> None:
-        if hasattr(source, "references"):  # ours or pysam's
+    def __init__(self, source: HeaderLike = "") -> None:
+        if hasattr(source, "references") and hasattr(source, "to_dict"):  # ours or pysam's
             source = str(source)
         if not isinstance(source, str) and not hasattr(source, "keys"):
             raise TypeError(f"a header is made from text or a dict, not from {type(source).__name__}")

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
     TargetLike: TypeAlias = PathLike | IO[bytes]
 
 
+def names_gzip(name: str) -> bool:
+    return name.lower().endswith((".gz", ".bgz"))
+
+
 class Output:
     """A path, "-" or a binary file object. As a context manager it commits, or on an error discards."""
 
@@ -30,14 +34,20 @@ class Output:
         self._temporary: str | None = None
         self._owned = False
         self._file: IO[bytes]
-        if not isinstance(target, str | os.PathLike):
+        if not isinstance(target, str | bytes | os.PathLike):
+            if not hasattr(target, "write") or isinstance(target, io.TextIOBase):
+                raise TypeError(f"expected a path or a file opened in binary mode, not {target!r}")
             self.name, self._file = str(getattr(target, "name", "-")), target
         elif target == "-":
             self.name, self._file = "-", sys.stdout.buffer
         else:
-            self.name = os.fspath(target)
+            self.name = os.fsdecode(target)
             self._file = self._create(self.name)
             self._owned = True
+        # A wrapper such as gzip.GzipFile has the name too, and compresses by itself.
+        self.wants_gzip = names_gzip(self.name) and isinstance(
+            getattr(self._file, "raw", self._file), io.FileIO
+        )
 
     def _create(self, path: str) -> IO[bytes]:
         if is_url(path):

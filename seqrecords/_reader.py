@@ -16,11 +16,10 @@ if TYPE_CHECKING:
     from seqrecords._batch import RecordBatch
     from seqrecords._cache import BatchCache
     from seqrecords._partition import Partition
+    from seqrecords._record import Record
     from seqrecords._records import Task as Task
     from seqrecords._regions import Span
     from seqrecords._source import PathLike, SourceLike
-
-__all__ = ["Reader", "Records"]
 
 _NOT_COUNTED = 0x704  # unmapped, secondary, failed or duplicate: what pysam's read_callback="all" skips
 
@@ -30,7 +29,7 @@ class _NeverIndexedError(MissingIndexError):
 
 
 class Reader(Records):
-    """An open file. A format sets `header` in `_open`, and implements `_tasks` and what hooks it can."""
+    """A file that is open for reading, as `cramio.open` gives it."""
 
     format: str
     _eof_missing = False
@@ -130,7 +129,7 @@ class Reader(Records):
         stop: int | None = None,
         region: str | None = None,
         *,
-        read_callback: str | Callable[[Any], object] = "nofilter",
+        read_callback: str | Callable[[Record], object] = "nofilter",
         **options: Any,
     ) -> int:
         """The number of records that `fetch` gives for the same arguments.
@@ -173,10 +172,10 @@ class Reader(Records):
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source.name!r}>"
 
-    # What a format implements.
+    # What a format implements, beside `_tasks`.
 
     def _open(self) -> None:
-        """Read the header. A format's own options arrive as keywords."""
+        """Set `header`. A format's own options arrive as keywords."""
         raise NotImplementedError
 
     def _region_tasks(self, ref_id: int, spans: list[Span], selection: Selection) -> Iterator[Task]:

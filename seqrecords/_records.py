@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from seqrecords._batch import RecordBatch
     from seqrecords._filter import FlagFilter, SpanFilter
     from seqrecords._header import Header
+    from seqrecords._record import Record
     from seqrecords._source import SourceLike
 
     T = TypeVar("T")
@@ -35,17 +36,19 @@ class Passes:
         from _weakref import ref
 
         self.check_open()
-        results = run_in_order(tasks, threads)
+        results: Any = run_in_order(tasks, threads)
         del tasks  # Closing `results` must let go of them: they may have threads of their own.
         handle = ref(results)
         self._running.add(handle)
         try:
-            yield from results
+            yield from chain(results)  # which does not pass close() on
         except Error as error:
             error.locate(file=self.name)
             raise
         finally:
             self._running.discard(handle)
+            if not results.gi_running:  # The garbage collector may get here by closing `results`.
+                results.close()
         self.check_open()  # A pass that was stopped must not look complete.
 
     def check_open(self) -> None:
@@ -70,14 +73,14 @@ class Records:
         self._selection = selection
         self._threads = threads
         self._passes = passes
-        self._current: Iterator[Any] | None = None
+        self._current: Iterator[Record] | None = None
         self._table: Table | None = None
 
     def batches(self) -> Iterator[RecordBatch]:
         """The records a slice or an access unit at a time, from the start."""
         return filter(len, self._map(lambda batch: batch))
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[Record]:
         if self._current is not None:
             return self._current
         records = chain.from_iterable(self.batches())
@@ -85,10 +88,13 @@ class Records:
             self._current = records
         return records
 
-    def __next__(self) -> Any:
+    def __next__(self) -> Record:
         if self._current is None:
             self._current = iter(self)
         return next(self._current)
+
+    def __repr__(self) -> str:
+        return f"<Records of {self._passes.name!r}>"
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """The Arrow PyCapsule interface. Each call is a pass from the start."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from seqcodecs._errors import CorruptFileError
+from seqcodecs._lazy import load
 from seqcodecs._limits import limits
 from seqrecords._header import Header
 from seqrecords._sam_format import format_batch
@@ -106,14 +107,24 @@ def _refuse_blank_line(chunk: bytes, first_line: int, banned_name: str) -> None:
 
 
 class SamWriter(BatchwiseWriter):
-    """Option: `with_header`, True by default."""
+    """Option: `with_header`, True by default. A name that ends in .gz is written as BGZF."""
 
     format = "sam"
     _durable = False
 
     def _open(self, *, with_header: bool = True) -> None:
         if with_header:
-            self._output.write(self.header._whole_lines().encode(errors="surrogateescape"))
+            self._output.write(self._packed(self.header._whole_lines().encode(errors="surrogateescape")))
 
     def _encode(self, batch: RecordBatch) -> Bytes:
-        return format_batch(batch)
+        return self._packed(format_batch(batch))
+
+    def _packed(self, text: Bytes) -> Bytes:
+        if self._output.wants_gzip:
+            text = load("seqrecords._bgzf:compress")(text)
+        return text
+
+    def _finish(self) -> None:
+        super()._finish()
+        if self._output.wants_gzip:
+            self._output.write(load("seqrecords._bgzf:EOF_MARKER"))

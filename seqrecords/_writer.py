@@ -15,15 +15,16 @@ from seqrecords._pool import OrderedPool, thread_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Mapping
+    from collections.abc import Callable, Iterable
     from typing import Any, Self
 
     from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
+    from seqrecords._header import HeaderLike
     from seqrecords._output import TargetLike
-    from seqrecords._reader import Records
     from seqrecords._record import Record
     from seqrecords._record_buffer import RecordBuffer
+    from seqrecords._records import Records
     from seqrecords._source import PathLike
 
 
@@ -41,7 +42,7 @@ class Writer:
         self,
         target: TargetLike,
         *,
-        header: Header | str | Mapping[str, Any],
+        header: HeaderLike,
         reference: PathLike | None = None,
         threads: int | None = None,
         **options: Any,
@@ -154,6 +155,9 @@ class Writer:
             self.close()
         else:
             self._abort(error)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {self._output.name!r}>"
 
     def __del__(self) -> None:
         if self._is_open and self._creator == os.getpid():

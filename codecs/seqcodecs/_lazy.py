@@ -32,6 +32,11 @@ def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], An
     return getattr_
 
 
+def public_names(package: str) -> Callable[[], list[str]]:
+    """A `__dir__` for `package`: its `__all__`, loaded or not."""
+    return lambda: list(sys.modules[package].__all__)
+
+
 def optional(module: str, *, extra: str, purpose: str) -> Any:
     """Import an optional dependency, or say which extra installs it."""
     try:

@@ -60,6 +60,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    if options.output_fmt.pop("no_ref", False) and options.reference:
+        raise ValueError("-T serves both files here: leave it out, or use cramio view for no_ref")
     convert(
         options.source,
         options.target,

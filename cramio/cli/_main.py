@@ -9,6 +9,7 @@ import sys
 import warnings
 
 from cramio import __version__
+from cramio._formats import OptionError
 from seqcodecs._errors import Error, FileWarning, printable
 from seqcodecs._lazy import load
 
@@ -43,6 +44,13 @@ class _Parser(argparse.ArgumentParser):
         self.add_argument(
             *(["--help"] if prog == "cramio view" else ["-h", "--help"]), action="help", help="show this help"
         )
+
+    def spelling_of(self, keyword: str, options: argparse.Namespace) -> str:
+        """How the user asked for a keyword of a reader or a writer."""
+        for action in self._actions:
+            if action.dest == keyword and getattr(options, keyword) != action.default:
+                return action.option_strings[-1]
+        return f"the option {keyword}"
 
     def error(self, message: str) -> NoReturn:
         self.exit(BAD_USAGE, f"{self.prog}: {printable(message)}\nTry '{self.prog} --help'.\n")
@@ -79,6 +87,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         _report(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
     except MemoryError:
         _report("out of memory. Try fewer threads (-@ 1), or lower limits in CRAMIO_LIMITS.")
+    except OptionError as error:
+        parser.error(f"{parser.spelling_of(error.option, options)} does not apply to {error.job}")
     except ValueError as error:
         parser.error(str(error))
     return BAD_FILE
@@ -93,7 +103,7 @@ def _without_command(arguments: list[str]) -> NoReturn:
     parser.add_argument(
         "--version", action="version", version=f"cramio {__version__}", help="show the version"
     )
-    parser.parse_known_args(arguments[:1])
+    parser.parse_known_args(["--help"] if arguments[:1] == ["help"] else arguments[:1])
     if arguments:
         parser.error(f"unknown command {arguments[0]!r}: choose from {', '.join(COMMANDS)}")
     parser.exit(BAD_USAGE, parser.format_help())

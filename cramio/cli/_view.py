@@ -16,7 +16,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from seqrecords._reader import Reader, Records
+    from seqrecords._reader import Reader
+    from seqrecords._records import Records
 
 EXAMPLES = """examples:
   cramio view -T ref.fa sample.cram > sample.sam
@@ -27,13 +28,21 @@ EXAMPLES = """examples:
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("file", metavar="FILE", help="a path, a URL, or - for standard input")
-    add("regions", metavar="REGION", nargs="*", help="chr1, chr1:100, chr1:100-200, or * for unplaced reads")
+    add(
+        "regions",
+        metavar="REGION",
+        nargs="*",
+        default=[],
+        help="chr1, chr1:100, chr1:100-200, or * for unplaced reads",
+    )
     add("-h", "--with-header", action="store_true", help="include the header in SAM output")
     add("-H", "--header-only", action="store_true", help="print the header alone")
     add("-c", "--count", action="store_true", help="print the number of records instead")
     add("-o", "--output", default="-", metavar="OUT", help="write to OUT, in the format of its suffix")
     add("-b", "--bam", dest="format", action="store_const", const="bam", help="write BAM")
     add("-C", "--cram", dest="format", action="store_const", const="cram", help="write CRAM")
+    add("-u", "--uncompressed", action="store_true", help="write BAM with no compression")
+    add("-S", action="store_true", help="ignored: the input's format is detected")
     _arguments.add_output_format(parser)
     _arguments.add_reference(parser)
     _arguments.add_reference_check(parser)
@@ -76,6 +85,8 @@ def run(options: Namespace) -> int:
     target = sys.stdout.buffer if options.output == "-" else options.output
     refuse_overwriting([source, options.reference, options.target_file], [target])
     reading = _arguments.given(check_reference=None if options.check_reference else False)
+    if options.uncompressed:
+        options.output_fmt = {"format": options.format or "bam", "level": 0, **options.output_fmt}
     format = options.output_fmt.get("format") or options.format or _formats.by_suffix(options.output) or "sam"
     with (
         SharedReference(options.reference, format.lower()) as reference,

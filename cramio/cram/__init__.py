@@ -1,6 +1,6 @@
 """CRAM as it is stored. `cramio.open(path).containers()` leads to the slices and blocks of a file."""
 
-from seqcodecs._lazy import lazy_exports
+from seqcodecs import _lazy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from cramio.cram._slice import Slice, SliceHeader
     from cramio.cram._writer import CramWriter
 else:
-    __getattr__ = lazy_exports(
+    __getattr__ = _lazy.lazy_exports(
         __name__,
         {
             "Block": "cramio.cram._block",
@@ -42,3 +42,4 @@ __all__ = [
     "Slice",
     "SliceHeader",
 ]
+__dir__ = _lazy.public_names(__name__)

@@ -15,6 +15,8 @@ _SHORT = 32
 
 
 class EncodingId(IntEnum):
+    """The kinds of encoding, by the numbers that a file stores."""
+
     NULL = 0
     EXTERNAL = 1
     GOLOMB = 2

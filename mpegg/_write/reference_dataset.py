@@ -69,7 +69,7 @@ def write_reference(
 def write_fasta(source: SourceLike, target: TargetLike, *, threads: int | None = None) -> None:
     """The reference that a file holds, be it alone or embedded beside reads."""
     with MpeggReader(source, threads=threads) as reader, Output(target) as output:
-        if output.name.lower().endswith((".gz", ".bgz")):
+        if output.wants_gzip:
             raise ValueError(
                 "a FASTA is written uncompressed: leave out the last suffix, or pipe it to bgzip"
             )

@@ -199,3 +199,28 @@ for read in cramio.open(sys.argv[1], reference=sys.argv[2]):
 print(*sorted({"numpy", "pyarrow", "pysam", "fsspec", "cramio"} & set(sys.modules)))
 """
     assert run_python(code, TESTDATA / name, REFERENCE).split() == [b"cramio"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["view"], "arguments are required: FILE\n"),
+        (["view", "--no-reference-check", CRAM], "--no-reference-check does not apply to reading cram"),
+        (["convert", SAM, "a.cram", "--no-extras"], "--no-extras does not apply to writing cram"),
+        (["convert", SAM, "a.bam", "--cram-version", "3.0"], "--cram-version does not apply to writing bam"),
+        (["convert", SAM, "a.cram", "-O", "cram,level=5"], "the option level does not apply to writing cram"),
+        (["convert", SAM, "a.cram", "-T", REFERENCE, "-O", "cram,no_ref"], "-T serves both files"),
+    ],
+)
+def test_bad_usage_is_worded_as_it_was_typed(arguments, message, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(SystemExit, match="2"):
+        main(list(map(str, arguments)))
+    assert message in capsys.readouterr().err
+
+
+def test_view_writes_uncompressed_bam(tmp_path):
+    assert main(["view", "-Su", "-o", str(tmp_path / "out"), str(SAM)]) == 0
+    assert b"@SQ\tSN:chr1" in (tmp_path / "out").read_bytes()
+    assert cramio.inspect(tmp_path / "out")["format"] == "bam"
+    assert htslib_view(tmp_path / "out") == htslib_view(SAM)

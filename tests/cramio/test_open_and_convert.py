@@ -1,5 +1,6 @@
 """cramio.open and cramio.convert, across the formats."""
 
+import gzip
 import io
 import itertools
 import os
@@ -127,3 +128,41 @@ def test_the_public_names_are_all_there():
         "cram",
         "TYPE_CHECKING",
     } <= set(cramio.__all__)
+
+
+@pytest.mark.parametrize("format", ["sam", "fastq"])
+def test_a_name_that_ends_in_gz_is_compressed_once(format, tmp_path):
+    plain, packed = tmp_path / f"a.{format}", tmp_path / f"a.{format}.GZ"
+    cramio.convert(SAM, plain)
+    cramio.convert(SAM, packed)
+    assert gzip.decompress(packed.read_bytes()) == plain.read_bytes()
+    assert cramio.validate(packed, plain, exact=True)
+    for opener in (open, gzip.open):
+        with opener(packed, "wb") as file:
+            cramio.convert(SAM, file)
+        assert gzip.decompress(packed.read_bytes()) == plain.read_bytes()
+
+
+@pytest.mark.parametrize("format", ["cram", "bam", "mgg", "parquet"])
+def test_other_formats_are_not_written_under_such_a_name(format, tmp_path):
+    with pytest.raises(ValueError, match="only SAM and FASTQ are written with gzip"):
+        cramio.convert(SAM, tmp_path / f"a.{format}.gz")
+
+
+def test_a_path_may_be_bytes(tmp_path):
+    target = os.fsencode(tmp_path / "a.sam")
+    cramio.convert(os.fsencode(SAM), target)
+    assert (tmp_path / "a.sam").read_bytes() == SAM.read_bytes()
+    with pytest.raises(cramio.Error, match="also an input"):
+        cramio.convert(target, tmp_path / "a.sam")
+
+
+def test_mistaken_arguments_are_named(tmp_path):
+    with pytest.raises(ValueError, match="unknown format 'vcf': choose from cram"):
+        cramio.open(SAM, format="vcf")
+    with pytest.raises(ValueError, match=r"no option 'reference_filename' \(its options: reference, "):
+        cramio.open(CRAM, reference_filename=REFERENCE)
+    with pytest.raises(TypeError, match="binary mode"):
+        cramio.open(io.StringIO(), "w", format="sam")
+    with cramio.open(SAM) as reads, pytest.raises(TypeError, match="not from SamReader"):
+        cramio.open(tmp_path / "a.bam", "w", header=reads)

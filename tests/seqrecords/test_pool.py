@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import weakref
 from functools import partial
 
 import pytest
@@ -112,3 +113,14 @@ def test_a_signal_ends_a_conversion_and_leaves_nothing(tmp_path, name):
         process.stdin.close()
         assert process.wait(60) == 128 + getattr(signal, name) and not process.stderr.read()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_the_garbage_collector_may_close_the_innermost_generator_first(threads):
+    reads = cramio.open(TESTDATA / "sample.cram", fields=["flag"], threads=threads)
+    next(reads)
+    (handle,) = reads._passes._running
+    results, outer = handle(), weakref.ref(reads)
+    del reads
+    results.close()  # which lets go of the reader, and so of the generator that draws on this one
+    assert outer() is None
