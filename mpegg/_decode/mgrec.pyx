@@ -3,10 +3,8 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr
 
+from mpegg._classes cimport CLASS_HM, CLASS_P, CLASS_U
 from mpegg._decode.record cimport (
-    CLASS_HM,
-    CLASS_P,
-    CLASS_U,
     DONE,
     FLAG_BITS,
     MALFORMED,

@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
+from mpegg._classes cimport CLASS_HM
 from mpegg._decode.record cimport (
-    CLASS_HM,
     MALFORMED,
     NO_MEMORY,
     OTHER_RECORD,

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport uint8_t
 
+from mpegg._classes cimport CLASS_HM, CLASS_N, CLASS_U
 from mpegg._consensus cimport MOST_CHUNKS, consensus_add
 from mpegg._decode.placements cimport (
     R1_UNPAIRED,
@@ -20,9 +21,6 @@ from mpegg._decode.placements cimport (
 from mpegg._decode.push_in cimport latest_length, push_in
 from mpegg._decode.qualities cimport decode_quality_values
 from mpegg._decode.record cimport (
-    CLASS_HM,
-    CLASS_N,
-    CLASS_U,
     FLAG_BITS,
     Placement,
     Record,

@@ -5,12 +5,10 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
+from mpegg._classes cimport CLASS_HM, CLASS_I, CLASS_U
 from mpegg._consensus cimport consensus_free, consensus_start, index_letters
 from mpegg._decode.push_in cimport push_in, push_in_free
 from mpegg._decode.record cimport (
-    CLASS_HM,
-    CLASS_I,
-    CLASS_U,
     DONE,
     OTHER_RECORD,
     POSITION_BITS,

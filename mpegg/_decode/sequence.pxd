@@ -3,8 +3,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
+from mpegg._classes cimport CLASS_I, CLASS_N, CLASS_P
 from mpegg._consensus cimport consensus_at
-from mpegg._decode.record cimport CLASS_I, CLASS_N, CLASS_P, Placement, Segment, add_operation, placement_at
+from mpegg._decode.record cimport Placement, Segment, add_operation, placement_at
 from mpegg._decode.unit_state cimport (
     ASSEMBLED,
     CLIPS,

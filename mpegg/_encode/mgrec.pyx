@@ -2,9 +2,10 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
+from mpegg._classes cimport CLASS_HM, CLASS_U
 from mpegg._support.append cimport extend, put, put8, put_decimal
 from mpegg._encode.plain cimport JOINED, PlainReads
-from mpegg._encode.plan cimport CLASS_HM, CLASS_U, leads_record, record_class
+from mpegg._encode.plan cimport leads_record, record_class
 from mpegg._support.projection cimport Projection
 from seqcodecs._buffer cimport Buffer
 from seqrecords._columns cimport (

@@ -4,15 +4,6 @@ from mpegg._encode.plain cimport PlainReads
 from mpegg._support.projection cimport Projection
 
 
-cdef enum:  # class_ID (Table 37)
-    CLASS_P = 1
-    CLASS_N = 2
-    CLASS_M = 3
-    CLASS_I = 4
-    CLASS_HM = 5
-    CLASS_U = 6
-
-
 cdef class UnitPlan:
     cdef public bytes rows
     cdef public bytes segments

@@ -2,12 +2,13 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
+from mpegg._classes cimport CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U
 from mpegg._support.append cimport extend, out_of_memory, put, put8, put64, reserve
 from mpegg._consensus cimport (
     Consensus, consensus_add, consensus_at, consensus_free, consensus_start, index_letters,
 )
 from mpegg._encode.plain cimport MAX_DISTANCE, PlainReads
-from mpegg._encode.plan cimport CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U, UnitPlan
+from mpegg._encode.plan cimport UnitPlan
 from mpegg._support.projection cimport Projection
 from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
 from seqrecords._columns cimport (

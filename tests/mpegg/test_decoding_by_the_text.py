@@ -49,7 +49,7 @@ def check(data, expected):
 
 @pytest.mark.parametrize("genie", [False, True])
 def test_worked_example_of_an_aligned_pair(genie):
-    """Genie adds a third length (D3), and two subsequences of flags (D2)."""
+    """Genie adds a third length, and two subsequences of flags."""
     printable = "".join(map(chr, range(33, 127)))
     counts = DESCRIPTORS | {"flags": 3 + 2 * genie}
     ps = Parameters(segments=2, qv_depth=1, as_depth=1, codebooks=[printable] * 2, counts=counts)

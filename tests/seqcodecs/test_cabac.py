@@ -1,4 +1,4 @@
-"""CABAC against Genie's worked examples, and against streams written out by hand from the text."""
+"""CABAC against Genie's worked examples, and against streams assembled bin by bin from the text."""
 
 import random
 
@@ -59,7 +59,7 @@ def encode(parameters, symbols, width=8, alphabet=0):
 
 
 def framed(count, parameters, parts, **options):
-    """A payload with transformed subsequences, by hand."""
+    """A payload with transformed subsequences, assembled without the encoder."""
     bodies = [
         len(part).to_bytes(4) + (by_hand.stream(stream, part, **options) if part else b"")
         for stream, part in zip(parameters.streams, parts, strict=True)

@@ -1,4 +1,4 @@
-"""Streams written by hand, each with one fault."""
+"""Streams assembled byte by byte, each with one fault."""
 
 import random
 import struct

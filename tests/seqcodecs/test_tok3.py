@@ -1,4 +1,4 @@
-"""The name tokeniser: what it writes, streams made by hand, and damage. The corpus is in test_vectors.py."""
+"""The name tokeniser: what it writes, assembled streams, and damage. The corpus is in test_vectors.py."""
 
 import gzip
 import random

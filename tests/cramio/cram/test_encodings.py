@@ -1,4 +1,4 @@
-"""Each encoding of section 13 and each read feature, on slices assembled by hand."""
+"""Each encoding of section 13 and each read feature, on slices assembled field by field."""
 
 import io
 
