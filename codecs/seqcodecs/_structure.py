@@ -32,6 +32,9 @@ class Structure:
             cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
 
     def __init__(self, *values: Any, **named: Any) -> None:
+        if len(values) == len(self._positional) != 0 and not named:
+            vars(self).update(zip(self._positional, values, strict=False))
+            return
         given = dict(zip(self._positional, values, strict=False), **named)
         state = self._defaults | given
         if len(given) != len(values) + len(named) or state.keys() != self._names:

@@ -1,28 +1,42 @@
-"""Decodes runs of substitutions, deletions and one-base insertions with no branch on their kind.
+"""Decodes runs of substitutions, deletions and insertions with no branch on their kind.
 
-Noisy long reads have thousands of them in an order that no CPU can predict. Whatever is unusual, or wrong,
-is left to the general loop of _features.pyx.
+Noisy long reads have thousands of them, in an order that no CPU can predict. One pass checks a run and lists
+its steps; short passes then make the bases, MD and CIGAR. Whatever is unusual, or wrong, ends the run and is
+left to the general loop of _features.pyx.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
-from cramio.cram._features cimport FeatureDecoder, MappedRead, Walk
-from cramio.cram._series cimport CONSTANT, EXTERNAL, NULL_ENCODING, Series
+from cramio.cram._edits cimport write_decimal
+from cramio.cram._features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
+from cramio.cram._series cimport AHEAD, BYTE_ARRAY_STOP, SHORT_STRING, Series, Stream, copy_short_string
 from cramio.cram._window cimport Window
-from seqcodecs._buffer cimport buffer_reserve, store16, store32
+from seqcodecs._buffer cimport Buffer, buffer_reserve, load32, store32
 from seqrecords._columns cimport CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH
 
 
 cdef enum:
     LONGEST_GAP = 48  # of matches before a feature
-    LONGEST_DELETION = 16
-    LONGEST_RUN = 100  # MD's numbers have two digits here.
-    MD_BYTES = 3 + LONGEST_DELETION  # for one feature
+    LONGEST_EDIT = 16
+    MD_BYTES = 24 + LONGEST_EDIT  # for one feature
 
 
-cdef inline bint can_look_ahead(const Series* series) noexcept nogil:
-    return series.kind == CONSTANT or series.kind == NULL_ENCODING or (series.kind == EXTERNAL and series.alone)
+cdef struct Step:  # Four bytes, which _list_steps writes as one word.
+    uint8_t gap
+    uint8_t operation
+    uint8_t on_read  # the bases that the feature takes there
+    uint8_t on_reference
+
+
+cdef inline void start_tables(FeatureDecoder* decoder) noexcept nogil:
+    cdef uint32_t run
+    decoder.steps[c"X"] = CIGAR_MATCH << 8 | 1 << 16 | 1 << 24
+    decoder.steps[c"i"] = CIGAR_INSERTION << 8 | 1 << 16
+    decoder.steps[c"D"] = CIGAR_DELETION << 8
+    for run in range(<uint32_t>SHORT_RUNS):
+        memset(decoder.numbers[run], c"^", 4)
+        decoder.numbers[run][3] = write_decimal(decoder.numbers[run], run) - decoder.numbers[run]
 
 
 cdef inline int64_t decode_common_features(
@@ -30,80 +44,153 @@ cdef inline int64_t decode_common_features(
 ) noexcept nogil:
     """Gives the number of features taken. The read has bases and a reference."""
     cdef const Window* window = read.reference.window
-    cdef const uint8_t* codes = decoder.FC.stream.at
-    cdef const int32_t* steps = decoder.FP.next
-    count = min(count, decoder.FC.stream.end - codes, decoder.FP.last - steps)
-    # Neither the plain bases nor a series can run out, so the loop need not ask.
-    count = min(count, (min(window.stop, window.plain_stop) - walk.position) // (LONGEST_GAP + LONGEST_DELETION) - 1)
-    count = min(count, decoder.BS.stream.end - decoder.BS.stream.at, decoder.BA.stream.end - decoder.BA.stream.at)
-    count = min(count, decoder.DL.last - decoder.DL.next)
+    cdef Step steps[AHEAD]
+    cdef uint8_t stated[AHEAD * LONGEST_EDIT + SHORT_STRING]  # inserted bases, and substitution codes
+    # Neither the plain bases nor a series can run out, so no loop need ask.
+    count = min(count, (min(window.stop, window.plain_stop) - walk.position) // (LONGEST_GAP + LONGEST_EDIT) - 1)
+    count = min(count, decoder.FP.last - decoder.FP.next, decoder.DL.last - decoder.DL.next)
+    count = min(count, _left(decoder.FC), _left(decoder.BS), _left(decoder.BA))
     if count <= 0 or walk.position < max(window.start, window.plain_start):
         return 0
-    if walk.run >> 27 or walk.operation > CIGAR_DELETION:
+    if walk.run >> 27 or walk.operation > CIGAR_DELETION or (walk.operation != CIGAR_MATCH and walk.run == 0):
         return 0
     if not (buffer_reserve(decoder.cigars, 8 * count + 12) and buffer_reserve(&decoder.edits.md, MD_BYTES * count)):
         return 0
+    count = _list_steps(decoder, steps, stated, count, walk.done - index[0], read.length - walk.done)
+    if count == 0:
+        return 0
+    cdef const uint8_t* known = window.bases + (walk.position - window.start)
+    if read.wants_edits:
+        _add_edits(decoder, steps, steps + count, known)
+    _add_operations(decoder.cigars, walk, steps, steps + count)
+    _add_bases(decoder, walk, steps, steps + count, stated, known, read.bases + walk.done)
+    index[0] = walk.done - steps[count - 1].on_read
+    return count
 
+
+cdef inline int64_t _left(const Series* series) noexcept nogil:
+    return series.stream.end - series.stream.at
+
+
+cdef inline int64_t _list_steps(
+    FeatureDecoder* decoder, Step* steps, uint8_t* stated, int64_t count, int64_t behind, int64_t room
+) noexcept nogil:
+    """`behind` is the read bases since the latest feature's position, and `room` those still to come."""
+    cdef const uint8_t* codes = decoder.FC.stream.at
+    cdef const int32_t* positions = decoder.FP.next
     cdef const uint8_t* substitutes = decoder.BS.stream.at
     cdef const uint8_t* insertions = decoder.BA.stream.at
     cdef const int32_t* deletions = decoder.DL.next
-    cdef const uint8_t* known = window.bases + (walk.position - window.start)
-    cdef uint8_t* bases = read.bases + walk.done
-    cdef uint8_t* cigar = decoder.cigars.data + decoder.cigars.size
-    cdef uint8_t* md = decoder.edits.md.data + decoder.edits.md.size
-    cdef const uint8_t* end = read.bases + read.length
-    cdef uint64_t run = decoder.edits.run, gap, size, tens, is_x, is_d, is_i
-    cdef uint32_t word = <uint32_t>walk.run << 4 | walk.operation  # the open CIGAR operation
-    cdef uint32_t matches, operation
-    cdef int64_t taken = 0, behind = walk.done - index[0], distance = 0
-    cdef uint8_t code, base
-    while taken < count:
-        code, gap = codes[taken], steps[taken] - behind
-        is_x, is_d, is_i = code == c"X", code == c"D", code == c"i"
-        size = (<uint64_t>deletions[0] & -is_d) | (is_d ^ 1)
-        base = decoder.letters[insertions[0]]
-        if not (
-            (is_x | is_d | is_i) & (gap <= LONGEST_GAP) & (size - 1 < LONGEST_DELETION) & (run + gap < LONGEST_RUN)
-            & (gap < <uint64_t>(end - bases)) & (substitutes[0] < 4)
-        ):
+    cdef const uint8_t* end = codes + count
+    cdef uint64_t gap, size, is_d, is_i
+    cdef uint32_t step
+    room -= LONGEST_EDIT  # A read's last few features go the general way.
+    while codes < end:
+        step, gap = decoder.steps[codes[0]], positions[0] - behind
+        is_i, is_d, size = step >> 8 & 1, step >> 9 & 1, <uint32_t>deletions[0]
+        room -= gap
+        if gap > LONGEST_GAP or room < 0:
             break
-        memcpy(bases, known, LONGEST_GAP)
-        bases, known, run = bases + gap, known + gap, run + gap
-        bases[0] = base ^ ((base ^ decoder.substitutions[known[0]][substitutes[0]]) & -is_x)
-
-        tens = run * 103 >> 10
-        store16(md, (0x3030 + tens + ((run - 10 * tens) << 8)) >> 8 * (tens == 0))
-        tens = 1 + (tens != 0)
-        md[tens] = c"^"
-        memcpy(md + tens + is_d, known, LONGEST_DELETION)
-        md += (tens + is_d + size) & (is_i - 1)
-        run &= -is_i
-
-        matches = gap + is_x
-        cigar = extend_word(cigar, &word, CIGAR_MATCH, matches)
-        operation = CIGAR_INSERTION + is_d
-        cigar = extend_word(cigar, &word, operation, size & (is_x - 1))
-
-        behind = is_d ^ 1
-        bases, known, distance = bases + behind, known + (size & (is_i - 1)), distance + size
-        substitutes, deletions, insertions = substitutes + is_x, deletions + is_d, insertions + is_i
-        taken += 1
-
-    decoder.FC.stream.at, decoder.FP.next = codes + taken, steps + taken
+        if step:
+            if (size - 1 >= LONGEST_EDIT) & is_d or substitutes[0] > 3:
+                break
+            stated[0] = insertions[0] ^ ((insertions[0] ^ substitutes[0]) & (is_i - 1))
+            behind = is_d ^ 1
+            substitutes, deletions, insertions = substitutes + (step >> 24), deletions + is_d, insertions + is_i
+            step += (size & -is_d) << 24
+        else:
+            behind = _take_insertion(decoder, stated) if codes[0] == c"I" else 0
+            if behind == 0:
+                break
+            step = CIGAR_INSERTION << 8 | behind << 16
+        store32(steps, step + gap)
+        steps, codes, positions, stated, room = steps + 1, codes + 1, positions + 1, stated + behind, room - behind
+    count = codes - decoder.FC.stream.at
+    decoder.FC.stream.at, decoder.FP.next = codes, positions
     decoder.BS.stream.at, decoder.BA.stream.at, decoder.DL.next = substitutes, insertions, deletions
-    decoder.cigars.size, decoder.edits.md.size = cigar - decoder.cigars.data, md - decoder.edits.md.data
-    decoder.edits.run = run
+    return count
+
+
+cdef inline size_t _take_insertion(FeatureDecoder* decoder, uint8_t* target) noexcept nogil:
+    """Gives its size, or 0 if it was left where it is."""
+    cdef Stream* stream = decoder.IN.stream
+    if decoder.IN.kind != BYTE_ARRAY_STOP or _left(decoder.IN) <= SHORT_STRING:
+        return 0
+    cdef size_t size = copy_short_string(target, stream.at, decoder.IN.stop_byte, decoder.shared.simd_level)
+    if not 0 < size <= LONGEST_EDIT or stream.at[size] != decoder.IN.stop_byte:
+        return 0
+    stream.at += size + 1
+    return size
+
+
+cdef inline void _add_bases(
+    FeatureDecoder* decoder, Walk* walk, const Step* step, const Step* end,
+    const uint8_t* stated, const uint8_t* known, uint8_t* bases,
+) noexcept nogil:
+    cdef const uint8_t* letters = decoder.letters
+    cdef const uint8_t* first_known = known
+    cdef const uint8_t* first_base = bases
+    cdef const uint8_t* choices[2]
+    cdef size_t i
+    choices[0] = letters
+    while step < end:
+        memcpy(bases, known, LONGEST_GAP)
+        bases, known = bases + step.gap, known + step.gap
+        choices[1] = decoder.substitutions[known[0]]
+        bases[0] = choices[step.operation == CIGAR_MATCH][stated[0]]
+        bases[1] = letters[stated[1]]
+        for i in range(2, step.on_read):
+            bases[i] = letters[stated[i]]
+        bases, stated, known = bases + step.on_read, stated + step.on_read, known + step.on_reference
+        step += 1
+    walk.done += bases - first_base
+    walk.position += known - first_known
+
+
+cdef inline void _add_edits(
+    FeatureDecoder* decoder, const Step* step, const Step* end, const uint8_t* known
+) noexcept nogil:
+    cdef uint8_t* md = decoder.edits.md.data + decoder.edits.md.size
+    cdef uint64_t run = decoder.edits.run, distance = 0, digits, size, hidden
+    while step < end:
+        size, run, known = step.on_reference, run + step.gap, known + step.gap
+        distance += size | step.on_read
+        hidden = -<uint64_t>(step.operation & CIGAR_INSERTION)
+        digits = step.operation >> 1  # A deletion keeps the ^ after the number.
+        if run < SHORT_RUNS:
+            memcpy(md, decoder.numbers[run], 4)
+            digits += decoder.numbers[run][3]
+        else:
+            memset(md, c"^", 24)
+            digits += write_decimal(md, run) - md
+        memcpy(md + digits, known, LONGEST_EDIT)
+        md, run, known = md + ((digits + size) & ~hidden), run & hidden, known + size
+        step += 1
+    decoder.edits.md.size, decoder.edits.run = md - decoder.edits.md.data, run
     decoder.edits.nm += distance
-    walk.done, walk.position = bases - read.bases, window.start + (known - window.bases)
-    walk.operation, walk.run = word & 15, word >> 4
-    index[0] = walk.done - behind
-    return taken
 
 
-cdef inline uint8_t* extend_word(uint8_t* cigar, uint32_t* word, uint32_t operation, uint32_t length) noexcept nogil:
-    """Lengthen the open CIGAR operation, or close it and open another. A length of 0 changes nothing."""
-    cdef uint32_t changes = (length != 0) & (word[0] & 15 != operation)
-    store32(cigar, word[0])
-    cigar += 4 * (changes & (word[0] > 15))
-    word[0] = (word[0] ^ ((word[0] ^ operation) & -changes)) + (length << 4)
-    return cigar
+cdef inline void _add_operations(Buffer* cigars, Walk* walk, const Step* step, const Step* end) noexcept nogil:
+    cdef uint8_t* cigar = cigars.data + cigars.size
+    cdef uint32_t matches = walk.run, latest = CIGAR_MATCH, operation, length, closes
+    if walk.operation != CIGAR_MATCH:
+        store32(cigar, matches << 4 | walk.operation)
+        cigar, matches, latest = cigar + 4, 0, walk.operation
+    while step < end:
+        operation, length = step.operation, (step.on_read | step.on_reference) << 4
+        closes = (operation + 1) >> 1  # 0 for a substitution
+        matches += step.gap + (closes ^ 1)
+        if matches | (operation ^ latest):
+            store32(cigar, matches << 4)
+            cigar += 4 * (closes & (matches != 0))
+            store32(cigar, length | operation)
+            cigar += 4 * closes
+        else:
+            store32(cigar - 4, load32(cigar - 4) + length)
+        matches, latest = matches & (closes - 1), operation
+        step += 1
+    walk.operation, walk.run = latest, matches
+    if latest != CIGAR_MATCH:  # It stays open for the next feature.
+        cigar -= 4
+        walk.run = load32(cigar) >> 4
+    cigars.size = cigar - cigars.data

@@ -10,16 +10,18 @@ from cramio.cram._features cimport (
     decode_features,
     start_decoder,
 )
+from cramio.cram._fixed_fields cimport (
+    AP, BF, CF, MF, MQ, NF, NP, NS, RG, RI, RL, TS, FixedFields, FixedSeries, decode_fixed_fields,
+)
 from cramio.cram._links cimport link_mates, name_the_nameless
 from cramio.cram._mates cimport (
     CF_NO_MD,
     CF_NO_NM,
     DETACHED,
     MATE_DOWNSTREAM,
-    MF_REVERSE,
-    MF_UNMAPPED,
     QUALITY_ARRAY,
     UNKNOWN_BASES,
+    flags_when_detached,
 )
 from cramio.cram._series cimport (
     BAD_CODE,
@@ -52,8 +54,6 @@ from cramio.cram._window cimport Reference, ReferenceWindows, select_contig
 from seqcodecs._buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
-    MATE_REVERSE,
-    MATE_UNMAPPED,
     MAX_CIGAR_LENGTH,
     NO_QUALITY,
     PAIRED,
@@ -79,34 +79,18 @@ cdef struct ReadGroup:
 
 
 cdef struct Decoder:
-    Series* BF
-    Series* CF
-    Series* RI
-    Series* RL
-    Series* AP
-    Series* RG
+    FixedFields fixed
     Series* RN
-    Series* MF
-    Series* NS
-    Series* NP
-    Series* TS
-    Series* NF
     Series* TL
-    Series* MQ
     FeatureDecoder features
     Shared* shared
     Columns* c
     Reference* reference
     TagLine* tag_lines
     ReadGroup* read_groups
-    int32_t* mates  # The row of each record's downstream mate, or 0.
-    int32_t record_count
+    int64_t* ends  # of each record on the reference
     int32_t tag_line_count
-    int32_t read_group_count
-    int32_t contig_count
-    int32_t ref_id
-    int64_t position
-    bint ap_delta
+    bint has_fixed_fields  # of all records already
     bint names_included
     bint wants_bases
     int unwanted  # Which of MD, NM and RG were not asked for.
@@ -125,14 +109,10 @@ cdef class SliceDecoder:
         self.plan, self.header, self.series, self.windows = plan, header, series, windows
         self.d.shared = self.d.features.shared = &series.shared
         self.d.reference = NULL if windows is None else &windows.reference
-        self.d.record_count = header.record_count
-        self.d.ref_id = header.reference_sequence_id
-        self.d.position = header.alignment_start
-        self.d.ap_delta = compression.ap_delta
         self.d.names_included = compression.read_names_included
         self.d.wants_bases = plan.wants_bases
         self.d.unwanted = generated_tags([tag for tag in ("MD", "NM", "RG") if not plan.selection.has_tag(tag)])
-        self.d.mates = <int32_t*>series.allocate(4 * header.record_count)
+        self._start_fixed_fields(header, compression.ap_delta)
         self._open_series()
         start_decoder(&self.d.features, compression.substitution_matrix)
         self._open_tags(compression.tag_dictionary if "TL" in plan.series else ((),))
@@ -146,27 +126,37 @@ cdef class SliceDecoder:
         cdef Decoder* d = &self.d
         cdef const uint8_t* prefix = name_prefix
         cdef size_t prefix_size = len(name_prefix)
+        cdef bint wants_tlen = "tlen" in self.plan.selection
         cdef int64_t counter = self.header.record_counter
         d.c = &batch.c
         d.features.cigars = &batch.c.cigars
-        d.contig_count = len(batch.header.references)
+        d.fixed.contig_count = len(batch.header.references)
         self._reserve()
         with nogil:
-            while d.c.count < <size_t>d.record_count and decode_record(d):
-                end_row(d.c)
-            if not d.shared.fault and not link_mates(d.c, d.mates):
-                reject(d.NF, BAD_CODE, 0)
+            decode_records(d)
+            if not d.shared.fault and not link_mates(d.c, d.fixed.mates, d.ends if wants_tlen else NULL, d.fixed.rows):
+                reject(d.fixed.series[<int>NF], BAD_CODE, 0)
             if not d.shared.fault and d.RN.kind != SKIPPED:
-                name_the_nameless(d.c, d.mates, prefix, prefix_size, counter, d.shared)
+                name_the_nameless(d.c, d.fixed.mates, prefix, prefix_size, counter, d.shared)
         if d.shared.fault:
             raise self._error()
+
+    cdef _start_fixed_fields(self, header, bint ap_delta):
+        cdef FixedFields* f = &self.d.fixed
+        cdef size_t size = header.record_count + 1
+        f.record_count, f.ref_id, f.position = header.record_count, header.reference_sequence_id, header.alignment_start
+        f.ap_delta = ap_delta
+        self.d.ends = <int64_t*>self.series.allocate((8 + 6 * 4) * size)
+        f.cram_flags = <int32_t*>(self.d.ends + size)
+        f.lengths, f.read_groups, f.mates = f.cram_flags + size, f.cram_flags + 2 * size, f.cram_flags + 3 * size
+        f.rows, f.values = f.cram_flags + 4 * size, f.cram_flags + 5 * size
 
     cdef _reserve(self):
         """Room that the blocks justify; growing later would copy."""
         cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
         cdef Columns* c = self.d.c
         if not (
-            reserve_rows(c, self.d.record_count)
+            reserve_rows(c, self.d.fixed.record_count)
             and buffer_reserve(&c.seqs, qualities)
             and buffer_reserve(&c.quals, qualities)
             and buffer_reserve(&c.names, self.d.RN.stream.end - self.d.RN.stream.at)
@@ -181,10 +171,10 @@ cdef class SliceDecoder:
     cdef _open_series(self):
         cdef Decoder* d = &self.d
         cdef FeatureDecoder* f = &d.features
-        d.BF, d.CF, d.RI, d.RL = self._open("BF"), self._open("CF"), self._open("RI"), self._open("RL")
-        d.AP, d.RG, d.RN, d.MF = self._open("AP"), self._open("RG"), self._open("RN"), self._open("MF")
-        d.NS, d.NP, d.TS, d.NF = self._open("NS"), self._open("NP"), self._open("TS"), self._open("NF")
-        d.TL, d.MQ = self._open("TL"), self._open("MQ")
+        cdef int index
+        for index, name in enumerate(("BF", "CF", "RI", "RL", "AP", "RG", "MF", "NS", "NP", "TS", "NF", "MQ")):
+            d.fixed.series[index] = self._open(name)
+        d.RN, d.TL = self._open("RN"), self._open("TL")
         f.FN, f.FC, f.FP, f.BA = self._open("FN"), self._open("FC"), self._open("FP"), self._open("BA")
         f.BB, f.BS, f.DL, f.HC = self._open("BB"), self._open("BS"), self._open("DL"), self._open("HC")
         f.IN, f.PD, f.QQ, f.QS = self._open("IN"), self._open("PD"), self._open("QQ"), self._open("QS")
@@ -217,7 +207,7 @@ cdef class SliceDecoder:
         cdef Py_ssize_t index
         self.read_groups = [tag + bytes(SLACK) for tag in tags]
         self.d.read_groups = <ReadGroup*>self.series.allocate(sizeof(ReadGroup) * len(tags))
-        self.d.read_group_count = len(tags)
+        self.d.fixed.read_group_count = len(tags)
         for index, tag in enumerate(self.read_groups):
             self.d.read_groups[index] = ReadGroup(tag=tag, size=len(tag) - SLACK)
 
@@ -229,7 +219,7 @@ cdef class SliceDecoder:
             return self.windows.error
         if shared.fault == OVER_SLICE_LIMIT:
             return limits._exceeded("slice", "the bytes that a slice decodes to")
-        place = f"record {self.d.c.count + 1}" if self.d.c.count < <size_t>self.d.record_count else None
+        place = f"record {self.d.c.count + 1}" if self.d.c.count < <size_t>self.d.fixed.record_count else None
         if shared.fault == OVER_RECORD_LIMIT:
             return limits._exceeded("record", f"{shared.faulty_value:,} bytes in a record").locate(place=place)
         name = self.series.names[shared.faulty_series]
@@ -246,31 +236,30 @@ cdef int generated_tags(list names):
     return CF_NO_MD * ("MD" in names) | CF_NO_NM * ("NM" in names) | NO_RG * ("RG" in names)
 
 
-cdef bint decode_record(Decoder* d) noexcept nogil:
+cdef void decode_records(Decoder* d) noexcept nogil:
+    cdef Columns* c = d.c
+    cdef size_t count = d.fixed.record_count
+    d.has_fixed_fields = decode_fixed_fields(&d.fixed, c)
+    if d.has_fixed_fields and d.RN.kind == d.TL.kind == d.features.FN.kind == SKIPPED:
+        while c.count < count:
+            end_row(c)
+    while c.count < count and decode_record(d):
+        end_row(c)
+
+
+cdef inline bint decode_record(Decoder* d) noexcept nogil:
     cdef Columns* c = d.c
     cdef size_t row = c.count
-    cdef int32_t flag = next_integer(d.BF), cram_flags = next_integer(d.CF)
-    if not 0 <= flag < 0x1000:
-        return reject(d.BF, BAD_VALUE, flag)
-    c.flag[row] = flag
-    c.ref_id[row] = next_contig(d, d.RI) if d.ref_id == MULTIPLE_REFERENCES else d.ref_id
-    cdef int64_t length = next_integer(d.RL)
-    if not 0 <= length <= d.shared.record_limit:
-        return reject(d.RL, BAD_VALUE if length < 0 else OVER_RECORD_LIMIT, length)
-    d.position = next_integer(d.AP) + (d.position if d.ap_delta else 0)
-    if d.position < 0 and c.ref_id[row] >= 0 and d.AP.kind != SKIPPED:
-        return reject(d.AP, BAD_VALUE, d.position)
-    c.pos[row] = max(d.position, 0) - 1
-    cdef int32_t read_group = next_integer(d.RG)
-    if not -1 <= read_group < d.read_group_count:
-        return reject(d.RG, BAD_VALUE, read_group)
+    if not (d.has_fixed_fields or decode_place(&d.fixed, c, row)):
+        return False
+    cdef int32_t cram_flags = d.fixed.cram_flags[row], read_group = d.fixed.read_groups[row]
     cdef int suppressed = d.unwanted
-    if not (
-        (not d.names_included or decode_name(d))
-        and decode_mate(d, row, cram_flags)
-        and decode_tag_line(d, &suppressed)
-        and decode_read(d, row, cram_flags, length, suppressed)
-    ):
+    if d.has_fixed_fields:
+        if (d.names_included or cram_flags & DETACHED) and not decode_name(d):
+            return False
+    elif not ((not d.names_included or decode_name(d)) and decode_mate(d, row, cram_flags)):
+        return False
+    if not (decode_tag_line(d, &suppressed) and decode_read(d, row, cram_flags, d.fixed.lengths[row], suppressed)):
         return False
     cdef const ReadGroup* group
     if read_group >= 0 and not suppressed & NO_RG:
@@ -282,12 +271,27 @@ cdef bint decode_record(Decoder* d) noexcept nogil:
     return not d.shared.fault
 
 
-cdef inline int32_t next_contig(Decoder* d, Series* series) noexcept nogil:
-    cdef int32_t ref_id = next_integer(series)
-    if -1 <= ref_id < d.contig_count:
-        return ref_id
-    reject(series, BAD_VALUE, ref_id)
-    return -1
+cdef inline int64_t next_within(FixedFields* f, FixedSeries name, int64_t least, int64_t most) noexcept nogil:
+    """After a fault, `least`."""
+    cdef int32_t value = next_integer(f.series[<int>name])
+    if least <= value <= most:
+        return value
+    reject(f.series[<int>name], OVER_RECORD_LIMIT if name == RL and value > 0 else BAD_VALUE, value)
+    return least
+
+
+cdef bint decode_place(FixedFields* f, Columns* c, size_t row) noexcept nogil:
+    cdef Series* positions = f.series[<int>AP]
+    c.flag[row] = next_within(f, BF, 0, 0xFFF)
+    f.cram_flags[row] = next_integer(f.series[<int>CF])
+    c.ref_id[row] = next_within(f, RI, -1, f.contig_count - 1) if f.ref_id == MULTIPLE_REFERENCES else f.ref_id
+    f.lengths[row] = next_within(f, RL, 0, positions.shared.record_limit)
+    f.position = next_integer(positions) + (f.position if f.ap_delta else 0)
+    if f.position < 0 and c.ref_id[row] >= 0 and positions.kind != SKIPPED:
+        return reject(positions, BAD_VALUE, f.position)
+    c.pos[row] = max(f.position, 0) - 1
+    f.read_groups[row] = next_within(f, RG, -1, f.read_group_count - 1)
+    return not positions.shared.fault
 
 
 cdef inline bint append(Decoder* d, Buffer* column, const uint8_t* data, size_t size) noexcept nogil:
@@ -314,30 +318,23 @@ cdef inline bint decode_name(Decoder* d) noexcept nogil:
     return append(d, &d.c.names, name, size)
 
 
-cdef inline bint decode_mate(Decoder* d, size_t row, int32_t cram_flags) noexcept nogil:
+cdef bint decode_mate(Decoder* d, size_t row, int32_t cram_flags) noexcept nogil:
     cdef Columns* c = d.c
-    cdef int32_t mate_flags, skipped
-    cdef uint16_t flag = c.flag[row]
+    cdef FixedFields* f = &d.fixed
     c.next_ref_id[row] = c.next_pos[row] = -1
-    c.tlen[row] = 0
+    c.tlen[row] = c.mapq[row] = 0
     if cram_flags & DETACHED:
-        mate_flags = next_integer(d.MF)
-        flag |= (PAIRED | MATE_REVERSE) * (mate_flags & MF_REVERSE != 0)
-        flag |= MATE_UNMAPPED * (mate_flags & MF_UNMAPPED != 0)
+        c.flag[row] |= flags_when_detached(next_integer(f.series[<int>MF]))
         if not d.names_included and not decode_name(d):
             return False
-        c.flag[row] = flag
-        c.next_ref_id[row] = next_contig(d, d.NS)
-        if not flag & PAIRED:
+        c.next_ref_id[row] = next_within(f, NS, -1, f.contig_count - 1)
+        if not c.flag[row] & PAIRED:
             c.next_ref_id[row] = -1
-        c.next_pos[row] = <int64_t>max(next_integer(d.NP), 0) - 1
-        c.tlen[row] = next_integer(d.TS)
-    elif cram_flags & MATE_DOWNSTREAM and d.NF.kind != SKIPPED:
-        skipped = next_integer(d.NF)
-        if not 0 <= skipped < d.record_count - <int64_t>row - 1:
-            return reject(d.NF, BAD_VALUE, skipped)
-        d.mates[row] = row + skipped + 1
-    return True
+        c.next_pos[row] = <int64_t>max(next_integer(f.series[<int>NP]), 0) - 1
+        c.tlen[row] = next_integer(f.series[<int>TS])
+    elif cram_flags & MATE_DOWNSTREAM and f.series[<int>NF].kind != SKIPPED:
+        f.mates[row] = row + 1 + next_within(f, NF, 0, f.record_count - <int64_t>row - 2)
+    return not d.shared.fault
 
 
 cdef inline bint decode_tag_line(Decoder* d, int* suppressed) noexcept nogil:
@@ -355,7 +352,7 @@ cdef inline bint decode_read(
     cdef Columns* c = d.c
     cdef const uint8_t* values = NULL
     cdef MappedRead read = MappedRead(
-        position=c.pos[row], length=length, bases=NULL, qualities=NULL, open_ended=False,
+        position=c.pos[row], end=0, length=length, bases=NULL, qualities=NULL, open_ended=False,
         has_quality_array=cram_flags & QUALITY_ARRAY, reference=NULL, wants_edits=False,
     )
     if d.wants_bases and not cram_flags & UNKNOWN_BASES:
@@ -369,7 +366,6 @@ cdef inline bint decode_read(
             memset(read.qualities, NO_QUALITY, length)
     elif length == 0 and cram_flags & UNKNOWN_BASES:  # Java writers do not take RL from the CIGAR.
         read.length, read.open_ended = MAX_CIGAR_LENGTH, True
-    c.mapq[row] = 0
     if not c.flag[row] & UNMAPPED:
         if not decode_mapped_read(d, row, &read, suppressed):
             return False
@@ -379,6 +375,7 @@ cdef inline bint decode_read(
         copy_bases(read.bases, values, length)
     elif read.bases != NULL:
         memset(read.bases, c"N", length)
+    d.ends[row] = max(read.end, read.position + 1)
     if read.has_quality_array and not decode_array(d.features.QS, length, &values):
         return False
     if read.bases != NULL and length:
@@ -410,7 +407,8 @@ cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, in
         read.wants_edits = ~suppressed & (CF_NO_MD | CF_NO_NM) != 0
     if d.features.FN.kind != SKIPPED and not decode_features(&d.features, read):
         return False
-    c.mapq[row] = <uint8_t>next_integer(d.MQ)
+    if not d.has_fixed_fields:
+        c.mapq[row] = <uint8_t>next_integer(d.fixed.series[<int>MQ])
     return not read.wants_edits or append_edits(d, suppressed)
 
 

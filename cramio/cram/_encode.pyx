@@ -269,17 +269,18 @@ cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64
 
 cdef bint attach_mates(const Columns* c, Buffer* buffer) noexcept nogil:
     """Pair the rows of one name whose mate fields a reader derives exactly. False means out of memory."""
-    if not buffer_reserve(buffer, 8 * c.count):
+    if not buffer_reserve(buffer, 16 * c.count):
         return False
     cdef int32_t* mates = <int32_t*>buffer.data
     cdef int32_t* waiting = mates + c.count  # by the number of a name
+    cdef int64_t* ends = <int64_t*>(waiting + c.count)
     cdef Interner names = Interner(Buffer(NULL, 0, 0), Buffer(NULL, 0, 0), NULL, 0, 0)
     cdef int32_t row, first, known, number = 0
     for row in range(<int32_t>c.count):
         mates[row] = -1
         if c.flag[row] & (PAIRED | SECONDARY | SUPPLEMENTARY) != PAIRED or c.next_ref_id[row] != c.ref_id[row]:
             continue
-        known = names.count
+        known, ends[row] = names.count, covered_end(c, row)
         number = -1 if known == 0 and not make_room(&names, c.count) else 0
         if number == 0:
             number = intern(&names, name_of(c, row), name_length(c, row))
@@ -289,7 +290,7 @@ cdef bint attach_mates(const Columns* c, Buffer* buffer) noexcept nogil:
         waiting[number] = row
         if first >= 0:
             mates[first], mates[row] = row, first
-            if is_derivable(c, mates, first, row):
+            if is_derivable(c, mates, ends, first, row):
                 waiting[number] = -1
             else:
                 mates[first] = mates[row] = -1
@@ -302,12 +303,21 @@ cdef inline bint points_at(const Columns* c, int32_t row, int32_t mate) noexcept
     return derived == flags_from_mate(c.flag[mate]) and c.next_pos[row] == c.pos[mate]
 
 
-cdef inline bint is_derivable(const Columns* c, const int32_t* mates, int32_t first, int32_t last) noexcept nogil:
+cdef inline bint is_derivable(
+    const Columns* c, const int32_t* mates, const int64_t* ends, int32_t first, int32_t last
+) noexcept nogil:
     if c.ref_id[first] != c.ref_id[last] or not (points_at(c, first, last) and points_at(c, last, first)):
         return False
     if (c.flag[first] | c.flag[last]) & UNMAPPED:
         return c.tlen[first] == 0 and c.tlen[last] == 0
     # Releases of htslib disagree on the signs of mates that start together, and on reads that cover nothing.
-    if c.pos[first] == c.pos[last] or min(covered_end(c, first) - c.pos[first], covered_end(c, last) - c.pos[last]) < 2:
+    if c.pos[first] == c.pos[last] or min(ends[first] - c.pos[first], ends[last] - c.pos[last]) < 2:
         return False
-    return c.tlen[first] == -c.tlen[last] == first_template_length(c, mates, first)
+    # htsjdk measures between the 5' ends, both included.
+    cdef int64_t reach = five_prime_end(c, ends, last) - five_prime_end(c, ends, first)
+    reach += 1 if reach >= 0 else -1
+    return c.tlen[first] == -c.tlen[last] == reach == first_template_length(c, mates, ends, first)
+
+
+cdef inline int64_t five_prime_end(const Columns* c, const int64_t* ends, int32_t row) noexcept nogil:
+    return ends[row] - 1 if c.flag[row] & REVERSE else c.pos[row]

@@ -6,6 +6,10 @@ from cramio.cram._window cimport Reference
 from seqcodecs._buffer cimport Buffer
 
 
+cdef enum:
+    SHORT_RUNS = 100
+
+
 cdef struct FeatureDecoder:
     Series* FN
     Series* FC
@@ -26,11 +30,14 @@ cdef struct FeatureDecoder:
     uint8_t substitutions[256][4]  # By reference base and code.
     const uint8_t* letters  # From any byte to BAM's alphabet.
     bint looks_ahead  # The series of the common features allow it.
+    uint32_t steps[256]  # By feature code; see _common_features.pxd.
+    uint8_t numbers[<int>SHORT_RUNS][4]  # A run's digits, then ^, and last how many digits there are.
     Edits edits
 
 
 cdef struct MappedRead:
     int64_t position
+    int64_t end  # on the reference, once it is decoded
     int64_t length
     uint8_t* bases  # Room for `length` and SLACK, or NULL if neither bases nor qualities are wanted.
     uint8_t* qualities
@@ -48,5 +55,5 @@ cdef struct Walk:  # How far a read has got.
 
 
 cdef void start_decoder(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil
-cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* read) noexcept nogil
+cdef bint decode_features(FeatureDecoder* decoder, MappedRead* read) noexcept nogil
 cdef void copy_bases(uint8_t* target, const uint8_t* source, size_t size) noexcept nogil

@@ -2,12 +2,13 @@
 
 from libc.string cimport memcpy, memset
 
-from cramio.cram._common_features cimport can_look_ahead, decode_common_features
+from cramio.cram._common_features cimport decode_common_features, start_tables
 from cramio.cram._edits cimport add_deletion, add_matches, add_mismatch, end_edits, start_edits
 from cramio.cram._series cimport (
     BAD_VALUE,
     NO_REFERENCE,
     OUT_OF_MEMORY,
+    can_look_ahead,
     copy_loosely,
     fail,
     next_array,
@@ -36,7 +37,7 @@ cdef enum:
     FEATURE_COST = 8  # What a feature takes from the slice's budget: two CIGAR operations.
     UNSTATED_QUALITY = 30
     MANY_FEATURES = 16
-    NOISY_STRETCH = 4096
+    NOISY_STRETCH = 1 << 14
 
 cdef uint8_t[256] BAM_BASES
 memset(BAM_BASES, c"N", 256)
@@ -51,6 +52,7 @@ cdef void start_decoder(FeatureDecoder* decoder, const uint8_t* matrix) noexcept
     cdef const char* bases = "ACGTN"
     cdef int row, column, shift, base
     decoder.letters = BAM_BASES
+    start_tables(decoder)
     decoder.looks_ahead = (
         can_look_ahead(decoder.FC) and can_look_ahead(decoder.FP) and can_look_ahead(decoder.BS)
         and can_look_ahead(decoder.BA) and can_look_ahead(decoder.DL)
@@ -257,7 +259,7 @@ cdef inline bint apply(
     return reject(decoder.FC, BAD_VALUE, code)
 
 
-cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* shared_read) noexcept nogil:
+cdef bint decode_features(FeatureDecoder* decoder, MappedRead* shared_read) noexcept nogil:
     """Fill in the read and append its CIGAR. MD and NM are left in decoder.edits. False means a fault."""
     cdef MappedRead read = shared_read[0]  # A local copy stays in registers across byte stores.
     cdef Walk walk = Walk(done=0, position=read.position, operation=CIGAR_MATCH, run=0)
@@ -298,4 +300,5 @@ cdef bint decode_features(FeatureDecoder* decoder, const MappedRead* shared_read
             return False
     if read.wants_edits and not end_edits(&decoder.edits):
         return fail(decoder.shared, OUT_OF_MEMORY)
+    shared_read.end = walk.position
     return close_operation(decoder, &walk)

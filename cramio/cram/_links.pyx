@@ -11,13 +11,17 @@ from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns cimport UNMAPPED, name_length, name_of
 
 
-cdef bint link_mates(Columns* c, int32_t* mates) noexcept nogil:
+cdef bint link_mates(Columns* c, int32_t* mates, const int64_t* ends, int32_t* firsts) noexcept nogil:
     """`mates` holds each row's downstream mate, or 0. Afterwards a row of a chain holds ~mate, and the last
-    row's mate is the first. False means that two chains run into one record.
+    row's mate is the first. False means that two chains run into one record. `ends` is NULL to leave TLEN out.
     """
-    cdef int32_t first, row, mate
+    cdef int32_t first, row, mate, i, count = 0
     cdef int64_t length
-    for first in range(<int32_t>c.count):
+    for row in range(<int32_t>c.count):  # Listing them first spares a branch that nothing predicts.
+        firsts[count] = row
+        count += mates[row] > 0
+    for i in range(count):
+        first = firsts[i]
         if mates[first] <= 0:
             continue
         row = first
@@ -26,7 +30,7 @@ cdef bint link_mates(Columns* c, int32_t* mates) noexcept nogil:
         if mates[row] < 0:
             return False
         mates[row] = first
-        length = first_template_length(c, mates, first)
+        length = 0 if ends == NULL else first_template_length(c, mates, ends, first)
         row = first
         while mates[row] >= 0:
             mate = mates[row]

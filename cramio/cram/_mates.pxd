@@ -10,7 +10,6 @@ from seqrecords._columns cimport (
     REVERSE,
     UNMAPPED,
     Columns,
-    covered_end,
 )
 
 
@@ -33,16 +32,22 @@ cdef inline uint16_t flags_from_mate(uint16_t mate) noexcept nogil:
     return PAIRED | (MATE_REVERSE if mate & REVERSE else 0) | (MATE_UNMAPPED if mate & UNMAPPED else 0)
 
 
-cdef inline int64_t first_template_length(const Columns* c, const int32_t* mates, int32_t first) noexcept nogil:
+cdef inline uint16_t flags_when_detached(int32_t mate_flags) noexcept nogil:
+    return (PAIRED | MATE_REVERSE) * (mate_flags & MF_REVERSE != 0) | MATE_UNMAPPED * (mate_flags & MF_UNMAPPED != 0)
+
+
+cdef inline int64_t first_template_length(
+    const Columns* c, const int32_t* mates, const int64_t* ends, int32_t first
+) noexcept nogil:
     """TLEN of the first row of a ring of mates, if it and its mate are mapped. The others get the negative."""
-    cdef int64_t first_end = covered_end(c, first)
+    cdef int64_t first_end = ends[first]
     cdef int64_t left = c.pos[mates[first]], right = 0  # of the others
     cdef int32_t row = mates[first]
     while row != first:
         if c.ref_id[row] != c.ref_id[first]:
             return 0
         left = min(left, c.pos[row])
-        right = max(right, covered_end(c, row))
+        right = max(right, ends[row])
         row = mates[row]
     cdef int64_t length = max(right, first_end) - min(left, c.pos[first])
     if c.pos[first] != left:

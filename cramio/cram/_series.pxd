@@ -107,10 +107,16 @@ cdef class SeriesSet:
     cdef Huffman* _huffman(self, object encoding) except NULL
 
 
+cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil
 cdef void top_up(Series* series) noexcept nogil
 cdef int32_t refill_integers(Series* series) noexcept nogil
 cdef uint8_t decode_byte(Series* series) noexcept nogil
 cdef const uint8_t* decode_bytes(Series* series, size_t size) noexcept nogil
+
+
+cdef inline bint can_look_ahead(const Series* series) noexcept nogil:
+    """Whether it can be read out of turn."""
+    return series.kind in (NULL_ENCODING, CONSTANT, SKIPPED) or (series.kind == EXTERNAL and series.alone)
 
 
 cdef inline bint fail(Shared* shared, Fault fault) noexcept nogil:

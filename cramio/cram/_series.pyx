@@ -129,6 +129,17 @@ cdef void repeat(Series* series, int32_t value) noexcept nogil:
         series.ahead[i] = value
 
 
+cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil:
+    """Of a series that can look ahead, and has not done so. False, with no fault noted, if it has too few."""
+    cdef int32_t value = series.offset
+    cdef size_t i
+    if series.kind == EXTERNAL:
+        return read_itf8s(series.stream, values, count) == count
+    for i in range(count):
+        values[i] = value
+    return series.kind != NULL_ENCODING or count == 0
+
+
 cdef void top_up(Series* series) noexcept nogil:
     """Have as many integers ahead as the series holds, or AHEAD. It is a constant, or alone in its block."""
     cdef size_t count = series.last - series.next
@@ -197,19 +208,23 @@ cdef size_t read_itf8s(Stream* stream, int32_t* values, size_t most) noexcept no
             count += 8
             at += 8
             continue
+        if most - count >= 8 and end - at >= 16 and at[0] < 0xC0:
+            for i in range(8):  # Without a branch between the two commonest sizes.
+                if at[0] >= 0xC0:
+                    break
+                extra = at[0] >> 7
+                values[count] = ((at[0] & 0x7F) << 8 | at[1]) >> (8 - 8 * extra)
+                at, count = at + 1 + extra, count + 1
+            continue
         value = at[0]
-        if value < 0xC0 and end - at >= 2:  # Without a branch between the two commonest sizes.
-            extra = value >> 7
-            value = ((value & 0x7F) << 8 | at[1]) >> (8 - 8 * extra)
-        else:
-            extra = (value >= 0x80) + (value >= 0xC0) + (value >= 0xE0) + (value >= 0xF0)
-            if extra >= <size_t>(end - at):
-                break
-            value &= 0x7F >> min(extra, <size_t>3)
-            for i in range(min(extra, <size_t>3)):
-                value = value << 8 | at[i + 1]
-            if extra == 4:
-                value = value << 4 | at[4] & 0x0F
+        extra = (value >= 0x80) + (value >= 0xC0) + (value >= 0xE0) + (value >= 0xF0)
+        if extra >= <size_t>(end - at):
+            break
+        value &= 0x7F >> min(extra, <size_t>3)
+        for i in range(min(extra, <size_t>3)):
+            value = value << 8 | at[i + 1]
+        if extra == 4:
+            value = value << 4 | at[4] & 0x0F
         values[count] = <int32_t>value
         count += 1
         at += extra + 1

@@ -9,6 +9,7 @@ from seqcodecs._buffer cimport SLACK, Buffer
 cdef enum:
     WINDOW_SLOTS = 256
     SCAN_STEP = 128
+    LOOK_BEHIND = 1 << 20
 
 
 cdef struct Window:  # Bases start to stop - 1 of one contig.
@@ -25,6 +26,7 @@ cdef struct Reference:
     Window slots[WINDOW_SLOTS]  # By reference id, for slices that hop between contigs.
     Window* window  # That of the current record.
     int32_t ref_id
+    int64_t record_start
     bint plain  # Of the bases last given.
     Buffer padded
     PyObject* owner
@@ -42,7 +44,7 @@ cdef const uint8_t* load_bases(Reference* reference, int64_t start, int64_t size
 
 cdef inline bint select_contig(Reference* reference, int32_t ref_id, int64_t start) noexcept nogil:
     """Turn to a contig, so that its length is known. False means that the owner holds an error."""
-    reference.ref_id = ref_id
+    reference.ref_id, reference.record_start = ref_id, start
     reference.window = &reference.slots[ref_id & (WINDOW_SLOTS - 1)]
     if reference.window.ref_id != ref_id and load_bases(reference, start, 0) == NULL:
         return False

@@ -49,15 +49,18 @@ cdef inline bint covers(const Window* window, int64_t start, int64_t stop) noexc
 
 cdef const uint8_t* load_bases(Reference* reference, int64_t start, int64_t size) noexcept nogil:
     cdef Window* window = reference.window
+    cdef int64_t first, last
     if window.ref_id != reference.ref_id or not covers(window, start, start + size):
-        if not move_window(reference, max(start, 0), max(start + size, 0)):
+        # The next record starts near this one, however far this one has got.
+        first = reference.record_start if 0 <= start - reference.record_start < LOOK_BEHIND else start
+        if not move_window(reference, max(first, 0), max(start + size, 0)):
             return NULL
     if not buffer_reserve(&reference.padded, size):
         with gil:
             (<ReferenceWindows>reference.owner).error = MemoryError()
         return NULL
     cdef uint8_t* padded = reference.padded.data
-    cdef int64_t first = max(start, 0), last = min(start + size, window.contig_length)
+    first, last = max(start, 0), min(start + size, window.contig_length)
     if last - first < size:
         memset(padded, c"N", size)
     if first < last:

@@ -1,0 +1,150 @@
+"""Decodes the fixed-width fields of a slice a whole series at a time, when each has a block to itself.
+
+It reports no fault. At the first it gives up, having consumed nothing, and the record-by-record path names it.
+"""
+
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+
+from cramio.cram._mates cimport DETACHED, MATE_DOWNSTREAM, flags_when_detached
+from cramio.cram._series cimport SKIPPED, Series, Stream, can_look_ahead, read_integers
+from seqrecords._columns cimport PAIRED, UNMAPPED, Columns
+
+
+cdef enum FixedSeries:
+    BF, CF, RI, RL, AP, RG, MF, NS, NP, TS, NF, MQ
+    FIXED_COUNT
+
+
+cdef struct FixedFields:
+    Series* series[<int>FIXED_COUNT]
+    int32_t record_count
+    int32_t read_group_count
+    int32_t contig_count
+    int32_t ref_id  # -2 if RI holds them
+    int64_t position  # of the latest record, or where the slice starts
+    bint ap_delta
+    # For each record, and one more:
+    int32_t* cram_flags
+    int32_t* lengths
+    int32_t* read_groups
+    int32_t* mates  # The row of its downstream mate, or 0.
+    int32_t* rows  # These two are for passing use.
+    int32_t* values
+
+
+cdef inline bint decode_fixed_fields(FixedFields* f, Columns* c) noexcept nogil:
+    cdef Stream streams[<int>FIXED_COUNT]
+    cdef int i
+    for i in range(<int>FIXED_COUNT):
+        if not can_look_ahead(f.series[i]):
+            return False
+        streams[i] = f.series[i].stream[0]
+    if _decode_places(f, c) and _decode_detached(f, c) and _decode_attached(f) and _decode_mapq(f, c):
+        return True
+    for i in range(<int>FIXED_COUNT):
+        f.series[i].stream[0] = streams[i]
+    for i in range(f.record_count):
+        f.mates[i] = 0
+    return False
+
+
+cdef inline bint _read(
+    FixedFields* f, FixedSeries name, int32_t* values, size_t count, int32_t least=-0x7FFFFFFF, int64_t most=0x7FFFFFFF
+) noexcept nogil:
+    cdef int32_t lowest = 0x7FFFFFFF, highest = -0x7FFFFFFF
+    cdef size_t i
+    if not read_integers(f.series[<int>name], values, count):
+        return False
+    for i in range(count):
+        lowest, highest = min(lowest, values[i]), max(highest, values[i])
+    return least <= lowest and highest <= most
+
+
+cdef inline bint _decode_places(FixedFields* f, Columns* c) noexcept nogil:
+    cdef size_t row, count = f.record_count
+    cdef int32_t* values = f.values
+    cdef int64_t position = f.position, carried = -1 if f.ap_delta else 0, signs = 0
+    if not (
+        _read(f, BF, values, count, 0, 0xFFF)
+        and _read(f, CF, f.cram_flags, count)
+        and _read(f, RL, f.lengths, count, 0, f.series[<int>RL].shared.record_limit)
+        and _read(f, RG, f.read_groups, count, -1, f.read_group_count - 1)
+        and (f.ref_id != -2 or _read(f, RI, c.ref_id, count, -1, f.contig_count - 1))
+    ):
+        return False
+    for row in range(count):
+        c.flag[row] = values[row]
+    for row in range(0 if f.ref_id == -2 else count):
+        c.ref_id[row] = f.ref_id
+    if not _read(f, AP, values, count):
+        return False
+    for row in range(count):
+        position = values[row] + (position & carried)
+        signs |= position
+        c.pos[row] = position - 1
+    return signs >= 0
+
+
+cdef inline size_t _rows_with(FixedFields* f, int32_t mask, int32_t cram_flags) noexcept nogil:
+    cdef const int32_t* flags = f.cram_flags
+    cdef int32_t* rows = f.rows
+    cdef size_t count = 0
+    cdef int32_t row
+    for row in range(f.record_count):
+        rows[count] = row
+        count += flags[row] & mask == cram_flags
+    return count
+
+
+cdef inline bint _decode_detached(FixedFields* f, Columns* c) noexcept nogil:
+    cdef size_t i, count = _rows_with(f, DETACHED, DETACHED)
+    cdef const int32_t* rows = f.rows
+    cdef int32_t* values = f.values
+    for i in range(<size_t>f.record_count):
+        c.next_ref_id[i], c.next_pos[i], c.tlen[i] = -1, -1, 0
+    if not _read(f, MF, values, count):
+        return False
+    for i in range(count):
+        c.flag[rows[i]] |= flags_when_detached(values[i])
+    if not _read(f, NS, values, count, -1, f.contig_count - 1):
+        return False
+    for i in range(count):
+        c.next_ref_id[rows[i]] = values[i] if c.flag[rows[i]] & PAIRED else -1
+    if not _read(f, NP, values, count):
+        return False
+    for i in range(count):
+        c.next_pos[rows[i]] = <int64_t>max(values[i], 0) - 1
+    if not _read(f, TS, values, count):
+        return False
+    for i in range(count):
+        c.tlen[rows[i]] = values[i]
+    return True
+
+
+cdef inline bint _decode_attached(FixedFields* f) noexcept nogil:
+    if f.series[<int>NF].kind == SKIPPED:
+        return True
+    cdef size_t i, count = _rows_with(f, DETACHED | MATE_DOWNSTREAM, MATE_DOWNSTREAM)
+    cdef uint32_t mate, furthest = 0
+    if not _read(f, NF, f.values, count, 0):
+        return False
+    for i in range(count):
+        mate = <uint32_t>f.rows[i] + f.values[i] + 1
+        f.mates[f.rows[i]], furthest = mate, max(furthest, mate)
+    return count == 0 or furthest < <uint32_t>f.record_count
+
+
+cdef inline bint _decode_mapq(FixedFields* f, Columns* c) noexcept nogil:
+    cdef size_t row, count = 0, total = f.record_count
+    cdef const int32_t* values = f.values
+    cdef uint8_t* mapq = c.mapq
+    cdef int32_t is_mapped
+    for row in range(total):
+        count += not c.flag[row] & UNMAPPED
+    if not _read(f, MQ, f.values, count):
+        return False
+    for row in range(total):
+        is_mapped = not c.flag[row] & UNMAPPED
+        mapq[row] = values[0] & -is_mapped
+        values += is_mapped
+    return True
