@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 from seqcodecs._errors import CorruptFileError, UnsupportedVersionError
 from seqcodecs._stream import Stream
+from seqcodecs._structure import Structure
 
 VERSION = 5
 MULTI_PARAM, HAVE_STAB, DO_REV = 1, 2, 4
@@ -16,8 +15,7 @@ TABLE_SIZE, PTAB_SIZE, CONTEXTS = 256, 1024, 1 << 16
 Table = tuple[int, ...]
 
 
-@dataclass(frozen=True, slots=True)
-class ParameterBlock:
+class ParameterBlock(Structure):
     """How the records of some selectors make their contexts. A table that is absent is None."""
 
     max_sym: int
@@ -80,8 +78,7 @@ class ParameterBlock:
             write_array(table, out)
 
 
-@dataclass(frozen=True, slots=True)
-class Parameters:
+class Parameters(Structure):
     """Everything between a stream's size and its range-coded records."""
 
     blocks: tuple[ParameterBlock, ...]

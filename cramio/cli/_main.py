@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import _signal as signal  # type: ignore[import-not-found]  # signal itself builds enums, at a cost in start-up
 import argparse
+import gc
 import os
 import sys
 import warnings
 
 from cramio import __version__
 from cramio._formats import OptionError
+from cramio.cli._allocator import keep_freed_memory
 from seqcodecs._errors import Error, FileWarning, printable
 from seqcodecs._lazy import load
 
@@ -62,12 +64,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not arguments or arguments[0] not in COMMANDS:
         _without_command(arguments)
     name = arguments[0]
+    if argv is None:
+        _take_over_process()
     command = load(f"cramio.cli._{name}")
     parser = _Parser(f"cramio {name}", f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.", command.EXAMPLES)
     command.add_arguments(parser)
     options = parser.parse_intermixed_args(arguments[1:])
-    if argv is None:
-        _clean_up_on_signals()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FileWarning)
@@ -109,8 +111,10 @@ def _without_command(arguments: list[str]) -> NoReturn:
     parser.exit(BAD_USAGE, parser.format_help())
 
 
-def _clean_up_on_signals() -> None:
-    """Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left."""
+def _take_over_process() -> None:
+    keep_freed_memory()
+    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    # Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
             signal.signal(getattr(signal, name), lambda number, _: sys.exit(SIGNALLED + number))

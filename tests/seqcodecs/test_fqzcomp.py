@@ -4,7 +4,6 @@ import gzip
 import random
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 from itertools import accumulate, pairwise
 
 import htscodecs
@@ -257,20 +256,20 @@ def by_hand(parameters, records, size=None):
 
 PLAIN = ParameterBlock(max_sym=5, qbits=6, qshift=3)
 PTAB, DTAB = tuple(min(left // 3, 9) for left in range(1024)), tuple(min(delta, 3) for delta in range(256))
-SELECTING = replace(PLAIN, do_sel=True, sloc=9)
+SELECTING = PLAIN._replace(do_sel=True, sloc=9)
 FLAGS = {
     "none": Parameters((PLAIN,)),
-    "fixed_len": Parameters((replace(PLAIN, fixed_len=True),)),
-    "do_dedup": Parameters((replace(PLAIN, do_dedup=True),)),
-    "qmap": Parameters((replace(PLAIN, qmap=b"#5?FI"),)),
-    "qtab": Parameters((replace(PLAIN, qtab=(0, 0, 1, 4, *[9] * 252), qloc=3),)),
-    "ptab": Parameters((replace(PLAIN, ptab=PTAB, ploc=6),)),
-    "dtab": Parameters((replace(PLAIN, dtab=DTAB, dloc=6),)),
-    "context beyond 16 bits": Parameters((replace(PLAIN, ptab=PTAB, ploc=14, dtab=DTAB, dloc=15, qloc=12),)),
-    "do_rev": Parameters((replace(PLAIN, do_dedup=True),), do_rev=True),
+    "fixed_len": Parameters((PLAIN._replace(fixed_len=True),)),
+    "do_dedup": Parameters((PLAIN._replace(do_dedup=True),)),
+    "qmap": Parameters((PLAIN._replace(qmap=b"#5?FI"),)),
+    "qtab": Parameters((PLAIN._replace(qtab=(0, 0, 1, 4, *[9] * 252), qloc=3),)),
+    "ptab": Parameters((PLAIN._replace(ptab=PTAB, ploc=6),)),
+    "dtab": Parameters((PLAIN._replace(dtab=DTAB, dloc=6),)),
+    "context beyond 16 bits": Parameters((PLAIN._replace(ptab=PTAB, ploc=14, dtab=DTAB, dloc=15, qloc=12),)),
+    "do_rev": Parameters((PLAIN._replace(do_dedup=True),), do_rev=True),
     "do_sel": Parameters((SELECTING,), max_sel=3, stab=(0,) * 256),
-    "multi_param": Parameters((SELECTING, replace(SELECTING, max_sym=20, qshift=1)), max_sel=2),
-    "stab": Parameters((SELECTING, replace(SELECTING, qmap=b"abcde")), True, 3, (0, 0, *[1] * 254)),
+    "multi_param": Parameters((SELECTING, SELECTING._replace(max_sym=20, qshift=1)), max_sel=2),
+    "stab": Parameters((SELECTING, SELECTING._replace(qmap=b"abcde")), True, 3, (0, 0, *[1] * 254)),
 }
 
 
@@ -298,7 +297,7 @@ def test_every_flag(flag):
 
 
 def test_the_starting_context_is_added_to_every_context():
-    stream, data = sample_of(Parameters((PLAIN, replace(PLAIN, context=65_530)), max_sel=2))
+    stream, data = sample_of(Parameters((PLAIN, PLAIN._replace(context=65_530)), max_sel=2))
     assert fqzcomp.decode(stream) == data
 
 
