@@ -7,7 +7,16 @@ import matplotlib.pyplot as plt
 import timing
 from timing import Result
 
-MODULES = ("cram_read", "cram_write", "regions", "tables", "mpegg_read", "mpegg_write", "scaling", "codec_speed")
+MODULES = (
+    "cram_read",
+    "cram_write",
+    "regions",
+    "tables",
+    "mpegg_read",
+    "mpegg_write",
+    "scaling",
+    "codec_speed",
+)
 
 
 def draw(results: list[Result], target: Path) -> None:
@@ -32,7 +41,9 @@ def main() -> None:
     speeds = []
     for name in MODULES:
         module = importlib.import_module(name)
-        print(f"\n{module.__doc__.splitlines()[0]}\n\n| Job | Peer | Figure | Target | Measured |\n{'|---' * 5}|")
+        print(
+            f"\n{module.__doc__.splitlines()[0]}\n\n| Job | Peer | Figure | Target | Measured |\n{'|---' * 5}|"
+        )
         with timing.bench_of(options) as bench:
             for result in module.jobs(bench):
                 print(result, flush=True)

@@ -27,9 +27,10 @@ _ENVIRONMENT = {**os.environ, "REF_PATH": "/nonexistent/%s", "REF_CACHE": "/none
 _ENVIRONMENT.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
 # A child starts with the peak of its parent, so a small process has to stand between.
 _PEAK = """
-import resource, subprocess, sys
+import resource, subprocess, sys, time
+start = time.perf_counter()
 subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
 
 
@@ -81,6 +82,11 @@ def run(command: Command, cores: int = 1, *, capture: bool = False) -> bytes:
     return done.stdout
 
 
+def seconds_and_megabytes(command: Command, cores: int = 1) -> tuple[float, float]:
+    seconds, kibibytes = run([sys.executable, "-S", "-c", _PEAK, *command], cores, capture=True).split()
+    return float(seconds), int(kibibytes) * 1024 / 1e6
+
+
 @dataclass(frozen=True)
 class Bench:
     """`data` holds the tiled sets, and `work` is an empty folder for outputs."""
@@ -115,8 +121,7 @@ class Bench:
     def memory(self, job: str, ours: Command, *, bar: float | None, cores: int = 1) -> Iterator[Result]:
         """Peak resident memory."""
         if self.wants(job):
-            kibibytes = int(run([sys.executable, "-S", "-c", _PEAK, *ours], cores, capture=True))
-            yield Result(job, kibibytes * 1024 / 1e6, "MB", bar)
+            yield Result(job, seconds_and_megabytes(ours, cores)[1], "MB", bar)
 
 
 def size(job: str, ours: int, theirs: int, peer: str, *, bar: float | None) -> Result:

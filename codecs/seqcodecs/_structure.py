@@ -33,7 +33,7 @@ class Structure:
 
     def __init__(self, *values: Any, **named: Any) -> None:
         if len(values) == len(self._positional) != 0 and not named:
-            vars(self).update(zip(self._positional, values, strict=False))
+            self.__dict__.update(zip(self._positional, values))  # noqa: B905  The keyword doubles the cost.
             return
         given = dict(zip(self._positional, values, strict=False), **named)
         state = self._defaults | given

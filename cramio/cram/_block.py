@@ -8,12 +8,13 @@ from deflate import crc32
 
 from cramio.cram._cursor import Cursor, itf8
 from seqcodecs._codec import Bytes
-from seqcodecs._errors import ChecksumError, CorruptFileError, Error
+from seqcodecs._errors import CorruptFileError, Error
 from seqcodecs._limits import limits
 from seqcodecs._registry import cram_method_name, for_cram_method
 from seqcodecs._structure import Structure
 
 Version = tuple[int, int]
+WITH_CRC32 = (3, 0)  # and later versions
 RAW = 0
 
 
@@ -45,10 +46,9 @@ class Block(Structure):
     def _read(cls, cursor: Cursor, version: Version, expected: ContentType | None = None) -> Block:
         start, offset = cursor.position, cursor.offset
         try:
-            method, content_type, content_id = cursor.byte(), cursor.byte(), cursor.itf8()
-            size, raw_size = cursor.itf8(), cursor.itf8()
-            data = cursor.take(size)
-            check_crc32(cursor, start, version)
+            method, content_type, content_id, raw_size, data = cursor.block_fields()
+            if version >= WITH_CRC32:
+                cursor.check_crc32(start)
             if raw_size < 0:
                 raise CorruptFileError(f"the raw size is {raw_size}")
             if expected is not None and content_type != expected:
@@ -80,16 +80,6 @@ class Block(Structure):
         except Error as error:
             raise error.locate(place=f"block {self.content_id}", offset=self.offset) from None
         return bytes(raw)
-
-
-def check_crc32(cursor: Cursor, start: int, version: Version) -> None:
-    """Read the CRC32 of the bytes from `start` on. Version 2 has none."""
-    if version[0] < 3:
-        return
-    computed = crc32(cursor.data[start : cursor.position])
-    stored = cursor.uint32()
-    if stored != computed:
-        raise ChecksumError(f"the stored CRC32 is {stored:08x}, but the bytes give {computed:08x}")
 
 
 def append_crc32(out: bytearray, start: int) -> None:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 
-from cramio.cram._block import Block, ContentType, Version, append_crc32, check_crc32
+from cramio.cram._block import WITH_CRC32, Block, ContentType, Version, append_crc32
 from cramio.cram._compression_header import CompressionHeader
 from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
 from cramio.cram._slice import UNMAPPED, Slice
@@ -42,7 +43,8 @@ class ContainerHeader(Structure):
             block_count=cursor.itf8(),
             landmarks=cursor.itf8_array(),
         )
-        check_crc32(cursor, start, version)
+        if version >= WITH_CRC32:
+            cursor.check_crc32(start)
         if header.length < 0 or header.record_count < 0:
             raise CorruptFileError(f"it has {header.record_count} records in {header.length} bytes")
         return header
@@ -76,7 +78,7 @@ class Container(Structure):
     def compression_header(self) -> CompressionHeader:
         try:
             block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-            return CompressionHeader._read(Cursor(block.decompress()))
+            return _compression_header(block.decompress())
         except Error as error:
             raise error.locate(place="compression header", offset=self.body_offset) from None
 
@@ -111,6 +113,11 @@ class Container(Structure):
                 f"landmark {landmark} is outside it", place="container", offset=self.offset
             )
         return Cursor(self.body, self.body_offset, landmark)
+
+
+@lru_cache(maxsize=1)  # Neighbours often have the same one.
+def _compression_header(data: bytes) -> CompressionHeader:
+    return CompressionHeader._read(Cursor(data))
 
 
 def eof_container() -> bytearray:

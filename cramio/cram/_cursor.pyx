@@ -7,7 +7,9 @@ from cramio.cram._sinks cimport write_itf8
 from seqcodecs._buffer cimport load32
 from seqcodecs._view cimport borrow, give_back
 
-from seqcodecs._errors import CorruptFileError
+from deflate import crc32
+
+from seqcodecs._errors import ChecksumError, CorruptFileError
 
 
 class OverrunError(CorruptFileError):
@@ -56,9 +58,6 @@ cdef class Cursor:
     def int32(self):
         return <int32_t>load32(self._advance(4))
 
-    def uint32(self):
-        return load32(self._advance(4))
-
     cpdef int32_t itf8(self) except? -1:
         cdef uint8_t first = self._advance(1)[0]
         if first < 0xF0:
@@ -76,6 +75,18 @@ cdef class Cursor:
         if not 0 <= count <= self.view.len - self.position:
             raise OverrunError(f"a list claims {count:,} items where {self.remaining:,} bytes are left")
         return count
+
+    def block_fields(self):
+        """A block's method, content type, content id, raw size and data."""
+        cdef const uint8_t* kinds = self._advance(2)
+        content_id, size, raw_size = self.itf8(), self.itf8(), self.itf8()
+        return kinds[0], kinds[1], content_id, raw_size, self.take(size)
+
+    def check_crc32(self, Py_ssize_t start):
+        """Read the CRC32 of the bytes from `start` on."""
+        cdef uint32_t computed = crc32(self.data[start:self.position]), stored = load32(self._advance(4))
+        if stored != computed:
+            raise ChecksumError(f"the stored CRC32 is {stored:08x}, but the bytes give {computed:08x}")
 
     def itf8_array(self):
         return tuple([self.itf8() for _ in range(self.count())])

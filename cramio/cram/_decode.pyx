@@ -241,10 +241,17 @@ cdef void decode_records(Decoder* d) noexcept nogil:
     cdef size_t count = d.fixed.record_count
     d.has_fixed_fields = decode_fixed_fields(&d.fixed, c)
     if d.has_fixed_fields and d.RN.kind == d.TL.kind == d.features.FN.kind == SKIPPED:
-        while c.count < count:
-            end_row(c)
+        add_bare_rows(c, count)
     while c.count < count and decode_record(d):
         end_row(c)
+
+
+cdef void add_bare_rows(Columns* c, size_t count) noexcept nogil:
+    memset(c.name_offsets + 1, 0, 8 * count)
+    memset(c.cigar_offsets + 1, 0, 8 * count)
+    memset(c.seq_offsets + 1, 0, 8 * count)
+    memset(c.tag_offsets + 1, 0, 8 * count)
+    c.count = count
 
 
 cdef inline bint decode_record(Decoder* d) noexcept nogil:

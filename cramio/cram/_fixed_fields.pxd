@@ -32,7 +32,12 @@ cdef struct FixedFields:
     int32_t* values
 
 
-cdef inline bint decode_fixed_fields(FixedFields* f, Columns* c) noexcept nogil:
+cdef inline bint decode_fixed_fields(const FixedFields* fields, const Columns* columns) noexcept nogil:
+    # No store can change a local copy, so the loops vectorise.
+    cdef FixedFields local_fields = fields[0]
+    cdef Columns local_columns = columns[0]
+    cdef FixedFields* f = &local_fields
+    cdef Columns* c = &local_columns
     cdef Stream streams[<int>FIXED_COUNT]
     cdef int i
     for i in range(<int>FIXED_COUNT):

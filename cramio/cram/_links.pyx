@@ -11,12 +11,14 @@ from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns cimport UNMAPPED, name_length, name_of
 
 
-cdef bint link_mates(Columns* c, int32_t* mates, const int64_t* ends, int32_t* firsts) noexcept nogil:
+cdef bint link_mates(Columns* columns, int32_t* mates, const int64_t* ends, int32_t* firsts) noexcept nogil:
     """`mates` holds each row's downstream mate, or 0. Afterwards a row of a chain holds ~mate, and the last
     row's mate is the first. False means that two chains run into one record. `ends` is NULL to leave TLEN out.
     """
     cdef int32_t first, row, mate, i, count = 0
     cdef int64_t length
+    cdef Columns local = columns[0]  # so that its pointers stay in registers
+    cdef Columns* c = &local
     for row in range(<int32_t>c.count):  # Listing them first spares a branch that nothing predicts.
         firsts[count] = row
         count += mates[row] > 0

@@ -66,8 +66,11 @@ class CramReader(Reader):
         return self._container_tasks(self._file.containers(*part), selection)
 
     def _container_tasks(self, containers: Iterable[Container], selection: Selection) -> Iterator[Task]:
+        plan = None
         for container in containers:
-            plan = Plan(container.compression_header(), selection)
+            compression_header = container.compression_header()
+            if plan is None or plan.compression_header is not compression_header:
+                plan = Plan(compression_header, selection)
             for slice_ in container.slices():
                 yield partial(self._slices.read, slice_, plan)
 

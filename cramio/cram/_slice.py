@@ -81,12 +81,13 @@ class Slice(Structure):
     def _blocks_by_id(self) -> dict[int | None, Block]:
         """The core block and an external one can both have content id 0, so the former goes by CORE."""
         found: dict[int | None, Block] = {}
+        core, external = ContentType.CORE_DATA, ContentType.EXTERNAL_DATA
         for block in self.blocks:
-            if block.content_type not in (ContentType.CORE_DATA, ContentType.EXTERNAL_DATA):
+            key = block.content_id if block.content_type == external else CORE
+            if key is CORE and block.content_type != core:
                 raise CorruptFileError(
                     f"a data block has content type {block.content_type}", offset=block.offset
                 )
-            key = CORE if block.content_type == ContentType.CORE_DATA else block.content_id
             if key in found and found[key].raw_size and block.raw_size:
                 raise CorruptFileError(f"two blocks have content id {block.content_id}", offset=block.offset)
             if key not in found or block.raw_size:

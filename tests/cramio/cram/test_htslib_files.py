@@ -1,6 +1,7 @@
 """Files that htslib writes during the tests read back as htslib reads them."""
 
 import itertools
+import random
 import shutil
 
 import pysam
@@ -101,3 +102,54 @@ def test_fields_that_are_not_asked_for_are_not_decompressed(tmp_path, monkeypatc
         assert len(list(reads)) == 400
     assert series["AP"].content_id in used
     assert not used & {series[name].content_id for name in ("QS", "RN", "BS", "FP", "MQ")}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_noisy_long_reads(seed, tmp_path):
+    """They take a loop of their own, which must leave to the general one whatever it cannot do."""
+    rng = random.Random(seed)
+    contig = "".join(rng.choices("ACGTNR", (2000, 2000, 2000, 2000, seed % 2, seed % 2), k=40_000))
+    lines = ["@SQ\tSN:c\tLN:40000"]
+    for number, start in enumerate(sorted(rng.randrange(15_000) for _ in range(30))):
+        cigar, bases, position = "", "", start
+        for kind in [
+            "M",
+            *rng.choices("MXXIDNP", (300, 100, 100, 120, 200, 1, 1), k=rng.randint(1, 1500)),
+            "M",
+        ]:
+            size = rng.choices((1, 2, 3, 9, 16, 17, 48, 49, 120), (200, 60, 40, 20, 2, 2, 1, 1, 1))[0]
+            cigar += f"{size}{kind}"
+            if kind in "MXI":
+                bases += (
+                    contig[position:][:size]
+                    if kind == "M"
+                    else "".join(rng.choices("ACGT" * 20 + "NK", k=size))
+                )
+            position += size * (kind in "MXDN")
+        lines.append(f"r{number}\t0\tc\t{start + 1}\t9\t{cigar}\t*\t0\t0\t{bases}\t*")
+    (tmp_path / "a.sam").write_text("\n".join(lines) + "\n")
+    (reference := tmp_path / "ref.fa").write_text(f">c\n{contig}\n")
+    htslib_write(tmp_path / "a.sam", tmp_path / "theirs.cram", reference)
+    cramio.convert(tmp_path / "a.sam", tmp_path / "ours.cram", reference=reference)
+    for file in (tmp_path / "theirs.cram", tmp_path / "ours.cram"):
+        assert_same_lines(our_view(file, reference), htslib_view(file, reference))
+
+
+def test_unsorted_reads_load_a_contig_whole_and_sorted_ones_never(tmp_path):
+    rng = random.Random(1)
+    contigs = {name: "".join(rng.choices("ACGT", k=200_000)) for name in "ab"}
+    (reference := tmp_path / "ref.fa").write_text(
+        "".join(f">{name}\n{text}\n" for name, text in contigs.items())
+    )
+    places = [(rng.choice("ab"), rng.randrange(100_000)) for _ in range(600)]
+    for order, expected in ((places, True), (sorted(places), False)):
+        lines = [
+            f"r\t0\t{name}\t{at + 1}\t9\t9M\t*\t0\t0\t{contigs[name][at : at + 9]}\t*\n" for name, at in order
+        ]
+        (tmp_path / "a.sam").write_text("@SQ\tSN:a\tLN:200000\n@SQ\tSN:b\tLN:200000\n" + "".join(lines))
+        file = htslib_write(tmp_path / "a.sam", tmp_path / "a.cram", reference, "cram,multi_seq_per_slice")
+        with cramio.open(file, reference=reference) as reads:
+            assert [read.query_sequence for read in reads] == [
+                contigs[name][at : at + 9] for name, at in order
+            ]
+            assert bool(reads._slices._anywhere._whole) == expected
