@@ -21,11 +21,13 @@ def jobs(bench: Bench) -> Iterator[Result]:
     cases: dict[str, Callable[[int], Files]] = {
         "10,939,000 records": records,
         "100,000 contigs": lambda times: simulated(bench.work, contigs=10_000 * times, length=300),
+        "60,000 contigs": lambda times: simulated(bench.work, contigs=6000 * times, length=300),
         "Ten reads of 4 Mb": lambda times: simulated(bench.work, contigs=10, length=400_000 * times),
     }
     idle = min(bench.seconds(cramio("view", "-H", bench.data / "wgs.3.1.cram")) for _ in range(3))
     for name, make in cases.items():
-        for suffix in ("cram", "mgg"):
+        # MPEG-G numbers its sequences in 16 bits.
+        for suffix in {"100,000 contigs": ["cram"], "60,000 contigs": ["mgg"]}.get(name, ["cram", "mgg"]):
             if bench.wants(job := f"{name}, to .{suffix} and back to SAM"):
                 short, long = (round_trip(bench, *make(times), suffix) for times in (1, 10))
                 growth = (long[0] - 2 * idle) / (short[0] - 2 * idle) / 10
