@@ -261,7 +261,12 @@ cdef inline bint apply(
 
 cdef bint decode_features(FeatureDecoder* decoder, MappedRead* shared_read) noexcept nogil:
     """Fill in the read and append its CIGAR. MD and NM are left in decoder.edits. False means a fault."""
-    cdef MappedRead read = shared_read[0]  # A local copy stays in registers across byte stores.
+    # A local copy stays in registers across byte stores. Copied whole, it would wait for the caller's stores.
+    cdef MappedRead read = MappedRead(
+        position=shared_read.position, end=0, length=shared_read.length, bases=shared_read.bases,
+        qualities=shared_read.qualities, open_ended=shared_read.open_ended, reference=shared_read.reference,
+        has_quality_array=shared_read.has_quality_array, wants_edits=shared_read.wants_edits,
+    )
     cdef Walk walk = Walk(done=0, position=read.position, operation=CIGAR_MATCH, run=0)
     cdef int64_t count = next_integer(decoder.FN), index = -1
     cdef uint8_t code

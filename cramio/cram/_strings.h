@@ -11,6 +11,8 @@ static inline size_t copy_short_string(uint8_t *target, const uint8_t *source, u
     size_t size = 0;
 #if HAVE_X86_SIMD
     if (level != SIMD_PORTABLE) {
+        /* A record reads more blocks in turn than the CPU follows by itself. */
+        _mm_prefetch((const char *)((uintptr_t)source + 256), _MM_HINT_T0);
         uint64_t ends = (uint64_t)1 << SHORT_STRING;
         for (; size < SHORT_STRING; size += 16) {
             __m128i text = _mm_loadu_si128((const __m128i *)(source + size));
@@ -27,13 +29,19 @@ static inline size_t copy_short_string(uint8_t *target, const uint8_t *source, u
     return size;
 }
 
+/* In pieces, or GCC takes the slow string instruction wherever it thinks that the code is cold. */
+static inline void copy64(uint8_t *target, const uint8_t *source) {
+    memcpy(target, source, 16), memcpy(target + 16, source + 16, 16);
+    memcpy(target + 32, source + 32, 16), memcpy(target + 48, source + 48, 16);
+}
+
 /* Source and target need 64 bytes of slack. */
 static inline void copy_loosely(uint8_t *target, const uint8_t *source, size_t size) {
-    memcpy(target, source, 64);
+    copy64(target, source);
     if (size > 128)
         memcpy(target, source, size);
     else if (size > 64)
-        memcpy(target + 64, source + 64, 64);
+        copy64(target + 64, source + 64);
 }
 
 #endif
