@@ -16,6 +16,7 @@ SERIES = (
 )
 EMBEDDED_REFERENCE_ID = len(SERIES) + 1
 _LENGTHS_BIT = 1 << 24  # Above a tag's three bytes: the block of its lengths.
+_LONGEST_CODE = 40  # Up to here, strings of one length may be barcodes.
 _FIXED_SIZES = {"A": 1, "c": 1, "C": 1, "s": 2, "S": 2, "i": 4, "I": 4, "f": 4}
 
 
@@ -66,10 +67,9 @@ class Layout:
         content_id, kind = tag_number(key), key[2]
         if kind in _FIXED_SIZES:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
-        if kind != "B" and (length := _only_value(lengths)) is not None:  # such as barcodes
-            return _with_lengths(
-                Encoding._constant(length), self._bytes(content_id, values, self._profile.codes)
-            )
+        if kind != "B" and (length := _only_value(lengths)) is not None:
+            methods = self._profile.codes if length <= _LONGEST_CODE else self._profile.general
+            return _with_lengths(Encoding._constant(length), self._bytes(content_id, values, methods))
         if kind != "B" and b"\t" not in values:
             return self._stopped(content_id, values.replace(b"\0", b"\0\t"), ord("\t"), self._profile.general)
         return _with_lengths(

@@ -2,7 +2,11 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
+from seqcodecs._buffer cimport Buffer, buffer_reserve
+
+
+cdef extern from "cramio/cram/_strings.h" nogil:
+    void copy_loosely(uint8_t* target, const uint8_t* source, size_t size)
 
 
 cdef enum Sink:  # The same order as SERIES in _layout.py.
@@ -62,5 +66,7 @@ cdef inline void put_byte(Sinks* sinks, Sink sink, uint8_t value) noexcept nogil
 
 
 cdef inline void put_bytes(Sinks* sinks, Sink sink, const uint8_t* data, size_t size) noexcept nogil:
-    if not buffer_append(&sinks.series[<int>sink], data, size):
-        sinks.out_of_memory = True
+    """`data` has SLACK after it."""
+    cdef uint8_t* at = room(sinks, sink, size)
+    if at != NULL:
+        copy_loosely(at, data, size)

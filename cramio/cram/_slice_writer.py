@@ -27,7 +27,7 @@ _MAX_DELTA_RUNS = 64  # Each step back between contigs takes five bytes.
 
 
 class EncodedSlice(Structure):
-    data: bytearray  # the whole container
+    parts: tuple[bytearray, bytearray]  # the container's header and body
     landmark: int
     size: int
     runs: list[Run]
@@ -94,7 +94,7 @@ class SliceWriter:
         landmark = len(body)
         Slice(header, tuple(blocks))._write(body)
         ContainerHeader(len(body), *place, base_count, len(blocks) + 2, (landmark,))._write(out)
-        return EncodedSlice(out + body, landmark, len(body) - landmark, found, winners)
+        return EncodedSlice((out, body), landmark, len(body) - landmark, found, winners)
 
     def _can_be_checked(self, found: list[Run]) -> bool:
         """A slice on several contigs has no MD5 of its own, so a reader must be able to trust M5."""

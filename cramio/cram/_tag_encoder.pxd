@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, uint8_t
 
 from cramio.cram._edits cimport Edits
 from cramio.cram._interner cimport Interner
-from seqcodecs._buffer cimport Buffer
+from seqcodecs._buffer cimport SLACK, Buffer
 
 
 cdef struct Field:  # One auxiliary field of the current record.
@@ -27,8 +27,8 @@ cdef class TagEncoder:
     cdef Field* rg
     cdef bint repeats  # MD, NM or RG stands twice
     cdef bint has_double
-    cdef uint8_t widened[8]
-    cdef uint8_t suppression[8]
+    cdef uint8_t widened[8 + SLACK]
+    cdef uint8_t suppression[8 + SLACK]
 
     cdef bint scan(self, const uint8_t* tags, size_t size) noexcept nogil
     cdef int32_t take_read_group(self) noexcept nogil

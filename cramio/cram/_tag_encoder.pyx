@@ -5,7 +5,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from cramio.cram._interner cimport entry_of, free_interner, intern, is_entry
 from cramio.cram._mates cimport CF_NO_MD, CF_NO_NM
-from cramio.cram._sinks cimport write_itf8
+from cramio.cram._sinks cimport copy_loosely, write_itf8
 from seqcodecs._buffer cimport SLACK, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
 from seqrecords._tags cimport is_integer, load_integer, tag_size
 
@@ -142,8 +142,10 @@ cdef class TagEncoder:
                 continue
             values, size = <Values*>self.values.data + key[0], fields[i].size - 3
             key += 1
-            if not buffer_append(&values.data, fields[i].tag + 3, size):
+            if not buffer_reserve(&values.data, size):
                 return -1
+            copy_loosely(values.data.data + values.data.size, fields[i].tag + 3, size)
+            values.data.size += size
             if fields[i].tag[2] in b"ZHB":
                 if not buffer_reserve(&values.lengths, 5):
                     return -1

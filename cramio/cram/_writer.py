@@ -123,4 +123,5 @@ class CramWriter(Writer):
         for encoded in slices:
             if self._index is not None:
                 self._index.add(encoded.runs, self._output.offset, encoded.landmark, encoded.size)
-            self._output.write(encoded.data)
+            for part in encoded.parts:
+                self._output.write(part)
