@@ -39,21 +39,8 @@ def beside_genie(bench: Bench) -> Iterator[Result]:
     sam, single = work / "wgs.sam", work / "single.fastq"
     run(samtools("view", "-h", "-o", sam, SOURCES / "wgs.bam")["samtools (pysam)"])
     if has_genie:  # This makes the index files that Genie needs of a FASTA.
-        run(
-            [
-                "genie",
-                "transcode-sam",
-                "-i",
-                sam,
-                "-o",
-                work / "index.mgrec",
-                "-r",
-                reference,
-                "-w",
-                work,
-                "-f",
-            ]
-        )
+        files = ("-i", sam, "-o", work / "index.mgrec", "-r", reference)
+        run(["genie", "transcode-sam", *files, "-w", work, "-f"])
 
     def genie(*arguments: object) -> Command:
         return ["genie", "run", "-t", 1, "-f", "-w", work, "-o", theirs, *arguments]
@@ -82,12 +69,13 @@ def beside_genie(bench: Bench) -> Iterator[Result]:
                 job, convert, {"Genie": genie(*arguments, "--entropy", GENIE_CODERS[entropy])}, bar=2
             )
 
-    if has_genie and bench.wants(job := "Size of 250,000 single rna reads to MPEG-G (--reorder)"):
-        run(cramio("convert", bench.data / "rna.bam", single))
-        single.write_bytes(run(["head", "-n", 1_000_000, single], capture=True))
-        run(cramio("convert", single, ours, "--reorder", "--entropy", "zstd"))
-        run(genie("-i", single))
-        yield size(job, size_with_extras(ours), theirs.stat().st_size, "Genie's defaults", bar=1)
+    for entropy in GENIE_CODERS if has_genie else ():
+        if bench.wants(job := f"Size of 250,000 single reads of tiled rna (--reorder, {entropy})"):
+            run(cramio("convert", bench.data / "rna.bam", single))
+            single.write_bytes(run(["head", "-n", 1_000_000, single], capture=True))
+            run(cramio("convert", single, ours, "--reorder", "--entropy", entropy))
+            run(genie("-i", single))
+            yield size(job, size_with_extras(ours), theirs.stat().st_size, "Genie's defaults", bar=1)
 
 
 def beside_cram(bench: Bench) -> Iterator[Result]:

@@ -1,12 +1,19 @@
-"""Runs every benchmark, prints a Markdown table for each, and draws the chart of speeds."""
+"""Runs every benchmark, and rewrites the tables and the chart of docs/performance.md.
+
+With --only, the other figures are those of the run before.
+"""
 
 import importlib
+import json
+from collections.abc import Iterable
+from dataclasses import asdict
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import timing
 from timing import Result
 
+PAGE = timing.ROOT / "docs" / "performance.md"
 MODULES = (
     "cram_read",
     "cram_write",
@@ -31,26 +38,36 @@ def draw(results: list[Result], target: Path) -> None:
     axes.margins(x=0.08, y=0.01)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(target, metadata={"Date": None} if target.suffix == ".svg" else None)
+    figure.savefig(target, metadata={"Date": None})
+
+
+def table(results: Iterable[Result]) -> str:
+    return "\n".join(["| Job | Peer | Figure | Target | Measured |", "|---" * 5 + "|", *map(str, results)])
+
+
+def publish(results: dict[str, dict[str, Result]]) -> None:
+    """Each module's table stands in the page between a comment with its name and a blank line."""
+    page = PAGE.read_text()
+    for name, rows in results.items():
+        before, mark, rest = page.partition(f"<!-- {name} -->\n")
+        page = before + mark + table(rows.values()) + rest[rest.index("\n\n") :]
+    PAGE.write_text(page)
+    speeds = [row for name in MODULES[:-1] for row in results[name].values() if row.unit == "x" and row.bar]
+    draw(speeds, PAGE.with_suffix(".svg"))
 
 
 def main() -> None:
-    parser = timing.parser(__doc__)
-    parser.add_argument("--chart", type=Path, default=timing.ROOT / "docs" / "performance.svg")
-    options = parser.parse_args()
-    speeds = []
+    options = timing.parser(__doc__).parse_args()
+    kept = options.data / "results.json"
+    saved = json.loads(kept.read_text()) if options.only and kept.exists() else {}
+    results = {name: {row["job"]: Result(**row) for row in saved.get(name, [])} for name in MODULES}
     for name in MODULES:
-        module = importlib.import_module(name)
-        print(
-            f"\n{module.__doc__.splitlines()[0]}\n\n| Job | Peer | Figure | Target | Measured |\n{'|---' * 5}|"
-        )
         with timing.bench_of(options) as bench:
-            for result in module.jobs(bench):
+            for result in importlib.import_module(name).jobs(bench):
                 print(result, flush=True)
-                if result.unit == "x" and result.bar is not None and name != "codec_speed":
-                    speeds.append(result)
-    if speeds:
-        draw(speeds, options.chart)
+                results[name][result.job] = result
+        kept.write_text(json.dumps({name: [*map(asdict, rows.values())] for name, rows in results.items()}))
+    publish(results)
 
 
 if __name__ == "__main__":
