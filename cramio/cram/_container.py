@@ -78,7 +78,7 @@ class Container(Structure):
     def compression_header(self) -> CompressionHeader:
         try:
             block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-            return _compression_header(block.decompress())
+            return parse_compression_header(block.decompress())
         except Error as error:
             raise error.locate(place="compression header", offset=self.body_offset) from None
 
@@ -116,7 +116,7 @@ class Container(Structure):
 
 
 @lru_cache(maxsize=1)  # Neighbours often have the same one.
-def _compression_header(data: bytes) -> CompressionHeader:
+def parse_compression_header(data: bytes) -> CompressionHeader:
     return CompressionHeader._read(Cursor(data))
 
 

@@ -12,6 +12,11 @@ from deflate import crc32
 from seqcodecs._errors import ChecksumError, CorruptFileError
 
 
+cdef enum:
+    EXTERNAL_DATA = 4
+    LONGEST_BLOCK_HEADER = 17
+
+
 class OverrunError(CorruptFileError):
     """A structure needs more bytes than it was given."""
 
@@ -81,6 +86,34 @@ cdef class Cursor:
         cdef const uint8_t* kinds = self._advance(2)
         content_id, size, raw_size = self.itf8(), self.itf8(), self.itf8()
         return kinds[0], kinds[1], content_id, raw_size, self.take(size)
+
+    cpdef Py_ssize_t block_size(self) except -1:
+        """Of the block ahead, with its CRC32. It reads the block's header, and no more."""
+        cdef Py_ssize_t start = self.position
+        self._advance(2)
+        self.itf8()
+        cdef Py_ssize_t size = self.itf8()
+        self.itf8()
+        if size < 0:
+            raise CorruptFileError(f"a block has {size} bytes")
+        return self.position - start + size + 4
+
+    def pass_blocks(self, set wanted not None, int most):
+        """Pass blocks up to the first whose content id is wanted, with None for the core, or until the bytes end.
+
+        Gives how many that was, their size, and whether a wanted one is next.
+        """
+        cdef Py_ssize_t first = self.position, start = first
+        cdef int count = 0
+        while count < most and (count == 0 or start + LONGEST_BLOCK_HEADER <= self.view.len):
+            self.position = start
+            content_type = self._advance(2)[1]
+            if (self.itf8() if content_type == EXTERNAL_DATA else None) in wanted:
+                return count, start - first, True
+            self.position = start
+            start += self.block_size()
+            count += 1
+        return count, start - first, False
 
     def check_crc32(self, Py_ssize_t start):
         """Read the CRC32 of the bytes from `start` on."""

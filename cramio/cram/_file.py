@@ -88,14 +88,10 @@ class CramFile:
 
     def containers(self, start: int | None = None, stop: int | None = None) -> Iterator[Container]:
         """The containers that have slices. The others are checked and passed over."""
-        for header, offset, body_offset in self.headers(start, stop):
-            container = self.load(header, offset, body_offset)
-            if header.landmarks:
+        for place in self.headers(start, stop):
+            container = self.load(*place)
+            if container.header.landmarks:
                 yield container
-                continue
-            container._check_record_count(0)
-            if header.length:
-                Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
 
     def load(self, header: ContainerHeader, offset: int, body_offset: int) -> Container:
         try:
@@ -104,7 +100,12 @@ class CramFile:
         except Error as error:
             raise error.locate(place="container", offset=offset) from None
         body = self.source.read_exactly(body_offset, header.length, "container")
-        return Container(header, self.version, offset, body_offset, body)
+        container = Container(header, self.version, offset, body_offset, body)
+        if not header.landmarks:
+            container._check_record_count(0)
+            if header.length:
+                Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
+        return container
 
     def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
         size = 128

@@ -26,7 +26,13 @@ cdef bint link_mates(Columns* columns, int32_t* mates, const int64_t* ends, int3
         first = firsts[i]
         if mates[first] <= 0:
             continue
-        row = first
+        row = mates[first]
+        if mates[row] == 0:  # A pair, without the loops of a chain.
+            mates[row] = first
+            length = 0 if ends == NULL else first_template_length(c, mates, ends, first)
+            link(c, mates, first, length)
+            link(c, mates, row, -length)
+            continue
         while mates[row] > 0:
             row = mates[row]
         if mates[row] < 0:
@@ -36,13 +42,18 @@ cdef bint link_mates(Columns* columns, int32_t* mates, const int64_t* ends, int3
         row = first
         while mates[row] >= 0:
             mate = mates[row]
-            c.flag[row] |= flags_from_mate(c.flag[mate])
-            c.next_ref_id[row] = c.ref_id[mate]
-            c.next_pos[row] = c.pos[mate]
-            c.tlen[row] = 0 if (c.flag[row] | c.flag[mate]) & UNMAPPED else length if row == first else -length
-            mates[row] = ~mate
+            link(c, mates, row, length if row == first else -length)
             row = mate
     return True
+
+
+cdef inline void link(Columns* c, int32_t* mates, int32_t row, int64_t length) noexcept nogil:
+    cdef int32_t mate = mates[row]
+    c.flag[row] |= flags_from_mate(c.flag[mate])
+    c.next_ref_id[row] = c.ref_id[mate]
+    c.next_pos[row] = c.pos[mate]
+    c.tlen[row] = 0 if (c.flag[row] | c.flag[mate]) & UNMAPPED else length
+    mates[row] = ~mate
 
 
 cdef bint name_the_nameless(

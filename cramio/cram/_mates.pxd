@@ -29,7 +29,7 @@ cdef enum:  # htslib's private cF tag
 
 
 cdef inline uint16_t flags_from_mate(uint16_t mate) noexcept nogil:
-    return PAIRED | (MATE_REVERSE if mate & REVERSE else 0) | (MATE_UNMAPPED if mate & UNMAPPED else 0)
+    return PAIRED | (mate & (REVERSE | UNMAPPED)) << 1  # MATE_REVERSE and MATE_UNMAPPED
 
 
 cdef inline uint16_t flags_when_detached(int32_t mate_flags) noexcept nogil:

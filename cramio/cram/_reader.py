@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from cramio.cram._container import Container
@@ -20,7 +20,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
+    from cramio.cram._compression_header import CompressionHeader
+    from cramio.cram._container import ContainerHeader
     from cramio.cram._query import Query
+    from cramio.cram._slice import Slice
     from seqrecords._reader import Task
     from seqrecords._source import SourceLike
 
@@ -60,19 +63,38 @@ class CramReader(Reader):
         self._references.close()
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        return self._container_tasks(self._file.containers(), selection)
+        return self._part_tasks((self._file.first_offset, None), selection)
 
     def _part_tasks(self, part: tuple[int, int | None], selection: Selection) -> Iterator[Task]:
-        return self._container_tasks(self._file.containers(*part), selection)
+        latest: Plan | None = None
 
-    def _container_tasks(self, containers: Iterable[Container], selection: Selection) -> Iterator[Task]:
-        plan = None
-        for container in containers:
-            compression_header = container.compression_header()
-            if plan is None or plan.compression_header is not compression_header:
-                plan = Plan(compression_header, selection)
-            for slice_ in container.slices():
-                yield partial(self._slices.read, slice_, plan)
+        def plan_of(compression_header: CompressionHeader) -> Plan:
+            nonlocal latest
+            if latest is None or latest.compression_header is not compression_header:
+                latest = Plan(compression_header, selection)
+            return latest
+
+        for header, offset, body_offset in self._file.headers(*part):
+            if found := self._skim(header, body_offset, plan_of):
+                yield from (partial(self._slices.read, slice_, found[0]) for slice_ in found[1])
+                continue
+            container = self._file.load(header, offset, body_offset)
+            if header.landmarks:
+                plan = plan_of(container.compression_header())
+                yield from (partial(self._slices.read, slice_, plan) for slice_ in container.slices())
+
+    def _skim(
+        self, header: ContainerHeader, body_offset: int, plan_of: Callable[[CompressionHeader], Plan]
+    ) -> tuple[Plan, list[Slice]] | None:
+        if "qual" in self._selection:  # The user's own selection, so that a mere count checks every block.
+            return None
+        from cramio.cram._skimming import Skimmer
+
+        try:
+            pays = Skimmer.pays(self._file, header, body_offset)
+            return Skimmer(self._file, header, body_offset).read(plan_of) if pays else None
+        except Error:
+            return None
 
     def _split(self, count: int) -> list[Any]:
         try:  # The index spares a request for each container of a remote file.

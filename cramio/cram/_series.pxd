@@ -96,6 +96,7 @@ cdef class SeriesSet:
     cdef readonly list names
     cdef dict _blocks
     cdef dict _streams
+    cdef dict _skipped
     cdef object _uses
     cdef list _memory
 

@@ -21,6 +21,7 @@ cdef class SeriesSet:
         self.names = []
         self._blocks = blocks
         self._streams = {}
+        self._skipped = {}
         self._uses = uses
         self._memory = [core]
         self.shared.core = core
@@ -72,9 +73,12 @@ cdef class SeriesSet:
 
     cdef Series* skip(self, str name, int32_t value) except NULL:
         """A series that nothing needs. It gives `value` or empty arrays, from no block."""
-        cdef Series* series = self._new(name, SKIPPED)
-        repeat(series, value)
-        return series
+        cdef Series* series
+        if value not in self._skipped:  # They have no state to speak of, so one serves for all.
+            series = self._new(name, SKIPPED)
+            repeat(series, value)
+            self._skipped[value] = <size_t>series
+        return <Series*><size_t>self._skipped[value]
 
     cdef Series* _new(self, str name, int kind) except NULL:
         cdef Series* series = <Series*>self.allocate(sizeof(Series))

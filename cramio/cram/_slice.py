@@ -61,16 +61,21 @@ class Slice(Structure):
     def _read(cls, cursor: Cursor, version: Version) -> Slice:
         offset = cursor.offset
         try:
-            block = Block._read(cursor, version, ContentType.SLICE_HEADER)
-            header = SliceHeader._read(Cursor(block.decompress()), version)
-            if header.record_count < 0 or header.block_count < 0:
-                raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
-            limits._check("records", header.record_count, "records in a slice")
+            header = cls._read_header(cursor, version)
             blocks = tuple([Block._read(cursor, version) for _ in range(header.block_count)])
             limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
         except Error as error:
             raise error.locate(place="slice", offset=offset) from None
         return cls(header, blocks, offset, cursor.offset - offset)
+
+    @staticmethod
+    def _read_header(cursor: Cursor, version: Version) -> SliceHeader:
+        block = Block._read(cursor, version, ContentType.SLICE_HEADER)
+        header = SliceHeader._read(Cursor(block.decompress()), version)
+        if header.record_count < 0 or header.block_count < 0:
+            raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
+        limits._check("records", header.record_count, "records in a slice")
+        return header
 
     def _write(self, out: bytearray) -> None:
         header = bytearray()

@@ -139,3 +139,25 @@ def test_the_command_exits_1_in_one_line_and_leaves_no_file(tmp_path):
     assert done.returncode == 1
     assert re.fullmatch(r"cramio: .*bad\.cram, .* at byte \d+: the stored CRC32 .*\n", done.stderr)
     assert [path.name for path in tmp_path.iterdir()] == ["bad.cram"]
+
+
+@pytest.mark.parametrize("embed", [False, True])
+def test_a_few_fields_leave_other_blocks_unread_and_are_right_or_refused(embed, monkeypatch):
+    monkeypatch.setattr("cramio.cram._skimming._WINDOW", 40)
+    output = io.BytesIO()
+    cramio.convert(SAMPLE, output, format="cram", reference=REFERENCE, embed_reference=embed)
+    data, fields = output.getvalue(), ["flag", "pos", "seq"]
+
+    def columns(data, **options):
+        with cramio.open(io.BytesIO(data), reference=REFERENCE, **options) as reads:
+            return [batch[field].tolist() for batch in reads.batches() for field in fields]
+
+    expected, outcomes = columns(data), set()
+    for offset in range(len(data) - 39, 300, -17):
+        damaged = bytearray(data)
+        damaged[offset] ^= 1 << offset % 8
+        try:
+            outcomes.add(columns(damaged, fields=fields) == expected)
+        except cramio.CorruptFileError:
+            outcomes.add("refused")
+    assert outcomes == {True, "refused"}

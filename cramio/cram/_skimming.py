@@ -1,0 +1,83 @@
+"""Reads of a container only the blocks that a plan needs. The others are neither read nor checked.
+
+Most of a file is qualities, so this is much of the time that a few other fields take.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from cramio.cram._block import WITH_CRC32, Block, ContentType
+from cramio.cram._compression_header import CompressionHeader
+from cramio.cram._container import ContainerHeader, parse_compression_header
+from cramio.cram._cursor import Cursor
+from cramio.cram._file import CramFile
+from cramio.cram._plan import Plan
+from cramio.cram._slice import Slice
+from seqcodecs._errors import CorruptFileError
+from seqcodecs._limits import limits
+
+_WINDOW = 1 << 15
+_LONGEST_BLOCK_HEADER = 17
+
+
+class Skimmer:
+    """Its errors are rough: after one, the caller reads the whole container to learn what is wrong."""
+
+    def __init__(self, file: CramFile, header: ContainerHeader, body_offset: int) -> None:
+        self._file, self._header, self._body_offset = file, header, body_offset
+        self._end = body_offset + header.length
+        self._window, self._origin = b"", body_offset
+
+    @staticmethod
+    def pays(file: CramFile, header: ContainerHeader, body_offset: int) -> bool:
+        """On a remote file each jump would be a request."""
+        source = file.source
+        if not source.seekable or source.is_remote or file.version < WITH_CRC32 or not header.landmarks:
+            return False
+        return 4 * _WINDOW < header.length <= min((source.size or 0) - body_offset, limits.slice)
+
+    def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[Slice]]:
+        block = Block._read(self._whole(self._body_offset), self._file.version, ContentType.COMPRESSION_HEADER)
+        plan = plan_of(parse_compression_header(block.decompress()))
+        slices: list[Slice] = []
+        for landmark in self._header.landmarks:
+            offset = self._body_offset + landmark
+            if offset < (slices[-1].offset + slices[-1].size if slices else self._body_offset):
+                raise CorruptFileError("its slices overlap")
+            slices.append(self._slice(offset, plan))
+        if sum(slice_.header.record_count for slice_ in slices) != self._header.record_count:
+            raise CorruptFileError("it has another number of records than its header counts")
+        return plan, slices
+
+    def _slice(self, start: int, plan: Plan) -> Slice:
+        cursor, version = self._whole(start), self._file.version
+        header = Slice._read_header(cursor, version)
+        wanted = {*plan.uses, header.embedded_reference_id} if plan.wants_reference else set(plan.uses)
+        blocks, offset, left = [], cursor.offset, header.block_count
+        while left:
+            cursor = self._at(offset, _LONGEST_BLOCK_HEADER)
+            passed, size, is_wanted = cursor.pass_blocks(wanted, left)
+            offset, left = offset + size, left - passed
+            if is_wanted:
+                cursor = self._whole(offset)
+                blocks.append(Block._read(cursor, version))
+                offset, left = cursor.offset, left - 1
+        # A block that was passed over may be a wanted one whose id is damaged.
+        if wanted.intersection(header.content_ids) - {block.content_id for block in blocks} or offset > self._end:
+            raise CorruptFileError("a block is absent")
+        limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
+        return Slice(header, tuple(blocks), start, offset - start)
+
+    def _whole(self, offset: int) -> Cursor:
+        """A cursor with all of the block at `offset` ahead of it."""
+        return self._at(offset, self._at(offset, _LONGEST_BLOCK_HEADER).block_size())
+
+    def _at(self, offset: int, size: int) -> Cursor:
+        if offset >= self._end:
+            raise CorruptFileError("a block lies outside it")
+        size = min(size, self._end - offset)
+        if not 0 <= offset - self._origin <= len(self._window) - size:
+            self._origin = offset
+            self._window = self._file.source.read_at(offset, min(size + _WINDOW, self._end - offset))
+        return Cursor(self._window, self._origin, offset - self._origin)
