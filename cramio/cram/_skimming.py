@@ -38,7 +38,9 @@ class Skimmer:
         return 4 * _WINDOW < header.length <= min((source.size or 0) - body_offset, limits.slice)
 
     def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[Slice]]:
-        block = Block._read(self._whole(self._body_offset), self._file.version, ContentType.COMPRESSION_HEADER)
+        block = Block._read(
+            self._whole(self._body_offset), self._file.version, ContentType.COMPRESSION_HEADER
+        )
         plan = plan_of(parse_compression_header(block.decompress()))
         slices: list[Slice] = []
         for landmark in self._header.landmarks:
@@ -64,7 +66,10 @@ class Skimmer:
                 blocks.append(Block._read(cursor, version))
                 offset, left = cursor.offset, left - 1
         # A block that was passed over may be a wanted one whose id is damaged.
-        if wanted.intersection(header.content_ids) - {block.content_id for block in blocks} or offset > self._end:
+        if (
+            wanted.intersection(header.content_ids) - {block.content_id for block in blocks}
+            or offset > self._end
+        ):
             raise CorruptFileError("a block is absent")
         limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
         return Slice(header, tuple(blocks), start, offset - start)
