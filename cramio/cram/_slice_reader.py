@@ -9,6 +9,7 @@ from cramio.cram import _bases
 from cramio.cram._block import Block
 from cramio.cram._decode import SliceDecoder
 from cramio.cram._plan import Plan
+from cramio.cram._sam_header import read_group_tags
 from cramio.cram._series import SeriesSet
 from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, Slice, SliceHeader
 from cramio.cram._window import ReferenceWindows
@@ -64,12 +65,3 @@ class SliceReader:
         if header.reference_sequence_id == MULTIPLE_REFERENCES:
             return self._anywhere
         return _bases.external(self._anywhere, header)
-
-
-def read_group_tags(header: Header) -> tuple[bytes, ...]:
-    """The RG tag that each value of the RG series stands for."""
-    ids = [line.get("ID", "") for line in header._lines("RG")]
-    tags = [b"RGZ%s\0" % name.encode(errors="surrogateescape").partition(b"\0")[0] for name in ids]
-    if ids[-1:] == ["UNKNOWN"]:  # Old writers pointed records that had no group at such a line.
-        tags[-1] = b""
-    return tuple(tags)

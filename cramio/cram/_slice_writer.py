@@ -12,8 +12,8 @@ from cramio.cram._extents import Run, bases_to_embed, runs
 from cramio.cram._layout import EMBEDDED_REFERENCE_ID, Layout
 from cramio.cram._md5s import WritingReferences
 from cramio.cram._profiles import Profile
+from cramio.cram._sam_header import undisputed_read_group_tags
 from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
-from cramio.cram._slice_reader import read_group_tags
 from cramio.cram._trials import Content, Winner, compress
 from cramio.cram._window import ReferenceWindows
 from seqcodecs._structure import Structure
@@ -60,7 +60,7 @@ class SliceWriter:
         self._profile = profile
         self._embed = embed
         self._exact = exact
-        self._read_groups = read_group_tags(header)
+        self._read_groups = undisputed_read_group_tags(header)
 
     def write(self, batch: RecordBatch, record_counter: int, earlier: Winners) -> EncodedSlice:
         found = runs(batch)

@@ -13,6 +13,7 @@ from cramio.cram._index import write_entries
 from cramio.cram._indexing import IndexBuilder
 from cramio.cram._md5s import WritingReferences, to_spare_block, with_md5s
 from cramio.cram._profiles import profile as find_profile
+from cramio.cram._sam_header import header_text
 from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
 from seqrecords._batch import RecordBatch
 from seqrecords._output import Output
@@ -76,7 +77,7 @@ class CramWriter(Writer):
         self._trials: list[_Trial] = []
         self._index = IndexBuilder() if write_index else None
         spare_block = to_spare_block(header, md5s) if exact else b""
-        self._output.write(file_start(VERSIONS[str(version)], header._bytes, spare_block))
+        self._output.write(file_start(VERSIONS[str(version)], header_text(header), spare_block))
 
     def _write_batch(self, batch: RecordBatch) -> None:
         start = 0
