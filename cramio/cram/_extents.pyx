@@ -5,7 +5,9 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
+    CIGAR_INSERTION,
     CIGAR_SKIP,
+    CIGAR_SOFT_CLIP,
     UNMAPPED,
     Columns,
     cigar_count,
@@ -41,6 +43,20 @@ def rows_within(RecordBatch batch not None, size_t start, size_t rows, int64_t s
 
 def weigh(RecordBatch batch not None):
     return weight(&batch.c, 0, batch.c.count)
+
+
+def filler_end(RecordBatch batch not None, int64_t size):
+    """The end of the rows that need just over `size` Ns: for the clips and insertions of reads with no SEQ."""
+    cdef const Columns* c = &batch.c
+    cdef size_t row, i
+    cdef uint32_t word
+    for row in range(c.count):
+        for i in range(0 if seq_length(c, row) else cigar_count(c, row)):
+            word = cigar_of(c, row)[i]
+            size -= (word >> 4) * (word & 15 == CIGAR_SOFT_CLIP or word & 15 == CIGAR_INSERTION)
+        if size < 0:
+            return row + 1
+    return c.count
 
 
 def first_slice_end(RecordBatch batch not None, size_t rows, int64_t size):

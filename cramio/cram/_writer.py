@@ -7,7 +7,7 @@ from functools import partial
 from threading import Lock
 
 from cramio.cram._container import eof_container
-from cramio.cram._extents import first_slice_end, rows_within, weigh
+from cramio.cram._extents import filler_end, first_slice_end, rows_within, weigh
 from cramio.cram._file import file_start
 from cramio.cram._index import write_entries
 from cramio.cram._indexing import IndexBuilder
@@ -103,6 +103,7 @@ class CramWriter(Writer):
         batch, self._pending = self._pending, self._pending._like()
         self._pending._reserve_like(batch)
         end = first_slice_end(batch, self._own_slice_rows, self._size // _OWN_SLICE_SHARE)
+        end = min(end, filler_end(batch, 2 * self._size))
         if end < len(batch):
             whole, batch = batch, batch._like()
             batch._extend(whole, 0, end)

@@ -164,6 +164,15 @@ def test_slices_are_bounded_by_bytes(tmp_path):
         assert [container.header.record_count for container in reads.containers()] == [5, 5, 2]
 
 
+def test_slices_are_bounded_by_the_clips_of_reads_with_no_seq(tmp_path):
+    line = "r\t256\tchr1\t1\t0\t3000000S9M\t*\t0\t0\t*\t*\n"
+    (tmp_path / "a.sam").write_text(HEADER + line * 9)
+    cramio.convert(tmp_path / "a.sam", tmp_path / "a.cram")
+    with cramio.open(tmp_path / "a.cram") as reads:
+        assert [container.header.record_count for container in reads.containers()] == [4, 4, 1]
+    assert htslib_view(tmp_path / "a.cram").decode() == line * 9
+
+
 def test_the_substitution_matrix_is_fitted(tmp_path):
     (tmp_path / "ref.fa").write_text(">c\nAAAAAA\n")
     (tmp_path / "a.sam").write_text("@SQ\tSN:c\tLN:6\nr\t0\tc\t1\t9\t6M\t*\t0\t0\tTTTGGC\t*\n")
