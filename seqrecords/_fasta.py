@@ -40,13 +40,17 @@ class Contig:
         """The digest that @SQ M5 holds."""
         with self._lock:
             if self._md5 is None:
-                from hashlib import md5
-
-                digest = md5(usedforsecurity=False)
-                for start in range(0, self.length, _HASH_STEP):
-                    digest.update(self.fetch(start, start + _HASH_STEP))
-                self._md5 = digest.hexdigest()
+                self._md5 = self.digest(0, self.length).hex()
             return self._md5
+
+    def digest(self, start: int, stop: int) -> bytes:
+        """The MD5 of a stretch, which is never held whole."""
+        from hashlib import md5
+
+        digest = md5(usedforsecurity=False)
+        for at in range(start, min(stop, self.length), _HASH_STEP):
+            digest.update(self.fetch(at, min(at + _HASH_STEP, stop)))
+        return digest.digest()
 
 
 class Fasta:

@@ -17,6 +17,7 @@ _MAX_READ_AHEAD = 1 << 20
 _BASES_PER_HOP = 1 << 15  # that load in the time which one call takes
 _FEW_HOPS = 64  # that sorted records may need too
 _MAX_KEPT = 1 << 32
+_MAX_SPAN_HELD = 1 << 24
 
 
 def md5(bases: bytes) -> bytes:
@@ -29,11 +30,12 @@ class Anywhere:
     """A Loader for records on any contig. No slice MD5 covers them, so the header's M5 has to.
 
     Sorted records get ever longer stretches. Unsorted ones get their own few bases, until that has cost as much
-    as the whole contig would: then it is loaded, and kept.
+    as the whole contig would: then it is loaded, and kept. `is_checked` says that a slice MD5 does cover them.
     """
 
-    def __init__(self, references: References) -> None:
+    def __init__(self, references: References, *, is_checked: bool = False) -> None:
         self.references = references
+        self._is_checked = is_checked
         self._latest: dict[int, tuple[int, int]] = {}
         self._hops: dict[int, int] = {}
         self._whole: dict[int, Window] = {}
@@ -43,7 +45,7 @@ class Anywhere:
         if ref_id in self._whole:
             return self._whole[ref_id]
         contig = self.references.contig(ref_id)
-        if ref_id not in self._latest:
+        if ref_id not in self._latest and not self._is_checked:
             self.references.verify(ref_id)
         start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
         size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
@@ -57,6 +59,15 @@ class Anywhere:
         return contig.fetch(start, stop), start, contig.length
 
 
+def stretch(references: References, ref_id: int, start: int, stop: int) -> tuple[bytes, Loader]:
+    """The MD5 of a slice's span, and a Loader for that span. Sparse reads can span a whole chromosome."""
+    contig = references.contig(ref_id)
+    if min(stop, contig.length) - start > _MAX_SPAN_HELD:
+        return contig.digest(start, stop), Anywhere(references, is_checked=True)
+    window = (contig.fetch(start, stop), start, contig.length)
+    return md5(window[0]), lambda *_: window
+
+
 def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
     """For a slice on one contig of an external reference."""
     if slice_header.reference_md5 == NO_MD5:
@@ -64,17 +75,17 @@ def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
     contig = elsewhere.references.contig(slice_header.reference_sequence_id)
     first = max(slice_header.alignment_start - 1, 0)
     last = slice_header.alignment_start - 1 + max(slice_header.alignment_span, 0)
-    bases = contig.fetch(first, max(last, first))
-    if (found := md5(bases)) != slice_header.reference_md5:
+    found, inside = stretch(elsewhere.references, slice_header.reference_sequence_id, first, last)
+    if found != slice_header.reference_md5:
         raise ReferenceMismatchError(
             f"{contig.name}:{first + 1}-{last} was written against bases with MD5 "
             f"{slice_header.reference_md5.hex()}, but {contig.origin} gives {found.hex()}"
         )
-    contig.is_proven |= bool(bases)
+    contig.is_proven |= first < min(last, contig.length)
 
     def load(ref_id: int, start: int, stop: int) -> Window:
-        window = (bases, first, contig.length)
-        return window if _covers(window, start, stop) else elsewhere(ref_id, start, stop)
+        is_inside = _covers(first, last, start, min(stop, contig.length))
+        return (inside if is_inside else elsewhere)(ref_id, start, stop)
 
     return load
 
@@ -89,15 +100,13 @@ def embedded(header: Header, slice_header: SliceHeader, bases: bytes) -> Loader:
     bases = bases.upper()
 
     def load(ref_id: int, start: int, stop: int) -> Window:
-        window = (bases, slice_header.alignment_start - 1, header.lengths[ref_id])
-        if not _covers(window, start, stop):
+        first, length = slice_header.alignment_start - 1, header.lengths[ref_id]
+        if not _covers(first, first + len(bases), start, min(stop, length)):
             raise CorruptFileError(f"a record at position {start + 1} lies outside the embedded reference")
-        return window
+        return bases, first, length
 
     return load
 
 
-def _covers(window: Window, start: int, stop: int) -> bool:
-    bases, first, contig_length = window
-    stop = min(stop, contig_length)
-    return start >= stop or (first <= start and stop <= first + len(bases))
+def _covers(first: int, last: int, start: int, stop: int) -> bool:
+    return start >= stop or (first <= start and stop <= last)

@@ -112,14 +112,15 @@ class SliceWriter:
             return _Bases(None if self._embed or not self._can_be_checked(found) else self._anywhere)
         if ref_id == UNMAPPED or start < 0 or (self._embed and stop - start > _MAX_EMBEDDED_SPAN):
             return _Bases()
-        bases, length = None, self._header.lengths[ref_id]
-        if self._references is not None:
-            self._references.verify(ref_id)
-            contig = self._references.contig(ref_id)
-            bases, length = contig.fetch(start, stop), min(contig.length, length)
-        if self._embed or bases is None:
-            if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
-                return _Bases()
-            bases = bases_to_embed(batch, start, stop, bases)
-        window = (bases, start, length)
-        return _Bases(lambda *_: window, _bases.md5(bases), bases if self._embed else None)
+        references, length = self._references, self._header.lengths[ref_id]
+        if references is not None:
+            references.verify(ref_id)
+            length = min(references.contig(ref_id).length, length)
+            if not self._embed:
+                md5, load = _bases.stretch(references, ref_id, start, stop)
+                return _Bases(lambda *span: (*load(*span)[:2], length), md5)
+        if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
+            return _Bases()
+        known = None if references is None else references.contig(ref_id).fetch(start, stop)
+        bases = bases_to_embed(batch, start, stop, known)
+        return _Bases(lambda *_: (bases, start, length), _bases.md5(bases), bases)
