@@ -38,7 +38,7 @@ class CompressionHeader(Structure):
             else:  # Writers of version 2 left further one-byte switches.
                 switches[key] = bool(entries.byte())
         entries = Cursor(cursor.sized())
-        series = {_text(entries.take(2)): Encoding._read(entries) for _ in range(entries.count())}
+        series = {str(entries.take(2), "latin-1"): Encoding._read(entries) for _ in range(entries.count())}
         entries = Cursor(cursor.sized())
         tags = {
             _text((entries.itf8() & 0xFFFFFF).to_bytes(3)): Encoding._read(entries)

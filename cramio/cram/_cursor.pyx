@@ -101,19 +101,20 @@ cdef class Cursor:
     def pass_blocks(self, set wanted not None, int most):
         """Pass blocks up to the first whose content id is wanted, with None for the core, or until the bytes end.
 
-        Gives how many that was, their size, and whether a wanted one is next.
+        Gives how many that was, their size, and the size of the wanted one that is next, or 0.
         """
         cdef Py_ssize_t first = self.position, start = first
         cdef int count = 0
         while count < most and (count == 0 or start + LONGEST_BLOCK_HEADER <= self.view.len):
             self.position = start
             content_type = self._advance(2)[1]
-            if (self.itf8() if content_type == EXTERNAL_DATA else None) in wanted:
-                return count, start - first, True
+            is_wanted = (self.itf8() if content_type == EXTERNAL_DATA else None) in wanted
             self.position = start
+            if is_wanted:
+                return count, start - first, self.block_size()
             start += self.block_size()
             count += 1
-        return count, start - first, False
+        return count, start - first, 0
 
     def check_crc32(self, Py_ssize_t start):
         """Read the CRC32 of the bytes from `start` on."""

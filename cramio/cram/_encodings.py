@@ -29,6 +29,8 @@ class EncodingId(IntEnum):
     GAMMA = 9
 
 
+_IN_A_BLOCK = (EncodingId.EXTERNAL, EncodingId.BYTE_ARRAY_STOP)
+_MAY_TAKE_NO_BITS = (EncodingId.NULL, EncodingId.HUFFMAN)
 _BIT_CODES = (EncodingId.GOLOMB, EncodingId.BETA, EncodingId.SUBEXP, EncodingId.GOLOMB_RICE)
 
 
@@ -50,12 +52,12 @@ class Encoding(Structure):
 
     @classmethod
     def _read(cls, cursor: Cursor, depth: int = 0) -> Encoding:
-        limits._check("nesting", depth, "encodings inside one another")
         number, stored = cursor.itf8(), cursor.sized()
         return (_remembered if len(stored) < _SHORT else cls._parse)(number, stored, depth)
 
     @classmethod
     def _parse(cls, number: int, stored: bytes, depth: int) -> Encoding:
+        limits._check("nesting", depth, "encodings inside one another")
         fields = Cursor(stored)
         if not 0 <= number < len(EncodingId):
             raise UnsupportedCodecError(
@@ -100,13 +102,12 @@ class Encoding(Structure):
 
     def _blocks(self) -> list[int | None]:
         """The content id of each block that this reads, once for each use."""
-        match self.id:
-            case EncodingId.EXTERNAL | EncodingId.BYTE_ARRAY_STOP:
-                return [self.content_id]
-            case EncodingId.BYTE_ARRAY_LEN:
-                return [block for part in self.parts for block in part._blocks()]
-            case EncodingId.NULL | EncodingId.HUFFMAN if not any(self.bit_lengths):
-                return []
+        if self.id in _IN_A_BLOCK:
+            return [self.content_id]
+        if self.parts:
+            return [block for part in self.parts for block in part._blocks()]
+        if self.id in _MAY_TAKE_NO_BITS and not any(self.bit_lengths):
+            return []
         return [CORE]
 
 

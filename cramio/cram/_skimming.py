@@ -59,12 +59,11 @@ class Skimmer:
         blocks, offset, left = [], cursor.offset, header.block_count
         while left:
             cursor = self._at(offset, _LONGEST_BLOCK_HEADER)
-            passed, size, is_wanted = cursor.pass_blocks(wanted, left)
+            passed, size, wanted_size = cursor.pass_blocks(wanted, left)
             offset, left = offset + size, left - passed
-            if is_wanted:
-                cursor = self._whole(offset)
-                blocks.append(Block._read(cursor, version))
-                offset, left = cursor.offset, left - 1
+            if wanted_size:
+                blocks.append(Block._read(self._at(offset, wanted_size), version))
+                offset, left = offset + wanted_size, left - 1
         # A block that was passed over may be a wanted one whose id is damaged.
         if (
             wanted.intersection(header.content_ids) - {block.content_id for block in blocks}
