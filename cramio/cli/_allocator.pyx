@@ -2,10 +2,22 @@
 
 cdef extern from *:
     """
+    #include <stdint.h>
     #include <stdlib.h>
-    #ifdef __GLIBC__
+    #if defined(__GLIBC__) && defined(__linux__)
     #include <malloc.h>
-    static void keep_pages(void) { mallopt(M_TRIM_THRESHOLD, 1 << 28); mallopt(M_MMAP_THRESHOLD, 1 << 25); }
+    #include <sys/mman.h>
+    static void keep_pages(void) {
+        enum { PIECES = 6, PIECE = 30 << 20, HUGE_PAGE = 2 << 20 };
+        void *pieces[PIECES];
+        mallopt(M_TRIM_THRESHOLD, 1 << 28);
+        mallopt(M_MMAP_THRESHOLD, 1 << 25);
+        /* Grow the heap now, untouched, and ask for huge pages in it. */
+        for (int i = 0; i < PIECES; i++)
+            if ((pieces[i] = malloc(PIECE)))
+                madvise((void *)(((uintptr_t)pieces[i] | (HUGE_PAGE - 1)) + 1), PIECE - HUGE_PAGE, MADV_HUGEPAGE);
+        for (int i = PIECES; i--;) free(pieces[i]);
+    }
     #else
     static void keep_pages(void) {}
     #endif
