@@ -32,10 +32,10 @@ def draw(results: list[Result], target: Path) -> None:
     labels = [f"{result.job} ({result.peer.partition(' ')[0]})" for result in results]
     colours = ["#2b7bba" if result.met else "#d98c3f" for result in results]
     bars = axes.barh(labels, [result.figure for result in results], color=colours)
-    axes.bar_label(bars, fmt="{:.1f}x", padding=3)
+    axes.bar_label(bars, fmt="{:.2f}x", padding=3)
     axes.axvline(1, color="#444444", linewidth=0.8)
     axes.set_xlabel("Times as fast as the peer. Orange: below our target.")
-    axes.margins(x=0.08, y=0.01)
+    axes.margins(x=0.1, y=0.01)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(target, metadata={"Date": None})

@@ -36,10 +36,14 @@ class Contig:
         start, stop = max(start, 0), min(stop, self.length)
         return self._read(start, stop, upper) if start < stop else b""
 
-    def md5(self) -> str:
-        """The digest that @SQ M5 holds."""
+    def md5(self, bases: bytes | None = None) -> str:
+        """The digest that @SQ M5 holds. A caller that has all the `bases` spares reading them again."""
+        from hashlib import md5
+
         with self._lock:
-            if self._md5 is None:
+            if self._md5 is None and bases is not None:
+                self._md5 = md5(bases, usedforsecurity=False).hexdigest()
+            elif self._md5 is None:
                 self._md5 = self.digest(0, self.length).hex()
             return self._md5
 

@@ -16,6 +16,7 @@ _MIN_READ_AHEAD = 1 << 10
 _MAX_READ_AHEAD = 1 << 20
 _BASES_PER_HOP = 1 << 15  # that load in the time which one call takes
 _FEW_HOPS = 64  # that sorted records may need too
+_SMALL_CONTIG = 1 << 23
 _MAX_KEPT = 1 << 32
 _MAX_SPAN_HELD = 1 << 24
 
@@ -39,6 +40,7 @@ class Anywhere:
         self._latest: dict[int, tuple[int, int]] = {}
         self._hops: dict[int, int] = {}
         self._whole: dict[int, Window] = {}
+        self._just_checked: tuple[int, Window] = (-1, (b"", 0, 0))
         self._room = _MAX_KEPT
 
     def __call__(self, ref_id: int, start: int, stop: int) -> Window:
@@ -46,7 +48,17 @@ class Anywhere:
             return self._whole[ref_id]
         contig = self.references.contig(ref_id)
         if ref_id not in self._latest and not self._is_checked:
-            self.references.verify(ref_id)
+            if contig.length <= _SMALL_CONTIG:  # The check reads it all, so its records can use that.
+                bases = contig.fetch(0, contig.length)
+                contig.md5(bases)
+                self.references.verify(ref_id)
+                self._just_checked = (ref_id, (bases, 0, contig.length))
+            else:
+                self.references.verify(ref_id)
+            self._latest[ref_id] = (0, 0)
+        checked_id, window = self._just_checked
+        if checked_id == ref_id:
+            return window
         start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
         size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
         if start < first:
