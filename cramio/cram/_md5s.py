@@ -37,7 +37,7 @@ class WritingReferences(References):
         contigs: dict[int, Contig] = {}
         misfits = []
         for ref_id, length in enumerate(self._header.lengths):
-            if self._md5_of(ref_id) is None and self.fasta and (contig := self.find(ref_id)):
+            if self._md5_of(ref_id) is None and self.fasta is not None and (contig := self.find(ref_id)):
                 if contig.length == length:
                     contigs[ref_id] = contig
                 else:
