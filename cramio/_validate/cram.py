@@ -68,7 +68,7 @@ def _decode(reader: CramReader, container: Container, number: int, slice_: Slice
     for key, block in slice_._blocks_by_id().items():
         if key not in plan.uses:
             block.decompress()
-    found = runs(batch)
+    found = runs(batch, at_least=True)
     cause = _spare_bytes(container, number, slice_) or _misplaced(
         container, slice_.header, found, reader.lengths
     )

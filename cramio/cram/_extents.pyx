@@ -72,7 +72,8 @@ def first_slice_end(RecordBatch batch not None, size_t rows, int64_t size):
     return c.count
 
 
-def runs(RecordBatch batch not None):
+def runs(RecordBatch batch not None, *, bint at_least=False):
+    """With `at_least`, `stop` leaves out reads with no SEQ, whose ends htsjdk gets wrong."""
     cdef const Columns* c = &batch.c
     cdef size_t row = 0, first
     cdef int64_t start, stop
@@ -81,7 +82,9 @@ def runs(RecordBatch batch not None):
     while row < c.count:
         first, start, stop, is_sorted, has_mapped = row, c.pos[row], 0, True, False
         while row < c.count and c.ref_id[row] == c.ref_id[first]:
-            start, stop = min(start, c.pos[row]), max(stop, covered_end(c, row))
+            start = min(start, c.pos[row])
+            if seq_length(c, row) or not at_least:
+                stop = max(stop, covered_end(c, row))
             is_sorted &= row == first or c.pos[row - 1] <= c.pos[row]
             has_mapped |= not c.flag[row] & UNMAPPED
             row += 1

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pysam
 import pytest
 
+import cram_by_hand
 import cramio
 from cramio.cram._block import Block, ContentType
 from cramio.cram._container import eof_container
@@ -189,3 +190,14 @@ def test_an_mgg_whose_extras_are_cut_off_or_damaged_fails(files):
     assert "extras" in problem(files, mgg, cramio.TruncatedFileError)
     mgg.write_bytes(data[:-1] + bytes([data[-1] ^ 1]))
     assert "extras" in problem(files, mgg)
+
+
+@pytest.mark.parametrize("has_seq", [False, True])
+def test_a_slice_may_end_before_a_read_with_no_seq_as_in_htsjdk(has_seq, tmp_path):
+    values = {"BF": 256, "CF": 2 if has_seq else 10, "AP": 1, "RL": 10}
+    series = {name: cram_by_hand.constant(value) for name, value in values.items()}
+    data = cram_by_hand.cram(1, series, place=(0, 1, 3))
+    (tmp_path / "a.cram").write_bytes(data)
+    report = cramio.validate(tmp_path / "a.cram")
+    assert report.ok != has_seq
+    assert ("its records cover 1 to 10" in str(report)) == has_seq
