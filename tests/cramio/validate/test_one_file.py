@@ -1,7 +1,6 @@
 """Each check of a single file is shown a fault that only it can see."""
 
 import gzip
-from dataclasses import replace
 
 import pysam
 import pytest
@@ -30,7 +29,7 @@ def rewrite(path, change=lambda slice_: slice_, padding=b"", **header_fields):
     for container in containers:
         body = bytearray(container.body[: container.header.landmarks[0]])
         change(*container.slices())._write(body)
-        replace(container.header, length=len(body + padding), **header_fields)._write(out)
+        container.header._replace(length=len(body + padding), **header_fields)._write(out)
         out += body + padding
     path.write_bytes(out + eof_container())
     return path
@@ -73,7 +72,7 @@ def test_bytes_that_no_record_uses_are_found(files):
     def lengthen(slice_):
         *others, last = slice_.blocks
         longer = Block._raw(ContentType.EXTERNAL_DATA, last.decompress() + b"\0", last.content_id)
-        return replace(slice_, blocks=(*others, longer))
+        return slice_._replace(blocks=(*others, longer))
 
     assert "no record uses" in problem(files, rewrite(files.write("a.cram"), lengthen))
     assert "3 bytes that no slice holds" in problem(files, rewrite(files.write("b.cram"), padding=b"abc"))
@@ -81,15 +80,15 @@ def test_bytes_that_no_record_uses_are_found(files):
 
 def test_a_block_that_nothing_reads_must_still_decompress(files):
     def add_block(slice_):
-        header = replace(slice_.header, block_count=slice_.header.block_count + 1)
-        return replace(slice_, header=header, blocks=(*slice_.blocks, Block(1, 4, 999, 50, b"not gzip")))
+        header = slice_.header._replace(block_count=slice_.header.block_count + 1)
+        return slice_._replace(header=header, blocks=(*slice_.blocks, Block(1, 4, 999, 50, b"not gzip")))
 
     assert "block 999" in problem(files, rewrite(files.write("a.cram"), add_block))
 
 
 def test_the_place_in_a_header_must_be_that_of_the_records(files):
     def shorten(slice_):
-        return replace(slice_, header=replace(slice_.header, alignment_span=5))
+        return slice_._replace(header=slice_.header._replace(alignment_span=5))
 
     assert "its container on contig 1" in problem(
         files, rewrite(files.write("a.cram"), reference_sequence_id=1)
