@@ -106,13 +106,14 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_cigar_stats(self):
         """The bases and the number of each operation, in the order MIDNSHP=XB. The bases end with NM."""
-        bases, blocks = array("I", [0] * 11), array("I", [0] * 11)
+        bases, blocks = [0] * 11, array("I", [0] * 11)
         for operation, length in self.cigartuples or ():
             bases[operation] += length
             blocks[operation] += 1
-        if self.row.cigar.size and self.has_tag("NM"):
-            bases[10] = self.get_tag("NM")
-        return bases, blocks
+        if self.row.cigar.size and self.has_tag("NM") and isinstance(edits := self.get_tag("NM"), int):
+            bases[10] = edits
+        # pysam's type, unless a number would wrap around in it.
+        return array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks
 
     def get_blocks(self):
         """(start, end) on the reference of each M, = and X operation."""

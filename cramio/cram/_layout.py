@@ -8,6 +8,7 @@ from cramio.cram._encode import SliceEncoder
 from cramio.cram._encodings import Encoding, EncodingId
 from cramio.cram._profiles import Method, Profile
 from cramio.cram._trials import Content
+from seqcodecs._errors import UnrepresentableError
 
 # The order of Sink in _sinks.pxd. A series' content id is its place here, from 1.
 SERIES = (
@@ -64,6 +65,11 @@ class Layout:
         return self._integers(content_id, data)
 
     def _tag(self, key: str, values: bytes, lengths: bytes) -> Encoding:
+        if "\0" in key:  # It ends a line of the tag dictionary.
+            raise UnrepresentableError(
+                f"the name of tag {key[:2]!r} holds a NUL, which CRAM cannot hold",
+                remedy="Write BAM or MPEG-G instead, or mend the record.",
+            )
         content_id, kind = tag_number(key), key[2]
         if kind in _FIXED_SIZES:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
