@@ -8,7 +8,7 @@ from cramio._progress import Progress
 from cramio.cram._index import write_entries
 from cramio.cram._reader import CramReader
 from cramio.cram._scan import index_entries
-from seqcodecs._errors import Error, UnsupportedFormatError
+from seqcodecs._errors import UnsupportedFormatError, WorkOn
 from seqrecords._output import Output
 
 TYPE_CHECKING = False
@@ -37,10 +37,7 @@ def index(
             raise ValueError("the input has no name for its index to go beside: name the output")
         target = f"{reader._source.location}.crai" if target is None else target
         refuse_overwriting([source], [target])
-        try:
-            with Progress(reader._source, enabled=progress):
-                entries = index_entries(reader)
-        except Error as error:
-            raise error.locate(file=reader._source.name) from None
+        with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
+            entries = index_entries(reader)
     with Output(target) as output:
         output.write(write_entries(entries))

@@ -6,7 +6,7 @@ from typing import IO, TYPE_CHECKING, Any
 
 from cramio._open import open_reader
 from cramio._progress import Progress
-from seqcodecs._errors import Error
+from seqcodecs._errors import WorkOn
 
 if TYPE_CHECKING:
     from seqrecords._source import PathLike
@@ -20,10 +20,8 @@ def inspect(source: PathLike | IO[bytes], *, progress: bool = False) -> dict[str
     """
     details: dict[str, Any]
     with open_reader(source, fields=["flag"]) as reader, Progress(reader._source, enabled=progress):
-        try:
+        with WorkOn(reader._source.name):
             details = reader._inspect() if hasattr(reader, "_inspect") else {"records": reader._count()}
-        except Error as error:
-            raise error.locate(file=reader._source.name) from None
         return {
             "file": reader._source.name,
             "format": reader.format,

@@ -70,25 +70,28 @@ class BamReader(SequentialReader):
         limits._check("header", size, "bytes of header text")
         header = Header._from_bytes(cursor.take(size, "header"))
         self._header_size = size + 12
-        contigs: list[tuple[str, int]] = []
-        for _ in range(cursor.number("header")):
+        contigs: dict[str, int] = {}
+        count = cursor.number("header")
+        limits._check("entries", 3 * count, "lines and fields in the list of contigs")
+        for _ in range(count):
             size = cursor.number("list of contigs")
             self._header_size += size + 8
             limits._check("header", self._header_size // 2, "bytes of contig names")
             name = cursor.take(size, "list of contigs").partition(b"\0")[0].decode(errors="surrogateescape")
-            if not name:
-                raise CorruptFileError(f"contig {len(contigs) + 1} has no name", place="list of contigs")
-            contigs.append((name, cursor.number("list of contigs")))
+            if not name or name in contigs:
+                fault = "has the name of an earlier one" if name else "has no name"
+                raise CorruptFileError(f"contig {len(contigs) + 1} {fault}", place="list of contigs")
+            contigs[name] = cursor.number("list of contigs")
         return self._with_contigs(header, contigs)
 
-    def _with_contigs(self, header: Header, contigs: list[tuple[str, int]]) -> Header:
+    def _with_contigs(self, header: Header, contigs: dict[str, int]) -> Header:
         """Records point into the binary list of contigs, so where the text disagrees the list wins."""
-        if header.references == tuple(name for name, _ in contigs):
+        if header.references == tuple(contigs):
             return header
         if header.references:
             self._warn("the @SQ lines differ from the file's own list of contigs, which is used instead")
         known = dict(zip(header.references, header._lines("SQ"), strict=True))
-        added = Header({"SQ": [known.get(name) or {"SN": name, "LN": length} for name, length in contigs]})
+        added = Header({"SQ": [known.get(name) or {"SN": name, "LN": contigs[name]} for name in contigs]})
         others = (line for line in header._whole_lines().split("\n") if line and not line.startswith("@SQ\t"))
         return Header("".join(f"{line}\n" for line in others) + str(added))
 

@@ -85,14 +85,15 @@ def _done(batch: RecordBatch) -> Task:
 
 def _refill(text: FastqText, chunks: Iterator[bytes]) -> None:
     """Add at least as much as is left, so that a huge record is looked at only a few times."""
-    if len(text) > 4 * limits.record:
+    room = limits.record - len(text)
+    if room < 0:
         raise limits._exceeded("record", "a record's length").locate(file=text.name)
     parts = []
     size = 0
     for chunk in chunks:
         parts.append(chunk)
         size += len(chunk)
-        if size >= len(text):
+        if size >= min(len(text), room):
             text.feed(parts, False)
             return
     text.feed([*parts, b"\n"], True)

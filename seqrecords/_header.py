@@ -58,7 +58,9 @@ class Header:
     def _from_bytes(cls, data: Bytes) -> Self:
         """The header as BAM and CRAM store it, where NULs may pad it."""
         limits._check("header", len(data), "bytes of header text")
-        return cls(bytes(data).partition(b"\0")[0].decode(errors="surrogateescape"))
+        text = bytes(data).partition(b"\0")[0]
+        limits._check_entries(text, "a header")
+        return cls(text.decode(errors="surrogateescape"))
 
     @property
     def nreferences(self) -> int:

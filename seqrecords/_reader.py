@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import Error, MissingIndexError, RegionError
+from seqcodecs._errors import MissingIndexError, RegionError, WorkOn
 from seqrecords._pool import thread_count
 from seqrecords._records import Filtered, Passes, Records, View
 from seqrecords._selection import Selection
@@ -54,10 +54,9 @@ class Reader(Records):
         self._cache: BatchCache | None = None
         self._indexed: bool | None = None  # known after the first query
         try:
-            self._open(**options)
-        except BaseException as error:
-            if isinstance(error, Error):
-                error.locate(file=self._source.name)
+            with WorkOn(self._source.name):
+                self._open(**options)
+        except BaseException:
             self._source.close()
             raise
 
@@ -151,12 +150,9 @@ class Reader(Records):
         if n < 1:
             raise ValueError(f"a file has at least one partition, not {n}")
         self._passes.check_open()
-        try:
+        with WorkOn(self._source.name):
             recipe = Recipe.of(self)
             return [Partition(recipe, part) for part in self._split(n)]
-        except Error as error:
-            error.locate(file=self._source.name)
-            raise
 
     def close(self) -> None:
         self._passes.stop()
@@ -238,11 +234,9 @@ class Reader(Records):
         """Start the first query at once, so that a missing index is reported before anything is printed."""
         if self._indexed is None:
             try:
-                next(iter(self._region_tasks(ref_id, spans, Selection(["flag"]))), None)
+                with WorkOn(self._source.name):
+                    next(iter(self._region_tasks(ref_id, spans, Selection(["flag"]))), None)
                 self._indexed = True
             except _NeverIndexedError:
                 self._indexed = False
-            except Error as error:
-                error.locate(file=self._source.name)
-                raise
         return self._indexed

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import chain
 
-from seqcodecs._errors import Error
+from seqcodecs._errors import WorkOn
 from seqrecords._pool import run_in_order
 from seqrecords._selection import Selection
 
@@ -41,10 +41,8 @@ class Passes:
         handle = ref(results)
         self._running.add(handle)
         try:
-            yield from chain(results)  # which does not pass close() on
-        except Error as error:
-            error.locate(file=self.name)
-            raise
+            with WorkOn(self.name):
+                yield from chain(results)  # which does not pass close() on
         finally:
             self._running.discard(handle)
             if not results.gi_running:  # The garbage collector may get here by closing `results`.

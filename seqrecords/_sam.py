@@ -41,6 +41,7 @@ class SamReader(SequentialReader):
             limits._check("header", len(stored), "bytes of header text")
             if size < len(chunk):
                 break
+        limits._check_entries(stored, "a header")
         text = stored.decode(errors="surrogateescape")
         lines = [line.rstrip("\r") for line in text.split("\n")]
         for number, line in enumerate(lines, 1):

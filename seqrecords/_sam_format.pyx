@@ -38,6 +38,7 @@ from seqrecords._text cimport (
 )
 
 from seqcodecs._errors import UnrepresentableError
+from seqcodecs._limits import limits
 
 
 cdef enum Status:
@@ -71,6 +72,8 @@ def format_batch(RecordBatch batch not None, size_t start=0, stop=None):
     cdef bytes names, offsets
     names, offsets = batch.header._name_table
     cdef Formatter f = Formatter(names, <const int64_t*><const char*>offsets, 0, NULL)
+    if end - start > 1:
+        check_contig_names(&f, c, start, end)
     cdef OwnedBytes text = OwnedBytes(likely_size(c, start, end))
     cdef Status status
     with nogil:
@@ -80,6 +83,15 @@ def format_batch(RecordBatch batch not None, size_t start=0, stop=None):
     if status != OK:
         raise refusal(status, &f, c)
     return memoryview(text)
+
+
+cdef int check_contig_names(const Formatter* f, const Columns* c, size_t start, size_t stop) except -1:
+    """A batch holds only their numbers, so no other limit has counted them."""
+    cdef size_t row, size = 0
+    for row in range(start, stop):
+        size += contig_length(f, c.ref_id[row]) + contig_length(f, c.next_ref_id[row])
+    limits._check("slice", size, "bytes of contig names in the SAM text of a batch")
+    return 0
 
 
 cdef object refusal(Status status, const Formatter* f, const Columns* c):

@@ -7,7 +7,7 @@ import sys
 from _warnings import warn  # built in, so it is still there when the interpreter shuts down
 from functools import partial
 
-from seqcodecs._errors import Error, FileWarning, printable
+from seqcodecs._errors import Error, FileWarning, WorkOn, printable
 from seqrecords._contig_map import ContigMap
 from seqrecords._header import Header
 from seqrecords._output import Output
@@ -128,8 +128,9 @@ class Writer:
 
     def _or_abort(self, *steps: Callable[[], None]) -> None:
         try:
-            for step in steps:
-                step()
+            with WorkOn(self._output.name):
+                for step in steps:
+                    step()
         except BaseException as error:
             self._abort(error)
             raise

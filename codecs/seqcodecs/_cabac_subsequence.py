@@ -83,6 +83,9 @@ def _read_stream(
 
     if not count:
         return b""
+    # Under a look-up table a subsymbol may take no bits at all, so the input does not bound their number.
+    subsymbols = count * parameters.output_symbol_size // max(parameters.coding_subsym_size, 1)
+    limits._check("block", subsymbols, "subsymbols in a subsequence")
     if parameters.adaptive or parameters.initial_values:
         return attempt(parameters.adaptive)
     # Genie adapts whatever the flag says, and clears it on every stream but the first.

@@ -129,3 +129,25 @@ class MissingDependencyError(Error, ImportError):
 
 class FileWarning(UserWarning):
     """A file can be read, but something about it deserves a look."""
+
+
+class WorkOn:
+    """Names `file` in the errors of a `with` statement, and makes one of running out of memory."""
+
+    def __init__(self, file: str) -> None:
+        self._file = file
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, Error):
+            error.locate(file=self._file)
+        elif isinstance(
+            error, MemoryError
+        ):  # Sizes within the limits can still be too much for a small process.
+            raise LimitError(
+                "the data needs more memory than this process can have",
+                remedy="Use fewer threads (command line: -@ 1), or give the process more memory.",
+                file=self._file,
+            ) from error

@@ -12,7 +12,7 @@ _SCALES = {"K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
 class Limits:
     """The limits of this process. Assign to raise one, or set CRAMIO_LIMITS=block=2G,nesting=8."""
 
-    __slots__ = ("block", "contexts", "header", "nesting", "record", "records", "slice")
+    __slots__ = ("block", "contexts", "entries", "header", "nesting", "record", "records", "slice")
 
     def __init__(self, settings: str = "") -> None:
         self.block = 1 << 29  # bytes of one block or subsequence, decoded
@@ -20,6 +20,7 @@ class Limits:
         self.records = 1 << 22  # records in one slice or access unit
         self.record = 1 << 28  # bases of one read, or bytes of one record or line
         self.header = 1 << 28  # bytes of header text
+        self.entries = 1 << 22  # lines and fields of a header or index, or bytes of a CRAM slice's headers
         self.contexts = 1 << 26  # adaptive contexts of one stream
         self.nesting = 4  # codecs or encodings inside one another
         for setting in filter(None, settings.replace(" ", "").split(",")):
@@ -38,6 +39,11 @@ class Limits:
         """Raise if `claimed` is above the limit `name`. `what` is its unit, such as "bytes in a block"."""
         if claimed > getattr(self, name):
             raise self._exceeded(name, f"{claimed:,} {what}")
+
+    def _check_entries(self, text: bytes | bytearray, what: str) -> None:
+        """Each line and field becomes an object, which costs far more than its bytes."""
+        if len(text) > self.entries:
+            self._check("entries", sum(map(text.count, b"\t\n\r")), f"lines and fields in {what}")
 
     def _exceeded(self, name: str, what: str) -> LimitError:
         return LimitError(

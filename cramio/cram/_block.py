@@ -81,6 +81,11 @@ class Block(Structure):
             raise error.locate(place=f"block {self.content_id}", offset=self.offset) from None
         return bytes(raw)
 
+    def _header_bytes(self) -> bytes:
+        """The contents of a header block, any byte of which can become an object."""
+        limits._check("entries", self.raw_size, "bytes in a header block")
+        return self.decompress()
+
 
 def append_crc32(out: bytearray, start: int) -> None:
     out += crc32(memoryview(out)[start:]).to_bytes(4, "little")

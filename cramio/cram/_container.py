@@ -78,7 +78,7 @@ class Container(Structure):
     def compression_header(self) -> CompressionHeader:
         try:
             block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-            return parse_compression_header(block.decompress())
+            return parse_compression_header(block._header_bytes())
         except Error as error:
             raise error.locate(place="compression header", offset=self.body_offset) from None
 

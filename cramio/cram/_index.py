@@ -8,6 +8,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._limits import limits
 from seqcodecs._registry import get
 from seqrecords._source import Source
 
@@ -34,6 +35,7 @@ def read_entries(source: Source) -> list[IndexEntry]:
     try:
         data = source.read_at(0, source.size or 1 << 40)
         text = get("gzip").decode(data) if data[:2] == b"\x1f\x8b" else data
+        limits._check_entries(text, "an index")
         return [_parse(line, number) for number, line in enumerate(text.splitlines(), 1) if line]
     except Error as error:
         if isinstance(error, CorruptFileError):
@@ -47,7 +49,7 @@ def write_entries(entries: Iterable[IndexEntry]) -> bytes:
 
 def _parse(line: bytes, number: int) -> IndexEntry:
     try:
-        entry = IndexEntry(*map(int, line.split()))
+        entry = IndexEntry(*map(int, line.split(None, len(IndexEntry._fields))))
     except (TypeError, ValueError):
         entry = None
     if entry is None or min(entry[3:]) < 0 or entry.reference_sequence_id < -2 or max(entry) >> 62:

@@ -41,7 +41,7 @@ class Skimmer:
         block = Block._read(
             self._whole(self._body_offset), self._file.version, ContentType.COMPRESSION_HEADER
         )
-        plan = plan_of(parse_compression_header(block.decompress()))
+        plan = plan_of(parse_compression_header(block._header_bytes()))
         slices: list[Slice] = []
         for landmark in self._header.landmarks:
             offset = self._body_offset + landmark

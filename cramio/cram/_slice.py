@@ -71,7 +71,7 @@ class Slice(Structure):
     @staticmethod
     def _read_header(cursor: Cursor, version: Version) -> SliceHeader:
         block = Block._read(cursor, version, ContentType.SLICE_HEADER)
-        header = SliceHeader._read(Cursor(block.decompress()), version)
+        header = SliceHeader._read(Cursor(block._header_bytes()), version)
         if header.record_count < 0 or header.block_count < 0:
             raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
         limits._check("records", header.record_count, "records in a slice")
