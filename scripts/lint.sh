@@ -2,8 +2,9 @@
 # Checks style, types and the layers.
 . "$(dirname "$0")/setup.sh"
 install "[test,lint]"
-"$VENV/bin/ruff" check .
-"$VENV/bin/ruff" format --check .
-git ls-files -z '*.pyx' '*.pxd' | xargs -0 "$VENV/bin/cython-lint"
-"$VENV/bin/mypy"
-"$VENV/bin/lint-imports"
+PATH=$VENV/bin:$PATH # cython-lint runs pycodestyle by name.
+ruff check .
+ruff format --check .
+git ls-files -z '*.pyx' '*.pxd' | xargs -0 cython-lint
+mypy
+lint-imports
