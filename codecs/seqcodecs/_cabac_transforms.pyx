@@ -158,11 +158,14 @@ def join_match(
 ):
     cdef Sink out = Sink(width)
     cdef uint64_t length, distance
+    cdef int64_t literal
     with nogil:
         while lengths.index < lengths.count and not out.invalid:
             length = lengths.next()
             if length == 0:
-                out.add(literals.next())
+                literal = literals.next()
+                # Genie widens a byte of a name to 32 bits as a signed char.
+                out.add(literal & 0xFF if width == 1 and literal >> 7 == 0x1FFFFFF else literal)
                 continue
             distance = pointers.next()
             if 0 < distance <= min(out.count, buffer_size) and length <= count - min(out.count, count):

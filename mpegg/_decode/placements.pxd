@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from mpegg._classes cimport CLASS_HM
+from mpegg._classes cimport CLASS_HM, CLASS_U
 from mpegg._decode.record cimport (
     MALFORMED,
     NO_MEMORY,
@@ -29,6 +29,7 @@ from mpegg._decode.unit_state cimport (
     READ_TOO_LONG,
     RLEN,
     UNSUPPORTED,
+    VERBATIM,
     Read,
     Splice,
     Stream,
@@ -89,6 +90,11 @@ cdef inline bint decode_clips(Unit* unit, size_t mapped_segments) noexcept nogil
     return False
 
 
+cdef inline bint is_empty_read(size_t length) noexcept nogil:
+    """For a read of no bases, Genie stores the length less 1 as 2^32 - 1."""
+    return length - 1 == 0xFFFFFFFFULL
+
+
 cdef inline size_t checked_length(Unit* unit, size_t length) noexcept nogil:
     return length if length <= unit.longest_read else fail_as(unit, READ_TOO_LONG, RLEN, 0, b"")
 
@@ -118,6 +124,8 @@ cdef inline bint decode_rlen(Unit* unit) noexcept nogil:
         read = &unit.reads[i]
         if unit.read_length == 0:
             length = take(unit, RLEN, 0) + 1
+            if is_empty_read(length) and unit.class_id == CLASS_U and read.origin == VERBATIM:
+                length = 0
         elif read.hard_clips[0] + read.hard_clips[1] < unit.read_length:
             length = unit.read_length - read.hard_clips[0] - read.hard_clips[1]
         else:

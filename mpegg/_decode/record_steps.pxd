@@ -17,6 +17,7 @@ from mpegg._decode.placements cimport (
     decode_rcomp,
     decode_rlen,
     decode_splice_positions,
+    is_empty_read,
 )
 from mpegg._decode.push_in cimport latest_length, push_in
 from mpegg._decode.qualities cimport decode_quality_values
@@ -73,6 +74,8 @@ cdef inline bint extend_global_assembly(Unit* unit) noexcept nogil:
     while has_more(unit, RTYPE, 0) and rtypes.data[rtypes.at] == RTYPE_UNMAPPED:
         take_byte(unit, RTYPE, 0)
         length = unit.read_length if unit.read_length else take(unit, RLEN, 0) + 1
+        if is_empty_read(length):
+            return fail(unit, RLEN, 0, b"a read is empty, and Genie's assembly then mixes up all qualities")
         if unit.wants_bases:
             if length > unit.streams[UREADS][0].count:
                 return fail(unit, UREADS, 0, b"it ends early")

@@ -149,7 +149,7 @@ cdef inline bint _put_name(Columns* c, const Record* record, const RowOptions* o
     cdef bint is_tail
     if not options.split_names:
         return buffer_append(&c.names, record.name, record.name_length)
-    if record.name_length == 0:
+    if record.name_length == 0 and record.aligned_segments:
         return buffer_push(&c.names, c"*")
     length = name_in_title(record.name, record.name_length)
     if record.aligned_segments and length < record.name_length and record.name[length] == c"/":

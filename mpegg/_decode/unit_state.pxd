@@ -180,7 +180,7 @@ cdef inline int32_t take_sequence(Unit* unit, int descriptor, int subsequence) n
 cdef inline const uint8_t* take_bytes(
     Unit* unit, int descriptor, int subsequence, size_t count
 ) noexcept nogil:
-    """`count` symbols, which must be 1 or more, or NULL."""
+    """`count` symbols, or NULL."""
     cdef Stream* stream = &unit.streams[descriptor][subsequence]
     if count > stream.count - stream.at:
         fail(unit, descriptor, subsequence, b"it ends early")

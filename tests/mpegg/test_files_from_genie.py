@@ -83,6 +83,18 @@ def test_pairs_with_no_names_stay_together():
     assert pairs(Path(f"{name}.fastq").read_text() for name in "12") == pairs(texts)
 
 
+def test_empty_reads_and_titles_that_are_empty_or_not_ascii():
+    reads = [(f"r{i} caf\N{LATIN SMALL LETTER E WITH ACUTE}" * (i % 7 > 0), i % 5 * 10) for i in range(60)]
+    text = "".join(f"@{title}\n{REFERENCE['chr1'][:n]}\n+\n{chr(40 + n) * n}\n" for title, n in reads)
+    Path("in.fastq").write_bytes(text.encode())
+    genie("run", "-i", "in.fastq", "-o", "a.mgb", "-t", 1, "--entropy", "gabac", "--low-latency")
+    cramio.convert("a.mgb", "out.fastq")
+    assert Path("out.fastq").read_bytes() == text.encode()
+    genie("run", "-i", "in.fastq", "-o", "a.mgb", "-t", 1)
+    with pytest.raises(cramio.CorruptFileError, match="a read is empty, and Genie's assembly"):
+        cramio.convert("a.mgb", "out.fastq")
+
+
 def test_a_reference_dataset(tmp_path):
     original = indexed_fasta(tmp_path).rename("ref.fasta")
     genie("run", "-i", original, "-o", "a.mgb", "-t", 1)
