@@ -12,5 +12,6 @@ class FastqBatch:
     unpaired_count: int
     secondary_count: int
     unscored_count: int
+    namesake_count: int
     def __init__(self, batch: RecordBatch, split: bool) -> None: ...
     def rejoin(self, waiting: dict[bytes, bytes], set_aside: list[tuple[bytes, bytes]]) -> int: ...

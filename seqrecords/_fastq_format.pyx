@@ -16,9 +16,12 @@ from seqrecords._columns cimport (
     name_length,
     name_of,
     seq_length,
+    tags_length,
+    tags_of,
 )
 from seqrecords._fastq_text cimport LINE_BREAK, NO_MEMORY, OK, Status, put_read
 from seqrecords._owned cimport OwnedBytes
+from seqrecords._tags cimport find_tag
 
 from seqcodecs._errors import UnrepresentableError
 
@@ -27,8 +30,11 @@ NO_NAMES = (b"", b"*")
 
 cdef int level = simd_level()
 
+cdef enum:
+    LINK_SIZE = 8
 
-cdef struct Apart:  # A read whose mate is not its neighbour. Its bytes are its name, its number and its text.
+
+cdef struct Apart:  # A read whose mate is not its neighbour. Its bytes: its name and link, its number, its text.
     size_t name_end
     size_t end
     size_t before[2]  # how much of `first` and of `second` comes before it
@@ -40,14 +46,26 @@ cdef inline int read_number(uint16_t flag) noexcept nogil:
     return 1 if flag == READ1 else 2 if flag == READ2 else 0
 
 
+cdef inline const uint8_t* link_of(const Columns* c, size_t row) noexcept nogil:
+    """The LINK_SIZE bytes of the row's MATE_LINK, or NULL."""
+    cdef const uint8_t* tag = find_tag(tags_of(c, row), tags_length(c, row), c"y", c"=")
+    return tag + 8 if tag != NULL and tag[2] == c"B" and memcmp(tag + 3, b"I\2\0\0\0", 5) == 0 else NULL
+
+
 cdef inline bint are_mates(const Columns* c, size_t row, size_t other) noexcept nogil:
     cdef size_t length = name_length(c, row)
-    return (
+    if not (
         other < c.count
         and read_number(c.flag[row]) + read_number(c.flag[other]) == 3
         and name_length(c, other) == length
         and memcmp(name_of(c, row), name_of(c, other), length) == 0
-    )
+    ):
+        return False
+    cdef const uint8_t* link = link_of(c, row)
+    cdef const uint8_t* other_link = link_of(c, other)
+    if link == NULL or other_link == NULL:
+        return link == other_link
+    return memcmp(link, other_link, LINK_SIZE) == 0
 
 
 cdef inline size_t next_primary(const Columns* c, size_t row) noexcept nogil:
@@ -70,7 +88,7 @@ cdef class FastqBatch:
     """
 
     cdef readonly OwnedBytes first, second, unpaired
-    cdef readonly size_t pair_count, unpaired_count, secondary_count, unscored_count
+    cdef readonly size_t pair_count, unpaired_count, secondary_count, unscored_count, namesake_count
     cdef bint split
     cdef Buffer apart
     cdef Buffer apart_bytes
@@ -124,9 +142,11 @@ cdef class FastqBatch:
 
     cdef Status hold_back(self, const Columns* c, size_t row, size_t first, size_t second) noexcept nogil:
         cdef Buffer* held = &self.apart_bytes
+        cdef const uint8_t* link = link_of(c, row)
         cdef Apart read
         if not (
             buffer_append(held, name_of(c, row), name_length(c, row))
+            and (link == NULL or buffer_append(held, link, LINK_SIZE))
             and buffer_push(held, read_number(c.flag[row]))
         ):
             return NO_MEMORY
@@ -169,6 +189,7 @@ cdef class FastqBatch:
                 waiting[name] = read[:size]
             else:
                 set_aside.append((name, read[:size]))
+                self.namesake_count += mate is not None
             growth += size
         if splice is not None:
             splice.catch_up([self.first.buffer.size, self.second.buffer.size])

@@ -9,7 +9,7 @@ from seqrecords._fastq_format import FastqBatch
 from seqrecords._mates import WaitingRoom
 from seqrecords._output import Output
 from seqrecords._pool import OrderedPool
-from seqrecords._selection import Selection
+from seqrecords._selection import MATE_LINK, Selection
 from seqrecords._warn import warn
 from seqrecords._writer import Writer
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from seqrecords._output import TargetLike
     from seqrecords._records import Records
 
-_NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb"))
+_NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb", MATE_LINK))
 _GATHER = 1 << 19
 
 
@@ -86,6 +86,7 @@ class FastqWriter(Writer):
         self.counts = dict.fromkeys(("pairs", "unpaired", "lone", "secondary", "without_qualities"), 0)
         self._compressors = OrderedPool(self._pool._threads)
         self._room = WaitingRoom()
+        self._namesakes = 0
         self._sinks = [_Sink(self._output, self._compressors, level)]
         self._split = mate_out is not None
         self._first = self._sinks[0]
@@ -129,6 +130,7 @@ class FastqWriter(Writer):
         self.counts["unpaired"] += reads.unpaired_count
         self.counts["secondary"] += reads.secondary_count
         self.counts["without_qualities"] += reads.unscored_count
+        self._namesakes += reads.namesake_count
 
     def _finish(self) -> None:
         self._drain()
@@ -156,6 +158,11 @@ class FastqWriter(Writer):
         elif lone:
             where = "at the end" if self._lone is self._first else f"to {self._outputs[-1].name}"
             warn(f"{name}: lone reads (with no mate) written {where}: {lone:,}.")
+        if self._namesakes:
+            warn(
+                f"{name}: reads with the name of another that was waiting for its mate: {self._namesakes:,}. "
+                "They are joined in the order in which they came, which may pair them wrongly."
+            )
         if counts["secondary"]:
             warn(f"{name}: secondary and supplementary records left out: {counts['secondary']:,}.")
         if counts["without_qualities"]:

@@ -7,6 +7,9 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
 FIELDS = ("qname", "flag", "rname", "pos", "mapq", "cigar", "rnext", "pnext", "tlen", "seq", "qual")
+# Not a tag of SAM, and given only when it is asked for by name: two 32-bit numbers that are the same on both
+# reads of a pair, from a format that knows its mates by more than their name.
+MATE_LINK = "y="
 
 
 class Selection:

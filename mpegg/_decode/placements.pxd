@@ -20,6 +20,7 @@ from mpegg._decode.record cimport (
 )
 from mpegg._decode.unit_state cimport (
     CLIPS,
+    GLOBAL_ASSEMBLY,
     MMAP,
     MSAR,
     MSCORE,
@@ -212,6 +213,10 @@ cdef inline void _decode_mate(Unit* unit, uint8_t case, bint has_distance, Place
         unit.record.read_1_first = case in (R2_SPLIT, R2_DIFF_REF_SEQ)
         unit.mate_index = take(unit, PAIR, case + (1 if case <= R2_SPLIT else 3))
         place(unit, mate, unit.mate_index)
+        if unit.cr_alg_id == GLOBAL_ASSEMBLY and not aligned:
+            unit.record.is_linked = True
+            unit.record.link[not unit.record.read_1_first] = unit.record_index
+            unit.record.link[unit.record.read_1_first] = unit.mate_index
         if case >= R1_DIFF_REF_SEQ and aligned:
             mate.ref_id = take_sequence(unit, PAIR, case + 1)
         elif case >= R1_DIFF_REF_SEQ:

@@ -70,6 +70,8 @@ cdef struct Record:
     size_t group_length
     int32_t more_ref_id  # of the next record with alignments of this template, or -1
     int64_t more_pos
+    bint is_linked  # whether this is one half of a pair of global assembly
+    uint32_t link[2]  # the index of the record of read 1 in its unit, and that of read 2
     Segment segments[2]
     Buffer cigars
 
@@ -83,7 +85,7 @@ cdef inline void clear_record(Record* record) noexcept nogil:
         segment.length = segment.placements.size = 0
     record.cigars.size = record.name_length = record.group_length = record.flags = 0
     record.more_ref_id = -1
-    record.read_1_first = True
+    record.read_1_first, record.is_linked = True, False
 
 
 cdef inline void free_record(Record* record) noexcept nogil:

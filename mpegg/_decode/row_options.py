@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._limits import limits
-from seqrecords._selection import EVERYTHING
+from seqrecords._selection import EVERYTHING, MATE_LINK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,6 +45,7 @@ class RowOptions:
         self.split_names = split_names
         self.mark_split_mates = mark_split_mates
         self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))
+        self.tag_mask |= (MATE_LINK in (selection.tags or ())) << len(TAGS)
         self.room = limits.slice
 
     @property

@@ -42,7 +42,7 @@ from seqrecords._fastq_tags cimport TITLE_TAIL, name_in_title, split_title_at
 from seqrecords._tags cimport store_integer
 
 
-cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options.TAGS.
+cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options.TAGS, then MATE_LINK.
     TAG_READ_GROUP = 0x1
     TAG_SECOND_SCORE = 0x2
     TAG_SECOND_QUALITIES = 0x4
@@ -50,6 +50,7 @@ cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options
     TAG_NEXT_POSITION = 0x10
     TAG_TITLE_TAIL = 0x20
     TAG_WHOLE_TITLE = 0x40
+    TAG_MATE_LINK = 0x80
 
 cdef enum:
     # Not a flag of SAM. It marks a row whose mate is in another record, until that has been looked up.
@@ -218,6 +219,8 @@ cdef inline bint _put_tags(
         done &= _put_integer(tags, b"a2", placement_at(segment, alignment).scores[1])
     if options.tags & TAG_SECOND_QUALITIES and segment.qualities[1].size and alignment == 0:
         done &= _put_second_qualities(tags, &segment.qualities[1])
+    if options.tags & TAG_MATE_LINK and record.is_linked:
+        done &= buffer_append(tags, b"y=BI\2\0\0\0", 8) and buffer_append(tags, record.link, 8)
     if record.more_ref_id >= 0 and index == 0 and alignment == 0:
         offsets = options.contig_offsets + record.more_ref_id
         if options.tags & TAG_NEXT_CONTIG:

@@ -480,3 +480,22 @@ def test_a_raw_reference_is_padded_with_n():
     ps = Parameters()
     unit = ps.unit(P, 1, pos=[8], rcomp=[0], rlen=[7], rname=["a"])
     check(joined(raw_reference((0, 10, "ACGT")), ps, unit), "a 0 0 9 255 8M * 0 0 NNACGTNN *")
+
+
+@pytest.mark.parametrize("title", ["same", "sample {}", ""])
+def test_split_mates_of_global_assembly_are_joined_whatever_their_names(title, tmp_path):
+    """Pair n has n + 1 bases in each read. Pairs 0 and 1 lie in the first unit, and 2 and 3 in both."""
+    ps = Parameters(dataset_type=0, segments=2, qv_depth=1, crps=[GLOBAL_ASSEMBLY])
+
+    def unit(pairs, pair):
+        return ps.unit(
+            U, len(pairs), rtype=[5] + [1] * len(pairs), rlen=[3, *pairs], ureads=bases("ACGT"),
+            pos=[0] * len(pairs), rcomp=[0] * len(pairs), pair=pair, rname=[title.format(n) for n in pairs],
+            qv=[[], [], [40] * sum(n + 1 for n in pairs)],
+        )  # fmt: skip
+
+    first = unit([0, 1, 2, 3, 1, 0], {0: [2, 1, 4, 4, 2, 1], 2: [4, 0], 3: [5, 1], 5: [1, 1], 7: [1, 0]})
+    second = unit([3, 2], {0: [3, 3], 4: [0, 0], 6: [3, 2]})
+    cramio.convert(io.BytesIO(joined(ps, first, second)), tmp_path / "1.fq", mate_out=tmp_path / "2.fq")
+    expected = "".join(f"@{title.format(n)}\n{'ACGT'[: n + 1]}\n+\n{'I' * (n + 1)}\n" for n in (1, 0, 3, 2))
+    assert (tmp_path / "1.fq").read_text() == (tmp_path / "2.fq").read_text() == expected
