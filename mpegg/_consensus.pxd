@@ -9,7 +9,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
-from seqrecords._columns cimport CIGAR_SKIP, consumes_query, consumes_reference
+from seqrecords._columns cimport CIGAR_BACK, CIGAR_SKIP, consumes_query, consumes_reference
 
 
 cdef enum:
@@ -171,6 +171,8 @@ cdef inline bint consensus_add(
             bases += length
         if consumes_reference(operation):
             position += length
+        elif operation == CIGAR_BACK:
+            position -= length
     window.size += size
     return _enqueue(window, Stretch(0, 0, size), bases)
 

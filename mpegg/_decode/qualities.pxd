@@ -19,7 +19,7 @@ from mpegg._decode.unit_state cimport (
     take_flag,
 )
 from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqrecords._columns cimport NO_QUALITY, consumes_query, consumes_reference
+from seqrecords._columns cimport CIGAR_BACK, NO_QUALITY, consumes_query, consumes_reference
 
 
 cdef enum:
@@ -96,6 +96,8 @@ cdef inline bint _decode_qvs(Unit* unit, size_t index, uint8_t* values) noexcept
             values += length
         if consumes_reference(word & 15):
             pos += length
+        elif word & 15 == CIGAR_BACK:
+            pos -= length
     return not unit.failed
 
 

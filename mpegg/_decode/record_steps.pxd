@@ -32,7 +32,7 @@ from mpegg._decode.record cimport (
     reverse_complement,
     sam_flag,
 )
-from mpegg._decode.sequence cimport decode_sequence, decode_ureads
+from mpegg._decode.sequence cimport clip_backward_splice, decode_sequence, decode_ureads
 from mpegg._decode.unit_state cimport (
     ASSEMBLED,
     EXTERNAL,
@@ -204,4 +204,6 @@ cdef inline bint decode_record(Unit* unit) noexcept nogil:
     for i in range(record.record_segments if unit.wants_bases else 0):
         if not _update_reference(unit, i):
             return False
+    for i in range(record.aligned_segments if unit.goes_back else 0):
+        clip_backward_splice(unit, i)
     return not unit.failed

@@ -224,6 +224,10 @@ cdef class RecordDecoder:
         return batch
 
     @property
+    def goes_back(self):
+        return self.unit.goes_back
+
+    @property
     def fault(self):
         """None, or its kind, descriptor, subsequence, record and cause."""
         cdef Unit* unit = &self.unit

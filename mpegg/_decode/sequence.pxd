@@ -5,7 +5,7 @@ from libc.string cimport memcpy
 
 from mpegg._classes cimport CLASS_I, CLASS_N, CLASS_P
 from mpegg._consensus cimport consensus_at
-from mpegg._decode.record cimport Placement, Segment, add_operation, placement_at
+from mpegg._decode.record cimport Placement, Segment, add_operation, cigar_at, placement_at
 from mpegg._decode.unit_state cimport (
     ASSEMBLED,
     CLIPS,
@@ -15,10 +15,8 @@ from mpegg._decode.unit_state cimport (
     PAGE_BASES,
     PAGE_BITS,
     PAGES,
-    PAIR,
     POS,
     RAISED,
-    UNSUPPORTED,
     UREADS,
     VERBATIM,
     VOTED,
@@ -39,13 +37,14 @@ from mpegg._decode.unit_state cimport (
 from seqcodecs._buffer cimport buffer_reserve
 from seqcodecs._cabac_decoder cimport DependentSymbols
 from seqrecords._columns cimport (
+    CIGAR_BACK,
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
     CIGAR_INSERTION,
     CIGAR_MATCH,
     CIGAR_SKIP,
     CIGAR_SOFT_CLIP,
-    MAX_CIGAR_LENGTH,
+    consumes_query,
 )
 
 
@@ -198,12 +197,39 @@ cdef inline bint _build_mapped(Unit* unit, Builder* builder, size_t length) noex
         return False
     for i in range(last + 1):
         gap = splices[i].pos - builder.placement.end
-        if not 0 <= gap <= MAX_CIGAR_LENGTH:
-            return fail_as(unit, UNSUPPORTED, PAIR, 1, b"a splice goes back, or further than a CIGAR can")
+        if gap < 0:
+            unit.goes_back = True
+            builder.placement.end += gap
         stop += splices[i].length - (right if i == last else 0)
-        if not (_add(unit, builder, CIGAR_SKIP, gap) and _build_splice(unit, builder, stop, &offset)):
+        if not _add(unit, builder, CIGAR_BACK if gap < 0 else CIGAR_SKIP, -gap if gap < 0 else gap):
+            return False
+        if not _build_splice(unit, builder, stop, &offset):
             return False
     return _soft_clip(unit, builder, 1) and _add(unit, builder, CIGAR_HARD_CLIP, read.hard_clips[1])
+
+
+cdef inline bint clip_backward_splice(Unit* unit, size_t index) noexcept nogil:
+    """SAM cannot go back on the reference, so a read that does is soft-clipped from there on."""
+    cdef Segment* segment = &unit.record.segments[index]
+    cdef Builder builder = Builder(&unit.reads[index], placement_at(segment, 0), NULL)
+    cdef Placement* placement = builder.placement
+    cdef Placement whole = placement[0]
+    cdef size_t i, kept = 0
+    cdef uint32_t word
+    for i in range(whole.cigar_count):
+        word = cigar_at(&unit.record, &whole)[i]
+        if word & 15 == CIGAR_BACK:
+            break
+        if consumes_query(word & 15):
+            kept = i + 1
+    else:
+        return True
+    placement.end, placement.cigar_count, placement.query_length = placement.pos, 0, 0
+    for i in range(kept):
+        word = cigar_at(&unit.record, &whole)[i]
+        _add(unit, &builder, word & 15, word >> 4)
+    _add(unit, &builder, CIGAR_SOFT_CLIP, segment.length - placement.query_length)
+    return _add(unit, &builder, CIGAR_HARD_CLIP, builder.read.hard_clips[1]) and not unit.failed
 
 
 cdef inline bint decode_sequence(Unit* unit, size_t index) noexcept nogil:

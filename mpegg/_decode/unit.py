@@ -92,6 +92,11 @@ class UnitDecoder:
         """Whether a read so far lay outside the range that the unit's header gives."""
         return self._records.strays
 
+    @property
+    def goes_back(self) -> bool:
+        """Whether a read so far was clipped at a splice that goes back."""
+        return self._records.goes_back
+
     def decode(self, size: int = sys.maxsize) -> RecordBatch:
         """The next records: about `size` bases of them."""
         batch = self._records.decode(size)

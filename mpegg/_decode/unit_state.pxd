@@ -94,6 +94,7 @@ cdef struct Unit:
     int64_t previous_position
     int64_t mate_unit  # in class U, where a split pair has its other read
     int64_t mate_index
+    bint goes_back  # whether a splice so far started before the end of the one before it
     Record record
     Read reads[2]
     # References.

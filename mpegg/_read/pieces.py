@@ -11,6 +11,7 @@ from mpegg._descriptors import Descriptor
 from mpegg._parameters import Algorithm, DataClass
 from mpegg._read.merge import UNPLACED, position_key
 from seqcodecs._errors import Error
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -120,9 +121,12 @@ class UnitPiece(Piece):
                 yield decoder.decode(size)
         except Error as error:
             raise self._entry.locate(error, self._source) from None
+        if decoder.goes_back:
+            warn(
+                f"{self._source.name}: a splice goes back on the reference, which a CIGAR cannot. "
+                "Such reads keep their bases and qualities, and are soft-clipped from that splice on."
+            )
         if decoder.strays:
-            from seqrecords._warn import warn
-
             warn(
                 f"{self._source.name}, {self._entry.place}: reads reach outside the range in its header. "
                 "The file may be damaged, and region queries may miss them."

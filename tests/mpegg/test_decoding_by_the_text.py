@@ -174,6 +174,25 @@ def test_splices_near_and_far_with_clips_and_edits():
     )
 
 
+def test_a_read_is_clipped_from_a_splice_that_goes_back():
+    """Its splices lie at 10, 16 and 2. The codebook that positions 2 and 3 choose is the second."""
+    ps = Parameters(spliced=True, segments=2, qv_depth=1, codebooks=["a", "b", "c"])
+    unit = ps.unit(
+        I, 2, (0, 23), pos=[10], rlen=[8, 3, 3, 2, 4, 4], rcomp=[0, 0, 0, 1],
+        pair={0: [0, 0, 0], 1: [20, 6, 33]}, clips={0: [0], 1: [5, END_OF_CLIPS], 3: [7]},
+        mmpos={0: [1, 1, 0, 1, 1], 1: [6]}, mmtype={1: bases("C")},
+        qv=[[], [0, 0, 1, 1] + [0] * 20, [0] * 11, [0] * 2, []], rname=["ring"],
+    )  # fmt: skip
+    with pytest.warns(cramio.FileWarning, match="a splice goes back"):
+        check(
+            joined(raw_reference(), ps, unit),
+            """
+            ring  97 0 11 255 3M3N2M4S7H = 21  14 TATGCGCTT aaaaabbaa
+            ring 145 0 21 255 4M         = 11 -14 AAAA      aaaa
+            """,
+        )
+
+
 def test_multiple_alignments_of_single_reads():
     ps = Parameters(read_length=6, multiple=True, as_depth=1, qv_depth=1)
     unit = ps.unit(
