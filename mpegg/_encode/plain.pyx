@@ -40,6 +40,7 @@ cdef struct Work:
     const Columns* source
     Columns* c
     bint genie
+    bint scored  # whether any read has qualities
     int64_t first_loss[<int>LOSS_KINDS]  # the first row with each, or -1
 
 
@@ -68,6 +69,7 @@ cdef class PlainReads:
                 out_of_memory()
             reserve(&work.c.seqs, source.c.seqs.size)
             reserve(&work.c.quals, source.c.seqs.size)
+            work.scored = any_qualities(work.source)
             find_mates(work.source, names, unmatched, self.mate)
             for row in range(count):
                 self.traits[row] = add_read(&work, row)
@@ -80,6 +82,14 @@ cdef class PlainReads:
                     self.traits[row] |= JOINED
                     self.traits[self.mate[row]] |= JOINED
         self.losses = {LOSSES[kind]: first for kind, first in enumerate(work.first_loss) if first >= 0}
+
+
+cdef bint any_qualities(const Columns* c) noexcept nogil:
+    cdef size_t row
+    for row in range(c.count):
+        if has_qualities(c, row):
+            return True
+    return False
 
 
 cdef int find_mates(const Columns* c, Interner names, int32_t* unmatched, int32_t* mate) except -1 nogil:
@@ -198,6 +208,8 @@ cdef int add_bases(Work* work, size_t row, size_t length) except -1 nogil:
         lose(work, QUALITIES)
     if seq_length(work.source, row) == 0:
         memset(plain_bases, c"N", length)
+        if work.scored and work.source.flag[row] & UNMAPPED:
+            plain_phred[0] = 0  # With none, it would leave its mate and its neighbours for another unit.
         lose(work, NO_SEQ)
         return 0
     for i in range(length):
