@@ -12,6 +12,7 @@ from seqcodecs._cabac_parameters import (
     EG,
     EQUALITY,
     LUT,
+    MATCH,
     SEG,
     SUTU,
     TU,
@@ -74,6 +75,14 @@ def configurations(
         )
         for descriptor in Descriptor
     )
+
+
+def with_repeats(configuration: DescriptorConfiguration) -> DescriptorConfiguration:
+    """A configuration of qv under CABAC, with match coding for the qualities."""
+    present, codebooks, (number, qualities), *others = configuration.subsequences
+    streams = StreamParameters(SUTU, 16, 16, split_unit_size=4), *_ranked(8, 1).streams, *qualities.streams
+    matched = number, SubsequenceParameters(streams, MATCH, match_buffer_size=0xFFFF)
+    return configuration._replace(subsequences=(present, codebooks, matched, *others))
 
 
 def _plain(stream: StreamParameters) -> SubsequenceParameters:

@@ -49,21 +49,29 @@ def write_subsequence(
 ) -> None:
     if parameters.transform == NO_TRANSFORM:
         bits.put(_encode_stream(parameters.streams[0], symbols, width, alphabet_size))
+    elif parameters.transform == MATCH and width == 1 and parameters.match_buffer_size > 255:
+        parts = transforms.split_repeats(transforms.Source(symbols, 1), parameters.match_buffer_size)
+        write_transformed(bits, parameters, parts, alphabet_size, widths=(8, 1, 1))
     else:
         write_transformed(bits, parameters, _split(parameters, symbols, width), alphabet_size)
 
 
 def write_transformed(
-    bits: BitWriter, parameters: SubsequenceParameters, parts: list[bytes], alphabet_size: int = 0
+    bits: BitWriter,
+    parameters: SubsequenceParameters,
+    parts: list[bytes],
+    alphabet_size: int = 0,
+    widths: tuple[int, ...] = (),
 ) -> None:
-    """Write the int64 symbols of each transformed subsequence."""
+    """Write the symbols of each transformed subsequence, which are int64 unless `widths` says otherwise."""
     for number, (stream, part) in enumerate(zip(parameters.streams, parts, strict=True)):
         if number and not (stream.adaptive or stream.initial_values):
             stream = stream._replace(adaptive=True)  # as _read_stream takes it
-        coded = _encode_stream(stream, part, 8, alphabet_size)
+        width = widths[number] if widths else 8
+        coded = _encode_stream(stream, part, width, alphabet_size)
         if number < len(parts) - 1:
             bits.u(32, 4 + len(coded))
-        bits.u(32, len(part) // 8)
+        bits.u(32, len(part) // width)
         bits.put(coded)
 
 

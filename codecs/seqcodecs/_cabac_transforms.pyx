@@ -3,7 +3,7 @@
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from seqcodecs._buffer cimport (
     Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store16, store32, store64
@@ -150,6 +150,58 @@ def split_match(Source symbols not None, size_t buffer_size):
                 pointers.add(pointer)
                 symbols.index += length
     return [pointers.result(), lengths.result(), literals.result()]
+
+
+cdef enum:
+    SHORTEST_REPEAT = 32
+    LONGEST_REPEAT = 255
+    HASH_BITS = 17
+
+
+cdef inline size_t repeat_hash(const uint8_t* data) noexcept nogil:
+    cdef uint64_t hash = 0
+    cdef int i
+    for i in range(0, SHORTEST_REPEAT, 8):
+        hash = (hash ^ hash >> 32 ^ load64(data + i)) * 0x9E3779B97F4A7C15ULL
+    return hash >> (64 - HASH_BITS)
+
+
+def split_repeats(Source symbols not None, size_t buffer_size):
+    """Match coding of bytes in a long buffer: only long repeats, and the lengths and literals as bytes."""
+    cdef Sink pointers = Sink(8), lengths = Sink(1), literals = Sink(1)
+    cdef const uint8_t* data = <const uint8_t*>symbols.view.buf
+    cdef bytearray table = bytearray(4 << HASH_BITS)
+    cdef uint32_t* latest = <uint32_t*><char*>table  # where each hash was last seen
+    cdef size_t at = 0, done = 0, count = symbols.count, start, distance, slot
+    with nogil:
+        while at + SHORTEST_REPEAT <= count:
+            slot = repeat_hash(data + at)
+            distance, latest[slot] = at - latest[slot], <uint32_t>at
+            if (
+                at < done or not 0 < distance <= buffer_size
+                or memcmp(data + at, data + at - distance, SHORTEST_REPEAT)
+            ):
+                at += 1
+                continue
+            start = at
+            while start > max(done, distance) and data[start - 1] == data[start - 1 - distance]:
+                start -= 1
+            add_literals(lengths, literals, data + done, start - done)
+            done = start
+            while done < min(count, start + LONGEST_REPEAT) and data[done] == data[done - distance]:
+                done += 1
+            lengths.add(done - start)
+            pointers.add(distance)
+            at += 1
+        add_literals(lengths, literals, data + done, count - done)
+    return [pointers.result(), lengths.result(), literals.result()]
+
+
+cdef inline void add_literals(Sink lengths, Sink literals, const uint8_t* data, size_t count) noexcept nogil:
+    cdef size_t i
+    lengths.repeat(0, count)
+    for i in range(count):
+        literals.add(data[i])
 
 
 def join_match(

@@ -6,6 +6,7 @@ from mpegg._descriptors import ALPHABETS, Descriptor
 from mpegg._encode.parameters import local_assembly, parameters_for
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
+from mpegg._encode.repeats import for_qualities
 from mpegg._encode.unit import UnitEncoder
 from mpegg._extras import order
 from mpegg._extras.fields import predict, spans_of
@@ -114,10 +115,12 @@ class GroupEncoder(Structure, kw_only=True):
         encoder.add_annotations()
         blocks = []
         for descriptor in Descriptor:
-            configuration = parameters.configuration(descriptor, class_id)
             symbols = assembled.pop(descriptor, None) or encoder.take(descriptor)
             if not any(map(len, symbols)):
                 continue
+            if descriptor == Descriptor.QV and self.reorder and self.entropy == "cabac" and not self.genie:
+                parameters = for_qualities(parameters, symbols[2])
+            configuration = parameters.configuration(descriptor, class_id)
             if descriptor == Descriptor.RNAME:
                 payload = encode_strings(configuration, symbols[0], self.genie)
             else:

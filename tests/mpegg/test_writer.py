@@ -368,3 +368,16 @@ def test_an_empty_read_keeps_its_mate_and_its_place_without_extras(tmp_path):
         written = convert(source, tmp_path / "out.mgb", extras=extras)
         assert len(access_units(written)) == 1
         assert convert(written, tmp_path / "back.fq").read_text() == expected
+
+
+def test_copies_of_reads_cost_little_when_reordered(tmp_path):
+    text, sizes = fastq_pairs(400)[0], []
+    for copies in (1, 4):
+        (source := tmp_path / "in.fq").write_text(
+            "".join(text.replace("@run", f"@{n}") for n in range(copies))
+        )
+        (unit,) = access_units(written := convert(source, tmp_path / "out.mgb", reorder=True))
+        sizes.append(len(unit.block(Descriptor.QV).payload))
+        back = convert(written, tmp_path / "back.fq").read_text()
+        assert sorted(fastq_reads(back)) == sorted(fastq_reads(source.read_text()))
+    assert sizes[1] < 1.25 * sizes[0]

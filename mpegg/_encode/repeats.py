@@ -1,0 +1,30 @@
+"""Match coding for qualities that repeat, as they do once assembly has put copies of a read side by side."""
+
+from __future__ import annotations
+
+from mpegg._descriptors import Descriptor
+from mpegg._parameters import EncodingParameters
+from mpegg._payload import encode_block
+from mpegg._presets import with_repeats
+from seqcodecs._cabac_transforms import Source, split_repeats
+
+_STRETCH, _STRETCHES = 1 << 16, 8
+_GAIN = 0.9  # the most that may be left, of the symbols and of their bytes
+
+
+def for_qualities(parameters: EncodingParameters, qualities: bytes) -> EncodingParameters:
+    """`parameters`, with match coding if that is clearly smaller on a sample of `qualities`."""
+    step = max(len(qualities) // _STRETCHES, _STRETCH)
+    sample = b"".join(qualities[start : start + _STRETCH] for start in range(0, len(qualities), step))
+    _, _, literals = split_repeats(Source(sample, 1), _STRETCH)
+    if len(literals) >= _GAIN * len(sample):
+        return parameters
+    # Binned qualities repeat by chance, and their contexts predict them better than a match does.
+    configurations = list(parameters.configurations)
+    (plain,) = configurations[Descriptor.QV]
+    matched = with_repeats(plain)
+    sizes = [len(encode_block(each, [b"", b"", sample], 0)) for each in (plain, matched)]
+    if sizes[1] >= _GAIN * sizes[0]:
+        return parameters
+    configurations[Descriptor.QV] = (matched,)
+    return parameters._replace(configurations=tuple(configurations))
