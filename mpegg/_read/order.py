@@ -9,6 +9,7 @@ from itertools import accumulate
 from mpegg._read import merge
 from mpegg._read.merge import UNPLACED, position_key
 from mpegg._read.pieces import MATE_FIELDS, wants_mates
+from mpegg._read.waiting import Waiting
 from seqrecords._batch import RecordBatch
 from seqrecords._pool import OrderedPool
 from seqrecords._selection import Selection
@@ -19,16 +20,15 @@ if TYPE_CHECKING:
     from typing import TypeAlias, TypeVar
 
     from mpegg._read.pieces import Piece
+    from mpegg._read.waiting import Rows
     from seqrecords._header import Header
     from seqrecords._records import Task
     from seqrecords._source import Source
 
     T = TypeVar("T")
-    Rows: TypeAlias = tuple[RecordBatch, int, int]
     # A range of keys, and a range of the unplaced pieces.
     Part: TypeAlias = tuple[int, int, int, int]
 
-_BATCH_ROWS = 10_000
 _LARGE_PIECE = 100_000  # reads
 
 
@@ -137,13 +137,16 @@ class Order:
     def _merged(
         self, pieces: list[Piece], decode: Callable[[Piece], Rows], selection: Selection
     ) -> Iterator[Task]:
-        waiting: list[Rows] = []
-        for index, rows in enumerate(self._ahead(pieces, decode), 1):
-            waiting.append(rows)
-            # No later piece has a row below its own first key.
-            horizon = pieces[index].first if index < len(pieces) else UNPLACED
-            while ready := _take_rows(waiting, horizon + 1):
-                yield partial(self._finish, ready, selection)
+        waiting = Waiting(lambda parts: self._gather(parts, selection))
+        try:
+            for index, rows in enumerate(self._ahead(pieces, decode), 1):
+                waiting.add(rows)
+                # No later piece has a row below its own first key.
+                horizon = pieces[index].first if index < len(pieces) else UNPLACED
+                while ready := waiting.take(horizon + 1):
+                    yield partial(self._finish, ready, selection)
+        finally:
+            waiting.close()
 
     def _gather(self, parts: list[Rows], selection: Selection, spans: bytes | None = None) -> RecordBatch:
         return merge.merge(RecordBatch(self._header, selection), parts, spans)
@@ -189,15 +192,3 @@ class Order:
 
 def _itself(batch: RecordBatch) -> RecordBatch:
     return batch
-
-
-def _take_rows(waiting: list[Rows], end: int) -> list[Rows]:
-    """Remove about a batch of the lowest rows, all with keys below `end`."""
-    step = _BATCH_ROWS // len(waiting) + 1 if waiting else 0
-    for batch, start, stop in waiting:
-        if start + step < stop:
-            end = min(end, merge.key_of(batch, start + step) + 1)
-    cuts = [max(start, min(stop, merge.rows_below(batch, end))) for batch, start, stop in waiting]
-    pairs = list(zip(waiting, cuts, strict=True))
-    waiting[:] = [(batch, cut, stop) for (batch, _, stop), cut in pairs if cut < stop]
-    return [(batch, start, cut) for (batch, start, _), cut in pairs if start < cut]

@@ -15,7 +15,9 @@ import cramio
 from htslib import htslib_view, htslib_write, our_view
 from mpegg import Descriptor, _writer
 from mpegg._decode import unit as unit_decoding
+from mpegg._read import waiting
 from mpegg_by_hand import P, Parameters, U, joined, raw_reference
+from mpegg_samples import aligned_pairs, convert, write_sam
 from seqrecords._selection import FIELDS
 from support import BENCH, CORPUS, TESTDATA, needs_shared
 
@@ -221,3 +223,25 @@ def test_only_the_tags_that_are_asked_for():
         with cramio.open(io.BytesIO(data), tags=wanted) as reads:
             found = [[tag for tag in wanted if read.has_tag(tag)] for read in reads]
         assert found == [[tag for tag in wanted if tag in dict(tags)] for tags in every]
+
+
+def test_units_that_all_overlap_are_sorted_through_a_file(tmp_path, monkeypatch):
+    reads = aligned_pairs(600, ["50M", "4S46M"])
+    random.Random(0).shuffle(reads)
+    monkeypatch.setitem(_writer.GROUP_LIMITS, False, (1 << 20, 40))
+    path = convert(write_sam(tmp_path / "in.sam", reads), tmp_path / "a.mgb", extras=False)
+    held, add = [], waiting.Waiting.add
+
+    def watched(self, rows):
+        add(self, rows)
+        held.append(sum(len(queue.batch) for queue in self._queues))
+
+    monkeypatch.setattr(waiting.Waiting, "add", watched)
+    with cramio.open(path) as found:
+        expected, most = lines(found), max(held)
+        held.clear()
+        monkeypatch.setattr(waiting, "_CAPACITY", 1 << 15)
+        monkeypatch.setattr(waiting, "_PAGE_SIZE", 1 << 10)
+        assert lines(found.fetch(until_eof=True)) == expected
+    assert len(expected) == len(reads)
+    assert max(held) < most / 2

@@ -127,8 +127,10 @@ def test_repeated_and_absent_names_lose_no_read(monkeypatch, room):
         *(("a", 65, "AA"), ("a", 65, "AC"), ("*", 65, "GA"), ("x", 65, "TT")),
         *(("a", 129, "CA"), ("*", 129, "GC"), ("a", 129, "CC")),
     )
-    with pytest.warns(cramio.FileWarning, match="lone reads .*: 3"):
+    with pytest.warns(cramio.FileWarning) as caught:
         first, second, lone = converted(text, "mate_out", "lone_out")
+    assert ": 3" in str(caught[0].message)
+    assert "was waiting for its mate: 1. They are joined in the order" in str(caught[1].message)
     assert (first, second, sorted(lone.split())) == ("AA AC", "CA CC", ["GA", "GC", "TT"])
 
 
