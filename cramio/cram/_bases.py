@@ -40,7 +40,7 @@ class Anywhere:
         self._latest: dict[int, tuple[int, int]] = {}
         self._hops: dict[int, int] = {}
         self._whole: dict[int, Window] = {}
-        self._just_checked: tuple[int, Window] = (-1, (b"", 0, 0))
+        self._just_read = (-1, b"")
         self._room = _MAX_KEPT
 
     def __call__(self, ref_id: int, start: int, stop: int) -> Window:
@@ -49,16 +49,9 @@ class Anywhere:
         contig = self.references.contig(ref_id)
         if ref_id not in self._latest and not self._is_checked:
             if contig.length <= _SMALL_CONTIG:  # The check reads it all, so its records can use that.
-                bases = contig.fetch(0, contig.length)
+                self._just_read = (ref_id, bases := contig.fetch(0, contig.length))
                 contig.md5(bases)
-                self.references.verify(ref_id)
-                self._just_checked = (ref_id, (bases, 0, contig.length))
-            else:
-                self.references.verify(ref_id)
-            self._latest[ref_id] = (0, 0)
-        checked_id, window = self._just_checked
-        if checked_id == ref_id:
-            return window
+            self.references.verify(ref_id)
         start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
         size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
         if start < first:
@@ -68,7 +61,8 @@ class Anywhere:
                 return self._whole.setdefault(ref_id, (contig.fetch(0, contig.length), 0, contig.length))
         stop = max(stop, start) + max(size, _MIN_READ_AHEAD)
         self._latest[ref_id] = (start, stop)
-        return contig.fetch(start, stop), start, contig.length
+        read_id, bases = self._just_read
+        return bases[start:stop] if read_id == ref_id else contig.fetch(start, stop), start, contig.length
 
 
 def stretch(references: References, ref_id: int, start: int, stop: int) -> tuple[bytes, Loader]:
