@@ -1,6 +1,6 @@
 """Decodes the records of a slice into columns (section 10)."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
 from cramio.cram._features cimport (

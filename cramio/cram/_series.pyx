@@ -203,7 +203,7 @@ cdef const uint8_t* decode_bytes(Series* series, size_t size) noexcept nogil:
 cdef size_t read_itf8s(Stream* stream, int32_t* values, size_t most) noexcept nogil:
     cdef const uint8_t* at = stream.at
     cdef const uint8_t* end = stream.end
-    cdef size_t count = 0, extra, i
+    cdef size_t count = 0, extra, i, _
     cdef uint32_t value
     while count < most and at < end:
         if most - count >= 8 and end - at >= 8 and not load64(at) & 0x8080808080808080ULL:
@@ -213,7 +213,7 @@ cdef size_t read_itf8s(Stream* stream, int32_t* values, size_t most) noexcept no
             at += 8
             continue
         if most - count >= 8 and end - at >= 16 and at[0] < 0xC0:
-            for i in range(8):  # Without a branch between the two commonest sizes.
+            for _ in range(8):  # Without a branch between the two commonest sizes.
                 if at[0] >= 0xC0:
                     break
                 extra = at[0] >> 7
