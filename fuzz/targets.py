@@ -1,0 +1,209 @@
+"""The parsers to fuzz. Each takes the bytes of a case, and raises only if it has found a fault."""
+
+import importlib.util
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from types import ModuleType
+from unittest import mock
+
+import cramio
+import seqcodecs
+from harness import BESIDE, Memory, chance_of, open_case, read_every_way
+from mpegg._configuration import DescriptorConfiguration
+from mpegg._descriptors import Descriptor
+from mpegg._extras import groups, head, table
+from mpegg._tokentype import decode_strings, encode_strings
+from seqcodecs import _fqzcomp
+from seqcodecs._bits import BitReader
+from seqcodecs._cabac_parameters import BI, EG, StreamParameters, SubsequenceParameters
+from seqcodecs._cabac_subsequence import read_subsequence
+from seqrecords._decompress import decompressed
+from seqrecords._fasta import Fasta
+
+GENERAL = ("gzip", "bzip2", "xz", "zstd")
+TOKENS = DescriptorConfiguration(
+    Descriptor.RNAME,
+    subsequences=tuple(enumerate(SubsequenceParameters((StreamParameters(b, 8, 8),)) for b in (BI, EG))),
+    rle_guard_tokentype=0xEE,
+)
+INDEXED = Path(__file__).resolve().parent.parent / "testdata" / "sample.cram"
+
+
+@cache
+def _on_path(name: str, level: str) -> ModuleType:
+    """A kernel chooses its CPU path as it loads, so each path needs a copy of the library."""
+    copy = shutil.copy(importlib.import_module(name).__file__, tempfile.mkdtemp())
+    with mock.patch.dict(os.environ, CRAMIO_SIMD=level):
+        spec = importlib.util.spec_from_file_location(name, copy)
+        module = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+    return module
+
+
+def _decode(codec: seqcodecs.Codec, case: bytes) -> bytes | None:
+    try:
+        decoded = codec.decode(case)
+    except cramio.Error:
+        return None
+    chance = chance_of(case)
+    if len(decoded) < 20_000 and chance.random() < 0.05:
+        with suppress(cramio.UnrepresentableError, cramio.LimitError):
+            assert codec.decode(codec.encode(decoded), len(decoded)) == decoded, "a round trip differs"
+    return decoded
+
+
+def _on_each_path(module: str, codec: str, levels: tuple[str, ...], case: bytes) -> None:
+    results = {_decode(getattr(_on_path(module, level), codec)(), case) for level in levels}
+    assert len(results) == 1, "the CPU paths disagree"
+
+
+def fqzcomp(case: bytes) -> None:
+    results = set()
+    for level in ("portable", "avx2"):
+        _fqzcomp.Coder = _on_path("seqcodecs._fqz_coder", level).Coder
+        results.add(_decode(seqcodecs.get("fqzcomp"), case))
+    assert len(results) == 1, "the CPU paths disagree"
+
+
+def tok3(case: bytes) -> None:
+    _decode(seqcodecs.get("tok3"), case)
+
+
+def cabac(case: bytes) -> None:
+    """As the codec's own stream, after a byte that gives the width of the symbols and their alphabet."""
+    if case[:1] == b"\0":
+        _decode(seqcodecs.get("cabac"), case[1:])
+        return
+    with suppress(cramio.Error):
+        bits = BitReader(case)
+        width, alphabet = (1, 8)[bits.u(1)], (0, 3, 5, 6, 9, 16, 17, 0)[bits.u(7) % 8]
+        parameters = SubsequenceParameters.read(bits)
+        bits.align()
+        count = bits.u(32)
+        assert len(read_subsequence(bits, parameters, count, width, alphabet)) == count * width
+
+
+def tokens(case: bytes) -> None:
+    """MPEG-G's read names."""
+    try:
+        names = decode_strings(TOKENS, case)
+    except cramio.Error:
+        return
+    if chance_of(case).random() < 0.05:
+        with suppress(cramio.UnrepresentableError, cramio.LimitError):
+            assert decode_strings(TOKENS, encode_strings(TOKENS, names)) == names, "a round trip differs"
+
+
+def general(case: bytes) -> None:
+    """The wrappers of the libraries, for blocks and for whole files."""
+    for name in GENERAL:
+        for size in (None, int.from_bytes(case[-4:], "little")):
+            with suppress(cramio.Error):
+                assert size in (None, len(seqcodecs.get(name).decode(case, size)))
+    with suppress(cramio.Error):
+        for _ in zip(decompressed(Memory(case)), range(4), strict=False):
+            pass
+
+
+def _file(format: str, case: bytes, *beside: str) -> None:
+    chance = chance_of(case)
+    read_every_way(Memory(case, *beside), chance, format=format if chance.random() < 0.8 else None)
+
+
+def cram(case: bytes) -> None:
+    _file("cram", case)
+    if chance_of(case[1:]).random() < 0.05:
+        with suppress(cramio.Error):
+            cramio.index(Memory(case), io.BytesIO(), threads=1)
+
+
+def _names_in_regions(index: bytes) -> set[str]:
+    with open_case(INDEXED, index=Memory(index), fields=["qname"]) as reader:
+        return {name for region in ("chr1:5000-5100", "chr2:1-300", "*") for name in _names(reader, region)}
+
+
+def _names(reader: cramio.Reader, region: str) -> list[str]:
+    return [read.query_name for read in reader.fetch(region=region)]
+
+
+@cache
+def _true_names() -> set[str]:
+    return _names_in_regions(INDEXED.with_suffix(".cram.crai").read_bytes())
+
+
+def crai(case: bytes) -> None:
+    with suppress(cramio.Error):
+        assert _names_in_regions(case) <= _true_names(), "an index gave reads from elsewhere"
+
+
+def mgg(case: bytes) -> None:
+    _file("mgg", case)
+    if chance_of(case[1:]).random() < 0.1:
+        with suppress(cramio.Error), open_case(Memory(case)) as reader:
+            for _, length, fetch in reader._sequences() if reader.format in ("mgg", "mgb") else ():
+                fetch(0, min(length, 1000))
+
+
+class _AnyChecksum(int):
+    def __ne__(self, other: object) -> bool:
+        return False
+
+
+def extras(case: bytes) -> None:
+    """The CRCs cover restored rows too, which no repair can know. So here every comparison of them passes."""
+
+    def passes(*_: object) -> _AnyChecksum:
+        return _AnyChecksum()
+
+    kept = head.check_crc, groups.crc32, table.Table._verify
+    head.check_crc = groups.check_crc = groups.crc32 = table.Table._verify = passes
+    try:
+        _file("mgg", case)
+    finally:
+        head.check_crc, groups.crc32, table.Table._verify = kept
+        groups.check_crc = head.check_crc
+
+
+def fastq(case: bytes) -> None:
+    first, _, second = case.partition(BESIDE)
+    mate = {"mate_in": Memory(second)} if second else {}
+    read_every_way(Memory(first), chance_of(case), format="fastq", **mate)
+
+
+def fasta(case: bytes) -> None:
+    chance = chance_of(case)
+    with suppress(cramio.Error), Fasta(Memory(case, ".fai", ".gzi")) as file:
+        for contig in filter(None, [file.get("a"), *file.values()[:3]]):
+            start = chance.randrange(contig.length + 1)
+            part, whole = contig.fetch(start, start + 70), contig.fetch(0, contig.length)
+            assert len(whole) == contig.length, "a contig is not as long as it says"
+            assert part == whole[start : start + 70], "a stretch differs from the whole"
+            contig.fetch(0, start, upper=False)
+
+
+TARGETS: dict[str, Callable[[bytes], None]] = {
+    "cram": cram,
+    "mgb": lambda case: _file("mgb", case, ".json"),
+    "extras": extras,
+    "ransNx16": partial(_on_each_path, "seqcodecs._ransnx16", "RansNx16", ("portable", "avx2", "avx512")),
+    "cabac": cabac,
+    "fqzcomp": fqzcomp,
+    "tok3": tok3,
+    "arith": partial(_on_each_path, "seqcodecs._arith", "Arith", ("portable", "avx2")),
+    "rans4x8": partial(_on_each_path, "seqcodecs._rans4x8", "Rans4x8", ("portable", "avx2")),
+    "tokens": tokens,
+    "bam": partial(_file, "bam"),
+    "sam": partial(_file, "sam"),
+    "mgrec": partial(_file, "mgrec"),
+    "mgg": mgg,
+    "fastq": fastq,
+    "fasta": fasta,
+    "crai": crai,
+    "general": general,
+}
