@@ -104,9 +104,7 @@ def main() -> int:
     print("\n| Target | CPU seconds | Cases | Findings | Seconds since the last |\n|---|--:|--:|--:|--:|")
     print(*campaigns, sep="\n")
     if not options.no_coverage:
-        cases = [
-            (campaign.name, part) for campaign in campaigns for part in (campaign.seeds, campaign.corpus)
-        ]
+        cases = {campaign.name: [campaign.seeds, campaign.corpus] for campaign in campaigns}
         report_coverage(build(folder, "coverage", jobs=options.jobs), cases)
     return any(campaign.is_open for campaign in campaigns)
 

@@ -83,6 +83,7 @@ def main(folder: Path) -> int:
         statuses = list(pool.map(run, ("avx512", "portable")))
     pytest = [sys.executable, "-m", "pytest", "--quiet", "--capture=sys", *TESTS]
     variables = {**environment(tree, runtime), "PYTHONSAFEPATH": "1"}
+    variables["ASAN_OPTIONS"] += ":max_allocation_size_mb=0"  # These run with the usual limits.
     return any([*statuses, subprocess.call(pytest, env=variables, cwd=ROOT)])
 
 

@@ -15,7 +15,7 @@ if [ ! -d "$root" ]; then
     mkdir -p "$folder/apt/lists/partial" "$folder/apt/archives/partial"
     touch "$folder/apt/status"
     arm_apt update
-    arm_apt install --download-only --no-install-recommends --yes python3 libpython3-dev libstdc++6
+    arm_apt install --download-only --no-install-recommends --yes python3 libpython3-dev libstdc++6 libhtscodecs2
     for package in "$folder"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$root"; done
 fi
 version=$(readlink "$root/usr/bin/python3" | tr -d a-z)
