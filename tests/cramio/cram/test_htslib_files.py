@@ -10,7 +10,7 @@ import pytest
 import awkward
 import cramio
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
-from support import SIMD_LEVELS, TESTDATA, run_python
+from support import CORPUS, SIMD_LEVELS, TESTDATA, needs_shared, run_python
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
 
@@ -75,6 +75,18 @@ def test_every_subset_of_fields_equals_a_full_read(tmp_path):
     sam, fasta = awkward.write(tmp_path, 1, count=20)
     cramio.convert(sam, tmp_path / "a.cram", reference=fasta)
     assert_subsets_equal(tmp_path / "a.cram", fasta)
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("file", "reference"),
+    [
+        ("htsjdk/cramQueryWithCRAI.cram", "refs/human_g1k_v37.20.21.10M-10M200k.fasta"),
+        ("htslib/ce#5b_java.cram", "hts-specs/ce.fa"),
+    ],
+)
+def test_every_subset_of_fields_where_series_share_blocks(file, reference):
+    assert_subsets_equal(CORPUS / "cram" / file, CORPUS / "cram" / reference)
 
 
 def assert_subsets_equal(file, reference):
