@@ -121,7 +121,11 @@ class OrderedPool:
             jobs.put(job)
         for _ in range(self._threads):
             worker = Thread(target=_work, args=(jobs,), name="cramio", daemon=True)
-            worker.start()
+            try:
+                worker.start()
+            except RuntimeError:  # The process may have no more threads, or no room for their stacks.
+                self._threads = max(len(self._workers), 1)
+                return
             self._workers.append(worker)
 
     def _forget_workers_after_fork(self) -> None:

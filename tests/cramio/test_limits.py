@@ -34,7 +34,7 @@ try:
     if sys.argv[1].endswith(".crai"):
         cramio.open(sys.argv[3], index=sys.argv[1]).fetch("chr1")
     else:
-        cramio.convert(sys.argv[1], os.devnull, format="sam", threads=2)
+        cramio.convert(sys.argv[1], os.devnull, format="sam", threads=int(os.environ.get("THREADS", 2)))
     print("read")
 except cramio.Error as error:
     print(f"{type(error).__name__}: {error}")
@@ -256,7 +256,7 @@ def test_just_within_the_limits(name, expected, make, tmp_path):
     ids=["record", "header", "many units"],
 )
 def test_running_out_of_memory_is_an_error_about_the_file(name, make, tmp_path):
-    said = outcome(tmp_path, name, make(), memory=300 * MB)
+    said = outcome(tmp_path, name, make(), memory=300 * MB, THREADS="1")
     assert said.startswith(f"LimitError: {tmp_path / name}: the data needs more memory")
 
 

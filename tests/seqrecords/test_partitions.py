@@ -62,11 +62,11 @@ def test_they_keep_the_selection_and_agree_on_types(simulation, kind):
 def test_a_partition_holds_no_file_open_once_it_is_read(simulation):
     with simulation.open(threads=2) as reader:
         parts = reader.partitions(3)
-    before = set(psutil.Process().open_files())
+    before = {(file.path, file.fd) for file in psutil.Process().open_files()}
     for part in parts:
         assert lines(part)
     next(iter(parts[0]))
-    assert set(psutil.Process().open_files()) <= before
+    assert {(file.path, file.fd) for file in psutil.Process().open_files()} <= before
 
 
 def test_what_cannot_be_opened_again_is_refused(simulation):

@@ -124,3 +124,16 @@ def test_the_garbage_collector_may_close_the_innermost_generator_first(threads):
     del reads
     results.close()  # which lets go of the reader, and so of the generator that draws on this one
     assert outer() is None
+
+
+@pytest.mark.parametrize("allowed", [0, 1])
+def test_it_makes_do_with_the_threads_that_can_be_started(allowed, monkeypatch):
+    start, started = threading.Thread.start, []
+
+    def start_or_fail(thread):
+        if len(started) == allowed:
+            raise RuntimeError("can't start new thread")
+        started.append(start(thread))
+
+    monkeypatch.setattr(threading.Thread, "start", start_or_fail)
+    assert list(run_in_order([lambda n=n: n for n in range(20)], 4)) == list(range(20))
