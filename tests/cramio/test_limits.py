@@ -122,9 +122,9 @@ def unaligned_mgb(reads, length):
     return joined(ps, ps.unit(U, reads, ureads=zeros(reads * length)))
 
 
-def aligned_mgb(reads, length, units=1):
+def aligned_mgb(reads, length):
     ps = Zstd(read_length=length)
-    return joined(raw_reference(), ps, *[ps.unit(P, reads, pos=zeros(reads), rcomp=zeros(reads))] * units)
+    return joined(raw_reference(), ps, ps.unit(P, reads, pos=zeros(reads), rcomp=zeros(reads)))
 
 
 def cabac_mgb(count, coder=None):
@@ -251,9 +251,9 @@ def test_just_within_the_limits(name, expected, make, tmp_path):
     [
         ("read.cram", lambda: constant_cram(1, RECORD)),
         ("header.cram", lambda: cram_with_header_text(b"@CO\t" + b"x" * 1019 + b"\n", HEADER // 2)),
-        ("overlapping.mgb", lambda: aligned_mgb(10, MB, units=200)),
+        ("unit.mgb", lambda: unaligned_mgb(60, 8 * MB)),
     ],
-    ids=["record", "header", "many units"],
+    ids=["record", "header", "access unit"],
 )
 def test_running_out_of_memory_is_an_error_about_the_file(name, make, tmp_path):
     said = outcome(tmp_path, name, make(), memory=300 * MB, THREADS="1")
