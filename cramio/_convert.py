@@ -66,11 +66,12 @@ def convert(
                 open_reader(opened, format=found, reference=shared, threads=threads, **reading) as reader,
             ):
                 header = with_program(reader.header) if add_pg else reader.header
-                _check_whole(reader, salvage)
+                if not salvage:
+                    _check_whole(reader)
                 with open_writer(
                     target, header=header, reference=shared, format=format, threads=threads, **options
                 ) as writer:
-                    _copy(reader, writer, salvage)
+                    (_salvage if salvage else _copy)(reader, writer)
     finally:
         opened.close()
 
@@ -128,25 +129,28 @@ def _identity(file: object) -> object:
     return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
-def _check_whole(reader: Reader, salvage: bool) -> None:
-    if reader._eof_missing and not salvage:
+def _check_whole(reader: Reader) -> None:
+    if reader._eof_missing:
         raise TruncatedFileError("its EOF marker is missing", remedy=_SALVAGE, file=reader._source.name)
 
 
-def _copy(reader: Reader, writer: Writer, salvage: bool) -> None:
+def _copy(reader: Reader, writer: Writer) -> None:
+    try:
+        writer._write_all(reader)
+    except TruncatedFileError as error:
+        if error.file == reader._source.name:
+            error.remedy = _SALVAGE
+        raise
+    _check_whole(reader)  # A stream shows its end only now.
+
+
+def _salvage(reader: Reader, writer: Writer) -> None:
     count = 0
     try:
-        if not salvage:
-            writer._write_all(reader)
-            _check_whole(reader, salvage)  # A stream shows its end only now.
-            return
         for batch in reader.batches():
             writer.write_batch(batch)
             count += len(batch)
     except TruncatedFileError as error:
-        if not salvage:
-            error.remedy = _SALVAGE if error.file == reader._source.name else error.remedy
-            raise
         error.remedy = f"The {count:,} records before that were salvaged."
         warn(str(error))
 
