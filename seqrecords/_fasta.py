@@ -10,13 +10,22 @@ from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator, Mapping
+    from collections.abc import Callable, Iterable, Iterator, Mapping
     from typing import Self
 
     from seqrecords._fasta_index import AnyLines
     from seqrecords._source import Source, SourceLike
 
 _HASH_STEP = 1 << 20
+
+
+def md5_digest(pieces: Iterable[bytes]) -> bytes:
+    from hashlib import md5
+
+    digest = md5(usedforsecurity=False)
+    for piece in pieces:
+        digest.update(piece)
+    return digest.digest()
 
 
 class Contig:
@@ -38,23 +47,15 @@ class Contig:
 
     def md5(self, bases: bytes | None = None) -> str:
         """The digest that @SQ M5 holds. A caller that has all the `bases` spares reading them again."""
-        from hashlib import md5
-
         with self._lock:
-            if self._md5 is None and bases is not None:
-                self._md5 = md5(bases, usedforsecurity=False).hexdigest()
-            elif self._md5 is None:
-                self._md5 = self.digest(0, self.length).hex()
+            if self._md5 is None:
+                self._md5 = (self.digest(0, self.length) if bases is None else md5_digest([bases])).hex()
             return self._md5
 
     def digest(self, start: int, stop: int) -> bytes:
         """The MD5 of a stretch, which is never held whole."""
-        from hashlib import md5
-
-        digest = md5(usedforsecurity=False)
-        for at in range(start, min(stop, self.length), _HASH_STEP):
-            digest.update(self.fetch(at, min(at + _HASH_STEP, stop)))
-        return digest.digest()
+        steps = range(start, min(stop, self.length), _HASH_STEP)
+        return md5_digest(self.fetch(at, min(at + _HASH_STEP, stop)) for at in steps)
 
 
 class Fasta:

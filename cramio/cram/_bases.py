@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 from cramio.cram._slice import NO_MD5, SliceHeader
 from seqcodecs._errors import ChecksumError, CorruptFileError, ReferenceMismatchError
+from seqrecords._fasta import md5_digest
 from seqrecords._header import Header
 from seqrecords._references import References
 
@@ -19,12 +20,6 @@ _FEW_HOPS = 64  # that sorted records may need too
 _SMALL_CONTIG = 1 << 23
 _MAX_KEPT = 1 << 32
 _MAX_SPAN_HELD = 1 << 24
-
-
-def md5(bases: bytes) -> bytes:
-    from hashlib import md5
-
-    return md5(bases, usedforsecurity=False).digest()
 
 
 class Anywhere:
@@ -71,7 +66,7 @@ def stretch(references: References, ref_id: int, start: int, stop: int) -> tuple
     if min(stop, contig.length) - start > _MAX_SPAN_HELD:
         return contig.digest(start, stop), Anywhere(references, is_checked=True)
     window = (contig.fetch(start, stop), start, contig.length)
-    return md5(window[0]), lambda *_: window
+    return md5_digest([window[0]]), lambda *_: window
 
 
 def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
@@ -99,7 +94,7 @@ def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
 def embedded(header: Header, slice_header: SliceHeader, bases: bytes) -> Loader:
     """For a slice that carries its own bases."""
     stored = slice_header.reference_md5
-    if stored != NO_MD5 and stored != (found := md5(bases[: max(slice_header.alignment_span, 0)])):
+    if stored != NO_MD5 and stored != (found := md5_digest([bases[: max(slice_header.alignment_span, 0)]])):
         raise ChecksumError(
             f"the embedded reference has MD5 {found.hex()}, and the slice says {stored.hex()}"
         )

@@ -18,6 +18,7 @@ from cramio.cram._trials import Content, Winner, compress
 from cramio.cram._window import ReferenceWindows
 from seqcodecs._structure import Structure
 from seqrecords._batch import RecordBatch
+from seqrecords._fasta import md5_digest
 from seqrecords._header import Header
 
 Winners = Mapping[int, Winner]
@@ -123,4 +124,4 @@ class SliceWriter:
             return _Bases()
         known = None if references is None else references.contig(ref_id).fetch(start, stop)
         bases = bases_to_embed(batch, start, stop, known)
-        return _Bases(lambda *_: (bases, start, length), _bases.md5(bases), bases)
+        return _Bases(lambda *_: (bases, start, length), md5_digest([bases]), bases)
