@@ -3,17 +3,14 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr
 
-from mpegg._classes cimport CLASS_HM, CLASS_P, CLASS_U
+from mpegg._constants cimport CLASS_HM, CLASS_P, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from mpegg._decode.record cimport (
     DONE,
     FLAG_BITS,
     MALFORMED,
     NO_MEMORY,
-    OTHER_RECORD,
     POSITION_BITS,
-    SAME_RECORD,
     TOO_LARGE,
-    UNPAIRED,
     Outcome,
     Placement,
     Record,

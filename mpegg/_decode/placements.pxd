@@ -2,13 +2,14 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from mpegg._classes cimport CLASS_HM, CLASS_U
+from mpegg._constants cimport (
+    CLASS_HM, CLASS_U, CLIPS, END_OF_CLIPS, FIRST_HARD_CLIP, GLOBAL_ASSEMBLY, MMAP, MSAR, MSCORE,
+    OTHER_RECORD, PAIR, POS, R1_DIFF_REF_SEQ, R1_UNPAIRED, R2_DIFF_REF_SEQ, R2_SPLIT, R2_UNPAIRED, RCOMP,
+    RLEN, SAME_REC, SAME_RECORD, SAME_REC_LONG, UNPAIRED,
+)
 from mpegg._decode.record cimport (
     MALFORMED,
     NO_MEMORY,
-    OTHER_RECORD,
-    SAME_RECORD,
-    UNPAIRED,
     Outcome,
     Placement,
     Segment,
@@ -19,16 +20,7 @@ from mpegg._decode.record cimport (
     placement_count,
 )
 from mpegg._decode.unit_state cimport (
-    CLIPS,
-    GLOBAL_ASSEMBLY,
-    MMAP,
-    MSAR,
-    MSCORE,
-    PAIR,
-    POS,
-    RCOMP,
     READ_TOO_LONG,
-    RLEN,
     UNSUPPORTED,
     VERBATIM,
     Read,
@@ -53,13 +45,7 @@ from seqcodecs._buffer cimport load64
 from seqrecords._columns cimport MAX_CIGAR_LENGTH
 
 
-cdef enum:  # The cases of pair (Tables 57 to 59).
-    SAME_REC, R1_SPLIT, R2_SPLIT, R1_DIFF_REF_SEQ, R2_DIFF_REF_SEQ, R1_UNPAIRED, R2_UNPAIRED
-    SAME_REC_LONG = R2_SPLIT
-
 cdef enum:
-    FIRST_HARD_CLIP = 4  # Table 53
-    END_OF_CLIPS = 8
     MOST_ALIGNMENTS = 0xFFFF  # number_of_alignments has 16 bits
     UNDIRECTED_SPLICE = 2
 

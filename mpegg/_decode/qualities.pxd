@@ -3,9 +3,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
+from mpegg._constants cimport QV
 from mpegg._decode.record cimport Placement, Segment, cigar_at, placement_at, reverse_bytes
 from mpegg._decode.unit_state cimport (
-    QV,
     Codebook,
     Read,
     Stream,
@@ -60,7 +60,7 @@ cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* valu
 
 
 cdef inline bint _look_up_aligned(Unit* unit, int64_t pos, size_t count, uint8_t* values) noexcept nogil:
-    """With several codebooks, each reference position names its own (Table 70)."""
+    """decode_qv_codebook_indexes (Table 70): with several codebooks, each position names its own."""
     cdef const Stream* numbers = &unit.streams[QV][1]
     cdef int64_t first = pos - unit.start_position
     cdef size_t i

@@ -2,6 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
+from mpegg._constants cimport SAME_RECORD
 from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns cimport (
     CIGAR_DELETION,
@@ -20,11 +21,6 @@ from seqrecords._columns cimport (
     consumes_reference,
 )
 
-
-cdef enum:  # split_alignment
-    SAME_RECORD = 0
-    OTHER_RECORD = 1
-    UNPAIRED = 2
 
 cdef enum:
     POSITION_BITS = 40

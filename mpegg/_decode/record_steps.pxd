@@ -2,11 +2,12 @@
 
 from libc.stdint cimport uint8_t
 
-from mpegg._classes cimport CLASS_HM, CLASS_N, CLASS_U
 from mpegg._consensus cimport MOST_CHUNKS, consensus_add
+from mpegg._constants cimport (
+    CLASS_HM, CLASS_N, CLASS_U, FLAGS, GLOBAL_ASSEMBLY, LOCAL_ASSEMBLY, PAIR, POS, PUSH_IN, R1_UNPAIRED, RLEN,
+    RTYPE, RTYPE_EXTERNAL, RTYPE_HALF_MAPPED, RTYPE_UNMAPPED, SAME_REC, UREADS,
+)
 from mpegg._decode.placements cimport (
-    R1_UNPAIRED,
-    SAME_REC,
     decode_clips,
     decode_first_pair,
     decode_further_pairs,
@@ -36,15 +37,6 @@ from mpegg._decode.sequence cimport clip_backward_splice, decode_sequence, decod
 from mpegg._decode.unit_state cimport (
     ASSEMBLED,
     EXTERNAL,
-    FLAGS,
-    GLOBAL_ASSEMBLY,
-    LOCAL_ASSEMBLY,
-    PAIR,
-    POS,
-    PUSH_IN,
-    RLEN,
-    RTYPE,
-    UREADS,
     VERBATIM,
     VOTED,
     Read,
@@ -58,12 +50,6 @@ from mpegg._decode.unit_state cimport (
 )
 from seqcodecs._buffer cimport Buffer, buffer_reserve
 from seqrecords._columns cimport SECONDARY
-
-
-cdef enum:  # rtype (Table 66); 1 to 4 are the classes P to I.
-    RTYPE_EXTERNAL = 0
-    RTYPE_UNMAPPED = 5
-    RTYPE_HALF_MAPPED = 6
 
 
 cdef inline bint extend_global_assembly(Unit* unit) noexcept nogil:

@@ -5,14 +5,15 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-from mpegg._classes cimport CLASS_HM, CLASS_I, CLASS_U
 from mpegg._consensus cimport consensus_free, consensus_start, index_letters
+from mpegg._constants cimport (
+    CLASS_HM, CLASS_I, CLASS_U, DESCRIPTORS, FLAGS, GLOBAL_ASSEMBLY, LOCAL_ASSEMBLY, MMTYPE, OTHER_RECORD,
+    PAIR, POS, PUSH_IN, QV, RGROUP, RLEN, RNAME, RTYPE, SAME_RECORD,
+)
 from mpegg._decode.push_in cimport push_in, push_in_free
 from mpegg._decode.record cimport (
     DONE,
-    OTHER_RECORD,
     POSITION_BITS,
-    SAME_RECORD,
     TOO_LARGE,
     Outcome,
     Placement,
@@ -24,22 +25,9 @@ from mpegg._decode.record cimport (
 from mpegg._decode.record_steps cimport decode_record, extend_global_assembly
 from mpegg._decode.rows cimport PHRED_OFFSET, load_options, put_rows, ref_id_of
 from mpegg._decode.unit_state cimport (
-    DESCRIPTORS,
-    FLAGS,
-    GLOBAL_ASSEMBLY,
-    LOCAL_ASSEMBLY,
-    MMTYPE,
     MOST_SUBSEQUENCES,
     PAGE_BASES,
     PAGES,
-    PAIR,
-    POS,
-    PUSH_IN,
-    QV,
-    RGROUP,
-    RLEN,
-    RNAME,
-    RTYPE,
     UNIT_TOO_LARGE,
     VERBATIM,
     Codebook,

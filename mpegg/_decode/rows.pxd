@@ -3,13 +3,11 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
+from mpegg._constants cimport OTHER_RECORD, SAME_RECORD, UNPAIRED
 from mpegg._decode.record cimport (
     DONE,
     NO_MEMORY,
-    OTHER_RECORD,
-    SAME_RECORD,
     TOO_LARGE,
-    UNPAIRED,
     Outcome,
     Placement,
     Record,
@@ -57,7 +55,7 @@ cdef enum:
     MATE_ELSEWHERE = 0x8000
     NO_MAPQ = 255
     PHRED_OFFSET = 33
-    ROW_SIZE = 67
+    ROW_SIZE = 67  # bytes of the fixed-width fields and the offsets of a row
 
 
 cdef struct RowOptions:

@@ -3,21 +3,18 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
-from mpegg._classes cimport CLASS_I, CLASS_N, CLASS_P
 from mpegg._consensus cimport consensus_at
+from mpegg._constants cimport (
+    CLASS_I, CLASS_N, CLASS_P, CLIPS, DELETION, INSERTION, MMPOS, MMTYPE, POS, SUBSTITUTION, UREADS,
+)
 from mpegg._decode.record cimport Placement, Segment, add_operation, cigar_at, placement_at
 from mpegg._decode.unit_state cimport (
     ASSEMBLED,
-    CLIPS,
     EXTERNAL,
-    MMPOS,
-    MMTYPE,
     PAGE_BASES,
     PAGE_BITS,
     PAGES,
-    POS,
     RAISED,
-    UREADS,
     VERBATIM,
     VOTED,
     Origin,
@@ -46,10 +43,6 @@ from seqrecords._columns cimport (
     CIGAR_SOFT_CLIP,
     consumes_query,
 )
-
-
-cdef enum:  # 4/0
-    SUBSTITUTION, INSERTION, DELETION
 
 
 cdef struct Builder:  # A read in the making.
@@ -160,7 +153,7 @@ cdef inline bint _edit(Unit* unit, Builder* builder, uint8_t kind) noexcept nogi
 
 
 cdef inline bint _build_splice(Unit* unit, Builder* builder, size_t stop, int64_t* offset) noexcept nogil:
-    """Build the read up to base `stop`. `offset` is the base that the next mmpos value counts from."""
+    """Apply mmpos and mmtype up to base `stop`. `offset` is the base that the next mmpos counts from."""
     cdef int edit_class = builder.read.edit_class
     cdef int64_t gap
     cdef uint8_t kind

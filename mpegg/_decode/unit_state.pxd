@@ -7,19 +7,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr
 
 from mpegg._consensus cimport Consensus
+from mpegg._constants cimport DESCRIPTORS
 from mpegg._decode.push_in cimport PushIn
 from mpegg._decode.record cimport POSITION_BITS, Record
 from mpegg._decode.rows cimport RowOptions, ref_id_of
 from seqcodecs._buffer cimport Buffer, load64
 
-
-cdef enum:  # descriptor_ID (Table 24)
-    POS, RCOMP, FLAGS, MMPOS, MMTYPE, CLIPS, UREADS, RLEN, PAIR
-    MSCORE, MMAP, MSAR, RTYPE, RGROUP, QV, RNAME, RFTP, RFTT
-    DESCRIPTORS
-
-cdef enum:  # cr_alg_ID (Table 17)
-    NOT_COMPUTED, REF_TRANSFORM, PUSH_IN, LOCAL_ASSEMBLY, GLOBAL_ASSEMBLY
 
 cdef enum:
     MOST_CODEBOOKS = 15

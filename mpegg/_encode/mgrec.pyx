@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._classes cimport CLASS_HM, CLASS_U
+from mpegg._constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from mpegg._support.append cimport extend, put, put8, put_decimal
 from mpegg._encode.plain cimport JOINED, PlainReads
 from mpegg._encode.plan cimport leads_record, record_class
@@ -16,11 +16,6 @@ from seqrecords._columns cimport (
 from seqrecords._owned cimport OwnedBytes
 
 from seqcodecs._errors import UnrepresentableError
-
-cdef enum:  # split_alignment
-    SAME_RECORD = 0
-    OTHER_RECORD = 1
-    UNPAIRED = 2
 
 
 cdef class RecordFormatter:

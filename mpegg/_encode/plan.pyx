@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from mpegg._classes cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
+from mpegg._constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
 from mpegg._support.tables cimport Keyed, Sorter
 from seqrecords._columns cimport (

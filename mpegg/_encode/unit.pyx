@@ -2,7 +2,11 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._classes cimport CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U
+from mpegg._constants cimport (
+    CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U, CLIPS, DELETION, DESCRIPTORS, END_OF_CLIPS, FIRST_HARD_CLIP,
+    FLAGS, INSERTION, MMPOS, MMTYPE, MSCORE, PAIR, POS, QV, R1_DIFF_REF_SEQ, R1_SPLIT, R1_UNPAIRED, RCOMP,
+    RGROUP, RLEN, RNAME, RTYPE, RTYPE_HALF_MAPPED, SAME_REC, SAME_REC_LONG, SUBSTITUTION, UREADS,
+)
 from mpegg._support.append cimport extend, out_of_memory, put, put8, put64, reserve
 from mpegg._consensus cimport (
     Consensus, consensus_add, consensus_at, consensus_free, consensus_start, index_letters,
@@ -18,38 +22,6 @@ from seqrecords._columns cimport (
 )
 
 from mpegg._descriptors import ALPHABETS, SUBSEQUENCE_COUNTS
-
-cdef enum:  # descriptor_ID (Table 24)
-    POS = 0
-    RCOMP = 1
-    FLAGS = 2
-    MMPOS = 3
-    MMTYPE = 4
-    CLIPS = 5
-    UREADS = 6
-    RLEN = 7
-    PAIR = 8
-    MSCORE = 9
-    RTYPE = 12
-    RGROUP = 13
-    QV = 14
-    RNAME = 15
-    DESCRIPTORS = 18
-
-cdef enum:  # The values of pair/0 (Table 60), which name the mate. Read 2's is always one more than read 1's.
-    SAME_REC = 0
-    R1_SPLIT = 1
-    SAME_REC_LONG = 2
-    R1_DIFF_REF_SEQ = 3
-    R1_UNPAIRED = 5
-
-cdef enum:
-    SUBSTITUTION = 0
-    INSERTION = 1
-    DELETION = 2
-    END_OF_CLIPS = 8
-    RTYPE_HM = 6
-
 
 cdef uint64_t ONES = 0x0101010101010101ULL
 
@@ -183,7 +155,7 @@ cdef class UnitEncoder:
         cdef int class_id = self.plan.class_id
         cdef size_t i, mapped = 0 if class_id == CLASS_U else 1 if class_id == CLASS_HM else count
         if self.assembles:
-            put8(&self.streams[RTYPE][0], RTYPE_HM if class_id == CLASS_HM else class_id)
+            put8(&self.streams[RTYPE][0], RTYPE_HALF_MAPPED if class_id == CLASS_HM else class_id)
         if self.plan.paired:
             self.add_pairing(rows, count)
         if class_id == CLASS_I or class_id == CLASS_HM:
@@ -204,7 +176,7 @@ cdef class UnitEncoder:
         return 0
 
     cdef int add_pairing(self, const uint32_t* rows, size_t count) except -1 nogil:
-        """Table 60."""
+        """Table 60. A split case names the mate."""
         cdef Buffer* pair = self.streams[PAIR]
         cdef size_t row = rows[0]
         cdef int mate_is_read2 = self.c.flag[row] & READ1 != 0
@@ -237,7 +209,7 @@ cdef class UnitEncoder:
             word = cigar_of(self.c, row)[operations - 1 if place & 1 else 0]
             length = word >> 4
             if word & 15 == CIGAR_HARD_CLIP:
-                put8(clips + 1, 4 + place)
+                put8(clips + 1, FIRST_HARD_CLIP + place)
                 put64(clips + 3, length)
             elif word & 15 == CIGAR_SOFT_CLIP:
                 put8(clips + 1, place)
