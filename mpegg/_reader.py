@@ -101,7 +101,8 @@ class MpeggReader(Reader):
         survey, dataset = Survey(self._source), Dataset(0)
         self._layout = Layout(dataset)
         source, contigs = self._source, self._contigs
-        contigs.name({dataset: survey.ends})
+        last = max((run.span[1][0] for run in survey.runs if run.span), default=-1)  # that reads lie on
+        contigs.name({dataset: {i: end for i, end in survey.ends.items() if i <= last}}, survey.ends)
 
         def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
             every = (RunPiece(source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds)
@@ -143,13 +144,19 @@ class MpeggReader(Reader):
                 header.sequence_id,
                 max(header.au_end_position, header.extended_au_end_position) + 1,
             )
-            if entry.dataset.reference is None and self._reference is None:
+        return ends
+
+    def _ends_of_mates(self) -> dict[int, int]:
+        """The same for mates and further alignments. With no list of contigs, only the descriptors tell."""
+        ends: dict[int, int] = {}
+        for entry in filter(_is_aligned, self._layout.units):
+            if entry.dataset.reference is None:
                 for sequence_id, pos in self._other_sequences(entry):
-                    note(entry.dataset, sequence_id, pos + 1)
+                    ends[sequence_id] = max(ends.get(sequence_id, 0), pos + 1)
         return ends
 
     def _other_sequences(self, entry: UnitEntry) -> Iterator[tuple[int, int]]:
-        """Where mates and further alignments lie. With no list of contigs, only the descriptors tell."""
+        """The sequence_ID and the position of each mate or further alignment on another sequence."""
         parameters = entry.parameters
         if parameters.number_of_template_segments == 1 and not parameters.multiple_alignments_flag:
             return
@@ -165,7 +172,7 @@ class MpeggReader(Reader):
     def _name_contigs(self) -> Callable[[UnitEntry, int, int], bytes]:
         """Returns what gives the bases that a unit was coded against."""
         ends = self._sequence_ends()
-        self._contigs.name(ends)
+        self._contigs.name(ends, self._ends_of_mates())
         if not any(ends.values()):
             return lambda _, start, stop: no_reference(start, stop)
         from mpegg._read.bases import Bases

@@ -32,9 +32,10 @@ class Contigs:
         self._lock = ProcessLock()
         self._fasta: Fasta | None = None
 
-    def name(self, ends: Mapping[Dataset, Mapping[int, int]]) -> None:
+    def name(self, ends: Mapping[Dataset, Mapping[int, int]], of_mates: Mapping[int, int]) -> None:
         """`ends` has, for each dataset, the sequence IDs that it uses and the highest position on each.
 
+        `of_mates` has the same for mates and further alignments, in the datasets that have no reference.
         Datasets with the same reference, or with none, share their tables: a file may have very many.
         """
         boxes = {id(dataset.reference): dataset.reference for dataset in ends}
@@ -42,7 +43,10 @@ class Contigs:
         for dataset, used in ends.items():
             shared = shared_ends[id(dataset.reference)]
             shared.update((i, max(end, shared.get(i, 0))) for i, end in used.items())
-        self._sequences = {key: self._name(box, shared_ends[key]) for key, box in boxes.items()}
+        self._sequences = {
+            key: self._listed(box, shared_ends[key]) if box else self._unlisted(shared_ends[key], of_mates)
+            for key, box in boxes.items()
+        }
         lines = self._unite(boxes)
         self._numbers = {name: number for number, name in enumerate(lines)}
         self._packed = 0, b""  # the latest table asked for
@@ -78,22 +82,27 @@ class Contigs:
                 self._fasta = References(self._reference, Header(), self._source_name).fasta
             return self._fasta
 
-    def _name(self, box: ReferenceBox | None, ends: Mapping[int, int]) -> dict[int, ReferenceSequence]:
-        if box is not None:
-            sequences = {s.sequence_id: s if s.length else self._measured(s, ends) for s in box.sequences}
-            if unknown := sorted(ends.keys() - sequences.keys()):
-                raise CorruptFileError(f"sequence {unknown[0]} is used, and the file's reference lacks it")
-        elif ends and (fasta := self.user_fasta()) is not None:
-            sequences = {
-                index: ReferenceSequence(contig.name.encode(errors="surrogateescape"), contig.length, index)
-                for index, contig in enumerate(fasta.values())
-            }
-            if max(ends) >= len(sequences):
-                raise ReferenceMismatchError(
-                    f"the file uses sequence {max(ends)} (from 0), and {fasta.name} has only {len(sequences)}"
-                )
-        else:
-            sequences = {i: ReferenceSequence(b"%d" % i, max(end, 1), i) for i, end in sorted(ends.items())}
+    def _listed(self, box: ReferenceBox, ends: Mapping[int, int]) -> dict[int, ReferenceSequence]:
+        sequences = {s.sequence_id: s if s.length else self._measured(s, ends) for s in box.sequences}
+        if unknown := sorted(ends.keys() - sequences.keys()):
+            raise CorruptFileError(f"sequence {unknown[0]} is used, and the file's reference lacks it")
+        return sequences
+
+    def _unlisted(self, ends: Mapping[int, int], of_mates: Mapping[int, int]) -> dict[int, ReferenceSequence]:
+        lengths = {i: max(ends.get(i, 0), of_mates.get(i, 0), 1) for i in sorted({*ends, *of_mates})}
+        if not lengths or (fasta := self.user_fasta()) is None:
+            return {i: ReferenceSequence(b"%d" % i, length, i) for i, length in lengths.items()}
+        if ends and max(ends) >= len(fasta):
+            raise ReferenceMismatchError(
+                f"the file uses sequence {max(ends)} (from 0), and {fasta.name} has only {len(fasta)}"
+            )
+        sequences = {
+            index: ReferenceSequence(contig.name.encode(errors="surrogateescape"), contig.length, index)
+            for index, contig in enumerate(fasta.values())
+        }
+        # A mate may lie beyond the FASTA. A bare number could be the name of another contig.
+        for i, length in lengths.items():
+            sequences.setdefault(i, ReferenceSequence(b"sequence_%d" % i, length, i))
         return sequences
 
     def _measured(self, sequence: ReferenceSequence, ends: Mapping[int, int]) -> ReferenceSequence:

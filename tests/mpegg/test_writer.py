@@ -160,6 +160,18 @@ def test_mgrec_keeps_the_reads_and_their_groups(with_reference, fasta, tmp_path)
     assert restored.count("\tRG:Z:a") == sam.read_text().count("\tRG:Z:a") > 0
 
 
+@pytest.mark.parametrize("format", ["mgrec", "mgb"])
+def test_a_mate_beyond_the_fasta_in_a_file_that_names_no_contigs(format, tmp_path):
+    """The mate's contig gets the number 1, which is also the name of the FASTA's only contig."""
+    fasta = write_fasta(tmp_path / "ref.fa", {"1": CHR1[:60]})
+    lines = [line("r", 65, "1", 1, 0, "4M", "2", 50, 0, CHR1[:4], "IIII")]
+    sam = write_sam(tmp_path / "in.sam", lines, "@SQ\tSN:1\tLN:60\n@SQ\tSN:2\tLN:60\n")
+    data = convert(sam, io.BytesIO(), format=format, reference=fasta, extras=False).getvalue()
+    found = as_text(io.BytesIO(data), reference=fasta)
+    assert found.endswith(lines[0].replace("\t2\t", "\tsequence_1\t"))
+    assert "@SQ\tSN:sequence_1\t" in found
+
+
 def test_read_groups_and_flags_are_in_the_descriptors(fasta, tmp_path):
     sam = write_sam(tmp_path / "in.sam", aligned_pairs(100))
 
