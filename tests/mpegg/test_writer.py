@@ -136,6 +136,22 @@ def test_mates_share_a_record_where_they_fit(distance, second_flag, held, fasta,
     ]
 
 
+@pytest.mark.parametrize("duplicate", [0, 0x400], ids=["one record", "two records"])
+@pytest.mark.parametrize(
+    ("forward_pos", "reverse_pos", "lengths"), [(9, 11, [-7, 7]), (9, 9, [5, -5]), (11, 9, [7, -7])]
+)
+def test_tlen_without_extras(forward_pos, reverse_pos, lengths, duplicate, tmp_path):
+    lines = [
+        read("r", reverse_pos, "5M", "ACGTA", 81, ("=", forward_pos)),
+        read("r", forward_pos, "5M", "ACGTA", 161 | duplicate, ("=", reverse_pos)),
+        read("widow", 20, "5M", "ACGTA", 97, ("=", 300)),
+    ]
+    path = convert(write_sam(tmp_path / "in.sam", lines), tmp_path / "out.mgg", extras=False)
+    with mpegg.open(path) as reads:
+        found = sorted((each.query_name, each.is_read2, each.template_length) for each in reads)
+    assert [length for *_, length in found] == [*lengths, 0]
+
+
 def test_a_record_has_the_bytes_of_the_worked_example(tmp_path):
     fasta = write_fasta(tmp_path / "ref.fa", {"c": "CAGATTTTCATATTATGCAGAAAATC"})
     lines = [
