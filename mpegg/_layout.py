@@ -62,7 +62,7 @@ class UnitEntry(Structure, eq=False):
         try:
             limits._check("slice", self.size, "bytes in an access unit")
             bits = BitReader(source.read_exactly(self.offset, self.size, self.place), "access unit")
-            return AccessUnit._read_blocks(bits, self.header, self.parameters, self.offset)
+            return AccessUnit._read(bits, self.header, self.parameters, self.offset)
         except Error as error:
             raise self.locate(error, source) from None
 

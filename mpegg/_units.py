@@ -216,14 +216,10 @@ class AccessUnit(Structure):
     blocks: tuple[Block, ...]
 
     @classmethod
-    def _read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnit:
-        header = AccessUnitHeader._read(bits, parameter_sets)
-        return cls._read_blocks(bits, header, parameter_sets[header.parameter_set_id])
-
-    @classmethod
-    def _read_blocks(
+    def _read(
         cls, bits: BitReader, header: AccessUnitHeader, parameters: EncodingParameters, origin: int = 0
     ) -> AccessUnit:
+        """`bits` has what follows the header, which was read when the file was opened."""
         blocks = tuple(Block._read(bits, origin) for _ in range(header.num_blocks))
         if bits.remaining:
             raise CorruptFileError(f"{bits.remaining:,} bytes are left over after its {len(blocks)} blocks")

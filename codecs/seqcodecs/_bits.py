@@ -41,10 +41,6 @@ class BitReader:
         stop = start + width
         return int.from_bytes(self._data[start >> 3 : (stop + 7) >> 3]) >> (-stop & 7) & ((1 << width) - 1)
 
-    def i(self, width: int) -> int:
-        value = self.u(width)
-        return value - (value >> (width - 1) << width)
-
     def flag(self) -> bool:
         return bool(self.u(1))
 
@@ -78,9 +74,6 @@ class BitReader:
         """Everything from the next byte boundary on. The cursor stays."""
         return self._data[self.position :]
 
-    def rest(self) -> bytes:
-        return self.take(self.remaining)
-
     def align(self) -> None:
         self._bit += -self._bit & 7
 
@@ -102,11 +95,6 @@ class BitWriter:
         whole, self._width = divmod(self._width + width, 8)
         self._bytes += (pending >> self._width).to_bytes(whole)
         self._pending = pending & ((1 << self._width) - 1)
-
-    def i(self, width: int, value: int) -> None:
-        if value >> (width - 1) not in (0, -1):
-            raise UnrepresentableError(f"{value:,} does not fit a signed MPEG-G field of {width} bits")
-        self.u(width, value & ((1 << width) - 1))
 
     def flag(self, value: object) -> None:
         self.u(1, bool(value))

@@ -216,7 +216,7 @@ class GroupOrder:
         for entry in stored.units:
             try:
                 bits = BitReader(data[entry.offset - first.start :][: entry.size], "access unit")
-                unit = AccessUnit._read_blocks(bits, entry.header, entry.parameters, entry.offset)
+                unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
                 fetch = partial(self._fetch, entry)
                 batch = decode_unit(
                     unit, header, selection, ref_ids=self._ref_ids, fetch=fetch, split_names=False
