@@ -56,7 +56,13 @@ def alphabet_size(descriptor: int, subsequence: int, alphabet_id: int) -> int:
     """numAlphaSubsym where Table 113 gives it, else 0."""
     letters = len(ALPHABETS[alphabet_id])
     special = {
-        (4, 0): 3, (4, 1): letters, (4, 2): letters, (5, 1): 9, (5, 2): letters + 1,
-        (6, 0): letters, (12, 0): 6, (17, 0): letters,
-    }  # fmt: skip
-    return special.get((descriptor, subsequence), 0)
+        (Descriptor.MMTYPE, 0): 3,
+        (Descriptor.MMTYPE, 1): letters,
+        (Descriptor.MMTYPE, 2): letters,
+        (Descriptor.CLIPS, 1): 9,
+        (Descriptor.CLIPS, 2): letters + 1,
+        (Descriptor.UREADS, 0): letters,
+        (Descriptor.RTYPE, 0): 6,
+        (Descriptor.RFTT, 0): letters,
+    }
+    return special.get((Descriptor(descriptor), subsequence), 0)

@@ -61,7 +61,7 @@ def _text(data: bytes) -> str:
 
 
 def write_sidecar(reference: ReferenceBox | None) -> bytes:
-    """A sidecar with every key that Genie insists on. `reference` must be external."""
+    """A sidecar with every key that Genie insists on. An embedded reference gets an empty ref_uri."""
     sidecar: dict[str, Any] = {
         "CC_mode_flag": False,
         "DT_metadata_value": "",

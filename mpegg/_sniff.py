@@ -6,7 +6,7 @@ _CLASS_U = 6
 
 
 def detect(head: bytes) -> str | None:
-    """ "mgg", "mgb", "mgrec" or None, from the first 32 bytes or more."""
+    """From the first 32 bytes or more: "mgg", "mgb", "mgrec" or None."""
     if head[:4] == b"flhd":
         return "mgg"
     if len(head) < 11:

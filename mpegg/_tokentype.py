@@ -19,10 +19,11 @@ COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4 = range(6)  # Table 78
 _CABAC_METHODS = CABAC_METHOD_0, CABAC_METHOD_1
 _NUMBER_TYPES = (1, 4, 6)  # DIFF, DIGITS and DIGITS0, whose sequences hold four bytes for each token
 _SAMPLE_SIZE = 2048
-_SMALL = 24
+_SMALL = 24  # bytes of tokens for which neither CABAC nor X4 is tried
 
 
 def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> bytes:
+    """encoded_tokentype (Table 75). Outside CABAC there are no tokens, only compressed strings."""
     if not len(payload):
         return b""
     if configuration.mode != CABAC:
@@ -53,7 +54,7 @@ def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie
 
 
 def read_sequences(bits: BitReader, configuration: DescriptorConfiguration) -> dict[int, bytes]:
-    """The token sequences by their mappedTypeId (Tables 75 to 77)."""
+    """Each encoded_tokentype_sequence, decoded, by its mappedTypeId (Tables 75 to 77)."""
     sequences: dict[int, bytes] = {}
     position, total = -1, 0
     for _ in range(bits.u(16)):

@@ -19,21 +19,24 @@ _WITH_UNITS = (SUTU, SSUTU, DTU, SDTU)
 
 
 class StreamParameters(Structure):
-    """One transformed subsequence: transform_ID_subsym, support_values and cabac_binarization."""
+    """One transformed subsequence: transform_ID_subsym, support_values and cabac_binarization.
 
-    binarization: int
+    The last of those holds cabac_context_parameters (Table 108).
+    """
+
+    binarization: int  # binarization_ID
     output_symbol_size: int
     coding_subsym_size: int
     coding_order: int = 0
     cmax: int = 0  # also cmax_teg and cmax_dtu
     split_unit_size: int = 0
-    subsym_transform: int = NO_TRANSFORM
+    subsym_transform: int = NO_TRANSFORM  # transform_ID_subsym
     share_subsym_lut: bool = True
     share_subsym_prv: bool = True
     share_subsym_ctx: bool = False
     bypass: bool = False
-    adaptive: bool = True
-    initial_values: bytes = b""
+    adaptive: bool = True  # adaptive_mode_flag
+    initial_values: bytes = b""  # context_initialization_value
 
     @classmethod
     def read(cls, bits: BitReader) -> StreamParameters:
@@ -154,10 +157,10 @@ class SubsequenceParameters(Structure):
     """transform_subseq_parameters, and the parameters of each transformed subsequence."""
 
     streams: tuple[StreamParameters, ...]
-    transform: int = NO_TRANSFORM
-    match_buffer_size: int = 0
-    rle_guard: int = 0
-    merge_shifts: tuple[int, ...] = ()
+    transform: int = NO_TRANSFORM  # transform_ID_subseq
+    match_buffer_size: int = 0  # match_coding_buffer_size
+    rle_guard: int = 0  # rle_coding_guard
+    merge_shifts: tuple[int, ...] = ()  # merge_coding_shift_size
 
     @classmethod
     def read(cls, bits: BitReader) -> SubsequenceParameters:

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from bisect import bisect_right
 from collections import Counter
-from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import inf, log, prod
 
@@ -16,6 +15,7 @@ from seqcodecs._fqz_parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Par
 from seqcodecs._fqz_records import Records
 from seqcodecs._fqz_statistics import MAX_CLUSTERS, MAX_DEPTH, Sample
 from seqcodecs._fqz_statistics import count_levels as count
+from seqcodecs._structure import Structure
 
 SELECTOR, POSITION, DELTA, LATEST = range(4)
 UNUSED = b"\0"
@@ -27,8 +27,7 @@ MOST_CELLS = 1 << 18  # of counts in a fitted design; it bounds the time and mem
 DELTA_BINS = bytes(min(31, delta if delta < 8 else int(4.5 * delta**0.5) - 4) for delta in range(TABLE_SIZE))
 
 
-@dataclass(frozen=True, slots=True)
-class Design:
+class Design(Structure):
     """A context, as maps to levels: of the selector, position and delta, then of each earlier quality.
 
     The format gives all earlier qualities the same map but the oldest, which can have a coarser one.
@@ -105,7 +104,7 @@ class Fitter:
         if count(maps[SELECTOR]) > 1:
             cost += self.records.count * entropy(self.sample.members())
         joined = bytes(bisect_right(starts, level) - 1 for level in range(256))
-        return replace(design.with_map(which, bins.translate(joined)), cost=cost)
+        return design.with_map(which, bins.translate(joined))._replace(cost=cost)
 
     def refine_table(self, design: Design, which: int) -> Design:
         other = count(design.maps[POSITION + DELTA - which])

@@ -31,10 +31,9 @@ if TYPE_CHECKING:
 
     Fetch: TypeAlias = Callable[[int, int], bytes]
 
-# The kinds of RecordDecoder.fault.
-_CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE, _READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED = range(
-    1, 8
-)
+# The kinds of RecordDecoder.fault: Fault in unit_state.pxd.
+_CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
+_READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED = 4, 5, 6, 7
 
 _OF_A_REFERENCE = [  # 10.3
     *(Descriptor.POS, Descriptor.MMPOS, Descriptor.MMTYPE),
@@ -119,10 +118,12 @@ class UnitDecoder:
             return limits._exceeded("record", f"the bases of a read of record {record}")
         if kind == _UNIT_TOO_LARGE:
             return limits._exceeded("slice", "the bytes of the decoded access unit")
-        kinds = {_CORRUPT: CorruptFileError, _UNSUPPORTED: UnsupportedFormatError}
-        error = kinds.get(kind, ReferenceMismatchError)(
-            f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}"
-        )
+        kinds = {
+            _CORRUPT: CorruptFileError,
+            _UNSUPPORTED: UnsupportedFormatError,
+            _UNKNOWN_SEQUENCE: ReferenceMismatchError,
+        }
+        error = kinds[kind](f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}")
         return in_block(error, self._unit, Descriptor(descriptor))
 
 
