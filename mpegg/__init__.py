@@ -7,6 +7,7 @@ from seqcodecs import _lazy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from mpegg._configuration import DescriptorConfiguration
     from mpegg._descriptors import Descriptor
     from mpegg._open import data_units, open
     from mpegg._parameters import (
@@ -31,6 +32,7 @@ else:
             "ComputedReference": "mpegg._parameters",
             "DataClass": "mpegg._parameters",
             "Descriptor": "mpegg._descriptors",
+            "DescriptorConfiguration": "mpegg._configuration",
             "EncodingParameters": "mpegg._parameters",
             "MpeggReader": "mpegg._reader",
             "MpeggWriter": "mpegg._writer",
@@ -51,6 +53,7 @@ __all__ = [
     "ComputedReference",
     "DataClass",
     "Descriptor",
+    "DescriptorConfiguration",
     "EncodingParameters",
     "MpeggReader",
     "MpeggWriter",

@@ -13,11 +13,18 @@ CABAC, LZMA, ZSTD, BSC = range(4)  # encoding_mode_ID. All but the first are Gen
 GENIE_FLAGS_COUNT = 5
 
 
+def reserved(field: str, value: int) -> UnsupportedFormatError:
+    return UnsupportedFormatError(
+        f"{field} has the reserved value {value}",
+        remedy="The file is damaged, or follows a later edition of MPEG-G than that of 2020.",
+    )
+
+
 class DescriptorConfiguration(Structure):
-    """descriptor_configuration (Table 8)."""
+    """descriptor_configuration (Table 8): how one descriptor is entropy-coded."""
 
     descriptor: int
-    mode: int = CABAC
+    encoding_mode_id: int = CABAC
     # Under CABAC: each descriptor_subsequence_ID with its parameters. Token types have their two methods.
     subsequences: tuple[tuple[int, SubsequenceParameters], ...] = ()
     rle_guard_tokentype: int = 0
@@ -25,12 +32,9 @@ class DescriptorConfiguration(Structure):
     word_sizes: tuple[int, ...] = ()
 
     @classmethod
-    def read(cls, bits: BitReader, descriptor: int) -> DescriptorConfiguration:
+    def _read(cls, bits: BitReader, descriptor: int) -> DescriptorConfiguration:
         if preset := bits.u(8):
-            raise UnsupportedFormatError(
-                f"descriptor {Descriptor(descriptor).name.lower()} has the reserved dec_cfg_preset {preset}",
-                remedy="The file is damaged, or follows a later edition of MPEG-G than that of 2020.",
-            )
+            raise reserved(f"dec_cfg_preset of descriptor {Descriptor(descriptor).name.lower()}", preset)
         mode = bits.u(8)
         if mode != CABAC:
             return cls(descriptor, mode, word_sizes=tuple(bits.u(6) for _ in range(bits.u(8) + 1)))
@@ -40,10 +44,10 @@ class DescriptorConfiguration(Structure):
         subsequences = tuple((bits.u(10), SubsequenceParameters.read(bits)) for _ in range(bits.u(8) + 1))
         return cls(descriptor, mode, subsequences)
 
-    def write(self, bits: BitWriter) -> None:
+    def _write(self, bits: BitWriter) -> None:
         bits.u(8, 0)
-        bits.u(8, self.mode)
-        if self.mode != CABAC:
+        bits.u(8, self.encoding_mode_id)
+        if self.encoding_mode_id != CABAC:
             bits.u(8, len(self.word_sizes) - 1)
             for size in self.word_sizes:
                 bits.u(6, size)
@@ -59,7 +63,8 @@ class DescriptorConfiguration(Structure):
 
     @property
     def codec_name(self) -> str:
-        return mpegg_mode_name(self.mode)
+        """The name that `seqcodecs.get` has for the mode."""
+        return mpegg_mode_name(self.encoding_mode_id)
 
     @property
     def subsequence_count(self) -> int:
@@ -69,13 +74,13 @@ class DescriptorConfiguration(Structure):
             return configured
         return SUBSEQUENCE_COUNTS[self.descriptor]
 
-    def parameters(self, subsequence: int) -> SubsequenceParameters:
+    def _parameters(self, subsequence: int) -> SubsequenceParameters:
         found = [parameters for known, parameters in self.subsequences if known == subsequence]
         if len(found) != 1:
             raise CorruptFileError(f"the parameter set has {len(found)} configurations for it, not 1")
         return found[0]
 
-    def word_size(self, subsequence: int) -> int:
+    def _word_size(self, subsequence: int) -> int:
         """The bytes of a word, outside CABAC."""
         if subsequence >= len(self.word_sizes):
             raise CorruptFileError("the parameter set has no configuration for it")

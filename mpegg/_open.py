@@ -32,7 +32,8 @@ def open(source: Any, mode: str = "r", **options: Any) -> Any:
     """Open an .mgb, .mgg or .mgrec file: a path, a URL, "-" or a binary file object.
 
     Mode "r" gives an MpeggReader, and takes `reference`, `fields`, `tags`, `threads` and `check_reference`.
-    Mode "w" gives an MpeggWriter, and needs `header`.
+    Mode "w" gives an MpeggWriter. It needs `header`, and takes `reference`, `threads` and the options of
+    that class.
     """
     if mode in ("r", "rb"):
         return load("mpegg._reader:MpeggReader")(source, **options)

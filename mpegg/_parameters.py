@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from mpegg._configuration import DescriptorConfiguration
+from mpegg._configuration import DescriptorConfiguration, reserved
 from mpegg._descriptors import ALPHABETS, Descriptor
 from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
+from seqcodecs._errors import CorruptFileError
 from seqcodecs._structure import Structure
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
@@ -48,15 +48,8 @@ class Algorithm(IntEnum):
 
 def _at_most(value: int, most: int, field: str) -> int:
     if value > most:
-        raise _reserved(field, value)
+        raise reserved(field, value)
     return value
-
-
-def _reserved(field: str, value: int) -> UnsupportedFormatError:
-    return UnsupportedFormatError(
-        f"{field} has the reserved value {value}",
-        remedy="The file is damaged, or follows a later edition of MPEG-G than that of 2020.",
-    )
 
 
 class QualityParameters(Structure):
@@ -69,7 +62,7 @@ class QualityParameters(Structure):
     @classmethod
     def _read(cls, bits: BitReader) -> QualityParameters:
         if (mode := bits.u(4)) != 1:
-            raise _reserved("qv_coding_mode", mode)
+            raise reserved("qv_coding_mode", mode)
         if bits.flag():
             return cls(tuple(bits.take(bits.u(8)) for _ in range(bits.u(4))), 0, bits.flag())
         return cls(None, _at_most(bits.u(4), len(_QUALITY_PRESETS) - 1, "qvps_preset_ID"), bits.flag())
@@ -102,7 +95,7 @@ class ComputedReference(Structure):
     @classmethod
     def _read(cls, bits: BitReader) -> ComputedReference:
         if not 1 <= (value := bits.u(8)) <= len(Algorithm):
-            raise _reserved("cr_alg_ID", value)
+            raise reserved("cr_alg_ID", value)
         if value in (Algorithm.PUSH_IN, Algorithm.LOCAL_ASSEMBLY):
             return cls(Algorithm(value), bits.u(8), bits.u(24))
         return cls(Algorithm(value))
@@ -151,7 +144,7 @@ class EncodingParameters(Structure, kw_only=True):
             class_ids=(classes := tuple(DataClass._read(bits) for _ in range(bits.u(4)))),
             configurations=tuple(
                 tuple(
-                    DescriptorConfiguration.read(bits, descriptor)
+                    DescriptorConfiguration._read(bits, descriptor)
                     for _ in range(len(classes) if bits.flag() else 1)
                 )
                 for descriptor in Descriptor
@@ -182,7 +175,7 @@ class EncodingParameters(Structure, kw_only=True):
         for configurations in self.configurations:
             bits.flag(len(configurations) != 1)
             for configuration in configurations:
-                configuration.write(bits)
+                configuration._write(bits)
         bits.u(16, len(self.rgroup_ids))
         for group in self.rgroup_ids:
             bits.string(group)
@@ -211,6 +204,7 @@ class EncodingParameters(Structure, kw_only=True):
         return choices[0 if len(choices) == 1 else self.class_ids.index(class_id)]
 
     def quality_parameters(self, class_id: DataClass) -> QualityParameters:
+        """How access units of one class code their qualities."""
         return self.qualities[self.class_ids.index(class_id)]
 
     def _inheriting(self, parent: EncodingParameters) -> EncodingParameters:

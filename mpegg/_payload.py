@@ -84,9 +84,9 @@ def split_payload(payload: Bytes, count: int) -> list[memoryview]:
 def general_codec(configuration: DescriptorConfiguration) -> Codec:
     """The codec of a mode other than CABAC."""
     try:
-        return for_mpegg_mode(configuration.mode)
+        return for_mpegg_mode(configuration.encoding_mode_id)
     except UnsupportedCodecError:
-        if configuration.mode != BSC:
+        if configuration.encoding_mode_id != BSC:
             raise
     raise UnsupportedCodecError(
         "the data is compressed with BSC (encoding_mode_ID 3), which cramio does not read",
@@ -97,7 +97,7 @@ def general_codec(configuration: DescriptorConfiguration) -> Codec:
 
 def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     encode = general_codec(configuration).encode
-    if configuration.mode != ZSTD:
+    if configuration.encoding_mode_id != ZSTD:
         return encode(data, level=6)
     # In qualities and bases most matches are chance, and cost more than the literals that they replace.
     if configuration.descriptor == Descriptor.QV and len(data) > _SHORT_STREAM:
@@ -114,11 +114,11 @@ def _decode_subsequence(
     if not part:
         return b""
     width = symbol_width(configuration.descriptor, number)
-    if configuration.mode != CABAC:
-        return _from_words(general_codec(configuration).decode(part), configuration.word_size(number), width)
+    if configuration.encoding_mode_id != CABAC:
+        return _from_words(general_codec(configuration).decode(part), configuration._word_size(number), width)
     bits = BitReader(part, "subsequence")
     alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-    symbols = read_subsequence(bits, configuration.parameters(number), bits.u(32), width, alphabet)
+    symbols = read_subsequence(bits, configuration._parameters(number), bits.u(32), width, alphabet)
     expect_end(bits)
     return symbols
 
@@ -131,9 +131,9 @@ def _encode_subsequence(
     dependency: Bytes,
 ) -> bytes:
     width = symbol_width(configuration.descriptor, number)
-    if configuration.mode != CABAC:
-        return compress(configuration, _to_words(symbols, width, configuration.word_size(number)))
-    parameters = configuration.parameters(number)
+    if configuration.encoding_mode_id != CABAC:
+        return compress(configuration, _to_words(symbols, width, configuration._word_size(number)))
+    parameters = configuration._parameters(number)
     alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
     bits = BitWriter()
     bits.u(32, len(symbols) // width)
@@ -151,8 +151,8 @@ def _open_dependent(
 ) -> DependentSymbols:
     if (
         part
-        and configuration.mode == CABAC
-        and (stream := _dependent_stream(configuration.parameters(number)))
+        and configuration.encoding_mode_id == CABAC
+        and (stream := _dependent_stream(configuration._parameters(number)))
     ):
         bits = BitReader(part, "subsequence")
         if count := bits.u(32):

@@ -26,7 +26,7 @@ def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> by
     """encoded_tokentype (Table 75). Outside CABAC there are no tokens, only compressed strings."""
     if not len(payload):
         return b""
-    if configuration.mode != CABAC:
+    if configuration.encoding_mode_id != CABAC:
         strings = general_codec(configuration).decode(payload)
         if strings[-1:].strip(b"\0"):
             raise CorruptFileError("the last string has no terminator")
@@ -44,7 +44,7 @@ def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie
 
     if not len(strings):
         return b""
-    if configuration.mode != CABAC:
+    if configuration.encoding_mode_id != CABAC:
         return compress(configuration, strings)
     strings = bytes(strings)
     bits = BitWriter()
@@ -115,7 +115,7 @@ def _read_tokens(
         bits.view(size)
         return tokens
     if method in _CABAC_METHODS:
-        return read_subsequence(bits, configuration.parameters(method - CABAC_METHOD_0), count, 1)
+        return read_subsequence(bits, configuration._parameters(method - CABAC_METHOD_0), count, 1)
     if method != X4 or count % 4:
         raise CorruptFileError(f"method_ID {method} cannot code its {count:,} tokens")
     limits._check("nesting", depth + 1, "levels of the method X4")
@@ -129,7 +129,7 @@ def _read_tokens(
 
 def _encode_tokens(configuration: DescriptorConfiguration, method: int, tokens: bytes) -> bytes:
     bits = BitWriter()
-    write_subsequence(bits, configuration.parameters(method - CABAC_METHOD_0), tokens, 1)
+    write_subsequence(bits, configuration._parameters(method - CABAC_METHOD_0), tokens, 1)
     return bits.getvalue()
 
 

@@ -243,10 +243,10 @@ class AccessUnit(Structure):
         """
         from mpegg._decode.streams import plain_subsequences
 
-        return plain_subsequences(self, descriptor)
+        return plain_subsequences(self, Descriptor(descriptor))
 
     def strings(self, descriptor: Descriptor = Descriptor.RNAME) -> list[bytes]:
         """The decoded strings of rname or msar."""
         from mpegg._decode.streams import strings
 
-        return strings(self, descriptor)
+        return strings(self, Descriptor(descriptor))

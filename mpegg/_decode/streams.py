@@ -41,7 +41,7 @@ def decode_descriptor(unit: AccessUnit, descriptor: Descriptor) -> list[Any]:
 
 def plain_subsequences(unit: AccessUnit, descriptor: Descriptor) -> list[memoryview | None]:
     if descriptor in TOKENTYPES:
-        raise ValueError(f"{Descriptor(descriptor).name.lower()} holds strings: use strings()")
+        raise ValueError(f"{descriptor.name.lower()} holds strings: use strings()")
     subsequences: list[memoryview | None] = []
     for number, symbols in enumerate(decode_descriptor(unit, descriptor)):
         if not isinstance(symbols, bytes):
@@ -57,7 +57,7 @@ def plain_subsequences(unit: AccessUnit, descriptor: Descriptor) -> list[memoryv
 
 def strings(unit: AccessUnit, descriptor: Descriptor) -> list[bytes]:
     if descriptor not in TOKENTYPES:
-        raise ValueError(f"{Descriptor(descriptor).name.lower()} holds numbers: use subsequences()")
+        raise ValueError(f"{descriptor.name.lower()} holds numbers: use subsequences()")
     text: bytes = decode_descriptor(unit, descriptor)[0]
     return text.split(b"\0")[:-1]
 

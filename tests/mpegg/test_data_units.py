@@ -1,6 +1,8 @@
 """Walking parameter sets, access units and descriptor streams through the public classes."""
 
 import io
+import re
+from enum import IntEnum
 
 import pytest
 
@@ -10,7 +12,8 @@ from mpegg import Descriptor
 from mpegg._units import data_unit
 from mpegg_by_hand import REFERENCE, M, Parameters, joined, raw_reference, sam_lines
 from seqcodecs._cabac_parameters import TU, StreamParameters
-from support import CORPUS, manifest, needs_shared
+from seqcodecs._structure import Structure
+from support import CORPUS, ROOT, manifest, needs_shared
 
 FOLDER = CORPUS / "mpegg"
 TWO_READS = bytes.fromhex("""
@@ -46,6 +49,27 @@ def test_every_kind_of_data_unit():
     assert unit.subsequences(Descriptor.MMTYPE) == [b"\0", None, b""]
     assert unit.strings() == [b"a", b"b"]
     assert b"".join(map(data_unit, units)) == data
+
+
+@pytest.mark.parametrize("method", ["subsequences", "strings"])
+def test_a_descriptor_may_be_given_as_its_number(method):
+    ps = Parameters()
+    _, unit = mpegg.data_units(io.BytesIO(joined(ps, ps.unit(M, 1))))
+    descriptor = Descriptor.POS if method == "subsequences" else Descriptor.RNAME
+    damaged = unit._replace(blocks=(mpegg.Block(descriptor, b"\1"),))
+    with pytest.raises(cramio.CorruptFileError, match=f"descriptor {descriptor.name.lower()}"):
+        getattr(damaged, method)(int(descriptor))
+    with pytest.raises(ValueError, match="18 is not a valid Descriptor"):
+        getattr(unit, method)(18)
+
+
+def test_every_public_member_of_a_structure_is_documented():
+    section = (ROOT / "docs" / "mpegg-conformance.md").read_text("utf-8").partition("## Walking a file")[2]
+    documented = set(re.findall(r"`(\w+)", section))
+    for kind in (getattr(mpegg, name) for name in mpegg.__all__):
+        if isinstance(kind, type) and issubclass(kind, Structure | IntEnum):
+            members = kind.__members__ if issubclass(kind, IntEnum) else (*kind._fields, *vars(kind))
+            assert {name for name in members if name[0] != "_"} <= documented, kind
 
 
 @pytest.mark.parametrize("row", manifest("mpegg"))

@@ -48,7 +48,7 @@ def test_genie_blocks_decode_and_encode_again(row):
         ours = encode_block(configuration, subsequences, 0)
         assert decode_block(configuration, ours, 0, count) == subsequences
         # Genie has no fixed order for ties in a look-up table, and its own way with runs and matches.
-        used = [configuration.parameters(number) for number, symbols in enumerate(subsequences) if symbols]
+        used = [configuration._parameters(number) for number, symbols in enumerate(subsequences) if symbols]
         if all(p.transform <= EQUALITY and p.streams[-1].subsym_transform != LUT for p in used):
             assert ours == payload
 

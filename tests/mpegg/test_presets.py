@@ -51,8 +51,8 @@ def extreme_symbols(descriptor, number, alphabet_id, in_words):
 def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
     for configuration in configurations(entropy, alphabet_id, genie, qualities):
         descriptor, bits = configuration.descriptor, BitWriter()
-        configuration.write(bits)
-        assert DescriptorConfiguration.read(BitReader(bits.getvalue()), descriptor) == configuration
+        configuration._write(bits)
+        assert DescriptorConfiguration._read(BitReader(bits.getvalue()), descriptor) == configuration
         if descriptor in TOKENTYPES:
             continue
         count = 4 if descriptor == Descriptor.QV else configuration.subsequence_count
