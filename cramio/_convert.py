@@ -54,7 +54,7 @@ def convert(
     format = _formats.for_output(target, format)
     opened = open_source(source)
     try:
-        found = _formats.by_content(opened)
+        found = _formats.by_content(opened, has_mate=mate_in is not None)
         with Progress(opened, enabled=progress):
             if "fasta" in (found, format):
                 _convert_reference(opened, found, target, format, threads, options)

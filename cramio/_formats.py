@@ -60,16 +60,17 @@ def by_suffix(name: str) -> str | None:
     return _SUFFIXES.get(suffix[1:])
 
 
-def by_content(source: Source) -> str:
+def by_content(source: Source, *, has_mate: bool = False) -> str:
+    """An empty file goes by its suffix, or else is FASTQ if it `has_mate`, or else SAM."""
     from seqrecords._sniff import detect
 
-    if not source.read_at(0, 1):
-        # Nothing is a whole SAM or FASTQ file, and a whole run of MPEG-G records or data units.
-        if (kind := by_suffix(source.name) or "sam") in ("sam", "fastq", "mgrec", "mgb"):
-            return kind
-        raise TruncatedFileError("the file is empty", file=source.name)
-    if found := detect(source) or load("mpegg._sniff:detect")(source.read_at(0, _MPEGG_HEAD)):
-        return str(found)
+    found: str | None = detect(source) or load("mpegg._sniff:detect")(source.read_at(0, _MPEGG_HEAD))
+    if found == "empty":
+        found = by_suffix(source.name) or ("fastq" if has_mate else "sam")
+        if found not in ("sam", "fastq", "mgrec", "mgb"):  # The others start with a header.
+            raise TruncatedFileError("the file is empty", file=source.name)
+    if found:
+        return found
     raise UnsupportedFormatError(
         f"it starts with {source.read_at(0, 8)!r}, which fits none of CRAM, MPEG-G, BAM, SAM and FASTQ",
         remedy="Check that it is the file you meant, and that it was copied as binary.",
@@ -77,10 +78,10 @@ def by_content(source: Source) -> str:
     )
 
 
-def for_input(source: Source, format: str | None) -> str:
+def for_input(source: Source, format: str | None, *, has_mate: bool) -> str:
     if format and format.lower() not in _SUFFIXES:
         raise ValueError(f"unknown format {format!r}: choose from {', '.join(READERS)}")
-    return _SUFFIXES[format.lower()] if format else by_content(source)
+    return _SUFFIXES[format.lower()] if format else by_content(source, has_mate=has_mate)
 
 
 def for_output(target: object, format: str | None) -> str:

@@ -76,7 +76,8 @@ def open_reader(
 ) -> Reader:
     opened = open_source(source)
     try:
-        reader = _formats.reader_class(_formats.for_input(opened, format), opened.name, options)
+        format = _formats.for_input(opened, format, has_mate="mate_in" in options)
+        reader = _formats.reader_class(format, opened.name, options)
         return reader(opened, reference=reference, fields=fields, tags=tags, threads=threads, **options)
     except BaseException:
         opened.close()

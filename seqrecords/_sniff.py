@@ -10,13 +10,11 @@ _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
 
 
 def detect(source: Source) -> str | None:
-    """One of "cram", "bam", "sam", "fastq" and "fasta". None for any other file, and for one of no bytes.
+    """One of "cram", "bam", "sam", "fastq" and "fasta", or None. A stream stays where it is.
 
-    Text with nothing in it, compressed or blank, is SAM without records. A stream stays where it is.
+    A file with nothing in it, be it compressed or blank, is "empty".
     """
     head = source.read_at(0, 6)
-    if not head:
-        return None
     if head.startswith(b"CRAM") and head[4:5] < b" " and not (head[4:5] == b"\t" and head[5:].isdigit()):
         return "cram"
     from seqrecords._lines import peek
@@ -26,6 +24,8 @@ def detect(source: Source) -> str | None:
 
 
 def _text_format(text: bytes) -> str | None:
+    if not text:
+        return "empty"
     first, _, third, *_ = *text.split(b"\n", 3), b"", b""
     fields = first.rstrip().split(b"\t")
     if b"\0" in first:
@@ -34,10 +34,6 @@ def _text_format(text: bytes) -> str | None:
         is_header = fields[0] in _HEADER_LINES or (len(fields[0]) == 3 and b":" in b"".join(fields[1:2])[2:3])
         is_header = is_header or first.startswith((b"@HD VN:", b"@SQ SN:"))
         return "sam" if is_header and not third.startswith(b"+") else "fastq"
-    if (
-        not text
-        or len(fields) >= 11
-        or (len(fields) >= 6 and fields[1].isdigit() and not fields[5].isdigit())
-    ):
+    if len(fields) >= 11 or (len(fields) >= 6 and fields[1].isdigit() and not fields[5].isdigit()):
         return "sam"
     return "fasta" if first.startswith((b">", b";")) else None

@@ -42,7 +42,7 @@ class CheckedFile:
         self.problems: list[Error] = []
         self._reference = reference
         try:
-            self.format = _formats.by_content(source)
+            self.format = _formats.by_content(source, has_mate=mate_in is not None)
             self._compression = compression(source)
             mates: dict[str, Any] = {"mate_in": mate_in} if self.format == "fastq" else {}
             self.reader = open_reader(

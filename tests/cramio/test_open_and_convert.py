@@ -80,8 +80,9 @@ def test_a_header_alone(suffix, tmp_path):
 
 
 @pytest.mark.parametrize("suffix", ["cram", "bam", "mgg"])
-def test_an_empty_binary_file_is_an_error(suffix, tmp_path):
-    (tmp_path / f"a.{suffix}").touch()
+@pytest.mark.parametrize("nothing", [b"", gzip.compress(b"")], ids=["no bytes", "gzip"])
+def test_an_empty_binary_file_is_an_error(suffix, nothing, tmp_path):
+    (tmp_path / f"a.{suffix}").write_bytes(nothing)
     with pytest.raises(cramio.TruncatedFileError, match="empty"):
         cramio.open(tmp_path / f"a.{suffix}")
 

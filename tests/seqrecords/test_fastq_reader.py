@@ -1,3 +1,4 @@
+import gzip
 import io
 
 import pysam
@@ -53,11 +54,13 @@ def test_odd_paths_and_named_pipes(tmp_path, name):
     assert lines(cramio.open(tmp_path / name)) == RECORDS
 
 
-def test_an_empty_file_has_no_reads(tmp_path):
-    for name in ("1.fastq", "2.fastq"):
-        (tmp_path / name).touch()
-    assert list(cramio.open(tmp_path / "1.fastq")) == []
-    assert list(cramio.open(tmp_path / "1.fastq", mate_in=tmp_path / "2.fastq")) == []
+@pytest.mark.parametrize("nothing", [b"", b"\n", gzip.compress(b"")], ids=["no bytes", "blank", "gzip"])
+def test_an_empty_file_has_no_reads(tmp_path, nothing):
+    (path := tmp_path / "1.fastq.gz").write_bytes(nothing)
+    for reads in (cramio.open(path), cramio.open(io.BytesIO(nothing), mate_in=path)):
+        assert (reads.format, list(reads)) == ("fastq", [])
+    cramio.convert(io.BytesIO(nothing), tmp_path / "a.bam", mate_in=path)
+    assert cramio.validate(tmp_path / "a.bam", io.BytesIO(nothing), mate_in=path)
 
 
 def test_a_pair_of_files_reads_as_samtools_imports_it(simulation, tmp_path):
