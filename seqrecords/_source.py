@@ -6,10 +6,10 @@ import errno
 import os
 import stat
 import sys
-from _thread import allocate_lock
-from io import BufferedReader
+from io import BufferedRandom, BufferedReader, FileIO
 
 from seqcodecs._errors import Error, TruncatedFileError
+from seqrecords._lock import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -82,7 +82,7 @@ class _FileObject(Source):
         self.name = name
         self._file = file
         self._owned = owned
-        self._lock = allocate_lock()
+        self._lock = ProcessLock()
 
     def close(self) -> None:
         if self._owned:
@@ -100,7 +100,8 @@ class _SeekableSource(_FileObject):
         self._origin = file.tell()
         file.seek(0, os.SEEK_END)
         self.size = file.tell() - self._origin
-        self._positional = owned and hasattr(os, "pread")
+        # A forked child shares a descriptor's position with its parent, so seeking is the last resort.
+        self._positional = hasattr(os, "pread") and (owned or _is_plain(file))
 
     def read_at(self, offset: int, size: int) -> bytes:
         size = min(size, self.size - offset)
@@ -163,6 +164,11 @@ class _StreamSource(_FileObject):
 
             select([self._file], [], [])
         return part
+
+
+def _is_plain(file: object) -> bool:
+    """Whether it gives the bytes of its descriptor, which a wrapper or a subclass may not."""
+    return type(file.raw if type(file) is BufferedReader or type(file) is BufferedRandom else file) is FileIO
 
 
 def _blocks(file: IO[bytes]) -> bool:
@@ -249,6 +255,9 @@ def _from_file_object(file: IO[bytes]) -> Source:
         raise TypeError(f"expected a path, a URL or a file opened in binary mode, not {file!r}")
     name = getattr(file, "name", None)
     name = name if isinstance(name, str) and name != "<stdin>" else "-"
-    if hasattr(file, "seekable") and file.seekable():
-        return _SeekableSource(file, name, owned=False)
+    try:
+        if file.seekable():
+            return _SeekableSource(file, name, owned=False)
+    except (AttributeError, ValueError):
+        pass  # fsspec's file of unknown size claims to seek, and a member of a streamed tar cannot be asked.
     return _StreamSource(file, name, owned=False)

@@ -5,8 +5,10 @@ import multiprocessing
 import os
 import shutil
 import sys
+import tarfile
 import threading
 
+import fsspec
 import pytest
 
 import cramio
@@ -130,3 +132,25 @@ def test_closing_stops_a_pass_and_its_threads(simulation, kind):
     for use in (lambda: list(open_pass), lambda: reader.fetch("chr1"), lambda: list(reader)):
         with pytest.raises(ValueError, match="has been closed"):
             use()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_child_does_not_move_its_parent_in_a_file_object(simulation):
+    with simulation.sam.open("rb") as file:
+        source = open_source(file)
+        source.read_at(0, 100)
+        child = multiprocessing.get_context("fork").Process(target=source.read_at, args=(50_000, 100))
+        child.start()
+        child.join(30)
+        assert source.read_at(100, 20_000) == simulation.sam.read_bytes()[100:20_100]
+
+
+def test_file_objects_that_only_seem_to_seek(simulation, server, tmp_path):
+    server.ranges = server.tells_size = False
+    with fsspec.open(server.add(simulation.bam)) as file:
+        assert lines(cramio.open(file)) == simulation.lines
+    with tarfile.open(tmp_path / "a.tar", "w") as archive:
+        archive.add(simulation.bam, "a.bam")
+    with tarfile.open(tmp_path / "a.tar", "r|") as archive:
+        assert lines(cramio.open(archive.extractfile(archive.next()))) == simulation.lines
