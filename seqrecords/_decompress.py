@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 CHUNK = 1 << 21
 _FIRST_READ = 1 << 14
+_USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
 
 
 def compression(source: Source) -> str | None:
@@ -103,8 +104,7 @@ def _members(source: Source, offset: int, method: str) -> Iterator[bytes]:
             try:
                 chunk = stream.decompress(data, CHUNK)
             except failure as error:
-                cause = f"it cannot be decompressed ({error})"
-                raise CorruptFileError(cause, place=f"{method} data", offset=member) from None
+                raise _explain(error).locate(place=f"{method} data", offset=member) from None
             if chunk:
                 yield chunk
             if stream.eof:
@@ -118,6 +118,13 @@ def _members(source: Source, offset: int, method: str) -> Iterator[bytes]:
         offset -= len(stream.unused_data)
 
 
+def _explain(error: Exception) -> Error:
+    # Each library has one class for all its errors.
+    if "usage limit" in str(error) or "too much memory" in str(error):
+        return limits._exceeded("block", "its window")
+    return CorruptFileError(f"it cannot be decompressed ({error})")
+
+
 def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
     """What makes an object like bz2.BZ2Decompressor, and what that raises."""
     if method == "gzip":
@@ -129,13 +136,14 @@ def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
         import bz2
 
         return bz2.BZ2Decompressor, OSError
+    window = max(limits.block, _USUAL_WINDOW)
     if method == "xz":
         import lzma
 
-        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=limits.block), lzma.LZMAError
+        return lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=window), lzma.LZMAError
     import zstandard
 
-    context = zstandard.ZstdDecompressor(max_window_size=min(max(limits.block, 1 << 27), 1 << 31))
+    context = zstandard.ZstdDecompressor(max_window_size=min(window, 1 << 31))
     return lambda: _ZstdFrame(context.decompressobj()), zstandard.ZstdError
 
 
