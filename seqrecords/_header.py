@@ -87,7 +87,7 @@ class Header:
                 result.setdefault(kind, []).append(line[4:])
             elif kind == "HD":
                 result.setdefault(kind, {}).update(_fields(line))
-            else:
+            elif line[3:4] in ("", "\t"):  # BAM and CRAM may hold lines of no type, such as "@SQ SN:a".
                 result.setdefault(kind, []).append(_fields(line))
         for contig, length in zip(result.get("SQ", ()), self.lengths, strict=True):
             contig["LN"] = length

@@ -72,3 +72,8 @@ def test_a_program_joins_each_chain_and_its_command_line_stays_one_field():
         {"ID": "cramio.1", "PN": "cramio", "PP": "cramio", "VN": "1", "CL": "x y @CO z"},
         {"ID": "cramio.2", "PN": "cramio", "PP": "b", "VN": "1", "CL": "x y @CO z"},
     ]
+
+
+def test_a_line_of_no_type_is_in_the_text_alone():
+    header = Header("@SQ SN:a LN:5\n@SQ\tSN:b\tLN:7\n")
+    assert header.to_dict() == {"SQ": [{"SN": "b", "LN": 7}]}
