@@ -12,7 +12,7 @@ from seqcodecs._errors import Error, TruncatedFileError
 from seqcodecs._lazy import load
 from seqrecords._header import Header
 from seqrecords._references import References
-from seqrecords._source import open_source
+from seqrecords._source import open_source, without_secrets
 from seqrecords._warn import warn
 
 TYPE_CHECKING = False
@@ -94,9 +94,12 @@ class SharedReference:
 
 
 def with_program(header: Header) -> Header:
+    """Add our @PG line, with the command line if that is ours and not a script's."""
     from cramio import __version__
 
-    return header._with_program("cramio", __version__, " ".join(["cramio", *sys.argv[1:]]))
+    is_command = sys.argv[1:2] in (["view"], ["convert"])
+    command = " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
+    return header._with_program("cramio", __version__, command)
 
 
 def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:

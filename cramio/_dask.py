@@ -10,8 +10,8 @@ import cramio
 from seqcodecs._lazy import optional
 from seqrecords._arrow_layout import Converted, Layout, TagKinds
 from seqrecords._selection import Selection
-from seqrecords._source import is_url
-from seqrecords._transport import is_http, shown
+from seqrecords._source import is_url, without_secrets
+from seqrecords._transport import is_http
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -50,10 +50,7 @@ def read_dask(
     for path in _expanded(paths):
         with cramio.open(path, fields=selection.fields, tags=selection.tags, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
-            pieces += (
-                _Piece(shown(path) if is_url(path) else path, partition)
-                for partition in reader.partitions(count)
-            )
+            pieces += (_Piece(without_secrets(path), partition) for partition in reader.partitions(count))
             if selection.tags and not kinds.knows(selection.tags):
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)

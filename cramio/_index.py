@@ -10,6 +10,7 @@ from cramio.cram._reader import CramReader
 from cramio.cram._scan import index_entries
 from seqcodecs._errors import UnsupportedFormatError, WorkOn
 from seqrecords._output import Output
+from seqrecords._source import is_url
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -33,11 +34,11 @@ def index(
                 remedy="Region queries work on it as it is.",
                 file=reader._source.name,
             )
-        if target is None and reader._source.location is None:
-            raise ValueError("the input has no name for its index to go beside: name the output")
+        if target is None and (reader._source.location is None or is_url(reader._source.location)):
+            raise ValueError("the index cannot go beside a stream or a URL: name the output")
         target = f"{reader._source.location}.crai" if target is None else target
         refuse_overwriting([source], [target])
-        with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
-            entries = index_entries(reader)
-    with Output(target) as output:
-        output.write(write_entries(entries))
+        with Output(target) as output:
+            with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
+                entries = index_entries(reader)
+            output.write(write_entries(entries))

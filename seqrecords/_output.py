@@ -9,7 +9,7 @@ import stat
 import sys
 
 from seqcodecs._errors import UnsupportedFormatError
-from seqrecords._source import is_url
+from seqrecords._source import is_url, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -52,7 +52,9 @@ class Output:
     def _create(self, path: str) -> IO[bytes]:
         if is_url(path):
             raise UnsupportedFormatError(
-                "cramio does not write to URLs", remedy="Write a local file and upload it.", file=path
+                "cramio does not write to URLs",
+                remedy="Write a local file and upload it.",
+                file=without_secrets(path),
             )
         mode = os.stat(path).st_mode if os.path.exists(path) else None
         if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):

@@ -205,6 +205,15 @@ def is_url(location: str) -> bool:
     return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
 
 
+def without_secrets(text: str) -> str:
+    """`text` less the password and the query, which may be a signature, of any URL in it."""
+    if "://" not in text:
+        return text
+    import re
+
+    return re.sub(r"//[^/@]*@", "//", re.sub(r"(?i)(https?://[^?]*)\?.*", r"\1", text))
+
+
 def open_source(source: SourceLike) -> Source:
     """Open what a user gave. Never pass it text from inside a file: a URL would be fetched."""
     if isinstance(source, Source):

@@ -10,17 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 from seqcodecs._errors import Error, TransferError, UnsupportedFormatError
 from seqcodecs._lazy import load, optional
+from seqrecords._source import without_secrets
 
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
 _STEP = 1 << 20
 _PATIENCE = 60  # seconds of silence from a server
-
-
-def shown(url: str) -> str:
-    """A URL without its password and its query, which may be a signature."""
-    return re.sub(r"//[^/@]*@", "//", re.sub(r"(?i)(https?://[^?]*)\?.*", r"\1", url))
 
 
 def split_after_name(url: str) -> tuple[str, str]:
@@ -39,7 +35,7 @@ class Transport:
 
     def __init__(self, url: str) -> None:
         self._url = url
-        self.name = shown(url)
+        self.name = without_secrets(url)
         self._pid = 0
 
     def start(self, size: int) -> tuple[bytes, int] | None:

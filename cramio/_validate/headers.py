@@ -8,8 +8,6 @@ from cramio._validate.tally import ABSENT, Tally
 from seqrecords._header import Header, _fields
 
 _IDENTIFIERS = {"@SQ": "SN", "@RG": "ID", "@PG": "ID"}
-_CONVERTERS = ("cramio", "samtools")
-_CONVERSIONS = ("view", "convert")
 
 Key = tuple[str, str, int]  # the kind of line, what identifies it, and how many such came before
 
@@ -51,9 +49,8 @@ def _lines(header: Header, with_hd: bool) -> dict[Key, str]:
 def _normalisation(kind: str, one: str | None, two: str | None) -> str | None:
     if one is None or two is None:
         program = _fields(one or two or "")
-        is_conversion = program.get("PN") in _CONVERTERS and any(
-            word in _CONVERSIONS for word in program.get("CL", "").split()[1:2]
-        )
+        name, command = program.get("PN"), program.get("CL", "").split()[1:2]
+        is_conversion = name == "cramio" or (name, command) == ("samtools", ["view"])
         return "a conversion added its @PG line" if kind == "@PG" and is_conversion else None
     changed = set(one.split("\t")) ^ set(two.split("\t"))
     if not changed:

@@ -167,3 +167,9 @@ def test_mistaken_arguments_are_named(tmp_path):
         cramio.open(io.StringIO(), "w", format="sam")
     with cramio.open(SAM) as reads, pytest.raises(TypeError, match="not from SamReader"):
         cramio.open(tmp_path / "a.bam", "w", header=reads)
+
+
+def test_a_pg_line_added_by_a_script_has_no_command_line_and_is_no_loss(tmp_path):
+    cramio.convert(SAM, tmp_path / "a.bam", add_pg=True)
+    assert "CL" not in cramio.open(tmp_path / "a.bam").header["PG"][-1]
+    assert cramio.validate(tmp_path / "a.bam", SAM)

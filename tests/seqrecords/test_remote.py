@@ -262,3 +262,14 @@ def test_a_missing_package_is_named_with_its_extra(served, monkeypatch, package)
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(cramio.MissingDependencyError, match=rf"package {package} .*cramio\[remote\]"):
         remote(served)
+
+
+def test_secrets_go_into_no_header_and_no_message_about_an_output(simulation, server):
+    plain = server.add(simulation.cram)
+    url = plain.replace("//", "//me:secret@") + "?signature=secret"
+    assert run_cramio("view", "-H", url, text=True).stdout.endswith(f"CL:cramio view -H {plain}\n")
+    with pytest.raises(ValueError, match="cannot go beside a stream or a URL"):
+        cramio.index(url)
+    with pytest.raises(cramio.Error, match="does not write to URLs") as caught:
+        cramio.index(simulation.cram, url)
+    assert "secret" not in str(caught.value)
