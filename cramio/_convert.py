@@ -62,7 +62,8 @@ def convert(
             reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
             reading |= {} if check_reference else {"check_reference": False}
             with (
-                SharedReference(reference, format) as shared,
+                # A reference that was cut short must not pass for the end of what can be salvaged.
+                SharedReference(reference, format, at_once=salvage) as shared,
                 open_reader(opened, format=found, reference=shared, threads=threads, **reading) as reader,
             ):
                 header = with_program(reader.header) if add_pg else reader.header
@@ -77,13 +78,15 @@ def convert(
 
 
 class SharedReference:
-    """One FASTA for a reader and the writer of `format`: a pipe has one pass, and a digest is worked out once."""
+    """One FASTA for a reader and the writer of `format`: a pipe has one pass, and a digest is worked out once.
 
-    def __init__(self, reference: PathLike | None, format: str) -> None:
+    If that writer needs none, the reader opens it when it must, unless it is to be opened `at_once`.
+    """
+
+    def __init__(self, reference: PathLike | None, format: str, *, at_once: bool = False) -> None:
         self._reference = reference
-        self._references = (
-            References(reference, Header(), "") if format in ("cram", *_formats.MPEGG) else None
-        )
+        is_shared = at_once or format in ("cram", *_formats.MPEGG)
+        self._references = References(reference, Header(), "") if is_shared else None
 
     def __enter__(self) -> Any:
         return self._reference if self._references is None else self._references.fasta

@@ -173,3 +173,10 @@ def test_a_pg_line_added_by_a_script_has_no_command_line_and_is_no_loss(tmp_path
     cramio.convert(SAM, tmp_path / "a.bam", add_pg=True)
     assert "CL" not in cramio.open(tmp_path / "a.bam").header["PG"][-1]
     assert cramio.validate(tmp_path / "a.bam", SAM)
+
+
+def test_a_reference_that_was_cut_short_is_not_salvaged(tmp_path):
+    cut = io.BytesIO(gzip.compress(REFERENCE.read_bytes())[:-500])
+    with pytest.raises(cramio.TruncatedFileError, match="gzip data"):
+        cramio.convert(CRAM, tmp_path / "a.bam", reference=cut, salvage=True)
+    assert not list(tmp_path.iterdir())
