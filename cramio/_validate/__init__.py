@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, closing
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from cramio._progress import Progress
 from cramio._report import Difference, Report
 from cramio._validate.file import CheckedFile
 from cramio._validate.pair import compare_files
+from seqcodecs._errors import Error, MissingDependencyError
+from seqrecords._header import Header
+from seqrecords._references import References
 from seqrecords._source import open_source
 
 if TYPE_CHECKING:
@@ -41,10 +44,18 @@ def validate(
         raise ValueError(f"examples must be 0 or more, not {examples}")
     differences: list[Difference] = []
     with ExitStack() as stack:
+        given = [source] if other is None else [source, other]
+        sources = [stack.enter_context(closing(open_source(file))) for file in given]
+        names = tuple(opened.name for opened in sources)
+        try:  # Once for all its uses: a pipe has one pass, and unpacking and hashing take long.
+            fasta: Any = stack.enter_context(closing(References(reference, Header(), ""))).fasta
+        except MissingDependencyError:
+            raise
+        except Error as error:
+            return Report(names, (0,) * len(names), (), (), problems=(error,), differences=(), exact=exact)
         files = []
-        for given in (source,) if other is None else (source, other):
-            opened = stack.enter_context(closing(open_source(given)))
-            files.append(stack.enter_context(closing(CheckedFile(opened, reference, mate_in, threads))))
+        for opened in sources:
+            files.append(stack.enter_context(closing(CheckedFile(opened, fasta, mate_in, threads))))
             mate_in = None if files[-1].format == "fastq" else mate_in
         if mate_in is not None and all(file.reader for file in files):
             raise ValueError("mate_in (command line: --mate-in) goes with a FASTQ file, and there is none")
@@ -57,10 +68,10 @@ def validate(
             differences = compare_files(files[0], files[1], examples)
         else:
             files[0].read_through()
-    names, counts = [file.source.name for file in files], [file.count for file in files]
+    counts = tuple(file.count for file in files)
     return Report(
-        files=(*names, "htslib") if htslib else tuple(names),
-        records=(*counts, count) if htslib else tuple(counts),
+        files=(*names, "htslib") if htslib else names,
+        records=(*counts, count) if htslib else counts,
         checks=tuple(line for file in files for line in file.summary()),
         notes=tuple(note for file in files for note in file.notes),
         problems=tuple(problem for file in files for problem in file.problems),

@@ -5,6 +5,7 @@ import io
 import pytest
 
 import cramio
+from saved_forms import named_pipe
 from support import BENCH, needs_shared, run_cramio
 
 PLANTED = {
@@ -206,3 +207,11 @@ def test_real_reads_survive_an_exact_conversion(tmp_path, name):
     cramio.convert(bam, cram, reference=reference, exact=True, profile="fast", write_index=True)
     report = cramio.validate(cram, bam, reference=reference, exact=True)
     assert report.ok and report.records[0] == report.records[1] > 1000
+
+
+def test_a_reference_from_a_pipe_serves_both_files_and_every_check(files, tmp_path):
+    with named_pipe(tmp_path / "pipe", files.reference.read_bytes()) as pipe:
+        report = cramio.validate(files.write("a.cram"), files.write("b.cram"), reference=pipe)
+    assert report.ok and not report.notes and all("M5 of 2 contigs" in line for line in report.checks)
+    (problem,) = cramio.validate(files.write("a.bam"), files.write("b.bam"), reference=pipe).problems
+    assert isinstance(problem, cramio.MissingReferenceError)
