@@ -11,6 +11,7 @@ from cramio._report import counted
 from cramio._validate.order import OrderCheck
 from seqcodecs._errors import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
 from seqrecords._batch import RecordBatch
+from seqrecords._bgzf import lacks_eof_marker
 from seqrecords._decompress import compression
 from seqrecords._reader import Reader
 from seqrecords._references import References
@@ -64,7 +65,10 @@ class CheckedFile:
         if self.reader is None:
             return
         sorting = next(iter(self.reader.header._lines("HD")), {})
-        order = OrderCheck(len(self.reader.references), sorting.get("SO", ""), sorting.get("SS", ""))
+        claimed, sub_sort = sorting.get("SO", ""), sorting.get("SS", "")
+        if not sub_sort.startswith(f"{claimed}:"):
+            sub_sort = ""  # left over from an earlier order (SAM specification, 1.3)
+        order = OrderCheck(len(self.reader.references), claimed, sub_sort)
         try:
             for batch in self._read(self.reader):
                 order.add(batch)
@@ -75,7 +79,7 @@ class CheckedFile:
             return
         self.is_whole, self.contigs = True, order.contigs()
         self._check_end(self.reader)
-        self._check_order(order, sorting.get("SO", ""))
+        self._check_order(order, claimed)
         self._check_reference(self.reader)
 
     def read_through(self) -> None:
@@ -100,7 +104,9 @@ class CheckedFile:
         if self.format in _formats.MPEGG:
             self._check_extras(cast("MpeggReader", reader))
         elif self._compression in ("gzip", "bgzf", "bzip2"):
-            self.checks += ["checksums", "EOF marker"] if self._compression == "bgzf" else ["checksums"]
+            self.checks.append("checksums")
+        if self._compression == "bgzf" and self.format != "fastq":
+            self.checks.append("EOF marker")
         return reader.batches()
 
     def _check_extras(self, reader: MpeggReader) -> None:
@@ -119,6 +125,8 @@ class CheckedFile:
             self.fail(
                 TruncatedFileError(f"its EOF {'container' if self.format == 'cram' else 'marker'} is missing")
             )
+        elif self.format == "fastq" and lacks_eof_marker(self.source):
+            self.note("it has no EOF marker: either its writer adds none, as bcl2fastq, or it was cut short")
 
     def _check_order(self, order: OrderCheck, claimed: str) -> None:
         if claimed in ("coordinate", "queryname"):

@@ -1,6 +1,7 @@
 """Each check of a single file is shown a fault that only it can see."""
 
 import gzip
+import io
 
 import pysam
 import pytest
@@ -9,6 +10,7 @@ import cram_by_hand
 import cramio
 from cramio.cram._block import Block, ContentType
 from cramio.cram._container import eof_container
+from seqrecords import _bgzf
 from support import run_cramio
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
@@ -200,3 +202,14 @@ def test_a_slice_may_end_before_a_read_with_no_seq_as_in_htsjdk(has_seq, tmp_pat
     report = cramio.validate(tmp_path / "a.cram")
     assert report.ok != has_seq
     assert ("its records cover 1 to 10" in str(report)) == has_seq
+
+
+@pytest.mark.parametrize("marker", [_bgzf.EOF_MARKER, b""], ids=["whole", "none"])
+def test_fastq_needs_no_eof_marker_but_its_absence_is_noted(marker):
+    report = cramio.validate(io.BytesIO(_bgzf.compress(b"@a\nA\n+\nI\n") + marker))
+    assert report.ok and "EOF" not in report.checks[0] and len(report.notes) == (not marker)
+
+
+def test_a_sub_sort_of_another_order_is_ignored():
+    records = "".join(f"{name}\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\n" for name in ("r10", "r9"))
+    assert cramio.validate(io.BytesIO(f"@HD\tSO:queryname\tSS:unsorted:natural\n{records}".encode()))
