@@ -60,7 +60,7 @@ def read_dask(
 
 
 def _expanded(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    patterns = map(os.fsdecode, [paths] if isinstance(paths, str | os.PathLike) else paths)
+    patterns = map(os.fsdecode, [paths] if isinstance(paths, str | bytes | os.PathLike) else paths)
     expanded = [path for pattern in patterns for path in sorted(_matches(pattern)) or [pattern]]
     if not expanded:
         raise ValueError("read_dask needs at least one file")

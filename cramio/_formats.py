@@ -84,16 +84,20 @@ def for_input(source: Source, format: str | None, *, has_mate: bool) -> str:
     return _SUFFIXES[format.lower()] if format else by_content(source, has_mate=has_mate)
 
 
-def for_output(target: object, format: str | None) -> str:
+def name_of(target: object) -> str:
     is_path = isinstance(target, str | bytes | os.PathLike)
-    name = os.fsdecode(target) if is_path else str(getattr(target, "name", ""))  # type: ignore[arg-type]
+    return os.fsdecode(target) if is_path else str(getattr(target, "name", ""))  # type: ignore[arg-type]
+
+
+def for_output(target: object, format: str | None) -> str:
+    name = name_of(target)
     found = _SUFFIXES.get(format.lower()) if format else "sam" if name == "-" else by_suffix(name)
     if found is None:
         cause = (
             f"unknown format {format!r}" if format else f"the name {name!r} does not tell the output format"
         )
         raise ValueError(f"{cause}: give format= (command line: -O) as one of {', '.join(WRITERS)}")
-    if is_path and names_gzip(name) and found not in ("sam", "fastq"):
+    if not hasattr(target, "write") and names_gzip(name) and found not in ("sam", "fastq"):
         raise ValueError(f"only SAM and FASTQ are written with gzip: take the last suffix off {name!r}")
     return found
 

@@ -59,8 +59,8 @@ def open(source: PathLike | IO[bytes], mode: str = "r", **options: Any) -> Reade
     if mode == "w":
         return open_writer(source, **options)
     if mode in _PYSAM_WRITE_MODES:
-        named = _formats.by_suffix(str(getattr(source, "name", source)))
-        return open_writer(source, **{"format": named or _PYSAM_WRITE_MODES[mode], **options})
+        named = options.pop("format", None) or _formats.by_suffix(_formats.name_of(source))
+        return open_writer(source, format=named or _PYSAM_WRITE_MODES[mode], **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 
 

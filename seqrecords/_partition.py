@@ -56,7 +56,7 @@ class Recipe:
 
 
 def _location(source: Any) -> str:
-    if isinstance(source, str | os.PathLike) and source != "-":
+    if isinstance(source, str | bytes | os.PathLike) and source != "-":
         path = os.fsdecode(source)
         return path if is_url(path) else os.path.abspath(path)
     location: str | None = getattr(source, "location", None)

@@ -156,6 +156,10 @@ def test_a_path_may_be_bytes(tmp_path):
     assert (tmp_path / "a.sam").read_bytes() == SAM.read_bytes()
     with pytest.raises(cramio.Error, match="also an input"):
         cramio.convert(target, tmp_path / "a.sam")
+    with cramio.open(os.fsencode(tmp_path / "a.cram"), "wb") as writer:
+        assert writer.format == "cram"
+    (whole,) = cramio.open(os.fsencode(CRAM), reference=os.fsencode(REFERENCE)).partitions(1)
+    assert [read.to_string() for read in whole] == LINES
 
 
 def test_mistaken_arguments_are_named(tmp_path):
