@@ -59,6 +59,8 @@ class Output:
         mode = os.stat(path).st_mode if os.path.exists(path) else None
         if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):
             return open(path, "ab", buffering=0)
+        if mode is not None and not os.access(path, os.W_OK):  # Renaming over it would not ask.
+            raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
         self.path = os.path.abspath(path)
         self._final = os.path.realpath(path)
         temporary = os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")

@@ -130,3 +130,13 @@ def test_a_record_that_is_not_whole_is_refused():
         for item, error in ((short, ValueError), (partial, cramio.FieldNotLoadedError), (LINE, TypeError)):
             with pytest.raises(error):
                 out.write(item)
+
+
+def test_a_write_protected_file_is_not_replaced(tmp_path, monkeypatch):
+    (path := tmp_path / "a.sam").write_text("older")
+    path.chmod(0o444)
+    if os.access(path, os.W_OK):  # Nothing is protected from root.
+        monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(PermissionError, match=r"a\.sam"):
+        cramio.open(path, "w", header=HEADER)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["older"]
