@@ -11,6 +11,7 @@ from seqrecords._bam_records import decode_records, encode_records, whole_record
 from seqrecords._decompress import decompressed
 from seqrecords._header import Header
 from seqrecords._sequential import SequentialReader
+from seqrecords._warn import warn
 from seqrecords._writer import BatchwiseWriter
 
 TYPE_CHECKING = False
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 
     from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
-    from seqrecords._reader import Task
+    from seqrecords._records import Task
     from seqrecords._selection import Selection
     from seqrecords._source import Source
 
@@ -89,13 +90,16 @@ class BamReader(SequentialReader):
         if header.references == tuple(contigs):
             return header
         if header.references:
-            self._warn("the @SQ lines differ from the file's own list of contigs, which is used instead")
+            warn(
+                f"{self._source.name}: "
+                "the @SQ lines differ from the file's own list of contigs, which is used instead"
+            )
         known = dict(zip(header.references, header._lines("SQ"), strict=True))
         added = Header({"SQ": [known.get(name) or {"SN": name, "LN": contigs[name]} for name in contigs]})
         others = (line for line in header._whole_lines().split("\n") if line and not line.startswith("@SQ\t"))
         return Header("".join(f"{line}\n" for line in others) + str(added))
 
-    def _cut(self, selection: Selection) -> Iterator[Task]:
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
         cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
         cursor.take(self._header_size, "header")
         parts: list[memoryview] = []

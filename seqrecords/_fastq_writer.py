@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import Error, FieldNotLoadedError
+from seqcodecs._errors import Error
 from seqrecords._fastq_format import FastqBatch
 from seqrecords._mates import WaitingRoom
 from seqrecords._output import Output
@@ -109,10 +109,8 @@ class FastqWriter(Writer):
             self._take(reads)
 
     def _write_records(self, records: Records) -> None:
-        _check_fields(records._selection)
         self._drain()
-        needed = Selection(_NEEDED.fields, filter(records._selection.has_tag, _NEEDED.tags or ()))
-        for reads in records._map(lambda batch: FastqBatch(batch, self._split), needed):
+        for reads in records._map(lambda batch: FastqBatch(batch, self._split), _NEEDED):
             self._take(reads)
             del reads  # so that the next batch's text reuses its pages
 
@@ -173,11 +171,3 @@ class FastqWriter(Writer):
         if hasattr(self, "_room"):
             self._compressors.close()
             self._room.close()
-
-
-def _check_fields(selection: Selection) -> None:
-    if missing := [field for field in _NEEDED.fields if field not in selection]:
-        raise FieldNotLoadedError(
-            f"FASTQ needs {', '.join(missing)}, which fields= left out",
-            remedy="Open the input without fields=.",
-        )

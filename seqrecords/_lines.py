@@ -7,15 +7,13 @@ from itertools import chain
 
 from seqcodecs._errors import CorruptFileError, Error
 from seqcodecs._limits import limits
-from seqrecords._decompress import compression, decompressed, lookahead
+from seqrecords._decompress import decompressed, lookahead
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
     from seqrecords._source import Source
-
-__all__ = ["compression", "decompressed", "line_chunks", "peek", "text_chunks"]
 
 
 def text_chunks(

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from seqrecords._arrow_abi import Array
     from seqrecords._batch import RecordBatch
     from seqrecords._output import Output
-    from seqrecords._records import Records
 
 _ROW_GROUP = 48 << 20  # bytes of batches
 _MOST_TAG_COLUMNS = 200
@@ -57,21 +56,10 @@ class ParquetWriter(Writer):
         if compression not in _COMPRESSIONS:
             raise ValueError(f"compression is one of {', '.join(_COMPRESSIONS)}, not {compression!r}")
         self._compression = compression
-        self._fields: tuple[str, ...] = FIELDS
-        self._tags: tuple[str, ...] | None = None
         self._layout: Layout | None = None
         self._sample: list[RecordBatch] = []
         self._row_group: list[Any] = []
         self._size = 0
-
-    def _write_records(self, records: Records) -> None:
-        """Unlike the other formats, a table can do with only some of the fields."""
-        if self._layout is not None or self._sample or records._selection.is_everything:
-            super()._write_records(records)
-            return
-        self._fields, self._tags = records._selection.fields, records._selection.tags
-        for batch in records.batches():
-            self._write_batch(batch)
 
     def _write_batch(self, batch: RecordBatch) -> None:
         if self._layout is not None:
@@ -86,9 +74,8 @@ class ParquetWriter(Writer):
         kinds = TagKinds()
         for batch in self._sample:
             kinds.look_at(batch)
-        found = [name for name in kinds.names if name.isascii() and name.isalnum()][:_MOST_TAG_COLUMNS]
-        tags = found if self._tags is None else self._tags
-        self._layout = Layout(self._fields, kinds.of(tags), keep_rest=self._tags is None)
+        tags = [name for name in kinds.names if name.isascii() and name.isalnum()][:_MOST_TAG_COLUMNS]
+        self._layout = Layout(FIELDS, kinds.of(tags), keep_rest=True)
         header = self.header._bytes.decode(errors="backslashreplace")
         schema = self._pyarrow.schema(self._layout).with_metadata({"sam_header": header})
         self._parquet_writer = self._parquet.ParquetWriter(

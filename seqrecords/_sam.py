@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
     from seqcodecs._codec import Bytes
     from seqrecords._batch import RecordBatch
-    from seqrecords._reader import Task
+    from seqrecords._records import Task
     from seqrecords._selection import Selection
     from seqrecords._source import Source
 
@@ -62,7 +62,7 @@ class SamReader(SequentialReader):
         finally:
             references.close()
 
-    def _cut(self, selection: Selection) -> Iterator[Task]:
+    def _tasks(self, selection: Selection) -> Iterator[Task]:
         from seqrecords._lines import line_chunks
         from seqrecords._sam_parse import SamParser, count_lines, header_size
 

@@ -91,6 +91,7 @@ class Writer:
         self._or_abort(self._write_buffered_records, partial(self._write_batch, batch))
 
     def _write_all(self, records: Records) -> None:
+        """For `convert` and `view`, whose records have every field and tag."""
         self._require_open()
         self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 
