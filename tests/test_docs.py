@@ -73,6 +73,14 @@ def test_every_public_name_exists_and_is_documented(package):
     assert set(module.__all__) <= QUOTED_WORDS
 
 
+@pytest.mark.parametrize("package", ["cramio", "cramio.cram"])
+def test_every_public_attribute_of_a_class_is_documented(package):
+    module = importlib.import_module(package)
+    for found in filter(inspect.isclass, (getattr(module, name) for name in module.__all__)):
+        own = set(dir(found)) - set(dir(OSError)) - set(dir(ImportError)) - set(dir(int))
+        assert {name for name in own if not name.startswith("_")} <= QUOTED_WORDS, found
+
+
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_flag_is_documented(command):
     flags = set(re.findall(r"(?<![\w-])--?[A-Za-z@][\w-]*", run_cramio(command, "--help").stdout.decode()))
