@@ -123,3 +123,14 @@ def test_contigs_come_from_the_binary_list_where_the_text_lacks_them():
 def test_what_bam_cannot_hold_is_refused(old, new, field):
     with pytest.raises(cramio.UnrepresentableError, match=f"record 'r': {field}"):
         written(LINE.replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("text", "contig"),
+    [(b"", b"a\tLN:1\n@CO"), (b"@HD\tVN:1.6\nr\t4\n", b"a")],
+    ids=["a header line in a name", "a record in the text"],
+)
+def test_a_header_cannot_forge_a_line(text, contig):
+    data = struct.pack(f"<4sI{len(text)}sII", b"BAM\1", len(text), text, 1, len(contig) + 1)
+    with pytest.raises(cramio.Error, match=r"a line break|does not start with @"):
+        cramio.open(io.BytesIO(data + contig + b"\0\5\0\0\0"))

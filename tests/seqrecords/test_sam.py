@@ -163,3 +163,11 @@ def test_other_control_characters_and_bytes_are_kept():
     read.set_tag("XZ", read.get_tag("XZ"))
     read.set_tag("XD", 0.1, "d")
     assert read.to_string().encode(errors="surrogateescape").endswith(b"\x0c\xffb\tXD:d:0.1")
+
+
+def test_an_error_escapes_what_it_quotes_and_the_name_of_the_file():
+    file = io.BytesIO(b"@SQ\tSN:\x1b[2J\tLN:x\n")
+    file.name = "a\x1b[2J\n.sam"
+    with pytest.raises(cramio.CorruptFileError) as caught:
+        cramio.open(file)
+    assert str(caught.value).isprintable() and str(caught.value).count(r"\x1b[2J") == 2
