@@ -5,6 +5,7 @@ from __future__ import annotations
 from seqcodecs._errors import CorruptFileError
 from seqrecords._fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
 from seqrecords._lock import ProcessLock
+from seqrecords._md5 import md5_digests
 from seqrecords._source import open_source, spooled
 from seqrecords._warn import warn
 
@@ -16,16 +17,7 @@ if TYPE_CHECKING:
     from seqrecords._fasta_index import AnyLines
     from seqrecords._source import Source, SourceLike
 
-_HASH_STEP = 1 << 20
-
-
-def md5_digest(pieces: Iterable[bytes]) -> bytes:
-    from hashlib import md5
-
-    digest = md5(usedforsecurity=False)
-    for piece in pieces:
-        digest.update(piece)
-    return digest.digest()
+_PIECE = 1 << 18
 
 
 class Contig:
@@ -45,17 +37,20 @@ class Contig:
         start, stop = max(start, 0), min(stop, self.length)
         return self._read(start, stop, upper) if start < stop else b""
 
-    def md5(self, bases: bytes | None = None) -> str:
-        """The digest that @SQ M5 holds. A caller that has all the `bases` spares reading them again."""
+    def pieces(self, start: int, stop: int) -> Iterator[bytes]:
+        """A stretch that is never held whole."""
+        return (self.fetch(at, min(at + _PIECE, stop)) for at in range(start, min(stop, self.length), _PIECE))
+
+    def md5(self, others: Iterable[Contig] = ()) -> str:
+        """The digest that @SQ M5 holds. If it has to be worked out, so are those of `others`, for little more."""
         with self._lock:
             if self._md5 is None:
-                self._md5 = (self.digest(0, self.length) if bases is None else md5_digest([bases])).hex()
-            return self._md5
-
-    def digest(self, start: int, stop: int) -> bytes:
-        """The MD5 of a stretch, which is never held whole."""
-        steps = range(start, min(stop, self.length), _HASH_STEP)
-        return md5_digest(self.fetch(at, min(at + _HASH_STEP, stop)) for at in steps)
+                contigs = [self, *(other for other in others if other._md5 is None)]
+                digests = md5_digests([contig.pieces(0, contig.length) for contig in contigs])
+                for contig, digest in zip(contigs, digests, strict=True):
+                    contig._md5 = digest.hex()
+        assert self._md5 is not None
+        return self._md5
 
 
 class Fasta:

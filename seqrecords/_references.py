@@ -13,6 +13,7 @@ from seqcodecs._errors import (
 from seqrecords._fasta import Contig, Fasta
 from seqrecords._fasta_index import EvenLines
 from seqrecords._lock import ProcessLock
+from seqrecords._md5 import TOGETHER
 from seqrecords._source import LocalFile, is_url
 from seqrecords._warn import warn
 
@@ -22,6 +23,9 @@ if TYPE_CHECKING:
 
     from seqrecords._header import Header
     from seqrecords._source import SourceLike
+
+_MAX_BASES_AHEAD = 1 << 26
+_MAX_CONTIGS_AHEAD = 64
 
 
 class References:
@@ -39,6 +43,8 @@ class References:
         self._named_fastas: dict[str, Fasta | None] = {}
         self._found: dict[int, Contig | None] = {}
         self._lines: list[dict[str, str]] | None = None
+        self._hashing = ProcessLock()
+        self._bases_hashed = 0
         self._warned = False
 
     @property
@@ -75,7 +81,7 @@ class References:
         expected, length = self._md5_of(ref_id), self._header.lengths[ref_id]
         if expected is None:
             self._warn_unchecked(contig, "the header gives no M5 for it")
-        elif contig.md5() == expected:
+        elif self._hash(ref_id) == expected:
             return
         elif contig.length < length:
             self._warn_unchecked(contig, f"it has only {contig.length:,} of the header's {length:,} bases")
@@ -88,6 +94,27 @@ class References:
         for fasta in (self._fasta, *self._named_fastas.values()):
             if fasta is not None and fasta is not self._reference:
                 fasta.close()
+
+    def _hash(self, ref_id: int) -> str:
+        contig = self.contig(ref_id)
+        with self._hashing:
+            try:
+                return contig.md5(self._contigs_ahead(ref_id))
+            except (Error, OSError):  # It may be the fault of a contig that nobody has asked for.
+                return contig.md5()
+
+    def _contigs_ahead(self, ref_id: int) -> Iterator[Contig]:
+        """The more bases a file has had checked, the likelier it is to need the next contigs too."""
+        room = min((TOGETHER - 1) * self._bases_hashed, _MAX_BASES_AHEAD)
+        self._bases_hashed += self.contig(ref_id).length
+        if self.fasta is None or is_url(self.fasta.location or ""):
+            return
+        for name in self._header.references[ref_id + 1 : ref_id + _MAX_CONTIGS_AHEAD]:
+            contig = self.fasta.get(name) if room else None
+            if contig is None or (room := room - contig.length) < 0:
+                return
+            self._bases_hashed += contig.length
+            yield contig
 
     def _look_up(self, ref_id: int) -> Contig | None:
         if not 0 <= ref_id < len(self._header.references):

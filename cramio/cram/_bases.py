@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from cramio.cram._slice import NO_MD5, SliceHeader
+from cramio.cram._stretches import MAX_BASES_HELD, Span, Stretch, span_of
 from seqcodecs._errors import ChecksumError, CorruptFileError, ReferenceMismatchError
-from seqrecords._fasta import md5_digest
 from seqrecords._header import Header
+from seqrecords._md5 import md5_digest
 from seqrecords._references import References
 
 Window = tuple[bytes, int, int]  # bases, the position of the first, the contig's length
@@ -17,9 +18,7 @@ _MIN_READ_AHEAD = 1 << 10
 _MAX_READ_AHEAD = 1 << 20
 _BASES_PER_HOP = 1 << 15  # that load in the time which one call takes
 _FEW_HOPS = 64  # that sorted records may need too
-_SMALL_CONTIG = 1 << 23
 _MAX_KEPT = 1 << 32
-_MAX_SPAN_HELD = 1 << 24
 
 
 class Anywhere:
@@ -35,7 +34,6 @@ class Anywhere:
         self._latest: dict[int, tuple[int, int]] = {}
         self._hops: dict[int, int] = {}
         self._whole: dict[int, Window] = {}
-        self._just_read = (-1, b"")
         self._room = _MAX_KEPT
 
     def __call__(self, ref_id: int, start: int, stop: int) -> Window:
@@ -43,9 +41,6 @@ class Anywhere:
             return self._whole[ref_id]
         contig = self.references.contig(ref_id)
         if ref_id not in self._latest and not self._is_checked:
-            if contig.length <= _SMALL_CONTIG:  # The check reads it all, so its records can use that.
-                self._just_read = (ref_id, bases := contig.fetch(0, contig.length))
-                contig.md5(bases)
             self.references.verify(ref_id)
         start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
         size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
@@ -56,27 +51,26 @@ class Anywhere:
                 return self._whole.setdefault(ref_id, (contig.fetch(0, contig.length), 0, contig.length))
         stop = max(stop, start) + max(size, _MIN_READ_AHEAD)
         self._latest[ref_id] = (start, stop)
-        read_id, bases = self._just_read
-        return bases[start:stop] if read_id == ref_id else contig.fetch(start, stop), start, contig.length
+        return contig.fetch(start, stop), start, contig.length
 
 
-def stretch(references: References, ref_id: int, start: int, stop: int) -> tuple[bytes, Loader]:
+def stretch(references: References, span: Span, ready: Stretch | None = None) -> tuple[bytes, Loader]:
     """The MD5 of a slice's span, and a Loader for that span. Sparse reads can span a whole chromosome."""
+    ref_id, start, stop = span
     contig = references.contig(ref_id)
-    if min(stop, contig.length) - start > _MAX_SPAN_HELD:
-        return contig.digest(start, stop), Anywhere(references, is_checked=True)
-    window = (contig.fetch(start, stop), start, contig.length)
-    return md5_digest([window[0]]), lambda *_: window
+    if min(stop, contig.length) - start > MAX_BASES_HELD:
+        return md5_digest(contig.pieces(start, stop)), Anywhere(references, is_checked=True)
+    bases = ready.bases if ready else contig.fetch(start, stop)
+    return ready.md5 if ready else md5_digest([bases]), lambda *_: (bases, start, contig.length)
 
 
-def external(elsewhere: Anywhere, slice_header: SliceHeader) -> Loader:
-    """For a slice on one contig of an external reference."""
+def external(elsewhere: Anywhere, slice_header: SliceHeader, ready: Stretch | None) -> Loader:
+    """For a slice on one contig of an external reference. `ready` is its stretch, if that has been hashed."""
     if slice_header.reference_md5 == NO_MD5:
         return elsewhere
-    contig = elsewhere.references.contig(slice_header.reference_sequence_id)
-    first = max(slice_header.alignment_start - 1, 0)
-    last = slice_header.alignment_start - 1 + max(slice_header.alignment_span, 0)
-    found, inside = stretch(elsewhere.references, slice_header.reference_sequence_id, first, last)
+    ref_id, first, last = span = span_of(slice_header)
+    contig = elsewhere.references.contig(ref_id)
+    found, inside = stretch(elsewhere.references, span, ready)
     if found != slice_header.reference_md5:
         raise ReferenceMismatchError(
             f"{contig.name}:{first + 1}-{last} was written against bases with MD5 "

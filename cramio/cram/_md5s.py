@@ -7,9 +7,11 @@ block of the header container, which other readers skip: MAGIC, then 16 bytes fo
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 
 from seqrecords._fasta import Contig
 from seqrecords._header import Header
+from seqrecords._md5 import TOGETHER
 from seqrecords._pool import run_in_order
 from seqrecords._references import References
 from seqrecords._warn import warn
@@ -46,9 +48,11 @@ class WritingReferences(References):
                     )
         if misfits:
             warn(f"{misfits[0]} as the header says. Is it the right reference?")
-        return dict(
-            zip(contigs, run_in_order((contig.md5 for contig in contigs.values()), threads), strict=True)
-        )
+        # Contigs of like length keep all the lanes of a hash busy.
+        by_length = sorted(contigs.values(), key=lambda contig: -contig.length)
+        groups = (by_length[at : at + TOGETHER] for at in range(0, len(by_length), TOGETHER))
+        list(run_in_order((partial(first.md5, others) for first, *others in groups), threads))
+        return {ref_id: contig.md5() for ref_id, contig in contigs.items()}
 
 
 def with_md5s(header: Header, md5s: Mapping[int, str]) -> Header:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import repeat
 
 from cramio.cram._container import Container
 from cramio.cram._file import CramFile
 from cramio.cram._md5s import from_spare_block, with_md5s
 from cramio.cram._plan import Plan
+from cramio.cram._slice import NO_MD5
 from cramio.cram._slice_reader import SliceReader
+from cramio.cram._stretches import hash_together, neighbours, span_of
 from seqcodecs._errors import Error, IndexMismatchError, MissingIndexError
 from seqrecords._header import Header
+from seqrecords._md5 import TOGETHER
 from seqrecords._reader import Reader
 from seqrecords._references import References
 from seqrecords._selection import Selection
@@ -26,6 +30,8 @@ if TYPE_CHECKING:
     from cramio.cram._slice import Slice
     from seqrecords._reader import Task
     from seqrecords._source import SourceLike
+
+    PlanOf = Callable[[CompressionHeader], Plan]
 
 
 class CramReader(Reader):
@@ -74,17 +80,29 @@ class CramReader(Reader):
                 latest = Plan(compression_header, selection)
             return latest
 
-        for header, offset, body_offset in self._file.headers(*part):
-            if found := self._skim(header, body_offset, plan_of):
-                yield from (partial(self._slices.read, slice_, found[0]) for slice_ in found[1])
-                continue
-            container = self._file.load(header, offset, body_offset)
-            if header.landmarks:
-                plan = plan_of(container.compression_header())
-                yield from (partial(self._slices.read, slice_, plan) for slice_ in container.slices())
+        # A stream cannot go back for the bodies, and on a remote file each header would be a request.
+        most = TOGETHER if self._source.seekable and not self._source.is_remote else 1
+        for places in neighbours(self._file.headers(*part), most):
+            stretches = None
+            for place in places:
+                for slice_, plan in self._slices_at(*place, plan_of):
+                    if stretches is None and plan.wants_reference and _has_external_md5(slice_, plan):
+                        stretches = hash_together(self._references, (header for header, _, _ in places))
+                    ready = stretches.get(span_of(slice_.header)) if stretches else None
+                    yield partial(self._slices.read, slice_, plan, ready)
+
+    def _slices_at(
+        self, header: ContainerHeader, offset: int, body_offset: int, plan_of: PlanOf
+    ) -> Iterable[tuple[Slice, Plan]]:
+        if found := self._skim(header, body_offset, plan_of):
+            return zip(found[1], repeat(found[0]))
+        container = self._file.load(header, offset, body_offset)
+        if not header.landmarks:
+            return ()
+        return zip(container.slices(), repeat(plan_of(container.compression_header())))
 
     def _skim(
-        self, header: ContainerHeader, body_offset: int, plan_of: Callable[[CompressionHeader], Plan]
+        self, header: ContainerHeader, body_offset: int, plan_of: PlanOf
     ) -> tuple[Plan, list[Slice]] | None:
         if "qual" in self._selection:  # The user's own selection, so that a mere count checks every block.
             return None
@@ -121,3 +139,8 @@ class CramReader(Reader):
         from cramio.cram._inspect import inspect
 
         return inspect(self._file)
+
+
+def _has_external_md5(slice_: Slice, plan: Plan) -> bool:
+    is_external = plan.compression_header.reference_required and slice_.header.embedded_reference_id < 0
+    return is_external and slice_.header.reference_md5 != NO_MD5

@@ -12,6 +12,7 @@ from cramio.cram._plan import Plan
 from cramio.cram._sam_header import read_group_tags
 from cramio.cram._series import SeriesSet
 from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, Slice, SliceHeader
+from cramio.cram._stretches import Stretch
 from cramio.cram._window import ReferenceWindows
 from seqcodecs._errors import CorruptFileError, Error
 from seqrecords._batch import RecordBatch
@@ -28,19 +29,27 @@ class SliceReader:
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 
-    def read(self, slice_: Slice, plan: Plan, on_unread: Callable[[int], None] | None = None) -> RecordBatch:
+    def read(
+        self,
+        slice_: Slice,
+        plan: Plan,
+        stretch: Stretch | None = None,
+        on_unread: Callable[[int], None] | None = None,
+    ) -> RecordBatch:
         """`on_unread` is told the content id of a block that the records did not use up."""
         try:
-            return self._decode(slice_, plan, on_unread)
+            return self._decode(slice_, plan, stretch, on_unread)
         except Error as error:
             raise error.locate(place="slice", offset=slice_.offset) from None
 
-    def _decode(self, slice_: Slice, plan: Plan, on_unread: Callable[[int], None] | None) -> RecordBatch:
+    def _decode(
+        self, slice_: Slice, plan: Plan, stretch: Stretch | None, on_unread: Callable[[int], None] | None
+    ) -> RecordBatch:
         ref_id, contigs = slice_.header.reference_sequence_id, len(self._header.references)
         if not MULTIPLE_REFERENCES <= ref_id < contigs:
             raise CorruptFileError(f"its reference id is {ref_id}, and the header has {contigs} contigs")
         blocks = slice_._blocks_by_id()
-        loader = self._loader(slice_.header, blocks, plan)
+        loader = self._loader(slice_.header, blocks, plan, stretch)
         series = SeriesSet({key: blocks[key].decompress() for key in plan.uses if key in blocks}, plan.uses)
         windows = ReferenceWindows(loader) if loader else None
         batch = RecordBatch(self._header, plan.selection)
@@ -50,7 +59,7 @@ class SliceReader:
         return batch
 
     def _loader(
-        self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan
+        self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan, stretch: Stretch | None
     ) -> _bases.Loader | None:
         if not plan.wants_reference or header.reference_sequence_id == UNMAPPED:
             return None
@@ -64,4 +73,4 @@ class SliceReader:
             return None
         if header.reference_sequence_id == MULTIPLE_REFERENCES:
             return self._anywhere
-        return _bases.external(self._anywhere, header)
+        return _bases.external(self._anywhere, header, stretch)

@@ -18,8 +18,8 @@ from cramio.cram._trials import Content, Winner, compress
 from cramio.cram._window import ReferenceWindows
 from seqcodecs._structure import Structure
 from seqrecords._batch import RecordBatch
-from seqrecords._fasta import md5_digest
 from seqrecords._header import Header
+from seqrecords._md5 import md5_digest
 
 Winners = Mapping[int, Winner]
 
@@ -118,7 +118,7 @@ class SliceWriter:
             references.verify(ref_id)
             length = min(references.contig(ref_id).length, length)
             if not self._embed:
-                md5, load = _bases.stretch(references, ref_id, start, stop)
+                md5, load = _bases.stretch(references, (ref_id, start, stop))
                 return _Bases(lambda *span: (*load(*span)[:2], length), md5)
         if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
             return _Bases()

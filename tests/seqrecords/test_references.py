@@ -198,3 +198,28 @@ def test_one_wrong_base_in_the_reference_is_an_error(simulation, tmp_path, kind)
     wrong = {**simulation.bases, "chr2": bases[:9000] + "ACCA"["CAGT".index(bases[9000])] + bases[9001:]}
     with pytest.raises(cramio.ReferenceMismatchError, match="chr2"):
         lines(simulation.open(kind, reference=put(tmp_path / "wrong.fa", fasta_text(wrong))))
+
+
+def several_contigs(tmp_path, written):
+    """The header has six contigs of `BASES`."""
+    header = cramio.Header({"SQ": [{"SN": f"c{n}", "LN": len(BASES), "M5": MD5} for n in range(6)]})
+    return References(put(tmp_path / "ref.fa", fasta_text(written)), header, "reads.cram")
+
+
+def test_a_contig_that_is_hashed_ahead_is_judged_in_its_own_turn(tmp_path):
+    found = several_contigs(
+        tmp_path, {f"c{n}": BASES.replace("A", "C") if n == 3 else BASES for n in range(6)}
+    )
+    for ref_id in (0, 1, 2, 4, 5):
+        found.verify(ref_id)
+    with pytest.raises(cramio.ReferenceMismatchError, match=f"c3.*{MD5}"):
+        found.verify(3)
+
+
+def test_a_contig_that_cannot_be_read_fails_no_other(tmp_path):
+    found = several_contigs(tmp_path, {f"c{n}": BASES for n in range(6)})
+    found.verify(0)
+    os.truncate(tmp_path / "ref.fa", 4 * len(fasta_text({"c0": BASES})))
+    found.verify(1)
+    with pytest.raises(cramio.TruncatedFileError):
+        found.verify(5)

@@ -147,8 +147,7 @@ def test_noisy_long_reads(seed, tmp_path):
         assert_same_lines(our_view(file, reference), htslib_view(file, reference))
 
 
-def test_unsorted_reads_load_a_contig_whole_and_sorted_ones_never(tmp_path, monkeypatch):
-    monkeypatch.setattr("cramio.cram._bases._SMALL_CONTIG", 0)
+def test_unsorted_reads_load_a_contig_whole_and_sorted_ones_never(tmp_path):
     rng = random.Random(1)
     contigs = {name: "".join(rng.choices("ACGT", k=200_000)) for name in "ab"}
     (reference := tmp_path / "ref.fa").write_text(
