@@ -12,6 +12,7 @@ cdef extern from *:
         void *pieces[PIECES];
         mallopt(M_TRIM_THRESHOLD, 1 << 28);
         mallopt(M_MMAP_THRESHOLD, 1 << 25);
+        mallopt(M_ARENA_MAX, 1); /* so that the threads use this heap too */
         /* Grow the heap now, untouched, and ask for huge pages in it. */
         for (int i = 0; i < PIECES; i++)
             if ((pieces[i] = malloc(PIECE)))

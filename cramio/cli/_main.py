@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import _signal as signal  # type: ignore[import-not-found]  # signal itself builds enums, at a cost in start-up
 import argparse
+import atexit
 import gc
 import os
 import sys
@@ -114,6 +115,7 @@ def _without_command(arguments: list[str]) -> NoReturn:
 def _take_over_process() -> None:
     keep_freed_memory()
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
+    atexit.register(gc.freeze)  # Nor need the last collection visit them.
     # Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left.
     for name in ("SIGTERM", "SIGHUP"):
         if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
