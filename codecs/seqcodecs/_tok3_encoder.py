@@ -39,9 +39,14 @@ class Field(Structure):
     shared: bytes = b""  # the text, if every row has the same
 
 
-class Plan(Structure):
-    cost: float
-    positions: tuple[partial[Streams], ...]  # Each takes a number of rows.
+class Plan:
+    """Hundreds are made for a block, so this is lighter than a Structure."""
+
+    __slots__ = ("cost", "positions")
+
+    def __init__(self, cost: float, positions: tuple[partial[Streams], ...]) -> None:
+        self.cost = cost
+        self.positions = positions  # Each takes a number of rows.
 
     def __add__(self, other: Plan) -> Plan:
         return Plan(self.cost + other.cost, self.positions + other.positions)
