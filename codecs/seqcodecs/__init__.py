@@ -7,7 +7,14 @@ b'ACGTACGTACGT'
 """
 
 from seqcodecs._codec import Codec
-from seqcodecs._errors import CorruptFileError, Error, LimitError, UnsupportedCodecError
+from seqcodecs._errors import (
+    CorruptFileError,
+    Error,
+    LimitError,
+    UnrepresentableError,
+    UnsupportedCodecError,
+    UnsupportedVersionError,
+)
 from seqcodecs._limits import limits
 from seqcodecs._registry import for_cram_method, for_mpegg_mode, get, register
 
@@ -16,7 +23,9 @@ __all__ = [
     "CorruptFileError",
     "Error",
     "LimitError",
+    "UnrepresentableError",
     "UnsupportedCodecError",
+    "UnsupportedVersionError",
     "for_cram_method",
     "for_mpegg_mode",
     "get",
