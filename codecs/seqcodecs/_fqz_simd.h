@@ -3,6 +3,7 @@
 #ifndef CRAMIO_FQZ_SIMD_H
 #define CRAMIO_FQZ_SIMD_H
 
+#include "seqcodecs/_hints.h"
 #include "seqcodecs/_simd.h"
 
 #ifdef __linux__
@@ -59,7 +60,6 @@ static inline void prefer_huge_pages(void *start, size_t size) {
 /* Every CPU with BMI2 has LZCNT. */
 #define FQZ_LOOP __attribute__((target("avx2,bmi,bmi2,popcnt,lzcnt"))) static inline
 #define FQZ_STEP FQZ_LOOP __attribute__((always_inline))
-#define RARELY(condition) __builtin_expect(condition, 0)
 
 FQZ_STEP int is_new_or_full(uint32_t total) { return total - 1 >= (1 << 16) - 17 - 16; }
 

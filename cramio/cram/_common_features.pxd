@@ -10,7 +10,8 @@ from libc.string cimport memcpy, memset
 
 from cramio.cram._edits cimport write_decimal
 from cramio.cram._features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
-from cramio.cram._series cimport AHEAD, BYTE_ARRAY_STOP, SHORT_STRING, Series, Stream, copy_short_string
+from cramio.cram._series cimport AHEAD, BYTE_ARRAY_STOP, Series, Stream
+from cramio.cram._strings cimport SHORT_STRING, copy_short_string
 from cramio.cram._window cimport Window
 from seqcodecs._buffer cimport Buffer, buffer_reserve, load32, store32
 from seqrecords._columns cimport CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH

@@ -3,6 +3,8 @@ from collections.abc import Sequence
 from seqcodecs._codec import Bytes
 from seqcodecs._errors import CorruptFileError
 
+LONGEST_BLOCK_HEADER: int
+
 class OverrunError(CorruptFileError): ...
 
 class Cursor:

@@ -14,7 +14,9 @@ from seqcodecs._errors import ChecksumError, CorruptFileError
 
 cdef enum:
     EXTERNAL_DATA = 4
-    LONGEST_BLOCK_HEADER = 17
+    MOST_HEADER_BYTES = 2 + 3 * 5  # of a block: two bytes and three ITF8s
+
+LONGEST_BLOCK_HEADER = MOST_HEADER_BYTES
 
 
 class OverrunError(CorruptFileError):
@@ -105,7 +107,7 @@ cdef class Cursor:
         """
         cdef Py_ssize_t first = self.position, start = first
         cdef int count = 0
-        while count < most and (count == 0 or start + LONGEST_BLOCK_HEADER <= self.view.len):
+        while count < most and (count == 0 or start + MOST_HEADER_BYTES <= self.view.len):
             self.position = start
             content_type = self._advance(2)[1]
             is_wanted = (self.itf8() if content_type == EXTERNAL_DATA else None) in wanted

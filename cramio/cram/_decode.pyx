@@ -33,15 +33,12 @@ from cramio.cram._series cimport (
     OUT_OF_MEMORY,
     OVER_RECORD_LIMIT,
     OVER_SLICE_LIMIT,
-    SHORT_STRING,
     SKIPPED,
     UNDECLARED,
     Series,
     SeriesSet,
     Shared,
     Stream,
-    copy_loosely,
-    copy_short_string,
     fail,
     next_array,
     next_bytes,
@@ -49,6 +46,7 @@ from cramio.cram._series cimport (
     reject,
     spend,
 )
+from cramio.cram._strings cimport SHORT_STRING, copy_loosely, copy_short_string
 from cramio.cram._tag_decoder cimport DROP, KEEP, SUPPRESSES, Tag, TagLine, TagUse, decode_tags, open_tag
 from cramio.cram._window cimport Reference, ReferenceWindows, select_contig
 from seqcodecs._buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve

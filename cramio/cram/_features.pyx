@@ -9,7 +9,6 @@ from cramio.cram._series cimport (
     NO_REFERENCE,
     OUT_OF_MEMORY,
     can_look_ahead,
-    copy_loosely,
     fail,
     next_array,
     next_byte,
@@ -18,6 +17,7 @@ from cramio.cram._series cimport (
     spend,
     top_up,
 )
+from cramio.cram._strings cimport copy_loosely
 from cramio.cram._window cimport bases_at, is_plain, look_ahead
 from seqcodecs._buffer cimport buffer_reserve, store32
 from seqrecords._columns cimport (

@@ -9,13 +9,6 @@ from libc.string cimport memchr
 from seqcodecs._buffer cimport Buffer
 
 
-cdef extern from "cramio/cram/_strings.h" nogil:
-    enum:
-        SHORT_STRING
-    size_t copy_short_string(uint8_t* target, const uint8_t* source, uint8_t stop, int level)
-    void copy_loosely(uint8_t* target, const uint8_t* source, size_t size)
-
-
 cdef enum:
     AHEAD = 256
     MAX_CODE_LENGTH = 31

@@ -2,11 +2,8 @@
 
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 
+from cramio.cram._strings cimport copy_loosely
 from seqcodecs._buffer cimport Buffer, buffer_reserve
-
-
-cdef extern from "cramio/cram/_strings.h" nogil:
-    void copy_loosely(uint8_t* target, const uint8_t* source, size_t size)
 
 
 cdef enum Sink:  # The same order as SERIES in _layout.py.

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from cramio.cram._block import WITH_CRC32, Block, ContentType
 from cramio.cram._compression_header import CompressionHeader
 from cramio.cram._container import ContainerHeader, parse_compression_header
-from cramio.cram._cursor import Cursor
+from cramio.cram._cursor import LONGEST_BLOCK_HEADER, Cursor
 from cramio.cram._file import CramFile
 from cramio.cram._plan import Plan
 from cramio.cram._slice import Slice
@@ -18,7 +18,6 @@ from seqcodecs._errors import CorruptFileError
 from seqcodecs._limits import limits
 
 _WINDOW = 1 << 15
-_LONGEST_BLOCK_HEADER = 17
 
 
 class Skimmer:
@@ -58,7 +57,7 @@ class Skimmer:
         wanted = {*plan.uses, header.embedded_reference_id} if plan.wants_reference else set(plan.uses)
         blocks, offset, left = [], cursor.offset, header.block_count
         while left:
-            cursor = self._at(offset, _LONGEST_BLOCK_HEADER)
+            cursor = self._at(offset, LONGEST_BLOCK_HEADER)
             passed, size, wanted_size = cursor.pass_blocks(wanted, left)
             offset, left = offset + size, left - passed
             if wanted_size:
@@ -75,7 +74,7 @@ class Skimmer:
 
     def _whole(self, offset: int) -> Cursor:
         """A cursor with all of the block at `offset` ahead of it."""
-        return self._at(offset, self._at(offset, _LONGEST_BLOCK_HEADER).block_size())
+        return self._at(offset, self._at(offset, LONGEST_BLOCK_HEADER).block_size())
 
     def _at(self, offset: int, size: int) -> Cursor:
         if offset >= self._end:

@@ -9,16 +9,15 @@ from cramio.cram._series cimport (
     BYTE_ARRAY_STOP,
     CONSTANT,
     OUT_OF_MEMORY,
-    SHORT_STRING,
     Series,
     Shared,
     Stream,
-    copy_short_string,
     fail,
     next_array,
     reject,
     spend,
 )
+from cramio.cram._strings cimport SHORT_STRING, copy_short_string
 from seqcodecs._buffer cimport Buffer, buffer_reserve
 from seqrecords._tags cimport fixed_size, value_size
 

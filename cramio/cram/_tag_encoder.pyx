@@ -5,7 +5,8 @@ from libc.string cimport memcmp, memcpy, memset
 
 from cramio.cram._interner cimport entry_of, free_interner, intern, is_entry
 from cramio.cram._mates cimport CF_NO_MD, CF_NO_NM
-from cramio.cram._sinks cimport copy_loosely, write_itf8
+from cramio.cram._sinks cimport write_itf8
+from cramio.cram._strings cimport copy_loosely
 from seqcodecs._buffer cimport SLACK, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
 from seqrecords._tags cimport is_integer, load_integer, tag_size
 
