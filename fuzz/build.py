@@ -55,11 +55,17 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
         command = [*COMPILERS[kind].split(), *semantics, *python, "-I.", "-Icodecs", "-DNDEBUG", "-w"]
 
         def compile_(extension) -> None:
-            _compile(command, extension.sources[0], tree / f"{extension.name.replace('.', '/')}.so")
+            is_emulated = kind == "fuzz" and extension.name == "seqcodecs._ransnx16" and not _has_avx512()
+            library = tree / f"{extension.name.replace('.', '/')}.so"
+            _compile(command + ["-include", "fuzz/avx512.h"] * is_emulated, extension.sources[0], library)
 
         with ThreadPoolExecutor(jobs) as pool:
             list(pool.map(compile_, extensions))
     return tree
+
+
+def _has_avx512() -> bool:
+    return "avx512_vbmi2" in Path("/proc/cpuinfo").read_text()
 
 
 def _compile(command: list[str], source: str, library: Path) -> None:
