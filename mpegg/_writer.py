@@ -13,6 +13,7 @@ from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import SequenceTable
 from seqcodecs._errors import MissingReferenceError, UnrepresentableError
 from seqrecords._batch import RecordBatch
+from seqrecords._output import names_gzip
 from seqrecords._references import References
 from seqrecords._writer import Writer
 
@@ -49,6 +50,10 @@ class MpeggWriter(Writer):
         reorder: bool = False,
         extras: bool = True,
     ) -> None:
+        if self._output.path and names_gzip(self._output.name):
+            raise ValueError(
+                f"MPEG-G is not written with gzip: take the last suffix off {self._output.name!r}"
+            )
         suffix = self._output.name.rpartition(".")[2].lower()
         format = format or (suffix if suffix in _FORMATS else "mgg")
         _check_options(format, entropy, compat, embed_reference, reorder)

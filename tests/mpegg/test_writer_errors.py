@@ -36,6 +36,12 @@ def test_options_that_cannot_be_met(suffix, options, words, sam, tmp_path):
     assert list(tmp_path.iterdir()) == [sam]
 
 
+def test_a_name_that_promises_gzip(tmp_path):
+    with pytest.raises(ValueError, match="take the last suffix off"):
+        mpegg.open(tmp_path / "out.mgb.gz", "w", header="")
+    assert not list(tmp_path.iterdir())
+
+
 def test_embedding_needs_a_reference(sam, tmp_path):
     with pytest.raises(cramio.MissingReferenceError, match="no reference to embed"):
         convert(sam, tmp_path / "out.mgg", embed_reference=True)
