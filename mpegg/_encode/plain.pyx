@@ -8,7 +8,7 @@ from libc.string cimport memchr, memset, strlen
 
 from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
 from mpegg._support.append cimport extend, out_of_memory, put, reserve
-from mpegg._support.tables cimport Interner
+from mpegg._support.interner cimport Interner
 from seqcodecs._buffer cimport Buffer
 from seqrecords._columns cimport (
     CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE, MATE_UNMAPPED, MAX_CIGAR_LENGTH,

@@ -5,7 +5,7 @@ from libc.string cimport memcmp
 
 from mpegg._constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
-from mpegg._support.tables cimport Keyed, Sorter
+from mpegg._support.sorter cimport Keyed, Sorter
 from seqrecords._columns cimport (
     PAIRED, READ1, UNMAPPED, Columns, covered_end, has_qualities, seq_length, seq_of,
 )

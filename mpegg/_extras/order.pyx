@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from mpegg._support.append cimport out_of_memory
 from mpegg._extras.values cimport Cursor, cursor_on, damaged, finish, put_number, read_number
-from mpegg._support.tables cimport Sorter
+from mpegg._support.sorter cimport Sorter
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport READ2, UNMAPPED, Columns, append_rows
 from seqrecords._owned cimport OwnedBytes

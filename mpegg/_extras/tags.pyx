@@ -10,8 +10,8 @@ from mpegg._support.append cimport extend, put, put8, put_decimal, reserve
 from mpegg._extras.values cimport (
     Cursor, common_prefix, cursor_on, damaged, finish, put_number, read_bytes, read_number, read_string,
 )
+from mpegg._support.interner cimport Interner
 from mpegg._support.projection cimport Projection
-from mpegg._support.tables cimport Interner
 from seqcodecs._buffer cimport Buffer, store32
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (

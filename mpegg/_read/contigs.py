@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from seqrecords._fasta import Fasta
     from seqrecords._source import SourceLike
 
-_MOST_CONTIGS = 1 << 20  # what a key of mpegg._read.merge has room for
+_MOST_CONTIGS = 1 << 20  # what a key of keys.pxd has room for
 
 
 def as_text(data: bytes) -> str:

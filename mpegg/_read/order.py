@@ -6,7 +6,7 @@ from bisect import bisect_left, bisect_right
 from functools import partial
 from itertools import accumulate
 
-from mpegg._read import merge
+from mpegg._read import mates, merge
 from mpegg._read.merge import UNPLACED, position_key
 from mpegg._read.pieces import MATE_FIELDS, wants_mates
 from mpegg._read.waiting import Waiting
@@ -154,7 +154,7 @@ class Order:
     def _sorted(self, piece: Piece, selection: Selection) -> RecordBatch:
         batch = piece.decode(selection)
         if wants_mates(selection) and piece not in self._mate_tables:
-            self._mate_tables[piece] = merge.mate_table(batch)
+            self._mate_tables[piece] = mates.mate_table(batch)
         return batch if merge.is_sorted(batch) else self._gather([(batch, 0, len(batch))], selection)
 
     def _hidden_rows(self, piece: Piece, selection: Selection) -> RecordBatch:
@@ -168,8 +168,8 @@ class Order:
         return self._with_mates(self._gather(parts, selection))
 
     def _with_mates(self, batch: RecordBatch) -> RecordBatch:
-        if keys := sorted(merge.wanted_mates(batch)):
-            merge.fill_mates(batch, map(self._mate_table, dict.fromkeys(self._covering(keys))))
+        if keys := sorted(mates.wanted_mates(batch)):
+            mates.fill_mates(batch, map(self._mate_table, dict.fromkeys(self._covering(keys))))
         return batch
 
     def _covering(self, keys: list[int]) -> Iterable[Piece]:
@@ -186,7 +186,7 @@ class Order:
         """Tables are kept, at 16 bytes for each split read, so that no piece is decoded over and over."""
         if piece not in self._mate_tables:
             batch = piece.decode_split_mates(Selection(MATE_FIELDS))
-            self._mate_tables[piece] = b"" if batch is None else merge.mate_table(batch)
+            self._mate_tables[piece] = b"" if batch is None else mates.mate_table(batch)
         return self._mate_tables[piece]
 
 

@@ -36,7 +36,7 @@ def wants_mates(selection: Selection) -> bool:
 
 
 class Piece:
-    """Its placed rows have keys (see mpegg._read.merge) from `first` to `last`, their ends included."""
+    """Its placed rows have keys (see keys.pxd) from `first` to `last`, their ends included."""
 
     first = last = UNPLACED
     reads = 0

@@ -15,18 +15,3 @@ cdef class Interner:
     cdef uint32_t* _slot(self, const uint8_t* key, size_t size) noexcept nogil
     cdef int _grow(self) except -1 nogil
     cdef const uint8_t* key(self, size_t number, size_t* size) noexcept nogil
-
-
-cdef struct Keyed:
-    uint64_t major
-    uint64_t minor
-    uint64_t value
-
-
-cdef class Sorter:
-    cdef Buffer buffer
-    cdef Keyed* items
-    cdef size_t count
-
-    cdef int add(self, uint64_t major, uint64_t minor, uint64_t value) except -1 nogil
-    cdef int sort(self) except -1 nogil
