@@ -40,8 +40,11 @@ class Anywhere:
         if ref_id in self._whole:
             return self._whole[ref_id]
         contig = self.references.contig(ref_id)
-        if ref_id not in self._latest and not self._is_checked:
-            self.references.verify(ref_id)
+        if ref_id not in self._latest:
+            if not self._is_checked:
+                self.references.verify(ref_id)
+            if contig.length <= _BASES_PER_HOP:
+                start, stop = 0, contig.length
         start, (first, last) = min(start, contig.length), self._latest.get(ref_id, (0, 0))
         size = min(2 * (last - first), _MAX_READ_AHEAD) if first <= start <= last + _BASES_PER_HOP else 0
         if start < first:
