@@ -22,6 +22,7 @@ from seqrecords._columns cimport (
     cigar_of, consumes_query, covered_end, name_length, name_of, qual_of, seq_length, seq_of,
 )
 from seqrecords._fastq_tags cimport name_in_title
+from seqrecords._open_row cimport query_length
 from seqrecords._owned cimport OwnedBytes
 
 from deflate import crc32
@@ -116,8 +117,11 @@ cdef inline bint set_number(
     elif field == RNAME or field == RNEXT:
         (c.ref_id if field == RNAME else c.next_ref_id)[row] = <int32_t>value
         return -1 <= value < contigs
+    elif field == POS or field == PNEXT:
+        (c.pos if field == POS else c.next_pos)[row] = value
+        return -1 <= value < <int64_t>1 << 61
     else:
-        (c.pos if field == POS else c.next_pos if field == PNEXT else c.tlen)[row] = value
+        c.tlen[row] = value
     return get_number(c, field, row) == value
 
 
@@ -348,6 +352,18 @@ def read_sequences(dict columns, RecordBatch batch not None):
         c.seq_offsets[c.count] = c.seqs.size = c.quals.size = used
         finish(&seq)
         finish(&qual)
+
+
+def check_lengths(RecordBatch batch not None):
+    """Each column can be sound by itself, and together they make a record that no other reader would give."""
+    cdef const Columns* c = &batch.c
+    cdef size_t row
+    with nogil:
+        for row in range(c.count):
+            if c.flag[row] & UNMAPPED or cigar_count(c, row) == 0 or seq_length(c, row) == 0:
+                continue
+            if query_length(cigar_of(c, row), cigar_count(c, row)) != <int64_t>seq_length(c, row):
+                damaged(b"operations", b"CIGAR and SEQ differ in length")
 
 
 cdef inline object view(const void* data, size_t size):

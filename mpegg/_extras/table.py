@@ -94,6 +94,8 @@ class Table:
         )
         batch._narrow(selection)
         self._verify(batch)
+        if cigars and "flag" in selection and "seq" in selection:
+            fields.check_lengths(batch)
         return batch
 
     def _in_order(self, plain: RecordBatch, sizes: list[int]) -> tuple[RecordBatch, bytearray]:

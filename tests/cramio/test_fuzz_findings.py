@@ -6,6 +6,8 @@ import struct
 import pytest
 
 import cramio
+from mpegg._extras import table
+from mpegg._extras.columns import numbers
 
 
 def bam(name=b"r", flag=4, cigar=(), tags=b"", position=-1):
@@ -40,3 +42,19 @@ def test_cigar_stats_of_any_nm_and_of_more_than_32_bits(tags, edits):
     longest = (1 << 28) - 1
     record = only_record(bam(flag=0, position=1, cigar=[longest << 4] * 17, tags=tags))
     assert record.get_cigar_stats()[0].tolist() == [17 * longest, *[0] * 9, edits]
+
+
+@pytest.mark.parametrize(
+    ("forged", "words"),
+    [
+        ({b"cigar": numbers(2), b"operations": numbers(1, 3 << 4)}, "CIGAR and SEQ differ in length"),
+        *(({name: numbers(step)}, "cannot hold") for name in (b"pos", b"pnext") for step in (9, 2**63)),
+    ],
+)
+def test_forged_extras_give_no_record_that_other_formats_refuse(forged, words, monkeypatch):
+    write_columns = table.write_columns
+    monkeypatch.setattr(table, "write_columns", lambda columns: write_columns(columns | forged))
+    monkeypatch.setattr(table.Table, "_verify", lambda *_: None)  # A forger can work out the CRCs.
+    data = converted(b"@SQ\tSN:c\tLN:9\nr\t0\tc\t1\t0\t2M\t*\t0\t0\tAC\tII\n", "mgg")
+    with pytest.raises(cramio.CorruptFileError, match=words):
+        only_record(data)
