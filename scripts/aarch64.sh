@@ -23,7 +23,7 @@ version=$(readlink "$root/usr/bin/python3" | tr -d a-z)
 [ -d "$folder/site" ] || "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check \
     --target "$folder/site" --python-version "$version" --only-binary :all: \
     --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
-    deflate isal numpy zstandard hypothesis pysam pytest
+    deflate isal numpy zstandard duckdb hypothesis pip polars pyarrow pysam pytest setuptools
 
 "$VENV/bin/python" fuzz/build.py "$folder" aarch64 "-I$root/usr/include/python$version" -idirafter "$root/usr/include"
 
@@ -35,5 +35,11 @@ exec qemu-aarch64 -L "$root" -0 "\$0" "$root/usr/bin/python3" "\$@"
 END
 chmod +x "$folder/python"
 
-[ $# -gt 0 ] || set -- tests/seqcodecs tests/cramio/cram/test_encodings.py tests/mpegg/test_decoding_by_the_text.py
+# By default, a part of the tests that reaches every kernel.
+[ $# -gt 0 ] || set -- tests/seqcodecs tests/mpegg tests/cramio/validate/test_two_files.py \
+    tests/cramio/cram/test_bad_input.py tests/cramio/cram/test_encodings.py tests/cramio/cram/test_htslib_files.py \
+    tests/cramio/cram/test_index.py tests/cramio/test_fuzz_findings.py tests/cramio/test_open_and_convert.py \
+    tests/seqrecords/test_ba*.py tests/seqrecords/test_fast*.py tests/seqrecords/test_md5.py \
+    tests/seqrecords/test_arrow.py tests/seqrecords/test_record_*.py tests/seqrecords/test_regions.py \
+    tests/seqrecords/test_sam.py
 exec "$folder/python" -m pytest -p no:cacheprovider "$@"
