@@ -23,7 +23,7 @@ version=$(readlink "$root/usr/bin/python3" | tr -d a-z)
 [ -d "$folder/site" ] || "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check \
     --target "$folder/site" --python-version "$version" --only-binary :all: \
     --platform manylinux2014_aarch64 --platform manylinux_2_28_aarch64 \
-    deflate isal numpy zstandard duckdb hypothesis pip polars pyarrow pysam pytest setuptools
+    deflate isal numpy zstandard duckdb hypothesis pip polars psutil pyarrow pysam pytest setuptools
 
 "$VENV/bin/python" fuzz/build.py "$folder" aarch64 "-I$root/usr/include/python$version" -idirafter "$root/usr/include"
 
