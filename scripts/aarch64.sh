@@ -30,7 +30,7 @@ version=$(readlink "$root/usr/bin/python3" | tr -d a-z)
 # Tests start further interpreters through sys.executable, so that has to be this wrapper.
 cat >"$folder/python" <<END
 #!/bin/sh
-export PYTHONHOME="$root/usr" PYTHONPATH="$folder/aarch64:$folder/site" PYTHONSAFEPATH=1
+export PYTHONHOME="$root/usr" PYTHONPATH="$folder/aarch64:$folder/site\${PYTHONPATH:+:\$PYTHONPATH}" PYTHONSAFEPATH=1
 exec qemu-aarch64 -L "$root" -0 "\$0" "$root/usr/bin/python3" "\$@"
 END
 chmod +x "$folder/python"
