@@ -62,6 +62,7 @@ class Fasta:
         self.location = source.location
         self._lock = ProcessLock()
         self._contigs: dict[str, Contig] = {}
+        self._reach: dict[str, int] = {}  # how far into each contig the index has been relied on
         self._text = source
         try:
             text = _as_plain_text(source)
@@ -121,14 +122,20 @@ class Fasta:
         # A contig that was handed out keeps its length, even if the index that gave it was dropped.
         if layout is not None and layout.length == self._contigs[name].length:
             bases = layout.read(self._text, start, stop, upper)
-            if bases is not None:
-                return bases
             if isinstance(layout, EvenLines):
                 with self._lock:
                     if self._layouts.get(name) is layout:
+                        if bases is not None:
+                            self._reach[name] = max(self._reach.get(name, 0), stop)
+                            return bases
                         self._drop_index()
                 return self._read(name, start, stop, upper)
-        raise CorruptFileError(
+            if bases is not None:
+                return bases
+        raise self._mismatch(name)
+
+    def _mismatch(self, name: str) -> CorruptFileError:
+        return CorruptFileError(
             "the file changed while it was being read, or does not match its .fai",
             remedy="Delete any .fai beside it, and try again.",
             file=self.name,
@@ -157,7 +164,13 @@ class Fasta:
         return True
 
     def _drop_index(self) -> None:
+        index = self._layouts
         self._layouts, self._unchecked = self._scan(), False
+        # A fault before a stretch that was handed out may have shifted its bases.
+        for name, reach in self._reach.items():
+            layout = index[name]
+            if isinstance(layout, EvenLines) and not layout.holds_up_to(self._text, reach):
+                raise self._mismatch(name)
         warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
 
     def _scan(self) -> dict[str, AnyLines]:

@@ -59,6 +59,10 @@ class EvenLines:
             return False
         return self.following(text)[:1] in (b"", b">")
 
+    def holds_up_to(self, text: Source, stop: int) -> bool:
+        """Whether every line before base `stop` is where the index says."""
+        return all(self.read(text, at, min(at + _CHUNK + 1, stop), False) for at in range(0, stop, _CHUNK))
+
     def following(self, text: Source) -> bytes:
         """The start of what comes after the contig and any blank lines."""
         offset = self.end

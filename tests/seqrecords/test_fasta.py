@@ -135,16 +135,30 @@ def test_a_stale_index_is_ignored_with_a_warning(tmp_path, contigs, width):
         check(saved(tmp_path, fasta_text(contigs, width).encode()), contigs)
 
 
-def test_an_index_that_is_wrong_only_inside_a_contig_gives_no_shifted_bases(tmp_path):
+def wrong_only_inside(tmp_path):
     pysam.faidx(str(saved(tmp_path, TEXT)))
     rows = TEXT.split(b"\n")
     bases = b"".join(rows[10:1000])
     rows[10:1000] = [bases[:59], *(bases[at : at + 60] for at in range(59, len(bases) - 61, 60)), bases[-61:]]
-    with (
-        pytest.warns(cramio.FileWarning, match="out of date"),
-        Fasta(saved(tmp_path, b"\n".join(rows))) as fasta,
-    ):
+    return saved(tmp_path, b"\n".join(rows))
+
+
+def test_an_index_that_is_wrong_only_inside_a_contig_gives_no_shifted_bases(tmp_path):
+    with pytest.warns(cramio.FileWarning, match="out of date"), Fasta(wrong_only_inside(tmp_path)) as fasta:
+        assert fasta["one"].fetch(0, 100).decode() == CONTIGS["one"][:100]
         assert fasta["one"].fetch(6000, 6010).decode() == CONTIGS["one"][6000:6010]
+
+
+def test_an_index_found_wrong_before_a_stretch_that_it_gave_is_an_error(tmp_path):
+    pysam.faidx(str(saved(tmp_path, TEXT)))
+    rows = TEXT.split(b"\n")
+    # The lines in between keep their places, but hold other positions.
+    rows[10] = b" " + rows[10][1:]
+    rows[1000:1002] = [rows[1000] + b"A" + rows[1001]]
+    with Fasta(saved(tmp_path, b"\n".join(rows))) as fasta:
+        fasta["one"].fetch(6000, 6010)
+        with pytest.raises(cramio.CorruptFileError, match=r"contig one.*does not match its \.fai"):
+            fasta["one"].md5()
 
 
 @pytest.mark.parametrize("index", [b"", b"\xff\0junk", b"one\t70001\t5\t0\t0\n", b"one\t-1\t5\t60\t61\n"])
