@@ -164,13 +164,13 @@ class Fasta:
         return True
 
     def _drop_index(self) -> None:
-        index = self._layouts
-        self._layouts, self._unchecked = self._scan(), False
-        # A fault before a stretch that was handed out may have shifted its bases.
+        # A fault before a stretch that was handed out may have shifted its bases. The index then stays,
+        # so that a caller who drops the error meets it again.
         for name, reach in self._reach.items():
-            layout = index[name]
+            layout = self._layouts[name]
             if isinstance(layout, EvenLines) and not layout.holds_up_to(self._text, reach):
                 raise self._mismatch(name)
+        self._layouts, self._unchecked = self._scan(), False
         warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
 
     def _scan(self) -> dict[str, AnyLines]:

@@ -157,8 +157,9 @@ def test_an_index_found_wrong_before_a_stretch_that_it_gave_is_an_error(tmp_path
     rows[1000:1002] = [rows[1000] + b"A" + rows[1001]]
     with Fasta(saved(tmp_path, b"\n".join(rows))) as fasta:
         fasta["one"].fetch(6000, 6010)
-        with pytest.raises(cramio.CorruptFileError, match=r"contig one.*does not match its \.fai"):
-            fasta["one"].md5()
+        for _ in range(2):  # Callers that read ahead drop an error, and count on meeting it again.
+            with pytest.raises(cramio.CorruptFileError, match=r"contig one.*does not match its \.fai"):
+                fasta["one"].md5()
 
 
 @pytest.mark.parametrize("index", [b"", b"\xff\0junk", b"one\t70001\t5\t0\t0\n", b"one\t-1\t5\t60\t61\n"])
