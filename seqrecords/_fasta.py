@@ -120,19 +120,20 @@ class Fasta:
     def _read(self, name: str, start: int, stop: int, upper: bool) -> bytes:
         layout = self._layouts.get(name)
         # A contig that was handed out keeps its length, even if the index that gave it was dropped.
-        if layout is not None and layout.length == self._contigs[name].length:
-            bases = layout.read(self._text, start, stop, upper)
-            if isinstance(layout, EvenLines):
-                with self._lock:
-                    if self._layouts.get(name) is layout:
-                        if bases is not None:
-                            self._reach[name] = max(self._reach.get(name, 0), stop)
-                            return bases
-                        self._drop_index()
-                return self._read(name, start, stop, upper)
-            if bases is not None:
-                return bases
-        raise self._mismatch(name)
+        if layout is None or layout.length != self._contigs[name].length:
+            raise self._mismatch(name)
+        bases = layout.read(self._text, start, stop, upper)
+        if not isinstance(layout, EvenLines):
+            if bases is None:
+                raise self._mismatch(name)
+            return bases
+        with self._lock:
+            if self._layouts.get(name) is layout:  # Another thread may have dropped the index.
+                if bases is not None:
+                    self._reach[name] = max(self._reach.get(name, 0), stop)
+                    return bases
+                self._drop_index()
+        return self._read(name, start, stop, upper)
 
     def _mismatch(self, name: str) -> CorruptFileError:
         return CorruptFileError(

@@ -135,16 +135,15 @@ def test_a_stale_index_is_ignored_with_a_warning(tmp_path, contigs, width):
         check(saved(tmp_path, fasta_text(contigs, width).encode()), contigs)
 
 
-def wrong_only_inside(tmp_path):
+def test_an_index_that_is_wrong_only_inside_a_contig_gives_no_shifted_bases(tmp_path):
     pysam.faidx(str(saved(tmp_path, TEXT)))
     rows = TEXT.split(b"\n")
     bases = b"".join(rows[10:1000])
     rows[10:1000] = [bases[:59], *(bases[at : at + 60] for at in range(59, len(bases) - 61, 60)), bases[-61:]]
-    return saved(tmp_path, b"\n".join(rows))
-
-
-def test_an_index_that_is_wrong_only_inside_a_contig_gives_no_shifted_bases(tmp_path):
-    with pytest.warns(cramio.FileWarning, match="out of date"), Fasta(wrong_only_inside(tmp_path)) as fasta:
+    with (
+        pytest.warns(cramio.FileWarning, match="out of date"),
+        Fasta(saved(tmp_path, b"\n".join(rows))) as fasta,
+    ):
         assert fasta["one"].fetch(0, 100).decode() == CONTIGS["one"][:100]
         assert fasta["one"].fetch(6000, 6010).decode() == CONTIGS["one"][6000:6010]
 
