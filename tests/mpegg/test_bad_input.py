@@ -29,7 +29,7 @@ from mpegg_by_hand import (
 )
 from support import CORPUS, needs_shared, run_cramio
 
-pytestmark = pytest.mark.filterwarnings("error::cramio.FileWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 FOLDER = CORPUS / "mpegg"
 SHA256 = hashlib.sha256(REFERENCE.encode()).digest()

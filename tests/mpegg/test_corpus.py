@@ -13,7 +13,7 @@ from support import CORPUS, manifest, needs_shared, run_cramio
 
 FOLDER = CORPUS / "mpegg"
 pytestmark = [
-    pytest.mark.filterwarnings("error::cramio.FileWarning"),
+    pytest.mark.filterwarnings("error", "ignore::ResourceWarning"),
     pytest.mark.filterwarnings("ignore:.*reads with no qualities"),
 ]
 

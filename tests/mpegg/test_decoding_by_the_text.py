@@ -26,7 +26,7 @@ from mpegg_by_hand import (
 from seqcodecs._cabac_parameters import BI, TU, StreamParameters
 from seqrecords._selection import FIELDS
 
-pytestmark = pytest.mark.filterwarnings("error::cramio.FileWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 REF_TRANSFORM, PUSH_IN, LOCAL_ASSEMBLY, GLOBAL_ASSEMBLY = range(1, 5)
 END_OF_CLIPS, END_OF_BASES = 8, 5

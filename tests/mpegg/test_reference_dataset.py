@@ -16,7 +16,8 @@ def test_a_fasta_comes_back(suffix, entropy, tmp_path, monkeypatch):
     fasta = write_fasta(tmp_path / "ref.fa", {**REFERENCE, "iupac": "ACGTRYSWKMBDHVN", "one": "A"})
     path, back = tmp_path / f"ref.{suffix}", tmp_path / "back.fa"
     with warnings.catch_warnings():
-        warnings.simplefilter("error", cramio.FileWarning)
+        warnings.simplefilter("error")
+        warnings.simplefilter("ignore", ResourceWarning)  # from files that other tests left open
         cramio.convert(fasta, path, entropy=entropy)
         cramio.convert(path, back)
     assert back.read_text() == fasta.read_text()
