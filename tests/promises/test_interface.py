@@ -1,0 +1,70 @@
+"""A program that was written for a release keeps working."""
+
+import inspect
+import json
+from pathlib import Path
+
+import pytest
+
+from promises.offered import offered
+
+RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+
+
+def parameters(text):
+    return dict(inspect.signature(eval(f"lambda {text[1:-1]}: None")).parameters)
+
+
+def takes_every_call(new, old):
+    """Whether each call that the signature `old` took means the same to `new`."""
+    new, old = parameters(new), parameters(old)
+    for position, (name, was) in enumerate(old.items()):
+        if was.kind in VARIADIC:
+            kept = any(now.kind == was.kind for now in new.values())
+        elif name not in new or was.default not in (was.empty, new[name].default):
+            kept = False
+        elif was.kind == was.KEYWORD_ONLY:
+            kept = new[name].kind in (was.KEYWORD_ONLY, was.POSITIONAL_OR_KEYWORD)
+        else:
+            kept = new[name].kind == was.kind and list(new).index(name) == position
+        if not kept:
+            return False
+    added = [now for name, now in new.items() if name not in old and now.kind not in VARIADIC]
+    return all(now.default is not now.empty for now in added)
+
+
+def broken(now, released):
+    for name, was in released.items():
+        if name not in now:
+            yield f"{name} is gone"
+        elif isinstance(was, list) and not set(was) <= set(now[name]):
+            yield f"{name} lost {sorted(set(was) - set(now[name]))}"
+        elif isinstance(was, str) and not (now[name] and takes_every_call(now[name], was)):
+            yield f"{name}{was} became {now[name]}"
+
+
+@pytest.mark.parametrize("part", ["names", "bases", "options", "flags"])
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_what_a_release_offered_is_still_there(release, part):
+    released = json.loads(release.read_text())[part]
+    assert released
+    assert list(broken(offered()[part], released)) == []
+
+
+@pytest.mark.parametrize(
+    ("new", "is_kept"),
+    [
+        ("(a, b=1, *, c=None, **options)", True),
+        ("(a, b=1, c=None, *, d=2, **more)", True),
+        ("(a=0, b=1, *, c=None, **options)", True),
+        ("(b=1, a=0, *, c=None, **options)", False),
+        ("(a, *, b=1, c=None, **options)", False),
+        ("(a, b=2, *, c=None, **options)", False),
+        ("(a, b=1, *, d=None, **options)", False),
+        ("(a, b=1, *, c=None)", False),
+        ("(a, b=1, *, c=None, d, **options)", False),
+    ],
+)
+def test_which_changes_of_a_signature_are_breaks(new, is_kept):
+    assert takes_every_call(new, "(a, b=1, *, c=None, **options)") == is_kept
