@@ -17,7 +17,7 @@ from mpegg._units import (
 )
 from seqcodecs._bits import BitReader
 from seqcodecs._errors import CorruptFileError, Error, UnsupportedFormatError
-from seqrecords._source import spooled
+from seqrecords._spool import spooled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -6,7 +6,8 @@ from seqcodecs._errors import CorruptFileError
 from seqrecords._fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
 from seqrecords._lock import ProcessLock
 from seqrecords._md5 import md5_digests
-from seqrecords._source import open_source, spooled
+from seqrecords._source import open_source
+from seqrecords._spool import spooled
 from seqrecords._warn import warn
 
 TYPE_CHECKING = False

@@ -85,7 +85,7 @@ class FastqWriter(Writer):
             raise ValueError(f"level is from 0 to 12, not {level}")
         self.counts = dict.fromkeys(("pairs", "unpaired", "lone", "secondary", "without_qualities"), 0)
         self._compressors = OrderedPool(self._pool._threads)
-        self._room = WaitingRoom()
+        self._room = WaitingRoom(self._output.name)
         self._namesakes = 0
         self._sinks = [_Sink(self._output, self._compressors, level)]
         self._split = mate_out is not None
@@ -110,6 +110,7 @@ class FastqWriter(Writer):
 
     def _write_records(self, records: Records) -> None:
         self._drain()
+        self._room.spool.name = records._passes.name
         for reads in records._map(lambda batch: FastqBatch(batch, self._split), _NEEDED):
             self._take(reads)
             del reads  # so that the next batch's text reuses its pages

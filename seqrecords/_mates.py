@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import marshal
-import os
 
 from seqrecords._fastq_format import NO_NAMES
+from seqrecords._spool import Spool
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
-    from typing import IO, TypeAlias
+    from typing import TypeAlias
 
     from seqrecords._fastq_format import FastqBatch
 
@@ -24,11 +24,11 @@ _PAGE = 1 << 16
 class WaitingRoom:
     """Reads wait here for their mates. When it is full they go to a temporary file, sorted by name."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
         self._size = 0
         self._by_name: dict[bytes, bytes] = {}
         self._set_aside: list[Read] = []  # those with no name, or with the name and number of one that waits
-        self._file: IO[bytes] | None = None
+        self.spool = Spool(name)
         self._runs: list[tuple[int, int]] = []
 
     def admit(self, reads: FastqBatch) -> None:
@@ -57,8 +57,7 @@ class WaitingRoom:
 
     def close(self) -> None:
         self._by_name, self._set_aside = {}, []
-        if self._file is not None:
-            self._file.close()
+        self.spool.close()
 
     def _grow(self, size: int) -> None:
         self._size += size
@@ -71,21 +70,16 @@ class WaitingRoom:
         return reads
 
     def _spill(self) -> None:
-        if self._file is None:
-            from tempfile import TemporaryFile
-
-            self._file = TemporaryFile()  # noqa: SIM115
-        start = self._file.seek(0, os.SEEK_END)
+        start = self.spool.size
         for page in _pages(self._take_sorted()):
             data = marshal.dumps(page)
-            self._file.write(len(data).to_bytes(8, "little") + data)
-        self._runs.append((start, self._file.tell()))
+            self.spool.append(len(data).to_bytes(8, "little") + data)
+        self._runs.append((start, self.spool.size))
 
     def _read_run(self, run: tuple[int, int]) -> Iterator[Read]:
         offset, stop = run
-        while self._file is not None and offset < stop:
-            self._file.seek(offset)
-            data = self._file.read(int.from_bytes(self._file.read(8), "little"))
+        while offset < stop:
+            data = self.spool.read_at(offset + 8, int.from_bytes(self.spool.read_at(offset, 8), "little"))
             offset += 8 + len(data)
             yield from marshal.loads(data)
 

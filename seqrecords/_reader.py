@@ -149,8 +149,7 @@ class Reader(Records):
 
         if n < 1:
             raise ValueError(f"a file has at least one partition, not {n}")
-        self._passes.check_open()
-        with WorkOn(self._source.name):
+        with self._passes:
             recipe = Recipe.of(self)
             return [Partition(recipe, part) for part in self._split(n)]
 
@@ -232,11 +231,11 @@ class Reader(Records):
 
     def _has_index(self, ref_id: int, spans: list[Span]) -> bool:
         """Start the first query at once, so that a missing index is reported before anything is printed."""
-        if self._indexed is None:
-            try:
-                with WorkOn(self._source.name):
+        with self._passes:
+            if self._indexed is None:
+                try:
                     next(iter(self._region_tasks(ref_id, spans, Selection(["flag"]))), None)
-                self._indexed = True
-            except _NeverIndexedError:
-                self._indexed = False
-        return self._indexed
+                    self._indexed = True
+                except _NeverIndexedError:
+                    self._indexed = False
+            return self._indexed

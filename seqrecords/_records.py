@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from itertools import chain
+from itertools import chain, repeat, starmap
 
 from seqcodecs._errors import WorkOn
+from seqrecords._lock import ProcessLock
 from seqrecords._pool import run_in_order
 from seqrecords._selection import Selection
 
@@ -25,40 +26,64 @@ if TYPE_CHECKING:
 
 
 class Passes:
-    """The passes over one file that are under way, so that closing the file can stop their threads."""
+    """The work on one file that is under way, so that closing the file can wait for it and stop its threads.
+
+    Work that is not a pass, such as loading an index, goes in a `with` statement, one thread at a time.
+    """
 
     def __init__(self, name: str) -> None:
         self.name = name
         self.closed = False
-        self._running: set[Any] = set()  # weak references: an abandoned pass must end by itself
+        self.lock = ProcessLock()
+        self._running: dict[Any, ProcessLock] = {}  # by weak reference: an abandoned pass must end by itself
+
+    def __enter__(self) -> None:
+        self.lock.__enter__()
+        if self.closed:
+            self.lock.__exit__()
+            self.check_open()
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.lock.__exit__()
+        WorkOn(self.name).__exit__(kind, error, traceback)
 
     def run(self, tasks: Iterator[Callable[[], T]], threads: int) -> Generator[T, None, None]:
         from _weakref import ref
 
-        self.check_open()
         results: Any = run_in_order(tasks, threads)
         del tasks  # Closing `results` must let go of them: they may have threads of their own.
-        handle = ref(results)
-        self._running.add(handle)
+        handle, lock = ref(results), ProcessLock()
+        self._running[handle] = lock
+
+        def step() -> Any:
+            with lock, WorkOn(self.name):
+                self.check_open()  # A pass that was stopped must not look complete.
+                return next(results)
+
         try:
-            with WorkOn(self.name):
-                yield from chain(results)  # which does not pass close() on
+            # No variable holds a result, so its memory is free for the next one.
+            yield from starmap(step, repeat(()))
         finally:
-            self._running.discard(handle)
-            if not results.gi_running:  # The garbage collector may get here by closing `results`.
-                results.close()
-        self.check_open()  # A pass that was stopped must not look complete.
+            _end(results, lock)
+            self._running.pop(handle, None)
 
     def check_open(self) -> None:
         if self.closed:
             raise ValueError(f"{self.name} has been closed")
 
     def stop(self) -> None:
-        self.closed = True
-        for handle in list(self._running):
-            results = handle()
-            if results is not None and not results.gi_running:
-                results.close()
+        """Afterwards no thread reads the file. One that is getting a batch is let finish that."""
+        with self.lock:
+            self.closed = True
+        for handle, lock in self._running.copy().items():
+            if (results := handle()) is not None:
+                _end(results, lock)
+
+
+def _end(results: Any, lock: ProcessLock) -> None:
+    with lock:
+        if not results.gi_running:  # A signal handler or the garbage collector may get here from inside it.
+            results.close()
 
 
 class Records:

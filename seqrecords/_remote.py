@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from seqcodecs._errors import TransferError
 from seqrecords._lock import ProcessLock
 from seqrecords._regions import merged
-from seqrecords._source import Source, spooled
+from seqrecords._source import Source
+from seqrecords._spool import spooled
 from seqrecords._transport import HttpTransport, Transport, is_http, split_after_name
 
 if TYPE_CHECKING:

@@ -245,20 +245,6 @@ def open_local(path: str) -> Source:
     return source
 
 
-def spooled(chunks: Iterable[bytes], name: str) -> Source:
-    """Random access to bytes that come only in order, through a temporary file that has no name."""
-    from tempfile import TemporaryFile
-
-    file = TemporaryFile()  # noqa: SIM115
-    try:
-        file.writelines(chunks)
-        file.seek(0)
-    except BaseException:
-        file.close()
-        raise
-    return _SeekableSource(file, name, owned=True)
-
-
 def _from_file_object(file: IO[bytes]) -> Source:
     if not hasattr(file, "read") or isinstance(file.read(0), str):
         raise TypeError(f"expected a path, a URL or a file opened in binary mode, not {file!r}")

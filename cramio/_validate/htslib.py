@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
-from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 from cramio._report import Difference
@@ -19,6 +18,7 @@ from seqrecords._header import Header
 from seqrecords._reader import Reader
 from seqrecords._references import References
 from seqrecords._sam_format import format_batch
+from seqrecords._spool import SpoolError, spool_folder, write_spooled
 
 _COPY_STEP = 1 << 22
 _LONGEST_NAME = 1000
@@ -40,6 +40,8 @@ def compare_with_htslib(file: CheckedFile, examples: int) -> tuple[list[Differen
             comparison.run(theirs)
         comparison.tally.add_surplus(file.count, comparison.count)
         file.checks.append(f"against htslib {pysam.version.__htslib_version__}")
+    except SpoolError:
+        raise  # It says nothing about the file.
     except Error as error:
         file.fail(error)
     except (OSError, ValueError) as error:
@@ -52,7 +54,7 @@ def compare_with_htslib(file: CheckedFile, examples: int) -> tuple[list[Differen
 def _opened_by_htslib(pysam: Any, file: CheckedFile) -> Iterator[Any]:
     handler = pysam.set_encoding_error_handler("surrogateescape")
     try:
-        with TemporaryDirectory(prefix="cramio-") as folder:
+        with spool_folder(file.source.name) as folder:
             fasta = _write_reference(file, os.path.join(folder, "ref.fa")) if file.format == "cram" else None
             with pysam.AlignmentFile(
                 file.source.location, reference_filename=fasta, check_sq=False, ignore_truncation=True
@@ -71,24 +73,25 @@ def _write_reference(file: CheckedFile, path: str) -> str | None:
     """
     reader = cast(Reader, file.reader)
     used, lines = set(file.contigs), []
-    with (
-        closing(References(reader._reference, reader.header, file.source.name)) as found,
-        open(path, "wb") as out,
-    ):
-        out.write(b">\n")
+
+    def text(found: References) -> Iterator[bytes]:
+        yield b">\n"
+        size = 2
         for ref_id, (name, length) in enumerate(zip(reader.references, reader.lengths, strict=True)):
             if len(name) > _LONGEST_NAME or name.split() != [name]:
                 raise ValueError(f"a FASTA index cannot list contig {name[:80]!r}")
             contig = found.find(ref_id) if ref_id in used else None
-            offset, length = (
-                (out.tell(), contig.length) if contig and contig.length else (1 << 60, length or 1)
-            )
-            for start in range(0, contig.length if contig else 0, _COPY_STEP):
-                out.write(contig.fetch(start, start + _COPY_STEP))  # type: ignore[union-attr]
-            out.write(b"\n")
+            offset, length = (size, contig.length) if contig and contig.length else (1 << 60, length or 1)
             lines.append(f"{name}\t{length}\t{offset}\t{length}\t{length + 1}\n")
-    with open(f"{path}.fai", "wb") as index:
-        index.write("".join(lines).encode(errors="surrogateescape"))
+            if contig:
+                for start in range(0, contig.length, _COPY_STEP):
+                    yield contig.fetch(start, start + _COPY_STEP)
+                yield b"\n"
+                size += contig.length + 1
+
+    with closing(References(reader._reference, reader.header, file.source.name)) as found:
+        write_spooled(path, text(found), file.source.name)
+    write_spooled(f"{path}.fai", ["".join(lines).encode(errors="surrogateescape")], file.source.name)
     return path if lines else None
 
 

@@ -137,7 +137,7 @@ class Order:
     def _merged(
         self, pieces: list[Piece], decode: Callable[[Piece], Rows], selection: Selection
     ) -> Iterator[Task]:
-        waiting = Waiting(lambda parts: self._gather(parts, selection))
+        waiting = Waiting(self._source.name, lambda parts: self._gather(parts, selection))
         try:
             for index, rows in enumerate(self._ahead(pieces, decode), 1):
                 waiting.add(rows)

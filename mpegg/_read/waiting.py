@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import marshal
-import os
 
 from mpegg._read import merge
 from mpegg._read.merge import UNPLACED
+from seqrecords._spool import Spool
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
-    from typing import IO, TypeAlias
+    from typing import TypeAlias
 
     from seqrecords._batch import RecordBatch
 
@@ -44,10 +44,10 @@ class Waiting:
     `gather` merges rows into one batch. Rows with the same key keep the order in which they were added.
     """
 
-    def __init__(self, gather: Callable[[list[Rows]], RecordBatch]) -> None:
+    def __init__(self, name: str, gather: Callable[[list[Rows]], RecordBatch]) -> None:
         self._gather = gather
         self._queues: list[_Queue] = []
-        self._file: IO[bytes] | None = None
+        self._spool = Spool(name)
 
     def add(self, rows: Rows) -> None:
         self._queues.append(_Queue(rows))
@@ -64,26 +64,20 @@ class Waiting:
 
     def close(self) -> None:
         self._queues.clear()
-        if self._file is not None:
-            self._file.close()
+        self._spool.close()
 
     def _through_file(self, queues: list[_Queue], page_rows: int) -> Iterator[RecordBatch]:
         """Writes all the rows before it yields the first page."""
-        from tempfile import TemporaryFile
-
         from seqrecords._batch_arrays import rebuild, reduce
 
-        file = self._file = self._file or TemporaryFile()  # noqa: SIM115
         header = queues[0].batch.header
-        offset, sizes = file.seek(0, os.SEEK_END), []
+        places = []
         while rows := _take(queues, UNPLACED + 1, page_rows):
             _, (_, *contents) = reduce(self._gather(rows))
-            sizes.append(file.write(marshal.dumps(contents)))
-        file.flush()  # A forked child must have nothing to write again.
-        for size in sizes:
-            file.seek(offset)
-            offset += size
-            yield rebuild(header, *marshal.loads(file.read(size)))
+            offset = self._spool.append(marshal.dumps(contents))
+            places.append((offset, self._spool.size - offset))
+        for offset, size in places:
+            yield rebuild(header, *marshal.loads(self._spool.read_at(offset, size)))
 
 
 def _take(queues: list[_Queue], end: int, count: int) -> list[Rows]:

@@ -22,54 +22,26 @@ from mpegg._parameters import REFERENCE, UNALIGNED, DataClass, ParameterSet
 from mpegg._units import data_unit
 from seqcodecs._errors import UnrepresentableError
 from seqrecords._output import Output
+from seqrecords._spool import Spool
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import IO
-
     from mpegg._boxes import ReferenceBox
     from mpegg._encode.group import EncodedGroup
     from mpegg._parameters import EncodingParameters
     from mpegg._units import AccessUnit
 
 _IN_MEMORY = 1 << 24
-_STEP = 1 << 20
 
 
-class Spool:
-    """Bytes that must wait for what goes before them. Past a few megabytes they wait beside the output."""
+def _spool_beside(output: Output) -> Spool:
+    """For bytes that must wait for what goes before them. The output's disk needs room for them anyway."""
+    return Spool(output.name, folder=output.path and os.path.dirname(output.path), in_memory=_IN_MEMORY)
 
-    def __init__(self, output: Output) -> None:
-        self.size = 0
-        self._output = output
-        self._parts: list[bytes] = []
-        self._file: IO[bytes] | None = None
 
-    def write(self, data: bytes) -> None:
-        self.size += len(data)
-        self._parts.append(data)
-        if self.size > _IN_MEMORY:
-            if self._file is None:
-                from tempfile import TemporaryFile
-
-                self._file = TemporaryFile(dir=self._output.path and os.path.dirname(self._output.path))  # noqa: SIM115
-            self._file.writelines(self._parts)
-            self._file.flush()  # A forked child must have nothing to write again.
-            self._parts = []
-
-    def copy_to(self, output: Output) -> None:
-        output.write(b"".join(self._parts))
-        if self._file is not None:
-            self._file.seek(0)
-            while part := self._file.read(_STEP):
-                output.write(part)
-
-    def close(self) -> None:
-        if self._file is not None:
-            try:  # noqa: SIM105
-                self._file.close()
-            except OSError:
-                pass  # After a full disk: these bytes are being thrown away.
+def _copy(spool: Spool, output: Output) -> None:
+    for chunk in spool.chunks():
+        output.write(chunk)
 
 
 class Container:
@@ -83,7 +55,7 @@ class Container:
         self._by_identity: dict[int, tuple[EncodingParameters, int]] = {}
         self._unit_counts: Counter[tuple[int, DataClass, int]] = Counter()
         self._groups = bytearray()
-        self._tables = Spool(outputs[0])
+        self._tables = _spool_beside(outputs[0])
 
     @property
     def is_empty(self) -> bool:
@@ -93,7 +65,7 @@ class Container:
         units = [self._numbered(unit) for unit in group.units]
         data = self._add_units(units)
         if group.table is not None:
-            self._tables.write(group.table)
+            self._tables.append(group.table)
             ties = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
             self._groups += Group(*ties, group.reference_crc, group.spans or {}).write()
 
@@ -160,7 +132,7 @@ class MgbContainer(Container):
         if self._has_extras:
             sidecar = self._sidecar(_extras.SUFFIX)
             sidecar.write(self._head(header, reference, self._parameter_sets))
-            self._tables.copy_to(sidecar)
+            _copy(self._tables, sidecar)
 
     def committed(self) -> None:
         if self._path and not self._has_extras and os.path.isfile(self._path + _extras.SUFFIX):
@@ -186,7 +158,7 @@ class _Dataset:
     def __init__(self, dataset_id: int, output: Output) -> None:
         self.dataset_id = dataset_id
         self.parameter_sets: list[ParameterSet] = []
-        self.units = Spool(output)
+        self.units = _spool_beside(output)
         self.blocks: Counter[int] = Counter()  # seq_blocks, by sequence_ID
 
     def parameter_boxes(self) -> list[bytes]:
@@ -225,11 +197,11 @@ class MggContainer(Container):
         output.write(box(FileHeader(compatible_brands=brands)) + box_header(b"dgcn", size) + boxes)
         for dataset, opening in zip(datasets, openings, strict=True):
             output.write(opening)
-            dataset.units.copy_to(output)
+            _copy(dataset.units, output)
         if self._has_extras:
             head = self._head(header, None, [part for each in datasets for part in each.parameter_boxes()])
             output.write(box_header(_extras.KEY, len(head) + self._tables.size) + head)
-            self._tables.copy_to(output)
+            _copy(self._tables, output)
 
     def close(self) -> None:
         super().close()
@@ -249,5 +221,5 @@ class MggContainer(Container):
                 dataset.blocks[header.sequence_id], header.access_unit_id + 1
             )
         data = b"".join(map(access_unit_box, units))
-        dataset.units.write(data)
+        dataset.units.append(data)
         return data
