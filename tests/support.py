@@ -8,12 +8,19 @@ from pathlib import Path
 
 import pytest
 
+from seqcodecs._cpu import cpu_path
+
 ROOT = Path(__file__).resolve().parent.parent
 TESTDATA = ROOT / "testdata"
 SHARED = Path(os.environ.get("CRAMIO_SHARED", ROOT.parent / "shared"))
 CORPUS = SHARED / "corpus"
 BENCH = SHARED / "bench"
-SIMD_LEVELS = ["portable", "avx2", "avx512"]
+_PATHS = ["portable", "avx2", "avx512"]
+# CRAMIO_SIMD is only a cap: asking for a path that the CPU lacks would test the one below it again.
+SIMD_LEVELS = [
+    pytest.param(path, marks=pytest.mark.skipif(rank > _PATHS.index(cpu_path()), reason=f"needs {path}"))
+    for rank, path in enumerate(_PATHS)
+]
 
 needs_shared = pytest.mark.skipif(
     not SHARED.is_dir(), reason="needs the public corpora in ../shared, or in CRAMIO_SHARED"

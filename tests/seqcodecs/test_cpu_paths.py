@@ -1,4 +1,4 @@
-"""Every instruction set writes the same bytes, and reads them. One that the CPU lacks runs the next below."""
+"""Every instruction set writes the same bytes, and reads them. One that the CPU lacks is skipped."""
 
 import hashlib
 import pickle
@@ -7,7 +7,7 @@ import pytest
 
 import seqcodecs
 from codec_samples import EXT, OPTIONS, samples, walk
-from support import CORPUS, SIMD_LEVELS, needs_shared, run_python
+from support import CORPUS, ROOT, SIMD_LEVELS, needs_shared, run_python
 
 ROUND_TRIPS = """
 import pickle, sys, seqcodecs
@@ -37,6 +37,20 @@ def cases():
         for options in OPTIONS[name]
         if name != "arith" or not options.get("flags", 0) & EXT
     ]
+
+
+@pytest.mark.parametrize("level", SIMD_LEVELS)
+def test_a_level_that_is_not_skipped_is_the_one_that_runs(level):
+    code = "from seqcodecs._cpu import cpu_path; print(cpu_path())"
+    assert run_python(code, CRAMIO_SIMD=level).decode().strip() == level
+
+
+def test_the_levels_above_the_best_are_skipped():
+    code = "import support; print(*(p.values[0] for p in support.SIMD_LEVELS if p.marks[0].args[0]))"
+    found = run_python(
+        f"import sys; sys.path.append(sys.argv[1]); {code}", ROOT / "tests", CRAMIO_SIMD="portable"
+    )
+    assert found.split() == [b"avx2", b"avx512"]
 
 
 @pytest.mark.parametrize("level", SIMD_LEVELS)
