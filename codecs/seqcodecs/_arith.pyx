@@ -54,6 +54,7 @@ class Arith(Codec):
         return choose_frame_flags(self, CODER, data)
 
     def encode(self, data, *, flags=None, stripes=4, **options):
+        self._refuse(options)
         return encode_frame(self, CODER, data, flags, stripes)
 
     def decode(self, data, size=None):

@@ -22,6 +22,7 @@ class Cabac(Codec):
     name = "cabac"
 
     def encode(self, data: Bytes, *, order: int = 1, **options: Any) -> bytes:
+        self._refuse(options)
         if order not in (0, 1, 2):
             raise ValueError(f"order must be 0, 1 or 2, not {order!r}")
         symbols = bytes(memoryview(data))

@@ -18,7 +18,7 @@ class Codec:
     name = ""
 
     def encode(self, data: Bytes, **options: Any) -> bytes:
-        """Compress `data`. Every option has a default, and `decode` needs none of them."""
+        """Compress `data`. Every option has a default, `decode` needs none, and an unknown one is a TypeError."""
         raise NotImplementedError
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
@@ -27,6 +27,12 @@ class Codec:
         Raises CorruptFileError for damaged data, and LimitError above `limits.block`.
         """
         raise NotImplementedError
+
+    def _refuse(self, unknown: dict[str, Any]) -> None:
+        """`unknown` has the options that `encode` does not name."""
+        if unknown:
+            known = ", ".join(getattr(self.encode, "__kwdefaults__", None) or ["none"])
+            raise TypeError(f"{self.name} has no option {', '.join(map(repr, unknown))}: it takes {known}")
 
     def _corrupt(self, cause: str) -> CorruptFileError:
         return CorruptFileError(f"{self.name} data {cause}")

@@ -35,6 +35,7 @@ class Fqzcomp(Codec):
         level: int = 3,
         **options: Any,
     ) -> bytes:
+        self._refuse(options)
         # Reading needs none of these.
         from array import array
 

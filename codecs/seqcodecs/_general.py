@@ -22,6 +22,7 @@ class Raw(Codec):
     name = "raw"
 
     def encode(self, data: Bytes, **options: Any) -> bytes:
+        self._refuse(options)
         return b"".join((data,))  # Unlike bytes(), this refuses a number.
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
@@ -93,6 +94,7 @@ class Gzip(_Streamed):
     _levels = range(13)
 
     def encode(self, data: Bytes, *, level: int = 6, **options: Any) -> bytes:
+        self._refuse(options)
         self._check_level(level)
         return bytes(deflate.gzip_compress(data, level))
 
@@ -122,6 +124,7 @@ class Bzip2(_Streamed):
     _levels = range(1, 10)
 
     def encode(self, data: Bytes, *, level: int = 9, **options: Any) -> bytes:
+        self._refuse(options)
         import bz2
 
         self._check_level(level)
@@ -140,6 +143,7 @@ class Xz(_Streamed):
     _levels = range(10)
 
     def encode(self, data: Bytes, *, level: int = 6, **options: Any) -> bytes:
+        self._refuse(options)
         import lzma
 
         self._check_level(level)
@@ -175,6 +179,7 @@ class Zstd(_Joinable):
     _levels = range(1, 23)
 
     def encode(self, data: Bytes, *, level: int = 3, few_matches: bool = False, **options: Any) -> bytes:
+        self._refuse(options)
         import zstandard
 
         self._check_level(level)

@@ -55,6 +55,7 @@ class Rans4x8(Codec):
     name = "rans4x8"
 
     def encode(self, data, *, order=0, **options):
+        self._refuse(options)
         if order not in (0, 1):
             raise ValueError(f"rans4x8 order must be 0 or 1, not {order!r}")
         cdef bint ok, order1 = order

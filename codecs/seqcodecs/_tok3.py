@@ -25,6 +25,7 @@ class Tok3(Codec):
     name = "tok3"
 
     def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
+        self._refuse(options)
         # Reading needs none of these.
         from seqcodecs._tok3_columns import Names
         from seqcodecs._tok3_encoder import Encoder

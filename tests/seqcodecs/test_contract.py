@@ -92,8 +92,36 @@ def test_buffers_are_given_back_after_an_error(codec, stream):
     assert not buffer
 
 
-def test_options_of_other_codecs_are_ignored(codec, stream):
-    assert codec.encode(DATA, option_of_a_plug_in=1) == stream
+OPTIONS = {
+    "raw": {},
+    "gzip": {"level": 6},
+    "bzip2": {"level": 9},
+    "xz": {"level": 6},
+    "zstd": {"level": 3, "few_matches": False},
+    "rans4x8": {"order": 0},
+    "ransNx16": {"flags": None, "stripes": 4},
+    "arith": {"flags": None, "stripes": 4},
+    "fqzcomp": {"lengths": None, "reverse": (), "level": 3},
+    "tok3": {"level": 3, "arith": False},
+    "cabac": {"order": 1},
+}
+
+
+def test_the_documented_options_are_taken(codec, stream):
+    assert codec.encode(DATA, **OPTIONS[codec.name]) == stream
+
+
+def test_any_other_option_is_refused_by_name(codec, stream):
+    known = ", ".join(OPTIONS[codec.name]) or "none"
+    for option in {"levle"}.union(*OPTIONS.values()):
+        if option not in OPTIONS[codec.name]:
+            for data in (DATA, b""):
+                with pytest.raises(
+                    TypeError, match=f"^{codec.name} has no option '{option}': it takes {known}$"
+                ):
+                    codec.encode(data, **{option: 1})
+        with pytest.raises(TypeError, match=f"'{option}'"):
+            codec.decode(stream, **{option: 1})
 
 
 def test_empty_input(codec):
