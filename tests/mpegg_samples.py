@@ -76,6 +76,15 @@ def aligned_pairs(count, cigars=SIMPLE_CIGARS + SPLICED_CIGARS, seed=0):
     return [line(*read) for read in sorted(reads, key=lambda read: (read[2] == "*", read[2], read[3]))]
 
 
+def tied_reads(cigar):
+    """Reads at one place. The last meets a tie in a window of all the others, and a C in one of 128."""
+    rest = "G" * (sum(length for length, operation in operations(cigar) if operation != "D") - 1)
+    return [
+        line(f"r{number}", 0, "chr1", 1, 9, cigar, "*", 0, 0, base + rest, "I" * (1 + len(rest)))
+        for number, base in enumerate("A" * 65 + "C" * 65 + "A")
+    ]
+
+
 def odd_reads(count, seed):
     """SAM lines in which no field need agree with any other."""
     rng, lines = random.Random(seed), []

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from mpegg._descriptors import ALPHABETS, Descriptor
-from mpegg._encode.parameters import local_assembly, parameters_for
+from mpegg._encode.parameters import parameters_for
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
 from mpegg._encode.repeats import for_qualities
@@ -69,7 +69,7 @@ class GroupEncoder(Structure, kw_only=True):
 
     def encode(self, source: RecordBatch, reads: PlainReads, sequence_ids: bytes) -> EncodedGroup:
         reference = self.project(reads)
-        plans = plan_units(reads, reference, self.reorder)
+        plans = plan_units(reads, reference, self.reorder, self.genie)
         units = [self._encode_unit(reads, plan, reference, sequence_ids) for plan in plans]
         if not self.extras:
             return EncodedGroup(units)
@@ -108,9 +108,7 @@ class GroupEncoder(Structure, kw_only=True):
         if parameters.crps and parameters.crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
             assembled, dependency = _assemble(reads, plan)
         else:
-            encoder.add_reads(
-                reference, parameters.crps.cr_buf_max_size if parameters.crps else 0, sequence_ids
-            )
+            encoder.add_reads(reference, plan.window, sequence_ids)
             dependency = encoder.replaced_bases
         encoder.add_annotations()
         blocks = []
@@ -135,8 +133,8 @@ class GroupEncoder(Structure, kw_only=True):
 
     def _parameters(self, plan: UnitPlan) -> EncodingParameters:
         mapped, crps = plan.class_id != DataClass.U, None
-        if mapped and self.fetch is None:
-            crps = local_assembly(plan.longest, self.genie)
+        if plan.window:
+            crps = ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, plan.window)
         elif self.reorder and not mapped and (not plan.paired or plan.segments[0] == 2):
             crps = ComputedReference(Algorithm.GLOBAL_ASSEMBLY)
         return parameters_for(

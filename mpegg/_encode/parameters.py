@@ -5,7 +5,6 @@ from __future__ import annotations
 from functools import lru_cache
 
 from mpegg._parameters import (
-    Algorithm,
     ComputedReference,
     DataClass,
     EncodingParameters,
@@ -19,10 +18,10 @@ _WINDOWS = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1)  # the values of cr_buf_ma
 _READS_IN_WINDOW = {False: 128, True: 10}  # by whether it is for Genie, whose time grows with the window
 
 
-def local_assembly(longest_read: int, genie: bool) -> ComputedReference:
-    wanted = longest_read * _READS_IN_WINDOW[genie]
-    window = next((size for size in _WINDOWS if size >= wanted), _WINDOWS[-1])
-    return ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, window)
+def windows_for(longest_read: int, genie: bool) -> tuple[int, ...]:
+    """The values of cr_buf_max_size to try for local assembly, in order."""
+    wanted = min(longest_read * _READS_IN_WINDOW[genie], _WINDOWS[-1])
+    return tuple(size for size in _WINDOWS if size >= wanted)[: 2 if genie else None]
 
 
 @lru_cache(maxsize=256)

@@ -12,6 +12,7 @@ cdef class UnitPlan:
     cdef readonly int64_t start
     cdef readonly int64_t end
     cdef readonly int64_t longest, bases
+    cdef readonly size_t window
     cdef readonly int alphabet_id
     cdef readonly bint paired
     cdef readonly bint spliced

@@ -10,6 +10,7 @@ class UnitPlan:
     end: int
     longest: int
     bases: int
+    window: int
     alphabet_id: int
     paired: bool
     spliced: bool
@@ -17,4 +18,6 @@ class UnitPlan:
     has_group: bool
     def __len__(self) -> int: ...
 
-def plan_units(reads: PlainReads, reference: Projection | None, pairs_apart: bool) -> list[UnitPlan]: ...
+def plan_units(
+    reads: PlainReads, reference: Projection | None, pairs_apart: bool, genie: bool
+) -> list[UnitPlan]: ...

@@ -5,23 +5,27 @@ from libc.string cimport memcmp
 
 from mpegg._constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
+from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
 from mpegg._support.sorter cimport Keyed, Sorter
 from seqrecords._columns cimport (
     PAIRED, READ1, UNMAPPED, Columns, covered_end, has_qualities, seq_length, seq_of,
 )
+
+from mpegg._encode.parameters import windows_for
 
 
 cdef class UnitPlan:
     """The records of one access unit, and what its parameter set must allow.
 
     `rows` has the row of each read as a uint32, in coded order. `segments` has each record's number of reads.
+    `window` is cr_buf_max_size under local assembly, and otherwise 0.
     """
 
     def __len__(self):
         return len(self.rows) // 4
 
 
-def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart):
+def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart, bint genie):
     """`pairs_apart` keeps unmapped pairs apart from reads whose mate is elsewhere."""
     cdef Sorter records = Sorter()
     cdef const Columns* c = &reads.batch.c
@@ -34,8 +38,29 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
     plans = []
     for row in range(1, records.count + 1):
         if row == records.count or records.items[row].major != records.items[first].major:
-            plans.append(plan_of(reads, records.items + first, row - first))
+            if reference is None and records.items[first].major & 7 != CLASS_U:
+                plans += assembled_plans(reads, records.items + first, row - first, genie)
+            else:
+                plans.append(plan_of(reads, records.items + first, row - first))
             first = row
+    return plans
+
+
+cdef list assembled_plans(PlainReads reads, const Keyed* records, size_t count, bint genie):
+    """Units for local assembly: one if some window suits all the records, else as few as the widest allows."""
+    cdef UnitPlan whole = plan_of(reads, records, count), plan
+    cdef size_t window = 0, agreeing = 0
+    windows, plans = windows_for(whole.longest, genie), []
+    while count:
+        for window in windows:
+            with nogil:
+                agreeing = agreeing_records(reads, records, count, window)
+            if agreeing == count:
+                break
+        plan = plan_of(reads, records, agreeing) if plans or agreeing < count else whole
+        plan.window = window
+        plans.append(plan)
+        records, count = records + agreeing, count - agreeing
     return plans
 
 
@@ -113,6 +138,8 @@ cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
             plan.end = max(plan.end, covered_end(c, rows[i]) - 1)
             plan.bases += seq_length(c, rows[i])
             plan.longest = max(plan.longest, <int64_t>seq_length(c, rows[i]))
+            if reads.traits[rows[i]] & GAPPED:  # Genie refuses a read whose deletions overflow the window.
+                plan.longest = max(plan.longest, <int64_t>charge_of(c, rows[i]).size[POSITIONS])
     plan.alphabet_id, plan.spliced = traits & IUPAC != 0, traits & SPLICED != 0
     plan.rows, plan.segments = (<char*>rows)[:4 * used], bytes(segment_bytes)
     return plan
