@@ -99,6 +99,21 @@ class ReferenceSequence(Structure):
     checksum: bytes = b""
 
 
+def with_distinct_ids(sequences: tuple[ReferenceSequence, ...]) -> tuple[ReferenceSequence, ...]:
+    """Genie gives the ID 0 to every sequence from a file of the first edition, which numbers them in order."""
+    if not any(sequence.sequence_id for sequence in sequences):
+        return tuple(sequence._replace(sequence_id=index) for index, sequence in enumerate(sequences))
+    seen: dict[int, ReferenceSequence] = {}
+    for sequence in sequences:
+        if (earlier := seen.setdefault(sequence.sequence_id, sequence)) is not sequence:
+            names = b" and ".join((earlier.name, sequence.name)).decode(errors="replace")
+            raise CorruptFileError(
+                f"the sequences {names} both have the ID {sequence.sequence_id}",
+                remedy="Their reads cannot be told apart: correct the IDs, or have the file written again.",
+            )
+    return sequences
+
+
 class ReferenceBox(Structure, kw_only=True):
     """The names of a reference's sequences, and where its bases are."""
 
@@ -136,7 +151,9 @@ class ReferenceBox(Structure, kw_only=True):
             reference_id=reference_id,
             name=name,
             version=version,
-            sequences=tuple(ReferenceSequence(*entry, bits.take(size)) for entry in entries),
+            sequences=with_distinct_ids(
+                tuple(ReferenceSequence(*entry, bits.take(size)) for entry in entries)
+            ),
             ref_uri=uri,
             checksum_alg=algorithm,
             reference_type=kind,
@@ -184,6 +201,7 @@ class DatasetHeader(Structure, kw_only=True):
     dataset_type: int
     parameters_update_flag: bool = False
     alphabet_id: int = 0
+    num_u_access_units: int = 0  # Genie writes 0 whatever there are
 
     @classmethod
     def read(cls, bits: BitReader) -> DatasetHeader:
@@ -208,6 +226,7 @@ class DatasetHeader(Structure, kw_only=True):
             dataset_type=bits.u(4),
             parameters_update_flag=bits.flag(),
             alphabet_id=bits.u(7),
+            num_u_access_units=bits.u(32),
         )
 
     def write(self, bits: BitWriter) -> None:
@@ -226,7 +245,9 @@ class DatasetHeader(Structure, kw_only=True):
         bits.u(4, self.dataset_type)
         bits.flag(self.parameters_update_flag)
         bits.u(7, self.alphabet_id)
-        bits.u(32, 0)  # num_U_access_units: with any other value, Genie cannot read the header
+        bits.u(32, self.num_u_access_units)
+        if self.num_u_access_units:
+            bits.u(64, 0)  # No signatures. Genie and jmpeg-g divide these bits into different fields.
         for _ in self.sequence_ids:
             bits.flag(True)
             bits.u(31, 0)  # the threshold

@@ -105,9 +105,7 @@ class Layout:
         units.append(UnitEntry(len(units), start, offset, end - offset, header, parameters, dataset))
         self.data_units.append((start, end - start, units[-1]))
 
-    def add_parameter_set(self, start: int, end: int, parameter_set: ParameterSet, bits: BitReader) -> None:
-        if bits.remaining:
-            raise CorruptFileError(f"{bits.remaining:,} bytes are left over after the parameter set")
+    def add_parameter_set(self, start: int, end: int, parameter_set: ParameterSet) -> None:
         self.datasets[-1].define(parameter_set)
         self.data_units.append((start, end - start, parameter_set))
 

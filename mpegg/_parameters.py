@@ -7,7 +7,7 @@ from enum import IntEnum
 from mpegg._configuration import DescriptorConfiguration, reserved
 from mpegg._descriptors import ALPHABETS, Descriptor
 from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError
+from seqcodecs._errors import CorruptFileError, Error, UnsupportedVersionError
 from seqcodecs._structure import Structure
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
@@ -131,6 +131,32 @@ class EncodingParameters(Structure, kw_only=True):
 
     @classmethod
     def _read(cls, bits: BitReader) -> EncodingParameters:
+        """From a byte boundary to the end of `bits`."""
+        data = bits.peek()
+        try:
+            return cls._read_with(bits, tuple(Descriptor))
+        except Error:
+            if cls._has_19_descriptors(data):
+                raise UnsupportedVersionError(
+                    "the parameter set configures 19 descriptors, so the file follows a later version of "
+                    "MPEG-G than that of 2020, which has 18",
+                    remedy="Have the program that wrote it save SAM or FASTQ, or the 2020 version.",
+                ) from None
+            raise
+
+    @classmethod
+    def _has_19_descriptors(cls, data: memoryview) -> bool:
+        """No field gives the version. The further descriptor may hold numbers, as pos does, or tokens."""
+        for further in (Descriptor.POS, Descriptor.RNAME):
+            try:
+                cls._read_with(BitReader(data), (*Descriptor, further))
+            except Error:
+                continue
+            return True
+        return False
+
+    @classmethod
+    def _read_with(cls, bits: BitReader, descriptors: tuple[Descriptor, ...]) -> EncodingParameters:
         # Arguments are evaluated in order, which is that of the table.
         parameters = cls(
             dataset_type=_at_most(bits.u(4), REFERENCE, "dataset_type"),
@@ -147,7 +173,7 @@ class EncodingParameters(Structure, kw_only=True):
                     DescriptorConfiguration._read(bits, descriptor)
                     for _ in range(len(classes) if bits.flag() else 1)
                 )
-                for descriptor in Descriptor
+                for descriptor in descriptors
             ),
             rgroup_ids=tuple(bits.string() for _ in range(bits.u(16))),
             multiple_alignments_flag=bits.flag(),
@@ -158,6 +184,8 @@ class EncodingParameters(Structure, kw_only=True):
             crps=ComputedReference._read(bits) if bits.flag() else None,
         )
         bits.align()
+        if bits.remaining:
+            raise CorruptFileError(f"{bits.remaining:,} bytes are left over after the parameter set")
         return parameters
 
     def _write(self, bits: BitWriter) -> None:

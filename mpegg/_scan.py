@@ -78,7 +78,7 @@ def _scan_data_unit(source: Source, start: int, file_size: int, layout: Layout) 
         layout.add_unit(start, offset, end, header)
     elif kind == PARAMETER_SET:
         bits = BitReader(source.read_at(offset, end - offset), "parameter set")
-        layout.add_parameter_set(start, end, ParameterSet._read(bits), bits)
+        layout.add_parameter_set(start, end, ParameterSet._read(bits))
     else:
         layout.raw_sequences += _scan_raw_reference(source, offset, end)
         layout.data_units.append((start, size, None))

@@ -75,14 +75,16 @@ class _BoxScanner:
         return BitReader(self._source.read_at(box.offset, box.size), "box")
 
     def _group(self, group: Box) -> None:
-        header, references, datasets = None, {}, []
+        header, datasets = None, []
+        references: dict[int, ReferenceBox] = {}
         for box in self._children(group):
             with _Inside(self._source, box):
                 if box.key == DatasetGroupHeader.KEY:
                     header = DatasetGroupHeader.read(self._value(box))
                 elif box.key == ReferenceBox.KEY:
                     reference = ReferenceBox.read(self._value(box), self._edition)
-                    references[reference.reference_id] = reference
+                    if references.setdefault(reference.reference_id, reference) != reference:
+                        raise CorruptFileError(f"another reference has its ID, {reference.reference_id}")
                 elif box.key == b"dtcn":
                     datasets.append(box)
         with _Inside(self._source, group):
@@ -106,7 +108,7 @@ class _BoxScanner:
                 elif box.key == b"pars":
                     bits = self._value(box)
                     start, end = box.offset - BOX_HEADER_SIZE, box.offset + box.size
-                    self._layout.add_parameter_set(start, end, read_parameter_box(bits, header), bits)
+                    self._layout.add_parameter_set(start, end, read_parameter_box(bits, header))
                 elif box.key == b"aucn":
                     self._access_unit(box)
 

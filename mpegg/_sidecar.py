@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 
-from mpegg._boxes import MD5, SHA256, ReferenceBox, ReferenceSequence
+from mpegg._boxes import MD5, SHA256, ReferenceBox, ReferenceSequence, with_distinct_ids
 from seqcodecs._errors import CorruptFileError
 
 TYPE_CHECKING = False
@@ -30,17 +30,19 @@ def _read_reference(reference: dict[str, Any]) -> ReferenceBox:
     external = reference.get("external_ref", {})
     entries = reference["seqs"]
     checksums = external.get("ref_type_other_checksums") or [""] * len(entries)
+    sequences = tuple(
+        ReferenceSequence(
+            _bytes(entry["name"]),
+            _below(entry["length"], 1 << 40),
+            _below(entry["id"], 1 << 16),
+            bytes.fromhex(checksum),
+        )
+        for entry, checksum in zip(entries, checksums, strict=True)
+    )
+    _below(len(sequences), (1 << 16) + 1)
     return ReferenceBox(
         name=_bytes(reference.get("reference_name", "")),
-        sequences=tuple(
-            ReferenceSequence(
-                _bytes(entry["name"]),
-                _below(entry["length"], 1 << 40),
-                _below(entry["id"], 1 << 16),
-                bytes.fromhex(checksum),
-            )
-            for entry, checksum in zip(entries, checksums, strict=True)
-        ),
+        sequences=with_distinct_ids(sequences),
         ref_uri=_bytes(external["ref_uri"]) if external else None,
         checksum_alg=MD5 if external.get("checksum_alg") == MD5 else SHA256,
     )

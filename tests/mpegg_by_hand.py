@@ -85,6 +85,7 @@ class Parameters:
         self.classes, self.groups, self.coders, self.counts = (P, N, M, I, HM, U), (), {}, DESCRIPTORS
         self.multiple = self.spliced = self.signed = self.qv_reverse = False
         self.signature_length = self.codebooks = self.crps = None
+        self.configured = list(DESCRIPTORS)
         assert fields.keys() <= vars(self).keys()
         vars(self).update(fields)
 
@@ -94,7 +95,7 @@ class Parameters:
             u(24, self.read_length) + u(2, self.segments - 1) + u(6, 0) + u(29, 0) + u(1, self.pos_size == 40)
         )
         bits += u(3, self.qv_depth, self.as_depth) + u(4, len(self.classes), *self.classes)
-        for name in DESCRIPTORS:
+        for name in self.configured:
             specific = any(key[0] == name and len(key) == 3 for key in self.coders)
             classes = self.classes if specific else [None]
             bits += u(1, specific) + "".join(self._configuration(name, class_id) for class_id in classes)
@@ -182,10 +183,10 @@ def box(key, *values):
     return key + (12 + len(value)).to_bytes(8) + value
 
 
-def reference_box(sequences, uri, algorithm=1):
+def reference_box(sequences, uri, algorithm=1, ids=None):
     """An rfgn box for an external FASTA, from (name, length, checksum)."""
     value = packed(u(8, 0, 0, 0) + u(16, 0, 0, 0, len(sequences)))
-    for number, (name, length, _) in enumerate(sequences):
+    for number, (name, length, _) in zip(ids or range(len(sequences)), sequences, strict=True):
         value += name.encode() + b"\0" + packed(u(32, length) + u(16, number))
     checksums = (checksum for _, _, checksum in sequences)
     return box(b"rfgn", value, b"\1", uri.encode(), bytes([0, algorithm, 2]), *checksums)

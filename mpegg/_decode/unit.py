@@ -134,7 +134,7 @@ def no_reference(start: int, stop: int) -> bytes:
 def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descriptor]:
     parameters, selection = unit.parameters, options.selection
     if parameters.dataset_type == REFERENCE:
-        return _OF_A_REFERENCE
+        return [each for each in _OF_A_REFERENCE if each != Descriptor.RLEN or _has_lengths(unit)]
     aligned = unit.header.au_type != DataClass.U
     bases = "seq" in selection
     qualities = "qual" in selection or (parameters.qv_depth > 1 and selection.has_tag("q2"))
@@ -149,17 +149,29 @@ def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descripto
         Descriptor.MMTYPE: edits,
         Descriptor.CLIPS: lengths,
         Descriptor.UREADS: bases,
-        Descriptor.RLEN: lengths,
+        Descriptor.RLEN: lengths and _has_lengths(unit),
         Descriptor.PAIR: True,
         Descriptor.MSCORE: "mapq" in selection or (parameters.as_depth > 1 and selection.has_tag("a2")),
         Descriptor.MMAP: True,
         Descriptor.MSAR: edits and parameters.multiple_alignments_flag,
-        Descriptor.RTYPE: True,
+        Descriptor.RTYPE: _has_types(unit),
         Descriptor.RGROUP: selection.has_tag("RG"),
         Descriptor.QV: qualities,
         Descriptor.RNAME: options.needs_names,
     }
     return [descriptor for descriptor, is_needed in needs.items() if is_needed]
+
+
+def _has_lengths(unit: AccessUnit) -> bool:
+    """Whether Table 56 reads rlen. Genie 1.0 writes the block even where it does not."""
+    spliced = unit.parameters.spliced_reads_flag and unit.header.au_type in (DataClass.I, DataClass.HM)
+    return unit.parameters.read_length == 0 or spliced
+
+
+def _has_types(unit: AccessUnit) -> bool:
+    """Whether Table 66 gives rtype a meaning. Genie 1.0 writes the block even where it does not."""
+    crps = unit.parameters.crps
+    return crps is not None and crps.cr_alg_id != Algorithm.REF_TRANSFORM
 
 
 def _decode_blocks(unit: AccessUnit, descriptors: list[Descriptor]) -> dict[int, list[Any]]:

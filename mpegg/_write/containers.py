@@ -160,6 +160,7 @@ class _Dataset:
         self.parameter_sets: list[ParameterSet] = []
         self.units = _spool_beside(output)
         self.blocks: Counter[int] = Counter()  # seq_blocks, by sequence_ID
+        self.num_u_access_units = 0
 
     def parameter_boxes(self) -> list[bytes]:
         return [parameter_box(parameter_set, 0, self.dataset_id) for parameter_set in self.parameter_sets]
@@ -174,6 +175,7 @@ class _Dataset:
             seq_blocks=tuple(count for _, count in sorted(self.blocks.items())),
             dataset_type=max((each.dataset_type for each in parameters), default=UNALIGNED),
             alphabet_id=max((each.alphabet_id for each in parameters), default=0),
+            num_u_access_units=self.num_u_access_units,
         )
         boxes = b"".join((box(header), *self.parameter_boxes()))
         return box_header(b"dtcn", len(boxes) + self.units.size) + boxes
@@ -220,6 +222,7 @@ class MggContainer(Container):
             dataset.blocks[header.sequence_id] = max(
                 dataset.blocks[header.sequence_id], header.access_unit_id + 1
             )
+        dataset.num_u_access_units += sum(unit.header.au_type == DataClass.U for unit in units)
         data = b"".join(map(access_unit_box, units))
         dataset.units.append(data)
         return data

@@ -3,6 +3,7 @@
 import hashlib
 import http.server
 import io
+import json
 import threading
 
 import pytest
@@ -229,6 +230,77 @@ def test_a_damaged_sidecar(text, tmp_path):
     (tmp_path / "a.mgb.json").write_text(text)
     with pytest.raises(cramio.CorruptFileError, match=r"a\.mgb\.json: this is not a sidecar"):
         mpegg.open(tmp_path / "a.mgb")
+
+
+def with_sequence_ids(folder, kind, ids):
+    """A read on sequence 1. Of the contigs a, chr and z, only chr has the right bases."""
+    contigs = {"a": "A" * 60, "chr": REFERENCE, "z": "T" * 60}
+    (folder / "three.fa").write_text("".join(f">{name}\n{bases}\n" for name, bases in contigs.items()))
+    sums = [hashlib.sha256(bases.encode()).digest() for bases in contigs.values()]
+    ps, path = Parameters(), folder / f"a.{kind}"
+    unit = ps.unit(P, 1, sequence=1, **ONE_READ)
+    if kind == "mgg":
+        sequences = [(name, 60, checksum) for name, checksum in zip(contigs, sums, strict=True)]
+        path.write_bytes(mgg(reference_box(sequences, "", ids=ids), dataset_box(ps, unit)))
+    else:
+        path.write_bytes(joined(ps, unit))
+        seqs = [{"name": name, "length": 60, "id": i} for name, i in zip(contigs, ids, strict=True)]
+        external = {"ref_uri": "", "ref_type_other_checksums": [checksum.hex() for checksum in sums]}
+        (folder / "a.mgb.json").write_text(
+            json.dumps({"reference": {"seqs": seqs, "external_ref": external}})
+        )
+    with mpegg.open(path, reference=folder / "three.fa") as reads:
+        return [read.to_string().replace("\t", " ") for read in reads]
+
+
+@pytest.mark.parametrize("kind", ["mgb", "mgg"])
+def test_sequences_that_all_have_the_id_0_are_numbered_in_order(kind, tmp_path):
+    assert with_sequence_ids(tmp_path, kind, [0, 0, 0]) == ONE_LINE
+
+
+@pytest.mark.parametrize(("kind", "place"), [("mgb", r"a\.mgb\.json"), ("mgg", "box rfgn")])
+def test_any_other_repeated_sequence_id_is_refused(kind, place, tmp_path):
+    with pytest.raises(cramio.CorruptFileError, match=f"{place}.*chr and z both have the ID 1"):
+        with_sequence_ids(tmp_path, kind, [0, 1, 1])
+
+
+def test_two_references_with_one_id_are_refused(fasta):
+    ps = Parameters()
+    references = b"".join(reference_box([(name, 60, SHA256)], "") for name in ("chr", "other"))
+    with pytest.raises(cramio.CorruptFileError, match="another reference has its ID, 0"):
+        sam_lines(mgg(references, dataset_box(ps, ps.unit(P, 1, **ONE_READ))), reference=fasta)
+
+
+@pytest.mark.parametrize("further", ["pos", "rftt", "rname"])
+@pytest.mark.parametrize("fields", [{}, {"groups": ["g"], "crps": [3, 0, 99], "classes": [P]}], ids=str)
+def test_19_descriptors_are_a_later_version(further, fields):
+    ps = Parameters(configured=[*DESCRIPTORS, further], **fields)
+    unit = ps.unit(P, 1, **ONE_READ)
+    for data in joined(ps, unit), mgg(b"", dataset_box(ps, unit)):
+        with pytest.raises(cramio.UnsupportedVersionError, match=r"19 descriptors.*later version") as caught:
+            sam_lines(data)
+        assert "damaged" not in str(caught.value)
+
+
+@pytest.mark.parametrize("configured", [list(DESCRIPTORS)[:-1], [*DESCRIPTORS, "pos", "pos"]], ids=len)
+def test_another_number_of_descriptors_is_damage(configured):
+    with pytest.raises(cramio.Error, match="damaged"):
+        sam_lines(one_read(P, {"configured": configured}))
+
+
+@pytest.mark.parametrize(
+    ("parameters", "blocks"),
+    [({"read_length": 4}, {"rlen": [3]}), ({}, {"rtype": [1]}), ({"crps": [1]}, {"rtype": [1]})],
+)
+def test_a_block_that_the_text_never_reads_is_not_damage(parameters, blocks):
+    assert sam_lines(one_read(P, parameters, **blocks)) == ["a 0 0 9 255 4M * 0 0 CATA *"]
+
+
+def test_the_same_blocks_are_checked_where_the_text_reads_them():
+    with pytest.raises(cramio.CorruptFileError, match=r"rlen.*left over"):
+        sam_lines(one_read(I, {"read_length": 4, "spliced": True}, rlen=[4, 4], **NO_EDIT))
+    with pytest.raises(cramio.CorruptFileError, match=r"rtype.*left over"):
+        sam_lines(one_read(P, {"crps": [3, 0, 99]}, rtype=[1, 1], ureads=[0] * 4))
 
 
 def read_with_uri(folder, uri):

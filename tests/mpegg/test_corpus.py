@@ -9,7 +9,7 @@ import pytest
 import cramio
 import mpegg
 from seqrecords._selection import FIELDS
-from support import CORPUS, manifest, needs_shared, run_cramio
+from support import CORPUS, SHARED, manifest, needs_shared, run_cramio
 
 FOLDER = CORPUS / "mpegg"
 pytestmark = [
@@ -18,13 +18,9 @@ pytestmark = [
 ]
 
 
-def reference_of(row):
-    return None if row["reference"] == "-" else FOLDER / row["reference"]
-
-
-def converted(row, format):
-    output = io.BytesIO()
-    cramio.convert(FOLDER / row["file"], output, reference=reference_of(row), format=format, threads=1)
+def converted(row, format, folder=FOLDER):
+    output, reference = io.BytesIO(), None if row["reference"] == "-" else folder / row["reference"]
+    cramio.convert(folder / row["file"], output, reference=reference, format=format, threads=1)
     return output.getvalue().decode()
 
 
@@ -42,8 +38,8 @@ def sam_columns(text, compared):
     return Counter(tuple(row[FIELDS.index(name)] for name in compared) for row in sam_rows(text))
 
 
-def unpacked(name):
-    return gzip.decompress((FOLDER / name).read_bytes()).decode()
+def unpacked(name, folder=FOLDER):
+    return gzip.decompress((folder / name).read_bytes()).decode()
 
 
 @pytest.mark.parametrize("row", manifest("mpegg"))
@@ -51,12 +47,21 @@ def test_matches_the_manifest(row):
     if ".bsc." in row["file"]:
         with pytest.raises(cramio.UnsupportedCodecError, match=r"BSC.*Re-encode"):
             converted(row, "sam")
-        return
+    else:
+        check_against_the_manifest(row, FOLDER)
+
+
+@pytest.mark.parametrize("row", manifest("mpegg-genie1"))
+def test_a_file_of_genie_1_matches_the_manifest(row):
+    check_against_the_manifest(row, CORPUS / "mpegg-genie1")
+
+
+def check_against_the_manifest(row, folder):
     format, columns = ("fastq", fastq_columns) if ".fastq" in row["expect"] else ("sam", sam_columns)
-    text, compared = converted(row, format), row["compare"].split(",")
+    text, compared = converted(row, format, folder), row["compare"].split(",")
     found = columns(text, compared)
     assert found.total() == int(row["records"])
-    assert not found - columns(unpacked(row["expect"]), compared)
+    assert not found - columns(unpacked(row["expect"], folder), compared)
     if format == "sam":
         names = [line.split("\t")[1][3:] for line in text.splitlines() if line.startswith("@SQ")] + ["*"]
         places = [(names.index(line[2]), int(line[3])) for line in sam_rows(text)]
@@ -137,3 +142,10 @@ def test_read_groups_of_an_mgrec():
     }
     assert found == expected
     assert declared == set(expected.values())
+
+
+@needs_shared
+def test_a_sidecar_in_which_genie_gave_every_sequence_the_id_0():
+    folder = SHARED / "cases" / "mpegg-sidecar-ids"
+    found = converted({"file": "same-id.mgb", "reference": "pair.fa"}, "sam", folder)
+    assert sam_rows(found) == sam_rows((folder / "same-id.sam").read_text())

@@ -14,6 +14,7 @@ from mpegg_samples import (
     fastq_pairs,
     fastq_reads,
     line,
+    tied_reads,
     write_sam,
 )
 
@@ -96,12 +97,30 @@ def test_an_mgg_with_its_extras(with_reference, tmp_path):
     assert decoded_alignments(mgb, fasta) == essentials(sam.read_text())
 
 
+def test_an_mgg_of_several_unaligned_units(tmp_path):
+    (tmp_path / "in.fastq").write_text(text := fastq_pairs(400)[0])
+    convert("in.fastq", "out.mgg", compat="genie")
+    genie("capsulate", "-i", "out.mgg", "-o", "unpacked.mgb")
+    (mgb,) = tmp_path.glob("unpacked*.mgb")
+    genie("run", "-i", mgb, "-o", "back.fastq", "-t", 1)
+    assert fastq_reads((tmp_path / "back.fastq").read_text()) == fastq_reads(text)
+
+
 def test_what_genie_cannot_hold_is_clipped_and_keeps_its_bases(tmp_path):
     lines = [line(cigar, 0, "chr1", 9, 0, cigar, "*", 0, 0, "ACGT", "ABCD") for cigar in ("1I3S", "2M9N2M")]
     fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", lines)
     convert(sam, "out.mgb", compat="genie", reference=fasta)
     found = [(read[2], read[3], read[-1]) for read in decoded_alignments("out.mgb", fasta)]
     assert found == [("ACGT", "ABCD", "4S"), ("ACGT", "ABCD", "2M2S")]
+
+
+@pytest.mark.parametrize("sizes", [(1 << 12, 1 << 16), (64, 512)], ids=["widened", "cut"])
+def test_local_assembly_where_the_rules_for_the_window_would_differ(sizes, tmp_path, monkeypatch):
+    monkeypatch.setattr("mpegg._encode.parameters._WINDOWS", sizes)
+    lines = tied_reads("1M31S") + aligned_pairs(100, SIMPLE_CIGARS)
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", lines)
+    convert(sam, "out.mgb", compat="genie")
+    assert decoded_alignments("out.mgb", fasta) == essentials(sam.read_text())
 
 
 def test_an_mgrec(tmp_path):
