@@ -11,15 +11,17 @@ from cramio._progress import Progress
 from seqcodecs._errors import Error, TruncatedFileError
 from seqcodecs._lazy import load
 from seqrecords._header import Header
+from seqrecords._location import located, split_input, split_output, without_secrets
 from seqrecords._references import References
-from seqrecords._source import open_source, without_secrets
+from seqrecords._source import open_source
 from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping
     from typing import IO, Any
 
+    from seqrecords._header import HeaderLike
     from seqrecords._reader import Reader
     from seqrecords._source import PathLike, Source
     from seqrecords._writer import Writer
@@ -39,12 +41,15 @@ def convert(
     add_pg: bool = False,
     progress: bool = False,
     threads: int | None = None,
+    header: HeaderLike | None = None,
+    storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> None:
     """Copy the records of `source` to `target`, in the format of its suffix or of `format`.
 
     `mate_in` is the second file of a FASTQ pair. `salvage` accepts an input that was cut short.
     With `check_reference=False`, the reference's checksums in an MPEG-G input are not compared.
+    `header` replaces that of the input; records are matched to it by the names of their contigs.
     `add_pg` adds a @PG line. `progress` shows a bar if standard error is a terminal.
     Other keywords go to the writer, as in `open`. The target appears only when it is whole.
     """
@@ -52,11 +57,15 @@ def convert(
         [source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")]
     )
     format = _formats.for_output(target, format)
+    if header is not None and not isinstance(header, Header):
+        header = Header(header)
+    source, mate_in, reference = located(storage_options, source, mate_in, reference)
     opened = open_source(source)
     try:
         found = _formats.by_content(opened, has_mate=mate_in is not None)
         with Progress(opened, enabled=progress):
             if "fasta" in (found, format):
+                options |= {} if header is None else {"header": header}  # which it refuses
                 _convert_reference(opened, found, target, format, threads, options)
                 return
             reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
@@ -66,7 +75,8 @@ def convert(
                 SharedReference(reference, format, at_once=salvage) as shared,
                 open_reader(opened, format=found, reference=shared, threads=threads, **reading) as reader,
             ):
-                header = with_program(reader.header) if add_pg else reader.header
+                header = reader.header if header is None else header
+                header = with_program(header) if add_pg else header
                 if not salvage:
                     _check_whole(reader)
                 with open_writer(
@@ -84,6 +94,7 @@ class SharedReference:
     """
 
     def __init__(self, reference: PathLike | None, format: str, *, at_once: bool = False) -> None:
+        [reference] = located(None, reference)  # so that messages leave out its secrets
         self._reference = reference
         is_shared = at_once or format in ("cram", *_formats.MPEGG)
         self._references = References(reference, Header(), "") if is_shared else None
@@ -106,13 +117,13 @@ def with_program(header: Header) -> Header:
 
 
 def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:
-    taken = {_identity(file) for file in inputs} - {None}
-    for file in outputs:
+    taken = {_identity(file) for named in inputs for file in split_input(named)} - {None}
+    for file in (file for named in outputs for file in split_output(named)):
         if (identity := _identity(file)) in taken:
             raise Error(
                 "the output is also an input, or another output",
                 remedy="Choose another name for it.",
-                file=str(getattr(file, "name", "-") if hasattr(file, "write") else file),
+                file=without_secrets(str(getattr(file, "name", "-") if hasattr(file, "write") else file)),
             )
         taken |= {identity} - {None}
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import cramio
 from seqcodecs._lazy import optional
 from seqrecords._arrow_layout import Converted, Layout, TagKinds
+from seqrecords._location import INDEX_MARK, Location, is_url, locate_options, split_input, without_secrets
 from seqrecords._selection import Selection
-from seqrecords._source import is_url, without_secrets
-from seqrecords._transport import is_http
+from seqrecords._transport import is_http, persistently, transport_for
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
@@ -47,10 +47,12 @@ def read_dask(
     options = {"threads": 1, **options, "reference": reference}
     kinds = TagKinds()
     pieces: list[_Piece] = []
-    for path in _expanded(paths):
+    patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
+    for path in _expanded(locate_options(options, *patterns)):
+        name = without_secrets(os.fsdecode(split_input(path)[0]))
         with cramio.open(path, fields=selection.fields, tags=selection.tags, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
-            pieces += (_Piece(without_secrets(path), partition) for partition in reader.partitions(count))
+            pieces += (_Piece(name, partition) for partition in reader.partitions(count))
             if selection.tags and not kinds.knows(selection.tags):
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
@@ -59,21 +61,24 @@ def read_dask(
     return data_frame(loader, pieces or [nothing], meta)
 
 
-def _expanded(paths: PathLike | Iterable[PathLike]) -> list[str]:
-    patterns = map(os.fsdecode, [paths] if isinstance(paths, str | bytes | os.PathLike) else paths)
-    expanded = [path for pattern in patterns for path in sorted(_matches(pattern)) or [pattern]]
+def _expanded(patterns: list[PathLike]) -> list[PathLike]:
+    expanded = [path for pattern in patterns for path in _matches(pattern) or [pattern]]
     if not expanded:
         raise ValueError("read_dask needs at least one file")
     return expanded
 
 
-def _matches(pattern: str) -> list[str]:
-    if not is_url(pattern):
-        return [pattern] if os.path.exists(pattern) else glob(pattern)
-    if "*" not in pattern or is_http(pattern):
-        return [pattern]
-    system, path = optional("fsspec", extra="remote", purpose="reading a URL").core.url_to_fs(pattern)
-    return [system.unstrip_protocol(found) for found in system.glob(path)]
+def _matches(pattern: PathLike) -> list[PathLike]:
+    """Nothing for what is not a pattern."""
+    text = os.fsdecode(pattern)
+    if INDEX_MARK in text:
+        return []
+    if not (isinstance(pattern, Location) and is_url(text)):
+        return [text] if os.path.exists(text) else [*sorted(glob(text))]
+    if "*" not in text or is_http(text):
+        return []
+    urls = persistently(transport_for(text, pattern.storage_options).matches)
+    return [Location(url, pattern.storage_options) for url in sorted(urls)]
 
 
 class _Piece:

@@ -6,6 +6,7 @@ import os
 
 from seqcodecs._errors import TruncatedFileError, UnsupportedFormatError
 from seqcodecs._lazy import load
+from seqrecords._location import split_output, without_secrets
 from seqrecords._output import names_gzip
 
 TYPE_CHECKING = False
@@ -86,7 +87,8 @@ def for_input(source: Source, format: str | None, *, has_mate: bool) -> str:
 
 def name_of(target: object) -> str:
     is_path = isinstance(target, str | bytes | os.PathLike)
-    return os.fsdecode(target) if is_path else str(getattr(target, "name", ""))  # type: ignore[arg-type]
+    name = os.fsdecode(split_output(target)[0]) if is_path else str(getattr(target, "name", ""))
+    return without_secrets(name)
 
 
 def for_output(target: object, format: str | None) -> str:
@@ -127,9 +129,17 @@ def writer_class(format: str, options: dict[str, Any]) -> type[Writer]:
     return writer
 
 
-def _check_options(open_method: Any, job: str, common: tuple[str, ...], options: dict[str, Any]) -> None:
+def takes(writer: type[Writer], option: str) -> bool:
+    return option in _options_of(writer._open)
+
+
+def _options_of(open_method: Any) -> tuple[str, ...]:
     code = open_method.__code__
-    known = code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount]
+    return tuple(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])
+
+
+def _check_options(open_method: Any, job: str, common: tuple[str, ...], options: dict[str, Any]) -> None:
+    known, common = _options_of(open_method), (*common, "storage_options")
     for option in options:
         if option not in known:
             raise OptionError(job, option, ", ".join(name for name in common + known if name != "format"))

@@ -9,12 +9,13 @@ from cramio.cram._index import write_entries
 from cramio.cram._reader import CramReader
 from cramio.cram._scan import index_entries
 from seqcodecs._errors import UnsupportedFormatError, WorkOn
+from seqrecords._location import is_url, split_input
 from seqrecords._output import Output
-from seqrecords._source import is_url
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import IO
+    from collections.abc import Mapping
+    from typing import IO, Any
 
     from seqrecords._source import PathLike
 
@@ -25,9 +26,15 @@ def index(
     *,
     progress: bool = False,
     threads: int | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> None:
-    """Write the .crai index of a CRAM file, beside it unless `target` is given. No reference is needed."""
-    with open_reader(source, threads=threads) as reader:
+    """Write the .crai index of a CRAM file, to `target`, to the INDEX of DATA##idx##INDEX, or beside it.
+
+    No reference is needed.
+    """
+    data, named = split_input(source)
+    target = named if target is None else target
+    with open_reader(data, threads=threads, storage_options=storage_options) as reader:
         if not isinstance(reader, CramReader):
             raise UnsupportedFormatError(
                 f"only CRAM has an index, and this is {reader.format}",
@@ -37,7 +44,7 @@ def index(
         if target is None and (reader._source.location is None or is_url(reader._source.location)):
             raise ValueError("the index cannot go beside a stream or a URL: name the output")
         target = f"{reader._source.location}.crai" if target is None else target
-        refuse_overwriting([source], [target])
+        refuse_overwriting([data], [target])
         with Output(target) as output:
             with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
                 entries = index_entries(reader)

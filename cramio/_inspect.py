@@ -9,17 +9,24 @@ from cramio._progress import Progress
 from seqcodecs._errors import WorkOn
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from seqrecords._source import PathLike
 
 
-def inspect(source: PathLike | IO[bytes], *, progress: bool = False) -> dict[str, Any]:
+def inspect(
+    source: PathLike | IO[bytes], *, progress: bool = False, storage_options: Mapping[str, Any] | None = None
+) -> dict[str, Any]:
     """Describe a file, in values that JSON can hold. No reference is needed.
 
     Every format gives "file", "format", "size", "contigs" and "parts": where the bytes go, largest first, each with
     its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format.
     """
     details: dict[str, Any]
-    with open_reader(source, fields=["flag"]) as reader, Progress(reader._source, enabled=progress):
+    with (
+        open_reader(source, fields=["flag"], storage_options=storage_options) as reader,
+        Progress(reader._source, enabled=progress),
+    ):
         with WorkOn(reader._source.name):
             details = reader._inspect() if hasattr(reader, "_inspect") else {"records": reader._count()}
         return {

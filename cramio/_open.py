@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from cramio import _formats
+from seqrecords._location import locate_options, located
 from seqrecords._source import open_source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping
     from typing import IO, Any, Literal, overload
 
     from seqrecords._header import HeaderLike
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
         fields: Iterable[str] | None = None,
         tags: Iterable[str] | None = None,
         threads: int | None = None,
+        storage_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Reader: ...
 
@@ -42,6 +44,7 @@ if TYPE_CHECKING:
         reference: PathLike | None = None,
         format: str | None = None,
         threads: int | None = None,
+        storage_options: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Writer: ...
 
@@ -52,6 +55,7 @@ def open(source: PathLike | IO[bytes], mode: str = "r", **options: Any) -> Reade
     The format of an input comes from its content, and that of an output from its suffix, unless `format` is given.
     `reference` is a FASTA. `threads` defaults to the cores that the process may use.
     Reading takes `fields` and `tags`, to decode only those. Writing takes `header`: a Header, its text or a dict.
+    `storage_options` go to fsspec, for every URL. A name may be DATA##idx##INDEX, to say where the index is.
     Other keywords belong to the format, such as `profile="small"` for CRAM.
     """
     if mode in ("r", "rb", "rc"):
@@ -74,6 +78,9 @@ def open_reader(
     threads: int | None = None,
     **options: Any,
 ) -> Reader:
+    options["reference"] = reference
+    [source] = locate_options(options, source)
+    reference = options.pop("reference")
     opened = open_source(source)
     try:
         format = _formats.for_input(opened, format, has_mate="mate_in" in options)
@@ -91,9 +98,12 @@ def open_writer(
     reference: PathLike | None = None,
     format: str | None = None,
     threads: int | None = None,
+    storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Writer:
-    writer = _formats.writer_class(_formats.for_output(target, format), options)
+    [reference] = located(storage_options, reference)
+    format = _formats.for_output(target, format)
+    writer = _formats.writer_class(format, options)
     return writer(
         target, header="" if header is None else header, reference=reference, threads=threads, **options
     )

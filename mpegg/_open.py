@@ -6,7 +6,7 @@ from seqcodecs._lazy import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterator, Mapping
     from typing import Any, Literal, overload
 
     from mpegg._parameters import ParameterSet
@@ -31,27 +31,36 @@ if TYPE_CHECKING:
 def open(source: Any, mode: str = "r", **options: Any) -> Any:
     """Open an .mgb, .mgg or .mgrec file: a path, a URL, "-" or a binary file object.
 
-    Mode "r" gives an MpeggReader, and takes `reference`, `fields`, `tags`, `threads` and `check_reference`.
+    Mode "r" gives an MpeggReader, and takes `reference`, `fields`, `tags`, `threads`, `check_reference`,
+    `sidecar` and `storage_options`.
     Mode "w" gives an MpeggWriter. It needs `header`, and takes `reference`, `threads` and the options of
     that class.
     """
     if mode in ("r", "rb"):
         return load("mpegg._reader:MpeggReader")(source, **options)
     if mode in ("w", "wb"):
+        from seqrecords._location import locate_options, split_output
+
+        if split_output(source)[1] is not None:
+            raise ValueError("cramio writes no index for MPEG-G: take ##idx## off the output's name")
+        locate_options(options)
         return load("mpegg._writer:MpeggWriter")(source, **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 
 
-def data_units(source: SourceLike) -> Iterator[RawReference | ParameterSet | AccessUnit]:
+def data_units(
+    source: SourceLike, *, storage_options: Mapping[str, Any] | None = None
+) -> Iterator[RawReference | ParameterSet | AccessUnit]:
     """The data units of an .mgb or .mgg file, in the order of the file."""
     from mpegg._layout import UnitEntry
     from mpegg._scan import kind_of, random_access, scan
     from mpegg._units import PREFIX_SIZES, RAW_REFERENCE, RawReference
     from seqcodecs._bits import BitReader
     from seqcodecs._errors import UnsupportedFormatError
+    from seqrecords._location import located
     from seqrecords._source import open_source
 
-    file = random_access(open_source(source))
+    file = random_access(open_source(*located(storage_options, source)))
     try:
         if (kind := kind_of(file)) == "mgrec":
             raise UnsupportedFormatError(

@@ -19,6 +19,7 @@ from seqcodecs._errors import Error
 from seqcodecs._limits import limits
 from seqrecords._reader import Reader
 from seqrecords._selection import Selection
+from seqrecords._source import open_source
 from seqrecords._warn import warn
 
 TYPE_CHECKING = False
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from mpegg._read.bases import Bases
     from mpegg._read.pieces import Piece
     from seqrecords._records import Task
+    from seqrecords._source import Source, SourceLike
 
 _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
 
@@ -40,13 +42,15 @@ class MpeggReader(Reader):
     """The reads of an MPEG-G file: as they were written if it has cramio's extras, and else by position.
 
     `format` is "mgb", "mgg" or "mgrec". With `check_reference=False`, stored checksums are not compared.
+    `sidecar` names the .extras of an .mgb, or else its .json, if that is not beside it.
     """
 
     _order: Order | GroupOrder
     _extras: Extras | None = None
     _extras_missing = False  # whether the file announces extras that are not there
 
-    def _open(self, check_reference: bool = True) -> None:
+    def _open(self, check_reference: bool = True, sidecar: SourceLike | None = None) -> None:
+        named = self._source.companion if sidecar is None else sidecar
         self._source = random_access(self._source)
         self._repeatable = self._indexed = True
         self._check_reference = check_reference
@@ -55,13 +59,17 @@ class MpeggReader(Reader):
         self._contigs = Contigs(self._reference, self._source.name)
         self.format = kind_of(self._source)
         try:
+            if sidecar is not None and self.format != "mgb":
+                raise ValueError(f"only an .mgb has a sidecar, and this is {self.format}")
             if self.format == "mgrec":
                 self._open_records()
                 return
             self._layout = scan(self._source, self.format)
-            self._extras = _extras.find(self._source, self._layout)
+            given = random_access(open_source(named)) if named is not None and self.format == "mgb" else None
+            json = given if given and given.read_at(0, 64).lstrip().startswith(b"{") else None
+            self._extras = _extras.find(self._source, self._layout, None if json else given)
             if self._extras is None:
-                self._open_units()
+                self._open_units(json)
             else:
                 self._open_groups(self._extras)
         except BaseException:
@@ -76,7 +84,7 @@ class MpeggReader(Reader):
         self.header = extras.header
         self._order = GroupOrder(extras, self._source, fetch)
 
-    def _open_units(self) -> None:
+    def _open_units(self, json: Source | None) -> None:
         source, layout = self._source, self._layout
         if _extras.are_announced(layout):
             self._extras_missing = True
@@ -84,7 +92,7 @@ class MpeggReader(Reader):
         if self.format == "mgb" and (
             layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         ):
-            self._read_sidecar()
+            self._read_sidecar(json)
         fetch = self._name_contigs()
         parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
         groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
@@ -116,14 +124,28 @@ class MpeggReader(Reader):
         chosen = apart if self._is_sorted else pieces((True, True))
         self._order = Order(source, chosen, self.header, self._threads)
 
-    def _read_sidecar(self) -> None:
-        if data := self._source.read_beside(".json", limits.header):
+    def _read_sidecar(self, named: Source | None) -> None:
+        loss = "If it has one, contigs may get the wrong names."
+        try:
+            sidecar = named or _extras.sidecar_of(self._source, ".json", loss)
+        except IsADirectoryError:
+            return
+        except PermissionError as error:
+            warn(f"{self._source.name}: its sidecar {error.filename} may not be read. {loss}")
+            return
+        if sidecar is None:
+            return
+        try:
+            data = sidecar.read_at(0, limits.header + 1)
+        finally:
+            sidecar.close()
+        if 0 < len(data) <= limits.header:
             from mpegg._sidecar import read_sidecar
 
             try:
                 self._layout.datasets[0].reference = read_sidecar(data)
             except Error as error:
-                raise error.locate(file=f"{self._source.name}.json") from None
+                raise error.locate(file=sidecar.name if named else f"{self._source.name}.json") from None
 
     def _sequence_ends(self) -> dict[Dataset, dict[int, int]]:
         """For each dataset, the sequences in use and the highest position on each."""

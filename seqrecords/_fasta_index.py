@@ -98,7 +98,7 @@ class AnyLines:
 
 def read_fai(fasta: Source) -> dict[str, EvenLines] | None:
     """The contigs of the .fai beside a FASTA, or None if there is none that can be understood."""
-    data = fasta.read_beside(".fai", limits.header) or b""
+    data = fasta.read_beside(".fai", limits.header, fasta.companion) or b""
     contigs: dict[str, EvenLines] = {}
     try:
         for line in filter(None, data.removeprefix(BOM).splitlines()):

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from seqcodecs._errors import Error
+from seqrecords._location import INDEX_MARK, INPUT_OPTIONS, Location, is_url, split_input
 from seqrecords._pool import thread_count
 from seqrecords._records import Passes, Records, View
-from seqrecords._source import is_url
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
@@ -20,8 +20,6 @@ if TYPE_CHECKING:
     from seqrecords._records import T
     from seqrecords._selection import Selection
 
-_PATH_OPTIONS = ("reference", "index", "mate_in")
-
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Recipe:
@@ -29,43 +27,55 @@ class Recipe:
 
     reader: type[Reader]
     name: str  # for messages: a URL may hold a password or a signature
-    location: str
+    location: str | Location
     size: int | None
     selection: Selection
     options: dict[str, Any]
+    version: object
 
     @classmethod
     def of(cls, reader: Reader) -> Self:
         options = {"reference": reader._reference, "threads": reader._threads_asked, **reader._options}
-        for name in _PATH_OPTIONS:
+        for name in INPUT_OPTIONS:
             if options.get(name) is not None:
                 options[name] = _location(options[name])
         source = reader._source
-        return cls(type(reader), source.name, _location(source), source.size, reader._selection, options)
+        place, selection = _location(source), reader._selection
+        return cls(type(reader), source.name, place, source.size, selection, options, source.version)
 
-    def open(self) -> Reader:
-        reader = self.reader(self.location, **self.options)
-        if reader._source.size != self.size:
+    def open(self, **selection: Any) -> Reader:
+        reader = self.reader(self.location, **self.options, **selection)
+        source = reader._source
+        # Pickles of the first release have no version.
+        if source.size != self.size or source.version != getattr(self, "version", source.version):
             reader.close()
             raise Error(
-                "the file has changed since it was split",
-                remedy="Call partitions() again.",
+                "the file has changed since it was split or pickled",
+                remedy="Open it again, and make the partitions or the pickle anew.",
                 file=self.name,
             )
         return reader
 
+    def open_selected(self) -> Reader:
+        tags = self.selection.tags
+        return self.open() if tags is None else self.open(fields=self.selection.fields, tags=tags)
 
-def _location(source: Any) -> str:
-    if isinstance(source, str | bytes | os.PathLike) and source != "-":
-        path = os.fsdecode(source)
-        return path if is_url(path) else os.path.abspath(path)
-    location: str | None = getattr(source, "location", None)
-    if location is None:
+
+def _location(source: Any) -> str | Location:
+    """What opens a name, a Source or a Fasta again."""
+    if isinstance(source, str | bytes | os.PathLike):
+        data, index = split_input(source)
+    else:
+        data, index = getattr(source, "location", None), getattr(source, "companion", None)
+    if data in (None, "-"):
         raise Error(
-            "a stream or a file object cannot be split into partitions, as other processes cannot open it",
+            "a stream or a file object cannot be split into partitions or pickled, "
+            "as other processes cannot open it",
             remedy="Give a path or a URL.",
         )
-    return location
+    paths = map(os.fsdecode, [data] if index is None else [data, index])
+    text = INDEX_MARK.join(path if is_url(path) else os.path.abspath(path) for path in paths)
+    return Location(text, getattr(source, "storage_options", {})) if "://" in text else text
 
 
 class Partition(Records):

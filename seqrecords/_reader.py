@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._errors import MissingIndexError, RegionError, WorkOn
+from seqrecords._location import locate_options
 from seqrecords._pool import thread_count
 from seqrecords._records import Filtered, Passes, Records, View
 from seqrecords._selection import Selection
@@ -45,10 +46,12 @@ class Reader(Records):
         **options: Any,
     ) -> None:
         selection, count = Selection(fields, tags), thread_count(threads)
+        options["reference"] = reference
+        [source] = locate_options(options, source)
         self._source = open_source(source)
         super().__init__(selection, count, Passes(self._source.name))
         self._repeatable = self._source.seekable
-        self._reference = reference
+        self._reference: PathLike | None = options.pop("reference")
         self._options = options
         self._threads_asked = threads
         self._cache: BatchCache | None = None
@@ -163,6 +166,13 @@ class Reader(Records):
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy opens the file again, and starts at its first record."""
+        from seqrecords._partition import Recipe
+
+        self._passes.check_open()
+        return Recipe.of(self).open_selected, ()
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source.name!r}>"

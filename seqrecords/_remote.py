@@ -2,30 +2,29 @@
 
 from __future__ import annotations
 
+import errno
 import os
 from bisect import bisect_right
 from collections import deque
-from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple
 
 from seqcodecs._errors import TransferError
 from seqrecords._lock import ProcessLock
 from seqrecords._regions import merged
 from seqrecords._source import Source
 from seqrecords._spool import spooled
-from seqrecords._transport import HttpTransport, Transport, is_http, split_after_name
+from seqrecords._transport import RefusedError, persistently, split_after_name, transport_for
 
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
+    from collections.abc import Iterable
 
-T = TypeVar("T")
+    from seqrecords._location import ByScheme
 
 _SMALLEST = 1 << 14  # Fewer bytes than this are not worth a request of their own.
 _LARGEST = 1 << 23
 _KEPT_BYTES = 3 * _LARGEST
 _KEPT_PIECES = 64
-_ATTEMPTS = 3
 
 
 class _Piece(NamedTuple):
@@ -47,16 +46,18 @@ class RemoteSource(Source):
     location: str
     size: int
 
-    def __init__(self, url: str) -> None:
-        self._transport = HttpTransport(url) if is_http(url) else Transport(url)
+    def __init__(self, url: str, storage_options: ByScheme) -> None:
+        self._transport = transport_for(url, storage_options)
+        self.storage_options = storage_options
         self.name, self.location = self._transport.name, url
         self._lock = ProcessLock()
         self._pieces: list[_Piece] = []  # the least recently used first
         self._plans: deque[list[tuple[int, int]]] = deque(maxlen=8)  # one for each recent query
         self._copy: Source | None = None
-        start = _persistently(partial(self._transport.start, _SMALLEST))
+        start = persistently(partial(self._transport.start, _SMALLEST))
+        self.version = self._transport.version
         if start is None:
-            self._copy = spooled(self._transport.whole(), self.name)
+            self._copy = persistently(lambda: spooled(self._transport.whole(), self.name))
             self.size = self._copy.size or 0
         else:
             head, self.size = start
@@ -83,10 +84,13 @@ class RemoteSource(Source):
 
     def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
         head, tail = split_after_name(self.location)
+        url = (os.path.splitext(head)[0] if replace else head) + suffix + tail
         try:
-            return RemoteSource((os.path.splitext(head)[0] if replace else head) + suffix + tail)
-        except (FileNotFoundError, PermissionError):  # A bucket that may not be listed refuses absent names.
+            return RemoteSource(url, self.storage_options)
+        except FileNotFoundError:
             return None
+        except RefusedError as error:
+            raise PermissionError(errno.EACCES, error.cause, error.file) from None
 
     def close(self) -> None:
         self._pieces = []
@@ -112,7 +116,7 @@ class RemoteSource(Source):
             [stop, *(piece.start for piece in self._pieces if piece.start >= max(needed_stop, offset + 1))]
         )
         try:
-            piece = _Piece(offset, _persistently(partial(self._transport.read, offset, stop)), ahead)
+            piece = _Piece(offset, persistently(partial(self._transport.read, offset, stop)), ahead)
         except TransferError as error:
             error.offset = offset
             raise
@@ -127,10 +131,3 @@ class RemoteSource(Source):
             if index >= 0 and offset < plan[index][1]:
                 return plan[index][1]
         return None
-
-
-def _persistently(request: Callable[[], T]) -> T:
-    for _ in range(_ATTEMPTS - 1):
-        with suppress(TransferError):
-            return request()
-    return request()

@@ -9,12 +9,17 @@ import sys
 from io import BufferedRandom, BufferedReader, FileIO
 
 from seqcodecs._errors import Error, TruncatedFileError
+from seqrecords._location import Location, split_input
+from seqrecords._location import is_url as is_url
+from seqrecords._location import without_secrets as without_secrets
 from seqrecords._lock import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import IO, TypeAlias
+
+    from seqrecords._location import ByScheme
 
     PathLike: TypeAlias = str | os.PathLike[str]
     SourceLike: TypeAlias = "PathLike | IO[bytes] | Source"
@@ -27,6 +32,9 @@ class Source:
 
     name: str  # for messages and generated read names
     location: str | None = None  # the path or URL that opens it again, if there is one
+    storage_options: ByScheme = {}  # noqa: RUF012
+    companion: Location | None = None  # the index or sidecar that was named, as in DATA##idx##INDEX
+    version: object = None  # of a remote file: what changes when the file does
     size: int | None = None  # None for a stream
     seekable = True
     is_remote = False
@@ -51,19 +59,24 @@ class Source:
         """Announce the (offset, size) ranges to be read next, so that a remote source can merge them."""
 
     def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
-        """The file named as this one plus `suffix`, or with `suffix` in place of its own, if it exists."""
+        """The file named as this one plus `suffix`, or with `suffix` in place of its own, if it exists.
+
+        A PermissionError leaves that open: a server may refuse absent names too.
+        """
         if self.location is None:
             return None
         try:
-            return open_source((os.path.splitext(self.location)[0] if replace else self.location) + suffix)
+            return open_local((os.path.splitext(self.location)[0] if replace else self.location) + suffix)
         except FileNotFoundError:
             return None
 
-    def read_beside(self, suffix: str, limit: int) -> bytes | None:
-        """The whole of an optional index. None if it is absent, unreadable or above `limit`."""
+    def read_beside(self, suffix: str, limit: int, named: Location | None = None) -> bytes | None:
+        """The whole of an optional index. None if it is above `limit` or, unless `named`, absent or refused."""
         try:
-            index = self.beside(suffix)
+            index = self.beside(suffix) if named is None else open_source(named)
         except (PermissionError, IsADirectoryError):
+            if named is not None:
+                raise
             return None
         if index is None:
             return None
@@ -200,28 +213,23 @@ class LocalFile(Source):
         return LocalFile(path) if os.path.isfile(path) else None
 
 
-def is_url(location: str) -> bool:
-    scheme, found, _ = location.partition("://")
-    return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
-
-
-def without_secrets(text: str) -> str:
-    """`text` less the password and the query, which may be a signature, of any URL in it."""
-    if "://" not in text:
-        return text
-    import re
-
-    return re.sub(r"//[^/@]*@", "//", re.sub(r"(?i)(https?://[^?]*)\?.*", r"\1", text))
-
-
 def open_source(source: SourceLike) -> Source:
     """Open what a user gave. Never pass it text from inside a file: a URL would be fetched."""
     if isinstance(source, Source):
         return source
     if not isinstance(source, str | bytes | os.PathLike):
         return _from_file_object(source)
-    path = os.fsdecode(source)
-    if source == "-":
+    storage_options = source.storage_options if isinstance(source, Location) else {}
+    data, index = split_input(source)
+    opened = _open_name(data, storage_options)
+    opened.storage_options = storage_options
+    opened.companion = None if index is None else Location(index, storage_options)
+    return opened
+
+
+def _open_name(name: PathLike, storage_options: ByScheme) -> Source:
+    path = os.fsdecode(name)
+    if name == "-":
         return _StreamSource(sys.stdin.buffer, "-", owned=False)
     if path.startswith("file://"):
         from urllib.request import url2pathname
@@ -230,7 +238,7 @@ def open_source(source: SourceLike) -> Source:
     if is_url(path):
         from seqrecords._remote import RemoteSource
 
-        return RemoteSource(path)
+        return RemoteSource(path, storage_options)
     return open_local(path)
 
 

@@ -1,11 +1,16 @@
-"""An HTTP server on the loopback address, which can be made to behave as poor servers do."""
+"""Servers on the loopback address: S3, FTP, and one for HTTP that can behave as poor servers do."""
 
+import os
 import re
+import subprocess
+import sys
 import threading
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+
+from seqrecords import _transport
 
 
 class Server(ThreadingHTTPServer):
@@ -22,6 +27,9 @@ class Server(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.files, self.requests, self.queries = {}, [], set()
         self.connections = 0
+        self.targets, self.authorizations = [], set()  # of the requests, as they were sent
+        self.next_answers = []  # a status and headers for each of the next requests
+        self.answers = {}  # the same for every request of a name
 
     def url(self, name):
         return f"http://127.0.0.1:{self.server_port}/{name}"
@@ -52,8 +60,14 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self):
         server = self.server
-        name, _, query = self.path[1:].partition("?")
+        server.targets.append(self.path)
+        server.authorizations.add(self.headers.get("Authorization"))
+        # A proxy is sent the whole URL.
+        name, _, query = re.sub("^http://[^/]*", "", self.path)[1:].partition("?")
         server.queries.add(query)
+        if answer := server.next_answers.pop(0) if server.next_answers else server.answers.get(name):
+            self._start(answer[0], {"Content-Length": 0, **answer[1]})
+            return
         data = server.files.get(name)
         asked = re.fullmatch(r"bytes=(\d+)-(\d+)", self.headers.get("Range", "")) if server.ranges else None
         if server.status or data is None or (asked and int(asked[1]) >= len(data)):
@@ -84,11 +98,98 @@ class _Handler(BaseHTTPRequestHandler):
         self.end_headers()
 
 
-@pytest.fixture
-def server():
-    with Server() as running:
-        thread = threading.Thread(target=running.serve_forever, args=(0.01,))
+@contextmanager
+def running(server):
+    with server:
+        thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
-        yield running
-        running.shutdown()
-        thread.join()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+            thread.join()
+
+
+def stay_local(monkeypatch):
+    """No request goes to a proxy or asks a metadata address, and none has the user's credentials."""
+    for name in list(os.environ):
+        if name.lower().endswith("_proxy") or name.startswith(("AWS_", "FSSPEC_")):
+            monkeypatch.delenv(name)
+    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
+    for name in ("AWS_CONFIG_FILE", "AWS_SHARED_CREDENTIALS_FILE", "BOTO_CONFIG", "NETRC"):
+        monkeypatch.setenv(name, os.devnull)
+
+
+@pytest.fixture
+def pauses(monkeypatch):
+    """Lists the pauses between attempts instead of making them."""
+    stay_local(monkeypatch)
+    made = []
+    monkeypatch.setattr(_transport, "sleep", made.append)
+    return made
+
+
+@pytest.fixture
+def server(pauses):
+    with running(Server()) as started:
+        yield started
+
+
+class Bucket:
+    """A new bucket of moto's. `options` and `anonymous` are storage options that reach it."""
+
+    def __init__(self, endpoint):
+        import boto3
+
+        self.name = f"bucket-{os.urandom(4).hex()}"
+        self.options = {"endpoint_url": endpoint, "key": "dummy", "secret": "dummy"}
+        self.anonymous = {"endpoint_url": endpoint, "anon": True}
+        self.client = boto3.client(
+            "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="dummy", aws_secret_access_key="dummy"
+        )
+        self.client.create_bucket(Bucket=self.name)
+
+    def put(self, name, data, acl="private"):
+        self.client.put_object(Bucket=self.name, Key=name, Body=data, ACL=acl)
+        return f"s3://{self.name}/{name}"
+
+    def add(self, *paths, acl="private"):
+        """Returns the URLs."""
+        return [self.put(path.name, path.read_bytes(), acl) for path in paths]
+
+
+@pytest.fixture(scope="session")
+def s3_endpoint():
+    from moto.server import ThreadedMotoServer
+
+    moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    moto.start()
+    yield f"http://127.0.0.1:{moto.get_host_and_port()[1]}"
+    moto.stop()
+
+
+@pytest.fixture
+def bucket(pauses, s3_endpoint):
+    return Bucket(s3_endpoint)
+
+
+_FTP_SERVER = """
+import sys
+from pyftpdlib import authorizers, handlers, servers
+handlers.FTPHandler.authorizer = authorizers.DummyAuthorizer()
+handlers.FTPHandler.authorizer.add_user("me", "secret", sys.argv[1])
+server = servers.FTPServer(("127.0.0.1", 0), handlers.FTPHandler)
+print(server.address[1], flush=True)
+server.serve_forever()
+"""
+
+
+@pytest.fixture
+def ftp(pauses, tmp_path):
+    """The URL of `tmp_path`, with a user and a password."""
+    command = [sys.executable, "-c", _FTP_SERVER, str(tmp_path)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield f"ftp://me:secret@127.0.0.1:{int(process.stdout.readline())}"
+        finally:
+            process.kill()

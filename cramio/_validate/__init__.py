@@ -11,10 +11,13 @@ from cramio._validate.file import CheckedFile
 from cramio._validate.pair import compare_files
 from seqcodecs._errors import Error, MissingDependencyError
 from seqrecords._header import Header
+from seqrecords._location import located
 from seqrecords._references import References
 from seqrecords._source import open_source
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
     from seqrecords._source import PathLike
 
 
@@ -29,6 +32,7 @@ def validate(
     examples: int = 3,
     progress: bool = False,
     threads: int | None = None,
+    storage_options: Mapping[str, Any] | None = None,
 ) -> Report:
     """Check a file. With `other`, check that too and compare the two, record by record.
 
@@ -42,6 +46,7 @@ def validate(
         raise ValueError("standard input can be only one of the two files")
     if examples < 0:
         raise ValueError(f"examples must be 0 or more, not {examples}")
+    source, other, mate_in, reference = located(storage_options, source, other, mate_in, reference)
     differences: list[Difference] = []
     with ExitStack() as stack:
         given = [source] if other is None else [source, other]

@@ -10,6 +10,7 @@ from cramio._convert import SharedReference, refuse_overwriting, with_program
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
 from cramio.cli import _arguments
+from seqrecords._location import split_output
 from seqrecords._output import Output
 
 TYPE_CHECKING = False
@@ -27,7 +28,7 @@ EXAMPLES = """examples:
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("file", metavar="FILE", help="a path, a URL, or - for standard input")
+    add("file", metavar="FILE", nargs="?", help="a path, a URL, or - for standard input (the default)")
     add(
         "regions",
         metavar="REGION",
@@ -81,13 +82,18 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(options: Namespace) -> int:
+    if options.file is None:
+        if sys.stdin is None or sys.stdin.isatty():
+            raise ValueError("the following arguments are required: FILE")
+        options.file = "-"
     source = sys.stdin.buffer if options.file == "-" else options.file
     target = sys.stdout.buffer if options.output == "-" else options.output
     refuse_overwriting([source, options.reference, options.target_file], [target])
     reading = _arguments.given(check_reference=None if options.check_reference else False)
     if options.uncompressed:
         options.output_fmt = {"format": options.format or "bam", "level": 0, **options.output_fmt}
-    format = options.output_fmt.get("format") or options.format or _formats.by_suffix(options.output) or "sam"
+    by_suffix = _formats.by_suffix(_formats.name_of(options.output))
+    format = options.output_fmt.get("format") or options.format or by_suffix or "sam"
     with (
         SharedReference(options.reference, format.lower()) as reference,
         open_reader(options.file, reference=reference, threads=options.threads, **reading) as reader,
@@ -96,7 +102,7 @@ def run(options: Namespace) -> int:
         quiet = options.regions or (options.output == "-" and sys.stdout.isatty() and not options.count)
         with Progress(reader._source, enabled=not quiet):
             if options.count and not options.header_only:
-                with Output(options.output) as output:
+                with Output(split_output(options.output)[0]) as output:
                     output.write(b"%d\n" % records._count())
             else:
                 _write(reader, records, options, format=format, reference=reference)

@@ -13,8 +13,10 @@ from cramio.cram._plan import Plan
 from cramio.cram._slice_reader import SliceReader
 from seqcodecs._errors import CorruptFileError, MissingIndexError
 from seqrecords._batch import RecordBatch
+from seqrecords._location import is_url
 from seqrecords._selection import Selection
 from seqrecords._source import Source, open_source
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,10 +26,30 @@ if TYPE_CHECKING:
 _HEADER_ALLOWANCE = 128
 
 
-def find_index(source: Source, given: SourceLike | None) -> Source | None:
+def find_index(source: Source, given: SourceLike | None, *, needed: bool = False) -> Source | None:
+    """None if there is none. One that a server refuses is an error if it is `needed`, and else a warning."""
+    given = source.companion if given is None else given
     if given is not None:
         return open_source(given)
-    return source.beside(".crai") or source.beside(".crai", replace=True)
+    refused = None
+    for replace in (False, True):
+        try:
+            if index := source.beside(".crai", replace=replace):
+                return index
+        except PermissionError as error:
+            if not is_url(source.location or ""):
+                raise
+            refused = refused or error.filename
+    if refused:
+        refusal = MissingIndexError(
+            f"the server refuses the index {refused}, which may or may not exist",
+            remedy="Give a URL or a path that works for it, as index= or as FILE##idx##INDEX.",
+            file=source.name,
+        )
+        if needed:
+            raise refusal
+        warn(str(refusal))
+    return None
 
 
 class Query:
@@ -38,7 +60,7 @@ class Query:
             raise MissingIndexError(
                 "a stream cannot be queried by region", remedy="Save it to a file and index it."
             )
-        source = find_index(file.source, index)
+        source = find_index(file.source, index, needed=True)
         if source is None:
             raise MissingIndexError(
                 "a region query needs a .crai index, and there is none",

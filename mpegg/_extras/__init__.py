@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from seqcodecs._errors import CorruptFileError, Error
+from seqrecords._location import is_url
+from seqrecords._warn import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,11 +22,11 @@ HELD = (
 )
 
 
-def find(source: Source, layout: Layout) -> Extras | None:
-    """The extras of a file, checked against its layout. None if it has none."""
+def find(source: Source, layout: Layout, named: Source | None = None) -> Extras | None:
+    """The extras of a file, checked against its layout. None if it has none. `named` is their sidecar."""
     if layout.file_header is not None:
         return _in_box(source, layout)
-    sidecar = source.beside(SUFFIX)
+    sidecar = named or sidecar_of(source, SUFFIX, f"If it has one, reading loses its extras: {HELD}.")
     if sidecar is None:
         return None
     from mpegg._extras.groups import Extras
@@ -36,6 +38,20 @@ def find(source: Source, layout: Layout) -> Extras | None:
         if isinstance(error, Error):
             error.locate(file=sidecar.name)
         raise
+
+
+def sidecar_of(source: Source, suffix: str, loss: str) -> Source | None:
+    """A server's refusal does not tell whether the sidecar exists, so reading goes on, with a warning."""
+    try:
+        return source.beside(suffix)
+    except PermissionError as error:
+        if not is_url(source.location or ""):
+            raise
+        warn(
+            f"{source.name}: the server refuses its sidecar {error.filename}. {loss} "
+            "Give a URL or a path that works for it, as sidecar= or as FILE##idx##SIDECAR."
+        )
+        return None
 
 
 def are_announced(layout: Layout) -> bool:

@@ -81,7 +81,7 @@ def test_view_writes_binary_formats_through_pipes(options, start, reference, tmp
     [
         "",
         "frobnicate",
-        "view",
+        "inspect",
         "view -f NONSENSE {cram}",
         "view -O cram,shiny {cram}",
         "convert {cram} {out}.unknown",
@@ -204,7 +204,7 @@ print(*sorted({"numpy", "pyarrow", "pysam", "fsspec", "cramio"} & set(sys.module
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["view"], "arguments are required: FILE\n"),
+        (["index"], "arguments are required: FILE\n"),
         (["view", "--no-reference-check", CRAM], "--no-reference-check does not apply to reading cram"),
         (["convert", SAM, "a.cram", "--no-extras"], "--no-extras does not apply to writing cram"),
         (["convert", SAM, "a.bam", "--cram-version", "3.0"], "--cram-version does not apply to writing bam"),

@@ -8,6 +8,7 @@ import pyarrow
 import pytest
 
 import cramio
+from loopback import stay_local
 from seqrecords._partition import Partition
 from simulated import rows_of
 
@@ -17,10 +18,12 @@ TAGS = ["NM", "XF", "BC", "ZB"]
 
 @pytest.fixture(scope="module")
 def cluster():
-    with distributed.Client(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, set_as_default=False
-    ) as client:
-        yield client
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        stay_local(monkeypatch)
+        with distributed.Client(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, set_as_default=False
+        ) as client:
+            yield client
 
 
 def rows(frame):
@@ -54,6 +57,13 @@ def test_many_files_of_both_formats_local_and_remote(simulation, cluster, server
     )
     counts = cluster.compute(reads.groupby("file").size()).result()
     assert counts.to_dict() == {str(simulation.mgg): len(simulation.lines), url: len(simulation.lines)}
+
+
+def test_workers_get_the_storage_options(simulation, cluster, bucket):
+    _, fasta = bucket.add(simulation.cram, simulation.fasta)
+    pattern = f"s3://{bucket.name}/*.cram"
+    reads = cramio.read_dask(pattern, reference=fasta, partitions=2, storage_options=bucket.options)
+    assert rows(cluster.compute(reads).result()) == rows_of(simulation.lines)
 
 
 @pytest.mark.parametrize(

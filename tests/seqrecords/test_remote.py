@@ -6,6 +6,7 @@ import random
 import shutil
 import socket
 import sys
+import traceback
 import zipfile
 from pathlib import Path
 
@@ -15,6 +16,8 @@ import pytest
 from fsspec.implementations.memory import MemoryFileSystem
 
 import cramio
+import mpegg
+from loopback import Server, running
 from seqrecords import _remote, _transport
 from seqrecords._source import open_source
 from simulated import lines
@@ -25,7 +28,7 @@ REGION = "chr1:30,001-30,500"
 
 
 @pytest.fixture(autouse=True)
-def small_requests(monkeypatch):
+def small_requests(monkeypatch, pauses):
     """The files are small, so the requests are scaled down with them."""
     monkeypatch.setattr(_remote, "_SMALLEST", 512)
 
@@ -273,3 +276,131 @@ def test_secrets_go_into_no_header_and_no_message_about_an_output(simulation, se
     with pytest.raises(cramio.Error, match="does not write to URLs") as caught:
         cramio.index(simulation.cram, url)
     assert "secret" not in str(caught.value)
+
+
+def test_attempts_come_further_and_further_apart(simulation, served, pauses):
+    served.next_answers = [(503, {})] * 5
+    assert lines(remote(served)) == simulation.lines
+    assert pauses == sorted(set(pauses))
+    assert len(pauses) == 5 and sum(pauses) > 3
+    pauses.clear()
+    served.status = 503
+    with pytest.raises(cramio.TransferError, match="503"):
+        remote(served)
+    assert 15 < sum(pauses) < 20
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_honoured(served, pauses, monkeypatch, as_date):
+    monkeypatch.setattr(_transport, "time", lambda: 1_000_000_000)
+    served.next_answers = [(429, {"Retry-After": "Sun, 09 Sep 2001 01:47:10 GMT" if as_date else "30"})]
+    remote(served)
+    assert pauses == [30]
+
+
+@pytest.mark.parametrize("text", ["soon", "-1", "9" * 400, "Sun, 09 Sep 99999999999 01:47:10 GMT"], ids=len)
+def test_a_retry_after_that_makes_no_sense_is_ignored(served, pauses, text):
+    served.next_answers = [(503, {"Retry-After": text})]
+    remote(served)
+    assert pauses == [0]
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"), [((503, {"Retry-After": 3600}), "wait 3,600 s"), ((400, {}), "400")]
+)
+def test_what_waiting_cannot_mend_fails_at_once(served, pauses, answer, message):
+    served.next_answers = [answer]
+    with pytest.raises(cramio.TransferError, match=message):
+        remote(served)
+    assert pauses == []
+
+
+def test_a_copy_of_the_whole_file_is_tried_again(simulation, served):
+    vars(served).update(ranges=False, drop_at=40_000, drops=2)
+    assert lines(remote(served)) == simulation.lines
+
+
+def test_a_signed_url_is_sent_as_it_was_written(served):
+    target = "/a%3Ab.cram?scope=a%2Fb%3Ac%7Ed%2b&plain=/:~+"
+    served.files["a%3Ab.cram"] = served.files["a%20%C3%A9%25.cram"] = served.files["reads.cram"]
+    served.answers["moved.cram"] = (302, {"Location": target})
+    for name in (target[1:], "moved.cram"):
+        cramio.open(served.url(name))
+    assert set(served.targets) == {target, "/moved.cram"}
+    cramio.open(served.url("a é%.cram"))
+    assert served.targets[-1] == "/a%20%C3%A9%25.cram"
+
+
+def test_the_proxy_variables_are_honoured(served, monkeypatch):
+    with running(Server()) as proxy:
+        proxy.files = served.files
+        monkeypatch.setenv("http_proxy", proxy.url(""))
+        remote(served)
+        assert (set(proxy.targets), served.targets) == ({served.url("reads.cram")}, [])
+        proxy.targets.clear()
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        remote(served)
+        assert (proxy.targets, set(served.targets)) == ([], {"/reads.cram"})
+        monkeypatch.delenv("no_proxy")
+        monkeypatch.setenv("https_proxy", proxy.url(""))
+        with pytest.raises(cramio.TransferError, match=r"501.*CONNECT"):  # This proxy makes no tunnels.
+            cramio.open(served.url("reads.cram").replace("http:", "https:"))
+
+
+def test_no_traceback_shows_a_query(simulation, served, tmp_path):
+    served.answers["loop.cram"] = (302, {"Location": "/loop.cram?token=secret"})
+    served.answers["odd.cram"] = (302, {"Location": "odd://127.0.0.1/x?token=secret"})
+    loop, odd, absent = (
+        served.url(f"{name}?token=secret") for name in ("loop.cram", "odd.cram", "absent.fa")
+    )
+    for action, message in (
+        (lambda: cramio.open(loop), "redirects without end"),
+        (lambda: cramio.open(odd), "odd.cram"),
+        (lambda: lines(simulation.open(reference=absent)), "absent.fa"),
+        (lambda: lines(mpegg.open(simulation.mgg, reference=absent)), "absent.fa"),
+        (lambda: cramio.convert(simulation.bam, tmp_path / "a.cram", reference=absent), "absent.fa"),
+        (lambda: cramio.convert(simulation.bam, absent + "x"), "absent.fa|fasta"),
+    ):
+        with pytest.raises((cramio.Error, ValueError), match=message) as caught:
+            action()
+        assert "secret" not in "".join(traceback.format_exception(caught.value))
+    for command in ("view", "validate"):
+        done = run_cramio(command, "-T", absent, simulation.cram, text=True)
+        assert "absent.fa" in done.stderr and "secret" not in done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("status", [400, 403])
+def test_a_refused_index_is_not_called_missing(simulation, served, status):
+    served.files["elsewhere"] = served.files["reads.cram.crai"]
+    served.answers = dict.fromkeys(("reads.cram.crai", "reads.crai", "ref.fa.fai"), (status, {}))
+    reader = remote(served)
+    with pytest.raises(cramio.MissingIndexError, match=r"refuses the index \S*reads\.cram\.crai.*index="):
+        reader.fetch(REGION)
+    assert [line for part in reader.partitions(2) for line in lines(part)] == simulation.lines
+    with pytest.warns(cramio.FileWarning, match="refuses the index"):
+        assert cramio.validate(served.url("reads.cram"), reference=simulation.fasta).ok
+    assert remote(served, query=f"?a##idx##{served.url('elsewhere?b')}").count(REGION) > 0
+
+
+@pytest.mark.parametrize("status", [400, 403])
+@pytest.mark.filterwarnings("error::cramio.FileWarning")
+def test_a_refused_sidecar_is_a_warning_and_can_be_named(simulation, server, tmp_path, status):
+    cramio.convert(simulation.bam, tmp_path / "a.mgb", reference=simulation.fasta)
+    url = server.add(tmp_path / "a.mgb") + "?signature=secret"
+    server.answers = dict.fromkeys(("a.mgb.extras", "a.mgb.json"), (status, {}))
+    with pytest.warns(cramio.FileWarning) as caught:
+        cramio.open(url, reference=simulation.fasta)
+    extras, json = (str(warning.message) for warning in caught if warning.category is cramio.FileWarning)
+    assert "a.mgb.extras" in extras and "the tags" in extras and "sidecar=" in extras
+    assert "a.mgb.json" in json and "secret" not in extras + json
+    server.files["signed"] = (tmp_path / "a.mgb.extras").read_bytes()
+    sidecar = server.url("signed?signature=other")
+    reader = cramio.open(url, reference=simulation.fasta, sidecar=sidecar)
+    assert lines(pickle.loads(pickle.dumps(reader))) == simulation.lines
+    assert cramio.validate(
+        f"{url}##idx##{sidecar}", simulation.bam, reference=simulation.fasta, exact=True
+    ).ok
+    with pytest.warns(cramio.FileWarning, match="loses its extras"):
+        assert cramio.open(url, sidecar=tmp_path / "a.mgb.json").references[:2] == ("chr1", "chr2")
+    with pytest.raises(cramio.CorruptFileError, match=r"reads\.bam"):
+        cramio.open(url, sidecar=simulation.bam)
