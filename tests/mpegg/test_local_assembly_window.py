@@ -86,6 +86,14 @@ def test_a_unit_ends_where_no_window_will_do(sizes, compat, tmp_path, monkeypatc
     assert len(written(tmp_path, lines, compat=compat, entropy="zstd")) > len(uncut)
 
 
+def test_a_unit_ends_before_its_splices_could_outgrow_the_decoder(tmp_path):
+    fields = 0, "chr1", 1, 9, "1M1N" * 999 + "1M", "*", 0, 0, "A" * 1000, "*"
+    sam = write_sam(tmp_path / "in.sam", [line(f"r{number}", *fields) for number in range(500)])
+    path = convert(sam, tmp_path / "out.mgb", extras=False)
+    assert len(access_units(path)) == 2
+    assert essentials(as_text(path)) == essentials(sam.read_text())
+
+
 def test_a_deletion_fits_the_window(tmp_path):
     """Genie stops at a read that does not."""
     (window,) = windows(written(tmp_path, single_reads(2, ["9M5000D9M"], 1, 0), compat="genie"))
