@@ -77,6 +77,7 @@ def convert(
             ):
                 header = reader.header if header is None else header
                 header = with_program(header) if add_pg else header
+                reader._is_strict = bool(options.get("exact"))
                 if not salvage:
                     _check_whole(reader)
                 with open_writer(
@@ -155,7 +156,7 @@ def _copy(reader: Reader, writer: Writer) -> None:
     try:
         writer._write_all(reader)
     except TruncatedFileError as error:
-        if error.file == reader._source.name:
+        if error.file == reader._source.name and not error._is_as_written:
             error.remedy = _SALVAGE
         raise
     _check_whole(reader)  # A stream shows its end only now.

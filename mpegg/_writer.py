@@ -119,10 +119,15 @@ class MpeggWriter(Writer):
                     remedy="Leave out reorder= (command line: --reorder).",
                     place=_record(group, first, row),
                 )
-            self._sequences.check(contig)
-            if self._embeds:
-                self._embed(contig)
-        self._put(self._pool.submit(partial(self._encode, group, first, self._sequences.ids)))
+            if not self._sequences.is_absent(contig):
+                self._sequences.check(contig)
+                if self._embeds:
+                    self._embed(contig)
+        # The extras tie a whole group to the reference, so all of it goes by local assembly or none.
+        encoder = (
+            self._encoder._replace(fetch=None) if self._sequences.lies_on_absent(group) else self._encoder
+        )
+        self._put(self._pool.submit(partial(self._encode, encoder, group, first, self._sequences.ids)))
         if self._encoder.reorder:
             self._put(self._pool.drain())  # Its groups are too large to have several in memory.
 
@@ -138,18 +143,18 @@ class MpeggWriter(Writer):
             self._put(self._pool.submit(partial(encode, start)))
 
     def _encode(
-        self, source: RecordBatch, first: int, sequence_ids: bytes
+        self, encoder: GroupEncoder, source: RecordBatch, first: int, sequence_ids: bytes
     ) -> tuple[EncodedGroup | Bytes, dict[str, int]]:
         """Runs on any thread. Also returns the first record with each kind of loss."""
-        reads = self._encoder.simplify(source)
-        if self._encoder.genie and not self._encoder.extras:
+        reads = encoder.simplify(source)
+        if encoder.genie and not encoder.extras:
             refuse_beyond_genie(reads.losses, partial(_record, source, first))
         losses = {kind: first + row for kind, row in reads.losses.items()}
         if self._container is not None:
-            return self._encoder.encode(source, reads, sequence_ids), losses
+            return encoder.encode(source, reads, sequence_ids), losses
         from mpegg._encode.mgrec import RecordFormatter
 
-        formatter = RecordFormatter(reads, self._encoder.project(reads), sequence_ids)
+        formatter = RecordFormatter(reads, encoder.project(reads), sequence_ids)
         try:
             return formatter.format(), losses
         except UnrepresentableError as error:

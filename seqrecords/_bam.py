@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
+from seqcodecs._errors import AsWritten, CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
 from seqcodecs._limits import limits
 from seqrecords import _bgzf
 from seqrecords._bam_records import decode_records, encode_records, whole_records
-from seqrecords._decompress import decompressed
-from seqrecords._header import Header
+from seqrecords._decompress import compression, decompressed
+from seqrecords._header import Header, _fields
 from seqrecords._sequential import SequentialReader
 from seqrecords._warn import warn
 from seqrecords._writer import BatchwiseWriter
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from seqrecords._source import Source
 
 _MAGIC = b"BAM\1"
+_HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
 _MAX_LENGTH = (1 << 31) - 1
 _BATCH = 1 << 19  # bytes of records
 
@@ -61,29 +62,69 @@ class _Cursor:
 
 
 class BamReader(SequentialReader):
+    """Contigs of one name are read as one contig, which is all that SAM text could make of them."""
+
     format = "bam"
+    _ids: list[int] | None = None  # the header's id for each of the file's contigs, if some are repeated
+    _repeat: str | None = None  # what to say of them
 
     def _read_header(self, source: Source) -> Header:
-        cursor = _Cursor(decompressed(source))
+        # Only BGZF checks its bytes before it gives them.
+        self._has_checksums = compression(source) == "bgzf"
+        try:
+            header = self._parse_header(_Cursor(decompressed(source)))
+        except Error as error:
+            with AsWritten(self._has_checksums and not isinstance(error, TruncatedFileError)):
+                raise
+        if self._repeat:
+            warn(f"{source.name}: {self._repeat}. Contigs of one name are taken as the first of them.")
+        return header
+
+    def _parse_header(self, cursor: _Cursor) -> Header:
         if cursor.take(len(_MAGIC), "header") != _MAGIC:
             raise UnsupportedFormatError("this is not a BAM file", remedy="Open it without naming a format.")
         size = cursor.number("header")
         limits._check("header", size, "bytes of header text")
-        header = Header._from_bytes(cursor.take(size, "header"))
+        header = self._parse_text(cursor.take(size, "header"))
         self._header_size = size + 12
         contigs: dict[str, int] = {}
+        repeats: dict[int, str] = {}
         count = cursor.number("header")
         limits._check("entries", 3 * count, "lines and fields in the list of contigs")
-        for _ in range(count):
+        for index in range(count):
             size = cursor.number("list of contigs")
             self._header_size += size + 8
             limits._check("header", self._header_size // 2, "bytes of contig names")
             name = cursor.take(size, "list of contigs").partition(b"\0")[0].decode(errors="surrogateescape")
-            if not name or name in contigs:
-                fault = "has the name of an earlier one" if name else "has no name"
-                raise CorruptFileError(f"contig {len(contigs) + 1} {fault}", place="list of contigs")
-            contigs[name] = cursor.number("list of contigs")
-        return self._with_contigs(header, contigs)
+            if not name:
+                raise CorruptFileError(f"contig {index + 1} has no name", place="list of contigs")
+            length = cursor.number("list of contigs")
+            if name in contigs:
+                repeats[index] = name
+                lengths = f", with lengths {contigs[name]:,} and {length:,}" * (contigs[name] != length)
+                self._repeat = f"contig {name[:80]!r} is declared twice{lengths}"
+            else:
+                contigs[name] = length
+        header = self._with_contigs(header, contigs)
+        if repeats:
+            firsts = iter(range(count))
+            self._ids = [header._ids[repeats[i]] if i in repeats else next(firsts) for i in range(count)]
+        return header
+
+    def _parse_text(self, text: bytes) -> Header:
+        try:
+            return Header._from_bytes(text)
+        except CorruptFileError:
+            pass  # If a repeated contig is not the cause, the same error comes again.
+        kept, names = [], set()
+        for line in text.partition(b"\0")[0].decode(errors="surrogateescape").split("\n"):
+            name = _fields(line.rstrip("\r")).get("SN") if line.startswith("@SQ\t") else None
+            if name and name in names:
+                self._repeat = f"contig {name[:80]!r} is declared twice"
+            else:
+                kept.append(line)
+                names.add(name)
+        return Header("\n".join(kept))
 
     def _with_contigs(self, header: Header, contigs: dict[str, int]) -> Header:
         """Records point into the binary list of contigs, so where the text disagrees the list wins."""
@@ -100,6 +141,10 @@ class BamReader(SequentialReader):
         return Header("".join(f"{line}\n" for line in others) + str(added))
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
+        if self._repeat and self._is_strict:
+            raise CorruptFileError(
+                self._repeat, place="header", remedy="Convert the file to BAM, which declares it once."
+            )
         cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
         cursor.take(self._header_size, "header")
         parts: list[memoryview] = []
@@ -109,12 +154,17 @@ class BamReader(SequentialReader):
                 parts.append(part)
                 count, size = count + records, size + len(part)
                 if size >= _BATCH:
-                    yield partial(decode_records, self.header, selection, parts, count, done + 1)
+                    yield partial(self._decode, selection, parts, count, done + 1)
                     parts, done, count, size = [], done + count, 0, 0
         except Error:
-            yield partial(decode_records, self.header, selection, parts, count, done + 1)  # for salvaging
-            raise
-        yield partial(decode_records, self.header, selection, parts, count, done + 1)
+            yield partial(self._decode, selection, parts, count, done + 1)  # for salvaging
+            with AsWritten(self._has_checksums and not self._eof_missing):
+                raise
+        yield partial(self._decode, selection, parts, count, done + 1)
+
+    def _decode(self, selection: Selection, parts: list[memoryview], count: int, first: int) -> RecordBatch:
+        with AsWritten(self._has_checksums):
+            return decode_records(self.header, selection, parts, count, first, self._ids)
 
 
 def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
@@ -132,9 +182,17 @@ def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
 
 def _take_record(cursor: _Cursor, place: str) -> bytes:
     size = int.from_bytes(head := cursor.take(4, place), "little")
+    if head == _MAGIC:  # As a size that is possible too, so look on to where a header's text would start.
+        head = cursor.take(7, place, head)
+        if head.endswith(_HEADER_LINES):
+            raise CorruptFileError(
+                "a second BAM file starts here: two files were joined, as by the shell's cat",
+                place=place,
+                remedy="Join the original files with samtools cat or samtools merge.",
+            )
     if size > limits.record:
         raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
-    return cursor.take(size, place, head)
+    return cursor.take(size + 4 - len(head), place, head)
 
 
 class BamWriter(BatchwiseWriter):

@@ -74,6 +74,7 @@ cdef struct Decoder:
     bint wants_bases
     const char* wanted_tags
     size_t max_record
+    const uint8_t* record  # the one being decoded
 
 cdef enum Status:
     OK, NO_MEMORY, TOO_LONG
@@ -92,7 +93,6 @@ CAUSES = {
     BAD_NAME: "QNAME has no terminator",
     BAD_CIGAR: "CIGAR has an unknown operation",
     CIGAR_LENGTH: "CIGAR and SEQ differ in length",
-    BAD_TAG: "a tag is malformed",
     LONG_NAME: "QNAME has more than 254 characters",
     WIDE_POS: "POS needs more than 31 bits",
     WIDE_PNEXT: "PNEXT needs more than 31 bits",
@@ -128,12 +128,15 @@ def whole_records(data):
     return count, end
 
 
-def decode_records(header, selection, list parts not None, size_t count, first_record):
-    """A batch from memoryviews of whole records: `count` in all, the first being number `first_record`."""
+def decode_records(header, selection, list parts not None, size_t count, first_record, list ids=None):
+    """A batch from memoryviews of whole records: `count` in all, the first being number `first_record`.
+
+    `ids` has the header's id for each of the file's contigs, if the two differ.
+    """
     cdef RecordBatch batch = RecordBatch(header, selection)
     cdef bytes wanted = tag_names(selection)
     cdef Decoder d = Decoder(
-        len(header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record
+        len(ids or header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record, NULL
     )
     cdef size_t i, size = 0, part_count = len(parts)
     cdef bytearray memory = bytearray(part_count * sizeof(Span))
@@ -152,13 +155,46 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
             if status == OK:
                 status = decode_all(&d, spans[i].data, spans[i].size, &batch.c)
     if status == OK:
+        if ids is not None:
+            renumber(batch.c.ref_id, batch.c.count, ids)
+            renumber(batch.c.next_ref_id, batch.c.count, ids)
         return batch
     place = f"record {first_record + batch.c.count}"
     if status == NO_MEMORY:
         raise MemoryError
     if status == TOO_LONG:
         raise limits._exceeded("record", "the record's size").locate(place=place)
-    raise CorruptFileError(CAUSES[status], place=place)
+    if status == BAD_SIZE:
+        raise CorruptFileError(CAUSES[status], place=place)
+    raise fault_of(status, d.record, place)
+
+
+cdef int renumber(int32_t* ref_ids, size_t count, list ids) except -1:
+    cdef size_t row
+    for row in range(count):
+        if ref_ids[row] >= 0:
+            ref_ids[row] = ids[ref_ids[row]]
+    return 0
+
+
+cdef object fault_of(Status status, const uint8_t* record, str place):
+    """For a record whose fields fit in its size."""
+    cdef Fixed f
+    memcpy(&f, record, sizeof(Fixed))
+    name = (record + sizeof(Fixed))[:f.l_read_name].partition(b"\0")[0].decode("utf-8", "replace")
+    place = f"{place} ({name[:80]})"
+    if status != BAD_TAG:
+        return CorruptFileError(CAUSES[status], place=place)
+    cdef const uint8_t* tag = record + 4 + size_before_tags(&f)
+    cdef const uint8_t* previous = NULL
+    cdef size_t left = f.block_size - size_before_tags(&f), size = tag_size(tag, left)
+    while size:
+        previous, tag, left = tag, tag + size, left - size
+        size = tag_size(tag, left)
+    cause = f"tag {tag[:min(left, <size_t>2)].decode('latin-1')!r} is malformed"
+    if previous != NULL and previous[2] in b"ZH" and not (left > 2 and tag[2] in b"AcCsSiIfdZHB"):
+        cause = f"tag {previous[:2].decode('latin-1')} holds a NUL, or what follows it is not a tag"
+    return CorruptFileError(cause, place=place)
 
 
 cdef bint make_room(const Decoder* d, size_t count, size_t size, Columns* c) noexcept:
@@ -171,7 +207,7 @@ cdef bint make_room(const Decoder* d, size_t count, size_t size, Columns* c) noe
     )
 
 
-cdef Status decode_all(const Decoder* d, const uint8_t* data, size_t size, Columns* c) noexcept nogil:
+cdef Status decode_all(Decoder* d, const uint8_t* data, size_t size, Columns* c) noexcept nogil:
     cdef Fixed fixed
     cdef Status status
     while size:
@@ -180,6 +216,7 @@ cdef Status decode_all(const Decoder* d, const uint8_t* data, size_t size, Colum
         memcpy(&fixed, data, sizeof(Fixed))
         if fixed.block_size > size - 4:
             return BAD_SIZE
+        d.record = data
         status = decode_record(d, &fixed, data + sizeof(Fixed), c)
         if status != OK:
             return status
@@ -272,8 +309,9 @@ def encode_records(RecordBatch batch not None):
         raise MemoryError
     if status != OK:
         name = name_of(c, row)[:min(name_length(c, row), <size_t>80)].decode("utf-8", "replace")
+        remedy = "Shorten it, or write MPEG-G." if status == LONG_NAME else "Write SAM instead."
         raise UnrepresentableError(
-            f"{CAUSES[status]}, which BAM cannot hold", place=f"record {name!r}", remedy="Write SAM instead."
+            f"{CAUSES[status]}, which BAM cannot hold", place=f"record {name!r}", remedy=remedy
         )
     return memoryview(records)
 

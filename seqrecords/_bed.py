@@ -17,8 +17,11 @@ if TYPE_CHECKING:
     from seqrecords._regions import Span
     from seqrecords._source import Source, SourceLike
 
-# Also 100.0 as pandas writes it, and 1.5e+07 as R does. Not a spreadsheet's 1.23E+08, which is rounded.
+# Also 100.0 as pandas writes it, and 1.5e+07 as R does.
 _POSITION = re.compile(r"[0-9]{1,30}(\.0)?|[1-9](\.[0-9]{1,2})?e\+(0[2-9]|1[0-9])")
+# Between tabs, 1 400 is one number with its digits grouped, and must not pass for two.
+_GROUPED = re.compile(r"[^\t]+\t(\d{1,3}([^\S\t]\d{3})+\t\d|\d+\t\d{1,3}([^\S\t]\d{3})+(\t|$))")
+_SCIENTIFIC = re.compile(r"([0-9])(?:\.([0-9]{1,30}))?[eE]\+?([0-9]{1,2})")
 
 
 def read_bed(bed: SourceLike, ids: Mapping[str, int]) -> dict[int, list[Span]]:
@@ -38,31 +41,50 @@ def read_bed(bed: SourceLike, ids: Mapping[str, int]) -> dict[int, list[Span]]:
         if len(unknown) == len(by_name):
             raise error.locate(file=source.name) from None
         warn(f"{source.name}: {len(unknown)} of its contigs were skipped: {error}")
-    return {ids[name]: merged(spans) for name, spans in by_name.items() if name in ids}
+    by_id: dict[int, list[Span]] = {}
+    for name, spans in by_name.items():
+        if name in ids:  # A contig may go by several names.
+            by_id.setdefault(ids[name], []).extend(spans)
+    return {ref_id: merged(spans) for ref_id, spans in by_id.items()}
 
 
 def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
     lines = (line for chunk in line_chunks(source) for line in chunk.splitlines())
     for number, line in enumerate(lines, 1):
-        words = line.replace(b'"', b"").decode(errors="surrogateescape").split(None, 3)
+        text = line.decode(errors="surrogateescape")
+        words = text.replace('"', "").split(None, 3)
         if not words or words[0].startswith("#"):
             continue
-        span = _span(words[1:3])
+        span = None if _GROUPED.match(text) else _span(words[1:3])
         if span is not None:
             yield words[0], span
         elif words[0] not in ("track", "browser"):
+            is_rounded = any(_SCIENTIFIC.fullmatch(word) and _position(word) is None for word in words[1:3])
             raise RegionError(
-                f"expected a contig, a start from 0 and an end not before it, but found {line[:60]!r}",
-                remedy="Correct that line, or start it with '#'.",
+                f"expected a contig, a start from 0 and an end not before it, but found {text[:60]!r}",
+                remedy="A spreadsheet may have rounded that position: save it with all its digits."
+                if is_rounded
+                else "Correct that line, or start it with '#'.",
                 file=source.name,
                 place=f"line {number}",
             )
 
 
 def _span(words: list[str]) -> Span | None:
-    if not words or not all(map(_POSITION.fullmatch, words)):
+    numbers = [min(number, END) for number in map(_position, words) if number is not None]
+    if not words or len(numbers) < len(words):
         return None
-    numbers = [min(round(float(word)), END) for word in words]
     # As in samtools, a contig and one number is a position counted from 1.
     start, stop = (numbers[0] - 1, numbers[0]) if len(numbers) == 1 else numbers
     return (start, stop) if 0 <= start <= stop else None
+
+
+def _position(word: str) -> int | None:
+    if _POSITION.fullmatch(word):
+        return round(float(word))
+    if match := _SCIENTIFIC.fullmatch(word):
+        # 1.000E+03 shows every digit of its number. A spreadsheet's 1.23E+08 does not.
+        first, fraction, power = match[1], match[2] or "", int(match[3])
+        if len(fraction) >= power and not fraction[power:].strip("0"):
+            return int(first + fraction[:power])
+    return None

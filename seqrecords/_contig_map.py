@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from itertools import repeat
+
 from seqcodecs._errors import UnrepresentableError
 from seqrecords._batch import RecordBatch
 
@@ -25,7 +27,9 @@ class ContigMap:
             if len(self._known) > _KEPT:
                 self._known = {}
         is_same = other.references == self.header.references[: len(other.references)]
-        ids = self._known[other] = None if is_same else [*map(self.header.get_tid, other.references)]
+        ids = self._known[other] = (
+            None if is_same else [*map(self.header._ids.get, other.references, repeat(-1))]
+        )
         return ids
 
     def fit(self, batch: RecordBatch) -> RecordBatch:

@@ -14,7 +14,10 @@ if TYPE_CHECKING:
 
 CHUNK = 1 << 21
 _FIRST_READ = 1 << 14
+_LONGEST_LOG = 1 << 16
 _USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
+_FIRST_BYTES = {"gzip": b"\x1f", "bzip2": b"B", "xz": b"\xfd", "zstd": b"\x28" + bytes(range(0x50, 0x60))}
+_FEXTRA, _FNAME, _FCOMMENT = 4, 8, 16  # RFC 1952, 2.3.1
 
 
 def compression(source: Source) -> str | None:
@@ -49,6 +52,14 @@ def decompressed(
             yield from _members(source, 0, method)
     except Error as error:
         raise error.locate(file=source.name) from None
+
+
+def has_text_after(marker: bytes, source: Source) -> bool:
+    """Whether a file of known size is not cut short, but has had text appended to its EOF marker, as by a log."""
+    _, found, rest = source.read_at(max((source.size or 0) - _LONGEST_LOG, 0), _LONGEST_LOG).rpartition(
+        marker
+    )
+    return bool(found) and len(rest) > 4 and rest.isascii() and b"\0" not in rest and rest[0] != 0x1F
 
 
 def lookahead(source: Source) -> Source:
@@ -86,18 +97,29 @@ def _bgzf(
     for parts in run_in_order(runs, threads):
         yield from filter(None, parts)
     if source.read_at(runs.offset, 1):
-        yield from _members(source, runs.offset, "gzip")
+        yield from _members(source, runs.offset, "gzip", may_end=runs.ends_with_marker)
     elif on_missing_eof and not runs.ends_with_marker:
         on_missing_eof()
 
 
-def _members(source: Source, offset: int, method: str) -> Iterator[bytes]:
-    """Compressed streams one after another, perhaps padded with zeros."""
+def _members(source: Source, offset: int, method: str, *, may_end: bool = False) -> Iterator[bytes]:
+    """Compressed streams one after another, perhaps padded with zeros. `may_end`: a whole file is behind us."""
     start, failure = _decompressor(method)
     while data := source.read_at(offset, _FIRST_READ):
         if not data[0]:
             offset += len(data) - len(data.lstrip(b"\0"))
             continue
+        if may_end and data[0] not in _FIRST_BYTES[method]:
+            raise CorruptFileError(
+                f"something else follows the end of the {method} data, as if two files had been joined",
+                remedy=f"Keep only what comes before it (head -c {offset}).",
+                offset=offset,
+            )
+        while method == "gzip" and not _holds_gzip_header(data):  # isal loses its place in half a header.
+            limits._check("header", len(data), "bytes in a gzip header")
+            size, data = len(data), source.read_at(offset, 2 * len(data))
+            if len(data) == size:
+                break
         member, stream, step = offset, start(), _FIRST_READ
         while True:
             offset += len(data)
@@ -116,6 +138,17 @@ def _members(source: Source, offset: int, method: str) -> Iterator[bytes]:
             if not data and not chunk:
                 raise TruncatedFileError("it ends early", place=f"{method} data", offset=member)
         offset -= len(stream.unused_data)
+        may_end = True
+
+
+def _holds_gzip_header(data: bytes) -> bool:
+    flags, end = data[3] if data.startswith(b"\x1f\x8b") and data[3:] else 0, 10
+    if flags & _FEXTRA:
+        end += 2 + int.from_bytes(data[10:12], "little")
+    for flag in (_FNAME, _FCOMMENT):
+        if flags & flag and not (end := data.find(0, end) + 1):
+            return False
+    return end + 2 <= len(data)  # with room for its CRC16
 
 
 def _explain(error: Exception) -> Error:

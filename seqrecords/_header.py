@@ -9,7 +9,7 @@ from seqcodecs._limits import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator, Mapping
+    from collections.abc import Iterable, Iterator, Mapping, Sequence
     from typing import Any, Self, TypeAlias
 
     from seqcodecs._codec import Bytes
@@ -19,6 +19,33 @@ if TYPE_CHECKING:
 _KINDS = ("HD", "SQ", "RG", "PG", "CO")
 _LEADING_FIELDS = {"HD": ("VN",), "SQ": ("SN", "LN"), "RG": ("ID",), "PG": ("ID",)}
 _AS_SPACES = dict.fromkeys((*range(32), 127), " ")
+
+
+class ContigIds(dict[str, int]):
+    """Reference ids by name. `in` and `[]` also know the alternative names (AN); `get` and iteration do not."""
+
+    __slots__ = ("_alternatives", "_text")
+
+    def __init__(self, text: str, names: Sequence[str]) -> None:
+        super().__init__(zip(names, range(len(names)), strict=True))
+        self._text = text
+        self._alternatives: dict[str, int] | None = None
+
+    def __contains__(self, name: object) -> bool:
+        return dict.__contains__(self, name) or name in self.alternatives()
+
+    def __missing__(self, name: str) -> int:
+        return self.alternatives()[name]
+
+    def alternatives(self) -> dict[str, int]:
+        """Read only once a name has been missed. A name that two contigs claim goes to the first."""
+        if self._alternatives is None:
+            found: dict[str, int] = {}
+            for ref_id, fields in enumerate(_lines_of(self._text, "SQ") if "\tAN:" in self._text else ()):
+                for name in filter(None, fields.get("AN", "").split(",")):
+                    found.setdefault(name, ref_id)
+            self._alternatives = found
+        return self._alternatives
 
 
 class Header:
@@ -38,7 +65,7 @@ class Header:
         contigs = _contigs(self._text)
         self.references = tuple(contigs)
         self.lengths = tuple(contigs.values())
-        self._ids = dict(zip(contigs, range(len(contigs)), strict=True))
+        self._ids = ContigIds(self._text, self.references)
         self._table: tuple[bytes, bytes] | None = None
 
     @classmethod
@@ -67,8 +94,11 @@ class Header:
         return len(self.references)
 
     def get_tid(self, reference: str) -> int:
-        """The index of a contig, or -1 if there is none of that name."""
-        return self._ids.get(reference, -1)
+        """The index of a contig, by its name or an alternative one (AN), or -1 if there is none."""
+        try:
+            return self._ids[reference]
+        except KeyError:
+            return -1
 
     def get_reference_name(self, tid: int) -> str | None:
         if not -1 <= tid < len(self.references):
@@ -95,8 +125,7 @@ class Header:
 
     def _lines(self, kind: str) -> list[dict[str, str]]:
         """The fields of each line of one kind, such as "SQ"."""
-        start = f"@{kind}\t"
-        return [_fields(line) for line in _split(self._text) if line.startswith(start)]
+        return _lines_of(self._text, kind)
 
     def _with_fields(self, kind: str, changes: Mapping[int, Mapping[str, object]]) -> Header:
         """Set fields in lines of one kind, counted from 0. A new field goes last; None removes a field."""
@@ -179,8 +208,23 @@ def _split(text: str) -> list[str]:
     return [line.rstrip("\r") if line.strip() else "" for line in text.split("\n")]
 
 
+def _lines_of(text: str, kind: str) -> list[dict[str, str]]:
+    start = f"@{kind}\t"
+    return [_fields(line) for line in _split(text) if line.startswith(start)]
+
+
 def _fields(line: str) -> dict[str, str]:
-    return {field[:2]: field[3:] for field in line.split("\t")[1:] if field[2:3] == ":"}
+    """Of a repeated tag the first counts, except in @SQ, as in htslib. A CL often quotes a whole @RG line."""
+    kind, *parts = line.split("\t")
+    fields = {part[:2]: part[3:] for part in parts if part[2:3] == ":"}
+    if len(fields) < len(parts) and kind != "@SQ":
+        fields |= {part[:2]: part[3:] for part in reversed(parts) if part[2:3] == ":"}
+    return fields
+
+
+def with_comment_tab(line: str) -> str:
+    """htslib takes a bare @CO for an empty comment, and gives it the tab that the specification asks for."""
+    return "@CO\t" if line.rstrip("\r") == "@CO" else line
 
 
 def _contigs(text: str) -> dict[str, int]:

@@ -34,6 +34,7 @@ class Reader(Records):
 
     format: str
     _eof_missing = False
+    _is_strict = False  # whether to refuse what reading would otherwise change, with a warning
 
     def __init__(
         self,

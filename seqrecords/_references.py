@@ -45,7 +45,7 @@ class References:
         self._lines: list[dict[str, str]] | None = None
         self._hashing = ProcessLock()
         self._bases_hashed = 0
-        self._warned = False
+        self._warned = self._warned_of_absence = False
 
     @property
     def fasta(self) -> Fasta | None:
@@ -87,8 +87,42 @@ class References:
             self._warn_unchecked(contig, f"it has only {contig.length:,} of the header's {length:,} bases")
         else:
             raise ReferenceMismatchError(
-                f"{contig.name} has M5 {expected} in the header, but {contig.origin} gives {contig.md5()}"
+                f"{contig.name} has M5 {expected} in the header, but {contig.origin} gives {contig.md5()}",
+                remedy=self.mismatch_remedy(ref_id),
             )
+
+    def mismatch_remedy(self, ref_id: int) -> str:
+        """With what the header says of the right FASTA."""
+        line = self._line(ref_id)
+        clues = ", ".join(f"{tag} {line[tag][:200]}" for tag in ("M5", "AS", "UR") if line.get(tag))
+        described = f"The header describes the right {self._header.references[ref_id]}: {clues}. "
+        return described * bool(clues) + ReferenceMismatchError.remedy
+
+    def has_for_writing(self, ref_id: int) -> bool:
+        """Whether reads can be coded against this contig. If not, warn, once a file, that they will not be."""
+        if self.find(ref_id) is not None:
+            return True
+        with self._lock:
+            if not self._warned_of_absence:
+                warn(f"{self._source_name}: {self._absence(self._header.references[ref_id])}")
+                self._warned_of_absence = True
+        return False
+
+    def _absence(self, name: str) -> str:
+        from seqrecords._regions import near_miss
+
+        fasta = self.fasta
+        assert fasta is not None
+        if not self._header._ids.keys().isdisjoint(fasta):
+            return (
+                f"{fasta.name} lacks {name}. Reads on contigs that it lacks are stored with all their bases."
+            )
+        similar = near_miss(name, fasta)
+        return (
+            f"{fasta.name} has none of the header's contigs, so reads are stored with all their bases. "
+            + (f"It has {similar} where the header has {name}. " if similar else "")
+            + "Is it the right reference?"
+        )
 
     def close(self) -> None:
         for fasta in (self._fasta, *self._named_fastas.values()):
@@ -164,6 +198,8 @@ class References:
             places.append(f"UR {uri} (followed only to a local FASTA, and never through '..')")
         looked = f"looked in {', '.join(places)}" if places else "no reference was given"
         digest = f"M5 {md5}" if md5 else "no M5"
+        if assembly := self._line(ref_id).get("AS"):
+            digest += f", AS {assembly[:200]}"
         return MissingReferenceError(
             f"the bases of {name} ({digest}) are needed and were not found; {looked}",
             remedy="Pass a FASTA that has this contig as reference= (command line: -T).",
@@ -201,8 +237,14 @@ def _is_harmless(path: str) -> bool:
 
 def _paths_by_md5(md5: str | None) -> Iterator[str]:
     """Fill in REF_CACHE and each folder of REF_PATH: %2s takes two digits of the MD5, and %s the rest."""
+    if md5 is None:
+        return
     cache, search_path = os.environ.get("REF_CACHE", ""), os.environ.get("REF_PATH", "")
-    if md5 is None or not (cache or search_path):
+    if not cache:  # htslib's default, where it keeps what it has downloaded
+        base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(os.path.join("~", ".cache"))
+        if os.path.isdir(folder := os.path.join(base, "hts-ref")):
+            yield os.path.join(folder, md5[:2], md5[2:4], md5[4:])
+    if not (cache or search_path):
         return
     import re
 

@@ -7,9 +7,11 @@ from functools import partial
 from seqcodecs._errors import CorruptFileError
 from seqcodecs._lazy import load
 from seqcodecs._limits import limits
-from seqrecords._header import Header
+from seqrecords._header import Header, with_comment_tab
+from seqrecords._lock import ProcessLock
 from seqrecords._sam_format import format_batch
 from seqrecords._sequential import SequentialReader
+from seqrecords._warn import warn
 from seqrecords._writer import BatchwiseWriter
 
 TYPE_CHECKING = False
@@ -17,6 +19,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from seqcodecs._codec import Bytes
+    from seqcodecs._errors import Error
     from seqrecords._batch import RecordBatch
     from seqrecords._records import Task
     from seqrecords._selection import Selection
@@ -29,6 +32,11 @@ class SamReader(SequentialReader):
     """A file with no @SQ lines takes its contigs from `reference`, if that is given."""
 
     format = "sam"
+
+    def _open(self) -> None:
+        self._warning = ProcessLock()
+        self._has_warned = False
+        super()._open()
 
     def _read_header(self, source: Source) -> Header:
         from seqrecords._lines import line_chunks
@@ -43,7 +51,7 @@ class SamReader(SequentialReader):
                 break
         limits._check_entries(stored, "a header")
         text = stored.decode(errors="surrogateescape")
-        lines = [line.rstrip("\r") for line in text.split("\n")]
+        lines = [with_comment_tab(line.rstrip("\r")) for line in text.split("\n")]
         for number, line in enumerate(lines, 1):
             if fault := _fault_of(line):
                 raise CorruptFileError(fault, place=f"header line {number}", remedy="Correct the header.")
@@ -70,6 +78,7 @@ class SamReader(SequentialReader):
         banned = next(
             (name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None
         )
+        on_unknown = None if self._is_strict else self._note_unknown_contig
         line, in_header = 1, True
         for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
             if in_header:
@@ -78,8 +87,15 @@ class SamReader(SequentialReader):
                 chunk, in_header = chunk[size:], size == len(chunk)
             if banned is not None:
                 _refuse_blank_line(chunk, line, banned)
-            yield partial(parser.parse, chunk, selection, line)
+            yield partial(parser.parse, chunk, selection, line, on_unknown)
             line += count_lines(chunk)
+
+    def _note_unknown_contig(self, error: Error) -> None:
+        with self._warning:
+            if not self._has_warned:
+                error.remedy = "Such contigs are taken as *, and a read that lies on one as unmapped."
+                warn(str(error.locate(file=self._source.name)))
+                self._has_warned = True
 
 
 def _fault_of(line: str) -> str | None:

@@ -1,6 +1,6 @@
 """SAM lines into columns, normalised as htslib does (SAM specification, 1.4)."""
 
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t
+from libc.stdint cimport INT32_MIN, INT64_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memset
 
 from seqcodecs._buffer cimport buffer_append, buffer_reserve
@@ -11,6 +11,7 @@ from seqrecords._sam_values cimport (
     MAX_BYTES_PER_TAG_CHARACTER,
     Text,
     hex_value,
+    is_graphic,
     is_just,
     length_of,
     parse_bases,
@@ -20,6 +21,7 @@ from seqrecords._sam_values cimport (
     parse_tag,
     take,
 )
+from seqrecords._tags cimport store_integer
 
 from seqcodecs._errors import CorruptFileError
 from seqcodecs._limits import limits
@@ -48,7 +50,7 @@ CAUSES = {
     BAD_RNEXT: "RNEXT {} is not in the header",
     BAD_PNEXT: "PNEXT {} is not a position",
     BAD_TLEN: "TLEN {} is not a whole number",
-    BAD_SEQ: "SEQ {} is empty or holds something other than letters",
+    BAD_SEQ: "SEQ {} holds something other than letters",
     BAD_QUAL: "QUAL {} holds a character that is not a quality",
     BAD_TAG: "tag {} is not TAG:TYPE:VALUE with a value of that type",
     CIGAR_LENGTH: "CIGAR {} and SEQ differ in length",
@@ -71,6 +73,10 @@ cdef struct Parser:
     size_t max_line
     size_t line
     Text culprit
+    bint forgives  # a contig that the header lacks
+    Status forgiven  # the first such fault, or OK
+    size_t forgiven_line
+    Text forgiven_name
 
 
 cdef inline Text text_of(bytes data):
@@ -111,11 +117,7 @@ cdef class SamParser:
     cdef bytearray contigs
 
     def __cinit__(self, header):
-        ids = dict(header._ids)
-        if "\tAN:" in str(header):
-            for ref_id, fields in enumerate(header._lines("SQ")):
-                for alias in filter(None, fields.get("AN", "").split(",")):
-                    ids.setdefault(alias, ref_id)
+        ids = header._ids.alternatives() | header._ids
         self.header = header
         self.names = sorted([(name.encode(errors="surrogateescape"), ref_id) for name, ref_id in ids.items()])
         self.contigs = bytearray(len(ids) * sizeof(Contig))
@@ -125,14 +127,18 @@ cdef class SamParser:
             contig.name, contig.ref_id = text_of(text), ref_id
             contig += 1
 
-    def parse(self, bytes text not None, selection=EVERYTHING, size_t first_line=1):
-        """The records in whole lines of text, of which the first has the number `first_line`."""
+    def parse(self, bytes text not None, selection=EVERYTHING, size_t first_line=1, on_unknown=None):
+        """The records in whole lines of text, of which the first has the number `first_line`.
+
+        With `on_unknown`, a contig that the header lacks is taken as *, and it gets the error for the first.
+        """
         cdef RecordBatch batch = RecordBatch(self.header, selection)
         cdef bytes wanted = tag_names(selection)
         cdef Text lines = text_of(text)
         cdef Parser p
         p.contigs, p.contig_count, p.latest = <const Contig*><char*>self.contigs, len(self.names), NULL
         p.wanted_tags, p.max_line, p.line, p.culprit = NULL, limits.record, first_line, lines
+        p.forgives, p.forgiven = on_unknown is not None, OK
         cdef Status status
         if wanted is not None:
             p.wanted_tags = wanted
@@ -140,6 +146,9 @@ cdef class SamParser:
             status = parse_lines(&p, lines, &batch.c)
         if status != OK:
             raise self.error(status, &p)
+        if p.forgiven != OK:
+            p.line, p.culprit = p.forgiven_line, p.forgiven_name
+            on_unknown(self.error(p.forgiven, &p))
         return batch
 
     cdef object error(self, Status status, const Parser* p):
@@ -151,6 +160,8 @@ cdef class SamParser:
         shown = p.culprit.start[:min(length_of(p.culprit), <size_t>60)].decode("utf-8", "replace")
         cause = CAUSES[status].format(repr(shown + "..." * (length_of(p.culprit) > 60)))
         remedy = "Correct the line."
+        if status == LATE_HEADER:
+            remedy = "If two files were joined here, split them, or remove the second header."
         if status in (BAD_RNAME, BAD_RNEXT) and not self.names:
             cause += ", which has no @SQ lines"
             remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: -T)."
@@ -213,7 +224,7 @@ cdef Status parse_line(Parser* p, Text line, Columns* c) noexcept nogil:
         return blame(p, status, fields[<int>status] if status < BAD_TAG else fields[<int>QUAL])
     status = parse_tags(p, rest, c)
     if status == OK:
-        status = finish_row(p, fields[<int>CIGAR], c)
+        status = finish_row(p, fields, c)
     return status
 
 
@@ -224,7 +235,9 @@ cdef inline Status parse_fixed_fields(Parser* p, const Text* fields, Columns* c)
     if not parse_flag(fields[<int>FLAG], &flag):
         return BAD_FLAG
     if not find_contig(p, fields[<int>RNAME], &ref_id):
-        return BAD_RNAME
+        # With no @SQ lines at all, every alignment would be lost.
+        if not (p.contig_count and forgive(p, BAD_RNAME, fields[<int>RNAME])):
+            return BAD_RNAME
     if not parse_integer(fields[<int>POS], 0, MAX_POSITION, &pos):
         return BAD_POS
     if not parse_integer(fields[<int>MAPQ], 0, 255, &mapq):
@@ -234,7 +247,8 @@ cdef inline Status parse_fixed_fields(Parser* p, const Text* fields, Columns* c)
     if is_just(fields[<int>RNEXT], c"="):
         next_ref_id = ref_id
     elif not find_contig(p, fields[<int>RNEXT], &next_ref_id):
-        return BAD_RNEXT
+        if not forgive(p, BAD_RNEXT, fields[<int>RNEXT]):
+            return BAD_RNEXT
     if not parse_integer(fields[<int>PNEXT], 0, MAX_POSITION, &next_pos):
         return BAD_PNEXT
     if not parse_integer(fields[<int>TLEN], -MAX_POSITION, MAX_POSITION, &c.tlen[row]):
@@ -243,6 +257,12 @@ cdef inline Status parse_fixed_fields(Parser* p, const Text* fields, Columns* c)
     c.ref_id[row], c.pos[row], c.mapq[row] = ref_id, pos - 1, mapq
     c.next_ref_id[row], c.next_pos[row] = next_ref_id if next_pos else -1, next_pos - 1
     return OK
+
+
+cdef bint forgive(Parser* p, Status status, Text name) noexcept nogil:
+    if p.forgives and p.forgiven == OK:
+        p.forgiven, p.forgiven_line, p.forgiven_name = status, p.line, name
+    return p.forgives
 
 
 cdef inline bint parse_flag(Text text, int64_t* flag) noexcept nogil:
@@ -300,11 +320,11 @@ cdef inline Status parse_sized_fields(const Text* fields, Columns* c) noexcept n
         if cigar_end == NULL or not length_of(cigar):
             return BAD_CIGAR
         c.cigars.size = <uint8_t*>cigar_end - c.cigars.data
-    if not length_of(seq) or not parse_bases(seq.start, bases, c.seqs.data + c.seqs.size):
+    if not parse_bases(seq.start, bases, c.seqs.data + c.seqs.size):
         return BAD_SEQ
     if is_just(qual, c"*"):
         memset(c.quals.data + c.quals.size, NO_QUALITY, bases)
-    elif length_of(qual) != bases or not bases:
+    elif length_of(qual) != bases:
         return QUAL_LENGTH
     elif not parse_qualities(qual.start, bases, c.quals.data + c.quals.size):
         return BAD_QUAL
@@ -323,19 +343,35 @@ cdef inline Status parse_tags(Parser* p, Text rest, Columns* c) noexcept nogil:
         tag = take(&rest, c"\t")
         end = parse_tag(tag, c.tags.data + c.tags.size)
         if end == NULL:
+            end = parse_odd_tag(tag, c.tags.data + c.tags.size)
+        if end == NULL:
             return blame(p, BAD_TAG, tag)
         c.tags.size = end - c.tags.data
     return OK
 
 
-cdef inline Status finish_row(Parser* p, Text cigar, Columns* c) noexcept nogil:
+cdef uint8_t* parse_odd_tag(Text text, uint8_t* out) noexcept nogil:
+    """As `parse_tag`, for what htslib forgives at no loss: spaces after a value, and BAM's type I for i."""
+    cdef int64_t value = 0
+    while text.start < text.end and (text.end - 1)[0] == c" ":
+        text.end -= 1
+    if length_of(text) < 5 or memcmp(text.start + 2, b":I:", 3):
+        return parse_tag(text, out)
+    out[0], out[1] = text.start[0], text.start[1]
+    text.start += 5
+    if not (is_graphic(out[0]) and is_graphic(out[1]) and parse_integer(text, INT32_MIN, UINT32_MAX, &value)):
+        return NULL
+    return out + 2 + store_integer(out + 2, value)
+
+
+cdef inline Status finish_row(Parser* p, const Text* fields, Columns* c) noexcept nogil:
     cdef int64_t accounted, bases = c.seqs.size - c.seq_offsets[c.count]
     if not restore_long_cigar(c, bases):
         return NO_MEMORY
     if open_cigar_count(c):
         accounted = query_length(cigar_of(c, c.count), open_cigar_count(c))
-        if accounted < 0 or (bases and accounted != bases):
-            return blame(p, BAD_CIGAR if accounted < 0 else CIGAR_LENGTH, cigar)
+        if accounted < 0 or (accounted != bases and not is_just(fields[<int>SEQ], c"*")):
+            return blame(p, BAD_CIGAR if accounted < 0 else CIGAR_LENGTH, fields[<int>CIGAR])
     keep_tags(c, p.wanted_tags)
     end_row(c)
     return OK

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqrecords._decompress import compression, lookahead
+from seqrecords._decompress import compression, has_text_after, lookahead
 from seqrecords._reader import Reader
 from seqrecords._warn import warn
 
@@ -21,9 +21,9 @@ class SequentialReader(Reader):
     def _open(self) -> None:
         self.header = self._read_header(lookahead(self._source))
         if compression(self._source) == "bgzf":
-            from seqrecords._bgzf import lacks_eof_marker
+            from seqrecords._bgzf import EOF_MARKER, lacks_eof_marker
 
-            if lacks_eof_marker(self._source):
+            if lacks_eof_marker(self._source) and not has_text_after(EOF_MARKER, self._source):
                 self._note_missing_eof()
 
     def _note_missing_eof(self) -> None:

@@ -6,6 +6,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Self
 
+SALVAGE = "convert the records that are there with salvage=True (command line: --salvage)"
+
 
 def printable(text: str) -> str:
     """Escape control characters, so that text from a file cannot drive a terminal."""
@@ -22,6 +24,7 @@ class Error(Exception):
 
     remedy = ""
     _inside = ""  # the end of `place` that lies within what `offset` points at
+    _is_as_written: bool | None = None  # whether checksums vouch for the faulty bytes, once that is known
 
     def __init__(
         self,
@@ -129,6 +132,37 @@ class MissingDependencyError(Error, ImportError):
 
 class FileWarning(UserWarning):
     """A file can be read, but something about it deserves a look."""
+
+
+def as_written(error: Error) -> Error:
+    """For a fault in bytes whose checksums hold, where another copy would be no better.
+
+    An error that has been put down to damage is left alone.
+    """
+    if isinstance(error, CorruptFileError) and error._is_as_written is None:
+        error._is_as_written = True
+        if error.remedy == type(error).remedy:
+            error.remedy = "Its checksums hold, so it was written that way: make it anew from its input"
+            can_salvage = isinstance(error, TruncatedFileError)
+            error.remedy += f", or {SALVAGE}." if can_salvage else ", or tell the authors of its writer."
+    return error
+
+
+class AsWritten:
+    """Applies `as_written` to the errors of a `with` statement, if its bytes have checksums.
+
+    An error that already names a file is about another one, or about the compression, and is left alone.
+    """
+
+    def __init__(self, has_checksums: bool) -> None:
+        self._has_checksums = has_checksums
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._has_checksums and isinstance(error, Error) and error.file is None:
+            as_written(error)
 
 
 class WorkOn:

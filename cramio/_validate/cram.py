@@ -9,6 +9,7 @@ from typing import NamedTuple, cast
 
 from cramio._report import counted
 from cramio._validate.file import CheckedFile
+from cramio.cram._block import WITH_CRC32
 from cramio.cram._container import Container
 from cramio.cram._extents import Run, runs
 from cramio.cram._index import IndexEntry, read_entries
@@ -17,7 +18,7 @@ from cramio.cram._plan import Plan
 from cramio.cram._query import find_index
 from cramio.cram._reader import CramReader
 from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
-from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._errors import AsWritten, CorruptFileError, Error, as_written
 from seqrecords._batch import RecordBatch
 
 SliceKey = tuple[int, int]  # a container's offset, and a landmark
@@ -65,9 +66,11 @@ def _tasks(reader: CramReader) -> Iterator[Callable[[], Decoded]]:
 def _decode(reader: CramReader, container: Container, number: int, slice_: Slice, plan: Plan) -> Decoded:
     unread: list[int] = []
     batch = reader._slices.read(slice_, plan, on_unread=unread.append)
-    for key, block in slice_._blocks_by_id().items():
-        if key not in plan.uses:
-            block.decompress()
+    has_checksums = reader.version >= WITH_CRC32
+    with AsWritten(has_checksums):
+        for key, block in slice_._blocks_by_id().items():
+            if key not in plan.uses:
+                block.decompress()
     found = runs(batch, at_least=True)
     cause = _spare_bytes(container, number, slice_) or _misplaced(
         container, slice_.header, found, reader.lengths
@@ -75,6 +78,8 @@ def _decode(reader: CramReader, container: Container, number: int, slice_: Slice
     if unread:
         cause = f"block {unread[0]} has bytes that no record uses"
     fault = CorruptFileError(cause, place="slice", offset=slice_.offset) if cause else None
+    if fault and has_checksums:
+        as_written(fault)
     return Decoded((container.offset, container.header.landmarks[number]), slice_, batch, found, fault)
 
 

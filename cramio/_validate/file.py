@@ -9,6 +9,8 @@ from cramio import _formats
 from cramio._open import open_reader
 from cramio._report import counted
 from cramio._validate.order import OrderCheck
+from cramio._validate.read_groups import ReadGroupCheck
+from cramio._validate.tally import record_place
 from seqcodecs._errors import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
 from seqrecords._batch import RecordBatch
 from seqrecords._bgzf import lacks_eof_marker
@@ -49,6 +51,7 @@ class CheckedFile:
             self.reader = open_reader(
                 source, format=self.format, reference=reference, threads=threads, **mates
             )
+            self.reader._is_strict = True
         except Error as error:
             self.fail(error)
 
@@ -69,9 +72,11 @@ class CheckedFile:
         if not sub_sort.startswith(f"{claimed}:"):
             sub_sort = ""  # left over from an earlier order (SAM specification, 1.3)
         order = OrderCheck(len(self.reader.references), claimed, sub_sort)
+        groups = ReadGroupCheck(self.reader.header)
         try:
             for batch in self._read(self.reader):
                 order.add(batch)
+                groups.add(batch)
                 self.count += len(batch)
                 yield batch
         except Error as error:
@@ -80,6 +85,7 @@ class CheckedFile:
         self.is_whole, self.contigs = True, order.contigs()
         self._check_end(self.reader)
         self._check_order(order, claimed)
+        self._check_read_groups(groups)
         self._check_reference(self.reader)
 
     def read_through(self) -> None:
@@ -139,6 +145,14 @@ class CheckedFile:
                     remedy="Sort the records, or correct the header.",
                     place=f"record {number:,}",
                 )
+            )
+
+    def _check_read_groups(self, groups: ReadGroupCheck) -> None:
+        if groups.first and self.format != "fastq":  # FASTQ has no header to declare them in.
+            number, name, group = groups.first
+            self.note(
+                f"the RG of {counted(groups.strays, 'record')} is not in the header; "
+                f"the first is {group[:80]!r}, in {record_place(number, name)}"
             )
 
     def _check_reference(self, reader: Reader) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from cramio._validate.tally import ABSENT, Tally
-from seqrecords._header import Header, _fields
+from seqrecords._header import Header, _fields, with_comment_tab
 
 _IDENTIFIERS = {"@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 
@@ -36,7 +36,7 @@ def _lines(header: Header, with_hd: bool) -> dict[Key, str]:
     lines: dict[Key, str] = {}
     seen: Counter[tuple[str, str]] = Counter()
     for line in header._whole_lines().split("\n")[:-1]:
-        kind, line = line[:3], line.rstrip("\r")
+        kind, line = line[:3], with_comment_tab(line.rstrip("\r"))
         name = (
             _fields(line).get(_IDENTIFIERS[kind], "") if kind in _IDENTIFIERS else line[4:] * (kind != "@HD")
         )

@@ -127,6 +127,7 @@ def _write(reader: Reader, records: Records, options: Namespace, **output: Any) 
         **_arguments.given(exact=options.exact, write_index=options.write_index),
         **options.output_fmt,
     }
+    reader._is_strict = bool(settings.get("exact"))
     if settings.pop("no_ref", False):
         settings["reference"] = None
     if settings["format"].lower() == "sam":

@@ -77,7 +77,8 @@ def external(elsewhere: Anywhere, slice_header: SliceHeader, ready: Stretch | No
     if found != slice_header.reference_md5:
         raise ReferenceMismatchError(
             f"{contig.name}:{first + 1}-{last} was written against bases with MD5 "
-            f"{slice_header.reference_md5.hex()}, but {contig.origin} gives {found.hex()}"
+            f"{slice_header.reference_md5.hex()}, but {contig.origin} gives {found.hex()}",
+            remedy=elsewhere.references.mismatch_remedy(ref_id),
         )
     contig.is_proven |= first < min(last, contig.length)
 

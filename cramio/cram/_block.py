@@ -44,16 +44,19 @@ class Block(Structure):
 
     @classmethod
     def _read(cls, cursor: Cursor, version: Version, expected: ContentType | None = None) -> Block:
-        start, offset = cursor.position, cursor.offset
+        start, offset, is_checked = cursor.position, cursor.offset, False
         try:
             method, content_type, content_id, raw_size, data = cursor.block_fields()
             if version >= WITH_CRC32:
                 cursor.check_crc32(start)
+                is_checked = True
             if raw_size < 0:
                 raise CorruptFileError(f"the raw size is {raw_size}")
             if expected is not None and content_type != expected:
                 raise CorruptFileError(f"expected content type {expected.name}, found {content_type}")
         except Error as error:
+            if not is_checked:
+                error._is_as_written = False
             raise error.locate(place="block", offset=offset) from None
         return cls(method, content_type, content_id, raw_size, data, offset)
 

@@ -10,7 +10,7 @@ from cramio.cram._compression_header import CompressionHeader
 from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
 from cramio.cram._slice import UNMAPPED, Slice
 from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._errors import AsWritten, CorruptFileError, Error
 from seqcodecs._structure import Structure
 
 EOF_START = int.from_bytes(b"EOF")
@@ -46,7 +46,8 @@ class ContainerHeader(Structure):
         if version >= WITH_CRC32:
             cursor.check_crc32(start)
         if header.length < 0 or header.record_count < 0:
-            raise CorruptFileError(f"it has {header.record_count} records in {header.length} bytes")
+            with AsWritten(version >= WITH_CRC32):
+                raise CorruptFileError(f"it has {header.record_count} records in {header.length} bytes")
         return header
 
     def _write(self, out: bytearray) -> None:
@@ -77,19 +78,21 @@ class Container(Structure):
 
     def compression_header(self) -> CompressionHeader:
         try:
-            block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-            return parse_compression_header(block._header_bytes())
+            with AsWritten(self.version >= WITH_CRC32):
+                block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
+                return parse_compression_header(block._header_bytes())
         except Error as error:
             raise error.locate(place="compression header", offset=self.body_offset) from None
 
     def slices(self) -> Iterator[Slice]:
         """Each slice, with every block's CRC32 checked."""
         records = 0
-        for index in range(len(self.header.landmarks)):
-            slice_ = self._slice(index)
-            records += slice_.header.record_count
-            yield slice_
-        self._check_record_count(records)
+        with AsWritten(self.version >= WITH_CRC32):
+            for index in range(len(self.header.landmarks)):
+                slice_ = self._slice(index)
+                records += slice_.header.record_count
+                yield slice_
+            self._check_record_count(records)
 
     def _slice(self, index: int) -> Slice:
         start, *following = self.header.landmarks[index : index + 2]

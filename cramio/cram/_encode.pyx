@@ -88,6 +88,12 @@ CAUSES = {
     EMPTY_OPERATION: "CIGAR has an operation of length 0",
     UNPAIRED_RNEXT: "RNEXT is set on an unpaired read",
 }
+REMEDIES = {  # for what BAM or MPEG-G cannot hold either
+    LONG_NAME: "Shorten it, or write MPEG-G.",
+    FAR_POSITION: "Write MPEG-G or SAM instead.",
+    WRONG_LENGTH: "Mend the record.",
+    LONG_READ: "Write BAM instead.",
+}
 
 
 cdef class SliceEncoder:
@@ -141,8 +147,9 @@ cdef class SliceEncoder:
         place = f"record {record_counter + row} ({name.decode(errors='replace')})"
         if problem == NO_BASES:
             raise self.windows.error
-        remedy = "Write BAM or MPEG-G instead"
-        remedy += ", or leave out --exact to normalise it." if problem >= HIGH_FLAG else ", or mend the record."
+        remedy = REMEDIES.get(problem, "Write BAM or MPEG-G instead, or mend the record.")
+        if problem >= HIGH_FLAG:
+            remedy = "Write BAM or MPEG-G instead, or leave out --exact to normalise it."
         raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
 
     def series(self):

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cramio.cram._block import Block, ContentType, Version
-from cramio.cram._container import Container, ContainerHeader
+from cramio.cram._block import WITH_CRC32, Block, ContentType, Version
+from cramio.cram._container import Container, ContainerHeader, eof_container
 from cramio.cram._cursor import Cursor, OverrunError
 from seqcodecs._errors import (
+    AsWritten,
     CorruptFileError,
     Error,
     TruncatedFileError,
@@ -78,11 +79,25 @@ class CramFile:
         offset = self.first_offset if start is None else start
         header = None
         while stop is None or offset < stop:
-            if not self.source.read_at(offset, 1):
+            head = self.source.read_at(offset, len(MAGIC) + 2)
+            if not head:
                 if header is None or not header.is_eof:
                     self._warn_of_missing_eof()
                 return
-            header, body_offset = self.header_at(offset)
+            if head.startswith(MAGIC) and tuple(head[len(MAGIC) :]) in READABLE_VERSIONS:
+                raise CorruptFileError(
+                    "a second CRAM file starts here: two files were joined, as by the shell's cat",
+                    remedy=f"Split them (head -c {offset}, tail -c +{offset + 1}), and use samtools cat.",
+                    offset=offset,
+                )
+            try:
+                header, body_offset = self.header_at(offset)
+            except CorruptFileError as error:
+                if header is not None and header.is_eof:
+                    error.cause = "what follows the EOF container is not a container"
+                    error.remedy = f"Keep only what comes before it (head -c {offset})."
+                    error._is_as_written = True
+                raise
             yield header, offset, body_offset
             offset = body_offset + header.length
 
@@ -102,9 +117,10 @@ class CramFile:
         body = self.source.read_exactly(body_offset, header.length, "container")
         container = Container(header, self.version, offset, body_offset, body)
         if not header.landmarks:
-            container._check_record_count(0)
-            if header.length:
-                Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
+            with AsWritten(self.version >= WITH_CRC32):
+                container._check_record_count(0)
+                if header.length:
+                    Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
         return container
 
     def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
@@ -134,7 +150,10 @@ class CramFile:
                 return
         except CorruptFileError:
             pass
-        self._warn_of_missing_eof()
+        from seqrecords._decompress import has_text_after
+
+        if not has_text_after(bytes(eof_container()), self.source):  # Reading will come to that, and say so.
+            self._warn_of_missing_eof()
 
     def _warn_of_missing_eof(self) -> None:
         if self.version > (2, 0) and not self.eof_missing:
@@ -155,13 +174,18 @@ class CramFile:
             raise TruncatedFileError(
                 f"the file ends after {cursor.remaining:,} of its {header.length:,} bytes"
             )
+        with AsWritten(self.version >= WITH_CRC32):
+            text = self._read_header_text(cursor, header.block_count)
+        return text, max(cursor.offset, body_offset + header.length)
+
+    def _read_header_text(self, cursor: Cursor, block_count: int) -> bytes:
         block = Block._read(cursor, self.version, ContentType.FILE_HEADER)
         limits._check("header", block.raw_size, "bytes of header")
         if self.version[0] >= 3:  # Spare room may follow, as further blocks and then as loose bytes.
-            for _ in range(header.block_count - 1):
+            for _ in range(block_count - 1):
                 self.spare_block = bytes(Block._read(cursor, self.version).data)
         text = Cursor(block.decompress())
-        return bytes(text.take(text.int32())).rstrip(b"\0"), max(cursor.offset, body_offset + header.length)
+        return bytes(text.take(text.int32())).rstrip(b"\0")
 
 
 def file_start(version: Version, header_text: bytes, spare_block: bytes) -> bytearray:

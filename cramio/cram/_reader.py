@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import repeat
 
+from cramio.cram._block import WITH_CRC32
 from cramio.cram._container import Container
 from cramio.cram._file import CramFile
 from cramio.cram._md5s import from_spare_block, with_md5s
@@ -45,7 +46,9 @@ class CramReader(Reader):
         self._file.check_eof()
         with_digests = with_md5s(self.header, from_spare_block(self.header, self._file.spare_block))
         self._references = References(self._reference, with_digests, self._source.name)
-        self._slices = SliceReader(self.header, self._references, self._source.name)
+        self._slices = SliceReader(
+            self.header, self._references, self._source.name, self.version >= WITH_CRC32
+        )
         self._index_source = index
         self._index: Query | None = None
 

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from seqcodecs._errors import UnrepresentableError
-from seqrecords._header import Header
+from seqrecords._header import Header, with_comment_tab
 
 
 def header_text(header: Header) -> bytes:
     """The text to store. A line that would keep htslib from opening the file is refused."""
-    for number, line in enumerate(str(header).split("\n"), 1):
+    lines = [*map(with_comment_tab, str(header).split("\n"))]
+    for number, line in enumerate(lines, 1):
         if line.strip() and (fault := _fault_of(line)):
             raise UnrepresentableError(
                 f"{line[:60]!r} {fault}, and htslib cannot open a CRAM file with such a line",
                 place=f"header line {number}",
                 remedy="Correct the header, for example with samtools reheader, or write BAM or MPEG-G.",
             )
-    return header._whole_lines().encode(errors="surrogateescape")
+    return "".join(f"{line}\n" for line in lines if line.strip()).encode(errors="surrogateescape")
 
 
 def _fault_of(line: str) -> str | None:

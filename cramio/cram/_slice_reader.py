@@ -14,7 +14,7 @@ from cramio.cram._series import SeriesSet
 from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, Slice, SliceHeader
 from cramio.cram._stretches import Stretch
 from cramio.cram._window import ReferenceWindows
-from seqcodecs._errors import CorruptFileError, Error
+from seqcodecs._errors import AsWritten, CorruptFileError, Error
 from seqrecords._batch import RecordBatch
 from seqrecords._header import Header
 from seqrecords._references import References
@@ -23,7 +23,8 @@ from seqrecords._references import References
 class SliceReader:
     """What the slices of one file have in common. Threads can share it."""
 
-    def __init__(self, header: Header, references: References, file_name: str) -> None:
+    def __init__(self, header: Header, references: References, file_name: str, has_checksums: bool) -> None:
+        self._has_checksums = has_checksums
         self._header = header
         self._anywhere = _bases.Anywhere(references)
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
@@ -38,7 +39,8 @@ class SliceReader:
     ) -> RecordBatch:
         """`on_unread` is told the content id of a block that the records did not use up."""
         try:
-            return self._decode(slice_, plan, stretch, on_unread)
+            with AsWritten(self._has_checksums):
+                return self._decode(slice_, plan, stretch, on_unread)
         except Error as error:
             raise error.locate(place="slice", offset=slice_.offset) from None
 

@@ -101,9 +101,10 @@ class SliceWriter:
         """A slice on several contigs has no MD5 of its own, so a reader must be able to trust M5."""
         assert self._references is not None
         mapped = {run.ref_id for run in found if run.has_mapped} - {UNMAPPED}
-        for ref_id in sorted(mapped):
+        present = [*filter(self._references.has_for_writing, sorted(mapped))]
+        for ref_id in present:
             self._references.verify(ref_id)
-        return not any(map(self._references.differs, mapped))
+        return len(present) == len(mapped) and not any(map(self._references.differs, mapped))
 
     def _bases(self, batch: RecordBatch, found: list[Run]) -> _Bases:
         ref_id, start, stop, _, _ = found[0]
@@ -115,6 +116,8 @@ class SliceWriter:
             return _Bases()
         references, length = self._references, self._header.lengths[ref_id]
         if references is not None:
+            if not references.has_for_writing(ref_id):
+                return _Bases()
             references.verify(ref_id)
             length = min(references.contig(ref_id).length, length)
             if not self._embed:

@@ -34,12 +34,13 @@ class SequenceTable:
         self._ids = array("i", [-1]) * len(header.references)
         self._contigs: dict[int, int] = {}  # by sequence_ID
         self._placed: set[int] = set()
+        self._absent: set[int] = set()  # those with reads that the reference lacks
         self._has_warned = False
         fasta = references.fasta if references and not embedded else None
         names = dict.fromkeys((*(fasta or ()), *header.references))
         if len(names) <= MOST_SEQUENCES:
             for sequence_id, name in enumerate(names):
-                if (contig := header.get_tid(name)) >= 0:
+                if (contig := header._ids.get(name, -1)) >= 0:
                     self._assign(contig, sequence_id)
 
     @property
@@ -57,7 +58,16 @@ class SequenceTable:
                 raise error.locate(place=f"record {first_record + row + 1:,}, RNAME or RNEXT") from None
         new = {contig: row for contig, row in placed.items() if contig not in self._placed}
         self._placed.update(new)
+        if self._references is not None:
+            self._absent.update(contig for contig in new if not self._references.has_for_writing(contig))
         return new
+
+    def is_absent(self, contig: int) -> bool:
+        """Whether the reference lacks a contig that has been admitted."""
+        return contig in self._absent
+
+    def lies_on_absent(self, batch: RecordBatch) -> bool:
+        return bool(self._absent) and not self._absent.isdisjoint(contigs_named(batch)[0])
 
     def sequence_id(self, contig: int) -> int:
         if self._ids[contig] < 0:
@@ -112,7 +122,7 @@ class SequenceTable:
         stated = self._references._md5_of(contig)
         if stated is None or contig in self._placed:
             found = self._references.find(contig)
-            stated = found.md5() if found else None
+            stated = found.md5() if found else stated
         return bytes.fromhex(stated) if stated else _NO_CHECKSUM
 
     def _uri(self) -> bytes:

@@ -49,8 +49,8 @@ def test_embedding_needs_a_reference(sam, tmp_path):
 
 def test_a_contig_that_the_reference_lacks(sam, tmp_path):
     fasta = write_fasta(tmp_path / "ref.fa", {"1": REFERENCE["chr1"]})
-    with pytest.raises(cramio.MissingReferenceError, match=r"chr1.*which has 1"):
-        convert(sam, tmp_path / "out.mgg", reference=fasta)
+    with pytest.warns(cramio.FileWarning, match="It has 1 where the header has chr1"):
+        cramio.convert(sam, tmp_path / "out.mgg", reference=fasta)
 
 
 def test_a_reference_that_the_header_contradicts(tmp_path):

@@ -87,7 +87,7 @@ def test_a_malformed_record_is_refused_by_its_number(offset, value, message):
     data = bytearray(gzip.decompress(written(LINE)))
     record = data[-58:]
     data += record * 20_000 + record[:offset] + value + record[offset + len(value) :]
-    with pytest.raises(cramio.Error, match=f"record 20002: .*{message}"):
+    with pytest.raises(cramio.Error, match=f"record 20002.*: .*{message}"):
         read_lines(bgzf(data))
 
 

@@ -250,6 +250,8 @@ def test_an_empty_bed_selects_nothing(simulation, tmp_path, text):
         b"chr1 1,000 2,000",
         b"chr1 1.000 2.000",
         b"chr1 0 1.23E+08",
+        b"chr1\t1 400\t2 000",
+        b"chr1\t0\t2\xc2\xa0000",
         b"chrom start end",
     ],
 )

@@ -46,7 +46,6 @@ def test_blank_lines_are_left_out(tmp_path):
         "@RG\tID:a\t",
         "@RG\tSM:a",
         "@PG\tPN:a",
-        "@CO",
         "@CO text",
         "@X1\tab:c",
         "@SQ\tSN:d\tLN:0",
