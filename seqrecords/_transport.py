@@ -73,6 +73,7 @@ class Transport:
     """One file of any fsspec file system."""
 
     version: object = None  # what changes when the file does; known after `start`
+    _escapes_redirects = False
 
     def __init__(self, url: str, storage_options: ByScheme) -> None:
         self._url = url
@@ -167,7 +168,7 @@ class Transport:
         if scheme in ("http", "https"):
             options = load("fsspec.config:apply_config")(load("fsspec:get_filesystem_class")(scheme), options)
             # trust_env is for http_proxy and its kin. A redirect may carry a signature.
-            client = {"trust_env": True, "requote_redirect_url": False}
+            client = {"trust_env": True, "requote_redirect_url": self._escapes_redirects}
             options["client_kwargs"] = client | (options.get("client_kwargs") or {})
             options.setdefault("encoded", "?" in self._url)
         return options
@@ -316,6 +317,10 @@ class HttpTransport(Transport):
 
     def _check(self, response: Any, *, ranged: bool) -> None:
         status = response.status
+        is_escaped = re.fullmatch(r"[!-~]*", response.url.raw_path_qs)
+        if status >= 400 and not (is_escaped or self._escapes_redirects):
+            self._escapes_redirects, self._pid = True, 0
+            raise self._failure("the server redirects to a URL that is not escaped")
         if status in ((200, 206, 416) if ranged else (200,)):  # An empty file has no range to give: 416.
             return
         if status in (404, 410):

@@ -3,17 +3,22 @@
 import multiprocessing
 import pickle
 import random
+import re
 import shutil
 import socket
 import sys
 import traceback
 import zipfile
+from base64 import b64decode
 from pathlib import Path
+from urllib.parse import unquote
 
 import fsspec
 import pysam
 import pytest
 from fsspec.implementations.memory import MemoryFileSystem
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 
 import cramio
 import mpegg
@@ -329,6 +334,28 @@ def test_a_signed_url_is_sent_as_it_was_written(served):
     assert set(served.targets) == {target, "/moved.cram"}
     cramio.open(served.url("a é%.cram"))
     assert served.targets[-1] == "/a%20%C3%A9%25.cram"
+
+
+def test_a_redirect_that_is_not_escaped_is_followed(served):
+    served.files["a%20b.cram"] = served.files["reads.cram"]
+    served.answers["moved.cram"] = (302, {"Location": "/a b.cram"})
+    assert cramio.inspect(served.url("moved.cram"))["records"] == 3000
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(st.text(st.sampled_from("%2Ff/?:@ é+&=[]~\n")))
+def test_escaping_a_url_keeps_its_meaning(rest):
+    sent = _transport._as_written(f"http://127.0.0.1:1/a{rest}x")
+    assert unquote(sent.raw_path_qs) == unquote(f"/a{rest}x")
+    assert re.fullmatch(r"[!-~]*", sent.raw_path_qs)
+
+
+def test_a_password_comes_from_the_url_or_from_netrc(served, tmp_path, monkeypatch):
+    cramio.open(served.url("reads.cram").replace("//", "//me:a%40b@"))
+    (tmp_path / "netrc").write_text("machine 127.0.0.1 login you password c\n")
+    monkeypatch.setenv("NETRC", str(tmp_path / "netrc"))
+    cramio.open(served.url("reads.cram"))
+    assert {b64decode(text.removeprefix("Basic ")) for text in served.authorizations} == {b"me:a@b", b"you:c"}
 
 
 def test_the_proxy_variables_are_honoured(served, monkeypatch):
