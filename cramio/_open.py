@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import os
+
 from cramio import _formats
-from seqrecords._location import locate_options, located
+from seqrecords._location import Location, locate_options, located, split_output
 from seqrecords._source import open_source
 
 TYPE_CHECKING = False
@@ -104,6 +106,14 @@ def open_writer(
     [reference] = located(storage_options, reference)
     format = _formats.for_output(target, format)
     writer = _formats.writer_class(format, options)
+    target, index = split_output(target)
+    if index is not None:
+        if not _formats.takes(writer, "write_index"):
+            raise ValueError(f"cramio writes no index for {format}: take ##idx## off the output's name")
+        if os.path.realpath(index) == os.path.realpath(target):
+            raise ValueError(f"a file and its index cannot have the same name, {index!r}")
+        if options.get("write_index", True):
+            options["write_index"] = Location(index, {})
     return writer(
         target, header="" if header is None else header, reference=reference, threads=threads, **options
     )

@@ -16,6 +16,7 @@ from cramio.cram._profiles import profile as find_profile
 from cramio.cram._sam_header import header_text
 from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
 from seqrecords._batch import RecordBatch
+from seqrecords._location import Location
 from seqrecords._output import Output
 from seqrecords._writer import Writer
 
@@ -52,14 +53,14 @@ class CramWriter(Writer):
         profile: str = "normal",
         embed_reference: bool = False,
         exact: bool = False,
-        write_index: bool = False,
+        write_index: bool | Location = False,
         records_per_slice: int | None = None,
     ) -> None:
         if str(version) not in VERSIONS:
             raise ValueError(f"cramio writes CRAM version 3.0 or 3.1, not {version!r}")
         if records_per_slice is not None and records_per_slice < 1:
             raise ValueError(f"records_per_slice must be 1 or more, not {records_per_slice}")
-        if write_index and self._output.path is None:
+        if write_index and not isinstance(write_index, Location) and self._output.path is None:
             raise ValueError("an index can be written only beside a regular file")
         settings = find_profile(profile, VERSIONS[str(version)])
         self._rows, self._size = records_per_slice or settings.records, settings.size
@@ -76,6 +77,9 @@ class CramWriter(Writer):
         self._record_count = self._slice_count = 0
         self._trials: list[_Trial] = []
         self._index = IndexBuilder() if write_index else None
+        if write_index:  # A Location is the INDEX of DATA##idx##INDEX.
+            place = write_index if isinstance(write_index, Location) else f"{self._output.path}.crai"
+            self._outputs.append(Output(place))
         spare_block = to_spare_block(header, md5s) if exact else b""
         self._output.write(file_start(VERSIONS[str(version)], header_text(header), spare_block))
 
@@ -96,7 +100,6 @@ class CramWriter(Writer):
         self._emit(self._pool.drain())
         self._output.write(eof_container())
         if self._index is not None:
-            self._outputs.append(Output(f"{self._output.path}.crai"))
             self._outputs[-1].write(write_entries(self._index.entries))
 
     def _cut_slice(self) -> None:

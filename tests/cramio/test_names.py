@@ -9,6 +9,7 @@ import pysam
 import pytest
 
 import cramio
+import mpegg
 from simulated import lines
 from support import run_cramio, run_python
 
@@ -49,6 +50,38 @@ def test_the_index_of_a_bam_or_a_fasta_may_be_named_too(simulation, apart):
 def test_a_file_that_really_has_such_a_name_opens(simulation, apart):
     shutil.copy(simulation.bam, apart)
     assert cramio.open(apart).format == "bam"
+
+
+@pytest.mark.parametrize("command", ["view", "convert", "index"])
+def test_every_command_writes_a_named_index(simulation, apart, command):
+    data = "a.cram" if command == "index" else "b.cram"
+    name, reference = f"{data}##idx##made", ("-T", simulation.fasta)
+    arguments = {
+        "view": [*reference, "--write-index", "-o", name, "a.cram"],
+        "convert": [*reference, "a.cram", name],
+        "index": [name],
+    }
+    assert run_cramio(command, *arguments[command]).stderr == b""
+    assert set(os.listdir()) == {"a.cram", "elsewhere", data, "made"}
+    assert pysam.view(*map(str, reference), name, REGION).splitlines() == simulation.samtools_view(REGION)
+
+
+def test_names_that_cannot_be_written_leave_nothing(simulation, apart):
+    for target, error, message in (
+        ("b.sam##idx##b.csi", ValueError, "no index for sam"),
+        ("b.cram##idx##", ValueError, "a name on each side"),
+        ("b.cram##idx##a.cram", cramio.Error, "also an input"),
+        ("b.cram##idx##elsewhere", cramio.Error, "also an input"),
+        ("b.cram##idx##b.cram", cramio.Error, "another output"),
+        ("b.cram##idx##absent/b.crai", FileNotFoundError, "absent"),
+    ):
+        with pytest.raises(error, match=message):
+            cramio.convert(apart, target, reference=simulation.fasta)
+    with pytest.raises(ValueError, match="no index for MPEG-G"):
+        mpegg.open("b.mgg##idx##b", "w", header="")
+    with pytest.raises(ValueError, match="the same name"):
+        cramio.open("b.cram##idx##./b.cram", "w")
+    assert set(os.listdir()) == {"a.cram", "elsewhere"}
 
 
 def test_view_reads_standard_input_unless_it_is_a_terminal(simulation):
