@@ -36,7 +36,10 @@ class Progress:
 
             self._done = threading.Event()
             self._thread = threading.Thread(target=self._watch, name="cramio-progress", daemon=True)
-            self._thread.start()
+            try:
+                self._thread.start()
+            except RuntimeError:  # The process may have no more threads.
+                self._enabled = False
 
     def __exit__(self, *_: object) -> None:
         if self._enabled:

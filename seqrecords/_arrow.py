@@ -6,6 +6,7 @@ as the interface allows: the consumer casts.
 
 from __future__ import annotations
 
+from _thread import allocate_lock
 from itertools import chain, islice
 
 from seqcodecs._errors import Error
@@ -31,12 +32,12 @@ class Table:
         self._selection = Selection(fields, tags)
         self._held: list[RecordBatch] = []
         self._rest = None if records._repeatable else records._map(lambda batch: batch, self._selection)
-        self._spent = False
+        self._spent = allocate_lock()  # taken for good by the one pass of a stream
         kinds = TagKinds()
         if tags:
             sample = self._holding(self._rest) if self._rest else records._tag_sample(Selection((), tags))
             kinds.sample(sample, tags)
-        self.layout = Layout(fields, kinds.of(tags))
+        self.layout = Layout(fields, kinds.of(tags), any_case=True)
 
     def schema(self) -> object:
         return self.layout.__arrow_c_schema__()
@@ -50,11 +51,10 @@ class Table:
         return self.layout.stream(chain(first, arrays))
 
     def _only_pass(self, rest: Iterator[RecordBatch], name: str) -> Iterator[Array]:
-        if self._spent:
+        if not self._spent.acquire(blocking=False):
             raise Error(
                 "a stream can be read only once", remedy="Save it to a file and open that.", file=name
             )
-        self._spent = True
         held, self._held = self._held, []
         yield from map(self.layout.convert, filter(len, chain(held, rest)))
 
@@ -70,7 +70,7 @@ def _layout_of(batch: RecordBatch) -> Layout:
     kinds = TagKinds()
     if batch._selection.tags:
         kinds.look_at(batch)
-    return Layout(batch._selection.fields, kinds.of(batch._selection.tags or ()))
+    return Layout(batch._selection.fields, kinds.of(batch._selection.tags or ()), any_case=True)
 
 
 def batch_schema(batch: RecordBatch) -> object:

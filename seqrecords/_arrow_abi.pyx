@@ -13,6 +13,10 @@ from libc.string cimport memcpy, memset
 
 from seqcodecs._buffer cimport SLACK
 
+import sys
+
+from seqrecords._lock import SharedIterator
+
 
 cdef extern from "Python.h":
     int Py_IsInitialized() nogil
@@ -173,11 +177,43 @@ cdef class Stream:
 
     cdef int fail(self, error) noexcept:
         """Keep failing: after an error the iterator is finished, which would look like the end."""
-        self.code = EINVAL if isinstance(error, ValueError) else EIO
-        if isinstance(error, MemoryError):
-            self.code = ENOMEM
-        self.message = f"{type(error).__name__}: {error}".encode("utf-8", "backslashreplace")
+        message = f"{type(error).__name__}: {error}".encode("utf-8", "backslashreplace")
+        if not self.code:  # Another thread may be reading the first message.
+            self.message = message
+            self.code = EINVAL if isinstance(error, ValueError) else EIO
+            if isinstance(error, MemoryError):
+                self.code = ENOMEM
+        if not isinstance(error, Exception):
+            raise_in_caller(error)
         return self.code
+
+
+cdef void raise_in_caller(error) noexcept:
+    """Make Ctrl-C or sys.exit come out of the consumer's call as itself.
+
+    The interface passes on only text, of which the consumer makes an ordinary exception. A trace function on
+    the calling frame can replace that, and Python removes a trace function that raises.
+    """
+    try:
+        frame = sys._getframe()
+    except ValueError:
+        return  # a thread of the consumer's, with no Python on it
+    frame.f_trace = Raiser(error)
+    sys.settrace(trace_nothing)
+
+
+def trace_nothing(*_):
+    return None
+
+
+cdef class Raiser:
+    cdef object error
+
+    def __cinit__(self, error):
+        self.error = error
+
+    def __call__(self, *_):
+        raise self.error
 
 
 cdef int get_schema(ArrowArrayStream* stream, ArrowSchema* out) noexcept with gil:
@@ -225,7 +261,7 @@ cdef void delete_stream_capsule(object capsule) noexcept:
 
 def stream_capsule(field, arrays):
     cdef Stream state = Stream()
-    state.field, state.arrays = field, iter(arrays)
+    state.field, state.arrays = field, SharedIterator(arrays)
     cdef ArrowArrayStream* stream = <ArrowArrayStream*>zeroed(sizeof(ArrowArrayStream))
     capsule = PyCapsule_New(stream, b"arrow_array_stream", delete_stream_capsule)
     Py_INCREF(state)

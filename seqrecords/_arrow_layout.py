@@ -7,7 +7,7 @@ from seqrecords._arrow_fields import field_array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Collection, Iterable
 
     from seqrecords._arrow_abi import Field
     from seqrecords._batch import RecordBatch
@@ -62,13 +62,18 @@ class TagKinds:
 
 
 class Layout:
-    """`fields`, then a column for each tag of `kinds`, then with `keep_rest` one for all other tags."""
+    """`fields`, then a column for each tag of `kinds`, then with `keep_rest` one for all other tags.
 
-    def __init__(self, fields: Iterable[str], kinds: dict[str, str], *, keep_rest: bool = False) -> None:
+    With `any_case`, the names stay distinct for a consumer that ignores case, as SQL does.
+    """
+
+    def __init__(
+        self, fields: Iterable[str], kinds: dict[str, str], *, keep_rest: bool = False, any_case: bool = False
+    ) -> None:
         self.fields = tuple(fields)
         self.kinds = kinds
         columns: list[Field] = [(field, _FIELD_FORMATS.get(field, _TEXT), ()) for field in self.fields]
-        columns += (_tag_field(name, kind) for name, kind in kinds.items())
+        columns += map(_tag_field, _distinct_in_any_case(kinds) if any_case else kinds, kinds.values())
         columns += [(OTHER_TAGS, _TEXT, ())] * keep_rest
         self._schema: Field = ("", "+s", columns)
         self._tags = None
@@ -97,6 +102,15 @@ class Converted:
 
     def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]:
         return self._layout.__arrow_c_schema__(), self._array.capsule()
+
+
+def _distinct_in_any_case(tags: Collection[str]) -> list[str]:
+    """Of XS, Xs, xS and xs, the first that is there keeps its name. The others are Xs_1, xS_2 and xs_3."""
+    first = {tag.lower(): tag for tag in sorted(tags, reverse=True)}
+    return [
+        tag if first[tag.lower()] == tag else f"{tag}_{2 * tag[0].islower() + tag[1].islower()}"
+        for tag in tags
+    ]
 
 
 def _tag_field(name: str, kind: str) -> Field:

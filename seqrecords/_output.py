@@ -20,6 +20,20 @@ if TYPE_CHECKING:
 
     TargetLike: TypeAlias = PathLike | IO[bytes]
 
+_DESCRIPTORS = "/proc/self/fd"
+
+
+def _open_apart(path: str, flags: int) -> int:
+    """Never on the descriptor of a standard stream that was closed, where messages would land in the file."""
+    descriptors = [os.open(path, flags, 0o666)]
+    try:
+        while descriptors[-1] <= 2:
+            descriptors.append(os.dup(descriptors[-1]))
+        return descriptors.pop()
+    finally:
+        for descriptor in descriptors:
+            os.close(descriptor)
+
 
 def names_gzip(name: str) -> bool:
     return name.lower().endswith((".gz", ".bgz"))
@@ -31,7 +45,8 @@ class Output:
     def __init__(self, target: TargetLike) -> None:
         self.offset = 0
         self.path: str | None = None  # set for a regular file, beside which an index or a sidecar can go
-        self._temporary: str | None = None
+        self._temporary: str | None = None  # the hidden name, while the file has one
+        self._is_unnamed = False
         self._owned = False
         self._file: IO[bytes]
         if not isinstance(target, str | bytes | os.PathLike):
@@ -39,6 +54,8 @@ class Output:
                 raise TypeError(f"expected a path or a file opened in binary mode, not {target!r}")
             self.name, self._file = str(getattr(target, "name", "-")), target
         elif target == "-":
+            if sys.stdout is None:
+                raise OSError(errno.EBADF, "it is closed", "standard output")
             self.name, self._file = "-", sys.stdout.buffer
         else:
             self.name = os.fsdecode(target)
@@ -58,21 +75,43 @@ class Output:
             )
         mode = os.stat(path).st_mode if os.path.exists(path) else None
         if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):
-            return open(path, "ab", buffering=0)
+            return open(path, "ab", buffering=0, opener=_open_apart)
         if mode is not None and not os.access(path, os.W_OK):  # Renaming over it would not ask.
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
         self.path = os.path.abspath(path)
         self._final = os.path.realpath(path)
-        temporary = os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")
+        self._pid = os.getpid()
+        self._mode = None if mode is None else stat.S_IMODE(mode)
         try:
-            # With no buffer, a forked child that exits has none of its parent's bytes to write again.
-            file = open(temporary, "xb", buffering=0)  # noqa: SIM115
+            return self._create_unnamed() or self._create_hidden()
         except OSError as error:
             raise type(error)(error.errno, error.strerror, path) from None
-        self._temporary, self._pid = temporary, os.getpid()
-        if mode is not None:
-            os.chmod(temporary, stat.S_IMODE(mode))
+
+    def _create_unnamed(self) -> IO[bytes] | None:
+        """On Linux, a file that vanishes with the process, however that ends."""
+        if not hasattr(os, "O_TMPFILE") or not os.path.isdir(_DESCRIPTORS):
+            return None
+        try:
+            descriptor = _open_apart(os.path.dirname(self._final), os.O_TMPFILE | os.O_RDWR)
+        except OSError:
+            return None  # NFS, for one, has no such files.
+        # With no buffer, a forked child that exits has none of its parent's bytes to write again.
+        file = open(descriptor, "r+b", buffering=0)  # noqa: SIM115
+        self._is_unnamed = True
+        if self._mode is not None:
+            os.fchmod(descriptor, self._mode)
         return file
+
+    def _create_hidden(self) -> IO[bytes]:
+        temporary = self._hidden_name()
+        file = open(temporary, "xb", buffering=0, opener=_open_apart)  # noqa: SIM115
+        self._temporary = temporary
+        if self._mode is not None:
+            os.chmod(temporary, self._mode)
+        return file
+
+    def _hidden_name(self) -> str:
+        return os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")
 
     def write(self, data: Bytes) -> None:
         rest = memoryview(data).cast("B")
@@ -87,20 +126,38 @@ class Output:
             error.filename = error.filename or self.name
             raise
 
-    def flush(self, *, durable: bool = False) -> None:
-        """Bring a full disk to light. `durable` also waits until the bytes are on it."""
+    def prepare(self, *, durable: bool = False) -> None:
+        """Do all of `commit` that a full disk can stop. `durable` also waits until the bytes are on it."""
         try:
             if hasattr(self._file, "flush"):
                 self._file.flush()
-            if durable and self._temporary:
+            if durable and self.path:
                 os.fsync(self._file.fileno())
+            if self._is_unnamed:
+                self._give_hidden_name(durable=durable)
         except OSError as error:
-            error.filename = error.filename or self.name
+            error.filename = self.name
             raise
+
+    def _give_hidden_name(self, *, durable: bool) -> None:
+        """A link cannot replace an older file, as a rename can."""
+        self._is_unnamed, self._temporary = False, self._hidden_name()
+        descriptor = self._file.fileno()
+        try:
+            # Only with a dir_fd, which an absolute path ignores, does Python ask to follow the link.
+            os.link(f"{_DESCRIPTORS}/{descriptor}", self._temporary, src_dir_fd=descriptor)
+        except OSError:  # A sandbox may forbid links.
+            from shutil import copyfileobj
+
+            with self._file as unnamed:
+                self._file = self._create_hidden()
+                unnamed.seek(0)
+                copyfileobj(unnamed, self)
+            self.prepare(durable=durable)
 
     def commit(self) -> None:
         try:
-            self.flush()
+            self.prepare()
             if self._owned:
                 self._file.close()
             if self._temporary:

@@ -75,7 +75,7 @@ class ParquetWriter(Writer):
         for batch in self._sample:
             kinds.look_at(batch)
         tags = [name for name in kinds.names if name.isascii() and name.isalnum()][:_MOST_TAG_COLUMNS]
-        self._layout = Layout(FIELDS, kinds.of(tags), keep_rest=True)
+        self._layout = Layout(FIELDS, kinds.of(tags), keep_rest=True, any_case=True)
         header = self.header._bytes.decode(errors="backslashreplace")
         schema = self._pyarrow.schema(self._layout).with_metadata({"sam_header": header})
         self._parquet_writer = self._parquet.ParquetWriter(

@@ -15,6 +15,10 @@ if TYPE_CHECKING:
 
     T = TypeVar("T")
 
+# A thread's stack, its arena in glibc's malloc and its work take about half of this. The rest is left for the
+# caller, and for the other pools of the job.
+_ROOM_PER_THREAD = 320 << 20
+
 
 def thread_count(threads: int | None) -> int:
     """`threads`, or by default the cores that this process may use."""
@@ -22,6 +26,26 @@ def thread_count(threads: int | None) -> int:
         return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if threads < 0:
         raise ValueError(f"threads must be 0 or more, not {threads}")
+    return max(threads, 1)
+
+
+def _threads_that_fit(threads: int) -> int:
+    """Fewer under `ulimit -v` or `-d`, which count what a thread reserves, used or not."""
+    import sys
+
+    if sys.platform != "linux":
+        return threads
+    import resource
+
+    for kind, column in ((resource.RLIMIT_AS, 0), (resource.RLIMIT_DATA, 5)):
+        limit = resource.getrlimit(kind)[0]
+        if limit != resource.RLIM_INFINITY:
+            try:
+                with open("/proc/self/statm", "rb") as sizes:
+                    used = int(sizes.read().split()[column]) * resource.getpagesize()
+            except OSError:
+                used = 0
+            threads = min(threads, (limit - used) // _ROOM_PER_THREAD)
     return max(threads, 1)
 
 
@@ -35,6 +59,10 @@ class _Job:
         self.done = allocate_lock()
         self.done.acquire()
 
+    def wait(self) -> None:
+        with self.done:
+            pass
+
 
 def _work(jobs: SimpleQueue[_Job | None]) -> None:
     while job := jobs.get():
@@ -42,15 +70,17 @@ def _work(jobs: SimpleQueue[_Job | None]) -> None:
             job.result = job.task()
         except BaseException as error:
             job.error = error
-        job.done.release()
-        del job
+        done = job.done
+        del job  # first, so that a thread that Python freezes as it exits keeps nothing alive
+        done.release()
 
 
 class OrderedPool:
     """Runs tasks on threads and gives their results back in the order of submission.
 
     A lone task runs in the caller, so one thread, a small file or a small region never starts a thread.
-    A task must be safe to run twice: a forked child runs again those that its parent had not delivered.
+    A task must be safe to run twice: a forked child runs again those that its parent had not delivered,
+    and so does the caller, alone, once a thread has run out of memory.
     """
 
     def __init__(self, threads: int) -> None:
@@ -74,6 +104,12 @@ class OrderedPool:
         """Yield all the results that are still to come."""
         return self._take(0)
 
+    def wait(self) -> None:
+        """Until the threads have nothing to do. The results stay."""
+        for job in self._pending.copy():
+            if self._workers:
+                job.wait()
+
     def close(self) -> None:
         """Drop the tasks that have not started, and wait for the others."""
         self._forget_workers_after_fork()
@@ -91,12 +127,26 @@ class OrderedPool:
         job = self._pending.popleft()
         if not self._workers:
             return job.task()
-        job.done.acquire()
+        job.wait()
+        if isinstance(job.error, MemoryError):
+            task = job.task
+            del job  # Its traceback holds what the task had allocated.
+            self._go_on_alone()
+            return task()
         if job.error is not None:
             raise job.error
         return job.result
 
+    def _go_on_alone(self) -> None:
+        """Free the threads, and the results that they have made ahead."""
+        tasks = [job.task for job in self._pending]
+        self.close()
+        self._threads, self._pending = 1, deque(map(_Job, tasks))
+
     def _start(self) -> None:
+        self._threads = _threads_that_fit(self._threads)
+        if self._threads == 1:
+            return
         import sys
         from queue import Empty, SimpleQueue
         from threading import Thread, get_ident
@@ -107,7 +157,8 @@ class OrderedPool:
         def stop(workers: list[Thread]) -> None:
             try:
                 while True:
-                    jobs.get_nowait()
+                    if dropped := jobs.get_nowait():
+                        dropped.done.release()
             except Empty:
                 for _ in workers:
                     jobs.put(None)

@@ -31,6 +31,7 @@ from sys import intern
 from seqcodecs._errors import Error
 from seqcodecs._lazy import load
 from seqrecords._header import Header
+from seqrecords._lock import ProcessLock
 from seqrecords._sam_format import format_batch
 from seqrecords._selection import Selection
 
@@ -242,10 +243,17 @@ cdef class RecordIterator:
         return self.batch.c.count - self.row
 
     def __next__(self):
+        with cython.critical_section(self):
+            if self.has_more():
+                return self.take()
+        raise StopIteration
+
+    cdef inline bint has_more(self) noexcept:
+        return self.row < self.batch.c.count
+
+    cdef inline Record take(self):
         cdef Record record
         cdef size_t row = self.row
-        if row >= self.batch.c.count:
-            raise StopIteration
         self.row += 1
         if self.earlier is None or is_kept(<PyObject*>self.earlier):
             if self.earlier is not None:
@@ -262,6 +270,42 @@ cdef class RecordIterator:
             self.earlier.detach()
         if self.latest is not None and is_kept(<PyObject*>self.latest):
             self.latest.detach()
+
+
+@cython.final
+cdef class RecordCursor:
+    """The records of many batches, each given once, to any thread. Only a change of batch takes the lock."""
+
+    cdef object batches
+    cdef object lock
+    cdef RecordIterator current
+
+    def __cinit__(self, batches):
+        self.batches, self.lock = iter(batches), ProcessLock()
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef RecordIterator current
+        while True:
+            with cython.critical_section(self):
+                current = self.current
+                if current is not None and current.has_more():
+                    return current.take()
+            current = None
+            self.advance()
+
+    cdef int advance(self) except -1:
+        with self.lock:
+            with cython.critical_section(self):
+                if self.current is not None and self.current.has_more():
+                    return 0  # Another thread was here first.
+                self.current = None  # so that the next batch reuses its pages
+            following = RecordIterator(next(self.batches))
+            with cython.critical_section(self):
+                self.current = following
+        return 0
 
 
 cdef inline bint is_kept(PyObject* record) noexcept:

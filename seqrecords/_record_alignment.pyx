@@ -110,7 +110,7 @@ cdef class AlignedRecord(TaggedRecord):
         for operation, length in self.cigartuples or ():
             bases[operation] += length
             blocks[operation] += 1
-        if self.row.cigar.size and self.has_tag("NM") and isinstance(edits := self.get_tag("NM"), int):
+        if self.has_tag("NM") and isinstance(edits := self.get_tag("NM"), int):
             bases[10] = edits
         # pysam's type, unless a number would wrap around in it.
         return array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks

@@ -60,6 +60,11 @@ cdef extern from *:
     bint is_spare(PyObject* values, size_t size)
 
 
+cdef extern from "Python.h":
+    bint PyGC_Disable()
+    bint PyGC_Enable()
+
+
 cdef Digits digits
 fill_digits(&digits)
 cdef array.array BYTE_ARRAY = array.array("B")
@@ -133,7 +138,14 @@ cdef class RecordFields:
         self.selection = everything
 
     cdef int replace(self, Part part, bytes data) except -1:
-        cdef list owners = self.storage[:] if type(self.storage) is list else [self.storage] * <int>PART_COUNT
+        cdef list owners
+        # Making a list may start a collection, whose finalisers would let another thread change the record.
+        cdef bint was_collecting = PyGC_Disable()
+        try:
+            owners = self.storage[:] if type(self.storage) is list else [self.storage] * <int>PART_COUNT
+        finally:
+            if was_collecting:
+                PyGC_Enable()
         owners[<int>part] = data
         part_of(&self.row, part)[0] = Span(data, len(data))
         self.storage = owners
@@ -320,9 +332,10 @@ cdef class RecordFields:
 
     @query_sequence.setter
     def query_sequence(self, bases):
-        self.replace(SEQ, encoded(bases).translate(BASES))
+        cdef bytes data = encoded(bases).translate(BASES)
         self.row.qual.size = 0
         self.sequence = None
+        self.replace(SEQ, data)
         self.loaded |= FIELD_SEQ | FIELD_QUAL
 
     @property

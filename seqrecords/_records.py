@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from itertools import chain, repeat, starmap
+from itertools import repeat, starmap
 
 from seqcodecs._errors import WorkOn
-from seqrecords._lock import ProcessLock
+from seqcodecs._lazy import load
+from seqrecords._lock import ProcessLock, SharedIterator
 from seqrecords._pool import run_in_order
 from seqrecords._selection import Selection
 
@@ -87,7 +88,10 @@ def _end(results: Any, lock: ProcessLock) -> None:
 
 
 class Records:
-    """Each `iter()` is a pass of its own. Once `next()` is called, it continues instead, as in a file."""
+    """Each `iter()` is a pass of its own. Once `next()` is called, it continues instead, as in a file.
+
+    Threads may share it, and any iterator that it gives: a pass gives each record once.
+    """
 
     header: Header
     _repeatable = True  # False for a stream, which has only the one pass
@@ -98,23 +102,28 @@ class Records:
         self._passes = passes
         self._current: Iterator[Record] | None = None
         self._table: Table | None = None
+        self._setting_up = ProcessLock()  # for `_current` and `_table`
 
     def batches(self) -> Iterator[RecordBatch]:
         """The records a slice or an access unit at a time, from the start."""
-        return filter(len, self._map(lambda batch: batch))
+        return SharedIterator(filter(len, self._map(lambda batch: batch)), self._passes.name)
 
     def __iter__(self) -> Iterator[Record]:
-        if self._current is not None:
-            return self._current
-        records = chain.from_iterable(self.batches())
-        if not self._repeatable:
-            self._current = records
-        return records
+        if self._repeatable and self._current is None:
+            return self._new_cursor()
+        return self._shared_cursor()
 
     def __next__(self) -> Record:
-        if self._current is None:
-            self._current = iter(self)
-        return next(self._current)
+        return next(self._current or self._shared_cursor())
+
+    def _new_cursor(self) -> Iterator[Record]:
+        cursor: Iterator[Record] = load("seqrecords._record:RecordCursor")(self.batches())
+        return cursor
+
+    def _shared_cursor(self) -> Iterator[Record]:
+        with self._setting_up:
+            cursor = self._current = self._current or self._new_cursor()
+        return cursor
 
     def __repr__(self) -> str:
         return f"<Records of {self._passes.name!r}>"
@@ -127,11 +136,12 @@ class Records:
         return self._as_table().schema()
 
     def _as_table(self) -> Table:
-        if self._table is None:
-            from seqrecords._arrow import Table
+        with self._setting_up:
+            if self._table is None:
+                from seqrecords._arrow import Table
 
-            self._table = Table(self)
-        return self._table
+                self._table = Table(self)
+            return self._table
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
         """The batches that decide the types of tag columns."""

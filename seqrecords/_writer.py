@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import atexit
 import os
 import sys
 from _warnings import warn  # built in, so it is still there when the interpreter shuts down
+from _weakref import ref
 from functools import partial
 
 from seqcodecs._errors import Error, FileWarning, WorkOn, printable
 from seqrecords._contig_map import ContigMap
 from seqrecords._header import Header
+from seqrecords._lock import ProcessLock
 from seqrecords._output import Output
 from seqrecords._pool import OrderedPool, thread_count
 
@@ -28,15 +31,54 @@ if TYPE_CHECKING:
     from seqrecords._source import PathLike
 
 
+class _LostOutputsError(Error, BrokenPipeError):
+    """The reader of a pipe has stopped, which costs the writer's other outputs too."""
+
+
+class _NoBuffer:
+    """A RecordBuffer that is always full, which spares `write` a test for None."""
+
+    def append(self, _record: Record) -> bool:
+        return False
+
+    def take(self) -> None:
+        return None
+
+
+class _OpenWriters:
+    """Reports the writers that are open when Python exits. A thread's frame may keep one from `__del__`.
+
+    Only `atexit` holds this object. It lets go when all handlers have run, any of which may close a writer.
+    """
+
+    def __init__(self, writers: dict[int, ref[Writer]]) -> None:
+        self._writers = writers
+
+    def __call__(self) -> None:
+        pass
+
+    def __del__(self) -> None:
+        for handle in self._writers.copy().values():
+            if (writer := handle()) is not None and writer._creator == os.getpid():
+                writer._pool.wait()  # An idle thread holds no writer, so `__del__` can clean up.
+                writer._warn_unclosed()
+
+
+_unclosed: dict[int, ref[Writer]] = {}  # by id, until they are closed or reported
+atexit.register(_OpenWriters(_unclosed))
+
+
 class Writer:
     """A file being written. It appears under its name on `close`; after an error it never does.
 
     Records that belong to another header are matched to this one by the names of their contigs.
+    Threads may share it: each record is written once, and those of one thread keep their order.
     """
 
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
     _is_open = False
+    _no_buffer = _NoBuffer()
 
     def __init__(
         self,
@@ -50,13 +92,16 @@ class Writer:
         self.header = header if isinstance(header, Header) else Header(header)
         self._reference = reference
         self._contig_map = ContigMap(self.header)
-        self._record_buffer: RecordBuffer | None = None
+        self._record_buffer: RecordBuffer | _NoBuffer = self._no_buffer
         self._has_failed = False
+        self._lock = ProcessLock()  # for all but adding a record to a buffer that has room
+        self._depth = 0  # of calls to `_or_abort`
         self._creator = os.getpid()
         self._pool = OrderedPool(thread_count(threads))
         self._output = Output(target)
         self._outputs = [self._output]  # A format adds its index, sidecar or second file.
         self._is_open = True
+        _unclosed[id(self)] = ref(self)
         self._or_abort(partial(self._open, **options))
 
     def _open(self) -> None:
@@ -77,44 +122,57 @@ class Writer:
 
     def write(self, record: Record) -> None:
         """Add a record as it is now. If the format cannot hold it, a later call may be the one to say so."""
-        if self._record_buffer is None:
-            from seqrecords._record_buffer import RecordBuffer
+        if not self._record_buffer.append(record):
+            self._write_to_new_buffer(record)
 
+    def _write_to_new_buffer(self, record: Record) -> None:
+        from seqrecords._record_buffer import RecordBuffer
+
+        with self._lock:
             self._require_open()
-            self._record_buffer = RecordBuffer(self._contig_map)
-        if self._record_buffer.append(record):
-            self._or_abort(self._write_buffered_records)
+            # Another thread may have made the new buffer, or may fill it.
+            while not self._record_buffer.append(record):
+                self._or_abort(self._write_buffered_records)
+                self._record_buffer = RecordBuffer(self._contig_map)
 
     def write_batch(self, batch: RecordBatch) -> None:
-        self._require_open()
-        batch = self._contig_map.fit(batch)
-        self._or_abort(self._write_buffered_records, partial(self._write_batch, batch))
+        with self._lock:
+            self._require_open()
+            batch = self._contig_map.fit(batch)
+            self._or_abort(self._write_buffered_records, partial(self._write_batch, batch))
 
     def _write_all(self, records: Records) -> None:
         """For `convert` and `view`, whose records have every field and tag."""
-        self._require_open()
-        self._or_abort(self._write_buffered_records, partial(self._write_records, records))
+        with self._lock:
+            self._require_open()
+            self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 
     def _write_records(self, records: Records) -> None:
         for batch in records.batches():
             self.write_batch(batch)
 
     def _write_buffered_records(self) -> None:
-        buffer, self._record_buffer = self._record_buffer, None
-        if buffer is not None and len(buffer.batch):
-            self._write_batch(buffer.batch)
+        if batch := self._take_buffered_records():
+            self._write_batch(batch)
+
+    def _take_buffered_records(self) -> RecordBatch | None:
+        buffer, self._record_buffer = self._record_buffer, self._no_buffer
+        return buffer.take()
 
     def close(self) -> None:
         """Finish the file and give it its name. Closing again does nothing."""
-        if self._is_open:
-            self._require_open()
-            self._or_abort(self._write_buffered_records, self._finish, self._commit)
-        elif self._has_failed and sys.exception() is None:
-            self._require_open()  # The caller has put the failure behind it, and expects a file.
+        with self._lock:
+            if self._is_open:
+                self._require_open()
+                if self._depth:  # A signal handler has come in the middle of a batch.
+                    raise RuntimeError(printable(f"{self._output.name} cannot be closed from inside a write"))
+                self._or_abort(self._write_buffered_records, self._finish, self._commit)
+            elif self._has_failed and sys.exception() is None:
+                self._require_open()  # The caller has put the failure behind it, and expects a file.
 
     def _commit(self) -> None:
         for output in self._outputs:
-            output.flush(durable=self._durable)
+            output.prepare(durable=self._durable)
         for output in self._outputs:
             output.commit()
         self._release()
@@ -129,22 +187,40 @@ class Writer:
 
     def _or_abort(self, *steps: Callable[[], None]) -> None:
         try:
+            self._depth += 1
             with WorkOn(self._output.name):
                 for step in steps:
                     step()
         except BaseException as error:
             self._abort(error)
+            if type(error) is BrokenPipeError and len(self._outputs) > 1:
+                raise self._lost_outputs(error) from None
             raise
+        finally:
+            self._depth -= 1
+
+    def _lost_outputs(self, error: BrokenPipeError) -> Error:
+        others = ", ".join(output.name for output in self._outputs if output.name != error.filename)
+        lost = _LostOutputsError(
+            f"its reader stopped early, so {others or 'the other output'} could not be finished",
+            remedy="Read the pipe to its end, or write to a file.",
+            file=error.filename,
+        )
+        lost.errno = error.errno
+        return lost
 
     def _abort(self, error: BaseException) -> None:
         if isinstance(error, Error):
             error.locate(file=self._output.name)
-        if self._is_open:
-            self._has_failed = True
-            self._release()
+        with self._lock:
+            if self._is_open:
+                self._has_failed = True
+                self._release()
 
     def _release(self) -> None:
-        self._is_open, self._record_buffer = False, None
+        self._is_open = False
+        self._take_buffered_records()
+        _unclosed.pop(id(self), None)
         for output in self._outputs:
             output.discard()
         self._pool.close()
@@ -163,12 +239,18 @@ class Writer:
 
     def __del__(self) -> None:
         if self._is_open and self._creator == os.getpid():
-            self._release()
+            try:
+                self._warn_unclosed()
+            finally:
+                self._release()
+
+    def _warn_unclosed(self) -> None:
+        if _unclosed.pop(id(self), None) is not None:
             outcome = "is incomplete" if self._output.path is None else "was not written"
             message = (
                 f"{self._output.name} {outcome}: its writer was never closed. Use `with`, or call close()."
             )
-            warn(printable(message), FileWarning, stacklevel=2)
+            warn(printable(message), FileWarning, stacklevel=3)
 
 
 class BatchwiseWriter(Writer):

@@ -7,12 +7,19 @@ cdef extern from *:
     #if defined(__GLIBC__) && defined(__linux__)
     #include <malloc.h>
     #include <sys/mman.h>
+    #include <sys/resource.h>
+    static int is_tight(int resource) {
+        struct rlimit limit;
+        return !getrlimit(resource, &limit) && limit.rlim_cur < (rlim_t)2000 << 20;
+    }
     static void keep_pages(void) {
         enum { PIECES = 6, PIECE = 30 << 20, HUGE_PAGE = 2 << 20 };
         void *pieces[PIECES];
+        mallopt(M_ARENA_MAX, 1); /* so that the threads use this heap too */
+        /* Under ulimit -v or -d, what the heap keeps is denied to stacks and libraries. */
+        if (is_tight(RLIMIT_AS) || is_tight(RLIMIT_DATA)) return;
         mallopt(M_TRIM_THRESHOLD, 1 << 28);
         mallopt(M_MMAP_THRESHOLD, 1 << 25);
-        mallopt(M_ARENA_MAX, 1); /* so that the threads use this heap too */
         /* Grow the heap now, untouched, and ask for huge pages in it. */
         for (int i = 0; i < PIECES; i++)
             if ((pieces[i] = malloc(PIECE)))

@@ -6,13 +6,13 @@ import _signal as signal  # type: ignore[import-not-found]  # signal itself buil
 import argparse
 import atexit
 import gc
-import os
 import sys
 import warnings
 
 from cramio import __version__
 from cramio._formats import OptionError
 from cramio.cli._allocator import keep_freed_memory
+from cramio.cli._streams import flush_or_drop, guard_streams
 from seqcodecs._errors import Error, FileWarning, printable
 from seqcodecs._lazy import load
 
@@ -62,6 +62,8 @@ class _Parser(argparse.ArgumentParser):
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 0 for success, 1 for a bad file or a difference, and 2 for bad usage."""
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        guard_streams()
     if not arguments or arguments[0] not in COMMANDS:
         _without_command(arguments)
     name = arguments[0]
@@ -78,14 +80,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             status: int = command.run(options)
         sys.stdout.flush()
         return status
-    except BrokenPipeError:
-        # The reader has what it wanted. Python must not try to flush again as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except KeyboardInterrupt:
         return SIGNALLED + 2
     except Error as error:
         _report(str(error))
+    except BrokenPipeError:
+        return 0  # The reader of the only output has what it wanted.
     except OSError as error:
         _report(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
     except MemoryError:
@@ -94,6 +94,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error(f"{parser.spelling_of(error.option, options)} does not apply to {error.job}")
     except ValueError as error:
         parser.error(str(error))
+    finally:
+        flush_or_drop(sys.stdout)
     return BAD_FILE
 
 

@@ -180,3 +180,13 @@ def test_exporting_imports_no_arrow_library_and_exit_is_clean(simulation):
         half_read.read_next_batch()
     """
     assert run_python(code, simulation.cram, simulation.fasta).strip() == b"set()"
+
+
+def test_tags_that_differ_only_in_case_have_names_that_sql_tells_apart(tmp_path):
+    line = b"r\t4\t*\t0\t0\t*\t*\t0\t0\tA\tI\txs:i:1\tXs:i:2\tXS:i:3\tms:i:4\n"
+    reads = cramio.open(io.BytesIO(line), fields=[], tags=["xs", "Xs", "XS", "ms"])
+    assert pyarrow.table(reads).column_names == ["xs_3", "Xs_1", "XS", "ms"]
+    assert pyarrow.table(next(reads.batches())).equals(pyarrow.table(reads))
+    cramio.convert(io.BytesIO(line), tmp_path / "a.parquet")
+    for table in ("reads", f"'{tmp_path / 'a.parquet'}'"):
+        assert duckdb.sql(f"select xs_3, Xs_1, XS, ms from {table}").fetchall() == [(1, 2, 3, 4)]

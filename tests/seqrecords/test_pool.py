@@ -108,7 +108,7 @@ def test_a_signal_ends_a_conversion_and_leaves_nothing(tmp_path, name):
     ) as process:
         process.stdin.write(text + text[text.rindex(b"\n", 0, -1) + 1 :] * 60_000)
         process.stdin.flush()
-        assert list(tmp_path.iterdir())
+        assert process.poll() is None  # It has read more than a pipe holds, so it is writing.
         process.send_signal(getattr(signal, name))
         process.stdin.close()
         assert process.wait(60) == 128 + getattr(signal, name) and not process.stderr.read()
@@ -137,3 +137,12 @@ def test_it_makes_do_with_the_threads_that_can_be_started(allowed, monkeypatch):
 
     monkeypatch.setattr(threading.Thread, "start", start_or_fail)
     assert list(run_in_order([lambda n=n: n for n in range(20)], 4)) == list(range(20))
+
+
+def test_the_caller_goes_on_alone_when_a_thread_runs_out_of_memory():
+    def task(number):
+        if number >= 5 and threading.current_thread().name == "cramio":
+            raise MemoryError
+        return number
+
+    assert list(run_in_order((partial(task, number) for number in range(20)), 3)) == list(range(20))

@@ -176,3 +176,10 @@ def test_read_change_a_tag_and_write(tmp_path, suffix):
         assert [read.to_string() for read in written] == [
             f"{line}\tXN:i:{n}" for n, line in enumerate(before)
         ]
+
+
+def test_cigar_stats_have_nm_though_there_is_no_cigar():
+    ours, theirs = cramio.Record(), pysam.AlignedSegment()
+    for record in (ours, theirs):
+        record.set_tag("NM", 3)
+    assert ours.get_cigar_stats() == theirs.get_cigar_stats() and ours.get_cigar_stats()[0][10] == 3
