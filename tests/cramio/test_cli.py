@@ -165,7 +165,7 @@ def test_a_signal_leaves_no_half_file_and_harms_no_older_one(number, tmp_path):
     command = [sys.executable, "-c", code, "convert", "-", target]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, bufsize=0) as process:
         process.stdin.write(SAM.read_bytes())
-        while len(list(tmp_path.iterdir())) < 2:
+        for _ in range(8_000_000 // len(records)):  # far more than is read before the output is opened
             process.stdin.write(records)
         process.send_signal(number)
         assert process.wait(20) == 128 + number
