@@ -30,8 +30,6 @@ _SANITIZER_OPTIONS = {
 
 def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path:
     """Returns the folder to put on PYTHONPATH."""
-    from Cython.Build import cythonize
-
     sys.path.insert(0, str(ROOT))
     import setup
 
@@ -41,11 +39,8 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
         for package, root in setup.ROOTS.items():
             others = shutil.ignore_patterns("*.so", "*.pyx", "*.pxd", "*.pyi", "*.h", "__pycache__")
             shutil.copytree(root, tree / package, ignore=others, dirs_exist_ok=True)
-        extensions = cythonize(
-            setup.extensions(),
-            build_dir=str(folder / "c"),
-            include_path=[".", "codecs"],
-            compiler_directives=setup.DIRECTIVES,
+        extensions = setup.extensions(
+            str(folder / "c"),
             emit_linenums=True,  # so that reports and coverage speak of the lines of .pyx files
             nthreads=jobs * (jobs > 1),
             quiet=True,

@@ -11,6 +11,7 @@ from libc.string cimport memchr, memcpy, memset
 from mpegg._token_types cimport (
     CHAR, DELTA, DELTA0, DIFF, DIGITS, DIGITS0, DUP, DZLEN, END, MATCH, STRING, TYPE_IDS, Token
 )
+from seqcodecs._decimal cimport put_padded
 from seqcodecs._buffer cimport (
     Buffer, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes, load64, store64
 )
@@ -82,19 +83,6 @@ cdef bint looks_far_back(const Cursor* cursors) noexcept nogil:
     return distance > 1 or find_nul(cursors) != NULL
 
 
-cdef inline uint32_t print_number(uint8_t* out, uint32_t number, uint32_t width) noexcept nogil:
-    cdef uint32_t length = 1, i
-    cdef uint64_t power = 10
-    while power <= number:
-        power *= 10
-        length += 1
-    length = max(length, width)
-    for i in range(length, 0, -1):
-        out[i - 1] = c'0' + number % 10
-        number //= 10
-    return length
-
-
 @cython.final
 cdef class Joiner:
     cdef Cursor* cursors
@@ -138,8 +126,10 @@ cdef class Joiner:
             token.number += old.number
             width = old.length if kind == DELTA0 else 0
         cdef int status = self.add_text(NULL, 0, 0)
+        cdef uint8_t* start
         if status == OK:
-            token.length = print_number(self.text.data + self.text.size, token.number, width)
+            start = self.text.data + self.text.size
+            token.length = put_padded(start, token.number, width) - start
             self.text.size += token.length
         return status
 

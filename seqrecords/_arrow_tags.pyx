@@ -13,7 +13,7 @@ from seqrecords._arrow_abi cimport Array
 from seqrecords._arrow_text cimport Text, as_utf8, start_text
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport Columns, end_row, name_length, name_of, reserve_rows, tags_of
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 from seqrecords._tags cimport fixed_size, is_integer, load_integer, tag_size
 
 from seqcodecs._errors import UnrepresentableError

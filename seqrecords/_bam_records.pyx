@@ -31,7 +31,7 @@ from seqrecords._columns cimport (
     tags_of,
 )
 from seqrecords._open_row cimport keep_tags, open_cigar_count, query_length, restore_long_cigar, tag_names
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 from seqrecords._row cimport Span
 from seqrecords._tags cimport find_byte, find_tag, tag_size
 

@@ -20,7 +20,7 @@ from seqrecords._columns cimport (
     tags_of,
 )
 from seqrecords._fastq_text cimport LINE_BREAK, NO_MEMORY, OK, Status, put_read
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 from seqrecords._tags cimport find_tag
 
 from seqcodecs._errors import UnrepresentableError

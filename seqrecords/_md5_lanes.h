@@ -6,7 +6,7 @@
 #include <math.h>
 
 #include "seqcodecs/_hints.h"
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_avx.h"
 
 enum { MD5_LANES = 8, MD5_BLOCK = 64 };
 

@@ -2,7 +2,7 @@
 #ifndef CRAMIO_NIBBLES_H
 #define CRAMIO_NIBBLES_H
 
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_avx.h"
 
 #define BAM_LETTERS "=ACMGRSVTWYHKDBN"
 

@@ -7,6 +7,7 @@ from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport Buffer, buffer_reserve, load16, load32, store16, store32
 from seqcodecs._simd cimport simd_level
+from seqcodecs._decimal cimport put_decimal
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     Columns,
@@ -21,7 +22,7 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 from seqrecords._tags cimport fixed_size, is_integer, load_integer, value_size
 from seqrecords._text cimport (
     LAST_SEPARATOR,
@@ -34,7 +35,6 @@ from seqrecords._text cimport (
     put_qualities,
     put_signed,
     put_unsigned,
-    put_wide,
 )
 
 from seqcodecs._errors import UnrepresentableError
@@ -200,7 +200,7 @@ cdef inline uint8_t* put_contig(uint8_t* out, const Formatter* f, int64_t ref_id
 
 
 cdef inline uint8_t* put_position(uint8_t* out, int64_t position) noexcept nogil:
-    return put_wide(out, position + 1) if position >= 0 else put_signed(out, position + 1, &digits)
+    return put_decimal(out, position + 1) if position >= 0 else put_signed(out, position + 1, &digits)
 
 
 cdef inline uint8_t* put_fields(
@@ -300,7 +300,7 @@ cdef uint8_t* put_float(uint8_t* out, double value) noexcept nogil:
     if scaled % scale == 0:
         return out
     # Adding the scale keeps the fraction's leading zeros, behind a 1 that the point replaces.
-    cdef uint8_t* end = put_wide(out, scale + scaled % scale)
+    cdef uint8_t* end = put_decimal(out, scale + scaled % scale)
     out[0] = c"."
     while (end - 1)[0] == c"0":
         end -= 1

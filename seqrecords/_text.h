@@ -2,21 +2,11 @@
 #ifndef CRAMIO_TEXT_H
 #define CRAMIO_TEXT_H
 
+#include "seqcodecs/_hints.h"
 #include "seqcodecs/_simd.h"
 
 /* NUL, tab, line feed and carriage return are all at most this. */
 #define LAST_SEPARATOR 13
-
-/* The index of the lowest set bit. There must be one. */
-static inline unsigned lowest_bit(uint64_t bits) {
-#ifdef __GNUC__
-    return (unsigned)__builtin_ctzll(bits);
-#else
-    unsigned index = 0;
-    while (!(bits >> index & 1)) index++;
-    return index;
-#endif
-}
 
 /* Copy bytes up to the first that is at most LAST_SEPARATOR, which must exist, and count them. */
 static inline size_t copy_plain(uint8_t *target, const uint8_t *source, int level) {

@@ -4,7 +4,7 @@
 #define CRAMIO_FQZ_SIMD_H
 
 #include "seqcodecs/_hints.h"
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_avx.h"
 
 #ifdef __linux__
 #include <sys/mman.h>

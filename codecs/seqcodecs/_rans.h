@@ -3,7 +3,7 @@
 #define CRAMIO_RANS_H
 
 #include "seqcodecs/_hints.h"
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_avx.h"
 
 /* From one context's row to the next. A power of two would put every row in the same few cache sets. */
 enum { RANS_ROW = 256 + 16 };

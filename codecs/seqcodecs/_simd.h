@@ -1,4 +1,4 @@
-/* Run-time choice of instruction set. A kernel carries a TARGET_ attribute; no file needs a compiler flag. */
+/* Run-time choice of instruction set. SSE2 needs no choice: every x86-64 CPU has it. */
 #ifndef CRAMIO_SIMD_H
 #define CRAMIO_SIMD_H
 
@@ -13,10 +13,7 @@
 
 #if defined(__x86_64__) && defined(__GNUC__)
 #define HAVE_X86_SIMD 1
-#include <immintrin.h>
-#define TARGET_AVX2 __attribute__((target("avx2,bmi,bmi2,popcnt")))
-#define TARGET_AVX512 \
-    __attribute__((target("avx2,bmi,bmi2,popcnt,avx512f,avx512bw,avx512vl,avx512dq,avx512vbmi,avx512vbmi2")))
+#include <emmintrin.h>
 #else
 #define HAVE_X86_SIMD 0
 #endif

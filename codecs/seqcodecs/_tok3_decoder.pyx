@@ -11,6 +11,7 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memchr, memcmp, memcpy
 
 from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load32, store64
+from seqcodecs._decimal cimport EIGHT_DIGITS, MAX_DIGITS, put_padded, put_up_to_eight
 from seqcodecs._tok3_types cimport (
     CHAR,
     DELTA,
@@ -134,44 +135,21 @@ cdef inline Status read_token(Cursor* streams, const uint8_t* strings, Token* to
     return OK
 
 
-cdef inline uint64_t eight_digits(uint32_t value) noexcept nogil:
-    """The decimal digits of a number below 10**8, one to a byte, in reading order."""
-    cdef uint64_t lanes = value // 10000U | <uint64_t>(value % 10000U) << 32
-    cdef uint64_t high = (lanes * 10486 >> 20) & 0x0000007F0000007FULL  # Each half, divided by 100.
-    lanes = high | (lanes - 100 * high) << 16
-    high = (lanes * 103 >> 10) & 0x000F000F000F000FULL  # Each quarter, divided by 10.
-    return high | (lanes - 10 * high) << 8
-
-
-cdef inline size_t leading_zeros(uint64_t digits) noexcept nogil:
-    """At most seven."""
-    cdef uint64_t below = (digits - 1) & ~digits
-    return (below >> 7 & 0x0001010101010101ULL) * 0x0101010101010101ULL >> 56
-
-
 cdef uint8_t* put_any_number(uint8_t* out, size_t room, uint32_t value, size_t width) noexcept nogil:
-    cdef uint32_t rest = value
-    cdef size_t i, length = 1
-    while rest >= 10:
-        rest, length = rest // 10U, length + 1
-    length = max(length, width)
+    """Writes nothing beyond its digits."""
+    cdef uint8_t text[WIDEST + MAX_DIGITS]
+    cdef size_t length = put_padded(text, value, width) - text
     if length > room:
         return NULL
-    for i in range(length):
-        out[length - 1 - i] = <uint8_t>(c'0' + value % 10U)
-        value //= 10U
+    memcpy(out, text, length)
     return out + length
 
 
 cdef inline uint8_t* put_token(uint8_t* out, size_t room, Token token, const uint8_t* strings) noexcept nogil:
     """Returns the end of the text, or NULL if there is no room. The token is not ABSENT."""
-    cdef uint64_t digits
     cdef size_t length
-    if token.form <= 8 and token.value < 100_000_000U and room >= 8:
-        digits = eight_digits(token.value)
-        length = max(8 - leading_zeros(digits), <size_t>token.form)
-        store64(out, (digits | 0x3030303030303030ULL) >> (64 - 8 * length))
-        return out + length
+    if token.form <= 8 and token.value < EIGHT_DIGITS and room >= 8:
+        return put_up_to_eight(out, token.value, max(token.form, 1))
     if token.form <= WIDEST:
         return put_any_number(out, room, token.value, token.form)
     length = 1 if token.form == IS_CHAR else token.form - IS_STRING

@@ -3,7 +3,7 @@
 #ifndef CRAMIO_TRANSFORMS_H
 #define CRAMIO_TRANSFORMS_H
 
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_avx.h"
 
 static int transforms_level;
 

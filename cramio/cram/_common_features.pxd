@@ -8,7 +8,7 @@ left to the general loop of _features.pyx.
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from cramio.cram._edits cimport write_decimal
+from seqcodecs._decimal cimport put_decimal, put_small
 from cramio.cram._features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
 from cramio.cram._series cimport AHEAD, BYTE_ARRAY_STOP, Series, Stream
 from cramio.cram._strings cimport SHORT_STRING, copy_short_string
@@ -37,7 +37,7 @@ cdef inline void start_tables(FeatureDecoder* decoder) noexcept nogil:
     decoder.steps[c"D"] = CIGAR_DELETION << 8
     for run in range(<uint32_t>SHORT_RUNS):
         memset(decoder.numbers[run], c"^", 4)
-        decoder.numbers[run][3] = write_decimal(decoder.numbers[run], run) - decoder.numbers[run]
+        decoder.numbers[run][3] = put_small(decoder.numbers[run], run) - decoder.numbers[run]
 
 
 cdef inline int64_t decode_common_features(
@@ -151,6 +151,7 @@ cdef inline void _add_bases(
 cdef inline void _add_edits(
     FeatureDecoder* decoder, const Step* step, const Step* end, const uint8_t* known
 ) noexcept nogil:
+    cdef uint8_t* number_end
     cdef uint8_t* md = decoder.edits.md.data + decoder.edits.md.size
     cdef uint64_t run = decoder.edits.run, distance = 0, digits, size, hidden
     while step < end:
@@ -162,8 +163,9 @@ cdef inline void _add_edits(
             memcpy(md, decoder.numbers[run], 4)
             digits += decoder.numbers[run][3]
         else:
-            memset(md, c"^", 24)
-            digits += write_decimal(md, run) - md
+            number_end = put_decimal(md, run)
+            number_end[0] = c"^"
+            digits += number_end - md
         memcpy(md + digits, known, LONGEST_EDIT)
         md, run, known = md + ((digits + size) & ~hidden), run & hidden, known + size
         step += 1

@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
 from seqcodecs._buffer cimport Buffer, buffer_reserve
+from seqcodecs._decimal cimport MAX_DIGITS, put_small
 
 
 cdef struct Edits:
@@ -13,34 +14,16 @@ cdef struct Edits:
     bint out_of_memory
 
 
-cdef inline uint8_t* write_decimal(uint8_t* at, uint64_t value) noexcept nogil:
-    """Needs 20 bytes. Gives the end of the digits."""
-    cdef size_t count = 1
-    cdef uint64_t rest = value // 10
-    if value < 100:  # Without a branch between one digit and two.
-        at[0] = c"0" + rest
-        at += rest != 0
-        at[0] = c"0" + (value - 10 * rest)
-        return at + 1
-    while rest:
-        rest //= 10
-        count += 1
-    for rest in range(count):
-        at[count - 1 - rest] = c"0" + value % 10
-        value //= 10
-    return at + count
-
-
 cdef inline void start_edits(Edits* edits) noexcept nogil:
     edits.md.size = edits.run = edits.nm = 0
 
 
 cdef inline uint8_t* _end_run(Edits* edits, size_t extra) noexcept nogil:
     """Write the run of matches, and give `extra` bytes after it to fill, or NULL."""
-    if not buffer_reserve(&edits.md, 20 + extra):
+    if not buffer_reserve(&edits.md, MAX_DIGITS + extra):
         edits.out_of_memory = True
         return NULL
-    cdef uint8_t* at = write_decimal(edits.md.data + edits.md.size, edits.run)
+    cdef uint8_t* at = put_small(edits.md.data + edits.md.size, edits.run)
     edits.md.size = at - edits.md.data + extra
     edits.run = 0
     return at

@@ -4,7 +4,7 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint16_t, uint32_t
 
 from cramio.cram._differences cimport OFF_CONTIG, REFERENCE_FAILED, FeatureEncoder, Outcome, encode_features
-from cramio.cram._interner cimport Interner, free_interner, intern, make_room
+from seqrecords._interner cimport Interner, free_interner, intern, make_room
 from cramio.cram._mates cimport (
     DETACHED,
     MATE_DOWNSTREAM,

@@ -4,7 +4,7 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from cramio.cram._edits cimport write_decimal
+from seqcodecs._decimal cimport put_decimal
 from cramio.cram._mates cimport first_template_length, flags_from_mate
 from cramio.cram._series cimport OUT_OF_MEMORY, fail, spend
 from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
@@ -81,7 +81,7 @@ cdef bint name_the_nameless(
             memcpy(at, name_of(c, donor), size)
         else:
             memcpy(at, prefix, prefix_size)
-            size = write_decimal(at + prefix_size, <uint64_t>counter + min(row, mate) + 1) - at
+            size = put_decimal(at + prefix_size, <uint64_t>counter + min(row, mate) + 1) - at
         names.size += size
         ends[row] = names.size
     memcpy(c.name_offsets + 1, ends, 8 * c.count)

@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, uint8_t
 
 from cramio.cram._edits cimport Edits
-from cramio.cram._interner cimport Interner
+from seqrecords._interner cimport Interner
 from seqcodecs._buffer cimport SLACK, Buffer
 
 

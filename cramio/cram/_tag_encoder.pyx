@@ -3,7 +3,7 @@
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.string cimport memcmp, memcpy, memset
 
-from cramio.cram._interner cimport entry_of, free_interner, intern, is_entry
+from seqrecords._interner cimport entry_of, find_entry, free_interner, intern, is_entry, string_of
 from cramio.cram._mates cimport CF_NO_MD, CF_NO_NM
 from cramio.cram._sinks cimport write_itf8
 from cramio.cram._strings cimport copy_loosely
@@ -26,8 +26,7 @@ cdef class TagEncoder:
         self.exact = exact
         self.latest_line = -1
         for line, tag in enumerate(read_groups):
-            padded = tag + bytes(SLACK)
-            number = intern(&self.groups, padded, len(tag))
+            number = intern(&self.groups, tag, len(tag))
             if number < 0:
                 raise MemoryError
             if 4 * <size_t>number == self.group_lines.size and not buffer_append(&self.group_lines, &line, 4):
@@ -108,8 +107,8 @@ cdef class TagEncoder:
         """The value of the RG series."""
         if not self._may_drop(self.rg):
             return -1
-        cdef int32_t number = intern(&self.groups, self.rg.tag, self.rg.size)
-        if number < 0 or 4 * <size_t>number >= self.group_lines.size:
+        cdef int32_t number = find_entry(&self.groups, self.rg.tag, self.rg.size)
+        if number < 0:
             return -1
         self.rg.size = 0
         return (<int32_t*>self.group_lines.data)[number]
@@ -178,8 +177,7 @@ cdef class TagEncoder:
 
 
 cdef str text_of(const Interner* table, int32_t number):
-    start = <const char*>table.text.data + entry_of(table, number).start
-    return PyBytes_FromStringAndSize(start, entry_of(table, number).size).decode("latin-1")
+    return string_of(table, number).decode("latin-1")
 
 
 cdef tuple split_keys(str line):

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from mpegg._support.append cimport extend
+from seqcodecs._append cimport extend
 from seqcodecs._buffer cimport Buffer, store32
 from seqrecords._columns cimport (
     CIGAR_BACK, CIGAR_DELETION, CIGAR_EQUAL, CIGAR_HARD_CLIP, CIGAR_INSERTION, CIGAR_MATCH, CIGAR_PAD,

@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from mpegg._constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
-from mpegg._support.append cimport extend, put, put8, put_decimal
+from seqcodecs._append cimport extend, put, put8, append_decimal
 from mpegg._encode.plain cimport JOINED, PlainReads
 from mpegg._encode.plan cimport leads_record, record_class
 from mpegg._support.projection cimport Projection
@@ -13,7 +13,7 @@ from seqrecords._columns cimport (
     READ2, REVERSE, SECONDARY, SUPPLEMENTARY, Columns, cigar_count, cigar_of, consumes_query, has_qualities,
     name_length, name_of, qual_of, seq_length, seq_of, tags_length, tags_of,
 )
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 
 from seqcodecs._errors import UnrepresentableError
 
@@ -137,7 +137,7 @@ cdef int put_operation(Buffer* out, uint32_t operation, size_t length) except -1
         return 0
     if operation == CIGAR_SOFT_CLIP or operation == CIGAR_HARD_CLIP:
         put8(out, c"(" if operation == CIGAR_SOFT_CLIP else c"[")
-    put_decimal(out, length)
+    append_decimal(out, length)
     return put8(out, (<const char*>b"=+-*)]")[operation])
 
 

@@ -7,8 +7,8 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memchr, memset, strlen
 
 from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
-from mpegg._support.append cimport extend, out_of_memory, put, reserve
-from mpegg._support.interner cimport Interner
+from seqcodecs._append cimport extend, out_of_memory, put, reserve
+from seqrecords._containers cimport OwnedInterner
 from seqcodecs._buffer cimport Buffer
 from seqrecords._columns cimport (
     CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE, MATE_UNMAPPED, MAX_CIGAR_LENGTH,
@@ -53,7 +53,7 @@ cdef class PlainReads:
 
     def __init__(self, RecordBatch source not None, groups, bint genie, bint has_reference):
         cdef size_t row, count = source.c.count
-        cdef Interner group_ids = Interner(groups), names = Interner()
+        cdef OwnedInterner group_ids = OwnedInterner(groups), names = OwnedInterner()
         cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
         cdef int32_t* unmatched = <int32_t*><char*>waiting
         cdef Work work
@@ -92,7 +92,7 @@ cdef bint any_qualities(const Columns* c) noexcept nogil:
     return False
 
 
-cdef int find_mates(const Columns* c, Interner names, int32_t* unmatched, int32_t* mate) except -1 nogil:
+cdef int find_mates(const Columns* c, OwnedInterner names, int32_t* unmatched, int32_t* mate) except -1 nogil:
     cdef size_t row
     cdef int32_t* other
     cdef uint16_t role
@@ -148,8 +148,8 @@ cdef int add_name(Work* work, size_t row) except -1 nogil:
     return 0
 
 
-cdef int32_t add_group(Work* work, size_t row, Interner group_ids) except -2 nogil:
-    if group_ids.count == 0:
+cdef int32_t add_group(Work* work, size_t row, OwnedInterner group_ids) except -2 nogil:
+    if group_ids.table.count == 0:
         return -1
     cdef const uint8_t* tag = find_tag(tags_of(work.source, row), tags_length(work.source, row), c"R", c"G")
     if tag == NULL or tag[2] != c"Z":

@@ -6,7 +6,7 @@ from libc.string cimport memcmp
 from mpegg._constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
-from mpegg._support.sorter cimport Keyed, Sorter
+from seqrecords._containers cimport Keyed, Sorter
 from seqrecords._columns cimport (
     PAIRED, READ1, UNMAPPED, Columns, covered_end, has_qualities, seq_length, seq_of,
 )

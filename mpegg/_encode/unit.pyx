@@ -7,7 +7,7 @@ from mpegg._constants cimport (
     FLAGS, INSERTION, MMPOS, MMTYPE, MSCORE, PAIR, POS, QV, R1_DIFF_REF_SEQ, R1_SPLIT, R1_UNPAIRED, RCOMP,
     RGROUP, RLEN, RNAME, RTYPE, RTYPE_HALF_MAPPED, SAME_REC, SAME_REC_LONG, SUBSTITUTION, UREADS,
 )
-from mpegg._support.append cimport extend, out_of_memory, put, put8, put64, reserve
+from seqcodecs._append cimport extend, out_of_memory, put, put8, put64, reserve
 from mpegg._consensus cimport (
     Consensus, consensus_add, consensus_at, consensus_free, consensus_start, index_letters,
 )

@@ -8,7 +8,7 @@ from libc.stdint cimport int64_t, uint32_t
 
 from mpegg._consensus cimport CHUNK_SIZE, MOST_CHUNKS
 from mpegg._encode.plain cimport JOINED, PlainReads
-from mpegg._support.sorter cimport Keyed
+from seqrecords._containers cimport Keyed
 from seqrecords._columns cimport (
     CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, UNMAPPED, Columns, cigar_count, cigar_of, seq_length,
 )

@@ -1,6 +1,6 @@
 from mpegg._support.projection import Projection
 from seqrecords._batch import RecordBatch
-from seqrecords._owned import OwnedBytes
+from seqrecords._containers import OwnedBytes
 
 NUMBERS: tuple[bytes, ...]
 

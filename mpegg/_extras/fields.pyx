@@ -8,7 +8,7 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memmove
 
-from mpegg._support.append cimport extend, put, put8
+from seqcodecs._append cimport extend, put, put8
 from mpegg._extras.values cimport (
     Cursor, add_difference, common_prefix, cursor_on, damaged, finish, put_difference, put_number, read_bytes,
     read_number, read_string,
@@ -23,7 +23,7 @@ from seqrecords._columns cimport (
 )
 from seqrecords._fastq_tags cimport name_in_title
 from seqrecords._open_row cimport query_length
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 
 from deflate import crc32
 

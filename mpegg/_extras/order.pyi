@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
 from seqrecords._batch import RecordBatch
-from seqrecords._owned import OwnedBytes
+from seqrecords._containers import OwnedBytes
 
 def take(batch: RecordBatch, order: bytearray) -> RecordBatch: ...
 def rearrange(batch: RecordBatch, order: bytearray) -> None: ...

@@ -5,12 +5,12 @@ Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from mpegg._support.append cimport out_of_memory
+from seqcodecs._append cimport out_of_memory
 from mpegg._extras.values cimport Cursor, cursor_on, damaged, finish, put_number, read_number
-from mpegg._support.sorter cimport Sorter
+from seqrecords._containers cimport Sorter
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport READ2, UNMAPPED, Columns, append_rows
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 
 
 cdef inline bytearray new_rows(size_t count):

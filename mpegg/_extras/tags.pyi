@@ -3,7 +3,7 @@ from enum import IntEnum
 
 from mpegg._support.projection import Projection
 from seqrecords._batch import RecordBatch
-from seqrecords._owned import OwnedBytes
+from seqrecords._containers import OwnedBytes
 
 class Origin(IntEnum):
     STORED = 0

@@ -6,11 +6,11 @@ A layout lists a row's tags as entries of four bytes: the name, the type, and wh
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
-from mpegg._support.append cimport extend, put, put8, put_decimal, reserve
+from seqcodecs._append cimport extend, put, put8, append_decimal, reserve
 from mpegg._extras.values cimport (
     Cursor, common_prefix, cursor_on, damaged, finish, put_number, read_bytes, read_number, read_string,
 )
-from mpegg._support.interner cimport Interner
+from seqrecords._containers cimport OwnedInterner
 from mpegg._support.projection cimport Projection
 from seqcodecs._buffer cimport Buffer, store32
 from seqrecords._batch cimport RecordBatch
@@ -18,7 +18,7 @@ from seqrecords._columns cimport (
     CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,
     name_length, name_of, seq_of, tags_length, tags_of,
 )
-from seqrecords._owned cimport OwnedBytes
+from seqrecords._containers cimport OwnedBytes
 from seqrecords._tags cimport fixed_size, is_integer, tag_size, value_size
 
 from seqcodecs._errors import UnrepresentableError
@@ -106,7 +106,7 @@ cdef int put_integer(Buffer* out, uint8_t type, int64_t value) except -1 nogil:
 cdef int put_cigar(Buffer* out, const uint32_t* words, size_t count) except -1 nogil:
     cdef size_t i
     for i in range(count):
-        put_decimal(out, words[i] >> 4)
+        append_decimal(out, words[i] >> 4)
         put8(out, (<const char*>b"MIDNSHP=XB??????")[words[i] & 15])
     return 0 if count else put8(out, c"*")
 
@@ -126,11 +126,11 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
             for at in range(length):
                 run += 1
                 if bases[at] != reference[at] or bases[at] == c"N":
-                    put_decimal(md, run - 1)
+                    append_decimal(md, run - 1)
                     put8(md, reference[at])
                     run = 0
         elif operation == CIGAR_DELETION and md != NULL:
-            put_decimal(md, run)
+            append_decimal(md, run)
             put8(md, c"^")
             for at in range(length):
                 put8(md, reference[at])
@@ -139,7 +139,7 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
         bases += length if consumes_query(operation) else 0
         reference += length if operation == CIGAR_MATCH or operation == CIGAR_DELETION else 0
     if md != NULL:
-        put_decimal(md, run)
+        append_decimal(md, run)
     return edits
 
 
@@ -168,17 +168,17 @@ cdef inline int likely_origin(const uint8_t* tag) noexcept nogil:
 cdef class TagWriter:
     cdef Predictor predictor
     cdef RecordBatch source
-    cdef Interner keys
+    cdef OwnedInterner keys
     cdef list columns
     cdef OwnedBytes buffers  # for each key, a pointer to the buffer of its column
     cdef OwnedBytes scratch
 
     def __init__(self, RecordBatch source not None, Predictor predictor not None):
         self.source, self.predictor = source, predictor
-        self.keys, self.columns, self.buffers, self.scratch = Interner(), [], OwnedBytes(), OwnedBytes()
+        self.keys, self.columns, self.buffers, self.scratch = OwnedInterner(), [], OwnedBytes(), OwnedBytes()
 
     def write(self):
-        cdef Interner layouts = Interner()
+        cdef OwnedInterner layouts = OwnedInterner()
         cdef OwnedBytes layout = OwnedBytes(), numbers = OwnedBytes(), table = OwnedBytes()
         cdef size_t row
         with nogil:
@@ -280,12 +280,12 @@ cdef class TagReader:
             cursor = cursor_on(columns, name)
             put(&self.cursors.buffer, &cursor, sizeof(Cursor))
         limits._check("header", 4 * len(columns.get(b"layouts", b"")), "bytes of decoded layouts of tags")
-        keys = Interner([name[:2] + name[3:] for name in names])
-        chosen = None if wanted is None else Interner([name.encode() for name in wanted])
+        keys = OwnedInterner([name[:2] + name[3:] for name in names])
+        chosen = None if wanted is None else OwnedInterner([name.encode() for name in wanted])
         origins = self.read_layouts(cursor_on(columns, b"layouts"), keys, chosen)
         self.origins = {origin for origin in Origin if origins >> origin & 1}
 
-    cdef int read_layouts(self, Cursor layouts, Interner keys, Interner wanted) except -1:
+    cdef int read_layouts(self, Cursor layouts, OwnedInterner keys, OwnedInterner wanted) except -1:
         """Returns a bit for each origin in use."""
         cdef uint64_t count = 0, i
         cdef const uint8_t* text

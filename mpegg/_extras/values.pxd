@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr
 
-from mpegg._support.append cimport reserve
+from seqcodecs._append cimport reserve
 from seqcodecs._buffer cimport Buffer
 
 

@@ -3,13 +3,15 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from mpegg._decode.rows cimport MATE_ELSEWHERE, template_length
-from mpegg._read.keys cimport Entry, place_key, sort_entries
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
+from mpegg._read.keys cimport place_key
+from seqcodecs._append cimport put64
+from seqcodecs._buffer cimport buffer_to_bytes
+from seqrecords._containers cimport OwnedBytes, Sorter
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport MATE_REVERSE, READ1, REVERSE, Columns, name_length, name_of, reference_length
 
 
-cdef int64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1) noexcept nogil:
+cdef uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1) noexcept nogil:
     """A hash (FNV-1a) of what one read knows of its mate: the name, the position and which read it is."""
     cdef uint64_t digest = (<uint64_t>key << 1 | is_read_1) * 0x9E3779B97F4A7C15ULL
     cdef const uint8_t* name = name_of(c, row)
@@ -17,32 +19,28 @@ cdef int64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1
     digest ^= digest >> 32
     for i in range(name_length(c, row)):
         digest = (digest ^ name[i]) * 0x100000001B3ULL
-    return <int64_t>digest
+    return digest
 
 
 def mate_table(RecordBatch batch not None):
     """For each row whose mate is elsewhere, sorted by the first: its identity, and its end and strand."""
     cdef const Columns* c = &batch.c
-    cdef Buffer entries = Buffer(NULL, 0, 0), table = Buffer(NULL, 0, 0)
-    cdef Entry entry = Entry(0, 0, NULL)
-    cdef bint done = True
+    cdef Sorter mates = Sorter()
+    cdef OwnedBytes table = OwnedBytes()
     cdef size_t row
     with nogil:
         for row in range(c.count):
             if c.flag[row] & MATE_ELSEWHERE:
-                entry.key = _identity(c, row, place_key(c.ref_id[row], c.pos[row]), c.flag[row] & READ1 != 0)
-                entry.value = (c.pos[row] + reference_length(c, row)) << 1 | (c.flag[row] & REVERSE != 0)
-                done &= buffer_append(&entries, &entry, sizeof(Entry))
-        done = done and sort_entries(&entries)
-        for row in range(entries.size // sizeof(Entry)):
-            done &= buffer_append(&table, <Entry*>entries.data + row, 16)
-    try:
-        if not done:
-            raise MemoryError
-        return buffer_to_bytes(&table)
-    finally:
-        buffer_free(&entries)
-        buffer_free(&table)
+                mates.add(
+                    _identity(c, row, place_key(c.ref_id[row], c.pos[row]), c.flag[row] & READ1 != 0),
+                    0,
+                    (c.pos[row] + reference_length(c, row)) << 1 | (c.flag[row] & REVERSE != 0),
+                )
+        mates.sort()
+        for row in range(mates.count):
+            put64(&table.buffer, mates.items[row].major)
+            put64(&table.buffer, mates.items[row].value)
+    return buffer_to_bytes(&table.buffer)
 
 
 def wanted_mates(RecordBatch batch not None):
@@ -56,16 +54,16 @@ def wanted_mates(RecordBatch batch not None):
 
 cdef void _fill_mate(Columns* c, size_t row, const int64_t* table, size_t count) noexcept nogil:
     cdef bint is_read_1 = c.flag[row] & READ1 != 0
-    cdef int64_t identity = _identity(c, row, place_key(c.next_ref_id[row], c.next_pos[row]), not is_read_1)
+    cdef uint64_t identity = _identity(c, row, place_key(c.next_ref_id[row], c.next_pos[row]), not is_read_1)
     cdef size_t low = 0, high = count, middle
     cdef int64_t end
     while low < high:
         middle = (low + high) // 2
-        if table[2 * middle] < identity:
+        if <uint64_t>table[2 * middle] < identity:
             low = middle + 1
         else:
             high = middle
-    if low == count or table[2 * low] != identity:
+    if low == count or <uint64_t>table[2 * low] != identity:
         return
     c.flag[row] = c.flag[row] & ~MATE_ELSEWHERE | (MATE_REVERSE if table[2 * low + 1] & 1 else 0)
     if c.ref_id[row] == c.next_ref_id[row]:

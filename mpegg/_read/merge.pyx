@@ -1,9 +1,10 @@
 """Sorts and merges rows by their keys (see keys.pxd)."""
 
-from libc.stdint cimport int64_t
+from libc.stdint cimport int64_t, uint64_t
 
-from mpegg._read.keys cimport NO_PLACE, Entry, place_key, sort_entries
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free
+from mpegg._read.keys cimport NO_PLACE, place_key
+from seqcodecs._append cimport out_of_memory, put
+from seqrecords._containers cimport Keyed, OwnedBytes, Sorter
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport Columns, append_rows, covered_end
 
@@ -45,30 +46,20 @@ cdef bint _overlaps(const Columns* c, size_t row, const int64_t* spans, size_t c
     return low < count and spans[2 * low] < max(key + 1, place_key(c.ref_id[row], covered_end(c, row)))
 
 
-cdef bint _list_rows(
-    Buffer* entries, const Columns* c, size_t start, size_t stop, const int64_t* spans, size_t span_count
-) noexcept nogil:
-    cdef Entry entry
-    cdef size_t row
-    for row in range(start, stop):
-        if spans == NULL or _overlaps(c, row, spans, span_count):
-            entry = Entry(place_key(c.ref_id[row], c.pos[row]), row, c)
-            if not buffer_append(entries, &entry, sizeof(Entry)):
-                return False
-    return True
+cdef inline uint64_t _in_order(int64_t key) noexcept nogil:
+    """A key as the unsigned number that sorts as it does."""
+    return <uint64_t>key ^ 1ULL << 63
 
 
-cdef bint _copy_rows(Columns* c, const Entry* entries, size_t count) noexcept nogil:
+cdef int _copy_rows(Columns* c, const Columns** sources, const Keyed* rows, size_t count) except -1 nogil:
+    """`minor` is the number of a row's source, and `value` its number there."""
     cdef size_t start = 0, stop
     for stop in range(1, count + 1):
-        if (
-            stop == count or entries[stop].source != entries[start].source
-            or entries[stop].value != entries[stop - 1].value + 1
-        ):
-            if not append_rows(c, entries[start].source, entries[start].value, entries[stop - 1].value + 1):
-                return False
+        if stop == count or rows[stop].minor != rows[start].minor or rows[stop].value != rows[stop - 1].value + 1:
+            if not append_rows(c, sources[rows[start].minor], rows[start].value, rows[stop - 1].value + 1):
+                return out_of_memory()
             start = stop
-    return True
+    return 0
 
 
 def merge(RecordBatch target not None, list parts, bytes spans=None):
@@ -76,25 +67,24 @@ def merge(RecordBatch target not None, list parts, bytes spans=None):
 
     With `spans`, pairs of 64-bit keys, only rows that overlap one are taken.
     """
-    cdef Buffer entries = Buffer(NULL, 0, 0)
+    cdef Sorter rows = Sorter()
+    cdef OwnedBytes sources = OwnedBytes()
     cdef RecordBatch batch
-    cdef size_t start, stop, span_count = 0 if spans is None else len(spans) // 16
+    cdef const Columns* c
+    cdef size_t number, row, start, stop, span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
     cdef const int64_t* bounds = NULL
-    cdef bint done = True
     if spans is not None:
         bounds = <const int64_t*><const char*>spans
-    try:
-        for batch, start, stop in parts:
-            stop = min(stop, batch.c.count)
-            with nogil:
-                done &= _list_rows(&entries, &batch.c, start, stop, bounds, span_count)
+    for number, (batch, start, stop) in enumerate(parts):
+        c = &batch.c
+        put(&sources.buffer, &c, sizeof(c))
         with nogil:
-            done = done and sort_entries(&entries)
-            done = done and _copy_rows(&target.c, <const Entry*>entries.data, entries.size // sizeof(Entry))
-    finally:
-        buffer_free(&entries)
-    if not done:
-        raise MemoryError
+            for row in range(start, min(stop, c.count)):
+                if bounds == NULL or _overlaps(c, row, bounds, span_count):
+                    rows.add(_in_order(place_key(c.ref_id[row], c.pos[row])), number, row)
+    with nogil:
+        rows.sort()
+        _copy_rows(&target.c, <const Columns**>sources.buffer.data, rows.items, rows.count)
     return target
 
 

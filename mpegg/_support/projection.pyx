@@ -5,8 +5,8 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from mpegg._support.append cimport extend, put64, reserve
-from mpegg._support.sorter cimport Keyed, Sorter
+from seqcodecs._append cimport extend, put64, reserve
+from seqrecords._containers cimport Keyed, Sorter
 from seqcodecs._buffer cimport buffer_free
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from mpegg._support.append cimport reserve
+from seqcodecs._append cimport reserve
 from seqrecords._batch cimport RecordBatch
 from seqrecords._columns cimport (
     CIGAR_DELETION, PAIRED, READ1, READ2, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,

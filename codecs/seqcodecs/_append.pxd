@@ -3,6 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from seqcodecs._buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve, store64
+from seqcodecs._decimal cimport MAX_DIGITS, put_small
 
 
 cdef inline int out_of_memory() except -1 with gil:
@@ -33,12 +34,7 @@ cdef inline int put64(Buffer* buffer, int64_t value) except -1 nogil:
     return 0
 
 
-cdef inline int put_decimal(Buffer* buffer, uint64_t value) except -1 nogil:
-    cdef uint8_t digits[20]
-    cdef size_t first = 19
-    digits[first] = c"0" + value % 10
-    while value > 9:
-        value //= 10
-        first -= 1
-        digits[first] = c"0" + value % 10
-    return put(buffer, digits + first, 20 - first)
+cdef inline int append_decimal(Buffer* buffer, uint64_t value) except -1 nogil:
+    reserve(buffer, MAX_DIGITS)
+    buffer.size = put_small(buffer.data + buffer.size, value) - buffer.data
+    return 0

@@ -1,0 +1,86 @@
+"""Containers that kernels fill without the GIL, and that free their memory when Python drops them."""
+
+from cpython.buffer cimport PyBuffer_FillInfo
+from libc.string cimport memcpy
+
+from seqcodecs._append cimport extend, out_of_memory, reserve
+from seqcodecs._buffer cimport buffer_free, buffer_reserve
+from seqrecords._interner cimport find_entry, free_interner, intern, string_of
+
+
+cdef class OwnedBytes:
+    """Hands what a kernel wrote to Python without a copy. Once a memoryview is taken, `buffer` must not grow."""
+
+    def __cinit__(self, size_t capacity=0):
+        if not buffer_reserve(&self.buffer, capacity):
+            raise MemoryError
+
+    def __dealloc__(self):
+        buffer_free(&self.buffer)
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        PyBuffer_FillInfo(view, self, self.buffer.data, self.buffer.size, True, flags)
+
+
+cdef class OwnedInterner:
+    """An Interner (interner.pxd) that starts with `keys`, and raises when it runs out of memory."""
+
+    def __init__(self, keys=()):
+        cdef bytes key
+        for key in keys:
+            self.add(key, len(key))
+
+    def __dealloc__(self):
+        free_interner(&self.table)
+
+    def keys(self):
+        return [string_of(&self.table, number) for number in range(self.table.count)]
+
+    cdef int32_t find(self, const uint8_t* key, size_t size) noexcept nogil:
+        return find_entry(&self.table, key, size)
+
+    cdef int32_t add(self, const uint8_t* key, size_t size) except -1 nogil:
+        cdef int32_t number = intern(&self.table, key, size)
+        return number if number >= 0 else out_of_memory()
+
+
+cdef inline bint precedes(const Keyed* a, const Keyed* b) noexcept nogil:
+    return a.major < b.major or (a.major == b.major and a.minor < b.minor)
+
+
+cdef void merge_sort(Keyed* items, size_t count, Keyed* spare) noexcept nogil:
+    cdef size_t half = count // 2, left = 0, right = half, done = 0
+    if count < 2:
+        return
+    merge_sort(items, half, spare)
+    merge_sort(items + half, count - half, spare)
+    if not precedes(items + half, items + half - 1):
+        return
+    memcpy(spare, items, half * sizeof(Keyed))
+    while left < half:
+        if right < count and precedes(items + right, spare + left):
+            items[done] = items[right]
+            right += 1
+        else:
+            items[done] = spare[left]
+            left += 1
+        done += 1
+
+
+cdef class Sorter:
+    """Sorts values by (major, minor). Ties keep their order, and sorted input takes linear time."""
+
+    def __dealloc__(self):
+        buffer_free(&self.buffer)
+
+    cdef int add(self, uint64_t major, uint64_t minor, uint64_t value) except -1 nogil:
+        (<Keyed*>extend(&self.buffer, sizeof(Keyed)))[0] = Keyed(major, minor, value)
+        self.count += 1
+        return 0
+
+    cdef int sort(self) except -1 nogil:
+        """After this, `items` is valid."""
+        reserve(&self.buffer, self.count // 2 * sizeof(Keyed))
+        self.items = <Keyed*>self.buffer.data
+        merge_sort(self.items, self.count, self.items + self.count)
+        return 0

@@ -1,5 +1,0 @@
-from seqcodecs._buffer cimport Buffer
-
-
-cdef class OwnedBytes:
-    cdef Buffer buffer
