@@ -1,1 +1,0 @@
-"""Compiled helpers that the encoder and the extras share."""
