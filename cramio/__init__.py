@@ -7,8 +7,8 @@ with cramio.open("sample.cram", reference="ref.fa") as reads:
         print(read.query_name, read.reference_start, read.cigarstring)
 """
 
-from seqcodecs import _lazy
-from seqcodecs._errors import (
+from cramio._version import __version__ as __version__
+from seqcodecs._base import (
     ChecksumError,
     CorruptFileError,
     Error,
@@ -27,8 +27,9 @@ from seqcodecs._errors import (
     UnsupportedCodecError,
     UnsupportedFormatError,
     UnsupportedVersionError,
+    limits,
 )
-from seqcodecs._limits import limits
+from seqcodecs._base.lazy import on_first_use, public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,18 +42,8 @@ if TYPE_CHECKING:
     from cramio._validate import validate
     from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer
 else:
-    __getattr__ = _lazy.lazy_exports(
-        __name__,
-        {
-            **{name: f"cramio._{name}" for name in ("convert", "index", "inspect", "open", "validate")},
-            **dict.fromkeys(("Difference", "Report"), "cramio._report"),
-            **dict.fromkeys(("Header", "Partition", "Reader", "Record", "RecordBatch"), "seqrecords"),
-            **dict.fromkeys(("Records", "Writer"), "seqrecords"),
-            "read_dask": "cramio._dask",
-        },
-    )
+    __getattr__ = on_first_use(__name__)
 
-__version__ = "0.1.0"
 __all__ = [
     "ChecksumError",
     "CorruptFileError",
@@ -89,4 +80,4 @@ __all__ = [
     "read_dask",
     "validate",
 ]
-__dir__ = _lazy.public_names(__name__)
+__dir__ = public_names(__name__)

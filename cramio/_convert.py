@@ -8,23 +8,19 @@ import sys
 from cramio import _formats
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
-from seqcodecs._errors import Error, TruncatedFileError
-from seqcodecs._lazy import load
-from seqrecords._header import Header
-from seqrecords._location import located, split_input, split_output, without_secrets
-from seqrecords._references import References
-from seqrecords._source import open_source
-from seqrecords._warn import warn
+from seqcodecs._base import Error, TruncatedFileError, load
+from seqrecords._columns import Header
+from seqrecords._io import located, open_source, split_input, split_output, warn, without_secrets
+from seqrecords._reference import References
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
     from typing import IO, Any
 
-    from seqrecords._header import HeaderLike
-    from seqrecords._reader import Reader
-    from seqrecords._source import PathLike, Source
-    from seqrecords._writer import Writer
+    from seqrecords._columns import HeaderLike
+    from seqrecords._io import PathLike, Source
+    from seqrecords._stream import Reader, Writer
 
 _SALVAGE = "Copy it again, or keep the records that are there with salvage=True (command line: --salvage)."
 
@@ -110,7 +106,7 @@ class SharedReference:
 
 def with_program(header: Header) -> Header:
     """Add our @PG line, with the command line if that is ours and not a script's."""
-    from cramio import __version__
+    from cramio._version import __version__
 
     is_command = sys.argv[1:2] in (["view"], ["convert"])
     command = " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
@@ -177,11 +173,9 @@ def _convert_reference(
     source: Source, found: str, target: Any, format: str, threads: int | None, options: dict[str, Any]
 ) -> None:
     if found == "fasta" and format in ("mgg", "mgb"):
-        load("mpegg._write.reference_dataset:write_reference")(
-            source, target, format=format, threads=threads, **options
-        )
+        load("mpegg._write:write_reference")(source, target, format=format, threads=threads, **options)
     elif found in ("mgg", "mgb") and not options:
-        load("mpegg._write.reference_dataset:write_fasta")(source, target, threads=threads)
+        load("mpegg._write:write_fasta")(source, target, threads=threads)
     else:
         raise ValueError(
             f"a FASTA converts only to and from an MPEG-G reference dataset, not {found} to {format}"

@@ -7,17 +7,26 @@ from glob import glob
 from typing import TYPE_CHECKING, Any
 
 import cramio
-from seqcodecs._lazy import optional
-from seqrecords._arrow_layout import Converted, Layout, TagKinds
-from seqrecords._location import INDEX_MARK, Location, is_url, locate_options, split_input, without_secrets
-from seqrecords._selection import Selection
-from seqrecords._transport import is_http, persistently, transport_for
+from seqcodecs._base import optional
+from seqrecords._arrow import Converted, Layout, TagKinds
+from seqrecords._columns import Selection
+from seqrecords._io import (
+    INDEX_MARK,
+    Location,
+    is_http,
+    is_url,
+    locate_options,
+    persistently,
+    split_input,
+    transport_for,
+    without_secrets,
+)
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from seqrecords._partition import Partition
-    from seqrecords._source import PathLike
+    from seqrecords._io import PathLike
+    from seqrecords._stream import Partition
 
 _PARTITION_BYTES = 32 << 20  # of the file; a data frame is about ten times as large
 

@@ -4,34 +4,31 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._errors import TruncatedFileError, UnsupportedFormatError
-from seqcodecs._lazy import load
-from seqrecords._location import split_output, without_secrets
-from seqrecords._output import names_gzip
+from seqcodecs._base import TruncatedFileError, UnsupportedFormatError, load
+from seqrecords._io import names_gzip, split_output, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from seqrecords._reader import Reader
-    from seqrecords._source import Source
-    from seqrecords._writer import Writer
+    from seqrecords._io import Source
+    from seqrecords._stream import Reader, Writer
 
 MPEGG = ("mgg", "mgb", "mgrec")
 READERS = {
-    "cram": "cramio.cram._reader:CramReader",
+    "cram": "cramio.cram._read:CramReader",
     "sam": "seqrecords._sam:SamReader",
     "bam": "seqrecords._bam:BamReader",
-    "fastq": "seqrecords._fastq_reader:FastqReader",
-    **dict.fromkeys(MPEGG, "mpegg._reader:MpeggReader"),
+    "fastq": "seqrecords._fastq:FastqReader",
+    **dict.fromkeys(MPEGG, "mpegg._read:MpeggReader"),
 }
 WRITERS = {
-    "cram": "cramio.cram._writer:CramWriter",
+    "cram": "cramio.cram._write:CramWriter",
     "sam": "seqrecords._sam:SamWriter",
     "bam": "seqrecords._bam:BamWriter",
-    "fastq": "seqrecords._fastq_writer:FastqWriter",
+    "fastq": "seqrecords._fastq:FastqWriter",
     "parquet": "seqrecords._parquet:ParquetWriter",
-    **dict.fromkeys(MPEGG, "mpegg._writer:MpeggWriter"),
+    **dict.fromkeys(MPEGG, "mpegg._write:MpeggWriter"),
 }
 _SUFFIXES = {
     **{name: name for name in WRITERS},
@@ -63,9 +60,9 @@ def by_suffix(name: str) -> str | None:
 
 def by_content(source: Source, *, has_mate: bool = False) -> str:
     """An empty file goes by its suffix, or else is FASTQ if it `has_mate`, or else SAM."""
-    from seqrecords._sniff import detect
+    from seqrecords._io import detect
 
-    found: str | None = detect(source) or load("mpegg._sniff:detect")(source.read_at(0, _MPEGG_HEAD))
+    found: str | None = detect(source) or load("mpegg._format:detect")(source.read_at(0, _MPEGG_HEAD))
     if found == "empty":
         found = by_suffix(source.name) or ("fastq" if has_mate else "sam")
         if found not in ("sam", "fastq", "mgrec", "mgb"):  # The others start with a header.

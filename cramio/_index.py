@@ -6,18 +6,16 @@ from cramio._convert import refuse_overwriting
 from cramio._open import open_reader
 from cramio._progress import Progress
 from cramio.cram._index import write_entries
-from cramio.cram._reader import CramReader
-from cramio.cram._scan import index_entries
-from seqcodecs._errors import UnsupportedFormatError, WorkOn
-from seqrecords._location import is_url, split_input
-from seqrecords._output import Output
+from cramio.cram._read import CramReader, index_entries
+from seqcodecs._base import UnsupportedFormatError, WorkOn
+from seqrecords._io import Output, is_url, split_input
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import IO, Any
 
-    from seqrecords._source import PathLike
+    from seqrecords._io import PathLike
 
 
 def index(

@@ -6,12 +6,12 @@ from typing import IO, TYPE_CHECKING, Any
 
 from cramio._open import open_reader
 from cramio._progress import Progress
-from seqcodecs._errors import WorkOn
+from seqcodecs._base import WorkOn
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from seqrecords._source import PathLike
+    from seqrecords._io import PathLike
 
 
 def inspect(

@@ -5,19 +5,16 @@ from __future__ import annotations
 import os
 
 from cramio import _formats
-from seqrecords._location import Location, locate_options, located, split_output
-from seqrecords._source import open_source
+from seqrecords._io import Location, locate_options, located, open_source, split_output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
     from typing import IO, Any, Literal, overload
 
-    from seqrecords._header import HeaderLike
-    from seqrecords._output import TargetLike
-    from seqrecords._reader import Reader
-    from seqrecords._source import PathLike, SourceLike
-    from seqrecords._writer import Writer
+    from seqrecords._columns import HeaderLike
+    from seqrecords._io import PathLike, SourceLike, TargetLike
+    from seqrecords._stream import Reader, Writer
 
 _PYSAM_WRITE_MODES = {"wb": "bam", "wc": "cram"}
 

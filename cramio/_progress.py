@@ -6,11 +6,11 @@ import os
 import sys
 import time
 
-from seqcodecs._errors import printable
+from seqcodecs._base import printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 _FIRST_DELAY = 1.0
 _INTERVAL = 0.2

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from seqcodecs._errors import Error, printable
+from seqcodecs._base import Error, printable
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@
 
 #define __builtin_cpu_supports(feature) \
     (__builtin_cpu_supports(feature) || (getenv("CRAMIO_SIMD") && !strcmp(getenv("CRAMIO_SIMD"), "avx512")))
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/avx.h"
 #undef TARGET_AVX512
 #define TARGET_AVX512 TARGET_AVX2
 

@@ -50,7 +50,9 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
         command = [*COMPILERS[kind].split(), *semantics, *python, "-I.", "-Icodecs", "-DNDEBUG", "-w"]
 
         def compile_(extension) -> None:
-            is_emulated = kind == "fuzz" and extension.name == "seqcodecs._ransnx16" and not _has_avx512()
+            is_emulated = (
+                kind == "fuzz" and extension.name == "seqcodecs._rans.rans_nx16" and not _has_avx512()
+            )
             library = tree / f"{extension.name.replace('.', '/')}.so"
             _compile(command + ["-include", "fuzz/avx512.h"] * is_emulated, extension.sources[0], library)
 

@@ -11,11 +11,11 @@ from types import GetSetDescriptorType
 
 import cramio
 import seqcodecs
-from cramio.cram import _skimming
-from seqrecords._fasta import Fasta
-from seqrecords._sam_format import format_batch
-from seqrecords._selection import FIELDS
-from seqrecords._source import Source
+from cramio.cram._read import skimming as _skimming
+from seqrecords._columns.selection import FIELDS
+from seqrecords._io.source import Source
+from seqrecords._reference.fasta import Fasta
+from seqrecords._text.format_lines import format_batch
 
 BESIDE = b"\n~beside~\n"  # In a case, this parts a file from its index, sidecar or mate.
 RAW_MODE = 4  # MPEG-G has no mode without compression, so the seeds use one of their own.

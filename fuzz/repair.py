@@ -3,8 +3,8 @@
 import zlib
 from contextlib import suppress
 
-from cramio.cram._cursor import Cursor, OverrunError
-from seqrecords._bgzf import block_size
+from cramio.cram._format.cursor import Cursor, OverrunError
+from seqrecords._io.bgzf import block_size
 
 
 def repair(case: bytes) -> bytes:

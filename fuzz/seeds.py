@@ -25,18 +25,18 @@ import mpegg
 import seqcodecs
 from build import ROOT
 from harness import BESIDE, RAW_MODE, Memory, contigs, reference
-from mpegg import _tokentype
-from mpegg._configuration import DescriptorConfiguration
-from mpegg._descriptors import TOKENTYPES
-from mpegg._units import data_unit
+from mpegg._entropy.configuration import DescriptorConfiguration
+from mpegg._entropy.descriptors import TOKENTYPES
+from mpegg._format.units import data_unit
+from mpegg._tokens import payload as _tokentype
 from mpegg._write.reference_dataset import write_reference
-from seqcodecs._bits import BitWriter
-from seqcodecs._cabac_parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
-from seqcodecs._cabac_parameters import SubsequenceParameters as Subsequence
-from seqcodecs._cabac_subsequence import write_subsequence
-from seqcodecs._fqzcomp import Fqzcomp
-from seqcodecs._tok3 import Tok3
-from seqrecords import _bgzf
+from seqcodecs._base.bits import BitWriter
+from seqcodecs._cabac.parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
+from seqcodecs._cabac.parameters import SubsequenceParameters as Subsequence
+from seqcodecs._cabac.subsequence import write_subsequence
+from seqcodecs._fqzcomp.codec import Fqzcomp
+from seqcodecs._tok3.codec import Tok3
+from seqrecords._io import bgzf as _bgzf
 from targets import GENERAL, INDEXED, TOKENS
 
 sys.path.insert(0, str(ROOT / "tests"))
@@ -81,7 +81,7 @@ def by_hand() -> Seeds:
 
     def file(reader, source):
         data = source.read_at(0, LARGEST + 1) if getattr(source, "size", None) else b""
-        return getattr(reader, "format", None) or mpegg._sniff.detect(data), data
+        return getattr(reader, "format", None) or mpegg._format.sniff.detect(data), data
 
     with (
         spy(cramio.Reader, "__init__", file),
@@ -241,8 +241,8 @@ def files() -> Seeds:
     yield from (("sam", form) for form in (*sams, *_saved_forms(sams[0])))
     yield from (("fastq", form) for form in (*fastqs, *_saved_forms(fastqs[2])))
     with (
-        mock.patch("cramio.cram._trials._TOO_SMALL_TO_COMPRESS", LARGEST),
-        mock.patch("cramio.cram._file.get", lambda _: seqcodecs.get("raw")),
+        mock.patch("cramio.cram._encode.trials._TOO_SMALL_TO_COMPRESS", LARGEST),
+        mock.patch("cramio.cram._format.file.get", lambda _: seqcodecs.get("raw")),
         mock.patch("mpegg._extras.columns._WORTH_COMPRESSING", LARGEST),
     ):
         for seed in range(4):
@@ -270,7 +270,7 @@ def files() -> Seeds:
 
 
 def _zstd_as_raw_mode():
-    return mock.patch.dict("mpegg._presets.MODES", zstd=RAW_MODE)
+    return mock.patch.dict("mpegg._entropy.presets.MODES", zstd=RAW_MODE)
 
 
 def _saved_forms(text: bytes) -> list[bytes]:

@@ -21,7 +21,7 @@ from targets import TARGETS
 CASES = 600  # of each target, on each path
 HANG_SECONDS = 120
 # Tests of faults that only a sanitizer shows.
-TESTS = ("tests/seqrecords/test_fastq_writer.py", "tests/cramio/test_fuzz_findings.py")
+TESTS = ("tests/seqrecords/fastq/test_writer.py", "tests/cramio/test_fuzz_findings.py")
 
 
 def damaged(data: bytes, chance: random.Random) -> bytes:

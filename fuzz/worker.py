@@ -24,25 +24,25 @@ from targets import TARGETS
 
 HANG_SECONDS = 10  # of CPU time, so a busy machine makes no false findings
 FOUND = 70  # the exit status after an exception
-_UNITS = "mpegg._scan mpegg._layout mpegg._read mpegg._reader"
-_TEXT = "seqrecords._decompress seqrecords._lines seqrecords._bgzf"
+_UNITS = "mpegg._format.scanning mpegg._format.layout mpegg._read mpegg._read.reader"
+_TEXT = "seqrecords._io.decompress seqrecords._io.lines seqrecords._io.bgzf"
 # The kernels always guide the fuzzer. Python is several times slower when it does, so only its parsers do.
 PYTHON_PARSERS = {
     "cram": "cramio.cram",
-    "crai": "cramio.cram._index cramio.cram._indexing cramio.cram._query",
-    "mgb": f"{_UNITS} mpegg._units mpegg._parameters mpegg._payload mpegg._decode",
-    "mgg": f"{_UNITS} mpegg._scan_boxes mpegg._boxes",
+    "crai": "cramio.cram._index.crai cramio.cram._index.entries cramio.cram._read.query",
+    "mgb": f"{_UNITS} mpegg._format.units mpegg._format.parameters mpegg._entropy.payload mpegg._decode",
+    "mgg": f"{_UNITS} mpegg._format.scan_boxes mpegg._format.boxes",
     "mgrec": _UNITS,
     "extras": "mpegg._extras",
-    "tokens": "mpegg._tokentype",
-    "cabac": "seqcodecs._cabac_parameters seqcodecs._cabac_subsequence",
-    "fqzcomp": "seqcodecs._fqz_parameters",
-    "tok3": "seqcodecs._tok3",
+    "tokens": "mpegg._tokens.payload",
+    "cabac": "seqcodecs._cabac.parameters seqcodecs._cabac.subsequence",
+    "fqzcomp": "seqcodecs._fqzcomp.parameters",
+    "tok3": "seqcodecs._tok3.codec",
     "general": f"{_TEXT} seqcodecs._general",
-    "sam": f"{_TEXT} seqrecords._sam seqrecords._header",
-    "bam": f"{_TEXT} seqrecords._bam",
-    "fastq": f"{_TEXT} seqrecords._fastq_reader",
-    "fasta": f"{_TEXT} seqrecords._fasta seqrecords._fasta_index seqrecords._bgzf_source",
+    "sam": f"{_TEXT} seqrecords._sam.reader seqrecords._columns.header",
+    "bam": f"{_TEXT} seqrecords._bam.reader",
+    "fastq": f"{_TEXT} seqrecords._fastq.reader",
+    "fasta": f"{_TEXT} seqrecords._reference.fasta seqrecords._reference.fasta_index seqrecords._io.bgzf_source",
 }
 
 

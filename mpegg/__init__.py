@@ -3,47 +3,29 @@
 `open` reads and writes records. `data_units` walks the parameter sets, access units and blocks of a file.
 """
 
-from seqcodecs import _lazy
+from seqcodecs._base.lazy import on_first_use, public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._configuration import DescriptorConfiguration
-    from mpegg._descriptors import Descriptor
-    from mpegg._open import data_units, open
-    from mpegg._parameters import (
+    from mpegg._entropy import Descriptor, DescriptorConfiguration
+    from mpegg._format import (
+        AccessUnit,
+        AccessUnitHeader,
         Algorithm,
+        Block,
         ComputedReference,
         DataClass,
         EncodingParameters,
         ParameterSet,
         QualityParameters,
+        RawReference,
+        RawSequence,
     )
-    from mpegg._reader import MpeggReader
-    from mpegg._units import AccessUnit, AccessUnitHeader, Block, RawReference, RawSequence
-    from mpegg._writer import MpeggWriter
+    from mpegg._open import data_units, open
+    from mpegg._read import MpeggReader
+    from mpegg._write import MpeggWriter
 else:
-    __getattr__ = _lazy.lazy_exports(
-        __name__,
-        {
-            "AccessUnit": "mpegg._units",
-            "AccessUnitHeader": "mpegg._units",
-            "Algorithm": "mpegg._parameters",
-            "Block": "mpegg._units",
-            "ComputedReference": "mpegg._parameters",
-            "DataClass": "mpegg._parameters",
-            "Descriptor": "mpegg._descriptors",
-            "DescriptorConfiguration": "mpegg._configuration",
-            "EncodingParameters": "mpegg._parameters",
-            "MpeggReader": "mpegg._reader",
-            "MpeggWriter": "mpegg._writer",
-            "ParameterSet": "mpegg._parameters",
-            "QualityParameters": "mpegg._parameters",
-            "RawReference": "mpegg._units",
-            "RawSequence": "mpegg._units",
-            "data_units": "mpegg._open",
-            "open": "mpegg._open",
-        },
-    )
+    __getattr__ = on_first_use(__name__)
 
 __all__ = [
     "AccessUnit",
@@ -64,4 +46,4 @@ __all__ = [
     "data_units",
     "open",
 ]
-__dir__ = _lazy.public_names(__name__)
+__dir__ = public_names(__name__)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from seqcodecs._lazy import load
+from seqcodecs._base import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
     from typing import Any, Literal, overload
 
-    from mpegg._parameters import ParameterSet
-    from mpegg._reader import MpeggReader
-    from mpegg._units import AccessUnit, RawReference
-    from mpegg._writer import MpeggWriter
-    from seqrecords._header import HeaderLike
-    from seqrecords._output import TargetLike
-    from seqrecords._source import SourceLike
+    from mpegg._format import AccessUnit, ParameterSet, RawReference
+    from mpegg._read import MpeggReader
+    from mpegg._write import MpeggWriter
+    from seqrecords._columns import HeaderLike
+    from seqrecords._io import SourceLike, TargetLike
 
 if TYPE_CHECKING:
 
@@ -37,14 +35,14 @@ def open(source: Any, mode: str = "r", **options: Any) -> Any:
     that class.
     """
     if mode in ("r", "rb"):
-        return load("mpegg._reader:MpeggReader")(source, **options)
+        return load("mpegg._read:MpeggReader")(source, **options)
     if mode in ("w", "wb"):
-        from seqrecords._location import locate_options, split_output
+        from seqrecords._io import locate_options, split_output
 
         if split_output(source)[1] is not None:
             raise ValueError("cramio writes no index for MPEG-G: take ##idx## off the output's name")
         locate_options(options)
-        return load("mpegg._writer:MpeggWriter")(source, **options)
+        return load("mpegg._write:MpeggWriter")(source, **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 
 
@@ -52,13 +50,17 @@ def data_units(
     source: SourceLike, *, storage_options: Mapping[str, Any] | None = None
 ) -> Iterator[RawReference | ParameterSet | AccessUnit]:
     """The data units of an .mgb or .mgg file, in the order of the file."""
-    from mpegg._layout import UnitEntry
-    from mpegg._scan import kind_of, random_access, scan
-    from mpegg._units import PREFIX_SIZES, RAW_REFERENCE, RawReference
-    from seqcodecs._bits import BitReader
-    from seqcodecs._errors import UnsupportedFormatError
-    from seqrecords._location import located
-    from seqrecords._source import open_source
+    from mpegg._format import (
+        PREFIX_SIZES,
+        RAW_REFERENCE,
+        RawReference,
+        UnitEntry,
+        kind_of,
+        random_access,
+        scan,
+    )
+    from seqcodecs._base import BitReader, UnsupportedFormatError
+    from seqrecords._io import located, open_source
 
     file = random_access(open_source(*located(storage_options, source)))
     try:

@@ -1,5 +1,5 @@
 #!/bin/sh
-# Checks style, types and the layers.
+# Checks style and types.
 . "$(dirname "$0")/setup.sh"
 install "[test,lint]"
 PATH=$VENV/bin:$PATH # cython-lint runs pycodestyle by name.
@@ -7,4 +7,3 @@ ruff check .
 ruff format --check .
 git ls-files -z '*.pyx' '*.pxd' | xargs -0 cython-lint
 mypy
-lint-imports

@@ -8,7 +8,7 @@ is_built() {
         [ -z "$(find setup.py pyproject.toml -newer "$VENV/built-from")" ] &&
         [ -z "$(find codecs seqrecords mpegg cramio -newer "$VENV/built-from" \
             \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \))" ] &&
-        "$VENV/bin/python" -c 'import seqrecords._batch' 2>/dev/null
+        "$VENV/bin/python" -c 'import seqrecords._columns.batch' 2>/dev/null
 }
 
 pip_install() {

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._lazy import optional
-from seqrecords._arrow_layout import Converted, Layout, TagKinds
-from seqrecords._selection import FIELDS
-from seqrecords._writer import Writer
+from seqcodecs._base import optional
+from seqrecords._arrow import Converted, Layout, TagKinds
+from seqrecords._columns import FIELDS
+from seqrecords._stream import Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from seqrecords._arrow_abi import Array
-    from seqrecords._batch import RecordBatch
-    from seqrecords._output import Output
+    from seqrecords._arrow import Array
+    from seqrecords._io import Output
+    from seqrecords._model import RecordBatch
 
 _ROW_GROUP = 48 << 20  # bytes of batches
 _MOST_TAG_COLUMNS = 200

@@ -4,11 +4,11 @@ import re
 from array import array
 from collections import Counter, defaultdict
 
-from seqcodecs._cabac_parameters import BI, DIFF, DTU, EG, LUT, SUTU, TEG, TU
+from seqcodecs._cabac.parameters import BI, DIFF, DTU, EG, LUT, SUTU, TEG, TU
 from support import ROOT
 
 # Genie's bytes in the worked examples and the corpus vouch for the two tables.
-_TABLES = re.findall(r"= \{(.*?)\};", (ROOT / "codecs/seqcodecs/_cabac_tables.h").read_text(), re.DOTALL)
+_TABLES = re.findall(r"= \{(.*?)\};", (ROOT / "codecs/seqcodecs/_cabac/tables.h").read_text(), re.DOTALL)
 RANGE_TAB_LPS, TRANS_IDX_LPS = ([int(number) for number in re.findall(r"\d+", table)] for table in _TABLES)
 
 

@@ -8,11 +8,10 @@ from collections import Counter, defaultdict, deque
 import cramio
 from mpegg import DataClass, Descriptor
 from mpegg._decode.row_options import ref_id_table
-from mpegg._decode.streams import decode_descriptor
 from mpegg._decode.unit import decode_unit
 from mpegg_samples import access_units, operations
-from seqcodecs._cabac_decoder import DependentSymbols
-from seqrecords._selection import Selection
+from seqcodecs._cabac.decoder import DependentSymbols
+from seqrecords._columns.selection import Selection
 
 LETTERS = "ACGTN"
 RULES = {"text": "MIS", "genie": "MD"}  # the operations that a read is charged for
@@ -45,7 +44,7 @@ class Symbols:
 
     def __init__(self, unit):
         def subsequences(descriptor):
-            return decode_descriptor(unit, descriptor)
+            return unit._decode(descriptor)
 
         terminators, offsets = subsequences(Descriptor.MMPOS)
         kinds, self.substitutes, inserted = subsequences(Descriptor.MMTYPE)

@@ -10,7 +10,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
-from seqrecords import _transport
+from seqrecords._io import transport as _transport
 
 
 class Server(ThreadingHTTPServer):

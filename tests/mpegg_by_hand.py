@@ -7,9 +7,9 @@ from unittest import mock
 
 import cabac_by_hand
 import cramio
-from mpegg._decode import unit as unit_decoding
-from mpegg._descriptors import symbol_width
-from seqcodecs._cabac_parameters import EG, SEG, TU, StreamParameters
+from mpegg import AccessUnit
+from mpegg._entropy.descriptors import symbol_width
+from seqcodecs._cabac.parameters import EG, SEG, TU, StreamParameters
 
 P, N, M, I, HM, U = range(1, 7)  # noqa: E741
 DESCRIPTORS = {  # Table 24: the number of subsequences, in the order of descriptor_ID
@@ -238,7 +238,7 @@ def sweep(data, count, **options):
 
 def sweep_symbols(data, count, **options):
     """As `sweep`, but changes decoded symbols: the entropy coders stop most flipped bits."""
-    generator, decode = random.Random(len(data)), unit_decoding.decode_descriptor
+    generator, decode = random.Random(len(data)), AccessUnit._decode
 
     def damaged(unit, descriptor):
         subsequences = decode(unit, descriptor)
@@ -251,5 +251,5 @@ def sweep_symbols(data, count, **options):
                 subsequences[number] = symbols[:at] + new + symbols[at + width :]
         return subsequences
 
-    with mock.patch.object(unit_decoding, "decode_descriptor", damaged):
+    with mock.patch.object(AccessUnit, "_decode", damaged):
         return sum(_is_refused(data, options) for _ in range(count))

@@ -11,7 +11,7 @@ from contextlib import contextmanager, suppress
 import pytest
 import zstandard
 
-from seqrecords import _bgzf
+from seqrecords._io import bgzf as _bgzf
 
 FORMS = {
     "clean": lambda text: text,

@@ -66,7 +66,7 @@ class Simulation:
         pysam.index(str(self.cram))
         pysam.index(str(self.bam))
         self.lines = self.samtools_view()
-        with mock.patch.dict("mpegg._writer.GROUP_LIMITS", {False: (1 << 20, 200)}):
+        with mock.patch.dict("mpegg._write.writer.GROUP_LIMITS", {False: (1 << 20, 200)}):
             cramio.convert(self.bam, self.mgg, reference=self.fasta)
 
     def open(self, kind="cram", **options):

@@ -10,7 +10,7 @@ import pytest
 
 from cramio import _formats
 from cramio.cli._main import COMMANDS
-from seqcodecs._lazy import load
+from seqcodecs._base.lazy import load
 from support import ROOT, TESTDATA, run_cramio
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,17 +6,37 @@
 b'ACGTACGTACGT'
 """
 
-from seqcodecs._codec import Codec
-from seqcodecs._errors import (
+from seqcodecs._base import (
+    BUILT_IN,
+    Codec,
     CorruptFileError,
     Error,
     LimitError,
     UnrepresentableError,
     UnsupportedCodecError,
     UnsupportedVersionError,
+    for_cram_method,
+    for_mpegg_mode,
+    get,
+    limits,
+    register,
 )
-from seqcodecs._limits import limits
-from seqcodecs._registry import for_cram_method, for_mpegg_mode, get, register
+
+BUILT_IN.update(
+    {
+        "raw": "seqcodecs._general:Raw",
+        "gzip": "seqcodecs._general:Gzip",
+        "bzip2": "seqcodecs._general:Bzip2",
+        "xz": "seqcodecs._general:Xz",
+        "zstd": "seqcodecs._general:Zstd",
+        "rans4x8": "seqcodecs._rans:Rans4x8",
+        "ransNx16": "seqcodecs._rans:RansNx16",
+        "arith": "seqcodecs._arith:Arith",
+        "fqzcomp": "seqcodecs._fqzcomp:Fqzcomp",
+        "tok3": "seqcodecs._tok3:Tok3",
+        "cabac": "seqcodecs._cabac:Cabac",
+    }
+)
 
 __all__ = [
     "Codec",

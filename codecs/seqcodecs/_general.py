@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import deflate
 
-from seqcodecs._codec import Bytes, Codec
-from seqcodecs._limits import limits
+from seqcodecs._base import Bytes, Codec, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

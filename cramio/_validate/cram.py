@@ -5,21 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
-from typing import NamedTuple, cast
+from typing import NamedTuple, Protocol
 
 from cramio._report import counted
-from cramio._validate.file import CheckedFile
-from cramio.cram._block import WITH_CRC32
-from cramio.cram._container import Container
-from cramio.cram._extents import Run, runs
-from cramio.cram._index import IndexEntry, read_entries
-from cramio.cram._indexing import describes, mismatch
-from cramio.cram._plan import Plan
-from cramio.cram._query import find_index
-from cramio.cram._reader import CramReader
-from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
-from seqcodecs._errors import AsWritten, CorruptFileError, Error, as_written
-from seqrecords._batch import RecordBatch
+from cramio.cram._decode import Plan
+from cramio.cram._format import (
+    MULTIPLE_REFERENCES,
+    NO_MD5,
+    UNMAPPED,
+    WITH_CRC32,
+    Container,
+    Slice,
+    SliceHeader,
+)
+from cramio.cram._index import IndexEntry, Run, describes, mismatch, read_entries, runs
+from cramio.cram._read import CramReader, find_index
+from seqcodecs._base import AsWritten, CorruptFileError, Error, as_written
+from seqrecords._model import RecordBatch
 
 SliceKey = tuple[int, int]  # a container's offset, and a landmark
 
@@ -32,9 +34,17 @@ class Decoded(NamedTuple):
     fault: Error | None  # one that did not keep the records from being read
 
 
-def checked_batches(file: CheckedFile) -> Iterator[RecordBatch]:
-    reader = cast(CramReader, file.reader)
-    index = _open_index(file)
+class Findings(Protocol):
+    """Where the results of checks go."""
+
+    checks: list[str]
+
+    def fail(self, error: Error) -> None: ...
+    def note(self, text: str) -> None: ...
+
+
+def checked_batches(reader: CramReader, file: Findings) -> Iterator[RecordBatch]:
+    index = _open_index(reader, file)
     faults, md5s = 0, 0
     for decoded in reader._passes.run(_tasks(reader), reader._threads):
         if decoded.fault is not None and (faults := faults + 1) == 1:
@@ -109,9 +119,9 @@ def _misplaced(
     return None
 
 
-def _open_index(file: CheckedFile) -> _IndexCheck | None:
+def _open_index(reader: CramReader, file: Findings) -> _IndexCheck | None:
     try:
-        source = find_index(file.source, None)
+        source = find_index(reader._source, None)
         if source is None:
             return None
         with closing(source):

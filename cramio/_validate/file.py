@@ -11,17 +11,16 @@ from cramio._report import counted
 from cramio._validate.order import OrderCheck
 from cramio._validate.read_groups import ReadGroupCheck
 from cramio._validate.tally import record_place
-from seqcodecs._errors import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
-from seqrecords._batch import RecordBatch
-from seqrecords._bgzf import lacks_eof_marker
-from seqrecords._decompress import compression
-from seqrecords._reader import Reader
-from seqrecords._references import References
-from seqrecords._source import Source
+from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
+from seqrecords._io import Source, compression, lacks_eof_marker
+from seqrecords._model import RecordBatch
+from seqrecords._reference import References
+from seqrecords._stream import Reader
 
 if TYPE_CHECKING:
-    from mpegg._reader import MpeggReader
-    from seqrecords._source import PathLike
+    from cramio.cram._read import CramReader
+    from mpegg._read import MpeggReader
+    from seqrecords._io import PathLike
 
 
 class CheckedFile:
@@ -106,7 +105,7 @@ class CheckedFile:
         if self.format == "cram":
             from cramio._validate.cram import checked_batches
 
-            return checked_batches(self)
+            return checked_batches(cast("CramReader", reader), self)
         if self.format in _formats.MPEGG:
             self._check_extras(cast("MpeggReader", reader))
         elif self._compression in ("gzip", "bgzf", "bzip2"):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 from cramio._validate.tally import ABSENT, Tally
-from seqrecords._header import Header, _fields, with_comment_tab
+from seqrecords._columns import Header, _fields, with_comment_tab
 
 _IDENTIFIERS = {"@SQ": "SN", "@RG": "ID", "@PG": "ID"}
 

@@ -12,13 +12,12 @@ from cramio._report import Difference
 from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
 from cramio._validate.tally import ABSENT, COLUMNS, Tally, record_place
-from seqcodecs._errors import Error
-from seqcodecs._lazy import optional
-from seqrecords._header import Header
-from seqrecords._reader import Reader
-from seqrecords._references import References
-from seqrecords._sam_format import format_batch
-from seqrecords._spool import SpoolError, spool_folder, write_spooled
+from seqcodecs._base import Error, optional
+from seqrecords._columns import Header
+from seqrecords._io import SpoolError, spool_folder, write_spooled
+from seqrecords._reference import References
+from seqrecords._stream import Reader
+from seqrecords._text import format_batch
 
 _COPY_STEP = 1 << 22
 _LONGEST_NAME = 1000

@@ -8,8 +8,8 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcmp, memcpy, strcmp
 
-from seqcodecs._buffer cimport load32
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport load32
+from seqrecords._columns.columns cimport (
     CIGAR_DIFFERENT,
     CIGAR_EQUAL,
     CIGAR_MATCH,
@@ -17,7 +17,7 @@ from seqrecords._columns cimport (
     PAIRED,
     UNMAPPED,
 )
-from seqrecords._row cimport Row, Span, operation_count, operations_of
+from seqrecords._columns.row cimport Row, Span, operation_count, operations_of
 
 
 cdef enum Reason:

@@ -1,4 +1,4 @@
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class OrderCheck:
     def __init__(self, contigs: int, sort_order: str, sub_sort: str) -> None: ...

@@ -3,9 +3,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, name_length, name_of
-from seqrecords._sam_values cimport Text, is_digit, length_of
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, name_length, name_of
+from seqrecords._text.parse_values cimport Text, is_digit, length_of
 
 
 cdef enum Order:
@@ -18,7 +18,7 @@ cdef class OrderCheck:
     cdef list candidates  # the orders of which one must hold
     cdef dict faults
     cdef bytearray used
-    cdef RecordBatch previous
+    cdef Batch previous
     cdef uint64_t count
 
     def __cinit__(self, size_t contigs, str sort_order, str sub_sort):
@@ -31,7 +31,7 @@ cdef class OrderCheck:
         self.faults = {}
         self.used = bytearray(contigs)
 
-    def add(self, RecordBatch batch not None):
+    def add(self, Batch batch not None):
         cdef const Columns* c = &batch.c
         cdef const Columns* before = NULL if self.previous is None else &self.previous.c
         cdef uint8_t* used = self.used

@@ -9,7 +9,7 @@ from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
 from cramio._validate.rows import Comparison
 from cramio._validate.tally import ABSENT, COLUMNS, Tally, record_place
-from seqrecords._record import Record
+from seqrecords._model import Record
 
 _ATTRIBUTES = dict(
     zip(

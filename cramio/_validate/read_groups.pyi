@@ -1,5 +1,5 @@
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
+from seqrecords._columns import Header
+from seqrecords._model import RecordBatch
 
 class ReadGroupCheck:
     strays: int

@@ -3,9 +3,9 @@
 from libc.stdint cimport uint8_t, uint64_t
 from libc.string cimport strcmp
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, tags_length, tags_of
-from seqrecords._tags cimport find_tag
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, tags_length, tags_of
+from seqrecords._columns.tags cimport find_tag
 
 
 cdef class ReadGroupCheck:
@@ -19,7 +19,7 @@ cdef class ReadGroupCheck:
     def __cinit__(self, header):
         self.declared = {line["ID"].encode(errors="surrogateescape") for line in header._lines("RG") if "ID" in line}
 
-    def add(self, RecordBatch batch not None):
+    def add(self, Batch batch not None):
         cdef const Columns* c = &batch.c
         cdef const uint8_t* tag
         cdef const char* group = NULL

@@ -1,6 +1,6 @@
 from cramio._validate.tally import Kind
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
+from seqrecords._columns import Header
+from seqrecords._model import RecordBatch
 
 class Comparison:
     def __init__(self, headers: tuple[Header, Header], formats: tuple[str, str], examples: int) -> None: ...

@@ -26,10 +26,10 @@ from cramio._validate.normalisations cimport (
     rnext_reason,
     value_reason,
 )
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, load16
-from seqrecords._batch cimport RecordBatch
-from seqrecords._row cimport Row, Span, row_has_qualities, view_row
-from seqrecords._tags cimport is_integer, load_integer, tag_size
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, load16
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.row cimport Row, Span, row_has_qualities, view_row
+from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
 from array import array
 
@@ -107,7 +107,7 @@ cdef class Comparison:
         buffer_free(&self.state.first_tags)
         buffer_free(&self.state.second_tags)
 
-    def add(self, RecordBatch first not None, size_t i, RecordBatch second not None, size_t j, size_t rows):
+    def add(self, Batch first not None, size_t i, Batch second not None, size_t j, size_t rows):
         """Compare `rows` rows from `i` and `j` on. Returns each new example's kind and row, from 0."""
         cdef State* s = &self.state
         cdef const int32_t* ids = <const int32_t*><const char*>self.ids

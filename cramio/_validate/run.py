@@ -9,16 +9,15 @@ from cramio._progress import Progress
 from cramio._report import Difference, Report
 from cramio._validate.file import CheckedFile
 from cramio._validate.pair import compare_files
-from seqcodecs._errors import Error, MissingDependencyError
-from seqrecords._header import Header
-from seqrecords._location import located
-from seqrecords._references import References
-from seqrecords._source import open_source
+from seqcodecs._base import Error, MissingDependencyError
+from seqrecords._columns import Header
+from seqrecords._io import located, open_source
+from seqrecords._reference import References
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from seqrecords._source import PathLike
+    from seqrecords._io import PathLike
 
 
 def validate(

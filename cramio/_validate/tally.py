@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cramio._report import Difference
-from seqrecords._selection import FIELDS
+from seqrecords._columns import FIELDS
 
 COLUMNS = tuple(field.upper() for field in FIELDS)
 ABSENT = "(absent)"

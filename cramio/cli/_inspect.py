@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from cramio._inspect import inspect
-from seqcodecs._errors import printable
+from seqcodecs._base import printable
 
 EXAMPLES = """example:
   cramio inspect sample.cram"""

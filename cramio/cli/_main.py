@@ -9,12 +9,11 @@ import gc
 import sys
 import warnings
 
-from cramio import __version__
 from cramio._formats import OptionError
+from cramio._version import __version__
 from cramio.cli._allocator import keep_freed_memory
 from cramio.cli._streams import flush_or_drop, guard_streams
-from seqcodecs._errors import Error, FileWarning, printable
-from seqcodecs._lazy import load
+from seqcodecs._base import Error, FileWarning, load, printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -10,15 +10,13 @@ from cramio._convert import SharedReference, refuse_overwriting, with_program
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
 from cramio.cli import _arguments
-from seqrecords._location import split_output
-from seqrecords._output import Output
+from seqrecords._io import Output, split_output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from seqrecords._reader import Reader
-    from seqrecords._records import Records
+    from seqrecords._stream import Reader, Records
 
 EXAMPLES = """examples:
   cramio view -T ref.fa sample.cram > sample.sam

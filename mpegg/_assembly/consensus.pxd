@@ -8,8 +8,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memmove, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
-from seqrecords._columns cimport CIGAR_BACK, CIGAR_SKIP, consumes_query, consumes_reference
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
+from seqrecords._columns.columns cimport CIGAR_BACK, CIGAR_SKIP, consumes_query, consumes_reference
 
 
 cdef enum:
@@ -153,7 +153,7 @@ cdef inline void _drop_oldest(Consensus* window, size_t size_left) noexcept nogi
 cdef inline bint consensus_add(
     Consensus* window, int64_t position, const uint32_t* cigar, size_t operations, const uint8_t* bases
 ) noexcept nogil:
-    """Add a read, given as in a RecordBatch; its CIGAR must fit its bases. False means out of memory."""
+    """Add a read, given as in a Batch; its CIGAR must fit its bases. False means out of memory."""
     cdef size_t i, length, size = 0
     cdef uint32_t operation
     for i in range(operations):

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from mpegg._assembly_records import code_records
-from mpegg._descriptors import ALPHABETS, Descriptor
-from mpegg._overlaps import find_overlaps
-from seqcodecs._structure import Structure
-from seqrecords._batch import RecordBatch
+from mpegg._assembly.overlaps import find_overlaps
+from mpegg._assembly.records import code_records
+from mpegg._entropy import ALPHABETS, Descriptor
+from seqcodecs._base import Structure
+from seqrecords._model import RecordBatch
 
 
 class Assembly(Structure):

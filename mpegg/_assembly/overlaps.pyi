@@ -1,3 +1,3 @@
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 def find_overlaps(batch: RecordBatch, alphabet: bytes, paired: bool) -> tuple[bytes, bytes]: ...

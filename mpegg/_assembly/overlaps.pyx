@@ -10,12 +10,12 @@ from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcpy, memset
 
-from mpegg._assembly_reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, qual_of, seq_length
+from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, qual_of, seq_length
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 cdef enum:
@@ -88,7 +88,7 @@ cdef class Assembler:
     cdef uint32_t* order  # the rows as they were placed
     cdef size_t placed_count
 
-    def __cinit__(self, RecordBatch batch not None, bytes alphabet not None):
+    def __cinit__(self, Batch batch not None, bytes alphabet not None):
         cdef size_t count = batch.c.count, longest = 0, row
         self.reads = &batch.c
         fill_indexes(&self.indexes, alphabet)
@@ -282,7 +282,7 @@ cdef class Assembler:
         return True
 
 
-def find_overlaps(RecordBatch batch not None, bytes alphabet not None, bint paired):
+def find_overlaps(Batch batch not None, bytes alphabet not None, bint paired):
     """The contigs, joined, as alphabet indexes; and a Placement for each row."""
     if batch.c.seqs.size >> 31 or batch.c.count >> 28 or (paired and batch.c.count % 2):
         raise ValueError("an assembly takes whole pairs, and fewer than 2**31 bases")

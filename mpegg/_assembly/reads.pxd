@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memset
 
-from seqrecords._columns cimport Columns, seq_length, seq_of
+from seqrecords._columns.columns cimport Columns, seq_length, seq_of
 
 
 cdef enum:

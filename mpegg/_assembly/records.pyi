@@ -1,4 +1,4 @@
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 def code_records(
     batch: RecordBatch, alphabet: bytes, paired: bool, contigs: bytes, placements: bytes

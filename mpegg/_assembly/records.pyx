@@ -5,12 +5,17 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc, qsort
 from libc.string cimport memcmp
 
-from mpegg._assembly_reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
-from seqcodecs._buffer cimport (
-    Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
+from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_push,
+    buffer_reserve,
+    buffer_to_bytes,
 )
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, seq_length
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, seq_length
 
 
 cdef enum:
@@ -155,7 +160,7 @@ cdef class RecordCoder:
             previous = position
 
 
-def code_records(RecordBatch batch not None, bytes alphabet, bint paired, bytes contigs, bytes placements):
+def code_records(Batch batch not None, bytes alphabet, bint paired, bytes contigs, bytes placements):
     """The arrays named in _NAMES, from what find_overlaps made of the same batch."""
     cdef RecordCoder coder = RecordCoder()
     cdef size_t contigs_size = len(contigs)

@@ -1,5 +1,5 @@
 from mpegg._decode.row_options import RowOptions
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class RecordParser:
     def __init__(self, data: bytes, origin: int) -> None: ...

@@ -3,7 +3,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr
 
-from mpegg._constants cimport CLASS_HM, CLASS_P, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from mpegg._decode.record cimport (
     DONE,
     FLAG_BITS,
@@ -24,13 +23,13 @@ from mpegg._decode.record cimport (
     sam_flag,
 )
 from mpegg._decode.rows cimport PHRED_OFFSET, RowOptions, load_options, put_rows, ref_id_of
-from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport SECONDARY, SUPPLEMENTARY, Columns
-from seqrecords._fastq_tags cimport stored_base
+from mpegg._entropy.constants cimport CLASS_HM, CLASS_P, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport SECONDARY, SUPPLEMENTARY, Columns, stored_base
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
+from seqrecords._model import RecordBatch
 
 
 cdef struct Cursor:  # Reads past the end give 0 and set `is_short`.
@@ -268,7 +267,7 @@ cdef class RecordParser:
 
     def decode(self, source_options, bint aligned, bint unaligned):
         """The rows of the aligned records, of the unaligned ones, or of both."""
-        cdef RecordBatch batch = RecordBatch(source_options.header, source_options.selection)
+        cdef Batch batch = RecordBatch(source_options.header, source_options.selection)
         cdef Columns* c = &batch.c
         cdef RowOptions options
         cdef Outcome outcome = DONE

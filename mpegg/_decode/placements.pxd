@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int64_t, uint8_t
 
-from mpegg._constants cimport (
+from mpegg._entropy.constants cimport (
     CLASS_HM, CLASS_U, CLIPS, END_OF_CLIPS, FIRST_HARD_CLIP, GLOBAL_ASSEMBLY, MMAP, MSAR, MSCORE,
     OTHER_RECORD, PAIR, POS, R1_DIFF_REF_SEQ, R1_UNPAIRED, R2_DIFF_REF_SEQ, R2_SPLIT, R2_UNPAIRED, RCOMP,
     RLEN, SAME_REC, SAME_RECORD, SAME_REC_LONG, UNPAIRED,
@@ -41,8 +41,8 @@ from mpegg._decode.unit_state cimport (
     take_signed,
     take_until,
 )
-from seqcodecs._buffer cimport load64
-from seqrecords._columns cimport MAX_CIGAR_LENGTH
+from seqcodecs._base.buffer cimport load64
+from seqrecords._columns.columns cimport MAX_CIGAR_LENGTH
 
 
 cdef enum:

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memmove, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load32
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load32
 
 
 cdef struct PushIn:

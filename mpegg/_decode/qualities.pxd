@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
-from mpegg._constants cimport QV
+from mpegg._entropy.constants cimport QV
 from mpegg._decode.record cimport Placement, Segment, cigar_at, placement_at, reverse_bytes
 from mpegg._decode.unit_state cimport (
     Codebook,
@@ -18,8 +18,8 @@ from mpegg._decode.unit_state cimport (
     take_bytes,
     take_flag,
 )
-from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqrecords._columns cimport CIGAR_BACK, NO_QUALITY, consumes_query, consumes_reference
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
+from seqrecords._columns.columns cimport CIGAR_BACK, NO_QUALITY, consumes_query, consumes_reference
 
 
 cdef enum:

@@ -2,9 +2,9 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
-from mpegg._constants cimport SAME_RECORD
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
-from seqrecords._columns cimport (
+from mpegg._entropy.constants cimport SAME_RECORD
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
+from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
     CIGAR_INSERTION,
@@ -198,7 +198,7 @@ cdef inline Outcome add_ecigar(
 
 
 cdef inline uint8_t complement(uint8_t base) noexcept nogil:
-    """Table 36, for the letters of a RecordBatch."""
+    """Table 36, for the letters of a Batch."""
     cdef const char* complements = b"NTVGHNNCDNNMNKNNNNYSANBWNRNNNNNN"
     return complements[base & 31]
 

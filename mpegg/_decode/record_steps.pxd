@@ -2,8 +2,8 @@
 
 from libc.stdint cimport uint8_t
 
-from mpegg._consensus cimport MOST_CHUNKS, consensus_add
-from mpegg._constants cimport (
+from mpegg._assembly.consensus cimport MOST_CHUNKS, consensus_add
+from mpegg._entropy.constants cimport (
     CLASS_HM, CLASS_N, CLASS_U, FLAGS, GLOBAL_ASSEMBLY, LOCAL_ASSEMBLY, PAIR, POS, PUSH_IN, R1_UNPAIRED, RLEN,
     RTYPE, RTYPE_EXTERNAL, RTYPE_HALF_MAPPED, RTYPE_UNMAPPED, SAME_REC, UREADS,
 )
@@ -48,8 +48,8 @@ from mpegg._decode.unit_state cimport (
     take,
     take_byte,
 )
-from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqrecords._columns cimport SECONDARY
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
+from seqrecords._columns.columns cimport SECONDARY
 
 
 cdef inline bint extend_global_assembly(Unit* unit) noexcept nogil:

@@ -2,8 +2,8 @@ from collections.abc import Callable
 from typing import Any
 
 from mpegg._decode.row_options import RowOptions
-from mpegg._units import AccessUnit
-from seqrecords._batch import RecordBatch
+from mpegg._format import AccessUnit
+from seqrecords._model import RecordBatch
 
 class RecordDecoder:
     def __init__(

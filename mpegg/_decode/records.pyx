@@ -5,11 +5,7 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-from mpegg._consensus cimport consensus_free, consensus_start, index_letters
-from mpegg._constants cimport (
-    CLASS_HM, CLASS_I, CLASS_U, DESCRIPTORS, FLAGS, GLOBAL_ASSEMBLY, LOCAL_ASSEMBLY, MMTYPE, OTHER_RECORD,
-    PAIR, POS, PUSH_IN, QV, RGROUP, RLEN, RNAME, RTYPE, SAME_RECORD,
-)
+from mpegg._assembly.consensus cimport consensus_free, consensus_start, index_letters
 from mpegg._decode.push_in cimport push_in, push_in_free
 from mpegg._decode.record cimport (
     DONE,
@@ -40,15 +36,35 @@ from mpegg._decode.unit_state cimport (
     take,
     take_until,
 )
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free
-from seqcodecs._cabac_decoder cimport DependentSymbols
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport NO_QUALITY, Columns
-from seqrecords._fastq_tags cimport stored_base
+from mpegg._entropy.constants cimport (
+    CLASS_HM,
+    CLASS_I,
+    CLASS_U,
+    DESCRIPTORS,
+    FLAGS,
+    GLOBAL_ASSEMBLY,
+    LOCAL_ASSEMBLY,
+    MMTYPE,
+    OTHER_RECORD,
+    PAIR,
+    POS,
+    PUSH_IN,
+    QV,
+    RGROUP,
+    RLEN,
+    RNAME,
+    RTYPE,
+    SAME_RECORD,
+)
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
+from seqcodecs._cabac.decoder cimport DependentSymbols
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport NO_QUALITY, Columns, stored_base
 
-from mpegg._descriptors import ALPHABETS, symbol_width
-from mpegg._parameters import REFERENCE
-from seqcodecs._limits import limits
+from mpegg._entropy import ALPHABETS, symbol_width
+from mpegg._format import REFERENCE
+from seqcodecs._base import limits
+from seqrecords._model import RecordBatch
 
 
 cdef struct Text:
@@ -201,7 +217,7 @@ cdef class RecordDecoder:
 
     def decode(self, size_t size):
         """The next records, until their bases and names fill about `size` bytes. Then look at `fault`."""
-        cdef RecordBatch batch = RecordBatch(self.options.header, self.options.selection)
+        cdef Batch batch = RecordBatch(self.options.header, self.options.selection)
         cdef Columns* c = &batch.c
         cdef const char* label = self.label
         with nogil:
@@ -325,7 +341,7 @@ cdef uint8_t _STORED_BASES[256]
 _STORED_BASES[:] = [stored_base(letter) or c"N" for letter in range(256)]
 
 
-def bases_of(RecordBatch batch not None, Py_ssize_t start, Py_ssize_t stop):
+def bases_of(Batch batch not None, Py_ssize_t start, Py_ssize_t stop):
     """A stretch of the bases of all rows end to end, cut at their end."""
     stop = min(stop, <Py_ssize_t>batch.c.seqs.size)
     return batch.c.seqs.data[start:stop] if 0 <= start < stop else b""

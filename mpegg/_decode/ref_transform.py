@@ -6,14 +6,14 @@ from array import array
 from bisect import bisect_left
 from itertools import accumulate, groupby
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    from collections.abc import Callable
+    from typing import Any, TypeAlias
 
-    from mpegg._decode.unit import Fetch
+    Fetch: TypeAlias = Callable[[int, int], bytes]  # the reference bases from a start up to a stop
 
 _STRETCH_BITS = 12
 

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-from seqcodecs._limits import limits
-from seqrecords._selection import EVERYTHING, MATE_LINK
+from seqcodecs._base import limits
+from seqrecords._columns import EVERYTHING, MATE_LINK
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from seqrecords._header import Header
-    from seqrecords._selection import Selection
+    from seqrecords._columns import Header, Selection
 
 # The read group, the second mapping score and quality string, where more alignments are, and FASTQ titles.
 TAGS = ("RG", "a2", "q2", "CC", "CP", "yt", "yn")

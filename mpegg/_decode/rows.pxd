@@ -3,7 +3,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
-from mpegg._constants cimport OTHER_RECORD, SAME_RECORD, UNPAIRED
+from mpegg._entropy.constants cimport OTHER_RECORD, SAME_RECORD, UNPAIRED
 from mpegg._decode.record cimport (
     DONE,
     NO_MEMORY,
@@ -18,8 +18,8 @@ from mpegg._decode.record cimport (
     reverse_bytes,
     reverse_complement,
 )
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve
+from seqrecords._columns.columns cimport (
     FIELD_QNAME,
     FIELD_QUAL,
     FIELD_SEQ,
@@ -36,8 +36,8 @@ from seqrecords._columns cimport (
     end_row,
     reserve_rows,
 )
-from seqrecords._fastq_tags cimport TITLE_TAIL, name_in_title, split_title_at
-from seqrecords._tags cimport store_integer
+from seqrecords._fastq.tags cimport TITLE_TAIL, name_in_title, split_title_at
+from seqrecords._columns.tags cimport store_integer
 
 
 cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options.TAGS, then MATE_LINK.

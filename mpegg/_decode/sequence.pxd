@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
-from mpegg._consensus cimport consensus_at
-from mpegg._constants cimport (
+from mpegg._assembly.consensus cimport consensus_at
+from mpegg._entropy.constants cimport (
     CLASS_I, CLASS_N, CLASS_P, CLIPS, DELETION, INSERTION, MMPOS, MMTYPE, POS, SUBSTITUTION, UREADS,
 )
 from mpegg._decode.record cimport Placement, Segment, add_operation, cigar_at, placement_at
@@ -31,9 +31,9 @@ from mpegg._decode.unit_state cimport (
     take_bytes,
     take_flag,
 )
-from seqcodecs._buffer cimport buffer_reserve
-from seqcodecs._cabac_decoder cimport DependentSymbols
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport buffer_reserve
+from seqcodecs._cabac.decoder cimport DependentSymbols
+from seqrecords._columns.columns cimport (
     CIGAR_BACK,
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,

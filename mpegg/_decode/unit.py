@@ -6,30 +6,26 @@ import sys
 
 from mpegg._decode.records import RecordDecoder
 from mpegg._decode.row_options import RowOptions
-from mpegg._decode.streams import decode_descriptor, in_block
-from mpegg._descriptors import ALPHABETS, Descriptor
-from mpegg._parameters import REFERENCE, Algorithm, DataClass
-from seqcodecs._errors import (
+from mpegg._entropy import ALPHABETS, Descriptor
+from mpegg._format import REFERENCE, Algorithm, DataClass
+from seqcodecs._base import (
     CorruptFileError,
     Error,
     MissingReferenceError,
     ReferenceMismatchError,
     UnsupportedFormatError,
+    limits,
 )
-from seqcodecs._limits import limits
-from seqrecords._selection import EVERYTHING
+from seqrecords._columns import EVERYTHING
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
-    from typing import Any, TypeAlias
+    from typing import Any
 
-    from mpegg._units import AccessUnit
-    from seqrecords._batch import RecordBatch
-    from seqrecords._header import Header
-    from seqrecords._selection import Selection
-
-    Fetch: TypeAlias = Callable[[int, int], bytes]
+    from mpegg._decode.ref_transform import Fetch
+    from mpegg._format import AccessUnit
+    from seqrecords._columns import Header, Selection
+    from seqrecords._model import RecordBatch
 
 # The kinds of RecordDecoder.fault: Fault in unit_state.pxd.
 _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
@@ -106,7 +102,7 @@ class UnitDecoder:
                 try:
                     substitutions.finish()
                 except Error as error:
-                    raise in_block(error, self._unit, Descriptor.MMTYPE) from None
+                    raise self._unit._locate(error, Descriptor.MMTYPE) from None
         return batch
 
     def _error(self, kind: int, descriptor: int, subsequence: int, record: int, cause: str) -> BaseException:
@@ -124,7 +120,7 @@ class UnitDecoder:
             _UNKNOWN_SEQUENCE: ReferenceMismatchError,
         }
         error = kinds[kind](f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}")
-        return in_block(error, self._unit, Descriptor(descriptor))
+        return self._unit._locate(error, Descriptor(descriptor))
 
 
 def no_reference(start: int, stop: int) -> bytes:
@@ -178,7 +174,7 @@ def _decode_blocks(unit: AccessUnit, descriptors: list[Descriptor]) -> dict[int,
     symbols: dict[int, list[Any]] = {}
     size = 0
     for descriptor in descriptors:
-        symbols[descriptor] = decode_descriptor(unit, descriptor)
+        symbols[descriptor] = unit._decode(descriptor)
         size += sum(len(item) for item in symbols[descriptor] if isinstance(item, bytes | bytearray))
         limits._check("slice", size, "bytes of symbols in an access unit")
     return symbols
@@ -191,9 +187,9 @@ def _with_transform(unit: AccessUnit, fetch: Fetch) -> Fetch:
         return fetch
     from mpegg._decode.ref_transform import transformed
 
-    (rftp,), (rftt,) = decode_descriptor(unit, Descriptor.RFTP), decode_descriptor(unit, Descriptor.RFTT)
+    (rftp,), (rftt,) = unit._decode(Descriptor.RFTP), unit._decode(Descriptor.RFTT)
     alphabet = ALPHABETS[unit.parameters.alphabet_id]
     try:
         return transformed(fetch, unit.header.au_start_position, rftp, rftt, alphabet)
     except CorruptFileError as error:
-        raise in_block(error, unit, Descriptor.RFTT) from None
+        raise unit._locate(error, Descriptor.RFTT) from None

@@ -6,12 +6,12 @@ The first fault is kept, and reads past the end give 0, so a step need check `fa
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr
 
-from mpegg._consensus cimport Consensus
-from mpegg._constants cimport DESCRIPTORS
+from mpegg._assembly.consensus cimport Consensus
+from mpegg._entropy.constants cimport DESCRIPTORS
 from mpegg._decode.push_in cimport PushIn
 from mpegg._decode.record cimport POSITION_BITS, Record
 from mpegg._decode.rows cimport RowOptions, ref_id_of
-from seqcodecs._buffer cimport Buffer, load64
+from seqcodecs._base.buffer cimport Buffer, load64
 
 
 cdef enum:

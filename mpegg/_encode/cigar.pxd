@@ -2,9 +2,9 @@
 
 from libc.stdint cimport int64_t, uint32_t
 
-from seqcodecs._append cimport extend
-from seqcodecs._buffer cimport Buffer, store32
-from seqrecords._columns cimport (
+from seqcodecs._base.append cimport extend
+from seqcodecs._base.buffer cimport Buffer, store32
+from seqrecords._columns.columns cimport (
     CIGAR_BACK, CIGAR_DELETION, CIGAR_EQUAL, CIGAR_HARD_CLIP, CIGAR_INSERTION, CIGAR_MATCH, CIGAR_PAD,
     CIGAR_SKIP, CIGAR_SOFT_CLIP, MAX_CIGAR_LENGTH, consumes_query,
 )

@@ -2,38 +2,47 @@
 
 from __future__ import annotations
 
-from mpegg._descriptors import ALPHABETS, Descriptor
 from mpegg._encode.parameters import parameters_for
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
 from mpegg._encode.repeats import for_qualities
 from mpegg._encode.unit import UnitEncoder
-from mpegg._extras import order
-from mpegg._extras.fields import predict, spans_of
-from mpegg._extras.table import write_table
-from mpegg._parameters import (
+from mpegg._entropy import ALPHABETS, Descriptor, encode_block, quality_model
+from mpegg._extras import (
+    compose,
+    inverse,
+    predict,
+    queue_up,
+    rearrange,
+    spans_of,
+    take,
+    take_mates,
+    with_mates_together,
+    write_table,
+)
+from mpegg._format import (
     ALIGNED,
     REFERENCE,
     UNALIGNED,
+    AccessUnit,
+    AccessUnitHeader,
     Algorithm,
+    Block,
     ComputedReference,
     DataClass,
     EncodingParameters,
 )
-from mpegg._payload import encode_block
-from mpegg._presets import quality_model
-from mpegg._support.projection import Projection
-from mpegg._tokentype import encode_strings
-from mpegg._units import AccessUnit, AccessUnitHeader, Block
-from seqcodecs._structure import Structure
+from mpegg._tokens import encode_strings
+from seqcodecs._base import Structure
+from seqrecords._reference import Projection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
     from typing import Any
 
-    from seqcodecs._codec import Bytes
-    from seqrecords._batch import RecordBatch
+    from seqcodecs._base import Bytes
+    from seqrecords._model import RecordBatch
 
 
 class EncodedGroup(Structure):
@@ -159,11 +168,11 @@ class GroupEncoder(Structure, kw_only=True):
         predict(plain, mates)
         if self.reorder:
             # The source's order is given up for the one that costs nothing to store.
-            rows = order.compose(coded, order.queue_up(plain, coded, order.take_mates(mates, coded), sizes))
-            rows = order.with_mates_together(rows, mates)  # Names alone may not tell the pairs apart.
-            order.rearrange(source, rows)
-            order.rearrange(plain, rows)
-            mates, coded = order.take_mates(mates, rows), order.compose(order.inverse(rows), coded)
+            rows = compose(coded, queue_up(plain, coded, take_mates(mates, coded), sizes))
+            rows = with_mates_together(rows, mates)  # Names alone may not tell the pairs apart.
+            rearrange(source, rows)
+            rearrange(plain, rows)
+            mates, coded = take_mates(mates, rows), compose(inverse(rows), coded)
         return write_table(source, plain, mates, coded, sizes, reference)
 
 
@@ -172,8 +181,8 @@ def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[
     from mpegg._assembly import assemble
 
     rows = bytearray(plan.rows)
-    assembly = assemble(order.take(reads.batch, rows), plan.paired, plan.alphabet_id)
-    plan.rows = bytes(order.compose(rows, bytearray(assembly.order)))
+    assembly = assemble(take(reads.batch, rows), plan.paired, plan.alphabet_id)
+    plan.rows = bytes(compose(rows, bytearray(assembly.order)))
     plan.segments = bytes(assembly.segments)
     return assembly.symbols, assembly.dependency
 

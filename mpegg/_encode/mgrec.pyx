@@ -2,20 +2,41 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
-from seqcodecs._append cimport extend, put, put8, append_decimal
 from mpegg._encode.plain cimport JOINED, PlainReads
 from mpegg._encode.plan cimport leads_record, record_class
-from mpegg._support.projection cimport Projection
-from seqcodecs._buffer cimport Buffer
-from seqrecords._columns cimport (
-    CIGAR_DELETION, CIGAR_HARD_CLIP, CIGAR_MATCH, CIGAR_SOFT_CLIP, DUPLICATE, PAIRED, PROPER_PAIR, QC_FAIL,
-    READ2, REVERSE, SECONDARY, SUPPLEMENTARY, Columns, cigar_count, cigar_of, consumes_query, has_qualities,
-    name_length, name_of, qual_of, seq_length, seq_of, tags_length, tags_of,
+from mpegg._entropy.constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
+from seqcodecs._base.append cimport append_decimal, extend, put, put8
+from seqcodecs._base.buffer cimport Buffer
+from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
+    CIGAR_HARD_CLIP,
+    CIGAR_MATCH,
+    CIGAR_SOFT_CLIP,
+    DUPLICATE,
+    PAIRED,
+    PROPER_PAIR,
+    QC_FAIL,
+    READ2,
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    has_qualities,
+    name_length,
+    name_of,
+    qual_of,
+    seq_length,
+    seq_of,
+    tags_length,
+    tags_of,
 )
-from seqrecords._containers cimport OwnedBytes
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._reference.projection cimport Projection
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 cdef class RecordFormatter:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from mpegg._parameters import (
+from mpegg._entropy import configurations
+from mpegg._format import (
     ComputedReference,
     DataClass,
     EncodingParameters,
     QualityParameters,
 )
-from mpegg._presets import configurations
 
 _ALIGNED_CLASSES = tuple(DataClass)[:-1]
 _PRINTABLE = bytes(range(33, 127))

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from seqrecords._batch cimport RecordBatch
+from seqrecords._columns.batch cimport Batch
 
 
 cdef enum:  # Bits of PlainReads.traits
@@ -19,7 +19,7 @@ cdef extern from *:
 
 
 cdef class PlainReads:
-    cdef readonly RecordBatch batch
+    cdef readonly Batch batch
     cdef readonly bytearray mates
     cdef readonly dict losses
     cdef bytearray _groups

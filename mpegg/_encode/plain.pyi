@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class PlainReads:
     batch: RecordBatch

@@ -7,17 +7,47 @@ from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memchr, memset, strlen
 
 from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
-from seqcodecs._append cimport extend, out_of_memory, put, reserve
-from seqrecords._containers cimport OwnedInterner
-from seqcodecs._buffer cimport Buffer
-from seqrecords._columns cimport (
-    CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE, MATE_UNMAPPED, MAX_CIGAR_LENGTH,
-    NO_QUALITY, PAIRED, PROPER_PAIR, QC_FAIL, READ1, READ2, REVERSE, SECONDARY, SUPPLEMENTARY, UNMAPPED,
-    Columns, cigar_count, cigar_of, consumes_query, consumes_reference, end_row, has_qualities, name_length,
-    name_of, qual_of, reserve_rows, seq_length, seq_of, tags_length, tags_of,
+from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
+from seqcodecs._base.buffer cimport Buffer
+from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
+    CIGAR_MATCH,
+    CIGAR_SKIP,
+    CIGAR_SOFT_CLIP,
+    DUPLICATE,
+    MATE_UNMAPPED,
+    MAX_CIGAR_LENGTH,
+    NO_QUALITY,
+    PAIRED,
+    PROPER_PAIR,
+    QC_FAIL,
+    READ1,
+    READ2,
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    consumes_reference,
+    end_row,
+    has_qualities,
+    name_length,
+    name_of,
+    qual_of,
+    reserve_rows,
+    seq_length,
+    seq_of,
+    tags_length,
+    tags_of,
 )
-from seqrecords._fastq_tags cimport join_title
-from seqrecords._tags cimport find_tag
+from seqrecords._columns.containers cimport OwnedInterner
+from seqrecords._columns.tags cimport find_tag
+from seqrecords._fastq.tags cimport join_title
+
+from seqrecords._model import RecordBatch
 
 cdef enum:
     MAX_PHRED = 93
@@ -51,7 +81,7 @@ cdef class PlainReads:
     its bases, qualities or alignment, for each kind of loss in LOSSES.
     """
 
-    def __init__(self, RecordBatch source not None, groups, bint genie, bint has_reference):
+    def __init__(self, Batch source not None, groups, bint genie, bint has_reference):
         cdef size_t row, count = source.c.count
         cdef OwnedInterner group_ids = OwnedInterner(groups), names = OwnedInterner()
         cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
@@ -266,12 +296,12 @@ cdef int add_cigar(Work* work, size_t row, int64_t* length) except -1 nogil:
 
 
 cdef int too_long(int64_t length) except -1 with gil:
-    from seqcodecs._errors import UnrepresentableError
+    from seqcodecs._base import UnrepresentableError
 
     raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
 
 
-def quality_levels(RecordBatch batch not None):
+def quality_levels(Batch batch not None):
     """How many different values the first qualities of a batch take."""
     cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, <size_t>1 << 16)]
     return sum([phred in sample for phred in range(MAX_PHRED + 1)])

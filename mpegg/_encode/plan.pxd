@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from mpegg._encode.plain cimport PlainReads
-from mpegg._support.projection cimport Projection
+from seqrecords._reference.projection cimport Projection
 
 
 cdef class UnitPlan:

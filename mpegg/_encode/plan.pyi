@@ -1,5 +1,5 @@
 from mpegg._encode.plain import PlainReads
-from mpegg._support.projection import Projection
+from seqrecords._reference import Projection
 
 class UnitPlan:
     rows: bytes

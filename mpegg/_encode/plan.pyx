@@ -3,13 +3,20 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from mpegg._constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
-from seqrecords._containers cimport Keyed, Sorter
-from seqrecords._columns cimport (
-    PAIRED, READ1, UNMAPPED, Columns, covered_end, has_qualities, seq_length, seq_of,
+from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
+from seqrecords._columns.columns cimport (
+    PAIRED,
+    READ1,
+    UNMAPPED,
+    Columns,
+    covered_end,
+    has_qualities,
+    seq_length,
+    seq_of,
 )
+from seqrecords._columns.containers cimport Keyed, Sorter
 
 from mpegg._encode.parameters import windows_for
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-from mpegg._descriptors import Descriptor
-from mpegg._parameters import EncodingParameters
-from mpegg._payload import encode_block
-from mpegg._presets import with_repeats
-from seqcodecs._cabac_transforms import Source, split_repeats
+from mpegg._entropy import Descriptor, encode_block, with_repeats
+from mpegg._format import EncodingParameters
+from seqcodecs._cabac import Source, split_repeats
 
 _STRETCH, _STRETCHES = 1 << 16, 8
 _GAIN = 0.9  # the most that may be left, of the symbols and of their bytes

@@ -1,6 +1,6 @@
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan
-from mpegg._support.projection import Projection
+from seqrecords._reference import Projection
 
 class UnitEncoder:
     def __init__(self, reads: PlainReads, plan: UnitPlan, genie: bool) -> None: ...

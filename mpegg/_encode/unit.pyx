@@ -2,26 +2,79 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._constants cimport (
-    CLASS_HM, CLASS_I, CLASS_N, CLASS_P, CLASS_U, CLIPS, DELETION, DESCRIPTORS, END_OF_CLIPS, FIRST_HARD_CLIP,
-    FLAGS, INSERTION, MMPOS, MMTYPE, MSCORE, PAIR, POS, QV, R1_DIFF_REF_SEQ, R1_SPLIT, R1_UNPAIRED, RCOMP,
-    RGROUP, RLEN, RNAME, RTYPE, RTYPE_HALF_MAPPED, SAME_REC, SAME_REC_LONG, SUBSTITUTION, UREADS,
-)
-from seqcodecs._append cimport extend, out_of_memory, put, put8, put64, reserve
-from mpegg._consensus cimport (
-    Consensus, consensus_add, consensus_at, consensus_free, consensus_start, index_letters,
+from mpegg._assembly.consensus cimport (
+    Consensus,
+    consensus_add,
+    consensus_at,
+    consensus_free,
+    consensus_start,
+    index_letters,
 )
 from mpegg._encode.plain cimport MAX_DISTANCE, PlainReads
 from mpegg._encode.plan cimport UnitPlan
-from mpegg._support.projection cimport Projection
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
-from seqrecords._columns cimport (
-    CIGAR_DELETION, CIGAR_HARD_CLIP, CIGAR_INSERTION, CIGAR_MATCH, CIGAR_SKIP, CIGAR_SOFT_CLIP, DUPLICATE,
-    PROPER_PAIR, QC_FAIL, READ1, REVERSE, SECONDARY, SUPPLEMENTARY, Columns, cigar_count, cigar_of,
-    consumes_query, consumes_reference, name_length, name_of, qual_of, seq_length, seq_of,
+from mpegg._entropy.constants cimport (
+    CLASS_HM,
+    CLASS_I,
+    CLASS_N,
+    CLASS_P,
+    CLASS_U,
+    CLIPS,
+    DELETION,
+    DESCRIPTORS,
+    END_OF_CLIPS,
+    FIRST_HARD_CLIP,
+    FLAGS,
+    INSERTION,
+    MMPOS,
+    MMTYPE,
+    MSCORE,
+    PAIR,
+    POS,
+    QV,
+    R1_DIFF_REF_SEQ,
+    R1_SPLIT,
+    R1_UNPAIRED,
+    RCOMP,
+    RGROUP,
+    RLEN,
+    RNAME,
+    RTYPE,
+    RTYPE_HALF_MAPPED,
+    SAME_REC,
+    SAME_REC_LONG,
+    SUBSTITUTION,
+    UREADS,
 )
+from seqcodecs._base.append cimport extend, out_of_memory, put, put64, put8, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
+from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
+    CIGAR_HARD_CLIP,
+    CIGAR_INSERTION,
+    CIGAR_MATCH,
+    CIGAR_SKIP,
+    CIGAR_SOFT_CLIP,
+    DUPLICATE,
+    PROPER_PAIR,
+    QC_FAIL,
+    READ1,
+    REVERSE,
+    SECONDARY,
+    SUPPLEMENTARY,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    consumes_reference,
+    name_length,
+    name_of,
+    qual_of,
+    seq_length,
+    seq_of,
+)
+from seqrecords._reference.projection cimport Projection
 
-from mpegg._descriptors import ALPHABETS, SUBSEQUENCE_COUNTS
+from mpegg._entropy import ALPHABETS, SUBSEQUENCE_COUNTS
 
 cdef uint64_t ONES = 0x0101010101010101ULL
 

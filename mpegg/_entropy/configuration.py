@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from mpegg._descriptors import SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_parameters import SubsequenceParameters
-from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
-from seqcodecs._registry import mpegg_mode_name
-from seqcodecs._structure import Structure
+from mpegg._entropy.descriptors import SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
+from seqcodecs._base import (
+    BitReader,
+    BitWriter,
+    CorruptFileError,
+    Structure,
+    UnsupportedFormatError,
+    mpegg_mode_name,
+)
+from seqcodecs._cabac import SubsequenceParameters
 
 CABAC, LZMA, ZSTD, BSC = range(4)  # encoding_mode_ID. All but the first are Genie's.
 GENIE_FLAGS_COUNT = 5

@@ -2,23 +2,32 @@
 
 from __future__ import annotations
 
-from mpegg._configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
-from mpegg._descriptors import DEPENDENT, Descriptor, alphabet_size, symbol_width
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_decoder import DependentSymbols, StreamDecoder
-from seqcodecs._cabac_parameters import NO_TRANSFORM, StreamParameters, SubsequenceParameters
-from seqcodecs._cabac_subsequence import expect_end, read_subsequence, write_subsequence
-from seqcodecs._cabac_transforms import resize
-from seqcodecs._codec import Bytes, Codec
-from seqcodecs._errors import (
+from mpegg._entropy.configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
+from mpegg._entropy.descriptors import DEPENDENT, Descriptor, alphabet_size, symbol_width
+from seqcodecs._base import (
+    BitReader,
+    BitWriter,
+    Bytes,
+    Codec,
     CorruptFileError,
     Error,
     UnrepresentableError,
     UnsupportedCodecError,
     UnsupportedFormatError,
+    for_mpegg_mode,
+    limits,
 )
-from seqcodecs._limits import limits
-from seqcodecs._registry import for_mpegg_mode
+from seqcodecs._cabac import (
+    NO_TRANSFORM,
+    DependentSymbols,
+    StreamDecoder,
+    StreamParameters,
+    SubsequenceParameters,
+    expect_end,
+    read_subsequence,
+    resize,
+    write_subsequence,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -138,7 +147,7 @@ def _encode_subsequence(
     bits = BitWriter()
     bits.u(32, len(symbols) // width)
     if (configuration.descriptor, number) in DEPENDENT and (stream := _dependent_stream(parameters)):
-        from seqcodecs._cabac_encoder import encode_stream
+        from seqcodecs._cabac import encode_stream
 
         bits.put(encode_stream(stream, symbols, width, alphabet, bytes(dependency)))
     else:

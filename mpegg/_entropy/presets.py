@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from functools import cache
 
-from mpegg._configuration import CABAC, GENIE_FLAGS_COUNT, LZMA, ZSTD, DescriptorConfiguration
-from mpegg._descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
-from seqcodecs._cabac_parameters import (
+from mpegg._entropy.configuration import CABAC, GENIE_FLAGS_COUNT, LZMA, ZSTD, DescriptorConfiguration
+from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
+from seqcodecs._cabac import (
     BI,
     DIFF,
     EG,

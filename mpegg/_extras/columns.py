@@ -4,17 +4,14 @@ from __future__ import annotations
 
 from deflate import crc32
 
-from seqcodecs._errors import ChecksumError, CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqcodecs._registry import CRAM_METHODS, get
-from seqcodecs._structure import Structure
+from seqcodecs._base import CRAM_METHODS, ChecksumError, CorruptFileError, Error, Structure, get, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Container, Mapping
     from typing import Any
 
-    from seqcodecs._codec import Bytes
+    from seqcodecs._base import Bytes
 
 _WORTH_COMPRESSING = 24
 _SAMPLE = 1 << 17

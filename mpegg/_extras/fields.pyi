@@ -1,6 +1,6 @@
-from mpegg._support.projection import Projection
-from seqrecords._batch import RecordBatch
-from seqrecords._containers import OwnedBytes
+from seqrecords._columns import OwnedBytes
+from seqrecords._model import RecordBatch
+from seqrecords._reference import Projection
 
 NUMBERS: tuple[bytes, ...]
 

@@ -8,22 +8,53 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memmove
 
-from seqcodecs._append cimport extend, put, put8
 from mpegg._extras.values cimport (
-    Cursor, add_difference, common_prefix, cursor_on, damaged, finish, put_difference, put_number, read_bytes,
-    read_number, read_string,
+    Cursor,
+    add_difference,
+    common_prefix,
+    cursor_on,
+    damaged,
+    finish,
+    put_difference,
+    put_number,
+    read_bytes,
+    read_number,
+    read_string,
 )
-from mpegg._support.projection cimport Projection
-from seqcodecs._buffer cimport Buffer, store32
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
-    CIGAR_BACK, CIGAR_DELETION, CIGAR_DIFFERENT, CIGAR_EQUAL, CIGAR_MATCH, DUPLICATE, MATE_REVERSE,
-    MATE_UNMAPPED, PAIRED, PROPER_PAIR, QC_FAIL, READ1, READ2, REVERSE, UNMAPPED, Columns, cigar_count,
-    cigar_of, consumes_query, covered_end, name_length, name_of, qual_of, seq_length, seq_of,
+from seqcodecs._base.append cimport extend, put, put8
+from seqcodecs._base.buffer cimport Buffer, store32
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    CIGAR_BACK,
+    CIGAR_DELETION,
+    CIGAR_DIFFERENT,
+    CIGAR_EQUAL,
+    CIGAR_MATCH,
+    DUPLICATE,
+    MATE_REVERSE,
+    MATE_UNMAPPED,
+    PAIRED,
+    PROPER_PAIR,
+    QC_FAIL,
+    READ1,
+    READ2,
+    REVERSE,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    covered_end,
+    name_length,
+    name_of,
+    qual_of,
+    seq_length,
+    seq_of,
 )
-from seqrecords._fastq_tags cimport name_in_title
-from seqrecords._open_row cimport query_length
-from seqrecords._containers cimport OwnedBytes
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.open_row cimport query_length
+from seqrecords._fastq.tags cimport name_in_title
+from seqrecords._reference.projection cimport Projection
 
 from deflate import crc32
 
@@ -45,7 +76,7 @@ cdef enum:  # The values of the columns cigar, seq and qual.
     REPLACED = 2
 
 
-def predict(RecordBatch plain not None, bytearray mates):
+def predict(Batch plain not None, bytearray mates):
     """Make the numbers of each row depend on the bitstream and on `mates` alone, not on a reader's habits."""
     cdef Columns* c = &plain.c
     cdef const int32_t* mate = <const int32_t*><char*>mates
@@ -125,7 +156,7 @@ cdef inline bint set_number(
     return get_number(c, field, row) == value
 
 
-def write_numbers(RecordBatch source not None, RecordBatch predicted not None):
+def write_numbers(Batch source not None, Batch predicted not None):
     cdef OwnedBytes column
     cdef Number field
     cdef size_t row
@@ -140,7 +171,7 @@ def write_numbers(RecordBatch source not None, RecordBatch predicted not None):
     return columns
 
 
-def read_numbers(dict columns, RecordBatch batch not None):
+def read_numbers(dict columns, Batch batch not None):
     cdef int64_t value, contigs = len(batch.header.references)
     cdef Cursor cursor
     cdef Number field
@@ -156,7 +187,7 @@ def read_numbers(dict columns, RecordBatch batch not None):
             finish(&cursor)
 
 
-def write_names(RecordBatch source not None, RecordBatch plain not None):
+def write_names(Batch source not None, Batch plain not None):
     """Returns the columns, and for each row the length of its stem as an int64."""
     cdef OwnedBytes stems = OwnedBytes(), suffixes = OwnedBytes()
     cdef bytearray lengths = bytearray(8 * source.c.count)
@@ -175,7 +206,7 @@ def write_names(RecordBatch source not None, RecordBatch plain not None):
     return {b"stem": stems, b"suffix": suffixes}, lengths
 
 
-def read_stems(dict columns, RecordBatch plain not None):
+def read_stems(dict columns, Batch plain not None):
     cdef Cursor stems = cursor_on(columns, b"stem")
     cdef bytearray lengths = bytearray(8 * plain.c.count)
     cdef int64_t* stem = <int64_t*><char*>lengths
@@ -190,7 +221,7 @@ def read_stems(dict columns, RecordBatch plain not None):
     return lengths
 
 
-def read_names(dict columns, RecordBatch batch not None, bytearray lengths):
+def read_names(dict columns, Batch batch not None, bytearray lengths):
     cdef Cursor suffixes = cursor_on(columns, b"suffix")
     cdef const int64_t* stem = <const int64_t*><char*>lengths
     cdef OwnedBytes names = OwnedBytes(batch.c.names.size)
@@ -234,7 +265,7 @@ cdef inline bint has_cigar(const Columns* c, size_t row, const void* words, size
     return 4 * cigar_count(c, row) == size and memcmp(cigar_of(c, row), words, size) == 0
 
 
-def write_cigars(RecordBatch source not None, RecordBatch plain not None, Projection reference):
+def write_cigars(Batch source not None, Batch plain not None, Projection reference):
     cdef OwnedBytes kinds = OwnedBytes(), operations = OwnedBytes(), explicit = OwnedBytes()
     cdef size_t row, i
     with nogil:
@@ -274,7 +305,7 @@ cdef int read_operations(Cursor* cursor, Buffer* out) except -1 nogil:
     return 0
 
 
-def read_cigars(dict columns, RecordBatch batch not None, Projection reference):
+def read_cigars(dict columns, Batch batch not None, Projection reference):
     cdef Cursor kinds = cursor_on(columns, b"cigar"), operations = cursor_on(columns, b"operations")
     cdef OwnedBytes cigars = OwnedBytes(batch.c.cigars.size)
     cdef Columns* c = &batch.c
@@ -308,7 +339,7 @@ cdef int write_letters(Buffer* out, const uint8_t* own, const uint8_t* plain, si
     return put(out, own, length)
 
 
-def write_sequences(RecordBatch source not None, RecordBatch plain not None):
+def write_sequences(Batch source not None, Batch plain not None):
     cdef OwnedBytes seq = OwnedBytes(), qual = OwnedBytes()
     cdef size_t row, length
     with nogil:
@@ -331,7 +362,7 @@ cdef int read_letters(Cursor* cursor, uint8_t* target, const uint8_t* plain, siz
     return kind
 
 
-def read_sequences(dict columns, RecordBatch batch not None):
+def read_sequences(dict columns, Batch batch not None):
     cdef Cursor seq = cursor_on(columns, b"seq"), qual = cursor_on(columns, b"qual")
     cdef Columns* c = &batch.c
     cdef size_t row, i, length, used = 0
@@ -354,7 +385,7 @@ def read_sequences(dict columns, RecordBatch batch not None):
         finish(&qual)
 
 
-def check_lengths(RecordBatch batch not None):
+def check_lengths(Batch batch not None):
     """Each column can be sound by itself, and together they make a record that no other reader would give."""
     cdef const Columns* c = &batch.c
     cdef size_t row
@@ -370,7 +401,7 @@ cdef inline object view(const void* data, size_t size):
     return PyMemoryView_FromMemory(<char*>data, size, PyBUF_READ)
 
 
-def checksum(RecordBatch batch not None, str field):
+def checksum(Batch batch not None, str field):
     """The CRC32 of one of SAM's fields, or of "tags", over all rows."""
     cdef const Columns* c = &batch.c
     return crc32({
@@ -389,7 +420,7 @@ def checksum(RecordBatch batch not None, str field):
     }[field])
 
 
-def spans_of(RecordBatch batch not None):
+def spans_of(Batch batch not None):
     """For each contig that rows name, -1 too, the start and stop of the stretch where queries find them."""
     cdef const Columns* c = &batch.c
     cdef size_t row = 0

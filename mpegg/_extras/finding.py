@@ -1,28 +1,19 @@
-"""The extras, which hold what Part 2 has no place for. docs/extras.md is their specification."""
+"""Finds the extras of a file: in a box of an .mgg, or in the sidecar of an .mgb."""
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError, Error
-from seqrecords._location import is_url
-from seqrecords._warn import warn
+from mpegg._extras.marks import HELD, KEY, MAGIC, SUFFIX
+from seqcodecs._base import CorruptFileError, Error
+from seqrecords._io import is_url, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._extras.groups import Extras
-    from mpegg._layout import Layout
-    from seqrecords._source import Source
-
-KEY = b"xtra"  # of the box in an .mgg, and the brand that announces it
-SUFFIX = ".extras"  # of the sidecar of an .mgb
-MAGIC = b"cramioXT"
-HELD = (
-    "the header, the tags, the order of the records, TLEN, the secondary and supplementary flags, "
-    "the place and strand of unmapped reads, = X P and H beside S in CIGARs, "
-    "and from FASTQ the title of read 2, lower case and the text after '+'"
-)
+    from mpegg._format import Layout
+    from seqrecords._io import Source
 
 
-def find(source: Source, layout: Layout, named: Source | None = None) -> Extras | None:
+def find_extras(source: Source, layout: Layout, named: Source | None = None) -> Extras | None:
     """The extras of a file, checked against its layout. None if it has none. `named` is their sidecar."""
     if layout.file_header is not None:
         return _in_box(source, layout)

@@ -8,37 +8,34 @@ from itertools import accumulate, pairwise
 
 from deflate import crc32
 
-from mpegg._decode.row_options import ref_id_table
-from mpegg._decode.unit import decode_unit
+from mpegg._decode import decode_unit, ref_id_table
 from mpegg._extras.columns import Cursor, check_crc
 from mpegg._extras.head import Group, Head
 from mpegg._extras.table import Table
-from mpegg._parameters import DataClass, ParameterSet
-from mpegg._support.projection import Projection, as_reference
-from mpegg._units import AccessUnit
-from seqcodecs._bits import BitReader
-from seqcodecs._errors import (
+from mpegg._format import AccessUnit, DataClass, ParameterSet
+from seqcodecs._base import (
+    BitReader,
     ChecksumError,
     CorruptFileError,
     Error,
     ReferenceMismatchError,
+    Structure,
     TruncatedFileError,
+    limits,
 )
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
-from seqrecords._selection import EVERYTHING
+from seqrecords._columns import EVERYTHING, Header
+from seqrecords._model import RecordBatch
+from seqrecords._reference import Projection, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
     from mpegg._extras.columns import Column
-    from mpegg._layout import Layout, UnitEntry
-    from seqrecords._records import Task
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source
+    from mpegg._format import Layout, UnitEntry
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source
+    from seqrecords._stream import Task
 
 _FOREIGN = (
     "The extras are those of another file, or one of the two is damaged: copy both again from their source. "

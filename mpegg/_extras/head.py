@@ -6,19 +6,23 @@ import struct
 
 from deflate import crc32
 
-from mpegg._boxes import BOX_HEADER_SIZE, ReferenceBox, box
-from mpegg._extras import MAGIC
 from mpegg._extras.columns import Cursor, check_crc, numbers, read_columns, write_columns
-from seqcodecs._bits import BitReader
-from seqcodecs._errors import CorruptFileError, TruncatedFileError, UnsupportedVersionError
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from mpegg._extras.marks import MAGIC
+from mpegg._format import BOX_HEADER_SIZE, ReferenceBox, box
+from seqcodecs._base import (
+    BitReader,
+    CorruptFileError,
+    Structure,
+    TruncatedFileError,
+    UnsupportedVersionError,
+    limits,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
 
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 VERSION = 1
 _PREAMBLE = struct.Struct("<8sIII")  # the magic, the version, the size of the head, and its CRC32

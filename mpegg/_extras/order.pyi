@@ -1,7 +1,7 @@
 from collections.abc import Sequence
 
-from seqrecords._batch import RecordBatch
-from seqrecords._containers import OwnedBytes
+from seqrecords._columns import OwnedBytes
+from seqrecords._model import RecordBatch
 
 def take(batch: RecordBatch, order: bytearray) -> RecordBatch: ...
 def rearrange(batch: RecordBatch, order: bytearray) -> None: ...

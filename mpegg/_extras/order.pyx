@@ -5,12 +5,11 @@ Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from seqcodecs._append cimport out_of_memory
 from mpegg._extras.values cimport Cursor, cursor_on, damaged, finish, put_number, read_number
-from seqrecords._containers cimport Sorter
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport READ2, UNMAPPED, Columns, append_rows
-from seqrecords._containers cimport OwnedBytes
+from seqcodecs._base.append cimport out_of_memory
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns, append_rows
+from seqrecords._columns.containers cimport OwnedBytes, Sorter
 
 
 cdef inline bytearray new_rows(size_t count):
@@ -21,11 +20,11 @@ cdef inline int32_t* as_rows(bytearray rows):
     return <int32_t*><char*>rows
 
 
-def take(RecordBatch batch not None, bytearray order):
+def take(Batch batch not None, bytearray order):
     """A batch of the rows that `order` names. If that is all of them in turn, it is `batch` itself."""
     cdef const int32_t* rows = as_rows(order)
     cdef size_t i, first = 0, count = len(order) // 4
-    cdef RecordBatch taken = batch._like()
+    cdef Batch taken = batch._like()
     with nogil:
         for i in range(1, count + 1):
             if i == count or rows[i] != rows[i - 1] + 1:
@@ -37,9 +36,9 @@ def take(RecordBatch batch not None, bytearray order):
     return taken if first else batch
 
 
-def rearrange(RecordBatch batch not None, bytearray order):
+def rearrange(Batch batch not None, bytearray order):
     """As `take`, but in place, so that the rows in their old order are freed at once."""
-    cdef RecordBatch taken = take(batch, order)
+    cdef Batch taken = take(batch, order)
     batch.c, taken.c = taken.c, batch.c
 
 
@@ -115,7 +114,7 @@ def read_mates(dict columns, size_t count):
     return mates
 
 
-def queue_up(RecordBatch predicted not None, bytearray coded, bytearray mates, sizes):
+def queue_up(Batch predicted not None, bytearray coded, bytearray mates, sizes):
     """The reads of each unit, as places in coded order, sorted as they are likely to be wanted.
 
     `coded` gives the row of `predicted` for each place, unless it is in coded order already.

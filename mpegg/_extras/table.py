@@ -7,16 +7,15 @@ import struct
 from mpegg._extras import fields, order
 from mpegg._extras.columns import Cursor, is_tag_column, read_columns, write_columns
 from mpegg._extras.tags import Origin, Predictor, TagReader, TagWriter
-from seqcodecs._errors import ChecksumError
-from seqcodecs._limits import limits
-from seqrecords._selection import FIELDS, Selection
+from seqcodecs._base import ChecksumError, limits
+from seqrecords._columns import FIELDS, Selection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from mpegg._support.projection import Projection
-    from seqrecords._batch import RecordBatch
+    from seqrecords._model import RecordBatch
+    from seqrecords._reference import Projection
 
 _COLUMNS = (
     *(b"mate", b"unit", b"skip", b"stem", b"suffix", b"cigar", b"operations", b"seq", b"qual"),

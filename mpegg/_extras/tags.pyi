@@ -1,9 +1,9 @@
 from collections.abc import Iterable
 from enum import IntEnum
 
-from mpegg._support.projection import Projection
-from seqrecords._batch import RecordBatch
-from seqrecords._containers import OwnedBytes
+from seqrecords._columns import OwnedBytes
+from seqrecords._model import RecordBatch
+from seqrecords._reference import Projection
 
 class Origin(IntEnum):
     STORED = 0

@@ -6,23 +6,40 @@ A layout lists a row's tags as entries of four bytes: the name, the type, and wh
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._append cimport extend, put, put8, append_decimal, reserve
 from mpegg._extras.values cimport (
-    Cursor, common_prefix, cursor_on, damaged, finish, put_number, read_bytes, read_number, read_string,
+    Cursor,
+    common_prefix,
+    cursor_on,
+    damaged,
+    finish,
+    put_number,
+    read_bytes,
+    read_number,
+    read_string,
 )
-from seqrecords._containers cimport OwnedInterner
-from mpegg._support.projection cimport Projection
-from seqcodecs._buffer cimport Buffer, store32
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
-    CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,
-    name_length, name_of, seq_of, tags_length, tags_of,
+from seqcodecs._base.append cimport append_decimal, extend, put, put8, reserve
+from seqcodecs._base.buffer cimport Buffer, store32
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
+    CIGAR_INSERTION,
+    CIGAR_MATCH,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    name_length,
+    name_of,
+    seq_of,
+    tags_length,
+    tags_of,
 )
-from seqrecords._containers cimport OwnedBytes
-from seqrecords._tags cimport fixed_size, is_integer, tag_size, value_size
+from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
+from seqrecords._columns.tags cimport fixed_size, is_integer, tag_size, value_size
+from seqrecords._reference.projection cimport Projection
 
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._limits import limits
+from seqcodecs._base import UnrepresentableError, limits
 
 cpdef enum Origin:
     STORED = 0
@@ -50,7 +67,7 @@ cdef class Predictor:
     cdef Projection reference
     cdef object owners
 
-    def __init__(self, RecordBatch plain not None, bytearray mates, bytearray stems, Projection reference):
+    def __init__(self, Batch plain not None, bytearray mates, bytearray stems, Projection reference):
         self.owners = plain, mates, stems
         self.c, self.reference = &plain.c, reference
         self.mate, self.stem = <const int32_t*><char*>mates, <const int64_t*><char*>stems
@@ -167,13 +184,13 @@ cdef inline int likely_origin(const uint8_t* tag) noexcept nogil:
 
 cdef class TagWriter:
     cdef Predictor predictor
-    cdef RecordBatch source
+    cdef Batch source
     cdef OwnedInterner keys
     cdef list columns
     cdef OwnedBytes buffers  # for each key, a pointer to the buffer of its column
     cdef OwnedBytes scratch
 
-    def __init__(self, RecordBatch source not None, Predictor predictor not None):
+    def __init__(self, Batch source not None, Predictor predictor not None):
         self.source, self.predictor = source, predictor
         self.keys, self.columns, self.buffers, self.scratch = OwnedInterner(), [], OwnedBytes(), OwnedBytes()
 
@@ -306,7 +323,7 @@ cdef class TagReader:
             store32(extend(&self.starts.buffer, 4), self.entries.buffer.size // sizeof(Entry))
         return origins
 
-    def read(self, RecordBatch batch not None, Predictor predictor not None):
+    def read(self, Batch batch not None, Predictor predictor not None):
         """Replace the tags of the plain rows."""
         cdef OwnedBytes tags = OwnedBytes()
         cdef Cursor numbers = cursor_on(self.columns, b"layout")

@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memchr
 
-from seqcodecs._append cimport reserve
-from seqcodecs._buffer cimport Buffer
+from seqcodecs._base.append cimport reserve
+from seqcodecs._base.buffer cimport Buffer
 
 
 cdef struct Cursor:
@@ -14,7 +14,7 @@ cdef struct Cursor:
 
 
 cdef inline int damaged(const char* column, const char* cause) except -1 with gil:
-    from seqcodecs._errors import CorruptFileError
+    from seqcodecs._base.errors import CorruptFileError
 
     raise CorruptFileError(cause.decode(), place=f"column {column.decode('latin-1')}")
 

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from mpegg._parameters import EncodingParameters, ParameterSet
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
-from seqcodecs._structure import Structure
+from mpegg._format.parameters import EncodingParameters, ParameterSet
+from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, UnsupportedFormatError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._units import AccessUnit
+    from mpegg._format.units import AccessUnit
 
 BOX_HEADER_SIZE = 12
 MAJOR_BRAND = b"MPEG-G"

@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from mpegg._boxes import (
+from mpegg._format.boxes import (
     Box,
     FileHeader,
     ReferenceBox,
 )
-from mpegg._parameters import REFERENCE, UNALIGNED, DataClass, EncodingParameters, ParameterSet
-from mpegg._units import (
+from mpegg._format.parameters import REFERENCE, UNALIGNED, DataClass, EncodingParameters, ParameterSet
+from mpegg._format.units import (
     AccessUnit,
     AccessUnitHeader,
 )
-from seqcodecs._bits import BitReader
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from seqcodecs._base import BitReader, CorruptFileError, Error, Structure, TruncatedFileError, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 _SHORT_HEADER = 64  # bytes that hold any access unit header without signatures
 _LONGEST_HEADER = 11 << 20  # and with them

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from mpegg._configuration import DescriptorConfiguration, reserved
-from mpegg._descriptors import ALPHABETS, Descriptor
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError, Error, UnsupportedVersionError
-from seqcodecs._structure import Structure
+from mpegg._entropy import ALPHABETS, Descriptor, DescriptorConfiguration, reserved
+from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Error, Structure, UnsupportedVersionError
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
 MAX_DEPTH = 2  # of qualities and of mapping scores

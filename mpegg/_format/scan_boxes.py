@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._boxes import (
+from mpegg._format.boxes import (
     BOX_HEADER_SIZE,
     Box,
     DatasetGroupHeader,
@@ -11,16 +11,14 @@ from mpegg._boxes import (
     ReferenceBox,
     read_parameter_box,
 )
-from mpegg._layout import Dataset, Layout, check_within, read_unit_header
-from seqcodecs._bits import BitReader
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
-from seqcodecs._limits import limits
+from mpegg._format.layout import Dataset, Layout, check_within, read_unit_header
+from seqcodecs._base import BitReader, CorruptFileError, Error, TruncatedFileError, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 
 def scan_mgg(source: Source) -> Layout:

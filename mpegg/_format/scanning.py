@@ -4,26 +4,25 @@ from __future__ import annotations
 
 from itertools import count
 
-from mpegg._layout import Dataset, Layout, RawEntry, check_within, read_unit_header
-from mpegg._parameters import ParameterSet
-from mpegg._scan_boxes import scan_mgg
-from mpegg._sniff import detect
-from mpegg._units import (
+from mpegg._format.layout import Dataset, Layout, RawEntry, check_within, read_unit_header
+from mpegg._format.parameters import ParameterSet
+from mpegg._format.scan_boxes import scan_mgg
+from mpegg._format.sniff import detect
+from mpegg._format.units import (
     ACCESS_UNIT,
     PARAMETER_SET,
     PREFIX_SIZES,
     RawSequence,
     read_prefix,
 )
-from seqcodecs._bits import BitReader
-from seqcodecs._errors import CorruptFileError, Error, UnsupportedFormatError
-from seqrecords._spool import spooled
+from seqcodecs._base import BitReader, CorruptFileError, Error, UnsupportedFormatError
+from seqrecords._io import spooled
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 
 def random_access(source: Source) -> Source:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 
-from mpegg._boxes import MD5, SHA256, ReferenceBox, ReferenceSequence, with_distinct_ids
-from seqcodecs._errors import CorruptFileError
+from mpegg._format.boxes import MD5, SHA256, ReferenceBox, ReferenceSequence, with_distinct_ids
+from seqcodecs._base import CorruptFileError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

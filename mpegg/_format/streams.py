@@ -2,50 +2,42 @@
 
 from __future__ import annotations
 
-from mpegg._descriptors import TOKENTYPES, Descriptor, symbol_width
-from mpegg._payload import decode_block
-from seqcodecs._errors import Error
+from mpegg._entropy import TOKENTYPES, Descriptor, decode_block, symbol_width
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from mpegg._units import AccessUnit
+    from mpegg._entropy import DescriptorConfiguration
+    from mpegg._format.parameters import DataClass, EncodingParameters
+    from seqcodecs._base import Bytes
 
 
-def in_block(error: Error, unit: AccessUnit, descriptor: Descriptor) -> Error:
-    block = unit.block(descriptor)
-    return error.locate(place=f"descriptor {descriptor.name.lower()}", offset=block.offset if block else None)
-
-
-def decode_descriptor(unit: AccessUnit, descriptor: Descriptor) -> list[Any]:
-    """The subsequences as mpegg._payload gives them, or for a token type its strings, each ended by NUL."""
-    parameters, class_id = unit.parameters, unit.header.au_type
-    block = unit.block(descriptor)
+def decode_descriptor(
+    parameters: EncodingParameters, class_id: DataClass, descriptor: Descriptor, payload: Bytes | None
+) -> list[Any]:
+    """The subsequences as `decode_block` gives them, or for a token type its strings, each ended by NUL."""
     configuration = parameters.configuration(descriptor, class_id)
-    try:
-        if descriptor in TOKENTYPES:
-            if block is None:
-                return [b""]
-            from mpegg._tokentype import decode_strings
-
-            return [decode_strings(configuration, block.payload)]
-        count = 2 + len(parameters.quality_parameters(class_id).codebooks)
-        payload = block.payload if block else b""
-        return decode_block(
-            configuration, payload, parameters.alphabet_id, count if descriptor == Descriptor.QV else None
-        )
-    except Error as error:
-        raise in_block(error, unit, descriptor) from None
-
-
-def plain_subsequences(unit: AccessUnit, descriptor: Descriptor) -> list[memoryview | None]:
     if descriptor in TOKENTYPES:
-        raise ValueError(f"{descriptor.name.lower()} holds strings: use strings()")
+        if payload is None:
+            return [b""]
+        from mpegg._tokens import decode_strings
+
+        return [decode_strings(configuration, payload)]
+    count = 2 + len(parameters.quality_parameters(class_id).codebooks)
+    return decode_block(
+        configuration, payload or b"", parameters.alphabet_id, count if descriptor == Descriptor.QV else None
+    )
+
+
+def as_views(
+    decoded: list[Any], descriptor: Descriptor, configuration: DescriptorConfiguration
+) -> list[memoryview | None]:
+    """The symbols of each subsequence, or None where they cannot be had without the reference."""
     subsequences: list[memoryview | None] = []
-    for number, symbols in enumerate(decode_descriptor(unit, descriptor)):
+    for number, symbols in enumerate(decoded):
         if not isinstance(symbols, bytes):
-            dependent = _depends_on_bases(unit, descriptor, number) and symbols.remaining
+            dependent = _depends_on_bases(configuration, number) and symbols.remaining
             symbols = None if dependent else symbols.take(bytes(symbols.remaining))
         if symbols is None:
             subsequences.append(None)
@@ -55,15 +47,7 @@ def plain_subsequences(unit: AccessUnit, descriptor: Descriptor) -> list[memoryv
     return subsequences
 
 
-def strings(unit: AccessUnit, descriptor: Descriptor) -> list[bytes]:
-    if descriptor not in TOKENTYPES:
-        raise ValueError(f"{descriptor.name.lower()} holds numbers: use subsequences()")
-    text: bytes = decode_descriptor(unit, descriptor)[0]
-    return text.split(b"\0")[:-1]
-
-
-def _depends_on_bases(unit: AccessUnit, descriptor: Descriptor, number: int) -> bool:
-    configuration = unit.parameters.configuration(descriptor, unit.header.au_type)
+def _depends_on_bases(configuration: DescriptorConfiguration, number: int) -> bool:
     return any(
         stream.coding_order == 1
         for subsequence, parameters in configuration.subsequences

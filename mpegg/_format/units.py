@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from mpegg._descriptors import ALPHABETS, Descriptor
-from mpegg._parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._structure import Structure
+from mpegg._entropy import ALPHABETS, TOKENTYPES, Descriptor
+from mpegg._format.parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
+from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Error, Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
+    from typing import Any
 
-    from seqcodecs._codec import Bytes
+    from seqcodecs._base import Bytes
 
 RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
 # By data_unit_type: the bytes before the contents, and how many of their last bits are data_unit_size.
@@ -241,12 +240,35 @@ class AccessUnit(Structure):
 
         One whose context is the reference base (12.6.2.3) cannot be decoded on its own, and is None.
         """
-        from mpegg._decode.streams import plain_subsequences
+        from mpegg._format.streams import as_views
 
-        return plain_subsequences(self, Descriptor(descriptor))
+        descriptor = Descriptor(descriptor)
+        if descriptor in TOKENTYPES:
+            raise ValueError(f"{descriptor.name.lower()} holds strings: use strings()")
+        configuration = self.parameters.configuration(descriptor, self.header.au_type)
+        return as_views(self._decode(descriptor), descriptor, configuration)
 
     def strings(self, descriptor: Descriptor = Descriptor.RNAME) -> list[bytes]:
         """The decoded strings of rname or msar."""
-        from mpegg._decode.streams import strings
+        descriptor = Descriptor(descriptor)
+        if descriptor not in TOKENTYPES:
+            raise ValueError(f"{descriptor.name.lower()} holds numbers: use subsequences()")
+        text: bytes = self._decode(descriptor)[0]
+        return text.split(b"\0")[:-1]
 
-        return strings(self, Descriptor(descriptor))
+    def _decode(self, descriptor: Descriptor) -> list[Any]:
+        from mpegg._format.streams import decode_descriptor
+
+        block = self.block(descriptor)
+        try:
+            return decode_descriptor(
+                self.parameters, self.header.au_type, descriptor, block.payload if block else None
+            )
+        except Error as error:
+            raise self._locate(error, descriptor) from None
+
+    def _locate(self, error: Error, descriptor: Descriptor) -> Error:
+        block = self.block(descriptor)
+        return error.locate(
+            place=f"descriptor {descriptor.name.lower()}", offset=block.offset if block else None
+        )

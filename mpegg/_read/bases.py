@@ -5,25 +5,23 @@ from __future__ import annotations
 from _weakref import proxy
 from functools import partial
 
-from mpegg._boxes import MD5
-from mpegg._parameters import DataClass
+from mpegg._format import MD5, DataClass
 from mpegg._read.contigs import as_text, contig_line
 from mpegg._read.embedded import EmbeddedBases, span_of
-from seqcodecs._errors import ReferenceMismatchError
-from seqrecords._header import Header
-from seqrecords._lock import ProcessLock
-from seqrecords._references import References
+from seqcodecs._base import ReferenceMismatchError
+from seqrecords._columns import Header
+from seqrecords._io import ProcessLock
+from seqrecords._reference import References
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from mpegg._boxes import ReferenceSequence
-    from mpegg._decode.unit import Fetch
-    from mpegg._layout import Dataset, Layout, RawEntry, UnitEntry
+    from mpegg._decode import Fetch
+    from mpegg._format import Dataset, Layout, RawEntry, ReferenceSequence, UnitEntry
     from mpegg._read.contigs import Contigs
-    from seqrecords._fasta import Contig
-    from seqrecords._source import Source
+    from seqrecords._io import Source
+    from seqrecords._reference import Contig
 
 _HASH_STEP = 1 << 20
 _MISMATCH_REMEDY = (

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from mpegg._boxes import MD5, ReferenceBox, ReferenceSequence
-from mpegg._decode.row_options import ref_id_table
-from seqcodecs._errors import CorruptFileError, ReferenceMismatchError, UnsupportedFormatError
-from seqrecords._header import Header
-from seqrecords._lock import ProcessLock
+from mpegg._decode import ref_id_table
+from mpegg._format import MD5, ReferenceBox, ReferenceSequence
+from seqcodecs._base import CorruptFileError, ReferenceMismatchError, UnsupportedFormatError
+from seqrecords._columns import Header
+from seqrecords._io import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
 
-    from mpegg._layout import Dataset
-    from seqrecords._fasta import Fasta
-    from seqrecords._source import SourceLike
+    from mpegg._format import Dataset
+    from seqrecords._io import SourceLike
+    from seqrecords._reference import Fasta
 
 _MOST_CONTIGS = 1 << 20  # what a key of keys.pxd has room for
 
@@ -77,7 +77,7 @@ class Contigs:
     def user_fasta(self) -> Fasta | None:
         with self._lock:
             if self._fasta is None and self._reference is not None:
-                from seqrecords._references import References
+                from seqrecords._reference import References
 
                 self._fasta = References(self._reference, Header(), self._source_name).fasta
             return self._fasta

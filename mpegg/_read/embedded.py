@@ -5,22 +5,20 @@ from __future__ import annotations
 from bisect import bisect_left, bisect_right
 from itertools import accumulate
 
-from mpegg._decode.records import bases_of
-from mpegg._decode.unit import decode_unit
-from mpegg._layout import RawEntry
-from seqcodecs._errors import CorruptFileError, Error
-from seqrecords._cache import BatchCache
-from seqrecords._header import Header
-from seqrecords._selection import Selection
+from mpegg._decode import bases_of, decode_unit
+from mpegg._format import RawEntry
+from seqcodecs._base import CorruptFileError, Error
+from seqrecords._columns import Header, Selection
+from seqrecords._query import BatchCache
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
-    from mpegg._decode.unit import Fetch
-    from mpegg._layout import UnitEntry
-    from seqrecords._batch import RecordBatch
-    from seqrecords._source import Source
+    from mpegg._decode import Fetch
+    from mpegg._format import UnitEntry
+    from seqrecords._io import Source
+    from seqrecords._model import RecordBatch
 
 
 def span_of(stretch: RawEntry | UnitEntry) -> tuple[int, int]:

@@ -5,18 +5,15 @@ from __future__ import annotations
 from collections import Counter
 from typing import TYPE_CHECKING, Any
 
-from mpegg import _extras
-from mpegg._decode.streams import decode_descriptor
-from mpegg._descriptors import TOKENTYPES, Descriptor, symbol_width
-from mpegg._parameters import ParameterSet
-from seqcodecs._errors import Error, UnsupportedCodecError
-from seqcodecs._registry import cram_method_name
+from mpegg._entropy import TOKENTYPES, Descriptor, symbol_width
+from mpegg._extras import KEY
+from mpegg._format import ParameterSet
+from seqcodecs._base import Error, UnsupportedCodecError, cram_method_name
 
 if TYPE_CHECKING:
-    from mpegg._extras.groups import Extras
-    from mpegg._layout import Layout, UnitEntry
-    from mpegg._units import AccessUnit, Block
-    from seqrecords._source import Source
+    from mpegg._extras import Extras
+    from mpegg._format import AccessUnit, Block, Layout, UnitEntry
+    from seqrecords._io import Source
 
 _WIDE_SYMBOL = 4  # the bytes that a position or a length counts for before compression
 
@@ -31,7 +28,7 @@ def inspect(source: Source, kind: str, layout: Layout, reads: int, extras: Extra
             _count_blocks(source, entry, prefix, parts)
     others = {"raw reference": sum(raw.length for raw in layout.raw_sequences)}
     for box in layout.trailer:
-        if not (extras and box.key == _extras.KEY):
+        if not (extras and box.key == KEY):
             name = f"box {box.key.decode('latin-1')}"
             others[name] = others.get(name, 0) + box.size
     if extras:
@@ -89,7 +86,7 @@ def _count_columns(extras: Extras, parts: dict[str, dict[str, Any]]) -> None:
 
 def _raw_size(unit: AccessUnit, block: Block) -> int:
     try:
-        subsequences = decode_descriptor(unit, block.descriptor)
+        subsequences = unit._decode(block.descriptor)
     except UnsupportedCodecError:
         return len(block.payload)
     return sum(

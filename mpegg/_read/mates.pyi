@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 def mate_table(batch: RecordBatch) -> bytes: ...
 def wanted_mates(batch: RecordBatch) -> list[int]: ...

@@ -3,12 +3,20 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from mpegg._decode.rows cimport MATE_ELSEWHERE, template_length
-from mpegg._read.keys cimport place_key
-from seqcodecs._append cimport put64
-from seqcodecs._buffer cimport buffer_to_bytes
-from seqrecords._containers cimport OwnedBytes, Sorter
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport MATE_REVERSE, READ1, REVERSE, Columns, name_length, name_of, reference_length
+from seqcodecs._base.append cimport put64
+from seqcodecs._base.buffer cimport buffer_to_bytes
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    MATE_REVERSE,
+    READ1,
+    REVERSE,
+    Columns,
+    name_length,
+    name_of,
+    reference_length,
+)
+from seqrecords._columns.containers cimport OwnedBytes, Sorter
+from seqrecords._ops.keys cimport place_key
 
 
 cdef uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1) noexcept nogil:
@@ -22,7 +30,7 @@ cdef uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_
     return digest
 
 
-def mate_table(RecordBatch batch not None):
+def mate_table(Batch batch not None):
     """For each row whose mate is elsewhere, sorted by the first: its identity, and its end and strand."""
     cdef const Columns* c = &batch.c
     cdef Sorter mates = Sorter()
@@ -43,7 +51,7 @@ def mate_table(RecordBatch batch not None):
     return buffer_to_bytes(&table.buffer)
 
 
-def wanted_mates(RecordBatch batch not None):
+def wanted_mates(Batch batch not None):
     """The keys of the mates that are elsewhere."""
     cdef const Columns* c = &batch.c
     cdef size_t row
@@ -71,7 +79,7 @@ cdef void _fill_mate(Columns* c, size_t row, const int64_t* table, size_t count)
         c.tlen[row] = template_length(c.pos[row], end, c.next_pos[row], table[2 * low + 1] >> 1, is_read_1)
 
 
-def fill_mates(RecordBatch batch not None, tables):
+def fill_mates(Batch batch not None, tables):
     """Set flag 0x20 and TLEN wherever one of `tables` has a row's mate, and clear every mark."""
     cdef Columns* c = &batch.c
     cdef bytes table

@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from mpegg._decode.mgrec import RecordParser
-from mpegg._decode.row_options import RowOptions
-from mpegg._read.merge import position_key
+from mpegg._decode import RecordParser, RowOptions
 from mpegg._read.pieces import MATE_FIELDS, Piece, wants_mates
-from seqcodecs._errors import TruncatedFileError
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from seqcodecs._base import Structure, TruncatedFileError, limits
+from seqrecords._ops import position_key
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._layout import Dataset
+    from mpegg._format import Dataset
     from mpegg._read.contigs import Contigs
-    from seqrecords._batch import RecordBatch
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source
+    from seqrecords._model import RecordBatch
 
 _RUN_SIZE = 1 << 21
 

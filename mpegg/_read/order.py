@@ -6,13 +6,12 @@ from bisect import bisect_left, bisect_right
 from functools import partial
 from itertools import accumulate
 
-from mpegg._read import mates, merge
-from mpegg._read.merge import UNPLACED, position_key
+from mpegg._read import mates
 from mpegg._read.pieces import MATE_FIELDS, wants_mates
-from mpegg._read.waiting import Waiting
-from seqrecords._batch import RecordBatch
-from seqrecords._pool import OrderedPool
-from seqrecords._selection import Selection
+from seqrecords._columns import Selection
+from seqrecords._io import OrderedPool
+from seqrecords._model import RecordBatch
+from seqrecords._ops import UNPLACED, Waiting, is_sorted, merge, position_key, rows_below
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -20,10 +19,10 @@ if TYPE_CHECKING:
     from typing import TypeAlias, TypeVar
 
     from mpegg._read.pieces import Piece
-    from mpegg._read.waiting import Rows
-    from seqrecords._header import Header
-    from seqrecords._records import Task
-    from seqrecords._source import Source
+    from seqrecords._columns import Header
+    from seqrecords._io import Source
+    from seqrecords._ops import Rows
+    from seqrecords._stream import Task
 
     T = TypeVar("T")
     # A range of keys, and a range of the unplaced pieces.
@@ -82,8 +81,8 @@ class Order:
         def decode(piece: Piece) -> Rows:
             # What lies outside a piece's own range goes to the part that has that end of the range.
             batch = self._sorted(piece, selection)
-            start = 0 if piece.first >= low else merge.rows_below(batch, low)
-            return batch, start, len(batch) if piece.last < high else merge.rows_below(batch, high)
+            start = 0 if piece.first >= low else rows_below(batch, low)
+            return batch, start, len(batch) if piece.last < high else rows_below(batch, high)
 
         yield from self._merged(self._between(low, high), decode, selection)
         yield from self._streamed(self._unplaced[first_unplaced:end_unplaced], selection)
@@ -105,7 +104,7 @@ class Order:
 
         def decode(piece: Piece) -> Rows:
             batch = cached((piece, selection), partial(self._sorted, piece, selection))
-            found = self._gather([(batch, 0, merge.rows_below(batch, keys[-1][1]))], selection, packed)
+            found = self._gather([(batch, 0, rows_below(batch, keys[-1][1]))], selection, packed)
             return found, 0, len(found)
 
         pieces = dict.fromkeys(piece for low, high in keys for piece in self._between(low, high))
@@ -149,17 +148,17 @@ class Order:
             waiting.close()
 
     def _gather(self, parts: list[Rows], selection: Selection, spans: bytes | None = None) -> RecordBatch:
-        return merge.merge(RecordBatch(self._header, selection), parts, spans)
+        return merge(RecordBatch(self._header, selection), parts, spans)
 
     def _sorted(self, piece: Piece, selection: Selection) -> RecordBatch:
         batch = piece.decode(selection)
         if wants_mates(selection) and piece not in self._mate_tables:
             self._mate_tables[piece] = mates.mate_table(batch)
-        return batch if merge.is_sorted(batch) else self._gather([(batch, 0, len(batch))], selection)
+        return batch if is_sorted(batch) else self._gather([(batch, 0, len(batch))], selection)
 
     def _hidden_rows(self, piece: Piece, selection: Selection) -> RecordBatch:
         batch = self._sorted(piece, selection)
-        return self._gather([(batch, merge.rows_below(batch, UNPLACED), len(batch))], selection)
+        return self._gather([(batch, rows_below(batch, UNPLACED), len(batch))], selection)
 
     def _complete(self, piece: Piece, selection: Selection) -> RecordBatch:
         return self._with_mates(piece.decode(selection))

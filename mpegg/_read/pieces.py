@@ -4,26 +4,23 @@ from __future__ import annotations
 
 import sys
 
-from mpegg._decode.row_options import RowOptions
-from mpegg._decode.streams import decode_descriptor
-from mpegg._decode.unit import UnitDecoder
-from mpegg._descriptors import Descriptor
-from mpegg._parameters import Algorithm, DataClass
-from mpegg._read.merge import UNPLACED, position_key
-from seqcodecs._errors import Error
-from seqrecords._warn import warn
+from mpegg._decode import RowOptions, UnitDecoder
+from mpegg._entropy import Descriptor
+from mpegg._format import Algorithm, DataClass
+from seqcodecs._base import Error
+from seqrecords._io import warn
+from seqrecords._ops import UNPLACED, position_key
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from mpegg._decode.unit import Fetch
-    from mpegg._layout import UnitEntry
+    from mpegg._decode import Fetch
+    from mpegg._format import AccessUnit, UnitEntry
     from mpegg._read.contigs import Contigs
-    from mpegg._units import AccessUnit
-    from seqrecords._batch import RecordBatch
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source
+    from seqrecords._model import RecordBatch
 
 _BATCH_SIZE = 1 << 20  # bases; Genie's units hold fifty times as many
 _SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
@@ -96,7 +93,7 @@ class UnitPiece(Piece):
         if self.first == UNPLACED or unit.parameters.number_of_template_segments == 1:
             return False
         try:
-            cases = decode_descriptor(unit, Descriptor.PAIR)[0]
+            cases = unit._decode(Descriptor.PAIR)[0]
         except Error as error:
             raise self._entry.locate(error, self._source) from None
         return any(case in cases for case in _SPLIT_CASES)

@@ -4,36 +4,30 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg import _extras
-from mpegg._decode.row_options import SEQUENCE_IDS
-from mpegg._decode.streams import decode_descriptor
-from mpegg._decode.unit import no_reference
-from mpegg._descriptors import Descriptor
-from mpegg._layout import Dataset, Layout
-from mpegg._parameters import DataClass
+from mpegg._decode import SEQUENCE_IDS, no_reference
+from mpegg._entropy import Descriptor
+from mpegg._extras import HELD, are_announced, find_extras, sidecar_of
+from mpegg._format import DataClass, Dataset, Layout, kind_of, random_access, scan
 from mpegg._read.contigs import Contigs
 from mpegg._read.order import Order
 from mpegg._read.pieces import UnitPiece
-from mpegg._scan import kind_of, random_access, scan
-from seqcodecs._errors import Error
-from seqcodecs._limits import limits
-from seqrecords._reader import Reader
-from seqrecords._selection import Selection
-from seqrecords._source import open_source
-from seqrecords._warn import warn
+from seqcodecs._base import Error, limits
+from seqrecords._columns import Selection
+from seqrecords._io import open_source, warn
+from seqrecords._stream import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any
 
-    from mpegg._decode.unit import Fetch
-    from mpegg._extras.groups import Extras, GroupOrder
-    from mpegg._layout import UnitEntry
+    from mpegg._decode import Fetch
+    from mpegg._extras import Extras, GroupOrder
+    from mpegg._format import UnitEntry
     from mpegg._read.bases import Bases
     from mpegg._read.pieces import Piece
-    from seqrecords._records import Task
-    from seqrecords._source import Source, SourceLike
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._stream import Task
 
 _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
 
@@ -67,7 +61,7 @@ class MpeggReader(Reader):
             self._layout = scan(self._source, self.format)
             given = random_access(open_source(named)) if named is not None and self.format == "mgb" else None
             json = given if given and given.read_at(0, 64).lstrip().startswith(b"{") else None
-            self._extras = _extras.find(self._source, self._layout, None if json else given)
+            self._extras = find_extras(self._source, self._layout, None if json else given)
             if self._extras is None:
                 self._open_units(json)
             else:
@@ -77,7 +71,7 @@ class MpeggReader(Reader):
             raise
 
     def _open_groups(self, extras: Extras) -> None:
-        from mpegg._extras.groups import GroupOrder
+        from mpegg._extras import GroupOrder
 
         self._layout.datasets[-1].reference = extras.reference
         fetch = self._name_contigs()
@@ -86,9 +80,9 @@ class MpeggReader(Reader):
 
     def _open_units(self, json: Source | None) -> None:
         source, layout = self._source, self._layout
-        if _extras.are_announced(layout):
+        if are_announced(layout):
             self._extras_missing = True
-            warn(f"{source.name} has lost its extras, and with them {_extras.HELD}. Was it cut short?")
+            warn(f"{source.name} has lost its extras, and with them {HELD}. Was it cut short?")
         if self.format == "mgb" and (
             layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         ):
@@ -127,7 +121,7 @@ class MpeggReader(Reader):
     def _read_sidecar(self, named: Source | None) -> None:
         loss = "If it has one, contigs may get the wrong names."
         try:
-            sidecar = named or _extras.sidecar_of(self._source, ".json", loss)
+            sidecar = named or sidecar_of(self._source, ".json", loss)
         except IsADirectoryError:
             return
         except PermissionError as error:
@@ -140,7 +134,7 @@ class MpeggReader(Reader):
         finally:
             sidecar.close()
         if 0 < len(data) <= limits.header:
-            from mpegg._sidecar import read_sidecar
+            from mpegg._format import read_sidecar
 
             try:
                 self._layout.datasets[0].reference = read_sidecar(data)
@@ -184,7 +178,7 @@ class MpeggReader(Reader):
             return
         unit = entry.load(self._source)
         try:
-            pair, mmap = decode_descriptor(unit, Descriptor.PAIR), decode_descriptor(unit, Descriptor.MMAP)
+            pair, mmap = unit._decode(Descriptor.PAIR), unit._decode(Descriptor.MMAP)
         except Error as error:
             raise entry.locate(error, self._source) from None
         for ids, positions in ((pair[4], pair[6]), (pair[5], pair[7]), (mmap[3], mmap[4])):
@@ -229,7 +223,7 @@ class MpeggReader(Reader):
         return sum(self._map(len, Selection(["pos"])))
 
     def _inspect(self) -> dict[str, Any]:
-        from mpegg._read.inspect import inspect
+        from mpegg._read.inspection import inspect
 
         return inspect(self._source, self.format, self._layout, self._order.reads, self._extras)
 

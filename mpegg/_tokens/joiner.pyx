@@ -8,17 +8,34 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset
 
-from mpegg._token_types cimport (
-    CHAR, DELTA, DELTA0, DIFF, DIGITS, DIGITS0, DUP, DZLEN, END, MATCH, STRING, TYPE_IDS, Token
+from mpegg._tokens.token_types cimport (
+    CHAR,
+    DELTA,
+    DELTA0,
+    DIFF,
+    DIGITS,
+    DIGITS0,
+    DUP,
+    DZLEN,
+    END,
+    MATCH,
+    STRING,
+    TYPE_IDS,
+    Token,
 )
-from seqcodecs._decimal cimport put_padded
-from seqcodecs._buffer cimport (
-    Buffer, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes, load64, store64
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_reserve,
+    buffer_to_bytes,
+    load64,
+    store64,
 )
-from seqcodecs._view cimport borrow, give_back
+from seqcodecs._base.decimal cimport put_padded
+from seqcodecs._base.view cimport borrow, give_back
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef enum:

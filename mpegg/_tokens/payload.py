@@ -5,14 +5,10 @@ Strings travel joined, each ended by a NUL.
 
 from __future__ import annotations
 
-from mpegg._configuration import CABAC, DescriptorConfiguration
-from mpegg._payload import compress, general_codec
-from mpegg._token_joiner import expand_runs, join_tokens
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_subsequence import expect_end, read_subsequence, write_subsequence
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
+from mpegg._entropy import CABAC, DescriptorConfiguration, compress, general_codec
+from mpegg._tokens.joiner import expand_runs, join_tokens
+from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, limits
+from seqcodecs._cabac import expect_end, read_subsequence, write_subsequence
 
 COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4 = range(6)  # Table 78
 
@@ -40,7 +36,7 @@ def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> by
 
 def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie: bool = False) -> bytes:
     """The payload, which is empty if there are no strings. Genie reads CABAC_METHOD_0 alone."""
-    from mpegg._token_splitter import split_tokens
+    from mpegg._tokens.splitter import split_tokens
 
     if not len(strings):
         return b""
@@ -141,7 +137,7 @@ def _encode_lanes(configuration: DescriptorConfiguration, tokens: bytes) -> byte
 
 def _encode_best(configuration: DescriptorConfiguration, tokens: bytes) -> tuple[int, bytes]:
     """The method that makes the fewest bytes, and those. CABAC is judged on a stretch from the middle."""
-    from mpegg._token_splitter import collapse_runs
+    from mpegg._tokens.splitter import collapse_runs
 
     coded = {CAT: tokens, RLE: collapse_runs(tokens, configuration.rle_guard_tokentype)}
     if (best := min(map(len, coded.values()))) > _SMALL:

@@ -5,10 +5,22 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp, strlen
 
-from mpegg._token_types cimport (
-    CHAR, DELTA, DELTA0, DIFF, DIGITS, DIGITS0, DUP, DZLEN, END, MATCH, STRING, TYPE_IDS, Token
+from mpegg._tokens.token_types cimport (
+    CHAR,
+    DELTA,
+    DELTA0,
+    DIFF,
+    DIGITS,
+    DIGITS0,
+    DUP,
+    DZLEN,
+    END,
+    MATCH,
+    STRING,
+    TYPE_IDS,
+    Token,
 )
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_to_bytes
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_to_bytes
 
 
 cdef enum:

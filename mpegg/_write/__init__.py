@@ -1,1 +1,10 @@
 """What the writer does for a whole file: grouping rows, numbering sequences, and the containers."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mpegg._write.reference_dataset import write_fasta, write_reference
+    from mpegg._write.writer import MpeggWriter
+else:
+    __getattr__ = on_first_use(__name__)

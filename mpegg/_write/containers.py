@@ -7,29 +7,28 @@ from collections import Counter
 
 from deflate import crc32
 
-from mpegg import _extras
-from mpegg._boxes import (
+from mpegg._extras import KEY, SUFFIX, Group, Head
+from mpegg._format import (
+    REFERENCE,
+    UNALIGNED,
+    DataClass,
     DatasetGroupHeader,
     DatasetHeader,
     FileHeader,
+    ParameterSet,
     access_unit_box,
     box,
     box_header,
+    data_unit,
     parameter_box,
 )
-from mpegg._extras.head import Group, Head
-from mpegg._parameters import REFERENCE, UNALIGNED, DataClass, ParameterSet
-from mpegg._units import data_unit
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._output import Output
-from seqrecords._spool import Spool
+from seqcodecs._base import UnrepresentableError
+from seqrecords._io import Output, Spool
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._boxes import ReferenceBox
-    from mpegg._encode.group import EncodedGroup
-    from mpegg._parameters import EncodingParameters
-    from mpegg._units import AccessUnit
+    from mpegg._encode import EncodedGroup
+    from mpegg._format import AccessUnit, EncodingParameters, ReferenceBox
 
 _IN_MEMORY = 1 << 24
 
@@ -124,19 +123,19 @@ class MgbContainer(Container):
             )
 
     def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
-        from mpegg._sidecar import write_sidecar
+        from mpegg._format import write_sidecar
 
         if self._path is None:
             return
         self._sidecar(".json").write(write_sidecar(reference))
         if self._has_extras:
-            sidecar = self._sidecar(_extras.SUFFIX)
+            sidecar = self._sidecar(SUFFIX)
             sidecar.write(self._head(header, reference, self._parameter_sets))
             _copy(self._tables, sidecar)
 
     def committed(self) -> None:
-        if self._path and not self._has_extras and os.path.isfile(self._path + _extras.SUFFIX):
-            os.unlink(self._path + _extras.SUFFIX)  # It belongs to the file that was replaced.
+        if self._path and not self._has_extras and os.path.isfile(self._path + SUFFIX):
+            os.unlink(self._path + SUFFIX)  # It belongs to the file that was replaced.
 
     def _sidecar(self, suffix: str) -> Output:
         self._outputs.append(Output(f"{self._path}{suffix}"))
@@ -195,14 +194,14 @@ class MggContainer(Container):
         boxes += box(reference) if reference else b""
         openings = [dataset.opening() for dataset in datasets]
         size = len(boxes) + sum(map(len, openings)) + sum(dataset.units.size for dataset in datasets)
-        brands = (_extras.KEY,) if self._has_extras else ()
+        brands = (KEY,) if self._has_extras else ()
         output.write(box(FileHeader(compatible_brands=brands)) + box_header(b"dgcn", size) + boxes)
         for dataset, opening in zip(datasets, openings, strict=True):
             output.write(opening)
             _copy(dataset.units, output)
         if self._has_extras:
             head = self._head(header, None, [part for each in datasets for part in each.parameter_boxes()])
-            output.write(box_header(_extras.KEY, len(head) + self._tables.size) + head)
+            output.write(box_header(KEY, len(head) + self._tables.size) + head)
             _copy(self._tables, output)
 
     def close(self) -> None:

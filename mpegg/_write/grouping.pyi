@@ -1,4 +1,4 @@
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class Grouper:
     def __init__(self, most_symbols: int, most_rows: int) -> None: ...

@@ -2,11 +2,21 @@
 
 from libc.stdint cimport int32_t, int64_t, uint32_t
 
-from seqcodecs._append cimport reserve
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
-    CIGAR_DELETION, PAIRED, READ1, READ2, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query,
-    name_length, seq_length, tags_length,
+from seqcodecs._base.append cimport reserve
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
+    PAIRED,
+    READ1,
+    READ2,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    name_length,
+    seq_length,
+    tags_length,
 )
 
 cdef enum:
@@ -24,12 +34,12 @@ cdef class Grouper:
     def __init__(self, most_symbols, most_rows):
         self.most_symbols, self.most_rows = most_symbols, most_rows
 
-    def make_room(self, RecordBatch group not None):
+    def make_room(self, Batch group not None):
         """Spare a growing group the moving of its bases and qualities. Unused pages cost nothing."""
         reserve(&group.c.seqs, self.most_symbols)
         reserve(&group.c.quals, self.most_symbols)
 
-    def cuts(self, RecordBatch batch not None):
+    def cuts(self, Batch batch not None):
         """The rows of `batch` that each start a group."""
         cdef const Columns* c = &batch.c
         cdef size_t row
@@ -64,7 +74,7 @@ cdef inline int64_t symbols_of(const Columns* c, size_t row) noexcept:
     return seq_length(c, row) + edits + (name_length(c, row) + tags_length(c, row)) // 4
 
 
-def contigs_named(RecordBatch batch not None):
+def contigs_named(Batch batch not None):
     """The contigs that mapped reads lie on, and those that their mates lie on, each with its first row."""
     cdef const Columns* c = &batch.c
     cdef int32_t own = -1, other = -1

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from mpegg._extras import HELD
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._warn import warn
+from seqcodecs._base import UnrepresentableError
+from seqrecords._io import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
 
-    from mpegg._encode.group import GroupEncoder
+    from mpegg._encode import GroupEncoder
 
 _LOSSES = {  # The cause and the outcome of each kind of loss that PlainReads notes.
     "no seq": ("SEQ is '*'", "it becomes N"),

@@ -4,23 +4,19 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._reader import MpeggReader
-from mpegg._support.projection import as_reference
-from mpegg._writer import MpeggWriter
-from seqcodecs._errors import UnsupportedFormatError
-from seqrecords._fasta import Fasta
-from seqrecords._header import Header
-from seqrecords._output import Output
-from seqrecords._pool import run_in_order, thread_count
-from seqrecords._warn import warn
+from mpegg._read import MpeggReader
+from mpegg._write.writer import MpeggWriter
+from seqcodecs._base import UnsupportedFormatError
+from seqrecords._columns import Header
+from seqrecords._io import Output, run_in_order, thread_count, warn
+from seqrecords._reference import Fasta, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-    from seqrecords._output import TargetLike
-    from seqrecords._source import SourceLike
+    from seqrecords._io import SourceLike, TargetLike
 
 _LINE = 60
 _STEP = _LINE << 14

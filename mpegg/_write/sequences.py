@@ -5,17 +5,16 @@ from __future__ import annotations
 import os
 from array import array
 
-from mpegg._boxes import MD5, ReferenceBox, ReferenceSequence
+from mpegg._format import MD5, ReferenceBox, ReferenceSequence
 from mpegg._write.grouping import contigs_named
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._source import is_url
-from seqrecords._warn import warn
+from seqcodecs._base import UnrepresentableError
+from seqrecords._io import is_url, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._batch import RecordBatch
-    from seqrecords._header import Header
-    from seqrecords._references import References
+    from seqrecords._columns import Header
+    from seqrecords._model import RecordBatch
+    from seqrecords._reference import References
 
 MOST_SEQUENCES = 0xFFFF
 _NO_CHECKSUM = bytes(16)

@@ -4,24 +4,22 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._encode.group import EncodedGroup, GroupEncoder
-from mpegg._encode.plain import quality_levels
-from mpegg._support.projection import as_reference
+from mpegg._encode import EncodedGroup, GroupEncoder, quality_levels
 from mpegg._write.containers import Container, MgbContainer, MggContainer
 from mpegg._write.grouping import Grouper
 from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import SequenceTable
-from seqcodecs._errors import MissingReferenceError, UnrepresentableError
-from seqrecords._batch import RecordBatch
-from seqrecords._output import names_gzip
-from seqrecords._references import References
-from seqrecords._writer import Writer
+from seqcodecs._base import MissingReferenceError, UnrepresentableError
+from seqrecords._io import names_gzip
+from seqrecords._model import RecordBatch
+from seqrecords._reference import References, as_reference
+from seqrecords._stream import Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from seqcodecs._codec import Bytes
+    from seqcodecs._base import Bytes
 
 # The most bases and rows in a group. Global assembly gets as many as 1 GB of memory allows.
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
@@ -152,7 +150,7 @@ class MpeggWriter(Writer):
         losses = {kind: first + row for kind, row in reads.losses.items()}
         if self._container is not None:
             return encoder.encode(source, reads, sequence_ids), losses
-        from mpegg._encode.mgrec import RecordFormatter
+        from mpegg._encode import RecordFormatter
 
         formatter = RecordFormatter(reads, encoder.project(reads), sequence_ids)
         try:

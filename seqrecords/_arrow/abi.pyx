@@ -11,11 +11,11 @@ from libc.stdint cimport int64_t
 from libc.stdlib cimport calloc, free, malloc, realloc
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport SLACK
+from seqcodecs._base.buffer cimport SLACK
 
 import sys
 
-from seqrecords._lock import SharedIterator
+from seqrecords._io import SharedIterator
 
 
 cdef extern from "Python.h":

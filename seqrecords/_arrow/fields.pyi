@@ -1,4 +1,4 @@
-from seqrecords._arrow_abi import Array
-from seqrecords._batch import RecordBatch
+from seqrecords._arrow.abi import Array
+from seqrecords._columns import Batch
 
-def field_array(batch: RecordBatch, field: str) -> Array: ...
+def field_array(batch: Batch, field: str) -> Array: ...

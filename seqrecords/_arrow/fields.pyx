@@ -6,18 +6,18 @@ The arrays are copies. A table that pointed into batches would keep their other 
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from seqrecords._arrow_abi cimport Array
-from seqrecords._arrow_text cimport Text, as_utf8, start_text
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, cigar_count, cigar_of, has_qualities, qual_of, seq_length
-from seqrecords._text cimport MAX_CIGAR_TEXT, Digits, fill_digits, put_bytes, put_cigar, put_qualities
+from seqrecords._arrow.abi cimport Array
+from seqrecords._arrow.text cimport Text, as_utf8, start_text
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, cigar_count, cigar_of, has_qualities, qual_of, seq_length
+from seqrecords._text.fields cimport MAX_CIGAR_TEXT, Digits, fill_digits, put_bytes, put_cigar, put_qualities
 
 
 cdef Digits digits
 fill_digits(&digits)
 
 
-def field_array(RecordBatch batch not None, str field):
+def field_array(Batch batch not None, str field):
     cdef const Columns* c = &batch.c
     if field == "qname":
         return as_utf8(copied_text(c.count, c.name_offsets, c.names.data))

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from seqrecords._arrow_abi import Array, schema_capsule, stream_capsule
-from seqrecords._arrow_fields import field_array
+from seqrecords._arrow.abi import Array, schema_capsule, stream_capsule
+from seqrecords._arrow.fields import field_array
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Collection, Iterable
 
-    from seqrecords._arrow_abi import Field
-    from seqrecords._batch import RecordBatch
+    from seqrecords._arrow.abi import Field
+    from seqrecords._columns import Batch
 
 OTHER_TAGS = "other_tags"
 _SAMPLE_ROWS = 10_000
@@ -27,13 +27,13 @@ class TagKinds:
     def __init__(self) -> None:
         self._seen: dict[str, set[str]] = {}
 
-    def look_at(self, batch: RecordBatch) -> None:
-        from seqrecords._arrow_tags import kinds_in
+    def look_at(self, batch: Batch) -> None:
+        from seqrecords._arrow.tags import kinds_in
 
         for name, kind in kinds_in(batch):
             self._seen.setdefault(name, set()).add(kind)
 
-    def sample(self, batches: Iterable[RecordBatch], names: Iterable[str]) -> None:
+    def sample(self, batches: Iterable[Batch], names: Iterable[str]) -> None:
         """Look at a fair number of records, and go on until each of `names` has been seen."""
         rows = 0
         for batch in batches:
@@ -78,11 +78,11 @@ class Layout:
         self._schema: Field = ("", "+s", columns)
         self._tags = None
         if kinds or keep_rest:
-            from seqrecords._arrow_tags import TagColumns
+            from seqrecords._arrow.tags import TagColumns
 
             self._tags = TagColumns(kinds, keep_rest)
 
-    def convert(self, batch: RecordBatch) -> Array:
+    def convert(self, batch: Batch) -> Array:
         arrays = [field_array(batch, field) for field in self.fields]
         return Array(len(batch), 1, arrays + self._tags.arrays(batch) if self._tags else arrays)
 

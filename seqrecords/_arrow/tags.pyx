@@ -8,15 +8,15 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from seqcodecs._buffer cimport buffer_append, load16, load32, store64
-from seqrecords._arrow_abi cimport Array
-from seqrecords._arrow_text cimport Text, as_utf8, start_text
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, end_row, name_length, name_of, reserve_rows, tags_of
-from seqrecords._containers cimport OwnedBytes
-from seqrecords._tags cimport fixed_size, is_integer, load_integer, tag_size
+from seqcodecs._base.buffer cimport buffer_append, load16, load32, store64
+from seqrecords._arrow.abi cimport Array
+from seqrecords._arrow.text cimport Text, as_utf8, start_text
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, end_row, name_length, name_of, reserve_rows, tags_of
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.tags cimport fixed_size, is_integer, load_integer, tag_size
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 cdef enum:
@@ -32,7 +32,7 @@ cdef str kind_of(Tag tag):
     return "i" if is_integer(tag[2]) else "Z" if tag[2] in b"AZH" else chr(tag[2])
 
 
-def kinds_in(RecordBatch batch not None):
+def kinds_in(Batch batch not None):
     """The distinct (name, kind) pairs of a batch, in the order in which they first appear."""
     cdef uint16_t* last_types = <uint16_t*>calloc(NAMES, 2)
     cdef Tag tag = batch.c.tags.data
@@ -92,13 +92,13 @@ cdef class TagColumns:
         self.kinds = "".join([kind.ljust(2) for kind in kinds.values()]).encode()
         self.keep_rest = keep_rest
 
-    def arrays(self, RecordBatch batch not None):
+    def arrays(self, Batch batch not None):
         cdef const Columns* c = &batch.c
         cdef const uint8_t* kinds = self.kinds
         cdef size_t i, count = len(self.kinds) // 2
         cdef OwnedBytes table = OwnedBytes(count * c.count * sizeof(Tag))
         cdef Tag* tags = <Tag*>memset(table.buffer.data, 0, count * c.count * sizeof(Tag))
-        cdef RecordBatch rest = blank_rows(batch)
+        cdef Batch rest = blank_rows(batch)
         self.sort_out(c, tags, &rest.c)
         arrays = [column(batch, tags + i * c.count, kinds[2 * i], kinds[2 * i + 1]) for i in range(count)]
         return [*arrays, printed(rest, 0)] if self.keep_rest else arrays
@@ -143,9 +143,9 @@ cdef class TagColumns:
         return 0
 
 
-cdef RecordBatch blank_rows(RecordBatch batch):
+cdef Batch blank_rows(Batch batch):
     """Room for a batch of tags alone, for the SAM formatter to print."""
-    cdef RecordBatch blank = RecordBatch(batch.header)
+    cdef Batch blank = Batch(batch.header)
     if not reserve_rows(&blank.c, batch.c.count):
         raise MemoryError
     return blank
@@ -157,9 +157,9 @@ cdef inline void end_blank_row(Columns* c) noexcept nogil:
     end_row(c)
 
 
-cdef Array printed(RecordBatch blank, size_t skip):
+cdef Array printed(Batch blank, size_t skip):
     """The tags of each row as SAM text, less the first `skip` characters."""
-    from seqrecords._sam_format import format_batch
+    from seqrecords._text import format_batch
 
     cdef const Columns* c = &blank.c
     cdef bytes lines = bytes(format_batch(blank)) if c.tags.size else b""
@@ -185,7 +185,7 @@ cdef Array printed(RecordBatch blank, size_t skip):
     return as_utf8(array)
 
 
-cdef Array column(RecordBatch batch, const Tag* tags, uint8_t kind, uint8_t element):
+cdef Array column(Batch batch, const Tag* tags, uint8_t kind, uint8_t element):
     cdef size_t row, count = batch.c.count
     cdef Array array
     if kind == c"*":
@@ -200,8 +200,8 @@ cdef Array column(RecordBatch batch, const Tag* tags, uint8_t kind, uint8_t elem
     return array
 
 
-cdef Array any_values(RecordBatch batch, const Tag* tags):
-    cdef RecordBatch blank = blank_rows(batch)
+cdef Array any_values(Batch batch, const Tag* tags):
+    cdef Batch blank = blank_rows(batch)
     cdef size_t row, size
     for row in range(batch.c.count):
         if tags[row] != NULL:

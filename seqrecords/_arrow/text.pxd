@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from seqrecords._arrow_abi cimport Array
+from seqrecords._arrow.abi cimport Array
 
 
 cdef struct Text:

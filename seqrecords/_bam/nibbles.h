@@ -2,7 +2,7 @@
 #ifndef CRAMIO_NIBBLES_H
 #define CRAMIO_NIBBLES_H
 
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/avx.h"
 
 #define BAM_LETTERS "=ACMGRSVTWYHKDBN"
 

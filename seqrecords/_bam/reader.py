@@ -1,32 +1,34 @@
-"""BAM files in and out (SAM specification, 4.2)."""
+"""Reads BAM files (SAM specification, 4.2)."""
 
 from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import AsWritten, CorruptFileError, Error, TruncatedFileError, UnsupportedFormatError
-from seqcodecs._limits import limits
-from seqrecords import _bgzf
-from seqrecords._bam_records import decode_records, encode_records, whole_records
-from seqrecords._decompress import compression, decompressed
-from seqrecords._header import Header, _fields
-from seqrecords._sequential import SequentialReader
-from seqrecords._warn import warn
-from seqrecords._writer import BatchwiseWriter
+from seqcodecs._base import (
+    AsWritten,
+    CorruptFileError,
+    Error,
+    TruncatedFileError,
+    UnsupportedFormatError,
+    limits,
+)
+from seqrecords._bam.records import decode_records, whole_records
+from seqrecords._columns import Header, _fields
+from seqrecords._io import compression, decompressed, warn
+from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqcodecs._codec import Bytes
-    from seqrecords._batch import RecordBatch
-    from seqrecords._records import Task
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source
+    from seqcodecs._base import Bytes
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source
+    from seqrecords._model import RecordBatch
+    from seqrecords._stream import Task
 
-_MAGIC = b"BAM\1"
+MAGIC = b"BAM\1"
 _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
-_MAX_LENGTH = (1 << 31) - 1
 _BATCH = 1 << 19  # bytes of records
 
 
@@ -81,7 +83,7 @@ class BamReader(SequentialReader):
         return header
 
     def _parse_header(self, cursor: _Cursor) -> Header:
-        if cursor.take(len(_MAGIC), "header") != _MAGIC:
+        if cursor.take(len(MAGIC), "header") != MAGIC:
             raise UnsupportedFormatError("this is not a BAM file", remedy="Open it without naming a format.")
         size = cursor.number("header")
         limits._check("header", size, "bytes of header text")
@@ -182,7 +184,7 @@ def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
 
 def _take_record(cursor: _Cursor, place: str) -> bytes:
     size = int.from_bytes(head := cursor.take(4, place), "little")
-    if head == _MAGIC:  # As a size that is possible too, so look on to where a header's text would start.
+    if head == MAGIC:  # As a size that is possible too, so look on to where a header's text would start.
         head = cursor.take(7, place, head)
         if head.endswith(_HEADER_LINES):
             raise CorruptFileError(
@@ -193,31 +195,3 @@ def _take_record(cursor: _Cursor, place: str) -> bytes:
     if size > limits.record:
         raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
     return cursor.take(size + 4 - len(head), place, head)
-
-
-class BamWriter(BatchwiseWriter):
-    """Option: `level` of compression, from 0 (none) to 12."""
-
-    format = "bam"
-
-    def _open(self, *, level: int = 6) -> None:
-        if not 0 <= level <= 12:
-            raise ValueError(f"level must be from 0 to 12, not {level}")
-        self._level = level
-        text = self.header._whole_lines().encode(errors="surrogateescape")
-        parts = [_MAGIC, _number(len(text)), text, _number(len(self.header.references))]
-        for contig, length in zip(self.header.references, self.header.lengths, strict=True):
-            name = contig.encode(errors="surrogateescape") + b"\0"
-            parts += _number(len(name)), name, _number(min(length, _MAX_LENGTH))
-        self._output.write(_bgzf.compress(b"".join(parts), level))
-
-    def _encode(self, batch: RecordBatch) -> Bytes:
-        return _bgzf.compress(encode_records(batch), self._level)
-
-    def _finish(self) -> None:
-        super()._finish()
-        self._output.write(_bgzf.EOF_MARKER)
-
-
-def _number(value: int) -> bytes:
-    return value.to_bytes(4, "little")

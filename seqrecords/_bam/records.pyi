@@ -1,7 +1,6 @@
-from seqcodecs._codec import Bytes
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
-from seqrecords._selection import Selection
+from seqcodecs._base import Bytes
+from seqrecords._columns import Header, Selection
+from seqrecords._model import RecordBatch
 
 def whole_records(data: Bytes) -> tuple[int, int]: ...
 def decode_records(

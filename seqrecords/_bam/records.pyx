@@ -3,11 +3,11 @@
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve, load32, store32
-from seqcodecs._simd cimport simd_level
-from seqcodecs._view cimport borrow, give_back
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve, load32, store32
+from seqcodecs._base.simd cimport simd_level
+from seqcodecs._base.view cimport borrow, give_back
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     CIGAR_SKIP,
     CIGAR_SOFT_CLIP,
     FIELD_QUAL,
@@ -30,16 +30,22 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
-from seqrecords._open_row cimport keep_tags, open_cigar_count, query_length, restore_long_cigar, tag_names
-from seqrecords._containers cimport OwnedBytes
-from seqrecords._row cimport Span
-from seqrecords._tags cimport find_byte, find_tag, tag_size
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.open_row cimport (
+    keep_tags,
+    open_cigar_count,
+    query_length,
+    restore_long_cigar,
+    tag_names,
+)
+from seqrecords._columns.row cimport Span
+from seqrecords._columns.tags cimport find_byte, find_tag, tag_size
 
-from seqcodecs._errors import CorruptFileError, UnrepresentableError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, UnrepresentableError, limits
+from seqrecords._model import RecordBatch
 
 
-cdef extern from "seqrecords/_nibbles.h" nogil:
+cdef extern from "seqrecords/_bam/nibbles.h" nogil:
     const char* BAM_LETTERS
 
     void unpack_bases(uint8_t* bases, const uint8_t* packed, size_t count, int level)
@@ -133,7 +139,7 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
 
     `ids` has the header's id for each of the file's contigs, if the two differ.
     """
-    cdef RecordBatch batch = RecordBatch(header, selection)
+    cdef Batch batch = RecordBatch(header, selection)
     cdef bytes wanted = tag_names(selection)
     cdef Decoder d = Decoder(
         len(ids or header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record, NULL
@@ -295,7 +301,7 @@ cdef inline bint append_bases(
     return True
 
 
-def encode_records(RecordBatch batch not None):
+def encode_records(Batch batch not None):
     """The rows as BAM records, not compressed."""
     cdef const Columns* c = &batch.c
     cdef OwnedBytes records = OwnedBytes(batch.nbytes)

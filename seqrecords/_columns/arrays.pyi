@@ -1,17 +1,12 @@
-from typing import Any
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
+from seqrecords._columns.batch import Batch
+from seqrecords._columns.header import Header
 
-def column(batch: RecordBatch, name: str) -> NDArray[Any]: ...
-def reduce(batch: RecordBatch) -> tuple[Any, ...]: ...
-def rebuild(
-    header: Header,
-    fields: tuple[str, ...],
-    tags: tuple[str, ...] | None,
-    count: int,
-    arrays: list[bytes],
-    buffers: list[bytes],
-) -> RecordBatch: ...
+_Kind = TypeVar("_Kind", bound=Batch)
+
+def column(batch: Batch, name: str) -> NDArray[Any]: ...
+def contents_of(batch: Batch) -> tuple[Any, ...]: ...
+def refill(kind: type[_Kind], header: Header, *contents: Any) -> _Kind: ...

@@ -2,12 +2,12 @@
 
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_append
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, reserve_rows
+from seqcodecs._base.buffer cimport Buffer, buffer_append
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, reserve_rows
 
-from seqrecords._batch import not_loaded
-from seqrecords._selection import FIELDS, Selection
+from seqrecords._columns.batch import not_loaded
+from seqrecords._columns.selection import FIELDS, Selection
 
 
 cdef enum:
@@ -45,7 +45,7 @@ cdef Layout layout_of(Columns* c, size_t count) noexcept:
     return layout
 
 
-def column(RecordBatch batch not None, str name not None):
+def column(Batch batch not None, str name not None):
     """A new array. Text columns hold Python strings, with None where SAM has "*"."""
     import numpy
 
@@ -65,19 +65,21 @@ def column(RecordBatch batch not None, str name not None):
     return values + 1 if name in ("pos", "pnext") else values.copy()
 
 
-def reduce(RecordBatch batch not None):
+def contents_of(Batch batch not None):
+    """What `refill` takes after the header. Pickles hold it, so it must never change."""
     cdef Layout layout = layout_of(&batch.c, batch.c.count)
     cdef int i
     arrays = [(<char*>layout.arrays[i])[:layout.sizes[i]] for i in range(<int>ARRAY_COUNT)]
     buffers = [layout.buffers[i].data[:layout.buffers[i].size] for i in range(<int>BUFFER_COUNT)]
     selection = batch._selection
-    return rebuild, (batch.header, selection.fields, selection.tags, batch.c.count, arrays, buffers)
+    return selection.fields, selection.tags, batch.c.count, arrays, buffers
 
 
-def rebuild(header, fields, tags, size_t count, arrays, buffers):
+def refill(kind, header, fields, tags, size_t count, arrays, buffers):
+    """A batch of the class `kind`."""
     selection = Selection(fields)
     selection.tags = tags
-    cdef RecordBatch batch = RecordBatch(header, selection)
+    cdef Batch batch = kind(header, selection)
     cdef bytes data
     cdef int i
     if not reserve_rows(&batch.c, count):

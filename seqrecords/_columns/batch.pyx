@@ -1,10 +1,9 @@
-"""RecordBatch: the one thing that formats exchange."""
+"""Batch: columns of records, as kernels see them. RecordBatch adds what users see."""
 
 from libc.stdint cimport int32_t, uint32_t
-from libc.stdlib cimport free, malloc
 
-from seqcodecs._buffer cimport buffer_reserve
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport buffer_reserve
+from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     Columns,
     append_rows,
@@ -14,18 +13,11 @@ from seqrecords._columns cimport (
     reserve_rows,
 )
 
-from seqcodecs._errors import FieldNotLoadedError
-from seqcodecs._lazy import load
-from seqrecords._selection import EVERYTHING, FIELDS
+from seqcodecs._base import FieldNotLoadedError
+from seqrecords._columns.selection import EVERYTHING, FIELDS
 
 
-# glibc hands large freed blocks back to the kernel, and the next slice faults them in again, until it has
-# seen one this large go. Other allocators are unaffected.
-cdef volatile size_t _large_block = <size_t>malloc(31 << 20)
-free(<void*>_large_block)
-
-
-cdef class RecordBatch:
+cdef class Batch:
     """The records of a slice or an access unit, as columns. It does not change once it is filled."""
 
     def __cinit__(self, header, _selection=EVERYTHING):
@@ -41,42 +33,6 @@ cdef class RecordBatch:
     def __len__(self):
         return self.c.count
 
-    def __iter__(self):
-        return load("seqrecords._record:RecordIterator")(self)
-
-    def __getitem__(self, key):
-        """A record by its row, a batch by a slice of rows, or a numpy array by the name of a SAM column."""
-        if isinstance(key, str):
-            return load("seqrecords._batch_arrays:column")(self, key)
-        try:
-            rows = range(self.c.count)[key]
-        except IndexError:
-            raise IndexError(f"row {key} of a batch of {self.c.count}") from None
-        if not isinstance(key, slice):
-            return load("seqrecords._record:record_at")(self, rows)
-        cdef RecordBatch part = self._like()
-        if rows and rows.step == 1:
-            part._extend(self, rows.start, rows.stop)
-        else:
-            for row in rows:
-                part._extend(self, row, row + 1)
-        return part
-
-    def __repr__(self):
-        return f"<RecordBatch of {self.c.count:,} records>"
-
-    def __reduce__(self):
-        return load("seqrecords._batch_arrays:reduce")(self)
-
-    def __arrow_c_schema__(self):
-        return load("seqrecords._arrow:batch_schema")(self)
-
-    def __arrow_c_array__(self, requested_schema=None):
-        return load("seqrecords._arrow:batch_array")(self, requested_schema)
-
-    def __arrow_c_stream__(self, requested_schema=None):
-        return load("seqrecords._arrow:batch_stream")(self, requested_schema)
-
     @property
     def nbytes(self):
         """The bytes that the columns hold."""
@@ -86,11 +42,11 @@ cdef class RecordBatch:
             + self.c.names.size + self.c.cigars.size + 2 * self.c.seqs.size + self.c.tags.size
         )
 
-    cpdef RecordBatch _like(self):
+    cpdef Batch _like(self):
         """An empty batch with the same header and selection."""
-        return RecordBatch(self.header, self._selection)
+        return type(self)(self.header, self._selection)
 
-    def _extend(self, RecordBatch other not None, Py_ssize_t start=0, stop=None):
+    def _extend(self, Batch other not None, Py_ssize_t start=0, stop=None):
         """Append rows of `other`. Only for a batch that has not been handed out yet."""
         cdef Py_ssize_t end = other.c.count if stop is None else stop
         cdef bint done
@@ -101,7 +57,17 @@ cdef class RecordBatch:
         if not done:
             raise MemoryError
 
-    def _reserve_like(self, RecordBatch other not None):
+    def _rows(self, rows):
+        """A new batch of a `range` of rows."""
+        cdef Batch part = self._like()
+        if rows and rows.step == 1:
+            part._extend(self, rows.start, rows.stop)
+        else:
+            for row in rows:
+                part._extend(self, row, row + 1)
+        return part
+
+    def _reserve_like(self, Batch other not None):
         """Make room for a little more than `other` holds, so that `_extend` need not move what is there."""
         cdef Columns* c = &self.c
         if not (
@@ -124,7 +90,7 @@ cdef class RecordBatch:
 
     def _renumbered(self, header, list ids not None, missing):
         """A copy for `header`, with `ids[n]` for reference id n. At -1, raises `missing(name, contig)`."""
-        cdef RecordBatch copy = RecordBatch(header, self._selection)
+        cdef Batch copy = type(self)(header, self._selection)
         copy._extend(self)
         renumber(self, copy.c.ref_id, ids, missing)
         renumber(self, copy.c.next_ref_id, ids, missing)
@@ -135,7 +101,7 @@ cdef inline size_t roomy(size_t size) noexcept:
     return size + size // 8
 
 
-cdef int renumber(RecordBatch batch, int32_t* ref_ids, list ids, missing) except -1:
+cdef int renumber(Batch batch, int32_t* ref_ids, list ids, missing) except -1:
     cdef size_t row
     cdef int32_t old
     for row in range(batch.c.count):

@@ -1,4 +1,4 @@
-"""Records as columns: the C side of a RecordBatch.
+"""Records as columns: the C side of a Batch.
 
 Whoever fills columns guarantees what every consumer relies on:
 - reference ids are -1 or an index into the batch's header, and positions count from 0, with -1 for none;
@@ -14,7 +14,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
 
 
 cdef enum:
@@ -254,3 +254,10 @@ cdef inline int64_t covered_end(const Columns* c, size_t row) noexcept nogil:
     if c.flag[row] & UNMAPPED:
         return c.pos[row] + 1
     return c.pos[row] + max(reference_length(c, row), 1)
+
+
+cdef inline uint8_t stored_base(uint8_t letter) noexcept nogil:
+    """The letter of BAM's alphabet that stands for one of FASTQ or FASTA, or 0 if that is not a base at all."""
+    cdef const char* stored = b"ABCDNNGHNNKNMNNNNRSTTVWNYN"
+    cdef uint8_t index = (letter | 32) - c"a"
+    return stored[index] if index < 26 else c"N" if letter in b".-*=" else 0

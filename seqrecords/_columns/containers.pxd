@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer
-from seqrecords._interner cimport Interner
+from seqcodecs._base.buffer cimport Buffer
+from seqrecords._columns.interner cimport Interner
 
 
 cdef class OwnedBytes:

@@ -3,9 +3,9 @@
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.string cimport memcpy
 
-from seqcodecs._append cimport extend, out_of_memory, reserve
-from seqcodecs._buffer cimport buffer_free, buffer_reserve
-from seqrecords._interner cimport find_entry, free_interner, intern, string_of
+from seqcodecs._base.append cimport extend, out_of_memory, reserve
+from seqcodecs._base.buffer cimport buffer_free, buffer_reserve
+from seqrecords._columns.interner cimport find_entry, free_interner, intern, string_of
 
 
 cdef class OwnedBytes:

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from itertools import repeat
 
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._batch import RecordBatch
+from seqcodecs._base import UnrepresentableError
+from seqrecords._columns.batch import Batch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._header import Header
+    from typing import TypeVar
+
+    from seqrecords._columns.header import Header
+
+    _Kind = TypeVar("_Kind", bound=Batch)
 
 _KEPT = 256  # headers, such as those of files being merged
 
@@ -32,9 +36,9 @@ class ContigMap:
         )
         return ids
 
-    def fit(self, batch: RecordBatch) -> RecordBatch:
+    def fit(self, batch: _Kind) -> _Kind:
         """`batch`, or a copy with our ids. It must have all its fields."""
-        if not isinstance(batch, RecordBatch):
+        if not isinstance(batch, Batch):
             raise TypeError(f"expected a RecordBatch, not {type(batch).__name__}")
         batch._require_all_fields()
         ids = self.ids_for(batch.header)

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from itertools import accumulate
 
-from seqcodecs._errors import CorruptFileError, UnrepresentableError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, UnrepresentableError, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator, Mapping, Sequence
     from typing import Any, Self, TypeAlias
 
-    from seqcodecs._codec import Bytes
+    from seqcodecs._base import Bytes
 
     HeaderLike: TypeAlias = "Header | str | Mapping[str, Any]"
 

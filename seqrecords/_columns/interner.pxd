@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memcmp
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, load64
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, load64
 
 
 cdef struct Entry:

@@ -3,9 +3,9 @@
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memmove
 
-from seqcodecs._buffer cimport buffer_append, load32
-from seqrecords._columns cimport CIGAR_BACK, CIGAR_SOFT_CLIP, Columns, cigar_of, consumes_query
-from seqrecords._tags cimport find_tag, tag_size
+from seqcodecs._base.buffer cimport buffer_append, load32
+from seqrecords._columns.columns cimport CIGAR_BACK, CIGAR_SOFT_CLIP, Columns, cigar_of, consumes_query
+from seqrecords._columns.tags cimport find_tag, tag_size
 
 
 cdef inline size_t open_cigar_count(const Columns* c) noexcept nogil:

@@ -3,8 +3,8 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport buffer_append, buffer_reserve
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport buffer_append, buffer_reserve
+from seqrecords._columns.columns cimport (
     NO_QUALITY,
     Columns,
     cigar_count,

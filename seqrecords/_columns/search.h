@@ -2,7 +2,7 @@
 #ifndef CRAMIO_SEARCH_H
 #define CRAMIO_SEARCH_H
 
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_base/simd.h"
 
 /* The index of the first `byte`, or `size` if there is none. It reads nothing past `size`. */
 static inline size_t find_byte(const uint8_t *data, uint8_t byte, size_t size) {

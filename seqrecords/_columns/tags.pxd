@@ -2,10 +2,10 @@
 
 from libc.stdint cimport int8_t, int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport load16, load32, store32
+from seqcodecs._base.buffer cimport load16, load32, store32
 
 
-cdef extern from "seqrecords/_search.h" nogil:
+cdef extern from "seqrecords/_columns/search.h" nogil:
     size_t find_byte(const uint8_t* data, uint8_t byte, size_t size)
 
 

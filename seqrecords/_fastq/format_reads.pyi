@@ -1,6 +1,6 @@
 from typing import Any
 
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 NO_NAMES: tuple[bytes, ...]
 

@@ -3,10 +3,10 @@
 from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memcmp
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push
-from seqcodecs._simd cimport simd_level
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_push
+from seqcodecs._base.simd cimport simd_level
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     READ1,
     READ2,
     SECONDARY,
@@ -19,11 +19,11 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
-from seqrecords._fastq_text cimport LINE_BREAK, NO_MEMORY, OK, Status, put_read
-from seqrecords._containers cimport OwnedBytes
-from seqrecords._tags cimport find_tag
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.tags cimport find_tag
+from seqrecords._fastq.text cimport LINE_BREAK, NO_MEMORY, OK, Status, put_read
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 NO_NAMES = (b"", b"*")
@@ -94,7 +94,7 @@ cdef class FastqBatch:
     cdef Buffer apart_bytes
     cdef size_t row
 
-    def __cinit__(self, RecordBatch batch not None, bint split):
+    def __cinit__(self, Batch batch not None, bint split):
         cdef const Columns* c = &batch.c
         cdef size_t estimate = c.names.size + 2 * c.seqs.size + 6 * c.count
         cdef Status status

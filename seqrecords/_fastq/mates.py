@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import marshal
 
-from seqrecords._fastq_format import NO_NAMES
-from seqrecords._spool import Spool
+from seqrecords._fastq.format_reads import NO_NAMES
+from seqrecords._io import Spool
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
     from typing import TypeAlias
 
-    from seqrecords._fastq_format import FastqBatch
+    from seqrecords._fastq.format_reads import FastqBatch
 
     Read: TypeAlias = tuple[bytes, bytes]  # the name; a byte that is 1 or 2, and the text
 

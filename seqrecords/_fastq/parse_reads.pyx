@@ -3,9 +3,9 @@
 from libc.stdint cimport uint8_t, uint16_t
 from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     MATE_UNMAPPED,
     PAIRED,
     READ1,
@@ -14,18 +14,12 @@ from seqrecords._columns cimport (
     Columns,
     end_row,
     reserve_rows,
-)
-from seqrecords._fastq_tags cimport (
-    PLUS_LINE,
-    WRITTEN_BASES,
-    name_in_title,
-    put_text_tag,
-    split_title_at,
     stored_base,
 )
-from seqrecords._open_row cimport keep_tags, tag_names
+from seqrecords._columns.open_row cimport keep_tags, tag_names
+from seqrecords._fastq.tags cimport PLUS_LINE, WRITTEN_BASES, name_in_title, put_text_tag, split_title_at
 
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
+from seqcodecs._base import CorruptFileError, Error, TruncatedFileError
 
 
 cdef enum Status:
@@ -341,7 +335,7 @@ cdef int make_room(Columns* c, size_t text_size) except -1:
     return 0
 
 
-def parse_single(FastqText text not None, RecordBatch batch not None):
+def parse_single(FastqText text not None, Batch batch not None):
     """Add the whole records of `text` to `batch`. Neighbours with one name are a pair."""
     cdef Status status
     make_room(&batch.c, len(text))
@@ -372,7 +366,7 @@ cdef Status add_pair(FastqText one, FastqText two, Entry* entries, Columns* c, i
     return two.add_row(c, &entries[1], SECOND_MATE)
 
 
-def parse_pairs(FastqText one not None, FastqText two not None, RecordBatch batch not None):
+def parse_pairs(FastqText one not None, FastqText two not None, Batch batch not None):
     """Add the pairs that both texts hold whole to `batch`. Returns the text that ran out."""
     cdef Entry entries[2]
     cdef Status status = OK

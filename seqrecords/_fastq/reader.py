@@ -2,22 +2,20 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import Error
-from seqcodecs._limits import limits
-from seqrecords._batch import RecordBatch
-from seqrecords._fastq_parse import FastqText, parse_pairs, parse_single
-from seqrecords._header import Header
-from seqrecords._lines import text_chunks
-from seqrecords._reader import Reader
-from seqrecords._source import open_source
+from seqcodecs._base import Error, limits
+from seqrecords._columns import Header
+from seqrecords._fastq.parse_reads import FastqText, parse_pairs, parse_single
+from seqrecords._io import open_source, text_chunks
+from seqrecords._model import RecordBatch
+from seqrecords._stream import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqrecords._records import Task
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source, SourceLike
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._stream import Task
 
 
 class FastqReader(Reader):

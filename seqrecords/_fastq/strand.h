@@ -2,7 +2,7 @@
 #ifndef CRAMIO_STRAND_H
 #define CRAMIO_STRAND_H
 
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/avx.h"
 
 /* By the low five bits of a letter of BAM's alphabet. */
 static const char COMPLEMENTS[] = "NTVGHNNCDNNMNKNNNNYSANBWNRNNN=NN";

@@ -11,8 +11,8 @@ In their text, '%' and bytes outside printable ASCII are written as %XX. False m
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memcpy, strlen
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
-from seqrecords._tags cimport find_tag
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
+from seqrecords._columns.tags cimport find_tag
 
 
 cdef enum:  # Each tag's name is 'y' and one of these.
@@ -130,10 +130,3 @@ cdef inline bint join_title(
         return buffer_append(target, name, name_size) and append_unescaped(target, text)
     text = find_text_tag(tags, tags_size, WHOLE_TITLE)
     return buffer_append(target, name, name_size) if text == NULL else append_unescaped(target, text)
-
-
-cdef inline uint8_t stored_base(uint8_t letter) noexcept nogil:
-    """The letter of BAM's alphabet that stands for one of FASTQ, or 0 if that is not a base at all."""
-    cdef const char* stored = b"ABCDNNGHNNKNMNNNNRSTTVWNYN"
-    cdef uint8_t index = (letter | 32) - c"a"
-    return stored[index] if index < 26 else c"N" if letter in b".-*=" else 0

@@ -3,8 +3,8 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from seqcodecs._buffer cimport Buffer, buffer_push, buffer_reserve
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_push, buffer_reserve
+from seqrecords._columns.columns cimport (
     REVERSE,
     Columns,
     has_qualities,
@@ -16,19 +16,13 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
-from seqrecords._fastq_tags cimport (
-    PLUS_LINE,
-    WRITTEN_BASES,
-    append_unescaped,
-    find_text_tag,
-    join_title,
-    stored_base,
-)
-from seqrecords._tags cimport find_tag
-from seqrecords._text cimport put_bytes
+from seqrecords._columns.columns cimport stored_base
+from seqrecords._fastq.tags cimport PLUS_LINE, WRITTEN_BASES, append_unescaped, find_text_tag, join_title
+from seqrecords._columns.tags cimport find_tag
+from seqrecords._text.fields cimport put_bytes
 
 
-cdef extern from "seqrecords/_strand.h" nogil:
+cdef extern from "seqrecords/_fastq/strand.h" nogil:
     void reverse_complement(uint8_t* out, const uint8_t* bases, size_t size, int level)
     bint phred_to_text(uint8_t* out, const uint8_t* phred, size_t size, bint reverse, int level)
 

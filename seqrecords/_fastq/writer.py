@@ -4,21 +4,19 @@ from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import Error
-from seqrecords._fastq_format import FastqBatch
-from seqrecords._mates import WaitingRoom
-from seqrecords._output import Output
-from seqrecords._pool import OrderedPool
-from seqrecords._selection import MATE_LINK, Selection
-from seqrecords._warn import warn
-from seqrecords._writer import Writer
+from seqcodecs._base import Error
+from seqrecords._columns import MATE_LINK, Selection
+from seqrecords._fastq.format_reads import FastqBatch
+from seqrecords._fastq.mates import WaitingRoom
+from seqrecords._io import OrderedPool, Output, warn
+from seqrecords._stream import Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqcodecs._codec import Bytes
-    from seqrecords._batch import RecordBatch
-    from seqrecords._output import TargetLike
-    from seqrecords._records import Records
+    from seqcodecs._base import Bytes
+    from seqrecords._io import TargetLike
+    from seqrecords._model import RecordBatch
+    from seqrecords._stream import Records
 
 _NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb", MATE_LINK))
 _GATHER = 1 << 19
@@ -44,7 +42,7 @@ class _Sink:
     def finish(self) -> None:
         self._flush()
         if self._level is not None:
-            from seqrecords._bgzf import EOF_MARKER
+            from seqrecords._io import EOF_MARKER
 
             for output, data in self._pool.drain():
                 output.write(data)
@@ -60,7 +58,7 @@ class _Sink:
             output.write(data)
 
     def _compress(self, text: Bytes, level: int) -> tuple[Output, bytes]:
-        from seqrecords._bgzf import compress
+        from seqrecords._io import compress
 
         if level != 1:
             return self._output, compress(text, level)

@@ -7,14 +7,14 @@ from struct import Struct
 
 import deflate
 
-from seqcodecs._errors import ChecksumError, CorruptFileError, Error, TruncatedFileError
+from seqcodecs._base import ChecksumError, CorruptFileError, Error, TruncatedFileError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from seqcodecs._codec import Bytes
-    from seqrecords._source import Source
+    from seqcodecs._base import Bytes
+    from seqrecords._io.source import Source
 
 _MAGIC = b"\x1f\x8b\x08\x04"
 _HEADER = _MAGIC + b"\0\0\0\0\0\xff\x06\0BC\x02\0"  # all but the size

@@ -5,10 +5,10 @@ from __future__ import annotations
 import struct
 from bisect import bisect_left, bisect_right
 
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqrecords._bgzf import block_size, inflate
-from seqrecords._source import Source
+from seqcodecs._base import CorruptFileError, Error, limits
+from seqrecords._io.bgzf import block_size, inflate
+from seqrecords._io.opening import read_beside
+from seqrecords._io.source import Source
 
 _HEADER_REACH = 64
 _KEPT_BLOCKS = 64
@@ -68,7 +68,7 @@ class BgzfSource(Source):
 
 
 def _read_gzi(file: Source) -> list[tuple[int, int]] | None:
-    data = file.read_beside(".gzi", limits.header)
+    data = read_beside(file, ".gzi", limits.header)
     if data is None or len(data) != 8 + 16 * int.from_bytes(data[:8], "little"):
         return None
     marks = [(0, 0), *struct.iter_unpack("<QQ", data[8:])]

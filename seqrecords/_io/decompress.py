@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError, Error, TruncatedFileError
-from seqcodecs._limits import limits
-from seqrecords._pool import run_in_order
-from seqrecords._source import Source
+from seqcodecs._base import CorruptFileError, Error, TruncatedFileError, limits
+from seqrecords._io.pool import run_in_order
+from seqrecords._io.source import Source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +23,7 @@ def compression(source: Source) -> str | None:
     """One of "gzip", "bgzf", "bzip2", "xz" and "zstd", or None."""
     head = source.read_at(0, 256)
     if head.startswith(b"\x1f\x8b"):
-        from seqrecords._bgzf import block_size
+        from seqrecords._io.bgzf import block_size
 
         return "gzip" if block_size(head) is None else "bgzf"
     if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
@@ -91,7 +90,7 @@ def _plain(source: Source) -> Iterator[bytes]:
 def _bgzf(
     source: Source, threads: int, on_missing_eof: Callable[[], None] | None, joined: bool
 ) -> Iterator[Any]:
-    from seqrecords._bgzf import BlockRuns
+    from seqrecords._io.bgzf import BlockRuns
 
     runs = BlockRuns(source, joined)
     for parts in run_in_order(runs, threads):

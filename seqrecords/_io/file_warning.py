@@ -1,6 +1,6 @@
 """Warnings about files."""
 
-from seqcodecs._errors import FileWarning, printable
+from seqcodecs._base import FileWarning, printable
 
 
 def warn(message: str) -> None:

@@ -5,15 +5,14 @@ from __future__ import annotations
 import codecs
 from itertools import chain
 
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqrecords._decompress import decompressed, lookahead
+from seqcodecs._base import CorruptFileError, Error, limits
+from seqrecords._io.decompress import decompressed, lookahead
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
-    from seqrecords._source import Source
+    from seqrecords._io.source import Source
 
 
 def text_chunks(

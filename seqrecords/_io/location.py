@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._lazy import optional
+from seqcodecs._base import optional
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

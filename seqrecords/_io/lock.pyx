@@ -7,7 +7,7 @@ import _thread
 import os
 import sys
 
-from seqcodecs._errors import Error
+from seqcodecs._base import Error
 
 # These outlast the module's own names, which Python clears as it exits.
 cdef object RLock = _thread.RLock

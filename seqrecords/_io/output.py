@@ -8,15 +8,15 @@ import os
 import stat
 import sys
 
-from seqcodecs._errors import UnsupportedFormatError
-from seqrecords._source import is_url, without_secrets
+from seqcodecs._base import UnsupportedFormatError
+from seqrecords._io.location import is_url, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import IO, Self, TypeAlias
 
-    from seqcodecs._codec import Bytes
-    from seqrecords._source import PathLike
+    from seqcodecs._base import Bytes
+    from seqrecords._io.source import PathLike
 
     TargetLike: TypeAlias = PathLike | IO[bytes]
 

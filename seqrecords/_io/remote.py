@@ -9,17 +9,17 @@ from collections import deque
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from seqcodecs._errors import TransferError
-from seqrecords._lock import ProcessLock
-from seqrecords._regions import merged
-from seqrecords._source import Source
-from seqrecords._spool import spooled
-from seqrecords._transport import RefusedError, persistently, split_after_name, transport_for
+from seqcodecs._base import TransferError
+from seqrecords._io.lock import ProcessLock
+from seqrecords._io.ranges import merged
+from seqrecords._io.source import Source
+from seqrecords._io.spool import spooled
+from seqrecords._io.transport import RefusedError, persistently, split_after_name, transport_for
 
 if TYPE_CHECKING:
     from collections.abc import Iterable
 
-    from seqrecords._location import ByScheme
+    from seqrecords._io.location import ByScheme
 
 _SMALLEST = 1 << 14  # Fewer bytes than this are not worth a request of their own.
 _LARGEST = 1 << 23

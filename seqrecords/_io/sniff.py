@@ -4,7 +4,7 @@ from __future__ import annotations
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._source import Source
+    from seqrecords._io.source import Source
 
 _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
 
@@ -17,7 +17,7 @@ def detect(source: Source) -> str | None:
     head = source.read_at(0, 6)
     if head.startswith(b"CRAM") and head[4:5] < b" " and not (head[4:5] == b"\t" and head[5:].isdigit()):
         return "cram"
-    from seqrecords._lines import peek
+    from seqrecords._io.lines import peek
 
     head = peek(source, 1 << 12)
     return "bam" if head.startswith(b"BAM\1") else _text_format(head.lstrip())

@@ -8,18 +8,15 @@ import stat
 import sys
 from io import BufferedRandom, BufferedReader, FileIO
 
-from seqcodecs._errors import Error, TruncatedFileError
-from seqrecords._location import Location, split_input
-from seqrecords._location import is_url as is_url
-from seqrecords._location import without_secrets as without_secrets
-from seqrecords._lock import ProcessLock
+from seqcodecs._base import Error, TruncatedFileError
+from seqrecords._io.lock import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import IO, TypeAlias
 
-    from seqrecords._location import ByScheme
+    from seqrecords._io.location import ByScheme, Location
 
     PathLike: TypeAlias = str | os.PathLike[str]
     SourceLike: TypeAlias = "PathLike | IO[bytes] | Source"
@@ -69,22 +66,6 @@ class Source:
             return open_local((os.path.splitext(self.location)[0] if replace else self.location) + suffix)
         except FileNotFoundError:
             return None
-
-    def read_beside(self, suffix: str, limit: int, named: Location | None = None) -> bytes | None:
-        """The whole of an optional index. None if it is above `limit` or, unless `named`, absent or refused."""
-        try:
-            index = self.beside(suffix) if named is None else open_source(named)
-        except (PermissionError, IsADirectoryError):
-            if named is not None:
-                raise
-            return None
-        if index is None:
-            return None
-        try:
-            data = index.read_at(0, limit + 1)
-        finally:
-            index.close()
-        return data if len(data) <= limit else None
 
     def close(self) -> None:
         """Close what this object opened. A file object of the caller's stays open."""
@@ -213,35 +194,6 @@ class LocalFile(Source):
         return LocalFile(path) if os.path.isfile(path) else None
 
 
-def open_source(source: SourceLike) -> Source:
-    """Open what a user gave. Never pass it text from inside a file: a URL would be fetched."""
-    if isinstance(source, Source):
-        return source
-    if not isinstance(source, str | bytes | os.PathLike):
-        return _from_file_object(source)
-    storage_options = source.storage_options if isinstance(source, Location) else {}
-    data, index = split_input(source)
-    opened = _open_name(data, storage_options)
-    opened.storage_options = storage_options
-    opened.companion = None if index is None else Location(index, storage_options)
-    return opened
-
-
-def _open_name(name: PathLike, storage_options: ByScheme) -> Source:
-    path = os.fsdecode(name)
-    if name == "-":
-        return _StreamSource(sys.stdin.buffer, "-", owned=False)
-    if path.startswith("file://"):
-        from urllib.request import url2pathname
-
-        return open_local(url2pathname(path.removeprefix("file://").removeprefix("localhost")))
-    if is_url(path):
-        from seqrecords._remote import RemoteSource
-
-        return RemoteSource(path, storage_options)
-    return open_local(path)
-
-
 def open_local(path: str) -> Source:
     if os.path.isdir(path):
         raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
@@ -253,7 +205,11 @@ def open_local(path: str) -> Source:
     return source
 
 
-def _from_file_object(file: IO[bytes]) -> Source:
+def standard_input() -> Source:
+    return _StreamSource(sys.stdin.buffer, "-", owned=False)
+
+
+def from_file_object(file: IO[bytes]) -> Source:
     if not hasattr(file, "read") or isinstance(file.read(0), str):
         raise TypeError(f"expected a path, a URL or a file opened in binary mode, not {file!r}")
     name = getattr(file, "name", None)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._errors import Error
-from seqrecords._lock import ProcessLock
-from seqrecords._source import Source
+from seqcodecs._base import Error
+from seqrecords._io.lock import ProcessLock
+from seqrecords._io.source import Source
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from tempfile import TemporaryDirectory
     from typing import IO
 
-    from seqcodecs._codec import Bytes
+    from seqcodecs._base import Bytes
 
 _STEP = 1 << 20
 _POSITIONAL = hasattr(os, "pread")  # A forked child shares a descriptor's position with its parent.

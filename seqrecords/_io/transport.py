@@ -10,14 +10,13 @@ from random import SystemRandom
 from time import monotonic, sleep, time
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from seqcodecs._errors import Error, TransferError, UnsupportedFormatError
-from seqcodecs._lazy import load, optional
-from seqrecords._location import schemes, without_secrets
+from seqcodecs._base import Error, TransferError, UnsupportedFormatError, load, optional
+from seqrecords._io.location import schemes, without_secrets
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
-    from seqrecords._location import ByScheme
+    from seqrecords._io.location import ByScheme
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ cimport cython
 from cpython.object cimport PyObject
 from libc.stdint cimport uint16_t
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     DUPLICATE,
     FIELD_FLAG,
@@ -21,25 +21,23 @@ from seqrecords._columns cimport (
     SUPPLEMENTARY,
     UNMAPPED,
 )
-from seqrecords._record_alignment cimport AlignedRecord
-from seqrecords._record_fields cimport RecordFields, need
-from seqrecords._row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
+from seqrecords._columns.row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
+from seqrecords._model.record_alignment cimport AlignedRecord
+from seqrecords._model.record_fields cimport RecordFields, need
 
 from functools import lru_cache
 from sys import intern
 
-from seqcodecs._errors import Error
-from seqcodecs._lazy import load
-from seqrecords._header import Header
-from seqrecords._lock import ProcessLock
-from seqrecords._sam_format import format_batch
-from seqrecords._selection import Selection
+from seqcodecs._base import Error
+from seqrecords._columns import Header, Selection
+from seqrecords._io import ProcessLock
+from seqrecords._text import format_batch
 
 
 cdef extern from "Python.h":
     Py_ssize_t Py_REFCNT(PyObject* value)
 
-cdef extern from "seqrecords/_record_lookup.h":
+cdef extern from "seqrecords/_model/record_lookup.h":
     void add_getter(object name, object descriptor)
     object get_attribute(object record, object name, object type)
 
@@ -104,7 +102,8 @@ cdef class Record(AlignedRecord):
         """The record in one line of SAM."""
         cdef Record record = cls(header)
         text = sam.encode("utf-8", "surrogateescape") if isinstance(sam, str) else bytes(sam)
-        cdef RecordBatch batch = parser_for(NO_HEADER if header is None else record._header).parse(text)
+        header = NO_HEADER if header is None else record._header
+        cdef Batch batch = parser_for(header).parse(text, Batch(header))
         if batch.c.count != 1:
             raise ValueError(f"expected one line of SAM, not {batch.c.count}")
         view_row(&record.row, &batch.c, 0)
@@ -125,7 +124,7 @@ cdef class Record(AlignedRecord):
         need(self, ALL_FIELDS)
         if self._header is None and max(self.row.ref_id, self.row.next_ref_id) >= 0:
             raise ValueError("a record needs a header to have contig names")
-        cdef RecordBatch batch = RecordBatch(NO_HEADER if self._header is None else self._header)
+        cdef Batch batch = Batch(NO_HEADER if self._header is None else self._header)
         if not append_row(&batch.c, &self.row):
             raise MemoryError
         line = format_batch(batch)
@@ -200,17 +199,19 @@ cdef tuple values_of(Record record):
 
 @lru_cache(maxsize=4)
 def parser_for(header):
-    return load("seqrecords._sam_parse:SamParser")(header)
+    from seqrecords._text import SamParser
+
+    return SamParser(header)
 
 
-cdef inline void point_at(Record record, RecordBatch batch, size_t row) noexcept:
+cdef inline void point_at(Record record, Batch batch, size_t row) noexcept:
     view_row(&record.row, &batch.c, row)
     record.loaded = batch.fields
     record.storage, record._header, record.selection = batch, batch.header, batch._selection
     record.sequence, record.has_read_qualities = None, False
 
 
-def record_at(RecordBatch batch not None, size_t row):
+def record_at(Batch batch not None, size_t row):
     cdef Record record = Record.__new__(Record)
     if row >= batch.c.count:
         raise IndexError(f"row {row} of a batch of {batch.c.count}")
@@ -228,12 +229,12 @@ cdef class RecordIterator:
     taken it, it is used again. If something has, it gets its own bytes and lets go of the batch.
     """
 
-    cdef RecordBatch batch
+    cdef Batch batch
     cdef size_t row
     cdef Record latest
     cdef Record earlier
 
-    def __cinit__(self, RecordBatch batch not None):
+    def __cinit__(self, Batch batch not None):
         self.batch = batch
 
     def __iter__(self):

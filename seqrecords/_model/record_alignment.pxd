@@ -1,6 +1,6 @@
 cimport cython
 
-from seqrecords._record_tags cimport TaggedRecord
+from seqrecords._model.record_tags cimport TaggedRecord
 
 
 @cython.no_gc

@@ -1,7 +1,7 @@
 from array import array
 from typing import Any
 
-from seqrecords._record_tags import TaggedRecord
+from seqrecords._model.record_tags import TaggedRecord
 
 class AlignedRecord(TaggedRecord):
     @property

@@ -4,7 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
-from seqrecords._columns cimport (
+from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
     CIGAR_PAD,
@@ -17,10 +17,10 @@ from seqrecords._columns cimport (
     UNMAPPED,
     consumes_query,
 )
-from seqrecords._record_fields cimport need
-from seqrecords._record_tags cimport TaggedRecord
-from seqrecords._row cimport Row, operation_count, operations_of
-from seqrecords._sam_values cimport is_digit
+from seqrecords._columns.row cimport Row, operation_count, operations_of
+from seqrecords._model.record_fields cimport need
+from seqrecords._model.record_tags cimport TaggedRecord
+from seqrecords._text.parse_values cimport is_digit
 
 from array import array
 

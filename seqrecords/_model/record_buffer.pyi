@@ -1,6 +1,6 @@
-from seqrecords._batch import RecordBatch
-from seqrecords._contig_map import ContigMap
-from seqrecords._record import Record
+from seqrecords._columns import ContigMap
+from seqrecords._model.batch import RecordBatch
+from seqrecords._model.record import Record
 
 class RecordBuffer:
     def __init__(self, contig_map: ContigMap) -> None: ...

@@ -5,13 +5,14 @@ from cpython.object cimport PyObject
 from cpython.tuple cimport PyTuple_GET_ITEM
 from libc.stdint cimport int32_t, int64_t
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport ALL_FIELDS, UNMAPPED, Columns
-from seqrecords._open_row cimport query_length
-from seqrecords._record_fields cimport RecordFields, need
-from seqrecords._row cimport Row, append_row, operation_count, operations_of
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport ALL_FIELDS, UNMAPPED, Columns
+from seqrecords._columns.open_row cimport query_length
+from seqrecords._columns.row cimport Row, append_row, operation_count, operations_of
+from seqrecords._model.record_fields cimport RecordFields, need
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
+from seqrecords._model.batch import RecordBatch
 
 cdef enum:
     FULL_ROWS = 10000
@@ -22,7 +23,7 @@ cdef enum:
 cdef class RecordBuffer:
     """Threads may share it. Nothing between the test for room and the copy lets another thread run."""
 
-    cdef RecordBatch batch  # None once it is taken
+    cdef Batch batch  # None once it is taken
     cdef object contig_map
     cdef int64_t contig_count
     cdef tuple latest  # a header, and our ids for its contigs or None if its own hold

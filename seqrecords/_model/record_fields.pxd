@@ -2,7 +2,7 @@ cimport cython
 from cpython cimport array
 from libc.stdint cimport uint8_t, uint32_t
 
-from seqrecords._row cimport Part, Row
+from seqrecords._columns.row cimport Part, Row
 
 
 @cython.no_gc

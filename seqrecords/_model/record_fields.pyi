@@ -1,7 +1,7 @@
 from array import array
 from collections.abc import Iterable
 
-from seqrecords._header import Header
+from seqrecords._columns import Header
 
 class RecordFields:
     header: Header | None

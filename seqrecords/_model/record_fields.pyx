@@ -8,8 +8,8 @@ from cpython.unicode cimport PyUnicode_1BYTE_DATA, PyUnicode_DecodeUTF8, PyUnico
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport SLACK, load64
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport SLACK, load64
+from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     CIGAR_BACK,
     CIGAR_MATCH,
@@ -27,7 +27,7 @@ from seqrecords._columns cimport (
     MAX_CIGAR_LENGTH,
     NO_QUALITY,
 )
-from seqrecords._row cimport (
+from seqrecords._columns.row cimport (
     CIGAR,
     NAME,
     PART_COUNT,
@@ -40,14 +40,12 @@ from seqrecords._row cimport (
     part_of,
     row_has_qualities,
 )
-from seqrecords._sam_values cimport Text, base_of, parse_cigar, parse_qualities
-from seqrecords._text cimport MAX_CIGAR_TEXT, Digits, fill_digits, put_cigar
+from seqrecords._text.fields cimport MAX_CIGAR_TEXT, Digits, fill_digits, put_cigar
+from seqrecords._text.parse_values cimport Text, base_of, parse_cigar, parse_qualities
 
 import array
 
-from seqrecords._batch import not_loaded
-from seqrecords._header import Header
-from seqrecords._selection import EVERYTHING
+from seqrecords._columns import EVERYTHING, Header, not_loaded
 
 
 cdef extern from *:

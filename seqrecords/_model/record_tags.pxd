@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport uint8_t
 
-from seqrecords._record_fields cimport RecordFields
+from seqrecords._model.record_fields cimport RecordFields
 
 
 @cython.no_gc

@@ -1,7 +1,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from seqrecords._record_fields import RecordFields
+from seqrecords._model.record_fields import RecordFields
 
 class TaggedRecord(RecordFields):
     tags: list[tuple[Any, ...]]

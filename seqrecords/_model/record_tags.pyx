@@ -6,16 +6,16 @@ from libc.math cimport isinf
 from libc.stdint cimport INT32_MAX, INT32_MIN, UINT32_MAX, int64_t, uint8_t
 from libc.string cimport memcpy, strlen
 
-from seqcodecs._buffer cimport load32
-from seqrecords._record_fields cimport RecordFields, any_text, array_of
-from seqrecords._row cimport TAGS, Span
-from seqrecords._sam_values cimport Text, array_type, is_graphic, is_hex_bytes
-from seqrecords._tags cimport find_tag, fixed_size, is_integer, load_integer, store_integer, tag_size
+from seqcodecs._base.buffer cimport load32
+from seqrecords._columns.row cimport TAGS, Span
+from seqrecords._columns.tags cimport find_tag, fixed_size, is_integer, load_integer, store_integer, tag_size
+from seqrecords._model.record_fields cimport RecordFields, any_text, array_of
+from seqrecords._text.parse_values cimport Text, array_type, is_graphic, is_hex_bytes
 
 import array
 from operator import index
 
-from seqcodecs._errors import FieldNotLoadedError
+from seqcodecs._base import FieldNotLoadedError
 
 cdef dict TYPE_CODES = dict(zip("cCsSiIf", "bBhHiIf"))  # BAM's, and those of the array module
 cdef dict EMPTY_ARRAYS = {ord(type): array.array(code) for type, code in TYPE_CODES.items()}

@@ -1,4 +1,4 @@
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 UNPLACED: int
 

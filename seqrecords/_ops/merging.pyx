@@ -2,11 +2,11 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from mpegg._read.keys cimport NO_PLACE, place_key
-from seqcodecs._append cimport out_of_memory, put
-from seqrecords._containers cimport Keyed, OwnedBytes, Sorter
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, append_rows, covered_end
+from seqcodecs._base.append cimport out_of_memory, put
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, append_rows, covered_end
+from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
+from seqrecords._ops.keys cimport NO_PLACE, place_key
 
 UNPLACED = NO_PLACE
 
@@ -15,13 +15,13 @@ def position_key(int64_t ref_id, pos):
     return place_key(ref_id, min(max(pos, 0), NO_PLACE))
 
 
-def key_of(RecordBatch batch not None, size_t row):
+def key_of(Batch batch not None, size_t row):
     if row >= batch.c.count:
         raise IndexError(row)
     return place_key(batch.c.ref_id[row], batch.c.pos[row])
 
 
-def rows_below(RecordBatch batch not None, int64_t key):
+def rows_below(Batch batch not None, int64_t key):
     """How many rows of a sorted batch have a lower key."""
     cdef size_t low = 0, high = batch.c.count, middle
     while low < high:
@@ -62,14 +62,14 @@ cdef int _copy_rows(Columns* c, const Columns** sources, const Keyed* rows, size
     return 0
 
 
-def merge(RecordBatch target not None, list parts, bytes spans=None):
+def merge(Batch target not None, list parts, bytes spans=None):
     """Fill `target` with the rows of each (batch, start, stop), by key and then in the order given.
 
     With `spans`, pairs of 64-bit keys, only rows that overlap one are taken.
     """
     cdef Sorter rows = Sorter()
     cdef OwnedBytes sources = OwnedBytes()
-    cdef RecordBatch batch
+    cdef Batch batch
     cdef const Columns* c
     cdef size_t number, row, start, stop, span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
     cdef const int64_t* bounds = NULL
@@ -88,7 +88,7 @@ def merge(RecordBatch target not None, list parts, bytes spans=None):
     return target
 
 
-def is_sorted(RecordBatch batch not None):
+def is_sorted(Batch batch not None):
     cdef const Columns* c = &batch.c
     cdef size_t row
     for row in range(1, c.count):

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import marshal
 
-from mpegg._read import merge
-from mpegg._read.merge import UNPLACED
-from seqrecords._spool import Spool
+from seqrecords._io import Spool
+from seqrecords._ops.merging import UNPLACED, key_of, rows_below
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import TypeAlias
 
-    from seqrecords._batch import RecordBatch
+    from seqrecords._model import RecordBatch
 
     Rows: TypeAlias = tuple[RecordBatch, int, int]
 
@@ -31,7 +30,7 @@ class _Queue:
         self.pages = pages
 
     def take(self, end: int) -> Rows:
-        rows = self.batch, self.start, max(self.start, min(self.stop, merge.rows_below(self.batch, end)))
+        rows = self.batch, self.start, max(self.start, min(self.stop, rows_below(self.batch, end)))
         self.start = rows[2]
         if self.start == self.stop and self.pages and (page := next(self.pages, None)):
             self.batch, self.start, self.stop = page, 0, len(page)
@@ -68,12 +67,13 @@ class Waiting:
 
     def _through_file(self, queues: list[_Queue], page_rows: int) -> Iterator[RecordBatch]:
         """Writes all the rows before it yields the first page."""
-        from seqrecords._batch_arrays import rebuild, reduce
+        from seqrecords._columns import contents_of
+        from seqrecords._model import rebuild
 
         header = queues[0].batch.header
         places = []
         while rows := _take(queues, UNPLACED + 1, page_rows):
-            _, (_, *contents) = reduce(self._gather(rows))
+            contents = contents_of(self._gather(rows))
             offset = self._spool.append(marshal.dumps(contents))
             places.append((offset, self._spool.size - offset))
         for offset, size in places:
@@ -84,7 +84,7 @@ def _take(queues: list[_Queue], end: int, count: int) -> list[Rows]:
     step = count // len(queues) + 1 if queues else 0
     for queue in queues:
         if queue.start + step < queue.stop or queue.pages:
-            end = min(end, merge.key_of(queue.batch, min(queue.start + step, queue.stop - 1)) + 1)
+            end = min(end, key_of(queue.batch, min(queue.start + step, queue.stop - 1)) + 1)
     taken = [queue.take(end) for queue in queues]
     queues[:] = [queue for queue in queues if queue.start < queue.stop]
     return [(batch, start, stop) for batch, start, stop in taken if start < stop]

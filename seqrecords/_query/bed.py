@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import re
 
-from seqcodecs._errors import RegionError
-from seqrecords._lines import line_chunks
-from seqrecords._regions import END, contig_id, merged
-from seqrecords._source import open_source
-from seqrecords._warn import warn
+from seqcodecs._base import RegionError
+from seqrecords._io import line_chunks, merged, open_source, warn
+from seqrecords._query.regions import END, contig_id
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping
 
-    from seqrecords._regions import Span
-    from seqrecords._source import Source, SourceLike
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._query.regions import Span
 
 # Also 100.0 as pandas writes it, and 1.5e+07 as R does.
 _POSITION = re.compile(r"[0-9]{1,30}(\.0)?|[1-9](\.[0-9]{1,2})?e\+(0[2-9]|1[0-9])")

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from seqrecords._lock import ProcessLock
+from seqrecords._io import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-    from seqrecords._batch import RecordBatch
+    from seqrecords._model import RecordBatch
 
 _OVERHEAD = 1 << 14  # what a batch costs beyond its rows, so that tiny ones cannot pile up
 

@@ -1,5 +1,5 @@
-from seqrecords._batch import RecordBatch
-from seqrecords._selection import Selection
+from seqrecords._columns import Selection
+from seqrecords._model import RecordBatch
 
 class RowFilter:
     def apply(self, batch: RecordBatch, selection: Selection) -> RecordBatch: ...

@@ -3,8 +3,8 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport Columns, append_rows, covered_end
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport Columns, append_rows, covered_end
 
 from weakref import WeakKeyDictionary
 
@@ -22,7 +22,7 @@ cdef class RowFilter:
     cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
         return True
 
-    cdef Rows candidates(self, RecordBatch batch) except *:
+    cdef Rows candidates(self, Batch batch) except *:
         """No row outside these passes."""
         return Rows(0, batch.c.count)
 
@@ -31,7 +31,7 @@ cdef class RowFilter:
             row += 1
         return row
 
-    def apply(self, RecordBatch batch not None, selection):
+    def apply(self, Batch batch not None, selection):
         """The rows that pass, showing only `selection`. `batch` may be shared, so it is never changed."""
         cdef Rows rows = self.candidates(batch)
         cdef size_t start = rows.start, stop
@@ -40,7 +40,7 @@ cdef class RowFilter:
             stop = self.run_end(&batch.c, start, rows.stop, True)
         if stop - start == batch.c.count and selection == batch._selection:
             return batch
-        cdef RecordBatch kept = batch._like()
+        cdef Batch kept = batch._like()
         with nogil:
             while done and start < rows.stop:
                 done = append_rows(&kept.c, &batch.c, start, stop)
@@ -127,7 +127,7 @@ cdef class SpanFilter(RowFilter):
     def __dealloc__(self):
         free(self.spans)
 
-    cdef Rows candidates(self, RecordBatch batch) except *:
+    cdef Rows candidates(self, Batch batch) except *:
         cdef const Columns* c = &batch.c
         if self.unplaced or self.count == 0:
             return Rows(0, c.count)

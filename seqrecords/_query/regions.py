@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import RegionError
+from seqcodecs._base import RegionError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -87,17 +87,6 @@ def parse_region(region: str, ids: Mapping[str, int]) -> tuple[int, Span]:
             )
         return ids[region], (0, END)
     return contig_id(name if name in ids or _bounds(positions) else region, ids), _span(region, positions)
-
-
-def merged(spans: Iterable[Span]) -> list[Span]:
-    """The same positions as sorted, disjoint spans. An empty span is kept: it lies between two bases."""
-    result: list[Span] = []
-    for start, stop in sorted(spans):
-        if result and start <= result[-1][1]:
-            result[-1] = (result[-1][0], max(stop, result[-1][1]))
-        else:
-            result.append((start, stop))
-    return result
 
 
 def _span(region: str, positions: str) -> Span:

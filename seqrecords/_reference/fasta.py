@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError
-from seqrecords._fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
-from seqrecords._lock import ProcessLock
-from seqrecords._md5 import md5_digests
-from seqrecords._source import open_source
-from seqrecords._spool import spooled
-from seqrecords._warn import warn
+from seqcodecs._base import CorruptFileError
+from seqrecords._io import ProcessLock, open_source, spooled, warn
+from seqrecords._reference.fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
+from seqrecords._reference.md5 import md5_digests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator, Mapping
     from typing import Self
 
-    from seqrecords._fasta_index import AnyLines
-    from seqrecords._source import Source, SourceLike
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._reference.fasta_index import AnyLines
 
 _PIECE = 1 << 18
 
@@ -191,7 +188,7 @@ def _as_plain_text(source: Source) -> Source | None:
         return None
     text: Source | None = source
     if source.read_at(0, 1) == b"\x1f":
-        from seqrecords._bgzf_source import BgzfSource
+        from seqrecords._io import BgzfSource
 
         text = BgzfSource.open(source)
     head = text.read_at(0, 4) if text else b""
@@ -199,7 +196,7 @@ def _as_plain_text(source: Source) -> Source | None:
 
 
 def _unpacked(source: Source) -> Source:
-    from seqrecords._lines import peek, text_chunks
+    from seqrecords._io import peek, text_chunks
 
     try:
         if peek(source, 1 << 10).lstrip()[:1] not in (b"", b">"):

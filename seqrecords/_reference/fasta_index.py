@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError, UnsupportedFormatError
-from seqcodecs._limits import limits
-from seqrecords._bases import count_bases, from_any_lines, from_even_lines, line_end
+from seqcodecs._base import CorruptFileError, UnsupportedFormatError, limits
+from seqrecords._io import read_beside
+from seqrecords._reference.bases import count_bases, from_any_lines, from_even_lines, line_end
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._source import Source
+    from seqrecords._io import Source
 
 BOM = b"\xef\xbb\xbf"
 _CHUNK = 1 << 20
@@ -98,7 +98,7 @@ class AnyLines:
 
 def read_fai(fasta: Source) -> dict[str, EvenLines] | None:
     """The contigs of the .fai beside a FASTA, or None if there is none that can be understood."""
-    data = fasta.read_beside(".fai", limits.header, fasta.companion) or b""
+    data = read_beside(fasta, ".fai", limits.header, fasta.companion) or b""
     contigs: dict[str, EvenLines] = {}
     try:
         for line in filter(None, data.removeprefix(BOM).splitlines()):

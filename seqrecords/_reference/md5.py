@@ -21,7 +21,7 @@ def md5_digest(pieces: Iterable[bytes]) -> bytes:
 
 def md5_digests(texts: Sequence[Iterable[bytes]]) -> list[bytes]:
     """hashlib has no way to hash texts side by side, so several go to the lanes of a vector."""
-    from seqrecords._md5_lanes import LANES, Lane, advance
+    from seqrecords._reference.md5_lanes import LANES, Lane, advance
 
     if len(texts) < 2 or not LANES:
         return [md5_digest(text) for text in texts]

@@ -5,8 +5,8 @@
 
 #include <math.h>
 
-#include "seqcodecs/_hints.h"
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/hints.h"
+#include "seqcodecs/_base/avx.h"
 
 enum { MD5_LANES = 8, MD5_BLOCK = 64 };
 

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 
 
-cdef extern from "seqrecords/_md5_lanes.h" nogil:
+cdef extern from "seqrecords/_reference/md5_lanes.h" nogil:
     enum:
         MD5_LANES
         MD5_BLOCK

@@ -1,6 +1,6 @@
 from libc.stdint cimport int64_t, uint8_t
 
-from seqcodecs._buffer cimport Buffer
+from seqcodecs._base.buffer cimport Buffer
 
 
 cdef class Projection:

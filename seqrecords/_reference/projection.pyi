@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class Projection:
     def __init__(self, batch: RecordBatch, fetch: Callable[[int, int, int], bytes]) -> None: ...

@@ -5,19 +5,25 @@ from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from seqcodecs._append cimport extend, put64, reserve
-from seqrecords._containers cimport Keyed, Sorter
-from seqcodecs._buffer cimport buffer_free
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
-    CIGAR_SKIP, UNMAPPED, Columns, cigar_count, cigar_of, consumes_query, consumes_reference, seq_length,
+from seqcodecs._base.append cimport extend, put64, reserve
+from seqcodecs._base.buffer cimport buffer_free
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    CIGAR_SKIP,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
+    consumes_reference,
+    seq_length,
+    stored_base,
 )
-from seqrecords._fastq_tags cimport stored_base
+from seqrecords._columns.containers cimport Keyed, Sorter
 
 from deflate import crc32
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 cdef enum:
     # Stretches this close are fetched as one, up to this many bases. Unsorted reads span whole contigs.
@@ -32,7 +38,7 @@ cdef class Projection:
     row is known to have as many bases as its CIGAR says.
     """
 
-    def __init__(self, RecordBatch batch not None, fetch):
+    def __init__(self, Batch batch not None, fetch):
         cdef Sorter stretches = Sorter()
         cdef Buffer places = Buffer(NULL, 0, 0)  # where each stretch starts in `bases`, and the last ends
         cdef size_t done = 0

@@ -4,25 +4,23 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._errors import (
+from seqcodecs._base import (
     CorruptFileError,
     Error,
     MissingReferenceError,
     ReferenceMismatchError,
 )
-from seqrecords._fasta import Contig, Fasta
-from seqrecords._fasta_index import EvenLines
-from seqrecords._lock import ProcessLock
-from seqrecords._md5 import TOGETHER
-from seqrecords._source import LocalFile, is_url
-from seqrecords._warn import warn
+from seqrecords._io import LocalFile, ProcessLock, is_url, warn
+from seqrecords._reference.fasta import Contig, Fasta
+from seqrecords._reference.fasta_index import EvenLines
+from seqrecords._reference.md5 import TOGETHER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqrecords._header import Header
-    from seqrecords._source import SourceLike
+    from seqrecords._columns import Header
+    from seqrecords._io import SourceLike
 
 _MAX_BASES_AHEAD = 1 << 26
 _MAX_CONTIGS_AHEAD = 64
@@ -109,7 +107,7 @@ class References:
         return False
 
     def _absence(self, name: str) -> str:
-        from seqrecords._regions import near_miss
+        from seqrecords._query import near_miss
 
         fasta = self.fasta
         assert fasta is not None
@@ -186,7 +184,7 @@ class References:
         return md5 if len(md5) == 32 and not md5.strip("0123456789abcdef") else None
 
     def _missing(self, ref_id: int) -> MissingReferenceError:
-        from seqrecords._regions import near_miss
+        from seqrecords._query import near_miss
 
         name, md5 = self._header.references[ref_id], self._md5_of(ref_id)
         places = []

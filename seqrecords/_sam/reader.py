@@ -1,29 +1,23 @@
-"""SAM text in and out."""
+"""Reads SAM text (SAM specification, 1)."""
 
 from __future__ import annotations
 
 from functools import partial
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._lazy import load
-from seqcodecs._limits import limits
-from seqrecords._header import Header, with_comment_tab
-from seqrecords._lock import ProcessLock
-from seqrecords._sam_format import format_batch
-from seqrecords._sequential import SequentialReader
-from seqrecords._warn import warn
-from seqrecords._writer import BatchwiseWriter
+from seqcodecs._base import CorruptFileError, limits
+from seqrecords._columns import Header, with_comment_tab
+from seqrecords._io import ProcessLock, warn
+from seqrecords._model import RecordBatch
+from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
-    from seqcodecs._codec import Bytes
-    from seqcodecs._errors import Error
-    from seqrecords._batch import RecordBatch
-    from seqrecords._records import Task
-    from seqrecords._selection import Selection
-    from seqrecords._source import Source
+    from seqcodecs._base import Error
+    from seqrecords._columns import Selection
+    from seqrecords._io import Source
+    from seqrecords._stream import Task
 
 _BANNED_IN_NAMES = frozenset("\\,\"`'()[]{}<>")  # SAM specification, 1.2.1
 
@@ -39,8 +33,8 @@ class SamReader(SequentialReader):
         super()._open()
 
     def _read_header(self, source: Source) -> Header:
-        from seqrecords._lines import line_chunks
-        from seqrecords._sam_parse import header_size
+        from seqrecords._io import line_chunks
+        from seqrecords._text import header_size
 
         stored = bytearray()
         for chunk in line_chunks(source):
@@ -61,7 +55,7 @@ class SamReader(SequentialReader):
         return header if (whole := header._whole_lines()) == str(header) else Header(whole)
 
     def _header_of_reference(self) -> Header:
-        from seqrecords._references import References
+        from seqrecords._reference import References
 
         references = References(self._reference, Header(), self._source.name)
         try:
@@ -71,14 +65,18 @@ class SamReader(SequentialReader):
             references.close()
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        from seqrecords._lines import line_chunks
-        from seqrecords._sam_parse import SamParser, count_lines, header_size
+        from seqrecords._io import line_chunks
+        from seqrecords._text import SamParser, count_lines, header_size
 
         parser = SamParser(self.header)
         banned = next(
             (name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None
         )
         on_unknown = None if self._is_strict else self._note_unknown_contig
+
+        def parse(chunk: bytes, line: int) -> RecordBatch:
+            return parser.parse(chunk, RecordBatch(self.header, selection), line, on_unknown)
+
         line, in_header = 1, True
         for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
             if in_header:
@@ -87,7 +85,7 @@ class SamReader(SequentialReader):
                 chunk, in_header = chunk[size:], size == len(chunk)
             if banned is not None:
                 _refuse_blank_line(chunk, line, banned)
-            yield partial(parser.parse, chunk, selection, line, on_unknown)
+            yield partial(parse, chunk, line)
             line += count_lines(chunk)
 
     def _note_unknown_contig(self, error: Error) -> None:
@@ -121,27 +119,3 @@ def _refuse_blank_line(chunk: bytes, first_line: int, banned_name: str) -> None:
             place=f"line {first_line + chunk.count(10, 0, found)}",
             remedy="Remove the blank lines, or rename the contig.",
         )
-
-
-class SamWriter(BatchwiseWriter):
-    """Option: `with_header`, True by default. A name that ends in .gz is written as BGZF."""
-
-    format = "sam"
-    _durable = False
-
-    def _open(self, *, with_header: bool = True) -> None:
-        if with_header:
-            self._output.write(self._packed(self.header._whole_lines().encode(errors="surrogateescape")))
-
-    def _encode(self, batch: RecordBatch) -> Bytes:
-        return self._packed(format_batch(batch))
-
-    def _packed(self, text: Bytes) -> Bytes:
-        if self._output.wants_gzip:
-            text = load("seqrecords._bgzf:compress")(text)
-        return text
-
-    def _finish(self) -> None:
-        super()._finish()
-        if self._output.wants_gzip:
-            self._output.write(load("seqrecords._bgzf:EOF_MARKER"))

@@ -6,26 +6,24 @@ import os
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
-from seqcodecs._errors import Error
-from seqrecords._location import INDEX_MARK, INPUT_OPTIONS, Location, is_url, split_input
-from seqrecords._pool import thread_count
-from seqrecords._records import Passes, Records, View
+from seqcodecs._base import Error
+from seqrecords._io import INDEX_MARK, INPUT_OPTIONS, Location, is_url, split_input, thread_count
+from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
 
-    from seqrecords._batch import RecordBatch
-    from seqrecords._header import Header
-    from seqrecords._reader import Reader
-    from seqrecords._records import T
-    from seqrecords._selection import Selection
+    from seqrecords._columns import Header, Selection
+    from seqrecords._io import Source
+    from seqrecords._model import RecordBatch
+    from seqrecords._stream.records import T
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Recipe:
     """How to open a reader again, in any process and from any working directory."""
 
-    reader: type[Reader]
+    reader: Callable[..., FileRecords]
     name: str  # for messages: a URL may hold a password or a signature
     location: str | Location
     size: int | None
@@ -34,20 +32,18 @@ class Recipe:
     version: object
 
     @classmethod
-    def of(cls, reader: Reader) -> Self:
-        options = {"reference": reader._reference, "threads": reader._threads_asked, **reader._options}
+    def of(
+        cls, reader: Callable[..., FileRecords], source: Source, selection: Selection, options: dict[str, Any]
+    ) -> Self:
         for name in INPUT_OPTIONS:
             if options.get(name) is not None:
                 options[name] = _location(options[name])
-        source = reader._source
-        place, selection = _location(source), reader._selection
-        return cls(type(reader), source.name, place, source.size, selection, options, source.version)
+        return cls(reader, source.name, _location(source), source.size, selection, options, source.version)
 
-    def open(self, **selection: Any) -> Reader:
+    def open(self, **selection: Any) -> FileRecords:
         reader = self.reader(self.location, **self.options, **selection)
         source = reader._source
-        # Pickles of the first release have no version.
-        if source.size != self.size or source.version != getattr(self, "version", source.version):
+        if source.size != self.size or source.version != self.version:
             reader.close()
             raise Error(
                 "the file has changed since it was split or pickled",
@@ -56,7 +52,7 @@ class Recipe:
             )
         return reader
 
-    def open_selected(self) -> Reader:
+    def open_selected(self) -> FileRecords:
         tags = self.selection.tags
         return self.open() if tags is None else self.open(fields=self.selection.fields, tags=tags)
 

@@ -2,25 +2,21 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import MissingIndexError, RegionError, WorkOn
-from seqrecords._location import locate_options
-from seqrecords._pool import thread_count
-from seqrecords._records import Filtered, Passes, Records, View
-from seqrecords._selection import Selection
-from seqrecords._source import open_source
+from seqcodecs._base import MissingIndexError, RegionError, WorkOn
+from seqrecords._columns import Selection
+from seqrecords._io import locate_options, open_source, thread_count
+from seqrecords._stream.records import FileRecords, Filtered, Passes, Records, View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
-    from typing import Any, Self
+    from typing import Any
 
-    from seqrecords._batch import RecordBatch
-    from seqrecords._cache import BatchCache
-    from seqrecords._partition import Partition
-    from seqrecords._record import Record
-    from seqrecords._records import Task as Task
-    from seqrecords._regions import Span
-    from seqrecords._source import PathLike, SourceLike
+    from seqrecords._io import PathLike, SourceLike
+    from seqrecords._model import Record, RecordBatch
+    from seqrecords._query import BatchCache, Span
+    from seqrecords._stream.partition import Partition, Recipe
+    from seqrecords._stream.records import Task
 
 _NOT_COUNTED = 0x704  # unmapped, secondary, failed or duplicate: what pysam's read_callback="all" skips
 
@@ -29,7 +25,7 @@ class _NeverIndexedError(MissingIndexError):
     """The format has no index, so a query reads the whole file."""
 
 
-class Reader(Records):
+class Reader(FileRecords):
     """A file that is open for reading, as `cramio.open` gives it."""
 
     format: str
@@ -108,7 +104,7 @@ class Reader(Records):
         with `until_eof` every read. As in pysam, `reference` or `tid` may stand for `contig`, and `end` for
         `stop`. `multiple_iterators` changes nothing: iterators are always independent.
         """
-        from seqrecords._regions import END, resolve
+        from seqrecords._query import END, resolve
 
         if contig is None:
             contig = reference if tid is None else self.get_reference_name(tid) or "*"
@@ -149,12 +145,12 @@ class Reader(Records):
 
     def partitions(self, n: int) -> list[Partition]:
         """At most `n` picklable pieces that together hold each record once, in order."""
-        from seqrecords._partition import Partition, Recipe
+        from seqrecords._stream.partition import Partition
 
         if n < 1:
             raise ValueError(f"a file has at least one partition, not {n}")
         with self._passes:
-            recipe = Recipe.of(self)
+            recipe = self._recipe()
             return [Partition(recipe, part) for part in self._split(n)]
 
     def close(self) -> None:
@@ -162,18 +158,16 @@ class Reader(Records):
         self._current = self._cache = None
         self._source.close()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
-
     def __reduce__(self) -> tuple[Any, ...]:
         """A copy opens the file again, and starts at its first record."""
-        from seqrecords._partition import Recipe
-
         self._passes.check_open()
-        return Recipe.of(self).open_selected, ()
+        return self._recipe().open_selected, ()
+
+    def _recipe(self) -> Recipe:
+        from seqrecords._stream.partition import Recipe
+
+        options = {"reference": self._reference, "threads": self._threads_asked, **self._options}
+        return Recipe.of(type(self), self._source, self._selection, options)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source.name!r}>"
@@ -195,15 +189,12 @@ class Reader(Records):
         """At most `count` picklable values for `_part_tasks`, which together cover each record once."""
         return [None]
 
-    def _part_tasks(self, part: Any, selection: Selection) -> Iterator[Task]:
-        return self._tasks(selection)
-
     # Queries.
 
     def _cached(self, key: object, task: Task) -> RecordBatch:
         """The batch of `task`, from the cache if it was decoded lately. `key` includes the selection."""
         if self._cache is None:
-            from seqrecords._cache import BatchCache
+            from seqrecords._query import BatchCache
 
             self._cache = BatchCache()
         return self._cache.get(key, task)
@@ -225,7 +216,7 @@ class Reader(Records):
         return super()._overlapping(spans)
 
     def _query(self, spans: dict[int, list[Span]]) -> Records:
-        from seqrecords._filter import SpanFilter
+        from seqrecords._query import SpanFilter
 
         def on_contig(ref_id: int) -> Records:
             wanted = spans[ref_id]

@@ -4,23 +4,20 @@ from __future__ import annotations
 
 from itertools import repeat, starmap
 
-from seqcodecs._errors import WorkOn
-from seqcodecs._lazy import load
-from seqrecords._lock import ProcessLock, SharedIterator
-from seqrecords._pool import run_in_order
-from seqrecords._selection import Selection
+from seqcodecs._base import WorkOn
+from seqrecords._columns import Selection
+from seqrecords._io import ProcessLock, SharedIterator, run_in_order
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
-    from typing import Any, TypeAlias, TypeVar
+    from typing import Any, Self, TypeAlias, TypeVar
 
     from seqrecords._arrow import Table
-    from seqrecords._batch import RecordBatch
-    from seqrecords._filter import FlagFilter, SpanFilter
-    from seqrecords._header import Header
-    from seqrecords._record import Record
-    from seqrecords._source import SourceLike
+    from seqrecords._columns import Header
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._model import Record, RecordBatch
+    from seqrecords._query import FlagFilter, SpanFilter
 
     T = TypeVar("T")
     Task: TypeAlias = Callable[[], RecordBatch]
@@ -117,8 +114,9 @@ class Records:
         return next(self._current or self._shared_cursor())
 
     def _new_cursor(self) -> Iterator[Record]:
-        cursor: Iterator[Record] = load("seqrecords._record:RecordCursor")(self.batches())
-        return cursor
+        from seqrecords._model import RecordCursor
+
+        return RecordCursor(self.batches())
 
     def _shared_cursor(self) -> Iterator[Record]:
         with self._setting_up:
@@ -130,7 +128,7 @@ class Records:
 
     def __arrow_c_stream__(self, requested_schema: object = None) -> object:
         """The Arrow PyCapsule interface. Each call is a pass from the start."""
-        return self._as_table().stream(self)
+        return self._as_table().stream(self._map, self._passes.name)
 
     def __arrow_c_schema__(self) -> object:
         return self._as_table().schema()
@@ -140,7 +138,9 @@ class Records:
             if self._table is None:
                 from seqrecords._arrow import Table
 
-                self._table = Table(self)
+                self._table = Table(
+                    self._selection, self._map, self._tag_sample if self._repeatable else None
+                )
             return self._table
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
@@ -169,20 +169,39 @@ class Records:
         """Those with all the flags of `require`, none of `exclude`, and at least `min_mapq`."""
         if not (require or exclude or min_mapq > 0):
             return self
-        from seqrecords._filter import FlagFilter
+        from seqrecords._query import FlagFilter
 
         return Filtered(self, FlagFilter(require, exclude, min(min_mapq, 256)))
 
     def _in_bed(self, bed: SourceLike) -> Records:
         """Those that overlap an interval of a BED file, each once, in their own order."""
-        from seqrecords._bed import read_bed
+        from seqrecords._query import read_bed
 
         return self._overlapping(read_bed(bed, self.header._ids))
 
     def _overlapping(self, spans: dict[int, list[tuple[int, int]]]) -> Records:
-        from seqrecords._filter import SpanFilter
+        from seqrecords._query import SpanFilter
 
         return Filtered(self, SpanFilter(spans))
+
+
+class FileRecords(Records):
+    """All the records of an open file. Its partitions need no more of a Reader than this."""
+
+    _source: Source
+
+    def close(self) -> None:
+        raise NotImplementedError
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _part_tasks(self, part: Any, selection: Selection) -> Iterator[Task]:
+        """The tasks of one of the parts that a format splits its files into."""
+        return self._tasks(selection)
 
 
 class View(Records):

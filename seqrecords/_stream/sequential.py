@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from seqrecords._decompress import compression, has_text_after, lookahead
-from seqrecords._reader import Reader
-from seqrecords._warn import warn
+from seqrecords._io import compression, has_text_after, lookahead, warn
+from seqrecords._stream.reader import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._header import Header
-    from seqrecords._source import Source
+    from seqrecords._columns import Header
+    from seqrecords._io import Source
 
 
 class SequentialReader(Reader):
@@ -21,7 +20,7 @@ class SequentialReader(Reader):
     def _open(self) -> None:
         self.header = self._read_header(lookahead(self._source))
         if compression(self._source) == "bgzf":
-            from seqrecords._bgzf import EOF_MARKER, lacks_eof_marker
+            from seqrecords._io import EOF_MARKER, lacks_eof_marker
 
             if lacks_eof_marker(self._source) and not has_text_after(EOF_MARKER, self._source):
                 self._note_missing_eof()

@@ -9,26 +9,20 @@ from _warnings import warn  # built in, so it is still there when the interprete
 from _weakref import ref
 from functools import partial
 
-from seqcodecs._errors import Error, FileWarning, WorkOn, printable
-from seqrecords._contig_map import ContigMap
-from seqrecords._header import Header
-from seqrecords._lock import ProcessLock
-from seqrecords._output import Output
-from seqrecords._pool import OrderedPool, thread_count
+from seqcodecs._base import Error, FileWarning, WorkOn, printable
+from seqrecords._columns import ContigMap, Header
+from seqrecords._io import OrderedPool, Output, ProcessLock, thread_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterable
     from typing import Any, Self
 
-    from seqcodecs._codec import Bytes
-    from seqrecords._batch import RecordBatch
-    from seqrecords._header import HeaderLike
-    from seqrecords._output import TargetLike
-    from seqrecords._record import Record
-    from seqrecords._record_buffer import RecordBuffer
-    from seqrecords._records import Records
-    from seqrecords._source import PathLike
+    from seqcodecs._base import Bytes
+    from seqrecords._columns import HeaderLike
+    from seqrecords._io import PathLike, TargetLike
+    from seqrecords._model import Record, RecordBatch, RecordBuffer
+    from seqrecords._stream.records import Records
 
 
 class _LostOutputsError(Error, BrokenPipeError):
@@ -126,7 +120,7 @@ class Writer:
             self._write_to_new_buffer(record)
 
     def _write_to_new_buffer(self, record: Record) -> None:
-        from seqrecords._record_buffer import RecordBuffer
+        from seqrecords._model import RecordBuffer
 
         with self._lock:
             self._require_open()

@@ -2,8 +2,8 @@
 #ifndef CRAMIO_TEXT_H
 #define CRAMIO_TEXT_H
 
-#include "seqcodecs/_hints.h"
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_base/hints.h"
+#include "seqcodecs/_base/simd.h"
 
 /* NUL, tab, line feed and carriage return are all at most this. */
 #define LAST_SEPARATOR 13

@@ -6,11 +6,11 @@ They move whole words, so sources and targets need SLACK bytes past their ends.
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport load32, store32
-from seqcodecs._decimal cimport MAX_DIGITS, put_decimal
+from seqcodecs._base.buffer cimport load32, store32
+from seqcodecs._base.decimal cimport MAX_DIGITS, put_decimal
 
 
-cdef extern from "seqrecords/_text.h" nogil:
+cdef extern from "seqrecords/_text/fields.h" nogil:
     enum:
         LAST_SEPARATOR
 

@@ -5,11 +5,11 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.stdio cimport snprintf
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_reserve, load16, load32, store16, store32
-from seqcodecs._simd cimport simd_level
-from seqcodecs._decimal cimport put_decimal
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve, load16, load32, store16, store32
+from seqcodecs._base.decimal cimport put_decimal
+from seqcodecs._base.simd cimport simd_level
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     Columns,
     cigar_count,
     cigar_of,
@@ -22,9 +22,9 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
-from seqrecords._containers cimport OwnedBytes
-from seqrecords._tags cimport fixed_size, is_integer, load_integer, value_size
-from seqrecords._text cimport (
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.tags cimport fixed_size, is_integer, load_integer, value_size
+from seqrecords._text.fields cimport (
     LAST_SEPARATOR,
     MAX_CIGAR_TEXT,
     Digits,
@@ -37,8 +37,7 @@ from seqrecords._text cimport (
     put_unsigned,
 )
 
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._limits import limits
+from seqcodecs._base import UnrepresentableError, limits
 
 
 cdef enum Status:
@@ -63,7 +62,7 @@ fill_digits(&digits)
 cdef int level = simd_level()
 
 
-def format_batch(RecordBatch batch not None, size_t start=0, stop=None):
+def format_batch(Batch batch not None, size_t start=0, stop=None):
     """The SAM lines of rows `start` to `stop` - 1. Text that would forge a field or a line is refused."""
     cdef const Columns* c = &batch.c
     cdef size_t end = c.count if stop is None else stop

@@ -1,9 +1,10 @@
 from collections.abc import Callable
+from typing import TypeVar
 
-from seqcodecs._errors import Error
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
-from seqrecords._selection import Selection
+from seqcodecs._base import Error
+from seqrecords._columns import Batch, Header
+
+_Kind = TypeVar("_Kind", bound=Batch)
 
 def count_lines(text: bytes) -> int: ...
 def header_size(text: bytes) -> int: ...
@@ -13,7 +14,7 @@ class SamParser:
     def parse(
         self,
         text: bytes,
-        selection: Selection = ...,
+        batch: _Kind,
         first_line: int = 1,
         on_unknown: Callable[[Error], None] | None = None,
-    ) -> RecordBatch: ...
+    ) -> _Kind: ...

@@ -3,11 +3,18 @@
 from libc.stdint cimport INT32_MIN, INT64_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memset
 
-from seqcodecs._buffer cimport buffer_append, buffer_reserve
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport NO_QUALITY, UNMAPPED, Columns, cigar_of, end_row, reserve_rows
-from seqrecords._open_row cimport keep_tags, open_cigar_count, query_length, restore_long_cigar, tag_names
-from seqrecords._sam_values cimport (
+from seqcodecs._base.buffer cimport buffer_append, buffer_reserve
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport NO_QUALITY, UNMAPPED, Columns, cigar_of, end_row, reserve_rows
+from seqrecords._columns.open_row cimport (
+    keep_tags,
+    open_cigar_count,
+    query_length,
+    restore_long_cigar,
+    tag_names,
+)
+from seqrecords._columns.tags cimport store_integer
+from seqrecords._text.parse_values cimport (
     MAX_BYTES_PER_TAG_CHARACTER,
     Text,
     hex_value,
@@ -21,11 +28,8 @@ from seqrecords._sam_values cimport (
     parse_tag,
     take,
 )
-from seqrecords._tags cimport store_integer
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
-from seqrecords._selection import EVERYTHING
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef enum Field:
@@ -127,13 +131,12 @@ cdef class SamParser:
             contig.name, contig.ref_id = text_of(text), ref_id
             contig += 1
 
-    def parse(self, bytes text not None, selection=EVERYTHING, size_t first_line=1, on_unknown=None):
-        """The records in whole lines of text, of which the first has the number `first_line`.
+    def parse(self, bytes text not None, Batch batch not None, size_t first_line=1, on_unknown=None):
+        """Fill the empty `batch` with whole lines of text, of which the first has the number `first_line`.
 
         With `on_unknown`, a contig that the header lacks is taken as *, and it gets the error for the first.
         """
-        cdef RecordBatch batch = RecordBatch(self.header, selection)
-        cdef bytes wanted = tag_names(selection)
+        cdef bytes wanted = tag_names(batch._selection)
         cdef Text lines = text_of(text)
         cdef Parser p
         p.contigs, p.contig_count, p.latest = <const Contig*><char*>self.contigs, len(self.names), NULL

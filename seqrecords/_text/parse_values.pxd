@@ -6,9 +6,9 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport strtod
 from libc.string cimport memchr, memcpy
 
-from seqcodecs._buffer cimport store32
-from seqrecords._columns cimport MAX_CIGAR_LENGTH
-from seqrecords._tags cimport fixed_size, store_integer
+from seqcodecs._base.buffer cimport store32
+from seqrecords._columns.columns cimport MAX_CIGAR_LENGTH
+from seqrecords._columns.tags cimport fixed_size, store_integer
 
 
 cdef enum:

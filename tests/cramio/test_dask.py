@@ -9,7 +9,7 @@ import pytest
 
 import cramio
 from loopback import stay_local
-from seqrecords._partition import Partition
+from seqrecords._stream.partition import Partition
 from simulated import rows_of
 
 both = pytest.mark.parametrize("kind", ["cram", "mgg"])

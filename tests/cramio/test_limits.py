@@ -14,9 +14,9 @@ import cramio
 from cram_by_hand import array_with_length, block, constant, container, cram, external, itf8, sized
 from mpegg._extras.columns import numbers
 from mpegg_by_hand import DESCRIPTORS, P, Parameters, U, box, dataset_box, joined, mgg, raw_reference, u
-from seqcodecs._cabac_parameters import BI, StreamParameters
-from seqcodecs._limits import Limits
-from seqcodecs._stream import uint7
+from seqcodecs._base.size_limits import Limits
+from seqcodecs._base.stream import uint7
+from seqcodecs._cabac.parameters import BI, StreamParameters
 from support import TESTDATA, run_python
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on address space")

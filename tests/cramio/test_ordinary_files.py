@@ -19,7 +19,7 @@ import cram_by_hand
 import cramio
 from cramio.cli import main
 from htslib import htslib_view, htslib_write, our_view
-from seqrecords import _bgzf
+from seqrecords._io import bgzf as _bgzf
 
 BASES = "".join(random.Random(5).choices("ACGT", k=300))
 MD5 = hashlib.md5(BASES.encode()).hexdigest()

@@ -4,12 +4,7 @@ from libc.stdint cimport uint8_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from seqcodecs._arith_search cimport model_search
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
-from seqcodecs._counts cimport counts_init
-from seqcodecs._frame cimport CAT, EXT, ORDER, RLE, decode_frame, read_stored
-from seqcodecs._frame_write cimport Coder, choose_frame_flags, encode_frame, store_instead
-from seqcodecs._range_coder cimport (
+from seqcodecs._arith.range_coder cimport (
     FLUSH_BYTES,
     SYMBOL_BYTES,
     Model,
@@ -22,7 +17,9 @@ from seqcodecs._range_coder cimport (
     range_encoder_finish,
     range_encoder_start,
 )
-from seqcodecs._wire cimport (
+from seqcodecs._arith.search cimport model_search
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
+from seqcodecs._base.wire cimport (
     BAD_CODE,
     BAD_RUNS,
     ENDS_EARLY,
@@ -34,10 +31,11 @@ from seqcodecs._wire cimport (
     read_byte,
     remaining,
 )
+from seqcodecs._frame.counts cimport counts_init
+from seqcodecs._frame.read cimport CAT, EXT, ORDER, RLE, decode_frame, read_stored
+from seqcodecs._frame.write cimport Coder, choose_frame_flags, encode_frame, store_instead
 
-from seqcodecs._codec import Codec
-from seqcodecs._limits import limits
-from seqcodecs._registry import get
+from seqcodecs._base import Codec, get, limits
 
 counts_init()
 

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport load64
+from seqcodecs._base.buffer cimport load64
 
 
 cdef enum:

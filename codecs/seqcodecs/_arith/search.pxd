@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from seqcodecs._range_coder cimport (
+from seqcodecs._arith.range_coder cimport (
     MODEL_MAX_TOTAL,
     MODEL_STEP,
     RANGE_BOTTOM,
@@ -12,7 +12,7 @@ from seqcodecs._range_coder cimport (
 )
 
 
-cdef extern from "seqcodecs/_hints.h" nogil:
+cdef extern from "seqcodecs/_base/hints.h" nogil:
     bint RARELY(bint condition)
 
 

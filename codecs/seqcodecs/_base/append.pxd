@@ -2,8 +2,8 @@
 
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve, store64
-from seqcodecs._decimal cimport MAX_DIGITS, put_small
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_push, buffer_reserve, store64
+from seqcodecs._base.decimal cimport MAX_DIGITS, put_small
 
 
 cdef inline int out_of_memory() except -1 with gil:

@@ -3,7 +3,7 @@
 #ifndef CRAMIO_AVX_H
 #define CRAMIO_AVX_H
 
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_base/simd.h"
 
 #if HAVE_X86_SIMD
 #include <immintrin.h>

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError, UnrepresentableError
+from seqcodecs._base.codec import Bytes
+from seqcodecs._base.errors import CorruptFileError, UnrepresentableError
 
 _MAX_U7_BYTES = 10
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base.errors import CorruptFileError
+from seqcodecs._base.size_limits import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

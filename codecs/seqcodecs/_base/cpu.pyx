@@ -1,6 +1,6 @@
 """Tells which instruction set the kernels use."""
 
-from seqcodecs._simd cimport simd_level
+from seqcodecs._base.simd cimport simd_level
 
 
 def cpu_path():

@@ -3,10 +3,10 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport store64
+from seqcodecs._base.buffer cimport store64
 
 
-cdef extern from "seqcodecs/_hints.h" nogil:
+cdef extern from "seqcodecs/_base/hints.h" nogil:
     unsigned lowest_bit(uint64_t bits)
 
 

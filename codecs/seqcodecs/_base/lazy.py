@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import sys
 
-from seqcodecs._errors import MissingDependencyError
+from seqcodecs._base.errors import MissingDependencyError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable
     from typing import Any
 
 
@@ -19,10 +19,17 @@ def load(target: str) -> Any:
     return getattr(sys.modules[module], attribute) if attribute else sys.modules[module]
 
 
-def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """A `__getattr__` for `package`, given the module that defines each name."""
+def on_first_use(package: str) -> Callable[[str], Any]:
+    """A `__getattr__` that imports each name when it is asked for.
+
+    The names are those that the package's __init__.py imports under `if TYPE_CHECKING`. Reading them from there
+    gives type checkers and Python one list, as scientific-python's SPEC 1 does.
+    """
+    modules: dict[str, str] = {}
 
     def getattr_(name: str) -> Any:
+        if not modules:
+            modules.update(_offered_names(str(sys.modules[package].__file__)))
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
         value = load(f"{modules[name]}:{name}")
@@ -30,6 +37,14 @@ def lazy_exports(package: str, modules: Mapping[str, str]) -> Callable[[str], An
         return value
 
     return getattr_
+
+
+def _offered_names(path: str) -> dict[str, str]:
+    """The module of each name. ast would be the tool, but it takes longer to import than all of cramio."""
+    with open(path, "rb", buffering=0) as file:
+        block = file.read().decode().partition("\nif TYPE_CHECKING:")[2].partition("\nelse:")[0]
+    statements = block.translate(str.maketrans("(),", "   ")).split(" from ")[1:]
+    return {name: module for module, _import, *names in map(str.split, statements) for name in names}
 
 
 def public_names(package: str) -> Callable[[], list[str]]:

@@ -5,9 +5,9 @@ from __future__ import annotations
 import os
 import sys
 
-from seqcodecs._codec import Codec
-from seqcodecs._errors import UnsupportedCodecError
-from seqcodecs._lazy import load
+from seqcodecs._base.codec import Codec
+from seqcodecs._base.errors import UnsupportedCodecError
+from seqcodecs._base.lazy import load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,19 +19,7 @@ ENTRY_POINT_GROUP = "cramio.codecs"
 CRAM_METHODS = ("raw", "gzip", "bzip2", "xz", "rans4x8", "ransNx16", "arith", "fqzcomp", "tok3")
 MPEGG_MODES = ("cabac", "xz", "zstd", "bsc")
 
-_BUILT_IN = {
-    "raw": "seqcodecs._general:Raw",
-    "gzip": "seqcodecs._general:Gzip",
-    "bzip2": "seqcodecs._general:Bzip2",
-    "xz": "seqcodecs._general:Xz",
-    "zstd": "seqcodecs._general:Zstd",
-    "rans4x8": "seqcodecs._rans4x8:Rans4x8",
-    "ransNx16": "seqcodecs._ransnx16:RansNx16",
-    "arith": "seqcodecs._arith:Arith",
-    "fqzcomp": "seqcodecs._fqzcomp:Fqzcomp",
-    "tok3": "seqcodecs._tok3:Tok3",
-    "cabac": "seqcodecs._cabac:Cabac",
-}
+BUILT_IN: dict[str, str] = {}  # "module:class" by name. The package fills it in, since it knows its folders.
 _codecs: dict[str, Codec] = {}
 _plug_ins: dict[str, EntryPoint] | None = None
 
@@ -46,8 +34,8 @@ def get(name: str) -> Codec:
     if name not in _codecs:
         if name in _installed():
             codec = _load_plug_in(_installed()[name])
-        elif name in _BUILT_IN:
-            codec = load(_BUILT_IN[name])
+        elif name in BUILT_IN:
+            codec = load(BUILT_IN[name])
         else:
             raise UnsupportedCodecError(
                 f"no codec is registered for compression method {name!r}",

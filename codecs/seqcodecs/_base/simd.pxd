@@ -1,4 +1,4 @@
-cdef extern from "seqcodecs/_simd.h" nogil:
+cdef extern from "seqcodecs/_base/simd.h" nogil:
     enum:
         SIMD_PORTABLE
         SIMD_AVX2

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._errors import LimitError
+from seqcodecs._base.errors import LimitError
 
 _SCALES = {"K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError
+from seqcodecs._base.codec import Bytes
+from seqcodecs._base.errors import CorruptFileError
 
 
 class Stream:

@@ -4,8 +4,8 @@ from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from cpython.exc cimport PyErr_Occurred
 from libc.stdint cimport UINT32_MAX, uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_reserve
-from seqcodecs._view cimport borrow, give_back
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
+from seqcodecs._base.view cimport borrow, give_back
 
 
 cdef enum Status:
@@ -33,7 +33,7 @@ cdef inline int check(object codec, Status status) except -1:
     if status == NO_MEMORY:
         raise MemoryError
     if status == TOO_DEEP:
-        from seqcodecs._limits import limits
+        from seqcodecs._base.size_limits import limits
         raise limits._exceeded("nesting", f"{codec.name} stripes inside one another")
     raise codec._corrupt({
         ENDS_EARLY: "ends early",

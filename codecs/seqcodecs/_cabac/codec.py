@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_parameters import LUT, TU, StreamParameters, SubsequenceParameters
-from seqcodecs._cabac_subsequence import expect_end, read_subsequence, write_subsequence
-from seqcodecs._codec import Bytes, Codec
+from seqcodecs._base import BitReader, BitWriter, Bytes, Codec
+from seqcodecs._cabac.parameters import LUT, TU, StreamParameters, SubsequenceParameters
+from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

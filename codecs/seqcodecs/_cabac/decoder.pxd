@@ -1,7 +1,7 @@
 from libc.stdint cimport int64_t, uint8_t
 
-from seqcodecs._cabac_engine cimport Decoder
-from seqcodecs._cabac_model cimport Model
+from seqcodecs._cabac.engine cimport Decoder
+from seqcodecs._cabac.model cimport Model
 
 
 cdef class StreamDecoder:

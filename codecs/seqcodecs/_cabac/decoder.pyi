@@ -1,5 +1,5 @@
-from seqcodecs._cabac_parameters import StreamParameters
-from seqcodecs._codec import Bytes
+from seqcodecs._base import Bytes
+from seqcodecs._cabac.parameters import StreamParameters
 
 class StreamDecoder:
     def __init__(

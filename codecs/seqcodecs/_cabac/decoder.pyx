@@ -3,17 +3,41 @@
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
-from seqcodecs._cabac_engine cimport (
-    MAX_BYPASS_RUN, Decoder, bytes_decoded, decode_bypass, decode_decision, decode_terminate, start_decoder
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._cabac.engine cimport (
+    MAX_BYPASS_RUN,
+    Decoder,
+    bytes_decoded,
+    decode_bypass,
+    decode_decision,
+    decode_terminate,
+    start_decoder,
 )
-from seqcodecs._cabac_model cimport (
-    BI, DTU, EG, LUT_UNIT, TEG, TU, LutEntry, Model, add_row, close_model, context_set, history_index,
-    history_of, lut_rows, open_model, put_symbol, remember, row_at, row_index, set_index, subsymbol
+from seqcodecs._cabac.model cimport (
+    BI,
+    DTU,
+    EG,
+    LUT_UNIT,
+    TEG,
+    TU,
+    LutEntry,
+    Model,
+    add_row,
+    close_model,
+    context_set,
+    history_index,
+    history_of,
+    lut_rows,
+    open_model,
+    put_symbol,
+    remember,
+    row_at,
+    row_index,
+    set_index,
+    subsymbol,
 )
-from seqcodecs._view cimport borrow, give_back
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef enum:

@@ -4,17 +4,41 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_to_bytes
-from seqcodecs._cabac_engine cimport (
-    MAX_BYPASS_RUN, Encoder, encode_bypass, encode_decision, encode_terminate, start_encoder
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._cabac.engine cimport (
+    MAX_BYPASS_RUN,
+    Encoder,
+    encode_bypass,
+    encode_decision,
+    encode_terminate,
+    start_encoder,
 )
-from seqcodecs._cabac_model cimport (
-    BI, DTU, EG, LUT_UNIT, TEG, TU, LutEntry, Model, add_row, close_model, context_set, get_symbol,
-    history_index, history_of, lut_rows, open_model, remember, row_at, row_index, set_index, subsymbol
+from seqcodecs._cabac.model cimport (
+    BI,
+    DTU,
+    EG,
+    LUT_UNIT,
+    TEG,
+    TU,
+    LutEntry,
+    Model,
+    add_row,
+    close_model,
+    context_set,
+    get_symbol,
+    history_index,
+    history_of,
+    lut_rows,
+    open_model,
+    remember,
+    row_at,
+    row_index,
+    set_index,
+    subsymbol,
 )
-from seqcodecs._view cimport borrow, give_back
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 cdef enum:

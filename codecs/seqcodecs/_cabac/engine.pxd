@@ -6,10 +6,10 @@ registers: a store to a context could otherwise alias it.
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
 
 
-cdef extern from "seqcodecs/_cabac_tables.h" nogil:
+cdef extern from "seqcodecs/_cabac/tables.h" nogil:
     const uint8_t RANGE_TAB_LPS[64][4]
     const uint8_t TRANS_IDX_LPS[64]
 

@@ -4,8 +4,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load64, store64
-from seqcodecs._cabac_engine cimport States, fill_states, initial_context
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load64, store64
+from seqcodecs._cabac.engine cimport States, fill_states, initial_context
 
 
 cdef enum:  # Table 106, without the lowest bit where that means signed.

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, limits
 
 # Table 106. Each signed binarization follows its unsigned twin.
 BI, TU, EG, SEG, TEG, STEG, SUTU, SSUTU, DTU, SDTU = range(10)

@@ -5,10 +5,10 @@ Symbols are arrays of uint8, whose width is 1, or of int64, whose width is 8.
 
 from __future__ import annotations
 
-from seqcodecs import _cabac_transforms as transforms
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_decoder import StreamDecoder
-from seqcodecs._cabac_parameters import (
+from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, UnrepresentableError, limits
+from seqcodecs._cabac import transforms
+from seqcodecs._cabac.decoder import StreamDecoder
+from seqcodecs._cabac.parameters import (
     EQUALITY,
     MATCH,
     NO_TRANSFORM,
@@ -16,9 +16,6 @@ from seqcodecs._cabac_parameters import (
     StreamParameters,
     SubsequenceParameters,
 )
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError, UnrepresentableError
-from seqcodecs._limits import limits
 
 
 def read_subsequence(
@@ -104,7 +101,7 @@ def _read_stream(
 
 
 def _encode_stream(parameters: StreamParameters, symbols: Bytes, width: int, alphabet_size: int) -> bytes:
-    from seqcodecs._cabac_encoder import encode_stream
+    from seqcodecs._cabac.encoder import encode_stream
 
     return encode_stream(parameters, symbols, width, alphabet_size) if len(symbols) else b""
 

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from seqcodecs._codec import Bytes
+from seqcodecs._base import Bytes
 
 class Source:
     def __init__(self, symbols: Bytes, width: int) -> None: ...

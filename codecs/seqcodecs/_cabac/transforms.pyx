@@ -5,13 +5,22 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memcpy
 
-from seqcodecs._buffer cimport (
-    Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load16, load32, load64, store16, store32, store64
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_free,
+    buffer_reserve,
+    buffer_to_bytes,
+    load16,
+    load32,
+    load64,
+    store16,
+    store32,
+    store64,
 )
-from seqcodecs._cabac_model cimport get_symbol, put_symbol
-from seqcodecs._view cimport borrow, give_back
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._cabac.model cimport get_symbol, put_symbol
 
-from seqcodecs._errors import CorruptFileError
+from seqcodecs._base import CorruptFileError
 
 
 @cython.final

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from seqcodecs._codec import Bytes, Codec
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._fqz_coder import Coder
-from seqcodecs._fqz_parameters import Parameters
-from seqcodecs._stream import Stream, uint7
+from seqcodecs._base import Bytes, Codec, Stream, UnrepresentableError, uint7
+from seqcodecs._fqzcomp.coder import Coder
+from seqcodecs._fqzcomp.parameters import Parameters
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from seqcodecs._fqz_records import Records
+    from seqcodecs._fqzcomp.records import Records
 
 MOST_QUALITIES = (1 << 31) - 1
 
@@ -39,8 +37,8 @@ class Fqzcomp(Codec):
         # Reading needs none of these.
         from array import array
 
-        from seqcodecs._fqz_fit import fit
-        from seqcodecs._fqz_records import Records
+        from seqcodecs._fqzcomp.fit import fit
+        from seqcodecs._fqzcomp.records import Records
 
         if not 1 <= level <= 9:
             raise ValueError(f"fqzcomp level must be from 1 to 9, not {level!r}")

@@ -1,6 +1,6 @@
-from seqcodecs._codec import Bytes
-from seqcodecs._fqz_parameters import Parameters
-from seqcodecs._fqz_records import Records
+from seqcodecs._base import Bytes
+from seqcodecs._fqzcomp.parameters import Parameters
+from seqcodecs._fqzcomp.records import Records
 
 class Coder:
     def __init__(self, parameters: Parameters, size: int) -> None: ...

@@ -5,7 +5,22 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memcpy
 
-from seqcodecs._fqz_model cimport (
+from seqcodecs._arith.range_coder cimport (
+    FLUSH_BYTES,
+    SYMBOL_BYTES,
+    Model,
+    RangeDecoder,
+    RangeEncoder,
+    model_decode,
+    model_encode,
+    model_start,
+    range_decoder_start,
+    range_encoder_finish,
+    range_encoder_start,
+)
+from seqcodecs._base.simd cimport SIMD_PORTABLE, simd_level
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._fqzcomp.model cimport (
     MAX_DELTA,
     MAX_POSITION,
     UNMAPPED,
@@ -19,24 +34,9 @@ from seqcodecs._fqz_model cimport (
     quality_decode,
     quality_encode,
 )
-from seqcodecs._fqz_records cimport Records, Span
-from seqcodecs._range_coder cimport (
-    FLUSH_BYTES,
-    SYMBOL_BYTES,
-    Model,
-    RangeDecoder,
-    RangeEncoder,
-    model_decode,
-    model_encode,
-    model_start,
-    range_decoder_start,
-    range_encoder_finish,
-    range_encoder_start,
-)
-from seqcodecs._simd cimport SIMD_PORTABLE, simd_level
-from seqcodecs._view cimport borrow, give_back
+from seqcodecs._fqzcomp.records cimport Records, Span
 
-from seqcodecs._errors import CorruptFileError
+from seqcodecs._base import CorruptFileError
 
 cdef bint VECTOR = simd_level() != SIMD_PORTABLE
 

@@ -11,11 +11,11 @@ from collections import Counter
 from itertools import accumulate
 from math import inf, log, prod
 
-from seqcodecs._fqz_parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Parameters, Table
-from seqcodecs._fqz_records import Records
-from seqcodecs._fqz_statistics import MAX_CLUSTERS, MAX_DEPTH, Sample
-from seqcodecs._fqz_statistics import count_levels as count
-from seqcodecs._structure import Structure
+from seqcodecs._base import Structure
+from seqcodecs._fqzcomp.parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Parameters, Table
+from seqcodecs._fqzcomp.records import Records
+from seqcodecs._fqzcomp.statistics import MAX_CLUSTERS, MAX_DEPTH, Sample
+from seqcodecs._fqzcomp.statistics import count_levels as count
 
 SELECTOR, POSITION, DELTA, LATEST = range(4)
 UNUSED = b"\0"

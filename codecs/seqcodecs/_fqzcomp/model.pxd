@@ -7,7 +7,7 @@ a rank, and a likely symbol changes only the first few tails.
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc
 
-from seqcodecs._range_coder cimport (
+from seqcodecs._arith.range_coder cimport (
     MODEL_MAX_TOTAL,
     MODEL_STEP,
     RangeDecoder,
@@ -17,7 +17,7 @@ from seqcodecs._range_coder cimport (
 )
 
 
-cdef extern from "seqcodecs/_fqz_simd.h" nogil:
+cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
     enum:
         MAX_POSITION
         MAX_DELTA

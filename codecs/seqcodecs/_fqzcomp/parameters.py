@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import CorruptFileError, UnsupportedVersionError
-from seqcodecs._stream import Stream
-from seqcodecs._structure import Structure
+from seqcodecs._base import CorruptFileError, Stream, Structure, UnsupportedVersionError
 
 VERSION = 5
 MULTI_PARAM, HAVE_STAB, DO_REV = 1, 2, 4

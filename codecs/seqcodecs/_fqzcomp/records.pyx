@@ -4,8 +4,8 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport load32
-from seqcodecs._view cimport borrow, give_back
+from seqcodecs._base.buffer cimport load32
+from seqcodecs._base.view cimport borrow, give_back
 
 
 cdef bint same_qualities(const Span* a, const Span* b) noexcept nogil:

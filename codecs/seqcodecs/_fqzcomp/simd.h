@@ -3,8 +3,8 @@
 #ifndef CRAMIO_FQZ_SIMD_H
 #define CRAMIO_FQZ_SIMD_H
 
-#include "seqcodecs/_hints.h"
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/hints.h"
+#include "seqcodecs/_base/avx.h"
 
 #ifdef __linux__
 #include <sys/mman.h>

@@ -1,4 +1,4 @@
-from seqcodecs._fqz_records import Records
+from seqcodecs._fqzcomp.records import Records
 
 MAX_DEPTH: int
 MAX_CLUSTERS: int

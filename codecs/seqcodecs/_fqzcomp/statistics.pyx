@@ -5,8 +5,8 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._fqz_model cimport MAX_DELTA, MAX_POSITION
-from seqcodecs._fqz_records cimport Records, Span
+from seqcodecs._fqzcomp.model cimport MAX_DELTA, MAX_POSITION
+from seqcodecs._fqzcomp.records cimport Records, Span
 
 
 cdef enum:  # The parts of a context.

@@ -5,11 +5,21 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport malloc
 from libc.string cimport memset
 
-from seqcodecs._rans cimport RANS_ROW, Row
-from seqcodecs._transforms cimport Alphabet, find_alphabet, transforms_init
+from seqcodecs._frame.transforms cimport Alphabet, find_alphabet, transforms_init
 
 
-cdef extern from "seqcodecs/_transforms.h" nogil:
+cdef extern from "seqcodecs/_frame/transforms.h" nogil:
+    enum:
+        CONTEXT_STRIDE
+
+
+cdef struct Row:  # The symbols that occur in one context, ascending, and how often.
+    int size
+    uint8_t[256] symbols
+    uint32_t[256] frequencies
+
+
+cdef extern from "seqcodecs/_frame/transforms.h" nogil:
     bint list_nonzero_vectors(const uint32_t*, int, int, uint8_t*, uint32_t*, int*)
 
 cdef extern from *:
@@ -24,7 +34,7 @@ cdef enum:
 
 cdef struct Pairs:
     Alphabet alphabet
-    uint32_t* counts  # by context * RANS_ROW + symbol; set only for context 0 and within the alphabet
+    uint32_t* counts  # by context * CONTEXT_STRIDE + symbol; set only for context 0 and within the alphabet
 
 
 cdef inline void counts_init() noexcept nogil:
@@ -61,7 +71,7 @@ cdef inline size_t row_total(const Row* row) noexcept nogil:
 
 cdef inline void count_bytes(const uint8_t* data, size_t size, Row* row) noexcept nogil:
     # An increment waits for the last one of the same counter, so long data is spread over eight tables.
-    cdef uint32_t[8][RANS_ROW] counts
+    cdef uint32_t[8][CONTEXT_STRIDE] counts
     cdef size_t i, table, done = 0
     if size < 1024:
         memset(counts[0], 0, sizeof(counts[0]))
@@ -85,25 +95,25 @@ cdef inline bint count_pairs(const uint8_t* data, size_t size, size_t lanes, Pai
     cdef const uint8_t* symbols = pairs.alphabet.symbols
     cdef size_t i, j, table, count = pairs.alphabet.size, first = symbols[0], last = symbols[count - 1]
     cdef size_t tables = 4 if count <= 64 and size >= 32 * count * (last - first + 1) else 1
-    cdef size_t cells = (last + 1) * RANS_ROW + 32
+    cdef size_t cells = (last + 1) * CONTEXT_STRIDE + 32
     cdef uint32_t* counts = <uint32_t*>malloc(tables * cells * sizeof(uint32_t))
     pairs.counts = counts
     if counts == NULL:
         return False
-    memset(counts, 0, RANS_ROW * sizeof(uint32_t))
+    memset(counts, 0, CONTEXT_STRIDE * sizeof(uint32_t))
     for table in range(tables):
         for i in range(count):
-            j = table * cells + symbols[i] * RANS_ROW + first
+            j = table * cells + symbols[i] * CONTEXT_STRIDE + first
             memset(counts + j, 0, (last - first + 1) * sizeof(uint32_t))
     add_pairs(data, size, counts, cells if tables == 4 else 0)
     for table in range(1, tables):
         for i in range(count):
-            for j in range(symbols[i] * RANS_ROW + first, symbols[i] * RANS_ROW + last + 1):
+            for j in range(symbols[i] * CONTEXT_STRIDE + first, symbols[i] * CONTEXT_STRIDE + last + 1):
                 counts[j] += counts[table * cells + j]
     counts[data[0]] += 1
     for i in range(1, lanes if size >= lanes else 0):
         j = i * (size // lanes)
-        counts[data[j - 1] * RANS_ROW + data[j]] -= 1
+        counts[data[j - 1] * CONTEXT_STRIDE + data[j]] -= 1
         counts[data[j]] += 1
     return True
 
@@ -116,14 +126,14 @@ cdef inline void add_pairs(const uint8_t* data, size_t size, uint32_t* counts, s
     cdef size_t a, b, c, d = data[0], i = 1
     while size - i >= 4:
         a, b, c = data[i], data[i + 1], data[i + 2]
-        counts[d * RANS_ROW + a] += 1
+        counts[d * CONTEXT_STRIDE + a] += 1
         d = data[i + 3]
-        second[a * RANS_ROW + b] += 1
-        third[b * RANS_ROW + c] += 1
-        fourth[c * RANS_ROW + d] += 1
+        second[a * CONTEXT_STRIDE + b] += 1
+        third[b * CONTEXT_STRIDE + c] += 1
+        fourth[c * CONTEXT_STRIDE + d] += 1
         i += 4
     for i in range(i, size):
-        counts[data[i - 1] * RANS_ROW + data[i]] += 1
+        counts[data[i - 1] * CONTEXT_STRIDE + data[i]] += 1
 
 
 cdef inline void list_contexts(const Pairs* pairs, Alphabet* contexts) noexcept nogil:
@@ -137,4 +147,4 @@ cdef inline void list_contexts(const Pairs* pairs, Alphabet* contexts) noexcept 
 
 cdef inline void list_row(const Pairs* pairs, size_t context, Row* row) noexcept nogil:
     cdef int first = pairs.alphabet.symbols[0], last = pairs.alphabet.symbols[pairs.alphabet.size - 1]
-    list_counts(pairs.counts + context * RANS_ROW, first, last, row)
+    list_counts(pairs.counts + context * CONTEXT_STRIDE, first, last, row)

@@ -7,12 +7,12 @@ from libc.math cimport INFINITY
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport free
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
-from seqcodecs._counts cimport Pairs, count_bytes, count_pairs, list_row, log2_of
-from seqcodecs._frame cimport CAT, N32, ORDER, PACK, RLE, STRIPE
-from seqcodecs._rans cimport Row
-from seqcodecs._runs cimport collapse_runs
-from seqcodecs._transforms cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
+from seqcodecs._frame.counts cimport Pairs, count_bytes, count_pairs, list_row, log2_of
+from seqcodecs._frame.read cimport CAT, N32, ORDER, PACK, RLE, STRIPE
+from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.runs cimport collapse_runs
+from seqcodecs._frame.transforms cimport (
     MOST_PACKED_SYMBOLS,
     Alphabet,
     find_alphabet,

@@ -6,8 +6,8 @@ CRAM codecs 3.1, sections 3.7 and 4.3. Inside the frame is a body, which each co
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
-from seqcodecs._transforms cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
+from seqcodecs._frame.transforms cimport (
     MOST_PACKED_SYMBOLS,
     Alphabet,
     join_stripes,
@@ -15,7 +15,7 @@ from seqcodecs._transforms cimport (
     stripe_size,
     unpack,
 )
-from seqcodecs._wire cimport (
+from seqcodecs._base.wire cimport (
     BAD_FLAGS,
     BAD_PACKING,
     BAD_SIZE,

@@ -2,7 +2,7 @@
 #ifndef CRAMIO_RUNS_H
 #define CRAMIO_RUNS_H
 
-#include "seqcodecs/_transforms.h"
+#include "seqcodecs/_frame/transforms.h"
 
 typedef struct {
     const uint8_t *literal, *literals_end, *meta, *meta_end;

@@ -6,12 +6,12 @@ Data becomes literals and meta-data: the symbols that have runs, then the repeat
 from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport SLACK, Buffer, buffer_push, buffer_reserve
-from seqcodecs._transforms cimport ByteSet, byte_set_add
-from seqcodecs._wire cimport BAD_RUNS, OK, Cursor, Status, put_uint7, read_byte, read_uint7
+from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_push, buffer_reserve
+from seqcodecs._frame.transforms cimport ByteSet, byte_set_add
+from seqcodecs._base.wire cimport BAD_RUNS, OK, Cursor, Status, put_uint7, read_byte, read_uint7
 
 
-cdef extern from "seqcodecs/_runs.h" nogil:
+cdef extern from "seqcodecs/_frame/runs.h" nogil:
     ctypedef struct Expansion:
         const uint8_t* literal
         const uint8_t* literals_end

@@ -3,7 +3,10 @@
 #ifndef CRAMIO_TRANSFORMS_H
 #define CRAMIO_TRANSFORMS_H
 
-#include "seqcodecs/_avx.h"
+#include "seqcodecs/_base/avx.h"
+
+/* From one context's row to the next, in a table of counts or of frequencies. A power of two would put every row in the same few cache sets. */
+enum { CONTEXT_STRIDE = 256 + 16 };
 
 static int transforms_level;
 

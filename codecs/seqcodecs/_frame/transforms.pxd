@@ -4,7 +4,7 @@ from libc.stdint cimport uint8_t
 from libc.string cimport memset
 
 
-cdef extern from "seqcodecs/_transforms.h" nogil:
+cdef extern from "seqcodecs/_frame/transforms.h" nogil:
     ctypedef struct ByteSet:
         uint8_t[256] has
 

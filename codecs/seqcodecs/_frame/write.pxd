@@ -6,7 +6,7 @@ body that coding would not shrink is stored. Functions here return False when me
 
 from libc.stdint cimport uint8_t
 
-from seqcodecs._buffer cimport (
+from seqcodecs._base.buffer cimport (
     Buffer,
     buffer_append,
     buffer_free,
@@ -14,9 +14,9 @@ from seqcodecs._buffer cimport (
     buffer_reserve,
     buffer_to_bytes,
 )
-from seqcodecs._estimate cimport best_flags
-from seqcodecs._frame cimport CAT, EXT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
-from seqcodecs._transforms cimport (
+from seqcodecs._frame.estimate cimport best_flags
+from seqcodecs._frame.read cimport CAT, EXT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
+from seqcodecs._frame.transforms cimport (
     MOST_PACKED_SYMBOLS,
     Alphabet,
     find_alphabet,
@@ -25,8 +25,8 @@ from seqcodecs._transforms cimport (
     split_stripes,
     stripe_size,
 )
-from seqcodecs._view cimport give_back
-from seqcodecs._wire cimport NO_MEMORY, OK, append_uint7, borrow_input, check
+from seqcodecs._base.view cimport give_back
+from seqcodecs._base.wire cimport NO_MEMORY, OK, append_uint7, borrow_input, check
 
 ctypedef bint (*WriteBody)(const uint8_t* data, size_t size, int* flags, Buffer* out) noexcept nogil
 

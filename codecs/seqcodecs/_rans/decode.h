@@ -4,21 +4,21 @@
 #ifndef CRAMIO_RANS_DECODE_H
 #define CRAMIO_RANS_DECODE_H
 
-#include "seqcodecs/_rans.h"
+#include "seqcodecs/_rans/tables.h"
 
 typedef struct {
     RansShape shape;
     int order;
     /* For each context and slot: (frequency - 1) << 20 | (slot - start) << 8 | symbol. */
     uint32_t *slots;
-    /* In their place, for order 1 on four lanes: for each context, RANS_ROW ranges and then each slot's
+    /* In their place, for order 1 on four lanes: for each context, CONTEXT_STRIDE ranges and then each slot's
      * symbol. That is far less to fill, for a second look-up. */
     uint8_t *rows;
     uint32_t states[32], contexts[32];
     const uint8_t *in, *end;
 } RansDecoder;
 
-SPECIALISED size_t rans_row_size(int bits) { return RANS_ROW * sizeof(RansRange) + ((size_t)1 << bits); }
+SPECIALISED size_t rans_row_size(int bits) { return CONTEXT_STRIDE * sizeof(RansRange) + ((size_t)1 << bits); }
 
 /* The coded bytes, as an index in units that counts up to 0 at their end. */
 typedef struct {
@@ -73,7 +73,7 @@ SPECIALISED uint32_t rans_step_slots(const uint32_t *row, uint32_t state, size_t
 SPECIALISED uint32_t rans_step_rows(const uint8_t *rows, uint32_t state, size_t *symbol, int bits) {
     const RansRange *ranges = (const RansRange *)(rows + *symbol * rans_row_size(bits));
     uint32_t slot = state & ((1u << bits) - 1);
-    *symbol = ((const uint8_t *)(ranges + RANS_ROW))[slot];
+    *symbol = ((const uint8_t *)(ranges + CONTEXT_STRIDE))[slot];
     return ranges[*symbol].frequency * (state >> bits) + (slot - ranges[*symbol].start);
 }
 

@@ -4,13 +4,14 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport SLACK, load32
-from seqcodecs._rans cimport RANS_ROW, TILE_ROUNDS, RansRange, RansShape, Row, rans_lower_bound
-from seqcodecs._transforms cimport transpose
-from seqcodecs._wire cimport BAD_STATE, ENDS_EARLY, OK, Cursor, Status, read_part
+from seqcodecs._base.buffer cimport SLACK, load32
+from seqcodecs._rans.tables cimport TILE_ROUNDS, RansRange, RansShape, rans_lower_bound
+from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Row
+from seqcodecs._frame.transforms cimport transpose
+from seqcodecs._base.wire cimport BAD_STATE, ENDS_EARLY, OK, Cursor, Status, read_part
 
 
-cdef extern from "seqcodecs/_rans_decode.h" nogil:
+cdef extern from "seqcodecs/_rans/decode.h" nogil:
     ctypedef struct RansDecoder:
         RansShape shape
         int order
@@ -64,7 +65,7 @@ cdef inline void set_row(RansDecoder* decoder, size_t context, const Row* row, i
         memset(slots + start, 0, (total - start) * sizeof(uint32_t))
         return
     cdef RansRange* ranges = <RansRange*>(decoder.rows + context * rans_row_size(decoder.shape.bits))
-    cdef uint8_t* symbols = <uint8_t*>(ranges + RANS_ROW)
+    cdef uint8_t* symbols = <uint8_t*>(ranges + CONTEXT_STRIDE)
     ranges[0].frequency, ranges[0].start = 1, 0
     for i in range(row.size):
         frequency = row.frequencies[i] << shift

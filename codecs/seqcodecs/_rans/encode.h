@@ -4,12 +4,12 @@
 #ifndef CRAMIO_RANS_ENCODE_H
 #define CRAMIO_RANS_ENCODE_H
 
-#include "seqcodecs/_rans.h"
+#include "seqcodecs/_rans/tables.h"
 
 typedef struct {
     RansShape shape;
     int order;
-    const RansRange *ranges; /* by context * RANS_ROW + symbol */
+    const RansRange *ranges; /* by context * CONTEXT_STRIDE + symbol */
     uint32_t states[32];
     uint8_t *out;
 } RansEncoder;
@@ -48,7 +48,7 @@ SPECIALISED uint32_t rans_put(const RansRange *range, uint32_t state, uint8_t **
 
 /* One symbol into one lane, for what does not fill a round. */
 static inline void rans_encode_one(RansEncoder *e, int lane, size_t context, uint8_t symbol) {
-    const RansRange *range = e->ranges + (e->order ? context * RANS_ROW : 0) + symbol;
+    const RansRange *range = e->ranges + (e->order ? context * CONTEXT_STRIDE : 0) + symbol;
     e->states[lane] = rans_put(range, e->states[lane], &e->out, e->shape.unit, e->shape.bits);
 }
 
@@ -66,7 +66,7 @@ SPECIALISED void rans_encode4_order0(RansEncoder *e, const uint8_t *data, size_t
     e->out = out;
 }
 
-SPECIALISED size_t rans_pair(const uint8_t *symbol) { return (size_t)symbol[-1] * RANS_ROW + symbol[0]; }
+SPECIALISED size_t rans_pair(const uint8_t *symbol) { return (size_t)symbol[-1] * CONTEXT_STRIDE + symbol[0]; }
 
 SPECIALISED void rans_encode4_order1(RansEncoder *e, const uint8_t *data, size_t rounds, int unit, int bits) {
     uint32_t x0 = e->states[0], x1 = e->states[1], x2 = e->states[2], x3 = e->states[3];
@@ -95,7 +95,7 @@ static inline void rans_encode4(RansEncoder *e, const uint8_t *data, size_t roun
 
 static void rans_encode32_portable(RansEncoder *e, const uint8_t *data, size_t rounds) {
     const RansRange *ranges = e->ranges;
-    const size_t row = e->order ? RANS_ROW : 0, back = e->order ? 32 : 0;
+    const size_t row = e->order ? CONTEXT_STRIDE : 0, back = e->order ? 32 : 0;
     const int bits = e->shape.bits;
     uint8_t *out = e->out;
     while (rounds--) {
@@ -120,7 +120,7 @@ TARGET_AVX2 static inline __m256i rans_widen8(const uint8_t *bytes) {
 
 TARGET_AVX2 static void rans_encode32_avx2(RansEncoder *e, const uint8_t *data, size_t rounds) {
     const __m256i total = _mm256_set1_epi32(1 << e->shape.bits), spare_bits = _mm256_set1_epi32(31 - e->shape.bits);
-    const __m256i row = _mm256_set1_epi32(RANS_ROW), word = _mm256_set1_epi32(0xFFFF);
+    const __m256i row = _mm256_set1_epi32(CONTEXT_STRIDE), word = _mm256_set1_epi32(0xFFFF);
     const RansRange *ranges = e->ranges;
     const int order = e->order;
     uint8_t *out = e->out;
@@ -162,7 +162,7 @@ TARGET_AVX512 static inline __m512i rans_widen16(const uint8_t *bytes) {
 
 TARGET_AVX512 static void rans_encode32_avx512(RansEncoder *e, const uint8_t *data, size_t rounds) {
     const __m512i total = _mm512_set1_epi32(1 << e->shape.bits), spare_bits = _mm512_set1_epi32(31 - e->shape.bits);
-    const __m512i row = _mm512_set1_epi32(RANS_ROW), word = _mm512_set1_epi32(0xFFFF);
+    const __m512i row = _mm512_set1_epi32(CONTEXT_STRIDE), word = _mm512_set1_epi32(0xFFFF);
     const RansRange *ranges = e->ranges;
     const int order = e->order;
     uint8_t *out = e->out;

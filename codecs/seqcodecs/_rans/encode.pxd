@@ -3,13 +3,14 @@
 from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcpy, memmove
 
-from seqcodecs._buffer cimport SLACK, Buffer, buffer_reserve
-from seqcodecs._counts cimport row_total
-from seqcodecs._rans cimport TILE_ROUNDS, RansRange, RansShape, Row, rans_lower_bound
-from seqcodecs._transforms cimport transpose
+from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_reserve
+from seqcodecs._frame.counts cimport row_total
+from seqcodecs._rans.tables cimport TILE_ROUNDS, RansRange, RansShape, rans_lower_bound
+from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.transforms cimport transpose
 
 
-cdef extern from "seqcodecs/_rans_encode.h" nogil:
+cdef extern from "seqcodecs/_rans/encode.h" nogil:
     ctypedef struct RansEncoder:
         RansShape shape
         int order

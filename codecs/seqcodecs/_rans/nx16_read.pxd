@@ -2,10 +2,11 @@
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
-from seqcodecs._frame cimport CAT, N32, ORDER, RLE, read_stored
-from seqcodecs._rans cimport Row, read_alphabet, shape_of
-from seqcodecs._rans_decode cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
+from seqcodecs._frame.read cimport CAT, N32, ORDER, RLE, read_stored
+from seqcodecs._rans.tables cimport read_alphabet, shape_of
+from seqcodecs._frame.counts cimport Row
+from seqcodecs._rans.decode cimport (
     RansDecoder,
     decode_symbols,
     decoder_close,
@@ -13,9 +14,9 @@ from seqcodecs._rans_decode cimport (
     set_empty_row,
     set_row,
 )
-from seqcodecs._runs cimport expand_runs
-from seqcodecs._transforms cimport Alphabet
-from seqcodecs._wire cimport (
+from seqcodecs._frame.runs cimport expand_runs
+from seqcodecs._frame.transforms cimport Alphabet
+from seqcodecs._base.wire cimport (
     BAD_FREQUENCIES,
     BAD_RUNS,
     ENDS_EARLY,

@@ -4,8 +4,8 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
-from seqcodecs._counts cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
+from seqcodecs._frame.counts cimport (
     ONE_BIT,
     Pairs,
     count_bytes,
@@ -15,13 +15,14 @@ from seqcodecs._counts cimport (
     row_total,
     small_log2,
 )
-from seqcodecs._frame cimport CAT, N32, NO_SIZE, ORDER, RLE
-from seqcodecs._frame_write cimport store_instead
-from seqcodecs._rans cimport RANS_ROW, RansRange, Row, put_alphabet, shape_of
-from seqcodecs._rans_encode cimport encode_symbols, normalise, set_ranges
-from seqcodecs._runs cimport collapse_runs
-from seqcodecs._transforms cimport Alphabet
-from seqcodecs._wire cimport append_uint7, put_uint7, uint7_size
+from seqcodecs._frame.read cimport CAT, N32, NO_SIZE, ORDER, RLE
+from seqcodecs._frame.write cimport store_instead
+from seqcodecs._rans.tables cimport RansRange, put_alphabet, shape_of
+from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Row
+from seqcodecs._rans.encode cimport encode_symbols, normalise, set_ranges
+from seqcodecs._frame.runs cimport collapse_runs
+from seqcodecs._frame.transforms cimport Alphabet
+from seqcodecs._base.wire cimport append_uint7, put_uint7, uint7_size
 
 
 cdef enum:
@@ -181,7 +182,7 @@ cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nog
         list_row(pairs, contexts.symbols[i], &counts)
         if counts.size:
             fit_row(&counts, bits, contexts.size > 12, &fit)
-            ranges = <RansRange*>pairs.counts + contexts.symbols[i] * RANS_ROW
+            ranges = <RansRange*>pairs.counts + contexts.symbols[i] * CONTEXT_STRIDE
             set_ranges(ranges, &counts, fit.frequencies, bits - fit.bits)
         at = put_row(at, &counts, fit.frequencies, columns, contexts.size)
     table.size = at - table.data

@@ -4,22 +4,9 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport free
 from libc.string cimport memset
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
-from seqcodecs._counts cimport Pairs, count_bytes, count_pairs, list_contexts, list_row
-from seqcodecs._rans cimport LIST_END, RANS_ROW, RansRange, Row, put_symbol, read_next_symbol, shape_of
-from seqcodecs._rans_decode cimport (
-    RansDecoder,
-    decode_symbols,
-    decoder_close,
-    decoder_open,
-    rans_decode_init,
-    set_empty_row,
-    set_row,
-)
-from seqcodecs._rans_encode cimport encode_symbols, normalise, rans_encode_init, set_ranges
-from seqcodecs._transforms cimport Alphabet, transforms_init
-from seqcodecs._view cimport give_back
-from seqcodecs._wire cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
+from seqcodecs._base.view cimport give_back
+from seqcodecs._base.wire cimport (
     BAD_FLAGS,
     BAD_FREQUENCIES,
     ENDS_EARLY,
@@ -34,8 +21,29 @@ from seqcodecs._wire cimport (
     new_bytes,
     read_byte,
 )
+from seqcodecs._frame.counts cimport (
+    CONTEXT_STRIDE,
+    Pairs,
+    Row,
+    count_bytes,
+    count_pairs,
+    list_contexts,
+    list_row,
+)
+from seqcodecs._frame.transforms cimport Alphabet, transforms_init
+from seqcodecs._rans.decode cimport (
+    RansDecoder,
+    decode_symbols,
+    decoder_close,
+    decoder_open,
+    rans_decode_init,
+    set_empty_row,
+    set_row,
+)
+from seqcodecs._rans.encode cimport encode_symbols, normalise, rans_encode_init, set_ranges
+from seqcodecs._rans.tables cimport LIST_END, RansRange, put_symbol, read_next_symbol, shape_of
 
-from seqcodecs._codec import Codec
+from seqcodecs._base import Codec
 
 transforms_init()
 rans_decode_init()
@@ -196,7 +204,7 @@ cdef bint write_rows(Pairs* pairs, Buffer* out) noexcept nogil:
     for i in range(used):
         list_row(pairs, contexts.symbols[i], &counts)
         at = put_symbol(at, contexts.symbols, used, i)
-        at = put_row(at, &counts, <RansRange*>pairs.counts + contexts.symbols[i] * RANS_ROW)
+        at = put_row(at, &counts, <RansRange*>pairs.counts + contexts.symbols[i] * CONTEXT_STRIDE)
     at[0] = 0
     out.size = at + 1 - out.data
     return True

@@ -1,6 +1,6 @@
 from typing import Any
 
-from seqcodecs._codec import Bytes, Codec
+from seqcodecs._base import Bytes, Codec
 
 class RansNx16(Codec):
     def choose_flags(self, data: Bytes) -> int: ...

@@ -1,15 +1,14 @@
 """rANS Nx16, CRAM block method 5 (CRAM codecs 3.1, section 3)."""
 
-from seqcodecs._counts cimport counts_init
-from seqcodecs._frame cimport decode_frame
-from seqcodecs._frame_write cimport Coder, choose_frame_flags, encode_frame
-from seqcodecs._rans_decode cimport rans_decode_init
-from seqcodecs._rans_encode cimport rans_encode_init
-from seqcodecs._ransnx16_read cimport read_body
-from seqcodecs._ransnx16_write cimport write_body
+from seqcodecs._frame.counts cimport counts_init
+from seqcodecs._frame.read cimport decode_frame
+from seqcodecs._frame.write cimport Coder, choose_frame_flags, encode_frame
+from seqcodecs._rans.decode cimport rans_decode_init
+from seqcodecs._rans.encode cimport rans_encode_init
+from seqcodecs._rans.nx16_read cimport read_body
+from seqcodecs._rans.nx16_write cimport write_body
 
-from seqcodecs._codec import Codec
-from seqcodecs._limits import limits
+from seqcodecs._base import Codec, limits
 
 counts_init()
 rans_decode_init()

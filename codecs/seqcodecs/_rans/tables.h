@@ -2,11 +2,9 @@
 #ifndef CRAMIO_RANS_H
 #define CRAMIO_RANS_H
 
-#include "seqcodecs/_hints.h"
-#include "seqcodecs/_avx.h"
-
-/* From one context's row to the next. A power of two would put every row in the same few cache sets. */
-enum { RANS_ROW = 256 + 16 };
+#include "seqcodecs/_base/avx.h"
+#include "seqcodecs/_base/hints.h"
+#include "seqcodecs/_frame/transforms.h"
 
 /* A symbol's share of the 1 << bits slots. */
 typedef struct {

@@ -2,14 +2,12 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
-from seqcodecs._transforms cimport Alphabet
-from seqcodecs._wire cimport Cursor, read_byte
+from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.transforms cimport Alphabet
+from seqcodecs._base.wire cimport Cursor, read_byte
 
 
-cdef extern from "seqcodecs/_rans.h" nogil:
-    enum:
-        RANS_ROW
-
+cdef extern from "seqcodecs/_rans/tables.h" nogil:
     ctypedef struct RansRange:
         uint16_t frequency
         uint16_t start
@@ -25,12 +23,6 @@ cdef extern from "seqcodecs/_rans.h" nogil:
 cdef enum:
     # Order 1 gives each of 32 lanes its own stretch of the data. This many rounds are transposed at a time.
     TILE_ROUNDS = 64
-
-
-cdef struct Row:  # The symbols that occur in one context, ascending, and how often.
-    int size
-    uint8_t[256] symbols
-    uint32_t[256] frequencies
 
 
 cdef inline RansShape shape_of(int lanes, int unit, int bits) noexcept nogil:

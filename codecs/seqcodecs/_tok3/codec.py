@@ -4,12 +4,9 @@ from __future__ import annotations
 
 import struct
 
-from seqcodecs._codec import Bytes, Codec
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._registry import get
-from seqcodecs._stream import Stream
-from seqcodecs._tok3_decoder import build_names
-from seqcodecs._tok3_streams import read_streams
+from seqcodecs._base import Bytes, Codec, Stream, UnrepresentableError, get
+from seqcodecs._tok3.decoder import build_names
+from seqcodecs._tok3.streams import read_streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,8 +24,8 @@ class Tok3(Codec):
     def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
         self._refuse(options)
         # Reading needs none of these.
-        from seqcodecs._tok3_columns import Names
-        from seqcodecs._tok3_encoder import Encoder
+        from seqcodecs._tok3.columns import Names
+        from seqcodecs._tok3.encoder import Encoder
 
         if not 1 <= level <= 9:
             raise ValueError(f"tok3 level must be from 1 to 9, not {level!r}")

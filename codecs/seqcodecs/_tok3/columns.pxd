@@ -2,7 +2,7 @@
 
 from libc.stdint cimport uint8_t, uint32_t
 
-from seqcodecs._buffer cimport load64
+from seqcodecs._base.buffer cimport load64
 
 
 cdef enum:

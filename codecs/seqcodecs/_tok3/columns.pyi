@@ -1,4 +1,4 @@
-from seqcodecs._codec import Bytes
+from seqcodecs._base import Bytes
 
 class Column:
     rows: int

@@ -5,8 +5,8 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr
 
-from seqcodecs._buffer cimport load64
-from seqcodecs._tok3_types cimport DIFF, DUP
+from seqcodecs._base.buffer cimport load64
+from seqcodecs._tok3.token_types cimport DIFF, DUP
 
 
 cdef enum:

@@ -10,9 +10,9 @@ from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve, load32, store64
-from seqcodecs._decimal cimport EIGHT_DIGITS, MAX_DIGITS, put_padded, put_up_to_eight
-from seqcodecs._tok3_types cimport (
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load32, store64
+from seqcodecs._base.decimal cimport EIGHT_DIGITS, MAX_DIGITS, put_padded, put_up_to_eight
+from seqcodecs._tok3.token_types cimport (
     CHAR,
     DELTA,
     DELTA0,
@@ -30,8 +30,7 @@ from seqcodecs._tok3_types cimport (
     TYPES,
 )
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef enum Status:

@@ -11,12 +11,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from seqcodecs._codec import Codec
-from seqcodecs._stream import uint7
-from seqcodecs._structure import Structure
-from seqcodecs._tok3_columns import Column, Links, Names
-from seqcodecs._tok3_streams import first_then_matches
-from seqcodecs._tok3_tokens import estimate, number_tokens, text_tokens
+from seqcodecs._base import Codec, Structure, uint7
+from seqcodecs._tok3.columns import Column, Links, Names
+from seqcodecs._tok3.streams import first_then_matches
+from seqcodecs._tok3.tokens import estimate, number_tokens, text_tokens
 
 Streams = dict[int, bytes]  # of one position, by type
 

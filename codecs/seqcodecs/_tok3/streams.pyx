@@ -3,12 +3,11 @@
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from seqcodecs._tok3_types cimport DUPLICATE, MATCH, NEXT_POSITION, POSITIONS, TYPE, TYPE_MASK, TYPES
-from seqcodecs._view cimport borrow, give_back
-from seqcodecs._wire cimport Cursor, cursor_over, new_bytes, read_byte, read_part, read_uint7, remaining
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._base.wire cimport Cursor, cursor_over, new_bytes, read_byte, read_part, read_uint7, remaining
+from seqcodecs._tok3.token_types cimport DUPLICATE, MATCH, NEXT_POSITION, POSITIONS, TYPE, TYPE_MASK, TYPES
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 def read_streams(data, entropy, uint32_t count, uint32_t size):

@@ -6,9 +6,9 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport load64, store32
-from seqcodecs._tok3_columns cimport MOST_DIGITS, Column, Links, Numbers, same_bytes
-from seqcodecs._tok3_types cimport (
+from seqcodecs._base.buffer cimport load64, store32
+from seqcodecs._tok3.columns cimport MOST_DIGITS, Column, Links, Numbers, same_bytes
+from seqcodecs._tok3.token_types cimport (
     CHAR,
     DELTA,
     DELTA0,

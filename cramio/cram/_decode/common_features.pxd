@@ -8,13 +8,13 @@ left to the general loop of _features.pyx.
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
-from seqcodecs._decimal cimport put_decimal, put_small
-from cramio.cram._features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
-from cramio.cram._series cimport AHEAD, BYTE_ARRAY_STOP, Series, Stream
-from cramio.cram._strings cimport SHORT_STRING, copy_short_string
-from cramio.cram._window cimport Window
-from seqcodecs._buffer cimport Buffer, buffer_reserve, load32, store32
-from seqrecords._columns cimport CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH
+from seqcodecs._base.decimal cimport put_decimal, put_small
+from cramio.cram._decode.features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
+from cramio.cram._decode.series cimport AHEAD, BYTE_ARRAY_STOP, Series, Stream
+from cramio.cram._format.strings cimport SHORT_STRING, copy_short_string
+from cramio.cram._reference.window cimport Window
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve, load32, store32
+from seqrecords._columns.columns cimport CIGAR_DELETION, CIGAR_INSERTION, CIGAR_MATCH
 
 
 cdef enum:

@@ -1,9 +1,9 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
-from cramio.cram._edits cimport Edits
-from cramio.cram._series cimport Series, Shared
-from cramio.cram._window cimport Reference
-from seqcodecs._buffer cimport Buffer
+from cramio.cram._format.edits cimport Edits
+from cramio.cram._decode.series cimport Series, Shared
+from cramio.cram._reference.window cimport Reference
+from seqcodecs._base.buffer cimport Buffer
 
 
 cdef enum:

@@ -2,9 +2,8 @@
 
 from libc.string cimport memcpy, memset
 
-from cramio.cram._common_features cimport decode_common_features, start_tables
-from cramio.cram._edits cimport add_deletion, add_matches, add_mismatch, end_edits, start_edits
-from cramio.cram._series cimport (
+from cramio.cram._decode.common_features cimport decode_common_features, start_tables
+from cramio.cram._decode.series cimport (
     BAD_VALUE,
     NO_REFERENCE,
     OUT_OF_MEMORY,
@@ -17,10 +16,11 @@ from cramio.cram._series cimport (
     spend,
     top_up,
 )
-from cramio.cram._strings cimport copy_loosely
-from cramio.cram._window cimport bases_at, is_plain, look_ahead
-from seqcodecs._buffer cimport buffer_reserve, store32
-from seqrecords._columns cimport (
+from cramio.cram._format.edits cimport add_deletion, add_matches, add_mismatch, end_edits, start_edits
+from cramio.cram._format.strings cimport copy_loosely
+from cramio.cram._reference.window cimport bases_at, is_plain, look_ahead
+from seqcodecs._base.buffer cimport buffer_reserve, store32
+from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
     CIGAR_INSERTION,

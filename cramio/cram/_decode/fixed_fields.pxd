@@ -5,9 +5,9 @@ It reports no fault. At the first it gives up, having consumed nothing, and the 
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
-from cramio.cram._mates cimport DETACHED, MATE_DOWNSTREAM, flags_when_detached
-from cramio.cram._series cimport SKIPPED, Series, Stream, can_look_ahead, read_integers
-from seqrecords._columns cimport PAIRED, UNMAPPED, Columns
+from cramio.cram._format.mates cimport DETACHED, MATE_DOWNSTREAM, flags_when_detached
+from cramio.cram._decode.series cimport SKIPPED, Series, Stream, can_look_ahead, read_integers
+from seqrecords._columns.columns cimport PAIRED, UNMAPPED, Columns
 
 
 cdef enum FixedSeries:

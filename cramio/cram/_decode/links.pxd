@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from cramio.cram._series cimport Shared
-from seqrecords._columns cimport Columns
+from cramio.cram._decode.series cimport Shared
+from seqrecords._columns.columns cimport Columns
 
 
 cdef bint link_mates(Columns* columns, int32_t* mates, const int64_t* ends, int32_t* firsts) noexcept nogil

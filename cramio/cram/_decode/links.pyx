@@ -4,11 +4,11 @@ from libc.stdint cimport uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy
 
-from seqcodecs._decimal cimport put_decimal
-from cramio.cram._mates cimport first_template_length, flags_from_mate
-from cramio.cram._series cimport OUT_OF_MEMORY, fail, spend
-from seqcodecs._buffer cimport Buffer, buffer_free, buffer_reserve
-from seqrecords._columns cimport UNMAPPED, name_length, name_of
+from cramio.cram._decode.series cimport OUT_OF_MEMORY, fail, spend
+from cramio.cram._format.mates cimport first_template_length, flags_from_mate
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
+from seqcodecs._base.decimal cimport put_decimal
+from seqrecords._columns.columns cimport UNMAPPED, name_length, name_of
 
 
 cdef bint link_mates(Columns* columns, int32_t* mates, const int64_t* ends, int32_t* firsts) noexcept nogil:

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections import Counter
 
-from cramio.cram._compression_header import CompressionHeader
-from cramio.cram._encodings import Encoding
-from seqrecords._selection import Selection
+from cramio.cram._format import CompressionHeader, Encoding
+from seqrecords._columns import Selection
 
 # A feature's position can be checked only if every feature before it has been read, so these go together.
 _CIGAR = ("RL", "FN", "FC", "FP", "BB", "DL", "HC", "IN", "PD", "RS", "SC")

@@ -1,8 +1,8 @@
-from cramio.cram._plan import Plan
-from cramio.cram._series import SeriesSet
-from cramio.cram._slice import SliceHeader
-from cramio.cram._window import ReferenceWindows
-from seqrecords._batch import RecordBatch
+from cramio.cram._decode.plan import Plan
+from cramio.cram._decode.series import SeriesSet
+from cramio.cram._format import SliceHeader
+from cramio.cram._reference import ReferenceWindows
+from seqrecords._model import RecordBatch
 
 class SliceDecoder:
     def __init__(

@@ -3,27 +3,32 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
-from cramio.cram._features cimport (
+from cramio.cram._decode.features cimport (
     FeatureDecoder,
     MappedRead,
     copy_bases,
     decode_features,
     start_decoder,
 )
-from cramio.cram._fixed_fields cimport (
-    AP, BF, CF, MF, MQ, NF, NP, NS, RG, RI, RL, TS, FixedFields, FixedSeries, decode_fixed_fields,
+from cramio.cram._decode.fixed_fields cimport (
+    AP,
+    BF,
+    CF,
+    MF,
+    MQ,
+    NF,
+    NP,
+    NS,
+    RG,
+    RI,
+    RL,
+    TS,
+    FixedFields,
+    FixedSeries,
+    decode_fixed_fields,
 )
-from cramio.cram._links cimport link_mates, name_the_nameless
-from cramio.cram._mates cimport (
-    CF_NO_MD,
-    CF_NO_NM,
-    DETACHED,
-    MATE_DOWNSTREAM,
-    QUALITY_ARRAY,
-    UNKNOWN_BASES,
-    flags_when_detached,
-)
-from cramio.cram._series cimport (
+from cramio.cram._decode.links cimport link_mates, name_the_nameless
+from cramio.cram._decode.series cimport (
     BAD_CODE,
     BAD_VALUE,
     BYTE_ARRAY_STOP,
@@ -46,12 +51,21 @@ from cramio.cram._series cimport (
     reject,
     spend,
 )
-from cramio.cram._strings cimport SHORT_STRING, copy_loosely, copy_short_string
-from cramio.cram._tag_decoder cimport DROP, KEEP, SUPPRESSES, Tag, TagLine, TagUse, decode_tags, open_tag
-from cramio.cram._window cimport Reference, ReferenceWindows, select_contig
-from seqcodecs._buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from cramio.cram._decode.tags cimport DROP, KEEP, SUPPRESSES, Tag, TagLine, TagUse, decode_tags, open_tag
+from cramio.cram._format.mates cimport (
+    CF_NO_MD,
+    CF_NO_NM,
+    DETACHED,
+    MATE_DOWNSTREAM,
+    QUALITY_ARRAY,
+    UNKNOWN_BASES,
+    flags_when_detached,
+)
+from cramio.cram._format.strings cimport SHORT_STRING, copy_loosely, copy_short_string
+from cramio.cram._reference.window cimport Reference, ReferenceWindows, select_contig
+from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     MAX_CIGAR_LENGTH,
     NO_QUALITY,
     PAIRED,
@@ -60,10 +74,9 @@ from seqrecords._columns cimport (
     end_row,
     reserve_rows,
 )
-from seqrecords._tags cimport store_integer
+from seqrecords._columns.tags cimport store_integer
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef enum:
@@ -119,7 +132,7 @@ cdef class SliceDecoder:
     def __dealloc__(self):
         buffer_free(&self.d.features.edits.md)
 
-    def decode(self, RecordBatch batch not None, bytes name_prefix not None):
+    def decode(self, Batch batch not None, bytes name_prefix not None):
         """Fill the empty `batch`. Records that have no name get `name_prefix` and a number."""
         cdef Decoder* d = &self.d
         cdef const uint8_t* prefix = name_prefix

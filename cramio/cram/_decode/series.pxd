@@ -6,7 +6,7 @@ A read that fails notes the fault and gives zeros, so the record decoder checks 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr
 
-from seqcodecs._buffer cimport Buffer
+from seqcodecs._base.buffer cimport Buffer
 
 
 cdef enum:

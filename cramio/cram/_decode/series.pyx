@@ -3,11 +3,10 @@
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.string cimport memmove, memset
 
-from seqcodecs._buffer cimport buffer_free, buffer_reserve, load64
-from seqcodecs._simd cimport simd_level
+from seqcodecs._base.buffer cimport buffer_free, buffer_reserve, load64
+from seqcodecs._base.simd cimport simd_level
 
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from seqcodecs._base import CorruptFileError, limits
 
 
 cdef int level = simd_level()

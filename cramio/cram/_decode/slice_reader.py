@@ -5,19 +5,15 @@ from __future__ import annotations
 import os
 from collections.abc import Callable
 
-from cramio.cram import _bases
-from cramio.cram._block import Block
-from cramio.cram._decode import SliceDecoder
-from cramio.cram._plan import Plan
-from cramio.cram._sam_header import read_group_tags
-from cramio.cram._series import SeriesSet
-from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, Slice, SliceHeader
-from cramio.cram._stretches import Stretch
-from cramio.cram._window import ReferenceWindows
-from seqcodecs._errors import AsWritten, CorruptFileError, Error
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
-from seqrecords._references import References
+from cramio.cram._decode.plan import Plan
+from cramio.cram._decode.records import SliceDecoder
+from cramio.cram._decode.series import SeriesSet
+from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, Block, Slice, SliceHeader, read_group_tags
+from cramio.cram._reference import Anywhere, Loader, ReferenceWindows, Stretch, embedded, external
+from seqcodecs._base import AsWritten, CorruptFileError, Error
+from seqrecords._columns import Header
+from seqrecords._model import RecordBatch
+from seqrecords._reference import References
 
 
 class SliceReader:
@@ -26,7 +22,7 @@ class SliceReader:
     def __init__(self, header: Header, references: References, file_name: str, has_checksums: bool) -> None:
         self._has_checksums = has_checksums
         self._header = header
-        self._anywhere = _bases.Anywhere(references)
+        self._anywhere = Anywhere(references)
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 
@@ -62,7 +58,7 @@ class SliceReader:
 
     def _loader(
         self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan, stretch: Stretch | None
-    ) -> _bases.Loader | None:
+    ) -> Loader | None:
         if not plan.wants_reference or header.reference_sequence_id == UNMAPPED:
             return None
         if header.reference_sequence_id >= 0 and header.embedded_reference_id >= 0:
@@ -70,9 +66,9 @@ class SliceReader:
                 raise CorruptFileError(
                     f"its embedded reference, block {header.embedded_reference_id}, is absent"
                 )
-            return _bases.embedded(self._header, header, blocks[header.embedded_reference_id].decompress())
+            return embedded(self._header, header, blocks[header.embedded_reference_id].decompress())
         if not plan.compression_header.reference_required:
             return None
         if header.reference_sequence_id == MULTIPLE_REFERENCES:
             return self._anywhere
-        return _bases.external(self._anywhere, header, stretch)
+        return external(self._anywhere, header, stretch)

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy
 
-from cramio.cram._series cimport (
+from cramio.cram._decode.series cimport (
     BAD_CODE,
     BYTE_ARRAY_LEN,
     BYTE_ARRAY_STOP,
@@ -17,9 +17,9 @@ from cramio.cram._series cimport (
     reject,
     spend,
 )
-from cramio.cram._strings cimport SHORT_STRING, copy_short_string
-from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqrecords._tags cimport fixed_size, value_size
+from cramio.cram._format.strings cimport SHORT_STRING, copy_short_string
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
+from seqrecords._columns.tags cimport fixed_size, value_size
 
 
 cdef enum TagUse:

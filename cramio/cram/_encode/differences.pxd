@@ -1,9 +1,9 @@
 from libc.stdint cimport int32_t, uint32_t
 
-from cramio.cram._edits cimport Edits
-from cramio.cram._sinks cimport Sinks
-from cramio.cram._window cimport Reference
-from seqrecords._columns cimport Columns
+from cramio.cram._format.edits cimport Edits
+from cramio.cram._encode.sinks cimport Sinks
+from cramio.cram._reference.window cimport Reference
+from seqrecords._columns.columns cimport Columns
 
 
 cdef enum Outcome:

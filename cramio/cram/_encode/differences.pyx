@@ -3,13 +3,30 @@
 from libc.stdint cimport int64_t, uint8_t
 from libc.string cimport memset
 
-from cramio.cram._edits cimport add_deletion, add_mismatch, end_edits, start_edits
-from cramio.cram._sinks cimport (
-    BA, BB, BB_LENGTHS, BS, DL, FC, FN, FP, HC, IN, PD, RS, SC, Sink, put_byte, put_bytes, put_integer, room,
+from cramio.cram._encode.sinks cimport (
+    BA,
+    BB,
+    BB_LENGTHS,
+    BS,
+    DL,
+    FC,
+    FN,
+    FP,
+    HC,
+    IN,
+    PD,
+    RS,
+    SC,
+    Sink,
+    put_byte,
+    put_bytes,
+    put_integer,
+    room,
 )
-from cramio.cram._window cimport bases_at, is_plain, select_contig
-from seqcodecs._buffer cimport load64
-from seqrecords._columns cimport (
+from cramio.cram._format.edits cimport add_deletion, add_mismatch, end_edits, start_edits
+from cramio.cram._reference.window cimport bases_at, is_plain, select_contig
+from seqcodecs._base.buffer cimport load64
+from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_DIFFERENT,
     CIGAR_EQUAL,

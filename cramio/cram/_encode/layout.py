@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from cramio.cram._compression_header import CompressionHeader, tag_number
-from cramio.cram._cursor import Cursor
-from cramio.cram._encode import SliceEncoder
-from cramio.cram._encodings import Encoding, EncodingId
-from cramio.cram._profiles import Method, Profile
-from cramio.cram._trials import Content
-from seqcodecs._errors import UnrepresentableError
+from cramio.cram._encode.profiles import Method, Profile
+from cramio.cram._encode.records import SliceEncoder
+from cramio.cram._encode.trials import Content
+from cramio.cram._format import CompressionHeader, Cursor, Encoding, EncodingId, tag_number
+from seqcodecs._base import UnrepresentableError
 
 # The order of Sink in _sinks.pxd. A series' content id is its place here, from 1.
 SERIES = (

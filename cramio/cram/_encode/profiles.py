@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram._block import Version
-from seqcodecs._structure import Structure
+from cramio.cram._format import Version
+from seqcodecs._base import Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

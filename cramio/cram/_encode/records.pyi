@@ -1,6 +1,6 @@
-from cramio.cram._tag_encoder import TagEncoder
-from cramio.cram._window import ReferenceWindows
-from seqrecords._batch import RecordBatch
+from cramio.cram._encode.tags import TagEncoder
+from cramio.cram._reference import ReferenceWindows
+from seqrecords._model import RecordBatch
 
 class SliceEncoder:
     def __init__(

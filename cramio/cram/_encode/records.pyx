@@ -3,9 +3,38 @@
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint16_t, uint32_t
 
-from cramio.cram._differences cimport OFF_CONTIG, REFERENCE_FAILED, FeatureEncoder, Outcome, encode_features
-from seqrecords._interner cimport Interner, free_interner, intern, make_room
-from cramio.cram._mates cimport (
+from cramio.cram._encode.differences cimport (
+    OFF_CONTIG,
+    REFERENCE_FAILED,
+    FeatureEncoder,
+    Outcome,
+    encode_features,
+)
+from cramio.cram._encode.sinks cimport (
+    AP,
+    BA,
+    BF,
+    CF,
+    MF,
+    MQ,
+    NF,
+    NP,
+    NS,
+    QS,
+    RG,
+    RI,
+    RL,
+    RN,
+    SINK_COUNT,
+    TL,
+    TS,
+    Sinks,
+    put_byte,
+    put_bytes,
+    put_integer,
+)
+from cramio.cram._encode.tags cimport TagEncoder
+from cramio.cram._format.mates cimport (
     DETACHED,
     MATE_DOWNSTREAM,
     MF_REVERSE,
@@ -15,15 +44,17 @@ from cramio.cram._mates cimport (
     first_template_length,
     flags_from_mate,
 )
-from cramio.cram._sinks cimport (
-    AP, BA, BF, CF, MF, MQ, NF, NP, NS, QS, RG, RI, RL, RN, SINK_COUNT, TL, TS,
-    Sinks, put_byte, put_bytes, put_integer,
+from cramio.cram._reference.window cimport ReferenceWindows
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_push,
+    buffer_reserve,
+    buffer_to_bytes,
 )
-from cramio.cram._tag_encoder cimport TagEncoder
-from cramio.cram._window cimport ReferenceWindows
-from seqcodecs._buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve, buffer_to_bytes
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     CIGAR_BACK,
     CIGAR_DIFFERENT,
     CIGAR_EQUAL,
@@ -49,8 +80,9 @@ from seqrecords._columns cimport (
     tags_length,
     tags_of,
 )
+from seqrecords._columns.interner cimport Interner, free_interner, intern, make_room
 
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._base import UnrepresentableError
 
 
 cdef enum Problem:
@@ -99,7 +131,7 @@ REMEDIES = {  # for what BAM or MPEG-G cannot hold either
 cdef class SliceEncoder:
     """Encodes one batch, once. `windows` is None to use no reference; `is_true` says that it is no consensus."""
 
-    cdef RecordBatch batch
+    cdef Batch batch
     cdef ReferenceWindows windows
     cdef readonly TagEncoder tags
     cdef Sinks sinks
@@ -111,7 +143,7 @@ cdef class SliceEncoder:
     cdef int64_t position
     cdef bint exact, is_true, ap_delta
 
-    def __cinit__(self, RecordBatch batch not None, ReferenceWindows windows, bint is_true, tuple groups, bint exact):
+    def __cinit__(self, Batch batch not None, ReferenceWindows windows, bint is_true, tuple groups, bint exact):
         self.batch, self.windows, self.is_true, self.exact = batch, windows, is_true, exact
         self.tags = TagEncoder(groups, exact)
         self.features.sinks = &self.sinks

@@ -1,9 +1,10 @@
 """The data series of a slice while it is being encoded. Each has a buffer of its own."""
 
-from libc.stdint cimport int32_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, uint8_t
 
-from cramio.cram._strings cimport copy_loosely
-from seqcodecs._buffer cimport Buffer, buffer_reserve
+from cramio.cram._format.itf8 cimport write_itf8
+from cramio.cram._format.strings cimport copy_loosely
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
 
 
 cdef enum Sink:  # The same order as SERIES in _layout.py.
@@ -15,26 +16,6 @@ cdef enum Sink:  # The same order as SERIES in _layout.py.
 cdef struct Sinks:
     Buffer series[<int>SINK_COUNT]
     bint out_of_memory  # Checked once for each record.
-
-
-cdef inline size_t write_itf8(uint8_t* at, int32_t signed_value) noexcept nogil:
-    """Needs 5 bytes."""
-    cdef uint32_t value = <uint32_t>signed_value
-    cdef size_t extra, i
-    if value < 0x80:
-        at[0] = value
-        return 1
-    if value >> 28:
-        for i in range(4):
-            at[i] = <uint8_t>(value >> (28 - 8 * i))
-        at[0] |= 0xF0
-        at[4] = value & 0x0F
-        return 5
-    extra = 1 + (value >> 14 != 0) + (value >> 21 != 0)
-    for i in range(extra + 1):
-        at[i] = <uint8_t>(value >> 8 * (extra - i))
-    at[0] |= <uint8_t>(0xFF00 >> extra)
-    return extra + 1
 
 
 cdef inline uint8_t* room(Sinks* sinks, Sink sink, size_t size) noexcept nogil:

@@ -4,22 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram import _bases
-from cramio.cram._block import Block, ContentType
-from cramio.cram._container import ContainerHeader
-from cramio.cram._encode import SliceEncoder
-from cramio.cram._extents import Run, bases_to_embed, runs
-from cramio.cram._layout import EMBEDDED_REFERENCE_ID, Layout
-from cramio.cram._md5s import WritingReferences
-from cramio.cram._profiles import Profile
-from cramio.cram._sam_header import undisputed_read_group_tags
-from cramio.cram._slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
-from cramio.cram._trials import Content, Winner, compress
-from cramio.cram._window import ReferenceWindows
-from seqcodecs._structure import Structure
-from seqrecords._batch import RecordBatch
-from seqrecords._header import Header
-from seqrecords._md5 import md5_digest
+from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, Layout
+from cramio.cram._encode.profiles import Profile
+from cramio.cram._encode.records import SliceEncoder
+from cramio.cram._encode.trials import Content, Winner, compress
+from cramio.cram._format import (
+    MULTIPLE_REFERENCES,
+    NO_MD5,
+    UNMAPPED,
+    Block,
+    ContainerHeader,
+    ContentType,
+    Slice,
+    SliceHeader,
+    undisputed_read_group_tags,
+)
+from cramio.cram._index import Run, bases_to_embed, runs
+from cramio.cram._reference import Anywhere, Loader, ReferenceWindows, WritingReferences, stretch
+from seqcodecs._base import Structure
+from seqrecords._columns import Header
+from seqrecords._model import RecordBatch
+from seqrecords._reference import md5_digest
 
 Winners = Mapping[int, Winner]
 
@@ -38,7 +43,7 @@ class EncodedSlice(Structure):
 class _Bases(Structure):
     """What a slice is encoded against. With no loader, every base is stated."""
 
-    loader: _bases.Loader | None = None
+    loader: Loader | None = None
     md5: bytes = NO_MD5
     embedded: bytes | None = None
 
@@ -57,7 +62,7 @@ class SliceWriter:
     ) -> None:
         self._header = header
         self._references = references
-        self._anywhere = None if references is None else _bases.Anywhere(references)
+        self._anywhere = None if references is None else Anywhere(references)
         self._profile = profile
         self._embed = embed
         self._exact = exact
@@ -121,7 +126,7 @@ class SliceWriter:
             references.verify(ref_id)
             length = min(references.contig(ref_id).length, length)
             if not self._embed:
-                md5, load = _bases.stretch(references, (ref_id, start, stop))
+                md5, load = stretch(references, (ref_id, start, stop))
                 return _Bases(lambda *span: (*load(*span)[:2], length), md5)
         if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
             return _Bases()

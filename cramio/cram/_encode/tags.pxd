@@ -1,8 +1,8 @@
 from libc.stdint cimport int32_t, uint8_t
 
-from cramio.cram._edits cimport Edits
-from seqrecords._interner cimport Interner
-from seqcodecs._buffer cimport SLACK, Buffer
+from cramio.cram._format.edits cimport Edits
+from seqrecords._columns.interner cimport Interner
+from seqcodecs._base.buffer cimport SLACK, Buffer
 
 
 cdef struct Field:  # One auxiliary field of the current record.

@@ -3,12 +3,12 @@
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.string cimport memcmp, memcpy, memset
 
-from seqrecords._interner cimport entry_of, find_entry, free_interner, intern, is_entry, string_of
-from cramio.cram._mates cimport CF_NO_MD, CF_NO_NM
-from cramio.cram._sinks cimport write_itf8
-from cramio.cram._strings cimport copy_loosely
-from seqcodecs._buffer cimport SLACK, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
-from seqrecords._tags cimport is_integer, load_integer, tag_size
+from cramio.cram._format.itf8 cimport write_itf8
+from cramio.cram._format.mates cimport CF_NO_MD, CF_NO_NM
+from cramio.cram._format.strings cimport copy_loosely
+from seqcodecs._base.buffer cimport SLACK, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
+from seqrecords._columns.interner cimport entry_of, find_entry, free_interner, intern, is_entry, string_of
+from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
 
 cdef struct Values:

@@ -4,12 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram._block import Block, ContentType
-from cramio.cram._profiles import Method
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._limits import limits
-from seqcodecs._registry import CRAM_METHODS, get
-from seqcodecs._structure import Structure
+from cramio.cram._encode.profiles import Method
+from cramio.cram._format import Block, ContentType
+from seqcodecs._base import CRAM_METHODS, Structure, UnrepresentableError, get, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

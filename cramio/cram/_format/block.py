@@ -6,12 +6,16 @@ from enum import IntEnum
 
 from deflate import crc32
 
-from cramio.cram._cursor import Cursor, itf8
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqcodecs._registry import cram_method_name, for_cram_method
-from seqcodecs._structure import Structure
+from cramio.cram._format.cursor import Cursor, itf8
+from seqcodecs._base import (
+    Bytes,
+    CorruptFileError,
+    Error,
+    Structure,
+    cram_method_name,
+    for_cram_method,
+    limits,
+)
 
 Version = tuple[int, int]
 WITH_CRC32 = (3, 0)  # and later versions

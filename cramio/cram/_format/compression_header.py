@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram._cursor import Cursor, itf8, sized
-from cramio.cram._encodings import Encoding
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._structure import Structure
+from cramio.cram._format.cursor import Cursor, itf8, sized
+from cramio.cram._format.encodings import Encoding
+from seqcodecs._base import CorruptFileError, Structure
 
 _SWITCHES = ("RN", "AP", "RR")
 

@@ -5,13 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-from cramio.cram._block import WITH_CRC32, Block, ContentType, Version, append_crc32
-from cramio.cram._compression_header import CompressionHeader
-from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
-from cramio.cram._slice import UNMAPPED, Slice
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import AsWritten, CorruptFileError, Error
-from seqcodecs._structure import Structure
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, append_crc32
+from cramio.cram._format.compression_header import CompressionHeader
+from cramio.cram._format.cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._format.slice import UNMAPPED, Slice
+from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
 
 EOF_START = int.from_bytes(b"EOF")
 

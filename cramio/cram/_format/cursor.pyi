@@ -1,7 +1,6 @@
 from collections.abc import Sequence
 
-from seqcodecs._codec import Bytes
-from seqcodecs._errors import CorruptFileError
+from seqcodecs._base import Bytes, CorruptFileError
 
 LONGEST_BLOCK_HEADER: int
 

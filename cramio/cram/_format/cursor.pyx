@@ -3,13 +3,13 @@
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from cramio.cram._sinks cimport write_itf8
-from seqcodecs._buffer cimport load32
-from seqcodecs._view cimport borrow, give_back
+from cramio.cram._format.itf8 cimport write_itf8
+from seqcodecs._base.buffer cimport load32
+from seqcodecs._base.view cimport borrow, give_back
 
 from deflate import crc32
 
-from seqcodecs._errors import ChecksumError, CorruptFileError
+from seqcodecs._base import ChecksumError, CorruptFileError
 
 
 cdef enum:

@@ -3,8 +3,8 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
-from seqcodecs._buffer cimport Buffer, buffer_reserve
-from seqcodecs._decimal cimport MAX_DIGITS, put_small
+from seqcodecs._base.buffer cimport Buffer, buffer_reserve
+from seqcodecs._base.decimal cimport MAX_DIGITS, put_small
 
 
 cdef struct Edits:

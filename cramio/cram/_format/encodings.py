@@ -5,10 +5,8 @@ from __future__ import annotations
 from enum import IntEnum
 from functools import lru_cache
 
-from cramio.cram._cursor import Cursor, itf8, itf8_array, sized
-from seqcodecs._errors import CorruptFileError, UnsupportedCodecError
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from cramio.cram._format.cursor import Cursor, itf8, itf8_array, sized
+from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
 
 CORE = None  # stands for the core block among content ids
 _SHORT = 32

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cramio.cram._block import WITH_CRC32, Block, ContentType, Version
-from cramio.cram._container import Container, ContainerHeader, eof_container
-from cramio.cram._cursor import Cursor, OverrunError
-from seqcodecs._errors import (
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
+from cramio.cram._format.container import Container, ContainerHeader, eof_container
+from cramio.cram._format.cursor import Cursor, OverrunError
+from seqcodecs._base import (
+    CRAM_METHODS,
     AsWritten,
     CorruptFileError,
     Error,
+    Structure,
     TruncatedFileError,
     UnsupportedFormatError,
     UnsupportedVersionError,
+    get,
+    limits,
 )
-from seqcodecs._limits import limits
-from seqcodecs._registry import CRAM_METHODS, get
-from seqcodecs._structure import Structure
-from seqrecords._source import Source
-from seqrecords._warn import warn
+from seqrecords._io import Source, warn
 
 MAGIC = b"CRAM"
 READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
@@ -150,7 +150,7 @@ class CramFile:
                 return
         except CorruptFileError:
             pass
-        from seqrecords._decompress import has_text_after
+        from seqrecords._io import has_text_after
 
         if not has_text_after(bytes(eof_container()), self.source):  # Reading will come to that, and say so.
             self._warn_of_missing_eof()

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint16_t
 
-from seqrecords._columns cimport (
+from seqrecords._columns.columns cimport (
     MATE_REVERSE,
     MATE_UNMAPPED,
     PAIRED,

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._header import Header, with_comment_tab
+from seqcodecs._base import UnrepresentableError
+from seqrecords._columns import Header, with_comment_tab
 
 
 def header_text(header: Header) -> bytes:

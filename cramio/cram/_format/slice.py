@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from cramio.cram._block import Block, ContentType, Version
-from cramio.cram._cursor import Cursor, itf8, itf8_array, ltf8
-from cramio.cram._encodings import CORE
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqcodecs._structure import Structure
+from cramio.cram._format.block import Block, ContentType, Version
+from cramio.cram._format.cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._format.encodings import CORE
+from seqcodecs._base import CorruptFileError, Error, Structure, limits
 
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2

@@ -2,7 +2,7 @@
 #ifndef CRAMIO_STRINGS_H
 #define CRAMIO_STRINGS_H
 
-#include "seqcodecs/_simd.h"
+#include "seqcodecs/_base/simd.h"
 
 enum { SHORT_STRING = 48 };
 

@@ -7,10 +7,8 @@ from collections.abc import Iterable
 from itertools import accumulate
 from typing import NamedTuple
 
-from seqcodecs._errors import CorruptFileError, Error
-from seqcodecs._limits import limits
-from seqcodecs._registry import get
-from seqrecords._source import Source
+from seqcodecs._base import CorruptFileError, Error, get, limits
+from seqrecords._io import Source
 
 REBUILD = "Make it again with: cramio index FILE"
 

@@ -5,12 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterable
 from itertools import pairwise
 
-from cramio.cram._container import ContainerHeader
-from cramio.cram._extents import Run
-from cramio.cram._file import CramFile
-from cramio.cram._index import REBUILD, IndexEntry
-from cramio.cram._slice import MULTIPLE_REFERENCES, UNMAPPED, SliceHeader
-from seqcodecs._errors import CorruptFileError, IndexMismatchError, UnrepresentableError
+from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, ContainerHeader, CramFile, SliceHeader
+from cramio.cram._index.crai import REBUILD, IndexEntry
+from cramio.cram._index.extents import Run
+from seqcodecs._base import CorruptFileError, IndexMismatchError, UnrepresentableError
 
 _MAX_CONTAINER_HEADER = 64  # with one landmark; a data container is longer than this
 

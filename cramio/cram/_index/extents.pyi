@@ -1,6 +1,6 @@
 from typing import NamedTuple
 
-from seqrecords._batch import RecordBatch
+from seqrecords._model import RecordBatch
 
 class Run(NamedTuple):
     ref_id: int

@@ -3,8 +3,8 @@
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.stdint cimport int64_t, uint8_t, uint32_t
 
-from seqrecords._batch cimport RecordBatch
-from seqrecords._columns cimport (
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
     CIGAR_INSERTION,
     CIGAR_SKIP,
     CIGAR_SOFT_CLIP,
@@ -32,7 +32,7 @@ cdef inline int64_t weight(const Columns* c, size_t start, size_t stop) noexcept
     )
 
 
-def rows_within(RecordBatch batch not None, size_t start, size_t rows, int64_t size):
+def rows_within(Batch batch not None, size_t start, size_t rows, int64_t size):
     """The end of the rows from `start` that fill a slice: `rows` of them, or just over `size` bytes."""
     cdef const Columns* c = &batch.c
     cdef size_t stop = min(start, c.count)
@@ -41,11 +41,11 @@ def rows_within(RecordBatch batch not None, size_t start, size_t rows, int64_t s
     return stop
 
 
-def weigh(RecordBatch batch not None):
+def weigh(Batch batch not None):
     return weight(&batch.c, 0, batch.c.count)
 
 
-def filler_end(RecordBatch batch not None, int64_t size):
+def filler_end(Batch batch not None, int64_t size):
     """The end of the rows that need just over `size` Ns: for the clips and insertions of reads with no SEQ."""
     cdef const Columns* c = &batch.c
     cdef size_t row, i
@@ -59,7 +59,7 @@ def filler_end(RecordBatch batch not None, int64_t size):
     return c.count
 
 
-def first_slice_end(RecordBatch batch not None, size_t rows, int64_t size):
+def first_slice_end(Batch batch not None, size_t rows, int64_t size):
     """A contig with `rows` rows or `size` bytes gets slices of its own. Smaller neighbours share one."""
     cdef const Columns* c = &batch.c
     cdef size_t start = 0, stop = 0
@@ -72,7 +72,7 @@ def first_slice_end(RecordBatch batch not None, size_t rows, int64_t size):
     return c.count
 
 
-def runs(RecordBatch batch not None, *, bint at_least=False):
+def runs(Batch batch not None, *, bint at_least=False):
     """With `at_least`, `stop` leaves out reads with no SEQ, whose ends htsjdk gets wrong."""
     cdef const Columns* c = &batch.c
     cdef size_t row = 0, first
@@ -92,7 +92,7 @@ def runs(RecordBatch batch not None, *, bint at_least=False):
     return found
 
 
-def bases_to_embed(RecordBatch batch not None, int64_t start, int64_t stop, bytes reference):
+def bases_to_embed(Batch batch not None, int64_t start, int64_t stop, bytes reference):
     """The bases of `reference` under reads, or without it the reads' consensus. N, which is cheap, elsewhere."""
     cdef const Columns* c = &batch.c
     if reference is not None:

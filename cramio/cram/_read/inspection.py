@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
-from cramio.cram._compression_header import CompressionHeader
-from cramio.cram._encodings import CORE
-from cramio.cram._file import CramFile
+from cramio.cram._format import CORE, CompressionHeader, CramFile
 
 
 def inspect(file: CramFile) -> dict[str, Any]:

@@ -6,22 +6,18 @@ import shlex
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from cramio.cram._file import CramFile
-from cramio.cram._index import Index, IndexEntry, read_entries
-from cramio.cram._indexing import check_coverage, describes, mismatch
-from cramio.cram._plan import Plan
-from cramio.cram._slice_reader import SliceReader
-from seqcodecs._errors import CorruptFileError, MissingIndexError
-from seqrecords._batch import RecordBatch
-from seqrecords._location import is_url
-from seqrecords._selection import Selection
-from seqrecords._source import Source, open_source
-from seqrecords._warn import warn
+from cramio.cram._decode import Plan, SliceReader
+from cramio.cram._format import CramFile
+from cramio.cram._index import Index, IndexEntry, check_coverage, describes, mismatch, read_entries
+from seqcodecs._base import CorruptFileError, MissingIndexError
+from seqrecords._columns import Selection
+from seqrecords._io import Source, is_url, open_source, warn
+from seqrecords._model import RecordBatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._reader import Task
-    from seqrecords._source import SourceLike
+    from seqrecords._io import SourceLike
+    from seqrecords._stream import Task
 
 _HEADER_ALLOWANCE = 128
 

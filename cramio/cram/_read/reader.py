@@ -6,31 +6,22 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import repeat
 
-from cramio.cram._block import WITH_CRC32
-from cramio.cram._container import Container
-from cramio.cram._file import CramFile
-from cramio.cram._md5s import from_spare_block, with_md5s
-from cramio.cram._plan import Plan
-from cramio.cram._slice import NO_MD5
-from cramio.cram._slice_reader import SliceReader
-from cramio.cram._stretches import hash_together, neighbours, span_of
-from seqcodecs._errors import Error, IndexMismatchError, MissingIndexError
-from seqrecords._header import Header
-from seqrecords._md5 import TOGETHER
-from seqrecords._reader import Reader
-from seqrecords._references import References
-from seqrecords._selection import Selection
+from cramio.cram._decode import Plan, SliceReader
+from cramio.cram._format import NO_MD5, WITH_CRC32, Container, CramFile
+from cramio.cram._reference import from_spare_block, hash_together, neighbours, span_of, with_md5s
+from seqcodecs._base import Error, IndexMismatchError, MissingIndexError
+from seqrecords._columns import Header, Selection
+from seqrecords._reference import TOGETHER, References
+from seqrecords._stream import Reader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from cramio.cram._compression_header import CompressionHeader
-    from cramio.cram._container import ContainerHeader
-    from cramio.cram._query import Query
-    from cramio.cram._slice import Slice
-    from seqrecords._reader import Task
-    from seqrecords._source import SourceLike
+    from cramio.cram._format import CompressionHeader, ContainerHeader, Slice
+    from cramio.cram._read.query import Query
+    from seqrecords._io import SourceLike
+    from seqrecords._stream import Task
 
     PlanOf = Callable[[CompressionHeader], Plan]
 
@@ -109,7 +100,7 @@ class CramReader(Reader):
     ) -> tuple[Plan, list[Slice]] | None:
         if "qual" in self._selection:  # The user's own selection, so that a mere count checks every block.
             return None
-        from cramio.cram._skimming import Skimmer
+        from cramio.cram._read.skimming import Skimmer
 
         try:
             pays = Skimmer.pays(self._file, header, body_offset)
@@ -133,13 +124,13 @@ class CramReader(Reader):
 
     def _queries(self) -> Query:
         if self._index is None:
-            from cramio.cram._query import Query
+            from cramio.cram._read.query import Query
 
             self._index = Query(self._file, self._slices, self._index_source)
         return self._index
 
     def _inspect(self) -> dict[str, Any]:
-        from cramio.cram._inspect import inspect
+        from cramio.cram._read.inspection import inspect
 
         return inspect(self._file)
 

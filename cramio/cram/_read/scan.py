@@ -5,15 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from cramio.cram._container import Container
-from cramio.cram._extents import Run, runs
-from cramio.cram._index import IndexEntry
-from cramio.cram._indexing import IndexBuilder
-from cramio.cram._plan import Plan
-from cramio.cram._reader import CramReader
-from cramio.cram._slice import MULTIPLE_REFERENCES, Slice
-from seqrecords._pool import run_in_order
-from seqrecords._selection import Selection
+from cramio.cram._decode import Plan
+from cramio.cram._format import MULTIPLE_REFERENCES, Container, Slice
+from cramio.cram._index import IndexBuilder, IndexEntry, Run, runs
+from cramio.cram._read.reader import CramReader
+from seqrecords._columns import Selection
+from seqrecords._io import run_in_order
 
 Extent = tuple[list[Run], int, int, int]
 

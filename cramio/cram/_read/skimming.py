@@ -7,15 +7,20 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from cramio.cram._block import WITH_CRC32, Block, ContentType
-from cramio.cram._compression_header import CompressionHeader
-from cramio.cram._container import ContainerHeader, parse_compression_header
-from cramio.cram._cursor import LONGEST_BLOCK_HEADER, Cursor
-from cramio.cram._file import CramFile
-from cramio.cram._plan import Plan
-from cramio.cram._slice import Slice
-from seqcodecs._errors import CorruptFileError
-from seqcodecs._limits import limits
+from cramio.cram._decode import Plan
+from cramio.cram._format import (
+    LONGEST_BLOCK_HEADER,
+    WITH_CRC32,
+    Block,
+    CompressionHeader,
+    ContainerHeader,
+    ContentType,
+    CramFile,
+    Cursor,
+    Slice,
+    parse_compression_header,
+)
+from seqcodecs._base import CorruptFileError, limits
 
 _WINDOW = 1 << 15
 

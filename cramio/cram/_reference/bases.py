@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from cramio.cram._slice import NO_MD5, SliceHeader
-from cramio.cram._stretches import MAX_BASES_HELD, Span, Stretch, span_of
-from seqcodecs._errors import ChecksumError, CorruptFileError, ReferenceMismatchError
-from seqrecords._header import Header
-from seqrecords._md5 import md5_digest
-from seqrecords._references import References
+from cramio.cram._format import NO_MD5, SliceHeader
+from cramio.cram._reference.stretches import MAX_BASES_HELD, Span, Stretch, span_of
+from seqcodecs._base import ChecksumError, CorruptFileError, ReferenceMismatchError
+from seqrecords._columns import Header
+from seqrecords._reference import References, md5_digest
 
 Window = tuple[bytes, int, int]  # bases, the position of the first, the contig's length
 Loader = Callable[[int, int, int], Window]

@@ -9,12 +9,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from functools import partial
 
-from seqrecords._fasta import Contig
-from seqrecords._header import Header
-from seqrecords._md5 import TOGETHER
-from seqrecords._pool import run_in_order
-from seqrecords._references import References
-from seqrecords._warn import warn
+from seqrecords._columns import Header
+from seqrecords._io import run_in_order, warn
+from seqrecords._reference import TOGETHER, Contig, References
 
 MAGIC = b"cramio M5\0"
 _UNKNOWN = "0" * 32

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 
-from seqcodecs._errors import Error
-from seqcodecs._structure import Structure
-from seqrecords._md5 import md5_digests
-from seqrecords._references import References
+from seqcodecs._base import Error, Structure
+from seqrecords._reference import References, md5_digests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cramio.cram._container import ContainerHeader
-    from cramio.cram._slice import SliceHeader
+    from cramio.cram._format import ContainerHeader, SliceHeader
 
     Place = tuple[ContainerHeader, int, int]  # a container's header, offset and body offset
 

@@ -3,7 +3,7 @@
 from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from seqcodecs._buffer cimport SLACK, Buffer
+from seqcodecs._base.buffer cimport SLACK, Buffer
 
 
 cdef enum:

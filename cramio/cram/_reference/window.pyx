@@ -2,7 +2,7 @@
 
 from libc.string cimport memcpy, memset
 
-from seqcodecs._buffer cimport buffer_free, buffer_reserve
+from seqcodecs._base.buffer cimport buffer_free, buffer_reserve
 
 
 cdef class ReferenceWindows:

@@ -6,19 +6,14 @@ from collections.abc import Callable, Iterable
 from functools import partial
 from threading import Lock
 
-from cramio.cram._container import eof_container
-from cramio.cram._extents import filler_end, first_slice_end, rows_within, weigh
-from cramio.cram._file import file_start
-from cramio.cram._index import write_entries
-from cramio.cram._indexing import IndexBuilder
-from cramio.cram._md5s import WritingReferences, to_spare_block, with_md5s
-from cramio.cram._profiles import profile as find_profile
-from cramio.cram._sam_header import header_text
-from cramio.cram._slice_writer import EncodedSlice, SliceWriter, Winners
-from seqrecords._batch import RecordBatch
-from seqrecords._location import Location
-from seqrecords._output import Output
-from seqrecords._writer import Writer
+from cramio.cram._encode import EncodedSlice, SliceWriter, Winners
+from cramio.cram._encode import profile as find_profile
+from cramio.cram._format import eof_container, file_start, header_text
+from cramio.cram._index import IndexBuilder, filler_end, first_slice_end, rows_within, weigh, write_entries
+from cramio.cram._reference import WritingReferences, to_spare_block, with_md5s
+from seqrecords._io import Location, Output
+from seqrecords._model import RecordBatch
+from seqrecords._stream import Writer
 
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
 _SLICES_BETWEEN_TRIALS = 64

@@ -8,9 +8,9 @@ import pytest
 
 import cram_by_hand
 import cramio
-from cramio.cram._block import Block, ContentType
-from cramio.cram._container import eof_container
-from seqrecords import _bgzf
+from cramio.cram._format.block import Block, ContentType
+from cramio.cram._format.container import eof_container
+from seqrecords._io import bgzf as _bgzf
 from support import run_cramio
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")

@@ -7,10 +7,10 @@ from collections import Counter
 import pytest
 
 import cramio
-from mpegg import _writer
-from mpegg._assembly import assemble
-from mpegg._descriptors import ALPHABETS, Descriptor, symbol_width
-from seqcodecs._errors import UnrepresentableError
+from mpegg._assembly.global_assembly import assemble
+from mpegg._entropy.descriptors import ALPHABETS, Descriptor, symbol_width
+from mpegg._write import writer as _writer
+from seqcodecs._base.errors import UnrepresentableError
 
 COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
 
@@ -188,7 +188,7 @@ def test_a_file_is_assembled_a_bounded_group_at_a_time(tmp_path, monkeypatch, en
         return assemble(batch, *arguments)
 
     monkeypatch.setitem(_writer.GROUP_LIMITS, True, (1 << 20, 301))
-    monkeypatch.setattr("mpegg._assembly.assemble", watched)
+    monkeypatch.setattr("mpegg._assembly.global_assembly.assemble", watched)
     cramio.convert(one, coded, mate_in=two, reorder=True, entropy=entropy)
     assert sum(sizes) == 1000
     assert max(sizes) <= 302

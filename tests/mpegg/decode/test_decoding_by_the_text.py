@@ -23,8 +23,8 @@ from mpegg_by_hand import (
     sweep,
     sweep_symbols,
 )
-from seqcodecs._cabac_parameters import BI, TU, StreamParameters
-from seqrecords._selection import FIELDS
+from seqcodecs._cabac.parameters import BI, TU, StreamParameters
+from seqrecords._columns.selection import FIELDS
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 

@@ -4,16 +4,16 @@ import pytest
 
 import cabac_by_hand as by_hand
 from cabac_by_hand import wide
-from mpegg._configuration import BSC, CABAC, DescriptorConfiguration
-from mpegg._descriptors import DEPENDENT, TOKENTYPES, Descriptor
-from mpegg._payload import decode_block, encode_block
-from mpegg._presets import configurations
-from mpegg._scan import scan_mgb
-from mpegg._tokentype import decode_strings
+from mpegg._entropy.configuration import BSC, CABAC, DescriptorConfiguration
+from mpegg._entropy.descriptors import DEPENDENT, TOKENTYPES, Descriptor
+from mpegg._entropy.payload import decode_block, encode_block
+from mpegg._entropy.presets import configurations
+from mpegg._format.scanning import scan_mgb
+from mpegg._tokens.payload import decode_strings
 from seqcodecs import CorruptFileError, UnsupportedCodecError
-from seqcodecs._cabac_parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters
-from seqcodecs._errors import UnrepresentableError
-from seqrecords._source import LocalFile
+from seqcodecs._base.errors import UnrepresentableError
+from seqcodecs._cabac.parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters
+from seqrecords._io.source import LocalFile
 from support import CORPUS, manifest
 
 ZSTD = configurations("zstd")

@@ -7,12 +7,12 @@ import pytest
 
 import cramio
 from cabac_by_hand import wide
-from mpegg._configuration import DescriptorConfiguration
-from mpegg._descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
-from mpegg._payload import decode_block, encode_block
-from mpegg._presets import configurations, quality_model
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
+from mpegg._entropy.configuration import DescriptorConfiguration
+from mpegg._entropy.descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
+from mpegg._entropy.payload import decode_block, encode_block
+from mpegg._entropy.presets import configurations, quality_model
+from seqcodecs._base.bits import BitReader, BitWriter
+from seqcodecs._cabac.parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
 from support import BENCH, needs_shared
 
 WORDS = configurations("zstd", genie=True)

@@ -10,11 +10,11 @@ import pytest
 
 import cramio
 import mpegg
-from mpegg import _writer
 from mpegg._extras.columns import Cursor, numbers, write_columns
 from mpegg._extras.head import Group, Head
 from mpegg._extras.table import _COLUMNS, Table
 from mpegg._extras.tags import Origin
+from mpegg._write import writer as _writer
 from mpegg_samples import (
     CONTIGS,
     REFERENCE,
@@ -28,8 +28,8 @@ from mpegg_samples import (
     write_fasta,
     write_sam,
 )
-from seqrecords._selection import EVERYTHING, FIELDS
-from seqrecords._source import open_source
+from seqrecords._columns.selection import EVERYTHING, FIELDS
+from seqrecords._io.opening import open_source
 
 FROZEN = Path(__file__).with_name("extras_version_1.mgg")
 CHECKSUMS = 48  # the bytes that open a table

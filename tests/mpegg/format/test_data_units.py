@@ -9,10 +9,10 @@ import pytest
 import cramio
 import mpegg
 from mpegg import Descriptor
-from mpegg._units import data_unit
+from mpegg._format.units import data_unit
 from mpegg_by_hand import REFERENCE, M, Parameters, joined, raw_reference, sam_lines
-from seqcodecs._cabac_parameters import TU, StreamParameters
-from seqcodecs._structure import Structure
+from seqcodecs._base.structure import Structure
+from seqcodecs._cabac.parameters import TU, StreamParameters
 from support import CORPUS, ROOT, manifest, needs_shared
 
 FOLDER = CORPUS / "mpegg"

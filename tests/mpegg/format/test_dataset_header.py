@@ -24,7 +24,7 @@ def numbers_of_u_units(path):
 
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
-    monkeypatch.setattr("mpegg._writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 20)))
+    monkeypatch.setattr("mpegg._write.writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 20)))
 
 
 @pytest.mark.parametrize("compat", [None, "genie"])

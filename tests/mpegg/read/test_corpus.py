@@ -8,7 +8,7 @@ import pytest
 
 import cramio
 import mpegg
-from seqrecords._selection import FIELDS
+from seqrecords._columns.selection import FIELDS
 from support import CORPUS, SHARED, manifest, needs_shared, run_cramio
 
 FOLDER = CORPUS / "mpegg"

@@ -5,7 +5,7 @@ import io
 import pytest
 
 import cramio
-from mpegg import _reader
+from mpegg._read import reader as _reader
 from mpegg_by_hand import REFERENCE, packed, sam_lines, sweep, u
 
 UNALIGNED = bytes.fromhex("01 01 0000 06 00 01  000005  01 02 7231  414347544e 4949494923  00 00")

@@ -13,12 +13,12 @@ import pytest
 
 import cramio
 from htslib import htslib_view, htslib_write, our_view
-from mpegg import Descriptor, _writer
-from mpegg._decode import unit as unit_decoding
-from mpegg._read import waiting
+from mpegg import AccessUnit, Descriptor
+from mpegg._write import writer as _writer
 from mpegg_by_hand import P, Parameters, U, joined, raw_reference
 from mpegg_samples import aligned_pairs, convert, write_sam
-from seqrecords._selection import FIELDS
+from seqrecords._columns.selection import FIELDS
+from seqrecords._ops import waiting
 from support import BENCH, CORPUS, TESTDATA, needs_shared
 
 FOLDER = CORPUS / "mpegg"
@@ -186,13 +186,13 @@ def test_subsets_of_fields_equal_a_full_read(name, reference):
     ],
 )
 def test_only_the_descriptors_that_are_needed_are_decoded(options, expected, monkeypatch):
-    decoded, decode = set(), unit_decoding.decode_descriptor
+    decoded, decode = set(), AccessUnit._decode
 
     def note(unit, descriptor):
         decoded.update([Descriptor(descriptor).name] if unit.block(descriptor) else [])
         return decode(unit, descriptor)
 
-    monkeypatch.setattr(unit_decoding, "decode_descriptor", note)
+    monkeypatch.setattr(AccessUnit, "_decode", note)
     with cramio.open(io.BytesIO((FOLDER / "hm.ref.zstd.mgg").read_bytes()), **options) as reads:
         assert sum(map(len, reads.batches())) == 240
     assert decoded == expected

@@ -6,13 +6,13 @@ import uuid
 import pytest
 
 import cabac_by_hand as by_hand
-from mpegg._configuration import CABAC, DescriptorConfiguration
-from mpegg._descriptors import Descriptor
-from mpegg._presets import configurations
-from mpegg._token_splitter import split_tokens
-from mpegg._tokentype import decode_strings, encode_strings
+from mpegg._entropy.configuration import CABAC, DescriptorConfiguration
+from mpegg._entropy.descriptors import Descriptor
+from mpegg._entropy.presets import configurations
+from mpegg._tokens.payload import decode_strings, encode_strings
+from mpegg._tokens.splitter import split_tokens
 from seqcodecs import CorruptFileError, Error, LimitError, limits
-from seqcodecs._cabac_parameters import BI, EG, MATCH, TU, StreamParameters, SubsequenceParameters
+from seqcodecs._cabac.parameters import BI, EG, MATCH, TU, StreamParameters, SubsequenceParameters
 
 METHOD_0, METHOD_1 = StreamParameters(BI, 8, 8), StreamParameters(EG, 8, 4, 1)
 METHODS = (0, SubsequenceParameters((METHOD_0,))), (1, SubsequenceParameters((METHOD_1,)))

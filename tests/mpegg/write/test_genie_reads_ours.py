@@ -25,7 +25,7 @@ each_entropy = pytest.mark.parametrize("entropy", ["cabac", "zstd", "lzma"])
 @pytest.fixture(autouse=True)
 def in_own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mpegg._writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 300)))
+    monkeypatch.setattr("mpegg._write.writer.GROUP_LIMITS", dict.fromkeys((False, True), (10**6, 300)))
 
 
 def decoded_alignments(mgb, fasta):

@@ -9,8 +9,9 @@ import pytest
 
 import cramio
 import mpegg
-from mpegg import Algorithm, DataClass, Descriptor, _writer
-from mpegg._scan_boxes import scan_mgg
+from mpegg import Algorithm, DataClass, Descriptor
+from mpegg._format.scan_boxes import scan_mgg
+from mpegg._write import writer as _writer
 from mpegg_samples import (
     HEADER,
     REFERENCE,
@@ -27,7 +28,7 @@ from mpegg_samples import (
     write_fasta,
     write_sam,
 )
-from seqrecords._source import open_source
+from seqrecords._io.opening import open_source
 
 ENTROPIES = ("cabac", "zstd", "lzma")
 CHR1 = REFERENCE["chr1"]

@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 
 import seqcodecs
 from seqcodecs import CorruptFileError, LimitError, limits
-from seqcodecs._registry import _BUILT_IN
+from seqcodecs._base.registry import BUILT_IN
 
 # Names that end in NUL suit the tokeniser, and the others take anything. 4,800 bytes in all.
 DATA = b"".join(b"run7:%d:%04d\0" % (number % 4, number * 7) for number in range(400))
 
 
-@pytest.fixture(scope="module", params=_BUILT_IN)
+@pytest.fixture(scope="module", params=BUILT_IN)
 def codec(request):
     return seqcodecs.get(request.param)
 

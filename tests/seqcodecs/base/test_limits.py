@@ -3,7 +3,7 @@
 import pytest
 
 from seqcodecs import LimitError
-from seqcodecs._limits import Limits
+from seqcodecs._base.size_limits import Limits
 from support import run_python
 
 

@@ -7,7 +7,8 @@ import sys
 import pytest
 
 import seqcodecs
-from seqcodecs import UnsupportedCodecError, _registry
+from seqcodecs import UnsupportedCodecError
+from seqcodecs._base import registry as _registry
 from support import run_python
 
 PROJECT = """
@@ -93,8 +94,8 @@ def test_register_adds_and_replaces(monkeypatch):
 def test_a_codec_loads_only_what_it_needs():
     code = "import sys, seqcodecs; seqcodecs.get('ransNx16'); print(*sys.modules)"
     loaded = set(run_python(code).decode().split())
-    assert "seqcodecs._ransnx16" in loaded
-    assert not loaded & {"importlib.metadata", "seqcodecs._arith", "deflate", "zstandard", "numpy"}
+    assert "seqcodecs._rans.rans_nx16" in loaded
+    assert not loaded & {"importlib.metadata", "seqcodecs._arith.codec", "deflate", "zstandard", "numpy"}
 
 
 def test_a_plug_in_replaces_a_codec_in_cram_files(path_with_plug_in, tmp_path):

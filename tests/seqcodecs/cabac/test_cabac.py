@@ -8,9 +8,10 @@ import cabac_by_hand as by_hand
 import seqcodecs
 from cabac_by_hand import wide
 from seqcodecs import CorruptFileError, LimitError, limits
-from seqcodecs._bits import BitReader, BitWriter
-from seqcodecs._cabac_decoder import StreamDecoder
-from seqcodecs._cabac_parameters import (
+from seqcodecs._base.bits import BitReader, BitWriter
+from seqcodecs._base.errors import UnrepresentableError
+from seqcodecs._cabac.decoder import StreamDecoder
+from seqcodecs._cabac.parameters import (
     BI,
     DIFF,
     DTU,
@@ -30,8 +31,7 @@ from seqcodecs._cabac_parameters import (
     StreamParameters,
     SubsequenceParameters,
 )
-from seqcodecs._cabac_subsequence import expect_end, read_subsequence, write_subsequence, write_transformed
-from seqcodecs._errors import UnrepresentableError
+from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence, write_transformed
 
 BYTE = StreamParameters(BI, 8, 8)
 GOLOMB = StreamParameters(EG, 8, 8)

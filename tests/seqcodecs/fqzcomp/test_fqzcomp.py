@@ -15,9 +15,9 @@ from hypothesis import strategies as st
 import cramio
 import seqcodecs
 from seqcodecs import CorruptFileError
-from seqcodecs._errors import UnsupportedVersionError
-from seqcodecs._fqz_parameters import ParameterBlock, Parameters, read_array, write_array
-from seqcodecs._stream import Stream, uint7
+from seqcodecs._base.errors import UnsupportedVersionError
+from seqcodecs._base.stream import Stream, uint7
+from seqcodecs._fqzcomp.parameters import ParameterBlock, Parameters, read_array, write_array
 from support import CORPUS, needs_shared, run_python
 
 fqzcomp = seqcodecs.get("fqzcomp")

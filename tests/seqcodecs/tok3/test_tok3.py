@@ -12,9 +12,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import seqcodecs
-from seqcodecs import CorruptFileError, LimitError, _tok3, limits
-from seqcodecs._errors import UnrepresentableError
-from seqcodecs._stream import uint7
+from seqcodecs import CorruptFileError, LimitError, limits
+from seqcodecs._base.errors import UnrepresentableError
+from seqcodecs._base.stream import uint7
+from seqcodecs._tok3 import codec as _tok3
 from support import CORPUS, needs_shared
 
 tok3 = seqcodecs.get("tok3")

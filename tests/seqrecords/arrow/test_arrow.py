@@ -12,7 +12,8 @@ import pytest
 
 import cramio
 from saved_forms import named_pipe
-from seqrecords import _arrow_layout, _decompress
+from seqrecords._arrow import layout as _arrow_layout
+from seqrecords._io import decompress as _decompress
 from simulated import FIELDS, rows_of
 from support import run_python
 

@@ -10,7 +10,7 @@ import pytest
 import awkward
 import cramio
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
-from seqrecords import _bgzf
+from seqrecords._io import bgzf as _bgzf
 from support import BENCH, TESTDATA, needs_shared
 
 HEADER = "@SQ\tSN:one\tLN:900000\n"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import cramio
 from saved_forms import ODD_NAMES, every_form, named_pipe
-from seqrecords import _decompress
+from seqrecords._io import decompress as _decompress
 from simulated import lines
 
 CLEAN = b"@a/1 x\nACGT\n+\n@II+\n@a/2 y\nTTN\n+\n+5!\n@b\nG\n+\n~\n"

@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 import cramio
-from seqrecords import _mates
+from seqrecords._fastq import mates as _mates
 from support import SIMD_LEVELS, run_cramio, run_python
 
 pytestmark = pytest.mark.filterwarnings("error::cramio.FileWarning")

@@ -8,8 +8,8 @@ import pytest
 import zstandard
 
 import cramio
-from seqrecords._decompress import decompressed
-from seqrecords._source import open_source
+from seqrecords._io.decompress import decompressed
+from seqrecords._io.opening import open_source
 
 TEXT = b"@a\nACGT\n+\nIIII\n" * 50
 SKIPPABLE_FRAME = b"\x50\x2a\x4d\x18\4\0\0\0note"

@@ -12,7 +12,7 @@ from functools import partial
 import pytest
 
 import cramio
-from seqrecords._pool import run_in_order
+from seqrecords._io.pool import run_in_order
 from support import TESTDATA, run_python
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")

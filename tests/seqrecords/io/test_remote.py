@@ -23,8 +23,9 @@ from hypothesis import strategies as st
 import cramio
 import mpegg
 from loopback import Server, running
-from seqrecords import _remote, _transport
-from seqrecords._source import open_source
+from seqrecords._io import remote as _remote
+from seqrecords._io import transport as _transport
+from seqrecords._io.opening import open_source
 from simulated import lines
 from support import run_cramio
 

@@ -13,7 +13,7 @@ import pytest
 
 import cramio
 from saved_forms import ODD_NAMES, named_pipe
-from seqrecords._source import open_source
+from seqrecords._io.opening import open_source
 from simulated import lines
 from support import run_cramio
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import pytest
 
 import cramio
-from seqrecords import _spool
+from seqrecords._io import spool as _spool
 from support import TESTDATA
 
 
@@ -55,7 +55,7 @@ def test_a_reference_that_cannot_be_unpacked(tmp_path, folder):
 
 
 def test_mates_that_cannot_wait(tmp_path, folder, monkeypatch):
-    monkeypatch.setattr("seqrecords._mates._CAPACITY", 0)
+    monkeypatch.setattr("seqrecords._fastq.mates._CAPACITY", 0)
     (path := tmp_path / "lone.sam").write_text(f"r\t77\t*\t0\t0\t*\t*\t0\t0\t{'A' * 200}\t*\n")
     with full_disk("lone.sam", folder):
         cramio.convert(path, os.devnull, format="fastq")

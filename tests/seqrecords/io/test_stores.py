@@ -12,9 +12,9 @@ import pytest
 
 import cramio
 import mpegg
-from seqrecords import _remote
-from seqrecords._location import located
-from seqrecords._source import open_source
+from seqrecords._io import remote as _remote
+from seqrecords._io.location import located
+from seqrecords._io.opening import open_source
 from simulated import lines
 from support import run_cramio
 

@@ -9,9 +9,9 @@ import pytest
 
 import cramio
 from saved_forms import ODD_NAMES, every_form, named_pipe
-from seqrecords._bed import read_bed
-from seqrecords._cache import BatchCache
-from seqrecords._regions import END, parse_region
+from seqrecords._query.bed import read_bed
+from seqrecords._query.cache import BatchCache
+from seqrecords._query.regions import END, parse_region
 from simulated import CONTIGS, lines
 from support import run_cramio
 

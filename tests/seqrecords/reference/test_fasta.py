@@ -8,9 +8,9 @@ import pytest
 
 import cramio
 from saved_forms import ODD_NAMES, every_form, named_pipe
-from seqrecords import _fasta_index
-from seqrecords._fasta import Fasta
-from seqrecords._source import LocalFile
+from seqrecords._io.source import LocalFile
+from seqrecords._reference import fasta_index as _fasta_index
+from seqrecords._reference.fasta import Fasta
 from simulated import fasta_text, lines
 
 pytestmark = pytest.mark.filterwarnings("error::cramio.FileWarning")

@@ -8,7 +8,7 @@ import pysam
 import pytest
 
 import cramio
-from seqrecords._references import References
+from seqrecords._reference.references import References
 from simulated import FIELDS, fasta_text, lines
 
 BASES = "ACGTTGCA" * 20

@@ -3,7 +3,7 @@
 import pytest
 
 import cramio
-from cramio.cram import _stretches
+from cramio.cram._reference import stretches as _stretches
 from simulated import fasta_text
 
 

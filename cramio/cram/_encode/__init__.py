@@ -1,0 +1,10 @@
+"""From a batch to the blocks of one slice (section 10, backwards)."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cramio.cram._encode.profiles import profile
+    from cramio.cram._encode.slice_writer import EncodedSlice, SliceWriter, Winners
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,24 @@
+"""A file as it is stored: data types, blocks, containers, slices and encodings (sections 2 to 9, and 13).
+
+Shared with the kernels of other folders: edits.pxd, itf8.pxd, mates.pxd, strings.pxd.
+"""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
+    from cramio.cram._format.compression_header import CompressionHeader, tag_number
+    from cramio.cram._format.container import (
+        Container,
+        ContainerHeader,
+        eof_container,
+        parse_compression_header,
+    )
+    from cramio.cram._format.cursor import LONGEST_BLOCK_HEADER, Cursor
+    from cramio.cram._format.encodings import CORE, Encoding, EncodingId
+    from cramio.cram._format.file import CramFile, file_start
+    from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
+    from cramio.cram._format.slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,23 @@
+"""The extras, which hold what Part 2 has no place for. docs/extras.md is their specification."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mpegg._extras.fields import predict, spans_of
+    from mpegg._extras.finding import are_announced, find_extras, sidecar_of
+    from mpegg._extras.groups import Extras, GroupOrder
+    from mpegg._extras.head import Group, Head
+    from mpegg._extras.marks import HELD, KEY, SUFFIX
+    from mpegg._extras.order import (
+        compose,
+        inverse,
+        queue_up,
+        rearrange,
+        take,
+        take_mates,
+        with_mates_together,
+    )
+    from mpegg._extras.table import write_table
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,18 @@
+"""Records as kernels see them: the header, the columns of a batch, its rows and their tags.
+
+Shared with the kernels of other folders: batch.pxd, columns.pxd, containers.pxd, interner.pxd, open_row.pxd,
+row.pxd, tags.pxd.
+"""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._columns.arrays import column, contents_of, refill
+    from seqrecords._columns.batch import Batch, not_loaded
+    from seqrecords._columns.containers import OwnedBytes
+    from seqrecords._columns.contig_map import ContigMap
+    from seqrecords._columns.header import Header, HeaderLike, _fields, _unpickle, with_comment_tab
+    from seqrecords._columns.selection import EVERYTHING, FIELDS, MATE_LINK, Selection
+else:
+    __getattr__ = on_first_use(__name__)

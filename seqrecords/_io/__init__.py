@@ -1,0 +1,33 @@
+"""Bytes in and out: sources, outputs, compression, remote stores, spooling, and the thread pool."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._io.bgzf import EOF_MARKER, compress, lacks_eof_marker
+    from seqrecords._io.bgzf_source import BgzfSource
+    from seqrecords._io.decompress import compression, decompressed, has_text_after, lookahead
+    from seqrecords._io.file_warning import warn
+    from seqrecords._io.lines import line_chunks, peek, text_chunks
+    from seqrecords._io.location import (
+        INDEX_MARK,
+        INPUT_OPTIONS,
+        Location,
+        is_url,
+        locate_options,
+        located,
+        split_input,
+        split_output,
+        without_secrets,
+    )
+    from seqrecords._io.lock import ProcessLock, SharedIterator
+    from seqrecords._io.opening import open_source, read_beside
+    from seqrecords._io.output import Output, TargetLike, names_gzip
+    from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
+    from seqrecords._io.ranges import merged
+    from seqrecords._io.sniff import detect
+    from seqrecords._io.source import LocalFile, PathLike, Source, SourceLike
+    from seqrecords._io.spool import Spool, SpoolError, spool_folder, spooled, write_spooled
+    from seqrecords._io.transport import is_http, persistently, transport_for
+else:
+    __getattr__ = on_first_use(__name__)

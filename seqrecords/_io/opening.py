@@ -1,0 +1,59 @@
+"""Turns what a user gave into a Source."""
+
+from __future__ import annotations
+
+import os
+
+from seqrecords._io.location import Location, is_url, split_input
+from seqrecords._io.source import Source, from_file_object, open_local, standard_input
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._io.location import ByScheme
+    from seqrecords._io.source import PathLike, SourceLike
+
+
+def open_source(source: SourceLike) -> Source:
+    """Open what a user gave. Never pass it text from inside a file: a URL would be fetched."""
+    if isinstance(source, Source):
+        return source
+    if not isinstance(source, str | bytes | os.PathLike):
+        return from_file_object(source)
+    storage_options = source.storage_options if isinstance(source, Location) else {}
+    data, index = split_input(source)
+    opened = _open_name(data, storage_options)
+    opened.storage_options = storage_options
+    opened.companion = None if index is None else Location(index, storage_options)
+    return opened
+
+
+def _open_name(name: PathLike, storage_options: ByScheme) -> Source:
+    path = os.fsdecode(name)
+    if name == "-":
+        return standard_input()
+    if path.startswith("file://"):
+        from urllib.request import url2pathname
+
+        return open_local(url2pathname(path.removeprefix("file://").removeprefix("localhost")))
+    if is_url(path):
+        from seqrecords._io.remote import RemoteSource
+
+        return RemoteSource(path, storage_options)
+    return open_local(path)
+
+
+def read_beside(source: Source, suffix: str, limit: int, named: Location | None = None) -> bytes | None:
+    """The whole of an optional index. None if it is above `limit` or, unless `named`, absent or refused."""
+    try:
+        index = source.beside(suffix) if named is None else open_source(named)
+    except (PermissionError, IsADirectoryError):
+        if named is not None:
+            raise
+        return None
+    if index is None:
+        return None
+    try:
+        data = index.read_at(0, limit + 1)
+    finally:
+        index.close()
+    return data if len(data) <= limit else None

@@ -1,0 +1,11 @@
+"""Record and RecordBatch, as users see them."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._model.batch import RecordBatch, rebuild
+    from seqrecords._model.record import Record, RecordCursor
+    from seqrecords._model.record_buffer import RecordBuffer
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,13 @@
+"""Batches in, batches out, whatever the format: sorting and merging.
+
+Shared with the kernels of other folders: keys.pxd.
+"""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._ops.merging import UNPLACED, is_sorted, merge, position_key, rows_below
+    from seqrecords._ops.waiting import Rows, Waiting
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,12 @@
+"""Which records are wanted: regions, BED files and filters."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._query.bed import read_bed
+    from seqrecords._query.cache import BatchCache
+    from seqrecords._query.filters import FlagFilter, SpanFilter
+    from seqrecords._query.regions import END, Span, near_miss, resolve
+else:
+    __getattr__ = on_first_use(__name__)

@@ -1,0 +1,13 @@
+"""What the readers and writers of all formats share: passes over batches, queries and partitions."""
+
+from seqcodecs._base.lazy import on_first_use
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqrecords._stream.partition import Partition
+    from seqrecords._stream.reader import Reader
+    from seqrecords._stream.records import Records, Task
+    from seqrecords._stream.sequential import SequentialReader
+    from seqrecords._stream.writer import BatchwiseWriter, Writer
+else:
+    __getattr__ = on_first_use(__name__)
