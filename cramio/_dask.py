@@ -6,7 +6,7 @@ import os
 from glob import glob
 from typing import TYPE_CHECKING, Any
 
-import cramio
+from cramio._open import open_reader
 from seqcodecs._base import optional
 from seqrecords._arrow import Converted, Layout, TagKinds
 from seqrecords._columns import Selection
@@ -59,7 +59,7 @@ def read_dask(
     patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     for path in _expanded(locate_options(options, *patterns)):
         name = without_secrets(os.fsdecode(split_input(path)[0]))
-        with cramio.open(path, fields=selection.fields, tags=selection.tags, **options) as reader:
+        with open_reader(path, fields=selection.fields, tags=selection.tags, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
             pieces += (_Piece(name, partition) for partition in reader.partitions(count))
             if selection.tags and not kinds.knows(selection.tags):

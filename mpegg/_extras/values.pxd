@@ -14,7 +14,7 @@ cdef struct Cursor:
 
 
 cdef inline int damaged(const char* column, const char* cause) except -1 with gil:
-    from seqcodecs._base.errors import CorruptFileError
+    from seqcodecs._base import CorruptFileError
 
     raise CorruptFileError(cause.decode(), place=f"column {column.decode('latin-1')}")
 

@@ -6,11 +6,11 @@ row matches the first, as most do, is then only some text to copy.
 
 cimport cython
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load32, store64
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load32
 from seqcodecs._base.decimal cimport EIGHT_DIGITS, MAX_DIGITS, put_padded, put_up_to_eight
 from seqcodecs._tok3.token_types cimport (
     CHAR,

@@ -1,12 +1,11 @@
 """Splits auxiliary fields into the tag dictionary and a series for each key (section 10.5)."""
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.string cimport memcmp, memcpy, memset
 
 from cramio.cram._format.itf8 cimport write_itf8
 from cramio.cram._format.mates cimport CF_NO_MD, CF_NO_NM
 from cramio.cram._format.strings cimport copy_loosely
-from seqcodecs._base.buffer cimport SLACK, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
+from seqcodecs._base.buffer cimport buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
 from seqrecords._columns.interner cimport entry_of, find_entry, free_interner, intern, is_entry, string_of
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
