@@ -61,3 +61,23 @@ def optional(module: str, *, extra: str, purpose: str) -> Any:
             f"{purpose} needs the package {module.partition('.')[0]} ({error})",
             remedy=f"Install it with: pip install 'cramio[{extra}]'",
         ) from error
+
+
+class Deferred:
+    """Stands for a module that only annotations use, so that `typing.get_type_hints` can resolve them.
+
+    if TYPE_CHECKING:
+        import typing
+    else:
+        typing = Deferred("typing")
+
+    def batches(self) -> typing.Iterator[RecordBatch]: ...
+    """
+
+    def __init__(self, module: str) -> None:
+        self._module = module
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):  # Tools such as doctest look at every global.
+            raise AttributeError(name)
+        return getattr(load(self._module), name)
