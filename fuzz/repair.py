@@ -3,7 +3,7 @@
 import zlib
 from contextlib import suppress
 
-from cramio.cram._format.cursor import Cursor, OverrunError
+from cramio.cram._format.cursor import CramCursor, OverrunError
 from seqrecords._io.bgzf import block_size
 
 
@@ -18,7 +18,7 @@ def repair(case: bytes) -> bytes:
 
 
 def _cram(data: bytearray) -> None:
-    cursor = Cursor(data)
+    cursor = CramCursor(data)
 
     def seal(start: int) -> None:
         crc = zlib.crc32(cursor.data[start : cursor.position])

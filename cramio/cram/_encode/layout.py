@@ -5,7 +5,7 @@ from __future__ import annotations
 from cramio.cram._encode.profiles import Method, Profile
 from cramio.cram._encode.records import SliceEncoder
 from cramio.cram._encode.trials import Content
-from cramio.cram._format import CompressionHeader, Cursor, Encoding, EncodingId, tag_number
+from cramio.cram._format import CompressionHeader, CramCursor, Encoding, EncodingId, tag_number
 from seqcodecs._base import UnrepresentableError
 
 # The order of Sink in _sinks.pxd. A series' content id is its place here, from 1.
@@ -103,7 +103,7 @@ def _with_lengths(lengths: Encoding, values: Encoding) -> Encoding:
 
 
 def _only_value(itf8s: bytes) -> int | None:
-    cursor = Cursor(itf8s)
+    cursor = CramCursor(itf8s)
     first = cursor.itf8()
     return first if itf8s.startswith(cursor.data[cursor.position :]) else None
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         eof_container,
         parse_compression_header,
     )
-    from cramio.cram._format.cursor import LONGEST_BLOCK_HEADER, Cursor
+    from cramio.cram._format.cursor import LONGEST_BLOCK_HEADER, CramCursor
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags

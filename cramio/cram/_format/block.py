@@ -6,7 +6,7 @@ from enum import IntEnum
 
 from deflate import crc32
 
-from cramio.cram._format.cursor import Cursor, itf8
+from cramio.cram._format.cursor import CramCursor, itf8
 from seqcodecs._base import (
     Bytes,
     CorruptFileError,
@@ -47,7 +47,7 @@ class Block(Structure):
         return cls(RAW, content_type, content_id, len(data), data)
 
     @classmethod
-    def _read(cls, cursor: Cursor, version: Version, expected: ContentType | None = None) -> Block:
+    def _read(cls, cursor: CramCursor, version: Version, expected: ContentType | None = None) -> Block:
         start, offset, is_checked = cursor.position, cursor.offset, False
         try:
             method, content_type, content_id, raw_size, data = cursor.block_fields()

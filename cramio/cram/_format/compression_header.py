@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram._format.cursor import Cursor, itf8, sized
+from cramio.cram._format.cursor import CramCursor, itf8, sized
 from cramio.cram._format.encodings import Encoding
 from seqcodecs._base import CorruptFileError, Structure
 
@@ -23,11 +23,11 @@ class CompressionHeader(Structure):
     tags: Mapping[str, Encoding]
 
     @classmethod
-    def _read(cls, cursor: Cursor) -> CompressionHeader:
+    def _read(cls, cursor: CramCursor) -> CompressionHeader:
         switches = dict.fromkeys(_SWITCHES, True)
         matrix = b"\x1b" * 5
         dictionary: tuple[tuple[str, ...], ...] = ()
-        entries = Cursor(cursor.sized())
+        entries = CramCursor(cursor.sized())
         for _ in range(entries.count()):
             key = _text(entries.take(2))
             if key == "SM":
@@ -36,9 +36,9 @@ class CompressionHeader(Structure):
                 dictionary = _split_dictionary(_text(entries.sized()))
             else:  # Writers of version 2 left further one-byte switches.
                 switches[key] = bool(entries.byte())
-        entries = Cursor(cursor.sized())
+        entries = CramCursor(cursor.sized())
         series = {str(entries.take(2), "latin-1"): Encoding._read(entries) for _ in range(entries.count())}
-        entries = Cursor(cursor.sized())
+        entries = CramCursor(cursor.sized())
         tags = {
             _text((entries.itf8() & 0xFFFFFF).to_bytes(3)): Encoding._read(entries)
             for _ in range(entries.count())

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, append_crc32
 from cramio.cram._format.compression_header import CompressionHeader
-from cramio.cram._format.cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, ltf8
 from cramio.cram._format.slice import UNMAPPED, Slice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
 
@@ -28,7 +28,7 @@ class ContainerHeader(Structure):
     landmarks: tuple[int, ...] = ()
 
     @classmethod
-    def _read(cls, cursor: Cursor, version: Version) -> ContainerHeader:
+    def _read(cls, cursor: CramCursor, version: Version) -> ContainerHeader:
         start = cursor.position
         header = cls(
             length=cursor.int32(),
@@ -108,17 +108,17 @@ class Container(Structure):
                 offset=self.offset,
             )
 
-    def _at(self, landmark: int) -> Cursor:
+    def _at(self, landmark: int) -> CramCursor:
         if not 0 <= landmark <= len(self.body):
             raise CorruptFileError(
                 f"landmark {landmark} is outside it", place="container", offset=self.offset
             )
-        return Cursor(self.body, self.body_offset, landmark)
+        return CramCursor(self.body, self.body_offset, landmark)
 
 
 @lru_cache(maxsize=1)  # Neighbours often have the same one.
 def parse_compression_header(data: bytes) -> CompressionHeader:
-    return CompressionHeader._read(Cursor(data))
+    return CompressionHeader._read(CramCursor(data))
 
 
 def eof_container() -> bytearray:

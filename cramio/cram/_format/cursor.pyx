@@ -23,7 +23,7 @@ class OverrunError(CorruptFileError):
     """A structure needs more bytes than it was given."""
 
 
-cdef class Cursor:
+cdef class CramCursor:
     """A reading position in bytes that began at `origin` in the file."""
 
     cdef Py_buffer view

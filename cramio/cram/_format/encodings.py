@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from functools import lru_cache
 
-from cramio.cram._format.cursor import Cursor, itf8, itf8_array, sized
+from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, sized
 from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
 
 CORE = None  # stands for the core block among content ids
@@ -49,14 +49,14 @@ class Encoding(Structure):
         return cls(EncodingId.HUFFMAN, alphabet=(value,), bit_lengths=(0,))
 
     @classmethod
-    def _read(cls, cursor: Cursor, depth: int = 0) -> Encoding:
+    def _read(cls, cursor: CramCursor, depth: int = 0) -> Encoding:
         number, stored = cursor.itf8(), cursor.sized()
         return (_remembered if len(stored) < _SHORT else cls._parse)(number, stored, depth)
 
     @classmethod
     def _parse(cls, number: int, stored: bytes, depth: int) -> Encoding:
         limits._check("nesting", depth, "encodings inside one another")
-        fields = Cursor(stored)
+        fields = CramCursor(stored)
         if not 0 <= number < len(EncodingId):
             raise UnsupportedCodecError(
                 f"encoding {number} is unknown", remedy="Convert the file to CRAM 3.1 with its own writer."

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
 from cramio.cram._format.container import Container, ContainerHeader, eof_container
-from cramio.cram._format.cursor import Cursor, OverrunError
+from cramio.cram._format.cursor import CramCursor, OverrunError
 from seqcodecs._base import (
     CRAM_METHODS,
     AsWritten,
@@ -37,7 +37,7 @@ class FileDefinition(Structure):
     file_id: bytes = b""
 
     @classmethod
-    def _read(cls, cursor: Cursor) -> FileDefinition:
+    def _read(cls, cursor: CramCursor) -> FileDefinition:
         magic, version = bytes(cursor.take(4)), (cursor.byte(), cursor.byte())
         if magic != MAGIC:
             raise UnsupportedFormatError(
@@ -65,7 +65,7 @@ class CramFile:
         self.eof_missing = False
         self.spare_block = b""
         head = source.read_exactly(0, _DEFINITION_SIZE, "file definition")
-        self.definition = FileDefinition._read(Cursor(head))
+        self.definition = FileDefinition._read(CramCursor(head))
         self.version = self.definition.version
         try:
             self.header_text, self.first_offset = self._read_header_container()
@@ -126,7 +126,7 @@ class CramFile:
     def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
         size = 128
         while True:
-            cursor = Cursor(self.source.read_at(offset, size), offset)
+            cursor = CramCursor(self.source.read_at(offset, size), offset)
             try:
                 return ContainerHeader._read(cursor, self.version), cursor.offset
             except OverrunError as overrun:
@@ -169,7 +169,7 @@ class CramFile:
         self._check_extent(header, body_offset)
         limits._check("header", header.length, "bytes of header")
         overhang = _HEADER_OVERHANG if self.version[0] < 3 else 0
-        cursor = Cursor(self.source.read_at(body_offset, header.length + overhang), body_offset)
+        cursor = CramCursor(self.source.read_at(body_offset, header.length + overhang), body_offset)
         if cursor.remaining < header.length:
             raise TruncatedFileError(
                 f"the file ends after {cursor.remaining:,} of its {header.length:,} bytes"
@@ -178,13 +178,13 @@ class CramFile:
             text = self._read_header_text(cursor, header.block_count)
         return text, max(cursor.offset, body_offset + header.length)
 
-    def _read_header_text(self, cursor: Cursor, block_count: int) -> bytes:
+    def _read_header_text(self, cursor: CramCursor, block_count: int) -> bytes:
         block = Block._read(cursor, self.version, ContentType.FILE_HEADER)
         limits._check("header", block.raw_size, "bytes of header")
         if self.version[0] >= 3:  # Spare room may follow, as further blocks and then as loose bytes.
             for _ in range(block_count - 1):
                 self.spare_block = bytes(Block._read(cursor, self.version).data)
-        text = Cursor(block.decompress())
+        text = CramCursor(block.decompress())
         return bytes(text.take(text.int32())).rstrip(b"\0")
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from cramio.cram._format.block import Block, ContentType, Version
-from cramio.cram._format.cursor import Cursor, itf8, itf8_array, ltf8
+from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, ltf8
 from cramio.cram._format.encodings import CORE
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
 
@@ -26,7 +26,7 @@ class SliceHeader(Structure):
     reference_md5: bytes
 
     @classmethod
-    def _read(cls, cursor: Cursor, version: Version) -> SliceHeader:
+    def _read(cls, cursor: CramCursor, version: Version) -> SliceHeader:
         # Optional tags may follow. None is defined, and old writers left stray bytes there.
         return cls(
             reference_sequence_id=cursor.itf8(),
@@ -56,7 +56,7 @@ class Slice(Structure):
     size: int = 0
 
     @classmethod
-    def _read(cls, cursor: Cursor, version: Version) -> Slice:
+    def _read(cls, cursor: CramCursor, version: Version) -> Slice:
         offset = cursor.offset
         try:
             header = cls._read_header(cursor, version)
@@ -67,9 +67,9 @@ class Slice(Structure):
         return cls(header, blocks, offset, cursor.offset - offset)
 
     @staticmethod
-    def _read_header(cursor: Cursor, version: Version) -> SliceHeader:
+    def _read_header(cursor: CramCursor, version: Version) -> SliceHeader:
         block = Block._read(cursor, version, ContentType.SLICE_HEADER)
-        header = SliceHeader._read(Cursor(block._header_bytes()), version)
+        header = SliceHeader._read(CramCursor(block._header_bytes()), version)
         if header.record_count < 0 or header.block_count < 0:
             raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
         limits._check("records", header.record_count, "records in a slice")

@@ -15,8 +15,8 @@ from cramio.cram._format import (
     CompressionHeader,
     ContainerHeader,
     ContentType,
+    CramCursor,
     CramFile,
-    Cursor,
     Slice,
     parse_compression_header,
 )
@@ -77,15 +77,15 @@ class Skimmer:
         limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
         return Slice(header, tuple(blocks), start, offset - start)
 
-    def _whole(self, offset: int) -> Cursor:
+    def _whole(self, offset: int) -> CramCursor:
         """A cursor with all of the block at `offset` ahead of it."""
         return self._at(offset, self._at(offset, LONGEST_BLOCK_HEADER).block_size())
 
-    def _at(self, offset: int, size: int) -> Cursor:
+    def _at(self, offset: int, size: int) -> CramCursor:
         if offset >= self._end:
             raise CorruptFileError("a block lies outside it")
         size = min(size, self._end - offset)
         if not 0 <= offset - self._origin <= len(self._window) - size:
             self._origin = offset
             self._window = self._file.source.read_at(offset, min(size + _WINDOW, self._end - offset))
-        return Cursor(self._window, self._origin, offset - self._origin)
+        return CramCursor(self._window, self._origin, offset - self._origin)

@@ -46,7 +46,7 @@ def both_print(data, tmp_path):
 )
 def test_itf8(value, stored):
     assert _cursor.itf8(value).hex() == stored
-    assert _cursor.Cursor(bytes.fromhex(stored)).itf8() == value
+    assert _cursor.CramCursor(bytes.fromhex(stored)).itf8() == value
 
 
 @pytest.mark.parametrize(
@@ -61,7 +61,7 @@ def test_itf8(value, stored):
 )
 def test_ltf8(value, stored):
     assert _cursor.ltf8(value).hex() == stored
-    assert _cursor.Cursor(bytes.fromhex(stored)).ltf8() == value
+    assert _cursor.CramCursor(bytes.fromhex(stored)).ltf8() == value
 
 
 @pytest.mark.parametrize(
