@@ -1,8 +1,10 @@
 """Batch: columns of records, as kernels see them. RecordBatch adds what users see."""
 
-from libc.stdint cimport int32_t, uint32_t
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.string cimport memchr, memmove
 
-from seqcodecs._base.buffer cimport buffer_reserve
+from seqcodecs._base.buffer cimport buffer_reserve, load32, load64
 from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     Columns,
@@ -12,9 +14,19 @@ from seqrecords._columns.columns cimport (
     name_of,
     reserve_rows,
 )
+from seqrecords._columns.tags cimport tag_size
+from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 
 from seqcodecs._base import FieldNotLoadedError
 from seqrecords._columns.selection import EVERYTHING, FIELDS
+
+# The bytes of a row in the columns of fixed width.
+cdef size_t ROW_SIZE = (
+    sizeof(uint16_t) + sizeof(uint8_t)  # FLAG and MAPQ
+    + 2 * sizeof(int32_t)  # RNAME and RNEXT
+    + 3 * sizeof(int64_t)  # POS, PNEXT and TLEN
+    + 4 * sizeof(int64_t)  # the offsets of the name, the CIGAR, the bases and the tags
+)
 
 
 cdef class Batch:
@@ -36,9 +48,8 @@ cdef class Batch:
     @property
     def nbytes(self):
         """The bytes that the columns hold."""
-        cdef size_t fixed = 2 + 4 + 8 + 1 + 4 + 8 + 8 + 4 * 8
         return (
-            fixed * self.c.count
+            ROW_SIZE * self.c.count
             + self.c.names.size + self.c.cigars.size + 2 * self.c.seqs.size + self.c.tags.size
         )
 
@@ -57,15 +68,55 @@ cdef class Batch:
         if not done:
             raise MemoryError
 
-    def _rows(self, rows):
-        """A new batch of a `range` of rows."""
-        cdef Batch part = self._like()
-        if rows and rows.step == 1:
-            part._extend(self, rows.start, rows.stop)
-        else:
-            for row in rows:
-                part._extend(self, row, row + 1)
-        return part
+    def _copy(self):
+        cdef Batch copy = self._like()
+        copy._extend(self)
+        return copy
+
+    def _where(self, mask, bint wanted=True):
+        """The rows whose byte in `mask`, 1 or 0, is `wanted`. If that is all of them, this batch itself."""
+        cdef const uint8_t* marks = mask
+        cdef size_t start = 0, stop = 0, count = self.c.count
+        if <size_t>len(mask) != count:
+            raise IndexError(f"a mask of {len(mask)} values for a batch of {count} rows: give one for each row")
+        if next_mark(marks, 0, count, not wanted) == count:
+            return self
+        cdef Batch taken = self._like()
+        cdef Taker taker = taker_into(&taken.c)
+        with nogil:
+            while stop < count:
+                start = next_mark(marks, stop, count, wanted)
+                stop = next_mark(marks, start, count, not wanted)
+                take_rows(&taker, &self.c, start, stop)
+            flush_rows(&taker)
+        return taken
+
+    def _take(self, indices):
+        """A new batch of the rows that `indices` names: a contiguous buffer of signed 32 or 64-bit integers.
+
+        Negative ones count from the end.
+        """
+        cdef Batch taken = self._like()
+        cdef Taker taker = taker_into(&taken.c)
+        cdef Py_buffer view
+        cdef int64_t index, row, count = self.c.count
+        cdef Py_ssize_t i
+        PyObject_GetBuffer(indices, &view, PyBUF_C_CONTIGUOUS)
+        try:
+            if <size_t>view.itemsize not in (sizeof(int32_t), sizeof(int64_t)):
+                raise TypeError(f"indices have 4 or 8 bytes each, not {view.itemsize}")
+            with nogil:
+                for i in range(view.len // view.itemsize):
+                    index = index_at(&view, i)
+                    row = index + count if index < 0 else index
+                    if not 0 <= row < count:
+                        with gil:
+                            raise IndexError(f"row {index} of a batch of {count}")
+                    take_rows(&taker, &self.c, row, row + 1)
+                flush_rows(&taker)
+        finally:
+            PyBuffer_Release(&view)
+        return taken
 
     def _reserve_like(self, Batch other not None):
         """Make room for a little more than `other` holds, so that `_extend` need not move what is there."""
@@ -80,9 +131,21 @@ cdef class Batch:
             raise MemoryError
 
     def _narrow(self, selection):
-        """Hide the fields that were decoded only for a filter's sake."""
+        """Hide the fields that were decoded only for a filter's sake. Not for a batch that is shared."""
         self._selection = selection
         self.fields = selection.mask
+
+    def _keep_tags(self, names):
+        """Remove all other tags. Not for a batch that is shared."""
+        cdef bytes listed = "".join(names).encode()
+        cdef const uint8_t* letters = listed
+        cdef size_t size = len(listed)
+        with nogil:
+            keep_tags(&self.c, letters, size)
+
+    def _set_header(self, header):
+        """The reference ids must hold for `header`. Not for a batch that is shared."""
+        self.header = header
 
     def _require_all_fields(self):
         if self.fields != ALL_FIELDS:
@@ -95,6 +158,37 @@ cdef class Batch:
         renumber(self, copy.c.ref_id, ids, missing)
         renumber(self, copy.c.next_ref_id, ids, missing)
         return copy
+
+
+cdef inline size_t next_mark(const uint8_t* marks, size_t start, size_t count, bint mark) noexcept nogil:
+    """The first row from `start` on that has this mark, or `count`."""
+    cdef const uint8_t* found = <const uint8_t*>memchr(marks + start, mark, count - start)
+    return count if found == NULL else <size_t>(found - marks)
+
+
+cdef inline int64_t index_at(const Py_buffer* view, Py_ssize_t i) noexcept nogil:
+    cdef const char* item = <const char*>view.buf + i * view.itemsize
+    return <int32_t>load32(item) if view.itemsize == sizeof(int32_t) else <int64_t>load64(item)
+
+
+cdef void keep_tags(Columns* c, const uint8_t* names, size_t names_size) noexcept nogil:
+    """`names` has two letters for each tag."""
+    cdef uint8_t* tags = c.tags.data
+    cdef size_t row, i, size, end, read = 0, written = 0
+    for row in range(c.count):
+        end = c.tag_offsets[row + 1]
+        size = tag_size(tags + read, end - read)
+        while size:
+            for i in range(0, names_size, 2):
+                if tags[read] == names[i] and tags[read + 1] == names[i + 1]:
+                    memmove(tags + written, tags + read, size)
+                    written += size
+                    break
+            read += size
+            size = tag_size(tags + read, end - read)
+        read = end
+        c.tag_offsets[row + 1] = written
+    c.tags.size = written
 
 
 cdef inline size_t roomy(size_t size) noexcept:

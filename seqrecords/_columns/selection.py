@@ -39,11 +39,14 @@ class Selection:
     def is_everything(self) -> bool:
         return self.tags is None and len(self.fields) == len(FIELDS)
 
-    def plus(self, *fields: str) -> Selection:
-        if all(field in self.fields for field in fields):
+    def plus(self, *fields: str, tags: Iterable[str] = ()) -> Selection:
+        """This selection, with more fields and tags."""
+        added = [tag for tag in tags if not self.has_tag(tag)]
+        if not added and all(field in self.fields for field in fields):
             return self
-        wider = Selection((*self.fields, *fields))
-        wider.tags = self.tags
+        wider = Selection((*self.fields, *fields), (*(self.tags or ()), *added))
+        if self.tags is None:
+            wider.tags = None
         return wider
 
     def __eq__(self, other: object) -> bool:

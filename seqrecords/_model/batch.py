@@ -6,13 +6,15 @@ from seqrecords._columns import Batch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-    from typing import Any, SupportsIndex, overload
+    from collections.abc import Iterator, Sequence
+    from typing import Any, SupportsIndex, TypeAlias, overload
 
     from numpy.typing import NDArray
 
     from seqrecords._columns import Header
     from seqrecords._model.record import Record
+
+    Rows: TypeAlias = Sequence[int] | NDArray[Any]
 
 
 class RecordBatch(Batch):
@@ -28,24 +30,30 @@ class RecordBatch(Batch):
     if TYPE_CHECKING:
 
         @overload
-        def __getitem__(self, key: SupportsIndex) -> Record: ...
-        @overload
-        def __getitem__(self, key: slice) -> RecordBatch: ...
-        @overload
         def __getitem__(self, key: str) -> NDArray[Any]: ...
+        @overload
+        def __getitem__(self, key: slice | Rows) -> RecordBatch: ...  # type: ignore[overload-overlap]
+        @overload
+        def __getitem__(self, key: SupportsIndex) -> Record: ...
 
-    def __getitem__(self, key: SupportsIndex | slice | str) -> Record | RecordBatch | NDArray[Any]:
-        """A record by its row, a batch by a slice of rows, or a numpy array by the name of a SAM column."""
+    def __getitem__(self, key: SupportsIndex | slice | Rows | str) -> Record | RecordBatch | NDArray[Any]:
+        """A record by its row, a numpy array by the name of a SAM column, or a batch of some rows.
+
+        Rows are chosen by a slice, by a mask with a bool for each row, or by integers, which may repeat, come
+        in any order and count from the end. Masks and integers come in a numpy array, a sequence or a buffer.
+        """
         if isinstance(key, str):
             from seqrecords._columns import column
 
             return column(self, key)
-        if isinstance(key, slice):
-            return self._rows(range(len(self))[key])
+        if isinstance(key, slice) or _has_length(key):
+            from seqrecords._model.indexing import take
+
+            return take(self, key)
         from seqrecords._model.record import record_at
 
         try:
-            return record_at(self, range(len(self))[key])
+            return record_at(self, range(len(self))[key])  # type: ignore[index]
         except IndexError:
             raise IndexError(f"row {key} of a batch of {len(self)}") from None
 
@@ -71,6 +79,11 @@ class RecordBatch(Batch):
         from seqrecords._arrow import batch_stream
 
         return batch_stream(self, requested_schema)
+
+
+def _has_length(key: object) -> bool:
+    """A numpy array of no dimensions has `__len__` too, but stands for one number."""
+    return hasattr(key, "__len__") and getattr(key, "ndim", 1) != 0
 
 
 def rebuild(header: Header, *contents: Any) -> RecordBatch:

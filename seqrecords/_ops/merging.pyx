@@ -2,10 +2,11 @@
 
 from libc.stdint cimport int64_t, uint64_t
 
-from seqcodecs._base.append cimport out_of_memory, put
+from seqcodecs._base.append cimport put
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport Columns, append_rows, covered_end
-from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
+from seqrecords._columns.columns cimport Columns, covered_end
+from seqrecords._columns.containers cimport OwnedBytes, Sorter
+from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 from seqrecords._ops.keys cimport NO_PLACE, place_key
 
 UNPLACED = NO_PLACE
@@ -51,17 +52,6 @@ cdef inline uint64_t _in_order(int64_t key) noexcept nogil:
     return <uint64_t>key ^ 1ULL << 63
 
 
-cdef int _copy_rows(Columns* c, const Columns** sources, const Keyed* rows, size_t count) except -1 nogil:
-    """`minor` is the number of a row's source, and `value` its number there."""
-    cdef size_t start = 0, stop
-    for stop in range(1, count + 1):
-        if stop == count or rows[stop].minor != rows[start].minor or rows[stop].value != rows[stop - 1].value + 1:
-            if not append_rows(c, sources[rows[start].minor], rows[start].value, rows[stop - 1].value + 1):
-                return out_of_memory()
-            start = stop
-    return 0
-
-
 def merge(Batch target not None, list parts, bytes spans=None):
     """Fill `target` with the rows of each (batch, start, stop), by key and then in the order given.
 
@@ -71,7 +61,9 @@ def merge(Batch target not None, list parts, bytes spans=None):
     cdef OwnedBytes sources = OwnedBytes()
     cdef Batch batch
     cdef const Columns* c
-    cdef size_t number, row, start, stop, span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
+    cdef Taker taker = taker_into(&target.c)
+    cdef size_t i, number, row, start, stop
+    cdef size_t span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
     cdef const int64_t* bounds = NULL
     if spans is not None:
         bounds = <const int64_t*><const char*>spans
@@ -84,7 +76,10 @@ def merge(Batch target not None, list parts, bytes spans=None):
                     rows.add(_in_order(place_key(c.ref_id[row], c.pos[row])), number, row)
     with nogil:
         rows.sort()
-        _copy_rows(&target.c, <const Columns**>sources.buffer.data, rows.items, rows.count)
+        for i in range(rows.count):
+            number, row = rows.items[i].minor, rows.items[i].value
+            take_rows(&taker, (<const Columns**>sources.buffer.data)[number], row, row + 1)
+        flush_rows(&taker)
     return target
 
 

@@ -1,4 +1,4 @@
-"""Which records are wanted: regions, BED files and filters."""
+"""Which records are wanted: regions, BED files, and the stages that filter or change batches."""
 
 from seqcodecs._base.lazy import on_first_use
 
@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._query.bed import read_bed
     from seqrecords._query.cache import BatchCache
-    from seqrecords._query.filters import FlagFilter, SpanFilter
     from seqrecords._query.regions import END, Span, near_miss, resolve
+    from seqrecords._query.stages import Filter, FlagFilter, SpanFilter, Stage
 else:
     __getattr__ = on_first_use(__name__)

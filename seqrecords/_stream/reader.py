@@ -5,7 +5,7 @@ from __future__ import annotations
 from seqcodecs._base import MissingIndexError, RegionError, WorkOn
 from seqrecords._columns import Selection
 from seqrecords._io import locate_options, open_source, thread_count
-from seqrecords._stream.records import FileRecords, Filtered, Passes, Records, View
+from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -220,11 +220,8 @@ class Reader(FileRecords):
 
         def on_contig(ref_id: int) -> Records:
             wanted = spans[ref_id]
-            return Filtered(
-                self,
-                SpanFilter({ref_id: wanted}),
-                lambda selection: self._region_tasks(ref_id, wanted, selection),
-            )
+            near = View(self, lambda selection: self._region_tasks(ref_id, wanted, selection))
+            return near._through(SpanFilter({ref_id: wanted}))
 
         self._passes.check_open()
         if spans and not self._has_index(*next(iter(spans.items()))):

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from seqrecords._columns import Header
     from seqrecords._io import Source, SourceLike
     from seqrecords._model import Record, RecordBatch
-    from seqrecords._query import FlagFilter, SpanFilter
+    from seqrecords._query import Stage
 
     T = TypeVar("T")
     Task: TypeAlias = Callable[[], RecordBatch]
@@ -165,13 +165,17 @@ class Records:
     def _count(self) -> int:
         return sum(self._map(len, Selection(["flag"])))
 
+    def _through(self, *stages: Stage) -> Records:
+        """These records after each stage in turn, which runs on the thread that decoded the batch."""
+        return Staged(self, stages) if stages else self
+
     def _filtered(self, require: int = 0, exclude: int = 0, min_mapq: int = 0) -> Records:
         """Those with all the flags of `require`, none of `exclude`, and at least `min_mapq`."""
         if not (require or exclude or min_mapq > 0):
             return self
         from seqrecords._query import FlagFilter
 
-        return Filtered(self, FlagFilter(require, exclude, min(min_mapq, 256)))
+        return self._through(FlagFilter(require, exclude, min_mapq))
 
     def _in_bed(self, bed: SourceLike) -> Records:
         """Those that overlap an interval of a BED file, each once, in their own order."""
@@ -182,7 +186,7 @@ class Records:
     def _overlapping(self, spans: dict[int, list[tuple[int, int]]]) -> Records:
         from seqrecords._query import SpanFilter
 
-        return Filtered(self, SpanFilter(spans))
+        return self._through(SpanFilter(spans))
 
 
 class FileRecords(Records):
@@ -217,22 +221,72 @@ class View(Records):
         return self._whole_tasks(selection)
 
 
-class Filtered(View):
-    """The records that pass a filter. What it needs is decoded too, and hidden afterwards."""
+class _Chain:
+    """Stages, one after another. Tasks hold this and not the Records, so that an abandoned pass is freed."""
 
-    def __init__(
-        self,
-        whole: Records,
-        row_filter: FlagFilter | SpanFilter,
-        tasks: Callable[[Selection], Iterator[Task]] | None = None,
-    ) -> None:
-        super().__init__(whole, tasks or whole._tasks)
-        self._filter = row_filter
+    def __init__(self, stages: tuple[Stage, ...], header: Header) -> None:
+        self.stages = stages
+        self._new_headers: list[Header | None] = []  # for each stage; None if it keeps the header
+        self.header = header
+        for stage in stages:
+            new = stage.header_for(self.header)
+            self._new_headers.append(None if new is self.header else new)
+            self.header = new
+
+    def needed(self, selection: Selection) -> Selection:
+        for stage in self.stages:
+            selection = selection.plus(*stage.fields, tags=stage.tags)
+        return selection
+
+    def apply(self, decoded: RecordBatch, selection: Selection) -> RecordBatch:
+        def unshared(batch: RecordBatch) -> RecordBatch:
+            return batch._copy() if batch is decoded else batch  # A cache may hold `decoded`.
+
+        batch = decoded
+        for stage, header in zip(self.stages, self._new_headers, strict=True):
+            batch = stage.apply(batch)
+            if header is not None:
+                batch = unshared(batch)
+                batch._set_header(header)
+        if batch._selection != selection:
+            batch = unshared(batch)
+            if selection.tags is not None and selection.tags != batch._selection.tags:
+                batch._keep_tags(selection.tags)
+            batch._narrow(selection)
+        return batch
+
+
+class Staged(Records):
+    """Records that have been through stages. What those need is decoded too, and hidden afterwards."""
+
+    def __init__(self, whole: Records, stages: tuple[Stage, ...]) -> None:
+        super().__init__(whole._selection, whole._threads, whole._passes)
+        self._repeatable = whole._repeatable
+        self._whole = whole
+        self._chain = _Chain(stages, whole.header)
+        self.header = self._chain.header
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        row_filter = self._filter
+        chain = self._chain
 
         def then(task: Task) -> Task:
-            return lambda: row_filter.apply(task(), selection)
+            return lambda: chain.apply(task(), selection)
 
-        return (then(task) for task in self._whole_tasks(selection.plus(*row_filter.fields)))
+        return (then(task) for task in self._whole._tasks(self._chain.needed(selection)))
+
+    def _map(
+        self, function: Callable[[RecordBatch], T], selection: Selection | None = None
+    ) -> Generator[T, None, None]:
+        # Not through `_tasks`, which a partition lacks: it opens its file for each pass.
+        shown, apply = selection or self._selection, self._chain.apply
+        return self._whole._map(lambda batch: function(apply(batch, shown)), self._chain.needed(shown))
+
+    def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
+        batches = self._whole._tag_sample(self._chain.needed(selection))
+        try:
+            yield from (self._chain.apply(batch, selection) for batch in batches)
+        finally:
+            batches.close()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Staged, (self._whole, self._chain.stages)

@@ -1,10 +1,11 @@
-"""Picks rows of a batch by flags or by position."""
+"""Marks the rows of a batch that pass a filter, by flags or by position: a byte for each, 1 or 0."""
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport Columns, append_rows, covered_end
+from seqrecords._columns.columns cimport Columns, covered_end
 
 from weakref import WeakKeyDictionary
 
@@ -18,56 +19,16 @@ cdef struct Rows:
     size_t stop
 
 
-cdef class RowFilter:
-    cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
-        return True
-
-    cdef Rows candidates(self, Batch batch) except *:
-        """No row outside these passes."""
-        return Rows(0, batch.c.count)
-
-    cdef size_t run_end(self, const Columns* c, size_t row, size_t end, bint kept) noexcept nogil:
-        while row < end and self.keeps(c, row) == kept:
-            row += 1
-        return row
-
-    def apply(self, Batch batch not None, selection):
-        """The rows that pass, showing only `selection`. `batch` may be shared, so it is never changed."""
-        cdef Rows rows = self.candidates(batch)
-        cdef size_t start = rows.start, stop
-        cdef bint done = True
-        with nogil:
-            stop = self.run_end(&batch.c, start, rows.stop, True)
-        if stop - start == batch.c.count and selection == batch._selection:
-            return batch
-        cdef Batch kept = batch._like()
-        with nogil:
-            while done and start < rows.stop:
-                done = append_rows(&kept.c, &batch.c, start, stop)
-                start = self.run_end(&batch.c, stop, rows.stop, False)
-                stop = self.run_end(&batch.c, start, rows.stop, True)
-        if not done:
-            raise MemoryError
-        kept._narrow(selection)
-        return kept
-
-
-cdef class FlagFilter(RowFilter):
-    """samtools view's -f, -F and -q."""
-
-    cdef uint16_t require
-    cdef uint16_t exclude
-    cdef int min_mapq
-    cdef readonly tuple fields
-
-    def __cinit__(self, uint16_t require, uint16_t exclude, int min_mapq):
-        self.require, self.exclude, self.min_mapq = require, exclude, min_mapq
-        self.fields = ("flag", "mapq") if min_mapq > 0 else ("flag",)
-
-    cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
-        cdef uint16_t flag = c.flag[row]
-        cdef uint8_t mapq = c.mapq[row]
-        return flag & self.require == self.require and not flag & self.exclude and mapq >= self.min_mapq
+def flag_mask(Batch batch not None, uint16_t require, uint16_t exclude, int min_mapq):
+    cdef bytearray mask = bytearray(batch.c.count)
+    cdef char* passes = mask
+    cdef const uint16_t* flag = batch.c.flag
+    cdef const uint8_t* mapq = batch.c.mapq
+    cdef size_t row
+    with nogil:
+        for row in range(batch.c.count):
+            passes[row] = (flag[row] & require == require) & (flag[row] & exclude == 0) & (mapq[row] >= min_mapq)
+    return mask
 
 
 cdef struct Span:
@@ -105,16 +66,15 @@ cdef size_t rows_before(const Columns* c, int32_t ref_id, int64_t pos) noexcept 
     return low
 
 
-cdef class SpanFilter(RowFilter):
-    """Keeps rows that overlap a span. Takes sorted, disjoint spans by reference id; -1 is unplaced rows."""
+@cython.final
+cdef class Spans:
+    """Sorted, disjoint spans by reference id. The id -1 stands for the unplaced rows."""
 
     cdef Span* spans
     cdef size_t count
     cdef bint unplaced
-    cdef readonly tuple fields
 
     def __cinit__(self, dict spans_by_id not None):
-        self.fields = ("flag", "rname", "pos", "cigar")
         self.unplaced = -1 in spans_by_id
         listed = [(ref_id, span) for ref_id in sorted(spans_by_id) for span in spans_by_id[ref_id]]
         self.spans = <Span*>calloc(len(listed) + 1, sizeof(Span))
@@ -127,7 +87,19 @@ cdef class SpanFilter(RowFilter):
     def __dealloc__(self):
         free(self.spans)
 
+    def mask(self, Batch batch not None):
+        """Which rows overlap a span."""
+        cdef bytearray mask = bytearray(batch.c.count)
+        cdef char* passes = mask
+        cdef Rows rows = self.candidates(batch)
+        cdef size_t row
+        with nogil:
+            for row in range(rows.start, rows.stop):
+                passes[row] = self.overlaps(&batch.c, row)
+        return mask
+
     cdef Rows candidates(self, Batch batch) except *:
+        """No row outside these overlaps a span."""
         cdef const Columns* c = &batch.c
         if self.unplaced or self.count == 0:
             return Rows(0, c.count)
@@ -141,7 +113,7 @@ cdef class SpanFilter(RowFilter):
             rows_before(c, first.ref_id, first.start - longest), rows_before(c, last.ref_id, last.stop)
         )
 
-    cdef bint keeps(self, const Columns* c, size_t row) noexcept nogil:
+    cdef bint overlaps(self, const Columns* c, size_t row) noexcept nogil:
         cdef int32_t ref_id = c.ref_id[row]
         cdef size_t middle, low = 0, high = self.count
         cdef const Span* span
