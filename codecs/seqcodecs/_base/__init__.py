@@ -10,6 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqcodecs._base.bits import BitReader, BitWriter
     from seqcodecs._base.codec import Bytes, Codec
+    from seqcodecs._base.dependencies import optional
     from seqcodecs._base.errors import (
         AsWritten,
         ChecksumError,
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
         as_written,
         printable,
     )
-    from seqcodecs._base.lazy import load, optional
+    from seqcodecs._base.lazy import load
     from seqcodecs._base.registry import (
         BUILT_IN,
         CRAM_METHODS,

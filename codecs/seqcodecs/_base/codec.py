@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from seqcodecs._base.errors import CorruptFileError
+from seqcodecs._base.lazy import Deferred
 from seqcodecs._base.size_limits import limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
+    import typing
+else:
+    typing = Deferred("typing")
 
 Bytes = bytes | bytearray | memoryview
 
@@ -17,7 +20,7 @@ class Codec:
 
     name = ""
 
-    def encode(self, data: Bytes, **options: Any) -> bytes:
+    def encode(self, data: Bytes, **options: typing.Any) -> bytes:
         """Compress `data`. Every option has a default, `decode` needs none, and an unknown one is a TypeError."""
         raise NotImplementedError
 
@@ -28,8 +31,8 @@ class Codec:
         """
         raise NotImplementedError
 
-    def _refuse(self, unknown: dict[str, Any]) -> None:
-        """`unknown` has the options that `encode` does not name."""
+    def _refuse(self, unknown: dict[str, typing.Any]) -> None:
+        """Raise if `encode` was given options that it does not name."""
         if unknown:
             known = ", ".join(getattr(self.encode, "__kwdefaults__", None) or ["none"])
             raise TypeError(f"{self.name} has no option {', '.join(map(repr, unknown))}: it takes {known}")

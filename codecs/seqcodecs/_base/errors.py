@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from seqcodecs._base.lazy import Deferred
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Self
+    import typing
+else:
+    typing = Deferred("typing")
 
 SALVAGE = "convert the records that are there with salvage=True (command line: --salvage)"
 
@@ -19,11 +23,14 @@ def printable(text: str) -> str:
 class Error(Exception):
     """Base of every error about a file. It prints as "file, place at byte offset: cause. Remedy."
 
-    The code that finds the fault gives the cause. Its callers add where it is, with `locate`.
+    Those five parts are the attributes `file`, `place`, `offset`, `cause` and `remedy`. The first three are None
+    where they are not known. The code that finds the fault gives the cause, and its callers `locate` it.
     """
 
     remedy = ""
-    _inside = ""  # the end of `place` that lies within what `offset` points at
+    _inside = (
+        ""  # The end of `place` that is printed after the offset, since it lies inside what starts there.
+    )
     _is_as_written: bool | None = None  # whether checksums vouch for the faulty bytes, once that is known
 
     def __init__(
@@ -43,8 +50,14 @@ class Error(Exception):
         if remedy is not None:
             self.remedy = remedy
 
-    def locate(self, *, file: str | None = None, place: str | None = None, offset: int | None = None) -> Self:
-        """Add an outer place. A file or an offset that is already known is kept."""
+    def locate(
+        self, *, file: str | None = None, place: str | None = None, offset: int | None = None
+    ) -> typing.Self:
+        """Add where the error is, and return it.
+
+        `place` goes in front of the place that is known, as a container goes in front of its slice. An offset
+        that is known is kept. Once the error names a file, nothing changes.
+        """
         if self.file is None:
             self.file = file
             if self.offset is None and offset is not None:
@@ -135,9 +148,9 @@ class FileWarning(UserWarning):
 
 
 def as_written(error: Error) -> Error:
-    """For a fault in bytes whose checksums hold, where another copy would be no better.
+    """Change the remedy of a fault in bytes whose checksums hold: another copy would be no better.
 
-    An error that has been put down to damage is left alone.
+    An error that is already known to come from damage is left alone.
     """
     if isinstance(error, CorruptFileError) and error._is_as_written is None:
         error._is_as_written = True
@@ -166,7 +179,7 @@ class AsWritten:
 
 
 class WorkOn:
-    """Names `file` in the errors of a `with` statement, and makes one of running out of memory."""
+    """Names `file` in the errors of a `with` statement, and turns a MemoryError into a LimitError."""
 
     def __init__(self, file: str) -> None:
         self._file = file
@@ -177,9 +190,8 @@ class WorkOn:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         if isinstance(error, Error):
             error.locate(file=self._file)
-        elif isinstance(
-            error, MemoryError
-        ):  # Sizes within the limits can still be too much for a small process.
+        elif isinstance(error, MemoryError):
+            # Sizes within the limits can still be too much for a small process.
             raise LimitError(
                 "the data needs more memory than this process can have",
                 remedy="Use fewer threads (command line: -@ 1), or give the process more memory.",

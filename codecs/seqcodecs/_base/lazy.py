@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import sys
 
-from seqcodecs._base.errors import MissingDependencyError
-
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -50,17 +48,6 @@ def _offered_names(path: str) -> dict[str, str]:
 def public_names(package: str) -> Callable[[], list[str]]:
     """A `__dir__` for `package`: its `__all__`, loaded or not."""
     return lambda: list(sys.modules[package].__all__)
-
-
-def optional(module: str, *, extra: str, purpose: str) -> Any:
-    """Import an optional dependency, or say which extra installs it."""
-    try:
-        return load(module)
-    except ImportError as error:
-        raise MissingDependencyError(
-            f"{purpose} needs the package {module.partition('.')[0]} ({error})",
-            remedy=f"Install it with: pip install 'cramio[{extra}]'",
-        ) from error
 
 
 class Deferred:

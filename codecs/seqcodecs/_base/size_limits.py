@@ -10,19 +10,29 @@ _SCALES = {"K": 1 << 10, "M": 1 << 20, "G": 1 << 30}
 
 
 class Limits:
-    """The limits of this process. Assign to raise one, or set CRAMIO_LIMITS=block=2G,nesting=8."""
+    """The limits of this process. Assign to raise one, or set CRAMIO_LIMITS=block=2G,nesting=8.
+
+    - `block`: bytes of one block or subsequence, decoded
+    - `slice`: bytes of one slice or access unit, decoded
+    - `records`: records in one slice or access unit
+    - `record`: bases of one read, or bytes of one record or line
+    - `header`: bytes of header text
+    - `entries`: lines and fields of a header or index, or bytes of a CRAM slice's headers
+    - `contexts`: adaptive contexts of one stream
+    - `nesting`: codecs or encodings inside one another
+    """
 
     __slots__ = ("block", "contexts", "entries", "header", "nesting", "record", "records", "slice")
 
     def __init__(self, settings: str = "") -> None:
-        self.block = 1 << 29  # bytes of one block or subsequence, decoded
-        self.slice = 1 << 30  # bytes of one slice or access unit, decoded
-        self.records = 1 << 22  # records in one slice or access unit
-        self.record = 1 << 28  # bases of one read, or bytes of one record or line
-        self.header = 1 << 28  # bytes of header text
-        self.entries = 1 << 22  # lines and fields of a header or index, or bytes of a CRAM slice's headers
-        self.contexts = 1 << 26  # adaptive contexts of one stream
-        self.nesting = 4  # codecs or encodings inside one another
+        self.block = 1 << 29
+        self.slice = 1 << 30
+        self.records = 1 << 22
+        self.record = 1 << 28
+        self.header = 1 << 28
+        self.entries = 1 << 22
+        self.contexts = 1 << 26
+        self.nesting = 4
         for setting in filter(None, settings.replace(" ", "").split(",")):
             name, _, value = setting.partition("=")
             scale = _SCALES.get(value[-1:].upper())
@@ -41,7 +51,7 @@ class Limits:
             raise self._exceeded(name, f"{claimed:,} {what}")
 
     def _check_entries(self, text: bytes | bytearray, what: str) -> None:
-        """Each line and field becomes an object, which costs far more than its bytes."""
+        """Limit the lines and fields of `text`: each becomes an object, which costs far more than its bytes."""
         if len(text) > self.entries:
             self._check("entries", sum(map(text.count, b"\t\n\r")), f"lines and fields in {what}")
 
