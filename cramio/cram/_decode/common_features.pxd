@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from seqcodecs._base.decimal cimport put_decimal, put_small
-from cramio.cram._decode.features cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
+from cramio.cram._decode.feature_state cimport SHORT_RUNS, FeatureDecoder, MappedRead, Walk
 from cramio.cram._decode.series cimport AHEAD, BYTE_ARRAY_STOP, Series, Stream
 from cramio.cram._format.strings cimport SHORT_STRING, copy_short_string
 from cramio.cram._reference.window cimport Window

@@ -1,12 +1,15 @@
 """Rebuilds a mapped read's bases, CIGAR, MD and NM from its read features (section 10.6)."""
 
+from libc.stdint cimport int64_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from cramio.cram._decode.common_features cimport decode_common_features, start_tables
+from cramio.cram._decode.feature_state cimport Walk
 from cramio.cram._decode.series cimport (
     BAD_VALUE,
     NO_REFERENCE,
     OUT_OF_MEMORY,
+    Series,
     can_look_ahead,
     fail,
     next_array,

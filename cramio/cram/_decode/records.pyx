@@ -3,13 +3,8 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcpy, memset
 
-from cramio.cram._decode.features cimport (
-    FeatureDecoder,
-    MappedRead,
-    copy_bases,
-    decode_features,
-    start_decoder,
-)
+from cramio.cram._decode.feature_state cimport FeatureDecoder, MappedRead
+from cramio.cram._decode.features cimport copy_bases, decode_features, start_decoder
 from cramio.cram._decode.fixed_fields cimport (
     AP,
     BF,
