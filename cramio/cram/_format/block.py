@@ -20,6 +20,7 @@ from seqcodecs._base import (
 Version = tuple[int, int]
 WITH_CRC32 = (3, 0)  # and later versions
 RAW = 0
+LONGEST_BLOCK_HEADER = 17  # the method, the content type, and three ITF8s of up to five bytes
 
 
 class ContentType(IntEnum):
@@ -33,7 +34,7 @@ class ContentType(IntEnum):
 
 
 class Block(Structure):
-    """A block as it is stored. `offset` is its place in the file that it was read from."""
+    """A block as it is stored. `offset` is where it starts in the file that it was read from."""
 
     method: int
     content_type: int
@@ -77,6 +78,7 @@ class Block(Structure):
         return cram_method_name(self.method)
 
     def decompress(self) -> bytes:
+        """The `raw_size` bytes that the block holds."""
         if self.raw_size == 0:
             return b""
         try:
@@ -89,7 +91,7 @@ class Block(Structure):
         return bytes(raw)
 
     def _header_bytes(self) -> bytes:
-        """The contents of a header block, any byte of which can become an object."""
+        """The contents of a header block. Its limit is lower, since each byte can become a Python object."""
         limits._check("entries", self.raw_size, "bytes in a header block")
         return self.decompress()
 

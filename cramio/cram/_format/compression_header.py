@@ -9,6 +9,7 @@ from cramio.cram._format.encodings import Encoding
 from seqcodecs._base import CorruptFileError, Structure
 
 _SWITCHES = ("RN", "AP", "RR")
+_DEFAULT_MATRIX = bytes([0b00_01_10_11] * 5)  # Each base's four substitutes have the codes 0 to 3, in order.
 
 
 class CompressionHeader(Structure):
@@ -25,7 +26,7 @@ class CompressionHeader(Structure):
     @classmethod
     def _read(cls, cursor: CramCursor) -> CompressionHeader:
         switches = dict.fromkeys(_SWITCHES, True)
-        matrix = b"\x1b" * 5
+        matrix = _DEFAULT_MATRIX
         dictionary: tuple[tuple[str, ...], ...] = ()
         entries = CramCursor(cursor.sized())
         for _ in range(entries.count()):

@@ -12,10 +12,14 @@ from cramio.cram._format.slice import UNMAPPED, Slice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
 
 EOF_START = int.from_bytes(b"EOF")
+_EMPTY_MAP = b"\1\0"  # a size of one byte, and no entries
 
 
 class ContainerHeader(Structure):
-    """`length` and `landmarks` count from the end of this header. Some writers get `block_count` wrong."""
+    """The header of a container (section 7).
+
+    `length` and `landmarks` count from the end of this header. Some writers get `block_count` wrong.
+    """
 
     length: int
     reference_sequence_id: int = 0
@@ -56,8 +60,22 @@ class ContainerHeader(Structure):
         out += itf8(self.block_count) + itf8_array(self.landmarks)
         append_crc32(out, start)
 
+    def _check_slice_size(self, index: int, size: int, offset: int | None = None) -> None:
+        start, *following = self.landmarks[index : index + 2]
+        if following and start + size > following[0]:
+            raise CorruptFileError("its slices overlap", place="container", offset=offset)
+
+    def _check_record_count(self, records: int, offset: int | None = None) -> None:
+        if records != self.record_count:
+            raise CorruptFileError(
+                f"its header counts {self.record_count:,} records, and its slices {records:,}",
+                place="container",
+                offset=offset,
+            )
+
     @property
     def is_eof(self) -> bool:
+        """Whether this is the container that ends a file (section 9)."""
         return (self.reference_sequence_id, self.alignment_start, self.record_count) == (
             UNMAPPED,
             EOF_START,
@@ -75,6 +93,7 @@ class Container(Structure):
     body: Bytes
 
     def compression_header(self) -> CompressionHeader:
+        """How the container's slices are encoded."""
         try:
             with AsWritten(self.version >= WITH_CRC32):
                 block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
@@ -90,23 +109,12 @@ class Container(Structure):
                 slice_ = self._slice(index)
                 records += slice_.header.record_count
                 yield slice_
-            self._check_record_count(records)
+            self.header._check_record_count(records, self.offset)
 
     def _slice(self, index: int) -> Slice:
-        start, *following = self.header.landmarks[index : index + 2]
-        cursor = self._at(start)
-        slice_ = Slice._read(cursor, self.version)
-        if following and cursor.position > following[0]:
-            raise CorruptFileError("its slices overlap", place="container", offset=self.offset)
+        slice_ = Slice._read(self._at(self.header.landmarks[index]), self.version)
+        self.header._check_slice_size(index, slice_.size, self.offset)
         return slice_
-
-    def _check_record_count(self, records: int) -> None:
-        if records != self.header.record_count:
-            raise CorruptFileError(
-                f"its header counts {self.header.record_count:,} records, and its slices {records:,}",
-                place="container",
-                offset=self.offset,
-            )
 
     def _at(self, landmark: int) -> CramCursor:
         if not 0 <= landmark <= len(self.body):
@@ -116,13 +124,13 @@ class Container(Structure):
         return CramCursor(self.body, self.body_offset, landmark)
 
 
-@lru_cache(maxsize=1)  # Neighbours often have the same one.
+@lru_cache(maxsize=1)  # Consecutive containers often have the same one.
 def parse_compression_header(data: bytes) -> CompressionHeader:
     return CompressionHeader._read(CramCursor(data))
 
 
 def eof_container() -> bytearray:
     body, out = bytearray(), bytearray()
-    Block._raw(ContentType.COMPRESSION_HEADER, b"\1\0" * 3)._write(body)
+    Block._raw(ContentType.COMPRESSION_HEADER, _EMPTY_MAP * 3)._write(body)
     ContainerHeader(len(body), UNMAPPED, EOF_START)._write(out)
     return out + body

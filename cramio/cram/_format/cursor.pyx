@@ -14,9 +14,7 @@ from seqcodecs._base import ChecksumError, CorruptFileError
 
 cdef enum:
     EXTERNAL_DATA = 4
-    MOST_HEADER_BYTES = 2 + 3 * 5  # of a block: two bytes and three ITF8s
-
-LONGEST_BLOCK_HEADER = MOST_HEADER_BYTES
+    CRC32_SIZE = 4
 
 
 class OverrunError(CorruptFileError):
@@ -90,7 +88,7 @@ cdef class CramCursor:
         return kinds[0], kinds[1], content_id, raw_size, self.take(size)
 
     cpdef Py_ssize_t block_size(self) except -1:
-        """Of the block ahead, with its CRC32. It reads the block's header, and no more."""
+        """The size of the block ahead, with its CRC32. It reads the block's header, and no more."""
         cdef Py_ssize_t start = self.position
         self._advance(2)
         self.itf8()
@@ -98,16 +96,16 @@ cdef class CramCursor:
         self.itf8()
         if size < 0:
             raise CorruptFileError(f"a block has {size} bytes")
-        return self.position - start + size + 4
+        return self.position - start + size + CRC32_SIZE
 
-    def pass_blocks(self, set wanted not None, int most):
-        """Pass blocks up to the first whose content id is wanted, with None for the core, or until the bytes end.
+    def skip_blocks(self, set wanted not None, int most, Py_ssize_t longest_header):
+        """Skip blocks up to the first whose content id is wanted, with None for the core, or until the bytes end.
 
         Gives how many that was, their size, and the size of the wanted one that is next, or 0.
         """
         cdef Py_ssize_t first = self.position, start = first
         cdef int count = 0
-        while count < most and (count == 0 or start + MOST_HEADER_BYTES <= self.view.len):
+        while count < most and (count == 0 or start + longest_header <= self.view.len):
             self.position = start
             content_type = self._advance(2)[1]
             is_wanted = (self.itf8() if content_type == EXTERNAL_DATA else None) in wanted
@@ -120,7 +118,7 @@ cdef class CramCursor:
 
     def check_crc32(self, Py_ssize_t start):
         """Read the CRC32 of the bytes from `start` on."""
-        cdef uint32_t computed = crc32(self.data[start:self.position]), stored = load32(self._advance(4))
+        cdef uint32_t computed = crc32(self.data[start:self.position]), stored = load32(self._advance(CRC32_SIZE))
         if stored != computed:
             raise ChecksumError(f"the stored CRC32 is {stored:08x}, but the bytes give {computed:08x}")
 
@@ -128,7 +126,7 @@ cdef class CramCursor:
         return tuple([self.itf8() for _ in range(self.count())])
 
     def sized(self):
-        """The next bytes, whose number comes first."""
+        """An array of bytes: its size as ITF8, then the bytes."""
         cdef int32_t size = self.itf8()
         return PyBytes_FromStringAndSize(<const char*>self._advance(size), size)
 

@@ -9,7 +9,7 @@ from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, sized
 from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
 
 CORE = None  # stands for the core block among content ids
-_SHORT = 32
+_LONGEST_CACHED = 31  # bytes of parameters
 
 
 class EncodingId(IntEnum):
@@ -51,7 +51,7 @@ class Encoding(Structure):
     @classmethod
     def _read(cls, cursor: CramCursor, depth: int = 0) -> Encoding:
         number, stored = cursor.itf8(), cursor.sized()
-        return (_remembered if len(stored) < _SHORT else cls._parse)(number, stored, depth)
+        return (_parse_cached if len(stored) <= _LONGEST_CACHED else cls._parse)(number, stored, depth)
 
     @classmethod
     def _parse(cls, number: int, stored: bytes, depth: int) -> Encoding:
@@ -110,4 +110,4 @@ class Encoding(Structure):
 
 
 # Each container repeats the encodings of the one before.
-_remembered = lru_cache(maxsize=512)(Encoding._parse)
+_parse_cached = lru_cache(maxsize=512)(Encoding._parse)

@@ -24,7 +24,7 @@ from seqrecords._io import Source, warn
 MAGIC = b"CRAM"
 READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
 _DEFINITION_SIZE = 26
-_EOF_SIZES = {2: 30, 3: 38}
+_EOF_SIZES = {2: 30, 3: 38}  # of the EOF container, by major version
 _MAX_LANDMARK_BYTES = 1 << 20
 # Old 2.1 writers give the header container a length that is a few bytes short of its block.
 _HEADER_OVERHANG = 8
@@ -103,8 +103,8 @@ class CramFile:
 
     def containers(self, start: int | None = None, stop: int | None = None) -> Iterator[Container]:
         """The containers that have slices. The others are checked and passed over."""
-        for place in self.headers(start, stop):
-            container = self.load(*place)
+        for header, offset, body_offset in self.headers(start, stop):
+            container = self.load(header, offset, body_offset)
             if container.header.landmarks:
                 yield container
 
@@ -118,13 +118,14 @@ class CramFile:
         container = Container(header, self.version, offset, body_offset, body)
         if not header.landmarks:
             with AsWritten(self.version >= WITH_CRC32):
-                container._check_record_count(0)
+                header._check_record_count(0, offset)
                 if header.length:
                     Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
         return container
 
     def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
-        size = 128
+        """A container's header, and the offset of its body."""
+        size = 128  # A header does not say how long it is, so read more until it fits.
         while True:
             cursor = CramCursor(self.source.read_at(offset, size), offset)
             try:

@@ -13,7 +13,10 @@ NO_MD5 = bytes(16)
 
 
 class SliceHeader(Structure):
-    """The start and the span mean something only when the reference sequence id is 0 or more."""
+    """The header of a slice (section 8.5).
+
+    The start and the span mean something only when the reference sequence id is 0 or more.
+    """
 
     reference_sequence_id: int
     alignment_start: int

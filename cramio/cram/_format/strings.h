@@ -29,7 +29,7 @@ static inline size_t copy_short_string(uint8_t *target, const uint8_t *source, u
     return size;
 }
 
-/* In pieces, or GCC takes the slow string instruction wherever it thinks that the code is cold. */
+/* 16 bytes at a time: for one larger copy, GCC uses a slow string instruction in code that it thinks cold. */
 static inline void copy64(uint8_t *target, const uint8_t *source) {
     memcpy(target, source, 16), memcpy(target + 16, source + 16, 16);
     memcpy(target + 32, source + 32, 16), memcpy(target + 48, source + 48, 16);

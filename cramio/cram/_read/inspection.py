@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from typing import Any
 
-from cramio.cram._format import CORE, CompressionHeader, CramFile
+from cramio.cram._format import CORE, UNMAPPED, CompressionHeader, CramFile
 
 
 def inspect(file: CramFile) -> dict[str, Any]:
@@ -23,7 +23,7 @@ def inspect(file: CramFile) -> dict[str, Any]:
             embedded = slice_.header.embedded_reference_id
             if embedded >= 0:
                 modes.add("embedded")
-            elif compression.reference_required and slice_.header.reference_sequence_id != -1:
+            elif compression.reference_required and slice_.header.reference_sequence_id != UNMAPPED:
                 modes.add("external")
             for key, block in slice_._blocks_by_id().items():
                 if block.raw_size:

@@ -1,6 +1,6 @@
 """Reads of a container only the blocks that a plan needs. The others are neither read nor checked.
 
-Most of a file is qualities, so this is much of the time that a few other fields take.
+Most of a file is qualities, so skipping them saves much of the time when they are not wanted.
 """
 
 from __future__ import annotations
@@ -22,24 +22,24 @@ from cramio.cram._format import (
 )
 from seqcodecs._base import CorruptFileError, limits
 
-_WINDOW = 1 << 15
+_READ_AHEAD = 1 << 15
 
 
 class Skimmer:
-    """Its errors are rough: after one, the caller reads the whole container to learn what is wrong."""
+    """Reads one container. After an error, the caller reads all of the container, for an exact message."""
 
     def __init__(self, file: CramFile, header: ContainerHeader, body_offset: int) -> None:
         self._file, self._header, self._body_offset = file, header, body_offset
         self._end = body_offset + header.length
-        self._window, self._origin = b"", body_offset
+        self._chunk, self._origin = b"", body_offset
 
     @staticmethod
     def pays(file: CramFile, header: ContainerHeader, body_offset: int) -> bool:
-        """On a remote file each jump would be a request."""
+        """Whether skimming is worth it. Not for a small container, nor where each jump would be a request."""
         source = file.source
         if not source.seekable or source.is_remote or file.version < WITH_CRC32 or not header.landmarks:
             return False
-        return 4 * _WINDOW < header.length <= min((source.size or 0) - body_offset, limits.slice)
+        return 4 * _READ_AHEAD < header.length <= min((source.size or 0) - body_offset, limits.slice)
 
     def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[Slice]]:
         block = Block._read(
@@ -47,13 +47,10 @@ class Skimmer:
         )
         plan = plan_of(parse_compression_header(block._header_bytes()))
         slices: list[Slice] = []
-        for landmark in self._header.landmarks:
-            offset = self._body_offset + landmark
-            if offset < (slices[-1].offset + slices[-1].size if slices else self._body_offset):
-                raise CorruptFileError("its slices overlap")
-            slices.append(self._slice(offset, plan))
-        if sum(slice_.header.record_count for slice_ in slices) != self._header.record_count:
-            raise CorruptFileError("it has another number of records than its header counts")
+        for index, landmark in enumerate(self._header.landmarks):
+            slices.append(self._slice(self._body_offset + landmark, plan))
+            self._header._check_slice_size(index, slices[-1].size)
+        self._header._check_record_count(sum(slice_.header.record_count for slice_ in slices))
         return plan, slices
 
     def _slice(self, start: int, plan: Plan) -> Slice:
@@ -63,12 +60,12 @@ class Skimmer:
         blocks, offset, left = [], cursor.offset, header.block_count
         while left:
             cursor = self._at(offset, LONGEST_BLOCK_HEADER)
-            passed, size, wanted_size = cursor.pass_blocks(wanted, left)
-            offset, left = offset + size, left - passed
+            skipped, size, wanted_size = cursor.skip_blocks(wanted, left, LONGEST_BLOCK_HEADER)
+            offset, left = offset + size, left - skipped
             if wanted_size:
                 blocks.append(Block._read(self._at(offset, wanted_size), version))
                 offset, left = offset + wanted_size, left - 1
-        # A block that was passed over may be a wanted one whose id is damaged.
+        # A block that was skipped may be a wanted one whose id is damaged.
         if (
             wanted.intersection(header.content_ids) - {block.content_id for block in blocks}
             or offset > self._end
@@ -82,10 +79,10 @@ class Skimmer:
         return self._at(offset, self._at(offset, LONGEST_BLOCK_HEADER).block_size())
 
     def _at(self, offset: int, size: int) -> CramCursor:
-        if offset >= self._end:
+        if not self._body_offset <= offset < self._end:
             raise CorruptFileError("a block lies outside it")
         size = min(size, self._end - offset)
-        if not 0 <= offset - self._origin <= len(self._window) - size:
+        if not 0 <= offset - self._origin <= len(self._chunk) - size:
             self._origin = offset
-            self._window = self._file.source.read_at(offset, min(size + _WINDOW, self._end - offset))
-        return CramCursor(self._window, self._origin, offset - self._origin)
+            self._chunk = self._file.source.read_at(offset, min(size + _READ_AHEAD, self._end - offset))
+        return CramCursor(self._chunk, self._origin, offset - self._origin)

@@ -135,7 +135,7 @@ def test_every_feature_that_needs_no_reference(tmp_path):
         ("b", 9),
         ("q", 9),
     ]
-    places = [place for _, place in features]
+    read_positions = [at for _, at in features]
     series = {
         **MAPPED,
         "RL": constant(10),
@@ -147,7 +147,7 @@ def test_every_feature_that_needs_no_reference(tmp_path):
     }
     data = {
         1: "".join(code for code, _ in features).encode(),
-        2: itf8(*map(int.__sub__, places, [0, *places])),
+        2: itf8(*map(int.__sub__, read_positions, [0, *read_positions])),
         3: b"RN",
         4: b"\5",
         5: b"\4\2\1\3",

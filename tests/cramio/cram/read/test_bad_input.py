@@ -143,7 +143,7 @@ def test_the_command_exits_1_in_one_line_and_leaves_no_file(tmp_path):
 
 @pytest.mark.parametrize("embed", [False, True])
 def test_a_few_fields_leave_other_blocks_unread_and_are_right_or_refused(embed, monkeypatch):
-    monkeypatch.setattr("cramio.cram._read.skimming._WINDOW", 40)
+    monkeypatch.setattr("cramio.cram._read.skimming._READ_AHEAD", 40)
     output = io.BytesIO()
     cramio.convert(SAMPLE, output, format="cram", reference=REFERENCE, embed_reference=embed)
     data, fields = output.getvalue(), ["flag", "pos", "seq"]

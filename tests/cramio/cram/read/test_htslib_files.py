@@ -153,8 +153,8 @@ def test_unsorted_reads_load_a_contig_whole_and_sorted_ones_never(tmp_path):
     (reference := tmp_path / "ref.fa").write_text(
         "".join(f">{name}\n{text}\n" for name, text in contigs.items())
     )
-    places = [(rng.choice("ab"), rng.randrange(100_000)) for _ in range(600)]
-    for order, expected in ((places, True), (sorted(places), False)):
+    positions = [(rng.choice("ab"), rng.randrange(100_000)) for _ in range(600)]
+    for order, expected in ((positions, True), (sorted(positions), False)):
         lines = [
             f"r\t0\t{name}\t{at + 1}\t9\t9M\t*\t0\t0\t{contigs[name][at : at + 9]}\t*\n" for name, at in order
         ]
