@@ -1,4 +1,4 @@
-"""Tunes malloc for a process that is all ours. A library has no right to."""
+"""Tunes malloc for the command. The library leaves it alone, since the process is then not ours."""
 
 cdef extern from *:
     """
@@ -13,18 +13,18 @@ cdef extern from *:
         return !getrlimit(resource, &limit) && limit.rlim_cur < (rlim_t)2000 << 20;
     }
     static void keep_pages(void) {
-        enum { PIECES = 6, PIECE = 30 << 20, HUGE_PAGE = 2 << 20 };
-        void *pieces[PIECES];
+        enum { CHUNKS = 6, CHUNK = 30 << 20, HUGE_PAGE = 2 << 20 };
+        void *chunks[CHUNKS];
         mallopt(M_ARENA_MAX, 1); /* so that the threads use this heap too */
         /* Under ulimit -v or -d, what the heap keeps is denied to stacks and libraries. */
         if (is_tight(RLIMIT_AS) || is_tight(RLIMIT_DATA)) return;
         mallopt(M_TRIM_THRESHOLD, 1 << 28);
         mallopt(M_MMAP_THRESHOLD, 1 << 25);
         /* Grow the heap now, untouched, and ask for huge pages in it. */
-        for (int i = 0; i < PIECES; i++)
-            if ((pieces[i] = malloc(PIECE)))
-                madvise((void *)(((uintptr_t)pieces[i] | (HUGE_PAGE - 1)) + 1), PIECE - HUGE_PAGE, MADV_HUGEPAGE);
-        for (int i = PIECES; i--;) free(pieces[i]);
+        for (int i = 0; i < CHUNKS; i++)
+            if ((chunks[i] = malloc(CHUNK)))
+                madvise((void *)(((uintptr_t)chunks[i] | (HUGE_PAGE - 1)) + 1), CHUNK - HUGE_PAGE, MADV_HUGEPAGE);
+        for (int i = CHUNKS; i--;) free(chunks[i]);
     }
     #else
     static void keep_pages(void) {}

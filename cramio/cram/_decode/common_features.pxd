@@ -1,8 +1,8 @@
-"""Decodes runs of substitutions, deletions and insertions with no branch on their kind.
+"""Decodes consecutive substitutions, deletions and insertions with no branch on their kind.
 
-Noisy long reads have thousands of them, in an order that no CPU can predict. One pass checks a run and lists
-its steps; short passes then make the bases, MD and CIGAR. Whatever is unusual, or wrong, ends the run and is
-left to the general loop of _features.pyx.
+Noisy long reads have thousands of them, in an order that no CPU can predict. One loop checks the features and
+lists a Step for each; short loops then make the bases, MD and CIGAR. Whatever is unusual, or wrong, ends the list
+and is left to the general loop of features.pyx.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
@@ -24,9 +24,9 @@ cdef enum:
 
 
 cdef struct Step:  # Four bytes, which _list_steps writes as one word.
-    uint8_t gap
+    uint8_t gap  # the matches before the feature
     uint8_t operation
-    uint8_t on_read  # the bases that the feature takes there
+    uint8_t on_read  # how many bases of the read the feature covers
     uint8_t on_reference
 
 
@@ -47,12 +47,13 @@ cdef inline int64_t decode_common_features(
     cdef const Window* window = read.reference.window
     cdef Step steps[AHEAD]
     cdef uint8_t stated[AHEAD * LONGEST_EDIT + SHORT_STRING]  # inserted bases, and substitution codes
-    # Neither the plain bases nor a series can run out, so no loop need ask.
+    # Take so few that neither the reference nor a series can run out: the loops then need no bounds checks.
     count = min(count, (min(window.stop, window.plain_stop) - walk.position) // (LONGEST_GAP + LONGEST_EDIT) - 1)
     count = min(count, decoder.FP.last - decoder.FP.next, decoder.DL.last - decoder.DL.next)
     count = min(count, _left(decoder.FC), _left(decoder.BS), _left(decoder.BA))
     if count <= 0 or walk.position < max(window.start, window.plain_start):
         return 0
+    # The open CIGAR operation must be M, I or D, and far from the 28 bits that its length may have.
     if walk.run >> 27 or walk.operation > CIGAR_DELETION or (walk.operation != CIGAR_MATCH and walk.run == 0):
         return 0
     if not (buffer_reserve(decoder.cigars, 8 * count + 12) and buffer_reserve(&decoder.edits.md, MD_BYTES * count)):
@@ -83,22 +84,24 @@ cdef inline int64_t _list_steps(
     cdef const uint8_t* insertions = decoder.BA.stream.at
     cdef const int32_t* deletions = decoder.DL.next
     cdef const uint8_t* end = codes + count
-    cdef uint64_t gap, size, is_d, is_i
+    cdef uint64_t gap, size, is_deletion, is_insertion
     cdef uint32_t step
     room -= LONGEST_EDIT  # A read's last few features go the general way.
     while codes < end:
         step, gap = decoder.steps[codes[0]], positions[0] - behind
-        is_i, is_d, size = step >> 8 & 1, step >> 9 & 1, <uint32_t>deletions[0]
+        is_insertion, is_deletion, size = step >> 8 & 1, step >> 9 & 1, <uint32_t>deletions[0]
         room -= gap
         if gap > LONGEST_GAP or room < 0:
             break
         if step:
-            if (size - 1 >= LONGEST_EDIT) & is_d or substitutes[0] > 3:
+            if (size - 1 >= LONGEST_EDIT) & is_deletion or substitutes[0] > 3:
                 break
-            stated[0] = insertions[0] ^ ((insertions[0] ^ substitutes[0]) & (is_i - 1))
-            behind = is_d ^ 1
-            substitutes, deletions, insertions = substitutes + (step >> 24), deletions + is_d, insertions + is_i
-            step += (size & -is_d) << 24
+            # The inserted base or else the substitution code, chosen by a mask.
+            stated[0] = insertions[0] ^ ((insertions[0] ^ substitutes[0]) & (is_insertion - 1))
+            behind = is_deletion ^ 1
+            substitutes, deletions = substitutes + (step >> 24), deletions + is_deletion
+            insertions += is_insertion
+            step += (size & -is_deletion) << 24
         else:
             behind = _take_insertion(decoder, stated) if codes[0] == c"I" else 0
             if behind == 0:
@@ -157,7 +160,7 @@ cdef inline void _add_edits(
     while step < end:
         size, run, known = step.on_reference, run + step.gap, known + step.gap
         distance += size | step.on_read
-        hidden = -<uint64_t>(step.operation & CIGAR_INSERTION)
+        hidden = -<uint64_t>(step.operation & CIGAR_INSERTION)  # all ones for an insertion, which MD does not show
         digits = step.operation >> 1  # A deletion keeps the ^ after the number.
         if run < SHORT_RUNS:
             memcpy(md, decoder.numbers[run], 4)

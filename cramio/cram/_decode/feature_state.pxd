@@ -32,7 +32,7 @@ cdef struct FeatureDecoder:
     uint8_t substitutions[256][4]  # By reference base and code.
     const uint8_t* letters  # From any byte to BAM's alphabet.
     bint looks_ahead  # The series of the common features allow it.
-    uint32_t steps[256]  # By feature code; see _common_features.pxd.
+    uint32_t steps[256]  # By feature code; see common_features.pxd.
     uint8_t numbers[<int>SHORT_RUNS][4]  # A run's digits, then ^, and last how many digits there are.
     Edits edits
 

@@ -38,9 +38,9 @@ from seqrecords._columns.columns cimport (
 
 cdef enum:
     FEATURE_COST = 8  # What a feature takes from the slice's budget: two CIGAR operations.
-    UNSTATED_QUALITY = 30
+    UNSTATED_QUALITY = 30  # for the other bases of a read whose features give some qualities
     MANY_FEATURES = 16
-    NOISY_STRETCH = 1 << 14
+    NOISY_SPAN = 1 << 14  # the reference bases that are made ready ahead of a noisy read
 
 cdef uint8_t[256] BAM_BASES
 memset(BAM_BASES, c"N", 256)
@@ -51,7 +51,7 @@ BAM_BASES[c"U"] = BAM_BASES[c"u"] = c"T"
 
 
 cdef void start_decoder(FeatureDecoder* decoder, const uint8_t* matrix) noexcept nogil:
-    """Its series are open."""
+    """Make the tables, from the substitution matrix. The series must be open already."""
     cdef const char* bases = "ACGTN"
     cdef int row, column, shift, base
     decoder.letters = BAM_BASES
@@ -83,7 +83,7 @@ cdef void copy_bases(uint8_t* target, const uint8_t* source, size_t size) noexce
 
 
 cdef inline bint close_operation(FeatureDecoder* decoder, Walk* walk) noexcept nogil:
-    """Room for the word has been reserved."""
+    """Append the open operation to the CIGAR, which has room for it."""
     if walk.run > MAX_CIGAR_LENGTH:
         return reject(decoder.FP, BAD_VALUE, walk.run)
     store32(decoder.cigars.data + decoder.cigars.size, <uint32_t>walk.run << 4 | walk.operation)
@@ -146,11 +146,11 @@ cdef inline bint substitute(FeatureDecoder* decoder, const MappedRead* read, Wal
     return True
 
 
-cdef inline bint place(
+cdef inline bint add_stated_bases(
     FeatureDecoder* decoder, const MappedRead* read, Walk* walk,
     uint32_t operation, const uint8_t* bases, size_t size,
 ) noexcept nogil:
-    """Bases that the file states."""
+    """Bases that come from a data series, not from the reference."""
     if bases == NULL:
         return False
     if size > <size_t>(read.length - walk.done):
@@ -162,12 +162,12 @@ cdef inline bint place(
     return True
 
 
-cdef inline bint overwrite(
+cdef inline bint add_mismatches(
     FeatureDecoder* decoder, const MappedRead* read, Walk* walk, const uint8_t* bases, size_t size
 ) noexcept nogil:
     """Stated bases that lie on the reference. Each is a mismatch, even where it equals the reference."""
     cdef int64_t i
-    if not place(decoder, read, walk, CIGAR_MATCH, bases, size):
+    if not add_stated_bases(decoder, read, walk, CIGAR_MATCH, bases, size):
         return False
     if read.wants_edits:
         bases = bases_at(read.reference, walk.position, size)
@@ -179,7 +179,7 @@ cdef inline bint overwrite(
     return True
 
 
-cdef inline bint pass_over(
+cdef inline bint add_gap(
     FeatureDecoder* decoder, const MappedRead* read, Walk* walk, uint32_t operation, Series* lengths
 ) noexcept nogil:
     """An operation with no read bases."""
@@ -228,31 +228,31 @@ cdef inline bint apply(
     if code == c"X":
         return substitute(decoder, read, walk)
     if code == c"D":
-        return pass_over(decoder, read, walk, CIGAR_DELETION, decoder.DL)
+        return add_gap(decoder, read, walk, CIGAR_DELETION, decoder.DL)
     if code == c"i":
         base = next_byte(decoder.BA)
         decoder.edits.nm += 1
-        return place(decoder, read, walk, CIGAR_INSERTION, &base, 1)
+        return add_stated_bases(decoder, read, walk, CIGAR_INSERTION, &base, 1)
     if code == c"I":
         values = next_array(decoder.IN, &size)
         decoder.edits.nm += size
-        return place(decoder, read, walk, CIGAR_INSERTION, values, size)
+        return add_stated_bases(decoder, read, walk, CIGAR_INSERTION, values, size)
     if code == c"S":
         values = next_array(decoder.SC, &size)
-        return place(decoder, read, walk, CIGAR_SOFT_CLIP, values, size)
+        return add_stated_bases(decoder, read, walk, CIGAR_SOFT_CLIP, values, size)
     if code == c"N":
-        return pass_over(decoder, read, walk, CIGAR_SKIP, decoder.RS)
+        return add_gap(decoder, read, walk, CIGAR_SKIP, decoder.RS)
     if code == c"H":
-        return pass_over(decoder, read, walk, CIGAR_HARD_CLIP, decoder.HC)
+        return add_gap(decoder, read, walk, CIGAR_HARD_CLIP, decoder.HC)
     if code == c"P":
-        return pass_over(decoder, read, walk, CIGAR_PAD, decoder.PD)
+        return add_gap(decoder, read, walk, CIGAR_PAD, decoder.PD)
     if code == c"b":
         values = next_array(decoder.BB, &size)
-        return overwrite(decoder, read, walk, values, size)
+        return add_mismatches(decoder, read, walk, values, size)
     if code == c"B":
         base = next_byte(decoder.BA)
         quality = next_byte(decoder.QS)
-        return overwrite(decoder, read, walk, &base, 1) and set_qualities(decoder, read, index, &quality, 1)
+        return add_mismatches(decoder, read, walk, &base, 1) and set_qualities(decoder, read, index, &quality, 1)
     if code == c"Q":
         quality = next_byte(decoder.QS)
         return set_qualities(decoder, read, index, &quality, 1)
@@ -264,7 +264,7 @@ cdef inline bint apply(
 
 cdef bint decode_features(FeatureDecoder* decoder, MappedRead* shared_read) noexcept nogil:
     """Fill in the read and append its CIGAR. MD and NM are left in decoder.edits. False means a fault."""
-    # A local copy stays in registers across byte stores. Copied whole, it would wait for the caller's stores.
+    # A local copy stays in registers. It is made field by field: one wide load would stall on the caller's stores.
     cdef MappedRead read = MappedRead(
         position=shared_read.position, end=0, length=shared_read.length, bases=shared_read.bases,
         qualities=shared_read.qualities, open_ended=shared_read.open_ended, reference=shared_read.reference,
@@ -284,7 +284,7 @@ cdef bint decode_features(FeatureDecoder* decoder, MappedRead* shared_read) noex
     )
     while True:
         if is_noisy:
-            look_ahead(read.reference.window, walk.position, NOISY_STRETCH)
+            look_ahead(read.reference.window, walk.position, NOISY_SPAN)
             if decoder.FP.last - decoder.FP.next < MANY_FEATURES:
                 top_up(decoder.FP)
             if decoder.DL.last - decoder.DL.next < MANY_FEATURES:

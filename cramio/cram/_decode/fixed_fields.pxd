@@ -1,6 +1,6 @@
 """Decodes the fixed-width fields of a slice a whole series at a time, when each has a block to itself.
 
-It reports no fault. At the first it gives up, having consumed nothing, and the record-by-record path names it.
+It reports no fault: it rewinds the series and gives up, and the record-by-record path then finds and names it.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
@@ -9,6 +9,9 @@ from cramio.cram._format.mates cimport DETACHED, MATE_DOWNSTREAM, flags_when_det
 from cramio.cram._decode.series cimport SKIPPED, Series, Stream, can_look_ahead, read_integers
 from seqrecords._columns.columns cimport PAIRED, UNMAPPED, Columns
 
+
+cdef enum:
+    ALL_BAM_FLAGS = 0xFFF
 
 cdef enum FixedSeries:
     BF, CF, RI, RL, AP, RG, MF, NS, NP, TS, NF, MQ
@@ -20,20 +23,20 @@ cdef struct FixedFields:
     int32_t record_count
     int32_t read_group_count
     int32_t contig_count
-    int32_t ref_id  # -2 if RI holds them
+    int32_t ref_id  # -2 in a slice of multiple references, where RI gives each record's
     int64_t position  # of the latest record, or where the slice starts
     bint ap_delta
-    # For each record, and one more:
+    # Arrays of record_count + 1 values:
     int32_t* cram_flags
     int32_t* lengths
     int32_t* read_groups
     int32_t* mates  # The row of its downstream mate, or 0.
-    int32_t* rows  # These two are for passing use.
+    int32_t* rows  # This and the next are scratch space.
     int32_t* values
 
 
 cdef inline bint decode_fixed_fields(const FixedFields* fields, const Columns* columns) noexcept nogil:
-    # No store can change a local copy, so the loops vectorise.
+    # The compiler knows that no store changes a local copy, so it can vectorise the loops.
     cdef FixedFields local_fields = fields[0]
     cdef Columns local_columns = columns[0]
     cdef FixedFields* f = &local_fields
@@ -44,7 +47,7 @@ cdef inline bint decode_fixed_fields(const FixedFields* fields, const Columns* c
         if not can_look_ahead(f.series[i]):
             return False
         streams[i] = f.series[i].stream[0]
-    if _decode_places(f, c) and _decode_detached(f, c) and _decode_attached(f) and _decode_mapq(f, c):
+    if _decode_positional_data(f, c) and _decode_detached(f, c) and _decode_attached(f) and _decode_mapq(f, c):
         return True
     for i in range(<int>FIXED_COUNT):
         f.series[i].stream[0] = streams[i]
@@ -65,12 +68,12 @@ cdef inline bint _read(
     return least <= lowest and highest <= most
 
 
-cdef inline bint _decode_places(FixedFields* f, Columns* c) noexcept nogil:
+cdef inline bint _decode_positional_data(FixedFields* f, Columns* c) noexcept nogil:
     cdef size_t row, count = f.record_count
     cdef int32_t* values = f.values
-    cdef int64_t position = f.position, carried = -1 if f.ap_delta else 0, signs = 0
+    cdef int64_t position = f.position, delta_mask = -1 if f.ap_delta else 0, signs = 0
     if not (
-        _read(f, BF, values, count, 0, 0xFFF)
+        _read(f, BF, values, count, 0, ALL_BAM_FLAGS)
         and _read(f, CF, f.cram_flags, count)
         and _read(f, RL, f.lengths, count, 0, f.series[<int>RL].shared.record_limit)
         and _read(f, RG, f.read_groups, count, -1, f.read_group_count - 1)
@@ -84,13 +87,14 @@ cdef inline bint _decode_places(FixedFields* f, Columns* c) noexcept nogil:
     if not _read(f, AP, values, count):
         return False
     for row in range(count):
-        position = values[row] + (position & carried)
+        position = values[row] + (position & delta_mask)
         signs |= position
         c.pos[row] = position - 1
     return signs >= 0
 
 
 cdef inline size_t _rows_with(FixedFields* f, int32_t mask, int32_t cram_flags) noexcept nogil:
+    """List in f.rows those whose CF, under `mask`, is `cram_flags`. Gives how many there are."""
     cdef const int32_t* flags = f.cram_flags
     cdef int32_t* rows = f.rows
     cdef size_t count = 0

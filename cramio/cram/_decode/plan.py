@@ -9,7 +9,7 @@ from seqrecords._columns import Selection
 
 # A feature's position can be checked only if every feature before it has been read, so these go together.
 _CIGAR = ("RL", "FN", "FC", "FP", "BB", "DL", "HC", "IN", "PD", "RS", "SC")
-_PLACE = ("RI", "AP")
+_POSITION = ("RI", "AP")
 _SERIES_OF_FIELD = {
     "qname": ("RN", "NF"),
     "flag": ("MF", "NF"),
@@ -19,8 +19,8 @@ _SERIES_OF_FIELD = {
     "cigar": _CIGAR,
     "rnext": ("MF", "NS", "NF", "RI"),
     "pnext": ("NP", "NF", "AP"),
-    "tlen": ("TS", "NF", *_PLACE, *_CIGAR),
-    "seq": ("BA", "BS", *_PLACE, *_CIGAR),
+    "tlen": ("TS", "NF", *_POSITION, *_CIGAR),
+    "seq": ("BA", "BS", *_POSITION, *_CIGAR),
     "qual": ("QS", "QQ", *_CIGAR),
 }
 _DATA_SERIES = {"BF", "CF", "RG", "TL"}.union(*_SERIES_OF_FIELD.values())
@@ -28,7 +28,10 @@ _FOLLOWS_FEATURES = {*_CIGAR, "BA", "BS", "QS", "QQ"} - {"RL"}
 
 
 class Plan:
-    """`series` holds the encodings to read, by series name or tag key; `uses` counts each block's readers."""
+    """What to decode of a container's slices.
+
+    `series` holds the encodings to read, by series name or tag key; `uses` counts each block's readers.
+    """
 
     def __init__(self, compression_header: CompressionHeader, selection: Selection) -> None:
         self.compression_header = compression_header
@@ -42,7 +45,7 @@ class Plan:
         }
         blocks = {name: encoding._blocks() if encoding else [] for name, encoding in encodings.items()}
         needed = (
-            set(encodings) if selection.is_everything else _with_neighbours(self._asked(tag_keys), blocks)
+            set(encodings) if selection.is_everything else _with_dependencies(self._asked(tag_keys), blocks)
         )
         self.series = {name: encodings[name] for name in needed}
         self.uses = Counter(block for name in needed for block in blocks[name])
@@ -57,7 +60,7 @@ class Plan:
         return names
 
 
-def _with_neighbours(asked: set[str], blocks: dict[str, list[int | None]]) -> set[str]:
+def _with_dependencies(asked: set[str], blocks: dict[str, list[int | None]]) -> set[str]:
     """Add the series that share a block with one that is needed, and those that say when they are read."""
     readers: dict[int | None, list[str]] = {}
     for name, content_ids in blocks.items():

@@ -6,6 +6,7 @@ from libc.string cimport memchr, memcpy, memset
 from cramio.cram._decode.feature_state cimport FeatureDecoder, MappedRead
 from cramio.cram._decode.features cimport copy_bases, decode_features, start_decoder
 from cramio.cram._decode.fixed_fields cimport (
+    ALL_BAM_FLAGS,
     AP,
     BF,
     CF,
@@ -22,7 +23,7 @@ from cramio.cram._decode.fixed_fields cimport (
     FixedSeries,
     decode_fixed_fields,
 )
-from cramio.cram._decode.links cimport link_mates, name_the_nameless
+from cramio.cram._decode.links cimport generate_names, link_mates
 from cramio.cram._decode.series cimport (
     BAD_CODE,
     BAD_VALUE,
@@ -76,7 +77,9 @@ from seqcodecs._base import CorruptFileError, limits
 
 cdef enum:
     MULTIPLE_REFERENCES = -2
-    NO_RG = 0x100  # beside CF_NO_MD and CF_NO_NM, whose byte it must stay clear of
+    NO_RG = 0x100  # used with CF_NO_MD and CF_NO_NM, so it lies above the byte of the cF tag
+    INT32_ARRAYS = 6  # in FixedFields, from cram_flags to values
+    MD_NM_BYTES = 10  # beside MD's text: two names with their types, and NM's value
 
 
 cdef struct ReadGroup:
@@ -94,9 +97,9 @@ cdef struct Decoder:
     Reference* reference
     TagLine* tag_lines
     ReadGroup* read_groups
-    int64_t* ends  # of each record on the reference
+    int64_t* ends  # where each record ends on the reference
     int32_t tag_line_count
-    bint has_fixed_fields  # of all records already
+    bint has_fixed_fields  # They have been decoded for all records at once.
     bint names_included
     bint wants_bases
     int unwanted  # Which of MD, NM and RG were not asked for.
@@ -143,7 +146,7 @@ cdef class SliceDecoder:
             if not d.shared.fault and not link_mates(d.c, d.fixed.mates, d.ends if wants_tlen else NULL, d.fixed.rows):
                 reject(d.fixed.series[<int>NF], BAD_CODE, 0)
             if not d.shared.fault and d.RN.kind != SKIPPED:
-                name_the_nameless(d.c, d.fixed.mates, prefix, prefix_size, counter, d.shared)
+                generate_names(d.c, d.fixed.mates, prefix, prefix_size, counter, d.shared)
         if d.shared.fault:
             raise self._error()
 
@@ -152,13 +155,13 @@ cdef class SliceDecoder:
         cdef size_t size = header.record_count + 1
         f.record_count, f.ref_id, f.position = header.record_count, header.reference_sequence_id, header.alignment_start
         f.ap_delta = ap_delta
-        self.d.ends = <int64_t*>self.series.allocate((8 + 6 * 4) * size)
+        self.d.ends = <int64_t*>self.series.allocate((sizeof(int64_t) + INT32_ARRAYS * sizeof(int32_t)) * size)
         f.cram_flags = <int32_t*>(self.d.ends + size)
         f.lengths, f.read_groups, f.mates = f.cram_flags + size, f.cram_flags + 2 * size, f.cram_flags + 3 * size
         f.rows, f.values = f.cram_flags + 4 * size, f.cram_flags + 5 * size
 
     cdef _reserve(self):
-        """Room that the blocks justify; growing later would copy."""
+        """Size the columns from the blocks now, since growing them later would copy."""
         cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
         cdef Columns* c = self.d.c
         if not (
@@ -239,6 +242,7 @@ cdef class SliceDecoder:
 
 
 cdef int generated_tags(list names):
+    """The bits that keep the decoder from generating those of MD, NM and RG that are in `names`."""
     return CF_NO_MD * ("MD" in names) | CF_NO_NM * ("NM" in names) | NO_RG * ("RG" in names)
 
 
@@ -253,17 +257,18 @@ cdef void decode_records(Decoder* d) noexcept nogil:
 
 
 cdef void add_bare_rows(Columns* c, size_t count) noexcept nogil:
-    memset(c.name_offsets + 1, 0, 8 * count)
-    memset(c.cigar_offsets + 1, 0, 8 * count)
-    memset(c.seq_offsets + 1, 0, 8 * count)
-    memset(c.tag_offsets + 1, 0, 8 * count)
+    """Finish all rows at once, when only fixed-width fields are wanted."""
+    memset(c.name_offsets + 1, 0, sizeof(int64_t) * count)
+    memset(c.cigar_offsets + 1, 0, sizeof(int64_t) * count)
+    memset(c.seq_offsets + 1, 0, sizeof(int64_t) * count)
+    memset(c.tag_offsets + 1, 0, sizeof(int64_t) * count)
     c.count = count
 
 
 cdef inline bint decode_record(Decoder* d) noexcept nogil:
     cdef Columns* c = d.c
     cdef size_t row = c.count
-    if not (d.has_fixed_fields or decode_place(&d.fixed, c, row)):
+    if not (d.has_fixed_fields or decode_positional_data(&d.fixed, c, row)):
         return False
     cdef int32_t cram_flags = d.fixed.cram_flags[row], read_group = d.fixed.read_groups[row]
     cdef int suppressed = d.unwanted
@@ -285,7 +290,7 @@ cdef inline bint decode_record(Decoder* d) noexcept nogil:
 
 
 cdef inline int64_t next_within(FixedFields* f, FixedSeries name, int64_t least, int64_t most) noexcept nogil:
-    """After a fault, `least`."""
+    """The next integer of a series. One that is out of range is a fault, and gives `least`."""
     cdef int32_t value = next_integer(f.series[<int>name])
     if least <= value <= most:
         return value
@@ -293,9 +298,10 @@ cdef inline int64_t next_within(FixedFields* f, FixedSeries name, int64_t least,
     return least
 
 
-cdef bint decode_place(FixedFields* f, Columns* c, size_t row) noexcept nogil:
+cdef bint decode_positional_data(FixedFields* f, Columns* c, size_t row) noexcept nogil:
+    """The flags and the positional data of one record (sections 10.1 and 10.2)."""
     cdef Series* positions = f.series[<int>AP]
-    c.flag[row] = next_within(f, BF, 0, 0xFFF)
+    c.flag[row] = next_within(f, BF, 0, ALL_BAM_FLAGS)
     f.cram_flags[row] = next_integer(f.series[<int>CF])
     c.ref_id[row] = next_within(f, RI, -1, f.contig_count - 1) if f.ref_id == MULTIPLE_REFERENCES else f.ref_id
     f.lengths[row] = next_within(f, RL, 0, positions.shared.record_limit)
@@ -428,7 +434,7 @@ cdef inline bint decode_mapped_read(Decoder* d, size_t row, MappedRead* read, in
 cdef inline bint append_edits(Decoder* d, int suppressed) noexcept nogil:
     cdef const Buffer* md = &d.features.edits.md
     cdef Buffer* tags = &d.c.tags
-    if not (spend(d.shared, md.size + 10) and buffer_reserve(tags, md.size + 10)):
+    if not (spend(d.shared, md.size + MD_NM_BYTES) and buffer_reserve(tags, md.size + MD_NM_BYTES)):
         return fail(d.shared, OUT_OF_MEMORY)
     cdef uint8_t* at = tags.data + tags.size
     if not suppressed & CF_NO_MD:

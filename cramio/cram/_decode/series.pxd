@@ -10,7 +10,7 @@ from seqcodecs._base.buffer cimport Buffer
 
 
 cdef enum:
-    AHEAD = 256
+    AHEAD = 256  # how many integers of a series are decoded at a time
     MAX_CODE_LENGTH = 31
 
 cdef enum Fault:
@@ -109,17 +109,19 @@ cdef const uint8_t* decode_bytes(Series* series, size_t size) noexcept nogil
 
 
 cdef inline bint can_look_ahead(const Series* series) noexcept nogil:
-    """Whether it can be read out of turn."""
+    """Whether it can be decoded ahead of the other series, since it shares no block with them."""
     return series.kind in (NULL_ENCODING, CONSTANT, SKIPPED) or (series.kind == EXTERNAL and series.alone)
 
 
 cdef inline bint fail(Shared* shared, Fault fault) noexcept nogil:
+    """Note the slice's first fault. Always False."""
     if shared.fault == NO_FAULT:
         shared.fault = fault
     return False
 
 
 cdef inline bint reject(Series* series, Fault fault, int64_t value) noexcept nogil:
+    """`fail`, noting the series and the value for the message."""
     if series.shared.fault == NO_FAULT:
         series.shared.faulty_series = series.number
         series.shared.faulty_value = value
@@ -127,6 +129,7 @@ cdef inline bint reject(Series* series, Fault fault, int64_t value) noexcept nog
 
 
 cdef inline bint spend(Shared* shared, int64_t size) noexcept nogil:
+    """Count `size` bytes of output against the slice's limit."""
     shared.budget -= size
     return shared.budget >= 0 or fail(shared, OVER_SLICE_LIMIT)
 

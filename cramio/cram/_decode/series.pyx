@@ -73,7 +73,7 @@ cdef class SeriesSet:
     cdef Series* skip(self, str name, int32_t value) except NULL:
         """A series that nothing needs. It gives `value` or empty arrays, from no block."""
         cdef Series* series
-        if value not in self._skipped:  # They have no state to speak of, so one serves for all.
+        if value not in self._skipped:  # Skipped series with the same value can share one struct.
             series = self._new(name, SKIPPED)
             repeat(series, value)
             self._skipped[value] = <size_t>series
@@ -133,7 +133,7 @@ cdef void repeat(Series* series, int32_t value) noexcept nogil:
 
 
 cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil:
-    """Of a series that can look ahead, and has not done so. False, with no fault noted, if it has too few."""
+    """The first `count` integers of a series that can look ahead. False, with no fault noted, if it has too few."""
     cdef int32_t value = series.offset
     cdef size_t i
     if series.kind == EXTERNAL:
@@ -144,7 +144,7 @@ cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept 
 
 
 cdef void top_up(Series* series) noexcept nogil:
-    """Have as many integers ahead as the series holds, or AHEAD. It is a constant, or alone in its block."""
+    """Decode ahead, until AHEAD integers are ready or the block ends. The series must be able to look ahead."""
     cdef size_t count = series.last - series.next
     if series.kind == EXTERNAL:
         memmove(series.ahead, series.next, 4 * count)
@@ -206,7 +206,7 @@ cdef size_t read_itf8s(Stream* stream, int32_t* values, size_t most) noexcept no
     cdef uint32_t value
     while count < most and at < end:
         if most - count >= 8 and end - at >= 8 and not load64(at) & 0x8080808080808080ULL:
-            for i in range(8):
+            for i in range(8):  # Eight values of one byte each.
                 values[count + i] = at[i]
             count += 8
             at += 8

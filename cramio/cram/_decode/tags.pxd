@@ -25,13 +25,13 @@ from seqrecords._columns.tags cimport fixed_size, value_size
 cdef enum TagUse:
     KEEP
     DROP
-    SUPPRESSES  # the cF tag
+    SUPPRESSES  # htslib's cF tag, which says not to generate MD or NM
 
 
 cdef enum TagShape:
     NUMBER  # kept, and of the constant size that its type has
     TEXT  # kept, and ended by a stop byte
-    CODE  # kept, and text of a constant length
+    FIXED_TEXT  # kept, and text of a constant length
     OTHER
 
 
@@ -60,7 +60,7 @@ cdef inline void open_tag(Tag* tag, const char* key, Series* series, TagUse use)
         if 0 < tag.fixed_size == <size_t>series.lengths.offset:
             tag.stream, tag.shape = series.values.stream, NUMBER
         elif tag.key[2] in b"ZH":
-            tag.stream, tag.shape = series.values.stream, CODE
+            tag.stream, tag.shape = series.values.stream, FIXED_TEXT
 
 
 cdef inline bint decode_tags(const TagLine* line, Buffer* tags, Shared* shared, int* suppressed) noexcept nogil:
@@ -79,7 +79,7 @@ cdef inline bint decode_tags(const TagLine* line, Buffer* tags, Shared* shared, 
 
 
 cdef inline const Tag* decode_short_tags(const Tag* tag, const Tag* end, Buffer* tags, int level) noexcept nogil:
-    """Gives the first tag that needs more care."""
+    """Copy tags while they are short and of a common shape. Gives the first that is not, or `end`."""
     cdef uint8_t* target = tags.data + tags.size
     cdef Stream* stream
     cdef const uint8_t* at
@@ -94,7 +94,7 @@ cdef inline const Tag* decode_short_tags(const Tag* tag, const Tag* end, Buffer*
             size = tag.fixed_size
             memcpy(target + 3, at, 8)
             stream.at = at + size
-        elif tag.shape == CODE:
+        elif tag.shape == FIXED_TEXT:
             size = copy_short_string(target + 3, at, 0, level) + 1
             if size > SHORT_STRING or size != <size_t>tag.series.lengths.offset:
                 break

@@ -8,14 +8,14 @@ from cramio.cram._encode.trials import Content
 from cramio.cram._format import CompressionHeader, CramCursor, Encoding, EncodingId, tag_number
 from seqcodecs._base import UnrepresentableError
 
-# The order of Sink in _sinks.pxd. A series' content id is its place here, from 1.
+# The order of Sink in sinks.pxd. A series' content id is its number here, from 1.
 SERIES = (
     *("BF", "CF", "RI", "RL", "AP", "RG", "RN", "MF", "NS", "NP", "TS", "NF", "TL", "MQ"),
     *("FN", "FC", "FP", "BA", "BB", "BB lengths", "BS", "DL", "HC", "IN", "PD", "QS", "RS", "SC"),
 )
 EMBEDDED_REFERENCE_ID = len(SERIES) + 1
 _LENGTHS_BIT = 1 << 24  # Above a tag's three bytes: the block of its lengths.
-_LONGEST_CODE = 40  # Up to here, strings of one length may be barcodes.
+_LONGEST_BARCODE = 40  # Up to here, strings of one length may be barcodes.
 _FIXED_SIZES = {"A": 1, "c": 1, "C": 1, "s": 2, "S": 2, "i": 4, "I": 4, "f": 4}
 
 
@@ -72,7 +72,7 @@ class Layout:
         if kind in _FIXED_SIZES:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
         if kind != "B" and (length := _only_value(lengths)) is not None:
-            methods = self._profile.codes if length <= _LONGEST_CODE else self._profile.general
+            methods = self._profile.barcodes if length <= _LONGEST_BARCODE else self._profile.general
             return _with_lengths(Encoding._constant(length), self._bytes(content_id, values, methods))
         if kind != "B" and b"\t" not in values:
             return self._stopped(content_id, values.replace(b"\0", b"\0\t"), ord("\t"), self._profile.general)
@@ -103,6 +103,7 @@ def _with_lengths(lengths: Encoding, values: Encoding) -> Encoding:
 
 
 def _only_value(itf8s: bytes) -> int | None:
+    """The value, if all are the same: then the bytes equal themselves shifted by one value."""
     cursor = CramCursor(itf8s)
     first = cursor.itf8()
     return first if itf8s.startswith(cursor.data[cursor.position :]) else None

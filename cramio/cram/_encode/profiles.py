@@ -28,7 +28,7 @@ class Profile(Structure):
     qualities: tuple[Method, ...]
 
     @property
-    def codes(self) -> tuple[Method, ...]:
+    def barcodes(self) -> tuple[Method, ...]:
         """For the values of a text tag that all have one length."""
         return self.general + tuple(method for method in self.names if method not in self.general)
 

@@ -9,6 +9,7 @@ from cramio.cram._encode.differences cimport (
     FeatureEncoder,
     Outcome,
     encode_features,
+    start_encoder,
 )
 from cramio.cram._encode.sinks cimport (
     AP,
@@ -85,14 +86,18 @@ from seqrecords._columns.interner cimport Interner, free_interner, intern, make_
 from seqcodecs._base import UnrepresentableError
 
 
+cdef enum:
+    LONGEST_NAME = 254
+    ALL_BAM_FLAGS = 0xFFF
+
 cdef enum Problem:
     NONE
     OUT_OF_MEMORY
-    NO_BASES
+    NO_REFERENCE_BASES
     NEEDS_NO_REFERENCE
     LONG_NAME
     FAR_POSITION
-    NOWHERE
+    NO_POSITION
     BACK_OPERATION
     WRONG_LENGTH
     LONG_READ
@@ -108,7 +113,7 @@ cdef enum Problem:
 CAUSES = {
     LONG_NAME: "QNAME is longer than 254 characters",
     FAR_POSITION: "POS, PNEXT or TLEN does not fit in 32 bits",
-    NOWHERE: "FLAG says mapped, and there is no RNAME or POS",
+    NO_POSITION: "FLAG says mapped, and there is no RNAME or POS",
     BACK_OPERATION: "CIGAR has a B operation",
     WRONG_LENGTH: "CIGAR and SEQ have different lengths",
     LONG_READ: "CIGAR covers 2^28 read bases or more",
@@ -129,14 +134,17 @@ REMEDIES = {  # for what BAM or MPEG-G cannot hold either
 
 
 cdef class SliceEncoder:
-    """Encodes one batch, once. `windows` is None to use no reference; `is_true` says that it is no consensus."""
+    """Encodes one batch, once. `windows` is None to use no reference.
+
+    `is_true` says that the bases are the true reference, and not a consensus made from the reads.
+    """
 
     cdef Batch batch
     cdef ReferenceWindows windows
     cdef readonly TagEncoder tags
     cdef Sinks sinks
     cdef FeatureEncoder features
-    cdef Buffer mates  # For each row, its attached mate's, or -1.
+    cdef Buffer mates  # For each row, the row of its attached mate, or -1.
     cdef Buffer read_lengths  # Of the reads in QS, for fqzcomp.
     cdef Buffer strands
     cdef readonly int64_t base_count
@@ -146,9 +154,7 @@ cdef class SliceEncoder:
     def __cinit__(self, Batch batch not None, ReferenceWindows windows, bint is_true, tuple groups, bint exact):
         self.batch, self.windows, self.is_true, self.exact = batch, windows, is_true, exact
         self.tags = TagEncoder(groups, exact)
-        self.features.sinks = &self.sinks
-        self.features.reference = NULL if windows is None else &windows.reference
-        self.features.exact = exact
+        start_encoder(&self.features, &self.sinks, NULL if windows is None else &windows.reference, exact)
 
     def __dealloc__(self):
         cdef int sink
@@ -175,9 +181,9 @@ cdef class SliceEncoder:
             return problem == NONE
         if problem == OUT_OF_MEMORY:
             raise MemoryError
-        name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), min(name_length(c, row - 1), <size_t>254))
+        name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), name_length(c, row - 1))[:LONGEST_NAME]
         place = f"record {record_counter + row} ({name.decode(errors='replace')})"
-        if problem == NO_BASES:
+        if problem == NO_REFERENCE_BASES:
             raise self.windows.error
         remedy = REMEDIES.get(problem, "Write BAM or MPEG-G instead, or mend the record.")
         if problem >= HIGH_FLAG:
@@ -206,7 +212,7 @@ cdef class SliceEncoder:
             self._put_qualities(c, row)
         if seq_length(c, row) == 0:
             cram_flags |= UNKNOWN_BASES
-        put_integer(sinks, BF, c.flag[row] & 0xFFF)
+        put_integer(sinks, BF, c.flag[row] & ALL_BAM_FLAGS)
         put_integer(sinks, CF, cram_flags)
         put_integer(sinks, RI, c.ref_id[row])
         put_integer(sinks, RL, length)
@@ -235,7 +241,7 @@ cdef class SliceEncoder:
         self.features.wants_edits = generated and (self.tags.md != NULL or self.tags.nm != NULL)
         cdef Outcome outcome = encode_features(&self.features, c, row)
         if outcome == REFERENCE_FAILED:
-            return NO_BASES
+            return NO_REFERENCE_BASES
         if outcome == OFF_CONTIG:
             return NEEDS_NO_REFERENCE
         put_integer(&self.sinks, MQ, c.mapq[row])
@@ -276,11 +282,11 @@ cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64
     cdef uint32_t operations = 0
     cdef bint has_empty = False
     cdef size_t i
-    if name_length(c, row) > 254:
+    if name_length(c, row) > LONGEST_NAME:
         return LONG_NAME
     if covered_end(c, row) > INT32_MAX or c.next_pos[row] >= INT32_MAX or not INT32_MIN <= c.tlen[row] <= INT32_MAX:
         return FAR_POSITION
-    if exact and c.flag[row] >> 12:
+    if exact and c.flag[row] > ALL_BAM_FLAGS:
         return HIGH_FLAG
     if exact and c.next_ref_id[row] >= 0 and not c.flag[row] & PAIRED:
         return UNPAIRED_RNEXT
@@ -289,7 +295,7 @@ cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64
             return LONG_READ
         return UNMAPPED_MAPQ if exact and c.mapq[row] else UNMAPPED_CIGAR if exact and cigar_count(c, row) else NONE
     if c.ref_id[row] < 0 or c.pos[row] < 0:
-        return NOWHERE
+        return NO_POSITION
     for i in range(cigar_count(c, row)):
         operations |= 1 << (cigar[i] & 15)
         query_length += (cigar[i] >> 4) * consumes_query(cigar[i] & 15)
@@ -308,10 +314,10 @@ cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64
 
 cdef bint attach_mates(const Columns* c, Buffer* buffer) noexcept nogil:
     """Pair the rows of one name whose mate fields a reader derives exactly. False means out of memory."""
-    if not buffer_reserve(buffer, 16 * c.count):
+    if not buffer_reserve(buffer, (2 * sizeof(int32_t) + sizeof(int64_t)) * c.count):
         return False
     cdef int32_t* mates = <int32_t*>buffer.data
-    cdef int32_t* waiting = mates + c.count  # by the number of a name
+    cdef int32_t* waiting = mates + c.count  # for each distinct name, the row that still lacks a mate
     cdef int64_t* ends = <int64_t*>(waiting + c.count)
     cdef Interner names = Interner(Buffer(NULL, 0, 0), Buffer(NULL, 0, 0), NULL, 0, 0)
     cdef int32_t row, first, known, number = 0

@@ -7,7 +7,7 @@ from cramio.cram._format.strings cimport copy_loosely
 from seqcodecs._base.buffer cimport Buffer, buffer_reserve
 
 
-cdef enum Sink:  # The same order as SERIES in _layout.py.
+cdef enum Sink:  # The same order as SERIES in layout.py.
     BF, CF, RI, RL, AP, RG, RN, MF, NS, NP, TS, NF, TL, MQ
     FN, FC, FP, BA, BB, BB_LENGTHS, BS, DL, HC, IN, PD, QS, RS, SC
     SINK_COUNT

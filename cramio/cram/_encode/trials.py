@@ -14,10 +14,10 @@ if TYPE_CHECKING:
 
 _STORED = Method("raw")
 _TOO_SMALL_TO_COMPRESS = 24
-# A winner no longer stands for data that has grown, or compresses worse, by this much.
+# The earlier winner is reused until the block grows, or compresses worse, by these factors.
 _SIZE_DRIFT = 4
 _RATIO_DRIFT = 1.3
-# Then its close rivals are tried again, or on a small block all methods.
+# Then the methods that came within _CLOSE of it are tried again, or all methods on a block up to _SMALL.
 _CLOSE = 1.08
 _SMALL = 1 << 17
 
@@ -31,6 +31,8 @@ class Content(Structure):
 
 
 class Winner(Structure):
+    """The method that gave the smallest block in a trial."""
+
     method: Method
     options: Mapping[str, Any]  # the method's own, and the flags that its codec chose
     raw_size: int
