@@ -1,4 +1,4 @@
-"""What reading a CRAM file takes on trust: unused bytes, the places in headers, and the index."""
+"""What reading a CRAM file takes on trust: unused bytes, the spans in slice headers, and the index."""
 
 from __future__ import annotations
 
@@ -82,7 +82,7 @@ def _decode(reader: CramReader, container: Container, number: int, slice_: Slice
             if key not in plan.uses:
                 block.decompress()
     found = runs(batch, at_least=True)
-    cause = _spare_bytes(container, number, slice_) or _misplaced(
+    cause = _spare_bytes(container, number, slice_) or _wrong_span(
         container, slice_.header, found, reader.lengths
     )
     if unread:
@@ -100,7 +100,7 @@ def _spare_bytes(container: Container, number: int, slice_: Slice) -> str | None
     return f"it is followed by {counted(spare, 'byte')} that no slice holds" if spare else None
 
 
-def _misplaced(
+def _wrong_span(
     container: Container, header: SliceHeader, found: list[Run], lengths: tuple[int, ...]
 ) -> str | None:
     """An index is made from these fields, so where they are wrong a region query loses records."""

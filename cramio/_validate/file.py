@@ -8,8 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 from cramio import _formats
 from cramio._open import open_reader
 from cramio._report import counted
-from cramio._validate.order import OrderCheck
-from cramio._validate.read_groups import ReadGroupCheck
+from cramio._validate.header_claims import OrderCheck, ReadGroupCheck
 from cramio._validate.tally import record_place
 from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
 from seqrecords._io import Source, compression, lacks_eof_marker
@@ -122,8 +121,18 @@ class CheckedFile:
         elif reader._extras_missing:
             self.fail(TruncatedFileError(f"its extras have been cut off, and with them {HELD}"))
         else:
-            absent = "no .extras sidecar is beside it" if self.format == "mgb" else "it has no extras"
+            absent = self._why_no_sidecar() if self.format == "mgb" else "it has no extras"
             self.note(f"{absent}, so it reads as plain MPEG-G, which lacks {HELD}")
+
+    def _why_no_sidecar(self) -> str:
+        from mpegg._extras import SUFFIX
+
+        try:
+            if sidecar := self.source.beside(SUFFIX):
+                sidecar.close()
+        except PermissionError:  # That does not tell whether it exists.
+            return f"the server refuses its {SUFFIX} sidecar"
+        return f"no {SUFFIX} sidecar is beside it"
 
     def _check_end(self, reader: Reader) -> None:
         if reader._eof_missing:
@@ -155,7 +164,7 @@ class CheckedFile:
             )
 
     def _check_reference(self, reader: Reader) -> None:
-        """Hold the header against the reference, for each contig that has records."""
+        """Compare the header with the reference, for each contig that has records."""
         if self._reference is None or not self.contigs:
             return
         lines = reader.header._lines("SQ")

@@ -19,8 +19,9 @@ from seqrecords._reference import References
 from seqrecords._stream import Reader
 from seqrecords._text import format_batch
 
-_COPY_STEP = 1 << 22
+_CHUNK_BASES = 1 << 22
 _LONGEST_NAME = 1000
+_BEYOND_THE_FILE = 1 << 60  # as the offset of a contig, so that reading it fails
 
 
 def compare_with_htslib(file: CheckedFile, examples: int) -> tuple[list[Difference], int]:
@@ -80,11 +81,13 @@ def _write_reference(file: CheckedFile, path: str) -> str | None:
             if len(name) > _LONGEST_NAME or name.split() != [name]:
                 raise ValueError(f"a FASTA index cannot list contig {name[:80]!r}")
             contig = found.find(ref_id) if ref_id in used else None
-            offset, length = (size, contig.length) if contig and contig.length else (1 << 60, length or 1)
+            offset, length = (
+                (size, contig.length) if contig and contig.length else (_BEYOND_THE_FILE, length or 1)
+            )
             lines.append(f"{name}\t{length}\t{offset}\t{length}\t{length + 1}\n")
             if contig:
-                for start in range(0, contig.length, _COPY_STEP):
-                    yield contig.fetch(start, start + _COPY_STEP)
+                for start in range(0, contig.length, _CHUNK_BASES):
+                    yield contig.fetch(start, start + _CHUNK_BASES)
                 yield b"\n"
                 size += contig.length + 1
 

@@ -1,7 +1,7 @@
 """Tells the changes that CRAM and SAM are known to make from real differences.
 
 A change that drops or invents something counts only if the side that shows it is in the format that makes it.
-Each function is given two values that differ, and returns the reason, or LOSS if `changed` is no normal form.
+Each function is given two values that differ, and returns the reason, or LOSS if no known change explains it.
 """
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
@@ -23,7 +23,7 @@ from seqrecords._columns.row cimport Row, Span, operation_count, operations_of
 cdef enum Reason:
     LOSS
     TAG_ORDER, GENERATED, MD_CASE, ROUNDED
-    MATCHES, MERGED, UNMAPPED_READ, UNPAIRED_READ, NO_PLACE
+    MATCHES, MERGED, UNMAPPED_READ, UNPAIRED_READ, NO_POSITION
     REASON_COUNT
 
 cdef struct Side:
@@ -37,12 +37,12 @@ cdef inline Reason flag_reason(const Side* changed, const Side* original) noexce
     if changed.is_cram and changed.row.flag == row.flag | PAIRED and row.flag & MATE_REVERSE:
         return UNPAIRED_READ
     if changed.is_sam and changed.row.flag == row.flag | UNMAPPED:
-        return NO_PLACE if row.cigar.size == 0 or row.ref_id < 0 or row.pos < 0 else LOSS
+        return NO_POSITION if row.cigar.size == 0 or row.ref_id < 0 or row.pos < 0 else LOSS
     return LOSS
 
 
 cdef inline Reason rname_reason(const Side* changed, const Side* original) noexcept nogil:
-    return NO_PLACE if changed.is_sam and changed.row.ref_id == -1 and original.row.pos < 0 else LOSS
+    return NO_POSITION if changed.is_sam and changed.row.ref_id == -1 and original.row.pos < 0 else LOSS
 
 
 cdef inline Reason rnext_reason(const Side* changed, const Side* original) noexcept nogil:
@@ -52,7 +52,7 @@ cdef inline Reason rnext_reason(const Side* changed, const Side* original) noexc
         return UNPAIRED_READ
     cdef const Row* row = &original.row
     if changed.is_sam and (row.next_pos < 0 or (row.pos < 0 and row.next_ref_id == row.ref_id)):
-        return NO_PLACE
+        return NO_POSITION
     return LOSS
 
 

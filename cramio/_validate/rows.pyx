@@ -10,7 +10,7 @@ from cramio._validate.normalisations cimport (
     MATCHES,
     MD_CASE,
     MERGED,
-    NO_PLACE,
+    NO_POSITION,
     REASON_COUNT,
     ROUNDED,
     TAG_ORDER,
@@ -41,6 +41,7 @@ cdef enum Field:  # After FIRST_TAG comes a field for each name of a tag.
 
 cdef enum:
     UNKNOWN_CONTIG = -2
+    TAG_NAMES = 1 << 16  # A name is two bytes.
 
 REASONS = {
     LOSS: None,
@@ -52,7 +53,7 @@ REASONS = {
     MERGED: "operations are merged, or empty ones dropped",
     UNMAPPED_READ: "CRAM keeps none for an unmapped read",
     UNPAIRED_READ: "CRAM changes the mate fields of an unpaired read",
-    NO_PLACE: "in SAM, a read without a position or a CIGAR is unmapped",
+    NO_POSITION: "in SAM, a read without a position or a CIGAR is unmapped",
 }
 
 cdef struct Example:
@@ -61,7 +62,7 @@ cdef struct Example:
 
 cdef struct Counter:
     uint64_t count
-    uint64_t latest  # the number of the last record counted, which may repeat a tag
+    uint64_t latest  # the last record counted, so that one with a repeated tag counts once
 
 cdef struct Tag:
     Span span
@@ -97,7 +98,7 @@ cdef class Comparison:
         self.state.first.is_cram, self.state.first.is_sam = formats[0] == "cram", formats[0] == "sam"
         self.state.second.is_cram, self.state.second.is_sam = formats[1] == "cram", formats[1] == "sam"
         self.state.most_examples = min(max(examples, 1), 1 << 62)
-        self.state.counters = <Counter*>calloc(<size_t>FIRST_TAG + 0x10000, REASON_COUNT * sizeof(Counter))
+        self.state.counters = <Counter*>calloc(<size_t>FIRST_TAG + <size_t>TAG_NAMES, REASON_COUNT * sizeof(Counter))
         if self.state.counters == NULL:
             raise MemoryError
 
@@ -131,7 +132,7 @@ cdef class Comparison:
         cdef const Example* examples = <const Example*>s.examples.data
         found = [(examples[row].kind, examples[row].row) for row in range(s.examples.size // sizeof(Example))]
         self.kinds.update([kind for kind, _ in found])
-        return [(described(kind), place) for kind, place in found]
+        return [(described(kind), number) for kind, number in found]
 
     def counts(self):
         return [(described(kind), self.state.counters[<size_t>kind].count) for kind in self.kinds]
@@ -165,6 +166,7 @@ cdef void count(State* s, size_t field, Reason reason) noexcept nogil:
 
 
 cdef void explain(State* s, Field field, Explanation reason_for) noexcept nogil:
+    """Count a difference, under a normalisation if either side is a normal form of the other."""
     cdef Reason reason = reason_for(&s.first, &s.second)
     count(s, field, reason_for(&s.second, &s.first) if reason == LOSS else reason)
 
@@ -222,7 +224,7 @@ cdef int by_name(const void* left, const void* right) noexcept nogil:
     return <int>name_of(one) - <int>name_of(two) or (1 if one.span.data > two.span.data else -1)
 
 
-cdef int by_place(const void* left, const void* right) noexcept nogil:
+cdef int by_offset(const void* left, const void* right) noexcept nogil:
     return 1 if (<const Tag*>left).span.data > (<const Tag*>right).span.data else -1
 
 
@@ -282,7 +284,7 @@ cdef bint are_moved(Tag* tags, size_t count) noexcept nogil:
     cdef const uint8_t* latest = NULL
     cdef size_t i
     if count:
-        qsort(tags, count, sizeof(Tag), by_place)
+        qsort(tags, count, sizeof(Tag), by_offset)
     for i in range(count):
         if tags[i].partner != NULL:
             if latest != NULL and tags[i].partner < latest:

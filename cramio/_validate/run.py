@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from contextlib import ExitStack, closing
-from typing import IO, TYPE_CHECKING, Any
+from typing import Any
 
+from cramio import _types
 from cramio._progress import Progress
 from cramio._report import Difference, Report
 from cramio._validate.file import CheckedFile
@@ -14,30 +15,35 @@ from seqrecords._columns import Header
 from seqrecords._io import located, open_source
 from seqrecords._reference import References
 
-if TYPE_CHECKING:
-    from collections.abc import Mapping
-
-    from seqrecords._io import PathLike
-
 
 def validate(
-    source: PathLike | IO[bytes],
-    other: PathLike | IO[bytes] | None = None,
+    source: _types.File,
+    other: _types.File | None = None,
     *,
-    reference: PathLike | None = None,
+    reference: _types.Path | None = None,
     htslib: bool = False,
     exact: bool = False,
-    mate_in: PathLike | IO[bytes] | None = None,
+    mate_in: _types.File | None = None,
     examples: int = 3,
     progress: bool = False,
     threads: int | None = None,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: _types.StorageOptions | None = None,
 ) -> Report:
-    """Check a file. With `other`, check that too and compare the two, record by record.
+    """Check a file, or check two and compare them record by record.
 
-    `htslib` compares our reading of `source` with pysam's instead. `exact` counts known normalisations of
-    records as failures. `mate_in` is the second file of a FASTQ pair. `examples` is how many to keep of each
-    difference. A bad file raises nothing: its errors are the report's `problems`.
+    A bad file raises nothing: its errors are the report's `problems`.
+
+    Args:
+        source: A path, "-", an fsspec URL or a binary file object.
+        other: A file of any format to compare it with.
+        reference: A FASTA, plain or compressed.
+        htslib: Compare our reading of `source` with pysam's, instead of with `other`.
+        exact: Count known normalisations of records as failures.
+        mate_in: The file with read 2 of each pair, for the file that is FASTQ.
+        examples: How many to keep of each difference.
+        progress: Show a bar, if standard error is a terminal.
+        threads: How many workers to use. By default, as many as the cores that the process may use.
+        storage_options: What fsspec gets, for every URL.
     """
     if htslib and other is not None:
         raise ValueError("the comparison with htslib takes one file, not two")
@@ -51,7 +57,7 @@ def validate(
         given = [source] if other is None else [source, other]
         sources = [stack.enter_context(closing(open_source(file))) for file in given]
         names = tuple(opened.name for opened in sources)
-        try:  # Once for all its uses: a pipe has one pass, and unpacking and hashing take long.
+        try:  # Open the FASTA once: a pipe can be read only once, and unpacking and hashing are slow.
             fasta: Any = stack.enter_context(closing(References(reference, Header(), ""))).fasta
         except MissingDependencyError:
             raise

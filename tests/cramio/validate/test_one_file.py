@@ -11,7 +11,7 @@ import cramio
 from cramio.cram._format.block import Block, ContentType
 from cramio.cram._format.container import eof_container
 from seqrecords._io import bgzf as _bgzf
-from support import run_cramio
+from support import TESTDATA, run_cramio
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
 
@@ -213,3 +213,16 @@ def test_fastq_needs_no_eof_marker_but_its_absence_is_noted(marker):
 def test_a_sub_sort_of_another_order_is_ignored():
     records = "".join(f"{name}\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\n" for name in ("r10", "r9"))
     assert cramio.validate(io.BytesIO(f"@HD\tSO:queryname\tSS:unsorted:natural\n{records}".encode()))
+
+
+@pytest.mark.parametrize(
+    ("status", "cause"),
+    [(404, "no .extras sidecar is beside it"), (403, "the server refuses its .extras sidecar")],
+)
+@pytest.mark.filterwarnings("ignore::cramio.FileWarning")
+def test_a_refused_sidecar_is_not_called_absent(server, tmp_path, status, cause):
+    cramio.convert(TESTDATA / "sample.bam", tmp_path / "a.mgb", reference=TESTDATA / "ref.fa")
+    url = server.add(tmp_path / "a.mgb")
+    server.answers = {"a.mgb.extras": (status, {})}
+    notes = cramio.validate(url, reference=TESTDATA / "ref.fa").notes
+    assert [note.partition(", so ")[0] for note in notes if "sidecar" in note] == [f"{url}: {cause}"]

@@ -1,10 +1,11 @@
-"""Holds the order of records against the header's SO and SS (SAM specification, 1.3.1)."""
+"""Checks that records are as their header says: in its sort order, and in its read groups."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, strcmp
 
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport Columns, name_length, name_of
+from seqrecords._columns.columns cimport Columns, name_length, name_of, tags_length, tags_of
+from seqrecords._columns.tags cimport find_tag
 from seqrecords._text.parse_values cimport Text, is_digit, length_of
 
 
@@ -13,7 +14,7 @@ cdef enum Order:
 
 
 cdef class OrderCheck:
-    """Takes the batches of a file in turn. It also notes the contigs that have records."""
+    """Checks SO and SS (SAM specification, 1.3.1), a batch at a time. It also notes the contigs that have records."""
 
     cdef list candidates  # the orders of which one must hold
     cdef dict faults
@@ -45,7 +46,7 @@ cdef class OrderCheck:
         for order in self.candidates:
             if order not in self.faults:
                 with nogil:
-                    row = first_misplaced(order, before, c)
+                    row = first_out_of_order(order, before, c)
                 if row < c.count:
                     self.faults[order] = self.count + row + 1, batch[row].query_name or "*"
         if c.count:
@@ -60,7 +61,40 @@ cdef class OrderCheck:
         return [ref_id for ref_id, is_used in enumerate(self.used) if is_used]
 
 
-cdef size_t first_misplaced(Order order, const Columns* before, const Columns* c) noexcept nogil:
+cdef class ReadGroupCheck:
+    """Counts the `strays`: records whose RG tag has no @RG line (SAM tags specification, 1.3).
+
+    `first` is the number, the name and the group of the first of them.
+    """
+
+    cdef set declared
+    cdef uint64_t seen
+    cdef readonly uint64_t strays
+    cdef readonly object first
+
+    def __cinit__(self, header):
+        self.declared = {line["ID"].encode(errors="surrogateescape") for line in header._lines("RG") if "ID" in line}
+
+    def add(self, Batch batch not None):
+        cdef const Columns* c = &batch.c
+        cdef const uint8_t* tag
+        cdef const char* group = NULL
+        cdef bint is_declared = False
+        cdef size_t row
+        for row in range(c.count):
+            tag = find_tag(tags_of(c, row), tags_length(c, row), c"R", c"G")
+            if tag == NULL or tag[2] != c"Z":
+                continue
+            if group == NULL or strcmp(group, <const char*>tag + 3):
+                group = <const char*>tag + 3
+                is_declared = <bytes>group in self.declared
+            self.strays += not is_declared
+            if not is_declared and self.first is None:
+                self.first = self.seen + row + 1, batch[row].query_name, group.decode("utf-8", "replace")
+        self.seen += c.count
+
+
+cdef size_t first_out_of_order(Order order, const Columns* before, const Columns* c) noexcept nogil:
     cdef size_t row
     if c.count and before != NULL and not follows(order, before, before.count - 1, c, 0):
         return 0
@@ -87,7 +121,7 @@ cdef inline int64_t compare_bytes(Text left, Text right) noexcept nogil:
 
 
 cdef inline Text take_number(Text* text) noexcept nogil:
-    """A run of digits, without its leading zeros."""
+    """The digits ahead, without its leading zeros."""
     cdef Text digits
     while text.start < text.end and text.start[0] == c"0":
         text.start += 1
@@ -99,7 +133,7 @@ cdef inline Text take_number(Text* text) noexcept nogil:
 
 
 cdef int64_t compare_naturally(Text left, Text right) noexcept nogil:
-    """Runs of digits count as numbers. Programs disagree about leading zeros, so those decide nothing."""
+    """Digits count as numbers. Programs disagree about leading zeros, so those decide nothing."""
     cdef Text one, two
     cdef int64_t order = 0
     while order == 0 and left.start < left.end and right.start < right.end:
