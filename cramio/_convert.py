@@ -2,53 +2,80 @@
 
 from __future__ import annotations
 
-import os
-import sys
-
 from cramio import _formats
+from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
-from seqcodecs._base import Error, TruncatedFileError, load
+from cramio._rewriting import SharedReference, refuse_overwriting, with_program
+from seqcodecs._base import TruncatedFileError, load
+from seqcodecs._base.lazy import Deferred
 from seqrecords._columns import Header
-from seqrecords._io import located, open_source, split_input, split_output, warn, without_secrets
-from seqrecords._reference import References
+from seqrecords._io import located, open_source, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
-    from typing import IO, Any
+    import typing
+    from typing import Any
 
-    from seqrecords._columns import HeaderLike
-    from seqrecords._io import PathLike, Source
+    from cramio import _types
+    from seqrecords._io import Source
     from seqrecords._stream import Reader, Writer
+else:
+    typing, _types = Deferred("typing"), Deferred("cramio._types")
 
 _SALVAGE = "Copy it again, or keep the records that are there with salvage=True (command line: --salvage)."
 
 
 def convert(
-    source: PathLike | IO[bytes],
-    target: PathLike | IO[bytes],
+    source: _types.File,
+    target: _types.File,
     *,
-    reference: PathLike | None = None,
-    format: str | None = None,
-    mate_in: PathLike | IO[bytes] | None = None,
+    reference: _types.Path | None = None,
+    format: _types.Format | None = None,
+    mate_in: _types.File | None = None,
     check_reference: bool = True,
     salvage: bool = False,
     add_pg: bool = False,
     progress: bool = False,
     threads: int | None = None,
-    header: HeaderLike | None = None,
-    storage_options: Mapping[str, Any] | None = None,
-    **options: Any,
+    header: _types.HeaderLike | None = None,
+    storage_options: _types.StorageOptions | None = None,
+    version: _types.CramVersion = DEFAULT,
+    profile: _types.Profile = DEFAULT,
+    embed_reference: bool = DEFAULT,
+    exact: bool = DEFAULT,
+    write_index: bool = DEFAULT,
+    records_per_slice: int | None = DEFAULT,
+    entropy: _types.Entropy = DEFAULT,
+    compat: _types.Compat | None = DEFAULT,
+    reorder: bool = DEFAULT,
+    extras: bool = DEFAULT,
+    level: int = DEFAULT,
+    with_header: bool = DEFAULT,
+    mate_out: _types.File | None = DEFAULT,
+    lone_out: _types.File | None = DEFAULT,
+    compression: _types.Compression = DEFAULT,
+    **unknown: typing.Never,
 ) -> None:
-    """Copy the records of `source` to `target`, in the format of its suffix or of `format`.
+    """Copy the records of `source` to `target`, which appears only when it is whole.
 
-    `mate_in` is the second file of a FASTQ pair. `salvage` accepts an input that was cut short.
-    With `check_reference=False`, the reference's checksums in an MPEG-G input are not compared.
-    `header` replaces that of the input; records are matched to it by the names of their contigs.
-    `add_pg` adds a @PG line. `progress` shows a bar if standard error is a terminal.
-    Other keywords go to the writer, as in `open`. The target appears only when it is whole.
+    The options after `storage_options` go to the writer: see `cramio.open`.
+
+    Args:
+        source: A path, "-", an fsspec URL or a binary file object.
+        target: A path, "-" or a binary file object.
+        reference: A FASTA, plain or compressed.
+        format: That of the target. By default its suffix tells it.
+        mate_in: The file with read 2 of each pair, if the source is FASTQ.
+        check_reference: False ignores an MPEG-G source's checksums of the reference.
+        salvage: Keep the records of a source that was cut short.
+        add_pg: Add a @PG line to the header.
+        progress: Show a bar, if standard error is a terminal.
+        threads: How many workers to use. By default, as many as the cores that the process may use.
+        header: Replaces that of the source. Records are matched to it by the names of their contigs.
+        storage_options: What fsspec gets, for every URL.
     """
+    options = given_options(convert, locals())
     refuse_overwriting(
         [source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")]
     )
@@ -61,7 +88,7 @@ def convert(
         found = _formats.by_content(opened, has_mate=mate_in is not None)
         with Progress(opened, enabled=progress):
             if "fasta" in (found, format):
-                options |= {} if header is None else {"header": header}  # which it refuses
+                options |= {} if header is None else {"header": header}  # so that it is refused, not ignored
                 _convert_reference(opened, found, target, format, threads, options)
                 return
             reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
@@ -82,65 +109,6 @@ def convert(
                     (_salvage if salvage else _copy)(reader, writer)
     finally:
         opened.close()
-
-
-class SharedReference:
-    """One FASTA for a reader and the writer of `format`: a pipe has one pass, and a digest is worked out once.
-
-    If that writer needs none, the reader opens it when it must, unless it is to be opened `at_once`.
-    """
-
-    def __init__(self, reference: PathLike | None, format: str, *, at_once: bool = False) -> None:
-        [reference] = located(None, reference)  # so that messages leave out its secrets
-        self._reference = reference
-        is_shared = at_once or format in ("cram", *_formats.MPEGG)
-        self._references = References(reference, Header(), "") if is_shared else None
-
-    def __enter__(self) -> Any:
-        return self._reference if self._references is None else self._references.fasta
-
-    def __exit__(self, *_: object) -> None:
-        if self._references is not None:
-            self._references.close()
-
-
-def with_program(header: Header) -> Header:
-    """Add our @PG line, with the command line if that is ours and not a script's."""
-    from cramio._version import __version__
-
-    is_command = sys.argv[1:2] in (["view"], ["convert"])
-    command = " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
-    return header._with_program("cramio", __version__, command)
-
-
-def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:
-    taken = {_identity(file) for named in inputs for file in split_input(named)} - {None}
-    for file in (file for named in outputs for file in split_output(named)):
-        if (identity := _identity(file)) in taken:
-            raise Error(
-                "the output is also an input, or another output",
-                remedy="Choose another name for it.",
-                file=without_secrets(str(getattr(file, "name", "-") if hasattr(file, "write") else file)),
-            )
-        taken |= {identity} - {None}
-
-
-def _identity(file: object) -> object:
-    """What two names of one regular file have in common. None for pipes and devices."""
-    import stat
-
-    try:
-        if isinstance(file, str | bytes | os.PathLike):
-            if file == "-":
-                return None
-            if not os.path.exists(file):
-                return os.path.realpath(os.fsdecode(file))
-            status = os.stat(file)
-        else:
-            status = os.fstat(file.fileno())  # type: ignore[attr-defined]
-    except (AttributeError, OSError, ValueError):
-        return None
-    return (status.st_dev, status.st_ino) if stat.S_ISREG(status.st_mode) else None
 
 
 def _check_whole(reader: Reader) -> None:

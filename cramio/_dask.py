@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from glob import glob
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
+from cramio import _types
+from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader
 from seqcodecs._base import optional
 from seqrecords._arrow import Converted, Layout, TagKinds
@@ -23,8 +26,6 @@ from seqrecords._io import (
 )
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
     from seqrecords._io import PathLike
     from seqrecords._stream import Partition
 
@@ -32,42 +33,59 @@ _PARTITION_BYTES = 32 << 20  # of the file; a data frame is about ten times as l
 
 
 def read_dask(
-    paths: PathLike | Iterable[PathLike],
+    paths: _types.Path | Iterable[_types.Path],
     *,
-    reference: PathLike | None = None,
-    fields: Iterable[str] | None = None,
-    tags: Iterable[str] | None = None,
+    reference: _types.Path | None = None,
+    fields: _types.Names | None = None,
+    tags: _types.Names | None = None,
     partitions: int | None = None,
     path_column: str | None = None,
-    **options: Any,
+    format: _types.Format | None = None,
+    threads: int | None = 1,
+    storage_options: _types.StorageOptions | None = None,
+    index: _types.File | None = DEFAULT,
+    mate_in: _types.File | None = DEFAULT,
+    check_reference: bool = DEFAULT,
+    sidecar: _types.File | None = DEFAULT,
+    **unknown: Never,
 ) -> Any:
     """A Dask data frame of the records of one file or many, in order. Only the columns in use are decoded.
 
-    `paths` are paths or URLs that every worker can open; or patterns such as "*.cram".
-    Each file is split into at most `partitions` pieces, by default one for each 32 MB. `path_column` names an
-    added column that tells which file a record is from. The other arguments are those of `cramio.open`.
+    The options after `storage_options` go to the reader: see `cramio.open`.
+
+    Args:
+        paths: Paths or URLs that every worker can open, or patterns such as "*.cram".
+        reference: A FASTA, plain or compressed.
+        fields: The SAM columns of the frame. By default, all.
+        tags: The tags that get a column. By default, none.
+        partitions: The most partitions that a file is split into. By default, one for each 32 MB.
+        path_column: The name of an added column that tells which file a record is from.
+        format: That of the files. By default their content tells it.
+        threads: How many workers read one partition.
+        storage_options: What fsspec gets, for every URL.
     """
+    options = given_options(read_dask, locals())
+    options.update(reference=reference, format=format, threads=threads, storage_options=storage_options)
     optional("dask.dataframe", extra="dask", purpose="read_dask")
     from cramio._dask_expression import data_frame
 
     selection = Selection(fields, () if tags is None else tags)
     if path_column in (*selection.fields, *(selection.tags or ())):
         raise ValueError(f"path_column {path_column!r} is already the name of a column")
-    options = {"threads": 1, **options, "reference": reference}
     kinds = TagKinds()
-    pieces: list[_Piece] = []
+    inputs: list[_NamedPartition] = []
     patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     for path in _expanded(locate_options(options, *patterns)):
         name = without_secrets(os.fsdecode(split_input(path)[0]))
         with open_reader(path, fields=selection.fields, tags=selection.tags, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
-            pieces += (_Piece(name, partition) for partition in reader.partitions(count))
+            inputs += (_NamedPartition(name, partition) for partition in reader.partitions(count))
             if selection.tags and not kinds.knows(selection.tags):
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
-    nothing = _Piece("", None)
+    nothing = _NamedPartition("", None)
     meta = loader(nothing, [*selection.fields, *(selection.tags or ()), *filter(None, [path_column])])
-    return data_frame(loader, pieces or [nothing], meta)
+    return data_frame(loader, inputs or [nothing], meta)
 
 
 def _expanded(patterns: list[PathLike]) -> list[PathLike]:
@@ -90,8 +108,8 @@ def _matches(pattern: PathLike) -> list[PathLike]:
     return [Location(url, pattern.storage_options) for url in sorted(urls)]
 
 
-class _Piece:
-    """Dask would look inside a tuple or a dataclass for tasks, and iterate whatever can be iterated."""
+class _NamedPartition:
+    """A partition and its file's name. Not a tuple or a dataclass, which Dask would search for tasks."""
 
     def __init__(self, path: str, partition: Partition | None) -> None:
         self.path = path
@@ -99,25 +117,25 @@ class _Piece:
 
 
 class _Loader:
-    """Reads a piece as a pandas data frame of the columns that a query uses."""
+    """Reads a partition as a pandas data frame of the columns that a query uses."""
 
     def __init__(self, fields: tuple[str, ...], kinds: dict[str, str], path_column: str | None) -> None:
         self._fields = fields
         self._kinds = kinds
         self._path_column = path_column
 
-    def __call__(self, piece: _Piece, columns: list[str]) -> Any:
+    def __call__(self, named: _NamedPartition, columns: list[str]) -> Any:
         pyarrow = optional("pyarrow", extra="dask", purpose="read_dask")
         pandas = optional("pandas", extra="dask", purpose="read_dask")
         kinds = {name: kind for name, kind in self._kinds.items() if name in columns}
         layout = Layout([name for name in self._fields if name in columns] or ["flag"], kinds)
         selection = Selection(layout.fields, kinds)
-        arrays = piece.partition._map(layout.convert, selection) if piece.partition else ()
+        arrays = named.partition._map(layout.convert, selection) if named.partition else ()
         table = pyarrow.Table.from_batches(
             [pyarrow.record_batch(Converted(layout, array)) for array in arrays], pyarrow.schema(layout)
         )
         if self._path_column in columns:
-            paths = pyarrow.repeat(pyarrow.scalar(piece.path, pyarrow.large_string()), len(table))
+            paths = pyarrow.repeat(pyarrow.scalar(named.path, pyarrow.large_string()), len(table))
             table = table.append_column(self._path_column, paths)
 
         def series(name: str) -> Any:

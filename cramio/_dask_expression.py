@@ -19,10 +19,10 @@ class ReadCramio(FromMapProjectable):  # type: ignore[misc]
         return super()._simplify_up(parent, dependents)
 
 
-def data_frame(load: Any, pieces: list[Any], meta: Any) -> Any:
-    """A frame whose partitions are `load(piece, columns=...)`, and look like the empty `meta`."""
+def data_frame(load: Any, partitions: list[Any], meta: Any) -> Any:
+    """A frame whose partitions are `load(partition, columns=...)`, and look like the empty `meta`."""
     return new_collection(
         ReadCramio(
-            load, [pieces], None, [], {}, columns_arg_required=True, user_meta=meta, label="read-cramio"
+            load, [partitions], None, [], {}, columns_arg_required=True, user_meta=meta, label="read-cramio"
         )
     )

@@ -1,4 +1,4 @@
-"""The formats: how each is recognised, and the classes that read and write it."""
+"""The formats: how each is recognised, the classes that read and write it, and which options reach them."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ from seqrecords._io import names_gzip, split_output, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
     from typing import Any
 
     from seqrecords._io import Source
@@ -37,11 +38,19 @@ _SUFFIXES = {
     "fna": "fasta",
     "fasta": "fasta",
 }
-_MPEGG_HEAD = 1 << 16
+_MPEGG_HEAD = 1 << 16  # the bytes from which MPEG-G is recognised
+
+
+class _Default:
+    def __repr__(self) -> str:
+        return "DEFAULT"
+
+
+DEFAULT: Any = _Default()  # In a signature: if the option is not given, it is not passed on to the format.
 
 
 class OptionError(ValueError):
-    """A keyword that the format does not take. The command words it by its flag."""
+    """A keyword that the format does not take. The command names the flag instead."""
 
     def __init__(self, job: str, option: str, choices: str) -> None:
         super().__init__(job, option, choices)
@@ -124,6 +133,16 @@ def writer_class(format: str, options: dict[str, Any]) -> type[Writer]:
         options.pop("exact", None)  # These change nothing in any case.
     _check_options(writer._open, f"writing {format}", ("header", "reference", "threads"), options)
     return writer
+
+
+def given_options(function: Callable[..., Any], arguments: dict[str, Any]) -> dict[str, Any]:
+    """Of the `locals()` of a call to `function`, the options for the format that the caller gave.
+
+    Those in `**unknown` are among them, so that the format refuses them with a list of its own.
+    """
+    names = [name for name, default in (function.__kwdefaults__ or {}).items() if default is DEFAULT]
+    given = {name: arguments[name] for name in names if arguments[name] is not DEFAULT}
+    return {**given, **arguments["unknown"]}
 
 
 def takes(writer: type[Writer], option: str) -> bool:

@@ -2,33 +2,38 @@
 
 from __future__ import annotations
 
-from cramio._convert import refuse_overwriting
 from cramio._open import open_reader
 from cramio._progress import Progress
+from cramio._rewriting import refuse_overwriting
 from cramio.cram._index import write_entries
 from cramio.cram._read import CramReader, index_entries
 from seqcodecs._base import UnsupportedFormatError, WorkOn
+from seqcodecs._base.lazy import Deferred
 from seqrecords._io import Output, is_url, split_input
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Mapping
-    from typing import IO, Any
-
-    from seqrecords._io import PathLike
+    from cramio import _types
+else:
+    _types = Deferred("cramio._types")
 
 
 def index(
-    source: PathLike | IO[bytes],
-    target: PathLike | IO[bytes] | None = None,
+    source: _types.File,
+    target: _types.File | None = None,
     *,
     progress: bool = False,
     threads: int | None = None,
-    storage_options: Mapping[str, Any] | None = None,
+    storage_options: _types.StorageOptions | None = None,
 ) -> None:
-    """Write the .crai index of a CRAM file, to `target`, to the INDEX of DATA##idx##INDEX, or beside it.
+    """Write the .crai index of a CRAM file. No reference is needed.
 
-    No reference is needed.
+    Args:
+        source: A path, "-", an fsspec URL or a binary file object.
+        target: Where the index goes. By default, to the INDEX of DATA##idx##INDEX, or beside the source.
+        progress: Show a bar, if standard error is a terminal.
+        threads: How many workers to use. By default, as many as the cores that the process may use.
+        storage_options: What fsspec gets, for every URL.
     """
     data, named = split_input(source)
     target = named if target is None else target

@@ -2,25 +2,26 @@
 
 from __future__ import annotations
 
-from typing import IO, TYPE_CHECKING, Any
+from typing import Any
 
+from cramio import _types
 from cramio._open import open_reader
 from cramio._progress import Progress
 from seqcodecs._base import WorkOn
 
-if TYPE_CHECKING:
-    from collections.abc import Mapping
-
-    from seqrecords._io import PathLike
-
 
 def inspect(
-    source: PathLike | IO[bytes], *, progress: bool = False, storage_options: Mapping[str, Any] | None = None
+    source: _types.File, *, progress: bool = False, storage_options: _types.StorageOptions | None = None
 ) -> dict[str, Any]:
     """Describe a file, in values that JSON can hold. No reference is needed.
 
     Every format gives "file", "format", "size", "contigs" and "parts": where the bytes go, largest first, each with
     its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format.
+
+    Args:
+        source: A path, "-", an fsspec URL or a binary file object.
+        progress: Show a bar, if standard error is a terminal.
+        storage_options: What fsspec gets, for every URL.
     """
     details: dict[str, Any]
     with (

@@ -4,17 +4,26 @@ from __future__ import annotations
 
 import os
 
+import seqrecords
 from cramio import _formats
+from cramio._formats import DEFAULT, given_options
+from seqcodecs._base.lazy import Deferred
 from seqrecords._io import Location, locate_options, located, open_source, split_output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import typing
     from collections.abc import Iterable, Mapping
-    from typing import IO, Any, Literal, overload
+    from typing import Any, Literal, Unpack, overload
 
+    from cramio import _types
+    from cramio.cram._read import CramReader
     from seqrecords._columns import HeaderLike
+    from seqrecords._fastq import FastqWriter
     from seqrecords._io import PathLike, SourceLike, TargetLike
     from seqrecords._stream import Reader, Writer
+else:
+    typing, _types = Deferred("typing"), Deferred("cramio._types")
 
 _PYSAM_WRITE_MODES = {"wb": "bam", "wc": "cram"}
 
@@ -22,47 +31,119 @@ if TYPE_CHECKING:
 
     @overload
     def open(
-        source: PathLike | IO[bytes],
+        source: _types.File,
         mode: Literal["r", "rb", "rc"] = "r",
         *,
-        reference: PathLike | None = None,
-        format: str | None = None,
-        fields: Iterable[str] | None = None,
-        tags: Iterable[str] | None = None,
-        threads: int | None = None,
-        storage_options: Mapping[str, Any] | None = None,
-        **options: Any,
+        format: Literal["cram"],
+        **options: Unpack[_types.ReadOptions],
+    ) -> CramReader: ...
+
+    @overload
+    def open(
+        source: _types.File,
+        mode: Literal["r", "rb", "rc"] = "r",
+        *,
+        format: _types.Format | None = None,
+        **options: Unpack[_types.ReadOptions],
     ) -> Reader: ...
 
     @overload
     def open(
-        source: PathLike | IO[bytes],
+        source: _types.File,
         mode: Literal["w", "wb", "wc"],
         *,
-        header: HeaderLike | None = None,
-        reference: PathLike | None = None,
-        format: str | None = None,
-        threads: int | None = None,
-        storage_options: Mapping[str, Any] | None = None,
-        **options: Any,
+        format: Literal["fastq"],
+        **options: Unpack[_types.WriteOptions],
+    ) -> FastqWriter: ...
+
+    @overload
+    def open(
+        source: _types.File,
+        mode: Literal["w", "wb", "wc"],
+        *,
+        format: _types.Format | None = None,
+        **options: Unpack[_types.WriteOptions],
     ) -> Writer: ...
 
 
-def open(source: PathLike | IO[bytes], mode: str = "r", **options: Any) -> Reader | Writer:
-    """Open a path, "-", an fsspec URL or a binary file object, to read records ("r") or write them ("w").
+def open(
+    source: _types.File,
+    mode: str = "r",
+    *,
+    format: _types.Format | None = None,
+    reference: _types.Path | None = None,
+    threads: int | None = None,
+    storage_options: _types.StorageOptions | None = None,
+    fields: _types.Names | None = DEFAULT,
+    tags: _types.Names | None = DEFAULT,
+    index: _types.File | None = DEFAULT,
+    mate_in: _types.File | None = DEFAULT,
+    check_reference: bool = DEFAULT,
+    sidecar: _types.File | None = DEFAULT,
+    header: _types.HeaderLike | None = DEFAULT,
+    version: _types.CramVersion = DEFAULT,
+    profile: _types.Profile = DEFAULT,
+    embed_reference: bool = DEFAULT,
+    exact: bool = DEFAULT,
+    write_index: bool = DEFAULT,
+    records_per_slice: int | None = DEFAULT,
+    entropy: _types.Entropy = DEFAULT,
+    compat: _types.Compat | None = DEFAULT,
+    reorder: bool = DEFAULT,
+    extras: bool = DEFAULT,
+    level: int = DEFAULT,
+    with_header: bool = DEFAULT,
+    mate_out: _types.File | None = DEFAULT,
+    lone_out: _types.File | None = DEFAULT,
+    compression: _types.Compression = DEFAULT,
+    **unknown: typing.Never,
+) -> seqrecords.Reader | seqrecords.Writer:
+    """Open a file to read records or to write them.
 
-    The format of an input comes from its content, and that of an output from its suffix, unless `format` is given.
-    `reference` is a FASTA. `threads` defaults to the cores that the process may use.
-    Reading takes `fields` and `tags`, to decode only those. Writing takes `header`: a Header, its text or a dict.
-    `storage_options` go to fsspec, for every URL. A name may be DATA##idx##INDEX, to say where the index is.
-    Other keywords belong to the format, such as `profile="small"` for CRAM.
+    An option that the mode or the format does not have is a ValueError.
+
+    With `format="cram"`, or after `isinstance(reader, cramio.cram.CramReader)`, a type checker knows the CRAM
+    reader's own members, such as `containers()`. With `format="fastq"` it knows the FASTQ writer's `counts`.
+
+    Args:
+        source: A path, "-", an fsspec URL or a binary file object. DATA##idx##INDEX says where the index is.
+        mode: "r" to read or "w" to write. pysam's "rb", "rc", "wb" and "wc" work too.
+        format: "cram", "bam", "sam", "fastq", "mgg", "mgb", "mgrec" or, to write, "parquet". By default an
+            input's content tells it, and an output's suffix.
+        reference: A FASTA, plain or compressed.
+        threads: How many workers to use. By default, as many as the cores that the process may use.
+        storage_options: What fsspec gets, for every URL.
+        fields: Reading: decode only these SAM columns, such as "flag" and "pos". By default, all.
+        tags: Reading: decode only these tags, such as "NM".
+        index: Reading CRAM: the .crai, if it is not beside the file.
+        mate_in: Reading FASTQ: the file with read 2 of each pair.
+        check_reference: Reading MPEG-G: False ignores the file's checksums of the reference.
+        sidecar: Reading .mgb: its .extras or .json, if that is not beside the file.
+        header: Writing: a Header, its text or a dict.
+        version: Writing CRAM: "3.0" or "3.1" (the default).
+        profile: Writing CRAM: "fast", "normal" (the default), "small" or "archive".
+        embed_reference: Writing CRAM or MPEG-G: put the reference bases inside the file.
+        exact: Writing CRAM: fail rather than change a record. SAM, BAM and MPEG-G with extras accept it too.
+        write_index: Writing CRAM: also write the .crai.
+        records_per_slice: Writing CRAM: the most records in a slice. By default the profile decides.
+        entropy: Writing MPEG-G: "cabac" (the default), "zstd" or "lzma".
+        compat: Writing MPEG-G: "genie" writes what Genie decodes, where that differs from the standard.
+        reorder: Writing MPEG-G: let unaligned reads change order, for a smaller file.
+        extras: Writing MPEG-G: False drops the header, the tags and the order of the records.
+        level: Writing BAM or gzipped FASTQ: the level of compression. By default 6 for BAM and 1 for FASTQ.
+        with_header: Writing SAM: False leaves the header out.
+        mate_out: Writing FASTQ: the file for read 2 of each pair. By default pairs are interleaved.
+        lone_out: Writing FASTQ, with `mate_out`: the file for reads that have no mate.
+        compression: Writing Parquet: "zstd" (the default), "snappy", "gzip", "brotli", "lz4" or "none".
     """
+    options = given_options(open, locals())
+    options.update(reference=reference, threads=threads, storage_options=storage_options)
     if mode in ("r", "rb", "rc"):
-        return open_reader(source, **options)
+        return open_reader(source, format=format, **options)
     if mode == "w":
-        return open_writer(source, **options)
+        return open_writer(source, format=format, **options)
     if mode in _PYSAM_WRITE_MODES:
-        named = options.pop("format", None) or _formats.by_suffix(_formats.name_of(source))
+        named = format or _formats.by_suffix(_formats.name_of(source))
         return open_writer(source, format=named or _PYSAM_WRITE_MODES[mode], **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 

@@ -1,4 +1,4 @@
-"""A progress line on a terminal. It watches how far the source has been read, so the work pays nothing."""
+"""A progress line on a terminal. It watches how far the source has been read, so the work itself reports nothing."""
 
 from __future__ import annotations
 

@@ -69,7 +69,7 @@ def prepare() -> None:
     sys.addaudithook(refuse_network)
     warnings.simplefilter("ignore", cramio.FileWarning)
     seqcodecs.register(f"mpegg-{RAW_MODE}", seqcodecs.get("raw"))
-    _skimming._WINDOW = 16  # so that containers as small as a case are skimmed too
+    _skimming._READ_AHEAD = 16  # so that containers as small as a case are skimmed too
     for name, value in LIMITS.items():
         setattr(cramio.limits, name, value)
 

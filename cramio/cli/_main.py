@@ -8,6 +8,7 @@ import atexit
 import gc
 import sys
 import warnings
+from collections.abc import Sequence
 
 from cramio._formats import OptionError
 from cramio._version import __version__
@@ -17,7 +18,6 @@ from seqcodecs._base import Error, FileWarning, load, printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
     from typing import NoReturn
 
 COMMANDS = {

@@ -6,9 +6,9 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from cramio import _formats
-from cramio._convert import SharedReference, refuse_overwriting, with_program
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
+from cramio._rewriting import SharedReference, refuse_overwriting, with_program
 from cramio.cli import _arguments
 from seqrecords._io import Output, split_output
 

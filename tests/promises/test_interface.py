@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+import cramio
+from cramio._formats import DEFAULT
 from promises.offered import offered
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
@@ -13,7 +15,7 @@ VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
 
 
 def parameters(text):
-    return dict(inspect.signature(eval(f"lambda {text[1:-1]}: None")).parameters)
+    return dict(inspect.signature(eval(f"lambda {text[1:-1]}: None", {"DEFAULT": DEFAULT})).parameters)
 
 
 def takes_every_call(new, old):
@@ -50,6 +52,18 @@ def test_what_a_release_offered_is_still_there(release, part):
     released = json.loads(release.read_text())[part]
     assert released
     assert list(broken(offered()[part], released)) == []
+
+
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
+def test_the_functions_that_took_any_keyword_name_every_option_of_a_release(release):
+    """Their `**unknown` refuses what it catches, so it does not stand for the released `**options`."""
+    takers = {"reading": (cramio.open, cramio.read_dask), "writing": (cramio.open, cramio.convert)}
+    common = {"reading": {"fields", "tags"}, "writing": {"header"}}
+    for job, signature in json.loads(release.read_text())["options"].items():
+        direction = job.split()[0]
+        released = {"format", "reference", "threads", *common[direction], *parameters(signature)}
+        for function in takers[direction]:
+            assert released <= set(inspect.signature(function).parameters), (job, function.__name__)
 
 
 @pytest.mark.parametrize(
