@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqrecords._arrow.abi import Array, schema_capsule, stream_capsule
-from seqrecords._arrow.fields import field_array
+from seqrecords._arrow.arrays import TagColumns, field_array, kinds_in
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,14 +22,12 @@ _INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ"
 
 
 class TagKinds:
-    """Works out the kind of each tag's column (see _arrow_tags) from a sample of batches."""
+    """Works out the kind of each tag's column (see arrays.pyx) from a sample of batches."""
 
     def __init__(self) -> None:
         self._seen: dict[str, set[str]] = {}
 
     def look_at(self, batch: Batch) -> None:
-        from seqrecords._arrow.tags import kinds_in
-
         for name, kind in kinds_in(batch):
             self._seen.setdefault(name, set()).add(kind)
 
@@ -78,8 +76,6 @@ class Layout:
         self._schema: Field = ("", "+s", columns)
         self._tags = None
         if kinds or keep_rest:
-            from seqrecords._arrow.tags import TagColumns
-
             self._tags = TagColumns(kinds, keep_rest)
 
     def convert(self, batch: Batch) -> Array:

@@ -29,10 +29,11 @@ if TYPE_CHECKING:
 
 MAGIC = b"BAM\1"
 _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
-_BATCH = 1 << 19  # bytes of records
+_SIZE_BYTES = 4  # of l_text, block_size and the other lengths
+_BATCH_SIZE = 1 << 19  # bytes of records
 
 
-class _Cursor:
+class _ChunkCursor:
     """Takes exact amounts from a series of chunks."""
 
     def __init__(self, chunks: Iterator[bytes]) -> None:
@@ -52,9 +53,9 @@ class _Cursor:
         return b"".join(parts)
 
     def number(self, what: str) -> int:
-        return int.from_bytes(self.take(4, what), "little")
+        return int.from_bytes(self.take(_SIZE_BYTES, what), "little")
 
-    def take_most(self) -> memoryview | None:
+    def take_chunk(self) -> memoryview | None:
         """What is left of the current chunk, or else the next chunk. None at the end."""
         rest, self._rest = self._rest or memoryview(next(self._chunks, b"")), memoryview(b"")
         return rest or None
@@ -68,21 +69,23 @@ class BamReader(SequentialReader):
 
     format = "bam"
     _ids: list[int] | None = None  # the header's id for each of the file's contigs, if some are repeated
-    _repeat: str | None = None  # what to say of them
+    _repeat_message: str | None = None  # the warning about those contigs
 
     def _read_header(self, source: Source) -> Header:
         # Only BGZF checks its bytes before it gives them.
         self._has_checksums = compression(source) == "bgzf"
         try:
-            header = self._parse_header(_Cursor(decompressed(source)))
+            header = self._parse_header(_ChunkCursor(decompressed(source)))
         except Error as error:
             with AsWritten(self._has_checksums and not isinstance(error, TruncatedFileError)):
                 raise
-        if self._repeat:
-            warn(f"{source.name}: {self._repeat}. Contigs of one name are taken as the first of them.")
+        if self._repeat_message:
+            warn(
+                f"{source.name}: {self._repeat_message}. Contigs of one name are taken as the first of them."
+            )
         return header
 
-    def _parse_header(self, cursor: _Cursor) -> Header:
+    def _parse_header(self, cursor: _ChunkCursor) -> Header:
         if cursor.take(len(MAGIC), "header") != MAGIC:
             raise UnsupportedFormatError("this is not a BAM file", remedy="Open it without naming a format.")
         size = cursor.number("header")
@@ -104,7 +107,7 @@ class BamReader(SequentialReader):
             if name in contigs:
                 repeats[index] = name
                 lengths = f", with lengths {contigs[name]:,} and {length:,}" * (contigs[name] != length)
-                self._repeat = f"contig {name[:80]!r} is declared twice{lengths}"
+                self._repeat_message = f"contig {name[:80]!r} is declared twice{lengths}"
             else:
                 contigs[name] = length
         header = self._with_contigs(header, contigs)
@@ -122,7 +125,7 @@ class BamReader(SequentialReader):
         for line in text.partition(b"\0")[0].decode(errors="surrogateescape").split("\n"):
             name = _fields(line.rstrip("\r")).get("SN") if line.startswith("@SQ\t") else None
             if name and name in names:
-                self._repeat = f"contig {name[:80]!r} is declared twice"
+                self._repeat_message = f"contig {name[:80]!r} is declared twice"
             else:
                 kept.append(line)
                 names.add(name)
@@ -143,19 +146,21 @@ class BamReader(SequentialReader):
         return Header("".join(f"{line}\n" for line in others) + str(added))
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        if self._repeat and self._is_strict:
+        if self._repeat_message and self._is_strict:
             raise CorruptFileError(
-                self._repeat, place="header", remedy="Convert the file to BAM, which declares it once."
+                self._repeat_message,
+                place="header",
+                remedy="Convert the file to BAM, which declares it once.",
             )
-        cursor = _Cursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
+        cursor = _ChunkCursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
         cursor.take(self._header_size, "header")
         parts: list[memoryview] = []
         done = count = size = 0
         try:
-            for part, records in _runs_of_records(cursor):
+            for part, records in _whole_records(cursor):
                 parts.append(part)
                 count, size = count + records, size + len(part)
-                if size >= _BATCH:
+                if size >= _BATCH_SIZE:
                     yield partial(self._decode, selection, parts, count, done + 1)
                     parts, done, count, size = [], done + count, 0, 0
         except Error:
@@ -169,10 +174,10 @@ class BamReader(SequentialReader):
             return decode_records(self.header, selection, parts, count, first, self._ids)
 
 
-def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
+def _whole_records(cursor: _ChunkCursor) -> Iterator[tuple[memoryview, int]]:
     """Whole records and their count. Only a record that lies across blocks is copied."""
     done = 0
-    while chunk := cursor.take_most():
+    while chunk := cursor.take_chunk():
         count, size = whole_records(chunk)
         yield chunk[:size], count
         done += count
@@ -182,10 +187,10 @@ def _runs_of_records(cursor: _Cursor) -> Iterator[tuple[memoryview, int]]:
             yield memoryview(_take_record(cursor, f"record {done}")), 1
 
 
-def _take_record(cursor: _Cursor, place: str) -> bytes:
-    size = int.from_bytes(head := cursor.take(4, place), "little")
-    if head == MAGIC:  # As a size that is possible too, so look on to where a header's text would start.
-        head = cursor.take(7, place, head)
+def _take_record(cursor: _ChunkCursor, place: str) -> bytes:
+    size = int.from_bytes(head := cursor.take(_SIZE_BYTES, place), "little")
+    if head == MAGIC:  # These bytes are a valid size too, so look where a header's text would start.
+        head = cursor.take(_SIZE_BYTES + len(b"@HD"), place, head)
         if head.endswith(_HEADER_LINES):
             raise CorruptFileError(
                 "a second BAM file starts here: two files were joined, as by the shell's cat",
@@ -194,4 +199,4 @@ def _take_record(cursor: _Cursor, place: str) -> bytes:
             )
     if size > limits.record:
         raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
-    return cursor.take(size + 4 - len(head), place, head)
+    return cursor.take(size + _SIZE_BYTES - len(head), place, head)

@@ -8,8 +8,8 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._columns.arrays import column, contents_of, refill
-    from seqrecords._columns.batch import Batch, not_loaded
+    from seqrecords._columns.arrays import column
+    from seqrecords._columns.batch import Batch, contents_of, not_loaded, refill
     from seqrecords._columns.containers import OwnedBytes
     from seqrecords._columns.contig_map import ContigMap
     from seqrecords._columns.header import Header, HeaderLike, _fields, _unpickle, with_comment_tab

@@ -6,6 +6,7 @@ from seqrecords._columns.columns cimport Columns
 cdef class Batch:
     cdef Columns c
     cdef readonly object header
+    """The header that gives the reference ids their names."""
     cdef readonly object _selection
     cdef uint32_t fields  # _selection.mask, where compiled code can see it
     cdef object __weakref__

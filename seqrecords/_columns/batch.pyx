@@ -1,46 +1,42 @@
 """Batch: columns of records, as kernels see them. RecordBatch adds what users see."""
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
-from libc.string cimport memchr, memmove
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
+from libc.string cimport memchr, memcpy, memmove
 
-from seqcodecs._base.buffer cimport buffer_reserve, load32, load64
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve, load32, load64
 from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     Columns,
     append_rows,
-    free_columns,
     name_length,
     name_of,
     reserve_rows,
 )
-from seqrecords._columns.tags cimport tag_size
+from seqrecords._columns.open_row cimport keep_tags, tag_names
+from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, reuse_spare
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 
 from seqcodecs._base import FieldNotLoadedError
-from seqrecords._columns.selection import EVERYTHING, FIELDS
+from seqrecords._columns.selection import EVERYTHING, FIELDS, Selection
 
-# The bytes of a row in the columns of fixed width.
-cdef size_t ROW_SIZE = (
-    sizeof(uint16_t) + sizeof(uint8_t)  # FLAG and MAPQ
-    + 2 * sizeof(int32_t)  # RNAME and RNEXT
-    + 3 * sizeof(int64_t)  # POS, PNEXT and TLEN
-    + 4 * sizeof(int64_t)  # the offsets of the name, the CIGAR, the bases and the tags
-)
+cdef Spares spares
 
 
 cdef class Batch:
     """The records of a slice or an access unit, as columns. It does not change once it is filled."""
 
-    def __cinit__(self, header, _selection=EVERYTHING):
+    def __cinit__(self, header, _selection=EVERYTHING, bint _may_reuse=True):
         self.header = header
         self._selection = _selection
         self.fields = _selection.mask
+        if _may_reuse:
+            reuse_spare(&spares, &self.c)
         if not reserve_rows(&self.c, 0):
             raise MemoryError
 
     def __dealloc__(self):
-        free_columns(&self.c)
+        keep_or_free(&spares, &self.c)
 
     def __len__(self):
         return self.c.count
@@ -55,7 +51,8 @@ cdef class Batch:
 
     cpdef Batch _like(self):
         """An empty batch with the same header and selection."""
-        return type(self)(self.header, self._selection)
+        # It may get only a few rows and be kept for long, so it must not hold the memory of a whole slice.
+        return type(self)(self.header, self._selection, False)
 
     def _extend(self, Batch other not None, Py_ssize_t start=0, stop=None):
         """Append rows of `other`. Only for a batch that has not been handed out yet."""
@@ -121,6 +118,8 @@ cdef class Batch:
     def _reserve_like(self, Batch other not None):
         """Make room for a little more than `other` holds, so that `_extend` need not move what is there."""
         cdef Columns* c = &self.c
+        if c.count == 0:
+            reuse_spare(&spares, c)
         if not (
             reserve_rows(c, roomy(other.c.count)) and buffer_reserve(&c.names, roomy(other.c.names.size))
             and buffer_reserve(&c.cigars, roomy(other.c.cigars.size))
@@ -135,13 +134,14 @@ cdef class Batch:
         self._selection = selection
         self.fields = selection.mask
 
-    def _keep_tags(self, names):
-        """Remove all other tags. Not for a batch that is shared."""
-        cdef bytes listed = "".join(names).encode()
-        cdef const uint8_t* letters = listed
-        cdef size_t size = len(listed)
-        with nogil:
-            keep_tags(&self.c, letters, size)
+    def _keep_tags(self, selection):
+        """Remove the tags that `selection` leaves out. Not for a batch that is shared."""
+        cdef bytes listed = tag_names(selection)
+        cdef const char* names
+        if listed is not None:
+            names = listed
+            with nogil:
+                keep_tags_of_all_rows(&self.c, names)
 
     def _set_header(self, header):
         """The reference ids must hold for `header`. Not for a batch that is shared."""
@@ -171,24 +171,19 @@ cdef inline int64_t index_at(const Py_buffer* view, Py_ssize_t i) noexcept nogil
     return <int32_t>load32(item) if view.itemsize == sizeof(int32_t) else <int64_t>load64(item)
 
 
-cdef void keep_tags(Columns* c, const uint8_t* names, size_t names_size) noexcept nogil:
-    """`names` has two letters for each tag."""
-    cdef uint8_t* tags = c.tags.data
-    cdef size_t row, i, size, end, read = 0, written = 0
-    for row in range(c.count):
-        end = c.tag_offsets[row + 1]
-        size = tag_size(tags + read, end - read)
-        while size:
-            for i in range(0, names_size, 2):
-                if tags[read] == names[i] and tags[read + 1] == names[i + 1]:
-                    memmove(tags + written, tags + read, size)
-                    written += size
-                    break
-            read += size
-            size = tag_size(tags + read, end - read)
-        read = end
-        c.tag_offsets[row + 1] = written
-    c.tags.size = written
+cdef void keep_tags_of_all_rows(Columns* c, const char* names) noexcept nogil:
+    """Closes each row again, after moving its tags down to the end of those that were kept before."""
+    cdef size_t row, stop, start = 0, count = c.count
+    c.tags.size = 0
+    for row in range(count):
+        stop = c.tag_offsets[row + 1]
+        memmove(c.tags.data + c.tags.size, c.tags.data + start, stop - start)
+        c.tags.size += stop - start
+        c.count = row
+        keep_tags(c, names)
+        c.tag_offsets[row + 1] = c.tags.size
+        start = stop
+    c.count = count
 
 
 cdef inline size_t roomy(size_t size) noexcept:
@@ -212,3 +207,70 @@ def not_loaded(uint32_t fields):
     """The error for reading fields, given as bits, that were left out."""
     names = ", ".join([name for bit, name in enumerate(FIELDS) if fields >> bit & 1])
     return FieldNotLoadedError(f"the reader was told to leave out {names}", remedy="Add that to fields=.")
+
+
+cdef enum:
+    ARRAY_COUNT = 11
+    BUFFER_COUNT = 5
+
+cdef struct Layout:  # The columns in the order in which pickles hold them.
+    void* arrays[<int>ARRAY_COUNT]
+    size_t sizes[<int>ARRAY_COUNT]
+    Buffer* buffers[<int>BUFFER_COUNT]
+
+
+cdef Layout layout_of(Columns* c, size_t count) noexcept:
+    cdef Layout layout
+    cdef size_t offsets = 8 * (count + 1)
+    layout.arrays[:] = [
+        <void*>c.flag, <void*>c.ref_id, <void*>c.pos, <void*>c.mapq, <void*>c.next_ref_id, <void*>c.next_pos,
+        <void*>c.tlen,
+        <void*>c.name_offsets, <void*>c.cigar_offsets, <void*>c.seq_offsets, <void*>c.tag_offsets,
+    ]
+    layout.sizes[:] = [
+        2 * count, 4 * count, 8 * count, count, 4 * count, 8 * count, 8 * count,
+        offsets, offsets, offsets, offsets,
+    ]
+    layout.buffers[:] = [&c.names, &c.cigars, &c.seqs, &c.quals, &c.tags]
+    return layout
+
+
+def array_bytes(Batch batch not None, size_t index):
+    """A copy of one of Layout.arrays."""
+    cdef Layout layout = layout_of(&batch.c, batch.c.count)
+    if index >= ARRAY_COUNT:
+        raise IndexError(index)
+    return (<char*>layout.arrays[index])[:layout.sizes[index]]
+
+
+def contents_of(Batch batch not None):
+    """What `refill` takes after the header. Pickles hold it, so it must never change."""
+    cdef Layout layout = layout_of(&batch.c, batch.c.count)
+    cdef int i
+    arrays = [(<char*>layout.arrays[i])[:layout.sizes[i]] for i in range(<int>ARRAY_COUNT)]
+    buffers = [layout.buffers[i].data[:layout.buffers[i].size] for i in range(<int>BUFFER_COUNT)]
+    selection = batch._selection
+    return selection.fields, selection.tags, batch.c.count, arrays, buffers
+
+
+def refill(kind, header, fields, tags, size_t count, arrays, buffers):
+    """A batch of the class `kind`."""
+    selection = Selection(fields)
+    selection.tags = tags
+    cdef Batch batch = kind(header, selection, False)
+    cdef bytes data
+    cdef int i
+    if not reserve_rows(&batch.c, count):
+        raise MemoryError
+    cdef Layout layout = layout_of(&batch.c, count)
+    for i in range(<int>ARRAY_COUNT):
+        data = arrays[i]
+        if <size_t>len(data) != layout.sizes[i]:
+            raise ValueError("the pickled batch is from another version of cramio")
+        memcpy(layout.arrays[i], <const char*>data, len(data))
+    for i in range(<int>BUFFER_COUNT):
+        data = buffers[i]
+        if not buffer_append(layout.buffers[i], <const char*>data, len(data)):
+            raise MemoryError
+    batch.c.count = count
+    return batch

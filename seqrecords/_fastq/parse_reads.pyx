@@ -24,7 +24,7 @@ from seqcodecs._base import CorruptFileError, Error, TruncatedFileError
 
 cdef enum Status:
     OK
-    NO_MORE  # whole records, that is
+    NO_MORE  # No whole record is left.
     NO_MEMORY
     NO_TITLE
     NO_PLUS
@@ -44,14 +44,14 @@ cdef struct Span:
     size_t size
 
 
-cdef struct Cursor:
+cdef struct LineCursor:
     const uint8_t* at
     const uint8_t* end
     size_t lines  # before `at`, in the whole file
 
 
 cdef struct Entry:  # One record. Wrapped bases and qualities still have their line ends.
-    Cursor start
+    LineCursor start
     Span title
     Span bases
     Span plus
@@ -60,7 +60,7 @@ cdef struct Entry:  # One record. Wrapped bases and qualities still have their l
     size_t name_size
 
 
-cdef inline bint next_line(Cursor* cursor, Span* line) noexcept nogil:
+cdef inline bint next_line(LineCursor* cursor, Span* line) noexcept nogil:
     cdef const uint8_t* newline = <const uint8_t*>memchr(cursor.at, c"\n", cursor.end - cursor.at)
     if newline == NULL:
         return False
@@ -78,7 +78,7 @@ cdef inline size_t unpadded(Span line) noexcept nogil:
     return line.size
 
 
-cdef inline bint next_filled_line(Cursor* cursor, Span* line) noexcept nogil:
+cdef inline bint next_filled_line(LineCursor* cursor, Span* line) noexcept nogil:
     while next_line(cursor, line):
         if unpadded(line[0]):
             return True
@@ -93,9 +93,9 @@ cdef inline size_t take_in(Span* field, Span line) noexcept nogil:
     return line.size
 
 
-cdef Status read_entry(Cursor* cursor, Entry* entry, const uint8_t** fault) noexcept nogil:
+cdef Status read_entry(LineCursor* cursor, Entry* entry, const uint8_t** fault) noexcept nogil:
     """Move the cursor over one record, or at most over blank lines if no whole record is there."""
-    cdef Cursor ahead = cursor[0]
+    cdef LineCursor ahead = cursor[0]
     cdef Span line
     cdef size_t lines = 0, qualities = 0
     if not next_filled_line(&ahead, &line):
@@ -135,7 +135,7 @@ cdef Status read_entry(Cursor* cursor, Entry* entry, const uint8_t** fault) noex
 
 cdef inline void unwrap(Span field, size_t length, uint8_t* out) noexcept nogil:
     """Copy the `length` bytes that read_entry counted."""
-    cdef Cursor cursor = Cursor(field.data, field.data + field.size, 0)
+    cdef LineCursor cursor = LineCursor(field.data, field.data + field.size, 0)
     cdef Span line
     cdef size_t size
     while field.size != length and next_line(&cursor, &line):
@@ -250,12 +250,13 @@ cdef class FastqText:
     """The part of a file that has been read and not yet parsed."""
 
     cdef bytes text
-    cdef Cursor cursor
+    cdef LineCursor cursor
     cdef const uint8_t* fault
     cdef bytes kept_tags
     cdef const char* kept_tag_names
     cdef readonly object name
     cdef readonly bint ended
+    cdef readonly bint was_cut  # whether it has been found to end inside a record
 
     def __cinit__(self, name, selection):
         self.name, self.kept_tags = name, tag_names(selection)
@@ -317,6 +318,7 @@ cdef class FastqText:
         shown = repr(line[:40])[1:] + ("..." if len(line) > 40 else "")
         place, found = self.place(), repr(self.text[at:at + 1])[1:]
         if status == CUT_SHORT:
+            self.was_cut = True
             return TruncatedFileError(f"the file ends inside the record {shown}", file=self.name, place=place)
         cause = {
             NO_TITLE: f"expected a title, which starts with '@', but found {shown}",

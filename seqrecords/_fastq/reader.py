@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import Error, limits
+from functools import partial
+
+from seqcodecs._base import Error, TruncatedFileError, as_written, limits
 from seqrecords._columns import Header
 from seqrecords._fastq.parse_reads import FastqText, parse_pairs, parse_single
-from seqrecords._io import open_source, text_chunks
+from seqrecords._io import has_checksums, open_source, text_chunks
 from seqrecords._model import RecordBatch
 from seqrecords._stream import Reader
 
@@ -44,54 +46,85 @@ class FastqReader(Reader):
         return (_done(batch) for batch in batches)
 
     def _single(self, selection: Selection) -> Iterator[RecordBatch]:
-        text, chunks = self._start(self._source, selection)
-        while not text.ended:
-            _refill(text, chunks)
+        file = _File(self._source, selection, self._threads)
+        while not file.text.ended:
+            file.refill()
             batch = RecordBatch(self.header, selection)
-            parse_single(text, batch)
+            try:
+                parse_single(file.text, batch)
+            except TruncatedFileError as error:
+                _advise(error, file)
+                raise
             yield batch
 
     def _pairs(self, mate_source: Source, selection: Selection) -> Iterator[RecordBatch]:
-        chunks = dict(self._start(source, selection) for source in (self._source, mate_source))
-        one, two = chunks
+        one, two = (_File(source, selection, self._threads) for source in (self._source, mate_source))
         while True:
             batch = RecordBatch(self.header, selection)
-            dry = parse_pairs(one, two, batch)
+            emptied = _parse_pairs(one, two, batch)
             yield batch
-            if dry.ended:
+            if emptied.text.ended:
                 break
-            _refill(dry, chunks[dry])
-        other = two if dry is one else one
-        # With the texts swapped, it is `other` that runs dry unless it holds a whole record.
-        while parse_pairs(other, dry, RecordBatch(self.header)) is other:
-            if other.ended:
+            emptied.refill()
+        other = two if emptied is one else one
+        # With the files swapped, it is `other` that runs out, unless it holds a whole record.
+        while _parse_pairs(other, emptied, RecordBatch(self.header)) is other:
+            if other.text.ended:
                 return
-            _refill(other, chunks[other])
+            other.refill()
         raise Error(
-            f"it has fewer reads than {other.name}",
+            f"it has fewer reads than {other.text.name}",
             remedy="The two files must hold the same reads in the same order.",
-            file=dry.name,
+            file=emptied.text.name,
         )
-
-    def _start(self, source: Source, selection: Selection) -> tuple[FastqText, Iterator[bytes]]:
-        return FastqText(source.name, selection), text_chunks(source, self._threads)
 
 
 def _done(batch: RecordBatch) -> Task:
     return lambda: batch
 
 
-def _refill(text: FastqText, chunks: Iterator[bytes]) -> None:
-    """Add at least as much as is left, so that a huge record is looked at only a few times."""
-    room = limits.record - len(text)
-    if room < 0:
-        raise limits._exceeded("record", "a record's length").locate(file=text.name)
-    parts = []
-    size = 0
-    for chunk in chunks:
-        parts.append(chunk)
-        size += len(chunk)
-        if size >= min(len(text), room):
-            text.feed(parts, False)
-            return
-    text.feed([*parts, b"\n"], True)
+class _File:
+    """One FASTQ file during a pass."""
+
+    def __init__(self, source: Source, selection: Selection, threads: int) -> None:
+        self.text = FastqText(source.name, selection)
+        self._has_checksums = has_checksums(source)
+        # The callback must not hold this object: an abandoned pass would wait for the garbage collector.
+        self._faults: list[str] = []
+        self._chunks = text_chunks(source, threads, partial(self._faults.append, "no EOF marker"))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether its compression shows that all the text that was written has been read."""
+        return self.text.ended and self._has_checksums and not self._faults
+
+    def refill(self) -> None:
+        """Add at least as much as is left, so that a huge record is looked at only a few times."""
+        text = self.text
+        room = limits.record - len(text)
+        if room < 0:
+            raise limits._exceeded("record", "a record's length").locate(file=text.name)
+        parts = []
+        size = 0
+        for chunk in self._chunks:
+            parts.append(chunk)
+            size += len(chunk)
+            if size >= min(len(text), room):
+                text.feed(parts, False)
+                return
+        text.feed([*parts, b"\n"], True)
+
+
+def _parse_pairs(one: _File, two: _File, batch: RecordBatch) -> _File:
+    """Returns the file whose text ran out."""
+    try:
+        return one if parse_pairs(one.text, two.text, batch) is one.text else two
+    except TruncatedFileError as error:
+        _advise(error, one if one.text.was_cut else two)
+        raise
+
+
+def _advise(error: TruncatedFileError, file: _File) -> None:
+    """Another copy is no help if the file is whole, and its text was cut before it was compressed."""
+    if file.is_whole:
+        as_written(error)

@@ -19,22 +19,22 @@ if TYPE_CHECKING:
     from seqrecords._stream import Records
 
 _NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb", MATE_LINK))
-_GATHER = 1 << 19
+_GATHER = 1 << 19  # bytes that are written or compressed at one time
 
 
 class _Sink:
-    """An output that gathers small pieces, and compresses on the pool if its name ends in .gz."""
+    """An output that gathers small texts, and compresses on the pool if its name ends in .gz."""
 
     def __init__(self, output: Output, pool: OrderedPool, level: int) -> None:
         self._output = output
         self._pool = pool
         self._level = level if output.wants_gzip else None
-        self._pieces: list[Bytes] = []
+        self._texts: list[Bytes] = []
         self._size = 0
 
     def write(self, text: Bytes) -> None:
         if text:
-            self._pieces.append(text)
+            self._texts.append(text)
             self._size += len(text)
             if self._size >= _GATHER:
                 self._flush()
@@ -49,8 +49,8 @@ class _Sink:
             self._output.write(EOF_MARKER)
 
     def _flush(self) -> None:
-        text = self._pieces[0] if len(self._pieces) == 1 else b"".join(self._pieces)
-        self._pieces, self._size = [], 0
+        text = self._texts[0] if len(self._texts) == 1 else b"".join(self._texts)
+        self._texts, self._size = [], 0
         if self._level is None:
             self._output.write(text)
             return

@@ -4,9 +4,10 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from seqrecords._io.aliases import SourceLike, TargetLike
     from seqrecords._io.bgzf import EOF_MARKER, compress, lacks_eof_marker
     from seqrecords._io.bgzf_source import BgzfSource
-    from seqrecords._io.decompress import compression, decompressed, has_text_after, lookahead
+    from seqrecords._io.decompress import compression, decompressed, has_checksums, has_text_after, lookahead
     from seqrecords._io.file_warning import warn
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (
@@ -22,11 +23,11 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.lock import ProcessLock, SharedIterator
     from seqrecords._io.opening import open_source, read_beside
-    from seqrecords._io.output import Output, TargetLike, names_gzip
+    from seqrecords._io.output import Output, names_gzip
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
     from seqrecords._io.ranges import merged
     from seqrecords._io.sniff import detect
-    from seqrecords._io.source import LocalFile, PathLike, Source, SourceLike
+    from seqrecords._io.source import LocalFile, PathLike, Source
     from seqrecords._io.spool import Spool, SpoolError, spool_folder, spooled, write_spooled
     from seqrecords._io.transport import is_http, persistently, transport_for
 else:

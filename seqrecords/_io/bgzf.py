@@ -22,7 +22,7 @@ _TRAILER_SIZE = 8
 MAX_BLOCK = 1 << 16
 _BLOCK_DATA = 0xFF00  # leaves room for data that grows when it is compressed
 EOF_MARKER = _HEADER + b"\x1b\0\x03\0" + bytes(_TRAILER_SIZE)
-_RUN = 1 << 19  # inflated bytes of one task, which stay in the core's cache
+_TASK_SIZE = 1 << 19  # inflated bytes of one task, which stay in the core's cache
 _USUAL_HEADER = Struct("<16sH")
 _TRAILER = Struct("<II")
 
@@ -46,7 +46,7 @@ def block_size(data: Bytes, offset: int = 0) -> int | None:
 
 
 def inflate(data: Bytes, offset: int = 0) -> bytes:
-    """The contents of whole blocks. `offset` is their place in the file, for errors."""
+    """The contents of whole blocks. `offset` is where they start in the file, for errors."""
     return b"".join(_inflate_each(memoryview(data), offset))
 
 
@@ -91,10 +91,10 @@ def compress(
     view = memoryview(data)
     parts: list[Bytes] = []
     for start in range(0, len(view), _BLOCK_DATA):
-        piece = view[start : start + _BLOCK_DATA]
-        packed = deflater(piece, level)
+        chunk = view[start : start + _BLOCK_DATA]
+        packed = deflater(chunk, level)
         size = len(_HEADER) + 2 + len(packed) + _TRAILER_SIZE
-        trailer = deflate.crc32(piece) | len(piece) << 32
+        trailer = deflate.crc32(chunk) | len(chunk) << 32
         parts += _HEADER, (size - 1).to_bytes(2, "little"), packed, trailer.to_bytes(_TRAILER_SIZE, "little")
     return b"".join(parts)
 
@@ -106,8 +106,8 @@ def lacks_eof_marker(source: Source) -> bool:
     return source.read_at(max(source.size - len(EOF_MARKER), 0), len(EOF_MARKER)) != EOF_MARKER
 
 
-class BlockRuns:
-    """Cuts a source into tasks that each inflate a run of blocks, up to the first thing that is not one.
+class BlockTasks:
+    """Cuts a source into tasks that each inflate some neighbouring blocks, up to the first thing that is not one.
 
     A task gives a list: of each block's contents, or with `joined` of them all in one.
     """
@@ -124,21 +124,21 @@ class BlockRuns:
             data = self._source.read_at(self.offset, step)
             if block_size(data) is None:
                 return
-            end = _end_of_run(data)
+            end = _end_of_task(data)
             self.ends_with_marker = data.endswith(EOF_MARKER, 0, end)
             yield partial(self._inflate, memoryview(data)[:end], self.offset)
             self.offset += end
-            step = min(end, _RUN) + MAX_BLOCK
+            step = min(end, _TASK_SIZE) + MAX_BLOCK
 
     def _inflate(self, view: memoryview, offset: int) -> list[Bytes]:
         parts = _inflate_each(view, offset)
         return [b"".join(parts)] if self._joined else parts
 
 
-def _end_of_run(data: bytes) -> int:
-    """A first block that is cut short is a run of its own, so that `inflate` reports it in its turn."""
+def _end_of_task(data: bytes) -> int:
+    """A first block that is cut short gets a task of its own, so that `inflate` reports it in its turn."""
     end = inflated = 0
-    while inflated < _RUN and (size := block_size(data, end)) and end + size <= len(data):
+    while inflated < _TASK_SIZE and (size := block_size(data, end)) and end + size <= len(data):
         end += size
         inflated += _TRAILER.unpack_from(data, end - _TRAILER_SIZE)[1]
     return end or len(data)

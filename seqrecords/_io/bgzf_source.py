@@ -78,7 +78,7 @@ def _read_gzi(file: Source) -> list[tuple[int, int]] | None:
 
 
 def _walk(file: Source, marks: list[tuple[int, int]]) -> list[tuple[int, int]] | None:
-    """Add a mark after each block, from the last mark on."""
+    """Add the offsets of the end of each block, from the last ones that are known on."""
     stored, inflated = marks[-1]
     known = len(marks)
     while head := file.read_at(stored, _HEADER_REACH):

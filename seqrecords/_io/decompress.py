@@ -17,6 +17,7 @@ _LONGEST_LOG = 1 << 16
 _USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
 _FIRST_BYTES = {"gzip": b"\x1f", "bzip2": b"B", "xz": b"\xfd", "zstd": b"\x28" + bytes(range(0x50, 0x60))}
 _FEXTRA, _FNAME, _FCOMMENT = 4, 8, 16  # RFC 1952, 2.3.1
+_ZSTD_MAGIC, _ZSTD_CHECKSUM_FLAG = b"\x28\xb5\x2f\xfd", 4  # RFC 8878, 3.1.1
 
 
 def compression(source: Source) -> str | None:
@@ -31,7 +32,16 @@ def compression(source: Source) -> str | None:
     if head.startswith(b"\xfd7zXZ\0"):
         return "xz"
     is_skippable_frame = head[1:4] == b"\x2a\x4d\x18" and head[0] >> 4 == 5
-    return "zstd" if head.startswith(b"\x28\xb5\x2f\xfd") or is_skippable_frame else None
+    return "zstd" if head.startswith(_ZSTD_MAGIC) or is_skippable_frame else None
+
+
+def has_checksums(source: Source) -> bool:
+    """Whether the compression vouches for the bytes, once they have been read to their end."""
+    method = compression(source)
+    if method == "zstd":
+        head = source.read_at(0, 5)
+        return head[:-1] == _ZSTD_MAGIC and bool(head[-1] & _ZSTD_CHECKSUM_FLAG)
+    return method is not None
 
 
 def decompressed(
@@ -90,19 +100,19 @@ def _plain(source: Source) -> Iterator[bytes]:
 def _bgzf(
     source: Source, threads: int, on_missing_eof: Callable[[], None] | None, joined: bool
 ) -> Iterator[Any]:
-    from seqrecords._io.bgzf import BlockRuns
+    from seqrecords._io.bgzf import BlockTasks
 
-    runs = BlockRuns(source, joined)
-    for parts in run_in_order(runs, threads):
+    tasks = BlockTasks(source, joined)
+    for parts in run_in_order(tasks, threads):
         yield from filter(None, parts)
-    if source.read_at(runs.offset, 1):
-        yield from _members(source, runs.offset, "gzip", may_end=runs.ends_with_marker)
-    elif on_missing_eof and not runs.ends_with_marker:
+    if source.read_at(tasks.offset, 1):
+        yield from _members(source, tasks.offset, "gzip", may_end=tasks.ends_with_marker)
+    elif on_missing_eof and not tasks.ends_with_marker:
         on_missing_eof()
 
 
 def _members(source: Source, offset: int, method: str, *, may_end: bool = False) -> Iterator[bytes]:
-    """Compressed streams one after another, perhaps padded with zeros. `may_end`: a whole file is behind us."""
+    """Compressed streams one after another, perhaps padded with zeros. With `may_end`, a whole file came before."""
     start, failure = _decompressor(method)
     while data := source.read_at(offset, _FIRST_READ):
         if not data[0]:
@@ -114,7 +124,7 @@ def _members(source: Source, offset: int, method: str, *, may_end: bool = False)
                 remedy=f"Keep only what comes before it (head -c {offset}).",
                 offset=offset,
             )
-        while method == "gzip" and not _holds_gzip_header(data):  # isal loses its place in half a header.
+        while method == "gzip" and not _holds_gzip_header(data):  # isal cannot go on from half a header.
             limits._check("header", len(data), "bytes in a gzip header")
             size, data = len(data), source.read_at(offset, 2 * len(data))
             if len(data) == size:
@@ -180,7 +190,7 @@ def _decompressor(method: str) -> tuple[Callable[[], Any], type[Exception]]:
 
 
 class _ZstdFrame:
-    """zstandard cannot bound its output, so this feeds it in sips that give 64 MiB at the very most."""
+    """zstandard cannot bound its output, so this feeds it in small chunks that give 64 MiB at the very most."""
 
     _SIP = 1 << 11
 

@@ -9,8 +9,9 @@ from seqrecords._io.source import Source, from_file_object, open_local, standard
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from seqrecords._io.aliases import SourceLike
     from seqrecords._io.location import ByScheme
-    from seqrecords._io.source import PathLike, SourceLike
+    from seqrecords._io.source import PathLike
 
 
 def open_source(source: SourceLike) -> Source:

@@ -13,12 +13,10 @@ from seqrecords._io.location import is_url, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import IO, Self, TypeAlias
+    from typing import IO, Self
 
     from seqcodecs._base import Bytes
-    from seqrecords._io.source import PathLike
-
-    TargetLike: TypeAlias = PathLike | IO[bytes]
+    from seqrecords._io.aliases import TargetLike
 
 _DESCRIPTORS = "/proc/self/fd"
 

@@ -24,10 +24,10 @@ if TYPE_CHECKING:
 _SMALLEST = 1 << 14  # Fewer bytes than this are not worth a request of their own.
 _LARGEST = 1 << 23
 _KEPT_BYTES = 3 * _LARGEST
-_KEPT_PIECES = 64
+_KEPT_CHUNKS = 64
 
 
-class _Piece(NamedTuple):
+class _Chunk(NamedTuple):
     start: int
     data: bytes
     ahead: int  # how far its request read ahead
@@ -51,7 +51,7 @@ class RemoteSource(Source):
         self.storage_options = storage_options
         self.name, self.location = self._transport.name, url
         self._lock = ProcessLock()
-        self._pieces: list[_Piece] = []  # the least recently used first
+        self._chunks: list[_Chunk] = []  # the least recently used first
         self._plans: deque[list[tuple[int, int]]] = deque(maxlen=8)  # one for each recent query
         self._copy: Source | None = None
         start = persistently(partial(self._transport.start, _SMALLEST))
@@ -61,7 +61,7 @@ class RemoteSource(Source):
             self.size = self._copy.size or 0
         else:
             head, self.size = start
-            self._pieces.append(_Piece(0, head, _SMALLEST // 2))
+            self._chunks.append(_Chunk(0, head, _SMALLEST // 2))
         self.is_remote = self._copy is None
 
     def read_at(self, offset: int, size: int) -> bytes:
@@ -72,9 +72,9 @@ class RemoteSource(Source):
         parts = []
         with self._lock:
             while offset < stop:
-                piece = self._kept(offset) or self._fetch(offset, stop)
-                parts.append(memoryview(piece.data)[offset - piece.start : stop - piece.start])
-                offset = piece.stop
+                chunk = self._kept(offset) or self._fetch(offset, stop)
+                parts.append(memoryview(chunk.data)[offset - chunk.start : stop - chunk.start])
+                offset = chunk.stop
         return b"".join(parts)
 
     def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
@@ -93,41 +93,41 @@ class RemoteSource(Source):
             raise PermissionError(errno.EACCES, error.cause, error.file) from None
 
     def close(self) -> None:
-        self._pieces = []
+        self._chunks = []
         if self._copy is not None:
             self._copy.close()
 
-    def _kept(self, offset: int) -> _Piece | None:
-        for index in reversed(range(len(self._pieces))):
-            if self._pieces[index].start <= offset < self._pieces[index].stop:
-                self._pieces.append(self._pieces.pop(index))
-                return self._pieces[-1]
+    def _kept(self, offset: int) -> _Chunk | None:
+        for index in reversed(range(len(self._chunks))):
+            if self._chunks[index].start <= offset < self._chunks[index].stop:
+                self._chunks.append(self._chunks.pop(index))
+                return self._chunks[-1]
         return None
 
-    def _fetch(self, offset: int, needed_stop: int) -> _Piece:
+    def _fetch(self, offset: int, needed_stop: int) -> _Chunk:
         stop, ahead = self._planned_stop(offset), 0
         if stop is None:
-            # A walk from header to header lands far from its last piece, and so does not read ahead.
-            before = (piece.ahead for piece in self._pieces if 0 <= offset - piece.stop < _SMALLEST)
+            # A walk from header to header lands far from its last chunk, and so does not read ahead.
+            before = (chunk.ahead for chunk in self._chunks if 0 <= offset - chunk.stop < _SMALLEST)
             ahead = min(max(2 * max(before, default=0), _SMALLEST), _LARGEST)
             stop = offset + ahead
         stop = min(max(stop, needed_stop), offset + _LARGEST, self.size)
         stop = min(
-            [stop, *(piece.start for piece in self._pieces if piece.start >= max(needed_stop, offset + 1))]
+            [stop, *(chunk.start for chunk in self._chunks if chunk.start >= max(needed_stop, offset + 1))]
         )
         try:
-            piece = _Piece(offset, persistently(partial(self._transport.read, offset, stop)), ahead)
+            chunk = _Chunk(offset, persistently(partial(self._transport.read, offset, stop)), ahead)
         except TransferError as error:
             error.offset = offset
             raise
-        self._pieces.append(piece)
-        while len(self._pieces) > _KEPT_PIECES or sum(len(kept.data) for kept in self._pieces) > _KEPT_BYTES:
-            del self._pieces[0]
-        return piece
+        self._chunks.append(chunk)
+        while len(self._chunks) > _KEPT_CHUNKS or sum(len(kept.data) for kept in self._chunks) > _KEPT_BYTES:
+            del self._chunks[0]
+        return chunk
 
     def _planned_stop(self, offset: int) -> int | None:
         for plan in self._plans:
-            index = bisect_right(plan, offset, key=lambda span: span[0]) - 1
+            index = bisect_right(plan, offset, key=lambda planned: planned[0]) - 1
             if index >= 0 and offset < plan[index][1]:
                 return plan[index][1]
         return None

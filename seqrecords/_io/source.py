@@ -14,12 +14,11 @@ from seqrecords._io.lock import ProcessLock
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import IO, TypeAlias
+    from typing import IO
 
     from seqrecords._io.location import ByScheme, Location
 
-    PathLike: TypeAlias = str | os.PathLike[str]
-    SourceLike: TypeAlias = "PathLike | IO[bytes] | Source"
+PathLike = str | os.PathLike[str]
 
 _STEP = 1 << 20
 

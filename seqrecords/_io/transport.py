@@ -32,7 +32,7 @@ class RefusedError(TransferError):
 
 
 class _PassingError(TransferError):
-    """A failure that another attempt may not meet."""
+    """A failure that may be over by the next attempt."""
 
     retry_after = 0.0  # seconds that the server asks for
 

@@ -5,7 +5,6 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._model.batch import RecordBatch, rebuild
-    from seqrecords._model.record import Record, RecordCursor
-    from seqrecords._model.record_buffer import RecordBuffer
+    from seqrecords._model.record import Record, RecordBuffer, RecordCursor
 else:
     __getattr__ = on_first_use(__name__)

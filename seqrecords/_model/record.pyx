@@ -1,8 +1,10 @@
-"""Record: one row of a batch, with the names and meanings of pysam's AlignedSegment."""
+# cython: annotation_typing=False
+"""Record, with the names and meanings of pysam's AlignedSegment, and its ways out of batches and into them."""
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.stdint cimport uint16_t
+from cpython.tuple cimport PyTuple_GET_ITEM
+from libc.stdint cimport int32_t, int64_t, uint16_t
 
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
@@ -20,15 +22,27 @@ from seqrecords._columns.columns cimport (
     SECONDARY,
     SUPPLEMENTARY,
     UNMAPPED,
+    Columns,
 )
-from seqrecords._columns.row cimport PART_COUNT, Part, Row, append_row, part_of, row_has_qualities, view_row
+from seqrecords._columns.open_row cimport query_length
+from seqrecords._columns.row cimport (
+    PART_COUNT,
+    Part,
+    Row,
+    append_row,
+    operation_count,
+    operations_of,
+    part_of,
+    row_has_qualities,
+    view_row,
+)
 from seqrecords._model.record_alignment cimport AlignedRecord
 from seqrecords._model.record_fields cimport RecordFields, need
 
 from functools import lru_cache
 from sys import intern
 
-from seqcodecs._base import Error
+from seqcodecs._base import Error, UnrepresentableError
 from seqrecords._columns import Header, Selection
 from seqrecords._io import ProcessLock
 from seqrecords._text import format_batch
@@ -49,16 +63,17 @@ DICT_KEYS = (
 NO_HEADER = Header()
 
 
+# A bit of FLAG as a boolean attribute, which is true when the bit is as in `when`.
 cdef class FlagBit:
-    """A bit of FLAG as a boolean attribute, which is true when the bit is as in `when`."""
-
+    cdef readonly str __doc__  # of each attribute, so the class has none
     cdef uint16_t bit
     cdef uint16_t when
 
-    def __cinit__(self, uint16_t bit, bint inverted=False):
+    def __cinit__(self, uint16_t bit, str doc, bint inverted=False):
+        self.__doc__ = doc
         self.bit, self.when = bit, 0 if inverted else bit
 
-    def __get__(self, record, owner):
+    def __get__(self, record, kind):
         if record is None:
             return self
         cdef RecordFields fields = record
@@ -74,22 +89,22 @@ cdef class FlagBit:
 cdef class Record(AlignedRecord):
     """A read and its alignment. `Record(header)` is an empty one, to be filled in field by field."""
 
-    is_paired = FlagBit(PAIRED)
-    is_proper_pair = FlagBit(PROPER_PAIR)
-    is_unmapped = FlagBit(UNMAPPED)
-    is_mapped = FlagBit(UNMAPPED, inverted=True)
-    mate_is_unmapped = FlagBit(MATE_UNMAPPED)
-    mate_is_mapped = FlagBit(MATE_UNMAPPED, inverted=True)
-    is_reverse = FlagBit(REVERSE)
-    is_forward = FlagBit(REVERSE, inverted=True)
-    mate_is_reverse = FlagBit(MATE_REVERSE)
-    mate_is_forward = FlagBit(MATE_REVERSE, inverted=True)
-    is_read1 = FlagBit(READ1)
-    is_read2 = FlagBit(READ2)
-    is_secondary = FlagBit(SECONDARY)
-    is_qcfail = FlagBit(QC_FAIL)
-    is_duplicate = FlagBit(DUPLICATE)
-    is_supplementary = FlagBit(SUPPLEMENTARY)
+    is_paired = FlagBit(PAIRED, "Whether the template has several reads.")
+    is_proper_pair = FlagBit(PROPER_PAIR, "Whether the aligner found the pair properly aligned.")
+    is_unmapped = FlagBit(UNMAPPED, "Whether the read is unmapped.")
+    is_mapped = FlagBit(UNMAPPED, "Whether the read is mapped.", inverted=True)
+    mate_is_unmapped = FlagBit(MATE_UNMAPPED, "Whether the mate is unmapped.")
+    mate_is_mapped = FlagBit(MATE_UNMAPPED, "Whether the mate is mapped.", inverted=True)
+    is_reverse = FlagBit(REVERSE, "Whether SEQ is reverse complemented.")
+    is_forward = FlagBit(REVERSE, "Whether SEQ is as it was sequenced.", inverted=True)
+    mate_is_reverse = FlagBit(MATE_REVERSE, "Whether the mate's SEQ is reverse complemented.")
+    mate_is_forward = FlagBit(MATE_REVERSE, "Whether the mate's SEQ is as it was sequenced.", inverted=True)
+    is_read1 = FlagBit(READ1, "Whether this is the first read of its template.")
+    is_read2 = FlagBit(READ2, "Whether this is the last read of its template.")
+    is_secondary = FlagBit(SECONDARY, "Whether this is a secondary alignment.")
+    is_qcfail = FlagBit(QC_FAIL, "Whether the read failed quality controls.")
+    is_duplicate = FlagBit(DUPLICATE, "Whether the read is a PCR or optical duplicate.")
+    is_supplementary = FlagBit(SUPPLEMENTARY, "Whether this is a supplementary alignment.")
 
     def __init__(self, header=None):
         self.header = header
@@ -98,7 +113,7 @@ cdef class Record(AlignedRecord):
         return get_attribute(self, name, Record)
 
     @classmethod
-    def fromstring(cls, sam, header=None):
+    def fromstring(cls, sam: str | bytes, header: Header | None = None) -> Record:
         """The record in one line of SAM."""
         cdef Record record = cls(header)
         text = sam.encode("utf-8", "surrogateescape") if isinstance(sam, str) else bytes(sam)
@@ -111,7 +126,7 @@ cdef class Record(AlignedRecord):
         return record
 
     @classmethod
-    def from_dict(cls, sam_dict, header=None):
+    def from_dict(cls, sam_dict: dict[str, object], header: Header | None = None) -> Record:
         """The record that `to_dict` gave."""
         fields = [str(sam_dict[key]) for key in DICT_KEYS] + list(sam_dict.get("tags", ()))
         line = "\t".join(fields)
@@ -119,7 +134,7 @@ cdef class Record(AlignedRecord):
             raise ValueError("a field holds a tab or a line break")
         return cls.fromstring(line, header)
 
-    def to_string(self):
+    def to_string(self) -> str:
         """The line of SAM, without a line break."""
         need(self, ALL_FIELDS)
         if self._header is None and max(self.row.ref_id, self.row.next_ref_id) >= 0:
@@ -130,7 +145,7 @@ cdef class Record(AlignedRecord):
         line = format_batch(batch)
         return str(line[:len(line) - 1], "utf-8", "surrogateescape")
 
-    def to_dict(self):
+    def to_dict(self) -> dict[str, object]:
         """The fields as SAM prints them, and under "tags" a list of the tags."""
         fields = self.to_string().split("\t")
         return dict(zip(DICT_KEYS, fields), tags=fields[len(DICT_KEYS):])
@@ -188,7 +203,7 @@ for attribute in dir(Record):
 
 
 cdef tuple values_of(Record record):
-    _owner = record.storage
+    _keep_alive = record.storage
     cdef Row row = record.row
     cdef int part
     if not row_has_qualities(&row):
@@ -311,3 +326,83 @@ cdef class RecordCursor:
 
 cdef inline bint is_kept(PyObject* record) noexcept:
     return Py_REFCNT(record) > 1
+
+
+cdef enum:  # When a RecordBuffer is full.
+    FULL_ROWS = 10000
+    FULL_BYTES = 4 << 20
+
+
+@cython.final
+cdef class RecordBuffer:
+    """Collects the records given to a writer into `batch`, which starts empty.
+
+    Threads may share it. Nothing between the test for room and the copy lets another thread run.
+    """
+
+    cdef Batch batch  # None once it is taken
+    cdef object contig_map
+    cdef int64_t contig_count
+    cdef tuple latest  # a header, and our ids for its contigs or None if its own hold
+
+    def __cinit__(self, Batch batch not None, contig_map):
+        self.batch = batch
+        self.contig_map = contig_map
+        self.contig_count = len(contig_map.header.references)
+        self.latest = None, None
+
+    def append(self, item):
+        """Copy a record in. False if the batch is full or taken. A record that is refused changes nothing."""
+        if not isinstance(item, RecordFields):
+            raise TypeError(f"expected a Record, not {type(item).__name__}: see Record.fromstring")
+        cdef RecordFields record = <RecordFields>item
+        need(record, ALL_FIELDS)
+        with cython.critical_section(self):
+            while <PyObject*>record._header != PyTuple_GET_ITEM(self.latest, 0):
+                self.look_up(record._header)
+            if self.batch is None or is_full(&self.batch.c):
+                return False
+            self.copy_in(record, <list>PyTuple_GET_ITEM(self.latest, 1))
+        return True
+
+    def take(self):
+        """The batch. Nothing more goes in."""
+        with cython.critical_section(self):
+            batch, self.batch = self.batch, None
+        return batch
+
+    cdef int look_up(self, header) except -1:
+        """Other threads may run meanwhile, and look up other headers."""
+        self.latest = header, None if header is None else self.contig_map.ids_for(header)
+        return 0
+
+    cdef inline int copy_in(self, RecordFields record, list ids) except -1:
+        cdef Row row = record.row
+        row.ref_id = self.our_id(record, row.ref_id, ids)
+        row.next_ref_id = self.our_id(record, row.next_ref_id, ids)
+        if row.cigar.size and row.seq.size and not row.flag & UNMAPPED:
+            if query_length(operations_of(&row), operation_count(&row)) != <int64_t>row.seq.size:
+                raise refusal(record, "CIGAR and SEQ differ in length")
+        if not append_row(&self.batch.c, &row):
+            raise MemoryError
+        return 0
+
+    cdef inline int32_t our_id(self, RecordFields record, int32_t ref_id, list ids) except? -2:
+        if ref_id < 0:
+            return -1
+        if ids is None:
+            if ref_id >= self.contig_count:
+                raise refusal(record, f"reference id {ref_id} is not in the writer's header")
+            return ref_id
+        if ids[ref_id] < 0:
+            raise self.contig_map.missing(record.query_name or "*", record._header.references[ref_id])
+        return ids[ref_id]
+
+
+cdef inline bint is_full(const Columns* c) noexcept:
+    return c.count >= FULL_ROWS or c.cigars.size + 2 * c.seqs.size + c.tags.size >= FULL_BYTES
+
+
+cdef object refusal(RecordFields record, str cause):
+    place = f"record {record.query_name or '*'!r}"
+    return UnrepresentableError(cause, place=place, remedy="Correct the record.")

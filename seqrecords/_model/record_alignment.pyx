@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """What follows from a record's CIGAR. The values are pysam's, down to its odd cases."""
 
 cimport cython
@@ -30,6 +31,7 @@ cdef enum:  # Sets of operations, a bit for each.
     QUERY = 0x193  # M I S = X
     REFERENCE = 0x18D  # M D N = X
 
+cdef Py_ssize_t EDITS = 10  # where get_cigar_stats puts NM: after the ten operations
 cdef dict COMPLEMENT = str.maketrans("ACMGRSVTWYHKDBN", "TGKCYSBAWRDMHVN")
 
 
@@ -52,11 +54,13 @@ cdef class AlignedRecord(TaggedRecord):
 
     @property
     def query_alignment_start(self):
+        """The index in SEQ of the first base that is not soft-clipped."""
         need(self, FIELD_CIGAR)
         return clipped_length(operations_of(&self.row), operation_count(&self.row), 1)
 
     @property
     def query_alignment_end(self):
+        """One past the index in SEQ of the last base that is not soft-clipped."""
         need(self, FIELD_CIGAR | FIELD_SEQ)
         cdef size_t count = operation_count(&self.row)
         if not self.row.seq.size:
@@ -68,6 +72,7 @@ cdef class AlignedRecord(TaggedRecord):
 
     @property
     def query_alignment_length(self):
+        """The number of bases that are not soft-clipped."""
         return self.query_alignment_end - self.query_alignment_start
 
     @property
@@ -77,48 +82,51 @@ cdef class AlignedRecord(TaggedRecord):
 
     @property
     def query_alignment_qualities(self):
+        """The qualities without soft clips."""
         return unclipped(self, self.query_qualities)
 
     @property
     def query_alignment_qualities_str(self):
+        """The qualities without soft clips, as SAM prints them."""
         return unclipped(self, self.query_qualities_str)
 
-    def get_forward_sequence(self):
+    def get_forward_sequence(self) -> str | None:
         """The bases as they were sequenced."""
         need(self, FIELD_FLAG)
         bases = self.query_sequence
         return bases[::-1].translate(COMPLEMENT) if bases and self.row.flag & REVERSE else bases
 
-    def get_forward_qualities(self):
+    def get_forward_qualities(self) -> array | None:
+        """The qualities in the order in which the bases were sequenced."""
         need(self, FIELD_FLAG)
         qualities = self.query_qualities
         return qualities[::-1] if qualities and self.row.flag & REVERSE else qualities
 
-    def infer_query_length(self):
+    def infer_query_length(self) -> int | None:
         """The length of the read by its CIGAR, without hard clips. None if there is no CIGAR."""
         need(self, FIELD_CIGAR)
         return total_length(&self.row, QUERY) or None
 
-    def infer_read_length(self):
+    def infer_read_length(self) -> int | None:
         """The length of the read by its CIGAR, with hard clips. None if there is no CIGAR."""
         need(self, FIELD_CIGAR)
         return total_length(&self.row, QUERY | 1 << CIGAR_HARD_CLIP) or None
 
-    def get_cigar_stats(self):
+    def get_cigar_stats(self) -> tuple[array, array]:
         """The bases and the number of each operation, in the order MIDNSHP=XB. The bases end with NM."""
-        bases, blocks = [0] * 11, array("I", [0] * 11)
+        bases, blocks = [0] * (EDITS + 1), array("I", [0] * (EDITS + 1))
         for operation, length in self.cigartuples or ():
             bases[operation] += length
             blocks[operation] += 1
         if self.has_tag("NM") and isinstance(edits := self.get_tag("NM"), int):
-            bases[10] = edits
+            bases[EDITS] = edits
         # pysam's type, unless a number would wrap around in it.
         return array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks
 
-    def get_blocks(self):
+    def get_blocks(self) -> list[tuple[int, int]]:
         """(start, end) on the reference of each M, = and X operation."""
         need(self, FIELD_POS | FIELD_CIGAR)
-        _owner = self.storage
+        _keep_alive = self.storage
         cdef int64_t position = self.row.pos
         cdef list blocks = []
         cdef uint32_t word
@@ -129,17 +137,17 @@ cdef class AlignedRecord(TaggedRecord):
                 position += word >> 4
         return blocks
 
-    def get_overlap(self, start, end):
+    def get_overlap(self, start: int, end: int) -> int | None:
         """The aligned bases between two reference positions, or None if there is no CIGAR."""
         overlap = 0
         for first, last in self.get_blocks():
             overlap += max(min(last, end) - max(first, start), 0)
         return overlap if self.row.cigar.size else None
 
-    def get_reference_positions(self, full_length=False):
+    def get_reference_positions(self, full_length: bool = False) -> list[int | None]:
         """Where each aligned base lies. With `full_length`, clipped and inserted bases have None."""
         need(self, FIELD_POS | FIELD_CIGAR)
-        _owner = self.storage
+        _keep_alive = self.storage
         cdef int64_t i, position = self.row.pos
         cdef list positions = []
         cdef uint32_t word
@@ -153,30 +161,33 @@ cdef class AlignedRecord(TaggedRecord):
                 position += word >> 4
         return positions
 
-    def get_aligned_pairs(self, bint matches_only=False, bint with_seq=False, bint with_cigar=False):
+    def get_aligned_pairs(
+        self, matches_only: bool = False, with_seq: bool = False, with_cigar: bool = False
+    ) -> list[tuple]:
         """(read position, reference position), then the reference base and the operation if asked for."""
         need(self, FIELD_POS | FIELD_CIGAR)
         cdef str reference = self.get_reference_sequence() if with_seq else None
-        _owner = self.storage
+        _keep_alive = self.storage
         cdef int64_t i, length, in_read = 0, position = self.row.pos, in_bases = 0
         cdef bint has_read, has_position, has_base
+        cdef bint skips_unaligned = matches_only, adds_base = with_seq, adds_operation = with_cigar
         cdef list pairs = []
         cdef uint32_t word
         for word in operations_of(&self.row)[:operation_count(&self.row)]:
             has_read = is_in(QUERY | 1 << CIGAR_PAD, word)  # pysam counts padding as read bases
             has_position, has_base = is_in(REFERENCE, word), is_in(ALIGNED | 1 << CIGAR_DELETION, word)
             length = word >> 4 if has_read or has_position else 0
-            for i in range(length if is_in(ALIGNED, word) or not matches_only else 0):
+            for i in range(length if is_in(ALIGNED, word) or not skips_unaligned else 0):
                 pair = (in_read + i if has_read else None, position + i if has_position else None)
-                if with_seq:
+                if adds_base:
                     pair += (reference[in_bases + i] if has_base else None,)
-                pairs.append((*pair, word & 15) if with_cigar else pair)
+                pairs.append((*pair, word & 15) if adds_operation else pair)
             in_read += has_read * length
             position += has_position * length
             in_bases += has_base * length
         return pairs
 
-    def get_reference_sequence(self):
+    def get_reference_sequence(self) -> str:
         """The reference under the alignment, from the MD tag. Mismatched bases are in lower case."""
         need(self, FIELD_CIGAR | FIELD_SEQ)
         if not self.has_tag("MD"):
@@ -206,7 +217,7 @@ cdef int64_t total_length(const Row* row, uint32_t operations) noexcept:
 
 
 cdef int64_t clipped_length(const uint32_t* word, size_t count, int step) noexcept:
-    """The soft-clipped bases in a run of clips."""
+    """The soft-clipped bases in the clips at one end of a CIGAR. `step` is 1 from its start, -1 from its end."""
     cdef int64_t length = 0
     while count and word[0] & 15 in (CIGAR_SOFT_CLIP, CIGAR_HARD_CLIP):
         length += consumes_query(word[0] & 15) * (word[0] >> 4)

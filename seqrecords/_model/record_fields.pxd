@@ -10,7 +10,7 @@ cdef class RecordFields:
     cdef Row row
     cdef uint32_t loaded  # the fields that may be read
     # What owns the memory that `row` points into. It is replaced and never changed, so code that makes
-    # Python objects while it holds a pointer keeps this in a variable.
+    # Python objects while it holds a pointer keeps this in a variable, `_keep_alive`.
     cdef object storage
     cdef object _header
     cdef object selection

@@ -63,6 +63,7 @@ cdef extern from "Python.h":
     bint PyGC_Enable()
 
 
+cdef Py_ssize_t MAX_NAME_LENGTH = 254  # SAM specification, 1.4
 cdef Digits digits
 fill_digits(&digits)
 cdef array.array BYTE_ARRAY = array.array("B")
@@ -136,17 +137,17 @@ cdef class RecordFields:
         self.selection = everything
 
     cdef int replace(self, Part part, bytes data) except -1:
-        cdef list owners
+        cdef list storages
         # Making a list may start a collection, whose finalisers would let another thread change the record.
         cdef bint was_collecting = PyGC_Disable()
         try:
-            owners = self.storage[:] if type(self.storage) is list else [self.storage] * <int>PART_COUNT
+            storages = self.storage[:] if type(self.storage) is list else [self.storage] * <int>PART_COUNT
         finally:
             if was_collecting:
                 PyGC_Enable()
-        owners[<int>part] = data
+        storages[<int>part] = data
         part_of(&self.row, part)[0] = Span(data, len(data))
-        self.storage = owners
+        self.storage = storages
         return 0
 
     cdef int detach(self) except -1:
@@ -178,19 +179,21 @@ cdef class RecordFields:
 
     @property
     def query_name(self):
+        """QNAME, or None if the record has no name."""
         need(self, FIELD_QNAME)
         return any_text(self.row.name.data, self.row.name.size) if self.row.name.size else None
 
     @query_name.setter
     def query_name(self, name):
         cdef bytes data = b"*" if name == "*" else encoded(name)
-        if len(data) > 254 or b"\0" in data:
-            raise ValueError(f"a name has at most 254 bytes and no NUL, unlike {name[:60]!r}")
+        if len(data) > MAX_NAME_LENGTH or b"\0" in data:
+            raise ValueError(f"a name has at most {MAX_NAME_LENGTH} bytes and no NUL, unlike {name[:60]!r}")
         self.replace(NAME, data)
         self.loaded |= FIELD_QNAME
 
     @property
     def flag(self):
+        """FLAG as a number. Attributes such as `is_paired` give its bits."""
         need(self, FIELD_FLAG)
         return self.row.flag
 
@@ -201,6 +204,7 @@ cdef class RecordFields:
 
     @property
     def reference_id(self):
+        """The index of the contig in the header, or -1 for none."""
         need(self, FIELD_RNAME)
         return self.row.ref_id
 
@@ -211,6 +215,7 @@ cdef class RecordFields:
 
     @property
     def reference_name(self):
+        """RNAME, or None if the record is on no contig."""
         need(self, FIELD_RNAME)
         return name_of_contig(self._header, self.row.ref_id)
 
@@ -231,6 +236,7 @@ cdef class RecordFields:
 
     @property
     def mapping_quality(self):
+        """MAPQ, where 255 means that it is not known."""
         need(self, FIELD_MAPQ)
         return self.row.mapq
 
@@ -241,6 +247,7 @@ cdef class RecordFields:
 
     @property
     def cigarstring(self):
+        """CIGAR as SAM prints it, or None if there is none."""
         need(self, FIELD_CIGAR)
         cdef size_t count = operation_count(&self.row)
         cdef const uint32_t* cigar = operations_of(&self.row)
@@ -265,7 +272,7 @@ cdef class RecordFields:
     def cigartuples(self):
         """(operation, length) pairs, where operations are numbered in the order MIDNSHP=XB."""
         need(self, FIELD_CIGAR)
-        _owner = self.storage
+        _keep_alive = self.storage
         cdef const uint32_t* cigar = operations_of(&self.row)
         cdef size_t i
         return [(cigar[i] & 15, cigar[i] >> 4) for i in range(operation_count(&self.row))] or None
@@ -283,6 +290,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_id(self):
+        """The index of the mate's contig in the header, or -1 for none."""
         need(self, FIELD_RNEXT)
         return self.row.next_ref_id
 
@@ -293,6 +301,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_name(self):
+        """The name of the mate's contig, or None."""
         need(self, FIELD_RNEXT)
         return name_of_contig(self._header, self.row.next_ref_id)
 
@@ -302,6 +311,7 @@ cdef class RecordFields:
 
     @property
     def next_reference_start(self):
+        """The mate's position, from 0, or -1 for none."""
         need(self, FIELD_PNEXT)
         return self.row.next_pos
 
@@ -312,6 +322,7 @@ cdef class RecordFields:
 
     @property
     def template_length(self):
+        """TLEN: the signed length of the template, or 0 if it is not known."""
         need(self, FIELD_TLEN)
         return self.row.tlen
 
@@ -338,6 +349,7 @@ cdef class RecordFields:
 
     @property
     def query_length(self):
+        """The number of bases in SEQ."""
         need(self, FIELD_SEQ)
         return self.row.seq.size
 
@@ -351,7 +363,7 @@ cdef class RecordFields:
             if self.qualities is not None and is_spare(<PyObject*>self.qualities, self.row.qual.size):
                 memcpy(self.qualities.data.as_chars, self.row.qual.data, self.row.qual.size)
             else:
-                _owner = self.storage
+                _keep_alive = self.storage
                 self.qualities = array_of(BYTE_ARRAY, self.row.qual.data, self.row.qual.size)
             self.has_read_qualities = True
         return self.qualities

@@ -1,3 +1,4 @@
+# cython: annotation_typing=False
 """A record's tags, as Python values and back."""
 
 cimport cython
@@ -30,22 +31,23 @@ cdef class TaggedRecord(RecordFields):
             raise FieldNotLoadedError(f"tag {tag} was left out in reading", remedy="Add it to tags=.")
         return found
 
-    def has_tag(self, tag):
+    def has_tag(self, tag: str) -> bool:
+        """Whether the record has a tag of this name."""
         return self.find(tag) != NULL
 
-    def get_tag(self, tag, with_value_type=False):
+    def get_tag(self, tag: str, with_value_type: bool = False) -> object:
         """The value of a tag, or with `with_value_type` the value and its BAM type. KeyError if absent."""
         cdef const uint8_t* found = self.find(tag)
         if found == NULL:
             raise KeyError(f"tag {tag!r} not present")
-        _owner = self.storage
+        _keep_alive = self.storage
         if with_value_type:
             return value_of(found), any_text(found + 2, 2 if found[2] == c"B" else 1)
         return value_of(found)
 
-    def get_tags(self, with_value_type=False):
+    def get_tags(self, with_value_type: bool = False) -> list[tuple]:
         """(tag, value) or (tag, value, type) for each tag that the reader was asked for."""
-        _owner = self.storage
+        _keep_alive = self.storage
         cdef Span rest = self.row.tags
         cdef size_t size
         cdef list tags = []
@@ -58,7 +60,7 @@ cdef class TaggedRecord(RecordFields):
             rest = Span(rest.data + size, rest.size - size)
         return tags
 
-    def set_tag(self, tag, value, value_type=None, replace=True):
+    def set_tag(self, tag: str, value: object, value_type: str | None = None, replace: bool = True) -> None:
         """Put a tag after the others, in place of one of that name. A value of None only removes it."""
         cdef bytes added = b"" if value is None else encode_tag(tag, value, value_type)
         cdef bytes tags = self.row.tags.data[:self.row.tags.size]
@@ -70,13 +72,14 @@ cdef class TaggedRecord(RecordFields):
             tags = tags[:start] + tags[start + tag_size(old, span.size - start):]
         self.replace(TAGS, tags + added)
 
-    def set_tags(self, tags):
+    def set_tags(self, tags: list[tuple] | None) -> None:
         """Replace all tags, from (tag, value) or (tag, value, type) tuples."""
         fields = [encode_tag(tag[0], tag[1], tag[2] if len(tag) > 2 else None) for tag in tags or ()]
         self.replace(TAGS, b"".join(fields))
 
     @property
     def tags(self):
+        """All tags as (tag, value), as `get_tags` gives them and `set_tags` takes them."""
         return self.get_tags()
 
     @tags.setter

@@ -1,4 +1,4 @@
-"""Holds decoded rows until no later piece can have one that comes before them."""
+"""Holds decoded rows until no later batch can have one that comes before them."""
 
 from __future__ import annotations
 
@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     Rows: TypeAlias = tuple[RecordBatch, int, int]
 
 _BATCH_ROWS = 10_000
-# Sorted reads overlap in about one piece of each class, and those stay in memory whatever their size.
-_FEW_PIECES, _CAPACITY = 8, 128 << 20
+# Sorted reads overlap in about one MPEG-G access unit of each class, so that many batches stay
+# in memory whatever their size.
+_FEW_BATCHES, _CAPACITY = 8, 128 << 20
 _PAGE_SIZE = 1 << 20
 
 
@@ -38,7 +39,7 @@ class _Queue:
 
 
 class Waiting:
-    """In a file written from unsorted reads all the pieces of a contig overlap, so rows overflow to disk.
+    """In a file written from unsorted reads all the batches of a contig overlap, so rows overflow to disk.
 
     `gather` merges rows into one batch. Rows with the same key keep the order in which they were added.
     """
@@ -51,7 +52,7 @@ class Waiting:
     def add(self, rows: Rows) -> None:
         self._queues.append(_Queue(rows))
         held = [queue for queue in self._queues if queue.pages is None]
-        if len(held) > _FEW_PIECES and (size := sum(queue.batch.nbytes for queue in held)) > _CAPACITY:
+        if len(held) > _FEW_BATCHES and (size := sum(queue.batch.nbytes for queue in held)) > _CAPACITY:
             del self._queues[-len(held) :]
             pages = self._through_file(held, sum(len(queue.batch) for queue in held) * _PAGE_SIZE // size)
             if page := next(pages, None):
@@ -71,12 +72,12 @@ class Waiting:
         from seqrecords._model import rebuild
 
         header = queues[0].batch.header
-        places = []
+        ranges = []
         while rows := _take(queues, UNPLACED + 1, page_rows):
             contents = contents_of(self._gather(rows))
             offset = self._spool.append(marshal.dumps(contents))
-            places.append((offset, self._spool.size - offset))
-        for offset, size in places:
+            ranges.append((offset, self._spool.size - offset))
+        for offset, size in ranges:
             yield rebuild(header, *marshal.loads(self._spool.read_at(offset, size)))
 
 

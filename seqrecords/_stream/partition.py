@@ -1,4 +1,4 @@
-"""Pieces of a file that other processes can read."""
+"""Parts of a file that other processes can read."""
 
 from __future__ import annotations
 
@@ -7,13 +7,14 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 from seqcodecs._base import Error
+from seqrecords._columns import Header
 from seqrecords._io import INDEX_MARK, INPUT_OPTIONS, Location, is_url, split_input, thread_count
 from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
 
-    from seqrecords._columns import Header, Selection
+    from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
     from seqrecords._stream.records import T
@@ -75,7 +76,7 @@ def _location(source: Any) -> str | Location:
 
 
 class Partition(Records):
-    """A piece of a file. It pickles small, and keeps the file open only while it is being read."""
+    """A part of a file. It pickles small, and keeps the file open only while it is being read."""
 
     def __init__(self, recipe: Recipe, part: Any) -> None:
         super().__init__(recipe.selection, thread_count(recipe.options["threads"]), Passes(recipe.name))
@@ -85,6 +86,7 @@ class Partition(Records):
 
     @property
     def header(self) -> Header:  # type: ignore[override]
+        """The file's header. Unless the partition has been read, this opens the file."""
         if self._header is None:
             with self._recipe.open() as reader:
                 self._header = reader.header

@@ -3,20 +3,30 @@
 from __future__ import annotations
 
 from seqcodecs._base import MissingIndexError, RegionError, WorkOn
+from seqcodecs._base.lazy import Deferred
 from seqrecords._columns import Selection
 from seqrecords._io import locate_options, open_source, thread_count
 from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Iterator
+    import typing
+    from collections import abc
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
-    from seqrecords._io import PathLike, SourceLike
-    from seqrecords._model import Record, RecordBatch
+    import seqrecords._io as io
+    import seqrecords._model as model
+    import seqrecords._stream.partition as partition
+    from seqrecords._io import PathLike
+    from seqrecords._model import RecordBatch
     from seqrecords._query import BatchCache, Span
-    from seqrecords._stream.partition import Partition, Recipe
+    from seqrecords._stream.partition import Recipe
     from seqrecords._stream.records import Task
+else:
+    abc, typing = Deferred("collections.abc"), Deferred("typing")
+    io, model = Deferred("seqrecords._io"), Deferred("seqrecords._model")
+    partition = Deferred("seqrecords._stream.partition")
 
 _NOT_COUNTED = 0x704  # unmapped, secondary, failed or duplicate: what pysam's read_callback="all" skips
 
@@ -34,13 +44,13 @@ class Reader(FileRecords):
 
     def __init__(
         self,
-        source: SourceLike,
+        source: io.SourceLike,
         *,
-        reference: PathLike | None = None,
-        fields: Iterable[str] | None = None,
-        tags: Iterable[str] | None = None,
+        reference: io.PathLike | None = None,
+        fields: abc.Iterable[str] | None = None,
+        tags: abc.Iterable[str] | None = None,
         threads: int | None = None,
-        **options: Any,
+        **options: typing.Any,
     ) -> None:
         selection, count = Selection(fields, tags), thread_count(threads)
         options["reference"] = reference
@@ -62,27 +72,34 @@ class Reader(FileRecords):
 
     @property
     def references(self) -> tuple[str, ...]:
+        """The names of the header's contigs."""
         return self.header.references
 
     @property
     def lengths(self) -> tuple[int, ...]:
+        """The lengths of the contigs, in the order of `references`."""
         return self.header.lengths
 
     @property
     def nreferences(self) -> int:
+        """The number of contigs."""
         return self.header.nreferences
 
     @property
     def closed(self) -> bool:
+        """Whether `close` has been called."""
         return self._passes.closed
 
     def get_reference_name(self, tid: int) -> str | None:
+        """The name of the contig with this reference id, or None for -1."""
         return self.header.get_reference_name(tid)
 
     def get_reference_length(self, reference: str) -> int:
+        """The length of the contig of this name."""
         return self.header.get_reference_length(reference)
 
     def get_tid(self, reference: str) -> int:
+        """The reference id of the contig of this name, or -1 if there is none."""
         return self.header.get_tid(reference)
 
     def fetch(
@@ -100,7 +117,7 @@ class Reader(FileRecords):
     ) -> Records:
         """The records that overlap `start` (from 0) up to `stop`, or a `region` such as "chr1:1,001-2,000".
 
-        The contig "*" holds the unplaced reads. With no place given, the result is every placed read, and
+        The contig "*" holds the unplaced reads. With no region given, the result is every placed read, and
         with `until_eof` every read. As in pysam, `reference` or `tid` may stand for `contig`, and `end` for
         `stop`. `multiple_iterators` changes nothing: iterators are always independent.
         """
@@ -128,23 +145,37 @@ class Reader(FileRecords):
         stop: int | None = None,
         region: str | None = None,
         *,
-        read_callback: str | Callable[[Record], object] = "nofilter",
-        **options: Any,
+        read_callback: str | abc.Callable[[model.Record], object] = "nofilter",
+        until_eof: bool = False,
+        reference: str | None = None,
+        end: int | None = None,
+        tid: int | None = None,
+        multiple_iterators: bool = True,
     ) -> int:
         """The number of records that `fetch` gives for the same arguments.
 
         `read_callback` is "nofilter"; "all", which skips unmapped, secondary, failed and duplicate reads; or
         a function that says whether a record counts.
         """
-        records = self.fetch(contig, start, stop, region, **options)
+        records = self.fetch(
+            contig,
+            start,
+            stop,
+            region,
+            until_eof=until_eof,
+            reference=reference,
+            end=end,
+            tid=tid,
+            multiple_iterators=multiple_iterators,
+        )
         if callable(read_callback):
             return sum(1 for record in records if read_callback(record))
         if read_callback not in ("all", "nofilter"):
             raise ValueError(f"read_callback is 'nofilter', 'all' or a function, not {read_callback!r}")
         return records._filtered(exclude=_NOT_COUNTED if read_callback == "all" else 0)._count()
 
-    def partitions(self, n: int) -> list[Partition]:
-        """At most `n` picklable pieces that together hold each record once, in order."""
+    def partitions(self, n: int) -> list[partition.Partition]:
+        """At most `n` picklable parts of the file that together hold each record once, in order."""
         from seqrecords._stream.partition import Partition
 
         if n < 1:
@@ -154,6 +185,7 @@ class Reader(FileRecords):
             return [Partition(recipe, part) for part in self._split(n)]
 
     def close(self) -> None:
+        """Stop all passes, and close the file. A file object of the caller's stays open."""
         self._passes.stop()
         self._current = self._cache = None
         self._source.close()

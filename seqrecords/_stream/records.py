@@ -5,22 +5,26 @@ from __future__ import annotations
 from itertools import repeat, starmap
 
 from seqcodecs._base import WorkOn
-from seqrecords._columns import Selection
+from seqcodecs._base.lazy import Deferred
+from seqrecords._columns import Header, Selection
 from seqrecords._io import ProcessLock, SharedIterator, run_in_order
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections import abc
     from collections.abc import Callable, Generator, Iterator
     from typing import Any, Self, TypeAlias, TypeVar
 
+    import seqrecords._model as model
     from seqrecords._arrow import Table
-    from seqrecords._columns import Header
     from seqrecords._io import Source, SourceLike
     from seqrecords._model import Record, RecordBatch
     from seqrecords._query import Stage
 
     T = TypeVar("T")
     Task: TypeAlias = Callable[[], RecordBatch]
+else:
+    abc, model = Deferred("collections.abc"), Deferred("seqrecords._model")
 
 
 class Passes:
@@ -85,7 +89,9 @@ def _end(results: Any, lock: ProcessLock) -> None:
 
 
 class Records:
-    """Each `iter()` is a pass of its own. Once `next()` is called, it continues instead, as in a file.
+    """The records of a file, a region or a partition: to iterate, to take in batches, or to make a table of.
+
+    Each `iter()` is a pass of its own. Once `next()` is called, it continues instead, as in a file.
 
     Threads may share it, and any iterator that it gives: a pass gives each record once.
     """
@@ -101,7 +107,7 @@ class Records:
         self._table: Table | None = None
         self._setting_up = ProcessLock()  # for `_current` and `_table`
 
-    def batches(self) -> Iterator[RecordBatch]:
+    def batches(self) -> abc.Iterator[model.RecordBatch]:
         """The records a slice or an access unit at a time, from the start."""
         return SharedIterator(filter(len, self._map(lambda batch: batch)), self._passes.name)
 
@@ -192,9 +198,11 @@ class Records:
 class FileRecords(Records):
     """All the records of an open file. Its partitions need no more of a Reader than this."""
 
-    _source: Source
+    if TYPE_CHECKING:
+        _source: Source
 
     def close(self) -> None:
+        """Stop all passes, and close the file."""
         raise NotImplementedError
 
     def __enter__(self) -> Self:
@@ -250,8 +258,8 @@ class _Chain:
                 batch._set_header(header)
         if batch._selection != selection:
             batch = unshared(batch)
-            if selection.tags is not None and selection.tags != batch._selection.tags:
-                batch._keep_tags(selection.tags)
+            if selection.tags != batch._selection.tags:
+                batch._keep_tags(selection)
             batch._narrow(selection)
         return batch
 

@@ -10,19 +10,25 @@ from _weakref import ref
 from functools import partial
 
 from seqcodecs._base import Error, FileWarning, WorkOn, printable
+from seqcodecs._base.lazy import Deferred
 from seqrecords._columns import ContigMap, Header
 from seqrecords._io import OrderedPool, Output, ProcessLock, thread_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import typing
+    from collections import abc
     from collections.abc import Callable, Iterable
-    from typing import Any, Self
+    from typing import Self
 
+    import seqrecords._io as io
+    import seqrecords._model as model
     from seqcodecs._base import Bytes
-    from seqrecords._columns import HeaderLike
-    from seqrecords._io import PathLike, TargetLike
     from seqrecords._model import Record, RecordBatch, RecordBuffer
     from seqrecords._stream.records import Records
+else:
+    abc, typing = Deferred("collections.abc"), Deferred("typing")
+    io, model = Deferred("seqrecords._io"), Deferred("seqrecords._model")
 
 
 class _LostOutputsError(Error, BrokenPipeError):
@@ -76,12 +82,12 @@ class Writer:
 
     def __init__(
         self,
-        target: TargetLike,
+        target: io.TargetLike,
         *,
-        header: HeaderLike,
-        reference: PathLike | None = None,
+        header: Header | str | abc.Mapping[str, typing.Any],
+        reference: io.PathLike | None = None,
         threads: int | None = None,
-        **options: Any,
+        **options: typing.Any,
     ) -> None:
         self.header = header if isinstance(header, Header) else Header(header)
         self._reference = reference
@@ -112,24 +118,26 @@ class Writer:
 
     @property
     def closed(self) -> bool:
+        """Whether the file has been finished, or given up after an error."""
         return not self._is_open
 
-    def write(self, record: Record) -> None:
+    def write(self, record: model.Record) -> None:
         """Add a record as it is now. If the format cannot hold it, a later call may be the one to say so."""
         if not self._record_buffer.append(record):
             self._write_to_new_buffer(record)
 
     def _write_to_new_buffer(self, record: Record) -> None:
-        from seqrecords._model import RecordBuffer
+        from seqrecords._model import RecordBatch, RecordBuffer
 
         with self._lock:
             self._require_open()
             # Another thread may have made the new buffer, or may fill it.
             while not self._record_buffer.append(record):
                 self._or_abort(self._write_buffered_records)
-                self._record_buffer = RecordBuffer(self._contig_map)
+                self._record_buffer = RecordBuffer(RecordBatch(self.header), self._contig_map)
 
-    def write_batch(self, batch: RecordBatch) -> None:
+    def write_batch(self, batch: model.RecordBatch) -> None:
+        """Add all the records of a batch, which must have all its fields."""
         with self._lock:
             self._require_open()
             batch = self._contig_map.fit(batch)
@@ -162,7 +170,7 @@ class Writer:
                     raise RuntimeError(printable(f"{self._output.name} cannot be closed from inside a write"))
                 self._or_abort(self._write_buffered_records, self._finish, self._commit)
             elif self._has_failed and sys.exception() is None:
-                self._require_open()  # The caller has put the failure behind it, and expects a file.
+                self._require_open()  # The caller caught the earlier error, and must not think the file written.
 
     def _commit(self) -> None:
         for output in self._outputs:
@@ -269,7 +277,7 @@ class BatchwiseWriter(Writer):
     def _finish(self) -> None:
         self._put(self._pool.drain())
 
-    def _put(self, pieces: Iterable[Bytes]) -> None:
-        for piece in pieces:
-            self._output.write(piece)
-            del piece  # so that the next piece reuses its pages
+    def _put(self, chunks: Iterable[Bytes]) -> None:
+        for chunk in chunks:
+            self._output.write(chunk)
+            del chunk  # so that the next chunk reuses its pages

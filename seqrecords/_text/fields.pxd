@@ -1,4 +1,4 @@
-"""Writes numbers, CIGARs and runs of bytes as text. Each `put_` returns the end of what it wrote.
+"""Writes numbers, CIGARs and strings as text. Each `put_` returns the end of what it wrote.
 
 They move whole words, so sources and targets need SLACK bytes past their ends.
 """

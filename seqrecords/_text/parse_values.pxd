@@ -30,12 +30,12 @@ cdef inline bint is_just(Text text, uint8_t character) noexcept nogil:
 
 
 cdef inline Text take(Text* rest, uint8_t separator) noexcept nogil:
-    """The text up to the next separator. After the last piece, `rest.start` is NULL."""
+    """The text up to the next separator. After the last field, `rest.start` is NULL."""
     cdef uint8_t* found = <uint8_t*>memchr(rest.start, separator, length_of(rest[0]))
-    cdef Text piece
-    piece.start, piece.end = rest.start, rest.end if found == NULL else found
+    cdef Text field
+    field.start, field.end = rest.start, rest.end if found == NULL else found
     rest.start = NULL if found == NULL else found + 1
-    return piece
+    return field
 
 
 cdef inline bint take_minus(Text* text) noexcept nogil:

@@ -19,8 +19,8 @@ SAMPLE = TESTDATA / "sample.bam"
 
 
 def bgzf(data, block=60_000):
-    pieces = (_bgzf.compress(data[start : start + block], 1) for start in range(0, len(data), block))
-    return b"".join(pieces) + _bgzf.EOF_MARKER
+    blocks = (_bgzf.compress(data[start : start + block], 1) for start in range(0, len(data), block))
+    return b"".join(blocks) + _bgzf.EOF_MARKER
 
 
 def written(*lines):

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 
 import pysam
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 
 import cramio
 from saved_forms import ODD_NAMES, every_form, named_pipe
+from seqrecords._io import bgzf
 from seqrecords._io import decompress as _decompress
 from simulated import lines
 
@@ -186,3 +189,25 @@ def test_text_comes_back_byte_for_byte(through, reads):
             writer.write_batch(batch)
     cramio.convert(io.BytesIO(middle.getvalue()), back, format="fastq")
     assert back.getvalue() == text
+
+
+@pytest.mark.parametrize(
+    ("pack", "is_whole"),
+    [
+        (gzip.compress, True),
+        (bz2.compress, True),
+        (lzma.compress, True),
+        (lambda text: bgzf.compress(text) + bgzf.EOF_MARKER, True),
+        (bgzf.compress, False),
+        (lambda text: gzip.compress(text)[:-4], False),
+        (bytes, False),
+    ],
+)
+def test_another_copy_is_advised_only_if_it_could_help(pack, is_whole):
+    whole = titled("a", "b")
+    cut = pack(whole[:-5])
+    for files in ([cut], [whole, cut], [cut, gzip.compress(whole)]):
+        with pytest.raises(cramio.TruncatedFileError) as caught:
+            read(*files)
+        assert ("written that way" in str(caught.value)) == is_whole
+        assert ("again" in str(caught.value)) != is_whole

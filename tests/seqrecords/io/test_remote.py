@@ -77,7 +77,7 @@ def test_a_region_fetches_only_its_ranges(simulation, served, kind):
 def test_neighbouring_ranges_are_merged_and_distant_ones_are_not(simulation, served, tmp_path, kind):
     reader = cramio.open(served.url(f"reads.{kind}"), reference=simulation.fasta, threads=1)
     reader.count("chr2", 0, 1)
-    reader._source._pieces.clear()
+    reader._source._chunks.clear()
     served.requests.clear()
     bed = tmp_path / "a.bed"
     bed.write_text("".join(f"chr1\t{at}\t{at + 99}\n" for at in (*range(10_000, 22_000, 999), 50_000)))
@@ -196,7 +196,7 @@ def test_reads_in_any_order_give_the_right_bytes_from_a_bounded_store(server, mo
         offset, size = generator.randrange(51_000), generator.choice((0, 1, 300, 6000))
         source.prefetch([(generator.randrange(60_000), generator.randrange(9000))])
         assert source.read_at(offset, size) == data[offset : offset + size]
-        assert sum(len(piece.data) for piece in source._pieces) <= 10_000
+        assert sum(len(chunk.data) for chunk in source._chunks) <= 10_000
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")

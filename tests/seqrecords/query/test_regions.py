@@ -50,8 +50,8 @@ def test_windows_at_the_edges_of_reads_equal_htslibs(simulation, kind):
         for read in [*reads[99::200], *reads[100::200], *generator.sample(reads, 20)]:
             start, end = read.reference_start, read.reference_end or read.reference_start + 1
             for span in ((max(start - 9, 0), start), (start, start + 1), (end - 1, end), (end, end + 300)):
-                place = (read.reference_name, *span)
-                assert lines(reader.fetch(*place)) == lines(theirs.fetch(*place)), place
+                region = (read.reference_name, *span)
+                assert lines(reader.fetch(*region)) == lines(theirs.fetch(*region)), region
 
 
 @both

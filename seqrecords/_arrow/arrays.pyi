@@ -1,6 +1,7 @@
 from seqrecords._arrow.abi import Array
 from seqrecords._columns import Batch
 
+def field_array(batch: Batch, field: str) -> Array: ...
 def kinds_in(batch: Batch) -> list[tuple[str, str]]: ...
 
 class TagColumns:
