@@ -1,19 +1,24 @@
 """Compile every .pyx file. Everything else about the package is in pyproject.toml."""
 
+import gc
 import os
+import re
 import sys
+from functools import cache
 from pathlib import Path
 
 from Cython.Build import cythonize
 from setuptools import Extension, find_packages, setup
+from setuptools.command.build_ext import build_ext
 
 ROOTS = {"seqcodecs": "codecs/seqcodecs", "seqrecords": "seqrecords", "mpegg": "mpegg", "cramio": "cramio"}
+INCLUDE_PATH = [".", "codecs"]
 JOBS = os.cpu_count() or 1
 # Cython's own support code is compiled once, into this module, and not into each of ours.
 SHARED_MODULE = "seqcodecs._cython"
 # -fwrapv: arithmetic on numbers from a file may wrap, and is checked afterwards.
 FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fwrapv", "-fno-strict-aliasing"]
-# Left to itself, gcc spends a fifth of its time on the code that runs once, at import.
+# Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
 DIRECTIVES = {
     "language_level": 3,
@@ -35,16 +40,54 @@ def extensions(build_dir: str = "build/cython", **options: object) -> list[Exten
         for source in sorted(Path(root).rglob("*.pyx"))
     }
     sources[SHARED_MODULE] = f"{SHARED_MODULE.replace('.', '/')}.c"  # Cython writes it into `build_dir`.
-    settings = {"include_dirs": [".", "codecs"], "extra_compile_args": FLAGS, "define_macros": MACROS}
-    return cythonize(
+    for translation in Path(build_dir).rglob("*.c"):
+        if translation.stat().st_mtime < Path(__file__).stat().st_mtime:  # The settings may have changed.
+            translation.unlink()
+    gc.set_threshold(200_000)  # By default, Cython spends a third of its time looking for garbage.
+    settings = {"include_dirs": INCLUDE_PATH, "extra_compile_args": FLAGS, "define_macros": MACROS}
+    translated = cythonize(
         [Extension(name, [source], **settings) for name, source in sources.items()],
         build_dir=build_dir,
-        include_path=[".", "codecs"],
+        include_path=INCLUDE_PATH,
         compiler_directives=DIRECTIVES,
         shared_utility_qualified_name=SHARED_MODULE,
         shared_utility_features_disabled=["MemoryView"],
         **{"nthreads": JOBS, "cache": os.environ.get("CRAMIO_CYTHON_CACHE"), **options},
     )
+    for extension in translated:
+        extension.depends = sorted(header.as_posix() for header in headers_of(Path(extension.sources[0])))
+    return translated
+
+
+@cache
+def headers_of(source: Path) -> set[Path]:
+    """Our headers that a C file includes, at any depth. Cython knows only those that it includes itself."""
+    names = re.findall(r'#include "(.+?)"', source.read_text(encoding="utf-8"))
+    candidates = (Path(folder, name) for name in names for folder in INCLUDE_PATH)
+    direct = set(filter(Path.is_file, candidates))
+    return direct.union(*map(headers_of, direct))
+
+
+def remove_stale_libraries(package: str, folder: Path, current: list[Extension]) -> None:
+    """A library whose .pyx is gone would still be imported, and would hide a Python module of its name."""
+    names = {extension.name for extension in current}
+    for library in [*folder.rglob("*.so"), *folder.rglob("*.pyd")]:
+        module = library.with_name(library.name.partition(".")[0]).relative_to(folder)
+        if ".".join((package, *module.parts)) not in names:
+            library.unlink()
+
+
+class IncrementalBuild(build_ext):
+    def run(self) -> None:
+        given = self.build_lib
+        if self.editable_mode:  # It is given a new, empty folder each time, and would compile everything.
+            self.build_lib = "build/editable"
+        for package, root in ROOTS.items():
+            remove_stale_libraries(package, Path(self.build_lib, package), self.extensions)
+            if self.inplace:
+                remove_stale_libraries(package, Path(root), self.extensions)
+        super().run()
+        self.build_lib = given
 
 
 if __name__ == "__main__":
@@ -52,5 +95,6 @@ if __name__ == "__main__":
         packages=find_packages("codecs") + find_packages(include=[f"{package}*" for package in ROOTS]),
         package_dir=ROOTS,
         ext_modules=extensions(),
+        cmdclass={"build_ext": IncrementalBuild},
         options={"build_ext": {"parallel": JOBS}},
     )

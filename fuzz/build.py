@@ -36,18 +36,19 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
     jobs, folder = jobs or setup.JOBS, folder.resolve()
     tree = folder / kind
     with chdir(ROOT):
-        for package, root in setup.ROOTS.items():
-            others = shutil.ignore_patterns("*.so", "*.pyx", "*.pxd", "*.pyi", "*.h", "__pycache__")
-            shutil.copytree(root, tree / package, ignore=others, dirs_exist_ok=True)
         extensions = setup.extensions(
             str(folder / "c"),
             emit_linenums=True,  # so that reports and coverage speak of the lines of .pyx files
             nthreads=jobs * (jobs > 1),
             quiet=True,
         )
+        for package, root in setup.ROOTS.items():
+            _copy_python(Path(root), tree / package)
+            setup.remove_stale_libraries(package, tree / package, extensions)
         semantics = [flag for flag in setup.FLAGS if flag.startswith("-f")]
         python = flags or [f"-I{sysconfig.get_path('include')}"]
-        command = [*COMPILERS[kind].split(), *semantics, *python, "-I.", "-Icodecs", "-DNDEBUG", "-w"]
+        includes = [f"-I{path}" for path in setup.INCLUDE_PATH]
+        command = [*COMPILERS[kind].split(), *semantics, *python, *includes, "-DNDEBUG", "-w"]
 
         def compile_(extension) -> None:
             is_emulated = (
@@ -61,6 +62,14 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
     return tree
 
 
+def _copy_python(source: Path, target: Path) -> None:
+    for module in list(target.rglob("*.py")):
+        if not (source / module.relative_to(target)).exists():
+            module.unlink()
+    others = shutil.ignore_patterns("*.so", "*.pyx", "*.pxd", "*.pyi", "*.h", "__pycache__")
+    shutil.copytree(source, target, ignore=others, dirs_exist_ok=True)
+
+
 def _has_avx512() -> bool:
     return "avx512_vbmi2" in Path("/proc/cpuinfo").read_text()
 
@@ -69,6 +78,7 @@ def _compile(command: list[str], source: str, library: Path) -> None:
     depends = library.with_suffix(".d")
     if library.exists():
         inputs = [Path(word) for word in depends.read_text().split()[1:] if word != "\\"]
+        inputs.append(Path(__file__))  # for the flags
         if all(path.exists() and path.stat().st_mtime < library.stat().st_mtime for path in inputs):
             return
     subprocess.run([*command, "-shared", "-fPIC", "-MMD", "-MF", depends, source, "-o", library], check=True)

@@ -3,25 +3,40 @@ set -eu
 cd "$(dirname "$0")/.."
 VENV=${CRAMIO_VENV:-$PWD/.venv}
 
+kernels() {
+    find codecs seqrecords mpegg cramio \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \) "$@"
+}
+
+# It changes when the checkout moves, and when a kernel comes or goes.
+inventory() {
+    pwd
+    kernels | sort
+}
+
 is_built() {
-    [ "$(cat "$VENV/built-from" 2>/dev/null)" = "$PWD" ] &&
+    [ "$(cat "$VENV/built-from" 2>/dev/null)" = "$(inventory)" ] &&
         [ -z "$(find setup.py pyproject.toml -newer "$VENV/built-from")" ] &&
-        [ -z "$(find codecs seqrecords mpegg cramio -newer "$VENV/built-from" \
-            \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \))" ] &&
-        "$VENV/bin/python" -c 'import seqrecords._columns.batch' 2>/dev/null
+        [ -z "$(kernels -newer "$VENV/built-from")" ] &&
+        "$VENV/bin/python" -c 'import seqcodecs._cython' 2>/dev/null
 }
 
 pip_install() {
     "$VENV/bin/python" -m pip install --quiet --disable-pip-version-check "$@" >&2
 }
 
+build_requirements() {
+    "$VENV/bin/python" -c 'import sys, tomllib
+print(*tomllib.load(sys.stdin.buffer)["build-system"]["requires"], sep="\n")' <pyproject.toml
+}
+
 install() {
     [ -x "$VENV/bin/pip" ] || python3 -m venv "$VENV"
-    if is_built; then
-        pip_install "cramio$1" # It is installed, so this adds only what the extras lack.
-    else
-        echo "Building cramio into $VENV. This takes a few minutes." >&2
-        pip_install --editable ".$1"
-        echo "$PWD" >"$VENV/built-from"
+    if ! is_built; then
+        echo "Building cramio into $VENV. The first time, this takes a minute or two." >&2
+        # An isolated build gets a new copy of Cython each time, after which every kernel counts as changed.
+        build_requirements | pip_install --requirement /dev/stdin
+        pip_install --no-build-isolation --no-deps --editable .
+        inventory >"$VENV/built-from"
     fi
+    pip_install "cramio$1" # It is installed, so this adds only the dependencies that are missing.
 }
