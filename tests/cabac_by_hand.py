@@ -93,12 +93,12 @@ def _subsymbols(p, symbols, alphabet, dependency):
     histories = defaultdict(lambda: (0, 0))
     for number, symbol in enumerate(symbols):
         for slot in range(slots):
-            owner = 0 if p.coding_order and p.share_subsym_prv else slot
-            h0, h1 = histories[owner]
+            history_slot = 0 if p.coding_order and p.share_subsym_prv else slot
+            h0, h1 = histories[history_slot]
             h0 = dependency[number] if dependency else h0
             value = abs(symbol) >> (slots - 1 - slot) * p.coding_subsym_size & (2**p.coding_subsym_size - 1)
             yield slot, (0, h0, h1 * alphabet + h0)[p.coding_order], h0, value, symbol
-            histories[owner] = value, h0
+            histories[history_slot] = value, h0
 
 
 def _write_value(engine, p, value, limit, base):

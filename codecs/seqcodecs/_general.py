@@ -10,8 +10,12 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-_MAX_DEFLATE_RATIO = 1032
+_MAX_DEFLATE_RATIO = 1032  # DEFLATE can shrink nothing by more.
 _USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
+_XZ_DICTIONARY_SIZES = 1 << 12, 1 << 23  # the least that the format allows, and that of its default preset
+_ZSTD_BLOCK_HEADER_SIZE = 3
+_ZSTD_RLE_BLOCK = 1  # RFC 8878, section 3.1.1.2
+_ZLIB_OR_GZIP = 32  # added to zlib's wbits, it accepts both wrappers
 _SKIPPABLE_MAGIC = 0x184D2A5  # RFC 8878, section 3.1.2, without its last four bits
 
 
@@ -30,7 +34,7 @@ class Raw(Codec):
         return decoded
 
 
-class _Joinable(Codec):
+class _Concatenable(Codec):
     """A format whose streams may follow one another, and need not state their size."""
 
     _levels: range
@@ -47,7 +51,7 @@ class _Joinable(Codec):
         self._check_size(total, None)
 
 
-class _Streamed(_Joinable):
+class _Streamed(_Concatenable):
     """Decodes with one of the standard library's decompressor objects."""
 
     def _start(self) -> tuple[Any, type[Exception]]:
@@ -113,7 +117,7 @@ class Gzip(_Streamed):
     def _start(self) -> tuple[Any, type[Exception]]:
         import zlib
 
-        return zlib.decompressobj(zlib.MAX_WBITS + 32), zlib.error  # Takes a zlib wrapper as well.
+        return zlib.decompressobj(zlib.MAX_WBITS + _ZLIB_OR_GZIP), zlib.error
 
 
 class Bzip2(_Streamed):
@@ -147,16 +151,16 @@ class Xz(_Streamed):
 
         self._check_level(level)
         # A dictionary larger than the data only costs time to clear.
-        window = min(max(memoryview(data).nbytes, 1 << 12), 1 << 23)
+        least, most = _XZ_DICTIONARY_SIZES
+        window = min(max(memoryview(data).nbytes, least), most)
         filters = [{"id": lzma.FILTER_LZMA2, "preset": level, "dict_size": window}]
         return lzma.compress(data, check=lzma.CHECK_CRC32, filters=filters)
 
     def _start(self) -> tuple[Any, type[Exception]]:
         import lzma
 
-        return lzma.LZMADecompressor(
-            lzma.FORMAT_XZ, memlimit=max(limits.block, _USUAL_WINDOW)
-        ), lzma.LZMAError
+        most_memory = max(limits.block, _USUAL_WINDOW)
+        return lzma.LZMADecompressor(lzma.FORMAT_XZ, memlimit=most_memory), lzma.LZMAError
 
     def _explain(self, error: Exception) -> Exception:
         if "usage limit" in str(error):  # The library has one class for all its errors.
@@ -171,8 +175,8 @@ class Xz(_Streamed):
         return rest
 
 
-class Zstd(_Joinable):
-    """Zstandard (RFC 8878). Options: `level`, 1 to 22; or `few_matches`, for data that repeats by chance."""
+class Zstd(_Concatenable):
+    """Zstandard (RFC 8878). Options: `level`, 1 to 22; or `few_matches`, for data with few long repeats."""
 
     name = "zstd"
     _levels = range(1, 23)
@@ -206,7 +210,7 @@ class Zstd(_Joinable):
                     total += stated
                     self._check_so_far(total, size)
                     parts.append(decompressor.decompress(frame))
-                elif blocks:  # Only a frame that is read in pieces has its window allocated.
+                elif blocks:  # Only a frame that is read in chunks has its window allocated.
                     if (window := zstandard.get_frame_parameters(frame).window_size) > _USUAL_WINDOW:
                         limits._check("block", window, "bytes in the window of zstd data")
                     for part in decompressor.read_to_iter(bytes(frame)):
@@ -235,9 +239,9 @@ class Zstd(_Joinable):
             length = zstandard.frame_header_size(data)
             last = 0
             while not last and length <= len(data):
-                header = int.from_bytes(data[length : length + 3], "little")
-                last, is_run = header & 1, header >> 1 & 3 == 1
-                length += 3 + (1 if is_run else header >> 3)
+                header = int.from_bytes(data[length : length + _ZSTD_BLOCK_HEADER_SIZE], "little")
+                last, is_run = header & 1, header >> 1 & 3 == _ZSTD_RLE_BLOCK
+                length += _ZSTD_BLOCK_HEADER_SIZE + (1 if is_run else header >> 3)
                 blocks += 1
             length += checksum_size
         if length > len(data):

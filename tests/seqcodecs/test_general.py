@@ -61,7 +61,7 @@ def test_a_second_stream_that_is_cut_or_is_none(name):
 
 
 @pytest.mark.parametrize(
-    ("name", "stream", "place"),
+    ("name", "stream", "position"),
     [
         ("gzip", gzip.compress(DATA), -6),
         ("bzip2", bz2.compress(DATA), 11),
@@ -72,9 +72,9 @@ def test_a_second_stream_that_is_cut_or_is_none(name):
     ids=["gzip", "bzip2", "xz", "zstd", "zstd with no size"],
 )
 @pytest.mark.parametrize("size", [None, len(DATA)])
-def test_checksums_are_checked(name, stream, place, size):
+def test_checksums_are_checked(name, stream, position, size):
     damaged = bytearray(stream)
-    damaged[place] ^= 1
+    damaged[position] ^= 1
     with pytest.raises(CorruptFileError, match="cannot be decompressed"):
         get(name).decode(damaged, size)
 

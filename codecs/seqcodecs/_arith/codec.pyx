@@ -7,7 +7,7 @@ from libc.string cimport memcpy, memset
 from seqcodecs._arith.range_coder cimport (
     FLUSH_BYTES,
     SYMBOL_BYTES,
-    Model,
+    AdaptiveModel,
     RangeDecoder,
     RangeEncoder,
     model_decode,
@@ -26,20 +26,20 @@ from seqcodecs._base.wire cimport (
     NO_MEMORY,
     OK,
     RAISED,
-    Cursor,
-    Status,
+    CodecCursor,
+    CodecStatus,
     read_byte,
     remaining,
 )
 from seqcodecs._frame.counts cimport counts_init
 from seqcodecs._frame.read cimport CAT, EXT, ORDER, RLE, decode_frame, read_stored
-from seqcodecs._frame.write cimport Coder, choose_frame_flags, encode_frame, store_instead
+from seqcodecs._frame.write cimport BodyCoder, choose_frame_flags, encode_frame, store_instead
 
 from seqcodecs._base import Codec, get, limits
 
 counts_init()
 
-cdef Coder CODER = Coder(write_body, adaptive=True)
+cdef BodyCoder CODER = BodyCoder(write_body, adaptive=True)
 
 
 class Arith(Codec):
@@ -64,20 +64,20 @@ cdef enum:
     PREDICTABLE_RATIO = 10  # In data that shrinks more, nearly every symbol is the likeliest one.
 
 
-cdef struct Models:
+cdef struct ArithModels:
     size_t context_mask  # 0 in order 0, where one model serves every context
-    Model* literals  # by context
-    Model* first_parts  # by the symbol that repeats
-    Model* later_parts  # one for the second part, and one for all after it
+    AdaptiveModel* literals  # by context
+    AdaptiveModel* first_parts  # by the symbol that repeats
+    AdaptiveModel* later_parts  # one for the second part, and one for all after it
 
 
-ctypedef Status (*ReadSymbols)(RangeDecoder, Models, uint8_t* out, size_t size) noexcept nogil
+ctypedef CodecStatus (*ReadSymbols)(RangeDecoder, ArithModels, uint8_t* out, size_t size) noexcept nogil
 
 
-cdef bint start_models(Models* models, int flags, size_t max_sym) noexcept nogil:
+cdef bint start_models(ArithModels* models, int flags, size_t max_sym) noexcept nogil:
     """Free models.literals afterwards."""
     cdef size_t i, literals = max_sym if flags & ORDER else 1, parts = max_sym + 2 if flags & RLE else 0
-    models.literals = <Model*>malloc((literals + parts) * sizeof(Model))
+    models.literals = <AdaptiveModel*>malloc((literals + parts) * sizeof(AdaptiveModel))
     if models.literals == NULL:
         return False
     models.context_mask = 255 if flags & ORDER else 0
@@ -90,8 +90,8 @@ cdef bint start_models(Models* models, int flags, size_t max_sym) noexcept nogil
     return True
 
 
-cdef Status read_body(Cursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
-    cdef Models models
+cdef CodecStatus read_body(CodecCursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
+    cdef ArithModels models
     if flags & CAT:
         return read_stored(source, out, size)
     if flags & EXT:
@@ -104,13 +104,13 @@ cdef Status read_body(Cursor* source, int flags, uint8_t* out, size_t size) noex
     cdef ReadSymbols read = read_runs
     if not flags & RLE:
         read = read_predictable if remaining(source) <= size // PREDICTABLE_RATIO else read_unpredictable
-    cdef Status status = ENDS_EARLY if coder.failed else read(coder, models, out, size)
+    cdef CodecStatus status = ENDS_EARLY if coder.failed else read(coder, models, out, size)
     free(models.literals)
     return status
 
 
-cdef Status read_predictable(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
-    cdef Model* model = models.literals
+cdef CodecStatus read_predictable(RangeDecoder coder, ArithModels models, uint8_t* out, size_t size) noexcept nogil:
+    cdef AdaptiveModel* model = models.literals
     cdef size_t i
     for i in range(size):
         out[i] = model_decode(model, &coder)
@@ -121,8 +121,8 @@ cdef Status read_predictable(RangeDecoder coder, Models models, uint8_t* out, si
     return OK
 
 
-cdef Status read_unpredictable(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
-    cdef Model* model = models.literals
+cdef CodecStatus read_unpredictable(RangeDecoder coder, ArithModels models, uint8_t* out, size_t size) noexcept nogil:
+    cdef AdaptiveModel* model = models.literals
     cdef size_t i
     cdef int symbol
     for i in range(size):
@@ -135,8 +135,8 @@ cdef Status read_unpredictable(RangeDecoder coder, Models models, uint8_t* out, 
     return OK
 
 
-cdef Status read_runs(RangeDecoder coder, Models models, uint8_t* out, size_t size) noexcept nogil:
-    cdef Model* model
+cdef CodecStatus read_runs(RangeDecoder coder, ArithModels models, uint8_t* out, size_t size) noexcept nogil:
+    cdef AdaptiveModel* model
     cdef size_t length
     cdef int part, symbol = 0
     while size:
@@ -176,7 +176,7 @@ cdef bint write_body(const uint8_t* data, size_t size, int* flags, Buffer* out) 
 
 
 cdef bint write_coded(const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
-    cdef Models models
+    cdef ArithModels models
     cdef uint8_t largest = 0
     cdef size_t i, most_codes = 2 * size if flags & RLE else size
     for i in range(size):
@@ -186,7 +186,7 @@ cdef bint write_coded(const uint8_t* data, size_t size, int flags, Buffer* out) 
     if not start_models(&models, flags, largest + 1):
         return False
     cdef uint8_t* at = out.data + out.size
-    at[0] = <uint8_t>(largest + 1)
+    at[0] = <uint8_t>(largest + 1)  # max_sym, in which 0 stands for 256
     if flags & RLE:
         at = put_runs(at + 1, models, data, size)
     elif flags & ORDER:
@@ -199,7 +199,7 @@ cdef bint write_coded(const uint8_t* data, size_t size, int flags, Buffer* out) 
 
 
 cdef inline uint8_t* put_symbols(
-    uint8_t* at, Model* models, size_t context_mask, const uint8_t* data, size_t size
+    uint8_t* at, AdaptiveModel* models, size_t context_mask, const uint8_t* data, size_t size
 ) noexcept nogil:
     cdef RangeEncoder coder
     cdef size_t i, context = 0
@@ -210,9 +210,9 @@ cdef inline uint8_t* put_symbols(
     return range_encoder_finish(&coder)
 
 
-cdef uint8_t* put_runs(uint8_t* at, Models models, const uint8_t* data, size_t size) noexcept nogil:
+cdef uint8_t* put_runs(uint8_t* at, ArithModels models, const uint8_t* data, size_t size) noexcept nogil:
     cdef RangeEncoder coder
-    cdef Model* model
+    cdef AdaptiveModel* model
     cdef size_t part, start, symbol = 0, stop = 0
     range_encoder_start(&coder, at)
     while stop < size:
@@ -225,17 +225,18 @@ cdef uint8_t* put_runs(uint8_t* at, Models models, const uint8_t* data, size_t s
         while part == LONGEST_PART:
             part = min(stop - start, <size_t>LONGEST_PART)
             model_encode(model, &coder, part)
-            model = models.later_parts + (model < models.first_parts)
+            model = models.later_parts + (model < models.first_parts)  # `later_parts` come first in memory.
             start += part
     return range_encoder_finish(&coder)
 
 
-# bzip2 comes from Python. Called through these types, a failure leaves its exception set for `check`.
-ctypedef Status (*ReadQuietly)(Cursor*, uint8_t*, size_t) noexcept nogil
+# bzip2 comes from Python. Called through these noexcept types, a failure keeps its exception set until
+# `check` raises it.
+ctypedef CodecStatus (*ReadQuietly)(CodecCursor*, uint8_t*, size_t) noexcept nogil
 ctypedef bint (*WriteQuietly)(const uint8_t*, size_t, Buffer*) noexcept nogil
 
 
-cdef Status read_bzip2(Cursor* source, uint8_t* out, size_t size) except RAISED with gil:
+cdef CodecStatus read_bzip2(CodecCursor* source, uint8_t* out, size_t size) except RAISED with gil:
     cdef bytes decoded = get("bzip2").decode(source.at[:remaining(source)], size)
     memcpy(out, <const char*>decoded, min(size, <size_t>len(decoded)))
     return OK if <size_t>len(decoded) == size else ENDS_EARLY

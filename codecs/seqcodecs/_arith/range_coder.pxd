@@ -7,8 +7,8 @@ from seqcodecs._base.buffer cimport load64
 
 cdef enum:
     RANGE_BOTTOM = 1 << 24  # A smaller range takes in another byte.
-    MODEL_STEP = 16
-    MODEL_MAX_TOTAL = (1 << 16) - 17
+    MODEL_STEP = 16  # added to the frequency of each symbol that is coded
+    MODEL_MAX_TOTAL = (1 << 16) - 17  # Above it, all frequencies are halved.
     # An encoder writes at most SYMBOL_BYTES for each symbol, and FLUSH_BYTES at the end.
     SYMBOL_BYTES = 2
     FLUSH_BYTES = 5
@@ -28,7 +28,7 @@ cdef struct RangeEncoder:
     uint8_t* next
 
 
-cdef struct Model:
+cdef struct AdaptiveModel:  # Symbols are kept roughly by falling frequency. An index in that order is a rank.
     uint32_t total
     uint32_t count
     uint16_t frequency[256 + 4]  # Four zeros follow the last, for sums of four.
@@ -73,7 +73,7 @@ cdef inline void range_encoder_start(RangeEncoder* coder, uint8_t* out) noexcept
 
 
 cdef inline void range_carry(uint8_t* after) noexcept nogil:
-    # A stream's first byte is 0, so this stops inside it.
+    """Add 1 to the bytes written so far. A stream's first byte is 0, so the carry stops there at the latest."""
     after -= 1
     while after[0] == 0xFF:
         after[0] = 0
@@ -107,7 +107,7 @@ cdef inline uint8_t* range_encoder_finish(RangeEncoder* coder) noexcept nogil:
     return coder.next + <int>FLUSH_BYTES
 
 
-cdef inline void model_start(Model* model, uint32_t count) noexcept nogil:
+cdef inline void model_start(AdaptiveModel* model, uint32_t count) noexcept nogil:
     """Give each of `count` symbols, 1 to 256, a frequency of 1."""
     cdef uint32_t i
     model.total = model.count = count
@@ -118,7 +118,7 @@ cdef inline void model_start(Model* model, uint32_t count) noexcept nogil:
         model.frequency[i] = 0
 
 
-cdef inline void model_renormalise(Model* model) noexcept nogil:
+cdef inline void model_renormalise(AdaptiveModel* model) noexcept nogil:
     cdef uint32_t i, total = 0
     for i in range(model.count):
         model.frequency[i] -= model.frequency[i] >> 1
@@ -126,7 +126,7 @@ cdef inline void model_renormalise(Model* model) noexcept nogil:
     model.total = total
 
 
-cdef inline void model_update(Model* model, size_t rank) noexcept nogil:
+cdef inline void model_update(AdaptiveModel* model, size_t rank) noexcept nogil:
     model.frequency[rank] += MODEL_STEP
     model.total += MODEL_STEP
     if model.total > MODEL_MAX_TOTAL:
@@ -141,7 +141,7 @@ cdef inline uint32_t sum_of_four(const uint16_t* frequency) noexcept nogil:
     return <uint32_t>((load64(frequency) * 0x0001000100010001ULL) >> 48)
 
 
-cdef inline uint8_t model_decode(Model* model, RangeDecoder* coder) noexcept nogil:
+cdef inline uint8_t model_decode(AdaptiveModel* model, RangeDecoder* coder) noexcept nogil:
     """The next symbol, which is below the model's count even when the input is damaged."""
     cdef uint32_t unit = coder.range // model.total
     cdef uint32_t low = 0, target
@@ -163,7 +163,7 @@ cdef inline uint8_t model_decode(Model* model, RangeDecoder* coder) noexcept nog
     return symbol
 
 
-cdef inline void model_encode(Model* model, RangeEncoder* coder, uint8_t symbol) noexcept nogil:
+cdef inline void model_encode(AdaptiveModel* model, RangeEncoder* coder, uint8_t symbol) noexcept nogil:
     """Write `symbol`, which must be below the model's count."""
     cdef uint32_t low = 0
     cdef size_t rank = 0

@@ -1,4 +1,7 @@
-"""A twin of model_decode for symbols that are hard to predict: one division, and one branch to mispredict."""
+"""Does the same as model_decode, and is quicker where symbols are hard to predict.
+
+It divides once, and looks at three symbols for each branch.
+"""
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 
@@ -6,7 +9,7 @@ from seqcodecs._arith.range_coder cimport (
     MODEL_MAX_TOTAL,
     MODEL_STEP,
     RANGE_BOTTOM,
-    Model,
+    AdaptiveModel,
     RangeDecoder,
     model_renormalise,
 )
@@ -16,7 +19,7 @@ cdef extern from "seqcodecs/_base/hints.h" nogil:
     bint RARELY(bint condition)
 
 
-cdef inline int model_search(Model* model, RangeDecoder* coder) noexcept nogil:
+cdef inline int model_search(AdaptiveModel* model, RangeDecoder* coder) noexcept nogil:
     """The next symbol, or -1. It may pass coder.end by two bytes, which the caller must look for."""
     cdef uint32_t unit = coder.range // model.total, code = coder.code, one, two, three
     cdef size_t rank = 0
@@ -32,7 +35,7 @@ cdef inline int model_search(Model* model, RangeDecoder* coder) noexcept nogil:
         rank += 3
     one, two = one * unit, two * unit
     rank += <size_t>(code >= one) + <size_t>(code >= two)
-    code = min(code, code - one, code - two)  # A difference that wraps around loses.
+    code = min(code, code - one, code - two)  # A negative difference wraps around, and is never the least.
     range_restart(coder, code, model.frequency[rank] * unit)
 
     cdef uint8_t symbol = model.symbol[rank]

@@ -47,7 +47,7 @@ if TYPE_CHECKING:
         register,
     )
     from seqcodecs._base.size_limits import limits
-    from seqcodecs._base.stream import Stream, uint7
+    from seqcodecs._base.stream import CodecHeaderCursor, uint7
     from seqcodecs._base.structure import Structure
 else:
     __getattr__ = on_first_use(__name__)

@@ -37,6 +37,7 @@ class BitReader:
         return start
 
     def u(self, width: int) -> int:
+        """A u(n) field: an unsigned number of `width` bits."""
         start = self._advance(width)
         stop = start + width
         return int.from_bytes(self._data[start >> 3 : (stop + 7) >> 3]) >> (-stop & 7) & ((1 << width) - 1)
@@ -45,6 +46,7 @@ class BitReader:
         return bool(self.u(1))
 
     def u7(self) -> int:
+        """A u7(v) field: seven bits in each byte, whose top bit says that another follows."""
         value = 0
         for _ in range(_MAX_U7_BYTES):
             byte = self.u(8)

@@ -30,7 +30,11 @@ def register(name: str, codec: Codec) -> None:
 
 
 def get(name: str) -> Codec:
-    """The codec called `name`: one that was registered, else a plug-in, else ours."""
+    """The codec called `name`: one that was registered, else a plug-in, else a built-in one.
+
+    The built-in ones are raw, gzip, bzip2, xz, zstd, rans4x8, ransNx16, arith, fqzcomp, tok3 and cabac.
+    Raises UnsupportedCodecError for a name that has no codec.
+    """
     if name not in _codecs:
         if name in _installed():
             codec = _load_plug_in(_installed()[name])

@@ -5,9 +5,11 @@ from __future__ import annotations
 from seqcodecs._base.codec import Bytes
 from seqcodecs._base.errors import CorruptFileError
 
+_MAX_UINT7_BYTES = 5
 
-class Stream:
-    """The bytes of a stream that have not been read yet, as `rest`."""
+
+class CodecHeaderCursor:
+    """Reads the start of a stream of the codec named `codec`. `rest` is what has not been read yet."""
 
     __slots__ = ("codec", "rest")
 
@@ -26,7 +28,7 @@ class Stream:
 
     def uint7(self) -> int:
         value = 0
-        for _ in range(5):
+        for _ in range(_MAX_UINT7_BYTES):
             byte = self.byte()
             value = value << 7 | byte & 127
             if byte < 128:
@@ -38,5 +40,6 @@ class Stream:
 
 
 def uint7(value: int) -> bytes:
+    """Seven bits in each byte, the highest first. The top bit says that another byte follows."""
     leading = [value >> shift & 127 | 128 for shift in range(7, value.bit_length(), 7)]
     return bytes((*reversed(leading), value & 127))

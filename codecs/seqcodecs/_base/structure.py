@@ -1,4 +1,4 @@
-"""The base of the formats' structures: a frozen dataclass in all but its cost.
+"""The base of the formats' structures: like a frozen dataclass, but quick to import and to define.
 
 Importing dataclasses, and generating the methods of twenty, would be a third of the time for a small file.
 """

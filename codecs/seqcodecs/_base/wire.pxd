@@ -8,7 +8,12 @@ from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
 from seqcodecs._base.view cimport borrow, give_back
 
 
-cdef enum Status:
+cdef enum:
+    MOST_INPUT_BYTES = 1 << 30
+    MOST_UINT7_BYTES = 5
+
+
+cdef enum CodecStatus:
     OK
     RAISED  # A Python exception is set.
     NO_MEMORY
@@ -24,7 +29,7 @@ cdef enum Status:
     BAD_STRIPES
 
 
-cdef inline int check(object codec, Status status) except -1:
+cdef inline int check(object codec, CodecStatus status) except -1:
     """Turn a kernel's status into an exception."""
     if status == OK:
         return 0
@@ -48,15 +53,15 @@ cdef inline int check(object codec, Status status) except -1:
     }[status])
 
 
-cdef struct Cursor:
-    # SLACK bytes past `end` can be read, so that inner loops need look for the end only once in a round.
+cdef struct CodecCursor:
+    # SLACK bytes past `end` can be read, so that inner loops can look for the end once in several reads.
     const uint8_t* at
     const uint8_t* end
     bint failed  # A read passed the end and gave 0. It stays set, so one test serves several reads.
 
 
-cdef inline Cursor cursor_over(const uint8_t* data, size_t size) noexcept nogil:
-    cdef Cursor cursor
+cdef inline CodecCursor cursor_over(const uint8_t* data, size_t size) noexcept nogil:
+    cdef CodecCursor cursor
     cursor.at, cursor.end, cursor.failed = data, data + size, False
     return cursor
 
@@ -75,7 +80,7 @@ cdef inline int copy_with_slack(object data, Buffer* copy) except -1:
 cdef inline int borrow_input(object codec, object data, Py_buffer* view) except -1:
     """Borrow data to encode. Its size, and that of its parts, must fit the formats' 32-bit fields."""
     borrow(data, view)
-    if view.len > 1 << 30:
+    if view.len > MOST_INPUT_BYTES:
         give_back(view)
         raise ValueError(f"{codec.name} encodes at most 1 GiB at a time")
     return 0
@@ -87,11 +92,11 @@ cdef inline bytes new_bytes(size_t size, uint8_t** contents):
     return made
 
 
-cdef inline size_t remaining(const Cursor* source) noexcept nogil:
+cdef inline size_t remaining(const CodecCursor* source) noexcept nogil:
     return source.end - source.at
 
 
-cdef inline uint8_t read_byte(Cursor* source) noexcept nogil:
+cdef inline uint8_t read_byte(CodecCursor* source) noexcept nogil:
     if source.at == source.end:
         source.failed = True
         return 0
@@ -99,7 +104,7 @@ cdef inline uint8_t read_byte(Cursor* source) noexcept nogil:
     return (source.at - 1)[0]
 
 
-cdef inline uint32_t read_uint7(Cursor* source) noexcept nogil:
+cdef inline uint32_t read_uint7(CodecCursor* source) noexcept nogil:
     """A number too large for 32 bits comes back as the largest, which no later check accepts."""
     cdef uint8_t byte = read_byte(source)
     cdef uint64_t value = byte & 127
@@ -109,7 +114,7 @@ cdef inline uint32_t read_uint7(Cursor* source) noexcept nogil:
     return <uint32_t>value
 
 
-cdef inline Cursor read_part(Cursor* source, size_t size) noexcept nogil:
+cdef inline CodecCursor read_part(CodecCursor* source, size_t size) noexcept nogil:
     """A cursor over the next `size` bytes."""
     if size > remaining(source):
         source.failed = True
@@ -123,7 +128,7 @@ cdef inline size_t uint7_size(size_t value) noexcept nogil:
 
 
 cdef inline uint8_t* put_uint7(uint8_t* out, size_t value) noexcept nogil:
-    """Write up to five bytes, and return their end."""
+    """Write up to MOST_UINT7_BYTES, and return their end."""
     cdef size_t shift
     if value >= 128:
         shift = 7 * (uint7_size(value) - 1)
@@ -136,7 +141,7 @@ cdef inline uint8_t* put_uint7(uint8_t* out, size_t value) noexcept nogil:
 
 
 cdef inline bint append_uint7(Buffer* out, size_t value) noexcept nogil:
-    if not buffer_reserve(out, 5):
+    if not buffer_reserve(out, MOST_UINT7_BYTES):
         return False
     out.size = put_uint7(out.data + out.size, value) - out.data
     return True

@@ -1,12 +1,12 @@
 from libc.stdint cimport int64_t, uint8_t
 
-from seqcodecs._cabac.engine cimport Decoder
-from seqcodecs._cabac.model cimport Model
+from seqcodecs._cabac.engine cimport BinDecoder
+from seqcodecs._cabac.model cimport CabacModel
 
 
 cdef class StreamDecoder:
-    cdef Model model
-    cdef Decoder engine
+    cdef CabacModel model
+    cdef BinDecoder engine
     cdef Py_buffer view
     cdef object parameters
     cdef int status

@@ -5,8 +5,8 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
-    MAX_BYPASS_RUN,
-    Decoder,
+    MAX_BYPASS_BINS,
+    BinDecoder,
     bytes_decoded,
     decode_bypass,
     decode_decision,
@@ -20,8 +20,8 @@ from seqcodecs._cabac.model cimport (
     LUT_UNIT,
     TEG,
     TU,
+    CabacModel,
     LutEntry,
-    Model,
     add_row,
     close_model,
     context_set,
@@ -51,7 +51,7 @@ cdef enum:
     BAD_END
 
 cdef enum:
-    # Symbols between looks at the end of the data: time and touched memory follow it, not the claimed count.
+    # The end of the data is checked after this many symbols, so that a false count costs little time or memory.
     CHUNK = 1 << 16
 
 cdef uint64_t NO_VALUE = <uint64_t>1 << 63
@@ -65,14 +65,14 @@ _FAULTS = {
 }
 
 
-cdef inline uint32_t read_bin(Decoder* d, const Model* m, uint8_t* context) noexcept nogil:
+cdef inline uint32_t read_bin(BinDecoder* d, const CabacModel* m, uint8_t* context) noexcept nogil:
     if m.bypass:
         return decode_bypass(d, 1)
     return decode_decision(d, &m.states, context, m.states.lps[context[0]])
 
 
-cdef inline uint64_t read_bi(Decoder* engine, const Model* m, uint8_t* contexts) noexcept nogil:
-    cdef Decoder d = engine[0]
+cdef inline uint64_t read_bi(BinDecoder* engine, const CabacModel* m, uint8_t* contexts) noexcept nogil:
+    cdef BinDecoder d = engine[0]
     cdef uint64_t value = 0
     cdef int i
     for i in range(m.subsym_size):
@@ -82,9 +82,9 @@ cdef inline uint64_t read_bi(Decoder* engine, const Model* m, uint8_t* contexts)
 
 
 cdef inline uint64_t read_tu(
-    Decoder* engine, const Model* m, uint8_t* contexts, uint32_t cmax
+    BinDecoder* engine, const CabacModel* m, uint8_t* contexts, uint32_t cmax
 ) noexcept nogil:
-    cdef Decoder d = engine[0]
+    cdef BinDecoder d = engine[0]
     cdef uint32_t value = 0
     while value < cmax and read_bin(&d, m, contexts + value):
         value += 1
@@ -92,24 +92,24 @@ cdef inline uint64_t read_tu(
     return value
 
 
-cdef inline uint64_t read_eg(Decoder* engine, const Model* m, uint8_t* contexts) noexcept nogil:
-    cdef Decoder d = engine[0]
-    cdef int zeros = 0, run
+cdef inline uint64_t read_eg(BinDecoder* engine, const CabacModel* m, uint8_t* contexts) noexcept nogil:
+    cdef BinDecoder d = engine[0]
+    cdef int zeros = 0, bins
     cdef uint64_t value = 1
     while zeros <= m.longest_prefix and not read_bin(&d, m, contexts + zeros):
         zeros += 1
     if zeros > m.longest_prefix:
         value, zeros = NO_VALUE + 1, 0
     while zeros:
-        run = min(zeros, <int>MAX_BYPASS_RUN)
-        value = value << run | decode_bypass(&d, run)
-        zeros -= run
+        bins = min(zeros, <int>MAX_BYPASS_BINS)
+        value = value << bins | decode_bypass(&d, bins)
+        zeros -= bins
     engine[0] = d
     return value - 1
 
 
 cdef inline uint64_t read_sutu(
-    Decoder* d, const Model* m, uint8_t* contexts, int size, int unit
+    BinDecoder* d, const CabacModel* m, uint8_t* contexts, int size, int unit
 ) noexcept nogil:
     cdef uint64_t value = 0
     cdef int bits = size % unit or unit
@@ -121,7 +121,7 @@ cdef inline uint64_t read_sutu(
     return value
 
 
-cdef inline uint64_t read_value(Decoder* d, const Model* m, uint8_t* contexts, uint32_t limit) noexcept nogil:
+cdef inline uint64_t read_value(BinDecoder* d, const CabacModel* m, uint8_t* contexts, uint32_t limit) noexcept nogil:
     if m.binarization == BI:
         return read_bi(d, m, contexts)
     if m.binarization == TU:
@@ -137,7 +137,7 @@ cdef inline uint64_t read_value(Decoder* d, const Model* m, uint8_t* contexts, u
     return value + read_sutu(d, m, contexts, m.size, m.unit)
 
 
-cdef int read_luts(Decoder* d, Model* m, size_t most_bytes) noexcept nogil:
+cdef int read_luts(BinDecoder* d, CabacModel* m, size_t most_bytes) noexcept nogil:
     cdef size_t index, i
     cdef LutEntry* row
     for index in range(lut_rows(m)):
@@ -155,8 +155,8 @@ cdef int read_luts(Decoder* d, Model* m, size_t most_bytes) noexcept nogil:
     return OK
 
 
-cdef inline int read_symbol(Decoder* d, Model* m, int dependency, int64_t* symbol) noexcept nogil:
-    """Any configuration. `dependency` takes the place of the history, unless it is -1."""
+cdef inline int read_symbol(BinDecoder* d, CabacModel* m, int dependency, int64_t* symbol) noexcept nogil:
+    """Any configuration. `dependency` replaces the history, unless it is -1."""
     cdef uint64_t magnitude = 0, value
     cdef uint64_t* history
     cdef uint8_t* contexts
@@ -189,7 +189,7 @@ cdef inline int read_symbol(Decoder* d, Model* m, int dependency, int64_t* symbo
     return OK
 
 
-cdef int read_symbols(Decoder* d, Model* m, uint8_t* out, int width, size_t count) noexcept nogil:
+cdef int read_symbols(BinDecoder* d, CabacModel* m, uint8_t* out, int width, size_t count) noexcept nogil:
     cdef int64_t symbol = 0
     cdef int status
     cdef size_t i
@@ -202,7 +202,8 @@ cdef int read_symbols(Decoder* d, Model* m, uint8_t* out, int width, size_t coun
     return OK
 
 
-cdef void link_rows(Model* m) noexcept nogil:
+cdef void link_rows(CabacModel* m) noexcept nogil:
+    """Set `next` in every entry of the look-up tables."""
     cdef size_t history, older, i
     cdef LutEntry* row
     for history in range(m.histories):
@@ -211,17 +212,17 @@ cdef void link_rows(Model* m) noexcept nogil:
             row[i].next = m.row_offsets[older + row[i].value]
 
 
-cdef inline uint32_t read_entry_bin(Decoder* d, const Model* m, LutEntry* entry) noexcept nogil:
+cdef inline uint32_t read_entry_bin(BinDecoder* d, const CabacModel* m, LutEntry* entry) noexcept nogil:
     cdef uint32_t bin = decode_decision(d, &m.states, &entry.context, entry.lps)
     entry.lps = m.states.lps[entry.context]
     return bin
 
 
 cdef int read_plain_tu(
-    Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count
+    BinDecoder* engine, const CabacModel* m, LutEntry** row, uint8_t* out, size_t count
 ) noexcept nogil:
     """read_symbols for a plain model, from `row` on."""
-    cdef Decoder d = engine[0]
+    cdef BinDecoder d = engine[0]
     cdef uint8_t* rows = m.rows.data
     cdef LutEntry* entry = row[0]
     cdef size_t i
@@ -235,9 +236,9 @@ cdef int read_plain_tu(
 
 
 cdef int read_plain_eg(
-    Decoder* engine, const Model* m, LutEntry** row, uint8_t* out, size_t count
+    BinDecoder* engine, const CabacModel* m, LutEntry** row, uint8_t* out, size_t count
 ) noexcept nogil:
-    cdef Decoder d = engine[0]
+    cdef BinDecoder d = engine[0]
     cdef uint8_t* rows = m.rows.data
     cdef LutEntry* entry = row[0]
     cdef uint32_t zeros, rank
@@ -262,7 +263,7 @@ cdef int read_plain_eg(
     return OK
 
 
-cdef int read_stream(Decoder* d, Model* m, uint8_t* out, int width, size_t count) noexcept nogil:
+cdef int read_stream(BinDecoder* d, CabacModel* m, uint8_t* out, int width, size_t count) noexcept nogil:
     cdef LutEntry* row = <LutEntry*>m.rows.data
     cdef bint plain = m.plain and width == 1
     cdef size_t chunk

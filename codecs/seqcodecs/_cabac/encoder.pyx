@@ -1,4 +1,4 @@
-"""Encodes symbols as one CABAC stream: the mirror of _cabac_decoder."""
+"""Encodes symbols as one CABAC stream: the mirror of decoder.pyx."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
@@ -7,8 +7,8 @@ from libc.string cimport memset
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
-    MAX_BYPASS_RUN,
-    Encoder,
+    MAX_BYPASS_BINS,
+    BinEncoder,
     encode_bypass,
     encode_decision,
     encode_terminate,
@@ -21,8 +21,8 @@ from seqcodecs._cabac.model cimport (
     LUT_UNIT,
     TEG,
     TU,
+    CabacModel,
     LutEntry,
-    Model,
     add_row,
     close_model,
     context_set,
@@ -47,17 +47,18 @@ cdef enum:
     BAD_VALUE
 
 cdef enum:
-    STEPS = 1024  # are listed before they are coded
+    STEPS = 1024  # how many write_plain_symbols lists before it codes them
     STEPS_AT_ONCE = 8
-    # A step is a number: a bin, the bypass bins after it, their count, and the offset of its context.
+    # A step is one number: a bin in bit 0, then from these bits on the bypass bins after it, their count, and
+    # the offset of the bin's context.
     STEP_BYPASS = 8
     STEP_COUNT = 16
     STEP_CONTEXT = 32
 
 
-cdef struct Job:
-    Model model
-    Encoder engine
+cdef struct StreamJob:
+    CabacModel model
+    BinEncoder engine
     const uint8_t* symbols
     int width
     size_t count
@@ -67,7 +68,7 @@ cdef struct Job:
     uint32_t** tallies
 
 
-cdef inline void write_bin(Encoder* e, const Model* m, uint8_t* context, uint32_t bin) noexcept nogil:
+cdef inline void write_bin(BinEncoder* e, const CabacModel* m, uint8_t* context, uint32_t bin) noexcept nogil:
     if m.bypass:
         encode_bypass(e, bin, 1)
     else:
@@ -75,18 +76,18 @@ cdef inline void write_bin(Encoder* e, const Model* m, uint8_t* context, uint32_
 
 
 cdef inline void write_tu(
-    Encoder* engine, const Model* m, uint8_t* contexts, uint32_t value, uint32_t cmax
+    BinEncoder* engine, const CabacModel* m, uint8_t* contexts, uint32_t value, uint32_t cmax
 ) noexcept nogil:
-    cdef Encoder e = engine[0]
+    cdef BinEncoder e = engine[0]
     cdef uint32_t i
     for i in range(min(value + 1, cmax)):
         write_bin(&e, m, contexts + i, i < value)
     engine[0] = e
 
 
-cdef inline bint write_eg(Encoder* engine, const Model* m, uint8_t* contexts, uint64_t value) noexcept nogil:
-    cdef Encoder e = engine[0]
-    cdef int zeros = 0, run
+cdef inline bint write_eg(BinEncoder* engine, const CabacModel* m, uint8_t* contexts, uint64_t value) noexcept nogil:
+    cdef BinEncoder e = engine[0]
+    cdef int zeros = 0, bins
     value += 1
     if value >> m.longest_prefix > 1:
         return False
@@ -95,15 +96,15 @@ cdef inline bint write_eg(Encoder* engine, const Model* m, uint8_t* contexts, ui
         zeros += 1
     write_bin(&e, m, contexts + zeros, 1)
     while zeros:
-        run = min(zeros, <int>MAX_BYPASS_RUN)
-        zeros -= run
-        encode_bypass(&e, value >> zeros & ((1 << run) - 1), run)
+        bins = min(zeros, <int>MAX_BYPASS_BINS)
+        zeros -= bins
+        encode_bypass(&e, value >> zeros & ((1 << bins) - 1), bins)
     engine[0] = e
     return True
 
 
 cdef inline void write_sutu(
-    Encoder* e, const Model* m, uint8_t* contexts, uint64_t value, int size, int unit
+    BinEncoder* e, const CabacModel* m, uint8_t* contexts, uint64_t value, int size, int unit
 ) noexcept nogil:
     cdef int bits = size % unit or unit
     cdef uint32_t top
@@ -116,7 +117,7 @@ cdef inline void write_sutu(
 
 
 cdef inline bint write_value(
-    Encoder* e, const Model* m, uint8_t* contexts, uint64_t value, uint32_t limit
+    BinEncoder* e, const CabacModel* m, uint8_t* contexts, uint64_t value, uint32_t limit
 ) noexcept nogil:
     """False means that the binarization cannot hold the value."""
     cdef int i
@@ -139,13 +140,13 @@ cdef inline bint write_value(
     return True
 
 
-cdef inline uint32_t* tally_of(Job* job, size_t row) noexcept nogil:
+cdef inline uint32_t* tally_of(StreamJob* job, size_t row) noexcept nogil:
     if job.tallies[row] == NULL:
         job.tallies[row] = <uint32_t*>calloc(<size_t>1 << job.model.subsym_size, sizeof(uint32_t))
     return job.tallies[row]
 
 
-cdef inline int tally_subsymbol(Job* job, int slot, size_t history, uint64_t value) noexcept nogil:
+cdef inline int tally_subsymbol(StreamJob* job, int slot, size_t history, uint64_t value) noexcept nogil:
     cdef uint32_t* tally = tally_of(job, row_index(&job.model, slot, history))
     if tally == NULL:
         return NO_MEMORY
@@ -153,8 +154,8 @@ cdef inline int tally_subsymbol(Job* job, int slot, size_t history, uint64_t val
     return OK
 
 
-cdef inline int write_subsymbol(Job* job, int slot, size_t history, uint64_t value) noexcept nogil:
-    cdef Model* m = &job.model
+cdef inline int write_subsymbol(StreamJob* job, int slot, size_t history, uint64_t value) noexcept nogil:
+    cdef CabacModel* m = &job.model
     cdef uint8_t* contexts = context_set(m, set_index(m, slot, history))
     cdef size_t row = row_index(m, slot, history)
     cdef uint32_t limit = m.cmax
@@ -170,9 +171,9 @@ cdef inline int write_subsymbol(Job* job, int slot, size_t history, uint64_t val
     return OK if write_value(&job.engine, m, contexts, value, limit) else BAD_VALUE
 
 
-cdef int visit_symbols(Job* job, bint writing) noexcept nogil:
+cdef int visit_symbols(StreamJob* job, bint writing) noexcept nogil:
     """Any configuration: tally each subsymbol for the look-up tables, or write it."""
-    cdef Model* m = &job.model
+    cdef CabacModel* m = &job.model
     cdef int64_t symbol, index
     cdef uint64_t magnitude, value
     cdef uint64_t* history
@@ -204,7 +205,7 @@ cdef int visit_symbols(Job* job, bint writing) noexcept nogil:
     return OK
 
 
-cdef int tally_plain_symbols(Job* job) noexcept nogil:
+cdef int tally_plain_symbols(StreamJob* job) noexcept nogil:
     cdef size_t alphabet = job.model.alphabet, stride = alphabet if job.model.order == 2 else 0
     cdef size_t ceiling = min(alphabet, <size_t>1 << job.model.size), row = 0, latest = 0, value, i
     cdef uint32_t* tally
@@ -219,8 +220,8 @@ cdef int tally_plain_symbols(Job* job) noexcept nogil:
     return OK
 
 
-cdef void write_steps(Encoder* engine, const Model* m, const uint64_t* steps, size_t count) noexcept nogil:
-    cdef Encoder e = engine[0]
+cdef void write_steps(BinEncoder* engine, const CabacModel* m, const uint64_t* steps, size_t count) noexcept nogil:
+    cdef BinEncoder e = engine[0]
     cdef uint8_t* contexts = &(<LutEntry*>m.rows.data).context
     cdef bint has_bypass = m.binarization == EG
     cdef size_t i
@@ -232,7 +233,7 @@ cdef void write_steps(Encoder* engine, const Model* m, const uint64_t* steps, si
 
 
 cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count) noexcept nogil:
-    """More than `count` steps with the same bin, one for each entry of a row."""
+    """List `count` + 1 steps with the same bin, one for each entry of a row. A few more may be written."""
     cdef uint64_t stride = <uint64_t>sizeof(LutEntry) << STEP_CONTEXT
     cdef size_t listed = 0, i
     while listed <= count:
@@ -241,9 +242,9 @@ cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count) noexc
         listed += STEPS_AT_ONCE
 
 
-cdef int write_plain_symbols(Job* job) noexcept nogil:
+cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
     """visit_symbols for a plain model. Listing the bins first spares each symbol a mispredicted branch."""
-    cdef Model* m = &job.model
+    cdef CabacModel* m = &job.model
     cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
     cdef uint64_t endings[256]  # by rank: what turns a step of the prefix into the last one
     cdef uint8_t prefixes[256]
@@ -272,7 +273,7 @@ cdef int write_plain_symbols(Job* job) noexcept nogil:
     return OK
 
 
-cdef bint rank_row(Model* m, size_t index, uint32_t* tally) noexcept nogil:
+cdef bint rank_row(CabacModel* m, size_t index, uint32_t* tally) noexcept nogil:
     """Make a row of the values that occur, the most frequent first, and turn their tallies into indexes."""
     cdef uint8_t values[256]
     cdef int count = 0, value, i
@@ -293,8 +294,8 @@ cdef bint rank_row(Model* m, size_t index, uint32_t* tally) noexcept nogil:
     return True
 
 
-cdef int write_luts(Job* job) noexcept nogil:
-    cdef Model* m = &job.model
+cdef int write_luts(StreamJob* job) noexcept nogil:
+    cdef CabacModel* m = &job.model
     cdef LutEntry unused = LutEntry(0, 0, 0, 0, 0, 0)
     cdef const LutEntry* row
     cdef size_t index, i
@@ -310,7 +311,7 @@ cdef int write_luts(Job* job) noexcept nogil:
     return OK
 
 
-cdef int write_stream(Job* job) noexcept nogil:
+cdef int write_stream(StreamJob* job) noexcept nogil:
     cdef bint plain = job.model.plain and job.width == 1 and job.dependency == NULL
     cdef int status = OK
     if job.model.has_lut:
@@ -323,7 +324,7 @@ cdef int write_stream(Job* job) noexcept nogil:
     return status or (OK if encode_terminate(&job.engine) else NO_MEMORY)
 
 
-cdef void close_job(Job* job) noexcept nogil:
+cdef void close_job(StreamJob* job) noexcept nogil:
     cdef size_t row
     if job.tallies != NULL:
         for row in range(lut_rows(&job.model)):
@@ -333,12 +334,12 @@ cdef void close_job(Job* job) noexcept nogil:
 
 
 def encode_stream(parameters, symbols, int width, uint64_t alphabet_size=0, bytes dependency=None):
-    """Code uint8 or int64 symbols, by `width`. `dependency` has a byte for each, in place of its history."""
-    cdef Job job
+    """Code uint8 or int64 symbols, by `width`. `dependency` has a byte for each, which replaces its history."""
+    cdef StreamJob job
     cdef Py_buffer view
     cdef Buffer out = Buffer(NULL, 0, 0)
     cdef int status
-    memset(&job, 0, sizeof(Job))
+    memset(&job, 0, sizeof(StreamJob))
     borrow(symbols, &view)
     try:
         job.symbols, job.width, job.count = <const uint8_t*>view.buf, width, view.len // width

@@ -15,17 +15,18 @@ cdef extern from "seqcodecs/_cabac/tables.h" nogil:
 
 
 cdef enum:
-    MAX_BYPASS_RUN = 15  # bins that are coded in one step
+    MAX_BYPASS_BINS = 15  # that are coded in one step
+    INITIAL_RANGE = 510  # ivlCurrRange
 
 
-cdef struct States:
+cdef struct StateTables:
     # A byte for each qRangeIdx: the LPS range, and the shift that renormalizes it.
     uint32_t lps[128]
     uint32_t shifts[128]
-    uint8_t after[2][128]  # an MPS, and an LPS
+    uint8_t after[2][128]  # the next context after an MPS, and after an LPS
 
 
-cdef inline void fill_states(States* states, bint adaptive) noexcept nogil:
+cdef inline void fill_states(StateTables* states, bint adaptive) noexcept nogil:
     cdef int context, index, mps, quarter
     cdef uint32_t lps, shift
     for context in range(128):
@@ -47,10 +48,11 @@ cdef inline uint8_t initial_context(uint8_t init_state) noexcept nogil:
 
 
 cdef inline uint32_t _by_range(uint32_t quarters, uint32_t range) noexcept nogil:
+    """The byte of `quarters` for the qRangeIdx of `range`."""
     return quarters >> (range >> 3 & 24) & 255
 
 
-cdef struct Decoder:
+cdef struct BinDecoder:
     uint64_t offset  # ivlOffset, followed by `spare` bits that were read ahead
     uint32_t range
     int spare
@@ -71,22 +73,22 @@ cdef inline uint64_t _five_bytes(const uint8_t* data, size_t size, size_t positi
     return word
 
 
-cdef inline void refill(Decoder* d) noexcept nogil:
-    if d.spare < MAX_BYPASS_RUN:
+cdef inline void refill(BinDecoder* d) noexcept nogil:
+    if d.spare < MAX_BYPASS_BINS:
         d.offset = d.offset << 40 | _five_bytes(d.data, d.size, d.position)
         d.position += 5
         d.spare += 40
 
 
-cdef inline bint start_decoder(Decoder* d, const uint8_t* data, size_t size) noexcept nogil:
+cdef inline bint start_decoder(BinDecoder* d, const uint8_t* data, size_t size) noexcept nogil:
     d.data, d.size, d.position = data, size, 0
-    d.offset, d.range, d.spare = 0, 510, -9
+    d.offset, d.range, d.spare = 0, INITIAL_RANGE, -9
     refill(d)
-    return d.offset >> d.spare < 510
+    return d.offset >> d.spare < INITIAL_RANGE
 
 
 cdef inline uint32_t decode_decision(
-    Decoder* d, const States* states, uint8_t* context, uint32_t lps
+    BinDecoder* d, const StateTables* states, uint8_t* context, uint32_t lps
 ) noexcept nogil:
     """`lps` is that of the context in `states`, which a caller may have closer to hand."""
     refill(d)
@@ -108,8 +110,8 @@ cdef inline uint32_t decode_decision(
     return ~state & 1
 
 
-cdef inline uint32_t decode_bypass(Decoder* d, int count) noexcept nogil:
-    """Up to MAX_BYPASS_RUN bins as one number: they are the digits of a long division."""
+cdef inline uint32_t decode_bypass(BinDecoder* d, int count) noexcept nogil:
+    """Up to MAX_BYPASS_BINS bins as one number: they are the digits of a long division."""
     refill(d)
     d.spare -= count
     cdef uint32_t bins = <uint32_t>(d.offset >> d.spare) // d.range
@@ -117,11 +119,11 @@ cdef inline uint32_t decode_bypass(Decoder* d, int count) noexcept nogil:
     return bins
 
 
-cdef inline size_t bytes_decoded(const Decoder* d) noexcept nogil:
+cdef inline size_t bytes_decoded(const BinDecoder* d) noexcept nogil:
     return d.position - (d.spare >> 3)
 
 
-cdef inline bint decode_terminate(const Decoder* d) noexcept nogil:
+cdef inline bint decode_terminate(const BinDecoder* d) noexcept nogil:
     """Whether the stream ends here: a terminating bin of 1, the stop bit, and zeros to fill the byte."""
     cdef size_t size = bytes_decoded(d)
     cdef uint32_t stop_bit = 1 << (d.spare & 7)
@@ -130,7 +132,7 @@ cdef inline bint decode_terminate(const Decoder* d) noexcept nogil:
     return d.data[size - 1] & (2 * stop_bit - 1) == stop_bit
 
 
-cdef struct Encoder:
+cdef struct BinEncoder:
     uint64_t low  # nine bits, `pending` more above them, and a carry above those
     uint32_t range
     int pending
@@ -153,19 +155,19 @@ cdef inline Buffer* _emit(Buffer* out, uint64_t word, int size) noexcept nogil:
     return out
 
 
-cdef inline void _drain(Encoder* e) noexcept nogil:
+cdef inline void _drain(BinEncoder* e) noexcept nogil:
     if e.pending >= 40:
         e.pending -= 40
         e.out = _emit(e.out, e.low >> (e.pending + 9), 5)
         e.low &= (<uint64_t>1 << (e.pending + 9)) - 1
 
 
-cdef inline void start_encoder(Encoder* e, Buffer* out) noexcept nogil:
-    e.low, e.range, e.pending, e.out = 0, 510, 0, out
+cdef inline void start_encoder(BinEncoder* e, Buffer* out) noexcept nogil:
+    e.low, e.range, e.pending, e.out = 0, INITIAL_RANGE, 0, out
 
 
 cdef inline void encode_decision(
-    Encoder* e, const States* states, uint8_t* context, uint32_t bin
+    BinEncoder* e, const StateTables* states, uint8_t* context, uint32_t bin
 ) noexcept nogil:
     cdef uint32_t state = context[0], is_lps = (state ^ bin) & 1
     cdef uint32_t mask = 0 - is_lps  # since a branch would be unpredictable
@@ -178,14 +180,14 @@ cdef inline void encode_decision(
     _drain(e)
 
 
-cdef inline void encode_bypass(Encoder* e, uint32_t bins, int count) noexcept nogil:
-    """Up to MAX_BYPASS_RUN bins, the first in the highest bit."""
+cdef inline void encode_bypass(BinEncoder* e, uint32_t bins, int count) noexcept nogil:
+    """Up to MAX_BYPASS_BINS bins, the first in the highest bit."""
     e.low = (e.low << count) + bins * e.range
     e.pending += count
     _drain(e)
 
 
-cdef inline bint encode_terminate(Encoder* e) noexcept nogil:
+cdef inline bint encode_terminate(BinEncoder* e) noexcept nogil:
     """End the stream. False means that memory ran out."""
     cdef int size = (e.pending + 16) >> 3
     return _emit(e.out, ((e.low + e.range - 2) | 1) << (8 * size - e.pending - 9), size) != NULL

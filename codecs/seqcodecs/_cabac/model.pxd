@@ -5,7 +5,7 @@ from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load64, store64
-from seqcodecs._cabac.engine cimport States, fill_states, initial_context
+from seqcodecs._cabac.engine cimport StateTables, fill_states, initial_context
 
 
 cdef enum:  # Table 106, without the lowest bit where that means signed.
@@ -19,7 +19,7 @@ cdef enum:  # Table 106, without the lowest bit where that means signed.
 cdef enum:
     EVEN_ODDS = 1  # the context that initState 64 gives
     PAGE_SIZE = 4096
-    MAX_SLOTS = 64
+    MAX_SLOTS = 64  # A slot is the position of a subsymbol in its symbol.
     LUT_UNIT = 2  # the split_unit_size of the numbers in a look-up table
     MAX_LUT_CONTEXTS = 12
 
@@ -27,14 +27,15 @@ cdef enum:
 cdef struct LutEntry:
     uint8_t value
     uint8_t last  # the index of its row's last entry
-    # In a plain model, entry i of a row holds context i of that history, and what spares the decoder loads.
+    # In a plain model, entry i of a row also holds context i of that history, and copies of what the
+    # decoder would otherwise have to look up.
     uint8_t context
     uint8_t ends_tu  # its index is the limit of the truncated unary code
-    uint32_t lps  # of the context, as in States
+    uint32_t lps  # of the context, as in StateTables
     uint32_t next  # the offset of the row of the symbol after this value
 
 
-cdef struct Model:  # Must start as all zeros.
+cdef struct CabacModel:  # Must start as all zeros.
     int binarization
     int size, subsym_size, slots, order, unit
     uint32_t cmax
@@ -43,7 +44,7 @@ cdef struct Model:  # Must start as all zeros.
     bint plain  # TU or EG, one slot, a look-up table and fresh contexts: how bases and qualities are coded
     uint64_t alphabet  # numAlphaSubsym
     size_t histories  # alphabet ** order
-    States states
+    StateTables states
     # A set is the numCtxSubsym contexts of one slot and history. Sets come in pages, made on first use.
     size_t set_size, set_count
     int page_bits
@@ -52,12 +53,12 @@ cdef struct Model:  # Must start as all zeros.
     uint8_t lut_contexts[MAX_LUT_CONTEXTS]
     uint8_t own_sign_context
     uint8_t* sign_context
-    Buffer rows  # of the look-up tables: runs of LutEntry
+    Buffer rows  # of the look-up tables: arrays of LutEntry, one after another
     uint32_t* row_offsets
     uint64_t history[MAX_SLOTS][2]  # the latest subsymbol first
 
 
-cdef inline int open_model(Model* m, parameters, uint64_t alphabet, bint adaptive) except -1:
+cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint adaptive) except -1:
     """`parameters` must outlive the model. `alphabet` is 0 unless Table 113 gives it."""
     m.alphabet, m.set_size, m.set_count, lut_contexts = parameters.layout(alphabet)
     m.is_signed = parameters.signed
@@ -79,7 +80,7 @@ cdef inline int open_model(Model* m, parameters, uint64_t alphabet, bint adaptiv
     return 0
 
 
-cdef inline bint _open_contexts(Model* m, bytes initial_values, size_t lut_contexts) except -1:
+cdef inline bint _open_contexts(CabacModel* m, bytes initial_values, size_t lut_contexts) except -1:
     cdef const uint8_t* values = initial_values
     cdef size_t i, signalled = len(initial_values)
     for i in range(min(lut_contexts, <size_t>MAX_LUT_CONTEXTS)):
@@ -102,11 +103,11 @@ cdef inline bint _open_contexts(Model* m, bytes initial_values, size_t lut_conte
     return True
 
 
-cdef inline size_t lut_rows(const Model* m) noexcept nogil:
+cdef inline size_t lut_rows(const CabacModel* m) noexcept nogil:
     return m.histories * (1 if m.share_lut else m.slots)
 
 
-cdef inline void close_model(Model* m) noexcept nogil:
+cdef inline void close_model(CabacModel* m) noexcept nogil:
     cdef size_t i
     if m.pages != NULL:
         for i in range((m.set_count >> m.page_bits) + 1):
@@ -114,10 +115,10 @@ cdef inline void close_model(Model* m) noexcept nogil:
     free(m.pages)
     free(m.row_offsets)
     buffer_free(&m.rows)
-    memset(m, 0, sizeof(Model))
+    memset(m, 0, sizeof(CabacModel))
 
 
-cdef inline uint8_t* _new_page(Model* m, size_t index) noexcept nogil:
+cdef inline uint8_t* _new_page(CabacModel* m, size_t index) noexcept nogil:
     cdef size_t i, size = m.set_size << m.page_bits
     cdef uint8_t* page = <uint8_t*>malloc(size)
     if page != NULL:
@@ -129,7 +130,7 @@ cdef inline uint8_t* _new_page(Model* m, size_t index) noexcept nogil:
     return page
 
 
-cdef inline uint8_t* context_set(Model* m, size_t index) noexcept nogil:
+cdef inline uint8_t* context_set(CabacModel* m, size_t index) noexcept nogil:
     """NULL means out of memory."""
     cdef uint8_t* page = m.pages[index >> m.page_bits]
     if page == NULL:
@@ -139,7 +140,7 @@ cdef inline uint8_t* context_set(Model* m, size_t index) noexcept nogil:
     return page + (index & ((<size_t>1 << m.page_bits) - 1)) * m.set_size
 
 
-cdef inline LutEntry* add_row(Model* m, size_t index, uint8_t last) noexcept nogil:
+cdef inline LutEntry* add_row(CabacModel* m, size_t index, uint8_t last) noexcept nogil:
     """Give row `index` the entries 0 to `last`, all of value 0. NULL means out of memory."""
     cdef size_t i, size = sizeof(LutEntry) * (last + 1)
     if m.rows.size >> 31 or not buffer_reserve(&m.rows, size):
@@ -152,15 +153,15 @@ cdef inline LutEntry* add_row(Model* m, size_t index, uint8_t last) noexcept nog
     return row
 
 
-cdef inline LutEntry* row_at(const Model* m, size_t index) noexcept nogil:
+cdef inline LutEntry* row_at(const CabacModel* m, size_t index) noexcept nogil:
     return <LutEntry*>(m.rows.data + m.row_offsets[index])
 
 
-cdef inline uint64_t* history_of(Model* m, int slot) noexcept nogil:
+cdef inline uint64_t* history_of(CabacModel* m, int slot) noexcept nogil:
     return m.history[0 if m.share_history else slot]
 
 
-cdef inline int64_t history_index(const Model* m, const uint64_t* history) noexcept nogil:
+cdef inline int64_t history_index(const CabacModel* m, const uint64_t* history) noexcept nogil:
     """The history as one number, or -1 if it holds a value outside the alphabet."""
     if m.order == 0:
         return 0
@@ -174,15 +175,15 @@ cdef inline void remember(uint64_t* history, uint64_t value) noexcept nogil:
     history[0] = value
 
 
-cdef inline size_t set_index(const Model* m, int slot, size_t history) noexcept nogil:
+cdef inline size_t set_index(const CabacModel* m, int slot, size_t history) noexcept nogil:
     return history if m.share_contexts else slot * m.histories + history
 
 
-cdef inline size_t row_index(const Model* m, int slot, size_t history) noexcept nogil:
+cdef inline size_t row_index(const CabacModel* m, int slot, size_t history) noexcept nogil:
     return history if m.share_lut else slot * m.histories + history
 
 
-cdef inline uint64_t subsymbol(const Model* m, uint64_t symbol, int slot) noexcept nogil:
+cdef inline uint64_t subsymbol(const CabacModel* m, uint64_t symbol, int slot) noexcept nogil:
     """Slot 0 is the most significant."""
     return symbol >> ((m.slots - 1 - slot) * m.subsym_size) & ((<uint64_t>1 << m.subsym_size) - 1)
 

@@ -47,7 +47,7 @@ cdef class Source:
 
 
 @cython.final
-cdef class Sink:
+cdef class SymbolSink:
     """Symbols that are being written. It remembers a failure, so that loops need not stop for one."""
 
     cdef Buffer buffer
@@ -105,7 +105,7 @@ cdef class Sink:
 
 def split_equality(Source symbols not None):
     """Flags and values."""
-    cdef Sink flags = Sink(8), values = Sink(8)
+    cdef SymbolSink flags = SymbolSink(8), values = SymbolSink(8)
     cdef int64_t previous = 0, symbol
     with nogil:
         while symbols.index < symbols.count:
@@ -118,7 +118,7 @@ def split_equality(Source symbols not None):
 
 
 def join_equality(Source flags not None, Source values not None, size_t count, int width):
-    cdef Sink out = Sink(width)
+    cdef SymbolSink out = SymbolSink(width)
     cdef int64_t previous = 0, value
     with nogil:
         while flags.index < flags.count:
@@ -146,7 +146,7 @@ cdef size_t longest_match(Source symbols, size_t start, size_t buffer_size, size
 
 def split_match(Source symbols not None, size_t buffer_size):
     """Pointers, lengths and literals. As with Genie, matching starts once the buffer is full."""
-    cdef Sink pointers = Sink(8), lengths = Sink(8), literals = Sink(8)
+    cdef SymbolSink pointers = SymbolSink(8), lengths = SymbolSink(8), literals = SymbolSink(8)
     cdef size_t length, pointer = 0
     with nogil:
         while symbols.index < symbols.count:
@@ -165,6 +165,7 @@ cdef enum:
     SHORTEST_REPEAT = 32
     LONGEST_REPEAT = 255
     HASH_BITS = 17
+    SIGN_EXTENDED = 0x1FFFFFF  # bits 7 to 31
 
 
 cdef inline size_t repeat_hash(const uint8_t* data) noexcept nogil:
@@ -177,7 +178,7 @@ cdef inline size_t repeat_hash(const uint8_t* data) noexcept nogil:
 
 def split_repeats(Source symbols not None, size_t buffer_size):
     """Match coding of bytes in a long buffer: only long repeats, and the lengths and literals as bytes."""
-    cdef Sink pointers = Sink(8), lengths = Sink(1), literals = Sink(1)
+    cdef SymbolSink pointers = SymbolSink(8), lengths = SymbolSink(1), literals = SymbolSink(1)
     cdef const uint8_t* data = <const uint8_t*>symbols.view.buf
     cdef bytearray table = bytearray(4 << HASH_BITS)
     cdef uint32_t* latest = <uint32_t*><char*>table  # where each hash was last seen
@@ -206,7 +207,9 @@ def split_repeats(Source symbols not None, size_t buffer_size):
     return [pointers.result(), lengths.result(), literals.result()]
 
 
-cdef inline void add_literals(Sink lengths, Sink literals, const uint8_t* data, size_t count) noexcept nogil:
+cdef inline void add_literals(
+    SymbolSink lengths, SymbolSink literals, const uint8_t* data, size_t count
+) noexcept nogil:
     cdef size_t i
     lengths.repeat(0, count)
     for i in range(count):
@@ -217,7 +220,7 @@ def join_match(
     Source pointers not None, Source lengths not None, Source literals not None,
     size_t buffer_size, size_t count, int width,
 ):
-    cdef Sink out = Sink(width)
+    cdef SymbolSink out = SymbolSink(width)
     cdef uint64_t length, distance
     cdef int64_t literal
     with nogil:
@@ -226,7 +229,7 @@ def join_match(
             if length == 0:
                 literal = literals.next()
                 # Genie widens a byte of a name to 32 bits as a signed char.
-                out.add(literal & 0xFF if width == 1 and literal >> 7 == 0x1FFFFFF else literal)
+                out.add(literal & 0xFF if width == 1 and literal >> 7 == SIGN_EXTENDED else literal)
                 continue
             distance = pointers.next()
             if 0 < distance <= min(out.count, buffer_size) and length <= count - min(out.count, count):
@@ -238,7 +241,7 @@ def join_match(
 
 def split_runs(Source symbols not None, size_t guard):
     """Lengths and values."""
-    cdef Sink lengths = Sink(8), values = Sink(8)
+    cdef SymbolSink lengths = SymbolSink(8), values = SymbolSink(8)
     cdef int64_t symbol
     cdef size_t repeats
     if guard == 0:
@@ -258,7 +261,7 @@ def split_runs(Source symbols not None, size_t guard):
 
 
 def join_runs(Source lengths not None, Source values not None, size_t guard, size_t count, int width):
-    cdef Sink out = Sink(width)
+    cdef SymbolSink out = SymbolSink(width)
     cdef uint64_t length, run
     with nogil:
         while values.index < values.count and not out.invalid:
@@ -276,14 +279,14 @@ def join_runs(Source lengths not None, Source values not None, size_t guard, siz
 
 def split_merge(Source symbols not None, shifts, sizes, int signed_part):
     """A field of each symbol's magnitude for each shift and size. The part `signed_part` carries the sign."""
-    cdef Sink part
+    cdef SymbolSink part
     cdef int64_t symbol, field, mask
     cdef int shift
     cdef bint has_sign
     cdef size_t i
     parts = []
     for number, (shift, size) in enumerate(zip(shifts, sizes)):
-        part, mask, has_sign = Sink(8), (1 << size) - 1, number == signed_part
+        part, mask, has_sign = SymbolSink(8), (1 << size) - 1, number == signed_part
         with nogil:
             for i in range(symbols.count):
                 symbol = symbols.at(i)
@@ -295,12 +298,12 @@ def split_merge(Source symbols not None, shifts, sizes, int signed_part):
 
 def join_merge(parts, shifts, size_t count, int width):
     cdef Source part, merged = None
-    cdef Sink out
+    cdef SymbolSink out
     cdef int64_t before, field, magnitude
     cdef int shift
     # While parts are being added, the lowest bit holds the sign.
     for part, shift in zip(parts, shifts):
-        out = Sink(8)
+        out = SymbolSink(8)
         with nogil:
             while part.index < part.count:
                 before, field = merged.next() if merged is not None else 0, part.next()
@@ -308,7 +311,7 @@ def join_merge(parts, shifts, size_t count, int width):
                 out.invalid |= <uint64_t>magnitude >> (62 - shift) != 0
                 out.add(before | <uint64_t>magnitude << (shift + 1) | (field < 0))
         merged = Source(out.restored("merge", count, ()), 8)
-    out = Sink(width)
+    out = SymbolSink(width)
     if merged is not None:
         with nogil:
             while merged.index < merged.count:

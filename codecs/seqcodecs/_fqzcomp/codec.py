@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import Bytes, Codec, Stream, UnrepresentableError, uint7
-from seqcodecs._fqzcomp.coder import Coder
+from seqcodecs._base import Bytes, Codec, CodecHeaderCursor, UnrepresentableError, uint7
+from seqcodecs._fqzcomp.coder import Coder, QualityRecords
 from seqcodecs._fqzcomp.parameters import Parameters
 
 TYPE_CHECKING = False
@@ -11,13 +11,11 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
     from typing import Any
 
-    from seqcodecs._fqzcomp.records import Records
-
 MOST_QUALITIES = (1 << 31) - 1
 
 
 class Fqzcomp(Codec):
-    """Qualities, a record after another.
+    """Qualities, one record after another.
 
     Options: the records' `lengths`, which of them are on the `reverse` strand, and `level`, 1 to 9.
     """
@@ -34,11 +32,10 @@ class Fqzcomp(Codec):
         **options: Any,
     ) -> bytes:
         self._refuse(options)
-        # Reading needs none of these.
+        # Imported here, since reading needs neither.
         from array import array
 
         from seqcodecs._fqzcomp.fit import fit
-        from seqcodecs._fqzcomp.records import Records
 
         if not 1 <= level <= 9:
             raise ValueError(f"fqzcomp level must be from 1 to 9, not {level!r}")
@@ -52,16 +49,16 @@ class Fqzcomp(Codec):
         except OverflowError:
             raise ValueError("fqzcomp lengths must be from 0 to the number of qualities") from None
         strands = reverse if isinstance(reverse, bytes) else bytes(map(bool, reverse))
-        return write_stream(*fit(Records(data, native.tobytes(), strands), level))
+        return write_stream(*fit(QualityRecords(data, native.tobytes(), strands), level))
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
-        stream = Stream(data, self.name)
+        stream = CodecHeaderCursor(data, self.name)
         claimed = stream.uint7()
         self._check_size(claimed, size)
         return Coder(Parameters.read(stream), claimed).decode(stream.rest)
 
 
-def write_stream(records: Records, parameters: Parameters) -> bytes:
+def write_stream(records: QualityRecords, parameters: Parameters) -> bytes:
     head = bytearray(uint7(records.size))
     parameters.write(head)
     return bytes(head) + Coder(parameters, records.size).encode(records)

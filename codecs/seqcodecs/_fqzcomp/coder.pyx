@@ -3,12 +3,12 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from seqcodecs._arith.range_coder cimport (
     FLUSH_BYTES,
     SYMBOL_BYTES,
-    Model,
+    AdaptiveModel,
     RangeDecoder,
     RangeEncoder,
     model_decode,
@@ -18,23 +18,23 @@ from seqcodecs._arith.range_coder cimport (
     range_encoder_finish,
     range_encoder_start,
 )
+from seqcodecs._base.buffer cimport load32
 from seqcodecs._base.simd cimport SIMD_PORTABLE, simd_level
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._fqzcomp.model cimport (
     MAX_DELTA,
     MAX_POSITION,
     UNMAPPED,
-    Progress,
+    ContextTables,
     QualityModels,
-    Tables,
+    RecordProgress,
     advance,
-    decode_run_avx2,
-    encode_run_avx2,
+    decode_qualities_avx2,
+    encode_qualities_avx2,
     models_start,
     quality_decode,
     quality_encode,
 )
-from seqcodecs._fqzcomp.records cimport Records, Span
 
 from seqcodecs._base import CorruptFileError
 
@@ -45,17 +45,85 @@ cdef enum:
     HEADER_SYMBOLS = 7  # of a record: its selector, four of length, reversed, duplicate
 
 
-cdef struct Block:  # A ParameterBlock.
-    Tables tables
+cdef bint same_qualities(const QualityRecord* a, const QualityRecord* b) noexcept nogil:
+    cdef Py_ssize_t i
+    if a.length != b.length:
+        return False
+    for i in range(a.length):
+        if a.first[i * a.step] != b.first[i * b.step]:
+            return False
+    return True
+
+
+cdef class QualityRecords:
+    """The records to encode: qualities cut by native 32-bit `lengths`. `reverse` has a byte for each, or is empty."""
+
+    def __cinit__(self, qualities, bytes lengths, bytes reverse=b""):
+        cdef size_t i, count = len(lengths) // 4
+        if reverse and <size_t>len(reverse) != count:
+            raise ValueError(f"there are {count:,} lengths, but {len(reverse):,} reverse flags")
+        self.lengths = lengths
+        borrow(qualities, &self.view)
+        self.items = <QualityRecord*>calloc(count + 1, sizeof(QualityRecord))
+        if self.items == NULL:
+            raise MemoryError
+        cdef const uint8_t* length_at = lengths
+        cdef const uint8_t* reverse_at = <const uint8_t*>reverse if reverse else NULL
+        cdef size_t total = 0
+        for i in range(count):
+            total += load32(length_at + 4 * i)
+        if total != <size_t>self.view.len:
+            raise ValueError(f"the lengths add up to {total:,}, but there are {self.view.len:,} qualities")
+        self.shortest = total
+        with nogil:
+            for i in range(count):
+                self.add(load32(length_at + 4 * i), reverse_at != NULL and reverse_at[i])
+
+    def __dealloc__(self):
+        free(self.items)
+        give_back(&self.view)
+
+    cdef void add(self, uint32_t length, bint is_reversed) noexcept nogil:
+        if length == 0:  # The format has no empty records, and needs none.
+            return
+        cdef QualityRecord* record = &self.items[self.count]
+        record[0] = QualityRecord(<const uint8_t*>self.view.buf + self.size, length, 1, 0, False)
+        if is_reversed:
+            record.first += length - 1
+            record.step = -1
+            self.reversed += 1
+        record.is_duplicate = self.count and same_qualities(record, record - 1)
+        self.duplicates += record.is_duplicate
+        self.shortest, self.longest = min(self.shortest, <size_t>length), max(self.longest, <size_t>length)
+        self.size += length
+        self.count += 1
+
+    def unreversed(self):
+        return QualityRecords(self.view.obj, self.lengths)
+
+    def histogram(self):
+        """How often each of the 256 qualities occurs."""
+        cdef const uint8_t* qualities = <const uint8_t*>self.view.buf
+        cdef uint32_t counts[4][256]  # Four, so that repeats need not wait for one counter.
+        cdef size_t i
+        memset(counts, 0, sizeof(counts))
+        with nogil:
+            for i in range(self.size):
+                counts[i & 3][qualities[i]] += 1
+        return [counts[0][i] + counts[1][i] + counts[2][i] + counts[3][i] for i in range(256)]
+
+
+cdef struct BlockState:  # A ParameterBlock, as the loops use it.
+    ContextTables tables
     uint32_t context, sel_step
     bint do_dedup, fixed_len
     uint32_t last_len  # 0 before the first record
 
 
-cdef inline Progress record_start(
-    const Block* block, uint8_t selector, uint8_t* first, size_t length, int step
+cdef inline RecordProgress record_start(
+    const BlockState* block, uint8_t selector, uint8_t* first, size_t length, int step
 ) noexcept nogil:
-    return Progress(first, step, length, block.context, block.context + selector * block.sel_step, 0, 0, 0, 0)
+    return RecordProgress(first, step, length, block.context, block.context + selector * block.sel_step, 0, 0, 0, 0)
 
 
 cdef inline void reverse(uint8_t* qualities, size_t length) noexcept nogil:
@@ -72,8 +140,8 @@ cdef int fill_table(uint32_t* table, object values, uint32_t shift) except -1:
     return 0
 
 
-cdef int fill_block(Block* block, object source, uint32_t size_bits) except -1:
-    cdef Tables* tables = &block.tables
+cdef int fill_block(BlockState* block, object source, uint32_t size_bits) except -1:
+    cdef ContextTables* tables = &block.tables
     cdef bytes qmap = bytes(range(256)) if source.qmap is None else source.qmap
     cdef Py_ssize_t i
     block.do_dedup, block.fixed_len = source.do_dedup, source.fixed_len
@@ -93,19 +161,19 @@ cdef int fill_block(Block* block, object source, uint32_t size_bits) except -1:
 cdef class Coder:
     """The models of one stream of `size` qualities. It encodes or decodes once."""
 
-    cdef Block* blocks
-    cdef Block* block_of[256]  # by selector; NULL where there is none
+    cdef BlockState* blocks
+    cdef BlockState* block_of[256]  # by selector; NULL where there is none
     cdef QualityModels qualities
     cdef void* allocation
-    cdef Model lengths[4]
-    cdef Model selectors, reversals, duplicates
+    cdef AdaptiveModel lengths[4]
+    cdef AdaptiveModel selectors, reversals, duplicates
     cdef bint do_rev
     cdef bint skewed  # Nearly every quality is its context's likeliest.
     cdef size_t size
 
     def __cinit__(self, parameters, size_t size):
         cdef size_t i, count = len(parameters.blocks)
-        self.blocks = <Block*>calloc(count, sizeof(Block))
+        self.blocks = <BlockState*>calloc(count, sizeof(BlockState))
         self.allocation = models_start(&self.qualities, parameters.max_sym + 1, parameters.contexts, size)
         if self.blocks == NULL or self.allocation == NULL:
             raise MemoryError
@@ -125,7 +193,7 @@ cdef class Coder:
         free(self.blocks)
         free(self.allocation)
 
-    def encode(self, Records records):
+    def encode(self, QualityRecords records):
         """The records must suit the parameters: no quality, selector or length that they cannot express."""
         # Pages that are never written cost nothing, so the worst case is allocated.
         cdef uint8_t* out = <uint8_t*>malloc(
@@ -139,35 +207,37 @@ cdef class Coder:
             with nogil:
                 range_encoder_start(&coder, out)
                 for i in range(records.count):
-                    self.encode_record(&records.spans[i], &coder)
+                    self.encode_record(&records.items[i], &coder)
             return out[:range_encoder_finish(&coder) - out]
         finally:
             free(out)
 
-    cdef void encode_record(self, const Span* span, RangeEncoder* coder) noexcept nogil:
-        cdef uint8_t selector = span.selector if self.selectors.count > 1 else 0
-        cdef Block* block = self.block_of[selector]
-        cdef Progress at
+    cdef void encode_record(self, const QualityRecord* record, RangeEncoder* coder) noexcept nogil:
+        cdef uint8_t selector = record.selector if self.selectors.count > 1 else 0
+        cdef BlockState* block = self.block_of[selector]
+        cdef RecordProgress at
         cdef int i
         if self.selectors.count > 1:
             model_encode(&self.selectors, coder, selector)
         if not (block.fixed_len and block.last_len):
-            block.last_len = span.length
+            block.last_len = record.length
             for i in range(4):
-                model_encode(&self.lengths[i], coder, <uint8_t>(span.length >> (8 * i)))
+                model_encode(&self.lengths[i], coder, <uint8_t>(record.length >> (8 * i)))
         if self.do_rev:
-            model_encode(&self.reversals, coder, span.step < 0)
+            model_encode(&self.reversals, coder, record.step < 0)
         if block.do_dedup:
-            model_encode(&self.duplicates, coder, span.is_duplicate)
-        if not (block.do_dedup and span.is_duplicate):
-            at = record_start(block, selector, <uint8_t*>span.first, span.length, span.step)
+            model_encode(&self.duplicates, coder, record.is_duplicate)
+        if not (block.do_dedup and record.is_duplicate):
+            at = record_start(block, selector, <uint8_t*>record.first, record.length, record.step)
             self.encode_qualities(&block.tables, at, coder)
 
-    cdef void encode_qualities(self, const Tables* tables, Progress at, RangeEncoder* coder) noexcept nogil:
+    cdef void encode_qualities(
+        self, const ContextTables* tables, RecordProgress at, RangeEncoder* coder
+    ) noexcept nogil:
         cdef uint8_t q
         while at.left:
             if VECTOR:
-                encode_run_avx2(&self.qualities, tables, &at, &coder.low, &coder.range, &coder.next)
+                encode_qualities_avx2(&self.qualities, tables, &at, &coder.low, &coder.range, &coder.next)
             if at.left:
                 q = tables.symbol_of[at.quality[0]]
                 quality_encode(&self.qualities, at.context, coder, q)
@@ -195,8 +265,8 @@ cdef class Coder:
         cdef size_t length, previous = 0
         cdef bint is_reversed, previous_reversed = False
         cdef uint8_t selector = 0
-        cdef Block* block
-        cdef Progress at
+        cdef BlockState* block
+        cdef RecordProgress at
         while out < end:
             if self.selectors.count > 1:
                 selector = model_decode(&self.selectors, coder)
@@ -227,7 +297,7 @@ cdef class Coder:
             reverse(out - previous, previous)
         return NULL
 
-    cdef uint32_t decode_length(self, Block* block, RangeDecoder* coder) noexcept nogil:
+    cdef uint32_t decode_length(self, BlockState* block, RangeDecoder* coder) noexcept nogil:
         cdef int i
         if not (block.fixed_len and block.last_len):
             block.last_len = 0
@@ -235,12 +305,14 @@ cdef class Coder:
                 block.last_len |= <uint32_t>model_decode(&self.lengths[i], coder) << (8 * i)
         return block.last_len
 
-    cdef bint decode_qualities(self, const Tables* tables, Progress at, RangeDecoder* coder) noexcept nogil:
+    cdef bint decode_qualities(
+        self, const ContextTables* tables, RecordProgress at, RangeDecoder* coder
+    ) noexcept nogil:
         """False if the record has a symbol that qmap lacks."""
         cdef uint8_t q
         while at.left and not coder.failed:
             if VECTOR:
-                decode_run_avx2(
+                decode_qualities_avx2(
                     &self.qualities, tables, &at,
                     &coder.code, &coder.range, &coder.next, coder.end, self.skewed,
                 )

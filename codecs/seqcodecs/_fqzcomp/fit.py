@@ -12,9 +12,9 @@ from itertools import accumulate
 from math import inf, log, prod
 
 from seqcodecs._base import Structure
+from seqcodecs._fqzcomp.coder import QualityRecords
 from seqcodecs._fqzcomp.parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Parameters, Table
-from seqcodecs._fqzcomp.records import Records
-from seqcodecs._fqzcomp.statistics import MAX_CLUSTERS, MAX_DEPTH, Sample
+from seqcodecs._fqzcomp.statistics import MAX_CLUSTERS, MAX_DEPTH, QualitySample
 from seqcodecs._fqzcomp.statistics import count_levels as count
 
 SELECTOR, POSITION, DELTA, LATEST = range(4)
@@ -41,6 +41,7 @@ class Design(Structure):
 
     @property
     def coarse_bits(self) -> int:
+        """The bits of the oldest quality's level."""
         return max(self.maps[-1]).bit_length()
 
     @property
@@ -54,6 +55,7 @@ class Design(Structure):
 
     @property
     def table_loc(self) -> int:
+        """ploc and dloc: position and delta share the bits above the qualities and the selector."""
         return self.qbits + max(self.maps[SELECTOR]).bit_length()
 
     def fits(self) -> bool:
@@ -63,6 +65,7 @@ class Design(Structure):
 
 
 def renumbered(bins: list[int]) -> bytes:
+    """The same bins, numbered from 0 with no gaps."""
     number = {value: index for index, value in enumerate(sorted(set(bins)))}
     return bytes(number[value] for value in bins)
 
@@ -77,8 +80,8 @@ def quality_bins(histogram: list[int], most: int) -> bytes:
 
 
 def position_bins(longest: int, most: int) -> bytes:
-    span = min(longest + 1, PTAB_SIZE)
-    return renumbered([min(left, span - 1) * most // span for left in range(PTAB_SIZE)])
+    length = min(longest + 1, PTAB_SIZE)
+    return renumbered([min(left, length - 1) * most // length for left in range(PTAB_SIZE)])
 
 
 def entropy(counts: list[int]) -> float:
@@ -89,10 +92,10 @@ def entropy(counts: list[int]) -> float:
 class Fitter:
     """Searches for a design on a sample of the records."""
 
-    def __init__(self, records: Records, histogram: list[int], sample_size: int) -> None:
+    def __init__(self, records: QualityRecords, histogram: list[int], sample_size: int) -> None:
         self.records, self.histogram = records, histogram
         alphabet = bytes(quality for quality, frequency in enumerate(histogram) if frequency)
-        self.sample = Sample(records, alphabet, histogram.index(max(histogram)), sample_size)
+        self.sample = QualitySample(records, alphabet, histogram.index(max(histogram)), sample_size)
         self.most_rows = MOST_CELLS // max(len(alphabet), 16)
         self.quality_bins = quality_bins(histogram, 64)
 
@@ -174,10 +177,11 @@ class Fitter:
 
 
 def best(*designs: Design) -> Design:
+    """The cheapest of those that fit the 16 bits of a context."""
     return min(designs, key=lambda design: design.cost if design.fits() else inf)
 
 
-def fit(records: Records, level: int) -> tuple[Records, Parameters]:
+def fit(records: QualityRecords, level: int) -> tuple[QualityRecords, Parameters]:
     """The records as they are best coded, with their selectors, and the parameters for them."""
     histogram = records.histogram()
     if not records.size or all(histogram):  # A qmap has at most 255 entries.
@@ -213,7 +217,7 @@ def quality_codes(design: Design, histogram: list[int]) -> dict[int, int]:
     return codes
 
 
-def parameters_of(design: Design, records: Records, histogram: list[int]) -> Parameters:
+def parameters_of(design: Design, records: QualityRecords, histogram: list[int]) -> Parameters:
     codes = quality_codes(design, histogram)
     qmap = bytes(sorted(codes, key=codes.__getitem__))
     qtab = [codes[quality] for quality in qmap]
@@ -229,14 +233,14 @@ def parameters_of(design: Design, records: Records, histogram: list[int]) -> Par
         ploc=design.table_loc,
         dloc=design.table_loc,
         qmap=qmap,
-        qtab=readable(qtab + qtab[-1:] * (TABLE_SIZE - len(qtab))) if design.qbits else None,
-        ptab=readable([1 + level * deltas for level in design.maps[POSITION]]),
-        dtab=readable(list(design.maps[DELTA])) if deltas > 1 else None,
+        qtab=readable_by_htslib(qtab + qtab[-1:] * (TABLE_SIZE - len(qtab))) if design.qbits else None,
+        ptab=readable_by_htslib([1 + level * deltas for level in design.maps[POSITION]]),
+        dtab=readable_by_htslib(list(design.maps[DELTA])) if deltas > 1 else None,
     )
     return Parameters((block,), records.reversed > 0, max_sel, (0,) * TABLE_SIZE if max_sel else None)
 
 
-def readable(table: list[int]) -> Table:
+def readable_by_htslib(table: list[int]) -> Table:
     """htslib refuses a table whose last run is a multiple of 255 long, so such a run is cut short."""
     if table.count(table[-1]) % 255 == 0:
         table[-1] += 1

@@ -1,4 +1,4 @@
-"""fqzcomp's quality models: the adaptive model of _range_coder.pxd, laid out for vector instructions.
+"""fqzcomp's quality models: the adaptive model of _arith/range_coder.pxd, laid out for vector instructions.
 
 tail[rank] is the sum of the frequencies from that rank on. So tail[0] is the total, one comparison finds
 a rank, and a likely symbol changes only the first few tails.
@@ -24,7 +24,7 @@ cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
         UNMAPPED
         LANES
 
-    ctypedef struct Tables:
+    ctypedef struct ContextTables:
         uint32_t qshift, qmask, context_mask
         uint32_t qtab[256]
         uint32_t ptab[1024]
@@ -32,7 +32,7 @@ cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
         uint16_t qmap[256]
         uint8_t symbol_of[256]
 
-    ctypedef struct Progress:
+    ctypedef struct RecordProgress:
         uint8_t* quality
         Py_ssize_t step
         size_t left
@@ -43,14 +43,14 @@ cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
         size_t symbols_at
         uint32_t size_bits, count
 
-    void advance(const Tables* tables, Progress* at, uint32_t q)
+    void advance(const ContextTables* tables, RecordProgress* at, uint32_t q)
     void prefer_huge_pages(void* start, size_t size)
-    void encode_run_avx2(
-        const QualityModels* models, const Tables* tables, Progress* at,
+    void encode_qualities_avx2(
+        const QualityModels* models, const ContextTables* tables, RecordProgress* at,
         uint64_t* low, uint32_t* range, uint8_t** next,
     )
-    void decode_run_avx2(
-        const QualityModels* models, const Tables* tables, Progress* at,
+    void decode_qualities_avx2(
+        const QualityModels* models, const ContextTables* tables, RecordProgress* at,
         uint32_t* code, uint32_t* range, const uint8_t** next, const uint8_t* end, bint skewed,
     )
 
@@ -71,6 +71,7 @@ cdef inline void* models_start(
     while <size_t>1 << models.size_bits < models.symbols_at + max(<size_t>count, <size_t>LANES):
         models.size_bits += 1
     cdef size_t size = contexts << models.size_bits
+    # Huge pages are cleared whole, so they pay only if the models are large and much used.
     cdef size_t alignment = HUGE_PAGE if HUGE_PAGE // 8 < size < 16 * uses else CACHE_LINE
     size += -size % alignment
     cdef void* allocation = calloc(size + alignment, 1)

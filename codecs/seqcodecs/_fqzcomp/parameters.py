@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import CorruptFileError, Stream, Structure, UnsupportedVersionError
+from seqcodecs._base import CodecHeaderCursor, CorruptFileError, Structure, UnsupportedVersionError
 
 VERSION = 5
 MULTI_PARAM, HAVE_STAB, DO_REV = 1, 2, 4
@@ -42,7 +42,7 @@ class ParameterBlock(Structure):
         return self.context + self.qmask + position + delta + (self.do_sel * max_sel << self.sloc)
 
     @classmethod
-    def read(cls, stream: Stream) -> ParameterBlock:
+    def read(cls, stream: CodecHeaderCursor) -> ParameterBlock:
         context = int.from_bytes(stream.take(2), "little")
         flags, max_sym = stream.take(2)
         qbits, qshift, qloc, sloc, ploc, dloc = (half for byte in stream.take(3) for half in divmod(byte, 16))
@@ -93,7 +93,7 @@ class Parameters(Structure):
         return min(CONTEXTS, 1 + max(block.last_context(self.max_sel) for block in self.blocks))
 
     @classmethod
-    def read(cls, stream: Stream) -> Parameters:
+    def read(cls, stream: CodecHeaderCursor) -> Parameters:
         version, flags = stream.take(2)
         if version != VERSION:
             raise UnsupportedVersionError(
@@ -121,7 +121,7 @@ class Parameters(Structure):
             block.write(out)
 
 
-def read_array(stream: Stream, size: int) -> Table:
+def read_array(stream: CodecHeaderCursor, size: int) -> Table:
     """A table that never falls, stored as the run-length coded lengths of its runs."""
     table: list[int] = []
     value, last = 0, -1

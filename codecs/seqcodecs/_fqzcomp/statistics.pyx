@@ -1,12 +1,12 @@
-"""Counts qualities under trial contexts and prices them, for _fqz_fit.py. Costs are in nats."""
+"""Counts qualities under trial contexts and prices them, for fit.py. Costs are in nats."""
 
 from libc.math cimport lgamma, log
 from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
+from seqcodecs._fqzcomp.coder cimport QualityRecord, QualityRecords
 from seqcodecs._fqzcomp.model cimport MAX_DELTA, MAX_POSITION
-from seqcodecs._fqzcomp.records cimport Records, Span
 
 
 cdef enum:  # The parts of a context.
@@ -22,6 +22,8 @@ cdef enum:
     TABULATED = 1024  # counts whose costs are worked out in advance
     MOST_BINS = 256
     LONGEST_SAMPLE = 4096  # qualities from one record
+    MEANS = 4 * 256  # values of a mean quality, in quarters
+    MOST_CELL_BITS = 28
 
 MAX_DEPTH, MAX_CLUSTERS = DEPTH, CLUSTERS
 
@@ -29,11 +31,11 @@ cdef double PRIOR = 1.0 / 16  # A model starts each frequency at 1, and adds 16.
 cdef double SMOOTHING = 0.3  # added to the counts by which records are clustered
 # What each filled cell of a sample seems to save by chance alone, and what one with a single count adds.
 cdef double OPTIMISM = 0.7, SINGLE_OPTIMISM = 1.5
-# A level must save its place in a stored table, and a share of the cost: small gains are mostly noise.
+# A level must save the bytes that it takes in a stored table, and a share of the cost: small gains are mostly noise.
 cdef double LEVEL_COST = 8, LEVEL_SHARE = 1e-4
 
 
-cdef struct Context:  # The cell that counts a quality is the sum of one entry from each table.
+cdef struct TrialContext:  # The cell that counts a quality is the sum of one entry from each table.
     uint32_t selectors[CLUSTERS]
     uint32_t positions[MAX_POSITION + 1]
     uint32_t deltas[MAX_DELTA + 1]
@@ -41,34 +43,34 @@ cdef struct Context:  # The cell that counts a quality is the sum of one entry f
     uint8_t commonest
 
 
-cdef struct Walk:
+cdef struct ContextWalk:  # Goes along a record, and gives the cell of each quality.
     const uint8_t* next
     Py_ssize_t step
     size_t left, delta, changed, previous
-    uint32_t owed[DEPTH]  # what the qualities so far add to each of the next cells
+    uint32_t pending[DEPTH]  # what the qualities so far add to each of the next cells
 
 
-cdef inline void walk_start(Walk* walk, const Span* span, const Context* context) noexcept nogil:
+cdef inline void walk_start(ContextWalk* walk, const QualityRecord* record, const TrialContext* context) noexcept nogil:
     """Starts at the second quality: the first has no context."""
     cdef uint32_t older = 0
     cdef int age
-    walk.next, walk.step, walk.left = span.first + span.step, span.step, span.length
-    walk.delta, walk.changed, walk.previous = 0, span.first[0] != context.commonest, span.first[0]
+    walk.next, walk.step, walk.left = record.first + record.step, record.step, record.length
+    walk.delta, walk.changed, walk.previous = 0, record.first[0] != context.commonest, record.first[0]
     for age in range(DEPTH, 0, -1):
-        walk.owed[age - 1] = older + context.qualities[walk.previous][age]
+        walk.pending[age - 1] = older + context.qualities[walk.previous][age]
         older += context.qualities[context.commonest][age]
 
 
-cdef inline uint32_t walk_next(Walk* walk, const Context* context) noexcept nogil:
+cdef inline uint32_t walk_next(ContextWalk* walk, const TrialContext* context) noexcept nogil:
     cdef size_t quality = walk.next[0]
     cdef const uint32_t* parts = context.qualities[quality]
-    cdef uint32_t cell = walk.owed[0] + parts[0]
+    cdef uint32_t cell = walk.pending[0] + parts[0]
     cdef int age
     cell += context.positions[min(walk.left, <size_t>MAX_POSITION)]
     cell += context.deltas[min(walk.delta, <size_t>MAX_DELTA)]
     for age in range(1, DEPTH):
-        walk.owed[age - 1] = walk.owed[age] + parts[age]
-    walk.owed[DEPTH - 1] = parts[<int>DEPTH]
+        walk.pending[age - 1] = walk.pending[age] + parts[age]
+    walk.pending[DEPTH - 1] = parts[<int>DEPTH]
     walk.delta += walk.changed
     walk.changed, walk.previous = quality != walk.previous, quality
     walk.next += walk.step
@@ -76,7 +78,7 @@ cdef inline uint32_t walk_next(Walk* walk, const Context* context) noexcept nogi
     return cell
 
 
-cdef class Table:
+cdef class Cells:
     """Zeroed memory for 32-bit numbers."""
 
     cdef uint32_t* cells
@@ -90,31 +92,31 @@ cdef class Table:
         free(self.cells)
 
 
-cdef class Sample:
+cdef class QualitySample:
     """About `size` qualities, in records spread over the block.
 
     A trial context is a list of maps to levels: of the selector, of the position, of delta, and of each
     earlier quality from the latest back.
     """
 
-    cdef Records records
+    cdef QualityRecords records
     cdef size_t stride, symbols
     cdef double scale  # from the sample to the block
     cdef double row_costs[TABULATED]
     cdef double cell_costs[TABULATED]
-    cdef Context context
+    cdef TrialContext context
 
-    def __cinit__(self, Records records, bytes alphabet, uint8_t commonest, size_t size):
+    def __cinit__(self, QualityRecords records, bytes alphabet, uint8_t commonest, size_t size):
         cdef size_t i, usable = 0, taken = 0, coded = 0
         self.records, self.symbols, self.context.commonest = records, len(alphabet), commonest
         for i, quality in enumerate(alphabet):
             self.context.qualities[quality][0] = <uint32_t>i
         for i in range(records.count):
-            usable += sampled_length(&records.spans[i])
-            coded += 0 if records.spans[i].is_duplicate else records.spans[i].length - 1
+            usable += sampled_length(&records.items[i])
+            coded += 0 if records.items[i].is_duplicate else records.items[i].length - 1
         self.stride = (usable // size) | 1  # Odd, so as to meet both reads of pairs that alternate.
         for i in range((records.count + self.stride - 1) // self.stride):
-            taken += sampled_length(&records.spans[i * self.stride])
+            taken += sampled_length(&records.items[i * self.stride])
         self.scale = <double>max(coded, <size_t>1) / max(taken, <size_t>1)
         for i in range(<size_t>TABULATED):
             self.row_costs[i] = self.cost_of_count(i, PRIOR * (self.symbols + 1))
@@ -123,8 +125,8 @@ cdef class Sample:
     cdef double cost_of_count(self, size_t count, double prior) noexcept nogil:
         # An adaptive model's cost does not depend on the order of its symbols: it is this for the total,
         # less this for each symbol's count.
-        cdef double luck = ((count > 0) * OPTIMISM + (count == 1) * SINGLE_OPTIMISM) * (self.scale - 1)
-        return lgamma(self.scale * count + prior) - lgamma(prior) - luck
+        cdef double optimism = ((count > 0) * OPTIMISM + (count == 1) * SINGLE_OPTIMISM) * (self.scale - 1)
+        return lgamma(self.scale * count + prior) - lgamma(prior) - optimism
 
     cdef double cost_of_sum(self, const uint32_t* a, const uint32_t* b, size_t rows) noexcept nogil:
         """The block's cost, if its counts are as a + b. A row is `symbols` counts and their sum."""
@@ -143,7 +145,7 @@ cdef class Sample:
 
     cdef size_t set_context(self, list maps, size_t outermost) except 0:
         """Number the rows so that maps[outermost] changes most slowly. Returns how many there are."""
-        cdef Context* context = &self.context
+        cdef TrialContext* context = &self.context
         cdef size_t which, i, unit, rows = 1
         cdef bytes levels
         for i in range(256):
@@ -159,20 +161,20 @@ cdef class Sample:
             elif which < LATEST + DEPTH:
                 fill(&context.qualities[0][1 + which - LATEST], 256, 8, levels, unit)
             rows *= count_levels(levels)
-            if rows * (self.symbols + 1) >> 28:
+            if rows * (self.symbols + 1) >> MOST_CELL_BITS:
                 raise OverflowError("a trial context has too many levels")
         return rows
 
     cdef void tally(self, uint32_t* cells, size_t rows) noexcept nogil:
-        cdef const Span* span
+        cdef const QualityRecord* record
         cdef uint32_t* own
-        cdef Walk walk
+        cdef ContextWalk walk
         cdef size_t i = 0
         while i < self.records.count:
-            span = &self.records.spans[i]
-            walk_start(&walk, span, &self.context)
-            own = cells + self.context.selectors[span.selector]
-            for _ in range(sampled_length(span)):
+            record = &self.records.items[i]
+            walk_start(&walk, record, &self.context)
+            own = cells + self.context.selectors[record.selector]
+            for _ in range(sampled_length(record)):
                 own[walk_next(&walk, &self.context)] += 1
             i += self.stride
         for _ in range(rows):
@@ -187,18 +189,18 @@ cdef class Sample:
         """
         cdef size_t rows = self.set_context(maps, which), count = count_levels(maps[which])
         cdef size_t i, best, each = rows // count, width = each * (self.symbols + 1)
-        cdef Table table = Table(width * (count + 1))
+        cdef Cells table = Cells(width * (count + 1))
         cdef uint32_t* zeros = table.cells + width * count
-        cdef uint32_t* group[MOST_BINS]
+        cdef uint32_t* level_cells[MOST_BINS]
         cdef double alone[MOST_BINS]
-        cdef double joined[MOST_BINS]  # with the next group
+        cdef double joined[MOST_BINS]  # with the next level
         cdef double loss, total = 0
         with nogil:
             self.tally(table.cells, rows)
             for i in range(count):
-                group[i] = table.cells + i * width
-                alone[i] = self.cost_of_sum(group[i], zeros, each)
-                joined[i] = self.cost_of_sum(group[i], group[i] + width, each)
+                level_cells[i] = table.cells + i * width
+                alone[i] = self.cost_of_sum(level_cells[i], zeros, each)
+                joined[i] = self.cost_of_sum(level_cells[i], level_cells[i] + width, each)
                 total += alone[i]
             while count > 1:
                 best = 0
@@ -209,36 +211,36 @@ cdef class Sample:
                 if count <= most and loss > LEVEL_COST + LEVEL_SHARE * total:
                     break
                 for i in range(width):
-                    group[best][i] += group[best + 1][i]
+                    level_cells[best][i] += level_cells[best + 1][i]
                 alone[best] = joined[best]
                 count -= 1
                 for i in range(best + 1, count):
-                    group[i], alone[i], joined[i] = group[i + 1], alone[i + 1], joined[i + 1]
+                    level_cells[i], alone[i], joined[i] = level_cells[i + 1], alone[i + 1], joined[i + 1]
                 for i in range(best - (best > 0), min(best + 1, count - 1)):
-                    joined[i] = self.cost_of_sum(group[i], group[i + 1], each)
+                    joined[i] = self.cost_of_sum(level_cells[i], level_cells[i + 1], each)
             total = 0
             for i in range(count):
                 total += alone[i]
-        return total, [(group[i] - table.cells) // width for i in range(count)]
+        return total, [(level_cells[i] - table.cells) // width for i in range(count)]
 
     def label_by_mean(self, size_t clusters):
-        """Give the sampled records selectors that sort them into equal groups by mean quality."""
+        """Give the sampled records selectors that sort them into equal clusters by mean quality."""
         cdef size_t i, below = 0, total = 0
-        cdef size_t counts[1024]
-        cdef uint8_t group[1024]
+        cdef size_t counts[MEANS]
+        cdef uint8_t cluster_of[MEANS]
         memset(counts, 0, sizeof(counts))
         with nogil:
             i = 0
             while i < self.records.count:
-                counts[quarters_of_mean(&self.records.spans[i])] += 1
+                counts[quarters_of_mean(&self.records.items[i])] += 1
                 total += 1
                 i += self.stride
-            for i in range(1024):
-                group[i] = <uint8_t>((2 * below + counts[i]) * clusters // (2 * total + 1))
+            for i in range(<size_t>MEANS):
+                cluster_of[i] = <uint8_t>((2 * below + counts[i]) * clusters // (2 * total + 1))
                 below += counts[i]
             i = 0
             while i < self.records.count:
-                self.records.spans[i].selector = group[quarters_of_mean(&self.records.spans[i])]
+                self.records.items[i].selector = cluster_of[quarters_of_mean(&self.records.items[i])]
                 i += self.stride
 
     def relabel(self, list maps, bint whole_block):
@@ -247,7 +249,7 @@ cdef class Sample:
         cdef size_t i, k, symbols = self.symbols, width = rows // clusters * (symbols + 1)
         if clusters > CLUSTERS:
             raise ValueError(f"at most {CLUSTERS} clusters are possible")
-        cdef Table table = Table(width * clusters), prices = Table(width * CLUSTERS)
+        cdef Cells table = Cells(width * clusters), prices = Cells(width * CLUSTERS)
         cdef float* price = <float*>prices.cells
         cdef const uint32_t* counts
         cdef float entry[CLUSTERS]
@@ -265,18 +267,18 @@ cdef class Sample:
                     price[i * CLUSTERS + k] = whole - (log(counts[i] + SMOOTHING) if counts[i] else unseen)
             i = 0
             while i < self.records.count:
-                self.records.spans[i].selector = self.cheapest(&self.records.spans[i], price, entry)
+                self.records.items[i].selector = self.cheapest(&self.records.items[i], price, entry)
                 i += 1 if whole_block else self.stride
 
-    cdef uint8_t cheapest(self, const Span* span, const float* price, const float* entry) noexcept nogil:
-        cdef Walk walk
+    cdef uint8_t cheapest(self, const QualityRecord* record, const float* price, const float* entry) noexcept nogil:
+        cdef ContextWalk walk
         cdef const float* prices
         cdef float totals[CLUSTERS]
         cdef uint8_t k, best = 0
         for k in range(CLUSTERS):
             totals[k] = entry[k]
-        walk_start(&walk, span, &self.context)
-        for _ in range(sampled_length(span)):
+        walk_start(&walk, record, &self.context)
+        for _ in range(sampled_length(record)):
             prices = price + <size_t>walk_next(&walk, &self.context) * CLUSTERS
             for k in range(CLUSTERS):
                 totals[k] += prices[k]
@@ -291,18 +293,18 @@ cdef class Sample:
         cdef size_t i = 0
         memset(counts, 0, sizeof(counts))
         while i < self.records.count:
-            counts[self.records.spans[i].selector] += 1
+            counts[self.records.items[i].selector] += 1
             i += self.stride
         return counts
 
 
-cdef inline size_t sampled_length(const Span* span) noexcept nogil:
-    return 0 if span.is_duplicate else min(span.length - 1, <uint32_t>LONGEST_SAMPLE)
+cdef inline size_t sampled_length(const QualityRecord* record) noexcept nogil:
+    return 0 if record.is_duplicate else min(record.length - 1, <uint32_t>LONGEST_SAMPLE)
 
 
-cdef size_t quarters_of_mean(const Span* span) noexcept nogil:
-    cdef size_t i, total = 0, length = min(span.length, <uint32_t>LONGEST_SAMPLE)
-    cdef const uint8_t* start = span.first if span.step > 0 else span.first - (length - 1)
+cdef size_t quarters_of_mean(const QualityRecord* record) noexcept nogil:
+    cdef size_t i, total = 0, length = min(record.length, <uint32_t>LONGEST_SAMPLE)
+    cdef const uint8_t* start = record.first if record.step > 0 else record.first - (length - 1)
     for i in range(length):
         total += start[i]
     return 4 * total // length

@@ -13,7 +13,7 @@ cdef extern from "seqcodecs/_frame/transforms.h" nogil:
         CONTEXT_STRIDE
 
 
-cdef struct Row:  # The symbols that occur in one context, ascending, and how often.
+cdef struct Histogram:  # One row of a frequency table: the symbols that occur in a context, ascending, and how often.
     int size
     uint8_t[256] symbols
     uint32_t[256] frequencies
@@ -24,7 +24,7 @@ cdef extern from "seqcodecs/_frame/transforms.h" nogil:
 
 cdef extern from *:
     """static uint32_t small_log2[4097];"""
-    uint32_t[4097] small_log2
+    uint32_t[4097] small_log2  # of 0 to 4,096, which is the largest frequency
 
 
 cdef enum:
@@ -51,7 +51,7 @@ cdef inline double log2_of(size_t value) noexcept nogil:
     return small_log2[value] * (1.0 / <int>ONE_BIT) if value <= 4096 else log2(<double>value)
 
 
-cdef inline void list_counts(const uint32_t* counts, int first, int last, Row* row) noexcept nogil:
+cdef inline void list_counts(const uint32_t* counts, int first, int last, Histogram* row) noexcept nogil:
     cdef int symbol, found = 0
     if list_nonzero_vectors(counts, first, last, row.symbols, row.frequencies, &row.size):
         return
@@ -61,7 +61,7 @@ cdef inline void list_counts(const uint32_t* counts, int first, int last, Row* r
     row.size = found
 
 
-cdef inline size_t row_total(const Row* row) noexcept nogil:
+cdef inline size_t row_total(const Histogram* row) noexcept nogil:
     cdef size_t total = 0
     cdef int i
     for i in range(row.size):
@@ -69,7 +69,7 @@ cdef inline size_t row_total(const Row* row) noexcept nogil:
     return total
 
 
-cdef inline void count_bytes(const uint8_t* data, size_t size, Row* row) noexcept nogil:
+cdef inline void count_bytes(const uint8_t* data, size_t size, Histogram* row) noexcept nogil:
     # An increment waits for the last one of the same counter, so long data is spread over eight tables.
     cdef uint32_t[8][CONTEXT_STRIDE] counts
     cdef size_t i, table, done = 0
@@ -94,6 +94,7 @@ cdef inline bint count_pairs(const uint8_t* data, size_t size, size_t lanes, Pai
     find_alphabet(data, size, &pairs.alphabet)
     cdef const uint8_t* symbols = pairs.alphabet.symbols
     cdef size_t i, j, table, count = pairs.alphabet.size, first = symbols[0], last = symbols[count - 1]
+    # As in count_bytes, several tables are quicker, if there is enough data to pay for clearing them.
     cdef size_t tables = 4 if count <= 64 and size >= 32 * count * (last - first + 1) else 1
     cdef size_t cells = (last + 1) * CONTEXT_STRIDE + 32
     cdef uint32_t* counts = <uint32_t*>malloc(tables * cells * sizeof(uint32_t))
@@ -110,7 +111,7 @@ cdef inline bint count_pairs(const uint8_t* data, size_t size, size_t lanes, Pai
         for i in range(count):
             for j in range(symbols[i] * CONTEXT_STRIDE + first, symbols[i] * CONTEXT_STRIDE + last + 1):
                 counts[j] += counts[table * cells + j]
-    counts[data[0]] += 1
+    counts[data[0]] += 1  # The first symbol of each lane has context 0.
     for i in range(1, lanes if size >= lanes else 0):
         j = i * (size // lanes)
         counts[data[j - 1] * CONTEXT_STRIDE + data[j]] -= 1
@@ -145,6 +146,6 @@ cdef inline void list_contexts(const Pairs* pairs, Alphabet* contexts) noexcept 
         contexts.symbols[i + added] = pairs.alphabet.symbols[i]
 
 
-cdef inline void list_row(const Pairs* pairs, size_t context, Row* row) noexcept nogil:
+cdef inline void list_row(const Pairs* pairs, size_t context, Histogram* row) noexcept nogil:
     cdef int first = pairs.alphabet.symbols[0], last = pairs.alphabet.symbols[pairs.alphabet.size - 1]
     list_counts(pairs.counts + context * CONTEXT_STRIDE, first, last, row)

@@ -24,8 +24,8 @@ from seqcodecs._base.wire cimport (
     NO_MEMORY,
     OK,
     TOO_DEEP,
-    Cursor,
-    Status,
+    CodecCursor,
+    CodecStatus,
     check,
     copy_with_slack,
     cursor_over,
@@ -37,7 +37,7 @@ from seqcodecs._base.wire cimport (
 )
 
 
-cdef enum:
+cdef enum:  # The flags in a stream's first byte.
     ORDER = 1
     RESERVED = 2
     N32 = 4  # in rANS Nx16
@@ -48,16 +48,16 @@ cdef enum:
     RLE = 64
     PACK = 128
 
-ctypedef Status (*ReadBody)(Cursor* source, int flags, uint8_t* out, size_t size) noexcept nogil
+ctypedef CodecStatus (*ReadBody)(CodecCursor* source, int flags, uint8_t* out, size_t size) noexcept nogil
 
 
 cdef inline bytes decode_frame(object codec, ReadBody read_body, object data, object size, int depth):
     """All of `Codec.decode`. Stripes may lie `depth` deep."""
     cdef Buffer copy = Buffer(NULL, 0, 0)
-    cdef Cursor source, header
+    cdef CodecCursor source, header
     cdef uint8_t* out = NULL
     cdef size_t claimed
-    cdef Status status
+    cdef CodecStatus status
     copy_with_slack(data, &copy)
     try:
         source = header = cursor_over(copy.data, copy.size)
@@ -78,8 +78,8 @@ cdef inline bytes decode_frame(object codec, ReadBody read_body, object data, ob
         buffer_free(&copy)
 
 
-cdef inline Status read_frame(
-    ReadBody read_body, Cursor* source, uint8_t* out, size_t size, int depth
+cdef inline CodecStatus read_frame(
+    ReadBody read_body, CodecCursor* source, uint8_t* out, size_t size, int depth
 ) noexcept nogil:
     cdef int flags = read_byte(source)
     cdef size_t stated = size if flags & NO_SIZE else read_uint7(source)
@@ -98,11 +98,11 @@ cdef inline Status read_frame(
     return read_body(source, flags, out, size)
 
 
-cdef inline Status read_stripes(
-    ReadBody read_body, Cursor* source, uint8_t* out, size_t size, int depth
+cdef inline CodecStatus read_stripes(
+    ReadBody read_body, CodecCursor* source, uint8_t* out, size_t size, int depth
 ) noexcept nogil:
     cdef size_t i, length, stripes = read_byte(source)
-    cdef Cursor part, lengths = source[0]
+    cdef CodecCursor part, lengths = source[0]
     for _ in range(stripes):
         read_uint7(source)
     if source.failed:
@@ -114,7 +114,7 @@ cdef inline Status read_stripes(
         return read_frame(read_body, &part, out, size, depth)
     cdef size_t stride = stripe_size(size, stripes, 0)
     cdef Buffer rows = Buffer(NULL, 0, 0)
-    cdef Status status = OK if buffer_reserve(&rows, stripes * stride) else NO_MEMORY
+    cdef CodecStatus status = OK if buffer_reserve(&rows, stripes * stride) else NO_MEMORY
     for i in range(stripes):
         if status == OK:
             part = read_part(source, read_uint7(&lengths))
@@ -126,12 +126,12 @@ cdef inline Status read_stripes(
     return status
 
 
-cdef inline Status read_packed(
-    ReadBody read_body, Cursor* source, int flags, uint8_t* out, size_t size
+cdef inline CodecStatus read_packed(
+    ReadBody read_body, CodecCursor* source, int flags, uint8_t* out, size_t size
 ) noexcept nogil:
     cdef Alphabet alphabet
     alphabet.size = read_byte(source)
-    cdef Cursor symbols = read_part(source, alphabet.size)
+    cdef CodecCursor symbols = read_part(source, alphabet.size)
     cdef size_t length = read_uint7(source)
     if source.failed:
         return ENDS_EARLY
@@ -146,14 +146,14 @@ cdef inline Status read_packed(
     cdef Buffer packed = Buffer(NULL, 0, 0)
     if not buffer_reserve(&packed, length):
         return NO_MEMORY
-    cdef Status status = read_body(source, flags, packed.data, length) if length else OK
+    cdef CodecStatus status = read_body(source, flags, packed.data, length) if length else OK
     if status == OK:
         unpack(packed.data, &alphabet, out, size)
     buffer_free(&packed)
     return status
 
 
-cdef inline Status read_stored(Cursor* source, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus read_stored(CodecCursor* source, uint8_t* out, size_t size) noexcept nogil:
     if size > remaining(source):
         return ENDS_EARLY
     memcpy(out, source.at, size)

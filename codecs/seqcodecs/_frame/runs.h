@@ -1,4 +1,4 @@
-/* The vector loops of the run-length transform. As in _transforms.h, a portable loop does what they leave. */
+/* The vector loops of the run-length transform. As in transforms.h, a portable loop does what they leave. */
 #ifndef CRAMIO_RUNS_H
 #define CRAMIO_RUNS_H
 
@@ -14,18 +14,25 @@ typedef struct {
     size_t repeats; /* of the run that has not ended yet */
 } Collapse;
 
+enum {
+    LONGEST_VECTOR_RUN = 128, /* Its count takes one byte. */
+    BLOCK_ROOM = 256,         /* of output, to start on a vector of literals */
+    RUN_ROOM = BLOCK_ROOM + LONGEST_VECTOR_RUN + 64,
+    MOST_CARRIED = LONGEST_VECTOR_RUN - 32 /* With fewer repeats before a vector, a run that ends in it is short. */
+};
+
 #if HAVE_X86_SIMD
 /* Copies the literals between two runs at once. It stops near any end, and before a count of over one byte. */
 TARGET_AVX2 static inline int expand_runs_avx2(Expansion *e, const ByteSet *has_runs) {
     const uint8_t *literal = e->literal, *meta = e->meta;
     const uint8_t *literals_end = e->literals_end, *meta_end = e->meta_end, *out_end = e->out_end;
     uint8_t *out = e->out;
-    while (literals_end - literal >= 32 && out_end - out >= 256) {
+    while (literals_end - literal >= 32 && out_end - out >= BLOCK_ROOM) {
         const uint8_t *block = literal;
         for (uint32_t runs = byte_set_match(has_runs, load32bytes(block)); runs; runs &= runs - 1) {
             const uint8_t *run = block + _tzcnt_u32(runs);
             size_t length = (size_t)*meta + 1;
-            if (length > 128 || meta == meta_end || out_end - out < 256 + 192) goto stop;
+            if (length > LONGEST_VECTOR_RUN || meta == meta_end || out_end - out < RUN_ROOM) goto stop;
             _mm256_storeu_si256((__m256i *)out, load32bytes(literal));
             out += run - literal;
             __m256i symbols = _mm256_set1_epi8((char)*run);
@@ -47,7 +54,7 @@ TARGET_AVX2 static inline uint32_t equal_bytes(__m256i a, __m256i b) {
     return (uint32_t)_mm256_movemask_epi8(_mm256_cmpeq_epi8(a, b));
 }
 
-/* Looks at one byte before `in` and one after `size`. It stops before a block that ends a run of over 96. */
+/* Looks at one byte before `in` and one after `size`. It stops before a vector in which a long run ends. */
 TARGET_AVX2 static inline size_t collapse_runs_avx2(const uint8_t *in, size_t size, const ByteSet *has_runs,
                                                     Collapse *c) {
     uint8_t *literal = c->literal, *meta = c->meta;
@@ -57,7 +64,7 @@ TARGET_AVX2 static inline size_t collapse_runs_avx2(const uint8_t *in, size_t si
         uint32_t members = byte_set_match(has_runs, bytes);
         uint32_t dropped = members & equal_bytes(bytes, load32bytes(in + done - 1));
         uint32_t ends = members & ~equal_bytes(bytes, load32bytes(in + done + 1));
-        if (ends && repeats >= 96) break;
+        if (ends && repeats >= MOST_CARRIED) break;
         for (int i = 0; i < 32 && ~dropped; i += 8) {
             uint64_t eight, kept = ~dropped >> i & 0xFF;
             memcpy(&eight, in + done + i, 8);

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 
 from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_push, buffer_reserve
 from seqcodecs._frame.transforms cimport ByteSet, byte_set_add
-from seqcodecs._base.wire cimport BAD_RUNS, OK, Cursor, Status, put_uint7, read_byte, read_uint7
+from seqcodecs._base.wire cimport BAD_RUNS, OK, CodecCursor, CodecStatus, put_uint7, read_byte, read_uint7
 
 
 cdef extern from "seqcodecs/_frame/runs.h" nogil:
@@ -30,29 +30,30 @@ cdef extern from "seqcodecs/_frame/runs.h" nogil:
 
 
 cdef enum:
-    PIECE_LITERALS = 1 << 14
+    CHUNK_LITERALS = 1 << 14
+    MOST_LIST_BYTES = 1 + 256  # of the meta-data's list of symbols, with their number
 
 
-cdef inline Status expand_runs(size_t count, Cursor meta, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus expand_runs(size_t count, CodecCursor meta, uint8_t* out, size_t size) noexcept nogil:
     """Expand the `count` literals that end `out`. A second buffer of their size would cost page faults."""
-    cdef uint8_t[PIECE_LITERALS + SLACK] piece
+    cdef uint8_t[CHUNK_LITERALS + SLACK] chunk
     cdef ByteSet has_runs
     cdef size_t step, listed = read_byte(&meta)
     memset(&has_runs, 0, sizeof(has_runs))
     for _ in range(listed if listed else 256):
         byte_set_add(&has_runs, read_byte(&meta))
     cdef Expansion e = Expansion(NULL, NULL, meta.at, meta.end, out, out + size - count)
-    while count:  # The output of a piece may reach up to the literals of the next.
-        step = min(count, <size_t>PIECE_LITERALS)
-        memcpy(piece, e.out_end, step)
-        e.literal, e.literals_end, e.out_end = &piece[0], &piece[step], e.out_end + step
-        if not expand_piece(&e, &has_runs, &meta):
+    while count:  # Each chunk is copied aside, so its output may overwrite it, up to the literals of the next.
+        step = min(count, <size_t>CHUNK_LITERALS)
+        memcpy(chunk, e.out_end, step)
+        e.literal, e.literals_end, e.out_end = &chunk[0], &chunk[step], e.out_end + step
+        if not expand_chunk(&e, &has_runs, &meta):
             return BAD_RUNS
         count -= step
     return OK if e.out == e.out_end and not meta.failed else BAD_RUNS
 
 
-cdef inline bint expand_piece(Expansion* e, const ByteSet* has_runs, Cursor* meta) noexcept nogil:
+cdef inline bint expand_chunk(Expansion* e, const ByteSet* has_runs, CodecCursor* meta) noexcept nogil:
     cdef size_t repeats
     while True:
         expand_runs_vectors(e, has_runs)
@@ -75,7 +76,7 @@ cdef inline int choose_run_symbols(const uint8_t* data, size_t size, ByteSet* ha
     cdef size_t i, start = 1, step = max(size // 128, min(size // 8, <size_t>1024), <size_t>256)
     cdef int added = 0
     memset(scores, 0, sizeof(scores))
-    while start < size:  # Of long data, some pieces will do.
+    while start < size:  # Of long data, a sample will do.
         for i in range(start, min(start + 256, size)):
             scores[i % 4][data[i]] += 2 * (data[i] == data[i - 1]) - 1
         start += step
@@ -96,7 +97,7 @@ cdef inline bint collapse_runs(
     cdef int listed = choose_run_symbols(data, size, &has_runs)
     if not listed:
         return True
-    if not (buffer_reserve(literals, size) and buffer_reserve(meta, 257 + size)):
+    if not (buffer_reserve(literals, size) and buffer_reserve(meta, MOST_LIST_BYTES + size)):
         return False
     buffer_push(meta, <uint8_t>listed)
     for i in range(256):
@@ -115,7 +116,7 @@ cdef inline bint collapse_runs(
 cdef inline size_t collapse_one(
     const uint8_t* data, size_t i, size_t size, const ByteSet* has_runs, Collapse* c
 ) noexcept nogil:
-    """Take the byte at `i`, and return the next place."""
+    """Take the byte at `i`, and return the next index."""
     cdef uint8_t symbol = data[i]
     if has_runs.has[symbol] and i and symbol == data[i - 1]:
         c.repeats += 1

@@ -5,7 +5,8 @@
 
 #include "seqcodecs/_base/avx.h"
 
-/* From one context's row to the next, in a table of counts or of frequencies. A power of two would put every row in the same few cache sets. */
+/* From one context's row to the next, in a table of counts or of frequencies.
+ * A power of two would put every row in the same few cache sets. */
 enum { CONTEXT_STRIDE = 256 + 16 };
 
 static int transforms_level;
@@ -48,7 +49,7 @@ TARGET_AVX2 static inline void transpose_16x32(const uint8_t *in, size_t in_stri
     }
 }
 
-/* All or nothing. */
+/* It does all of the matrix and returns 1, or none. */
 TARGET_AVX2 static inline int transpose_avx2(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride,
                                              size_t rows, size_t columns) {
     if (rows % 16 || columns % 32) return 0;
@@ -58,7 +59,8 @@ TARGET_AVX2 static inline int transpose_avx2(const uint8_t *in, size_t in_stride
     return 1;
 }
 
-/* Copy each packed byte to its symbols' places, mask out each one's field, and fold that into a nibble to look up. */
+/* Copy each packed byte to the positions of its symbols, mask out each one's field,
+ * and fold that into a nibble to look up. */
 TARGET_AVX2 static inline size_t unpack_avx2(const uint8_t *in, const uint8_t *symbols, int bits, uint8_t *out,
                                              size_t size) {
     uint8_t source[32], field[32], symbol_of[16] = {0};
@@ -120,7 +122,7 @@ TARGET_AVX2 static inline size_t add_bytes_avx2(const uint8_t *in, size_t size, 
     return done;
 }
 
-/* All or nothing: list the cells that are not 0. It reads up to 7 cells past `last`. */
+/* Lists all the cells that are not 0, and returns 1. It reads up to 7 cells past `last`. */
 TARGET_AVX2 static inline int list_nonzero_avx2(const uint32_t *cells, int first, int last, uint8_t *indexes,
                                                 uint32_t *values, int *found) {
     int count = 0;

@@ -1,4 +1,4 @@
-"""Writes the frame that _frame.pxd reads.
+"""Writes the frame that read.pxd reads.
 
 Flags are a request. One that cannot apply, such as PACK on 17 symbols, is cleared in the stream, and a
 body that coding would not shrink is stored. Functions here return False when memory runs out.
@@ -28,15 +28,19 @@ from seqcodecs._frame.transforms cimport (
 from seqcodecs._base.view cimport give_back
 from seqcodecs._base.wire cimport NO_MEMORY, OK, append_uint7, borrow_input, check
 
+
+cdef enum:
+    FEWEST_PER_STRIPE = 5  # With no more bytes than this for each stripe, data is not striped.
+
 ctypedef bint (*WriteBody)(const uint8_t* data, size_t size, int* flags, Buffer* out) noexcept nogil
 
 
-cdef struct Coder:
+cdef struct BodyCoder:
     WriteBody write_body
     bint adaptive  # It learns its frequencies as it goes, and stores no table.
 
 
-cdef inline int choose_frame_flags(object codec, Coder coder, object data) except -1:
+cdef inline int choose_frame_flags(object codec, BodyCoder coder, object data) except -1:
     cdef Py_buffer view
     cdef int flags
     borrow_input(codec, data, &view)
@@ -46,7 +50,7 @@ cdef inline int choose_frame_flags(object codec, Coder coder, object data) excep
     return flags
 
 
-cdef inline bytes encode_frame(object codec, Coder coder, object data, object flags, object stripes):
+cdef inline bytes encode_frame(object codec, BodyCoder coder, object data, object flags, object stripes):
     """All of `Codec.encode`."""
     if not 1 <= stripes <= 255:
         raise ValueError(f"{codec.name} stripes must be from 1 to 255, not {stripes!r}")
@@ -61,7 +65,7 @@ cdef inline bytes encode_frame(object codec, Coder coder, object data, object fl
     borrow_input(codec, data, &view)
     try:
         with nogil:
-            if wanted & STRIPE and view.len > 5 * count:
+            if wanted & STRIPE and view.len > FEWEST_PER_STRIPE * count:
                 ok = write_stripes(coder, <const uint8_t*>view.buf, view.len, wanted, count, &out)
             else:
                 ok = write_frame(coder, <const uint8_t*>view.buf, view.len, wanted & ~STRIPE, &out)
@@ -73,7 +77,7 @@ cdef inline bytes encode_frame(object codec, Coder coder, object data, object fl
 
 
 cdef inline bint write_stripes(
-    Coder coder, const uint8_t* data, size_t size, int flags, size_t stripes, Buffer* out
+    BodyCoder coder, const uint8_t* data, size_t size, int flags, size_t stripes, Buffer* out
 ) noexcept nogil:
     """Each stripe gets the flags that suit it, with ORDER and N32 among them only if `flags` has those."""
     cdef Buffer rows = Buffer(NULL, 0, 0), parts = Buffer(NULL, 0, 0)
@@ -97,7 +101,7 @@ cdef inline bint write_stripes(
 
 
 cdef inline bint write_frame(
-    Coder coder, const uint8_t* data, size_t size, int flags, Buffer* out
+    BodyCoder coder, const uint8_t* data, size_t size, int flags, Buffer* out
 ) noexcept nogil:
     cdef size_t start = out.size
     cdef Buffer packed = Buffer(NULL, 0, 0)

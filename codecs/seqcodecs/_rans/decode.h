@@ -11,8 +11,8 @@ typedef struct {
     int order;
     /* For each context and slot: (frequency - 1) << 20 | (slot - start) << 8 | symbol. */
     uint32_t *slots;
-    /* In their place, for order 1 on four lanes: for each context, CONTEXT_STRIDE ranges and then each slot's
-     * symbol. That is far less to fill, for a second look-up. */
+    /* Instead of `slots`, for order 1 on four lanes: for each context, CONTEXT_STRIDE ranges and then each slot's
+     * symbol. That is far less to fill, at the price of a second look-up. */
     uint8_t *rows;
     uint32_t states[32], contexts[32];
     const uint8_t *in, *end;
@@ -41,7 +41,8 @@ SPECIALISED uint32_t rans_shift_in(uint32_t state, const RansInput *in, int unit
     return state << unit | next;
 }
 
-/* RansRenorm. In `sparse` data few symbols need input, and a branch is cheapest. Otherwise it is a coin toss. */
+/* RansRenorm. In `sparse` data few symbols need input, and a branch is cheapest.
+ * Otherwise it could not be predicted. */
 SPECIALISED uint32_t rans_refill(uint32_t state, RansInput *in, int unit, int sparse) {
     const uint32_t bound = rans_lower_bound(unit);
     if (sparse && !RARELY(state < bound)) return state;
@@ -119,7 +120,7 @@ SPECIALISED void rans_decode4_by_shape(RansDecoder *d, uint8_t *out, size_t roun
     else rans_decode4_as(d, out, rounds, 1, 16, 12, sparse);
 }
 
-/* All the whole rounds of a four-lane stream, each symbol to its final place. */
+/* All the whole rounds of a four-lane stream, each symbol to its position in `out`. */
 static inline void rans_decode4(RansDecoder *d, uint8_t *out, size_t rounds) {
     size_t refills = (size_t)(d->end - d->in) / (d->shape.unit / 8);
     if (refills < rounds / 4) rans_decode4_by_shape(d, out, rounds, 1);

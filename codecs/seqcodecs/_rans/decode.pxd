@@ -6,9 +6,9 @@ from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport SLACK, load32
 from seqcodecs._rans.tables cimport TILE_ROUNDS, RansRange, RansShape, rans_lower_bound
-from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Row
+from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Histogram
 from seqcodecs._frame.transforms cimport transpose
-from seqcodecs._base.wire cimport BAD_STATE, ENDS_EARLY, OK, Cursor, Status, read_part
+from seqcodecs._base.wire cimport BAD_STATE, ENDS_EARLY, OK, CodecCursor, CodecStatus, read_part
 
 
 cdef extern from "seqcodecs/_rans/decode.h" nogil:
@@ -48,7 +48,7 @@ cdef inline void decoder_close(RansDecoder* decoder) noexcept nogil:
     free(decoder.rows)
 
 
-cdef inline void set_row(RansDecoder* decoder, size_t context, const Row* row, int shift) noexcept nogil:
+cdef inline void set_row(RansDecoder* decoder, size_t context, const Histogram* row, int shift) noexcept nogil:
     """Fill a context's tables from frequencies that, shifted, are above 0 and fit the slots.
 
     Rows of `slots` must be set in ascending order. Spare slots get symbol 0: only damaged data reaches them.
@@ -79,7 +79,7 @@ cdef inline void set_row(RansDecoder* decoder, size_t context, const Row* row, i
 
 
 cdef inline void set_empty_row(RansDecoder* decoder, size_t context) noexcept nogil:
-    cdef Row row
+    cdef Histogram row
     row.size = 0
     set_row(decoder, context, &row, 0)
 
@@ -99,13 +99,13 @@ cdef inline void decode_rounds(RansDecoder* decoder, uint8_t* out, size_t rounds
             done += step
 
 
-cdef inline Status decode_symbols(
-    RansDecoder* decoder, Cursor* source, uint8_t* out, size_t size
+cdef inline CodecStatus decode_symbols(
+    RansDecoder* decoder, CodecCursor* source, uint8_t* out, size_t size
 ) noexcept nogil:
     """Read the states and the coded bytes after them."""
     cdef size_t i, lanes = decoder.shape.lanes
     cdef uint32_t lower_bound = rans_lower_bound(decoder.shape.unit)
-    cdef Cursor states = read_part(source, 4 * lanes)
+    cdef CodecCursor states = read_part(source, 4 * lanes)
     if source.failed:
         return ENDS_EARLY
     for i in range(lanes):

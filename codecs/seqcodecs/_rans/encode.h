@@ -1,6 +1,6 @@
 /* The inner loops of rANS encoding. They run backwards, from the last symbol and the end of the output.
  *
- * They may scribble on the 16 bytes below where `out` ends up. */
+ * They may overwrite the 16 bytes below where `out` ends up. */
 #ifndef CRAMIO_RANS_ENCODE_H
 #define CRAMIO_RANS_ENCODE_H
 
@@ -31,7 +31,7 @@ SPECIALISED uint32_t rans_put(const RansRange *range, uint32_t state, uint8_t **
     }
     uint32_t kept = state >> unit;
 #if HAVE_X86_SIMD
-    /* The outcome is a coin toss, yet compilers would branch on it. */
+    /* The outcome cannot be predicted, yet compilers would branch on it. */
     uint8_t *position = *out - unit / 8;
     __asm__("cmp %3, %2; cmovb %2, %0; cmovb %4, %1"
             : "+&r"(kept), "+&r"(position)

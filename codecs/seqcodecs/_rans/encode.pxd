@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memmove
 from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_reserve
 from seqcodecs._frame.counts cimport row_total
 from seqcodecs._rans.tables cimport TILE_ROUNDS, RansRange, RansShape, rans_lower_bound
-from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.counts cimport Histogram
 from seqcodecs._frame.transforms cimport transpose
 
 
@@ -24,11 +24,11 @@ cdef extern from "seqcodecs/_rans/encode.h" nogil:
     void rans_encode_one(RansEncoder* encoder, int lane, size_t context, uint8_t symbol)
 
 
-cdef inline void normalise(const Row* counts, uint32_t total, uint32_t* frequencies) noexcept nogil:
+cdef inline void normalise(const Histogram* counts, uint32_t total, uint32_t* frequencies) noexcept nogil:
     """Scale counts to frequencies above 0 that add up to `total`, which is at least the row's size.
 
     Each symbol takes its share of what is left, so that rounding errors spread over those that follow.
-    The rare go first, as they take more than their share, and the commonest last, as it feels an error least.
+    Rare symbols go first, as they get more than their share. The commonest goes last: an error costs it least.
     """
     cdef size_t count, left = row_total(counts), rare = left // total
     cdef int i, commonest = 0, waiting = counts.size, slots = total, share
@@ -53,7 +53,7 @@ cdef inline void normalise(const Row* counts, uint32_t total, uint32_t* frequenc
 
 
 cdef inline void set_ranges(
-    RansRange* ranges, const Row* row, const uint32_t* frequencies, int shift
+    RansRange* ranges, const Histogram* row, const uint32_t* frequencies, int shift
 ) noexcept nogil:
     cdef uint32_t start = 0
     cdef int i

@@ -5,7 +5,7 @@ from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
 from seqcodecs._frame.read cimport CAT, N32, ORDER, RLE, read_stored
 from seqcodecs._rans.tables cimport read_alphabet, shape_of
-from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.counts cimport Histogram
 from seqcodecs._rans.decode cimport (
     RansDecoder,
     decode_symbols,
@@ -14,7 +14,7 @@ from seqcodecs._rans.decode cimport (
     set_empty_row,
     set_row,
 )
-from seqcodecs._frame.runs cimport expand_runs
+from seqcodecs._frame.runs cimport MOST_LIST_BYTES, expand_runs
 from seqcodecs._frame.transforms cimport Alphabet
 from seqcodecs._base.wire cimport (
     BAD_FREQUENCIES,
@@ -22,8 +22,8 @@ from seqcodecs._base.wire cimport (
     ENDS_EARLY,
     NO_MEMORY,
     OK,
-    Cursor,
-    Status,
+    CodecCursor,
+    CodecStatus,
     cursor_over,
     read_byte,
     read_part,
@@ -32,24 +32,24 @@ from seqcodecs._base.wire cimport (
 
 
 cdef enum:
-    LARGEST_TABLE = 257 * 257 * 3
+    LARGEST_TABLE = 257 * 257 * 3  # bytes of an order-1 table: under three for each context and symbol
 
 
-cdef inline Status read_body(Cursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus read_body(CodecCursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
     if not flags & RLE:
         return read_literals(source, flags, out, size)
     cdef uint32_t meta_field = read_uint7(source)
     cdef size_t meta_size = meta_field >> 1, count = read_uint7(source)
     cdef bint meta_is_stored = meta_field & 1
-    cdef Cursor meta = read_part(source, meta_size if meta_is_stored else read_uint7(source))
+    cdef CodecCursor meta = read_part(source, meta_size if meta_is_stored else read_uint7(source))
     if source.failed:
         return ENDS_EARLY
-    if count > size or meta_size > 257 + size:  # The count of a run takes no more bytes than the run.
+    if count > size or meta_size > MOST_LIST_BYTES + size:  # The count of a run takes no more bytes than the run.
         return BAD_RUNS
     cdef Buffer plain = Buffer(NULL, 0, 0)
     if not (meta_is_stored or buffer_reserve(&plain, meta_size)):
         return NO_MEMORY
-    cdef Status status = read_literals(source, flags, out + size - count, count)
+    cdef CodecStatus status = read_literals(source, flags, out + size - count, count)
     if status == OK and not meta_is_stored:
         status = read_order0(&meta, 32 if flags & N32 else 4, plain.data, meta_size)
         meta = cursor_over(plain.data, meta_size)
@@ -59,35 +59,35 @@ cdef inline Status read_body(Cursor* source, int flags, uint8_t* out, size_t siz
     return status
 
 
-cdef inline Status read_literals(Cursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus read_literals(CodecCursor* source, int flags, uint8_t* out, size_t size) noexcept nogil:
     cdef int lanes = 32 if flags & N32 else 4
     if flags & CAT:
         return read_stored(source, out, size)
     return read_order1(source, lanes, out, size) if flags & ORDER else read_order0(source, lanes, out, size)
 
 
-cdef inline Status read_order0(Cursor* source, int lanes, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus read_order0(CodecCursor* source, int lanes, uint8_t* out, size_t size) noexcept nogil:
     cdef Alphabet alphabet
     cdef RansDecoder decoder
     if not read_alphabet(source, &alphabet):
         return BAD_FREQUENCIES
     if not decoder_open(&decoder, shape_of(lanes, 16, 12), 0, 1):
         return NO_MEMORY
-    cdef Status status = read_row(source, &alphabet, &decoder, 0)
+    cdef CodecStatus status = read_row(source, &alphabet, &decoder, 0)
     if status == OK:
         status = decode_symbols(&decoder, source, out, size)
     decoder_close(&decoder)
     return status
 
 
-cdef inline Status read_order1(Cursor* source, int lanes, uint8_t* out, size_t size) noexcept nogil:
+cdef inline CodecStatus read_order1(CodecCursor* source, int lanes, uint8_t* out, size_t size) noexcept nogil:
     cdef int header = read_byte(source), bits = header >> 4
     if bits != 10 and bits != 12:
         return ENDS_EARLY if source.failed else BAD_FREQUENCIES
     if not header & 1:
         return read_with_table(source, source, lanes, bits, out, size)
     cdef size_t table_size = read_uint7(source)
-    cdef Cursor table = read_part(source, read_uint7(source))
+    cdef CodecCursor table = read_part(source, read_uint7(source))
     if source.failed:
         return ENDS_EARLY
     if table_size > LARGEST_TABLE:
@@ -95,7 +95,7 @@ cdef inline Status read_order1(Cursor* source, int lanes, uint8_t* out, size_t s
     cdef Buffer plain = Buffer(NULL, 0, 0)
     if not buffer_reserve(&plain, table_size):
         return NO_MEMORY
-    cdef Status status = read_order0(&table, 4, plain.data, table_size)
+    cdef CodecStatus status = read_order0(&table, 4, plain.data, table_size)
     if status == OK:
         table = cursor_over(plain.data, table_size)
         status = read_with_table(&table, source, lanes, bits, out, size)
@@ -103,12 +103,12 @@ cdef inline Status read_order1(Cursor* source, int lanes, uint8_t* out, size_t s
     return status
 
 
-cdef inline Status read_with_table(
-    Cursor* table, Cursor* source, int lanes, int bits, uint8_t* out, size_t size
+cdef inline CodecStatus read_with_table(
+    CodecCursor* table, CodecCursor* source, int lanes, int bits, uint8_t* out, size_t size
 ) noexcept nogil:
     cdef Alphabet alphabet
     cdef RansDecoder decoder
-    cdef Status status = OK
+    cdef CodecStatus status = OK
     cdef int i
     if not read_alphabet(table, &alphabet):
         return BAD_FREQUENCIES
@@ -125,12 +125,12 @@ cdef inline Status read_with_table(
     return status
 
 
-cdef inline Status read_row(
-    Cursor* table, const Alphabet* alphabet, RansDecoder* decoder, int context
+cdef inline CodecStatus read_row(
+    CodecCursor* table, const Alphabet* alphabet, RansDecoder* decoder, int context
 ) noexcept nogil:
     """Read one context's frequencies. They add up to a power of two, or in order 1 to 0."""
-    cdef Row row
-    cdef Cursor source = table[0]  # A local copy can live in registers.
+    cdef Histogram row
+    cdef CodecCursor source = table[0]  # A local copy can live in registers.
     cdef uint64_t total = 0, slots = 1 << decoder.shape.bits
     cdef uint32_t frequency
     cdef int i = 0, found = 0, shift = 0

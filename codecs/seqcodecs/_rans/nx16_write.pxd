@@ -18,7 +18,7 @@ from seqcodecs._frame.counts cimport (
 from seqcodecs._frame.read cimport CAT, N32, NO_SIZE, ORDER, RLE
 from seqcodecs._frame.write cimport store_instead
 from seqcodecs._rans.tables cimport RansRange, put_alphabet, shape_of
-from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Row
+from seqcodecs._frame.counts cimport CONTEXT_STRIDE, Histogram
 from seqcodecs._rans.encode cimport encode_symbols, normalise, set_ranges
 from seqcodecs._frame.runs cimport collapse_runs
 from seqcodecs._frame.transforms cimport Alphabet
@@ -27,10 +27,12 @@ from seqcodecs._base.wire cimport append_uint7, put_uint7, uint7_size
 
 cdef enum:
     SMALLEST_FOR_32_LANES = 1001
+    SMALLEST_CODED_TABLE = 48  # bytes
+    FEW_CONTEXTS = 12  # The table of no more than these will hardly be compressed.
     ROW_BYTES = 1024  # room for an alphabet, or a row of frequencies, or both in order 0
 
 
-cdef struct Fit:  # A row's frequencies as they are written.
+cdef struct RowFit:  # A row's frequencies as they are written.
     int bits  # They add up to 1 << bits.
     uint64_t cost  # in units of ONE_BIT, of the row and of the symbols that it codes
     uint32_t[256] frequencies
@@ -80,7 +82,8 @@ cdef inline bint write_literals(const uint8_t* data, size_t size, int* flags, Bu
     return store_instead(data, size, flags, out, start)
 
 
-cdef inline void price_row(const Row* counts, int bits, bint compressed, Fit* fit) noexcept nogil:
+cdef inline void price_row(const Histogram* counts, int bits, bint compressed, RowFit* fit) noexcept nogil:
+    """RowFit frequencies of `bits` bits. `compressed` says whether the table will itself be coded."""
     cdef uint32_t frequency
     cdef uint64_t coded = 0, logs = 0, wide = 0
     cdef int i
@@ -89,14 +92,14 @@ cdef inline void price_row(const Row* counts, int bits, bint compressed, Fit* fi
         frequency = fit.frequencies[i]
         coded += <uint64_t>counts.frequencies[i] * (bits * <uint32_t>ONE_BIT - small_log2[frequency])
         logs += small_log2[frequency]
-        wide += frequency >= 128
+        wide += frequency >= 128  # It takes a second byte.
     fit.bits = bits
     fit.cost = coded + (13 * logs // 10 + 5 * wide * ONE_BIT if compressed else 8 * wide * ONE_BIT)
 
 
-cdef inline void fit_row(const Row* counts, int most_bits, bint compressed, Fit* best) noexcept nogil:
+cdef inline void fit_row(const Histogram* counts, int most_bits, bint compressed, RowFit* best) noexcept nogil:
     """Coarser frequencies are shorter to write. Halve their total for as long as that pays."""
-    cdef Fit coarser
+    cdef RowFit coarser
     cdef size_t total = row_total(counts)
     cdef int bits = 0
     while bits < most_bits and <size_t>1 << bits < total and counts.size > 1:
@@ -113,8 +116,8 @@ cdef inline void fit_row(const Row* counts, int most_bits, bint compressed, Fit*
 
 
 cdef inline bint write_order0(const uint8_t* data, size_t size, int lanes, Buffer* out) noexcept nogil:
-    cdef Row counts
-    cdef Fit fit
+    cdef Histogram counts
+    cdef RowFit fit
     cdef RansRange[256] ranges
     cdef int i
     if not buffer_reserve(out, ROW_BYTES):
@@ -150,8 +153,8 @@ cdef inline bint write_order1(const uint8_t* data, size_t size, int flags, Buffe
 
 cdef inline int choose_bits(const Pairs* pairs) noexcept nogil:
     """10 bits make the decoder's tables a quarter of the size, so 12 must save at least 0.2%."""
-    cdef Row counts
-    cdef Fit fit
+    cdef Histogram counts
+    cdef RowFit fit
     cdef uint64_t coarse = 0, fine = 0
     cdef int i
     for i in range(pairs.alphabet.size):
@@ -167,8 +170,8 @@ cdef inline int choose_bits(const Pairs* pairs) noexcept nogil:
 cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nogil:
     """Write every context's frequencies, and replace its counts by the encoder's ranges."""
     cdef Alphabet contexts
-    cdef Row counts
-    cdef Fit fit
+    cdef Histogram counts
+    cdef RowFit fit
     cdef RansRange* ranges
     cdef uint8_t[256] columns
     cdef int i
@@ -181,7 +184,7 @@ cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nog
     for i in range(contexts.size):
         list_row(pairs, contexts.symbols[i], &counts)
         if counts.size:
-            fit_row(&counts, bits, contexts.size > 12, &fit)
+            fit_row(&counts, bits, contexts.size > FEW_CONTEXTS, &fit)
             ranges = <RansRange*>pairs.counts + contexts.symbols[i] * CONTEXT_STRIDE
             set_ranges(ranges, &counts, fit.frequencies, bits - fit.bits)
         at = put_row(at, &counts, fit.frequencies, columns, contexts.size)
@@ -190,7 +193,7 @@ cdef inline bint build_table(Pairs* pairs, int bits, Buffer* table) noexcept nog
 
 
 cdef inline uint8_t* put_row(
-    uint8_t* at, const Row* row, const uint32_t* frequencies, const uint8_t* columns, int width
+    uint8_t* at, const Histogram* row, const uint32_t* frequencies, const uint8_t* columns, int width
 ) noexcept nogil:
     cdef int i, zeros, column = 0
     for i in range(row.size):
@@ -204,7 +207,7 @@ cdef inline uint8_t* put_row(
 
 cdef inline bint write_table(const Buffer* table, int bits, Buffer* out) noexcept nogil:
     cdef Buffer coded = Buffer(NULL, 0, 0)
-    cdef bint ok = table.size < 48 or write_order0(table.data, table.size, 4, &coded)
+    cdef bint ok = table.size < SMALLEST_CODED_TABLE or write_order0(table.data, table.size, 4, &coded)
     if coded.size and coded.size + uint7_size(coded.size) + uint7_size(table.size) < table.size:
         ok = ok and buffer_push(out, bits << 4 | 1) and append_uint7(out, table.size)
         ok = ok and append_uint7(out, coded.size) and buffer_append(out, coded.data, coded.size)

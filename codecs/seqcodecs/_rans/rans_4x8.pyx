@@ -12,8 +12,8 @@ from seqcodecs._base.wire cimport (
     ENDS_EARLY,
     NO_MEMORY,
     OK,
-    Cursor,
-    Status,
+    CodecCursor,
+    CodecStatus,
     borrow_input,
     check,
     copy_with_slack,
@@ -23,8 +23,8 @@ from seqcodecs._base.wire cimport (
 )
 from seqcodecs._frame.counts cimport (
     CONTEXT_STRIDE,
+    Histogram,
     Pairs,
-    Row,
     count_bytes,
     count_pairs,
     list_contexts,
@@ -83,8 +83,8 @@ class Rans4x8(Codec):
         cdef Buffer copy = Buffer(NULL, 0, 0)
         cdef uint8_t* out = NULL
         cdef size_t claimed
-        cdef Cursor source
-        cdef Status status = OK
+        cdef CodecCursor source
+        cdef CodecStatus status = OK
         copy_with_slack(data, &copy)
         try:
             if copy.size < HEADER_SIZE or load32(copy.data + 1) > copy.size - HEADER_SIZE:
@@ -104,10 +104,10 @@ class Rans4x8(Codec):
             buffer_free(&copy)
 
 
-cdef Status read_body(Cursor* source, int order, uint8_t* out, size_t size) noexcept nogil:
+cdef CodecStatus read_body(CodecCursor* source, int order, uint8_t* out, size_t size) noexcept nogil:
     cdef RansDecoder decoder
     cdef uint8_t[256] used
-    cdef Status status = BAD_FREQUENCIES
+    cdef CodecStatus status = BAD_FREQUENCIES
     if not decoder_open(&decoder, shape_of(4, 8, BITS), order, 256 if order else 1):
         return NO_MEMORY
     if read_rows(source, &decoder) if order else read_row(source, &decoder, 0, used):
@@ -116,7 +116,7 @@ cdef Status read_body(Cursor* source, int order, uint8_t* out, size_t size) noex
     return ENDS_EARLY if source.failed else status
 
 
-cdef bint read_rows(Cursor* source, RansDecoder* decoder) noexcept nogil:
+cdef bint read_rows(CodecCursor* source, RansDecoder* decoder) noexcept nogil:
     cdef uint8_t[256] used, filled
     cdef int symbol, run = 0, context = read_byte(source)
     memset(used, 0, sizeof(used))
@@ -134,9 +134,9 @@ cdef bint read_rows(Cursor* source, RansDecoder* decoder) noexcept nogil:
     return context == LIST_END
 
 
-cdef bint read_row(Cursor* source, RansDecoder* decoder, int context, uint8_t* used) noexcept nogil:
+cdef bint read_row(CodecCursor* source, RansDecoder* decoder, int context, uint8_t* used) noexcept nogil:
     """Read one context's frequencies, and mark its symbols in `used`."""
-    cdef Row row
+    cdef Histogram row
     cdef uint32_t frequency, total = 0
     cdef int run = 0, symbol = read_byte(source)
     row.size = 0
@@ -169,7 +169,7 @@ cdef bint write_stream(const uint8_t* data, size_t size, int order, Buffer* out)
 
 
 cdef bint write_order0(const uint8_t* data, size_t size, Buffer* out) noexcept nogil:
-    cdef Row counts
+    cdef Histogram counts
     cdef RansRange[256] ranges
     count_bytes(data, size, &counts)
     if size == 0:  # A table cannot be empty.
@@ -191,7 +191,7 @@ cdef bint write_order1(const uint8_t* data, size_t size, Buffer* out) noexcept n
 cdef bint write_rows(Pairs* pairs, Buffer* out) noexcept nogil:
     """Write the frequencies of each context that is used, and replace its counts by the encoder's ranges."""
     cdef Alphabet contexts
-    cdef Row counts
+    cdef Histogram counts
     cdef int i, used = 0
     list_contexts(pairs, &contexts)
     for i in range(contexts.size):
@@ -210,7 +210,7 @@ cdef bint write_rows(Pairs* pairs, Buffer* out) noexcept nogil:
     return True
 
 
-cdef uint8_t* put_row(uint8_t* at, const Row* counts, RansRange* ranges) noexcept nogil:
+cdef uint8_t* put_row(uint8_t* at, const Histogram* counts, RansRange* ranges) noexcept nogil:
     cdef uint32_t[256] frequencies
     cdef int i
     normalise(counts, TOTAL, frequencies)

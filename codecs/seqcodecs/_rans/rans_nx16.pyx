@@ -1,8 +1,9 @@
 """rANS Nx16, CRAM block method 5 (CRAM codecs 3.1, section 3)."""
 
+from seqcodecs._base.simd cimport simd_level
 from seqcodecs._frame.counts cimport counts_init
 from seqcodecs._frame.read cimport decode_frame
-from seqcodecs._frame.write cimport Coder, choose_frame_flags, encode_frame
+from seqcodecs._frame.write cimport BodyCoder, choose_frame_flags, encode_frame
 from seqcodecs._rans.decode cimport rans_decode_init
 from seqcodecs._rans.encode cimport rans_encode_init
 from seqcodecs._rans.nx16_read cimport read_body
@@ -14,7 +15,7 @@ counts_init()
 rans_decode_init()
 rans_encode_init()
 
-cdef Coder CODER = Coder(write_body, adaptive=False)
+cdef BodyCoder CODER = BodyCoder(write_body, adaptive=False)
 
 
 class RansNx16(Codec):
@@ -32,3 +33,8 @@ class RansNx16(Codec):
 
     def decode(self, data, size=None):
         return decode_frame(self, read_body, data, size, limits.nesting)
+
+
+def cpu_path():
+    """The instruction set that all kernels use: the best of this CPU and this build, capped by CRAMIO_SIMD."""
+    return ("portable", "avx2", "avx512")[simd_level()]

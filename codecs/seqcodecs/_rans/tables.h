@@ -1,6 +1,6 @@
 /* What the inner loops of rANS decoding and encoding share (CRAM codecs 3.1, sections 2.2 and 3). */
-#ifndef CRAMIO_RANS_H
-#define CRAMIO_RANS_H
+#ifndef CRAMIO_RANS_TABLES_H
+#define CRAMIO_RANS_TABLES_H
 
 #include "seqcodecs/_base/avx.h"
 #include "seqcodecs/_base/hints.h"

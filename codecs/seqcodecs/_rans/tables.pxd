@@ -2,9 +2,9 @@
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t
 
-from seqcodecs._frame.counts cimport Row
+from seqcodecs._frame.counts cimport Histogram
 from seqcodecs._frame.transforms cimport Alphabet
-from seqcodecs._base.wire cimport Cursor, read_byte
+from seqcodecs._base.wire cimport CodecCursor, read_byte
 
 
 cdef extern from "seqcodecs/_rans/tables.h" nogil:
@@ -21,7 +21,7 @@ cdef extern from "seqcodecs/_rans/tables.h" nogil:
 
 
 cdef enum:
-    # Order 1 gives each of 32 lanes its own stretch of the data. This many rounds are transposed at a time.
+    # Order 1 gives each of 32 lanes its own part of the data. This many rounds (a tile) are transposed at a time.
     TILE_ROUNDS = 64
 
 
@@ -39,7 +39,7 @@ cdef enum:
     LIST_INVALID = -2
 
 
-cdef inline int read_next_symbol(Cursor* source, int last, int* run) noexcept nogil:
+cdef inline int read_next_symbol(CodecCursor* source, int last, int* run) noexcept nogil:
     """The symbol after `last`, LIST_END or LIST_INVALID. `run` starts at 0."""
     if run[0]:
         run[0] -= 1
@@ -50,7 +50,7 @@ cdef inline int read_next_symbol(Cursor* source, int last, int* run) noexcept no
     return symbol if symbol > last else LIST_INVALID if symbol else LIST_END
 
 
-cdef inline bint read_alphabet(Cursor* source, Alphabet* alphabet) noexcept nogil:
+cdef inline bint read_alphabet(CodecCursor* source, Alphabet* alphabet) noexcept nogil:
     cdef int run = 0, symbol = read_byte(source)
     alphabet.size = 0
     while symbol >= 0:

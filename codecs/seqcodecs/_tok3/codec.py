@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import struct
 
-from seqcodecs._base import Bytes, Codec, Stream, UnrepresentableError, get
-from seqcodecs._tok3.decoder import build_names
-from seqcodecs._tok3.streams import read_streams
+from seqcodecs._base import Bytes, Codec, CodecHeaderCursor, UnrepresentableError, get
+from seqcodecs._tok3.decoder import build_names, read_streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-HEADER = struct.Struct("<IIB")
+HEADER = struct.Struct("<IIB")  # bytes of the names, their number, and use_arith
 MOST_BYTES, MOST_NAMES = (1 << 31) - (1 << 11), 10_000_000  # htslib reads no more
 
 
@@ -23,9 +22,9 @@ class Tok3(Codec):
 
     def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
         self._refuse(options)
-        # Reading needs none of these.
-        from seqcodecs._tok3.columns import Names
-        from seqcodecs._tok3.encoder import Encoder
+        # Imported here, since reading needs neither.
+        from seqcodecs._tok3.columns import BlockNames
+        from seqcodecs._tok3.encoder import NameEncoder
 
         if not 1 <= level <= 9:
             raise ValueError(f"tok3 level must be from 1 to 9, not {level!r}")
@@ -41,12 +40,12 @@ class Tok3(Codec):
                 f"tok3 holds at most {MOST_NAMES:,} names and {MOST_BYTES:,} bytes",
                 remedy="Use smaller blocks.",
             )
-        names = Names(text)
-        encoder = Encoder(names, get("arith" if arith else "ransNx16"), level)
+        names = BlockNames(text)
+        encoder = NameEncoder(names, get("arith" if arith else "ransNx16"), level)
         return HEADER.pack(len(text), names.count, bool(arith)) + encoder.write()
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
-        stream = Stream(data, self.name)
+        stream = CodecHeaderCursor(data, self.name)
         claimed, count, arith = HEADER.unpack(stream.take(HEADER.size))
         self._check_size(claimed, size)
         if count > claimed:

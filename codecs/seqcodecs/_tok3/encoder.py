@@ -12,9 +12,8 @@ from collections.abc import Iterator
 from functools import partial
 
 from seqcodecs._base import Codec, Structure, uint7
-from seqcodecs._tok3.columns import Column, Links, Names
-from seqcodecs._tok3.streams import first_then_matches
-from seqcodecs._tok3.tokens import estimate, number_tokens, text_tokens
+from seqcodecs._tok3.columns import BlockNames, NameColumn, NameLinks, estimate, number_tokens, text_tokens
+from seqcodecs._tok3.decoder import first_then_matches
 
 Streams = dict[int, bytes]  # of one position, by type
 
@@ -23,65 +22,66 @@ POSITIONS, DUPLICATE, NEXT_POSITION = 128, 64, 128
 WIDE_TYPES = (DIGITS, DIGITS0, DUP, DIFF)  # Their values have four bytes.
 ORDER, STRIPE = 1, 8  # flags of both entropy coders
 MOST_FIELDS = (POSITIONS - 4) // 2  # A number may be split in two.
-LONGEST_CODE = 40  # of words of one length, such as barcodes, that are coded character by character
+LONGEST_BARCODE = 40  # Words of one length up to this are coded character by character.
 THOROUGH_LEVEL = 5  # From here on, every style, split and key is tried.
 EXACT_LEVEL = 9  # Here trials are really coded. Below, they are estimated from their first rows.
 
 
-class Field(Structure):
-    """A column, and the `lead` of the names up to its end."""
+class NameField(Structure):
+    """A column, and the `prefix` of the names up to its end."""
 
-    lead: Column
-    column: Column
+    prefix: NameColumn
+    column: NameColumn
     is_number: bool = False
     shared: bytes = b""  # the text, if every row has the same
 
 
-class Plan:
-    """Hundreds are made for a block, so this is lighter than a Structure."""
+class TokenPlan:
+    """A way to code some token positions, and its cost. Hundreds are made for a block, so it is no Structure."""
 
     __slots__ = ("cost", "positions")
 
     def __init__(self, cost: float, positions: tuple[partial[Streams], ...]) -> None:
         self.cost = cost
-        self.positions = positions  # Each takes a number of rows.
+        self.positions = positions  # Each makes its streams for a given number of rows.
 
-    def __add__(self, other: Plan) -> Plan:
-        return Plan(self.cost + other.cost, self.positions + other.positions)
+    def __add__(self, other: TokenPlan) -> TokenPlan:
+        return TokenPlan(self.cost + other.cost, self.positions + other.positions)
 
 
-def cheapest(plans: list[Plan]) -> Plan:
+def cheapest(plans: list[TokenPlan]) -> TokenPlan:
     return min(plans, key=lambda plan: plan.cost)
 
 
-def cut_fields(lead: Column) -> list[Field]:
-    fields: list[Field] = []
-    code = 0  # characters that are left of a word of fixed length
-    while lead.size:
-        shared, is_number = lead.common_suffix(), False
+def cut_fields(prefix: NameColumn) -> list[NameField]:
+    """Cut columns off the end of the names until nothing is left. They are returned from left to right."""
+    fields: list[NameField] = []
+    barcode_left = 0  # characters of a barcode that are still to cut
+    while prefix.size:
+        shared, is_number = prefix.common_suffix(), False
         if shared:
-            rest, column = lead.cut_bytes(len(shared))
-        elif len(fields) >= MOST_FIELDS - 1 or 4 * lead.filled < lead.rows:
-            rest, column = lead.cut_bytes(lead.longest)
-        elif code > 0:
-            rest, column = lead.cut_bytes(1)
+            rest, column = prefix.cut_bytes(len(shared))
+        elif len(fields) >= MOST_FIELDS - 1 or 4 * prefix.filled < prefix.rows:
+            rest, column = prefix.cut_bytes(prefix.longest)
+        elif barcode_left > 0:
+            rest, column = prefix.cut_bytes(1)
         else:
-            rest, column = lead.cut_number()
-            is_number = 10 * column.filled >= 9 * lead.filled
+            rest, column = prefix.cut_number()
+            is_number = 10 * column.filled >= 9 * prefix.filled
             if not is_number:
                 digits = column.size
-                rest, column = lead.cut_word()
+                rest, column = prefix.cut_word()
                 is_number = 0 < digits == column.size
-                if not is_number and (2 * column.filled < lead.filled or is_code(column)):
-                    code = column.shortest
-                    rest, column = lead.cut_bytes(1)
-        fields.append(Field(lead, column, is_number, shared))
-        lead, code = rest, code - column.longest
+                if not is_number and (2 * column.filled < prefix.filled or is_barcode(column)):
+                    barcode_left = column.shortest
+                    rest, column = prefix.cut_bytes(1)
+        fields.append(NameField(prefix, column, is_number, shared))
+        prefix, barcode_left = rest, barcode_left - column.longest
     return fields[::-1]
 
 
-def is_code(word: Column) -> bool:
-    return word.shortest == word.longest <= min(LONGEST_CODE, word.rows)
+def is_barcode(word: NameColumn) -> bool:
+    return word.shortest == word.longest <= min(LONGEST_BARCODE, word.rows)
 
 
 def shared_tokens(text: bytes, rows: int) -> Streams:
@@ -89,8 +89,8 @@ def shared_tokens(text: bytes, rows: int) -> Streams:
     return {TYPE: first_then_matches(kind, rows), kind: value}
 
 
-class Encoder:
-    def __init__(self, names: Names, entropy: Codec, level: int) -> None:
+class NameEncoder:
+    def __init__(self, names: BlockNames, entropy: Codec, level: int) -> None:
         self.names, self.entropy, self.level = names, entropy, level
         self.rows = names.whole.rows
         self.trial_rows = self.rows if level >= EXACT_LEVEL else min(self.rows, 64 << level)
@@ -145,24 +145,24 @@ class Encoder:
                 total += estimate(stream, 4 if kind in WIDE_TYPES else 1, self.rows / rows)
         return total
 
-    def trial(self, tokens: partial[Streams], rows: int) -> Plan:
-        return Plan(self.cost(tokens(rows), rows), (tokens,))
+    def trial(self, tokens: partial[Streams], rows: int) -> TokenPlan:
+        return TokenPlan(self.cost(tokens(rows), rows), (tokens,))
 
-    def choose(self) -> tuple[Links, Plan]:
+    def choose(self) -> tuple[NameLinks, TokenPlan]:
         fields, links = cut_fields(self.names.whole), self.names.link()
         plans = [self.plan(field, links) for field in fields]
         saving, best = 0.0, None
         for count, key_links in self.keys(fields):
-            key = self.trial(partial(text_tokens, fields[count - 1].lead, key_links, match=True), self.rows)
+            key = self.trial(partial(text_tokens, fields[count - 1].prefix, key_links, match=True), self.rows)
             cost = key.cost + self.cost({DIFF: key_links.distances}, self.rows)
             if (saved := sum(plan.cost for plan in plans[:count]) - cost) > saving:
                 saving, best = saved, (count, key_links, key)
         if best:
             count, links, key = best
             plans = [key, *(self.plan(field, links) for field in fields[count:])]
-        return links, sum(plans, Plan(0, ()))
+        return links, sum(plans, TokenPlan(0, ()))
 
-    def keys(self, fields: list[Field]) -> Iterator[tuple[int, Links]]:
+    def keys(self, fields: list[NameField]) -> Iterator[tuple[int, NameLinks]]:
         """Each number of leading fields that might serve as the key."""
         most, varying = self.rows // 4, 0
         if self.level < THOROUGH_LEVEL:
@@ -175,34 +175,34 @@ class Encoder:
                 and most > 1
                 and (field.shared or count == len(fields) or not fields[count].shared)
             ):
-                links = self.names.link_by(field.lead, most)
+                links = self.names.link_by(field.prefix, most)
                 if links is None:
                     return
                 yield count, links
 
-    def plan(self, field: Field, links: Links) -> Plan:
+    def plan(self, field: NameField, links: NameLinks) -> TokenPlan:
         column = field.column
         if field.shared:
-            return Plan(4 + len(field.shared), (partial(shared_tokens, field.shared),))
+            return TokenPlan(4 + len(field.shared), (partial(shared_tokens, field.shared),))
         if not field.is_number:
             return self.plan_text(column, links)
         plans = [self.plan_number(column, links)]
-        # Decimal places can have meanings of their own, as the surface, swath and tile of a flow cell have.
+        # Digits can have meanings of their own, as the surface, swath and tile of a flow cell have.
         if self.level >= THOROUGH_LEVEL:
             splits = range(1, column.shortest)
         else:
             splits = range(2, 3 if self.level > 1 and column.shortest == column.longest > 2 else 0)
-        for places in splits:
-            high, low = column.cut_bytes(places)
+        for digits in splits:
+            high, low = column.cut_bytes(digits)
             parts = self.plan_number(high, links) + self.plan_number(low, links)
-            plans.append(Plan(1.02 * parts.cost, parts.positions))  # Another token takes time to decode.
+            plans.append(TokenPlan(1.02 * parts.cost, parts.positions))  # Another token takes time to decode.
         return cheapest(plans)
 
-    def plan_text(self, column: Column, links: Links) -> Plan:
+    def plan_text(self, column: NameColumn, links: NameLinks) -> TokenPlan:
         styles = (partial(text_tokens, column, links, match=match) for match in (False, True))
         return cheapest([self.trial(style, self.trial_rows) for style in styles])
 
-    def plan_number(self, column: Column, links: Links) -> Plan:
+    def plan_number(self, column: NameColumn, links: NameLinks) -> TokenPlan:
         if column.longest == 1:
             return self.plan_text(column, links)
         styles = [(False, False), (True, True), (True, False), (False, True)]

@@ -173,7 +173,7 @@ def test_threads_can_share_it(codec):
         assert list(pool.map(codec.decode, expected)) == inputs
 
 
-@given(pieces=st.lists(st.tuples(st.binary(max_size=40), st.integers(1, 200)), max_size=8))
-def test_round_trip(codec, pieces):
-    data = b"".join(piece * times for piece, times in pieces) + b"\0" * (codec.name == "tok3")
+@given(repeats=st.lists(st.tuples(st.binary(max_size=40), st.integers(1, 200)), max_size=8))
+def test_round_trip(codec, repeats):
+    data = b"".join(text * times for text, times in repeats) + b"\0" * (codec.name == "tok3")
     assert codec.decode(codec.encode(data)) == data

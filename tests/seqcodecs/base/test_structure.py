@@ -7,7 +7,7 @@ from seqcodecs._base.structure import Structure
 from support import TESTDATA, run_python
 
 
-class Span(Structure):
+class Interval(Structure):
     start: int
     stop: int = 9
 
@@ -17,12 +17,12 @@ class Handle(Structure, kw_only=True, eq=False):
 
 
 def test_a_structure_is_an_immutable_value():
-    span = Span(1)
-    assert span == Span(stop=9, start=1) == pickle.loads(pickle.dumps(span)) != Span(1, 2)
-    assert len({span, Span(1, 9), span._replace(stop=2)}) == 2
-    assert repr(span._replace(start=0)) == "Span(start=0, stop=9)"
+    interval = Interval(1)
+    assert interval == Interval(stop=9, start=1) == pickle.loads(pickle.dumps(interval)) != Interval(1, 2)
+    assert len({interval, Interval(1, 9), interval._replace(stop=2)}) == 2
+    assert repr(interval._replace(start=0)) == "Interval(start=0, stop=9)"
     with pytest.raises(AttributeError):
-        span.start = 2
+        interval.start = 2
 
 
 def test_without_eq_it_equals_only_itself():
@@ -31,7 +31,14 @@ def test_without_eq_it_equals_only_itself():
 
 
 @pytest.mark.parametrize(
-    "call", [Span, lambda: Span(1, 2, 3), lambda: Span(1, start=1), lambda: Span(1, end=2), lambda: Handle(1)]
+    "call",
+    [
+        Interval,
+        lambda: Interval(1, 2, 3),
+        lambda: Interval(1, start=1),
+        lambda: Interval(1, end=2),
+        lambda: Handle(1),
+    ],
 )
 def test_each_field_is_given_once(call):
     with pytest.raises(TypeError, match="once"):

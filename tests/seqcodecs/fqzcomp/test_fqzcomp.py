@@ -16,7 +16,7 @@ import cramio
 import seqcodecs
 from seqcodecs import CorruptFileError
 from seqcodecs._base.errors import UnsupportedVersionError
-from seqcodecs._base.stream import Stream, uint7
+from seqcodecs._base.stream import CodecHeaderCursor, uint7
 from seqcodecs._fqzcomp.parameters import ParameterBlock, Parameters, read_array, write_array
 from support import CORPUS, needs_shared, run_python
 
@@ -38,7 +38,7 @@ def written(reads, **options):
 
 
 def parameters_in(stream):
-    rest = Stream(stream, "fqzcomp")
+    rest = CodecHeaderCursor(stream, "fqzcomp")
     rest.uint7()
     return Parameters.read(rest)
 
@@ -232,8 +232,8 @@ def by_hand(parameters, records, size=None):
         block, duplicate = parameters.blocks[index], isinstance(symbols, int)
         length = symbols if duplicate else len(symbols)
         if not (block.fixed_len and index in started):
-            for place, byte in enumerate(length.to_bytes(4, "little")):
-                coder.put(("length", place), 256, byte)
+            for position, byte in enumerate(length.to_bytes(4, "little")):
+                coder.put(("length", position), 256, byte)
         started.add(index)
         total += length
         if parameters.do_rev:
@@ -314,7 +314,7 @@ def test_stored_tables(table, stored):
     out = bytearray()
     write_array(table, out)
     assert list(out) == stored
-    assert read_array(Stream(out, "fqzcomp"), len(table)) == table
+    assert read_array(CodecHeaderCursor(out, "fqzcomp"), len(table)) == table
 
 
 @pytest.mark.parametrize(

@@ -77,20 +77,20 @@ def test_we_decode_htscodecs(peer, name, sample):
 @pytest.mark.parametrize("name", OPTIONS)
 @given(st.data())
 def test_htscodecs_decodes_generated_data(peer, name, draw):
-    pieces = draw.draw(
+    repeats = draw.draw(
         st.lists(st.tuples(st.binary(min_size=1, max_size=9), st.integers(1, 900)), min_size=1)
     )
-    data = b"".join(piece * times for piece, times in pieces)
+    data = b"".join(text * times for text, times in repeats)
     stream = get(name).encode(data, **draw.draw(st.sampled_from(OPTIONS[name])))
     assert peer.decode(name, stream) == get(name).decode(stream) == data
 
 
 @peers
-@pytest.mark.parametrize("place", [0, 16_383, 16_384, 30_000, 50_000])
-def test_a_run_anywhere_among_many_literals(peer, place):
+@pytest.mark.parametrize("position", [0, 16_383, 16_384, 30_000, 50_000])
+def test_a_run_anywhere_among_many_literals(peer, position):
     """Runs are expanded in place, 16,384 literals at a time."""
     literals = skewed(50_000, range(40))
-    data = literals[:place] + b"\xff" * 9000 + literals[place:]
+    data = literals[:position] + b"\xff" * 9000 + literals[position:]
     stream = peer.encode("ransNx16", data, flags=RLE)
     assert stream[0] & RLE
     assert get("ransNx16").decode(stream) == data

@@ -137,8 +137,8 @@ def test_cuts_and_flips_under_every_option(name):
         for end in (*range(30), *chance.sample(range(len(stream)), 10), len(stream) - 1):
             with pytest.raises(CorruptFileError):
                 codec.decode(stream[:end])
-        for place in (*range(40), *chance.sample(range(len(stream)), 10)):
+        for position in (*range(40), *chance.sample(range(len(stream)), 10)):
             damaged = bytearray(stream)
-            damaged[place] ^= 1 << chance.randrange(8)
+            damaged[position] ^= 1 << chance.randrange(8)
             with suppress(Error):
                 assert len(codec.decode(damaged, len(data))) == len(data)

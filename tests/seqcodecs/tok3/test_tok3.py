@@ -39,8 +39,8 @@ def written(data, **options):
 
 def illumina(chance):
     tile = f"{chance.randint(1, 2)}{chance.randint(1, 3)}{chance.randint(1, 16):02}"
-    place = f"{chance.randrange(1000, 30000)}:{chance.randrange(1000, 30000)}"
-    return f"A00123:45:HXXYZDSXX:{chance.randint(1, 4)}:{tile}:{place}"
+    position = f"{chance.randrange(1000, 30000)}:{chance.randrange(1000, 30000)}"
+    return f"A00123:45:HXXYZDSXX:{chance.randint(1, 4)}:{tile}:{position}"
 
 
 def pacbio(chance):
@@ -92,7 +92,10 @@ def test_names_take_little_more_than_their_information(kind, options):
         [f"n{number:03}" for number in range(990, 1010)],
         [f"n{number}" for number in range(0, 3000, 255)] + [f"n{number}" for number in range(0, 3000, 256)],
         [f"n{number}" for number in range(40, -40, -1)],
-        [":".join(str(number * place * 7919 % 100_000) for place in range(200)) for number in range(1, 30)],
+        [
+            ":".join(str(number * position * 7919 % 100_000) for position in range(200))
+            for number in range(1, 30)
+        ],
         ["".join(random.Random(seed).choices("AC-", k=254)) for seed in range(50)],
         [bytes(range(1, 256)), bytes(range(255, 0, -1)), b"\n", b"\xb1\xb2"],
         ["a" * 70_000, "a" * 70_000 + "1", "b"],
@@ -116,11 +119,11 @@ def test_awkward_names(names, level):
     written(joined(names), level=level)
 
 
-PIECES = st.sampled_from(["0", "00", "7", "8", "99", "100", "123456789", ":", "_", "/", "a", "Bc", " "])
+FRAGMENTS = st.sampled_from(["0", "00", "7", "8", "99", "100", "123456789", ":", "_", "/", "a", "Bc", " "])
 
 
 @given(
-    names=st.lists(st.lists(PIECES, max_size=7).map("".join), min_size=1, max_size=60),
+    names=st.lists(st.lists(FRAGMENTS, max_size=7).map("".join), min_size=1, max_size=60),
     level=st.sampled_from([1, 3, 5, 9]),
     arith=st.booleans(),
 )

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t, uint32_t
 
 
-cdef struct Span:  # A record's qualities in the order in which they are coded.
+cdef struct QualityRecord:  # A record's qualities in the order in which they are coded.
     const uint8_t* first
     uint32_t length
     int step  # -1 if it is reversed
@@ -11,10 +11,10 @@ cdef struct Span:  # A record's qualities in the order in which they are coded.
     uint8_t is_duplicate
 
 
-cdef class Records:
+cdef class QualityRecords:
     cdef Py_buffer view
     cdef bytes lengths
-    cdef Span* spans
+    cdef QualityRecord* items
     cdef readonly size_t count, size, shortest, longest, duplicates, reversed
 
     cdef void add(self, uint32_t length, bint is_reversed) noexcept nogil
