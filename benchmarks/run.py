@@ -5,7 +5,9 @@ With --only, the other figures are those of the run before.
 
 import importlib
 import json
-from collections.abc import Iterable
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 from pathlib import Path
 
@@ -24,36 +26,81 @@ MODULES = (
     "scaling",
     "codec_speed",
 )
+SET = re.compile(rf"\b({'|'.join(timing.SETS)})\b")
+
+
+def program(result: Result) -> str:
+    """The peer, whichever of its builds was the faster."""
+    return result.peer.partition(" (")[0]
 
 
 def draw(results: list[Result], target: Path) -> None:
     plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "cramio", "font.size": 9})
-    figure, axes = plt.subplots(figsize=(8.5, 0.24 * len(results) + 0.9), layout="constrained")
-    labels = [f"{result.job} ({result.peer.partition(' ')[0]})" for result in results]
-    colours = ["#2b7bba" if result.met else "#d98c3f" for result in results]
-    bars = axes.barh(labels, [result.figure for result in results], color=colours)
-    axes.bar_label(bars, fmt="{:.2f}x", padding=3)
-    axes.axvline(1, color="#444444", linewidth=0.8)
-    axes.set_xlabel("Times as fast as the peer. Orange: below our target.")
-    axes.margins(x=0.1, y=0.01)
+    figure, axes = plt.subplots(figsize=(10, 0.24 * len(results) + 0.9), layout="constrained")
+    labels = [f"{result.job} ({program(result)})" for result in results]
+    bars = axes.barh(labels, [result.figure for result in results], color="#2b7bba")
+    axes.bar_label(bars, [f"{result.shown(result.figure)}: {result.detail}" for result in results], padding=3)
+    axes.axvline(1, color="#444444", linewidth=0.8, zorder=0)
+    axes.set_xlabel("Times as fast as the peer")
+    axes.margins(x=0.5, y=0.01)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(target, metadata={"Date": None})
 
 
-def table(results: Iterable[Result]) -> str:
-    return "\n".join(["| Job | Peer | Figure | Target | Measured |", "|---" * 5 + "|", *map(str, results)])
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    head, *body = (f"| {' | '.join(row)} |" for row in (titles, *rows))
+    return "\n".join([head, "|---" * len(titles) + "|", *body])
+
+
+def by_set(results: list[Result]) -> str:
+    """A row for each job, and a column for each set."""
+    rows: dict[str, dict[str, str]] = defaultdict(dict)
+    for result in results:
+        job = SET.sub("SET", result.job.removeprefix("Memory, ").removeprefix("Size of "))
+        job += f" ({program(result)})" if result.peer else ""
+        rows[job][SET.findall(result.job)[0]] = result.shown(result.figure)
+    cells = ([job, *(row.get(name, "") for name in timing.SETS)] for job, row in rows.items())
+    return table(["Job", *timing.SETS], cells)
+
+
+def by_codec(results: list[Result]) -> str:
+    """The least and the greatest ratio of each codec."""
+
+    def spread(job: str) -> str:
+        figures = [result.figure for result in results if result.job.startswith(job)]
+        return f"{min(figures):.2f}-{max(figures):.2f}x" if figures else ""
+
+    codecs = dict.fromkeys(result.job.split()[0] for result in results)
+    rows = ([codec, spread(f"{codec} decoding"), spread(f"{codec} encoding")] for codec in codecs)
+    return table(["Codec", "Decoding", "Encoding"], rows)
+
+
+def one_by_one(results: list[Result]) -> str:
+    rows = ([result.job, result.shown(result.figure), result.detail] for result in results)
+    return table(["Job", "Figure", "Measured"], rows)
 
 
 def publish(results: dict[str, dict[str, Result]]) -> None:
-    """Each module's table stands in the page between a comment with its name and a blank line."""
+    """Each table stands in the page between two comments with its name. One with no results is left as it is."""
+    jobs = [row for name in MODULES if name != "codec_speed" for row in results[name].values()]
+    on_sets = [row for row in jobs if SET.search(row.job)]
+    tables = {
+        "speed": (by_set, [row for row in on_sets if row.unit == "x"]),
+        "size": (by_set, [row for row in on_sets if row.unit == "size"]),
+        "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
+        "growth": (one_by_one, [row for row in jobs if row not in on_sets]),
+        "codecs": (by_codec, list(results["codec_speed"].values())),
+    }
     page = PAGE.read_text()
-    for name, rows in results.items():
-        before, mark, rest = page.partition(f"<!-- {name} -->\n")
-        page = before + mark + table(rows.values()) + rest[rest.index("\n\n") :]
+    for name, (render, rows) in tables.items():
+        if rows:
+            mark = f"<!-- {name} -->"
+            before, _, after = page.split(mark)
+            page = f"{before}{mark}\n\n{render(rows)}\n\n{mark}{after}"
     PAGE.write_text(page)
-    speeds = [row for name in MODULES[:-1] for row in results[name].values() if row.unit == "x" and row.bar]
-    draw(speeds, PAGE.with_suffix(".svg"))
+    if speeds := [row for row in jobs if row.unit == "x"]:
+        draw(speeds, PAGE.with_suffix(".svg"))
 
 
 def main() -> None:

@@ -45,14 +45,16 @@ class Result:
     peer: str = ""
     detail: str = ""
 
-    @property
-    def met(self) -> bool:
-        return self.bar is None or (self.figure >= self.bar if self.unit == "x" else self.figure <= self.bar)
+    def shown(self, figure: float) -> str:
+        return {"x": "{:.2f}x", "size": "{:.3f}", "MB": "{:.0f} MB"}[self.unit].format(figure)
 
     def __str__(self) -> str:
-        form = {"x": "{:.2f}x", "size": "{:.3f}", "MB": "{:.0f} MB"}[self.unit].format
-        bar = "" if self.bar is None else form(self.bar) + ("" if self.met else " **missed**")
-        return f"| {self.job} | {self.peer} | {form(self.figure)} | {bar} | {self.detail} |"
+        """A line for the console, which alone shows `bar`."""
+        parts = [f"{self.job}: {self.shown(self.figure)}", self.peer, self.detail]
+        if self.bar is not None:
+            met = self.figure >= self.bar if self.unit == "x" else self.figure <= self.bar
+            parts.append(f"{'meets' if met else 'MISSES'} {self.shown(self.bar)}")
+        return "; ".join(filter(None, parts))
 
 
 def cramio(*arguments: object) -> Command:
@@ -144,7 +146,7 @@ def bench_of(options: argparse.Namespace) -> Iterator[Bench]:
 
 
 def main(jobs: Callable[[Bench], Iterable[Result]]) -> None:
-    """Run one module's jobs, and print a row of a Markdown table for each."""
+    """Run one module's jobs, and print a line for each."""
     with bench_of(parser(sys.modules["__main__"].__doc__).parse_args()) as bench:
         for result in jobs(bench):
             print(result, flush=True)

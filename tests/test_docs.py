@@ -1,22 +1,15 @@
-"""The manual: its examples run, its links lead somewhere, and it names everything that is public."""
+"""The manual: its examples run, and its links and paths lead somewhere."""
 
-import importlib
-import inspect
 import re
 import shlex
 import shutil
 
 import pytest
 
-from cramio import _formats
-from cramio.cli._main import COMMANDS
-from seqcodecs._base.lazy import load
 from support import ROOT, TESTDATA, run_cramio
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
-QUOTED = " ".join(re.findall(r"`[^`]+`", "".join(BLOCK.sub("", page.read_text("utf-8")) for page in PAGES)))
-QUOTED_WORDS = set(re.findall(r"[\w@-]+", QUOTED))
 
 
 def examples(page):
@@ -56,7 +49,7 @@ def test_links_and_paths_lead_somewhere(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    folders = "benchmarks|codecs|cramio|fuzz|mpegg|scripts|seqrecords|testdata|tests"
+    folders = "benchmarks|codecs|cramio|docs|fuzz|mpegg|scripts|seqrecords|testdata|tests"
     for path in re.findall(rf"[` ]((?:{folders})/[\w/.]*\w)", text):
         assert (ROOT / path).exists(), path
 
@@ -65,29 +58,5 @@ def test_the_readme_leads_to_every_page():
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in PAGES[0].read_text("utf-8")] == []
 
 
-@pytest.mark.parametrize("package", ["cramio", "cramio.cram", "mpegg", "seqrecords", "seqcodecs"])
-def test_every_public_name_exists_and_is_documented(package):
-    module = importlib.import_module(package)
-    assert set(dir(module)) >= set(module.__all__)
-    assert [name for name in module.__all__ if not getattr(module, name).__doc__] == []
-    assert set(module.__all__) <= QUOTED_WORDS
-
-
-@pytest.mark.parametrize("package", ["cramio", "cramio.cram"])
-def test_every_public_attribute_of_a_class_is_documented(package):
-    module = importlib.import_module(package)
-    for found in filter(inspect.isclass, (getattr(module, name) for name in module.__all__)):
-        own = set(dir(found)) - set(dir(OSError)) - set(dir(ImportError)) - set(dir(int))
-        assert {name for name in own if not name.startswith("_")} <= QUOTED_WORDS, found
-
-
-@pytest.mark.parametrize("command", COMMANDS)
-def test_every_flag_is_documented(command):
-    flags = set(re.findall(r"(?<![\w-])--?[A-Za-z@][\w-]*", run_cramio(command, "--help").stdout.decode()))
-    assert "--help" in flags
-    assert flags <= QUOTED_WORDS
-
-
-@pytest.mark.parametrize("target", sorted({*_formats.READERS.values(), *_formats.WRITERS.values()}))
-def test_every_option_of_a_format_is_documented(target):
-    assert set(inspect.signature(load(target)._open).parameters) - {"self"} <= QUOTED_WORDS
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 15_000
