@@ -2,53 +2,113 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import load
+import os
+
+from seqcodecs._base.lazy import Deferred
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator, Mapping
-    from typing import Any, Literal, overload
+    import typing
+    from typing import Literal, overload
 
-    from mpegg._format import AccessUnit, ParameterSet, RawReference
-    from mpegg._read import MpeggReader
-    from mpegg._write import MpeggWriter
+    import mpegg._format as _format
+    import mpegg._read as _read
+    import mpegg._write as _write
+    import seqrecords._columns as _columns
     from seqrecords._columns import HeaderLike
-    from seqrecords._io import SourceLike, TargetLike
+    from seqrecords._io import PathLike, SourceLike, TargetLike
+else:
+    typing, _columns = Deferred("typing"), Deferred("seqrecords._columns")
+    _format, _read, _write = Deferred("mpegg._format"), Deferred("mpegg._read"), Deferred("mpegg._write")
 
 if TYPE_CHECKING:
 
     @overload
-    def open(source: SourceLike, mode: Literal["r", "rb"] = "r", **options: Any) -> MpeggReader: ...
+    def open(
+        source: SourceLike,
+        mode: Literal["r", "rb"] = "r",
+        *,
+        reference: PathLike | None = None,
+        threads: int | None = None,
+        storage_options: typing.Mapping[str, typing.Any] | None = None,
+        fields: typing.Iterable[str] | None = None,
+        tags: typing.Iterable[str] | None = None,
+        check_reference: bool = True,
+        sidecar: SourceLike | None = None,
+    ) -> _read.MpeggReader: ...
 
     @overload
     def open(
-        source: TargetLike, mode: Literal["w", "wb"], *, header: HeaderLike, **options: Any
-    ) -> MpeggWriter: ...
+        source: TargetLike,
+        mode: Literal["w", "wb"],
+        *,
+        header: HeaderLike,
+        reference: PathLike | None = None,
+        threads: int | None = None,
+        storage_options: typing.Mapping[str, typing.Any] | None = None,
+        format: str | None = None,
+        embed_reference: bool = False,
+        entropy: str = "cabac",
+        compat: str | None = None,
+        reorder: bool = False,
+        extras: bool = True,
+    ) -> _write.MpeggWriter: ...
 
 
-def open(source: Any, mode: str = "r", **options: Any) -> Any:
+def open(
+    source: typing.Any,
+    mode: str = "r",
+    *,
+    reference: str | os.PathLike[str] | None = None,
+    threads: int | None = None,
+    storage_options: typing.Mapping[str, typing.Any] | None = None,
+    fields: typing.Iterable[str] | None = None,
+    tags: typing.Iterable[str] | None = None,
+    check_reference: bool = True,
+    sidecar: typing.Any = None,
+    header: _columns.Header | str | typing.Mapping[str, typing.Any] | None = None,
+    format: str | None = None,
+    embed_reference: bool = False,
+    entropy: str = "cabac",
+    compat: str | None = None,
+    reorder: bool = False,
+    extras: bool = True,
+    **options: typing.Any,
+) -> _read.MpeggReader | _write.MpeggWriter:
     """Open an .mgb, .mgg or .mgrec file: a path, a URL, "-" or a binary file object.
 
-    Mode "r" gives an MpeggReader, and takes `reference`, `fields`, `tags`, `threads`, `check_reference`,
-    `sidecar` and `storage_options`.
-    Mode "w" gives an MpeggWriter. It needs `header`, and takes `reference`, `threads` and the options of
-    that class.
+    `reference` is a FASTA. `threads` defaults to the cores that the process may use. `storage_options` go
+    to fsspec, for every URL.
+
+    Mode "r" gives an MpeggReader. `fields` and `tags` make it decode only those. That class describes
+    `check_reference` and `sidecar`.
+
+    Mode "w" gives an MpeggWriter, and needs `header`: a Header, its text or a dict. That class describes
+    `format`, `embed_reference`, `entropy`, `compat`, `reorder` and `extras`.
     """
+    # Only what differs from its default is passed on, so the class refuses the options of the other mode.
+    given, defaults = dict(locals()), open.__kwdefaults__ or {}
+    options |= {name: given[name] for name, default in defaults.items() if given[name] is not default}
     if mode in ("r", "rb"):
-        return load("mpegg._read:MpeggReader")(source, **options)
+        from mpegg._read import MpeggReader
+
+        return MpeggReader(source, **options)
     if mode in ("w", "wb"):
+        from mpegg._write import MpeggWriter
         from seqrecords._io import locate_options, split_output
 
         if split_output(source)[1] is not None:
             raise ValueError("cramio writes no index for MPEG-G: take ##idx## off the output's name")
         locate_options(options)
-        return load("mpegg._write:MpeggWriter")(source, **options)
+        return MpeggWriter(source, **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 
 
 def data_units(
-    source: SourceLike, *, storage_options: Mapping[str, Any] | None = None
-) -> Iterator[RawReference | ParameterSet | AccessUnit]:
+    source: str | os.PathLike[str] | typing.IO[bytes],
+    *,
+    storage_options: typing.Mapping[str, typing.Any] | None = None,
+) -> typing.Iterator[_format.RawReference | _format.ParameterSet | _format.AccessUnit]:
     """The data units of an .mgb or .mgg file, in the order of the file."""
     from mpegg._format import (
         PREFIX_SIZES,

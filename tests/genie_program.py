@@ -5,7 +5,7 @@ import subprocess
 
 import pytest
 
-from mpegg_samples import REFERENCE, aligned_pairs, write_fasta, write_sam
+from mpegg_samples import REFERENCE, line, write_fasta, write_sam
 
 needs_genie = pytest.mark.skipif(not shutil.which("genie"), reason="needs Genie on PATH")
 
@@ -20,13 +20,8 @@ def genie(*arguments):
 def indexed_fasta(folder, contigs=REFERENCE):
     """Genie misreads a FASTA in the run that indexes it."""
     fasta = write_fasta(folder / "ref.fa", contigs)
-    genie(
-        "transcode-sam",
-        "-i",
-        write_sam(folder / "few.sam", aligned_pairs(2, ["9M"])),
-        "-o",
-        "few.mgrec",
-        "-r",
-        fasta,
-    )
+    name, bases = next(iter(contigs.items()))
+    read = line("r", 0, name, 1, 0, "4M", "*", 0, 0, "ACGT", "IIII")
+    sam = write_sam(folder / "few.sam", [read], f"@SQ\tSN:{name}\tLN:{len(bases)}\n")
+    genie("transcode-sam", "-i", sam, "-o", "few.mgrec", "-r", fasta)
     return fasta

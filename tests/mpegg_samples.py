@@ -57,8 +57,8 @@ def aligned_pairs(count, cigars=SIMPLE_CIGARS + SPLICED_CIGARS, seed=0):
         kind = rng.choices(("near", "far", "apart", "half", "none"), (20, 1, 1, 2, 1))[0]
         pos = rng.randrange(1, 2000)
         mate = {"near": ("chr1", pos + rng.randrange(300)), "far": ("chr1", pos + 40_000)}
-        places = [("chr1", pos), mate.get(kind, ("chr2", pos) if kind == "apart" else ("chr1", pos))]
-        places = [("*", 0)] * 2 if kind == "none" else places
+        positions = [("chr1", pos), mate.get(kind, ("chr2", pos) if kind == "apart" else ("chr1", pos))]
+        positions = [("*", 0)] * 2 if kind == "none" else positions
         mapped = [kind != "none", kind not in ("none", "half")]
         shapes = [rng.choice(cigars if i == 0 or kind == "near" else cigars[:3]) for i in range(2)]
         shared = 1 | (2 if kind == "near" else 0) | rng.choice((0, 0, 0, 0x200, 0x400))
@@ -67,17 +67,17 @@ def aligned_pairs(count, cigars=SIMPLE_CIGARS + SPLICED_CIGARS, seed=0):
         for i in range(2):
             flag = shared | roles[i] | 16 * reverse[i] | 32 * reverse[1 - i]
             flag |= 4 * (not mapped[i]) | 8 * (not mapped[1 - i])
-            bases = bases_for(rng, *places[i], shapes[i]) if mapped[i] else bases_for(rng, "", 0, "50S")
+            bases = bases_for(rng, *positions[i], shapes[i]) if mapped[i] else bases_for(rng, "", 0, "50S")
             alignment = (rng.choice((0, 20, 60)), shapes[i]) if mapped[i] else (0, "*")
-            other = "=" if places[0][0] == places[1][0] != "*" else places[1 - i][0]
-            fields = f"read:{number}", flag, *places[i], *alignment, other, places[1 - i][1]
+            other = "=" if positions[0][0] == positions[1][0] != "*" else positions[1 - i][0]
+            fields = f"read:{number}", flag, *positions[i], *alignment, other, positions[1 - i][1]
             tags = f"RG:Z:{group}", f"AS:i:{rng.randrange(300)}"
             reads.append((*fields, rng.randrange(-9, 9), bases, qualities_for(rng, bases), *tags))
     return [line(*read) for read in sorted(reads, key=lambda read: (read[2] == "*", read[2], read[3]))]
 
 
 def tied_reads(cigar):
-    """Reads at one place. The last meets a tie in a window of all the others, and a C in one of 128."""
+    """Reads at one position. The last meets a tie in a window of all the others, and a C in one of 128."""
     rest = "G" * (sum(length for length, operation in operations(cigar) if operation != "D") - 1)
     return [
         line(f"r{number}", 0, "chr1", 1, 9, cigar, "*", 0, 0, base + rest, "I" * (1 + len(rest)))

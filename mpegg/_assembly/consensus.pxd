@@ -19,16 +19,16 @@ cdef enum:
     MOST_LETTERS = 16
 
 
-cdef struct Chunk:  # Followed by the votes: a uint32 for each position and letter.
-    Chunk* next
+cdef struct VoteChunk:  # Followed by the votes: a uint32 for each position and letter.
+    VoteChunk* next
     int64_t number
     size_t total
 
 
-cdef struct Stretch:  # In the queue, followed by the alphabet index of each base.
+cdef struct AlignedSpan:  # Of a read. In the queue, followed by the alphabet index of each base.
     int64_t position
     size_t length
-    size_t read_size  # not 0 in the stretch that ends a read
+    size_t read_size  # not 0 in the span that ends a read
 
 
 cdef struct Consensus:  # All zeros, then consensus_start.
@@ -39,10 +39,10 @@ cdef struct Consensus:  # All zeros, then consensus_start.
     size_t max_size
     Buffer queue
     size_t head
-    Chunk** buckets
+    VoteChunk** buckets
     int bucket_bits
     size_t chunks
-    Chunk* latest
+    VoteChunk* latest
 
 
 cdef inline void index_letters(uint8_t* index, const uint8_t* alphabet, size_t letters) noexcept nogil:
@@ -62,20 +62,20 @@ cdef inline bint consensus_start(
     window.bucket_bits = 8
     while cr_buf_max_size >> (window.bucket_bits + CHUNK_BITS):
         window.bucket_bits += 1
-    window.buckets = <Chunk**>calloc(<size_t>1 << window.bucket_bits, sizeof(Chunk*))
+    window.buckets = <VoteChunk**>calloc(<size_t>1 << window.bucket_bits, sizeof(VoteChunk*))
     return window.buckets != NULL
 
 
-cdef inline Chunk** _link_to(Consensus* window, int64_t number) noexcept nogil:
+cdef inline VoteChunk** _link_to(Consensus* window, int64_t number) noexcept nogil:
     """The pointer that holds a chunk, or the NULL where it would go."""
     cdef uint64_t digest = <uint64_t>number * 0x9E3779B97F4A7C15ULL
-    cdef Chunk** link = window.buckets + (digest >> (64 - window.bucket_bits))
+    cdef VoteChunk** link = window.buckets + (digest >> (64 - window.bucket_bits))
     while link[0] != NULL and link[0].number != number:
         link = &link[0].next
     return link
 
 
-cdef inline uint32_t* _votes(const Consensus* window, Chunk* chunk, int64_t position) noexcept nogil:
+cdef inline uint32_t* _votes(const Consensus* window, VoteChunk* chunk, int64_t position) noexcept nogil:
     return <uint32_t*>(chunk + 1) + (position & (CHUNK_SIZE - 1)) * window.letters
 
 
@@ -93,23 +93,23 @@ cdef inline uint8_t consensus_at(Consensus* window, int64_t position) noexcept n
     return window.alphabet[MOST_LETTERS - 1 - best % MOST_LETTERS] if best >= MOST_LETTERS else 0
 
 
-cdef inline bint _vote(Consensus* window, Stretch stretch, const uint8_t* indexes, int change) noexcept nogil:
-    cdef Chunk** link
-    cdef Chunk* chunk
+cdef inline bint _vote(Consensus* window, AlignedSpan span, const uint8_t* indexes, int change) noexcept nogil:
+    cdef VoteChunk** link
+    cdef VoteChunk* chunk
     cdef uint32_t* votes
     cdef size_t i, count
-    while stretch.length:
-        link = _link_to(window, stretch.position >> CHUNK_BITS)
+    while span.length:
+        link = _link_to(window, span.position >> CHUNK_BITS)
         if link[0] == NULL:
             if window.chunks < MOST_CHUNKS:
-                link[0] = <Chunk*>calloc(1, sizeof(Chunk) + 4 * CHUNK_SIZE * window.letters)
+                link[0] = <VoteChunk*>calloc(1, sizeof(VoteChunk) + 4 * CHUNK_SIZE * window.letters)
             if link[0] == NULL:
                 return False
-            link[0].number = stretch.position >> CHUNK_BITS
+            link[0].number = span.position >> CHUNK_BITS
             window.chunks += 1
         chunk = link[0]
-        count = min(stretch.length, <size_t>(CHUNK_SIZE - (stretch.position & (CHUNK_SIZE - 1))))
-        votes = _votes(window, chunk, stretch.position)
+        count = min(span.length, <size_t>(CHUNK_SIZE - (span.position & (CHUNK_SIZE - 1))))
+        votes = _votes(window, chunk, span.position)
         for i in range(count):
             votes[i * window.letters + indexes[i]] += change
         chunk.total += change * count
@@ -118,32 +118,32 @@ cdef inline bint _vote(Consensus* window, Stretch stretch, const uint8_t* indexe
             window.chunks -= 1
             free(chunk)
         indexes += count
-        stretch.position += count
-        stretch.length -= count
+        span.position += count
+        span.length -= count
     return True
 
 
-cdef inline bint _enqueue(Consensus* window, Stretch stretch, const uint8_t* bases) noexcept nogil:
-    if not buffer_append(&window.queue, &stretch, sizeof(Stretch)):
+cdef inline bint _enqueue(Consensus* window, AlignedSpan span, const uint8_t* bases) noexcept nogil:
+    if not buffer_append(&window.queue, &span, sizeof(AlignedSpan)):
         return False
-    if not buffer_reserve(&window.queue, stretch.length):
+    if not buffer_reserve(&window.queue, span.length):
         return False
     cdef uint8_t* indexes = window.queue.data + window.queue.size
     cdef size_t i
-    for i in range(stretch.length):
+    for i in range(span.length):
         indexes[i] = window.index[bases[i]]
-    window.queue.size += stretch.length
-    return _vote(window, stretch, indexes, 1)
+    window.queue.size += span.length
+    return _vote(window, span, indexes, 1)
 
 
 cdef inline void _drop_oldest(Consensus* window, size_t size_left) noexcept nogil:
-    cdef Stretch stretch = Stretch(0, 0, 0)
+    cdef AlignedSpan span = AlignedSpan(0, 0, 0)
     while window.size > size_left:
-        memcpy(&stretch, window.queue.data + window.head, sizeof(Stretch))
-        window.head += sizeof(Stretch)
-        _vote(window, stretch, window.queue.data + window.head, -1)
-        window.head += stretch.length
-        window.size -= stretch.read_size
+        memcpy(&span, window.queue.data + window.head, sizeof(AlignedSpan))
+        window.head += sizeof(AlignedSpan)
+        _vote(window, span, window.queue.data + window.head, -1)
+        window.head += span.length
+        window.size -= span.read_size
     if window.head > window.queue.size // 2:
         window.queue.size -= window.head
         memmove(window.queue.data, window.queue.data + window.head, window.queue.size)
@@ -165,7 +165,7 @@ cdef inline bint consensus_add(
     for i in range(operations):
         operation, length = cigar[i] & 15, cigar[i] >> 4
         if consumes_query(operation) and consumes_reference(operation):
-            if not _enqueue(window, Stretch(position, length, 0), bases):
+            if not _enqueue(window, AlignedSpan(position, length, 0), bases):
                 return False
         if consumes_query(operation):
             bases += length
@@ -174,11 +174,11 @@ cdef inline bint consensus_add(
         elif operation == CIGAR_BACK:
             position -= length
     window.size += size
-    return _enqueue(window, Stretch(0, 0, size), bases)
+    return _enqueue(window, AlignedSpan(0, 0, size), bases)
 
 
 cdef inline void consensus_free(Consensus* window) noexcept nogil:
-    cdef Chunk* chunk
+    cdef VoteChunk* chunk
     cdef size_t i
     if window.buckets != NULL:
         for i in range(<size_t>1 << window.bucket_bits):

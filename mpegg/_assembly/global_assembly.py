@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._assembly.overlaps import find_overlaps
-from mpegg._assembly.records import code_records
+from mpegg._assembly.assembler import code_records, find_overlaps
 from mpegg._entropy import ALPHABETS, Descriptor
 from seqcodecs._base import Structure
 from seqrecords._model import RecordBatch

@@ -10,7 +10,7 @@ cdef enum:
     MAX_MATE_DISTANCE = 32767  # in one record
 
 
-cdef struct Placement:
+cdef struct ContigPosition:
     uint32_t position  # of the read's leftmost base
     uint32_t reverse
 

@@ -10,9 +10,9 @@ from mpegg._decode.record cimport (
     NO_MEMORY,
     POSITION_BITS,
     TOO_LARGE,
+    MpeggRecord,
     Outcome,
     Placement,
-    Record,
     Segment,
     add_ecigar,
     add_placement,
@@ -22,7 +22,7 @@ from mpegg._decode.record cimport (
     placement_count,
     sam_flag,
 )
-from mpegg._decode.rows cimport PHRED_OFFSET, RowOptions, load_options, put_rows, ref_id_of
+from mpegg._decode.rows cimport PHRED_OFFSET, RowSettings, load_options, put_rows, ref_id_of
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_P, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from seqcodecs._base.buffer cimport Buffer, buffer_reserve
 from seqrecords._columns.batch cimport Batch
@@ -32,27 +32,27 @@ from seqcodecs._base import CorruptFileError, limits
 from seqrecords._model import RecordBatch
 
 
-cdef struct Cursor:  # Reads past the end give 0 and set `is_short`.
+cdef struct RecordCursor:  # Reads past the end give 0 and set `is_short`.
     const uint8_t* data
     size_t size
     size_t at
     bint is_short
     bint no_memory
     const char* cause  # of the first fault
-    const RowOptions* options  # NULL to leave sequence IDs as they are and to skip bases and qualities
+    const RowSettings* options  # NULL to leave sequence IDs as they are and to skip bases and qualities
 
 
-cdef inline bint _is_sound(const Cursor* cursor) noexcept nogil:
+cdef inline bint _is_sound(const RecordCursor* cursor) noexcept nogil:
     return not (cursor.is_short or cursor.no_memory) and cursor.cause == NULL
 
 
-cdef inline bint _fail(Cursor* cursor, const char* cause) noexcept nogil:
+cdef inline bint _fail(RecordCursor* cursor, const char* cause) noexcept nogil:
     if _is_sound(cursor):
         cursor.cause = cause
     return False
 
 
-cdef inline const uint8_t* _take(Cursor* cursor, size_t size) noexcept nogil:
+cdef inline const uint8_t* _take(RecordCursor* cursor, size_t size) noexcept nogil:
     if size > cursor.size - cursor.at:
         cursor.is_short = True
         return NULL
@@ -60,7 +60,7 @@ cdef inline const uint8_t* _take(Cursor* cursor, size_t size) noexcept nogil:
     return cursor.data + cursor.at - size
 
 
-cdef inline uint64_t _number(Cursor* cursor, size_t size) noexcept nogil:
+cdef inline uint64_t _number(RecordCursor* cursor, size_t size) noexcept nogil:
     cdef const uint8_t* data = _take(cursor, size)
     cdef uint64_t value = 0
     cdef size_t i
@@ -69,21 +69,26 @@ cdef inline uint64_t _number(Cursor* cursor, size_t size) noexcept nogil:
     return value
 
 
-cdef inline int32_t _sequence(Cursor* cursor) noexcept nogil:
+cdef inline int64_t _signed_48(uint64_t value) noexcept nogil:
+    return <int64_t>(value << 16) >> 16
+
+
+cdef inline int32_t _sequence(RecordCursor* cursor) noexcept nogil:
     cdef int32_t sequence_id = _number(cursor, 2)
     if cursor.options != NULL:
         sequence_id = ref_id_of(cursor.options, sequence_id)
     return sequence_id if sequence_id >= 0 else _fail(cursor, b"it names an unknown sequence")
 
 
-cdef inline const uint8_t* _text(Cursor* cursor, size_t size) noexcept nogil:
+cdef inline const uint8_t* _text(RecordCursor* cursor, size_t size) noexcept nogil:
     cdef const uint8_t* text = _take(cursor, size)
     if text != NULL and memchr(text, 0, size) != NULL:
         _fail(cursor, b"its name or read group holds a NUL")
     return text
 
 
-cdef inline uint8_t* _room(Cursor* cursor, Buffer* buffer, size_t size) noexcept nogil:
+cdef inline uint8_t* _room(RecordCursor* cursor, Buffer* buffer, size_t size) noexcept nogil:
+    """Where to put `size` bases or qualities, or NULL if they are to be skipped."""
     if cursor.options == NULL or not _is_sound(cursor):
         return NULL
     if not buffer_reserve(buffer, size):
@@ -93,7 +98,7 @@ cdef inline uint8_t* _room(Cursor* cursor, Buffer* buffer, size_t size) noexcept
     return buffer.data
 
 
-cdef void _read_segment(Cursor* cursor, Segment* segment, size_t qv_depth) noexcept nogil:
+cdef void _read_segment(RecordCursor* cursor, Segment* segment, size_t qv_depth) noexcept nogil:
     cdef size_t depth, i, length = segment.length
     cdef const uint8_t* text = _take(cursor, length)
     cdef uint8_t* values = _room(cursor, &segment.bases, length)
@@ -116,7 +121,9 @@ cdef void _read_segment(Cursor* cursor, Segment* segment, size_t qv_depth) noexc
         _fail(cursor, b"a quality is below '!'")
 
 
-cdef void _read_placement(Cursor* cursor, Record* record, Placement* placement, int64_t pos) noexcept nogil:
+cdef void _read_placement(
+    RecordCursor* cursor, MpeggRecord* record, Placement* placement, int64_t pos
+) noexcept nogil:
     cdef size_t depth, size = _number(cursor, 3)
     cdef const uint8_t* ecigar = _take(cursor, size)
     placement.pos = placement.end = pos
@@ -131,11 +138,13 @@ cdef void _read_placement(Cursor* cursor, Record* record, Placement* placement, 
         placement.scores[depth] = <int32_t>_number(cursor, 4)
 
 
-cdef void _read_mate(Cursor* cursor, Record* record, const Placement* first, Placement* mate) noexcept nogil:
+cdef void _read_mate(
+    RecordCursor* cursor, MpeggRecord* record, const Placement* first, Placement* mate
+) noexcept nogil:
     mate.split = _number(cursor, 1)
     if mate.split == SAME_RECORD:
         mate.ref_id = first.ref_id
-        _read_placement(cursor, record, mate, first.pos + (<int64_t>(_number(cursor, 6) << 16) >> 16))
+        _read_placement(cursor, record, mate, first.pos + _signed_48(_number(cursor, 6)))
     elif mate.split == OTHER_RECORD:
         mate.pos = mate.end = _number(cursor, 5)
         mate.ref_id = _sequence(cursor)
@@ -143,7 +152,9 @@ cdef void _read_mate(Cursor* cursor, Record* record, const Placement* first, Pla
         _fail(cursor, b"split_alignment is above 2")
 
 
-cdef void _read_alignment(Cursor* cursor, Record* record, int32_t ref_id, bint has_mates) noexcept nogil:
+cdef void _read_alignment(
+    RecordCursor* cursor, MpeggRecord* record, int32_t ref_id, bint has_mates
+) noexcept nogil:
     cdef size_t i, index = placement_count(&record.segments[0])
     if not (add_placement(&record.segments[0], index) and add_placement(&record.segments[1], index)):
         cursor.no_memory = True
@@ -158,7 +169,7 @@ cdef void _read_alignment(Cursor* cursor, Record* record, int32_t ref_id, bint h
         _read_mate(cursor, record, first, mate if i == 1 else &further)
 
 
-cdef bint _check_alignments(Cursor* cursor, const Record* record) noexcept nogil:
+cdef bint _check_alignments(RecordCursor* cursor, const MpeggRecord* record) noexcept nogil:
     cdef const Placement* placement
     cdef size_t i
     for i in range(record.aligned_segments):
@@ -170,7 +181,7 @@ cdef bint _check_alignments(Cursor* cursor, const Record* record) noexcept nogil
     return True
 
 
-cdef bint _read_record(Cursor* cursor, Record* record) noexcept nogil:
+cdef bint _read_record(RecordCursor* cursor, MpeggRecord* record) noexcept nogil:
     cdef size_t i, alignments, qv_depth
     cdef int32_t ref_id = -1
     cdef uint8_t class_id, flags
@@ -218,8 +229,8 @@ cdef bint _read_record(Cursor* cursor, Record* record) noexcept nogil:
 cdef class RecordParser:
     """Works on bytes that start with a record, at `origin` in the file."""
 
-    cdef Record record
-    cdef Cursor cursor
+    cdef MpeggRecord record
+    cdef RecordCursor cursor
     cdef bytes data
     cdef object origin
 
@@ -237,12 +248,12 @@ cdef class RecordParser:
             raise CorruptFileError(self.cursor.cause.decode(), place="record", offset=self.origin + start)
 
     def survey(self, dict ends, dict groups):
-        """Walk the whole records. Returns their bytes, their aligned and unaligned reads, and their range.
+        """Walk the whole records. Returns their bytes, their aligned and unaligned reads, and their span.
 
-        The range is the lowest (sequence_ID, position) and the highest (sequence_ID, end), or None.
+        The span is the lowest (sequence_ID, position) and the highest (sequence_ID, end), or None.
         `ends` gains the highest end on each sequence, and `groups` a key for each read group.
         """
-        cdef Record* record = &self.record
+        cdef MpeggRecord* record = &self.record
         cdef const Placement* placement
         cdef size_t size = 0, index, i, aligned = 0, unaligned = 0
         low = high = None
@@ -269,7 +280,7 @@ cdef class RecordParser:
         """The rows of the aligned records, of the unaligned ones, or of both."""
         cdef Batch batch = RecordBatch(source_options.header, source_options.selection)
         cdef Columns* c = &batch.c
-        cdef RowOptions options
+        cdef RowSettings options
         cdef Outcome outcome = DONE
         cdef size_t start = 0
         load_options(&options, source_options)

@@ -25,7 +25,7 @@ from mpegg._decode.unit_state cimport (
     VERBATIM,
     Read,
     Splice,
-    Stream,
+    Subsequence,
     Unit,
     allocated,
     fail,
@@ -52,7 +52,7 @@ cdef enum:
 
 cdef inline bint decode_clips(Unit* unit, size_t mapped_segments) noexcept nogil:
     """Table 54."""
-    cdef Stream* records = &unit.streams[CLIPS][0]
+    cdef Subsequence* records = &unit.streams[CLIPS][0]
     cdef Read* read
     cdef uint8_t kind, side, seen = 0
     for kind in range(4):
@@ -152,7 +152,7 @@ cdef inline bint _decode_alignment_pairs(Unit* unit) noexcept nogil:
 
 
 cdef inline bint decode_mmap(Unit* unit, bint has_mate) noexcept nogil:
-    """Table 64. Both reads get one placement at least, though it may say no more than that there is none."""
+    """Table 64. Each of the two reads gets a Placement, even if that only says that it has no alignment."""
     cdef bint multiple = unit.multiple_alignments and unit.record.aligned_segments
     cdef int64_t count = take(unit, MMAP, 0) if multiple else 1
     if not 1 <= count <= MOST_ALIGNMENTS:
@@ -170,7 +170,7 @@ cdef inline bint decode_mmap(Unit* unit, bint has_mate) noexcept nogil:
     return not unit.failed
 
 
-cdef inline void place(Unit* unit, Placement* placement, int64_t pos) noexcept nogil:
+cdef inline void set_position(Unit* unit, Placement* placement, int64_t pos) noexcept nogil:
     placement.ref_id = unit.ref_id
     placement.pos = placement.end = pos
 
@@ -180,10 +180,10 @@ cdef inline void decode_pos(Unit* unit, Segment* segment) noexcept nogil:
     cdef int64_t pos = in_range(unit, POS, 0, unit.previous_position + take_signed(unit, POS, 0))
     cdef size_t i
     unit.previous_position = pos
-    place(unit, placement_at(segment, 0), pos)
+    set_position(unit, placement_at(segment, 0), pos)
     for i in range(1, placement_count(segment)):
         pos = in_range(unit, POS, 1, pos + take_signed(unit, POS, 1))
-        place(unit, placement_at(segment, i), pos)
+        set_position(unit, placement_at(segment, i), pos)
 
 
 cdef inline void _decode_mate(Unit* unit, uint8_t case, bint has_distance, Placement* mate) noexcept nogil:
@@ -193,12 +193,12 @@ cdef inline void _decode_mate(Unit* unit, uint8_t case, bint has_distance, Place
     if case == SAME_REC:
         symbol = take(unit, PAIR, 1) if has_distance else 0
         unit.record.read_1_first = not symbol & 1
-        place(unit, mate, in_range(unit, PAIR, 1, first.pos + (symbol >> 1)))
+        set_position(unit, mate, in_range(unit, PAIR, 1, first.pos + (symbol >> 1)))
     elif case <= R2_DIFF_REF_SEQ:
         mate.split = OTHER_RECORD
         unit.record.read_1_first = case in (R2_SPLIT, R2_DIFF_REF_SEQ)
         unit.mate_index = take(unit, PAIR, case + (1 if case <= R2_SPLIT else 3))
-        place(unit, mate, unit.mate_index)
+        set_position(unit, mate, unit.mate_index)
         if unit.cr_alg_id == GLOBAL_ASSEMBLY and not aligned:
             unit.record.is_linked = True
             unit.record.link[not unit.record.read_1_first] = unit.record_index
@@ -250,11 +250,11 @@ cdef inline void decode_further_pairs(Unit* unit) noexcept nogil:
         right = placement_at(&unit.record.segments[1], i)
         case = take_byte(unit, PAIR, 0)
         if case == R2_DIFF_REF_SEQ:
-            place(unit, right, take(unit, PAIR, 7))
+            set_position(unit, right, take(unit, PAIR, 7))
             right.split, right.ref_id = OTHER_RECORD, take_sequence(unit, PAIR, 5)
         else:
             left = placement_at(&unit.record.segments[0], right.mate)
-            place(unit, right, _decode_same_record(unit, case, left.pos))
+            set_position(unit, right, _decode_same_record(unit, case, left.pos))
             right.split = SAME_RECORD if unit.record.record_segments == 2 else OTHER_RECORD
 
 

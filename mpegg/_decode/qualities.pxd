@@ -8,7 +8,7 @@ from mpegg._decode.record cimport Placement, Segment, cigar_at, placement_at, re
 from mpegg._decode.unit_state cimport (
     Codebook,
     Read,
-    Stream,
+    Subsequence,
     Unit,
     allocated,
     fail,
@@ -27,19 +27,21 @@ cdef enum:
     LOOK_AHEAD = 2048
 
 
-cdef inline bint _are_plain(Codebook* codebook, const Stream* indexes, size_t count) noexcept nogil:
-    """Whether the `count` indexes just taken equal their values. It looks ahead, as long loops are faster."""
+cdef inline bint _equal_their_values(
+    Codebook* codebook, const Subsequence* indexes, size_t count
+) noexcept nogil:
+    """Whether the `count` indexes just taken need no look-up. It checks ahead, as long loops are faster."""
     cdef size_t i, end = min(indexes.at + LOOK_AHEAD, indexes.count)
     cdef const uint8_t* data = indexes.data
     cdef uint8_t highest = 0
-    if indexes.at > codebook.plain_end and codebook.plain_entries:
+    if indexes.at > codebook.identity_end and codebook.identity_entries:
         for i in range(indexes.at - count, end):
             highest = max(highest, data[i])
-        if highest < codebook.plain_entries:
-            codebook.plain_end = end
+        if highest < codebook.identity_entries:
+            codebook.identity_end = end
         else:
-            codebook.plain_entries = 0
-    return indexes.at <= codebook.plain_end
+            codebook.identity_entries = 0
+    return indexes.at <= codebook.identity_end
 
 
 cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* values) noexcept nogil:
@@ -49,7 +51,7 @@ cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* valu
     cdef size_t i
     if indexes == NULL:
         return False
-    if _are_plain(codebook, &unit.streams[QV][FIRST_INDEXES + number], count):
+    if _equal_their_values(codebook, &unit.streams[QV][FIRST_INDEXES + number], count):
         memcpy(values, indexes, count)
         return True
     for i in range(count):
@@ -61,7 +63,7 @@ cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* valu
 
 cdef inline bint _look_up_aligned(Unit* unit, int64_t pos, size_t count, uint8_t* values) noexcept nogil:
     """decode_qv_codebook_indexes (Table 70): with several codebooks, each position names its own."""
-    cdef const Stream* numbers = &unit.streams[QV][1]
+    cdef const Subsequence* numbers = &unit.streams[QV][1]
     cdef int64_t first = pos - unit.start_position
     cdef size_t i
     if unit.aligned_codebooks <= 1:
@@ -101,7 +103,7 @@ cdef inline bint _decode_qvs(Unit* unit, size_t index, uint8_t* values) noexcept
     return not unit.failed
 
 
-cdef inline void _turn_reverse_splices(const Read* read, uint8_t* values) noexcept nogil:
+cdef inline void _flip_reverse_splices(const Read* read, uint8_t* values) noexcept nogil:
     cdef size_t i
     for i in range(splice_count(read)):
         if splice_at(read, i).reverse:
@@ -124,5 +126,5 @@ cdef inline bint decode_quality_values(Unit* unit, size_t index) noexcept nogil:
             return False
         values.size = segment.length
         if unit.qv_reverse:
-            _turn_reverse_splices(&unit.reads[index], values.data)
+            _flip_reverse_splices(&unit.reads[index], values.data)
     return not unit.failed

@@ -53,7 +53,7 @@ cdef struct Segment:  # One read. A mate in another record has placements and no
     Buffer placements
 
 
-cdef struct Record:
+cdef struct MpeggRecord:
     size_t template_segments
     size_t record_segments
     size_t aligned_segments
@@ -72,7 +72,7 @@ cdef struct Record:
     Buffer cigars
 
 
-cdef inline void clear_record(Record* record) noexcept nogil:
+cdef inline void clear_record(MpeggRecord* record) noexcept nogil:
     cdef Segment* segment
     cdef int i
     for i in range(2):
@@ -84,7 +84,7 @@ cdef inline void clear_record(Record* record) noexcept nogil:
     record.read_1_first, record.is_linked = True, False
 
 
-cdef inline void free_record(Record* record) noexcept nogil:
+cdef inline void free_record(MpeggRecord* record) noexcept nogil:
     cdef int i
     for i in range(2):
         buffer_free(&record.segments[i].bases)
@@ -101,7 +101,7 @@ cdef inline uint16_t sam_flag(int bit) noexcept nogil:
 
 
 cdef inline void* add_item(Buffer* items, size_t size) noexcept nogil:
-    """Room for one more, to fill in place: copying a struct that was just built stalls the CPU. Or NULL."""
+    """Room for one more item, or NULL. It is filled there, as copying a new struct stalls the CPU."""
     if not buffer_reserve(items, size):
         return NULL
     items.size += size
@@ -125,12 +125,12 @@ cdef inline bint add_placement(Segment* segment, size_t mate) noexcept nogil:
     return placement != NULL
 
 
-cdef inline const uint32_t* cigar_at(const Record* record, const Placement* placement) noexcept nogil:
+cdef inline const uint32_t* cigar_at(const MpeggRecord* record, const Placement* placement) noexcept nogil:
     return <const uint32_t*>record.cigars.data + placement.cigar_start
 
 
 cdef inline bint add_operation(
-    Record* record, Placement* placement, uint32_t operation, size_t length
+    MpeggRecord* record, Placement* placement, uint32_t operation, size_t length
 ) noexcept nogil:
     """Extend the CIGAR of a placement, which must be the latest to have one. False means out of memory."""
     cdef uint32_t* cigar = <uint32_t*>record.cigars.data
@@ -169,7 +169,7 @@ cdef inline int _ecigar_operation(uint8_t opening, uint8_t symbol) noexcept nogi
 
 
 cdef inline Outcome add_ecigar(
-    Record* record, Placement* placement, const uint8_t* text, size_t size
+    MpeggRecord* record, Placement* placement, const uint8_t* text, size_t size
 ) noexcept nogil:
     """Turn an e-cigar string (Table 90) into the CIGAR of a placement."""
     cdef size_t at = 0, start, length

@@ -25,7 +25,7 @@ from mpegg._decode.qualities cimport decode_quality_values
 from mpegg._decode.record cimport (
     FLAG_BITS,
     Placement,
-    Record,
+    MpeggRecord,
     Segment,
     cigar_at,
     clear_record,
@@ -38,9 +38,9 @@ from mpegg._decode.unit_state cimport (
     ASSEMBLED,
     EXTERNAL,
     VERBATIM,
-    VOTED,
+    CONSENSUS,
     Read,
-    Stream,
+    Subsequence,
     Unit,
     allocated,
     fail,
@@ -56,7 +56,7 @@ cdef inline bint extend_global_assembly(Unit* unit) noexcept nogil:
     """Take the items that add to the reference and make no record (11.3.6)."""
     cdef Buffer* reference = &unit.assembled.bases
     cdef size_t length
-    cdef const Stream* rtypes = &unit.streams[RTYPE][0]
+    cdef const Subsequence* rtypes = &unit.streams[RTYPE][0]
     while has_more(unit, RTYPE, 0) and rtypes.data[rtypes.at] == RTYPE_UNMAPPED:
         take_byte(unit, RTYPE, 0)
         length = unit.read_length if unit.read_length else take(unit, RLEN, 0) + 1
@@ -86,7 +86,7 @@ cdef inline int _decode_rtype(Unit* unit) noexcept nogil:
         if rtype != RTYPE_EXTERNAL:
             class_id = rtype if rtype < RTYPE_UNMAPPED else CLASS_U if rtype == RTYPE_UNMAPPED else CLASS_HM
             for i in range(2):
-                reads[i].origin, reads[i].edit_class = VOTED, class_id
+                reads[i].origin, reads[i].edit_class = CONSENSUS, class_id
         if rtype > RTYPE_HALF_MAPPED:
             fail(unit, RTYPE, 0, b"it has a value above 6")
         rtype = RTYPE_UNMAPPED
@@ -99,13 +99,13 @@ cdef inline int _decode_rtype(Unit* unit) noexcept nogil:
         if rtype == RTYPE_UNMAPPED:
             reads[i].origin = VERBATIM
         else:
-            reads[i].origin = VOTED if unit.cr_alg_id == LOCAL_ASSEMBLY else ASSEMBLED
+            reads[i].origin = CONSENSUS if unit.cr_alg_id == LOCAL_ASSEMBLY else ASSEMBLED
     return class_id
 
 
 cdef inline uint8_t _count_segments(Unit* unit, int class_id) noexcept nogil:
     """The first step of 10.4.10. Returns the case of pair."""
-    cdef Record* record = &unit.record
+    cdef MpeggRecord* record = &unit.record
     cdef uint8_t case = R1_UNPAIRED
     if class_id == CLASS_HM:
         if record.template_segments == 1:
@@ -118,7 +118,7 @@ cdef inline uint8_t _count_segments(Unit* unit, int class_id) noexcept nogil:
 
 
 cdef inline bint _decode_placements(Unit* unit, int class_id, uint8_t case) noexcept nogil:
-    cdef Record* record = &unit.record
+    cdef MpeggRecord* record = &unit.record
     cdef bint is_mapped = unit.reads[0].origin != VERBATIM
     cdef size_t i, mapped = 0 if not is_mapped else 1 if class_id == CLASS_HM else record.record_segments
     if not (decode_clips(unit, mapped) and decode_rlen(unit) and decode_mmap(unit, case < R1_UNPAIRED)):
@@ -174,7 +174,7 @@ cdef inline bint _update_reference(Unit* unit, size_t index) noexcept nogil:
 
 cdef inline bint decode_record(Unit* unit) noexcept nogil:
     """Everything of the next record but its name and read group."""
-    cdef Record* record = &unit.record
+    cdef MpeggRecord* record = &unit.record
     cdef int class_id
     cdef size_t i
     clear_record(record)

@@ -1,4 +1,4 @@
-"""Decodes the records of one access unit from its symbols, a batch at a time."""
+"""Decodes the records of one access unit from its symbols, a batch at a time, and joins split mates."""
 
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdio cimport snprintf
@@ -6,14 +6,15 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memset
 
 from mpegg._assembly.consensus cimport consensus_free, consensus_start, index_letters
+from mpegg._decode.mates cimport fill_from_tables, keys_of_mates, table_of_mates
 from mpegg._decode.push_in cimport push_in, push_in_free
 from mpegg._decode.record cimport (
     DONE,
     POSITION_BITS,
     TOO_LARGE,
+    MpeggRecord,
     Outcome,
     Placement,
-    Record,
     free_record,
     placement_at,
     placement_count,
@@ -27,7 +28,7 @@ from mpegg._decode.unit_state cimport (
     UNIT_TOO_LARGE,
     VERBATIM,
     Codebook,
-    Stream,
+    Subsequence,
     Unit,
     allocated,
     fail,
@@ -67,6 +68,10 @@ from seqcodecs._base import limits
 from seqrecords._model import RecordBatch
 
 
+cdef enum:
+    ROW_COST = 64  # what a row counts for in the size of a batch, beside its bases
+
+
 cdef struct Text:
     const uint8_t* data
     size_t size
@@ -82,7 +87,7 @@ cdef class RecordDecoder:
     cdef Unit unit
     cdef object source, symbols, options, fetch
     cdef readonly object raised
-    cdef readonly bint strays  # whether a read lies outside the range that the header gives
+    cdef readonly bint leaves_span  # whether a read lies outside the span that the header gives
     cdef readonly size_t reads_left
     cdef int64_t first, last, extended_first, extended_last, number
     cdef Buffer groups
@@ -157,8 +162,8 @@ cdef class RecordDecoder:
             for i in range(<size_t>len(entries)):
                 if <uint8_t>entries[i] >= PHRED_OFFSET:
                     codebook.phred[i] = <uint8_t>entries[i] - PHRED_OFFSET
-                if codebook.phred[i] == i == codebook.plain_entries:
-                    codebook.plain_entries += 1
+                if codebook.phred[i] == i == codebook.identity_entries:
+                    codebook.identity_entries += 1
         self.unit.aligned_codebooks = self.unit.codebook_count - (self.unit.class_id in (CLASS_I, CLASS_HM))
         self.unit.qv_reverse = qualities.qv_reverse_flag
         if self.unit.codebook_count and self.source.block(QV) and QV in self.symbols:
@@ -166,7 +171,7 @@ cdef class RecordDecoder:
 
     cdef load_symbols(self):
         cdef Unit* unit = &self.unit
-        cdef Stream* stream
+        cdef Subsequence* stream
         cdef int descriptor, number
         for descriptor in range(DESCRIPTORS):
             subsequences = self.symbols.get(descriptor)
@@ -187,7 +192,7 @@ cdef class RecordDecoder:
             or unit.streams[RGROUP][0].count >= unit.streams[RTYPE][0].count
         )
 
-    cdef load_stream(self, Stream* stream, int descriptor, int number, symbols):
+    cdef load_stream(self, Subsequence* stream, int descriptor, int number, symbols):
         if not isinstance(symbols, DependentSymbols):
             stream.data = symbols
             stream.count = len(symbols) // symbol_width(descriptor, number)
@@ -199,7 +204,7 @@ cdef class RecordDecoder:
         cdef bytes text = ALPHABETS[parameters.alphabet_id]
         cdef bint done = True
         crps = parameters.crps
-        unit.owner, unit.load_page = <void*>self, load_page
+        unit.context, unit.load_page = <void*>self, load_page
         memset(unit.page_numbers, 0xFF, sizeof(unit.page_numbers))
         if unit.class_id != CLASS_U:
             unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
@@ -216,12 +221,14 @@ cdef class RecordDecoder:
             raise MemoryError
 
     def decode(self, size_t size):
-        """The next records, until their bases and names fill about `size` bytes. Then look at `fault`."""
+        """The next records, until they fill about `size` bytes. Then look at `fault`."""
         cdef Batch batch = RecordBatch(self.options.header, self.options.selection)
         cdef Columns* c = &batch.c
         cdef const char* label = self.label
         with nogil:
-            while self.reads_left and c.seqs.size + 64 * c.count < size and self.next_record(c, label):
+            while self.reads_left and c.seqs.size + ROW_COST * c.count < size:
+                if not self.next_record(c, label):
+                    break
                 self.unit.record_index += 1
             if not (self.reads_left or self.unit.failed):
                 self.finish()
@@ -245,7 +252,7 @@ cdef class RecordDecoder:
         unit.mate_unit = self.number
         if not (decode_record(unit) and self.decode_rgroup() and self.decode_rname(label)):
             return False
-        if not self.check_range():
+        if not self.check_span():
             return False
         if unit.record.record_segments > self.reads_left:
             return fail(unit, PAIR, 0, b"the records hold more reads than reads_count")
@@ -277,7 +284,7 @@ cdef class RecordDecoder:
 
     cdef void make_name(self, const char* label) noexcept nogil:
         """A name that both records of a split pair arrive at."""
-        cdef Record* record = &self.unit.record
+        cdef MpeggRecord* record = &self.unit.record
         cdef const Placement* first = placement_at(&record.segments[not record.read_1_first], 0)
         cdef const Placement* second = placement_at(&record.segments[record.read_1_first], 0)
         cdef long long unit = self.number, index = self.unit.record_index
@@ -293,8 +300,8 @@ cdef class RecordDecoder:
             unit, index = self.unit.mate_unit, self.unit.mate_index
         record.name_length = snprintf(self.name, sizeof(self.name), "%.20s%lld:%lld", label, unit, index)
 
-    cdef bint check_range(self) noexcept nogil:
-        cdef Record* record = &self.unit.record
+    cdef bint check_span(self) noexcept nogil:
+        cdef MpeggRecord* record = &self.unit.record
         cdef const Placement* placement
         cdef size_t index, i
         if record.aligned_segments and not self.first <= self.unit.previous_position <= self.last + 1:
@@ -304,8 +311,8 @@ cdef class RecordDecoder:
             for i in range(placement_count(&record.segments[index])):
                 placement = placement_at(&record.segments[index], i)
                 if placement.split == SAME_RECORD:
-                    self.strays |= placement.pos < self.extended_first
-                    self.strays |= max(placement.pos, placement.end - 1) > self.extended_last
+                    self.leaves_span |= placement.pos < self.extended_first
+                    self.leaves_span |= max(placement.pos, placement.end - 1) > self.extended_last
         return True
 
     cdef void finish(self) noexcept nogil:
@@ -320,9 +327,9 @@ cdef class RecordDecoder:
                     fail(unit, descriptor, number, b"symbols are left over after the last record")
 
 
-cdef bint load_page(void* owner, int64_t start, uint8_t* page) noexcept with gil:
+cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept with gil:
     """Reference bases, with N for other letters and for what lies beyond the end (10.2.2)."""
-    cdef RecordDecoder decoder = <RecordDecoder>owner
+    cdef RecordDecoder decoder = <RecordDecoder>context
     cdef bytes fetched
     try:
         fetched = decoder.fetch(start, start + PAGE_BASES)
@@ -342,6 +349,21 @@ _STORED_BASES[:] = [stored_base(letter) or c"N" for letter in range(256)]
 
 
 def bases_of(Batch batch not None, Py_ssize_t start, Py_ssize_t stop):
-    """A stretch of the bases of all rows end to end, cut at their end."""
+    """Bases `start` up to `stop` of all rows joined, or fewer if they end before."""
     stop = min(stop, <Py_ssize_t>batch.c.seqs.size)
     return batch.c.seqs.data[start:stop] if 0 <= start < stop else b""
+
+
+def mate_table(Batch batch not None):
+    """What `fill_mates` needs to know of the rows whose mates are in other records."""
+    return table_of_mates(&batch.c)
+
+
+def wanted_mates(Batch batch not None):
+    """The position keys of the mates that are in other records."""
+    return keys_of_mates(&batch.c)
+
+
+def fill_mates(Batch batch not None, tables):
+    """Set flag 0x20 and TLEN wherever one of `tables` has a row's mate, and clear MATE_ELSEWHERE in all."""
+    fill_from_tables(&batch.c, tables)

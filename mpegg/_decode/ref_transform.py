@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     Fetch: TypeAlias = Callable[[int, int], bytes]  # the reference bases from a start up to a stop
 
-_STRETCH_BITS = 12
+_CHUNK_BITS = 12  # The reference is fetched 4,096 bases at a time.
 
 
 def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alphabet: bytes) -> Fetch:
@@ -33,11 +33,11 @@ def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alpha
             f"rftt does not give a base for each of the {len(positions):,} positions of rftp"
         )
     letters = dict(zip(positions, indexes.translate(alphabet.ljust(256)), strict=True))
-    places = list(letters)
+    changed = list(letters)
 
     def fetch_transformed(start: int, stop: int) -> bytes:
         bases = bytearray(fetch(start, stop).ljust(stop - start, b"N"))
-        for position in places[bisect_left(places, start) : bisect_left(places, stop)]:
+        for position in changed[bisect_left(changed, start) : bisect_left(changed, stop)]:
             bases[position - start] = letters[position]
         return bytes(bases)
 
@@ -46,8 +46,8 @@ def transformed(fetch: Fetch, start_position: int, rftp: bytes, rftt: Any, alpha
 
 def _bases_at(fetch: Fetch, positions: array[int]) -> bytes:
     bases = bytearray()
-    size = 1 << _STRETCH_BITS
-    for number, group in groupby(positions, lambda position: position >> _STRETCH_BITS):
-        stretch = fetch(number * size, (number + 1) * size).ljust(size, b"N")
-        bases.extend(stretch[position % size] for position in group)
+    size = 1 << _CHUNK_BITS
+    for number, group in groupby(positions, lambda position: position >> _CHUNK_BITS):
+        chunk = fetch(number * size, (number + 1) * size).ljust(size, b"N")
+        bases.extend(chunk[position % size] for position in group)
     return bytes(bases)

@@ -10,7 +10,7 @@ from mpegg._decode.record cimport (
     TOO_LARGE,
     Outcome,
     Placement,
-    Record,
+    MpeggRecord,
     Segment,
     cigar_at,
     placement_at,
@@ -40,7 +40,7 @@ from seqrecords._fastq.tags cimport TITLE_TAIL, name_in_title, split_title_at
 from seqrecords._columns.tags cimport store_integer
 
 
-cdef enum:  # Bits of RowOptions.tags, in the order of mpegg._decode.row_options.TAGS, then MATE_LINK.
+cdef enum:  # Bits of RowSettings.tags, in the order of mpegg._decode.row_options.TAGS, then MATE_LINK.
     TAG_READ_GROUP = 0x1
     TAG_SECOND_SCORE = 0x2
     TAG_SECOND_QUALITIES = 0x4
@@ -58,7 +58,7 @@ cdef enum:
     ROW_SIZE = 67  # bytes of the fixed-width fields and the offsets of a row
 
 
-cdef struct RowOptions:
+cdef struct RowSettings:  # A RowOptions, in a form that needs no GIL.
     uint32_t fields
     uint32_t tags
     bint split_names
@@ -70,7 +70,7 @@ cdef struct RowOptions:
     int64_t room  # bytes that rows may still take
 
 
-cdef inline int load_options(RowOptions* options, object source) except -1:
+cdef inline int load_options(RowSettings* options, object source) except -1:
     """From a mpegg._decode.row_options.RowOptions, which must outlive them."""
     cdef bytes ref_ids = source.ref_ids, names, offsets
     names, offsets = source.header._name_table
@@ -82,7 +82,7 @@ cdef inline int load_options(RowOptions* options, object source) except -1:
     return 0
 
 
-cdef inline int32_t ref_id_of(const RowOptions* options, int64_t sequence_id) noexcept nogil:
+cdef inline int32_t ref_id_of(const RowSettings* options, int64_t sequence_id) noexcept nogil:
     return options.ref_ids[sequence_id] if 0 <= sequence_id < <int64_t>options.sequence_count else -1
 
 
@@ -93,7 +93,9 @@ cdef inline int64_t template_length(
     return length if pos < mate_pos or (pos == mate_pos and wins_tie) else -length
 
 
-cdef inline void _put_place(Columns* c, const Record* record, size_t index, size_t alignment) noexcept nogil:
+cdef inline void _put_position(
+    Columns* c, const MpeggRecord* record, size_t index, size_t alignment
+) noexcept nogil:
     cdef size_t row = c.count
     cdef const Placement* own
     c.flag[row] = record.flags | (SECONDARY if alignment else 0)
@@ -112,7 +114,7 @@ cdef inline void _put_place(Columns* c, const Record* record, size_t index, size
 
 
 cdef inline void _put_mate(
-    Columns* c, const Record* record, const RowOptions* options, size_t index, size_t alignment
+    Columns* c, const MpeggRecord* record, const RowSettings* options, size_t index, size_t alignment
 ) noexcept nogil:
     cdef size_t row = c.count
     cdef const Placement* own
@@ -143,7 +145,7 @@ cdef inline void _put_mate(
         c.tlen[row] = template_length(own.pos, own.end, mate.pos, mate.end, index == 0)
 
 
-cdef inline bint _put_name(Columns* c, const Record* record, const RowOptions* options) noexcept nogil:
+cdef inline bint _put_name(Columns* c, const MpeggRecord* record, const RowSettings* options) noexcept nogil:
     cdef size_t length, tags_size = c.tags.size
     cdef bint is_tail
     if not options.split_names:
@@ -162,7 +164,7 @@ cdef inline bint _put_name(Columns* c, const Record* record, const RowOptions* o
     return True
 
 
-cdef inline bint _put_bases(Columns* c, const Segment* segment, bint turned) noexcept nogil:
+cdef inline bint _put_bases(Columns* c, const Segment* segment, bint is_flipped) noexcept nogil:
     cdef size_t length = segment.length
     if not (buffer_reserve(&c.seqs, length) and buffer_reserve(&c.quals, length)):
         return False
@@ -176,7 +178,7 @@ cdef inline bint _put_bases(Columns* c, const Segment* segment, bint turned) noe
         memcpy(qualities, segment.qualities[0].data, length)
     else:
         memset(qualities, NO_QUALITY, length)
-    if turned:
+    if is_flipped:
         reverse_complement(bases, length)
         reverse_bytes(qualities, length)
     c.seqs.size += length
@@ -206,7 +208,7 @@ cdef inline bint _put_second_qualities(Buffer* tags, const Buffer* qualities) no
 
 
 cdef inline bint _put_tags(
-    Buffer* tags, const Record* record, const RowOptions* options, size_t index, size_t alignment
+    Buffer* tags, const MpeggRecord* record, const RowSettings* options, size_t index, size_t alignment
 ) noexcept nogil:
     cdef const Segment* segment = &record.segments[index]
     cdef const int64_t* offsets
@@ -218,6 +220,7 @@ cdef inline bint _put_tags(
     if options.tags & TAG_SECOND_QUALITIES and segment.qualities[1].size and alignment == 0:
         done &= _put_second_qualities(tags, &segment.qualities[1])
     if options.tags & TAG_MATE_LINK and record.is_linked:
+        # The tag MATE_LINK: an array of two uint32.
         done &= buffer_append(tags, b"y=BI\2\0\0\0", 8) and buffer_append(tags, record.link, 8)
     if record.more_ref_id >= 0 and index == 0 and alignment == 0:
         offsets = options.contig_offsets + record.more_ref_id
@@ -233,15 +236,15 @@ cdef inline size_t _size_of(const Columns* c) noexcept nogil:
 
 
 cdef inline Outcome _put_row(
-    Columns* c, const Record* record, RowOptions* options, size_t index, size_t alignment
+    Columns* c, const MpeggRecord* record, RowSettings* options, size_t index, size_t alignment
 ) noexcept nogil:
     cdef const Segment* segment = &record.segments[index]
     cdef const Placement* own
-    cdef bint has_bases = options.fields & (FIELD_SEQ | FIELD_QUAL), turned = False
+    cdef bint has_bases = options.fields & (FIELD_SEQ | FIELD_QUAL), is_flipped = False
     cdef size_t size = _size_of(c)
     if not reserve_rows(c, 1):
         return NO_MEMORY
-    _put_place(c, record, index, alignment)
+    _put_position(c, record, index, alignment)
     _put_mate(c, record, options, index, alignment)
     if index < record.aligned_segments:
         own = placement_at(segment, alignment)
@@ -249,8 +252,8 @@ cdef inline Outcome _put_row(
             return NO_MEMORY
         if alignment:  # A further alignment may clip the read differently, and then shows no bases.
             has_bases = has_bases and own.query_length == segment.length
-            turned = own.reverse != placement_at(segment, 0).reverse
-    if has_bases and not _put_bases(c, segment, turned):
+            is_flipped = own.reverse != placement_at(segment, 0).reverse
+    if has_bases and not _put_bases(c, segment, is_flipped):
         return NO_MEMORY
     if options.fields & FIELD_QNAME or options.tags & (TAG_TITLE_TAIL | TAG_WHOLE_TITLE):
         if not _put_name(c, record, options):
@@ -262,7 +265,7 @@ cdef inline Outcome _put_row(
     return DONE if options.room >= 0 else TOO_LARGE
 
 
-cdef inline Outcome put_rows(Columns* c, const Record* record, RowOptions* options) noexcept nogil:
+cdef inline Outcome put_rows(Columns* c, const MpeggRecord* record, RowSettings* options) noexcept nogil:
     cdef Outcome outcome = DONE
     cdef size_t index, alignment
     for index in range(record.record_segments):

@@ -16,8 +16,8 @@ from mpegg._decode.unit_state cimport (
     PAGES,
     RAISED,
     VERBATIM,
-    VOTED,
-    Origin,
+    CONSENSUS,
+    BaseOrigin,
     Read,
     Splice,
     Unit,
@@ -51,7 +51,7 @@ cdef struct Builder:  # A read in the making.
     uint8_t* bases  # NULL if they are not wanted
 
 
-cdef inline bint spell(
+cdef inline bint to_letters(
     Unit* unit, int descriptor, int subsequence, const uint8_t* indexes, size_t count, uint8_t* bases
 ) noexcept nogil:
     """Turn alphabet indexes into letters."""
@@ -68,7 +68,7 @@ cdef inline bint spell(
 cdef inline bint decode_ureads(Unit* unit, size_t count, uint8_t* bases) noexcept nogil:
     """Table 55."""
     cdef const uint8_t* indexes = take_bytes(unit, UREADS, 0, count)
-    return indexes != NULL and spell(unit, UREADS, 0, indexes, count, bases)
+    return indexes != NULL and to_letters(unit, UREADS, 0, indexes, count, bases)
 
 
 cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* bases) noexcept nogil:
@@ -79,7 +79,7 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
         number, offset = pos >> PAGE_BITS, pos & (PAGE_BASES - 1)
         page = unit.pages + number % PAGES * PAGE_BASES
         if unit.page_numbers[number % PAGES] != number:
-            if not unit.load_page(unit.owner, number << PAGE_BITS, page):
+            if not unit.load_page(unit.context, number << PAGE_BITS, page):
                 return fail_as(unit, RAISED, POS, 0, b"")
             unit.page_numbers[number % PAGES] = number
         part = min(count, PAGE_BASES - offset)
@@ -89,7 +89,7 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
 
 
 cdef inline bint _copy_reference(
-    Unit* unit, Origin origin, int64_t pos, size_t count, uint8_t* bases
+    Unit* unit, BaseOrigin origin, int64_t pos, size_t count, uint8_t* bases
 ) noexcept nogil:
     cdef size_t i
     if origin == EXTERNAL:
@@ -123,10 +123,10 @@ cdef inline bint _match(Unit* unit, Builder* builder, size_t count) noexcept nog
 
 
 cdef inline bint _substitute(Unit* unit, Builder* builder) noexcept nogil:
-    """Put the next base of 4/1, whose context is the reference base that it replaces."""
+    """Put the next base of mmtype/1, whose context is the reference base that it replaces."""
     cdef uint8_t replaced = 0, index
     cdef int symbol
-    if builder.read.origin == VOTED:
+    if builder.read.origin == CONSENSUS:
         replaced = consensus_at(&unit.consensus, builder.placement.end)
     elif not _copy_reference(unit, builder.read.origin, builder.placement.end, 1, &replaced):
         return False
@@ -134,7 +134,7 @@ cdef inline bint _substitute(Unit* unit, Builder* builder) noexcept nogil:
     if symbol < 0:
         return fail(unit, MMTYPE, 1, b"it ends early, or was coded against other reference bases")
     index = symbol
-    return spell(unit, MMTYPE, 1, &index, 1, _next_base(builder))
+    return to_letters(unit, MMTYPE, 1, &index, 1, _next_base(builder))
 
 
 cdef inline bint _edit(Unit* unit, Builder* builder, uint8_t kind) noexcept nogil:
@@ -144,7 +144,7 @@ cdef inline bint _edit(Unit* unit, Builder* builder, uint8_t kind) noexcept nogi
     if builder.bases != NULL:
         if kind == INSERTION:
             index = take_byte(unit, MMTYPE, 2)
-            spell(unit, MMTYPE, 2, &index, 1, _next_base(builder))
+            to_letters(unit, MMTYPE, 2, &index, 1, _next_base(builder))
         elif builder.read.edit_class == CLASS_N:
             _next_base(builder)[0] = c"N"
         else:
@@ -174,7 +174,7 @@ cdef inline bint _build_splice(Unit* unit, Builder* builder, size_t stop, int64_
 cdef inline bint _soft_clip(Unit* unit, Builder* builder, int side) noexcept nogil:
     cdef size_t size = builder.read.soft_clip_sizes[side]
     if size and builder.bases != NULL:
-        spell(unit, CLIPS, 2, builder.read.soft_clips[side], size, _next_base(builder))
+        to_letters(unit, CLIPS, 2, builder.read.soft_clips[side], size, _next_base(builder))
     return _add(unit, builder, CIGAR_SOFT_CLIP, size)
 
 

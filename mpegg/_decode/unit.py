@@ -55,7 +55,7 @@ def decode_unit(
 
 
 class UnitDecoder:
-    """Making one does the entropy decoding. `label` and `number` go into names where the unit has none."""
+    """Entropy-decodes the blocks when it is made. Without rname, `label` and `number` make the names."""
 
     def __init__(
         self,
@@ -83,9 +83,9 @@ class UnitDecoder:
         return not self._records.reads_left
 
     @property
-    def strays(self) -> bool:
-        """Whether a read so far lay outside the range that the unit's header gives."""
-        return self._records.strays
+    def leaves_span(self) -> bool:
+        """Whether a read so far lay outside the span that the unit's header gives."""
+        return self._records.leaves_span
 
     @property
     def goes_back(self) -> bool:

@@ -9,26 +9,30 @@ from libc.string cimport memchr
 from mpegg._assembly.consensus cimport Consensus
 from mpegg._entropy.constants cimport DESCRIPTORS
 from mpegg._decode.push_in cimport PushIn
-from mpegg._decode.record cimport POSITION_BITS, Record
-from mpegg._decode.rows cimport RowOptions, ref_id_of
+from mpegg._decode.record cimport POSITION_BITS, MpeggRecord
+from mpegg._decode.rows cimport RowSettings, ref_id_of
 from seqcodecs._base.buffer cimport Buffer, load64
 
 
 cdef enum:
     MOST_CODEBOOKS = 15
-    MOST_SUBSEQUENCES = 17
+    MOST_SUBSEQUENCES = 17  # of qv: two, and one for each codebook
+    # The external reference is fetched in pages of 2 ** PAGE_BITS bases, of which PAGES are kept.
     PAGE_BITS = 14
     PAGE_BASES = 0x4000
     PAGES = 256
 
-cdef enum Fault:
+cdef enum Fault:  # unit.py makes the errors.
     NO_FAULT, CORRUPT, UNSUPPORTED, UNKNOWN_SEQUENCE, READ_TOO_LONG, UNIT_TOO_LARGE, OUT_OF_MEMORY, RAISED
 
-cdef enum Origin:  # Where the bases of a read come from.
-    VERBATIM, EXTERNAL, ASSEMBLED, VOTED
+cdef enum BaseOrigin:  # Where the bases of a read come from.
+    VERBATIM  # ureads
+    EXTERNAL  # the reference
+    ASSEMBLED  # the computed reference of PushIn or global assembly
+    CONSENSUS  # the majority vote of local assembly
 
 
-cdef struct Stream:
+cdef struct Subsequence:
     const uint8_t* data
     size_t count
     size_t at
@@ -42,7 +46,7 @@ cdef struct Splice:
 
 
 cdef struct Read:  # What the descriptors say of a read, before its bases are built.
-    Origin origin
+    BaseOrigin origin
     int edit_class
     const uint8_t* soft_clips[2]
     size_t soft_clip_sizes[2]
@@ -52,8 +56,8 @@ cdef struct Read:  # What the descriptors say of a read, before its bases are bu
 
 cdef struct Codebook:
     uint8_t phred[256]  # NO_QUALITY where there is no entry
-    size_t plain_entries  # how many of the first entries equal their index
-    size_t plain_end  # how far its subsequence is known to use only those
+    size_t identity_entries  # how many of the first entries equal their index
+    size_t identity_end  # how far its subsequence is known to use only those
 
 
 cdef struct Unit:
@@ -79,20 +83,20 @@ cdef struct Unit:
     bint wants_edits
     bint wants_bases
     size_t longest_read
-    RowOptions options
+    RowSettings options
     # Progress.
-    Stream streams[DESCRIPTORS][MOST_SUBSEQUENCES]
-    void* substitutions  # 4/1, a DependentSymbols
+    Subsequence streams[DESCRIPTORS][MOST_SUBSEQUENCES]
+    void* substitutions  # mmtype/1, a DependentSymbols
     size_t record_index
     int64_t previous_position
     int64_t mate_unit  # in class U, where a split pair has its other read
     int64_t mate_index
     bint goes_back  # whether a splice so far started before the end of the one before it
-    Record record
+    MpeggRecord record
     Read reads[2]
     # References.
-    void* owner
-    bint (*load_page)(void* owner, int64_t start, uint8_t* page) noexcept nogil
+    void* context  # the RecordDecoder, for load_page
+    bint (*load_page)(void* context, int64_t start, uint8_t* page) noexcept nogil
     uint8_t* pages
     int64_t page_numbers[PAGES]
     PushIn assembled  # global assembly uses its bases alone
@@ -132,7 +136,7 @@ cdef inline bint _ran_out(Unit* unit, int descriptor, int subsequence) noexcept 
 
 
 cdef inline uint8_t take_byte(Unit* unit, int descriptor, int subsequence) noexcept nogil:
-    cdef Stream* stream = &unit.streams[descriptor][subsequence]
+    cdef Subsequence* stream = &unit.streams[descriptor][subsequence]
     if stream.at == stream.count:
         return _ran_out(unit, descriptor, subsequence)
     stream.at += 1
@@ -145,7 +149,7 @@ cdef inline bint take_flag(Unit* unit, int descriptor, int subsequence) noexcept
 
 
 cdef inline int64_t take_signed(Unit* unit, int descriptor, int subsequence) noexcept nogil:
-    cdef Stream* stream = &unit.streams[descriptor][subsequence]
+    cdef Subsequence* stream = &unit.streams[descriptor][subsequence]
     if stream.at == stream.count:
         return _ran_out(unit, descriptor, subsequence)
     stream.at += 1
@@ -175,7 +179,7 @@ cdef inline const uint8_t* take_bytes(
     Unit* unit, int descriptor, int subsequence, size_t count
 ) noexcept nogil:
     """`count` symbols, or NULL."""
-    cdef Stream* stream = &unit.streams[descriptor][subsequence]
+    cdef Subsequence* stream = &unit.streams[descriptor][subsequence]
     if count > stream.count - stream.at:
         fail(unit, descriptor, subsequence, b"it ends early")
         return NULL
@@ -187,7 +191,7 @@ cdef inline const uint8_t* take_until(
     Unit* unit, int descriptor, int subsequence, uint8_t terminator, size_t* size
 ) noexcept nogil:
     """The symbols before the next `terminator`, which is taken too."""
-    cdef Stream* stream = &unit.streams[descriptor][subsequence]
+    cdef Subsequence* stream = &unit.streams[descriptor][subsequence]
     cdef const uint8_t* end = NULL
     size[0] = 0
     if stream.at < stream.count:

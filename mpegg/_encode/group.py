@@ -1,4 +1,4 @@
-"""Encodes a run of rows as a group of access units, with its table of extras. This is the pool's task."""
+"""Encodes consecutive rows as a group of access units, with its table of extras. This is the pool's task."""
 
 from __future__ import annotations
 
@@ -67,7 +67,7 @@ class GroupEncoder(Structure, kw_only=True):
     quality_levels: int = 0  # how many values the first qualities take
 
     def plain_parameters(self) -> EncodingParameters:
-        """For a file with no reads, which still needs a parameter set to be told by."""
+        """For a file with no reads, which still needs a parameter set to be known as MPEG-G."""
         return parameters_for(self.entropy, self.genie, UNALIGNED)
 
     def simplify(self, source: RecordBatch) -> PlainReads:
@@ -86,7 +86,7 @@ class GroupEncoder(Structure, kw_only=True):
         return EncodedGroup(units, table, None if reference is None else reference.crc32(), spans_of(source))
 
     def encode_reference(self, sequence_id: int, start: int, bases: bytes) -> EncodedGroup:
-        """A stretch of a contig, as one read of class U (10.3.6). Its letters must be of an alphabet."""
+        """A span of a contig, as one read of class U (10.3.6). Its letters must be of an alphabet."""
         alphabet_id = 1 if bases.translate(None, ALPHABETS[0]) else 0
         alphabet = ALPHABETS[alphabet_id]
         parameters = parameters_for(
@@ -192,7 +192,7 @@ def _unit(
     class_id: DataClass,
     reads_count: int,
     blocks: tuple[Block, ...],
-    **place: Any,
+    **positions: Any,
 ) -> AccessUnit:
     header = AccessUnitHeader(
         access_unit_id=0,
@@ -200,6 +200,6 @@ def _unit(
         parameter_set_id=0,
         au_type=class_id,
         reads_count=reads_count,
-        **place,
+        **positions,
     )
     return AccessUnit(header, parameters, blocks)

@@ -107,7 +107,7 @@ cdef class RecordFormatter:
             return 0
         cdef uint8_t* text = extend(self.out, length)
         for i in range(length):
-            text[i] = phred[i] + 33
+            text[i] = phred[i] + c"!"
         return 0
 
     cdef int add_mate(self, size_t row) except -1 nogil:

@@ -51,7 +51,7 @@ from seqrecords._model import RecordBatch
 
 cdef enum:
     MAX_PHRED = 93
-    MAX_FILLER = 1 << 24  # bases invented for a read with no SEQ, or deleted from one: each is an edit
+    MAX_FILLER = 1 << 24  # the most bases that are invented for a read with no SEQ, or deleted from a read
     RECORD_FLAGS = DUPLICATE | QC_FAIL | PROPER_PAIR
 
 cdef enum Loss:
@@ -66,11 +66,11 @@ cdef enum Loss:
 LOSSES = ("no seq", "letters", "qualities", "splices", "odd cigar", "placement")
 
 
-cdef struct Work:
+cdef struct Reduction:
     const Columns* source
     Columns* c
     bint genie
-    bint scored  # whether any read has qualities
+    bint has_qualities  # whether any read has qualities
     int64_t first_loss[<int>LOSS_KINDS]  # the first row with each, or -1
 
 
@@ -86,7 +86,7 @@ cdef class PlainReads:
         cdef OwnedInterner group_ids = OwnedInterner(groups), names = OwnedInterner()
         cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
         cdef int32_t* unmatched = <int32_t*><char*>waiting
-        cdef Work work
+        cdef Reduction work
         cdef bint is_second
         self.batch = RecordBatch(source.header)
         self.mates, self._groups, self._traits = bytearray(waiting), bytearray(4 * count), bytearray(count)
@@ -99,7 +99,7 @@ cdef class PlainReads:
                 out_of_memory()
             reserve(&work.c.seqs, source.c.seqs.size)
             reserve(&work.c.quals, source.c.seqs.size)
-            work.scored = any_qualities(work.source)
+            work.has_qualities = any_qualities(work.source)
             find_mates(work.source, names, unmatched, self.mate)
             for row in range(count):
                 self.traits[row] = add_read(&work, row)
@@ -157,12 +157,12 @@ cdef bint fit_one_record(PlainReads reads, size_t a, bint genie, bint has_refere
     )
 
 
-cdef inline void lose(Work* work, Loss kind) noexcept nogil:
+cdef inline void lose(Reduction* work, Loss kind) noexcept nogil:
     if work.first_loss[<int>kind] < 0:
         work.first_loss[<int>kind] = work.c.count
 
 
-cdef int add_name(Work* work, size_t row) except -1 nogil:
+cdef int add_name(Reduction* work, size_t row) except -1 nogil:
     """rname is the whole title of a FASTQ read, unless that holds a NUL or a line break."""
     cdef const Columns* source = work.source
     cdef const uint8_t* tags = tags_of(source, row)
@@ -172,13 +172,13 @@ cdef int add_name(Work* work, size_t row) except -1 nogil:
     if not join_title(name_of(source, row), name_length(source, row), tags, tags_size, names):
         return out_of_memory()
     cdef size_t length = names.size - start
-    if tags_size and (memchr(names.data + start, 0, length) or memchr(names.data + start, 10, length)):
+    if tags_size and (memchr(names.data + start, 0, length) or memchr(names.data + start, c"\n", length)):
         names.size = start
         put(names, name_of(source, row), name_length(source, row))
     return 0
 
 
-cdef int32_t add_group(Work* work, size_t row, OwnedInterner group_ids) except -2 nogil:
+cdef int32_t add_group(Reduction* work, size_t row, OwnedInterner group_ids) except -2 nogil:
     if group_ids.table.count == 0:
         return -1
     cdef const uint8_t* tag = find_tag(tags_of(work.source, row), tags_length(work.source, row), c"R", c"G")
@@ -191,7 +191,7 @@ cdef int32_t add_group(Work* work, size_t row, OwnedInterner group_ids) except -
     return group
 
 
-cdef int add_read(Work* work, size_t row) except -1 nogil:
+cdef int add_read(Reduction* work, size_t row) except -1 nogil:
     """Fill in all but the name and the tags. Returns the read's traits."""
     cdef const Columns* source = work.source
     cdef Columns* c = work.c
@@ -220,7 +220,7 @@ cdef int add_read(Work* work, size_t row) except -1 nogil:
     return traits | add_bases(work, row, max(length, 1))
 
 
-cdef int add_bases(Work* work, size_t row, size_t length) except -1 nogil:
+cdef int add_bases(Reduction* work, size_t row, size_t length) except -1 nogil:
     cdef const uint8_t* bases = seq_of(work.source, row)
     cdef const uint8_t* phred = qual_of(work.source, row)
     cdef uint8_t* plain_bases = extend(&work.c.seqs, length)
@@ -238,8 +238,8 @@ cdef int add_bases(Work* work, size_t row, size_t length) except -1 nogil:
         lose(work, QUALITIES)
     if seq_length(work.source, row) == 0:
         memset(plain_bases, c"N", length)
-        if work.scored and work.source.flag[row] & UNMAPPED:
-            plain_phred[0] = 0  # With none, it would leave its mate and its neighbours for another unit.
+        if work.has_qualities and work.source.flag[row] & UNMAPPED:
+            plain_phred[0] = 0  # With no quality, it would go to another unit than its mate.
         lose(work, NO_SEQ)
         return 0
     for i in range(length):
@@ -258,7 +258,7 @@ cdef inline uint8_t is_unusual(uint8_t base) noexcept nogil:
     return (base != c"A") & (base != c"C") & (base != c"G") & (base != c"T") & (base != c"N")
 
 
-cdef int add_cigar(Work* work, size_t row, int64_t* length) except -1 nogil:
+cdef int add_cigar(Reduction* work, size_t row, int64_t* length) except -1 nogil:
     """Returns the traits of the CIGAR. A read with no SEQ gets the `length` that its CIGAR gives it."""
     cdef const uint32_t* words = cigar_of(work.source, row)
     cdef size_t i, count = cigar_count(work.source, row)
@@ -281,7 +281,7 @@ cdef int add_cigar(Work* work, size_t row, int64_t* length) except -1 nogil:
         if cigar.cut or cigar.changed:
             lose(work, SPLICES if cigar.cut else ODD_CIGAR)
     else:
-        # Nothing false is said of a read that is clipped whole, and it keeps its place.
+        # Soft-clip the whole read: that keeps its position, and claims no alignment.
         cigar.words.size = cigar.start
         left = max(length[0], 1)
         if left > MAX_CIGAR_LENGTH:

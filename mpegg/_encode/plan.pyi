@@ -1,4 +1,5 @@
 from mpegg._encode.plain import PlainReads
+from seqrecords._model import RecordBatch
 from seqrecords._reference import Projection
 
 class UnitPlan:
@@ -21,3 +22,10 @@ class UnitPlan:
 def plan_units(
     reads: PlainReads, reference: Projection | None, pairs_apart: bool, genie: bool
 ) -> list[UnitPlan]: ...
+
+class Grouper:
+    def __init__(self, most_symbols: int, most_rows: int) -> None: ...
+    def make_room(self, group: RecordBatch) -> None: ...
+    def cuts(self, batch: RecordBatch) -> list[int]: ...
+
+def contigs_named(batch: RecordBatch) -> tuple[dict[int, int], dict[int, int]]: ...

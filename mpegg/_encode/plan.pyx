@@ -1,4 +1,6 @@
-"""Gives each record its class, and sorts records into access units (ISO/IEC 23092-2, 9.5)."""
+"""Decides what is coded together: cuts rows into groups, and sorts the records of a group into access units
+by their class (ISO/IEC 23092-2, 9.5).
+"""
 
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
@@ -6,19 +8,102 @@ from libc.string cimport memcmp
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
+from seqcodecs._base.append cimport reserve
+from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
+    CIGAR_DELETION,
     PAIRED,
     READ1,
+    READ2,
     UNMAPPED,
     Columns,
+    cigar_count,
+    cigar_of,
+    consumes_query,
     covered_end,
     has_qualities,
+    name_length,
     seq_length,
     seq_of,
+    tags_length,
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
 
 from mpegg._encode.parameters import windows_for
+
+cdef enum:
+    # After so many rows on one contig the input passes for sorted, and the next contig starts a group.
+    SORTED_ROWS = 2048
+    CLASS_BITS = 3  # the lowest of a unit_key
+    CLASS_MASK = 7
+
+
+cdef class Grouper:
+    """Cuts a stream of rows into groups. Where they end does not depend on the batches that bring the rows."""
+
+    cdef int64_t most_symbols, most_rows, symbols, rows, rows_on_contig
+    cdef int32_t contig
+    cdef bint awaits_mate
+
+    def __init__(self, most_symbols, most_rows):
+        self.most_symbols, self.most_rows = most_symbols, most_rows
+
+    def make_room(self, Batch group not None):
+        """Reserve all at once, so that a growing group is never copied. Unused pages cost nothing."""
+        reserve(&group.c.seqs, self.most_symbols)
+        reserve(&group.c.quals, self.most_symbols)
+
+    def cuts(self, Batch batch not None):
+        """The rows of `batch` that each start a group."""
+        cdef const Columns* c = &batch.c
+        cdef size_t row
+        cuts = []
+        for row in range(c.count):
+            if (self.is_full() and not self.awaits_mate) or (
+                self.rows_on_contig >= SORTED_ROWS and c.ref_id[row] != self.contig
+            ):
+                cuts.append(row)
+                self.symbols = self.rows = self.rows_on_contig = 0
+            # A full group waits for one more row if that may complete a pair.
+            self.awaits_mate = not self.is_full() and c.flag[row] & (PAIRED | READ1 | READ2) == PAIRED | READ1
+            self.rows_on_contig = self.rows_on_contig + 1 if c.ref_id[row] == self.contig else 1
+            self.contig = c.ref_id[row]
+            self.symbols += symbols_of(c, row)
+            self.rows += 1
+        return cuts
+
+    cdef inline bint is_full(self) noexcept:
+        return self.symbols >= self.most_symbols or self.rows >= self.most_rows
+
+
+cdef inline int64_t symbols_of(const Columns* c, size_t row) noexcept:
+    """A measure of the memory that a row takes to encode. Each deleted or invented base is an edit."""
+    cdef int64_t edits = 0
+    cdef uint32_t word
+    cdef size_t i
+    for i in range(cigar_count(c, row)):
+        word = cigar_of(c, row)[i]
+        if word & 15 == CIGAR_DELETION or (seq_length(c, row) == 0 and consumes_query(word & 15)):
+            edits += word >> 4
+    return seq_length(c, row) + edits + (name_length(c, row) + tags_length(c, row)) // 4
+
+
+def contigs_named(Batch batch not None):
+    """The contigs that mapped reads lie on, and those that their mates lie on, each with its first row."""
+    cdef const Columns* c = &batch.c
+    cdef int32_t own = -1, other = -1
+    cdef size_t row
+    of_reads, of_mates = {}, {}
+    for row in range(c.count):
+        if c.flag[row] & UNMAPPED or c.ref_id[row] < 0:
+            continue
+        if c.ref_id[row] != own:
+            own = c.ref_id[row]
+            of_reads.setdefault(own, row)
+        if c.next_ref_id[row] != other and c.next_ref_id[row] >= 0:
+            other = c.next_ref_id[row]
+            of_mates.setdefault(other, row)
+    return of_reads, of_mates
 
 
 cdef class UnitPlan:
@@ -45,7 +130,7 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
     plans = []
     for row in range(1, records.count + 1):
         if row == records.count or records.items[row].major != records.items[first].major:
-            if reference is None and records.items[first].major & 7 != CLASS_U:
+            if reference is None and records.items[first].major & CLASS_MASK != CLASS_U:
                 plans += assembled_plans(reads, records.items + first, row - first, genie)
             else:
                 plans.append(plan_of(reads, records.items + first, row - first))
@@ -119,7 +204,7 @@ cdef uint64_t unit_key(PlainReads reads, size_t row, Projection reference, bint 
     key = key << 1 | (c.flag[row] & PAIRED != 0)
     key = key << 1 | has_qualities(c, row)
     key = key << 1 | (reads.group[row] >= 0)
-    return key << 3 | record_class(reads, row, reference)
+    return key << CLASS_BITS | record_class(reads, row, reference)
 
 
 cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
@@ -130,7 +215,7 @@ cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
     cdef uint8_t* segments = segment_bytes
     cdef size_t i, row = records[0].value, used = 0
     cdef uint8_t traits = 0
-    plan.class_id, plan.ref_id = records[0].major & 7, c.ref_id[row]
+    plan.class_id, plan.ref_id = records[0].major & CLASS_MASK, c.ref_id[row]
     plan.start = plan.end = max(c.pos[row], 0)
     plan.paired, plan.has_qualities = c.flag[row] & PAIRED != 0, has_qualities(c, row)
     plan.has_group = reads.group[row] >= 0

@@ -6,15 +6,15 @@ from mpegg._entropy import Descriptor, encode_block, with_repeats
 from mpegg._format import EncodingParameters
 from seqcodecs._cabac import Source, split_repeats
 
-_STRETCH, _STRETCHES = 1 << 16, 8
+_CHUNK, _CHUNKS = 1 << 16, 8  # the sample
 _GAIN = 0.9  # the most that may be left, of the symbols and of their bytes
 
 
 def for_qualities(parameters: EncodingParameters, qualities: bytes) -> EncodingParameters:
     """`parameters`, with match coding if that is clearly smaller on a sample of `qualities`."""
-    step = max(len(qualities) // _STRETCHES, _STRETCH)
-    sample = b"".join(qualities[start : start + _STRETCH] for start in range(0, len(qualities), step))
-    _, _, literals = split_repeats(Source(sample, 1), _STRETCH)
+    step = max(len(qualities) // _CHUNKS, _CHUNK)
+    sample = b"".join(qualities[start : start + _CHUNK] for start in range(0, len(qualities), step))
+    _, _, literals = split_repeats(Source(sample, 1), _CHUNK)
     if len(literals) >= _GAIN * len(sample):
         return parameters
     # Binned qualities repeat by chance, and their contexts predict them better than a match does.

@@ -76,13 +76,18 @@ from seqrecords._reference.projection cimport Projection
 
 from mpegg._entropy import ALPHABETS, SUBSEQUENCE_COUNTS
 
+cdef enum:
+    MOST_SUBSEQUENCES = 8  # as pair has
+    STANDARD_FLAGS = 3  # subsequences of flags (Table 26)
+    GENIE_FLAGS = 5
+
 cdef uint64_t ONES = 0x0101010101010101ULL
 
 
 cdef class UnitEncoder:
     """Collects the symbols of one access unit. `genie` chooses the forms that Genie reads."""
 
-    cdef Buffer streams[DESCRIPTORS][8]
+    cdef Buffer streams[DESCRIPTORS][MOST_SUBSEQUENCES]
     cdef Buffer dependency  # for each symbol of mmtype/1, the reference base that it replaces
     cdef Buffer assembled  # local assembly's bases under the current read; 0 where it has none
     cdef uint8_t index[256]  # of each letter in the alphabet
@@ -107,9 +112,10 @@ cdef class UnitEncoder:
         index_letters(self.index, self.alphabet, self.alphabet_size)
 
     def __dealloc__(self):
-        cdef int i
-        for i in range(DESCRIPTORS * 8):
-            buffer_free(&self.streams[i // 8][i % 8])
+        cdef int descriptor, number
+        for descriptor in range(DESCRIPTORS):
+            for number in range(MOST_SUBSEQUENCES):
+                buffer_free(&self.streams[descriptor][number])
         buffer_free(&self.dependency)
         buffer_free(&self.assembled)
         consensus_free(&self.consensus)
@@ -154,12 +160,12 @@ cdef class UnitEncoder:
                         self.add_qualities(rows[segment])
                 rows += segments[record]
             if not flags:  # With no block they read as zeros, in both dialects.
-                for segment in range(5):
+                for segment in range(<size_t>GENIE_FLAGS):
                     self.streams[FLAGS][segment].size = 0
 
     def take(self, int descriptor):
         """The subsequences of a descriptor, which are not kept. For rname, the first holds the names."""
-        count = 5 if descriptor == FLAGS and self.genie else SUBSEQUENCE_COUNTS[descriptor]
+        count = GENIE_FLAGS if descriptor == FLAGS and self.genie else SUBSEQUENCE_COUNTS[descriptor]
         if descriptor == QV:
             count += 1 + self.has_two_codebooks()
         subsequences = []
@@ -178,9 +184,9 @@ cdef class UnitEncoder:
 
     cdef int add_flags(self, uint16_t flag) except -1 nogil:
         """Returns those that were set."""
-        cdef uint16_t[5] bits = [DUPLICATE, QC_FAIL, PROPER_PAIR, SECONDARY, SUPPLEMENTARY]
+        cdef uint16_t[GENIE_FLAGS] bits = [DUPLICATE, QC_FAIL, PROPER_PAIR, SECONDARY, SUPPLEMENTARY]
         cdef int i
-        for i in range(5 if self.genie else 3):
+        for i in range(<int>GENIE_FLAGS if self.genie else <int>STANDARD_FLAGS):
             put8(&self.streams[FLAGS][i], flag & bits[i] != 0)
         return flag & (DUPLICATE | QC_FAIL | PROPER_PAIR | SECONDARY | SUPPLEMENTARY)
 
@@ -225,7 +231,7 @@ cdef class UnitEncoder:
         for i in range(mapped, count):
             self.put_letters(&self.streams[UREADS][0], seq_of(self.c, rows[i]), seq_length(self.c, rows[i]))
         for i in range(mapped if self.assembles else 0):
-            self.remember(rows[i])
+            self.add_to_consensus(rows[i])
         return 0
 
     cdef int add_pairing(self, const uint32_t* rows, size_t count) except -1 nogil:
@@ -252,21 +258,21 @@ cdef class UnitEncoder:
     cdef int add_clips(self, size_t record, const uint32_t* rows, size_t count) except -1 nogil:
         """Table 54."""
         cdef Buffer* clips = self.streams[CLIPS]
-        cdef size_t place, row, start, length, operations, before = clips[1].size
+        cdef size_t end, row, start, length, operations, before = clips[1].size
         cdef uint32_t word
-        for place in range(2 * count):  # the left end, then the right, of each read
-            row = rows[place >> 1]
+        for end in range(2 * count):  # the left end, then the right, of each read
+            row = rows[end >> 1]
             operations = cigar_count(self.c, row)
-            if place & 1 and operations == 1:
+            if end & 1 and operations == 1:
                 continue
-            word = cigar_of(self.c, row)[operations - 1 if place & 1 else 0]
+            word = cigar_of(self.c, row)[operations - 1 if end & 1 else 0]
             length = word >> 4
             if word & 15 == CIGAR_HARD_CLIP:
-                put8(clips + 1, FIRST_HARD_CLIP + place)
+                put8(clips + 1, FIRST_HARD_CLIP + end)
                 put64(clips + 3, length)
             elif word & 15 == CIGAR_SOFT_CLIP:
-                put8(clips + 1, place)
-                start = seq_length(self.c, row) - length if place & 1 else 0
+                put8(clips + 1, end)
+                start = seq_length(self.c, row) - length if end & 1 else 0
                 self.put_letters(clips + 2, seq_of(self.c, row) + start, length)
                 put8(clips + 2, self.alphabet_size)
         if clips[1].size > before:
@@ -351,7 +357,7 @@ cdef class UnitEncoder:
             out[i] = self.index[letters[i]]
         return 0
 
-    cdef int remember(self, size_t row) except -1 nogil:
+    cdef int add_to_consensus(self, size_t row) except -1 nogil:
         cdef const Columns* c = self.c
         cdef const uint32_t* cigar = cigar_of(c, row)
         if not consensus_add(&self.consensus, c.pos[row], cigar, cigar_count(c, row), seq_of(c, row)):

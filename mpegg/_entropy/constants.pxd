@@ -1,4 +1,7 @@
-"""The numbers that ISO/IEC 23092-2 assigns, for the kernels that encode and those that decode."""
+"""The numbers that ISO/IEC 23092-2 assigns, for the kernels that encode and those that decode.
+
+Kernels need them as constants of C, so three enums repeat those of Python. A test keeps them equal.
+"""
 
 cdef enum:  # cr_alg_ID (Table 17). Python has Algorithm.
     NOT_COMPUTED, REF_TRANSFORM, PUSH_IN, LOCAL_ASSEMBLY, GLOBAL_ASSEMBLY

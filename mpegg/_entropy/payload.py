@@ -67,7 +67,7 @@ def encode_block(
     alphabet_id: int,
     dependency: Bytes = b"",
 ) -> bytes:
-    """The payload, empty if there are no symbols. `dependency` has the reference bases of 4/1 or 17/0."""
+    """The payload, empty if there are no symbols. `dependency` has the reference bases of mmtype/1 or rftt."""
     parts = [b""] * max(len(subsequences), configuration.subsequence_count)
     for number, symbols in enumerate(subsequences):
         if len(symbols):
@@ -79,7 +79,7 @@ def encode_block(
                 raise
     if not any(parts):
         return b""
-    return b"".join(piece for part in parts[:-1] for piece in (len(part).to_bytes(4), part)) + parts[-1]
+    return b"".join(data for part in parts[:-1] for data in (len(part).to_bytes(4), part)) + parts[-1]
 
 
 def split_payload(payload: Bytes, count: int) -> list[memoryview]:

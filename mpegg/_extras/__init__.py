@@ -1,4 +1,4 @@
-"""The extras, which hold what Part 2 has no place for. docs/extras.md is their specification."""
+"""The extras, which hold what Part 2 cannot. docs/extras.md is their specification."""
 
 from seqcodecs._base.lazy import on_first_use
 

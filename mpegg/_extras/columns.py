@@ -13,9 +13,9 @@ if TYPE_CHECKING:
 
     from seqcodecs._base import Bytes
 
-_WORTH_COMPRESSING = 24
-_SAMPLE = 1 << 17
-_ORDER_1, _STRIPE = 0x01, 0x08
+_WORTH_COMPRESSING = 24  # bytes
+_SAMPLE = 1 << 17  # the bytes on which codecs are tried
+_ORDER_1, _STRIPE = 0x01, 0x08  # flags of rANS Nx16
 
 
 def numbers(*values: int) -> bytes:
@@ -29,8 +29,8 @@ def numbers(*values: int) -> bytes:
     return bytes(out)
 
 
-class Cursor:
-    """Reads numbers and runs of bytes. `what` names the data in errors."""
+class ExtrasCursor:
+    """Reads LEB128 numbers and strings of bytes. `what` names the data in errors."""
 
     def __init__(self, data: Bytes, what: str) -> None:
         self._data = memoryview(data)
@@ -116,7 +116,7 @@ def write_columns(columns: Mapping[bytes, Any]) -> bytes:
     return b"".join(parts)
 
 
-def read_columns(cursor: Cursor, known: Container[bytes], limit: str) -> dict[bytes, Column]:
+def read_columns(cursor: ExtrasCursor, known: Container[bytes], limit: str) -> dict[bytes, Column]:
     """The columns that fill the rest of `cursor`, still compressed. `limit` names the one on their size."""
     columns = {}
     while cursor.remaining:

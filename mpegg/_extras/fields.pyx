@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memmove
 
 from mpegg._extras.values cimport (
-    Cursor,
+    ColumnCursor,
     add_difference,
     common_prefix,
     cursor_on,
@@ -77,7 +77,7 @@ cdef enum:  # The values of the columns cigar, seq and qual.
 
 
 def predict(Batch plain not None, bytearray mates):
-    """Make the numbers of each row depend on the bitstream and on `mates` alone, not on a reader's habits."""
+    """Set FLAG, the positions and TLEN as docs/extras.md predicts them, whatever the decoder chose."""
     cdef Columns* c = &plain.c
     cdef const int32_t* mate = <const int32_t*><char*>mates
     cdef size_t row
@@ -173,7 +173,7 @@ def write_numbers(Batch source not None, Batch predicted not None):
 
 def read_numbers(dict columns, Batch batch not None):
     cdef int64_t value, contigs = len(batch.header.references)
-    cdef Cursor cursor
+    cdef ColumnCursor cursor
     cdef Number field
     cdef size_t row
     for field, name in enumerate(NUMBERS):
@@ -207,7 +207,7 @@ def write_names(Batch source not None, Batch plain not None):
 
 
 def read_stems(dict columns, Batch plain not None):
-    cdef Cursor stems = cursor_on(columns, b"stem")
+    cdef ColumnCursor stems = cursor_on(columns, b"stem")
     cdef bytearray lengths = bytearray(8 * plain.c.count)
     cdef int64_t* stem = <int64_t*><char*>lengths
     cdef size_t row
@@ -222,7 +222,7 @@ def read_stems(dict columns, Batch plain not None):
 
 
 def read_names(dict columns, Batch batch not None, bytearray lengths):
-    cdef Cursor suffixes = cursor_on(columns, b"suffix")
+    cdef ColumnCursor suffixes = cursor_on(columns, b"suffix")
     cdef const int64_t* stem = <const int64_t*><char*>lengths
     cdef OwnedBytes names = OwnedBytes(batch.c.names.size)
     cdef const uint8_t* suffix
@@ -291,7 +291,7 @@ def cigars_need_reference(dict columns):
     return EXPLICIT_MATCHES in columns.get(b"cigar", b"")
 
 
-cdef int read_operations(Cursor* cursor, Buffer* out) except -1 nogil:
+cdef int read_operations(ColumnCursor* cursor, Buffer* out) except -1 nogil:
     cdef uint64_t count = 0, word = 0
     read_number(cursor, &count)
     if count > cursor.left:
@@ -306,7 +306,8 @@ cdef int read_operations(Cursor* cursor, Buffer* out) except -1 nogil:
 
 
 def read_cigars(dict columns, Batch batch not None, Projection reference):
-    cdef Cursor kinds = cursor_on(columns, b"cigar"), operations = cursor_on(columns, b"operations")
+    cdef ColumnCursor kinds = cursor_on(columns, b"cigar")
+    cdef ColumnCursor operations = cursor_on(columns, b"operations")
     cdef OwnedBytes cigars = OwnedBytes(batch.c.cigars.size)
     cdef Columns* c = &batch.c
     cdef uint64_t kind = 0
@@ -351,7 +352,9 @@ def write_sequences(Batch source not None, Batch plain not None):
     return {b"seq": seq, b"qual": qual}
 
 
-cdef int read_letters(Cursor* cursor, uint8_t* target, const uint8_t* plain, size_t length) except -1 nogil:
+cdef int read_letters(
+    ColumnCursor* cursor, uint8_t* target, const uint8_t* plain, size_t length
+) except -1 nogil:
     """Returns what the column says of the row."""
     cdef uint64_t kind = 0
     read_number(cursor, &kind)
@@ -363,7 +366,7 @@ cdef int read_letters(Cursor* cursor, uint8_t* target, const uint8_t* plain, siz
 
 
 def read_sequences(dict columns, Batch batch not None):
-    cdef Cursor seq = cursor_on(columns, b"seq"), qual = cursor_on(columns, b"qual")
+    cdef ColumnCursor seq = cursor_on(columns, b"seq"), qual = cursor_on(columns, b"qual")
     cdef Columns* c = &batch.c
     cdef size_t row, i, length, used = 0
     cdef int kind
@@ -386,7 +389,7 @@ def read_sequences(dict columns, Batch batch not None):
 
 
 def check_lengths(Batch batch not None):
-    """Each column can be sound by itself, and together they make a record that no other reader would give."""
+    """Columns that are each sound can still give a record whose CIGAR and SEQ differ in length."""
     cdef const Columns* c = &batch.c
     cdef size_t row
     with nogil:
@@ -421,7 +424,7 @@ def checksum(Batch batch not None, str field):
 
 
 def spans_of(Batch batch not None):
-    """For each contig that rows name, -1 too, the start and stop of the stretch where queries find them."""
+    """For each contig that rows name, -1 too, the start and stop of the span where queries find them."""
     cdef const Columns* c = &batch.c
     cdef size_t row = 0
     cdef int32_t contig

@@ -50,7 +50,8 @@ def are_announced(layout: Layout) -> bool:
 
 
 def _in_box(source: Source, layout: Layout) -> Extras | None:
-    # Two of the brand, the key and the magic make a box ours, so damage to one never passes for absence.
+    # A box is ours if two of three marks say so: the brand, the key and the magic. So damage to one of
+    # them is reported, and not taken for a file with no extras.
     announced = are_announced(layout)
     for box in layout.trailer:
         if announced + (box.key == KEY) + (source.read_at(box.offset, len(MAGIC)) == MAGIC) < 2:

@@ -9,11 +9,12 @@ from itertools import accumulate, pairwise
 from deflate import crc32
 
 from mpegg._decode import decode_unit, ref_id_table
-from mpegg._extras.columns import Cursor, check_crc
+from mpegg._extras.columns import ExtrasCursor, check_crc
 from mpegg._extras.head import Group, Head
 from mpegg._extras.table import Table
 from mpegg._format import AccessUnit, DataClass, ParameterSet
 from seqcodecs._base import (
+    AsWritten,
     BitReader,
     ChecksumError,
     CorruptFileError,
@@ -41,8 +42,8 @@ _FOREIGN = (
     "The extras are those of another file, or one of the two is damaged: copy both again from their source. "
     "An .mgb whose .extras is removed reads as plain MPEG-G."
 )
-# Groups of reordered reads are too large to have several in memory, and are handed on in parts.
-_LARGE_READS, _LARGE_SIZE, _PART_ROWS = 1 << 17, 1 << 23, 1 << 14
+# Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
+_LARGE_READS, _LARGE_SIZE, _BATCH_ROWS = 1 << 17, 1 << 23, 1 << 14
 
 
 class StoredGroup(Structure, eq=False):
@@ -81,6 +82,11 @@ class Extras:
         check_crc(data, stored.group.table_crc, "its table")
         return data
 
+    def table(self, stored: StoredGroup, selection: Selection) -> Table:
+        data = self.read_table(stored)
+        with AsWritten(True):
+            return Table(data, selection)
+
     def prefetch(self, groups: list[StoredGroup]) -> None:
         units = [(stored.units[0].start, stored.group.units_size) for stored in groups]
         tables = [(stored.table_offset, stored.group.table_size) for stored in groups]
@@ -94,7 +100,7 @@ class Extras:
         """Those of every table."""
         for stored in self.groups:
             try:
-                yield from Table(self.read_table(stored), EVERYTHING).columns.items()
+                yield from self.table(stored, EVERYTHING).columns.items()
             except Error as error:
                 raise self.locate(error, stored) from None
 
@@ -108,10 +114,11 @@ class Extras:
             self._source.close()
 
     def _match_groups(self, head: Head, layout: Layout, offset: int) -> list[StoredGroup]:
-        cursor, used = Cursor(head.groups, "the list of groups"), 0
+        cursor, used = ExtrasCursor(head.groups, "the list of groups"), 0
         groups: list[StoredGroup] = []
         while cursor.remaining:
-            group = Group.read(cursor)
+            with AsWritten(True):
+                group = Group.read(cursor)
             units = layout.units[used : used + group.unit_count]
             size = units[-1].offset + units[-1].size - units[0].start if units else None
             if (len(units), size) != (group.unit_count, group.units_size):
@@ -138,6 +145,8 @@ class GroupOrder:
             sequence.sequence_id: sequence.name.decode(errors="surrogateescape") for sequence in sequences
         }
         self._contigs = {sequence_id: extras.header.get_tid(name) for sequence_id, name in names.items()}
+        # No CRC covers the rfgn box of an .mgg, but damage there gives a name that the header lacks.
+        self._are_names_sound = -1 not in self._contigs.values()
         self._ref_ids = ref_id_table(self._contigs)
         self._on_contig: dict[int, list[StoredGroup]] = {}
         for stored in extras.groups:
@@ -149,10 +158,10 @@ class GroupOrder:
         return sum(stored.reads for stored in self._extras.groups)
 
     def tasks(self, selection: Selection) -> Iterator[Task]:
-        return self._in_parts(self._extras.groups, selection)
+        return self._tasks_of(self._extras.groups, selection)
 
     def split(self, count: int) -> list[tuple[int, int]]:
-        """Ranges of groups, with about as many reads in each."""
+        """The start and stop of each partition among the groups. They have about as many reads each."""
         groups = self._extras.groups
         before = list(accumulate((stored.reads for stored in groups), initial=0))
         count = min(count, len(groups))
@@ -160,7 +169,7 @@ class GroupOrder:
         return list(pairwise([0, *sorted(inner - {0, len(groups)}), len(groups)]))
 
     def part_tasks(self, part: tuple[int, int], selection: Selection) -> Iterator[Task]:
-        return self._in_parts(self._extras.groups[part[0] : part[1]], selection)
+        return self._tasks_of(self._extras.groups[part[0] : part[1]], selection)
 
     def region_tasks(
         self,
@@ -174,26 +183,27 @@ class GroupOrder:
             groups = [stored for stored in groups if _overlaps(spans, *stored.group.spans[ref_id])]
         self._extras.prefetch(groups)
         if ref_id < 0:
-            return self._in_parts(groups, selection)
+            return self._tasks_of(groups, selection)
         return (
             partial(cached, (each, selection), partial(self._restore, each, selection)) for each in groups
         )
 
-    def _in_parts(self, groups: Iterable[StoredGroup], selection: Selection) -> Iterator[Task]:
+    def _tasks_of(self, groups: Iterable[StoredGroup], selection: Selection) -> Iterator[Task]:
         for stored in groups:
             if stored.reads < _LARGE_READS and stored.group.units_size < _LARGE_SIZE:
                 yield partial(self._restore, stored, selection)
                 continue
             batch = self._restore(stored, selection)
-            for start in range(0, len(batch), _PART_ROWS):
-                yield partial(_itself, batch[start : start + _PART_ROWS])
+            for start in range(0, len(batch), _BATCH_ROWS):
+                yield partial(_itself, batch[start : start + _BATCH_ROWS])
             del batch
 
     def _restore(self, stored: StoredGroup, selection: Selection) -> RecordBatch:
         try:
             limits._check("records", stored.reads, "reads in a group of access units")
-            table = Table(self._extras.read_table(stored), selection)
-            return table.restore(partial(self._decode, stored), partial(self._project, stored))
+            table = self._extras.table(stored, selection)
+            with AsWritten(self._are_names_sound):
+                return table.restore(partial(self._decode, stored), partial(self._project, stored))
         except Error as error:
             raise self._extras.locate(error, stored) from None
 
@@ -213,11 +223,13 @@ class GroupOrder:
         for entry in stored.units:
             try:
                 bits = BitReader(data[entry.offset - first.start :][: entry.size], "access unit")
-                unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
                 fetch = partial(self._fetch, entry)
-                batch = decode_unit(
-                    unit, header, selection, ref_ids=self._ref_ids, fetch=fetch, split_names=False
-                )
+                # The reference is checked only later, and a damaged one can make a sound unit fail.
+                with AsWritten(self._are_names_sound and stored.group.reference_crc is None):
+                    unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
+                    batch = decode_unit(
+                        unit, header, selection, ref_ids=self._ref_ids, fetch=fetch, split_names=False
+                    )
                 limits._check("slice", rows.nbytes + batch.nbytes, "bytes of rows in a group of access units")
             except Error as error:
                 raise entry.locate(error, self._file) from None

@@ -6,10 +6,11 @@ import struct
 
 from deflate import crc32
 
-from mpegg._extras.columns import Cursor, check_crc, numbers, read_columns, write_columns
+from mpegg._extras.columns import ExtrasCursor, check_crc, numbers, read_columns, write_columns
 from mpegg._extras.marks import MAGIC
 from mpegg._format import BOX_HEADER_SIZE, ReferenceBox, box
 from seqcodecs._base import (
+    AsWritten,
     BitReader,
     CorruptFileError,
     Structure,
@@ -41,7 +42,7 @@ class Group(Structure):
     spans: Mapping[int, tuple[int, int]]  # by contig, or -1: where region queries find its rows
 
     @classmethod
-    def read(cls, cursor: Cursor) -> Group:
+    def read(cls, cursor: ExtrasCursor) -> Group:
         count, size, crc, table_size, table_crc, reference = (cursor.number() for _ in range(6))
         spans = {}
         for _ in range(cursor.number()):
@@ -85,11 +86,12 @@ class Head(Structure):
         limits._check("header", head_size, "bytes in the head of the extras")
         data = source.read_exactly(offset + _PREAMBLE.size, head_size, "extras")
         check_crc(data, crc, "the head of the extras")
-        cursor = Cursor(data, "the head of the extras")
-        parameters_crc, groups = cursor.number(), bytes(cursor.take(cursor.number()))
-        stored = read_columns(cursor, _COLUMNS, "header")
-        text, value = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
-        reference = ReferenceBox.read(BitReader(value, "column reference")) if value else None
+        with AsWritten(True):
+            cursor = ExtrasCursor(data, "the head of the extras")
+            parameters_crc, groups = cursor.number(), bytes(cursor.take(cursor.number()))
+            stored = read_columns(cursor, _COLUMNS, "header")
+            text, value = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
+            reference = ReferenceBox.read(BitReader(value, "column reference")) if value else None
         return cls(parameters_crc, groups, text, reference), _PREAMBLE.size + head_size
 
     def write(self) -> bytes:

@@ -5,7 +5,7 @@ Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each
 
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
-from mpegg._extras.values cimport Cursor, cursor_on, damaged, finish, put_number, read_number
+from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
 from seqcodecs._base.append cimport out_of_memory
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns, append_rows
@@ -37,7 +37,7 @@ def take(Batch batch not None, bytearray order):
 
 
 def rearrange(Batch batch not None, bytearray order):
-    """As `take`, but in place, so that the rows in their old order are freed at once."""
+    """As `take`, but in `batch` itself, so that the rows in their old order are freed at once."""
     cdef Batch taken = take(batch, order)
     batch.c, taken.c = taken.c, batch.c
 
@@ -46,29 +46,29 @@ def inverse(bytearray order):
     """For each row, where `order` has it."""
     cdef bytearray result = new_rows(len(order) // 4)
     cdef const int32_t* rows = as_rows(order)
-    cdef int32_t* places = as_rows(result)
+    cdef int32_t* indexes = as_rows(result)
     cdef Py_ssize_t i
     for i in range(len(order) // 4):
-        places[rows[i]] = i
+        indexes[rows[i]] = i
     return result
 
 
 def take_mates(bytearray mates, bytearray order):
     """The mates of the batch that `take` makes."""
-    cdef bytearray result = new_rows(len(order) // 4), place_bytes = inverse(order)
+    cdef bytearray result = new_rows(len(order) // 4), index_bytes = inverse(order)
     cdef const int32_t* rows = as_rows(order)
     cdef const int32_t* mate = as_rows(mates)
-    cdef const int32_t* places = as_rows(place_bytes)
+    cdef const int32_t* indexes = as_rows(index_bytes)
     cdef int32_t* taken = as_rows(result)
     cdef Py_ssize_t i
     for i in range(len(order) // 4):
         if mate[rows[i]] >= 0:
-            taken[i] = places[mate[rows[i]]]
+            taken[i] = indexes[mate[rows[i]]]
     return result
 
 
 def with_mates_together(bytearray order, bytearray mates):
-    """`order`, with both rows of a pair at the place of the lower."""
+    """`order`, with both rows of a pair where the lower one is."""
     cdef bytearray result = new_rows(len(order) // 4)
     cdef const int32_t* mate = as_rows(mates)
     cdef int32_t* out = as_rows(result)
@@ -96,7 +96,7 @@ def write_mates(bytearray mates):
 
 
 def read_mates(dict columns, size_t count):
-    cdef Cursor cursor = cursor_on(columns, b"mate")
+    cdef ColumnCursor cursor = cursor_on(columns, b"mate")
     cdef bytearray mates = new_rows(count)
     cdef int32_t* mate = as_rows(mates)
     cdef uint64_t distance = 0
@@ -115,35 +115,35 @@ def read_mates(dict columns, size_t count):
 
 
 def queue_up(Batch predicted not None, bytearray coded, bytearray mates, sizes):
-    """The reads of each unit, as places in coded order, sorted as they are likely to be wanted.
+    """The reads of each unit, as indexes in coded order, sorted as they are likely to be wanted.
 
-    `coded` gives the row of `predicted` for each place, unless it is in coded order already.
+    `coded` gives the row of `predicted` for each index, unless it is in coded order already.
     """
     cdef const Columns* c = &predicted.c
     cdef const int32_t* mate = as_rows(mates)
     cdef const int32_t* rows = NULL if coded is None else as_rows(coded)
     cdef bytearray queues = new_rows(c.count)
     cdef int32_t* queued = as_rows(queues)
-    cdef size_t place, row, first, start = 0, stop
+    cdef size_t index, row, first, start = 0, stop
     cdef Sorter unit
     for size in sizes:
         unit, stop = Sorter(), start + size
         with nogil:
-            for place in range(start, stop):
-                row = place if rows == NULL else <size_t>rows[place]
-                first = place
-                if c.flag[row] & UNMAPPED and mate[place] >= 0:
-                    first = min(place, <size_t>mate[place])
-                unit.add(c.pos[row] + 1, 2 * first + (c.flag[row] & READ2 != 0), place)
+            for index in range(start, stop):
+                row = index if rows == NULL else <size_t>rows[index]
+                first = index
+                if c.flag[row] & UNMAPPED and mate[index] >= 0:
+                    first = min(index, <size_t>mate[index])
+                unit.add(c.pos[row] + 1, 2 * first + (c.flag[row] & READ2 != 0), index)
             unit.sort()
-            for place in range(start, stop):
-                queued[place] = unit.items[place - start].value
+            for index in range(start, stop):
+                queued[index] = unit.items[index - start].value
         start = stop
     return queues
 
 
 def compose(bytearray rows, bytearray order):
-    """The items of `rows` at the places that `order` names."""
+    """The items of `rows` at the indexes that `order` names."""
     cdef bytearray result = new_rows(len(order) // 4)
     cdef Py_ssize_t i
     for i in range(len(order) // 4):
@@ -154,80 +154,80 @@ def compose(bytearray rows, bytearray order):
 cdef class Queues:
     """The queues of `queue_up`, from which rows are taken one at a time."""
 
-    cdef list arrays
-    cdef const int32_t* rows  # by place
-    cdef const int32_t* places  # by row
-    cdef int32_t* unit_at  # by place
-    cdef int32_t* heads  # by unit: the first place that is not taken
-    cdef uint8_t* taken  # by place
+    cdef list arrays  # what the pointers point into
+    cdef const int32_t* rows  # by index
+    cdef const int32_t* indexes  # by row
+    cdef int32_t* unit_at  # by index
+    cdef int32_t* heads  # by unit: the first index that is not taken
+    cdef uint8_t* taken  # by index
     cdef size_t count
     cdef size_t units
 
     def __init__(self, bytearray queues, sizes):
-        cdef size_t unit, place, start = 0
+        cdef size_t unit, index, start = 0
         self.count, self.units = len(queues) // 4, len(sizes)
-        places, unit_at, heads = inverse(queues), new_rows(self.count), new_rows(self.units)
+        indexes, unit_at, heads = inverse(queues), new_rows(self.count), new_rows(self.units)
         taken = bytearray(self.count)
-        self.arrays = [queues, places, unit_at, heads, taken]
-        self.rows, self.places, self.unit_at = as_rows(queues), as_rows(places), as_rows(unit_at)
+        self.arrays = [queues, indexes, unit_at, heads, taken]
+        self.rows, self.indexes, self.unit_at = as_rows(queues), as_rows(indexes), as_rows(unit_at)
         self.heads, self.taken = as_rows(heads), taken
         for unit in range(self.units):
             self.heads[unit] = start
-            for place in range(start, start + <size_t>sizes[unit]):
-                self.unit_at[place] = unit
+            for index in range(start, start + <size_t>sizes[unit]):
+                self.unit_at[index] = unit
             start += sizes[unit]
 
-    cdef void remove(self, size_t place) noexcept nogil:
-        cdef int32_t unit = self.unit_at[place]
+    cdef void remove(self, size_t index) noexcept nogil:
+        cdef int32_t unit = self.unit_at[index]
         cdef size_t head = self.heads[unit]
-        self.taken[place] = True
+        self.taken[index] = True
         while head < self.count and self.taken[head] and self.unit_at[head] == unit:
             head += 1
         self.heads[unit] = head
 
 
 def write_order(bytearray order, bytearray mates, bytearray queued, sizes):
-    """`order` has the place in coded order of each row of the output."""
+    """`order` has the index in coded order of each row of the output."""
     cdef Queues queues = Queues(queued, sizes)
     cdef OwnedBytes units = OwnedBytes(), skips = OwnedBytes()
     cdef const int32_t* rows = as_rows(order)
     cdef const int32_t* mate = as_rows(mates)
-    cdef size_t i, place
+    cdef size_t i, index
     with nogil:
         for i in range(queues.count):
-            place = queues.places[rows[i]]
+            index = queues.indexes[rows[i]]
             if i and mate[rows[i - 1]] == rows[i]:
                 put_number(&units.buffer, 0)
             else:
-                put_number(&units.buffer, queues.unit_at[place] + 1)
-                put_number(&skips.buffer, place - queues.heads[queues.unit_at[place]])
-            queues.remove(place)
+                put_number(&units.buffer, queues.unit_at[index] + 1)
+                put_number(&skips.buffer, index - queues.heads[queues.unit_at[index]])
+            queues.remove(index)
     return {b"unit": units, b"skip": skips}
 
 
 def read_order(dict columns, bytearray mates, bytearray queued, sizes):
     cdef Queues queues = Queues(queued, sizes)
-    cdef Cursor units = cursor_on(columns, b"unit"), skips = cursor_on(columns, b"skip")
+    cdef ColumnCursor units = cursor_on(columns, b"unit"), skips = cursor_on(columns, b"skip")
     cdef bytearray order = new_rows(queues.count)
     cdef int32_t* rows = as_rows(order)
     cdef const int32_t* mate = as_rows(mates)
     cdef uint64_t unit = 0, skip = 0
-    cdef size_t i, place
+    cdef size_t i, index
     with nogil:
         for i in range(queues.count):
             read_number(&units, &unit)
-            place = queues.count
+            index = queues.count
             if unit == 0 and i and mate[rows[i - 1]] >= 0:
-                place = queues.places[mate[rows[i - 1]]]
+                index = queues.indexes[mate[rows[i - 1]]]
             elif 0 < unit <= queues.units:
                 read_number(&skips, &skip)
-                place = queues.heads[unit - 1] + min(skip, queues.count)
-                if place < queues.count and queues.unit_at[place] != <int32_t>unit - 1:
-                    place = queues.count
-            if place >= queues.count or queues.taken[place]:
+                index = queues.heads[unit - 1] + min(skip, queues.count)
+                if index < queues.count and queues.unit_at[index] != <int32_t>unit - 1:
+                    index = queues.count
+            if index >= queues.count or queues.taken[index]:
                 damaged(units.name, b"it names a read that is not there, or names one twice")
-            rows[i] = queues.rows[place]
-            queues.remove(place)
+            rows[i] = queues.rows[index]
+            queues.remove(index)
         finish(&units)
         finish(&skips)
     return order

@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 
 from mpegg._extras import fields, order
-from mpegg._extras.columns import Cursor, is_tag_column, read_columns, write_columns
+from mpegg._extras.columns import ExtrasCursor, is_tag_column, read_columns, write_columns
 from mpegg._extras.tags import Origin, Predictor, TagReader, TagWriter
 from seqcodecs._base import ChecksumError, limits
 from seqrecords._columns import FIELDS, Selection
@@ -61,7 +61,7 @@ class Table:
     """Restores what `selection` asks for, and expands no other column."""
 
     def __init__(self, data: bytes, selection: Selection) -> None:
-        cursor = Cursor(data, "the table")
+        cursor = ExtrasCursor(data, "the table")
         self._checksums = dict(zip(_CHECKED, _CHECKSUMS.unpack(cursor.take(_CHECKSUMS.size)), strict=True))
         self.columns = read_columns(cursor, _COLUMNS, "slice")
         self._selection = selection

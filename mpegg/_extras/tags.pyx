@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
 from mpegg._extras.values cimport (
-    Cursor,
+    ColumnCursor,
     common_prefix,
     cursor_on,
     damaged,
@@ -65,10 +65,10 @@ cdef class Predictor:
     cdef const int32_t* mate
     cdef const int64_t* stem
     cdef Projection reference
-    cdef object owners
+    cdef object inputs  # what the pointers point into
 
     def __init__(self, Batch plain not None, bytearray mates, bytearray stems, Projection reference):
-        self.owners = plain, mates, stems
+        self.inputs = plain, mates, stems
         self.c, self.reference = &plain.c, reference
         self.mate, self.stem = <const int32_t*><char*>mates, <const int64_t*><char*>stems
 
@@ -96,6 +96,7 @@ cdef class Predictor:
         return True
 
     cdef size_t tail_length(self, size_t row) noexcept nogil:
+        """The tail is what follows the stem in rname, such as the comment of a FASTQ title."""
         return name_length(self.c, row) - self.stem[row]
 
     cdef const uint8_t* tail(self, size_t row) noexcept nogil:
@@ -131,7 +132,7 @@ cdef int put_cigar(Buffer* out, const uint32_t* words, size_t count) except -1 n
 cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* reference) except -1 nogil:
     """Returns NM, and appends MD unless `md` is NULL. An N matches nothing."""
     cdef const uint8_t* bases = seq_of(c, row)
-    cdef int64_t edits = 0, run = 0
+    cdef int64_t edits = 0, matches = 0
     cdef size_t i, at, length
     cdef uint32_t operation
     for i in range(cigar_count(c, row)):
@@ -141,26 +142,26 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
                 edits += (bases[at] != reference[at]) | (bases[at] == c"N")
         elif operation == CIGAR_MATCH:
             for at in range(length):
-                run += 1
+                matches += 1
                 if bases[at] != reference[at] or bases[at] == c"N":
-                    append_decimal(md, run - 1)
+                    append_decimal(md, matches - 1)
                     put8(md, reference[at])
-                    run = 0
+                    matches = 0
         elif operation == CIGAR_DELETION and md != NULL:
-            append_decimal(md, run)
+            append_decimal(md, matches)
             put8(md, c"^")
             for at in range(length):
                 put8(md, reference[at])
-            run = 0
+            matches = 0
         edits += length if operation == CIGAR_INSERTION or operation == CIGAR_DELETION else 0
         bases += length if consumes_query(operation) else 0
         reference += length if operation == CIGAR_MATCH or operation == CIGAR_DELETION else 0
     if md != NULL:
-        append_decimal(md, run)
+        append_decimal(md, matches)
     return edits
 
 
-cdef const uint8_t* find_early(const uint8_t* tags, size_t length, const uint8_t* key) noexcept nogil:
+cdef const uint8_t* find_leading(const uint8_t* tags, size_t length, const uint8_t* key) noexcept nogil:
     """The first of a row's first PREDICTED_ENTRIES tags that has the name and type in `key`, or NULL."""
     cdef size_t size = tag_size(tags, length), seen = 0
     while size and seen < PREDICTED_ENTRIES:
@@ -237,7 +238,7 @@ cdef class TagWriter:
         if origin == TAIL:
             return SECOND_TAIL if self.predicts(row, tag, size, SECOND_TAIL) else EDITED_TAIL
         if origin == STORED and 0 <= mate < <int64_t>row:
-            other = find_early(tags_of(&self.source.c, mate), tags_length(&self.source.c, mate), tag)
+            other = find_leading(tags_of(&self.source.c, mate), tags_length(&self.source.c, mate), tag)
             if other != NULL and common_prefix(other + 3, size - 3, tag + 3, size - 3) == size - 3:
                 return MATE_VALUE
         return STORED
@@ -271,7 +272,7 @@ cdef int malformed_tags(size_t row) except -1 with gil:
     raise UnrepresentableError(f"the tags of row {row} of a batch are malformed")
 
 
-cdef struct Entry:
+cdef struct LayoutEntry:
     uint8_t key[3]
     uint8_t origin
     uint32_t column  # the index of its cursor
@@ -288,25 +289,25 @@ cdef class TagReader:
     cdef dict columns
 
     def __init__(self, dict columns not None, wanted):
-        cdef Cursor cursor = Cursor(NULL, 0, b"layouts")
+        cdef ColumnCursor cursor = ColumnCursor(NULL, 0, b"layouts")
         self.columns = columns
         self.entries, self.starts, self.cursors = OwnedBytes(), OwnedBytes(), OwnedBytes()
-        put(&self.cursors.buffer, &cursor, sizeof(Cursor))
+        put(&self.cursors.buffer, &cursor, sizeof(ColumnCursor))
         names = [name for name in columns if name[2:3] == b":"]
         for name in names:
             cursor = cursor_on(columns, name)
-            put(&self.cursors.buffer, &cursor, sizeof(Cursor))
+            put(&self.cursors.buffer, &cursor, sizeof(ColumnCursor))
         limits._check("header", 4 * len(columns.get(b"layouts", b"")), "bytes of decoded layouts of tags")
         keys = OwnedInterner([name[:2] + name[3:] for name in names])
         chosen = None if wanted is None else OwnedInterner([name.encode() for name in wanted])
         origins = self.read_layouts(cursor_on(columns, b"layouts"), keys, chosen)
         self.origins = {origin for origin in Origin if origins >> origin & 1}
 
-    cdef int read_layouts(self, Cursor layouts, OwnedInterner keys, OwnedInterner wanted) except -1:
+    cdef int read_layouts(self, ColumnCursor layouts, OwnedInterner keys, OwnedInterner wanted) except -1:
         """Returns a bit for each origin in use."""
         cdef uint64_t count = 0, i
         cdef const uint8_t* text
-        cdef Entry entry
+        cdef LayoutEntry entry
         cdef int origins = 0
         store32(extend(&self.starts.buffer, 4), 0)
         while layouts.left or self.starts.buffer.size == 4:
@@ -318,15 +319,15 @@ cdef class TagReader:
                 if wanted is None or wanted.find(text, 2) >= 0:
                     memcpy(entry.key, text, 3)
                     entry.origin, entry.column = text[3], keys.find(text, 3) + 1
-                    put(&self.entries.buffer, &entry, sizeof(Entry))
+                    put(&self.entries.buffer, &entry, sizeof(LayoutEntry))
                     origins |= 1 << entry.origin
-            store32(extend(&self.starts.buffer, 4), self.entries.buffer.size // sizeof(Entry))
+            store32(extend(&self.starts.buffer, 4), self.entries.buffer.size // sizeof(LayoutEntry))
         return origins
 
     def read(self, Batch batch not None, Predictor predictor not None):
         """Replace the tags of the plain rows."""
         cdef OwnedBytes tags = OwnedBytes()
-        cdef Cursor numbers = cursor_on(self.columns, b"layout")
+        cdef ColumnCursor numbers = cursor_on(self.columns, b"layout")
         cdef bytearray offset_bytes = bytearray(8 * (batch.c.count + 1))
         cdef int64_t* offsets = <int64_t*><char*>offset_bytes
         cdef const uint32_t* starts = <const uint32_t*>self.starts.buffer.data
@@ -339,20 +340,20 @@ cdef class TagReader:
                 if number >= self.starts.buffer.size // 4 - 1:
                     damaged(numbers.name, b"it names a layout that is not there")
                 for i in range(starts[number], starts[number + 1]):
-                    self.add_tag(&tags.buffer, offsets, row, <const Entry*>self.entries.buffer.data + i)
+                    self.add_tag(&tags.buffer, offsets, row, <LayoutEntry*>self.entries.buffer.data + i)
                     if tags.buffer.size > most:
                         too_many_tags()
                 offsets[row + 1] = tags.buffer.size
             finish(&numbers)
-            for i in range(self.cursors.buffer.size // sizeof(Cursor)):
-                finish(<const Cursor*>self.cursors.buffer.data + i)
+            for i in range(self.cursors.buffer.size // sizeof(ColumnCursor)):
+                finish(<const ColumnCursor*>self.cursors.buffer.data + i)
             memcpy(batch.c.tag_offsets, offsets, 8 * (batch.c.count + 1))
             batch.c.tags, tags.buffer = tags.buffer, batch.c.tags
 
     cdef int add_tag(
-        self, Buffer* out, const int64_t* offsets, size_t row, const Entry* entry
+        self, Buffer* out, const int64_t* offsets, size_t row, const LayoutEntry* entry
     ) except -1 nogil:
-        cdef Cursor* cursor = <Cursor*>self.cursors.buffer.data + entry.column
+        cdef ColumnCursor* cursor = <ColumnCursor*>self.cursors.buffer.data + entry.column
         cdef size_t size
         cdef bint found
         put(out, entry.key, 3)
@@ -369,7 +370,7 @@ cdef class TagReader:
             found = self.predictor.put_value(out, row, entry.key[2], entry.origin)
         return 0 if found else damaged(cursor.name, b"its value is to be worked out, and cannot be")
 
-    cdef int add_edited_tail(self, Buffer* out, size_t row, Cursor* cursor) except -1 nogil:
+    cdef int add_edited_tail(self, Buffer* out, size_t row, ColumnCursor* cursor) except -1 nogil:
         cdef uint64_t dropped = 0
         cdef size_t length = 0
         read_number(cursor, &dropped)
@@ -388,7 +389,7 @@ cdef int copy_from_mate(
         return False
     cdef size_t length = offsets[mate + 1] - offsets[mate]
     reserve(out, length)  # The value lies in `out`, which must not move while it is copied.
-    cdef const uint8_t* tag = find_early(out.data + offsets[mate], length, key)
+    cdef const uint8_t* tag = find_leading(out.data + offsets[mate], length, key)
     if tag != NULL:
         put(out, tag + 3, tag_size(tag, out.data + offsets[mate + 1] - tag) - 3)
     return tag != NULL

@@ -7,7 +7,7 @@ from seqcodecs._base.append cimport reserve
 from seqcodecs._base.buffer cimport Buffer
 
 
-cdef struct Cursor:
+cdef struct ColumnCursor:
     const uint8_t* at  # NULL for an absent column, which reads as zeros without end
     size_t left
     const char* name
@@ -19,10 +19,10 @@ cdef inline int damaged(const char* column, const char* cause) except -1 with gi
     raise CorruptFileError(cause.decode(), place=f"column {column.decode('latin-1')}")
 
 
-cdef inline Cursor cursor_on(dict columns, bytes name) except *:
+cdef inline ColumnCursor cursor_on(dict columns, bytes name) except *:
     """`columns` and `name` must outlive the cursor."""
     cdef bytes data = columns.get(name)
-    cdef Cursor cursor = Cursor(NULL, 0, name)
+    cdef ColumnCursor cursor = ColumnCursor(NULL, 0, name)
     if data is not None:
         cursor.at, cursor.left = data, len(data)
     return cursor
@@ -39,7 +39,7 @@ cdef inline int put_number(Buffer* column, uint64_t value) except -1 nogil:
     return 0
 
 
-cdef inline int read_number(Cursor* cursor, uint64_t* value) except -1 nogil:
+cdef inline int read_number(ColumnCursor* cursor, uint64_t* value) except -1 nogil:
     cdef unsigned shift = 0
     cdef uint8_t byte
     value[0] = 0
@@ -61,14 +61,14 @@ cdef inline int put_difference(Buffer* column, int64_t value, int64_t predicted)
     return put_number(column, difference << 1 ^ -(difference >> 63))
 
 
-cdef inline int add_difference(Cursor* cursor, int64_t* value) except -1 nogil:
+cdef inline int add_difference(ColumnCursor* cursor, int64_t* value) except -1 nogil:
     cdef uint64_t coded = 0
     read_number(cursor, &coded)
     value[0] = <int64_t>(<uint64_t>value[0] + (coded >> 1 ^ -(coded & 1)))
     return 0
 
 
-cdef inline const uint8_t* read_bytes(Cursor* cursor, size_t size) except NULL nogil:
+cdef inline const uint8_t* read_bytes(ColumnCursor* cursor, size_t size) except NULL nogil:
     if cursor.at == NULL or size > cursor.left:
         damaged(cursor.name, b"it ends early")
     cursor.at += size
@@ -76,7 +76,7 @@ cdef inline const uint8_t* read_bytes(Cursor* cursor, size_t size) except NULL n
     return cursor.at - size
 
 
-cdef inline const uint8_t* read_string(Cursor* cursor, size_t* length) except NULL nogil:
+cdef inline const uint8_t* read_string(ColumnCursor* cursor, size_t* length) except NULL nogil:
     """Bytes up to a NUL, which `length` does not count."""
     length[0] = 0
     if cursor.at == NULL:
@@ -86,7 +86,7 @@ cdef inline const uint8_t* read_string(Cursor* cursor, size_t* length) except NU
     return read_bytes(cursor, length[0] + 1)
 
 
-cdef inline int finish(const Cursor* cursor) except -1 nogil:
+cdef inline int finish(const ColumnCursor* cursor) except -1 nogil:
     return damaged(cursor.name, b"it has bytes left over") if cursor.left else 0
 
 

@@ -4,14 +4,12 @@ from __future__ import annotations
 
 from mpegg._entropy import ALPHABETS, TOKENTYPES, Descriptor
 from mpegg._format.parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
-from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Error, Structure
+from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, Structure
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
     from typing import Any
-
-    from seqcodecs._base import Bytes
 
 RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
 # By data_unit_type: the bytes before the contents, and how many of their last bits are data_unit_size.

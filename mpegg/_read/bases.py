@@ -18,28 +18,33 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from mpegg._decode import Fetch
-    from mpegg._format import Dataset, Layout, RawEntry, ReferenceSequence, UnitEntry
+    from mpegg._format import Dataset, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
     from mpegg._read.contigs import Contigs
     from seqrecords._io import Source
     from seqrecords._reference import Contig
 
-_HASH_STEP = 1 << 20
-_MISMATCH_REMEDY = (
-    "Pass the FASTA used to write this file as reference= (command line: -T). Genie stores wrong checksums "
-    "if the FASTA's .fai and .sha256 files did not exist before its run: if that is so here, pass "
-    "check_reference=False (command line: --no-reference-check)."
+_HASH_CHUNK = 1 << 20
+_GENIE_HINT = (
+    "Genie stores wrong checksums if the FASTA's .fai and .sha256 files did not exist before its run: "
+    "if that is so here, pass check_reference=False (command line: --no-reference-check)."
 )
 
 
 class Bases:
-    """Looks inside the file first, and then wherever the references of a CRAM are looked for."""
+    """Looks inside the file first, and then wherever the references of a CRAM are looked for.
 
-    def __init__(self, source: Source, layout: Layout, contigs: Contigs, check: bool) -> None:
+    `stated` is the SAM header in the extras, if the file has them.
+    """
+
+    def __init__(
+        self, source: Source, layout: Layout, contigs: Contigs, check: bool, stated: Header | None
+    ) -> None:
+        self._stated = stated
         self._source = source
         self._contigs = contigs
         self._check = check
         self._lock = ProcessLock()
-        # With no cycle, a reader that is dropped closes its file at once.
+        # The proxy avoids a cycle, so a reader that is dropped closes its file at once.
         self._embedded = EmbeddedBases(source, partial(Bases._base_of, proxy(self)))
         self._first_dataset = layout.datasets[0]
         self._raw: dict[int, list[RawEntry]] = {}
@@ -59,9 +64,9 @@ class Bases:
         """The bases that a unit was coded against. Nothing is looked for until some are needed."""
         key = self._key(entry)
         if key not in self._inside:
-            # A raw reference that has a coded one beside it is only what that was coded against.
-            stretches = self._units.get(key) or self._raw.get(entry.header.sequence_id)
-            self._inside[key] = self._embedded.sequence(stretches) if stretches else None
+            # If the file has both, the raw reference only serves to decode the reference dataset.
+            entries = self._units.get(key) or self._raw.get(entry.header.sequence_id)
+            self._inside[key] = self._embedded.sequence(entries) if entries else None
         return (self._inside[key] or self._external(entry))(start, stop)
 
     def embedded_sequences(self) -> Iterator[tuple[str, int, Fetch]]:
@@ -71,9 +76,9 @@ class Bases:
         }
         held = {(self._first_dataset, sequence_id): raw for sequence_id, raw in self._raw.items()} | coded
         for dataset, sequence_id in sorted(held, key=lambda key: self._contigs.ref_id(*key)):
-            stretches = held[dataset, sequence_id]
+            entries = held[dataset, sequence_id]
             name = as_text(self._contigs.sequences(dataset)[sequence_id].name)
-            yield name, max(span_of(stretch)[1] for stretch in stretches), self._embedded.sequence(stretches)
+            yield name, max(span_of(entry)[1] for entry in entries), self._embedded.sequence(entries)
 
     def close(self) -> None:
         for finder in self._finders.values():
@@ -95,8 +100,8 @@ class Bases:
             plain = [
                 unit for unit in self._units.get(key, ()) if is_other and unit.header.au_type == DataClass.U
             ]
-            stretches = plain or self._raw.get(entry.header.sequence_id)
-            self._inside[key, is_other] = self._embedded.sequence(stretches) if stretches else None
+            entries = plain or self._raw.get(entry.header.sequence_id)
+            self._inside[key, is_other] = self._embedded.sequence(entries) if entries else None
         return self._inside[key, is_other] or self._external(entry)
 
     def _external(self, entry: UnitEntry) -> Fetch:
@@ -107,7 +112,9 @@ class Bases:
                 finder = self._finder(entry.dataset)
                 contig = finder.contig(finder._header.get_tid(as_text(sequence.name)))
                 if self._check and box and any(sequence.checksum):
-                    _verify(contig, sequence, box.checksum_alg)
+                    if cause := _mismatch(contig, sequence, box.checksum_alg):
+                        remedy = f"{self._remedy(sequence, box)} {_GENIE_HINT}"
+                        raise ReferenceMismatchError(cause, remedy=remedy)
                 elif self._check:
                     finder._warn_unchecked(contig, "the file has no checksum for it")
                 self._outside[key] = contig
@@ -115,34 +122,48 @@ class Bases:
         if not any(sequence.checksum) and entry.header.au_start_position >= contig.length:
             raise ReferenceMismatchError(
                 f"the reads start at {entry.header.au_start_position + 1:,}, "
-                f"and {contig.name} of {contig.origin} has only {contig.length:,} bases"
+                f"and {contig.name} of {contig.origin} has only {contig.length:,} bases",
+                remedy=self._remedy(sequence, box),
             )
         return contig.fetch
+
+    def _remedy(self, sequence: ReferenceSequence, box: ReferenceBox | None) -> str:
+        """For a wrong FASTA, with what the file says of the right one."""
+        line = contig_line(sequence, box) | _uri_field(box)
+        if line.get("UR") == "file://":  # as written for a reference that had no path
+            del line["UR"]
+        for stated in self._stated._lines("SQ") if self._stated else ():
+            if stated.get("SN") == line["SN"]:
+                line.update(stated)
+        return References(None, Header({"SQ": [line]}), self._source.name).mismatch_remedy(0)
 
     def _finder(self, dataset: Dataset) -> References:
         box = dataset.reference
         if id(box) not in self._finders:
-            # ref_uri is followed by the rules for UR: to a local file only, and never through "..".
-            uri = as_text(box.ref_uri or b"") if box else ""
-            place = {"UR": uri} if uri and uri.isprintable() else {}
-            lines = {s.name: contig_line(s, box) | place for s in self._contigs.sequences(dataset).values()}
+            uri = _uri_field(box)
+            lines = {s.name: contig_line(s, box) | uri for s in self._contigs.sequences(dataset).values()}
             header = Header({"SQ": list(lines.values())})
             self._finders[id(box)] = References(self._contigs.user_fasta(), header, self._source.name)
         return self._finders[id(box)]
 
 
-def _verify(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> None:
-    """Genie hashes the letters as the FASTA has them, and SAM's M5 in upper case. Either will do."""
+def _uri_field(box: ReferenceBox | None) -> dict[str, str]:
+    """ref_uri as UR, so that it is followed by the same rules: to a local file only, never through ".."."""
+    uri = as_text(box.ref_uri or b"") if box else ""
+    return {"UR": uri} if uri and uri.isprintable() else {}
+
+
+def _mismatch(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> str | None:
+    """How the checksums differ. Genie hashes the letters as they are, and M5 in upper case: either will do."""
     name = "MD5" if algorithm == MD5 else "SHA-256"
     found = []
     for upper in (algorithm == MD5, algorithm != MD5):
         found.append(_digest(contig, algorithm, upper))
         if found[-1] == sequence.checksum:
-            return
-    raise ReferenceMismatchError(
+            return None
+    return (
         f"{contig.name} was written against bases with {name} {sequence.checksum.hex()}, "
-        f"but {contig.origin} gives {found[0].hex()}",
-        remedy=_MISMATCH_REMEDY,
+        f"but {contig.origin} gives {found[0].hex()}"
     )
 
 
@@ -150,6 +171,6 @@ def _digest(contig: Contig, algorithm: int, upper: bool) -> bytes:
     import hashlib
 
     digest = hashlib.md5(usedforsecurity=False) if algorithm == MD5 else hashlib.sha256()
-    for start in range(0, contig.length, _HASH_STEP):
-        digest.update(contig.fetch(start, start + _HASH_STEP, upper))
+    for start in range(0, contig.length, _HASH_CHUNK):
+        digest.update(contig.fetch(start, start + _HASH_CHUNK, upper))
     return digest.digest()

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from seqrecords._io import SourceLike
     from seqrecords._reference import Fasta
 
-_MOST_CONTIGS = 1 << 20  # what a key of keys.pxd has room for
+_MOST_CONTIGS = 1 << 20  # what a position key has room for
 
 
 def as_text(data: bytes) -> str:
@@ -49,7 +49,7 @@ class Contigs:
         }
         lines = self._unite(boxes)
         self._numbers = {name: number for number, name in enumerate(lines)}
-        self._packed = 0, b""  # the latest table asked for
+        self._latest_table = 0, b""  # the latest table asked for
         self.header = Header({"SQ": list(lines.values())})
 
     def describe(self, sort_order: str, groups: Iterable[bytes]) -> None:
@@ -64,10 +64,10 @@ class Contigs:
         return self._numbers[self.sequences(dataset)[sequence_id].name]
 
     def ref_ids(self, dataset: Dataset) -> bytes:
-        key, table = self._packed
+        key, table = self._latest_table
         if key != id(dataset.reference):
             table = ref_id_table({i: self._numbers[s.name] for i, s in self.sequences(dataset).items()})
-            self._packed = id(dataset.reference), table
+            self._latest_table = id(dataset.reference), table
         return table
 
     def close(self) -> None:
@@ -83,7 +83,7 @@ class Contigs:
             return self._fasta
 
     def _listed(self, box: ReferenceBox, ends: Mapping[int, int]) -> dict[int, ReferenceSequence]:
-        sequences = {s.sequence_id: s if s.length else self._measured(s, ends) for s in box.sequences}
+        sequences = {s.sequence_id: s if s.length else self._with_length(s, ends) for s in box.sequences}
         if unknown := sorted(ends.keys() - sequences.keys()):
             raise CorruptFileError(f"sequence {unknown[0]} is used, and the file's reference lacks it")
         return sequences
@@ -105,7 +105,7 @@ class Contigs:
             sequences.setdefault(i, ReferenceSequence(b"sequence_%d" % i, length, i))
         return sequences
 
-    def _measured(self, sequence: ReferenceSequence, ends: Mapping[int, int]) -> ReferenceSequence:
+    def _with_length(self, sequence: ReferenceSequence, ends: Mapping[int, int]) -> ReferenceSequence:
         """The first edition of Part 1 stores no lengths."""
         fasta = self.user_fasta()
         contig = fasta.get(as_text(sequence.name)) if fasta else None

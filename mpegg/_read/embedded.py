@@ -21,14 +21,14 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
 
 
-def span_of(stretch: RawEntry | UnitEntry) -> tuple[int, int]:
-    if isinstance(stretch, RawEntry):
-        return stretch.seq_start, stretch.seq_start + stretch.length
-    return stretch.header.ref_start_position, stretch.header.ref_end_position + 1
+def span_of(entry: RawEntry | UnitEntry) -> tuple[int, int]:
+    if isinstance(entry, RawEntry):
+        return entry.seq_start, entry.seq_start + entry.length
+    return entry.header.ref_start_position, entry.header.ref_end_position + 1
 
 
 class EmbeddedBases:
-    """Reads stretches of references, and keeps the latest that had to be decoded.
+    """Reads the references that a file holds, and caches the access units that it has to decode.
 
     `base_of(entry)` gives the other reference that a unit of class P, N, M or I was coded against.
     """
@@ -38,28 +38,29 @@ class EmbeddedBases:
         self._base_of = base_of
         self._cache = BatchCache()
 
-    def sequence(self, stretches: Sequence[RawEntry | UnitEntry]) -> Fetch:
-        """The bases of one sequence, cut at its end, with N wherever no stretch has any (10.2.2)."""
-        ordered = sorted(stretches, key=span_of)
-        starts = [span_of(stretch)[0] for stretch in ordered]
-        reaches = list(accumulate((span_of(stretch)[1] for stretch in ordered), max))
+    def sequence(self, entries: Sequence[RawEntry | UnitEntry]) -> Fetch:
+        """The bases of one sequence, cut at its end, with N wherever the file has none (10.2.2)."""
+        ordered = sorted(entries, key=span_of)
+        starts = [span_of(entry)[0] for entry in ordered]
+        # For each entry, the highest stop of it and of all before it.
+        stops = list(accumulate((span_of(entry)[1] for entry in ordered), max))
 
         def fetch(start: int, stop: int) -> bytes:
-            stop = min(stop, reaches[-1])
+            stop = min(stop, stops[-1])
             bases = bytearray(b"N") * (stop - start)
-            for stretch in ordered[bisect_right(reaches, start) : bisect_left(starts, stop)]:
-                first, end = span_of(stretch)
+            for entry in ordered[bisect_right(stops, start) : bisect_left(starts, stop)]:
+                first, end = span_of(entry)
                 low, high = max(start, first), min(stop, end)
                 if low < high:
-                    bases[low - start : high - start] = self._read(stretch, low - first, high - first)
+                    bases[low - start : high - start] = self._read(entry, low - first, high - first)
             return bytes(bases)
 
         return fetch
 
-    def _read(self, stretch: RawEntry | UnitEntry, start: int, stop: int) -> bytes:
-        if isinstance(stretch, RawEntry):
-            return self._source.read_exactly(stretch.offset + start, stop - start, "raw reference").upper()
-        return bases_of(self._cache.get(stretch, lambda: self._decode(stretch)), start, stop)
+    def _read(self, entry: RawEntry | UnitEntry, start: int, stop: int) -> bytes:
+        if isinstance(entry, RawEntry):
+            return self._source.read_exactly(entry.offset + start, stop - start, "raw reference").upper()
+        return bases_of(self._cache.get(entry, lambda: self._decode(entry)), start, stop)
 
     def _decode(self, entry: UnitEntry) -> RecordBatch:
         first, end = span_of(entry)

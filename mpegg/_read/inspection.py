@@ -1,4 +1,4 @@
-"""Counts where the bytes of an MPEG-G file go."""
+"""Counts the bytes that each descriptor, column of extras and box takes in an MPEG-G file."""
 
 from __future__ import annotations
 

@@ -8,9 +8,9 @@ from mpegg._decode import SEQUENCE_IDS, no_reference
 from mpegg._entropy import Descriptor
 from mpegg._extras import HELD, are_announced, find_extras, sidecar_of
 from mpegg._format import DataClass, Dataset, Layout, kind_of, random_access, scan
+from mpegg._read.chunks import UnitChunk
 from mpegg._read.contigs import Contigs
-from mpegg._read.order import Order
-from mpegg._read.pieces import UnitPiece
+from mpegg._read.order import PositionOrder
 from seqcodecs._base import Error, limits
 from seqrecords._columns import Selection
 from seqrecords._io import open_source, warn
@@ -25,25 +25,29 @@ if TYPE_CHECKING:
     from mpegg._extras import Extras, GroupOrder
     from mpegg._format import UnitEntry
     from mpegg._read.bases import Bases
-    from mpegg._read.pieces import Piece
+    from mpegg._read.chunks import CodedChunk
     from seqrecords._io import Source, SourceLike
     from seqrecords._stream import Task
 
+_POSITIONS = 1 << 40
 _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
 
 
 class MpeggReader(Reader):
     """The reads of an MPEG-G file: as they were written if it has cramio's extras, and else by position.
 
-    `format` is "mgb", "mgg" or "mgrec". With `check_reference=False`, stored checksums are not compared.
-    `sidecar` names the .extras of an .mgb, or else its .json, if that is not beside it.
+    `mpegg.open` and `cramio.open` make one. Its `format` is "mgb", "mgg" or "mgrec". Beside the options of
+    every reader (`reference`, `fields`, `tags`, `threads` and `storage_options`), it takes:
+
+    - `check_reference`: False skips comparing the reference with the checksums that the file stores.
+    - `sidecar`: the .extras of an .mgb, or else its .json, if that is not beside it.
     """
 
-    _order: Order | GroupOrder
-    _extras: Extras | None = None
     _extras_missing = False  # whether the file announces extras that are not there
 
     def _open(self, check_reference: bool = True, sidecar: SourceLike | None = None) -> None:
+        self._order: PositionOrder | GroupOrder
+        self._extras: Extras | None = None
         named = self._source.companion if sidecar is None else sidecar
         self._source = random_access(self._source)
         self._repeatable = self._indexed = True
@@ -92,31 +96,39 @@ class MpeggReader(Reader):
         groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
         self._contigs.describe("coordinate" if any(map(_is_aligned, layout.units)) else "unsorted", groups)
         self.header = self._contigs.header
-        pieces: list[Piece] = [
-            UnitPiece(source, entry, self._contigs, partial(fetch, entry)) for entry in layout.units
+        chunks: list[CodedChunk] = [
+            UnitChunk(source, entry, self._contigs, partial(fetch, entry)) for entry in layout.units
         ]
-        self._order = Order(source, pieces, self.header, self._threads)
+        self._order = PositionOrder(source, chunks, self.header, self._threads)
 
     def _open_records(self) -> None:
-        from mpegg._read.mgrec_pieces import RunPiece, Survey
+        from mpegg._read.mgrec_chunks import MgrecChunk, Survey
 
         survey, dataset = Survey(self._source), Dataset(0)
         self._layout = Layout(dataset)
         source, contigs = self._source, self._contigs
-        last = max((run.span[1][0] for run in survey.runs if run.span), default=-1)  # that reads lie on
+        last = max(
+            (records.span[1][0] for records in survey.ranges if records.span), default=-1
+        )  # the last with reads
         contigs.name({dataset: {i: end for i, end in survey.ends.items() if i <= last}}, survey.ends)
 
-        def pieces(*kinds: tuple[bool, bool]) -> list[Piece]:
-            every = (RunPiece(source, run, contigs, dataset, *kind) for run in survey.runs for kind in kinds)
-            return [piece for piece in every if piece.reads]
+        def chunks(*kinds: tuple[bool, bool]) -> list[CodedChunk]:
+            every = (
+                MgrecChunk(source, records, contigs, dataset, *kind)
+                for records in survey.ranges
+                for kind in kinds
+            )
+            return [chunk for chunk in every if chunk.reads]
 
-        apart = pieces((True, False), (False, True))
-        # Records may come in any order, and one that is far from that of position is left as it is.
-        self._is_sorted = Order(source, apart, contigs.header, 1).deepest_overlap() <= _MOST_SORTED_RECORDS
+        by_kind = chunks((True, False), (False, True))
+        # Records may come in any order. If sorting would hold too many at once, they keep the file's.
+        self._is_sorted = (
+            PositionOrder(source, by_kind, contigs.header, 1).deepest_overlap() <= _MOST_SORTED_RECORDS
+        )
         contigs.describe("coordinate" if self._is_sorted and survey.ends else "unsorted", survey.groups)
         self.header = contigs.header
-        chosen = apart if self._is_sorted else pieces((True, True))
-        self._order = Order(source, chosen, self.header, self._threads)
+        chosen = by_kind if self._is_sorted else chunks((True, True))
+        self._order = PositionOrder(source, chosen, self.header, self._threads)
 
     def _read_sidecar(self, named: Source | None) -> None:
         loss = "If it has one, contigs may get the wrong names."
@@ -181,9 +193,10 @@ class MpeggReader(Reader):
             pair, mmap = unit._decode(Descriptor.PAIR), unit._decode(Descriptor.MMAP)
         except Error as error:
             raise entry.locate(error, self._source) from None
+        # The subsequences that hold sequence_IDs, each with that of their positions (Tables 60 and 64).
         for ids, positions in ((pair[4], pair[6]), (pair[5], pair[7]), (mmap[3], mmap[4])):
-            places = zip(memoryview(ids).cast("q"), memoryview(positions).cast("q"), strict=False)
-            yield from ((i, pos) for i, pos in places if 0 <= i < SEQUENCE_IDS and not pos >> 40)
+            pairs = zip(memoryview(ids).cast("q"), memoryview(positions).cast("q"), strict=False)
+            yield from ((i, pos) for i, pos in pairs if 0 <= i < SEQUENCE_IDS and 0 <= pos < _POSITIONS)
 
     def _name_contigs(self) -> Callable[[UnitEntry, int, int], bytes]:
         """Returns what gives the bases that a unit was coded against."""
@@ -193,7 +206,8 @@ class MpeggReader(Reader):
             return lambda _, start, stop: no_reference(start, stop)
         from mpegg._read.bases import Bases
 
-        self._bases = Bases(self._source, self._layout, self._contigs, self._check_reference)
+        stated = self._extras.header if self._extras else None
+        self._bases = Bases(self._source, self._layout, self._contigs, self._check_reference, stated)
         return self._bases.fetch
 
     def _sequences(self) -> Iterator[tuple[str, int, Fetch]]:
@@ -201,7 +215,7 @@ class MpeggReader(Reader):
         return self._bases.embedded_sequences() if self._bases else iter(())
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
-        if isinstance(self._order, Order) and not self._is_sorted:
+        if isinstance(self._order, PositionOrder) and not self._is_sorted:
             return self._order.unsorted_tasks(selection)
         return self._order.tasks(selection)
 
@@ -219,7 +233,7 @@ class MpeggReader(Reader):
         return self._tasks(selection) if part is None else self._order.part_tasks(part, selection)
 
     def _count(self) -> int:
-        """Flags would be dearer than positions: they need the names of split mates."""
+        """Decodes positions alone. Flags would cost more, as they need the names of split mates."""
         return sum(self._map(len, Selection(["pos"])))
 
     def _inspect(self) -> dict[str, Any]:
@@ -228,6 +242,7 @@ class MpeggReader(Reader):
         return inspect(self._source, self.format, self._layout, self._order.reads, self._extras)
 
     def close(self) -> None:
+        """Close the file, its sidecar, and any FASTA that was opened for it."""
         super().close()
         if self._bases is not None:
             self._bases.close()

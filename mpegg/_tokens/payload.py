@@ -136,7 +136,7 @@ def _encode_lanes(configuration: DescriptorConfiguration, tokens: bytes) -> byte
 
 
 def _encode_best(configuration: DescriptorConfiguration, tokens: bytes) -> tuple[int, bytes]:
-    """The method that makes the fewest bytes, and those. CABAC is judged on a stretch from the middle."""
+    """The method that makes the fewest bytes, and those. CABAC is judged on a sample from the middle."""
     from mpegg._tokens.splitter import collapse_runs
 
     coded = {CAT: tokens, RLE: collapse_runs(tokens, configuration.rle_guard_tokentype)}

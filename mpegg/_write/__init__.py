@@ -1,4 +1,4 @@
-"""What the writer does for a whole file: grouping rows, numbering sequences, and the containers."""
+"""What the writer does for a whole file: numbering sequences, and filling the containers."""
 
 from seqcodecs._base.lazy import on_first_use
 

@@ -30,7 +30,8 @@ if TYPE_CHECKING:
     from mpegg._encode import EncodedGroup
     from mpegg._format import AccessUnit, EncodingParameters, ReferenceBox
 
-_IN_MEMORY = 1 << 24
+_IN_MEMORY = 1 << 24  # bytes of a spool before it goes to disk
+_MOST_PARAMETER_SETS = 256
 
 
 def _spool_beside(output: Output) -> Spool:
@@ -43,7 +44,7 @@ def _copy(spool: Spool, output: Output) -> None:
         output.write(chunk)
 
 
-class Container:
+class MpeggContainer:
     """Numbers access units and parameter sets, and collects the extras. `outputs` gains any sidecars."""
 
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:
@@ -65,14 +66,14 @@ class Container:
         data = self._add_units(units)
         if group.table is not None:
             self._tables.append(group.table)
-            ties = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
-            self._groups += Group(*ties, group.reference_crc, group.spans or {}).write()
+            checks = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
+            self._groups += Group(*checks, group.reference_crc, group.spans or {}).write()
 
     def declare(self, parameters: EncodingParameters) -> int:
         """The ID of a parameter set, which is written if it is new."""
         if parameters not in self._set_ids:
             set_id = self._set_ids[parameters] = len(self._set_ids)
-            if set_id > 0xFF:
+            if set_id >= _MOST_PARAMETER_SETS:
                 raise UnrepresentableError(
                     "the reads are of more kinds than MPEG-G's 256 parameter sets can describe",
                     remedy="Write them with a reference, or to several files.",
@@ -84,7 +85,7 @@ class Container:
         raise NotImplementedError
 
     def committed(self) -> None:
-        """The file has its name."""
+        """Called once the file has its final name."""
 
     def close(self) -> None:
         self._tables.close()
@@ -109,7 +110,7 @@ class Container:
         return Head(crc32(b"".join(parameter_sets)), bytes(self._groups), header, reference).write()
 
 
-class MgbContainer(Container):
+class MgbContainer(MpeggContainer):
     """Data units, written as they come."""
 
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:
@@ -180,7 +181,7 @@ class _Dataset:
         return box_header(b"dtcn", len(boxes) + self.units.size) + boxes
 
 
-class MggContainer(Container):
+class MggContainer(MpeggContainer):
     """One dataset group: a dataset for the embedded reference, if any, and one for the reads."""
 
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:

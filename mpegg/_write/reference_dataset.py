@@ -18,8 +18,8 @@ if TYPE_CHECKING:
 
     from seqrecords._io import SourceLike, TargetLike
 
-_LINE = 60
-_STEP = _LINE << 14
+_LINE = 60  # bases in a line of FASTA
+_CHUNK = _LINE << 14
 
 
 class _ReferenceWriter(MpeggWriter):
@@ -77,13 +77,13 @@ def write_fasta(source: SourceLike, target: TargetLike, *, threads: int | None =
         tasks = (
             partial(_lines, name, fetch, start)
             for name, length, fetch in sequences
-            for start in range(0, length, _STEP)
+            for start in range(0, length, _CHUNK)
         )
         for text in run_in_order(tasks, thread_count(threads)):
             output.write(text)
 
 
 def _lines(name: str, fetch: Callable[[int, int], bytes], start: int) -> bytes:
-    bases = fetch(start, start + _STEP)
+    bases = fetch(start, start + _CHUNK)
     title = [] if start else [b">" + name.encode(errors="surrogateescape")]
     return b"\n".join([*title, *(bases[at : at + _LINE] for at in range(0, len(bases), _LINE)), b""])

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 from array import array
 
+from mpegg._encode import contigs_named
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
-from mpegg._write.grouping import contigs_named
 from seqcodecs._base import UnrepresentableError
 from seqrecords._io import is_url, warn
 
@@ -32,7 +32,7 @@ class SequenceTable:
         self._embedded = embedded
         self._ids = array("i", [-1]) * len(header.references)
         self._contigs: dict[int, int] = {}  # by sequence_ID
-        self._placed: set[int] = set()
+        self._with_reads: set[int] = set()
         self._absent: set[int] = set()  # those with reads that the reference lacks
         self._has_warned = False
         fasta = references.fasta if references and not embedded else None
@@ -49,14 +49,14 @@ class SequenceTable:
 
     def admit(self, batch: RecordBatch, first_record: int) -> dict[int, int]:
         """Number the contigs that `batch` names. Returns those whose first read is in it, with its row."""
-        placed, of_mates = contigs_named(batch)
-        for contig, row in (of_mates | placed).items():
+        of_reads, of_mates = contigs_named(batch)
+        for contig, row in (of_mates | of_reads).items():
             try:
                 self.sequence_id(contig)
             except UnrepresentableError as error:
                 raise error.locate(place=f"record {first_record + row + 1:,}, RNAME or RNEXT") from None
-        new = {contig: row for contig, row in placed.items() if contig not in self._placed}
-        self._placed.update(new)
+        new = {contig: row for contig, row in of_reads.items() if contig not in self._with_reads}
+        self._with_reads.update(new)
         if self._references is not None:
             self._absent.update(contig for contig in new if not self._references.has_for_writing(contig))
         return new
@@ -79,7 +79,7 @@ class SequenceTable:
         return self._ids[contig]
 
     def check(self, contig: int) -> None:
-        """Compare a contig with the header. The file gets checksums of its own, so a doubt loses nothing."""
+        """Compare a contig with the header. A warning mostly does, as the file gets checksums of its own."""
         if self._references is None:
             return
         found, length = self._references.contig(contig), self._header.lengths[contig]
@@ -119,7 +119,7 @@ class SequenceTable:
         if self._references is None or self._embedded:
             return _NO_CHECKSUM
         stated = self._references._md5_of(contig)
-        if stated is None or contig in self._placed:
+        if stated is None or contig in self._with_reads:
             found = self._references.find(contig)
             stated = found.md5() if found else stated
         return bytes.fromhex(stated) if stated else _NO_CHECKSUM

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._encode import EncodedGroup, GroupEncoder, quality_levels
-from mpegg._write.containers import Container, MgbContainer, MggContainer
-from mpegg._write.grouping import Grouper
+from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, quality_levels
+from mpegg._write.containers import MgbContainer, MggContainer, MpeggContainer
 from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import SequenceTable
 from seqcodecs._base import MissingReferenceError, UnrepresentableError
@@ -21,7 +20,7 @@ if TYPE_CHECKING:
 
     from seqcodecs._base import Bytes
 
-# The most bases and rows in a group. Global assembly gets as many as 1 GB of memory allows.
+# The most bases and rows in a group, by `reorder`. Global assembly gets as many as 1 GB of memory allows.
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
 REFERENCE_UNIT = 1 << 20  # bases
 _FORMATS = ("mgg", "mgb", "mgrec")
@@ -31,12 +30,18 @@ _MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID
 class MpeggWriter(Writer):
     """Writes an .mgg, or the "mgb" or "mgrec" that the suffix or `format` asks for.
 
-    `entropy` is "cabac", "zstd" or "lzma". `compat="genie"` writes what Genie decodes. `embed_reference` puts
-    the reference inside, `reorder` assembles unaligned reads, and `extras=False` keeps to Part 2 alone.
+    `mpegg.open` and `cramio.open` make one. Beside `header`, `threads` and `format`, it takes:
+
+    - `reference`: the FASTA to code aligned reads against. Without one, they are coded by local assembly.
+    - `embed_reference`: True stores the contigs that have reads inside the file.
+    - `entropy`: "cabac" (the standard's, and the default), or Genie's "zstd" or "lzma".
+    - `compat`: "genie" writes only what Genie decodes.
+    - `reorder`: True codes unaligned reads by global assembly, which gives up their order.
+    - `extras`: False keeps to Part 2 alone, and so loses the header, the tags and the order of the records.
     """
 
     format = "mgg"
-    _container: Container | None = None
+    _container: MpeggContainer | None = None
     _references: References | None = None
 
     def _open(

@@ -26,9 +26,8 @@ from deflate import crc32
 from seqcodecs._base import CorruptFileError, limits
 
 cdef enum:
-    # Stretches this close are fetched as one, up to this many bases. Unsorted reads span whole contigs.
-    BRIDGED_GAP = 1 << 13
-    FETCHED_AT_ONCE = 1 << 22
+    BRIDGED_GAP = 1 << 13  # Spans this close are fetched as one,
+    FETCHED_AT_ONCE = 1 << 22  # up to this many bases: unsorted reads cover whole contigs.
 
 
 cdef class Projection:
@@ -39,22 +38,22 @@ cdef class Projection:
     """
 
     def __init__(self, Batch batch not None, fetch):
-        cdef Sorter stretches = Sorter()
-        cdef Buffer places = Buffer(NULL, 0, 0)  # where each stretch starts in `bases`, and the last ends
+        cdef Sorter spans = Sorter()
+        cdef Buffer starts = Buffer(NULL, 0, 0)  # where each span starts in `bases`, and the last ends
         cdef size_t done = 0
         cdef int64_t total
         try:
             with nogil:
-                total = list_stretches(&batch.c, stretches, &places, &self.offsets)
+                total = list_spans(&batch.c, spans, &starts, &self.offsets)
             limits._check("slice", total, "reference bases under the reads of a group")
             memset(extend(&self.bases, total), c"N", total)
-            while done < stretches.count:
+            while done < spans.count:
                 done += fill(
-                    self.bases.data, stretches.items + done, stretches.count - done,
-                    <const int64_t*>places.data, fetch,
+                    self.bases.data, spans.items + done, spans.count - done,
+                    <const int64_t*>starts.data, fetch,
                 )
         finally:
-            buffer_free(&places)
+            buffer_free(&starts)
 
     def __dealloc__(self):
         buffer_free(&self.bases)
@@ -73,8 +72,8 @@ def as_reference(bytes bases not None):
     return bases.translate(_LETTERS)
 
 
-cdef int64_t list_stretches(
-    const Columns* c, Sorter stretches, Buffer* places, Buffer* offsets
+cdef int64_t list_spans(
+    const Columns* c, Sorter spans, Buffer* starts, Buffer* offsets
 ) except -1 nogil:
     """Sort the parts of reads between splices by position. Returns the bases in all of them."""
     cdef int64_t total = 0, position
@@ -96,42 +95,42 @@ cdef int64_t list_stretches(
                 is_open = False
             else:
                 if not is_open:
-                    stretches.add(c.ref_id[row], position, stretches.count)
-                    put64(places, total)
+                    spans.add(c.ref_id[row], position, spans.count)
+                    put64(starts, total)
                     is_open = True
                 total += word >> 4
             position += word >> 4
         if query != seq_length(c, row) or c.ref_id[row] < 0 or c.pos[row] < 0:
             with gil:
                 raise CorruptFileError("a mapped read has no place, or not the bases that its CIGAR needs")
-    put64(places, total)
-    stretches.sort()
+    put64(starts, total)
+    spans.sort()
     return total
 
 
 cdef Py_ssize_t fill(
-    uint8_t* bases, const Keyed* stretches, size_t available, const int64_t* places, fetch
+    uint8_t* bases, const Keyed* spans, size_t available, const int64_t* starts, fetch
 ) except -1:
-    """Fill the first stretch and its neighbours from one fetch. Returns how many there were."""
-    cdef uint64_t start = stretches[0].minor, stop = start, offset, length
+    """Fill the first span and its neighbours from one fetch. Returns how many there were."""
+    cdef uint64_t start = spans[0].minor, stop = start, offset, length
     cdef size_t count = 0, i
     while (
-        count < available and stretches[count].major == stretches[0].major
-        and stretches[count].minor <= min(stop + BRIDGED_GAP, start + FETCHED_AT_ONCE)
+        count < available and spans[count].major == spans[0].major
+        and spans[count].minor <= min(stop + BRIDGED_GAP, start + FETCHED_AT_ONCE)
     ):
-        stop = max(stop, stretches[count].minor + length_of(stretches + count, places))
+        stop = max(stop, spans[count].minor + length_of(spans + count, starts))
         count += 1
-    cdef bytes fetched = bytes(fetch(stretches[0].major, start, stop))
+    cdef bytes fetched = bytes(fetch(spans[0].major, start, stop))
     cdef const uint8_t* source = fetched
     cdef uint64_t size = len(fetched)
     with nogil:
         for i in range(count):
-            offset = stretches[i].minor - start
+            offset = spans[i].minor - start
             if offset < size:
-                length = min(length_of(stretches + i, places), size - offset)
-                memcpy(bases + places[stretches[i].value], source + offset, length)
+                length = min(length_of(spans + i, starts), size - offset)
+                memcpy(bases + starts[spans[i].value], source + offset, length)
     return count
 
 
-cdef inline uint64_t length_of(const Keyed* stretch, const int64_t* places) noexcept nogil:
-    return places[stretch.value + 1] - places[stretch.value]
+cdef inline uint64_t length_of(const Keyed* span, const int64_t* starts) noexcept nogil:
+    return starts[span.value + 1] - starts[span.value]

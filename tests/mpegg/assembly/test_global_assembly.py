@@ -156,7 +156,7 @@ def test_identical_reads_make_one_contig():
     assert contig_bases(checked([b"A" * 40, b"T" * 40] * 2000)) < 80
 
 
-def test_a_reference_longer_than_one_piece():
+def test_a_reference_longer_than_one_chunk():
     rng = random.Random(5)
     long_read = random_bases(rng, (1 << 20) + 100)
     assembly = assemble(batch_of([long_read, long_read[-300:]]), False)
@@ -188,7 +188,7 @@ def test_a_file_is_assembled_a_bounded_group_at_a_time(tmp_path, monkeypatch, en
         return assemble(batch, *arguments)
 
     monkeypatch.setitem(_writer.GROUP_LIMITS, True, (1 << 20, 301))
-    monkeypatch.setattr("mpegg._assembly.global_assembly.assemble", watched)
+    monkeypatch.setattr("mpegg._assembly.assemble", watched)
     cramio.convert(one, coded, mate_in=two, reorder=True, entropy=entropy)
     assert sum(sizes) == 1000
     assert max(sizes) <= 302

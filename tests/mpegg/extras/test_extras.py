@@ -3,6 +3,7 @@
 import io
 import pickle
 import random
+import struct
 import zlib
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import pytest
 
 import cramio
 import mpegg
-from mpegg._extras.columns import Cursor, numbers, write_columns
+from mpegg._extras.columns import ExtrasCursor, numbers, write_columns
 from mpegg._extras.head import Group, Head
 from mpegg._extras.table import _COLUMNS, Table
 from mpegg._extras.tags import Origin
@@ -57,7 +58,7 @@ def parts_of(sidecar):
     source = open_source(sidecar)
     head, size = Head.read(source, 0, source.size)
     source.close()
-    return head, Group.read(Cursor(head.groups, "groups")), sidecar.read_bytes()[size:]
+    return head, Group.read(ExtrasCursor(head.groups, "groups")), sidecar.read_bytes()[size:]
 
 
 def forge(sidecar, head, group, table):
@@ -162,7 +163,7 @@ def test_reading_takes_a_group_at_a_time(tmp_path, small_groups, monkeypatch):
     with mpegg.open(path) as reads:
         assert max(map(len, reads.batches())) <= 51
     monkeypatch.setattr("mpegg._extras.groups._LARGE_READS", 10)
-    monkeypatch.setattr("mpegg._extras.groups._PART_ROWS", 7)
+    monkeypatch.setattr("mpegg._extras.groups._BATCH_ROWS", 7)
     with mpegg.open(path) as reads:
         assert max(map(len, reads.batches())) == 7
     assert as_text(path) == (tmp_path / "in.sam").read_text()
@@ -279,6 +280,45 @@ def test_forged_tables_are_refused_by_name(tail, error, words, pair):
     head, group, table = parts_of(sidecar)
     forge(sidecar, head, group, table + tail)
     with pytest.raises(error, match=words):
+        as_text(path)
+
+
+@pytest.mark.parametrize("fault", ["table", "column", "restored field", "list of groups", "head", "unit"])
+def test_a_fault_whose_crc_holds_does_not_advise_another_copy(fault, pair):
+    path, sidecar = pair
+    if fault == "unit":
+        convert(FROZEN.with_suffix(".sam"), path)
+    head, group, table = parts_of(sidecar)
+    if fault == "list of groups":
+        sidecar.write_bytes(head._replace(groups=group.write()[:-1]).write() + table)
+    elif fault == "head":
+        data = numbers(0, 99)
+        sidecar.write_bytes(b"cramioXT" + struct.pack("<III", 1, len(data), zlib.crc32(data)) + data)
+    elif fault == "unit":
+        block = [unit for unit in mpegg.data_units(path) if isinstance(unit, mpegg.AccessUnit)][-1].blocks[0]
+        data = bytearray(path.read_bytes())
+        data[block.offset] = 99  # descriptor_ID
+        path.write_bytes(data)
+        forge(sidecar, head, group._replace(units_crc=zlib.crc32(data[-group.units_size :])), table)
+    else:
+        tables = {
+            "table": table + b"\3new" + numbers(0, 0, 0),
+            "column": table + b"\4zz:Z" + numbers(0, 1, 1, 0),
+            "restored field": bytes(CHECKSUMS) + table[CHECKSUMS:],
+        }
+        forge(sidecar, head, group, tables[fault])
+    with pytest.raises(cramio.CorruptFileError, match="so it was written that way") as caught:
+        as_text(path)
+    assert "copy" not in caught.value.remedy
+
+
+@pytest.mark.parametrize("offset", [24, -1], ids=["head", "table"])
+def test_damage_that_a_crc_finds_advises_another_copy(offset, pair):
+    path, sidecar = pair
+    data = bytearray(sidecar.read_bytes())
+    data[offset] ^= 1
+    sidecar.write_bytes(data)
+    with pytest.raises(cramio.ChecksumError, match="copy it again"):
         as_text(path)
 
 

@@ -28,6 +28,7 @@ from mpegg_by_hand import (
     sam_lines,
     sweep,
 )
+from mpegg_samples import convert, write_sam
 from support import CORPUS, needs_shared, run_cramio
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
@@ -42,8 +43,8 @@ SCORED, PAIRED, MULTIPLE = {"qv_depth": 1}, {"segments": 2}, {"multiple": True}
 
 def one_read(class_id=P, parameters=None, reads=1, **blocks):
     ps = Parameters(**parameters or {})
-    place = {"extended": (0, 59)} if ps.multiple else {}
-    return joined(raw_reference(), ps, ps.unit(class_id, reads, **place, **ONE_READ | blocks))
+    span = {"extended": (0, 59)} if ps.multiple else {}
+    return joined(raw_reference(), ps, ps.unit(class_id, reads, **span, **ONE_READ | blocks))
 
 
 def against_fasta(uri="", checksum=SHA256, algorithm=1, name="chr", **options):
@@ -198,6 +199,19 @@ def test_a_wrong_reference_is_reported_with_both_digests_and_the_hint(algorithm,
     with pytest.raises(cramio.ReferenceMismatchError, match=message):
         sam_lines(data, reference=fasta)
     assert sam_lines(data, reference=fasta, check_reference=False) == ONE_LINE
+
+
+@pytest.mark.parametrize("extras", [True, False])
+def test_a_wrong_reference_is_reported_with_what_the_header_says_of_the_right_one(extras, fasta, tmp_path):
+    md5 = hashlib.md5(REFERENCE.encode()).hexdigest()
+    header = f"@SQ\tSN:chr\tLN:{len(REFERENCE)}\tM5:{md5}\tAS:build7\tUR:right.fa\n"
+    sam = write_sam(tmp_path / "in.sam", ["r\t0\tchr\t9\t0\t4M\t*\t0\t0\tACGT\t*\n"], header)
+    path = convert(sam, tmp_path / "a.mgg", reference=fasta, extras=extras)
+    fasta.write_text(f">chr\n{REFERENCE[:-1]}C\n")
+    with pytest.raises(cramio.ReferenceMismatchError) as caught:
+        sam_lines(path.read_bytes(), reference=fasta)
+    clues = "AS build7, UR right.fa" if extras else f"UR file://{fasta}"
+    assert f"the right chr: M5 {md5}, {clues}. Pass the FASTA" in caught.value.remedy
 
 
 def test_the_command_can_ignore_a_checksum(fasta, tmp_path):

@@ -64,8 +64,8 @@ def check_against_the_manifest(row, folder):
     assert not found - columns(unpacked(row["expect"], folder), compared)
     if format == "sam":
         names = [line.split("\t")[1][3:] for line in text.splitlines() if line.startswith("@SQ")] + ["*"]
-        places = [(names.index(line[2]), int(line[3])) for line in sam_rows(text)]
-        assert places == sorted(places)
+        positions = [(names.index(line[2]), int(line[3])) for line in sam_rows(text)]
+        assert positions == sorted(positions)
 
 
 @needs_shared

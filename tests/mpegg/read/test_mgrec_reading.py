@@ -26,8 +26,8 @@ def single(name, *alignments, group="", qualities=(), as_depth=0, flags=0, more=
     """The read ACGG on sequence 0, from (position, placement)."""
     head = u(8, 1, 1) + u(16, len(alignments)) + u(8, 4, len(group), 1) + u(16, 0) + u(8, as_depth) + u(24, 4)
     text = (name + group + "ACGG" + "".join(qualities)).encode()
-    places = b"".join(packed(u(40, pos)) + placed for pos, placed in alignments)
-    return packed(head + u(8, len(qualities), len(name))) + text + places + bytes([flags]) + more
+    aligned = b"".join(packed(u(40, pos)) + placed for pos, placed in alignments)
+    return packed(head + u(8, len(qualities), len(name))) + text + aligned + bytes([flags]) + more
 
 
 @pytest.mark.parametrize(

@@ -117,10 +117,10 @@ def test_regions_equal_those_that_htslib_finds_in_the_cram(real_reads):
     assert cramio.inspect(folder / "plain.mgg")["access_units"] >= 10
     assert our_view(folder / "whole.mgg", reference, regions=regions) == expected
 
-    def places(text):
+    def positions(text):
         return sorted((row[0], row[2], row[3]) for row in map(bytes.split, text.splitlines()))
 
-    assert places(our_view(folder / "plain.mgg", reference, regions=regions)) == places(expected)
+    assert positions(our_view(folder / "plain.mgg", reference, regions=regions)) == positions(expected)
 
 
 @needs_shared

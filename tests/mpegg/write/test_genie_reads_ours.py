@@ -4,16 +4,19 @@ import random
 
 import pytest
 
+import mpegg
 from genie_program import genie, indexed_fasta, needs_genie
 from mpegg_samples import (
     REFERENCE,
     SIMPLE_CIGARS,
     aligned_pairs,
+    bases_for,
     convert,
     essentials,
     fastq_pairs,
     fastq_reads,
     line,
+    qualities_for,
     tied_reads,
     write_sam,
 )
@@ -86,6 +89,27 @@ def test_a_reference_with_lower_case_and_iupac_codes(entropy, tmp_path):
     )
     convert(sam, "out.mgb", compat="genie", entropy=entropy, reference=fasta)
     assert decoded_alignments("out.mgb", fasta) == essentials(sam.read_text())
+
+
+@pytest.mark.parametrize("lacking", list(REFERENCE))
+def test_a_contig_that_the_fasta_lacks_goes_by_local_assembly_beside_the_others(lacking, tmp_path):
+    rng = random.Random(0)
+    lines = [
+        line(f"{name}:{pos}", 0, name, pos, 9, cigar, "*", 0, 0, bases, qualities_for(rng, bases))
+        for name in REFERENCE
+        for pos, cigar in enumerate(rng.choices(SIMPLE_CIGARS, k=450), 1)
+        for bases in [bases_for(rng, name, pos, cigar)]
+    ]
+    sam = write_sam(tmp_path / "in.sam", lines)
+    kept = {name: bases for name, bases in REFERENCE.items() if name != lacking}
+    (tmp_path / "partial").mkdir()
+    convert(sam, "out.mgb", compat="genie", reference=indexed_fasta(tmp_path / "partial", kept))
+    units = [unit for unit in mpegg.data_units("out.mgb") if isinstance(unit, mpegg.AccessUnit)]
+    aligned = [unit for unit in units if unit.header.au_type != mpegg.DataClass.U]
+    assert {unit.parameters.crps is None for unit in aligned} == {True, False}
+    # Genie names a sequence by its index in the FASTA, and those that were lacking come last.
+    whole = indexed_fasta(tmp_path, kept | REFERENCE)
+    assert decoded_alignments("out.mgb", whole) == essentials(sam.read_text())
 
 
 @pytest.mark.parametrize("with_reference", [True, False])

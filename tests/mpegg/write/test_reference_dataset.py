@@ -12,7 +12,7 @@ from mpegg_samples import REFERENCE, access_units, aligned_pairs, convert, write
 @pytest.mark.parametrize("suffix", ["mgg", "mgb"])
 def test_a_fasta_comes_back(suffix, entropy, tmp_path, monkeypatch):
     monkeypatch.setattr("mpegg._write.writer.REFERENCE_UNIT", 25_000)
-    monkeypatch.setattr("mpegg._write.reference_dataset._STEP", 6_000)
+    monkeypatch.setattr("mpegg._write.reference_dataset._CHUNK", 6_000)
     fasta = write_fasta(tmp_path / "ref.fa", {**REFERENCE, "iupac": "ACGTRYSWKMBDHVN", "one": "A"})
     path, back = tmp_path / f"ref.{suffix}", tmp_path / "back.fa"
     with warnings.catch_warnings():

@@ -390,7 +390,7 @@ def test_reordering_finds_overlaps(tmp_path):
     assert bytes_of_bases(reorder=True) < bytes_of_bases() / 3
 
 
-def test_an_empty_read_keeps_its_mate_and_its_place_without_extras(tmp_path):
+def test_an_empty_read_keeps_its_mate_and_its_order_without_extras(tmp_path):
     text = "@a\nAC\n+\nII\n@a\n\n+\n\n@b\n\n+\n\n@b\n\n+\n\n@c\nG\n+\nI\n@c\nT\n+\nI\n"
     (source := tmp_path / "in.fq").write_text(text)
     for extras, expected in ((True, text), (False, text.replace("\n\n+\n\n", "\nN\n+\n!\n"))):

@@ -1,4 +1,4 @@
-"""The stretches of a file that decode on their own: access units, or runs of .mgrec records."""
+"""The chunks of a file that decode on their own: access units, or some consecutive .mgrec records."""
 
 from __future__ import annotations
 
@@ -32,16 +32,16 @@ def wants_mates(selection: Selection) -> bool:
     return "flag" in selection or "tlen" in selection
 
 
-class Piece:
-    """Its placed rows have keys (see keys.pxd) from `first` to `last`, their ends included."""
+class CodedChunk:
+    """The position keys of its placed rows, at their starts and their ends, lie from `first` to `last`."""
 
     first = last = UNPLACED
     reads = 0
-    extent: tuple[int, int]  # its offset and size in the file
-    may_hide_unplaced = False  # whether it may have unplaced rows although `first` is a place
+    byte_range: tuple[int, int]  # its offset and size in the file
+    may_have_unplaced = False  # whether it may have unplaced rows although `first` is not UNPLACED
 
     def decode(self, selection: Selection) -> RecordBatch:
-        """All rows in coded order. Those with a mate elsewhere are marked, if `selection` depends on it."""
+        """All rows in coded order. If `wants_mates`, those whose mate is in another record are marked."""
         raise NotImplementedError
 
     def stream(self, selection: Selection) -> Iterator[RecordBatch]:
@@ -53,7 +53,7 @@ class Piece:
         return self.decode(selection)
 
 
-class UnitPiece(Piece):
+class UnitChunk(CodedChunk):
     def __init__(self, source: Source, entry: UnitEntry, contigs: Contigs, fetch: Fetch) -> None:
         self._fetch = fetch
         self._source = source
@@ -61,7 +61,7 @@ class UnitPiece(Piece):
         self._contigs = contigs
         header, parameters = entry.header, entry.parameters
         self.reads = header.reads_count
-        self.extent = entry.offset, entry.size
+        self.byte_range = entry.offset, entry.size
         if header.au_type != DataClass.U:
             start, end = header.au_start_position, header.au_end_position
             if parameters.multiple_alignments_flag:
@@ -70,7 +70,7 @@ class UnitPiece(Piece):
             ref_id = contigs.ref_id(entry.dataset, header.sequence_id)
             self.first, self.last = position_key(ref_id, start), position_key(ref_id, max(start, end))
             crps = parameters.crps
-            self.may_hide_unplaced = crps is not None and crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
+            self.may_have_unplaced = crps is not None and crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
 
     def decode(self, selection: Selection) -> RecordBatch:
         return self._decode(self._entry.load(self._source), selection)
@@ -83,8 +83,8 @@ class UnitPiece(Piece):
         return self._batches(self._start(self._entry.load(self._source), selection, False), _BATCH_SIZE)
 
     def _decode(self, unit: AccessUnit, selection: Selection) -> RecordBatch:
-        marks = wants_mates(selection) and self._has_split_mates(unit)
-        decoder = self._start(unit, selection.plus(*MATE_FIELDS) if marks else selection, marks)
+        marks_mates = wants_mates(selection) and self._has_split_mates(unit)
+        decoder = self._start(unit, selection.plus(*MATE_FIELDS) if marks_mates else selection, marks_mates)
         (batch,) = self._batches(decoder, sys.maxsize)
         batch._narrow(selection)
         return batch
@@ -98,10 +98,10 @@ class UnitPiece(Piece):
             raise self._entry.locate(error, self._source) from None
         return any(case in cases for case in _SPLIT_CASES)
 
-    def _start(self, unit: AccessUnit, selection: Selection, marks: bool) -> UnitDecoder:
+    def _start(self, unit: AccessUnit, selection: Selection, marks_mates: bool) -> UnitDecoder:
         entry, contigs = self._entry, self._contigs
         options = RowOptions(
-            contigs.header, selection, contigs.ref_ids(entry.dataset), mark_split_mates=marks
+            contigs.header, selection, contigs.ref_ids(entry.dataset), mark_split_mates=marks_mates
         )
         # Split mates of class U name each other's access_unit_ID, which other classes count separately.
         kind, number = ("U", entry.header.access_unit_id) if self.first == UNPLACED else ("A", entry.number)
@@ -123,7 +123,7 @@ class UnitPiece(Piece):
                 f"{self._source.name}: a splice goes back on the reference, which a CIGAR cannot. "
                 "Such reads keep their bases and qualities, and are soft-clipped from that splice on."
             )
-        if decoder.strays:
+        if decoder.leaves_span:
             warn(
                 f"{self._source.name}, {self._entry.place}: reads reach outside the range in its header. "
                 "The file may be damaged, and region queries may miss them."

@@ -5,7 +5,6 @@ from libc.stdint cimport int64_t, uint8_t, uint64_t
 from mpegg._decode.rows cimport MATE_ELSEWHERE, template_length
 from seqcodecs._base.append cimport put64
 from seqcodecs._base.buffer cimport buffer_to_bytes
-from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     MATE_REVERSE,
     READ1,
@@ -19,7 +18,7 @@ from seqrecords._columns.containers cimport OwnedBytes, Sorter
 from seqrecords._ops.keys cimport place_key
 
 
-cdef uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1) noexcept nogil:
+cdef inline uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_1) noexcept nogil:
     """A hash (FNV-1a) of what one read knows of its mate: the name, the position and which read it is."""
     cdef uint64_t digest = (<uint64_t>key << 1 | is_read_1) * 0x9E3779B97F4A7C15ULL
     cdef const uint8_t* name = name_of(c, row)
@@ -30,9 +29,10 @@ cdef uint64_t _identity(const Columns* c, size_t row, int64_t key, bint is_read_
     return digest
 
 
-def mate_table(Batch batch not None):
-    """For each row whose mate is elsewhere, sorted by the first: its identity, and its end and strand."""
-    cdef const Columns* c = &batch.c
+cdef inline bytes table_of_mates(const Columns* c):
+    """Two int64 for each row whose mate is elsewhere: its identity, by which they are sorted, and its end
+    with its strand in the lowest bit.
+    """
     cdef Sorter mates = Sorter()
     cdef OwnedBytes table = OwnedBytes()
     cdef size_t row
@@ -51,16 +51,16 @@ def mate_table(Batch batch not None):
     return buffer_to_bytes(&table.buffer)
 
 
-def wanted_mates(Batch batch not None):
-    """The keys of the mates that are elsewhere."""
-    cdef const Columns* c = &batch.c
+cdef inline list keys_of_mates(const Columns* c):
     cdef size_t row
-    return [
-        place_key(c.next_ref_id[row], c.next_pos[row]) for row in range(c.count) if c.flag[row] & MATE_ELSEWHERE
-    ]
+    keys = []
+    for row in range(c.count):
+        if c.flag[row] & MATE_ELSEWHERE:
+            keys.append(place_key(c.next_ref_id[row], c.next_pos[row]))
+    return keys
 
 
-cdef void _fill_mate(Columns* c, size_t row, const int64_t* table, size_t count) noexcept nogil:
+cdef inline void _fill_mate(Columns* c, size_t row, const int64_t* table, size_t count) noexcept nogil:
     cdef bint is_read_1 = c.flag[row] & READ1 != 0
     cdef uint64_t identity = _identity(c, row, place_key(c.next_ref_id[row], c.next_pos[row]), not is_read_1)
     cdef size_t low = 0, high = count, middle
@@ -79,14 +79,12 @@ cdef void _fill_mate(Columns* c, size_t row, const int64_t* table, size_t count)
         c.tlen[row] = template_length(c.pos[row], end, c.next_pos[row], table[2 * low + 1] >> 1, is_read_1)
 
 
-def fill_mates(Batch batch not None, tables):
-    """Set flag 0x20 and TLEN wherever one of `tables` has a row's mate, and clear every mark."""
-    cdef Columns* c = &batch.c
+cdef inline fill_from_tables(Columns* c, tables):
     cdef bytes table
     cdef size_t row
     for table in tables:
         for row in range(c.count):
             if c.flag[row] & MATE_ELSEWHERE:
-                _fill_mate(c, row, <const int64_t*><const char*>table, len(table) // 16)
+                _fill_mate(c, row, <int64_t*><char*>table, len(table) // (2 * sizeof(int64_t)))
     for row in range(c.count):
         c.flag[row] &= ~MATE_ELSEWHERE

@@ -1,3 +1,6 @@
 from seqrecords._model import RecordBatch
 
 def find_overlaps(batch: RecordBatch, alphabet: bytes, paired: bool) -> tuple[bytes, bytes]: ...
+def code_records(
+    batch: RecordBatch, alphabet: bytes, paired: bool, contigs: bytes, placements: bytes
+) -> dict[str, bytes]: ...

@@ -1,4 +1,4 @@
-"""Lays reads out on contigs, by their overlaps.
+"""Global assembly (ISO/IEC 23092-2, 11.3.6): lays reads out on contigs, then codes them against those.
 
 A few k-mers of each read, its anchors, go into a hash table. A contig starts as one read and is scanned
 outwards: each of its k-mers finds the reads with that anchor, on either strand, and those that agree with the
@@ -7,11 +7,19 @@ contig vote on its bases and lengthen it. Each anchor has a bounded number of tr
 
 cimport cython
 from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memset
+from libc.stdlib cimport calloc, free, malloc, qsort
+from libc.string cimport memcmp, memcpy, memset
 
-from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, Indexes, Placement, fill_indexes, orient
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
+from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, ContigPosition, Indexes, fill_indexes, orient
+from mpegg._entropy.constants cimport CLASS_M, CLASS_P, RTYPE_UNMAPPED
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_push,
+    buffer_reserve,
+    buffer_to_bytes,
+)
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, qual_of, seq_length
 
@@ -21,7 +29,7 @@ from seqcodecs._base import UnrepresentableError
 cdef enum:
     K = 20
     ANCHORS = 4  # for each read, evenly spread from end to end
-    MAX_REFUSALS = 24
+    MAX_REFUSALS = 24  # how often an anchor's read may fail to fit
     FILTER_BITS = 4  # the filter has 2 ** FILTER_BITS bits for each bucket
     MAX_REACH = 1 << 22  # of a contig, to either side of its first read
     # A vote weighs the base's quality, up to this.
@@ -83,7 +91,7 @@ cdef class Assembler:
     cdef int64_t left, right, room
     # The result.
     cdef Buffer contigs
-    cdef Placement* placements
+    cdef ContigPosition* placements
     cdef uint8_t* placed
     cdef uint32_t* order  # the rows as they were placed
     cdef size_t placed_count
@@ -103,7 +111,7 @@ cdef class Assembler:
         self.bases, self.votes = <uint8_t*>zeros(longest, 1), <uint8_t*>zeros(longest, 1)
         self.room = 2 * min(self.reads.seqs.size, <size_t>MAX_REACH) + longest
         self.consensus, self.support = <uint8_t*>zeros(self.room, 1), <uint8_t*>zeros(self.room, 1)
-        self.placements = <Placement*>zeros(count, sizeof(Placement))
+        self.placements = <ContigPosition*>zeros(count, sizeof(ContigPosition))
         self.placed, self.order = <uint8_t*>zeros(count, 1), <uint32_t*>zeros(count, sizeof(uint32_t))
 
     def __dealloc__(self):
@@ -170,7 +178,7 @@ cdef class Assembler:
             sure += differs & (min(votes[i], self.support[first + i]) >= SURE)
         return 4 * mismatches <= overlap and sure <= MAX_SURE_MISMATCHES + overlap // 64 + refusals // 2
 
-    cdef void place(self, size_t row, int64_t start, bint reverse) noexcept nogil:
+    cdef void lay_out(self, size_t row, int64_t start, bint reverse) noexcept nogil:
         """Add the read in hand to the contig."""
         cdef int64_t length = seq_length(self.reads, row), i
         cdef uint8_t* consensus = self.consensus + start
@@ -185,7 +193,7 @@ cdef class Assembler:
             consensus[i] = base if lead <= 0 else old
             support[i] = <uint8_t>min(<int16_t>(-lead if lead < 0 else lead), <int16_t>MAX_SUPPORT)
         self.left, self.right = min(self.left, start), max(self.right, start + length)
-        self.placements[row] = Placement(<uint32_t>start, reverse)
+        self.placements[row] = ContigPosition(<uint32_t>start, reverse)
         self.placed[row] = True
         self.order[self.placed_count] = <uint32_t>row
         self.placed_count += 1
@@ -197,7 +205,7 @@ cdef class Assembler:
         cdef int64_t start = position - (length - K - offset if reverse else offset)
         self.pick_up(row, reverse)
         if start >= 0 and start + length <= self.room and self.agrees(start, length, self.refusals[number]):
-            self.place(row, start, reverse)
+            self.lay_out(row, start, reverse)
             return True
         self.refusals[number] += 1
         return self.refusals[number] == MAX_REFUSALS
@@ -256,7 +264,7 @@ cdef class Assembler:
         cdef int64_t rightwards = start, leftwards = start - 1
         self.left = self.right = start
         self.pick_up(seed, False)
-        self.place(seed, start, False)
+        self.lay_out(seed, start, False)
         while rightwards + K <= self.right or leftwards >= self.left:
             rightwards = self.scan_right(rightwards)
             leftwards = self.scan_left(leftwards)
@@ -283,7 +291,7 @@ cdef class Assembler:
 
 
 def find_overlaps(Batch batch not None, bytes alphabet not None, bint paired):
-    """The contigs, joined, as alphabet indexes; and a Placement for each row."""
+    """The contigs, joined, as alphabet indexes; and a ContigPosition for each row."""
     if batch.c.seqs.size >> 31 or batch.c.count >> 28 or (paired and batch.c.count % 2):
         raise ValueError("an assembly takes whole pairs, and fewer than 2**31 bases")
     cdef Assembler assembler = Assembler(batch, alphabet)
@@ -297,5 +305,162 @@ def find_overlaps(Batch batch not None, bytes alphabet not None, bint paired):
         raise UnrepresentableError(f"read {row:,} of an assembly is empty or outside its alphabet")
     if not done:
         raise MemoryError
-    placements = (<const char*>assembler.placements)[: batch.c.count * sizeof(Placement)]
+    placements = (<const char*>assembler.placements)[: batch.c.count * sizeof(ContigPosition)]
     return buffer_to_bytes(&assembler.contigs), placements
+
+
+cdef enum:  # Indexes of the outputs, as in _NAMES. They are not descriptor_IDs.
+    ORDER
+    SEGMENTS
+    POS
+    RCOMP
+    TERMINATORS
+    OFFSETS
+    SUBSTITUTES
+    REPLACED
+    RLEN
+    PAIR_CASES
+    SAME_REC
+    R1_SPLIT
+    R2_SPLIT
+    RTYPE
+    OUTPUTS
+
+cdef enum:
+    REFERENCE_CHUNK = 1 << 20  # The reference is coded as reads, which may not be too long.
+
+_NAMES = (
+    "order", "segments", "pos", "rcomp", "terminators", "offsets", "substitutes", "replaced", "rlen",
+    "pair_cases", "same_rec", "r1_split", "r2_split", "rtype",
+)
+
+
+cdef int compare(const void* one, const void* other) noexcept nogil:
+    cdef uint64_t a = (<const uint64_t*>one)[0], b = (<const uint64_t*>other)[0]
+    return (a > b) - (a < b)
+
+
+@cython.final
+cdef class RecordCoder:
+    cdef const Columns* reads
+    cdef const ContigPosition* placements
+    cdef const uint8_t* contigs
+    cdef Indexes indexes
+    cdef bint paired, failed
+    cdef uint64_t* records  # the position of each, above the row of its first segment
+    cdef uint32_t* record_numbers  # by row
+    cdef Buffer bases[2]
+    cdef Buffer out[OUTPUTS]
+
+    def __dealloc__(self):
+        cdef int i
+        free(self.records)
+        free(self.record_numbers)
+        buffer_free(&self.bases[0])
+        buffer_free(&self.bases[1])
+        for i in range(OUTPUTS):
+            buffer_free(&self.out[i])
+
+    cdef inline void put_byte(self, int output, uint8_t value) noexcept nogil:
+        self.failed |= not buffer_push(&self.out[output], value)
+
+    cdef inline void put_number(self, int output, int64_t value) noexcept nogil:
+        self.failed |= not buffer_append(&self.out[output], &value, sizeof(value))
+
+    cdef inline uint64_t key(self, uint32_t row) noexcept nogil:
+        return <uint64_t>self.placements[row].position << 32 | row
+
+    cdef inline int64_t mate_distance(self, uint32_t row) noexcept nogil:
+        return <int64_t>self.placements[row ^ 1].position - self.placements[row].position
+
+    cdef inline bint shares_record(self, uint32_t row) noexcept nogil:
+        return self.paired and -<int64_t>MAX_MATE_DISTANCE <= self.mate_distance(row) <= MAX_MATE_DISTANCE
+
+    cdef size_t sort_records(self) noexcept nogil:
+        cdef size_t count = 0, number
+        cdef uint32_t row
+        for row in range(self.reads.count):
+            if not self.shares_record(row) or self.key(row) < self.key(row ^ 1):
+                self.records[count] = self.key(row)
+                count += 1
+        qsort(self.records, count, sizeof(uint64_t), compare)
+        for number in range(count):
+            self.record_numbers[<uint32_t>self.records[number]] = <uint32_t>number
+        return count
+
+    cdef bint put_segment(self, uint32_t row, Buffer* bases) noexcept nogil:
+        """Everything but the mismatches, for which the bases are kept. True means that there are some."""
+        cdef size_t length = seq_length(self.reads, row)
+        self.failed |= not buffer_reserve(bases, length)
+        self.failed |= not buffer_append(&self.out[ORDER], &row, sizeof(row))
+        if self.failed:
+            return False
+        self.put_number(RLEN, length - 1)
+        self.put_byte(RCOMP, self.placements[row].reverse)
+        orient(&self.indexes, self.reads, row, self.placements[row].reverse, bases.data)
+        return memcmp(bases.data, self.contigs + self.placements[row].position, length) != 0
+
+    cdef void put_mismatches(self, uint32_t row, const uint8_t* bases) noexcept nogil:
+        cdef const uint8_t* reference = self.contigs + self.placements[row].position
+        cdef size_t after_last = 0, i
+        for i in range(seq_length(self.reads, row)):
+            if bases[i] != reference[i]:
+                self.put_byte(TERMINATORS, 0)
+                self.put_number(OFFSETS, i - after_last)
+                self.put_byte(SUBSTITUTES, bases[i])
+                self.put_byte(REPLACED, reference[i])
+                after_last = i + 1
+        self.put_byte(TERMINATORS, 1)
+
+    cdef void put_pair(self, uint32_t row) noexcept nogil:
+        """Table 60. The split cases are named after the read that is elsewhere."""
+        if self.shares_record(row):
+            self.put_byte(PAIR_CASES, 0)
+            self.put_number(SAME_REC, 2 * self.mate_distance(row) + row % 2)
+        else:
+            self.put_byte(PAIR_CASES, 1 if row % 2 else 2)
+            self.put_number(R1_SPLIT if row % 2 else R2_SPLIT, self.record_numbers[row ^ 1])
+
+    cdef void put_record(self, uint32_t row) noexcept nogil:
+        cdef int segments = 1 + self.shares_record(row), segment
+        cdef bint differs = False
+        for segment in range(segments):
+            differs |= self.put_segment(row ^ segment, &self.bases[segment])
+        self.put_byte(SEGMENTS, segments)
+        self.put_byte(RTYPE, CLASS_M if differs else CLASS_P)
+        if differs and not self.failed:
+            for segment in range(segments):
+                self.put_mismatches(row ^ segment, self.bases[segment].data)
+        if self.paired:
+            self.put_pair(row)
+
+    cdef void put_all(self, size_t contigs_size) noexcept nogil:
+        cdef size_t start = 0, number
+        cdef uint32_t previous = 0, position
+        while start < contigs_size:
+            self.put_byte(RTYPE, RTYPE_UNMAPPED)
+            self.put_number(RLEN, min(contigs_size - start, <size_t>REFERENCE_CHUNK) - 1)
+            start += REFERENCE_CHUNK
+        for number in range(self.sort_records()):
+            position = self.records[number] >> 32
+            self.put_number(POS, position - previous)
+            self.put_record(<uint32_t>self.records[number])
+            previous = position
+
+
+def code_records(Batch batch not None, bytes alphabet, bint paired, bytes contigs, bytes placements):
+    """The arrays named in _NAMES, from what find_overlaps made of the same batch."""
+    cdef RecordCoder coder = RecordCoder()
+    cdef size_t contigs_size = len(contigs)
+    coder.reads, coder.paired, coder.contigs = &batch.c, paired, contigs
+    coder.placements = <const ContigPosition*><const char*>placements
+    fill_indexes(&coder.indexes, alphabet)
+    coder.records = <uint64_t*>malloc((batch.c.count + 1) * sizeof(uint64_t))
+    coder.record_numbers = <uint32_t*>malloc((batch.c.count + 1) * sizeof(uint32_t))
+    if coder.records == NULL or coder.record_numbers == NULL:
+        raise MemoryError
+    with nogil:
+        coder.put_all(contigs_size)
+    if coder.failed:
+        raise MemoryError
+    return {name: buffer_to_bytes(&coder.out[output]) for output, name in enumerate(_NAMES)}

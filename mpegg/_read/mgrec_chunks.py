@@ -1,9 +1,9 @@
-"""Cuts an .mgrec file into pieces. It has no header and no lengths, so that takes a whole pass."""
+"""Cuts an .mgrec file into chunks. It has no header and no lengths, so that takes a whole pass."""
 
 from __future__ import annotations
 
 from mpegg._decode import RecordParser, RowOptions
-from mpegg._read.pieces import MATE_FIELDS, Piece, wants_mates
+from mpegg._read.chunks import MATE_FIELDS, CodedChunk, wants_mates
 from seqcodecs._base import Structure, TruncatedFileError, limits
 from seqrecords._ops import position_key
 
@@ -15,11 +15,11 @@ if TYPE_CHECKING:
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
 
-_RUN_SIZE = 1 << 21
+_CHUNK_SIZE = 1 << 21
 
 
-class Run(Structure):
-    """Whole records. `span` is the lowest and the highest (sequence_ID, position) of the aligned ones."""
+class RecordRange(Structure):
+    """Whole records. `span` is the lowest and the highest (sequence_ID, position) of those aligned."""
 
     offset: int
     size: int
@@ -29,16 +29,18 @@ class Run(Structure):
 
 
 class Survey:
+    """What one pass over the file finds."""
+
     def __init__(self, source: Source) -> None:
-        self.runs: list[Run] = []
+        self.ranges: list[RecordRange] = []
         self.ends: dict[int, int] = {}  # the highest position on each sequence
         self.groups: dict[bytes, None] = {}
-        offset, size = 0, _RUN_SIZE
+        offset, size = 0, _CHUNK_SIZE
         while data := source.read_at(offset, size):
-            run = Run(offset, *RecordParser(data, offset).survey(self.ends, self.groups))
-            if run.size:
-                self.runs.append(run)
-                offset, size = offset + run.size, _RUN_SIZE
+            records = RecordRange(offset, *RecordParser(data, offset).survey(self.ends, self.groups))
+            if records.size:
+                self.ranges.append(records)
+                offset, size = offset + records.size, _CHUNK_SIZE
             elif len(data) < size:
                 raise TruncatedFileError("the file ends inside it", place="record", offset=offset)
             else:
@@ -46,22 +48,28 @@ class Survey:
                 size *= 2
 
 
-class RunPiece(Piece):
-    """The aligned records of a run, the unaligned ones, or both."""
+class MgrecChunk(CodedChunk):
+    """The aligned records of a range, the unaligned ones, or both."""
 
     def __init__(
-        self, source: Source, run: Run, contigs: Contigs, dataset: Dataset, aligned: bool, unaligned: bool
+        self,
+        source: Source,
+        records: RecordRange,
+        contigs: Contigs,
+        dataset: Dataset,
+        aligned: bool,
+        unaligned: bool,
     ) -> None:
         self._source = source
-        self._run = run
+        self._records = records
         self._contigs = contigs
         self._dataset = dataset
         self._kinds = aligned, unaligned
-        self.extent = run.offset, run.size
-        self.reads = aligned * run.aligned_reads + unaligned * run.unaligned_reads
-        if aligned and run.span:
-            self.first, self.last = (position_key(contigs.ref_id(dataset, i), pos) for i, pos in run.span)
-            self.may_hide_unplaced = unaligned
+        self.byte_range = records.offset, records.size
+        self.reads = aligned * records.aligned_reads + unaligned * records.unaligned_reads
+        if aligned and records.span:
+            self.first, self.last = (position_key(contigs.ref_id(dataset, i), pos) for i, pos in records.span)
+            self.may_have_unplaced = unaligned
 
     def decode(self, selection: Selection) -> RecordBatch:
         marks = wants_mates(selection)
@@ -71,7 +79,7 @@ class RunPiece(Piece):
             self._contigs.ref_ids(self._dataset),
             mark_split_mates=marks,
         )
-        data = self._source.read_exactly(self._run.offset, self._run.size, "records")
-        batch = RecordParser(data, self._run.offset).decode(options, *self._kinds)
+        data = self._source.read_exactly(self._records.offset, self._records.size, "records")
+        batch = RecordParser(data, self._records.offset).decode(options, *self._kinds)
         batch._narrow(selection)
         return batch
