@@ -4,19 +4,48 @@ from cpython.buffer cimport PyBuffer_FillInfo
 from libc.string cimport memcpy
 
 from seqcodecs._base.append cimport extend, out_of_memory, reserve
-from seqcodecs._base.buffer cimport buffer_free, buffer_reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns.interner cimport find_entry, free_interner, intern, string_of
+
+cdef enum:
+    MOST_SPARES = 4
+    LEAST_SPARE_SIZE = 128 << 10
+    MOST_SPARE_SIZE = 8 << 20
+
+# The buffers of freed OwnedBytes, kept for the reason that spares.pxd gives. The GIL guards them.
+cdef Buffer spares[<int>MOST_SPARES]
+
+
+cdef void reuse_spare(Buffer* buffer, size_t capacity) noexcept:
+    """Give the empty `buffer` a spare one of about this capacity, if there is one."""
+    cdef int i
+    for i in range(<int>MOST_SPARES):
+        if spares[i].data != NULL and capacity // 2 <= spares[i].capacity <= 2 * capacity:
+            buffer[0], spares[i] = spares[i], buffer[0]
+            buffer.size = 0
+            return
+
+
+cdef void keep_or_free(Buffer* buffer) noexcept:
+    """The largest buffers are kept."""
+    cdef int i
+    if LEAST_SPARE_SIZE <= buffer.capacity <= MOST_SPARE_SIZE:
+        for i in range(<int>MOST_SPARES):
+            if spares[i].capacity < buffer.capacity:
+                buffer[0], spares[i] = spares[i], buffer[0]
+    buffer_free(buffer)
 
 
 cdef class OwnedBytes:
     """Hands what a kernel wrote to Python without a copy. Once a memoryview is taken, `buffer` must not grow."""
 
     def __cinit__(self, size_t capacity=0):
+        reuse_spare(&self.buffer, capacity)
         if not buffer_reserve(&self.buffer, capacity):
             raise MemoryError
 
     def __dealloc__(self):
-        buffer_free(&self.buffer)
+        keep_or_free(&self.buffer)
 
     def __getbuffer__(self, Py_buffer* view, int flags):
         PyBuffer_FillInfo(view, self, self.buffer.data, self.buffer.size, True, flags)
