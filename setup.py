@@ -17,7 +17,22 @@ JOBS = os.cpu_count() or 1
 # Cython's own support code is compiled once, into this module, and not into each of ours.
 SHARED_MODULE = "seqcodecs._cython"
 # -fwrapv: arithmetic on numbers from a file may wrap, and is checked afterwards.
-FLAGS = ["/O2"] if sys.platform == "win32" else ["-O3", "-g0", "-fwrapv", "-fno-strict-aliasing"]
+FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing"]
+# Folders and modules that run no faster at -O3, which takes a third longer to compile.
+AT_O2 = (
+    SHARED_MODULE,
+    "seqrecords._arrow.abi",
+    "seqrecords._columns.",
+    "seqrecords._fastq.format_reads",
+    "seqrecords._model.record_alignment",
+    "seqrecords._model.record_fields",
+    "seqrecords._reference.projection",
+    "mpegg._extras.fields",
+    "cramio._validate.",
+    "cramio.cram._encode.tags",
+    "cramio.cram._format.",
+    "cramio.cram._index.",
+)
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
 DIRECTIVES = {
@@ -32,6 +47,12 @@ DIRECTIVES = {
 }
 
 
+def compiler_flags(module: str) -> list[str]:
+    if sys.platform == "win32":
+        return ["/O2"]  # MSVC has no higher level.
+    return ["-O2", "-ftree-vectorize", *FLAGS] if module.startswith(AT_O2) else ["-O3", *FLAGS]
+
+
 def extensions(build_dir: str = "build/cython", **options: object) -> list[Extension]:
     """Translates to C what has changed. `options` go to Cython."""
     sources = {
@@ -44,9 +65,12 @@ def extensions(build_dir: str = "build/cython", **options: object) -> list[Exten
         if translation.stat().st_mtime < Path(__file__).stat().st_mtime:  # The settings may have changed.
             translation.unlink()
     gc.set_threshold(200_000)  # By default, Cython spends a third of its time looking for garbage.
-    settings = {"include_dirs": INCLUDE_PATH, "extra_compile_args": FLAGS, "define_macros": MACROS}
+    settings = {"include_dirs": INCLUDE_PATH, "define_macros": MACROS}
     translated = cythonize(
-        [Extension(name, [source], **settings) for name, source in sources.items()],
+        [
+            Extension(name, [source], extra_compile_args=compiler_flags(name), **settings)
+            for name, source in sources.items()
+        ],
         build_dir=build_dir,
         include_path=INCLUDE_PATH,
         compiler_directives=DIRECTIVES,

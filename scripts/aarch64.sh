@@ -36,10 +36,9 @@ END
 chmod +x "$folder/python"
 
 # By default, a part of the tests that reaches every kernel.
-[ $# -gt 0 ] || set -- tests/seqcodecs tests/mpegg tests/cramio/validate/test_two_files.py \
-    tests/cramio/cram/read/test_bad_input.py tests/cramio/cram/decode/test_encodings.py tests/cramio/cram/read/test_htslib_files.py \
-    tests/cramio/cram/index/test_index.py tests/cramio/test_fuzz_findings.py tests/cramio/test_open_and_convert.py \
-    tests/seqrecords/test_ba*.py tests/seqrecords/test_fast*.py tests/seqrecords/reference/test_md5.py \
-    tests/seqrecords/arrow/test_arrow.py tests/seqrecords/test_record_*.py tests/seqrecords/query/test_regions.py \
-    tests/seqrecords/sam/test_sam.py
+[ $# -gt 0 ] || set -- tests/seqcodecs tests/mpegg tests/seqrecords/arrow tests/seqrecords/bam tests/seqrecords/fastq \
+    tests/seqrecords/model tests/seqrecords/query tests/seqrecords/sam tests/seqrecords/reference/test_md5.py \
+    tests/cramio/cram/decode tests/cramio/cram/index tests/cramio/cram/read/test_bad_input.py \
+    tests/cramio/cram/read/test_htslib_files.py tests/cramio/validate/test_two_files.py \
+    tests/cramio/test_fuzz_findings.py tests/cramio/test_open_and_convert.py
 exec "$folder/python" -m pytest -p no:cacheprovider "$@"

@@ -1,16 +1,6 @@
 from seqcodecs._base import Bytes
 from seqcodecs._fqzcomp.parameters import Parameters
-
-class QualityRecords:
-    count: int
-    size: int
-    shortest: int
-    longest: int
-    duplicates: int
-    reversed: int
-    def __init__(self, qualities: Bytes, lengths: bytes, reverse: bytes = b"") -> None: ...
-    def unreversed(self) -> QualityRecords: ...
-    def histogram(self) -> list[int]: ...
+from seqcodecs._fqzcomp.records import QualityRecords
 
 class Coder:
     def __init__(self, parameters: Parameters, size: int) -> None: ...

@@ -3,7 +3,7 @@
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free, malloc
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from seqcodecs._arith.range_coder cimport (
     FLUSH_BYTES,
@@ -18,23 +18,18 @@ from seqcodecs._arith.range_coder cimport (
     range_encoder_finish,
     range_encoder_start,
 )
-from seqcodecs._base.buffer cimport load32
 from seqcodecs._base.simd cimport SIMD_PORTABLE, simd_level
 from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._fqzcomp.context cimport MAX_DELTA, MAX_POSITION, UNMAPPED, ContextTables, RecordProgress, advance
 from seqcodecs._fqzcomp.model cimport (
-    MAX_DELTA,
-    MAX_POSITION,
-    UNMAPPED,
-    ContextTables,
     QualityModels,
-    RecordProgress,
-    advance,
     decode_qualities_avx2,
     encode_qualities_avx2,
     models_start,
     quality_decode,
     quality_encode,
 )
+from seqcodecs._fqzcomp.records cimport QualityRecord, QualityRecords
 
 from seqcodecs._base import CorruptFileError
 
@@ -43,74 +38,6 @@ cdef bint VECTOR = simd_level() != SIMD_PORTABLE
 
 cdef enum:
     HEADER_SYMBOLS = 7  # of a record: its selector, four of length, reversed, duplicate
-
-
-cdef bint same_qualities(const QualityRecord* a, const QualityRecord* b) noexcept nogil:
-    cdef Py_ssize_t i
-    if a.length != b.length:
-        return False
-    for i in range(a.length):
-        if a.first[i * a.step] != b.first[i * b.step]:
-            return False
-    return True
-
-
-cdef class QualityRecords:
-    """The records to encode: qualities cut by native 32-bit `lengths`. `reverse` has a byte for each, or is empty."""
-
-    def __cinit__(self, qualities, bytes lengths, bytes reverse=b""):
-        cdef size_t i, count = len(lengths) // 4
-        if reverse and <size_t>len(reverse) != count:
-            raise ValueError(f"there are {count:,} lengths, but {len(reverse):,} reverse flags")
-        self.lengths = lengths
-        borrow(qualities, &self.view)
-        self.items = <QualityRecord*>calloc(count + 1, sizeof(QualityRecord))
-        if self.items == NULL:
-            raise MemoryError
-        cdef const uint8_t* length_at = lengths
-        cdef const uint8_t* reverse_at = <const uint8_t*>reverse if reverse else NULL
-        cdef size_t total = 0
-        for i in range(count):
-            total += load32(length_at + 4 * i)
-        if total != <size_t>self.view.len:
-            raise ValueError(f"the lengths add up to {total:,}, but there are {self.view.len:,} qualities")
-        self.shortest = total
-        with nogil:
-            for i in range(count):
-                self.add(load32(length_at + 4 * i), reverse_at != NULL and reverse_at[i])
-
-    def __dealloc__(self):
-        free(self.items)
-        give_back(&self.view)
-
-    cdef void add(self, uint32_t length, bint is_reversed) noexcept nogil:
-        if length == 0:  # The format has no empty records, and needs none.
-            return
-        cdef QualityRecord* record = &self.items[self.count]
-        record[0] = QualityRecord(<const uint8_t*>self.view.buf + self.size, length, 1, 0, False)
-        if is_reversed:
-            record.first += length - 1
-            record.step = -1
-            self.reversed += 1
-        record.is_duplicate = self.count and same_qualities(record, record - 1)
-        self.duplicates += record.is_duplicate
-        self.shortest, self.longest = min(self.shortest, <size_t>length), max(self.longest, <size_t>length)
-        self.size += length
-        self.count += 1
-
-    def unreversed(self):
-        return QualityRecords(self.view.obj, self.lengths)
-
-    def histogram(self):
-        """How often each of the 256 qualities occurs."""
-        cdef const uint8_t* qualities = <const uint8_t*>self.view.buf
-        cdef uint32_t counts[4][256]  # Four, so that repeats need not wait for one counter.
-        cdef size_t i
-        memset(counts, 0, sizeof(counts))
-        with nogil:
-            for i in range(self.size):
-                counts[i & 3][qualities[i]] += 1
-        return [counts[0][i] + counts[1][i] + counts[2][i] + counts[3][i] for i in range(256)]
 
 
 cdef struct BlockState:  # A ParameterBlock, as the loops use it.

@@ -15,35 +15,18 @@ from seqcodecs._arith.range_coder cimport (
     range_decode,
     range_encode,
 )
+from seqcodecs._fqzcomp.context cimport ContextTables, RecordProgress
 
 
 cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
     enum:
-        MAX_POSITION
-        MAX_DELTA
-        UNMAPPED
         LANES
-
-    ctypedef struct ContextTables:
-        uint32_t qshift, qmask, context_mask
-        uint32_t qtab[256]
-        uint32_t ptab[1024]
-        uint32_t dtab[256]
-        uint16_t qmap[256]
-        uint8_t symbol_of[256]
-
-    ctypedef struct RecordProgress:
-        uint8_t* quality
-        Py_ssize_t step
-        size_t left
-        uint32_t context, base, qctx, delta, previous, seen
 
     ctypedef struct QualityModels:
         uint8_t* first
         size_t symbols_at
         uint32_t size_bits, count
 
-    void advance(const ContextTables* tables, RecordProgress* at, uint32_t q)
     void prefer_huge_pages(void* start, size_t size)
     void encode_qualities_avx2(
         const QualityModels* models, const ContextTables* tables, RecordProgress* at,

@@ -3,33 +3,16 @@
 #ifndef CRAMIO_FQZ_SIMD_H
 #define CRAMIO_FQZ_SIMD_H
 
-#include "seqcodecs/_base/hints.h"
 #include "seqcodecs/_base/avx.h"
+#include "seqcodecs/_base/hints.h"
+#include "seqcodecs/_fqzcomp/context.h"
 
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
 
-enum { MAX_POSITION = 1023, MAX_DELTA = 255, UNMAPPED = 256, LANES = 32 };
+enum { LANES = 32 };
 enum { STEP = 16, MAX_TOTAL = (1 << 16) - 17 }; /* MODEL_STEP and MODEL_MAX_TOTAL of _arith/range_coder.pxd */
-
-/* How a parameter block makes contexts from qualities. A context is held as the offset of its model,
- * so the tables and masks are shifted by their location and by the size of a model. */
-typedef struct {
-    uint32_t qshift, qmask, context_mask;
-    uint32_t qtab[256], ptab[MAX_POSITION + 1], dtab[MAX_DELTA + 1];
-    uint16_t qmap[256];
-    uint8_t symbol_of[256];
-} ContextTables;
-
-/* How far a record has been coded. */
-typedef struct {
-    uint8_t *quality;
-    ptrdiff_t step;
-    size_t left;
-    uint32_t context, base, qctx, delta, previous;
-    uint32_t seen; /* the OR of its qmap entries */
-} RecordProgress;
 
 /* A model of 1 << size_bits bytes for each context: its tails (all 0 until first used), then its symbols. */
 typedef struct {
@@ -37,18 +20,6 @@ typedef struct {
     size_t symbols_at;
     uint32_t size_bits, count;
 } QualityModels;
-
-/* Step over a quality whose symbol is q: FQZUpdateContext. */
-static inline void advance(const ContextTables *tables, RecordProgress *at, uint32_t q) {
-    uint32_t rest = at->base + tables->ptab[at->left < MAX_POSITION ? at->left : MAX_POSITION] +
-                    tables->dtab[at->delta < MAX_DELTA ? at->delta : MAX_DELTA];
-    at->qctx = (at->qctx << tables->qshift) + tables->qtab[q];
-    at->context = (rest + (at->qctx & tables->qmask)) & tables->context_mask;
-    at->delta += at->previous != q;
-    at->previous = q;
-    at->quality += at->step;
-    at->left--;
-}
 
 /* Models are visited at random, so with small pages most qualities would miss the address cache. */
 static inline void prefer_huge_pages(void *start, size_t size) {

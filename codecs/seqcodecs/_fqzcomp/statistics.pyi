@@ -1,4 +1,4 @@
-from seqcodecs._fqzcomp.coder import QualityRecords
+from seqcodecs._fqzcomp.records import QualityRecords
 
 MAX_DEPTH: int
 MAX_CLUSTERS: int

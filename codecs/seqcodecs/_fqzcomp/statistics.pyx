@@ -5,8 +5,8 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._fqzcomp.coder cimport QualityRecord, QualityRecords
-from seqcodecs._fqzcomp.model cimport MAX_DELTA, MAX_POSITION
+from seqcodecs._fqzcomp.context cimport MAX_DELTA, MAX_POSITION
+from seqcodecs._fqzcomp.records cimport QualityRecord, QualityRecords
 
 
 cdef enum:  # The parts of a context.
