@@ -7,8 +7,7 @@ from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
 from cramio._rewriting import SharedReference, refuse_overwriting, with_program
-from seqcodecs._base import TruncatedFileError, load
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred, TruncatedFileError, load
 from seqrecords._columns import Header
 from seqrecords._io import located, open_source, warn
 

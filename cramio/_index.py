@@ -7,8 +7,7 @@ from cramio._progress import Progress
 from cramio._rewriting import refuse_overwriting
 from cramio.cram._index import write_entries
 from cramio.cram._read import CramReader, index_entries
-from seqcodecs._base import UnsupportedFormatError, WorkOn
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred, UnsupportedFormatError, WorkOn
 from seqrecords._io import Output, is_url, split_input
 
 TYPE_CHECKING = False

@@ -7,7 +7,7 @@ import os
 import seqrecords
 from cramio import _formats
 from cramio._formats import DEFAULT, given_options
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred
 from seqrecords._io import Location, locate_options, located, open_source, split_output
 
 TYPE_CHECKING = False

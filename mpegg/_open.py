@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,6 +7,6 @@ if TYPE_CHECKING:
     from seqrecords._query.bed import read_bed
     from seqrecords._query.cache import BatchCache
     from seqrecords._query.regions import END, Span, near_miss, resolve
-    from seqrecords._query.stages import Filter, FlagFilter, SpanFilter, Stage
+    from seqrecords._query.stages import FlagFilter, SpanFilter, Stage
 else:
     __getattr__ = on_first_use(__name__)

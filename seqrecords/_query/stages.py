@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from seqrecords._columns import Selection
 from seqrecords._query.masks import Spans, flag_mask
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from seqrecords._columns import Header
     from seqrecords._model import RecordBatch
 
@@ -68,3 +71,24 @@ class SpanFilter(Filter):
 
     def mask(self, batch: RecordBatch) -> bytearray:
         return self._spans.mask(batch)
+
+
+class TagChange(Stage):
+    """samtools view's -x and --keep-tag: takes off the tags in `remove`, and those that are not in `keep`.
+
+    A `keep` of None keeps all, and an empty one none.
+    """
+
+    def __init__(self, remove: Iterable[str] = (), keep: Iterable[str] | None = None) -> None:
+        removed = _tag_names(remove)
+        self._names = removed if keep is None else _tag_names(keep) - removed
+        self._keeps = keep is not None
+
+    def apply(self, batch: RecordBatch) -> RecordBatch:
+        from seqrecords._query.tag_changes import without_tags
+
+        return without_tags(batch, self._names, self._keeps)
+
+
+def _tag_names(names: Iterable[str]) -> set[bytes]:
+    return {name.encode() for name in Selection(tags=names).tags or ()}

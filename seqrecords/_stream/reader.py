@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import MissingIndexError, RegionError, WorkOn
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred, MissingIndexError, RegionError, WorkOn
 from seqrecords._columns import Selection
 from seqrecords._io import locate_options, open_source, thread_count
 from seqrecords._stream.records import FileRecords, Passes, Records, View

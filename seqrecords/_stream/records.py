@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from itertools import repeat, starmap
 
-from seqcodecs._base import WorkOn
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred, WorkOn
 from seqrecords._columns import Header, Selection
 from seqrecords._io import ProcessLock, SharedIterator, run_in_order
 

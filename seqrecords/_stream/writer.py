@@ -9,8 +9,7 @@ from _warnings import warn  # built in, so it is still there when the interprete
 from _weakref import ref
 from functools import partial
 
-from seqcodecs._base import Error, FileWarning, WorkOn, printable
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base import Deferred, Error, FileWarning, WorkOn, printable
 from seqrecords._columns import ContigMap, Header
 from seqrecords._io import OrderedPool, Output, ProcessLock, thread_count
 

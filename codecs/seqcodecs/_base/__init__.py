@@ -35,7 +35,7 @@ if TYPE_CHECKING:
         as_written,
         printable,
     )
-    from seqcodecs._base.lazy import load
+    from seqcodecs._base.lazy import Deferred, load
     from seqcodecs._base.registry import (
         BUILT_IN,
         CRAM_METHODS,

@@ -20,7 +20,14 @@ from seqcodecs._arith.range_coder cimport (
 )
 from seqcodecs._base.simd cimport SIMD_PORTABLE, simd_level
 from seqcodecs._base.view cimport borrow, give_back
-from seqcodecs._fqzcomp.context cimport MAX_DELTA, MAX_POSITION, UNMAPPED, ContextTables, RecordProgress, advance
+from seqcodecs._fqzcomp.context cimport (
+    MAX_DELTA,
+    MAX_POSITION,
+    UNMAPPED,
+    ContextTables,
+    RecordProgress,
+    advance,
+)
 from seqcodecs._fqzcomp.model cimport (
     QualityModels,
     decode_qualities_avx2,

@@ -6,7 +6,7 @@ import pysam
 import pytest
 
 import cramio
-from seqrecords._query.stages import Filter, FlagFilter, Stage
+from seqrecords._query.stages import Filter, FlagFilter, Stage, TagChange
 from support import TESTDATA
 
 BAM = str(TESTDATA / "sample.bam")
@@ -80,3 +80,17 @@ def test_a_filter_also_gives_the_rows_that_did_not_pass():
     with cramio.open(BAM) as reads:
         ((passed, failed),) = reads._map(FlagFilter(require=16).split)
     assert (lines(passed), lines(failed)) == (samtools("-f16"), samtools("-F16"))
+
+
+@pytest.mark.parametrize(
+    ("change", "options"),
+    [
+        (TagChange(remove=["NM", "RG"]), ["-x", "NM,RG"]),
+        (TagChange(keep=["MD", "zz"]), ["--keep-tag", "MD,zz"]),
+        (TagChange(remove="NM", keep=["MD", "NM"]), ["--keep-tag", "MD"]),
+        (TagChange(keep=[]), ["--keep-tag", "zz"]),
+    ],
+)
+def test_tags_are_removed_or_kept(change, options):
+    with cramio.open(BAM) as reads:
+        assert lines(reads._through(change)) == samtools(*options) != samtools()
