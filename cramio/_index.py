@@ -5,8 +5,7 @@ from __future__ import annotations
 from cramio._open import open_reader
 from cramio._progress import Progress
 from cramio._rewriting import refuse_overwriting
-from cramio.cram._index import write_entries
-from cramio.cram._read import CramReader, index_entries
+from cramio.cram._read import CramReader, index_of
 from seqcodecs._base import Deferred, UnsupportedFormatError, WorkOn
 from seqrecords._io import Output, is_url, split_input
 
@@ -49,5 +48,5 @@ def index(
         refuse_overwriting([data], [target])
         with Output(target) as output:
             with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
-                entries = index_entries(reader)
-            output.write(write_entries(entries))
+                crai = index_of(reader)
+            output.write(crai)

@@ -18,7 +18,7 @@ from cramio.cram._format import (
     Slice,
     SliceHeader,
 )
-from cramio.cram._index import IndexEntry, Run, describes, mismatch, read_entries, runs
+from cramio.cram._index import Extent, Extents, Index, IndexEntry, describes, extents_of, mismatch
 from cramio.cram._read import CramReader, find_index
 from seqcodecs._base import AsWritten, CorruptFileError, Error, as_written
 from seqrecords._model import RecordBatch
@@ -30,7 +30,7 @@ class Decoded(NamedTuple):
     key: SliceKey
     slice_: Slice
     batch: RecordBatch
-    runs: list[Run]
+    extents: Extents
     fault: Error | None  # one that did not keep the records from being read
 
 
@@ -81,7 +81,7 @@ def _decode(reader: CramReader, container: Container, number: int, slice_: Slice
         for key, block in slice_._blocks_by_id().items():
             if key not in plan.uses:
                 block.decompress()
-    found = runs(batch, at_least=True)
+    found = extents_of(batch, at_least=True)
     cause = _spare_bytes(container, number, slice_) or _wrong_span(
         container, slice_.header, found, reader.lengths
     )
@@ -101,7 +101,7 @@ def _spare_bytes(container: Container, number: int, slice_: Slice) -> str | None
 
 
 def _wrong_span(
-    container: Container, header: SliceHeader, found: list[Run], lengths: tuple[int, ...]
+    container: Container, header: SliceHeader, found: Extents, lengths: tuple[int, ...]
 ) -> str | None:
     """An index is made from these fields, so where they are wrong a region query loses records."""
     ref_id = header.reference_sequence_id
@@ -125,7 +125,7 @@ def _open_index(reader: CramReader, file: Findings) -> _IndexCheck | None:
         if source is None:
             return None
         with closing(source):
-            return _IndexCheck(source.name, read_entries(source))
+            return _IndexCheck(source.name, list(Index(source)))
     except Error as error:
         file.fail(error)
         return None
@@ -144,7 +144,7 @@ class _IndexCheck:
     def check(self, decoded: Decoded) -> None:
         entries = self._unseen.pop(decoded.key, [])
         place = f"the slice at {decoded.key[1]} in the container at byte {decoded.key[0]}"
-        if decoded.runs and not entries:
+        if decoded.extents and not entries:
             self._fault = self._fault or f"it does not list {place}"
         elif not (
             all(describes(entry, decoded.slice_.header) for entry in entries) and _covers(entries, decoded)
@@ -169,10 +169,10 @@ def _covers(entries: list[IndexEntry], decoded: Decoded) -> bool:
     for entry in entries:
         by_contig.setdefault(entry.reference_sequence_id, []).append(entry)
 
-    def has_line(run: Run) -> bool:
-        lines = by_contig.get(run.ref_id, [])
-        if run.ref_id == UNMAPPED:
+    def has_line(extent: Extent) -> bool:
+        lines = by_contig.get(extent.ref_id, [])
+        if extent.ref_id == UNMAPPED:
             return bool(lines)
-        return any(line.alignment_start - 1 <= run.start and run.stop <= line._end for line in lines)
+        return any(line.alignment_start - 1 <= extent.start and extent.stop <= line._end for line in lines)
 
-    return MULTIPLE_REFERENCES in by_contig or all(map(has_line, decoded.runs))
+    return MULTIPLE_REFERENCES in by_contig or all(map(has_line, decoded.extents))

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from itertools import accumulate
-
-from seqcodecs._base import CorruptFileError, UnrepresentableError, limits
+from seqcodecs._base import CorruptFileError, Deferred, UnrepresentableError, limits
+from seqrecords._columns.contigs import Contigs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator, Mapping, Sequence
+    import typing
+    from collections.abc import Iterator, Mapping
     from typing import Any, Self, TypeAlias
 
     from seqcodecs._base import Bytes
 
     HeaderLike: TypeAlias = "Header | str | Mapping[str, Any]"
+else:
+    typing = Deferred("typing")
 
 _KINDS = ("HD", "SQ", "RG", "PG", "CO")
 _LEADING_FIELDS = {"HD": ("VN",), "SQ": ("SN", "LN"), "RG": ("ID",), "PG": ("ID",)}
@@ -25,8 +27,7 @@ class ContigIds(dict[str, int]):
 
     __slots__ = ("_alternatives", "_text")
 
-    def __init__(self, text: str, names: Sequence[str]) -> None:
-        super().__init__(zip(names, range(len(names)), strict=True))
+    def __init__(self, text: str) -> None:
         self._text = text
         self._alternatives: dict[str, int] | None = None
 
@@ -53,30 +54,39 @@ class Header:
     `str(header)` is the text, byte for byte. `references` and `lengths` describe the @SQ lines.
     """
 
-    __slots__ = ("__weakref__", "_ids", "_table", "_text", "lengths", "references")
+    __slots__ = ("__weakref__", "_contigs", "_ids", "_text", "lengths", "references")
 
-    def __init__(self, source: HeaderLike = "") -> None:
+    references: tuple[str, ...]
+    """The names of the contigs, in the order of the @SQ lines."""
+    lengths: tuple[int, ...]
+    """Their lengths."""
+
+    def __init__(self, source: Header | str | typing.Mapping[str, typing.Any] = "") -> None:
         if hasattr(source, "references") and hasattr(source, "to_dict"):  # ours or pysam's
             source = str(source)
         if not isinstance(source, str) and not hasattr(source, "keys"):
             raise TypeError(f"a header is made from text or a dict, not from {type(source).__name__}")
         self._text = source if isinstance(source, str) else "".join(_lines_from(source))
-        contigs = _contigs(self._text)
-        self.references = tuple(contigs)
-        self.lengths = tuple(contigs.values())
-        self._ids = ContigIds(self._text, self.references)
-        self._table: tuple[bytes, bytes] | None = None
+        self._ids = ContigIds(self._text)
+        self._contigs = Contigs(self._text, self._ids, _read_odd_line, _declared_twice)
+        self.references = self._contigs.names
+        self.lengths = self._contigs.lengths
 
     @classmethod
-    def from_text(cls, text: str) -> Self:
+    def from_text(cls, text: str) -> typing.Self:
+        """The header that some lines of SAM state."""
         return cls(text)
 
     @classmethod
-    def from_dict(cls, header: Mapping[str, Any]) -> Self:
+    def from_dict(cls, header: typing.Mapping[str, typing.Any]) -> typing.Self:
+        """The header of a dict such as `to_dict` gives."""
         return cls(header)
 
     @classmethod
-    def from_references(cls, reference_names: Iterable[str], reference_lengths: Iterable[int]) -> Self:
+    def from_references(
+        cls, reference_names: typing.Iterable[str], reference_lengths: typing.Iterable[int]
+    ) -> typing.Self:
+        """A header that has only an @SQ line for each of these contigs."""
         contigs = zip(reference_names, reference_lengths, strict=True)
         return cls({"SQ": [{"SN": name, "LN": length} for name, length in contigs]})
 
@@ -90,6 +100,7 @@ class Header:
 
     @property
     def nreferences(self) -> int:
+        """The number of contigs."""
         return len(self.references)
 
     def get_tid(self, reference: str) -> int:
@@ -100,14 +111,16 @@ class Header:
             return -1
 
     def get_reference_name(self, tid: int) -> str | None:
+        """The name of the contig with this index, or None for -1."""
         if not -1 <= tid < len(self.references):
             raise ValueError(f"reference id {tid} is outside a header of {len(self.references)} contigs")
         return None if tid == -1 else self.references[tid]
 
     def get_reference_length(self, reference: str) -> int:
+        """The length of a contig. Raises KeyError if there is none of that name."""
         return self.lengths[self._ids[reference]]
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, typing.Any]:
         """A new dict: "HD" is a dict of fields, "CO" a list of strings, the others lists of dicts."""
         result: dict[str, Any] = {}
         for line in filter(None, _split(self._text)):
@@ -124,7 +137,21 @@ class Header:
 
     def _lines(self, kind: str) -> list[dict[str, str]]:
         """The fields of each line of one kind, such as "SQ"."""
-        return _lines_of(self._text, kind)
+        return _lines_of(
+            self._text if kind == "SQ" else "\n".join(line for _, line in self._other_lines), kind
+        )
+
+    @property
+    def _other_lines(self) -> list[tuple[int, str]]:
+        """The number and text of each line but the plain @SQ lines, which may be very many."""
+        return self._contigs.other_lines
+
+    def _contig_line(self, ref_id: int) -> dict[str, str]:
+        return _fields(self._contigs.line(ref_id).rstrip("\r"))
+
+    def _with_md5s(self, md5s: bytes) -> Header:
+        """`md5s` has 16 bytes for each contig. Those that are not zeros become its M5."""
+        return Header(self._contigs.text_with_md5s(md5s, lambda line, md5: _edit(line, {"M5": md5})))
 
     def _with_fields(self, kind: str, changes: Mapping[int, Mapping[str, object]]) -> Header:
         """Set fields in lines of one kind, counted from 0. A new field goes last; None removes a field."""
@@ -154,6 +181,8 @@ class Header:
 
     def _whole_lines(self) -> str:
         """The text as it must stand before SAM records: with no blank line, and a final newline."""
+        if self._text.endswith("\n") and all(line.strip() for _, line in self._other_lines):
+            return self._text
         return "".join(f"{line}\n" for line in self._text.split("\n") if line.strip())
 
     @property
@@ -163,11 +192,7 @@ class Header:
     @property
     def _name_table(self) -> tuple[bytes, bytes]:
         """For kernels: the contigs' names, joined and padded, and their offsets as 64-bit integers."""
-        if self._table is None:
-            names = [name.encode(errors="surrogateescape") for name in self.references]
-            offsets = accumulate(map(len, names), initial=0)
-            self._table = b"".join((*names, bytes(64))), b"".join(n.to_bytes(8, "little") for n in offsets)
-        return self._table
+        return self._contigs.name_table()
 
     def __getitem__(self, kind: str) -> Any:
         return self.to_dict()[kind]
@@ -226,23 +251,24 @@ def with_comment_tab(line: str) -> str:
     return "@CO\t" if line.rstrip("\r") == "@CO" else line
 
 
-def _contigs(text: str) -> dict[str, int]:
-    contigs: dict[str, int] = {}
-    for number, line in enumerate(_split(text), 1):
-        if line and (line[0] != "@" or "\0" in line):
-            raise _malformed(number, f"{line[:40]!r} does not start with @, or holds a NUL")
-        if line[:4] not in ("@SQ\t", "@SQ"):
-            continue
-        fields = _fields(line)
-        name, length = fields.get("SN"), fields.get("LN", "").strip().removeprefix("+")
-        if not name:
-            raise _malformed(number, "@SQ has no name (SN)")
-        if not (length.isascii() and length.isdecimal() and len(length) < 40 and int(length) < 1 << 63):
-            raise _malformed(number, f"the length (LN) of {name[:80]!r} is missing or not a number")
-        if name in contigs:
-            raise _malformed(number, f"contig {name[:80]!r} is declared twice")
-        contigs[name] = int(length)
-    return contigs
+def _read_odd_line(number: int, line: str) -> tuple[str, int, str] | None:
+    """The name, the length and M5 of an @SQ line. None for another kind."""
+    line = line.rstrip("\r") if line.strip() else ""
+    if line and (line[0] != "@" or "\0" in line):
+        raise _malformed(number, f"{line[:40]!r} does not start with @, or holds a NUL")
+    if line[:4] not in ("@SQ\t", "@SQ"):
+        return None
+    fields = _fields(line)
+    name, length = fields.get("SN"), fields.get("LN", "").strip().removeprefix("+")
+    if not name:
+        raise _malformed(number, "@SQ has no name (SN)")
+    if not (length.isascii() and length.isdecimal() and len(length) < 40 and int(length) < 1 << 63):
+        raise _malformed(number, f"the length (LN) of {name[:80]!r} is missing or not a number")
+    return name, int(length), fields.get("M5", "")
+
+
+def _declared_twice(number: int, name: str) -> CorruptFileError:
+    return _malformed(number, f"contig {name[:80]!r} is declared twice")
 
 
 def _malformed(number: int, cause: str) -> CorruptFileError:

@@ -1,20 +1,21 @@
-"""Takes the bases out of FASTA text. A base is any visible ASCII character but '>' and ';'."""
+"""Takes the bases out of FASTA text, and packs them. A base is any visible ASCII character but '>' and ';'."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t
 from libc.string cimport memchr, memcpy
 
+from seqcodecs._base.append cimport out_of_memory, reserve
+from seqcodecs._base.buffer cimport buffer_free
+from seqrecords._reference.packing cimport BLOCK_BASES, BLOCK_BYTES, pack
+
 
 cdef enum:
+    WIDE_COPY = 128  # bytes that are copied for a line of any usual length, with no loop
     STRIDE = 128  # bytes that are judged together, in a loop that compilers vectorise
 
 
 cdef inline uint8_t is_base(uint8_t byte) noexcept nogil:
     return (<uint8_t>(byte - 33) < 94) & (byte != c">") & (byte != c";")
-
-
-cdef inline uint8_t is_space(uint8_t byte) noexcept nogil:
-    return (byte == c" ") | (<uint8_t>(byte - 9) < 5)
 
 
 cdef bint check_and_fold(uint8_t* bases, size_t count, bint upper) noexcept nogil:
@@ -32,6 +33,13 @@ cdef bint copy_lines(
 ) noexcept nogil:
     cdef size_t i, taken, at = 0, written = 0, length = first
     while written < count:
+        while length <= WIDE_COPY and gap == 1 and min(size - at, count - written) > WIDE_COPY:
+            if text[at + length] != c"\n":
+                break
+            memcpy(out + written, text + at, WIDE_COPY // 2)
+            if length > WIDE_COPY // 2:
+                memcpy(out + written + WIDE_COPY // 2, text + at + WIDE_COPY // 2, WIDE_COPY // 2)
+            at, written, length = at + length + 1, written + length, line
         taken = min(length, count - written)
         if taken > size - at:
             return False
@@ -48,6 +56,12 @@ cdef bint copy_lines(
     return True
 
 
+cdef bint read_even_lines(
+    const uint8_t* text, size_t size, size_t first, size_t line, size_t gap, uint8_t* out, size_t count, bint upper
+) noexcept nogil:
+    return copy_lines(text, size, first, line, gap, out, count) and check_and_fold(out, count, upper)
+
+
 def from_even_lines(bytes text not None, size_t first, size_t line, size_t gap, size_t count, bint upper):
     """`count` bases from lines of `line` bases and `gap` blanks, the first of which has `first` bases left.
 
@@ -61,7 +75,7 @@ def from_even_lines(bytes text not None, size_t first, size_t line, size_t gap, 
     cdef bytes bases = PyBytes_FromStringAndSize(NULL, count)
     cdef uint8_t* out = <uint8_t*>PyBytes_AS_STRING(bases)
     with nogil:
-        sound = copy_lines(source, size, first, line, gap, out, count) and check_and_fold(out, count, upper)
+        sound = read_even_lines(source, size, first, line, gap, out, count, upper)
     return bases if sound else None
 
 
@@ -122,3 +136,30 @@ def line_end(bytes text not None, size_t start):
     while at < size and source[at] not in b"\r\n":
         at += 1
     return at
+
+
+cdef class PackedBases:
+    """Bases as packing.pxd holds them, with `room` for so many."""
+
+    def __cinit__(self, size_t room=0):
+        reserve(&self.packed.codes, (room // BLOCK_BASES + 2) * BLOCK_BYTES)
+        reserve(&self.packed.is_verbatim, room // BLOCK_BASES + 2)
+
+    def __dealloc__(self):
+        buffer_free(&self.packed.codes)
+        buffer_free(&self.packed.is_verbatim)
+        buffer_free(&self.packed.verbatim)
+
+    def __len__(self):
+        return self.packed.size
+
+    def add(self, bytes bases not None):
+        """Gives them back, so that they can be hashed on the way. All but the last must fill whole blocks."""
+        cdef const uint8_t* data = bases
+        cdef size_t size = len(bases)
+        if self.packed.size % BLOCK_BASES:
+            raise ValueError("the last block is not full")
+        with nogil:
+            if not pack(&self.packed, data, size):
+                out_of_memory()
+        return bases

@@ -1,21 +1,24 @@
-"""FASTA files, read a stretch at a time. Nothing is ever written beside them."""
+"""FASTA files, read a span at a time. Nothing is ever written beside them."""
 
 from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError
 from seqrecords._io import ProcessLock, open_source, spooled, warn
-from seqrecords._reference.fasta_index import BOM, EvenLines, not_fasta, read_fai, scan
+from seqrecords._reference.fai import ShortContigs
+from seqrecords._reference.fasta_index import BOM, EvenLines, IndexedLayouts, not_fasta, read_fai, scan
 from seqrecords._reference.md5 import md5_digests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Iterator, Mapping
+    from collections.abc import Callable, Iterable, Iterator, Sequence
     from typing import Self
 
+    from seqrecords._columns import Header
     from seqrecords._io import Source, SourceLike
+    from seqrecords._reference.bases import PackedBases
     from seqrecords._reference.fasta_index import AnyLines
 
-_PIECE = 1 << 18
+_CHUNK = 1 << 17  # Sixteen of them are hashed side by side, and should stay in the cache.
 
 
 class Contig:
@@ -35,20 +38,26 @@ class Contig:
         start, stop = max(start, 0), min(stop, self.length)
         return self._read(start, stop, upper) if start < stop else b""
 
-    def pieces(self, start: int, stop: int) -> Iterator[bytes]:
-        """A stretch that is never held whole."""
-        return (self.fetch(at, min(at + _PIECE, stop)) for at in range(start, min(stop, self.length), _PIECE))
+    def chunks(self, start: int, stop: int) -> Iterator[bytes]:
+        """A span that is never held whole."""
+        return (self.fetch(at, min(at + _CHUNK, stop)) for at in range(start, min(stop, self.length), _CHUNK))
 
     def md5(self, others: Iterable[Contig] = ()) -> str:
         """The digest that @SQ M5 holds. If it has to be worked out, so are those of `others`, for little more."""
         with self._lock:
             if self._md5 is None:
-                contigs = [self, *(other for other in others if other._md5 is None)]
-                digests = md5_digests([contig.pieces(0, contig.length) for contig in contigs])
-                for contig, digest in zip(contigs, digests, strict=True):
-                    contig._md5 = digest.hex()
+                hash_contigs([self, *(other for other in others if other._md5 is None)])
         assert self._md5 is not None
         return self._md5
+
+
+def hash_contigs(contigs: Sequence[Contig], packed: Sequence[PackedBases] = ()) -> None:
+    """Work out their digests side by side. With `packed`, the same reading fills one of those for each."""
+    texts = [contig.chunks(0, contig.length) for contig in contigs]
+    if packed:
+        texts = [map(bases.add, text) for bases, text in zip(packed, texts, strict=True)]
+    for contig, digest in zip(contigs, md5_digests(texts), strict=True):
+        contig._md5 = digest.hex()
 
 
 class Fasta:
@@ -67,7 +76,7 @@ class Fasta:
             index = read_fai(source) if text else None
             self._text = text or _unpacked(source)
             self._unchecked = index is not None  # whether the index might lack contigs, or have too many
-            self._layouts: Mapping[str, EvenLines | AnyLines] = index or self._scan()
+            self._layouts: IndexedLayouts | dict[str, AnyLines] = index or self._scan()
         except BaseException:
             self.close()
             raise
@@ -102,6 +111,13 @@ class Fasta:
     def __len__(self) -> int:
         self._check_whole_index()
         return len(self._layouts)
+
+    def short_contigs(self, header: Header, ref_ids: list[int]) -> ShortContigs:
+        """Those that can be read in bulk. Whatever is odd about the others comes to light in `get`."""
+        layouts = self._layouts
+        if not isinstance(layouts, IndexedLayouts):
+            return ShortContigs()
+        return layouts.fai.read_short(self._text.read_at, header.references, header.lengths, ref_ids)
 
     def values(self) -> list[Contig]:
         return [self[name] for name in self]
@@ -149,7 +165,9 @@ class Fasta:
 
     def _index_is_whole(self) -> bool:
         """Whether each contig of the index is in its place, with no other between them."""
-        layouts = [(name, layout) for name, layout in self._layouts.items() if isinstance(layout, EvenLines)]
+        layouts = [
+            (name, layout) for name in self._layouts if isinstance(layout := self._layouts[name], EvenLines)
+        ]
         if layouts[-1][1].following(self._text):
             return False
         if self._text.is_remote:
@@ -163,7 +181,7 @@ class Fasta:
         return True
 
     def _drop_index(self) -> None:
-        # A fault before a stretch that was handed out may have shifted its bases. The index then stays,
+        # A fault before a span that was handed out may have shifted its bases. The index then stays,
         # so that a caller who drops the error meets it again.
         for name, reach in self._reach.items():
             layout = self._layouts[name]

@@ -5,10 +5,14 @@ from __future__ import annotations
 from seqcodecs._base import CorruptFileError, UnsupportedFormatError, limits
 from seqrecords._io import read_beside
 from seqrecords._reference.bases import count_bases, from_any_lines, from_even_lines, line_end
+from seqrecords._reference.fai import parse_fai
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from seqrecords._io import Source
+    from seqrecords._reference.fai import Fai
 
 BOM = b"\xef\xbb\xbf"
 _CHUNK = 1 << 20
@@ -22,10 +26,6 @@ class EvenLines:
     __slots__ = ("length", "line_bases", "line_width", "offset")
 
     def __init__(self, length: int, offset: int, line_bases: int, line_width: int) -> None:
-        if min(length, offset, line_bases) < 0 or line_width < line_bases or (length and not line_bases):
-            raise ValueError("impossible layout")
-        if max(length, offset, line_width) >> 62:
-            raise ValueError("impossible size")
         self.length, self.offset, self.line_bases, self.line_width = length, offset, line_bases, line_width
 
     def _offset_of(self, position: int) -> int:
@@ -96,18 +96,34 @@ class AnyLines:
         return bases[start - before : stop - before] if len(bases) == self.counts[last] - before else None
 
 
-def read_fai(fasta: Source) -> dict[str, EvenLines] | None:
-    """The contigs of the .fai beside a FASTA, or None if there is none that can be understood."""
+class IndexedLayouts:
+    """The contigs of a .fai, by name. A contig becomes an object only when it is asked for."""
+
+    def __init__(self, fai: Fai) -> None:
+        self.fai = fai
+        self._made: dict[str, EvenLines] = {}
+
+    def __getitem__(self, name: str) -> EvenLines:
+        return self._made.get(name) or self._made.setdefault(name, EvenLines(*self.fai.layout(name)))
+
+    def get(self, name: str) -> EvenLines | None:
+        return self[name] if name in self.fai.rows else None
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.fai.rows
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.fai.rows)
+
+    def __len__(self) -> int:
+        return len(self.fai.rows)
+
+
+def read_fai(fasta: Source) -> IndexedLayouts | None:
+    """The .fai beside a FASTA, or None if there is none that can be understood."""
     data = read_beside(fasta, ".fai", limits.header, fasta.companion) or b""
-    contigs: dict[str, EvenLines] = {}
-    try:
-        for line in filter(None, data.removeprefix(BOM).splitlines()):
-            name, length, offset, line_bases, line_width = line.split(b"\t")
-            layout = EvenLines(int(length), int(offset), int(line_bases), int(line_width))
-            contigs.setdefault(name.decode(errors="surrogateescape"), layout)
-    except ValueError:
-        return None
-    return contigs or None
+    fai = parse_fai(data.removeprefix(BOM))
+    return None if fai is None else IndexedLayouts(fai)
 
 
 def scan(text: Source) -> list[tuple[str, AnyLines]]:

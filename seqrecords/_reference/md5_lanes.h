@@ -1,25 +1,63 @@
-/* MD5 (RFC 1321) of eight texts at once. One text is a single chain of dependent steps, so the other lanes of
- * a vector come free. */
+/* MD5 (RFC 1321) of up to sixteen texts at once. One text is a single chain of dependent steps, which leaves most
+ * of a CPU idle: the other lanes of a vector, and a second vector, come almost free. */
 #ifndef CRAMIO_MD5_LANES_H
 #define CRAMIO_MD5_LANES_H
 
 #include <math.h>
 
-#include "seqcodecs/_base/hints.h"
 #include "seqcodecs/_base/avx.h"
+#include "seqcodecs/_base/hints.h"
 
-enum { MD5_LANES = 8, MD5_BLOCK = 64 };
+enum { MD5_LANES = 16, MD5_BLOCK = 64 };
 
-/* Fold `blocks` blocks of each text into its lane of the words A, B, C and D. */
-typedef void Md5Fold(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks);
-
-#if HAVE_X86_SIMD
-typedef uint32_t Md5Word __attribute__((vector_size(4 * MD5_LANES)));
+/* Folds `blocks` blocks of each of the first `count` texts into its lane of the words A, B, C and D. It may fold
+ * the other lanes too, so every text must have that many blocks. */
+typedef void Md5Fold(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count);
 
 static uint32_t md5_sines[64];
+static const int md5_shifts[4][4] = {{7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
+static const int md5_first_word[4] = {0, 1, 5, 0}, md5_word_stride[4] = {1, 5, 3, 7};
 
-/* Four words from `offset` in each text, a vector for each word. */
-TARGET_AVX2 SPECIALISED void md5_load(Md5Word *x, const uint8_t **texts, size_t offset) {
+#ifdef __GNUC__
+#define MD5_EVERY_STEP _Pragma("GCC unroll 64")
+/* Or the compiler adds the early terms of a sum after the one that waits for b. */
+#define MD5_SETTLE(sum, kind) __asm__("" : "+" kind(sum))
+#else
+#define MD5_EVERY_STEP
+#define MD5_SETTLE(sum, kind)
+#endif
+
+/* One step of section 3.4, on numbers or on vectors. Unrolled, every index and shift is a constant. */
+#define MD5_STEP(Word, kind, step, a, b, c, d, x)                                                          \
+    do {                                                                                                   \
+        const int round = step / 16, shift = md5_shifts[round][step % 4];                                  \
+        Word sum = a + md5_sines[step] + x[(md5_first_word[round] + md5_word_stride[round] * step) % 16];  \
+        MD5_SETTLE(sum, kind);                                                                             \
+        sum += round == 0 ? d ^ (b & (c ^ d)) : round == 1 ? (b & d) | (c & ~d)                            \
+             : round == 2 ? b ^ (c ^ d) : c ^ (b | ~d);                                                    \
+        a = d, d = c, c = b;                                                                               \
+        b += sum << shift | sum >> (32 - shift);                                                           \
+    } while (0)
+
+static void md5_fold_portable(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
+    for (int lane = 0; lane < count; lane++) {
+        uint32_t a = words[0][lane], b = words[1][lane], c = words[2][lane], d = words[3][lane];
+        for (size_t block = 0; block < blocks; block++) {
+            uint32_t x[16], a0 = a, b0 = b, c0 = c, d0 = d;
+            memcpy(x, texts[lane] + block * MD5_BLOCK, MD5_BLOCK);
+            MD5_EVERY_STEP for (int step = 0; step < 64; step++) MD5_STEP(uint32_t, "r", step, a, b, c, d, x);
+            a += a0, b += b0, c += c0, d += d0;
+        }
+        words[0][lane] = a, words[1][lane] = b, words[2][lane] = c, words[3][lane] = d;
+    }
+}
+
+#if HAVE_X86_SIMD
+enum { MD5_WIDTH = 8 };
+typedef uint32_t Md5Vector __attribute__((vector_size(4 * MD5_WIDTH)));
+
+/* Four words from `offset` in each of eight texts, a vector for each word. */
+TARGET_AVX2 SPECIALISED void md5_load(Md5Vector *x, const uint8_t **texts, size_t offset) {
     __m256i rows[4];
     UNROLLED for (int i = 0; i < 4; i++) {
         __m128i low = _mm_loadu_si128((const __m128i *)(texts[i] + offset));
@@ -28,52 +66,54 @@ TARGET_AVX2 SPECIALISED void md5_load(Md5Word *x, const uint8_t **texts, size_t 
     }
     __m256i front01 = _mm256_unpacklo_epi32(rows[0], rows[1]), front23 = _mm256_unpacklo_epi32(rows[2], rows[3]);
     __m256i back01 = _mm256_unpackhi_epi32(rows[0], rows[1]), back23 = _mm256_unpackhi_epi32(rows[2], rows[3]);
-    x[0] = (Md5Word)_mm256_unpacklo_epi64(front01, front23);
-    x[1] = (Md5Word)_mm256_unpackhi_epi64(front01, front23);
-    x[2] = (Md5Word)_mm256_unpacklo_epi64(back01, back23);
-    x[3] = (Md5Word)_mm256_unpackhi_epi64(back01, back23);
+    x[0] = (Md5Vector)_mm256_unpacklo_epi64(front01, front23);
+    x[1] = (Md5Vector)_mm256_unpackhi_epi64(front01, front23);
+    x[2] = (Md5Vector)_mm256_unpacklo_epi64(back01, back23);
+    x[3] = (Md5Vector)_mm256_unpackhi_epi64(back01, back23);
 }
 
-/* Section 3.4. Unrolled, every index and shift is a constant. */
-TARGET_AVX2 SPECIALISED void md5_fold_as(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks) {
-    static const int shifts[4][4] = {{7, 12, 17, 22}, {5, 9, 14, 20}, {4, 11, 16, 23}, {6, 10, 15, 21}};
-    static const int first[4] = {0, 1, 5, 0}, stride[4] = {1, 5, 3, 7};
-    Md5Word state[4], x[16];
+/* The steps of one or two vectors, interleaved. */
+TARGET_AVX2 SPECIALISED void md5_fold_vectors(
+    uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, const int vectors
+) {
+    Md5Vector state[4][2], x[2][16];
     memcpy(state, words, sizeof state);
     for (size_t offset = 0; offset < blocks * MD5_BLOCK; offset += MD5_BLOCK) {
-        UNROLLED for (int i = 0; i < 16; i += 4) md5_load(x + i, texts, offset + 4 * i);
-        Md5Word a = state[0], b = state[1], c = state[2], d = state[3];
-        _Pragma("GCC unroll 64") for (int step = 0; step < 64; step++) {
-            const int round = step / 16, shift = shifts[round][step % 4];
-            Md5Word sum = a + md5_sines[step] + x[(first[round] + stride[round] * step) % 16];
-            __asm__("" : "+x"(sum)); /* Or the compiler adds these after the terms that wait for b. */
-            sum += round == 0 ? d ^ (b & (c ^ d)) : round == 1 ? (b & d) | (c & ~d)
-                 : round == 2 ? b ^ (c ^ d) : c ^ (b | ~d);
-            a = d, d = c, c = b;
-            b += sum << shift | sum >> (32 - shift);
+        Md5Vector a = state[0][0], b = state[1][0], c = state[2][0], d = state[3][0];
+        Md5Vector e = state[0][1], f = state[1][1], g = state[2][1], h = state[3][1];
+        UNROLLED for (int i = 0; i < 16; i += 4) {
+            md5_load(x[0] + i, texts, offset + 4 * i);
+            if (vectors == 2) md5_load(x[1] + i, texts + MD5_WIDTH, offset + 4 * i);
         }
-        state[0] += a, state[1] += b, state[2] += c, state[3] += d;
+        MD5_EVERY_STEP for (int step = 0; step < 64; step++) {
+            MD5_STEP(Md5Vector, "v", step, a, b, c, d, x[0]);
+            if (vectors == 2) MD5_STEP(Md5Vector, "v", step, e, f, g, h, x[1]);
+        }
+        state[0][0] += a, state[1][0] += b, state[2][0] += c, state[3][0] += d;
+        state[0][1] += e, state[1][1] += f, state[2][1] += g, state[3][1] += h;
     }
     memcpy(words, state, sizeof state);
 }
 
-TARGET_AVX2 static void md5_fold_avx2(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks) {
-    md5_fold_as(words, texts, blocks);
+TARGET_AVX2 static void md5_fold_avx2(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
+    if (count == 1) md5_fold_portable(words, texts, blocks, 1);
+    else if (count <= MD5_WIDTH) md5_fold_vectors(words, texts, blocks, 1);
+    else md5_fold_vectors(words, texts, blocks, 2);
 }
 
 /* Rotations, and logic on three words, take one instruction here. */
-TARGET_AVX512 static void md5_fold_avx512(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks) {
-    md5_fold_as(words, texts, blocks);
+TARGET_AVX512 static void md5_fold_avx512(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
+    if (count == 1) md5_fold_portable(words, texts, blocks, 1);
+    else md5_fold_vectors(words, texts, blocks, 2);
 }
 #endif
 
-/* NULL on the portable path, whose twin is hashlib. */
 static inline Md5Fold *md5_choose_fold(void) {
-#if HAVE_X86_SIMD
     for (int i = 0; i < 64; i++) md5_sines[i] = (uint32_t)(fabs(sin(i + 1)) * 4294967296.0);
+#if HAVE_X86_SIMD
     if (simd_level() != SIMD_PORTABLE) return simd_level() == SIMD_AVX512 ? md5_fold_avx512 : md5_fold_avx2;
 #endif
-    return NULL;
+    return md5_fold_portable;
 }
 
 #endif

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from itertools import filterfalse
 
 from seqcodecs._base import (
     CorruptFileError,
@@ -11,7 +12,8 @@ from seqcodecs._base import (
     ReferenceMismatchError,
 )
 from seqrecords._io import LocalFile, ProcessLock, is_url, warn
-from seqrecords._reference.fasta import Contig, Fasta
+from seqrecords._reference.bases import PackedBases
+from seqrecords._reference.fasta import Contig, Fasta, hash_contigs
 from seqrecords._reference.fasta_index import EvenLines
 from seqrecords._reference.md5 import TOGETHER
 
@@ -21,8 +23,8 @@ if TYPE_CHECKING:
 
     from seqrecords._columns import Header
     from seqrecords._io import SourceLike
+    from seqrecords._reference.held import HeldSpan
 
-_MAX_BASES_AHEAD = 1 << 26
 _MAX_CONTIGS_AHEAD = 64
 
 
@@ -30,9 +32,12 @@ class References:
     """Looks in `reference`, then in REF_CACHE and REF_PATH by M5, then in the local file that UR names.
 
     The first contig found is used, right or wrong. Nothing is opened until a contig is asked for.
+    `md5s` has 16 bytes for each contig: a digest that the file holds outside its header, or zeros.
     """
 
-    def __init__(self, reference: SourceLike | Fasta | None, header: Header, source_name: str) -> None:
+    def __init__(
+        self, reference: SourceLike | Fasta | None, header: Header, source_name: str, md5s: bytes = b""
+    ) -> None:
         self._reference = reference
         self._header = header
         self._source_name = source_name
@@ -40,7 +45,7 @@ class References:
         self._fasta = reference if isinstance(reference, Fasta) else None
         self._named_fastas: dict[str, Fasta | None] = {}
         self._found: dict[int, Contig | None] = {}
-        self._lines: list[dict[str, str]] | None = None
+        self._md5s, self._has_md5 = header._contigs.md5s_with(md5s)
         self._hashing = ProcessLock()
         self._bases_hashed = 0
         self._warned = self._warned_of_absence = False
@@ -89,9 +94,45 @@ class References:
                 remedy=self.mismatch_remedy(ref_id),
             )
 
+    def hold_short(self, ref_ids: list[int]) -> dict[int, HeldSpan]:
+        """Read and check in bulk those that are short. Any that is missing or wrong is left out."""
+        if self.fasta is None:
+            return {}
+        held = self.fasta.short_contigs(self._header, ref_ids).held(self._md5s, self._has_md5)
+        if (unchecked := next(filterfalse(self._has_md5.__getitem__, held), None)) is not None:
+            self.verify(unchecked)  # for its warning, which comes once
+        return held
+
+    def hold_whole(self, ref_ids: list[int], room: int, *, check: bool = True) -> dict[int, HeldSpan]:
+        """Read and check contigs, up to `room` bases in all. Any that is missing or wrong is left out."""
+        contigs = {}
+        for ref_id in ref_ids:
+            if (contig := self.find(ref_id)) and contig.length <= room:
+                contigs[ref_id] = contig
+                room -= contig.length
+        # The longest go first, so that the lanes of the hash end at about the same time.
+        ref_ids = sorted(contigs, key=lambda ref_id: -contigs[ref_id].length)
+        packed = [PackedBases(contigs[ref_id].length) for ref_id in ref_ids]
+        if check and any(map(self._has_md5.__getitem__, ref_ids)):
+            hash_contigs([contigs[ref_id] for ref_id in ref_ids], packed)
+        else:
+            for ref_id, bases in zip(ref_ids, packed, strict=True):
+                for chunk in contigs[ref_id].chunks(0, contigs[ref_id].length):
+                    bases.add(chunk)
+        held = {}
+        for ref_id, bases in zip(ref_ids, packed, strict=True):
+            try:
+                if check:
+                    self.verify(ref_id)
+            except ReferenceMismatchError:
+                continue
+            held[ref_id] = (ref_id, 0, len(bases), len(bases), bases, 0)
+        return held
+
     def mismatch_remedy(self, ref_id: int) -> str:
         """With what the header says of the right FASTA."""
         line = self._line(ref_id)
+        line["M5"] = self._md5_of(ref_id) or line.get("M5", "")
         clues = ", ".join(f"{tag} {line[tag][:200]}" for tag in ("M5", "AS", "UR") if line.get(tag))
         described = f"The header describes the right {self._header.references[ref_id]}: {clues}. "
         return described * bool(clues) + ReferenceMismatchError.remedy
@@ -137,7 +178,7 @@ class References:
 
     def _contigs_ahead(self, ref_id: int) -> Iterator[Contig]:
         """The more bases a file has had checked, the likelier it is to need the next contigs too."""
-        room = min((TOGETHER - 1) * self._bases_hashed, _MAX_BASES_AHEAD)
+        room = (TOGETHER - 1) * self._bases_hashed
         self._bases_hashed += self.contig(ref_id).length
         if self.fasta is None or is_url(self.fasta.location or ""):
             return
@@ -174,14 +215,11 @@ class References:
         return self._named_fastas[key]
 
     def _line(self, ref_id: int) -> dict[str, str]:
-        if self._lines is None:
-            self._lines = self._header._lines("SQ")
-        return self._lines[ref_id] if ref_id < len(self._lines) else {}
+        return self._header._contig_line(ref_id)
 
     def _md5_of(self, ref_id: int) -> str | None:
         """M5, if it is a digest. Anything else could steer a path."""
-        md5 = self._line(ref_id).get("M5", "").lower()
-        return md5 if len(md5) == 32 and not md5.strip("0123456789abcdef") else None
+        return self._md5s[16 * ref_id : 16 * ref_id + 16].hex() if self._has_md5[ref_id] else None
 
     def _missing(self, ref_id: int) -> MissingReferenceError:
         from seqrecords._query import near_miss

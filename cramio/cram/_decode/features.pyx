@@ -21,7 +21,7 @@ from cramio.cram._decode.series cimport (
 )
 from cramio.cram._format.edits cimport add_deletion, add_matches, add_mismatch, end_edits, start_edits
 from cramio.cram._format.strings cimport copy_loosely
-from cramio.cram._reference.window cimport bases_at, is_plain, look_ahead
+from cramio.cram._reference.window cimport bases_at, look_ahead
 from seqcodecs._base.buffer cimport buffer_reserve, store32
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
@@ -34,6 +34,7 @@ from seqrecords._columns.columns cimport (
     MAX_CIGAR_LENGTH,
     NO_QUALITY,
 )
+from seqrecords._reference.packing cimport is_plain
 
 
 cdef enum:

@@ -56,6 +56,17 @@ cdef inline bint decode_fixed_fields(const FixedFields* fields, const Columns* c
     return False
 
 
+cdef inline bint peek_ref_ids(FixedFields* f, Columns* c) noexcept nogil:
+    """Fill in the reference ids of a multi-reference slice, and leave their series to be read again."""
+    cdef Series* series = f.series[<int>RI]
+    if f.ref_id != -2 or not can_look_ahead(series):
+        return False
+    cdef Stream stream = series.stream[0]
+    cdef bint is_sound = _read(f, RI, c.ref_id, f.record_count, -1, f.contig_count - 1)
+    series.stream[0] = stream
+    return is_sound
+
+
 cdef inline bint _read(
     FixedFields* f, FixedSeries name, int32_t* values, size_t count, int32_t least=-0x7FFFFFFF, int64_t most=0x7FFFFFFF
 ) noexcept nogil:

@@ -22,6 +22,7 @@ from cramio.cram._decode.fixed_fields cimport (
     FixedFields,
     FixedSeries,
     decode_fixed_fields,
+    peek_ref_ids,
 )
 from cramio.cram._decode.links cimport generate_names, link_mates
 from cramio.cram._decode.series cimport (
@@ -250,6 +251,8 @@ cdef void decode_records(Decoder* d) noexcept nogil:
     cdef Columns* c = d.c
     cdef size_t count = d.fixed.record_count
     d.has_fixed_fields = decode_fixed_fields(&d.fixed, c)
+    if d.reference != NULL and (d.has_fixed_fields or peek_ref_ids(&d.fixed, c)):
+        d.reference.ref_ids, d.reference.row_count = c.ref_id, count
     if d.has_fixed_fields and d.RN.kind == d.TL.kind == d.features.FN.kind == SKIPPED:
         add_bare_rows(c, count)
     while c.count < count and decode_record(d):

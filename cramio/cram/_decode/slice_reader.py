@@ -9,7 +9,13 @@ from cramio.cram._decode.plan import Plan
 from cramio.cram._decode.records import SliceDecoder
 from cramio.cram._decode.series import SeriesSet
 from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, Block, Slice, SliceHeader, read_group_tags
-from cramio.cram._reference import Anywhere, Loader, ReferenceWindows, Stretch, embedded, external
+from cramio.cram._reference import (
+    Neighbours,
+    ReferenceWindows,
+    WholeContigs,
+    embedded_windows,
+    external_windows,
+)
 from seqcodecs._base import AsWritten, CorruptFileError, Error
 from seqrecords._columns import Header
 from seqrecords._model import RecordBatch
@@ -22,7 +28,7 @@ class SliceReader:
     def __init__(self, header: Header, references: References, file_name: str, has_checksums: bool) -> None:
         self._has_checksums = has_checksums
         self._header = header
-        self._anywhere = Anywhere(references)
+        self._contigs = WholeContigs(references)
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 
@@ -30,35 +36,38 @@ class SliceReader:
         self,
         slice_: Slice,
         plan: Plan,
-        stretch: Stretch | None = None,
+        neighbours: Neighbours | None = None,
         on_unread: Callable[[int], None] | None = None,
     ) -> RecordBatch:
         """`on_unread` is told the content id of a block that the records did not use up."""
         try:
             with AsWritten(self._has_checksums):
-                return self._decode(slice_, plan, stretch, on_unread)
+                return self._decode(slice_, plan, neighbours, on_unread)
         except Error as error:
             raise error.locate(place="slice", offset=slice_.offset) from None
 
     def _decode(
-        self, slice_: Slice, plan: Plan, stretch: Stretch | None, on_unread: Callable[[int], None] | None
+        self,
+        slice_: Slice,
+        plan: Plan,
+        neighbours: Neighbours | None,
+        on_unread: Callable[[int], None] | None,
     ) -> RecordBatch:
         ref_id, contigs = slice_.header.reference_sequence_id, len(self._header.references)
         if not MULTIPLE_REFERENCES <= ref_id < contigs:
             raise CorruptFileError(f"its reference id is {ref_id}, and the header has {contigs} contigs")
         blocks = slice_._blocks_by_id()
-        loader = self._loader(slice_.header, blocks, plan, stretch)
+        windows = self._windows(slice_.header, blocks, plan, neighbours)
         series = SeriesSet({key: blocks[key].decompress() for key in plan.uses if key in blocks}, plan.uses)
-        windows = ReferenceWindows(loader) if loader else None
         batch = RecordBatch(self._header, plan.selection)
         SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
         if on_unread and (unread := series.first_unread_block()) is not None:
             on_unread(unread)
         return batch
 
-    def _loader(
-        self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan, stretch: Stretch | None
-    ) -> Loader | None:
+    def _windows(
+        self, header: SliceHeader, blocks: dict[int | None, Block], plan: Plan, neighbours: Neighbours | None
+    ) -> ReferenceWindows | None:
         if not plan.wants_reference or header.reference_sequence_id == UNMAPPED:
             return None
         if header.reference_sequence_id >= 0 and header.embedded_reference_id >= 0:
@@ -66,9 +75,9 @@ class SliceReader:
                 raise CorruptFileError(
                     f"its embedded reference, block {header.embedded_reference_id}, is absent"
                 )
-            return embedded(self._header, header, blocks[header.embedded_reference_id].decompress())
+            return embedded_windows(self._header, header, blocks[header.embedded_reference_id].decompress())
         if not plan.compression_header.reference_required:
             return None
         if header.reference_sequence_id == MULTIPLE_REFERENCES:
-            return self._anywhere
-        return external(self._anywhere, header, stretch)
+            return self._contigs.windows()
+        return external_windows(self._contigs, header, neighbours)

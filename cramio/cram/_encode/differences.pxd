@@ -25,7 +25,8 @@ from cramio.cram._encode.sinks cimport (
     room,
 )
 from cramio.cram._format.edits cimport Edits, add_deletion, add_mismatch, end_edits, start_edits
-from cramio.cram._reference.window cimport Reference, bases_at, is_plain, select_contig
+from cramio.cram._reference.window cimport Reference, bases_at, select_contig
+from seqrecords._reference.packing cimport is_plain
 from seqcodecs._base.buffer cimport load64
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import filterfalse
 
 from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, Layout
 from cramio.cram._encode.profiles import Profile
@@ -19,31 +20,38 @@ from cramio.cram._format import (
     SliceHeader,
     undisputed_read_group_tags,
 )
-from cramio.cram._index import Run, bases_to_embed, runs
-from cramio.cram._reference import Anywhere, Loader, ReferenceWindows, WritingReferences, stretch
+from cramio.cram._index import Extents, bases_to_embed
+from cramio.cram._reference import (
+    Neighbours,
+    ReferenceWindows,
+    WholeContigs,
+    WritingReferences,
+    only_windows,
+    span_windows,
+)
 from seqcodecs._base import Structure
 from seqrecords._columns import Header
 from seqrecords._model import RecordBatch
-from seqrecords._reference import md5_digest
+from seqrecords._reference import hold, md5_digests
 
 Winners = Mapping[int, Winner]
 
 _MAX_EMBEDDED_SPAN = 1 << 26  # Reads this sparse are cheaper with their bases stated.
-_MAX_DELTA_RUNS = 64  # Each step back between contigs takes five bytes.
+_MAX_DELTA_EXTENTS = 64  # Each step back between contigs takes five bytes.
 
 
 class EncodedSlice(Structure):
     parts: tuple[bytearray, bytearray]  # the container's header and body
     landmark: int
     size: int
-    runs: list[Run]
+    extents: Extents
     winners: Winners
 
 
 class _Bases(Structure):
-    """What a slice is encoded against. With no loader, every base is stated."""
+    """What a slice is encoded against. With no windows, every base is stated."""
 
-    loader: Loader | None = None
+    windows: ReferenceWindows | None = None
     md5: bytes = NO_MD5
     embedded: bytes | None = None
 
@@ -62,25 +70,30 @@ class SliceWriter:
     ) -> None:
         self._header = header
         self._references = references
-        self._anywhere = None if references is None else Anywhere(references)
+        self._contigs = None if references is None else WholeContigs(references)
         self._profile = profile
         self._embed = embed
         self._exact = exact
         self._read_groups = undisputed_read_group_tags(header)
 
-    def write(self, batch: RecordBatch, record_counter: int, earlier: Winners) -> EncodedSlice:
-        found = runs(batch)
+    def write(
+        self,
+        batch: RecordBatch,
+        found: Extents,
+        record_counter: int,
+        neighbours: Neighbours | None,
+        earlier: Winners,
+    ) -> EncodedSlice:
         ref_id = found[0].ref_id if len(found) == 1 else MULTIPLE_REFERENCES
         start, span = (found[0].start + 1, found[0].stop - found[0].start) if ref_id >= 0 else (0, 0)
-        ap_delta = len(found) <= _MAX_DELTA_RUNS and all(run.is_sorted for run in found)
-        for bases in (self._bases(batch, found), _Bases()):
-            windows = ReferenceWindows(bases.loader) if bases.loader else None
+        ap_delta = len(found) <= _MAX_DELTA_EXTENTS and found.is_sorted
+        for bases in (self._bases(batch, found, neighbours), _Bases()):
             encoder = SliceEncoder(
-                batch, windows, self._references is not None, self._read_groups, self._exact
+                batch, bases.windows, self._references is not None, self._read_groups, self._exact
             )
             if encoder.encode(start, ap_delta, record_counter):
                 break
-        external = bases.loader is not None and bases.embedded is None
+        external = bases.windows is not None and bases.embedded is None
         layout = Layout(encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1)
         base_count = encoder.base_count
         del encoder
@@ -102,34 +115,38 @@ class SliceWriter:
         ContainerHeader(len(body), *place, base_count, len(blocks) + 2, (landmark,))._write(out)
         return EncodedSlice((out, body), landmark, len(body) - landmark, found, winners)
 
-    def _can_be_checked(self, found: list[Run]) -> bool:
-        """A slice on several contigs has no MD5 of its own, so a reader must be able to trust M5."""
-        assert self._references is not None
-        mapped = {run.ref_id for run in found if run.has_mapped} - {UNMAPPED}
-        present = [*filter(self._references.has_for_writing, sorted(mapped))]
+    def _on_several_contigs(self, found: Extents, record_count: int) -> ReferenceWindows | None:
+        """Such a slice has no MD5 of its own, so a reader must be able to trust M5. None if it cannot."""
+        assert self._references is not None and self._contigs is not None
+        ref_ids, is_sorted = found.mapped_contigs()
+        held = self._contigs.prepare(ref_ids, is_sorted, record_count)
+        others = list(filterfalse(held.__contains__, ref_ids))
+        present = list(filter(self._references.has_for_writing, others))
         for ref_id in present:
             self._references.verify(ref_id)
-        return len(present) == len(mapped) and not any(map(self._references.differs, mapped))
+        if present != others or self._references.any_excused(ref_ids):
+            return None
+        return ReferenceWindows(self._contigs.load, held.values())
 
-    def _bases(self, batch: RecordBatch, found: list[Run]) -> _Bases:
+    def _bases(self, batch: RecordBatch, found: Extents, neighbours: Neighbours | None) -> _Bases:
         ref_id, start, stop, _, _ = found[0]
-        if not any(run.has_mapped for run in found) or (self._references is None and not self._embed):
+        if not found.has_mapped or (self._references is None and not self._embed):
             return _Bases()
         if len(found) > 1:
-            return _Bases(None if self._embed or not self._can_be_checked(found) else self._anywhere)
+            return _Bases(None if self._embed else self._on_several_contigs(found, len(batch)))
         if ref_id == UNMAPPED or start < 0 or (self._embed and stop - start > _MAX_EMBEDDED_SPAN):
             return _Bases()
         references, length = self._references, self._header.lengths[ref_id]
-        if references is not None:
+        if references is not None and self._contigs is not None:
             if not references.has_for_writing(ref_id):
                 return _Bases()
             references.verify(ref_id)
             length = min(references.contig(ref_id).length, length)
             if not self._embed:
-                md5, load = stretch(references, (ref_id, start, stop))
-                return _Bases(lambda *span: (*load(*span)[:2], length), md5)
+                hashed = (neighbours or Neighbours(references)).take((ref_id, start, stop))
+                return _Bases(span_windows(self._contigs, (ref_id, start, stop), hashed, length), hashed.md5)
         if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
             return _Bases()
         known = None if references is None else references.contig(ref_id).fetch(start, stop)
         bases = bases_to_embed(batch, start, stop, known)
-        return _Bases(lambda *_: (bases, start, length), md5_digest([bases]), bases)
+        return _Bases(only_windows(hold(ref_id, start, bases, length)), md5_digests([[bases]])[0], bases)

@@ -28,6 +28,7 @@ _EOF_SIZES = {2: 30, 3: 38}  # of the EOF container, by major version
 _MAX_LANDMARK_BYTES = 1 << 20
 # Old 2.1 writers give the header container a length that is a few bytes short of its block.
 _HEADER_OVERHANG = 8
+_LARGE_HEADER = 1 << 20  # is mostly digests, which no effort compresses
 
 
 class FileDefinition(Structure):
@@ -193,7 +194,7 @@ def file_start(version: Version, header_text: bytes, spare_block: bytes) -> byte
     """The file definition and the header container."""
     raw = len(header_text).to_bytes(4, "little") + header_text
     block = Block._raw(ContentType.FILE_HEADER, raw)
-    if len(packed := get("gzip").encode(raw, level=9)) < len(raw):
+    if len(packed := get("gzip").encode(raw, level=9 if len(raw) < _LARGE_HEADER else 1)) < len(raw):
         block = Block(CRAM_METHODS.index("gzip"), ContentType.FILE_HEADER, 0, len(raw), packed)
     body, out = bytearray(), bytearray()
     block._write(body)

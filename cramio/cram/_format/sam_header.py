@@ -8,15 +8,18 @@ from seqrecords._columns import Header, with_comment_tab
 
 def header_text(header: Header) -> bytes:
     """The text to store. A line that would keep htslib from opening the file is refused."""
-    lines = [*map(with_comment_tab, str(header).split("\n"))]
-    for number, line in enumerate(lines, 1):
+    for number, line in header._other_lines:
+        line = with_comment_tab(line)
         if line.strip() and (fault := _fault_of(line)):
             raise UnrepresentableError(
                 f"{line[:60]!r} {fault}, and htslib cannot open a CRAM file with such a line",
                 place=f"header line {number}",
                 remedy="Correct the header, for example with samtools reheader, or write BAM or MPEG-G.",
             )
-    return "".join(f"{line}\n" for line in lines if line.strip()).encode(errors="surrogateescape")
+    text = header._whole_lines()
+    if any(with_comment_tab(line) != line for _, line in header._other_lines):
+        text = "\n".join(map(with_comment_tab, text.split("\n")))
+    return text.encode(errors="surrogateescape")
 
 
 def _fault_of(line: str) -> str | None:
@@ -58,5 +61,5 @@ def undisputed_read_group_tags(header: Header) -> tuple[bytes, ...]:
 
 def _read_group_ids(header: Header) -> list[str]:
     """As htslib takes them: the first ID of each line, with any carriage return."""
-    lines = (line for line in str(header).split("\n") if line.startswith("@RG\t"))
+    lines = (line for _, line in header._other_lines if line.startswith("@RG\t"))
     return [line.partition("\tID:")[2].partition("\t")[0] for line in lines]

@@ -4,15 +4,16 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cramio.cram._index.crai import Index, IndexEntry, read_entries, write_entries
+    from cramio.cram._index.crai import Index, IndexEntry
     from cramio.cram._index.entries import IndexBuilder, check_coverage, describes, mismatch
     from cramio.cram._index.extents import (
-        Run,
+        Extent,
+        Extents,
         bases_to_embed,
+        extents_of,
         filler_end,
         first_slice_end,
         rows_within,
-        runs,
         weigh,
     )
 else:

@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from itertools import pairwise
-
 from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, ContainerHeader, CramFile, SliceHeader
-from cramio.cram._index.crai import REBUILD, IndexEntry
-from cramio.cram._index.extents import Run
-from seqcodecs._base import CorruptFileError, IndexMismatchError, UnrepresentableError
+from cramio.cram._index.crai import REBUILD, Index, IndexEntry
+from cramio.cram._index.extents import Extents, IndexText
+from seqcodecs._base import CorruptFileError, IndexMismatchError, UnrepresentableError, get
 
 _MAX_CONTAINER_HEADER = 64  # with one landmark; a data container is longer than this
 
@@ -17,55 +14,41 @@ class IndexBuilder:
     """Collects entries slice by slice, and refuses records that are out of order."""
 
     def __init__(self) -> None:
-        self.entries: list[IndexEntry] = []
-        self._contigs: set[int] = set()
+        self._text = IndexText()
 
-    def add(self, runs: Iterable[Run], container_offset: int, landmark: int, size: int) -> None:
-        for run in runs:
-            # With a span of 0 for unplaced reads, htslib 1.24 finds only their last slice.
-            start, span = (0, 1) if run.ref_id == UNMAPPED else (run.start + 1, run.stop - run.start)
-            if run.ref_id != UNMAPPED and not (run.is_sorted and self._follows(run.ref_id, start)):
-                raise UnrepresentableError(
-                    "the records are not sorted by position, so they cannot be indexed",
-                    remedy="Sort them first, for example with samtools sort.",
-                    place="container",
-                    offset=container_offset,
-                )
-            self._contigs.add(run.ref_id)
-            self.entries.append(IndexEntry(run.ref_id, start, span, container_offset, landmark, size))
+    def add(self, extents: Extents, container_offset: int, landmark: int, size: int) -> None:
+        if not self._text.add(extents, container_offset, landmark, size):
+            raise UnrepresentableError(
+                "the records are not sorted by position, so they cannot be indexed",
+                remedy="Sort them first, for example with samtools sort.",
+                place="container",
+                offset=container_offset,
+            )
 
-    def _follows(self, ref_id: int, start: int) -> bool:
-        if ref_id not in self._contigs:
-            return True
-        return self.entries[-1].reference_sequence_id == ref_id and self.entries[-1].alignment_start <= start
+    def __bytes__(self) -> bytes:
+        """The .crai file."""
+        return get("gzip").encode(bytes(self._text))
 
 
 def mismatch(index_name: str, cause: str) -> IndexMismatchError:
     return IndexMismatchError(f"the index {index_name} does not belong to this file: {cause}", remedy=REBUILD)
 
 
-def check_coverage(file: CramFile, entries: list[IndexEntry], index_name: str) -> None:
+def check_coverage(file: CramFile, index: Index) -> None:
     """Check that the index leaves no container out. It reads a few headers, whatever the size of the file."""
-    listed: dict[int, list[IndexEntry]] = {}
-    for entry in entries:
-        listed.setdefault(entry.container_offset, []).append(entry)
-    offsets = sorted(listed)
-    ends = {at: at + max(entry.landmark + entry.slice_size for entry in listed[at]) for at in offsets}
+    offsets, index_name = index.table.container_offsets(), index.name
     # Where the entries leave room for a container that they do not list, look.
-    gaps: list[tuple[int | None, int | None]] = [
-        (offset, following)
-        for offset, following in pairwise(offsets)
-        if not 0 < following - ends[offset] <= _MAX_CONTAINER_HEADER
-    ]
+    gaps: list[tuple[int | None, int | None]] = [*index.table.gaps(_MAX_CONTAINER_HEADER)]
     gaps += [(None, offsets[0] + 1), (offsets[-1], None)] if offsets else [(None, None)]
     try:
         for start, stop in gaps:
             if start is not None and not file.header_at(start)[0].landmarks:
                 raise mismatch(index_name, f"it lists a slice at byte {start}, where there is none")
             for header, offset, _ in file.headers(start, stop):
-                if header.record_count and offset not in listed:
+                listed = index.table.in_container(offset)
+                if header.record_count and not listed:
                     raise mismatch(index_name, f"it does not list the container at byte {offset}")
-                if offset in listed and not _fits(listed[offset], header):
+                if listed and not _fits([*map(IndexEntry._make, listed)], header):
                     raise mismatch(index_name, f"the container at byte {offset} holds other slices")
     except CorruptFileError as error:
         raise mismatch(

@@ -1,8 +1,10 @@
 """Where the rows of a batch lie on the reference: for cutting slices, indexing and embedding."""
 
 from cpython.bytearray cimport PyByteArray_AS_STRING
-from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
+from seqcodecs._base.append cimport append_decimal, put, put8
+from seqcodecs._base.buffer cimport Buffer, buffer_to_bytes
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_INSERTION,
@@ -18,11 +20,19 @@ from seqrecords._columns.columns cimport (
     seq_length,
     seq_of,
 )
+from seqrecords._columns.containers cimport OwnedBytes
 
 from collections import namedtuple
 
-# Neighbouring rows on one contig. `start` and `stop` bound what they cover, from 0.
-Run = namedtuple("Run", "ref_id start stop is_sorted has_mapped")
+Extent = namedtuple("Extent", "ref_id start stop is_sorted has_mapped")
+
+
+cdef struct Rows:  # Neighbouring rows on one contig. `start` and `stop` bound what they cover, from 0.
+    int32_t ref_id
+    int64_t start
+    int64_t stop
+    bint is_sorted
+    bint has_mapped
 
 
 cdef inline int64_t weight(const Columns* c, size_t start, size_t stop) noexcept nogil:
@@ -72,24 +82,114 @@ def first_slice_end(Batch batch not None, size_t rows, int64_t size):
     return c.count
 
 
-def runs(Batch batch not None, *, bint at_least=False):
+cdef class Extents:
+    """An Extent for each series of neighbouring rows on one contig. Unsorted rows have one each."""
+
+    cdef OwnedBytes table
+    cdef size_t count
+    cdef readonly bint is_sorted  # within each
+    cdef readonly bint has_mapped
+
+    def __cinit__(self):
+        self.table, self.is_sorted = OwnedBytes(), True
+
+    cdef int add(self, Rows rows) except -1 nogil:
+        self.count += 1
+        self.is_sorted &= rows.is_sorted
+        self.has_mapped |= rows.has_mapped
+        return put(&self.table.buffer, &rows, sizeof(Rows))
+
+    @staticmethod
+    def of(int32_t ref_id, int64_t start, int64_t stop):
+        """As a slice's header states it."""
+        cdef Extents one = Extents()
+        one.add(Rows(ref_id, start, stop, True, True))
+        return one
+
+    def __len__(self):
+        return self.count
+
+    def __getitem__(self, size_t index):
+        if index >= self.count:
+            raise IndexError(index)
+        cdef Rows rows = (<const Rows*>self.table.buffer.data)[index]
+        return Extent(rows.ref_id, rows.start, rows.stop, rows.is_sorted, rows.has_mapped)
+
+    def mapped_contigs(self):
+        """Their reference ids, ascending, and whether all the rows are sorted by position."""
+        cdef const Rows* rows = <const Rows*>self.table.buffer.data
+        cdef bint is_sorted = self.is_sorted
+        cdef size_t i
+        for i in range(1, self.count):
+            is_sorted &= <uint32_t>rows[i - 1].ref_id < <uint32_t>rows[i].ref_id
+        return sorted({rows[i].ref_id for i in range(self.count) if rows[i].has_mapped} - {-1}), is_sorted
+
+
+def extents_of(Batch batch not None, *, bint at_least=False):
     """With `at_least`, `stop` leaves out reads with no SEQ, whose ends htsjdk gets wrong."""
     cdef const Columns* c = &batch.c
+    cdef Extents found = Extents()
     cdef size_t row = 0, first
-    cdef int64_t start, stop
-    cdef bint is_sorted, has_mapped
-    found = []
-    while row < c.count:
-        first, start, stop, is_sorted, has_mapped = row, c.pos[row], 0, True, False
-        while row < c.count and c.ref_id[row] == c.ref_id[first]:
-            start = min(start, c.pos[row])
-            if seq_length(c, row) or not at_least:
-                stop = max(stop, covered_end(c, row))
-            is_sorted &= row == first or c.pos[row - 1] <= c.pos[row]
-            has_mapped |= not c.flag[row] & UNMAPPED
-            row += 1
-        found.append(Run(c.ref_id[first], start, stop, is_sorted, has_mapped))
+    cdef Rows rows
+    with nogil:
+        while row < c.count:
+            first, rows = row, Rows(c.ref_id[row], c.pos[row], 0, True, False)
+            while row < c.count and c.ref_id[row] == rows.ref_id:
+                rows.start = min(rows.start, c.pos[row])
+                if seq_length(c, row) or not at_least:
+                    rows.stop = max(rows.stop, covered_end(c, row))
+                rows.is_sorted &= row == first or c.pos[row - 1] <= c.pos[row]
+                rows.has_mapped |= not c.flag[row] & UNMAPPED
+                row += 1
+            found.add(rows)
     return found
+
+
+cdef class IndexText:
+    """The lines of a .crai, made slice by slice."""
+
+    cdef OwnedBytes lines
+    cdef set contigs
+    cdef Rows latest
+
+    def __cinit__(self):
+        self.lines, self.contigs = OwnedBytes(), set()
+
+    def add(self, Extents extents not None, int64_t container_offset, int64_t landmark, int64_t size):
+        """False if the records are not sorted by position."""
+        cdef Buffer* text = &self.lines.buffer
+        cdef Rows rows
+        cdef size_t i
+        for i in range(extents.count):
+            rows = (<const Rows*>extents.table.buffer.data)[i]
+            if rows.ref_id == -1:  # With a span of 0 for unplaced reads, htslib 1.24 finds only their last slice.
+                rows.start, rows.stop = -1, 0
+            elif not (rows.is_sorted and self.follows(rows)):
+                return False
+            self.contigs.add(rows.ref_id)
+            self.latest = rows
+            append_field(text, rows.ref_id, c"\t")
+            append_field(text, rows.start + 1, c"\t")
+            append_field(text, rows.stop - rows.start, c"\t")
+            append_field(text, container_offset, c"\t")
+            append_field(text, landmark, c"\t")
+            append_field(text, size, c"\n")
+        return True
+
+    cdef bint follows(self, Rows rows) except -1:
+        if rows.ref_id not in self.contigs:
+            return True
+        return self.latest.ref_id == rows.ref_id and self.latest.start <= rows.start
+
+    def __bytes__(self):
+        return buffer_to_bytes(&self.lines.buffer)
+
+
+cdef int append_field(Buffer* text, int64_t value, uint8_t end) except -1:
+    if value < 0:
+        put8(text, c"-")
+    append_decimal(text, abs(value))
+    return put8(text, end)
 
 
 def bases_to_embed(Batch batch not None, int64_t start, int64_t stop, bytes reference):

@@ -8,7 +8,7 @@ from functools import partial
 
 from cramio.cram._decode import Plan, SliceReader
 from cramio.cram._format import CramFile
-from cramio.cram._index import Index, IndexEntry, check_coverage, describes, mismatch, read_entries
+from cramio.cram._index import Index, IndexEntry, check_coverage, describes, mismatch
 from seqcodecs._base import CorruptFileError, MissingIndexError
 from seqrecords._columns import Selection
 from seqrecords._io import Source, is_url, open_source, warn
@@ -63,13 +63,13 @@ class Query:
                 remedy=f"Make one with: cramio index {shlex.quote(file.source.name)}",
             )
         try:
-            self._index, self._index_name = Index(read_entries(source)), source.name
+            self._index = Index(source)
         finally:
             source.close()
-        check_coverage(file, self._index.entries, self._index_name)
+        check_coverage(file, self._index)
 
     def container_offsets(self) -> list[int]:
-        return sorted({entry.container_offset for entry in self._index.entries})
+        return self._index.table.container_offsets()
 
     def tasks(
         self,
@@ -93,14 +93,14 @@ class Query:
             header, body_offset = self._file.header_at(offset)
         except CorruptFileError:
             raise mismatch(
-                self._index_name, f"no sound container is at byte {offset} (or the file is damaged)"
+                self._index.name, f"no sound container is at byte {offset} (or the file is damaged)"
             ) from None
         if entry.landmark not in header.landmarks:
             raise mismatch(
-                self._index_name, f"the container at byte {offset} has no slice at {entry.landmark}"
+                self._index.name, f"the container at byte {offset} has no slice at {entry.landmark}"
             )
         container = self._file.load(header, offset, body_offset)
         slice_ = container._slice(header.landmarks.index(entry.landmark))
         if not describes(entry, slice_.header):
-            raise mismatch(self._index_name, f"the slice at byte {slice_.offset} covers another region")
+            raise mismatch(self._index.name, f"the slice at byte {slice_.offset} covers another region")
         return self._slices.read(slice_, Plan(container.compression_header(), selection))

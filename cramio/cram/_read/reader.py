@@ -7,11 +7,12 @@ from functools import partial
 from itertools import repeat
 
 from cramio.cram._decode import Plan, SliceReader
-from cramio.cram._format import NO_MD5, WITH_CRC32, Container, CramFile
-from cramio.cram._reference import from_spare_block, hash_together, neighbours, span_of, with_md5s
+from cramio.cram._format import WITH_CRC32, Container, CramFile
+from cramio.cram._reference import from_spare_block, most_neighbours, with_neighbours
 from seqcodecs._base import Error, IndexMismatchError, MissingIndexError
 from seqrecords._columns import Header, Selection
-from seqrecords._reference import TOGETHER, References
+from seqrecords._io import SharedIterator
+from seqrecords._reference import References
 from seqrecords._stream import Reader
 
 TYPE_CHECKING = False
@@ -35,8 +36,8 @@ class CramReader(Reader):
         self._file = CramFile(self._source)
         self.header = Header._from_bytes(self._file.header_text)
         self._file.check_eof()
-        with_digests = with_md5s(self.header, from_spare_block(self.header, self._file.spare_block))
-        self._references = References(self._reference, with_digests, self._source.name)
+        md5s = from_spare_block(self.header, self._file.spare_block)
+        self._references = References(self._reference, self.header, self._source.name, md5s)
         self._slices = SliceReader(
             self.header, self._references, self._source.name, self.version >= WITH_CRC32
         )
@@ -45,6 +46,7 @@ class CramReader(Reader):
 
     @property
     def version(self) -> tuple[int, int]:
+        """The file's major and minor version of CRAM, such as (3, 1)."""
         return self._file.version
 
     @property
@@ -53,12 +55,16 @@ class CramReader(Reader):
 
     def containers(self) -> Iterator[Container]:
         """The data containers as they are stored, for walking slices and blocks."""
+        return SharedIterator(self._containers(), self._source.name)
+
+    def _containers(self) -> Iterator[Container]:
         try:
             yield from self._file.containers()
         except Error as error:
             raise error.locate(file=self._source.name) from None
 
     def close(self) -> None:
+        """Close the file and its reference. Records and batches stay valid."""
         super().close()
         self._references.close()
 
@@ -75,15 +81,10 @@ class CramReader(Reader):
             return latest
 
         # A stream cannot go back for the bodies, and on a remote file each header would be a request.
-        most = TOGETHER if self._source.seekable and not self._source.is_remote else 1
-        for places in neighbours(self._file.headers(*part), most):
-            stretches = None
-            for place in places:
-                for slice_, plan in self._slices_at(*place, plan_of):
-                    if stretches is None and plan.wants_reference and _has_external_md5(slice_, plan):
-                        stretches = hash_together(self._references, (header for header, _, _ in places))
-                    ready = stretches.get(span_of(slice_.header)) if stretches else None
-                    yield partial(self._slices.read, slice_, plan, ready)
+        most = most_neighbours(self._threads) if self._source.seekable and not self._source.is_remote else 1
+        for container, neighbours in with_neighbours(self._file.headers(*part), self._references, most):
+            for slice_, plan in self._slices_at(*container, plan_of):
+                yield partial(self._slices.read, slice_, plan, neighbours)
 
     def _slices_at(
         self, header: ContainerHeader, offset: int, body_offset: int, plan_of: PlanOf
@@ -133,8 +134,3 @@ class CramReader(Reader):
         from cramio.cram._read.inspection import inspect
 
         return inspect(self._file)
-
-
-def _has_external_md5(slice_: Slice, plan: Plan) -> bool:
-    is_external = plan.compression_header.reference_required and slice_.header.embedded_reference_id < 0
-    return is_external and slice_.header.reference_md5 != NO_MD5

@@ -6,18 +6,23 @@ block of the header container, which other readers skip: MAGIC, then 16 bytes fo
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from functools import partial
+from itertools import filterfalse
 
 from seqrecords._columns import Header
 from seqrecords._io import run_in_order, warn
 from seqrecords._reference import TOGETHER, Contig, References
 
 MAGIC = b"cramio M5\0"
-_UNKNOWN = "0" * 32
+_DIGEST_SIZE = 16
+_SHORT_ONES_PER_TASK = 2000
 
 
 class WritingReferences(References):
+    _excused: frozenset[int] = (
+        frozenset()
+    )  # the contigs that passed `verify` with another digest than their M5
+
     def verify(self, ref_id: int) -> None:
         """With no M5 there is nothing to check, and the slices' own MD5s will hold for what is written."""
         if self.differs(ref_id) and self.contig(ref_id).is_proven:
@@ -26,18 +31,46 @@ class WritingReferences(References):
             )
         elif self._md5_of(ref_id) is not None:
             super().verify(ref_id)
+        if self.differs(ref_id):
+            with self._lock:
+                self._excused |= {ref_id}
+
+    def any_excused(self, ref_ids: list[int]) -> bool:
+        return not self._excused.isdisjoint(ref_ids)
 
     def differs(self, ref_id: int) -> bool:
         stated = self._md5_of(ref_id)
         return stated is not None and stated != self.contig(ref_id).md5()
 
-    def missing_md5s(self, threads: int) -> dict[int, str]:
-        """For the contigs that the reference has. Those already in the header are checked on first use."""
+    def missing_md5s(self, threads: int) -> bytes:
+        """16 bytes for each contig: zeros, unless the reference has it and the header has no M5.
+
+        Those in the header are checked on first use. With nothing but zeros, the result is empty.
+        """
+        md5s = bytearray(_DIGEST_SIZE * self._header.nreferences)
+        wanted = list(filterfalse(self._has_md5.__getitem__, range(self._header.nreferences)))
+        if not wanted or (fasta := self.fasta) is None:
+            return b""
+
+        def hash_short(ref_ids: list[int]) -> list[int]:
+            return fasta.short_contigs(self._header, ref_ids).store_md5s(md5s)
+
+        shares = (
+            wanted[at : at + _SHORT_ONES_PER_TASK] for at in range(0, len(wanted), _SHORT_ONES_PER_TASK)
+        )
+        left = set(wanted).difference(
+            *run_in_order((partial(hash_short, share) for share in shares), threads)
+        )
+        for ref_id, contig in self._hashed(sorted(left), threads).items():
+            md5s[_DIGEST_SIZE * ref_id : _DIGEST_SIZE * (ref_id + 1)] = bytes.fromhex(contig.md5())
+        return bytes(md5s) if md5s.strip(b"\0") else b""
+
+    def _hashed(self, ref_ids: list[int], threads: int) -> dict[int, Contig]:
         contigs: dict[int, Contig] = {}
         misfits = []
-        for ref_id, length in enumerate(self._header.lengths):
-            if self._md5_of(ref_id) is None and self.fasta is not None and (contig := self.find(ref_id)):
-                if contig.length == length:
+        for ref_id in ref_ids:
+            if contig := self.find(ref_id):
+                if contig.length == (length := self._header.lengths[ref_id]):
                     contigs[ref_id] = contig
                 else:
                     misfits.append(
@@ -47,24 +80,15 @@ class WritingReferences(References):
             warn(f"{misfits[0]} as the header says. Is it the right reference?")
         # Contigs of like length keep all the lanes of a hash busy.
         by_length = sorted(contigs.values(), key=lambda contig: -contig.length)
-        groups = (by_length[at : at + TOGETHER] for at in range(0, len(by_length), TOGETHER))
-        list(run_in_order((partial(first.md5, others) for first, *others in groups), threads))
-        return {ref_id: contig.md5() for ref_id, contig in contigs.items()}
+        shares = (by_length[at : at + TOGETHER] for at in range(0, len(by_length), TOGETHER))
+        list(run_in_order((partial(first.md5, others) for first, *others in shares), threads))
+        return contigs
 
 
-def with_md5s(header: Header, md5s: Mapping[int, str]) -> Header:
-    return (
-        header._with_fields("SQ", {ref_id: {"M5": md5} for ref_id, md5 in md5s.items()}) if md5s else header
-    )
+def to_spare_block(md5s: bytes) -> bytes:
+    return md5s and MAGIC + md5s
 
 
-def to_spare_block(header: Header, md5s: Mapping[int, str]) -> bytes:
-    digests = "".join(md5s.get(ref_id, _UNKNOWN) for ref_id in range(len(header.references)))
-    return MAGIC + bytes.fromhex(digests) if md5s else b""
-
-
-def from_spare_block(header: Header, block: bytes) -> dict[int, str]:
-    if not block.startswith(MAGIC) or len(block) != len(MAGIC) + 16 * len(header.references):
-        return {}
-    digests = (block[at : at + 16].hex() for at in range(len(MAGIC), len(block), 16))
-    return {ref_id: md5 for ref_id, md5 in enumerate(digests) if md5 != _UNKNOWN}
+def from_spare_block(header: Header, block: bytes) -> bytes:
+    is_ours = block.startswith(MAGIC) and len(block) == len(MAGIC) + _DIGEST_SIZE * header.nreferences
+    return block[len(MAGIC) :] if is_ours else b""

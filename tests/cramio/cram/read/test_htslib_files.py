@@ -164,4 +164,4 @@ def test_unsorted_reads_load_a_contig_whole_and_sorted_ones_never(tmp_path):
             assert [read.query_sequence for read in reads] == [
                 contigs[name][at : at + 9] for name, at in order
             ]
-            assert bool(reads._slices._anywhere._whole) == expected
+            assert bool(reads._slices._contigs._kept) == expected

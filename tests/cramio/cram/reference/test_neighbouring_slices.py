@@ -1,9 +1,9 @@
-"""Stretches of reference are hashed several at a time, and yet each fault comes in its own slice's turn."""
+"""Spans of reference are hashed several at a time, and yet each fault comes in its own slice's turn."""
 
 import pytest
 
 import cramio
-from cramio.cram._reference import stretches as _stretches
+from cramio.cram._reference import spans as hashing
 from simulated import fasta_text
 
 
@@ -24,18 +24,18 @@ def records_before(containers, number):
     return sum(each.header.record_count for each in containers[:number])
 
 
-def test_stretches_are_hashed_together(simulation, monkeypatch):
-    sizes, digests = [], _stretches.md5_digests
-    monkeypatch.setattr(_stretches, "md5_digests", lambda texts: sizes.append(len(texts)) or digests(texts))
-    with simulation.open() as reads:
+def test_spans_are_hashed_together(simulation, monkeypatch):
+    sizes, digests = [], hashing.md5_digests
+    monkeypatch.setattr(hashing, "md5_digests", lambda texts: sizes.append(len(texts)) or digests(texts))
+    with simulation.open(threads=1) as reads:
         assert [read.to_string() for read in reads] == simulation.lines
-    assert sizes[:2] == [8, 8]
+    assert sizes[0] == 16
 
 
 @pytest.mark.parametrize("number", [0, 3, 7, 8])
 def test_one_wrong_base(simulation, tmp_path, number):
     containers = containers_of(simulation)
-    spans = [_stretches.span_of(each.header) for each in containers]
+    spans = [hashing.span_of(each.header) for each in containers]
     at, bases = spans[number][2] - 1, simulation.bases["chr1"]
     first = next(index for index, (_, start, stop) in enumerate(spans) if start <= at < stop)
     wrong = tmp_path / "wrong.fa"

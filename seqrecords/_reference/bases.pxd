@@ -1,0 +1,16 @@
+from libc.stdint cimport uint8_t
+
+from seqrecords._reference.packing cimport Packed
+
+
+cdef class PackedBases:
+    cdef Packed packed
+
+
+cdef bint read_even_lines(
+    const uint8_t* text, size_t size, size_t first, size_t line, size_t gap, uint8_t* out, size_t count, bint upper
+) noexcept nogil
+
+
+cdef inline uint8_t is_space(uint8_t byte) noexcept nogil:
+    return (byte == c" ") | (<uint8_t>(byte - 9) < 5)

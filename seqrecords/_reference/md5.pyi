@@ -1,0 +1,5 @@
+from collections.abc import Iterable
+
+TOGETHER: int
+
+def md5_digests(texts: Iterable[Iterable[bytes]]) -> list[bytes]: ...
