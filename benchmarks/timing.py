@@ -36,7 +36,7 @@ print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).
 
 @dataclass(frozen=True)
 class Result:
-    """`figure` is a speed ratio ("x", higher is better), a size ratio ("size") or megabytes ("MB")."""
+    """`figure` is a speed ratio ("x", higher is better), a size ratio ("size"), "MB" or "%"."""
 
     job: str
     figure: float
@@ -46,7 +46,7 @@ class Result:
     detail: str = ""
 
     def shown(self, figure: float) -> str:
-        return {"x": "{:.2f}x", "size": "{:.3f}", "MB": "{:.0f} MB"}[self.unit].format(figure)
+        return {"x": "{:.2f}x", "size": "{:.3f}", "MB": "{:.0f} MB", "%": "{:.1f}%"}[self.unit].format(figure)
 
     def __str__(self) -> str:
         """A line for the console, which alone shows `bar`."""
