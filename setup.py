@@ -21,17 +21,21 @@ FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing"]
 # Folders and modules that run no faster at -O3, which takes a third longer to compile.
 AT_O2 = (
     SHARED_MODULE,
+    "seqcodecs._cabac.transforms",
+    "seqcodecs._fqzcomp.coder",
+    "seqcodecs._fqzcomp.records",
+    "seqcodecs._tok3.columns",
     "seqrecords._arrow.abi",
-    "seqrecords._columns.",
+    "seqrecords._columns",
     "seqrecords._fastq.format_reads",
+    "seqrecords._model.record",
     "seqrecords._model.record_alignment",
     "seqrecords._model.record_fields",
     "seqrecords._reference.projection",
-    "mpegg._extras.fields",
-    "cramio._validate.",
+    "cramio._validate",
     "cramio.cram._encode.tags",
-    "cramio.cram._format.",
-    "cramio.cram._index.",
+    "cramio.cram._format",
+    "cramio.cram._index",
 )
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
@@ -50,7 +54,8 @@ DIRECTIVES = {
 def compiler_flags(module: str) -> list[str]:
     if sys.platform == "win32":
         return ["/O2"]  # MSVC has no higher level.
-    return ["-O2", "-ftree-vectorize", *FLAGS] if module.startswith(AT_O2) else ["-O3", *FLAGS]
+    is_listed = any(f"{module}.".startswith(f"{name}.") for name in AT_O2)
+    return ["-O2", "-ftree-vectorize", *FLAGS] if is_listed else ["-O3", *FLAGS]
 
 
 def extensions(build_dir: str = "build/cython", **options: object) -> list[Extension]:
