@@ -29,7 +29,8 @@ from seqcodecs._base import (
     UnsupportedVersionError,
     limits,
 )
-from seqcodecs._base.lazy import on_first_use, public_names
+from seqcodecs._base.lazy import on_first_use as _on_first_use
+from seqcodecs._base.lazy import public_names as _public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,7 +43,7 @@ if TYPE_CHECKING:
     from cramio._validate import validate
     from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = _on_first_use(__name__)
 
 __all__ = [
     "ChecksumError",
@@ -80,4 +81,4 @@ __all__ = [
     "read_dask",
     "validate",
 ]
-__dir__ = public_names(__name__)
+__dir__ = _public_names(__name__)

@@ -3,7 +3,8 @@
 `open` reads and writes records. `data_units` walks the parameter sets, access units and blocks of a file.
 """
 
-from seqcodecs._base.lazy import on_first_use, public_names
+from seqcodecs._base.lazy import on_first_use as _on_first_use
+from seqcodecs._base.lazy import public_names as _public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from mpegg._read import MpeggReader
     from mpegg._write import MpeggWriter
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = _on_first_use(__name__)
 
 __all__ = [
     "AccessUnit",
@@ -46,4 +47,4 @@ __all__ = [
     "data_units",
     "open",
 ]
-__dir__ = public_names(__name__)
+__dir__ = _public_names(__name__)

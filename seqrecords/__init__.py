@@ -1,6 +1,7 @@
 """Headers, records and references, and the SAM, BAM and FASTQ formats."""
 
-from seqcodecs._base.lazy import on_first_use, public_names
+from seqcodecs._base.lazy import on_first_use as _on_first_use
+from seqcodecs._base.lazy import public_names as _public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -8,7 +9,7 @@ if TYPE_CHECKING:
     from seqrecords._model import Record, RecordBatch
     from seqrecords._stream import Partition, Reader, Records, Writer
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = _on_first_use(__name__)
 
 __all__ = ["Header", "Partition", "Reader", "Record", "RecordBatch", "Records", "Writer"]
-__dir__ = public_names(__name__)
+__dir__ = _public_names(__name__)

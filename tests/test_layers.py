@@ -135,5 +135,6 @@ def test_a_folder_says_what_it_is_for_and_gives_what_it_lists(folder):
     assert package.__doc__
     for source, name, _ in imports(f"{folder}.__init__"):
         # Some names are for type checkers alone.
-        if name and hasattr(import_module(source), name) and hasattr(package, "__getattr__"):
+        is_offered = name and source != "seqcodecs._base.lazy" and hasattr(package, "__getattr__")
+        if is_offered and hasattr(import_module(source), name):
             assert getattr(package, name) is getattr(import_module(source), name)

@@ -1,6 +1,7 @@
 """CRAM as it is stored. `cramio.open(path).containers()` leads to the slices and blocks of a file."""
 
-from seqcodecs._base.lazy import on_first_use, public_names
+from seqcodecs._base.lazy import on_first_use as _on_first_use
+from seqcodecs._base.lazy import public_names as _public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from cramio.cram._read import CramReader
     from cramio.cram._write import CramWriter
 else:
-    __getattr__ = on_first_use(__name__)
+    __getattr__ = _on_first_use(__name__)
 
 __all__ = [
     "Block",
@@ -33,4 +34,4 @@ __all__ = [
     "Slice",
     "SliceHeader",
 ]
-__dir__ = public_names(__name__)
+__dir__ = _public_names(__name__)

@@ -128,8 +128,6 @@ def test_the_public_names_are_all_there():
         "cli",
         "cram",
         "TYPE_CHECKING",
-        "on_first_use",
-        "public_names",
     } <= set(cramio.__all__)
     assert dir(cramio) == sorted(cramio.__all__)
 

@@ -46,11 +46,38 @@ def broken(now, released):
             yield f"{name}{was} became {now[name]}"
 
 
+def with_the_options_of_count(names):
+    """`count` passed its `**options` on to `fetch`, so they stand for the keywords of that."""
+    names = dict(names)
+    for name, was in names.items():
+        if name.endswith(".count") and isinstance(was, str) and "**options" in was:
+            fetch = names[name.removesuffix("count") + "fetch"]
+            names[name] = was.replace("**options)", fetch.partition("*, ")[2])
+    return names
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"until_eof": True},
+        {"reference": "chr2"},
+        {"tid": 1},
+        {"contig": "chr1", "start": 0, "end": 30_000},
+        {"contig": "chr1", "multiple_iterators": False},
+    ],
+)
+def test_count_takes_the_keywords_of_fetch(simulation, options):
+    with simulation.open() as reader:
+        assert reader.count(**options) == len(list(reader.fetch(**options))) != reader.count()
+
+
 @pytest.mark.parametrize("part", ["names", "bases", "options", "flags"])
 @pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.stem)
 def test_what_a_release_offered_is_still_there(release, part):
     released = json.loads(release.read_text())[part]
     assert released
+    if part == "names":
+        released = with_the_options_of_count(released)
     assert list(broken(offered()[part], released)) == []
 
 

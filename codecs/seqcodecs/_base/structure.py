@@ -5,10 +5,14 @@ Importing dataclasses, and generating the methods of twenty, would be a third of
 
 from __future__ import annotations
 
+from seqcodecs._base.lazy import Deferred
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any, ClassVar, Self, dataclass_transform
+    import typing
+    from typing import dataclass_transform
 else:
+    typing = Deferred("typing")
 
     def dataclass_transform(**_):
         return lambda cls: cls
@@ -18,10 +22,10 @@ else:
 class Structure:
     """The annotations of a subclass are its fields. With `eq=False`, an instance equals only itself."""
 
-    _fields: ClassVar[tuple[str, ...]]
-    _positional: ClassVar[tuple[str, ...]]
-    _defaults: ClassVar[dict[str, Any]]
-    _names: ClassVar[frozenset[str]]
+    _fields: typing.ClassVar[tuple[str, ...]]
+    _positional: typing.ClassVar[tuple[str, ...]]
+    _defaults: typing.ClassVar[dict[str, typing.Any]]
+    _names: typing.ClassVar[frozenset[str]]
 
     def __init_subclass__(cls, *, kw_only: bool = False, eq: bool = True) -> None:
         cls._fields = tuple(cls.__annotations__)
@@ -31,7 +35,7 @@ class Structure:
         if not eq:
             cls.__eq__, cls.__hash__ = object.__eq__, object.__hash__  # type: ignore[method-assign]
 
-    def __init__(self, *values: Any, **named: Any) -> None:
+    def __init__(self, *values: typing.Any, **named: typing.Any) -> None:
         if len(values) == len(self._positional) != 0 and not named:
             self.__dict__.update(zip(self._positional, values))  # noqa: B905  The keyword doubles the cost.
             return
@@ -41,7 +45,7 @@ class Structure:
             raise TypeError(f"{type(self).__name__} takes each of {', '.join(self._fields)} once")
         object.__setattr__(self, "__dict__", state)
 
-    def _replace(self, **changes: Any) -> Self:
+    def _replace(self, **changes: typing.Any) -> typing.Self:
         return type(self)(**vars(self) | changes)
 
     def __setattr__(self, name: str, value: object) -> None:
