@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mpegg._entropy import Descriptor, encode_block, with_repeats
 from mpegg._format import EncodingParameters
-from seqcodecs._cabac import Source, split_repeats
+from seqcodecs._cabac import SymbolSource, split_repeats
 
 _CHUNK, _CHUNKS = 1 << 16, 8  # the sample
 _GAIN = 0.9  # the most that may be left, of the symbols and of their bytes
@@ -14,7 +14,7 @@ def for_qualities(parameters: EncodingParameters, qualities: bytes) -> EncodingP
     """`parameters`, with match coding if that is clearly smaller on a sample of `qualities`."""
     step = max(len(qualities) // _CHUNKS, _CHUNK)
     sample = b"".join(qualities[start : start + _CHUNK] for start in range(0, len(qualities), step))
-    _, _, literals = split_repeats(Source(sample, 1), _CHUNK)
+    _, _, literals = split_repeats(SymbolSource(sample, 1), _CHUNK)
     if len(literals) >= _GAIN * len(sample):
         return parameters
     # Binned qualities repeat by chance, and their contexts predict them better than a match does.

@@ -25,6 +25,6 @@ if TYPE_CHECKING:
         SubsequenceParameters,
     )
     from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence
-    from seqcodecs._cabac.transforms import Source, resize, split_repeats
+    from seqcodecs._cabac.transforms import SymbolSource, resize, split_repeats
 else:
     __getattr__ = on_first_use(__name__)

@@ -37,7 +37,7 @@ def read_subsequence(
         symbols = _read_stream(frame, stream, part_count, stream.width, alphabet_size, first=number == 0)
         if not is_last:
             expect_end(frame)
-        parts.append(transforms.Source(symbols, stream.width))
+        parts.append(transforms.SymbolSource(symbols, stream.width))
     return _join(parameters, parts, count, width)
 
 
@@ -47,7 +47,7 @@ def write_subsequence(
     if parameters.transform == NO_TRANSFORM:
         bits.put(_encode_stream(parameters.streams[0], symbols, width, alphabet_size))
     elif parameters.transform == MATCH and width == 1 and parameters.match_buffer_size > 255:
-        parts = transforms.split_repeats(transforms.Source(symbols, 1), parameters.match_buffer_size)
+        parts = transforms.split_repeats(transforms.SymbolSource(symbols, 1), parameters.match_buffer_size)
         write_transformed(bits, parameters, parts, alphabet_size, widths=(8, 1, 1))
     else:
         write_transformed(bits, parameters, _split(parameters, symbols, width), alphabet_size)
@@ -106,7 +106,9 @@ def _encode_stream(parameters: StreamParameters, symbols: Bytes, width: int, alp
     return encode_stream(parameters, symbols, width, alphabet_size) if len(symbols) else b""
 
 
-def _join(parameters: SubsequenceParameters, parts: list[transforms.Source], count: int, width: int) -> bytes:
+def _join(
+    parameters: SubsequenceParameters, parts: list[transforms.SymbolSource], count: int, width: int
+) -> bytes:
     if parameters.transform == EQUALITY:
         return transforms.join_equality(parts[0], parts[1], count, width)
     if parameters.transform == MATCH:
@@ -117,7 +119,7 @@ def _join(parameters: SubsequenceParameters, parts: list[transforms.Source], cou
 
 
 def _split(parameters: SubsequenceParameters, symbols: Bytes, width: int) -> list[bytes]:
-    source = transforms.Source(symbols, width)
+    source = transforms.SymbolSource(symbols, width)
     if parameters.transform == EQUALITY:
         return transforms.split_equality(source)
     if parameters.transform == MATCH:
@@ -127,7 +129,7 @@ def _split(parameters: SubsequenceParameters, symbols: Bytes, width: int) -> lis
     sizes = [stream.output_symbol_size - stream.signed for stream in parameters.streams]
     signed = [stream.signed for stream in parameters.streams]
     parts = transforms.split_merge(source, parameters.merge_shifts, sizes, [*signed, True].index(True))
-    sources = [transforms.Source(part, 8) for part in parts]
+    sources = [transforms.SymbolSource(part, 8) for part in parts]
     if _join(parameters, sources, len(parts[0]) // 8, width) != bytes(symbols):
         raise UnrepresentableError("a value does not fit the fields of its merge coding")
     return parts

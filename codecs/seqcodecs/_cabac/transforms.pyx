@@ -24,7 +24,7 @@ from seqcodecs._base import CorruptFileError
 
 
 @cython.final
-cdef class Source:
+cdef class SymbolSource:
     """Symbols to read in turn. Reading past the end gives 0, and leaves `index` above `count`."""
 
     cdef Py_buffer view
@@ -94,7 +94,7 @@ cdef class SymbolSink:
 
     cdef bytes restored(self, str transform, size_t count, sources):
         """The result of an inverse transform, which must have used up its sources exactly."""
-        cdef Source source
+        cdef SymbolSource source
         result = self.result()
         for source in sources:
             self.invalid |= source.index != source.count
@@ -103,7 +103,7 @@ cdef class SymbolSink:
         return result
 
 
-def split_equality(Source symbols not None):
+def split_equality(SymbolSource symbols not None):
     """Flags and values."""
     cdef SymbolSink flags = SymbolSink(8), values = SymbolSink(8)
     cdef int64_t previous = 0, symbol
@@ -117,7 +117,7 @@ def split_equality(Source symbols not None):
     return [flags.result(), values.result()]
 
 
-def join_equality(Source flags not None, Source values not None, size_t count, int width):
+def join_equality(SymbolSource flags not None, SymbolSource values not None, size_t count, int width):
     cdef SymbolSink out = SymbolSink(width)
     cdef int64_t previous = 0, value
     with nogil:
@@ -129,7 +129,9 @@ def join_equality(Source flags not None, Source values not None, size_t count, i
     return out.restored("equality", count, (flags, values))
 
 
-cdef size_t longest_match(Source symbols, size_t start, size_t buffer_size, size_t* pointer) noexcept nogil:
+cdef size_t longest_match(
+    SymbolSource symbols, size_t start, size_t buffer_size, size_t* pointer
+) noexcept nogil:
     cdef size_t best = 0, most = min(buffer_size - 1, symbols.count - start), distance, length
     if start < buffer_size:
         return 0
@@ -144,7 +146,7 @@ cdef size_t longest_match(Source symbols, size_t start, size_t buffer_size, size
     return best
 
 
-def split_match(Source symbols not None, size_t buffer_size):
+def split_match(SymbolSource symbols not None, size_t buffer_size):
     """Pointers, lengths and literals. As with Genie, matching starts once the buffer is full."""
     cdef SymbolSink pointers = SymbolSink(8), lengths = SymbolSink(8), literals = SymbolSink(8)
     cdef size_t length, pointer = 0
@@ -176,7 +178,7 @@ cdef inline size_t repeat_hash(const uint8_t* data) noexcept nogil:
     return hash >> (64 - HASH_BITS)
 
 
-def split_repeats(Source symbols not None, size_t buffer_size):
+def split_repeats(SymbolSource symbols not None, size_t buffer_size):
     """Match coding of bytes in a long buffer: only long repeats, and the lengths and literals as bytes."""
     cdef SymbolSink pointers = SymbolSink(8), lengths = SymbolSink(1), literals = SymbolSink(1)
     cdef const uint8_t* data = <const uint8_t*>symbols.view.buf
@@ -217,7 +219,7 @@ cdef inline void add_literals(
 
 
 def join_match(
-    Source pointers not None, Source lengths not None, Source literals not None,
+    SymbolSource pointers not None, SymbolSource lengths not None, SymbolSource literals not None,
     size_t buffer_size, size_t count, int width,
 ):
     cdef SymbolSink out = SymbolSink(width)
@@ -239,7 +241,7 @@ def join_match(
     return out.restored("match", count, (pointers, lengths, literals))
 
 
-def split_runs(Source symbols not None, size_t guard):
+def split_runs(SymbolSource symbols not None, size_t guard):
     """Lengths and values."""
     cdef SymbolSink lengths = SymbolSink(8), values = SymbolSink(8)
     cdef int64_t symbol
@@ -260,7 +262,7 @@ def split_runs(Source symbols not None, size_t guard):
     return [lengths.result(), values.result()]
 
 
-def join_runs(Source lengths not None, Source values not None, size_t guard, size_t count, int width):
+def join_runs(SymbolSource lengths not None, SymbolSource values not None, size_t guard, size_t count, int width):
     cdef SymbolSink out = SymbolSink(width)
     cdef uint64_t length, run
     with nogil:
@@ -277,7 +279,7 @@ def join_runs(Source lengths not None, Source values not None, size_t guard, siz
     return out.restored("run-length", count, (lengths, values))
 
 
-def split_merge(Source symbols not None, shifts, sizes, int signed_part):
+def split_merge(SymbolSource symbols not None, shifts, sizes, int signed_part):
     """A field of each symbol's magnitude for each shift and size. The part `signed_part` carries the sign."""
     cdef SymbolSink part
     cdef int64_t symbol, field, mask
@@ -297,7 +299,7 @@ def split_merge(Source symbols not None, shifts, sizes, int signed_part):
 
 
 def join_merge(parts, shifts, size_t count, int width):
-    cdef Source part, merged = None
+    cdef SymbolSource part, merged = None
     cdef SymbolSink out
     cdef int64_t before, field, magnitude
     cdef int shift
@@ -310,7 +312,7 @@ def join_merge(parts, shifts, size_t count, int width):
                 magnitude = -field if field < 0 else field
                 out.invalid |= <uint64_t>magnitude >> (62 - shift) != 0
                 out.add(before | <uint64_t>magnitude << (shift + 1) | (field < 0))
-        merged = Source(out.restored("merge", count, ()), 8)
+        merged = SymbolSource(out.restored("merge", count, ()), 8)
     out = SymbolSink(width)
     if merged is not None:
         with nogil:
@@ -322,7 +324,7 @@ def join_merge(parts, shifts, size_t count, int width):
 
 def resize(symbols, size_t width, size_t new_width):
     """Little-endian words of 1, 2, 4 or 8 bytes at another width. None if a value does not fit."""
-    cdef Source source = Source(symbols, width)
+    cdef SymbolSource source = SymbolSource(symbols, width)
     cdef bytes resized = PyBytes_FromStringAndSize(NULL, source.count * new_width)
     cdef uint8_t* out = resized
     cdef uint64_t word, lost = 0, kept = <uint64_t>-1 >> (64 - 8 * new_width)
