@@ -54,6 +54,7 @@ nav:
       - cram-conformance.md
       - mpegg-conformance.md
       - extras.md
+      - originals.md
       - safety.md
       - performance.md
   - How it is built:

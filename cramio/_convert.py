@@ -45,6 +45,7 @@ def convert(
     exact: bool = DEFAULT,
     write_index: bool = DEFAULT,
     records_per_slice: int | None = DEFAULT,
+    write_ur: bool = DEFAULT,
     entropy: _types.Entropy = DEFAULT,
     compat: _types.Compat | None = DEFAULT,
     reorder: bool = DEFAULT,

@@ -87,6 +87,7 @@ def open(
     exact: bool = DEFAULT,
     write_index: bool = DEFAULT,
     records_per_slice: int | None = DEFAULT,
+    write_ur: bool = DEFAULT,
     entropy: _types.Entropy = DEFAULT,
     compat: _types.Compat | None = DEFAULT,
     reorder: bool = DEFAULT,
@@ -123,9 +124,10 @@ def open(
         version: Writing CRAM: "3.0" or "3.1" (the default).
         profile: Writing CRAM: "fast", "normal" (the default), "small" or "archive".
         embed_reference: Writing CRAM or MPEG-G: put the reference bases inside the file.
-        exact: Writing CRAM: fail rather than change a record. SAM, BAM and MPEG-G with extras accept it too.
+        exact: Writing CRAM: keep each record as it is, or fail. SAM, BAM and MPEG-G with extras accept it too.
         write_index: Writing CRAM: also write the .crai.
         records_per_slice: Writing CRAM: the most records in a slice. By default the profile decides.
+        write_ur: Writing CRAM: put the path of `reference` into the header, for programs that take no FASTA.
         entropy: Writing MPEG-G: "cabac" (the default), "zstd" or "lzma".
         compat: Writing MPEG-G: "genie" writes what Genie decodes, where that differs from the standard.
         reorder: Writing MPEG-G: let unaligned reads change order, for a smaller file.

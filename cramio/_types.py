@@ -48,6 +48,7 @@ class WriteOptions(_CommonOptions, total=False):
     exact: bool
     write_index: bool
     records_per_slice: int | None
+    write_ur: bool
     entropy: Entropy
     compat: Compat | None
     reorder: bool

@@ -24,6 +24,7 @@ import cramio
 import mpegg
 import seqcodecs
 from build import ROOT
+from cramio.cram._format.originals import set_aside
 from harness import BESIDE, RAW_MODE, Memory, contigs, reference
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES
@@ -37,7 +38,7 @@ from seqcodecs._cabac.subsequence import write_subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp
 from seqcodecs._tok3.codec import Tok3
 from seqrecords._io import bgzf as _bgzf
-from targets import GENERAL, INDEXED, TOKENS
+from targets import GENERAL, INDEXED, TOKENS, WITH_ORIGINALS
 
 sys.path.insert(0, str(ROOT / "tests"))
 sys.path.append(str(ROOT / "tests" / "seqcodecs"))
@@ -286,6 +287,8 @@ def _saved_forms(text: bytes) -> list[bytes]:
 def indexes() -> Seeds:
     index = INDEXED.with_suffix(".cram.crai").read_bytes()
     yield from (("crai", form) for form in (index, gzip.decompress(index)))
+    with cramio.open(WITH_ORIGINALS) as reader:
+        yield "originals", set_aside(next(reader.batches()))[1]
     even = b">a first\n" + (b"ACGTacgtNR" * 7 + b"\n") * 3 + b"AC\n>b\nTTGA\n"
     yield from (("fasta", form) for form in (even, b">a\nAC\n\nGTA C\r\n>b\n>c x\nN", *_saved_forms(even)))
     yield "fasta", even + BESIDE + b"a\t212\t9\t70\t71\nb\t4\t228\t4\t5\n"

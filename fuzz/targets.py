@@ -14,6 +14,7 @@ from unittest import mock
 
 import cramio
 import seqcodecs
+from cramio.cram._format.originals import restore, set_aside
 from harness import BESIDE, Memory, chance_of, open_case, read_every_way
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
@@ -23,8 +24,10 @@ from seqcodecs._base.bits import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
+from seqrecords._columns.batch import contents_of
 from seqrecords._io.decompress import decompressed
 from seqrecords._reference.fasta import Fasta
+from seqrecords._text import format_batch
 
 GENERAL = ("gzip", "bzip2", "xz", "zstd")
 TOKENS = DescriptorConfiguration(
@@ -33,6 +36,7 @@ TOKENS = DescriptorConfiguration(
     rle_guard_tokentype=0xEE,
 )
 INDEXED = Path(__file__).resolve().parent.parent / "testdata" / "sample.cram"
+WITH_ORIGINALS = INDEXED.with_name("originals.sam")
 
 
 @cache
@@ -123,6 +127,21 @@ def cram(case: bytes) -> None:
             cramio.index(Memory(case), io.BytesIO(), threads=1)
 
 
+def originals(case: bytes) -> None:
+    """The block that restores what CRAM normalises, for the records of a fixed slice."""
+    batch = _normalised()._copy()
+    with suppress(cramio.Error):
+        restore(batch, case)
+        assert contents_of(set_aside(batch)[0]) == contents_of(_normalised()), "it changed what CRAM holds"
+        format_batch(batch)
+
+
+@cache
+def _normalised() -> cramio.RecordBatch:
+    with cramio.open(WITH_ORIGINALS) as reader:
+        return set_aside(next(reader.batches()))[0]
+
+
 def _names_in_regions(index: bytes) -> set[str]:
     with open_case(INDEXED, index=Memory(index), fields=["qname"]) as reader:
         return {name for region in ("chr1:5000-5100", "chr2:1-300", "*") for name in _names(reader, region)}
@@ -207,5 +226,6 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "fastq": fastq,
     "fasta": fasta,
     "crai": crai,
+    "originals": originals,
     "general": general,
 }

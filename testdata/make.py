@@ -20,6 +20,7 @@ CONVERSIONS = {
     "sample.archive.cram": {"exact": True, "profile": "archive", "embed_reference": True},
     "sample.mgg": {},
     "sample.mgb": {},
+    "originals.cram": {"exact": True, "version": "3.0"},
 }
 
 
@@ -68,6 +69,22 @@ def pairs(rng: random.Random, reference: dict[str, str], count: int) -> Iterator
             yield [name, flags[side] | duplicate, *place, *mate, bases, qualities(rng), *tags]
 
 
+def originals(reference: dict[str, str]) -> str:
+    """A record for each thing that CRAM normalises, and one that it keeps."""
+    bases = reference["chr1"][:20]
+    changed = bases[:3] + {"A": "C"}.get(bases[3], "A") + bases[4:]
+    rows = [
+        f"mismatches 0 chr1 1 60 3=1X6=2I3X5= * 0 0 {changed} *",
+        f"plain 0 chr1 1 60 20M * 0 0 {bases} *",
+        f"mixed 16 chr1 1 60 0S5M5=0D10X * 0 0 {bases} *",
+        f"unpaired 4096 chr1 1 60 20M chr2 9 0 {bases} *",
+        f"placed 4 chr1 7 3 20M * 0 0 {bases} *",
+        f"movie/1/ccs 4 * 0 255 * * 0 0 {bases} * np:i:9",
+    ]
+    header = ["@HD VN:1.6 SO:coordinate", *(f"@SQ SN:{name} LN:{size}" for name, size in CONTIGS.items())]
+    return "".join(f"{line}\n" for line in header + rows).replace(" ", "\t")
+
+
 def simulate() -> dict[str, str]:
     rng = random.Random(1)
     reference = {name: "".join(rng.choices("ACGT", k=length)) for name, length in CONTIGS.items()}
@@ -80,7 +97,11 @@ def simulate() -> dict[str, str]:
     sam += [f"@RG\tID:lane{lane}\tSM:simulated" for lane in (1, 2)]
     rows = sorted(pairs(rng, reference, 200), key=lambda row: (row[2] == "*", row[2], row[3]))
     sam += ["\t".join(map(str, row)) for row in rows]
-    return {"ref.fa": "\n".join(fasta) + "\n", "sample.sam": "\n".join(sam) + "\n"}
+    return {
+        "ref.fa": "\n".join(fasta) + "\n",
+        "sample.sam": "\n".join(sam) + "\n",
+        "originals.sam": originals(reference),
+    }
 
 
 if __name__ == "__main__":
@@ -90,4 +111,5 @@ if __name__ == "__main__":
     for name, options in CONVERSIONS.items():
         if not (HERE / name).exists():
             reference = io.BytesIO((HERE / "ref.fa").read_bytes())  # MPEG-G would keep a file's path.
-            cramio.convert(HERE / "sample.sam", HERE / name, reference=reference, **options)
+            source = HERE / f"{name.partition('.')[0]}.sam"
+            cramio.convert(source, HERE / name, reference=reference, **options)

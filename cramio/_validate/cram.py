@@ -12,6 +12,7 @@ from cramio.cram._decode import Plan
 from cramio.cram._format import (
     MULTIPLE_REFERENCES,
     NO_MD5,
+    ORIGINALS_ID,
     UNMAPPED,
     WITH_CRC32,
     Container,
@@ -45,7 +46,7 @@ class Findings(Protocol):
 
 def checked_batches(reader: CramReader, file: Findings) -> Iterator[RecordBatch]:
     index = _open_index(reader, file)
-    faults, md5s = 0, 0
+    faults, md5s, originals = 0, 0, 0
     for decoded in reader._passes.run(_tasks(reader), reader._threads):
         if decoded.fault is not None and (faults := faults + 1) == 1:
             file.fail(decoded.fault)
@@ -54,12 +55,16 @@ def checked_batches(reader: CramReader, file: Findings) -> Iterator[RecordBatch]
         md5s += (
             decoded.slice_.header.reference_sequence_id >= 0 and decoded.slice_.header.reference_md5 != NO_MD5
         )
+        originals += ORIGINALS_ID in decoded.slice_.header.content_ids
         yield decoded.batch
     if faults > 1:
         file.note(f"{counted(faults - 1, 'later slice')} had such faults too")
     file.checks += ["checksums"] * (reader.version >= (3, 0)) + ["EOF container"] * (reader.version > (2, 0))
     if md5s:
         file.checks.append(f"reference MD5 of {counted(md5s, 'slice')}")
+    if originals:
+        file.checks.append(f"originals of {counted(originals, 'slice')}")
+        file.note("it has originals, which other readers skip: they give some records normalised")
     if index is not None:
         file.checks.append("index")
         if fault := index.fault():

@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from cramio._report import Difference
 from cramio._validate.file import CheckedFile
@@ -18,6 +18,9 @@ from seqrecords._io import SpoolError, spool_folder, write_spooled
 from seqrecords._reference import References
 from seqrecords._stream import Reader
 from seqrecords._text import format_batch
+
+if TYPE_CHECKING:
+    from cramio.cram._read import CramReader
 
 _CHUNK_BASES = 1 << 22
 _LONGEST_NAME = 1000
@@ -34,6 +37,8 @@ def compare_with_htslib(file: CheckedFile, examples: int) -> tuple[list[Differen
     file.read_through()
     if file.reader is None or not file.is_whole:
         return [], 0
+    if file.format == "cram":  # They have just been checked, and htslib skips them.
+        cast("CramReader", file.reader)._slices.restores_originals = False
     comparison = _Comparison(file.reader, Tally(examples))
     try:
         with _opened_by_htslib(pysam, file) as theirs:

@@ -18,6 +18,7 @@ _SWITCHES = {
     "no_ref": "no_ref",
     "exact": "exact",
     "write_index": "write_index",
+    "write_ur": "write_ur",
 }
 _NUMBERS = {"seqs_per_slice": "records_per_slice", "level": "level"}
 _WORDS = ("version", "profile", "reference", "entropy", "compat")

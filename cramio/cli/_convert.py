@@ -14,7 +14,7 @@ EXAMPLES = """examples:
 
 _WRITER_OPTIONS = (
     *("mate_out", "lone_out", "embed_reference", "profile", "version", "exact", "write_index"),
-    *("entropy", "compat", "reorder", "extras"),
+    *("write_ur", "entropy", "compat", "reorder", "extras"),
 )
 
 
@@ -35,6 +35,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")
     add("--exact", action="store_true", default=None, help="change nothing in any record, or fail")
     add("--write-index", action="store_true", default=None, help="also write OUT.crai")
+    add(
+        "--write-UR",
+        dest="write_ur",
+        action="store_true",
+        default=None,
+        help="put FASTA's path in the header",
+    )
 
     add = parser.add_argument_group("MPEG-G output").add_argument
     add("--entropy", metavar="CODER", help="cabac (the default), zstd or lzma")

@@ -8,7 +8,15 @@ from collections.abc import Callable
 from cramio.cram._decode.plan import Plan
 from cramio.cram._decode.records import SliceDecoder
 from cramio.cram._decode.series import SeriesSet
-from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, Block, Slice, SliceHeader, read_group_tags
+from cramio.cram._format import (
+    MULTIPLE_REFERENCES,
+    ORIGINALS_ID,
+    UNMAPPED,
+    Block,
+    Slice,
+    SliceHeader,
+    read_group_tags,
+)
 from cramio.cram._reference import (
     Neighbours,
     ReferenceWindows,
@@ -26,6 +34,7 @@ class SliceReader:
     """What the slices of one file have in common. Threads can share it."""
 
     def __init__(self, header: Header, references: References, file_name: str, has_checksums: bool) -> None:
+        self.restores_originals = True  # False gives the records as other readers do.
         self._has_checksums = has_checksums
         self._header = header
         self._contigs = WholeContigs(references)
@@ -63,6 +72,12 @@ class SliceReader:
         SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
         if on_unread and (unread := series.first_unread_block()) is not None:
             on_unread(unread)
+        if self.restores_originals and ORIGINALS_ID in slice_.header.content_ids:
+            from cramio.cram._format import restore
+
+            if ORIGINALS_ID not in blocks:
+                raise CorruptFileError(f"its originals, block {ORIGINALS_ID}, are absent")
+            restore(batch, blocks[ORIGINALS_ID].decompress())
         return batch
 
     def _windows(

@@ -57,8 +57,6 @@ from seqcodecs._base.buffer cimport (
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_BACK,
-    CIGAR_DIFFERENT,
-    CIGAR_EQUAL,
     MATE_REVERSE,
     MATE_UNMAPPED,
     MAX_CIGAR_LENGTH,
@@ -102,13 +100,6 @@ cdef enum Problem:
     WRONG_LENGTH
     LONG_READ
     DOUBLE
-    # From here on, only with exact: otherwise the field is normalised.
-    HIGH_FLAG
-    UNMAPPED_MAPQ
-    UNMAPPED_CIGAR
-    MATCH_KINDS
-    EMPTY_OPERATION
-    UNPAIRED_RNEXT
 
 CAUSES = {
     LONG_NAME: "QNAME is longer than 254 characters",
@@ -118,12 +109,6 @@ CAUSES = {
     WRONG_LENGTH: "CIGAR and SEQ have different lengths",
     LONG_READ: "CIGAR covers 2^28 read bases or more",
     DOUBLE: "a tag has type d",
-    HIGH_FLAG: "FLAG has bits above 0x800",
-    UNMAPPED_MAPQ: "MAPQ is set on an unmapped read",
-    UNMAPPED_CIGAR: "CIGAR is set on an unmapped read",
-    MATCH_KINDS: "CIGAR has = or X operations",
-    EMPTY_OPERATION: "CIGAR has an operation of length 0",
-    UNPAIRED_RNEXT: "RNEXT is set on an unpaired read",
 }
 REMEDIES = {  # for what BAM or MPEG-G cannot hold either
     LONG_NAME: "Shorten it, or write MPEG-G.",
@@ -186,8 +171,6 @@ cdef class SliceEncoder:
         if problem == NO_REFERENCE_BASES:
             raise self.windows.error
         remedy = REMEDIES.get(problem, "Write BAM or MPEG-G instead, or mend the record.")
-        if problem >= HIGH_FLAG:
-            remedy = "Write BAM or MPEG-G instead, or leave out --exact to normalise it."
         raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
 
     def series(self):
@@ -203,7 +186,7 @@ cdef class SliceEncoder:
     cdef Problem _encode_record(self, const Columns* c, size_t row) noexcept nogil:
         cdef Sinks* sinks = &self.sinks
         cdef int64_t length = seq_length(c, row)
-        cdef Problem problem = check_record(c, row, self.exact, &length)
+        cdef Problem problem = check_record(c, row, &length)
         if problem:
             return problem
         cdef int32_t cram_flags = self._put_mate(c, row)
@@ -275,31 +258,23 @@ cdef class SliceEncoder:
             self.sinks.out_of_memory = True
 
 
-cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64_t* length) noexcept nogil:
+cdef inline Problem check_record(const Columns* c, size_t row, int64_t* length) noexcept nogil:
     """Also sets `length` to RL, which for a mapped read with no bases comes from the CIGAR."""
     cdef const uint32_t* cigar = cigar_of(c, row)
     cdef int64_t query_length = 0
     cdef uint32_t operations = 0
-    cdef bint has_empty = False
     cdef size_t i
     if name_length(c, row) > LONGEST_NAME:
         return LONG_NAME
     if covered_end(c, row) > INT32_MAX or c.next_pos[row] >= INT32_MAX or not INT32_MIN <= c.tlen[row] <= INT32_MAX:
         return FAR_POSITION
-    if exact and c.flag[row] > ALL_BAM_FLAGS:
-        return HIGH_FLAG
-    if exact and c.next_ref_id[row] >= 0 and not c.flag[row] & PAIRED:
-        return UNPAIRED_RNEXT
     if c.flag[row] & UNMAPPED:
-        if length[0] > MAX_CIGAR_LENGTH:
-            return LONG_READ
-        return UNMAPPED_MAPQ if exact and c.mapq[row] else UNMAPPED_CIGAR if exact and cigar_count(c, row) else NONE
+        return LONG_READ if length[0] > MAX_CIGAR_LENGTH else NONE
     if c.ref_id[row] < 0 or c.pos[row] < 0:
         return NO_POSITION
     for i in range(cigar_count(c, row)):
         operations |= 1 << (cigar[i] & 15)
         query_length += (cigar[i] >> 4) * consumes_query(cigar[i] & 15)
-        has_empty |= cigar[i] < 16
     if operations >> CIGAR_BACK:
         return BACK_OPERATION
     if query_length > MAX_CIGAR_LENGTH:
@@ -307,9 +282,7 @@ cdef inline Problem check_record(const Columns* c, size_t row, bint exact, int64
     if length[0] and length[0] != query_length:
         return WRONG_LENGTH
     length[0] = query_length
-    if exact and operations & (1 << CIGAR_EQUAL | 1 << CIGAR_DIFFERENT):
-        return MATCH_KINDS
-    return EMPTY_OPERATION if exact and has_empty else NONE
+    return NONE
 
 
 cdef bint attach_mates(const Columns* c, Buffer* buffer) noexcept nogil:

@@ -12,6 +12,7 @@ from cramio.cram._encode.trials import Content, Winner, compress
 from cramio.cram._format import (
     MULTIPLE_REFERENCES,
     NO_MD5,
+    ORIGINALS_ID,
     UNMAPPED,
     Block,
     ContainerHeader,
@@ -74,6 +75,7 @@ class SliceWriter:
         self._profile = profile
         self._embed = embed
         self._exact = exact
+        self.kept_aside: set[str] = set()  # what the originals hold, in words
         self._read_groups = undisputed_read_group_tags(header)
 
     def write(
@@ -84,6 +86,12 @@ class SliceWriter:
         neighbours: Neighbours | None,
         earlier: Winners,
     ) -> EncodedSlice:
+        originals = b""
+        if self._exact:
+            from cramio.cram._format import set_aside
+
+            batch, originals, kinds = set_aside(batch)
+            self.kept_aside.update(kinds)
         ref_id = found[0].ref_id if len(found) == 1 else MULTIPLE_REFERENCES
         start, span = (found[0].start + 1, found[0].stop - found[0].start) if ref_id >= 0 else (0, 0)
         ap_delta = len(found) <= _MAX_DELTA_EXTENTS and found.is_sorted
@@ -99,6 +107,8 @@ class SliceWriter:
         del encoder
         if bases.embedded is not None:
             layout.contents[EMBEDDED_REFERENCE_ID] = Content(bases.embedded, self._profile.general)
+        if originals:
+            layout.contents[ORIGINALS_ID] = Content(originals, self._profile.general)
         blocks, winners = [Block._raw(ContentType.CORE_DATA, b"")], {}
         for content_id, content in layout.contents.items():
             block, winners[content_id] = compress(content_id, content, earlier.get(content_id))

@@ -18,7 +18,15 @@ if TYPE_CHECKING:
     from cramio.cram._format.cursor import CramCursor
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
+    from cramio.cram._format.originals import restore, set_aside
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
-    from cramio.cram._format.slice import MULTIPLE_REFERENCES, NO_MD5, UNMAPPED, Slice, SliceHeader
+    from cramio.cram._format.slice import (
+        MULTIPLE_REFERENCES,
+        NO_MD5,
+        ORIGINALS_ID,
+        UNMAPPED,
+        Slice,
+        SliceHeader,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -10,6 +10,7 @@ from seqcodecs._base import CorruptFileError, Error, Structure, limits
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
+ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pyx), beyond those that tags get
 
 
 class SliceHeader(Structure):

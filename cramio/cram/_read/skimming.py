@@ -10,6 +10,7 @@ from collections.abc import Callable
 from cramio.cram._decode import Plan
 from cramio.cram._format import (
     LONGEST_BLOCK_HEADER,
+    ORIGINALS_ID,
     WITH_CRC32,
     Block,
     CompressionHeader,
@@ -57,6 +58,7 @@ class Skimmer:
         cursor, version = self._whole(start), self._file.version
         header = Slice._read_header(cursor, version)
         wanted = {*plan.uses, header.embedded_reference_id} if plan.wants_reference else set(plan.uses)
+        wanted.add(ORIGINALS_ID)
         blocks, offset, left = [], cursor.offset, header.block_count
         while left:
             cursor = self._at(offset, LONGEST_BLOCK_HEADER)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     )
     from cramio.cram._reference.md5s import WritingReferences, from_spare_block, to_spare_block
     from cramio.cram._reference.spans import MOST_TOGETHER, Neighbours, most_neighbours, with_neighbours
+    from cramio.cram._reference.uri import with_ur
     from cramio.cram._reference.window import ReferenceWindows
 else:
     __getattr__ = on_first_use(__name__)

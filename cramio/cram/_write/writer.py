@@ -25,7 +25,7 @@ from cramio.cram._reference import (
     most_neighbours,
     to_spare_block,
 )
-from seqrecords._io import Location, Output
+from seqrecords._io import Location, Output, warn
 from seqrecords._model import RecordBatch
 from seqrecords._stream import Writer
 
@@ -65,6 +65,7 @@ class CramWriter(Writer):
         exact: bool = False,
         write_index: bool | Location = False,
         records_per_slice: int | None = None,
+        write_ur: bool = False,
     ) -> None:
         if str(version) not in VERSIONS:
             raise ValueError(f"cramio writes CRAM version 3.0 or 3.1, not {version!r}")
@@ -82,6 +83,10 @@ class CramWriter(Writer):
             references = WritingReferences(self._reference, self.header, self._output.name)
             md5s = references.missing_md5s(self._pool._threads)
         header = self.header if exact or not md5s else self.header._with_md5s(md5s)
+        if write_ur:
+            from cramio.cram._reference import with_ur
+
+            header = with_ur(header, references)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._pending = RecordBatch(self.header)
         self._references = None if embed_reference else references
@@ -114,6 +119,14 @@ class CramWriter(Writer):
         self._output.write(eof_container())
         if self._index is not None:
             self._outputs[-1].write(bytes(self._index))
+
+    def _commit(self) -> None:
+        super()._commit()
+        if self._slices.kept_aside:
+            warn(
+                f"{self._output.name} keeps {', '.join(sorted(self._slices.kept_aside))} for cramio alone. "
+                "Other readers, and cramio 0.1.0, give those records as CRAM normalises them."
+            )
 
     def _cut_slice(self) -> None:
         batch, self._pending = self._pending, self._pending._like()

@@ -89,7 +89,7 @@ def test_normalised_awkward_records_read_alike_and_keep_their_content(seed, mode
 
 
 @pytest.mark.parametrize("row", manifest("sam"))
-def test_the_sam_corpus_is_kept_or_refused_by_name(row, tmp_path):
+def test_the_sam_corpus_is_kept(row, tmp_path):
     if row["spec_valid"] == "no":
         return
     source, target = CORPUS / "sam" / row["file"], tmp_path / "a.cram"
@@ -102,32 +102,13 @@ def test_the_sam_corpus_is_kept_or_refused_by_name(row, tmp_path):
         "pos.warn1",
         "tlen.warn",
     ):
-        with pytest.raises(cramio.UnrepresentableError, match=r"record \d+ .*(CIGAR|MAPQ|RNEXT|FLAG)"):
+        with pytest.warns(cramio.FileWarning, match="for cramio alone"):
             cramio.convert(source, target, exact=True)
-        cramio.convert(source, target)
+        assert hashlib.md5(our_view(target)).hexdigest() == row["md5"]
         assert htslib_view(target).count(b"\n") == int(row["records"])
     else:
         cramio.convert(source, target, exact=True)
         assert hashlib.md5(htslib_view(target)).hexdigest() == row["md5"]
-
-
-@pytest.mark.parametrize(
-    ("line", "field"),
-    [
-        ("r 0 chr1 5 60 2=1X * 0 0 ACG III", "CIGAR has = or X"),
-        ("r 0 chr1 5 60 3M0S * 0 0 ACG III", "CIGAR has an operation of length 0"),
-        ("r 4 * 0 60 * * 0 0 ACG III", "MAPQ"),
-        ("r 4 chr1 5 0 3M * 0 0 ACG III", "CIGAR is set"),
-        ("r 0 chr1 5 60 3M = 9 0 ACG III", "RNEXT"),
-        ("r 4096 chr1 5 60 3M * 0 0 ACG III", "FLAG"),
-    ],
-)
-def test_exact_refuses_what_cram_cannot_hold(line, field, tmp_path):
-    sam = tmp_path / "a.sam"
-    sam.write_text(HEADER + f"ok 4 * 0 0 * * 0 0 A I\n{line}\n".replace(" ", "\t"))
-    with pytest.raises(cramio.UnrepresentableError, match=rf"a\.cram, record 2 \(r\): {field}"):
-        cramio.convert(sam, tmp_path / "a.cram", reference=REFERENCE, exact=True)
-    assert list(tmp_path.iterdir()) == [sam]
 
 
 @pytest.mark.parametrize("profile", ["normal", "archive"])
