@@ -195,14 +195,21 @@ def fastq(case: bytes) -> None:
     read_every_way(Memory(first), chance_of(case), format="fastq", **mate)
 
 
+_SEED_CONTIGS = cramio.Header.from_references("ab", (212, 4))
+
+
 def fasta(case: bytes) -> None:
     chance = chance_of(case)
     with suppress(cramio.Error), Fasta(Memory(case, ".fai", ".gzi")) as file:
+        md5s = bytearray(32)
+        in_bulk = file.short_contigs(_SEED_CONTIGS, [0, 1])
+        in_bulk.held(bytes(md5s), bytes(2))
+        in_bulk.store_md5s(md5s)
         for contig in filter(None, [file.get("a"), *file.values()[:3]]):
             start = chance.randrange(contig.length + 1)
             part, whole = contig.fetch(start, start + 70), contig.fetch(0, contig.length)
             assert len(whole) == contig.length, "a contig is not as long as it says"
-            assert part == whole[start : start + 70], "a stretch differs from the whole"
+            assert part == whole[start : start + 70], "a span differs from the whole"
             contig.fetch(0, start, upper=False)
 
 

@@ -7,6 +7,7 @@ cdef class PackedBases:
     cdef Packed packed
 
 
+cdef int pack(Packed* packed, const uint8_t* bases, size_t size) except -1 nogil
 cdef bint read_even_lines(
     const uint8_t* text, size_t size, size_t first, size_t line, size_t gap, uint8_t* out, size_t count, bint upper
 ) noexcept nogil

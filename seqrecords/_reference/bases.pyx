@@ -1,15 +1,24 @@
 """Takes the bases out of FASTA text, and packs them. A base is any visible ASCII character but '>' and ';'."""
 
 from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
-from libc.stdint cimport uint8_t
-from libc.string cimport memchr, memcpy
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memchr, memcmp, memcpy, memset
 
-from seqcodecs._base.append cimport out_of_memory, reserve
-from seqcodecs._base.buffer cimport buffer_free
-from seqrecords._reference.packing cimport BLOCK_BASES, BLOCK_BYTES, pack
+from seqcodecs._base.append cimport extend, put, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free, load32, store64
+from seqcodecs._base.simd cimport simd_level
+from seqrecords._reference.packing cimport BLOCK_BASES, BLOCK_BYTES, is_plain
 
+
+cdef extern from "seqrecords/_reference/bases.h" nogil:
+    size_t fold_plain(uint8_t* bases, size_t count, int level)
+    size_t pack_plain(uint8_t* codes, const uint8_t* bases, size_t count, int level)
+
+
+cdef int level = simd_level()
 
 cdef enum:
+    PORTABLE_BASES = 512  # that the portable loops take, before the vector loops are tried again
     WIDE_COPY = 128  # bytes that are copied for a line of any usual length, with no loop
     STRIDE = 128  # bytes that are judged together, in a loop that compilers vectorise
 
@@ -21,10 +30,14 @@ cdef inline uint8_t is_base(uint8_t byte) noexcept nogil:
 cdef bint check_and_fold(uint8_t* bases, size_t count, bint upper) noexcept nogil:
     """Turn them to upper case if asked. False if one of them is not a base."""
     cdef uint8_t sound = 1, shift = 32 if upper else 0
-    cdef size_t i
-    for i in range(count):
-        sound &= is_base(bases[i])
-        bases[i] -= shift & -<uint8_t>(<uint8_t>(bases[i] - c"a") < 26)
+    cdef size_t i, stop, done = 0
+    while done < count:
+        done += fold_plain(bases + done, count - done, level) if upper else 0
+        stop = min(done + PORTABLE_BASES, count)
+        for i in range(done, stop):
+            sound &= is_base(bases[i])
+            bases[i] -= shift & -<uint8_t>(<uint8_t>(bases[i] - c"a") < 26)
+        done = stop
     return sound
 
 
@@ -138,6 +151,49 @@ def line_end(bytes text not None, size_t start):
     return at
 
 
+cdef int add_block(Packed* packed, const uint8_t* bases) except -1 nogil:
+    """Bits 1 and 2 of their ASCII tell A, C, T and G apart."""
+    cdef uint8_t* codes = extend(&packed.codes, BLOCK_BYTES)
+    cdef Buffer* kept = &packed.verbatim
+    cdef bint is_verbatim = not is_plain(bases, BLOCK_BASES)
+    cdef uint32_t four
+    cdef size_t i
+    extend(&packed.is_verbatim, 1)[0] = is_verbatim
+    if is_verbatim:
+        # The blocks of a run of N share one copy.
+        if kept.size == 0 or memcmp(kept.data + kept.size - BLOCK_BASES, bases, BLOCK_BASES) != 0:
+            put(kept, bases, BLOCK_BASES)
+        store64(codes, kept.size - BLOCK_BASES)
+        return 0
+    for i in range(<size_t>BLOCK_BYTES):
+        four = load32(bases + 4 * i) >> 1 & 0x03030303
+        four |= four >> 6
+        codes[i] = <uint8_t>(four | four >> 12)
+    return 0
+
+
+cdef int pack(Packed* packed, const uint8_t* bases, size_t size) except -1 nogil:
+    """Add bases after a whole number of blocks."""
+    cdef uint8_t last[BLOCK_BASES]
+    cdef size_t blocks, stop, done = 0, whole = size - size % BLOCK_BASES
+    reserve(&packed.codes, whole // BLOCK_BASES * BLOCK_BYTES)
+    while done < whole:
+        blocks = pack_plain(packed.codes.data + packed.codes.size, bases + done, whole - done, level) // BLOCK_BASES
+        memset(extend(&packed.is_verbatim, blocks), 0, blocks)
+        packed.codes.size += blocks * BLOCK_BYTES
+        done += blocks * BLOCK_BASES
+        stop = min(done + PORTABLE_BASES, whole)
+        while done < stop:
+            add_block(packed, bases + done)
+            done += BLOCK_BASES
+    if whole < size:
+        memset(last, c"A", BLOCK_BASES)
+        memcpy(last, bases + whole, size - whole)
+        add_block(packed, last)
+    packed.size += size
+    return 0
+
+
 cdef class PackedBases:
     """Bases as packing.pxd holds them, with `room` for so many."""
 
@@ -160,6 +216,5 @@ cdef class PackedBases:
         if self.packed.size % BLOCK_BASES:
             raise ValueError("the last block is not full")
         with nogil:
-            if not pack(&self.packed, data, size):
-                out_of_memory()
+            pack(&self.packed, data, size)
         return bases

@@ -1,5 +1,6 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
+from seqrecords._columns import Header
 from seqrecords._reference.held import HeldSpan
 
 class ShortContigs:
@@ -8,15 +9,11 @@ class ShortContigs:
     def held(self, md5s: bytes, has_md5: bytes) -> dict[int, HeldSpan]: ...
 
 class Fai:
-    @property
-    def rows(self) -> dict[str, int]: ...
-    def layout(self, name: str) -> tuple[int, int, int, int]: ...
+    def __len__(self) -> int: ...
+    def __iter__(self) -> Iterator[str]: ...
+    def layout(self, name: str) -> tuple[int, int, int, int] | None: ...
     def read_short(
-        self,
-        read_at: Callable[[int, int], bytes],
-        names: tuple[str, ...],
-        lengths: tuple[int, ...],
-        ref_ids: list[int],
+        self, read_at: Callable[[int, int], bytes], header: Header, ref_ids: list[int]
     ) -> ShortContigs: ...
 
 def parse_fai(text: bytes) -> Fai | None: ...

@@ -1,14 +1,12 @@
 """A .fai as a table, and the reading of many short contigs at once. A metagenome has a million of them."""
 
-from cpython.unicode cimport PyUnicode_AsUTF8AndSize, PyUnicode_DecodeUTF8
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy
 
-from seqcodecs._base.append cimport out_of_memory, put, put64, reserve
-from seqrecords._columns.containers cimport OwnedBytes
-from seqrecords._reference.bases cimport PackedBases, is_space, read_even_lines
+from seqcodecs._base.append cimport put, put64, reserve
+from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
+from seqrecords._reference.bases cimport PackedBases, is_space, pack, read_even_lines
 from seqrecords._reference.md5 cimport md5_of_joined
-from seqrecords._reference.packing cimport pack
 
 
 cdef enum:
@@ -31,27 +29,38 @@ cdef struct Layout:  # The numbers in a line of a .fai.
 
 cdef struct Wanted:
     int64_t ref_id
-    const char* name
-    Py_ssize_t name_size
+    const uint8_t* name
+    size_t name_size
     Layout layout
     int64_t start  # the range of the file that holds it, its title and the start of the next
     int64_t stop
 
 
 cdef class Fai:
-    """`rows` has the number of each name's first line."""
+    """Of lines that have the same name, the first counts."""
 
-    cdef readonly dict rows
-    cdef OwnedBytes layouts
+    cdef OwnedInterner names
+    cdef OwnedBytes layouts  # by the number of a name
 
-    def layout(self, name):
-        """(length, offset, bases in a line, bytes in a line). Raises KeyError."""
-        cdef Layout found = (<const Layout*>self.layouts.buffer.data)[<size_t>self.rows[name]]
+    def __len__(self):
+        return self.names.table.count
+
+    def __iter__(self):
+        return iter([name.decode("utf-8", "surrogateescape") for name in self.names.keys()])
+
+    def layout(self, str name not None):
+        """(length, offset, bases in a line, bytes in a line), or None."""
+        cdef bytes text = name.encode("utf-8", "surrogateescape")
+        cdef int32_t number = self.names.find(text, len(text))
+        if number < 0:
+            return None
+        cdef Layout found = (<const Layout*>self.layouts.buffer.data)[number]
         return found.length, found.offset, found.line_bases, found.line_width
 
-    def read_short(self, read_at, tuple names, tuple lengths, list ref_ids):
+    def read_short(self, read_at, header, list ref_ids):
         """Those of a header's contigs that are short, have its length, and lie in the text as the index says."""
-        cdef OwnedBytes table = self._short_ones(names, lengths, ref_ids)
+        names, offsets = header._name_table
+        cdef OwnedBytes table = self._short_ones(names, offsets, header.lengths, ref_ids)
         cdef const Wanted* wanted = <const Wanted*>table.buffer.data
         cdef size_t first = 0, stop, count = table.buffer.size // sizeof(Wanted)
         cdef ShortContigs found = ShortContigs(sum([wanted[stop].layout.length for stop in range(count)]))
@@ -64,23 +73,26 @@ cdef class Fai:
             first = stop
         return found
 
-    cdef OwnedBytes _short_ones(self, tuple names, tuple lengths, list ref_ids):
+    cdef OwnedBytes _short_ones(self, bytes names, bytes name_offsets, tuple lengths, list ref_ids):
+        cdef const int64_t* offsets = <const int64_t*><const char*>name_offsets
         cdef OwnedBytes table = OwnedBytes()
         cdef Wanted one
         cdef int64_t last, total = 0
+        cdef int32_t number
         for one.ref_id in ref_ids:
-            if not 0 <= one.ref_id < min(len(names), len(lengths)):
+            if not 0 <= one.ref_id < len(lengths):
                 raise IndexError(one.ref_id)
-            row = self.rows.get(names[one.ref_id])
-            if row is None or not names[one.ref_id].isascii():
+            one.name = <const uint8_t*>names + offsets[one.ref_id]
+            one.name_size = offsets[one.ref_id + 1] - offsets[one.ref_id]
+            number = self.names.find(one.name, one.name_size)
+            if number < 0:
                 continue
-            one.layout = (<const Layout*>self.layouts.buffer.data)[<size_t>row]
+            one.layout = (<const Layout*>self.layouts.buffer.data)[number]
             last = one.layout.length - 1
             if not 0 <= last < min(<int64_t>SHORT_CONTIG, MOST_BASES - total) or lengths[one.ref_id] != last + 1:
                 continue
             if one.layout.line_width > one.layout.line_bases + 2:  # More than CR and LF is not worth a quick path.
                 continue
-            one.name = PyUnicode_AsUTF8AndSize(names[one.ref_id], &one.name_size)
             one.start = max(one.layout.offset - MOST_TITLE, 0)
             one.stop = end_of(&one.layout) + MOST_BLANKS
             put(&table.buffer, &one, sizeof(Wanted))
@@ -107,7 +119,7 @@ cdef bint has_title(const Wanted* one, const uint8_t* text, size_t size) noexcep
     while start and text[start - 1] != c"\n":
         start -= 1
     return (
-        (start > 0 or one.start == 0) and text[start] == c">" and size - start > <size_t>one.name_size + 1
+        (start > 0 or one.start == 0) and text[start] == c">" and size - start > one.name_size + 1
         and memcmp(text + start + 1, one.name, one.name_size) == 0 and is_space(text[start + 1 + one.name_size])
     )
 
@@ -184,8 +196,7 @@ cdef class ShortContigs:
         cdef PackedBases bases = PackedBases(self.bases.buffer.size)
         cdef size_t i
         with nogil:
-            if not pack(&bases.packed, self.bases.buffer.data, self.bases.buffer.size):
-                out_of_memory()
+            pack(&bases.packed, self.bases.buffer.data, self.bases.buffer.size)
         spans = {}
         for i in range(self.count):
             if ref_ids[i] >= min(len(has_md5), len(md5s) // DIGEST_SIZE):
@@ -205,7 +216,8 @@ def parse_fai(bytes text not None):
     cdef const uint8_t* end = at + len(text)
     cdef const uint8_t* tab
     cdef Layout layout
-    fai.rows, fai.layouts = {}, OwnedBytes()
+    cdef size_t number
+    fai.names, fai.layouts = OwnedInterner(), OwnedBytes()
     while at < end:
         if at[0] in b"\r\n":
             at += 1
@@ -213,7 +225,7 @@ def parse_fai(bytes text not None):
         tab = <const uint8_t*>memchr(at, c"\t", end - at)
         if tab == NULL or memchr(at, c"\n", tab - at) != NULL:
             return None
-        name = PyUnicode_DecodeUTF8(<const char*>at, tab - at, "surrogateescape")
+        number = fai.names.add(at, tab - at)
         at = tab
         layout.length = take_number(&at)
         layout.offset = take_number(&at)
@@ -221,9 +233,9 @@ def parse_fai(bytes text not None):
         layout.line_width = take_number(&at)
         if not is_possible(&layout) or (at < end and at[0] not in b"\r\n"):
             return None
-        fai.rows.setdefault(name, fai.layouts.buffer.size // sizeof(Layout))
-        put(&fai.layouts.buffer, &layout, sizeof(Layout))
-    return fai if fai.rows else None
+        if number * sizeof(Layout) == fai.layouts.buffer.size:
+            put(&fai.layouts.buffer, &layout, sizeof(Layout))
+    return fai or None
 
 
 cdef int64_t take_number(const uint8_t** cursor) noexcept:

@@ -117,7 +117,7 @@ class Fasta:
         layouts = self._layouts
         if not isinstance(layouts, IndexedLayouts):
             return ShortContigs()
-        return layouts.fai.read_short(self._text.read_at, header.references, header.lengths, ref_ids)
+        return layouts.fai.read_short(self._text.read_at, header, ref_ids)
 
     def values(self) -> list[Contig]:
         return [self[name] for name in self]

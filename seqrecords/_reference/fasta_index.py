@@ -103,20 +103,22 @@ class IndexedLayouts:
         self.fai = fai
         self._made: dict[str, EvenLines] = {}
 
-    def __getitem__(self, name: str) -> EvenLines:
-        return self._made.get(name) or self._made.setdefault(name, EvenLines(*self.fai.layout(name)))
-
     def get(self, name: str) -> EvenLines | None:
-        return self[name] if name in self.fai.rows else None
+        if name not in self._made and (layout := self.fai.layout(name)):
+            self._made.setdefault(name, EvenLines(*layout))
+        return self._made.get(name)
+
+    def __getitem__(self, name: str) -> EvenLines:
+        return self.get(name) or self._made[name]
 
     def __contains__(self, name: str) -> bool:
-        return name in self.fai.rows
+        return self.get(name) is not None
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self.fai.rows)
+        return iter(self.fai)
 
     def __len__(self) -> int:
-        return len(self.fai.rows)
+        return len(self.fai)
 
 
 def read_fai(fasta: Source) -> IndexedLayouts | None:

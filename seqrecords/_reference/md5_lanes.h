@@ -104,6 +104,7 @@ TARGET_AVX2 static void md5_fold_avx2(uint32_t words[4][MD5_LANES], const uint8_
 /* Rotations, and logic on three words, take one instruction here. */
 TARGET_AVX512 static void md5_fold_avx512(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
     if (count == 1) md5_fold_portable(words, texts, blocks, 1);
+    else if (count <= MD5_WIDTH) md5_fold_vectors(words, texts, blocks, 1);
     else md5_fold_vectors(words, texts, blocks, 2);
 }
 #endif

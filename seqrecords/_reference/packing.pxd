@@ -4,9 +4,9 @@ A block of 64 bases that has any letter but A, C, G and T is kept as it is, and 
 """
 
 from libc.stdint cimport uint8_t, uint32_t
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memcpy
 
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve, load32, load64, store32, store64
+from seqcodecs._base.buffer cimport Buffer, load64, store32
 
 
 cdef enum:
@@ -41,56 +41,6 @@ cdef inline bint is_plain(const uint8_t* bases, size_t size) noexcept nogil:
     for i in range(size):  # No early exit, so that compilers vectorise it.
         plain &= ((bases[i] | 2) == c"C") | (bases[i] == c"G") | (bases[i] == c"T")
     return plain
-
-
-cdef inline void _put_codes(uint8_t* codes, const uint8_t* bases, size_t size) noexcept nogil:
-    """Bits 1 and 2 of their ASCII tell A, C, T and G apart."""
-    cdef uint32_t four
-    cdef size_t i
-    for i in range(size // 4):
-        four = load32(bases + 4 * i) >> 1 & 0x03030303
-        four |= four >> 6
-        codes[i] = <uint8_t>(four | four >> 12)
-
-
-cdef inline bint _add_blocks(Packed* packed, const uint8_t* bases, size_t count) noexcept nogil:
-    if not (buffer_reserve(&packed.codes, count * BLOCK_BYTES) and buffer_reserve(&packed.is_verbatim, count)):
-        return False
-    cdef uint8_t* codes = packed.codes.data + packed.codes.size
-    cdef uint8_t* is_verbatim = packed.is_verbatim.data + packed.is_verbatim.size
-    cdef Buffer* kept = &packed.verbatim
-    cdef const uint8_t* block
-    cdef size_t i
-    _put_codes(codes, bases, count * BLOCK_BASES)
-    memset(is_verbatim, 0, count)
-    for i in range(0 if is_plain(bases, count * BLOCK_BASES) else count):
-        block = bases + i * BLOCK_BASES
-        if not is_plain(block, BLOCK_BASES):
-            # The blocks of a run of N share one copy.
-            if kept.size == 0 or memcmp(kept.data + kept.size - BLOCK_BASES, block, BLOCK_BASES) != 0:
-                if not buffer_append(kept, block, BLOCK_BASES):
-                    return False
-            is_verbatim[i] = True
-            store64(codes + i * BLOCK_BYTES, kept.size - BLOCK_BASES)
-    packed.codes.size += count * BLOCK_BYTES
-    packed.is_verbatim.size += count
-    return True
-
-
-cdef inline bint pack(Packed* packed, const uint8_t* bases, size_t size) noexcept nogil:
-    """Add bases after a whole number of blocks. False means out of memory."""
-    cdef uint8_t last[BLOCK_BASES]
-    cdef size_t done = 0, count
-    while count := min((size - done) // BLOCK_BASES, <size_t>64):  # as many as stay in the nearest cache
-        if not _add_blocks(packed, bases + done, count):
-            return False
-        done += count * BLOCK_BASES
-    packed.size += size
-    if done == size:
-        return True
-    memset(last, c"A", BLOCK_BASES)
-    memcpy(last, bases + done, size - done)
-    return _add_blocks(packed, last, 1)
 
 
 cdef inline bint unpack(

@@ -129,6 +129,11 @@ class References:
             held[ref_id] = (ref_id, 0, len(bases), len(bases), bases, 0)
         return held
 
+    def longest(self) -> list[int]:
+        """The reference ids of as many of the longest contigs as can be hashed together."""
+        lengths = self._header.lengths
+        return sorted(range(len(lengths)), key=lengths.__getitem__)[-TOGETHER:]
+
     def mismatch_remedy(self, ref_id: int) -> str:
         """With what the header says of the right FASTA."""
         line = self._line(ref_id)

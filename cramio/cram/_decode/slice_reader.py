@@ -33,11 +33,13 @@ from seqrecords._reference import References
 class SliceReader:
     """What the slices of one file have in common. Threads can share it."""
 
-    def __init__(self, header: Header, references: References, file_name: str, has_checksums: bool) -> None:
+    def __init__(
+        self, header: Header, references: References, file_name: str, *, has_checksums: bool, is_large: bool
+    ) -> None:
         self.restores_originals = True  # False gives the records as other readers do.
         self._has_checksums = has_checksums
         self._header = header
-        self._contigs = WholeContigs(references)
+        self._contigs = WholeContigs(references, is_large=is_large)
         self._name_prefix = os.fsencode(os.path.basename(file_name)) + b":"
         self._read_groups = read_group_tags(header)
 

@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 
     PlanOf = Callable[[CompressionHeader], Plan]
 
+_SMALL_FILE = 1 << 18  # bytes of containers: a few thousand records
+
 
 class CramReader(Reader):
     """Reads CRAM 2.0, 2.1, 3.0 and 3.1. `index` names a .crai that is not beside the file."""
@@ -39,7 +41,11 @@ class CramReader(Reader):
         md5s = from_spare_block(self.header, self._file.spare_block)
         self._references = References(self._reference, self.header, self._source.name, md5s)
         self._slices = SliceReader(
-            self.header, self._references, self._source.name, self.version >= WITH_CRC32
+            self.header,
+            self._references,
+            self._source.name,
+            has_checksums=self.version >= WITH_CRC32,
+            is_large=self._source.size is None or self._source.size > self._file.first_offset + _SMALL_FILE,
         )
         self._index_source = index
         self._index: Query | None = None

@@ -9,7 +9,7 @@ from operator import itemgetter
 from cramio.cram._format import NO_MD5, SliceHeader
 from cramio.cram._reference.spans import HashedSpan, Neighbours, SliceSpan, span_of
 from cramio.cram._reference.window import ReferenceWindows
-from seqcodecs._base import ChecksumError, CorruptFileError, ReferenceMismatchError
+from seqcodecs._base import ChecksumError, CorruptFileError, Error, ReferenceMismatchError
 from seqrecords._columns import Header
 from seqrecords._io import ProcessLock
 from seqrecords._reference import HeldSpan, References, hold, md5_digests
@@ -27,17 +27,19 @@ class WholeContigs:
     """Serves records on any contig. No slice MD5 covers them, so the header's M5 has to.
 
     Short contigs are read in bulk for each slice. On long ones, sorted records get ever longer spans. The contigs
-    of unsorted records are kept. `is_checked` says that a slice MD5 does cover the records.
+    of unsorted records are kept. `is_checked` says that a slice MD5 does cover the records, and `is_large`
+    that there are many of them.
     """
 
-    def __init__(self, references: References, *, is_checked: bool = False) -> None:
+    def __init__(self, references: References, *, is_checked: bool = False, is_large: bool = False) -> None:
         self.references = references
         self._is_checked = is_checked
         self._lock = ProcessLock()
         self._latest: dict[int, tuple[int, int]] = {}
         self._steps_back: dict[int, int] = {}
         self._kept: dict[int, HeldSpan] = {}
-        self._unsorted_records = 0
+        self._unsorted_records = _FEW_UNSORTED if is_large else 0
+        self._has_kept_longest = False
         self._room = _MAX_KEPT
 
     def windows(self) -> ReferenceWindows:
@@ -51,7 +53,8 @@ class WholeContigs:
             self._unsorted_records += record_count
             while self._room > 0 and (short := self.references.hold_short(self._not_kept(ref_ids))):
                 self._keep(short)
-            if self._unsorted_records > _FEW_UNSORTED:
+            if self._unsorted_records > _FEW_UNSORTED and self._not_kept(ref_ids):
+                self._keep_longest()
                 self._keep(self.references.hold_whole(self._not_kept(ref_ids), self._room))
             kept = list(filter(self._kept.__contains__, ref_ids))
             return dict(zip(kept, map(self._kept.__getitem__, kept), strict=True))
@@ -82,6 +85,15 @@ class WholeContigs:
         stop = max(stop, start) + max(size, _MIN_READ_AHEAD)
         self._latest[ref_id] = (start, stop)
         return hold(ref_id, start, contig.fetch(start, stop), contig.length)
+
+    def _keep_longest(self) -> None:
+        """Unsorted records soon reach them all, and together they take little longer to hash than one."""
+        if not self._has_kept_longest:
+            self._has_kept_longest = True
+            try:  # noqa: SIM105
+                self._keep(self.references.hold_whole(self._not_kept(self.references.longest()), self._room))
+            except (Error, OSError):
+                pass  # It may be the fault of a contig that nobody has asked for.
 
     def _not_kept(self, ref_ids: Iterable[int]) -> list[int]:
         return list(filterfalse(self._kept.__contains__, ref_ids))
