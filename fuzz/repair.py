@@ -4,7 +4,7 @@ import zlib
 from contextlib import suppress
 
 from cramio.cram._format.cursor import CramCursor, OverrunError
-from seqrecords._io.bgzf import block_size
+from seqrecords._io.bgzf_blocks import block_size
 
 
 def repair(case: bytes) -> bytes:

@@ -12,9 +12,10 @@ from seqcodecs._base import (
     UnsupportedFormatError,
     limits,
 )
-from seqrecords._bam.records import decode_records, whole_records
+from seqrecords._bam.chunks import MAGIC, Chunk, Rest
+from seqrecords._bam.records import decode_records
 from seqrecords._columns import Header, _fields
-from seqrecords._io import compression, decompressed, warn
+from seqrecords._io import BlockRanges, after_blocks, compression, decompressed, warn
 from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
@@ -27,10 +28,7 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
     from seqrecords._stream import Task
 
-MAGIC = b"BAM\1"
-_HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
-_SIZE_BYTES = 4  # of l_text, block_size and the other lengths
-_BATCH_SIZE = 1 << 19  # bytes of records
+_SIZE_BYTES = 4  # of l_text and the other lengths
 
 
 class _ChunkCursor:
@@ -40,8 +38,8 @@ class _ChunkCursor:
         self._chunks = chunks
         self._rest = memoryview(b"")
 
-    def take(self, size: int, what: str, prefix: bytes = b"") -> bytes:
-        parts: list[Bytes] = [prefix]
+    def take(self, size: int, what: str) -> bytes:
+        parts: list[Bytes] = []
         while size > len(self._rest):
             parts.append(self._rest)
             size -= len(self._rest)
@@ -54,14 +52,6 @@ class _ChunkCursor:
 
     def number(self, what: str) -> int:
         return int.from_bytes(self.take(_SIZE_BYTES, what), "little")
-
-    def take_chunk(self) -> memoryview | None:
-        """What is left of the current chunk, or else the next chunk. None at the end."""
-        rest, self._rest = self._rest or memoryview(next(self._chunks, b"")), memoryview(b"")
-        return rest or None
-
-    def put_back(self, data: memoryview) -> None:
-        self._rest = data
 
 
 class BamReader(SequentialReader):
@@ -152,51 +142,31 @@ class BamReader(SequentialReader):
                 place="header",
                 remedy="Convert the file to BAM, which declares it once.",
             )
-        cursor = _ChunkCursor(decompressed(self._source, self._threads, self._note_missing_eof, joined=False))
-        cursor.take(self._header_size, "header")
-        parts: list[memoryview] = []
-        done = count = size = 0
-        try:
-            for part, records in _whole_records(cursor):
-                parts.append(part)
-                count, size = count + records, size + len(part)
-                if size >= _BATCH_SIZE:
-                    yield partial(self._decode, selection, parts, count, done + 1)
-                    parts, done, count, size = [], done + count, 0, 0
-        except Error:
-            yield partial(self._decode, selection, parts, count, done + 1)  # for salvaging
-            with AsWritten(self._has_checksums and not self._eof_missing):
-                raise
-        yield partial(self._decode, selection, parts, count, done + 1)
+        for chunk in self._chunks():
+            yield partial(self._decode, selection, chunk)
 
-    def _decode(self, selection: Selection, parts: list[memoryview], count: int, first: int) -> RecordBatch:
+    def _chunks(self) -> Iterator[Chunk]:
+        source, contigs = self._source, len(self._ids or ()) or self.header.nreferences
+        last: Chunk | Rest = Rest(skip=self._header_size)
+        if self._has_checksums:
+            ranges = BlockRanges(source)
+            for blocks, offset in ranges:
+                yield (last := Chunk(last, contigs, blocks, offset))
+            with self._as_written():
+                last = last.rest()  # A fault in the blocks comes before a warning about their end.
+            inflated = after_blocks(source, ranges, self._note_missing_eof)
+        else:
+            inflated = decompressed(source)
+        for data in inflated:
+            yield (last := Chunk(last, contigs, data))
+        with self._as_written():
+            last.rest().check_empty()
+
+    def _as_written(self) -> AsWritten:
+        return AsWritten(self._has_checksums and not self._eof_missing)
+
+    def _decode(self, selection: Selection, chunk: Chunk) -> RecordBatch:
+        with self._as_written():
+            parts, count, first = chunk.records()
         with AsWritten(self._has_checksums):
             return decode_records(self.header, selection, parts, count, first, self._ids)
-
-
-def _whole_records(cursor: _ChunkCursor) -> Iterator[tuple[memoryview, int]]:
-    """Whole records and their count. Only a record that lies across blocks is copied."""
-    done = 0
-    while chunk := cursor.take_chunk():
-        count, size = whole_records(chunk)
-        yield chunk[:size], count
-        done += count
-        if size < len(chunk):
-            cursor.put_back(chunk[size:])
-            done += 1
-            yield memoryview(_take_record(cursor, f"record {done}")), 1
-
-
-def _take_record(cursor: _ChunkCursor, place: str) -> bytes:
-    size = int.from_bytes(head := cursor.take(_SIZE_BYTES, place), "little")
-    if head == MAGIC:  # These bytes are a valid size too, so look where a header's text would start.
-        head = cursor.take(_SIZE_BYTES + len(b"@HD"), place, head)
-        if head.endswith(_HEADER_LINES):
-            raise CorruptFileError(
-                "a second BAM file starts here: two files were joined, as by the shell's cat",
-                place=place,
-                remedy="Join the original files with samtools cat or samtools merge.",
-            )
-    if size > limits.record:
-        raise limits._exceeded("record", f"{size:,} bytes in a record").locate(place=place)
-    return cursor.take(size + _SIZE_BYTES - len(head), place, head)

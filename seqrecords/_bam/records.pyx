@@ -41,7 +41,7 @@ from seqrecords._columns.open_row cimport (
 from seqrecords._columns.row cimport Span
 from seqrecords._columns.tags cimport find_byte, find_tag, tag_size
 
-from seqcodecs._base import CorruptFileError, UnrepresentableError, limits
+from seqcodecs._base import CorruptFileError, UnrepresentableError
 from seqrecords._model import RecordBatch
 
 
@@ -79,11 +79,10 @@ cdef struct Decoder:
     int64_t contig_count
     bint wants_bases
     const char* wanted_tags
-    size_t max_record
     const uint8_t* record  # the one being decoded
 
 cdef enum Status:
-    OK, NO_MEMORY, TOO_LONG
+    OK, NO_MEMORY
     BAD_SIZE, BAD_CONTIG, BAD_POSITION, BAD_NAME, BAD_CIGAR, CIGAR_LENGTH, BAD_TAG
     LONG_NAME, WIDE_POS, WIDE_PNEXT, WIDE_TLEN, LONG_CIGAR, LONG_RECORD
 
@@ -114,24 +113,55 @@ for code in range(16):
     base_codes[<uint8_t>BAM_LETTERS[<int>code]] = code
 
 
-def whole_records(data):
-    """The count and the total size of the whole records at the start of `data`."""
+def whole_records(data, uint64_t longest):
+    """The count and the total size of the whole records that `data` starts with, up to one above `longest`."""
     cdef Py_buffer view
     borrow(data, &view)
     cdef uint64_t size, end = 0, count = 0, fetched = 0, available = view.len
-    while available - end >= 4:
-        # Each size leads to the next, so left to itself the CPU would wait for one cache miss at a time.
-        fetched = max(fetched, end)
-        while fetched < end + LOOK_AHEAD:
-            prefetch(<size_t>view.buf + fetched)
-            fetched += CACHE_LINE
-        size = 4 + <uint64_t>load32(<const uint8_t*>view.buf + end)
-        if size > available - end:
-            break
-        end += size
-        count += 1
+    with nogil:
+        while available - end >= 4:
+            # Each size leads to the next, so left to itself the CPU would wait for one cache miss at a time.
+            fetched = max(fetched, end)
+            while fetched < end + LOOK_AHEAD:
+                prefetch(<size_t>view.buf + fetched)
+                fetched += CACHE_LINE
+            size = load32(<const uint8_t*>view.buf + end)
+            if size > min(available - end - 4, longest):
+                break
+            end += 4 + size
+            count += 1
     give_back(&view)
     return count, end
+
+
+def guess_start(data, int64_t contig_count, size_t reach, size_t proof):
+    """The first offset below `reach` at which `proof` whole, well-formed records follow each other, or None."""
+    cdef Py_buffer view
+    borrow(data, &view)
+    cdef const uint8_t* first = <const uint8_t*>view.buf
+    cdef size_t start = 0, size = view.len
+    reach = min(reach, size)
+    with nogil:
+        while start < reach and not are_records(first + start, size - start, contig_count, proof):
+            start += 1
+    give_back(&view)
+    return start if start < reach else None
+
+
+cdef inline bint are_records(const uint8_t* data, size_t size, int64_t contig_count, size_t count) noexcept nogil:
+    cdef Fixed f
+    while count:
+        if size < sizeof(Fixed) or load32(data) > size - 4:
+            return False
+        memcpy(&f, data, sizeof(Fixed))
+        if (
+            check_fixed(&f, contig_count) != OK
+            or find_byte(data + sizeof(Fixed), 0, f.l_read_name) + 1 != f.l_read_name
+            or not are_tags(data + 4 + size_before_tags(&f), f.block_size - size_before_tags(&f))
+        ):
+            return False
+        data, size, count = data + 4 + f.block_size, size - 4 - f.block_size, count - 1
+    return True
 
 
 def decode_records(header, selection, list parts not None, size_t count, first_record, list ids=None):
@@ -141,9 +171,8 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
     """
     cdef Batch batch = RecordBatch(header, selection)
     cdef bytes wanted = tag_names(selection)
-    cdef Decoder d = Decoder(
-        len(ids or header.references), batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0, NULL, limits.record, NULL
-    )
+    cdef bint wants_bases = batch.fields & (FIELD_SEQ | FIELD_QUAL) != 0
+    cdef Decoder d = Decoder(len(ids) if ids else header.nreferences, wants_bases, NULL, NULL)
     cdef size_t i, size = 0, part_count = len(parts)
     cdef bytearray memory = bytearray(part_count * sizeof(Span))
     cdef Span* spans = <Span*><char*>memory
@@ -168,8 +197,6 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
     place = f"record {first_record + batch.c.count}"
     if status == NO_MEMORY:
         raise MemoryError
-    if status == TOO_LONG:
-        raise limits._exceeded("record", "the record's size").locate(place=place)
     if status == BAD_SIZE:
         raise CorruptFileError(CAUSES[status], place=place)
     raise fault_of(status, d.record, place)
@@ -237,17 +264,20 @@ cdef inline uint64_t size_before_tags(const Fixed* f) noexcept nogil:
     return sizeof(Fixed) - 4 + f.l_read_name + 4 * f.n_cigar_op + (bases + 1) // 2 + bases
 
 
+cdef inline Status check_fixed(const Fixed* f, int64_t contig_count) noexcept nogil:
+    if f.block_size < size_before_tags(f):
+        return BAD_SIZE
+    if not (-1 <= f.ref_id < contig_count and -1 <= f.next_ref_id < contig_count):
+        return BAD_CONTIG
+    return BAD_POSITION if f.pos < -1 or f.next_pos < -1 else OK
+
+
 cdef inline Status decode_record(
     const Decoder* d, const Fixed* f, const uint8_t* name, Columns* c
 ) noexcept nogil:
-    if f.block_size < size_before_tags(f):
-        return BAD_SIZE
-    if f.block_size > d.max_record:
-        return TOO_LONG
-    if not (-1 <= f.ref_id < d.contig_count and -1 <= f.next_ref_id < d.contig_count):
-        return BAD_CONTIG
-    if f.pos < -1 or f.next_pos < -1:
-        return BAD_POSITION
+    cdef Status status = check_fixed(f, d.contig_count)
+    if status != OK:
+        return status
     cdef size_t row = c.count, tags_size = f.block_size - size_before_tags(f)
     cdef size_t name_size = find_byte(name, 0, f.block_size + 4 - sizeof(Fixed))
     cdef const uint8_t* cigar = name + f.l_read_name

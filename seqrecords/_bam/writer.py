@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqrecords._bam.reader import MAGIC
+from seqrecords._bam.chunks import MAGIC
 from seqrecords._bam.records import encode_records
 from seqrecords._io import EOF_MARKER, compress
 from seqrecords._stream import BatchwiseWriter

@@ -5,9 +5,16 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._io.aliases import SourceLike, TargetLike
-    from seqrecords._io.bgzf import EOF_MARKER, compress, lacks_eof_marker
+    from seqrecords._io.bgzf import EOF_MARKER, BlockRanges, compress, inflate_until_fault, lacks_eof_marker
     from seqrecords._io.bgzf_source import BgzfSource
-    from seqrecords._io.decompress import compression, decompressed, has_checksums, has_text_after, lookahead
+    from seqrecords._io.decompress import (
+        after_blocks,
+        compression,
+        decompressed,
+        has_checksums,
+        has_text_after,
+        lookahead,
+    )
     from seqrecords._io.file_warning import warn
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from functools import partial
 from struct import Struct
 
 import deflate
 
 from seqcodecs._base import ChecksumError, CorruptFileError, Error, TruncatedFileError
+from seqrecords._io.bgzf_blocks import block_size, deflate_all, inflate_sound, whole_blocks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,36 +23,22 @@ MAX_BLOCK = 1 << 16
 _BLOCK_DATA = 0xFF00  # leaves room for data that grows when it is compressed
 EOF_MARKER = _HEADER + b"\x1b\0\x03\0" + bytes(_TRAILER_SIZE)
 _TASK_SIZE = 1 << 19  # inflated bytes of one task, which stay in the core's cache
-_USUAL_HEADER = Struct("<16sH")
 _TRAILER = Struct("<II")
-
-
-def block_size(data: Bytes, offset: int = 0) -> int | None:
-    """The whole size of the block whose header is at `offset`, or None if no such header is there."""
-    if offset + len(EOF_MARKER) <= len(data):
-        header, last = _USUAL_HEADER.unpack_from(data, offset)
-        if header == _HEADER and last >= _USUAL_HEADER.size + _TRAILER_SIZE:
-            return int(last) + 1
-    if data[offset : offset + 4] != _MAGIC:
-        return None
-    field = offset + 12
-    end = field + _number(data, offset + 10, 2)
-    while field + 6 <= min(end, len(data)):
-        if data[field : field + 4] == b"BC\x02\0":
-            size = _number(data, field + 4, 2) + 1
-            return size if size > end - offset + _TRAILER_SIZE else None
-        field += 4 + _number(data, field + 2, 2)
-    return None
 
 
 def inflate(data: Bytes, offset: int = 0) -> bytes:
     """The contents of whole blocks. `offset` is where they start in the file, for errors."""
-    return b"".join(_inflate_each(memoryview(data), offset))
+    contents, fault = inflate_until_fault(data, offset)
+    if fault:
+        raise fault
+    return contents
 
 
-def _inflate_each(view: memoryview, offset: int) -> list[Bytes]:
-    parts = []
-    start = 0
+def inflate_until_fault(data: Bytes, offset: int) -> tuple[bytes, Error | None]:
+    """The contents of the blocks before the first that is not sound, and what is wrong with that one."""
+    contents, start = inflate_sound(data)
+    view = memoryview(data)
+    parts: list[Bytes] = [contents]
     try:
         while start < len(view):
             size = block_size(view, start)
@@ -63,8 +49,8 @@ def _inflate_each(view: memoryview, offset: int) -> list[Bytes]:
             parts.append(_inflate_block(view[start : start + size]))
             start += size
     except Error as error:
-        raise error.locate(place="BGZF block", offset=offset + start) from None
-    return parts
+        return b"".join(parts), error.locate(place="BGZF block", offset=offset + start).with_traceback(None)
+    return b"".join(parts), None
 
 
 def _inflate_block(block: memoryview) -> Bytes:
@@ -84,15 +70,15 @@ def _inflate_block(block: memoryview) -> Bytes:
     return data
 
 
-def compress(
-    data: Bytes, level: int = 6, deflater: Callable[[Bytes, int], Bytes] = deflate.deflate_compress
-) -> bytes:
+def compress(data: Bytes, level: int = 6, deflater: Callable[[Bytes, int], Bytes] | None = None) -> bytes:
     """`data` as blocks, without the EOF marker."""
+    if deflater is None and (blocks := deflate_all(data, _BLOCK_DATA, level, _HEADER)):
+        return blocks
     view = memoryview(data)
     parts: list[Bytes] = []
     for start in range(0, len(view), _BLOCK_DATA):
         chunk = view[start : start + _BLOCK_DATA]
-        packed = deflater(chunk, level)
+        packed = (deflater or deflate.deflate_compress)(chunk, level)
         size = len(_HEADER) + 2 + len(packed) + _TRAILER_SIZE
         trailer = deflate.crc32(chunk) | len(chunk) << 32
         parts += _HEADER, (size - 1).to_bytes(2, "little"), packed, trailer.to_bytes(_TRAILER_SIZE, "little")
@@ -106,43 +92,30 @@ def lacks_eof_marker(source: Source) -> bool:
     return source.read_at(max(source.size - len(EOF_MARKER), 0), len(EOF_MARKER)) != EOF_MARKER
 
 
-class BlockTasks:
-    """Cuts a source into tasks that each inflate some neighbouring blocks, up to the first thing that is not one.
+class BlockRanges:
+    """Cuts a source into the neighbouring blocks of one task, up to the first thing that is not a block.
 
-    A task gives a list: of each block's contents, or with `joined` of them all in one.
+    It gives their bytes and their offset. A block that is cut short comes alone, for `inflate` to report.
     """
 
-    def __init__(self, source: Source, joined: bool) -> None:
+    def __init__(self, source: Source, first_read: int = _TASK_SIZE) -> None:
         self._source = source
-        self._joined = joined
+        self._first_read = first_read
         self.offset = 0
         self.ends_with_marker = False
 
-    def __iter__(self) -> Iterator[Callable[[], list[Bytes]]]:
-        step = MAX_BLOCK  # Start small: the caller may want only the header.
-        while True:
-            data = self._source.read_at(self.offset, step)
-            if block_size(data) is None:
-                return
-            end = _end_of_task(data)
-            self.ends_with_marker = data.endswith(EOF_MARKER, 0, end)
-            yield partial(self._inflate, memoryview(data)[:end], self.offset)
-            self.offset += end
-            step = min(end, _TASK_SIZE) + MAX_BLOCK
-
-    def _inflate(self, view: memoryview, offset: int) -> list[Bytes]:
-        parts = _inflate_each(view, offset)
-        return [b"".join(parts)] if self._joined else parts
-
-
-def _end_of_task(data: bytes) -> int:
-    """A first block that is cut short gets a task of its own, so that `inflate` reports it in its turn."""
-    end = inflated = 0
-    while inflated < _TASK_SIZE and (size := block_size(data, end)) and end + size <= len(data):
-        end += size
-        inflated += _TRAILER.unpack_from(data, end - _TRAILER_SIZE)[1]
-    return end or len(data)
-
-
-def _number(data: Bytes, offset: int, size: int) -> int:
-    return int.from_bytes(data[offset : offset + size], "little")
+    def __iter__(self) -> Iterator[tuple[memoryview, int]]:
+        step = self._first_read
+        while block_size(data := memoryview(self._source.read_at(self.offset, step))):
+            start, is_last = self.offset, len(data) < step
+            while True:
+                end, inflated = whole_blocks(data, _TASK_SIZE)
+                if self.offset == start:
+                    end = end or len(data)
+                elif not end or (inflated < _TASK_SIZE and not is_last):
+                    break  # The next read starts with these blocks, and fills their task.
+                self.ends_with_marker = data[:end][-len(EOF_MARKER) :] == EOF_MARKER
+                yield data[:end], self.offset
+                self.offset, data, task_size = self.offset + end, data[end:], end
+            # Little is read twice, and the bytes of the tasks are still in the cache when they run.
+            step = min(8 * task_size, _TASK_SIZE * 2) + MAX_BLOCK

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from seqcodecs._base import CorruptFileError, Error, TruncatedFileError, limits
+from functools import partial
+
+from seqcodecs._base import CorruptFileError, Error, TruncatedFileError, WorkOn, limits
 from seqrecords._io.pool import run_in_order
 from seqrecords._io.source import Source
 
@@ -10,6 +12,8 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator, Iterator
     from typing import Any
+
+    from seqrecords._io.bgzf import BlockRanges
 
 CHUNK = 1 << 21
 _FIRST_READ = 1 << 14
@@ -24,7 +28,7 @@ def compression(source: Source) -> str | None:
     """One of "gzip", "bgzf", "bzip2", "xz" and "zstd", or None."""
     head = source.read_at(0, 256)
     if head.startswith(b"\x1f\x8b"):
-        from seqrecords._io.bgzf import block_size
+        from seqrecords._io.bgzf_blocks import block_size
 
         return "gzip" if block_size(head) is None else "bgzf"
     if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):
@@ -45,18 +49,15 @@ def has_checksums(source: Source) -> bool:
 
 
 def decompressed(
-    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None, *, joined: bool = True
+    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None
 ) -> Generator[bytes, None, None]:
-    """Chunks of bounded size, none empty. `on_missing_eof` is called after BGZF that lacks its marker.
-
-    Without `joined`, BGZF comes a block at a time, in any type that holds bytes, which saves a copy.
-    """
+    """Chunks of bounded size, none empty. `on_missing_eof` is called after BGZF that lacks its marker."""
     method = compression(source)
     try:
         if method is None:
             yield from _plain(source)
         elif method == "bgzf":
-            yield from _bgzf(source, threads, on_missing_eof, joined)
+            yield from _bgzf(source, threads, on_missing_eof)
         else:
             yield from _members(source, 0, method)
     except Error as error:
@@ -97,17 +98,22 @@ def _plain(source: Source) -> Iterator[bytes]:
         step = min(step * 16, CHUNK)
 
 
-def _bgzf(
-    source: Source, threads: int, on_missing_eof: Callable[[], None] | None, joined: bool
-) -> Iterator[Any]:
-    from seqrecords._io.bgzf import BlockTasks
+def _bgzf(source: Source, threads: int, on_missing_eof: Callable[[], None] | None) -> Iterator[bytes]:
+    from seqrecords._io.bgzf import MAX_BLOCK, BlockRanges, inflate
 
-    tasks = BlockTasks(source, joined)
-    for parts in run_in_order(tasks, threads):
-        yield from filter(None, parts)
-    if source.read_at(tasks.offset, 1):
-        yield from _members(source, tasks.offset, "gzip", may_end=tasks.ends_with_marker)
-    elif on_missing_eof and not tasks.ends_with_marker:
+    ranges = BlockRanges(source, MAX_BLOCK)  # Start small: the caller may want only the header.
+    yield from filter(None, run_in_order((partial(inflate, *blocks) for blocks in ranges), threads))
+    yield from after_blocks(source, ranges, on_missing_eof)
+
+
+def after_blocks(
+    source: Source, ranges: BlockRanges, on_missing_eof: Callable[[], None] | None
+) -> Iterator[bytes]:
+    """The chunks of any plain gzip that follows the last of the `ranges`."""
+    if source.read_at(ranges.offset, 1):
+        with WorkOn(source.name):
+            yield from _members(source, ranges.offset, "gzip", may_end=ranges.ends_with_marker)
+    elif on_missing_eof and not ranges.ends_with_marker:
         on_missing_eof()
 
 

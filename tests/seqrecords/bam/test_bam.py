@@ -3,6 +3,7 @@
 import gzip
 import io
 import struct
+import sys
 
 import pysam
 import pytest
@@ -134,3 +135,35 @@ def test_a_header_cannot_forge_a_line(text, contig):
     data = struct.pack(f"<4sI{len(text)}sII", b"BAM\1", len(text), text, 1, len(contig) + 1)
     with pytest.raises(cramio.Error, match=r"a line break|does not start with @"):
         cramio.open(io.BytesIO(data + contig + b"\0\5\0\0\0"))
+
+
+def with_records_inside(copies):
+    """A line whose last tag holds the bytes of well-formed records."""
+    inner = gzip.decompress(written(LINE))[-58:] * copies
+    return f"{LINE}\tXB:B:C,{','.join(map(str, inner))}"
+
+
+@pytest.mark.parametrize("threads", [1, 4])
+@pytest.mark.parametrize("copies", [50, 30_000], ids=["across two tasks", "across many"])
+def test_what_looks_like_records_inside_a_record_is_not_taken_for_them(threads, copies):
+    lines = [with_records_inside(copies), LINE] * (60_000 // copies)
+    assert read_lines(written(*lines), threads=threads) == lines
+
+
+def test_tasks_may_run_in_any_order_and_twice():
+    reader = cramio.open(io.BytesIO(bgzf(gzip.decompress(written(*[LINE] * 50_000)))))
+    tasks = list(reader._tasks(reader._selection))
+    backwards = [len(task()) for task in reversed(tasks)]
+    assert len(tasks) > 3 and sum(backwards) == 50_000
+    assert [len(task()) for task in tasks] == backwards[::-1]
+
+
+def test_blocks_are_the_same_where_libdeflate_cannot_be_called_directly(monkeypatch):
+    data = gzip.decompress(SAMPLE.read_bytes())
+    blocks = _bgzf.compress(data)
+    if sys.platform == "linux":
+        assert _bgzf.inflate_sound(blocks) == (data, len(blocks))
+        assert _bgzf.deflate_all(data, 0xFF00, 6, blocks[:16]) == blocks
+    monkeypatch.setattr(_bgzf, "inflate_sound", lambda data: (b"", 0))
+    monkeypatch.setattr(_bgzf, "deflate_all", lambda *_: None)
+    assert _bgzf.compress(data) == blocks and _bgzf.inflate(blocks) == data

@@ -1,0 +1,197 @@
+"""Walks, inflates and deflates many BGZF blocks for each time that the GIL is let go.
+
+The `deflate` package takes the GIL for each block. On Linux and macOS its extension also exports libdeflate's own C
+interface, which is called from here. Where it does not, these functions do no blocks, and `bgzf.py` does them all.
+"""
+
+from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.stdint cimport uint8_t, uint32_t
+from libc.string cimport memcmp, memcpy
+
+from seqcodecs._base.buffer cimport load16, load32, store16, store32
+from seqcodecs._base.view cimport borrow, give_back
+
+import os
+
+from deflate import _deflate
+
+
+cdef extern from *:
+    """
+    #ifdef _WIN32
+    #define exported(library, name) NULL
+    #else
+    #include <dlfcn.h>
+    static void *exported(const char *library, const char *name) {
+        void *handle = dlopen(library, RTLD_LAZY | RTLD_NOLOAD);
+        return handle ? dlsym(handle, name) : NULL;
+    }
+    #endif
+    """
+    void* exported(const char* library, const char* name)
+
+cdef enum:
+    HEADER_SIZE = 18
+    TRAILER_SIZE = 8
+    MAX_BLOCK = 1 << 16
+
+cdef struct Libdeflate:
+    void* (*alloc_decompressor)() noexcept nogil
+    int (*deflate_decompress)(void*, const void*, size_t, void*, size_t, size_t*) noexcept nogil
+    void (*free_decompressor)(void*) noexcept nogil
+    void* (*alloc_compressor)(int) noexcept nogil
+    size_t (*deflate_compress)(void*, const void*, size_t, void*, size_t) noexcept nogil
+    void (*free_compressor)(void*) noexcept nogil
+    uint32_t (*crc32)(uint32_t, const void*, size_t) noexcept nogil
+
+
+cdef bint find(void* function, bytes name) except -1:
+    cdef bytes path = os.fsencode(getattr(_deflate, "__file__", "")), symbol = b"libdeflate_" + name
+    (<void**>function)[0] = exported(path, symbol)
+    return (<void**>function)[0] != NULL
+
+
+cdef Libdeflate library
+cdef bint has_library = (
+    find(&library.alloc_decompressor, b"alloc_decompressor")
+    and find(&library.deflate_decompress, b"deflate_decompress")
+    and find(&library.free_decompressor, b"free_decompressor")
+    and find(&library.alloc_compressor, b"alloc_compressor")
+    and find(&library.deflate_compress, b"deflate_compress")
+    and find(&library.free_compressor, b"free_compressor")
+    and find(&library.crc32, b"crc32")
+)
+
+
+cdef size_t stated_size(const uint8_t* block, size_t available) noexcept nogil:
+    """0 if no header is there."""
+    if available < HEADER_SIZE or memcmp(block, b"\x1f\x8b\x08\x04", 4):
+        return 0
+    cdef size_t size, field = 12, end = 12 + load16(block + 10)
+    while field + 6 <= min(end, available):
+        if not memcmp(block + field, b"BC\x02\0", 4):
+            size = load16(block + field + 4) + 1
+            return size if size > end + TRAILER_SIZE else 0
+        field += 4 + load16(block + field + 2)
+    return 0
+
+
+cdef size_t walk(const uint8_t* data, size_t available, size_t enough, size_t* inflated) noexcept nogil:
+    cdef size_t size, end = 0
+    while inflated[0] < enough:
+        size = stated_size(data + end, available - end)
+        if size == 0 or size > available - end:
+            break
+        end += size
+        inflated[0] += min(load32(data + end - 4), <uint32_t>MAX_BLOCK)
+    return end
+
+
+def block_size(data, size_t offset=0):
+    """The whole size of the block whose header is at `offset`, or None if no such header is there."""
+    cdef Py_buffer view
+    borrow(data, &view)
+    offset = min(offset, <size_t>view.len)
+    cdef size_t size = stated_size(<const uint8_t*>view.buf + offset, view.len - offset)
+    give_back(&view)
+    return size or None
+
+
+def whole_blocks(data, size_t enough):
+    """The stored and the inflated size of the whole blocks that `data` starts with, until they hold `enough`."""
+    cdef Py_buffer view
+    borrow(data, &view)
+    cdef size_t inflated = 0, end = walk(<const uint8_t*>view.buf, view.len, enough, &inflated)
+    give_back(&view)
+    return end, inflated
+
+
+def inflate_sound(data):
+    """The contents of the sound blocks that `data` starts with, and how many of its bytes those are."""
+    cdef Py_buffer view
+    cdef size_t end, room = 0, used = 0, filled = 0
+    if not has_library:
+        return b"", 0
+    borrow(data, &view)
+    cdef const uint8_t* blocks = <const uint8_t*>view.buf
+    cdef uint8_t* out
+    try:
+        end = walk(blocks, view.len, <size_t>-1, &room)
+        contents = PyBytes_FromStringAndSize(NULL, room)
+        out = contents
+        with nogil:
+            used = inflate_all(blocks, end, out, room, &filled)
+    finally:
+        give_back(&view)
+    return contents[:filled], used
+
+
+cdef size_t inflate_all(
+    const uint8_t* blocks, size_t end, uint8_t* out, size_t room, size_t* filled
+) noexcept nogil:
+    cdef void* decompressor = library.alloc_decompressor()
+    cdef size_t size, start, held, used = 0
+    cdef const uint8_t* trailer
+    if decompressor == NULL:
+        return 0
+    while used < end:
+        size = stated_size(blocks + used, end - used)
+        if size == 0 or size > end - used:
+            break
+        start, trailer = used + 12 + load16(blocks + used + 10), blocks + used + size - TRAILER_SIZE
+        held = load32(trailer + 4)
+        if (
+            held > min(room - filled[0], <size_t>MAX_BLOCK)
+            or library.deflate_decompress(
+                decompressor, blocks + start, trailer - blocks - start, out + filled[0], held, NULL
+            )
+            or library.crc32(0, out + filled[0], held) != load32(trailer)
+        ):
+            break
+        used += size
+        filled[0] += held
+    library.free_decompressor(decompressor)
+    return used
+
+
+def deflate_all(data, size_t step, int level, bytes header not None):
+    """`data` as blocks that hold `step` bytes and start with `header`, or None if that cannot be done here."""
+    cdef Py_buffer view
+    cdef size_t size
+    cdef uint8_t* out
+    cdef const uint8_t* start = header
+    if not has_library or len(header) != HEADER_SIZE - 2 or not step:
+        return None
+    borrow(data, &view)
+    try:
+        blocks = PyBytes_FromStringAndSize(NULL, (view.len // step + 1) * MAX_BLOCK)
+        out = blocks
+        with nogil:
+            size = deflate_each(<const uint8_t*>view.buf, view.len, step, level, start, out)
+    finally:
+        give_back(&view)
+    return blocks[:size] if size else None
+
+
+cdef size_t deflate_each(
+    const uint8_t* data, size_t left, size_t step, int level, const uint8_t* header, uint8_t* out
+) noexcept nogil:
+    cdef void* compressor = library.alloc_compressor(level)
+    cdef size_t held, packed, size = 0
+    if compressor == NULL:
+        return 0
+    while left:
+        held = min(left, step)
+        packed = library.deflate_compress(
+            compressor, data, held, out + size + HEADER_SIZE, MAX_BLOCK - HEADER_SIZE - TRAILER_SIZE
+        )
+        if packed == 0:
+            break
+        memcpy(out + size, header, HEADER_SIZE - 2)
+        store16(out + size + HEADER_SIZE - 2, HEADER_SIZE + packed + TRAILER_SIZE - 1)
+        size += HEADER_SIZE + packed + TRAILER_SIZE
+        store32(out + size - 8, library.crc32(0, data, held))
+        store32(out + size - 4, held)
+        data, left = data + held, left - held
+    library.free_compressor(compressor)
+    return 0 if left else size
