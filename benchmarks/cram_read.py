@@ -24,8 +24,6 @@ for batch in cramio.open(sys.argv[1], fields=["flag", "pos", "mapq"]).batches():
 
 def jobs(bench: Bench) -> Iterator[Result]:
     for name in SETS:
-        yield from to_sam(bench, name, "3.1", bar=2)
-        yield from to_sam(bench, name, "3.1", bar=2, cores=2)
         yield from to_sam(bench, name, "3.1-archive", bar=1.2)
     yield from to_sam(bench, "wgs", "3.0", bar=1.3)
 
@@ -45,11 +43,11 @@ def jobs(bench: Bench) -> Iterator[Result]:
         yield from bench.memory(job, cramio("view", "-T", reference, longer), bar=150, cores=2)
 
 
-def to_sam(bench: Bench, name: str, kind: str, *, bar: float, cores: int = 1) -> Iterator[Result]:
+def to_sam(bench: Bench, name: str, kind: str, *, bar: float) -> Iterator[Result]:
     arguments = ("-T", bench.data / f"{name}.fa", "-o", "/dev/null", bench.data / f"{name}.{kind}.cram")
-    peers = samtools("view", *["-@2"] * (cores > 1), *arguments)
-    job = f"{name}.{kind} to SAM" + ", two cores" * (cores > 1)
-    return bench.race(job, cramio("view", *arguments), peers, bar=bar, cores=cores)
+    peers = samtools("view", *arguments)
+    job = f"{name}.{kind} to SAM"
+    return bench.race(job, cramio("view", *arguments), peers, bar=bar)
 
 
 def repeated(source: Path, times: int, target: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Writing CRAM: speed, size and memory."""
+"""Writing CRAM: size and memory. shapes.py has the speed."""
 
 from collections.abc import Iterator
 
@@ -12,8 +12,6 @@ def jobs(bench: Bench) -> Iterator[Result]:
     for name in SETS:
         bam, reference = bench.data / f"{name}.bam", bench.data / f"{name}.fa"
         convert = cramio("convert", bam, ours, "-T", reference)
-        peers = samtools("view", "-O", "cram,version=3.1", "-T", reference, "-o", theirs, bam)
-        yield from bench.race(f"{name} BAM to CRAM 3.1 normal", convert, peers, bar=1.7)
         yield from bench.memory(f"Memory, {name} BAM to CRAM", convert, bar=300, cores=2)
     if bench.wants(job := "Memory, writing CRAM, ten times the length of wgs"):
         longer = repeated(bench.data / "wgs.3.1.cram", 10, bench.work / "longer.cram")

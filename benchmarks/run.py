@@ -17,6 +17,8 @@ from timing import Result
 
 PAGE = timing.ROOT / "docs" / "performance.md"
 MODULES = (
+    "shapes",
+    "serial_share",
     "cram_read",
     "cram_write",
     "regions",
@@ -35,14 +37,23 @@ def program(result: Result) -> str:
 
 
 def draw(results: list[Result], target: Path) -> None:
-    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "cramio", "font.size": 9})
-    figure, axes = plt.subplots(figsize=(10, 0.24 * len(results) + 0.9), layout="constrained")
-    labels = [f"{result.job} ({program(result)})" for result in results]
-    bars = axes.barh(labels, [result.figure for result in results], color="#2b7bba")
-    axes.bar_label(bars, [f"{result.shown(result.figure)}: {result.detail}" for result in results], padding=3)
+    """For each job a dot for each shape, with the worst and the best named."""
+    by_job: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for result in results:
+        shape, job = result.job.split(": ")
+        if result.unit == "x" and "two cores" not in job:
+            by_job[job].append((result.figure, shape))
+    plt.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "cramio", "font.size": 10})
+    figure, axes = plt.subplots(figsize=(8, 0.55 * len(by_job) + 0.8), layout="constrained")
+    for job, found in by_job.items():
+        axes.plot([ratio for ratio, _ in found], [job] * len(found), "o", color="#2b7bba", alpha=0.7)
+        for (ratio, shape), side, offset in ((min(found), "right", -7), (max(found), "left", 7)):
+            label = {"xytext": (offset, 0), "textcoords": "offset points", "ha": side, "va": "center"}
+            axes.annotate(f"{shape} {ratio:.1f}", (ratio, job), backgroundcolor="white", **label)
     axes.axvline(1, color="#444444", linewidth=0.8, zorder=0)
-    axes.set_xlabel("Times as fast as the peer")
-    axes.margins(x=0.5, y=0.01)
+    axes.set_xlabel("Times as fast as samtools, on one core. Each dot is a shape of file.")
+    axes.set_xlim(0, 1.2 * max(result.figure for result in results if result.unit == "x"))
+    axes.margins(y=0.15)
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
     figure.savefig(target, metadata={"Date": None})
@@ -51,6 +62,18 @@ def draw(results: list[Result], target: Path) -> None:
 def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     head, *body = (f"| {' | '.join(row)} |" for row in (titles, *rows))
     return "\n".join([head, "|---" * len(titles) + "|", *body])
+
+
+def by_shape(results: list[Result]) -> str:
+    """A row for each shape, and a column for each job."""
+    rows: dict[str, dict[str, str]] = defaultdict(dict)
+    for result in results:
+        shape, job = result.job.split(": ")
+        rows[shape][job] = result.shown(result.figure)
+    jobs = list(dict.fromkeys(job for row in rows.values() for job in row))
+    return table(
+        ["Shape", *jobs], ([f"`{shape}`", *(row.get(job, "") for job in jobs)] for shape, row in rows.items())
+    )
 
 
 def by_set(results: list[Result]) -> str:
@@ -83,9 +106,13 @@ def one_by_one(results: list[Result]) -> str:
 
 def publish(results: dict[str, dict[str, Result]]) -> None:
     """Each table stands in the page between two comments with its name. One with no results is left as it is."""
-    jobs = [row for name in MODULES if name != "codec_speed" for row in results[name].values()]
+    apart = ("shapes", "serial_share", "codec_speed")
+    jobs = [row for name in MODULES if name not in apart for row in results[name].values()]
     on_sets = [row for row in jobs if SET.search(row.job)]
+    shapes = list(results["shapes"].values())
     tables = {
+        "shapes": (by_shape, shapes),
+        "serial": (one_by_one, list(results["serial_share"].values())),
         "speed": (by_set, [row for row in on_sets if row.unit == "x"]),
         "size": (by_set, [row for row in on_sets if row.unit == "size"]),
         "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
@@ -99,8 +126,8 @@ def publish(results: dict[str, dict[str, Result]]) -> None:
             before, _, after = page.split(mark)
             page = f"{before}{mark}\n\n{render(rows)}\n\n{mark}{after}"
     PAGE.write_text(page)
-    if speeds := [row for row in jobs if row.unit == "x"]:
-        draw(speeds, PAGE.with_suffix(".svg"))
+    if shapes:
+        draw(shapes, PAGE.with_suffix(".svg"))
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import timing
 from cram_read import repeated
-from timing import Bench, Result, cramio, run, samtools
+from timing import Bench, Result, cramio
 
 Files = tuple[Path, Path]  # the reads and their reference
 
@@ -35,12 +35,6 @@ def jobs(bench: Bench) -> Iterator[Result]:
                     f"{long[0]:.1f} s and {long[1]:.0f} MB, against {short[0]:.1f} s and {short[1]:.0f} MB"
                 )
                 yield Result(job, growth, "size", None, "a tenth of it", detail)
-    if bench.wants(job := "100,000 contigs, .cram to SAM"):
-        reads, reference = simulated(bench.work, contigs=100_000, length=300)
-        theirs, options = bench.work / "theirs.cram", ("-T", reference, "-o")
-        run(samtools("view", "-O", "cram,version=3.1", *options, theirs, reads)["samtools (pysam)"])
-        arguments = ("view", *options, "/dev/null", theirs)
-        yield from bench.race(job, cramio(*arguments), samtools(*arguments), bar=None)
 
 
 def round_trip(bench: Bench, source: Path, reference: Path, suffix: str) -> tuple[float, float]:
