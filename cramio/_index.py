@@ -47,6 +47,6 @@ def index(
         target = f"{reader._source.location}.crai" if target is None else target
         refuse_overwriting([data], [target])
         with Output(target) as output:
-            with WorkOn(reader._source.name), Progress(reader._source, enabled=progress):
+            with WorkOn(reader._source.name, reader._threads), Progress(reader._source, enabled=progress):
                 crai = index_of(reader)
             output.write(crai)

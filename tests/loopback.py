@@ -21,6 +21,7 @@ class Server(ThreadingHTTPServer):
     most = 1 << 40  # bytes of a range that it gives at a time
     drop_at = None  # the offset at which it hangs up, `drops` times
     drops = 1 << 30
+    marks = None  # the headers that tell the version of a file, in place of an ETag
     status = None  # of every answer, if set
 
     def __init__(self):
@@ -74,7 +75,7 @@ class _Handler(BaseHTTPRequestHandler):
             server.requests.append((name, None, None))
             self._start(server.status or (404 if data is None else 416), {"Content-Length": 0})
             return
-        start, stop, headers = 0, len(data), {"ETag": f'"{hash(data)}"'}
+        start, stop, headers = 0, len(data), dict(server.marks or {"ETag": f'"{hash(data)}"'})
         if asked:
             start = int(asked[1])
             stop = min(int(asked[2]) + 1, stop, start + server.most)
@@ -92,7 +93,7 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(b"%x\r\n%s\r\n%s" % (stop - start, data[start:stop], ending))
 
     def _start(self, status, headers):
-        self.send_response(status)
+        self.send_response_only(status)
         for name, value in headers.items():
             self.send_header(name, value)
         self.end_headers()

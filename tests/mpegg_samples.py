@@ -167,6 +167,8 @@ def access_units(path):
 def remove_extras(path):
     if path.suffix == ".mgb":
         path.with_name(f"{path.name}.extras").unlink()
+        sidecar = path.with_name(f"{path.name}.json")
+        sidecar.write_text(sidecar.read_text().replace('"cramio_extras": true,', ""))
     else:
         data = path.read_bytes()
         path.write_bytes(data[: data.index(b"cramioXT") - 12])

@@ -116,6 +116,7 @@ class CheckedFile:
     def _check_extras(self, reader: MpeggReader) -> None:
         from mpegg._extras import HELD
 
+        reader._is_strict = False  # Missing extras are reported here, and the reads are still checked.
         if reader._extras is not None:
             self.checks.append("checksums of the extras")
         elif reader._extras_missing:

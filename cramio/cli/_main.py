@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from cramio._formats import OptionError
 from cramio._version import __version__
 from cramio.cli._allocator import keep_freed_memory
-from cramio.cli._streams import flush_or_drop, guard_streams
-from seqcodecs._base import Error, FileWarning, load, printable
+from cramio.cli._streams import flush_or_drop, guard_streams, reason_for
+from seqcodecs._base import Error, FileWarning, load, memory_remedy, printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -86,9 +86,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         return 0  # The reader of the only output has what it wanted.
     except OSError as error:
-        _report(f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error))
+        _report(f"{error.filename}: {reason_for(error)}" if error.filename and error.strerror else str(error))
     except MemoryError:
-        _report("out of memory. Try fewer threads (-@ 1), or lower limits in CRAMIO_LIMITS.")
+        threads = load("seqrecords._io:thread_count")(getattr(options, "threads", 1))
+        _report(f"out of memory. {memory_remedy(threads)}")
     except OptionError as error:
         parser.error(f"{parser.spelling_of(error.option, options)} does not apply to {error.job}")
     except ValueError as error:

@@ -7,9 +7,13 @@ import io
 import os
 import sys
 
+from seqcodecs._base import load
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any, NoReturn, TextIO
+
+_stand_ins: list[os.stat_result] = []  # what holds the descriptors of the closed streams
 
 
 class _Closed(io.RawIOBase):
@@ -31,14 +35,18 @@ class _Closed(io.RawIOBase):
 
 
 class _Messages:
-    """Standard error. A message that cannot be shown must change neither the output nor the status."""
+    """Standard error. It shows no secret of a URL, wherever the user put one.
+
+    A message that cannot be shown must change neither the output nor the status.
+    """
 
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
     def write(self, text: str) -> int:
+        shown = load("seqrecords._io:message_without_secrets")(text) if "://" in text else text
         try:
-            self._stream.write(text)
+            self._stream.write(shown)
         except OSError:
             _silence(self._stream)
         return len(text)
@@ -53,10 +61,29 @@ class _Messages:
 def guard_streams() -> None:
     for stream in (sys.stdin, sys.stdout, sys.stderr):
         if stream is None:
-            os.open(os.devnull, os.O_RDONLY)  # It takes the lowest free descriptor, so that no file does.
+            _hold_lowest_descriptor()
     sys.stdin = sys.stdin or io.TextIOWrapper(_Closed("standard input"))
     sys.stdout = sys.stdout or io.TextIOWrapper(_Closed("standard output"), write_through=True)
     sys.stderr = _Messages(sys.stderr or io.StringIO())
+
+
+def _hold_lowest_descriptor() -> None:
+    """So that no file gets it. Unlike /dev/null, an unconnected socket cannot be opened again as /dev/stdout."""
+    if os.name == "posix":
+        import socket
+
+        _stand_ins.append(os.fstat(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM).detach()))
+    else:
+        os.open(os.devnull, os.O_RDONLY)
+
+
+def reason_for(error: OSError) -> str | None:
+    """Its `strerror`, unless its file is a name for a closed stream."""
+    try:
+        is_closed = any(os.path.samestat(os.stat(error.filename), held) for held in _stand_ins)
+    except OSError:
+        is_closed = False
+    return "it is closed" if is_closed else error.strerror
 
 
 def flush_or_drop(stream: TextIO) -> None:

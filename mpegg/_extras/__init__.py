@@ -5,7 +5,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._extras.fields import predict, spans_of
-    from mpegg._extras.finding import are_announced, find_extras, sidecar_of
+    from mpegg._extras.finding import are_announced, find_extras
     from mpegg._extras.groups import Extras, GroupOrder
     from mpegg._extras.head import Group, Head
     from mpegg._extras.marks import HELD, KEY, SUFFIX

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from mpegg._extras.marks import HELD, KEY, MAGIC, SUFFIX
+from mpegg._extras.marks import KEY, MAGIC, SUFFIX
 from seqcodecs._base import CorruptFileError, Error
-from seqrecords._io import is_url, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -14,10 +13,13 @@ if TYPE_CHECKING:
 
 
 def find_extras(source: Source, layout: Layout, named: Source | None = None) -> Extras | None:
-    """The extras of a file, checked against its layout. None if it has none. `named` is their sidecar."""
+    """The extras of a file, checked against its layout. None if it has none. `named` is their sidecar.
+
+    A PermissionError leaves open whether it has any.
+    """
     if layout.file_header is not None:
         return _in_box(source, layout)
-    sidecar = named or sidecar_of(source, SUFFIX, f"If it has one, reading loses its extras: {HELD}.")
+    sidecar = named or source.beside(SUFFIX)
     if sidecar is None:
         return None
     from mpegg._extras.groups import Extras
@@ -29,20 +31,6 @@ def find_extras(source: Source, layout: Layout, named: Source | None = None) -> 
         if isinstance(error, Error):
             error.locate(file=sidecar.name)
         raise
-
-
-def sidecar_of(source: Source, suffix: str, loss: str) -> Source | None:
-    """A server's refusal does not tell whether the sidecar exists, so reading goes on, with a warning."""
-    try:
-        return source.beside(suffix)
-    except PermissionError as error:
-        if not is_url(source.location or ""):
-            raise
-        warn(
-            f"{source.name}: the server refuses its sidecar {error.filename}. {loss} "
-            "Give a URL or a path that works for it, as sidecar= or as FILE##idx##SIDECAR."
-        )
-        return None
 
 
 def are_announced(layout: Layout) -> bool:

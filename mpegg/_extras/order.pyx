@@ -6,9 +6,8 @@ Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each
 from libc.stdint cimport int32_t, uint8_t, uint64_t
 
 from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
-from seqcodecs._base.append cimport out_of_memory
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns, append_rows
+from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns
 from seqrecords._columns.containers cimport OwnedBytes, Sorter
 
 
@@ -23,17 +22,10 @@ cdef inline int32_t* as_rows(bytearray rows):
 def take(Batch batch not None, bytearray order):
     """A batch of the rows that `order` names. If that is all of them in turn, it is `batch` itself."""
     cdef const int32_t* rows = as_rows(order)
-    cdef size_t i, first = 0, count = len(order) // 4
-    cdef Batch taken = batch._like()
-    with nogil:
-        for i in range(1, count + 1):
-            if i == count or rows[i] != rows[i - 1] + 1:
-                if i - first == batch.c.count:
-                    break
-                if not append_rows(&taken.c, &batch.c, rows[first], rows[i - 1] + 1):
-                    out_of_memory()
-                first = i
-    return taken if first else batch
+    cdef size_t in_turn = 0, count = len(order) // 4
+    while in_turn < count and <size_t>rows[in_turn] == in_turn:
+        in_turn += 1
+    return batch if in_turn == count == batch.c.count else batch._take(memoryview(order).cast("i"))
 
 
 def rearrange(Batch batch not None, bytearray order):

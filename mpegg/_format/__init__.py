@@ -30,7 +30,7 @@ if TYPE_CHECKING:
         QualityParameters,
     )
     from mpegg._format.scanning import kind_of, random_access, scan
-    from mpegg._format.sidecar import read_sidecar, write_sidecar
+    from mpegg._format.sidecar import announces_extras, read_sidecar, write_sidecar
     from mpegg._format.sniff import detect
     from mpegg._format.units import (
         PREFIX_SIZES,

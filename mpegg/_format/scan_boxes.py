@@ -40,6 +40,13 @@ class _BoxScanner:
                 with _Inside(self._source, box):
                     layout.file_header = FileHeader.read(self._value(box))
                     self._edition = layout.file_header.version
+            elif box.key == FileHeader.KEY:
+                raise CorruptFileError(
+                    "a second MPEG-G file starts here: two files were joined, as by the shell's cat",
+                    remedy="Split it at that byte, or use the two files that it was made from.",
+                    file=self._source.name,
+                    offset=box.offset - BOX_HEADER_SIZE,
+                )
             elif box.key == b"dgcn":
                 layout.trailer.clear()
                 self._group(box)

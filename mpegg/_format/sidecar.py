@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from typing import Any
 
 _VERSION_KEYS = ("reference_major_version", "reference_minor_version", "reference_patch_version")
+_EXTRAS_KEY = "cramio_extras"  # Genie passes over a key that it does not know.
 
 
 def read_sidecar(data: bytes) -> ReferenceBox | None:
@@ -24,6 +25,14 @@ def read_sidecar(data: bytes) -> ReferenceBox | None:
             f"this is not a sidecar as Genie writes them ({type(error).__name__}: {error})",
             remedy="Copy it again, or remove it: the contigs are then named in the order of the FASTA.",
         ) from None
+
+
+def announces_extras(data: bytes) -> bool:
+    """Whether the sidecar says that the file was written with an .extras."""
+    try:
+        return json.loads(data).get(_EXTRAS_KEY) is True
+    except (ValueError, AttributeError, RecursionError):
+        return False
 
 
 def _read_reference(reference: dict[str, Any]) -> ReferenceBox:
@@ -62,7 +71,7 @@ def _text(data: bytes) -> str:
     return data.decode(errors="surrogateescape")
 
 
-def write_sidecar(reference: ReferenceBox | None) -> bytes:
+def write_sidecar(reference: ReferenceBox | None, *, extras: bool = False) -> bytes:
     """A sidecar with every key that Genie insists on. An embedded reference gets an empty ref_uri."""
     sidecar: dict[str, Any] = {
         "CC_mode_flag": False,
@@ -71,6 +80,8 @@ def write_sidecar(reference: ReferenceBox | None) -> bytes:
         "MIT_flag": False,
         "version": 0,
     }
+    if extras:
+        sidecar[_EXTRAS_KEY] = True
     if reference is not None:
         sidecar["reference"] = {
             "external_ref": {

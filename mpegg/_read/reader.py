@@ -6,14 +6,14 @@ from functools import partial
 
 from mpegg._decode import SEQUENCE_IDS, no_reference
 from mpegg._entropy import Descriptor
-from mpegg._extras import HELD, are_announced, find_extras, sidecar_of
+from mpegg._extras import HELD, SUFFIX, are_announced, find_extras
 from mpegg._format import DataClass, Dataset, Layout, kind_of, random_access, scan
 from mpegg._read.chunks import UnitChunk
 from mpegg._read.contigs import Contigs
 from mpegg._read.order import PositionOrder
 from seqcodecs._base import Error, limits
 from seqrecords._columns import Selection
-from seqrecords._io import open_source, warn
+from seqrecords._io import is_url, open_source, warn
 from seqrecords._stream import Reader
 
 TYPE_CHECKING = False
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 _POSITIONS = 1 << 40
 _MOST_SORTED_RECORDS = 1_000_000  # reads of an .mgrec that sorting may hold at once
+_NAME_IT = "Give a URL or a path that works for it, as sidecar= or as FILE##idx##SIDECAR."
 
 
 class MpeggReader(Reader):
@@ -43,7 +44,8 @@ class MpeggReader(Reader):
     - `sidecar`: the .extras of an .mgb, or else its .json, if that is not beside it.
     """
 
-    _extras_missing = False  # whether the file announces extras that are not there
+    _extras_missing = False  # whether an .mgg announces extras that are not there
+    _extras_fault: str | None = None  # why the reads lack extras that the file has, or may have
 
     def _open(self, check_reference: bool = True, sidecar: SourceLike | None = None) -> None:
         self._order: PositionOrder | GroupOrder
@@ -65,7 +67,7 @@ class MpeggReader(Reader):
             self._layout = scan(self._source, self.format)
             given = random_access(open_source(named)) if named is not None and self.format == "mgb" else None
             json = given if given and given.read_at(0, 64).lstrip().startswith(b"{") else None
-            self._extras = find_extras(self._source, self._layout, None if json else given)
+            self._find_extras(None if json else given)
             if self._extras is None:
                 self._open_units(json)
             else:
@@ -73,6 +75,32 @@ class MpeggReader(Reader):
         except BaseException:
             self.close()
             raise
+
+    def _find_extras(self, named: Source | None) -> None:
+        try:
+            self._extras = find_extras(self._source, self._layout, named)
+        except PermissionError as error:
+            if named or self.format != "mgb" or not is_url(self._source.location or ""):
+                raise
+            self._extras_fault = f"the server refuses its sidecar {error.filename}"
+            self._warn_of_refusal(error, f"If it has one, reading loses its extras: {HELD}.")
+
+    def _warn_of_refusal(self, error: PermissionError, loss: str) -> None:
+        """A server's refusal does not tell whether the sidecar exists, so reading goes on."""
+        name = self._source.name
+        if is_url(self._source.location or ""):
+            warn(f"{name}: the server refuses its sidecar {error.filename}. {loss} {_NAME_IT}")
+        else:
+            warn(f"{name}: its sidecar {error.filename} may not be read. {loss}")
+
+    def _require_extras(self) -> None:
+        if self._is_strict and self._extras_fault:
+            remedy = _NAME_IT if self.format == "mgb" else "Copy it again."
+            raise Error(
+                f"{self._extras_fault}, so an exact copy cannot be made: the extras hold {HELD}",
+                remedy=f"{remedy} Or do without exact=True (command line: --exact).",
+                file=self._source.name,
+            )
 
     def _open_groups(self, extras: Extras) -> None:
         from mpegg._extras import GroupOrder
@@ -85,11 +113,9 @@ class MpeggReader(Reader):
     def _open_units(self, json: Source | None) -> None:
         source, layout = self._source, self._layout
         if are_announced(layout):
-            self._extras_missing = True
+            self._extras_missing, self._extras_fault = True, "its extras have been cut off"
             warn(f"{source.name} has lost its extras, and with them {HELD}. Was it cut short?")
-        if self.format == "mgb" and (
-            layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
-        ):
+        if self.format == "mgb":
             self._read_sidecar(json)
         fetch = self._name_contigs()
         parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
@@ -131,13 +157,15 @@ class MpeggReader(Reader):
         self._order = PositionOrder(source, chosen, self.header, self._threads)
 
     def _read_sidecar(self, named: Source | None) -> None:
-        loss = "If it has one, contigs may get the wrong names."
+        layout = self._layout
+        has_contigs = layout.reference_units or layout.raw_sequences or any(map(_is_aligned, layout.units))
         try:
-            sidecar = named or sidecar_of(self._source, ".json", loss)
+            sidecar = named or self._source.beside(".json")
         except IsADirectoryError:
             return
         except PermissionError as error:
-            warn(f"{self._source.name}: its sidecar {error.filename} may not be read. {loss}")
+            if has_contigs:
+                self._warn_of_refusal(error, "If it has one, contigs may get the wrong names.")
             return
         if sidecar is None:
             return
@@ -146,10 +174,17 @@ class MpeggReader(Reader):
         finally:
             sidecar.close()
         if 0 < len(data) <= limits.header:
-            from mpegg._format import read_sidecar
+            from mpegg._format import announces_extras, read_sidecar
 
+            if announces_extras(data) and not self._extras_fault:
+                self._extras_fault = f"its {SUFFIX} sidecar is missing"
+                warn(
+                    f"{self._source.name}: {self._extras_fault}, and with it {HELD}. "
+                    "Put it beside the file, or name it as sidecar= or as FILE##idx##SIDECAR."
+                )
             try:
-                self._layout.datasets[0].reference = read_sidecar(data)
+                if has_contigs:
+                    layout.datasets[0].reference = read_sidecar(data)
             except Error as error:
                 raise error.locate(file=sidecar.name if named else f"{self._source.name}.json") from None
 
@@ -215,6 +250,7 @@ class MpeggReader(Reader):
         return self._bases.embedded_sequences() if self._bases else iter(())
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
+        self._require_extras()
         if isinstance(self._order, PositionOrder) and not self._is_sorted:
             return self._order.unsorted_tasks(selection)
         return self._order.tasks(selection)
@@ -222,6 +258,7 @@ class MpeggReader(Reader):
     def _region_tasks(
         self, ref_id: int, spans: list[tuple[int, int]], selection: Selection
     ) -> Iterator[Task]:
+        self._require_extras()
         if not self._is_sorted:
             return self._tasks(selection)
         return self._order.region_tasks(ref_id, spans, selection, self._cached)

@@ -128,7 +128,7 @@ class MgbContainer(MpeggContainer):
 
         if self._path is None:
             return
-        self._sidecar(".json").write(write_sidecar(reference))
+        self._sidecar(".json").write(write_sidecar(reference, extras=self._has_extras))
         if self._has_extras:
             sidecar = self._sidecar(SUFFIX)
             sidecar.write(self._head(header, reference, self._parameter_sets))

@@ -48,5 +48,6 @@ class ContigMap:
         return UnrepresentableError(
             f"contig {contig[:80]!r} is not in the writer's header",
             place=f"record {record_name[:80]!r}",
-            remedy="Add it to that header. If it was renamed there, set record.header to that header first.",
+            remedy="Add it to that header: contigs are matched by name, so header= renames none. To rename them, "
+            "read the records in Python, set record.header to that header, and write each one.",
         )

@@ -126,6 +126,8 @@ cdef Status read_entry(LineCursor* cursor, Entry* entry, const uint8_t** fault) 
         if not next_filled_line(&ahead, &line):
             return NO_MORE
         qualities += take_in(&entry.qualities, line)
+    if qualities < entry.length and ahead.at == ahead.end:
+        return NO_MORE  # That line feed may be the one that was added to a file that ends inside the line.
     if qualities != entry.length:
         fault[0] = line.data
         return UNEQUAL_LENGTHS

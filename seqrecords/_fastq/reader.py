@@ -53,23 +53,30 @@ class FastqReader(Reader):
             try:
                 parse_single(file.text, batch)
             except TruncatedFileError as error:
-                _advise(error, file)
-                raise
+                yield batch  # The reads before the cut can be salvaged.
+                raise file.explained(error) from None
             yield batch
+        file.check_end()
 
     def _pairs(self, mate_source: Source, selection: Selection) -> Iterator[RecordBatch]:
         one, two = (_File(source, selection, self._threads) for source in (self._source, mate_source))
         while True:
             batch = RecordBatch(self.header, selection)
-            emptied = _parse_pairs(one, two, batch)
+            try:
+                emptied = _parse_pairs(one, two, batch)
+            except TruncatedFileError:
+                yield batch
+                raise
             yield batch
             if emptied.text.ended:
                 break
             emptied.refill()
+        emptied.check_end()
         other = two if emptied is one else one
         # With the files swapped, it is `other` that runs out, unless it holds a whole record.
         while _parse_pairs(other, emptied, RecordBatch(self.header)) is other:
             if other.text.ended:
+                other.check_end()
                 return
             other.refill()
         raise Error(
@@ -91,12 +98,19 @@ class _File:
         self._has_checksums = has_checksums(source)
         # The callback must not hold this object: an abandoned pass would wait for the garbage collector.
         self._faults: list[str] = []
+        self._cut: TruncatedFileError | None = None  # of the compression; it waits for the text before it
         self._chunks = text_chunks(source, threads, partial(self._faults.append, "no EOF marker"))
 
-    @property
-    def is_whole(self) -> bool:
-        """Whether its compression shows that all the text that was written has been read."""
-        return self.text.ended and self._has_checksums and not self._faults
+    def check_end(self) -> None:
+        if self._cut:
+            raise self._cut
+
+    def explained(self, error: TruncatedFileError) -> Error:
+        """Another copy is no help if the file is whole, and its text was cut before it was compressed."""
+        if self._cut:
+            return self._cut
+        is_whole = self.text.ended and self._has_checksums and not self._faults
+        return as_written(error) if is_whole else error
 
     def refill(self) -> None:
         """Add at least as much as is left, so that a huge record is looked at only a few times."""
@@ -106,12 +120,15 @@ class _File:
             raise limits._exceeded("record", "a record's length").locate(file=text.name)
         parts = []
         size = 0
-        for chunk in self._chunks:
-            parts.append(chunk)
-            size += len(chunk)
-            if size >= min(len(text), room):
-                text.feed(parts, False)
-                return
+        try:
+            for chunk in self._chunks:
+                parts.append(chunk)
+                size += len(chunk)
+                if size >= min(len(text), room):
+                    text.feed(parts, False)
+                    return
+        except TruncatedFileError as error:
+            self._cut = error
         text.feed([*parts, b"\n"], True)
 
 
@@ -120,11 +137,4 @@ def _parse_pairs(one: _File, two: _File, batch: RecordBatch) -> _File:
     try:
         return one if parse_pairs(one.text, two.text, batch) is one.text else two
     except TruncatedFileError as error:
-        _advise(error, one if one.text.was_cut else two)
-        raise
-
-
-def _advise(error: TruncatedFileError, file: _File) -> None:
-    """Another copy is no help if the file is whole, and its text was cut before it was compressed."""
-    if file.is_whole:
-        as_written(error)
+        raise (one if one.text.was_cut else two).explained(error) from None

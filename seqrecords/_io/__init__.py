@@ -21,9 +21,11 @@ if TYPE_CHECKING:
         INDEX_MARK,
         INPUT_OPTIONS,
         Location,
+        anchored,
         is_url,
         locate_options,
         located,
+        message_without_secrets,
         split_input,
         split_output,
         without_secrets,
@@ -34,7 +36,7 @@ if TYPE_CHECKING:
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
     from seqrecords._io.ranges import merged
     from seqrecords._io.sniff import detect
-    from seqrecords._io.source import LocalFile, PathLike, Source
+    from seqrecords._io.source import LocalFile, PathLike, Source, Version, versions_differ
     from seqrecords._io.spool import Spool, SpoolError, spool_folder, spooled, write_spooled
     from seqrecords._io.transport import is_http, persistently, transport_for
 else:

@@ -31,6 +31,35 @@ class Location:
         return without_secrets(self._text)
 
 
+class Anchored(Location):
+    """A relative path that stays what it was when the working directory changes. It prints as it was `given`."""
+
+    def __init__(self, text: str, storage_options: ByScheme, given: str) -> None:
+        super().__init__(text, storage_options)
+        self.given = given
+
+    def __repr__(self) -> str:
+        return without_secrets(self.given)
+
+
+def anchored(file: Any) -> Any:
+    """For an input that is opened later. All but a relative path comes back as it is."""
+    if not isinstance(file, str | bytes | os.PathLike):
+        return file
+    try:
+        parts = [_from_root(part) for part in split_input(file) if part is not None]
+    except FileNotFoundError:  # The working directory has been removed.
+        return file
+    text, given = INDEX_MARK.join(parts), os.fsdecode(file)
+    return file if text == given else Anchored(text, getattr(file, "storage_options", {}), given)
+
+
+def _from_root(file: Any) -> str:
+    path = os.fsdecode(file)
+    is_relative = path and file != "-" and not is_url(path) and not os.path.isabs(path)
+    return os.path.join(os.getcwd(), path) if is_relative else path
+
+
 def is_url(location: str) -> bool:
     scheme, found, _ = location.partition("://")
     return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
@@ -50,6 +79,15 @@ def without_secrets(text: str) -> str:
     return re.sub(r"//[^/]*@", "//", re.sub(r"(?is)(https?://[^?]*)\?.*", r"\1", text))
 
 
+def message_without_secrets(message: str) -> str:
+    """The same for a sentence, in which a URL ends at a space, or at the punctuation before one."""
+    if "://" not in message:
+        return message
+    import re
+
+    return re.sub(r"""://\S*[^\s'",.:)?]""", lambda url: without_secrets(f"http{url[0]}")[4:], message)
+
+
 def split_output(file: Any) -> tuple[Any, str | None]:
     """The two parts of DATA##idx##INDEX. Anything else comes back as it is, with None."""
     if not isinstance(file, str | bytes | os.PathLike) or INDEX_MARK not in os.fsdecode(file):
@@ -57,6 +95,10 @@ def split_output(file: Any) -> tuple[Any, str | None]:
     data, _, index = os.fsdecode(file).partition(INDEX_MARK)
     if not (data and index):
         raise ValueError(f"{INDEX_MARK} needs a name on each side: {without_secrets(os.fsdecode(file))!r}")
+    if index == "-":
+        raise ValueError(
+            f"the index after {INDEX_MARK} must be a file, not '-' (for one of that name, write ./-)"
+        )
     return data, index
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from seqrecords._io.location import Location, is_url, split_input
+from seqrecords._io.location import INDEX_MARK, Anchored, Location, anchored, is_url, split_input
 from seqrecords._io.source import Source, from_file_object, open_local, standard_input
 
 TYPE_CHECKING = False
@@ -22,13 +22,21 @@ def open_source(source: SourceLike) -> Source:
         return from_file_object(source)
     storage_options = source.storage_options if isinstance(source, Location) else {}
     data, index = split_input(source)
-    opened = _open_name(data, storage_options)
+    names: list[str] = []  # as the user wrote them
+    if isinstance(source, Anchored):
+        names = [source.given] if index is None else source.given.split(INDEX_MARK, 1)
+    opened = _open_name(data, storage_options, *names[:1])
     opened.storage_options = storage_options
-    opened.companion = None if index is None else Location(index, storage_options)
+    if index is not None:
+        opened.companion = (
+            Anchored(index, storage_options, names[-1])
+            if names
+            else anchored(Location(index, storage_options))
+        )
     return opened
 
 
-def _open_name(name: PathLike, storage_options: ByScheme) -> Source:
+def _open_name(name: PathLike, storage_options: ByScheme, given: str | None = None) -> Source:
     path = os.fsdecode(name)
     if name == "-":
         return standard_input()
@@ -40,7 +48,7 @@ def _open_name(name: PathLike, storage_options: ByScheme) -> Source:
         from seqrecords._io.remote import RemoteSource
 
         return RemoteSource(path, storage_options)
-    return open_local(path)
+    return open_local(path, given)
 
 
 def read_beside(source: Source, suffix: str, limit: int, named: Location | None = None) -> bytes | None:

@@ -14,13 +14,21 @@ from seqrecords._io.lock import ProcessLock
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable
-    from typing import IO
+    from typing import IO, TypeAlias
 
     from seqrecords._io.location import ByScheme, Location
+
+    Version: TypeAlias = tuple[object, ...] | None
 
 PathLike = str | os.PathLike[str]
 
 _STEP = 1 << 20
+_APPEND_TIME = 0.1  # seconds that an append may take to show in the size of a file
+
+
+def versions_differ(one: Version, other: Version) -> bool:
+    """Compares what both know: a server may not tell everything each time."""
+    return any(mine != theirs for mine, theirs in zip(one or (), other or (), strict=False))
 
 
 class Source:
@@ -30,7 +38,7 @@ class Source:
     location: str | None = None  # the path or URL that opens it again, if there is one
     storage_options: ByScheme = {}  # noqa: RUF012
     companion: Location | None = None  # the index or sidecar that was named, as in DATA##idx##INDEX
-    version: object = None  # of a remote file: what changes when the file does
+    version: Version = None  # of a remote file: what changes when the file does
     size: int | None = None  # None for a stream
     seekable = True
     is_remote = False
@@ -102,9 +110,7 @@ class _SeekableSource(_FileObject):
         while size > 0:
             part = self._read_some(self._origin + offset, size)
             if not part:
-                raise TruncatedFileError(
-                    "the file shrank while it was being read", file=self.name, offset=offset
-                )
+                raise self._shrank(offset)
             parts.append(part)
             offset += len(part)
             size -= len(part)
@@ -117,6 +123,38 @@ class _SeekableSource(_FileObject):
         with self._lock:
             self._file.seek(offset)
             return self._file.read(size)
+
+    def _shrank(self, offset: int) -> TruncatedFileError:
+        return TruncatedFileError("the file shrank while it was being read", file=self.name, offset=offset)
+
+
+class _RegularFile(_SeekableSource):
+    """Notices when it is written over in place. It may grow, or give up its name to another file."""
+
+    def __init__(self, file: IO[bytes], name: str) -> None:
+        super().__init__(file, name, owned=True)
+        self._opened = os.fstat(file.fileno())
+
+    def read_at(self, offset: int, size: int) -> bytes:
+        data = super().read_at(offset, size)
+        if self._is_rewritten(offset):
+            from time import sleep
+
+            sleep(_APPEND_TIME)  # A write sets the time first, and the size last.
+            if self._is_rewritten(offset):
+                raise Error(
+                    "the file was written to or touched while it was being read",
+                    remedy="Open it again once nothing is changing it.",
+                    file=self.name,
+                    offset=offset,
+                )
+        return data
+
+    def _is_rewritten(self, offset: int) -> bool:
+        now = os.fstat(self._file.fileno())
+        if now.st_size < self._opened.st_size:
+            raise self._shrank(offset)
+        return now.st_size == self._opened.st_size and now.st_mtime_ns != self._opened.st_mtime_ns
 
 
 class _StreamSource(_FileObject):
@@ -193,13 +231,19 @@ class LocalFile(Source):
         return LocalFile(path) if os.path.isfile(path) else None
 
 
-def open_local(path: str) -> Source:
+def open_local(path: str, name: str | None = None) -> Source:
+    """`name` is for messages, if that is not `path`."""
+    name = name or path
     if os.path.isdir(path):
-        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), path)
-    file = open(path, "rb", buffering=0)  # noqa: SIM115
+        raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), name)
+    try:
+        file = open(path, "rb", buffering=0)  # noqa: SIM115
+    except OSError as error:
+        error.filename = name
+        raise
     if not stat.S_ISREG(os.fstat(file.fileno()).st_mode):
-        return _StreamSource(file, path, owned=True)
-    source = _SeekableSource(file, path, owned=True)
+        return _StreamSource(file, name, owned=True)
+    source = _RegularFile(file, name)
     source.location = os.path.abspath(path)
     return source
 

@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from seqcodecs._base import Error, TransferError, UnsupportedFormatError, load, optional
 from seqrecords._io.location import schemes, without_secrets
+from seqrecords._io.source import versions_differ
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from seqrecords._io.location import ByScheme
+    from seqrecords._io.source import Version
 
 T = TypeVar("T")
 
@@ -71,7 +73,7 @@ def transport_for(url: str, storage_options: ByScheme) -> Transport:
 class Transport:
     """One file of any fsspec file system."""
 
-    version: object = None  # what changes when the file does; known after `start`
+    version: Version = None  # what changes when the file does; known after `start`
     _escapes_redirects = False
 
     def __init__(self, url: str, storage_options: ByScheme) -> None:
@@ -129,12 +131,12 @@ class Transport:
             system.invalidate_cache(path)
         return system.info(self._path)
 
-    def _version(self, info: Any = None) -> object:
+    def _version(self, info: Any = None) -> Version:
         info = info or self._info()
         return tuple(str(info[key]) for key in _VERSION_KEYS if key in info)
 
-    def _require(self, version: object) -> None:
-        if version != self.version:
+    def _require(self, version: Version) -> None:
+        if versions_differ(version, self.version):
             raise self._failure("the file changed on the server while it was being read", TransferError)
 
     def _system(self) -> Any:
@@ -245,7 +247,7 @@ class S3Transport(Transport):
 class FtpTransport(Transport):
     """fsspec's `info` lists the whole folder, which is too much to do after each range."""
 
-    def _version(self, info: Any = None) -> object:
+    def _version(self, info: Any = None) -> Version:
         ftp, answers = self._system().ftp, []
         ftp.voidcmd("TYPE I")
         for command in ("SIZE", "MDTM"):
@@ -268,7 +270,9 @@ class HttpTransport(Transport):
     def start(self, size: int) -> tuple[bytes, int] | None:
         with self._response(f"bytes=0-{size - 1}") as response:
             total = _total_size(response, 0)
-            self.version = (total, response.headers.get("ETag"))
+            version = _http_version(response, total)
+            # A server that makes its answers on demand gives the present time, which tells nothing.
+            self.version = version[:2] if version[2:] == (response.headers.get("Date"),) else version
             return None if total is None else (self._body(response, min(size, total)), total)
 
     def read(self, start: int, stop: int) -> bytes:
@@ -276,7 +280,7 @@ class HttpTransport(Transport):
             total = _total_size(response, start)
             if total is None:
                 raise self._failure(f"the server answered with something other than bytes {start:,} on")
-            self._require((total, response.headers.get("ETag")))
+            self._require(_http_version(response, total))
             return self._body(response, stop - start)
 
     def whole(self) -> Iterator[bytes]:
@@ -297,6 +301,7 @@ class HttpTransport(Transport):
         system = self._system()
         options = {
             "timeout": load("aiohttp").ClientTimeout(sock_connect=_PATIENCE, sock_read=_PATIENCE),
+            **self._bare_proxy(system.client_kwargs),
             **system.kwargs,
             "auto_decompress": False,
         }
@@ -313,6 +318,17 @@ class HttpTransport(Transport):
                 yield response
             finally:
                 system.loop.call_soon_threadsafe(response.release)
+
+    def _bare_proxy(self, client: dict[str, Any]) -> dict[str, str]:
+        """http_proxy=host:port, which curl takes to mean http://host:port, and aiohttp cannot read."""
+        from urllib.parse import urlsplit
+        from urllib.request import getproxies, proxy_bypass
+
+        url = urlsplit(self._url)
+        proxy = getproxies().get(url.scheme) if client.get("trust_env") and "proxy" not in client else None
+        if not proxy or "://" in proxy or proxy_bypass(url.hostname or ""):
+            return {}
+        return {"proxy": f"http://{proxy}"}
 
     def _check(self, response: Any, *, ranged: bool) -> None:
         status = response.status
@@ -369,6 +385,12 @@ def _seconds(retry_after: str) -> float:
         if date := parsedate_tz(retry_after[:64]):
             return max(mktime_tz(date) - time(), 0)
     return 0
+
+
+def _http_version(response: Any, total: int | None) -> tuple[object, ...]:
+    """The date counts only where there is no ETag: mirrors of one file may have different dates."""
+    tag, date = response.headers.get("ETag"), response.headers.get("Last-Modified")
+    return (total, tag) if tag or not date else (total, tag, date)
 
 
 def _total_size(response: Any, start: int) -> int | None:

@@ -15,8 +15,7 @@ if TYPE_CHECKING:
     from seqrecords._io import Source, SourceLike
     from seqrecords._query.regions import Span
 
-# Also 100.0 as pandas writes it, and 1.5e+07 as R does.
-_POSITION = re.compile(r"[0-9]{1,30}(\.0)?|[1-9](\.[0-9]{1,2})?e\+(0[2-9]|1[0-9])")
+_POSITION = re.compile(r"([0-9]{1,30})(?:\.0)?")  # 100.0 is how pandas writes it
 # Between tabs, 1 400 is one number with its digits grouped, and must not pass for two.
 _GROUPED = re.compile(r"[^\t]+\t(\d{1,3}([^\S\t]\d{3})+\t\d|\d+\t\d{1,3}([^\S\t]\d{3})+(\t|$))")
 _SCIENTIFIC = re.compile(r"([0-9])(?:\.([0-9]{1,30}))?[eE]\+?([0-9]{1,2})")
@@ -48,6 +47,7 @@ def read_bed(bed: SourceLike, ids: Mapping[str, int]) -> dict[int, list[Span]]:
 
 def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
     lines = (line for chunk in line_chunks(source) for line in chunk.splitlines())
+    has_warned = False
     for number, line in enumerate(lines, 1):
         text = line.decode(errors="surrogateescape")
         words = text.replace('"', "").split(None, 3)
@@ -55,14 +55,17 @@ def _intervals(source: Source) -> Iterator[tuple[str, Span]]:
             continue
         span = None if _GROUPED.match(text) else _span(words[1:3])
         if span is not None:
+            if not has_warned and (word := next(filter(_hides_digits, words[1:3]), None)):
+                has_warned = True
+                warn(
+                    f"{source.name}, line {number}: {word} is taken for {_position(word):,}, but it may have "
+                    "been rounded, as by a spreadsheet. Save the positions with all their digits."
+                )
             yield words[0], span
         elif words[0] not in ("track", "browser"):
-            is_rounded = any(_SCIENTIFIC.fullmatch(word) and _position(word) is None for word in words[1:3])
             raise RegionError(
                 f"expected a contig, a start from 0 and an end not before it, but found {text[:60]!r}",
-                remedy="A spreadsheet may have rounded that position: save it with all its digits."
-                if is_rounded
-                else "Correct that line, or start it with '#'.",
+                remedy="Correct that line, or start it with '#'.",
                 file=source.name,
                 place=f"line {number}",
             )
@@ -78,11 +81,16 @@ def _span(words: list[str]) -> Span | None:
 
 
 def _position(word: str) -> int | None:
-    if _POSITION.fullmatch(word):
-        return round(float(word))
+    if match := _POSITION.fullmatch(word):
+        return int(match[1])
     if match := _SCIENTIFIC.fullmatch(word):
-        # 1.000E+03 shows every digit of its number. A spreadsheet's 1.23E+08 does not.
         first, fraction, power = match[1], match[2] or "", int(match[3])
-        if len(fraction) >= power and not fraction[power:].strip("0"):
-            return int(first + fraction[:power])
+        if not fraction[power:].strip("0"):
+            return int(first + fraction[:power].ljust(power, "0"))
     return None
+
+
+def _hides_digits(word: str) -> bool:
+    """1.000E+03 shows every digit of its number. 1.23E+08 does not."""
+    match = _SCIENTIFIC.fullmatch(word)
+    return match is not None and len(match[2] or "") < int(match[3])

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import RegionError
+from seqrecords._io import message_without_secrets, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ def contig_id(name: str, ids: Mapping[str, int]) -> int:
         remedy = f"Its contigs are {', '.join(list(ids)[:5])}{', ...' if len(ids) > 5 else '.'}"
     else:
         remedy = "It has no contigs: its reads are not aligned, or its header has no @SQ lines."
-    raise RegionError(f"the file has no contig named '{name}'", remedy=remedy)
+    raise RegionError(f"the file has no contig named '{without_secrets(name)}'", remedy=remedy)
 
 
 def near_miss(name: str, names: Iterable[str]) -> str | None:
@@ -57,7 +58,7 @@ def resolve(
     if region is not None or contig is None:
         raise RegionError("give either a contig, with any start and stop, or a region")
     if not isinstance(contig, str):
-        raise TypeError(f"a contig is given by its name, not as {contig!r}")
+        raise TypeError(message_without_secrets(f"a contig is given by its name, not as {contig!r}"))
     if (start, stop) == (None, None) and contig not in ids:
         return parse_region(contig, ids)
     first, last = int(start or 0), END if stop is None else int(stop)
@@ -120,5 +121,6 @@ def _position(text: str) -> int:
 
 def _malformed(region: str, reason: str) -> RegionError:
     return RegionError(
-        f"cannot read region '{region}': {reason}", remedy="Write it as chr1, chr1:1000 or chr1:1,000-2,000."
+        message_without_secrets(f"cannot read region '{region}': {reason}"),
+        remedy="Write it as chr1, chr1:1000 or chr1:1,000-2,000.",
     )

@@ -8,14 +8,22 @@ from typing import TYPE_CHECKING, Any, Self
 
 from seqcodecs._base import Error
 from seqrecords._columns import Header
-from seqrecords._io import INDEX_MARK, INPUT_OPTIONS, Location, is_url, split_input, thread_count
+from seqrecords._io import (
+    INDEX_MARK,
+    INPUT_OPTIONS,
+    Location,
+    is_url,
+    split_input,
+    thread_count,
+    versions_differ,
+)
 from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
 
     from seqrecords._columns import Selection
-    from seqrecords._io import Source
+    from seqrecords._io import Source, Version
     from seqrecords._model import RecordBatch
     from seqrecords._stream.records import T
 
@@ -30,7 +38,7 @@ class Recipe:
     size: int | None
     selection: Selection
     options: dict[str, Any]
-    version: object
+    version: Version
 
     @classmethod
     def of(
@@ -44,7 +52,7 @@ class Recipe:
     def open(self, **selection: Any) -> FileRecords:
         reader = self.reader(self.location, **self.options, **selection)
         source = reader._source
-        if source.size != self.size or source.version != self.version:
+        if source.size != self.size or versions_differ(source.version, self.version):
             reader.close()
             raise Error(
                 "the file has changed since it was split or pickled",

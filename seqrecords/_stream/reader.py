@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from seqcodecs._base import Deferred, MissingIndexError, RegionError, WorkOn
 from seqrecords._columns import Selection
-from seqrecords._io import locate_options, open_source, thread_count
+from seqrecords._io import INPUT_OPTIONS, anchored, locate_options, open_source, thread_count
 from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 TYPE_CHECKING = False
@@ -54,6 +54,7 @@ class Reader(FileRecords):
         selection, count = Selection(fields, tags), thread_count(threads)
         options["reference"] = reference
         [source] = locate_options(options, source)
+        options |= {name: anchored(options[name]) for name in INPUT_OPTIONS if name in options}
         self._source = open_source(source)
         super().__init__(selection, count, Passes(self._source.name))
         self._repeatable = self._source.seekable

@@ -57,7 +57,7 @@ class Passes:
         self._running[handle] = lock
 
         def step() -> Any:
-            with lock, WorkOn(self.name):
+            with lock, WorkOn(self.name, threads):
                 self.check_open()  # A pass that was stopped must not look complete.
                 return next(results)
 
@@ -226,6 +226,12 @@ class View(Records):
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         return self._whole_tasks(selection)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError(
+            "the records of a region cannot be pickled. A reader, a partition, a batch and a record can: "
+            "send the reader, and call fetch where it arrives."
+        )
 
 
 class _Chain:

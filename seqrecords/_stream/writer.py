@@ -11,7 +11,7 @@ from functools import partial
 
 from seqcodecs._base import Deferred, Error, FileWarning, WorkOn, printable
 from seqrecords._columns import ContigMap, Header
-from seqrecords._io import OrderedPool, Output, ProcessLock, thread_count
+from seqrecords._io import OrderedPool, Output, ProcessLock, anchored, thread_count
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -89,7 +89,7 @@ class Writer:
         **options: typing.Any,
     ) -> None:
         self.header = header if isinstance(header, Header) else Header(header)
-        self._reference = reference
+        self._reference: io.PathLike | None = anchored(reference)
         self._contig_map = ContigMap(self.header)
         self._record_buffer: RecordBuffer | _NoBuffer = self._no_buffer
         self._has_failed = False
@@ -189,7 +189,7 @@ class Writer:
     def _or_abort(self, *steps: Callable[[], None]) -> None:
         try:
             self._depth += 1
-            with WorkOn(self._output.name):
+            with WorkOn(self._output.name, self._pool._threads):
                 for step in steps:
                     step()
         except BaseException as error:

@@ -70,6 +70,7 @@ def test_names_that_cannot_be_written_leave_nothing(simulation, apart):
     for target, error, message in (
         ("b.sam##idx##b.csi", ValueError, "no index for sam"),
         ("b.cram##idx##", ValueError, "a name on each side"),
+        ("b.cram##idx##-", ValueError, "must be a file"),
         ("b.cram##idx##a.cram", cramio.Error, "also an input"),
         ("b.cram##idx##elsewhere", cramio.Error, "also an input"),
         ("b.cram##idx##b.cram", cramio.Error, "another output"),
@@ -145,3 +146,46 @@ def test_a_reader_that_cannot_open_again_does_not_pickle(simulation):
         pass
     with pytest.raises(ValueError, match="closed"):
         pickle.dumps(reader)
+
+
+def test_relative_names_mean_what_they_did_on_opening(simulation, apart):
+    shutil.copy(simulation.fasta, "ref.fa")
+    cramio.convert(simulation.bam, "a.mgb", reference="ref.fa")
+    os.rename("a.mgb.extras", "extras")
+    for name in ("1.fq", "2.fq"):
+        with open(name, "w") as file:
+            file.write("@a\nA\n+\nI\n")
+    readers = [
+        cramio.open(apart, reference="ref.fa"),
+        cramio.open("a.cram", reference="ref.fa", index="elsewhere"),
+        cramio.open("a.mgb", reference="ref.fa", sidecar="extras"),
+    ]
+    pairs, lost = cramio.open("1.fq", mate_in="2.fq"), cramio.open("a.cram", reference="absent.fa")
+    writer = cramio.open("b.cram", "w", header=lost.header, reference="ref.fa")
+    os.mkdir("below")
+    os.chdir("below")
+    for reader in readers:
+        copy = pickle.loads(pickle.dumps(reader))
+        assert lines(reader.fetch(REGION)) == lines(copy.fetch(REGION)) == simulation.samtools_view(REGION)
+    assert len(list(pickle.loads(pickle.dumps(pairs)))) == 2
+    with pytest.raises(cramio.MissingReferenceError, match=r"^absent\.fa"):
+        lines(lost)
+    with writer:
+        writer.write(next(readers[0]))
+    assert lines(cramio.open("../b.cram", reference="../ref.fa")) == simulation.lines[:1]
+
+
+def test_a_region_says_what_can_be_pickled(simulation):
+    with pytest.raises(TypeError, match="send the reader"):
+        pickle.dumps(simulation.open().fetch(REGION))
+
+
+def test_the_advice_on_renamed_contigs_can_be_followed(simulation, tmp_path):
+    with cramio.open(simulation.bam) as reader:
+        header, record = cramio.Header(str(reader.header).replace("SN:chr", "SN:")), next(reader)
+    with pytest.raises(cramio.UnrepresentableError, match=r"header= renames none.*set record\.header"):
+        cramio.convert(simulation.bam, tmp_path / "a.sam", header=header)
+    with cramio.open(tmp_path / "a.sam", "w", header=header) as writer:
+        record.header = header
+        writer.write(record)
+    assert next(cramio.open(tmp_path / "a.sam")).reference_name == "1"

@@ -402,7 +402,7 @@ def test_bed_takes_scientific_notation_that_shows_every_digit(tmp_path):
     assert our_view(source, None, "-L", scientific) == htslib_view(source, None, "-L", plain)
     assert our_view(source, None, "-c", "-L", scientific) == b"2\n"
     scientific.write_text("chr1\t0\t1.235E+07\n")
-    with pytest.raises(cramio.RegionError, match="may have rounded"), cramio.open(source) as reads:
+    with pytest.warns(cramio.FileWarning, match="been rounded"), cramio.open(source) as reads:
         reads._in_bed(scientific)
 
 

@@ -192,3 +192,26 @@ def test_a_job_that_fits_runs_with_any_number_of_threads(large, tmp_path, caller
     subprocess.run([sys.executable, *arguments, large, target], preexec_fn=limit, check=True)
     with cramio.open(target) as reader:
         assert reader.count(until_eof=True) == 60_000
+
+
+@pytest.mark.parametrize("name", ["/dev/stdin", "/dev/fd/0", "/dev/stdout", "/dev/fd/1"])
+def test_a_closed_stream_is_closed_under_any_name(name):
+    descriptor = int(name in ("/dev/stdout", "/dev/fd/1"))
+    arguments = [BAM, "-o", name] if descriptor else [name]
+    done = run_cramio("view", *arguments, preexec_fn=partial(os.close, descriptor))
+    assert (done.returncode, done.stderr) == (1, f"cramio: {name}: it is closed\n".encode())
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_fewer_threads_are_advised_only_if_there_are_several(threads, monkeypatch, capsys):
+    from cramio.cli import main
+
+    def exhaust(*_):
+        raise MemoryError
+
+    with cramio.open(BAM, threads=threads) as reader, pytest.raises(cramio.LimitError) as caught:
+        list(reader._map(exhaust))
+    monkeypatch.setattr("cramio.cli._view.run", exhaust)
+    assert main(["view", f"-@{threads}", str(BAM)]) == 1
+    for message in (str(caught.value), capsys.readouterr().err):
+        assert "more memory" in message and ("fewer threads" in message) == (threads > 1)

@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         UnsupportedVersionError,
         WorkOn,
         as_written,
+        memory_remedy,
         printable,
     )
     from seqcodecs._base.lazy import Deferred, load

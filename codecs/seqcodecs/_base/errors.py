@@ -178,11 +178,18 @@ class AsWritten:
             as_written(error)
 
 
+def memory_remedy(threads: int) -> str:
+    return (
+        f"Give the process more memory{', or use fewer threads (command line: -@ 1)' if threads > 1 else ''}."
+    )
+
+
 class WorkOn:
     """Names `file` in the errors of a `with` statement, and turns a MemoryError into a LimitError."""
 
-    def __init__(self, file: str) -> None:
+    def __init__(self, file: str, threads: int = 1) -> None:
         self._file = file
+        self._threads = threads
 
     def __enter__(self) -> None:
         pass
@@ -194,6 +201,6 @@ class WorkOn:
             # Sizes within the limits can still be too much for a small process.
             raise LimitError(
                 "the data needs more memory than this process can have",
-                remedy="Use fewer threads (command line: -@ 1), or give the process more memory.",
+                remedy=memory_remedy(self._threads),
                 file=self._file,
             ) from error

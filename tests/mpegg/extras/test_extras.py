@@ -347,3 +347,23 @@ def test_inspect_counts_the_columns(pair):
     parts = {part["name"]: part["stored"] for part in cramio.inspect(path)["parts"]}
     assert parts["extras: XB:B"] > 0
     assert sum(parts.values()) == path.stat().st_size + sidecar.stat().st_size
+
+
+@pytest.mark.parametrize("text", [None, "@a\nACGT\n+\nIIII\n"], ids=["aligned", "unaligned"])
+def test_an_mgb_whose_extras_were_left_behind_says_so(text, tmp_path):
+    source = io.BytesIO(text.encode()) if text else write_sam(tmp_path / "in.sam", aligned_pairs(5))
+    cramio.convert(source, path := tmp_path / "a.mgb")
+    (tmp_path / "a.mgb.extras").unlink()
+    with pytest.warns(cramio.FileWarning, match="sidecar is missing"), mpegg.open(path) as reads:
+        assert len(list(reads)) == (1 if text else 10)
+    with pytest.warns(cramio.FileWarning), pytest.raises(cramio.Error, match="exact copy"):
+        cramio.convert(path, tmp_path / "a.cram", exact=True)
+
+
+@pytest.mark.parametrize("extras", [True, False])
+def test_two_joined_files_are_called_so(extras, tmp_path):
+    sam = write_sam(tmp_path / "in.sam", aligned_pairs(5))
+    data = convert(sam, tmp_path / "a.mgg", extras=extras).read_bytes()
+    with pytest.raises(cramio.CorruptFileError, match="two files were joined") as caught:
+        mpegg.open(io.BytesIO(data * 2))
+    assert caught.value.offset == len(data)

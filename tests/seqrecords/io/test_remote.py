@@ -432,3 +432,63 @@ def test_a_refused_sidecar_is_a_warning_and_can_be_named(simulation, server, tmp
         assert cramio.open(url, sidecar=tmp_path / "a.mgb.json").references[:2] == ("chr1", "chr2")
     with pytest.raises(cramio.CorruptFileError, match=r"reads\.bam"):
         cramio.open(url, sidecar=simulation.bam)
+
+
+MONDAY, TUESDAY = "Mon, 01 Jan 2024 00:00:00 GMT", "Tue, 02 Jan 2024 00:00:00 GMT"
+
+
+def test_a_file_with_a_new_date_and_no_etag_has_changed(served):
+    served.marks = {"Last-Modified": MONDAY}
+    reader = remote(served)
+    pickled = pickle.dumps(reader)
+    served.marks = {"Last-Modified": TUESDAY}
+    with pytest.raises(cramio.TransferError, match="changed on the server"):
+        lines(reader)
+    with pytest.raises(cramio.Error, match="has changed since"):
+        pickle.loads(pickled)
+
+
+@pytest.mark.parametrize("marks", [{"ETag": '"1"'}, {"Date": MONDAY}])
+def test_the_date_of_a_mirror_or_of_the_answer_itself_is_no_change(simulation, served, marks):
+    served.marks = marks | {"Last-Modified": MONDAY}
+    reader = remote(served)
+    served.marks = marks | {"Last-Modified": TUESDAY}
+    assert lines(reader) == lines(pickle.loads(pickle.dumps(reader))) == simulation.lines
+
+
+def test_a_proxy_needs_no_scheme(served, monkeypatch):
+    with running(Server()) as proxy:
+        proxy.files = served.files
+        monkeypatch.setenv("http_proxy", f"127.0.0.1:{proxy.server_port}")
+        remote(served)
+        assert (set(proxy.targets), served.targets) == ({served.url("reads.cram")}, [])
+        proxy.targets.clear()
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        remote(served)
+        assert (proxy.targets, set(served.targets)) == ([], {"/reads.cram"})
+
+
+def test_a_url_in_the_wrong_place_shows_no_secret(simulation, served):
+    url = served.url("a.crai?token=secret:1&b='secret'").replace("//", "//me:secret@")
+    for arguments in (
+        ["view", simulation.cram, url],
+        ["inspect", simulation.cram, url],
+        ["view", "-q", url],
+        [url],
+    ):
+        done = run_cramio(*arguments)
+        assert done.returncode and b"/a.crai" in done.stderr and b"secret" not in done.stderr
+    for region in (url, f"{{chr1}}:{url}", f"{{{url}"):
+        with pytest.raises(cramio.RegionError, match=r"/a\.crai") as caught:
+            simulation.open().fetch(region)
+        assert "secret" not in str(caught.value)
+
+
+def test_exact_refuses_an_mgb_whose_extras_are_absent_or_refused(simulation, server, tmp_path):
+    cramio.convert(simulation.bam, tmp_path / "a.mgb", reference=simulation.fasta)
+    url = server.add(tmp_path / "a.mgb", tmp_path / "a.mgb.json")
+    for status, message in ((404, "sidecar is missing"), (403, "refuses its sidecar")):
+        server.answers["a.mgb.extras"] = (status, {})
+        with pytest.warns(cramio.FileWarning, match=message), pytest.raises(cramio.Error, match=message):
+            cramio.convert(url, tmp_path / "a.cram", reference=simulation.fasta, exact=True)
+    assert not (tmp_path / "a.cram").exists()

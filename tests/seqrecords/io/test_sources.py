@@ -154,3 +154,23 @@ def test_file_objects_that_only_seem_to_seek(simulation, server, tmp_path):
         archive.add(simulation.bam, "a.bam")
     with tarfile.open(tmp_path / "a.tar", "r|") as archive:
         assert lines(cramio.open(archive.extractfile(archive.next()))) == simulation.lines
+
+
+@pytest.mark.parametrize("change", ["overwritten", "appended to", "renamed over"])
+def test_only_a_file_that_is_overwritten_in_place_stops_a_read(tmp_path, change):
+    path, other = tmp_path / "a.sam", tmp_path / "b.sam"
+    old, new = (f"{name}\t4\t*\t0\t0\t*\t*\t0\t0\tA\t*\n" for name in "ab")
+    path.write_text(old)
+    os.utime(path, (1e9, 1e9))
+    with cramio.open(path) as reader:
+        if change == "renamed over":
+            other.write_text(new)
+            other.replace(path)
+        else:
+            with path.open("r+" if change == "overwritten" else "a") as file:
+                file.write(new)
+        if change == "overwritten":
+            with pytest.raises(cramio.Error, match=r"a\.sam.*written to or touched while"):
+                list(reader)
+        else:
+            assert [record.query_name for record in reader] == ["a"]

@@ -222,10 +222,19 @@ def test_saved_forms_of_bed(simulation, tmp_path, in_bed, form):
 
 def test_bed_as_r_and_pandas_write_it():
     text = b'"chr1"\t1e+05\t1.15e+08\nchr2\t100.0\t200.0\n'
-    assert read_bed(io.BytesIO(text), {"chr1": 0, "chr2": 1}) == {
-        0: [(100_000, 115_000_000)],
-        1: [(100, 200)],
-    }
+    with pytest.warns(cramio.FileWarning, match="line 1: 1e.05 is taken for 100,000") as caught:
+        spans = read_bed(io.BytesIO(text * 2), {"chr1": 0, "chr2": 1})
+    assert (spans, len(caught)) == ({0: [(100_000, 115_000_000)], 1: [(100, 200)]}, 1)
+
+
+@pytest.mark.parametrize("case", [str.upper, str.lower])
+@pytest.mark.parametrize(
+    ("word", "warnings"),
+    [("1.000E+03", 0), ("1.23400E+03", 0), ("1.000E+04", 1), ("1E+03", 1), ("1.23E+08", 1)],
+)
+def test_a_bed_position_that_hides_digits_is_a_warning(word, warnings, case, recwarn):
+    assert read_bed(io.BytesIO(f"chr1 0 {case(word)}".encode()), {"chr1": 0}) == {0: [(0, float(word))]}
+    assert sum("rounded" in str(warning.message) for warning in recwarn) == warnings
 
 
 @pytest.mark.parametrize("name", ODD_NAMES)
@@ -249,7 +258,7 @@ def test_an_empty_bed_selects_nothing(simulation, tmp_path, text):
         b"chr1,1,3",
         b"chr1 1,000 2,000",
         b"chr1 1.000 2.000",
-        b"chr1 0 1.23E+08",
+        b"chr1 0 1.2345E+02",
         b"chr1\t1 400\t2 000",
         b"chr1\t0\t2\xc2\xa0000",
         b"chrom start end",
