@@ -42,6 +42,10 @@ class Contig:
         """A span that is never held whole."""
         return (self.fetch(at, min(at + _CHUNK, stop)) for at in range(start, min(stop, self.length), _CHUNK))
 
+    @property
+    def is_hashed(self) -> bool:
+        return self._md5 is not None
+
     def md5(self, others: Iterable[Contig] = ()) -> str:
         """The digest that @SQ M5 holds. If it has to be worked out, so are those of `others`, for little more."""
         with self._lock:

@@ -113,7 +113,7 @@ class References:
         # The longest go first, so that the lanes of the hash end at about the same time.
         ref_ids = sorted(contigs, key=lambda ref_id: -contigs[ref_id].length)
         packed = [PackedBases(contigs[ref_id].length) for ref_id in ref_ids]
-        if check and any(map(self._has_md5.__getitem__, ref_ids)):
+        if check and any(self._has_md5[ref_id] and not contigs[ref_id].is_hashed for ref_id in ref_ids):
             hash_contigs([contigs[ref_id] for ref_id in ref_ids], packed)
         else:
             for ref_id, bases in zip(ref_ids, packed, strict=True):
@@ -175,6 +175,8 @@ class References:
 
     def _hash(self, ref_id: int) -> str:
         contig = self.contig(ref_id)
+        if contig.is_hashed:
+            return contig.md5()
         with self._hashing:
             try:
                 return contig.md5(self._contigs_ahead(ref_id))

@@ -40,7 +40,7 @@ class WritingReferences(References):
 
     def differs(self, ref_id: int) -> bool:
         stated = self._md5_of(ref_id)
-        return stated is not None and stated != self.contig(ref_id).md5()
+        return stated is not None and stated != self._hash(ref_id)
 
     def missing_md5s(self, threads: int) -> bytes:
         """16 bytes for each contig: zeros, unless the reference has it and the header has no M5.

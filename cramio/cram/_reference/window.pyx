@@ -12,6 +12,7 @@ from seqrecords._reference.packing cimport BLOCK_BASES, Letters, fill_letters, u
 cdef enum:
     LEAST_AHEAD = 192  # bases beyond those that were asked for
     MOST_AHEAD = 1 << 16
+    LOOK_BEHIND = 1 << 20
     MOST_WHOLE = 1 << 22  # A span up to this size is unpacked whole, once its parts have cost as much.
 
 cdef Letters letters
@@ -95,7 +96,9 @@ cdef bint ask_for_span(Reference* reference, int32_t ref_id, int64_t start, int6
             windows.add(prepare(*contigs_of(reference.ref_ids, reference.row_count), reference.row_count))
             if find_span(reference, ref_id, start, stop):
                 return True
-        span = windows.load(ref_id, max(start, 0), max(stop, 0))
+        # The next record starts near this one, however far this one has got.
+        first = reference.record_start if 0 <= start - reference.record_start < LOOK_BEHIND else start
+        span = windows.load(ref_id, max(first, 0), max(stop, 0))
         held = held_of(span)
         if not covers(&held, start, stop):
             raise AssertionError("the loader gave too few bases")
