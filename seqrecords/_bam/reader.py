@@ -50,6 +50,21 @@ class _ChunkCursor:
         self._rest = self._rest[size:]
         return b"".join(parts)
 
+    def skip_if(self, expected: bytes) -> bool:
+        """Go past these bytes if they come next. No chunk is read beyond the first that differs."""
+        parts = [self._rest]
+        matched = 0
+        while expected.startswith(parts[-1][: len(expected) - matched], matched):
+            if matched + len(parts[-1]) >= len(expected):
+                self._rest = parts[-1][len(expected) - matched :]
+                return True
+            matched += len(parts[-1])
+            parts.append(memoryview(next(self._chunks, b"")))
+            if not parts[-1]:
+                break
+        self._rest = memoryview(b"".join(parts))
+        return False
+
     def number(self, what: str) -> int:
         return int.from_bytes(self.take(_SIZE_BYTES, what), "little")
 
@@ -81,6 +96,10 @@ class BamReader(SequentialReader):
         size = cursor.number("header")
         limits._check("header", size, "bytes of header text")
         header = self._parse_text(cursor.take(size, "header"))
+        listed = header._contigs.as_in_bam()
+        if cursor.skip_if(listed):
+            self._header_size = len(MAGIC) + _SIZE_BYTES + size + len(listed)
+            return header
         self._header_size = size + 12
         contigs: dict[str, int] = {}
         repeats: dict[int, str] = {}

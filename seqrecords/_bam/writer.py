@@ -12,8 +12,6 @@ if TYPE_CHECKING:
     from seqcodecs._base import Bytes
     from seqrecords._model import RecordBatch
 
-_MAX_LENGTH = (1 << 31) - 1
-
 
 class BamWriter(BatchwiseWriter):
     """Option: `level` of compression, from 0 (none) to 12."""
@@ -25,10 +23,7 @@ class BamWriter(BatchwiseWriter):
             raise ValueError(f"level must be from 0 to 12, not {level}")
         self._level = level
         text = self.header._whole_lines().encode(errors="surrogateescape")
-        parts = [MAGIC, _number(len(text)), text, _number(len(self.header.references))]
-        for contig, length in zip(self.header.references, self.header.lengths, strict=True):
-            name = contig.encode(errors="surrogateescape") + b"\0"
-            parts += _number(len(name)), name, _number(min(length, _MAX_LENGTH))
+        parts = MAGIC, len(text).to_bytes(4, "little"), text, self.header._contigs.as_in_bam()
         self._output.write(compress(b"".join(parts), level))
 
     def _encode(self, batch: RecordBatch) -> Bytes:
@@ -37,7 +32,3 @@ class BamWriter(BatchwiseWriter):
     def _finish(self) -> None:
         super()._finish()
         self._output.write(EOF_MARKER)
-
-
-def _number(value: int) -> bytes:
-    return value.to_bytes(4, "little")

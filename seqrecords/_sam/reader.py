@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import repeat
 
 from seqcodecs._base import CorruptFileError, limits
-from seqrecords._columns import Header, with_comment_tab
+from seqrecords._columns import Header
 from seqrecords._io import ProcessLock, warn
 from seqrecords._model import RecordBatch
 from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Iterable, Iterator
 
     from seqcodecs._base import Error
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._stream import Task
 
-_BANNED_IN_NAMES = frozenset("\\,\"`'()[]{}<>")  # SAM specification, 1.2.1
+_BANNED_IN_NAMES = b"\\,\"`'()[]{}<>"  # SAM specification, 1.2.1
 
 
 class SamReader(SequentialReader):
@@ -44,12 +45,7 @@ class SamReader(SequentialReader):
             if size < len(chunk):
                 break
         limits._check_entries(stored, "a header")
-        text = stored.decode(errors="surrogateescape")
-        lines = [with_comment_tab(line.rstrip("\r")) for line in text.split("\n")]
-        for number, line in enumerate(lines, 1):
-            if fault := _fault_of(line):
-                raise CorruptFileError(fault, place=f"header line {number}", remedy="Correct the header.")
-        header = Header("\n".join(lines))
+        header = _checked_header(stored.decode(errors="surrogateescape"))
         if not header.references and self._reference is not None:
             return Header(header._whole_lines() + str(self._header_of_reference()))
         return header if (whole := header._whole_lines()) == str(header) else Header(whole)
@@ -69,9 +65,8 @@ class SamReader(SequentialReader):
         from seqrecords._text import SamParser, count_lines, header_size
 
         parser = SamParser(self.header)
-        banned = next(
-            (name for name in self.header.references if not _BANNED_IN_NAMES.isdisjoint(name)), None
-        )
+        names = self.header._name_table[0]
+        has_banned_name = len(names.translate(None, _BANNED_IN_NAMES)) < len(names)
         on_unknown = None if self._is_strict else self._note_unknown_contig
 
         def parse(chunk: bytes, line: int) -> RecordBatch:
@@ -83,8 +78,8 @@ class SamReader(SequentialReader):
                 size = header_size(chunk)
                 line += count_lines(chunk[:size])
                 chunk, in_header = chunk[size:], size == len(chunk)
-            if banned is not None:
-                _refuse_blank_line(chunk, line, banned)
+            if has_banned_name:
+                _refuse_blank_line(chunk, line, self.header)
             yield partial(parse, chunk, line)
             line += count_lines(chunk)
 
@@ -94,6 +89,29 @@ class SamReader(SequentialReader):
                 error.remedy = "Such contigs are taken as *, and a read that lies on one as unmapped."
                 warn(str(error.locate(file=self._source.name)))
                 self._has_warned = True
+
+
+def _checked_header(text: str) -> Header:
+    """`text` is whole lines."""
+    if "\r" in text:
+        text = "\n".join(map(str.rstrip, text.split("\n"), repeat("\r")))
+    while "\n@CO\n" in (marked := f"\n{text}"):  # To htslib that is an empty comment, which needs its tab.
+        text = marked.replace("\n@CO\n", "\n@CO\t\n")[1:]
+    try:
+        header = Header(text)
+    except CorruptFileError:
+        _check_lines(enumerate(text.split("\n"), 1))  # These messages say more.
+        raise
+    _check_lines(header._other_lines)
+    return header
+
+
+def _check_lines(lines: Iterable[tuple[int, str]]) -> None:
+    for number, line in lines:
+        if fault := _fault_of(line):
+            raise CorruptFileError(
+                fault, place=f"header line {number}", remedy="Correct the header."
+            ) from None
 
 
 def _fault_of(line: str) -> str | None:
@@ -110,10 +128,12 @@ def _fault_of(line: str) -> str | None:
     return None
 
 
-def _refuse_blank_line(chunk: bytes, first_line: int, banned_name: str) -> None:
+def _refuse_blank_line(chunk: bytes, first_line: int, header: Header) -> None:
     """htslib forgives banned names but no blank line. Refuse as it does a file that needs both forgiven."""
     found = (b"\n" + chunk).find(b"\n\n")
     if found >= 0:
+        banned = set(_BANNED_IN_NAMES.decode())
+        banned_name = next(name for name in header.references if not banned.isdisjoint(name))
         raise CorruptFileError(
             f"the line is blank, and contig {banned_name[:80]!r} has a name that SAM does not allow",
             place=f"line {first_line + chunk.count(10, 0, found)}",

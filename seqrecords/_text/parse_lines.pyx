@@ -3,9 +3,12 @@
 from libc.stdint cimport INT32_MIN, INT64_MAX, UINT32_MAX, int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcmp, memset
 
+from seqcodecs._base.append cimport put
 from seqcodecs._base.buffer cimport buffer_append, buffer_reserve
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport NO_QUALITY, UNMAPPED, Columns, cigar_of, end_row, reserve_rows
+from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
+from seqrecords._columns.interner cimport Interner, find_entry, is_entry
 from seqrecords._columns.open_row cimport (
     keep_tags,
     open_cigar_count,
@@ -65,14 +68,10 @@ CAUSES = {
 }
 
 
-cdef struct Contig:
-    Text name
-    int32_t ref_id
-
 cdef struct Parser:
-    const Contig* contigs  # sorted by name
-    size_t contig_count
-    const Contig* latest
+    const Interner* contigs
+    const int32_t* ref_ids  # for each entry of `contigs`
+    int32_t latest  # entry
     const char* wanted_tags
     size_t max_line
     size_t line
@@ -116,20 +115,25 @@ def header_size(bytes text not None):
 cdef class SamParser:
     """Parses the records that belong to one header. Threads can share it."""
 
-    cdef object header
-    cdef list names  # what `contigs` points into
-    cdef bytearray contigs
+    cdef OwnedInterner contigs
+    cdef OwnedBytes ref_ids
 
     def __cinit__(self, header):
-        ids = header._ids.alternatives() | header._ids
-        self.header = header
-        self.names = sorted([(name.encode(errors="surrogateescape"), ref_id) for name, ref_id in ids.items()])
-        self.contigs = bytearray(len(ids) * sizeof(Contig))
-        cdef Contig* contig = <Contig*><char*>self.contigs
-        cdef bytes text
-        for text, ref_id in self.names:
-            contig.name, contig.ref_id = text_of(text), ref_id
-            contig += 1
+        cdef bytes names, table, name
+        names, table = header._name_table
+        cdef const int64_t* offsets = <const int64_t*><const char*>table
+        cdef int32_t ref_id
+        self.contigs, self.ref_ids = OwnedInterner(), OwnedBytes()
+        for ref_id in range(len(header.references)):
+            self.add(<const uint8_t*>names + offsets[ref_id], offsets[ref_id + 1] - offsets[ref_id], ref_id)
+        for alternative, ref_id in header._ids.alternatives().items():
+            name = alternative.encode(errors="surrogateescape")
+            self.add(name, len(name), ref_id)
+
+    cdef int add(self, const uint8_t* name, size_t size, int32_t ref_id) except -1:
+        """A name that is taken keeps its contig."""
+        cdef int32_t count = self.contigs.table.count
+        return put(&self.ref_ids.buffer, &ref_id, 4) if self.contigs.add(name, size) == count else 0
 
     def parse(self, bytes text not None, Batch batch not None, size_t first_line=1, on_unknown=None):
         """Fill the empty `batch` with whole lines of text, of which the first has the number `first_line`.
@@ -139,7 +143,7 @@ cdef class SamParser:
         cdef bytes wanted = tag_names(batch._selection)
         cdef Text lines = text_of(text)
         cdef Parser p
-        p.contigs, p.contig_count, p.latest = <const Contig*><char*>self.contigs, len(self.names), NULL
+        p.contigs, p.ref_ids, p.latest = &self.contigs.table, <const int32_t*>self.ref_ids.buffer.data, -1
         p.wanted_tags, p.max_line, p.line, p.culprit = NULL, limits.record, first_line, lines
         p.forgives, p.forgiven = on_unknown is not None, OK
         cdef Status status
@@ -165,7 +169,7 @@ cdef class SamParser:
         remedy = "Correct the line."
         if status == LATE_HEADER:
             remedy = "If two files were joined here, split them, or remove the second header."
-        if status in (BAD_RNAME, BAD_RNEXT) and not self.names:
+        if status in (BAD_RNAME, BAD_RNEXT) and not p.contigs.count:
             cause += ", which has no @SQ lines"
             remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: -T)."
         return CorruptFileError(cause, place=place, remedy=remedy)
@@ -239,7 +243,7 @@ cdef inline Status parse_fixed_fields(Parser* p, const Text* fields, Columns* c)
         return BAD_FLAG
     if not find_contig(p, fields[<int>RNAME], &ref_id):
         # With no @SQ lines at all, every alignment would be lost.
-        if not (p.contig_count and forgive(p, BAD_RNAME, fields[<int>RNAME])):
+        if not (p.contigs.count and forgive(p, BAD_RNAME, fields[<int>RNAME])):
             return BAD_RNAME
     if not parse_integer(fields[<int>POS], 0, MAX_POSITION, &pos):
         return BAD_POS
@@ -282,26 +286,14 @@ cdef inline bint parse_flag(Text text, int64_t* flag) noexcept nogil:
     return size > 2
 
 
-cdef inline int compare(Text left, Text right) noexcept nogil:
-    cdef int order = memcmp(left.start, right.start, min(length_of(left), length_of(right)))
-    return order or (length_of(left) > length_of(right)) - (length_of(left) < length_of(right))
-
-
 cdef inline bint find_contig(Parser* p, Text name, int32_t* ref_id) noexcept nogil:
-    cdef size_t middle, low = 0, high = p.contig_count
     if is_just(name, c"*"):
         return True
-    if p.latest == NULL or compare(p.latest.name, name):
-        while low < high:
-            middle = (low + high) // 2
-            if compare(p.contigs[middle].name, name) < 0:
-                low = middle + 1
-            else:
-                high = middle
-        if low == p.contig_count or compare(p.contigs[low].name, name):
+    if p.latest < 0 or not is_entry(p.contigs, p.latest, name.start, length_of(name)):
+        p.latest = find_entry(p.contigs, name.start, length_of(name))
+        if p.latest < 0:
             return False
-        p.latest = p.contigs + low
-    ref_id[0] = p.latest.ref_id
+    ref_id[0] = p.ref_ids[p.latest]
     return True
 
 

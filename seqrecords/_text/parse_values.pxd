@@ -6,7 +6,7 @@ from libc.stdio cimport snprintf
 from libc.stdlib cimport strtod
 from libc.string cimport memchr, memcpy
 
-from seqcodecs._base.buffer cimport store32
+from seqcodecs._base.buffer cimport load16, store16, store32
 from seqrecords._columns.columns cimport MAX_CIGAR_LENGTH
 from seqrecords._columns.tags cimport fixed_size, store_integer
 
@@ -172,6 +172,29 @@ cdef inline uint8_t array_type(uint8_t wanted, int64_t least, int64_t most) noex
     return 0
 
 
+cdef inline size_t _put_short_numbers(Text* text, uint8_t* out, int64_t* most) noexcept nogil:
+    """Takes numbers of up to three digits while a comma follows, and returns their count. Each fills four bytes.
+
+    The lengths of a long read's kinetics are random, so no branch depends on them.
+    """
+    cdef const uint8_t* at = text.start
+    cdef uint32_t value, has_two, has_three, highest = 0
+    cdef size_t count = 0
+    while text.end - at >= 4 and is_digit(at[0]):
+        has_two = is_digit(at[1])
+        has_three = has_two & is_digit(at[2])
+        if at[1 + has_two + has_three] != c",":
+            break
+        value = at[0] - c"0"
+        value += has_two * (9 * value + at[1] - c"0")
+        value += has_three * (9 * value + at[2] - c"0")
+        store32(out + 4 * count, value)
+        highest = max(highest, value)
+        at, count = at + 2 + has_two + has_three, count + 1
+    text.start, most[0] = at, max(most[0], <int64_t>highest)
+    return count
+
+
 cdef inline uint8_t* _put_array(Text text, uint8_t* out) noexcept nogil:
     cdef Text first = take(&text, c",")
     if length_of(first) != 1 or first.start[0] not in b"cCsSiIf":
@@ -184,18 +207,22 @@ cdef inline uint8_t* _put_array(Text text, uint8_t* out) noexcept nogil:
         if type == c"f":
             if _put_real(take(&text, c","), type, values + 4 * count) == NULL:
                 return NULL
-        elif parse_integer(take(&text, c","), INT32_MIN, UINT32_MAX, &value):
+        else:
+            count += _put_short_numbers(&text, values + 4 * count, &most)
+            if not parse_integer(take(&text, c","), INT32_MIN, UINT32_MAX, &value):
+                return NULL
             least, most = min(least, value), max(most, value)
             store32(values + 4 * count, <uint32_t>value)
-        else:
-            return NULL
         count += 1
     out[0] = type = type if type == c"f" else array_type(type, least, most)
     store32(out + 1, <uint32_t>count)
     cdef size_t width = fixed_size(type)
-    if width < 4:
-        for i in range(width * count):
-            values[i] = values[4 * (i >> (width - 1)) + (i & (width - 1))]
+    if width == 1:
+        for i in range(count):
+            values[i] = values[4 * i]
+    elif width == 2:
+        for i in range(count):
+            store16(values + 2 * i, load16(values + 4 * i))
     return values + width * count if type else NULL
 
 

@@ -10,6 +10,7 @@ import pytest
 
 import awkward
 import cramio
+from htslib import htslib_view, our_view
 from saved_forms import ODD_NAMES, every_form, named_pipe
 from support import CORPUS, SIMD_LEVELS, TESTDATA, manifest, run_python
 
@@ -169,3 +170,18 @@ def test_an_error_escapes_what_it_quotes_and_the_name_of_the_file():
     with pytest.raises(cramio.CorruptFileError) as caught:
         cramio.open(file)
     assert str(caught.value).isprintable() and str(caught.value).count(r"\x1b[2J") == 2
+
+
+def test_arrays_of_numbers_of_every_length_are_read_as_in_htslib(tmp_path):
+    chance = random.Random(1)
+    lines = []
+    for kind, least, most in [("C", 0, 255), ("c", -128, 127), ("S", 0, 1200), ("i", -9, 10**6)] * 20:
+        values = [
+            f"{chance.randint(least, most) // chance.choice((1, 30)):0{chance.randint(1, 4)}}"
+            for _ in range(40)
+        ]
+        lines.append(
+            f"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tXB:B:{','.join([kind, *values[: chance.randrange(41)]])}\n"
+        )
+    (path := tmp_path / "a.sam").write_text("@SQ\tSN:a\tLN:1\n" + "".join(lines))
+    assert our_view(path) == htslib_view(path)
