@@ -38,6 +38,7 @@ nav:
       - cram.md
       - mpegg.md
       - fastq.md
+      - loss.md
       - validate.md
       - regions.md
       - tables.md

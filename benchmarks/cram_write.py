@@ -28,6 +28,19 @@ def jobs(bench: Bench) -> Iterator[Result]:
                 run(samtools("view", "-o", theirs, *options)["samtools (pysam)"])
                 yield size(job, ours.stat().st_size, theirs.stat().st_size, "samtools (pysam)", bar=0.98)
 
+    if bench.wants(job := "Size of wgs with four bins and no names"):
+        reference = bench.work / "wgs.fa"
+        reference.write_bytes(run(["gzip", "-dc", SOURCES / "wgs.fa.gz"], capture=True))
+        run(cramio("convert", SOURCES / "wgs.bam", theirs, "-T", reference))
+        lossy = ("--bin-qualities", "illumina4", "--lossy-names")
+        run(cramio("convert", SOURCES / "wgs.bam", ours, "-T", reference, *lossy))
+        yield size(job, ours.stat().st_size, theirs.stat().st_size, "lossless", bar=0.5)
+    if bench.wants(job := "Size of hifi with its originals"):
+        bam, reference = bench.data / "hifi.bam", bench.data / "hifi.fa"
+        run(cramio("convert", bam, theirs, "-T", reference))
+        run(cramio("convert", bam, ours, "-T", reference, "--exact"))
+        yield size(job, ours.stat().st_size, theirs.stat().st_size, "normalised", bar=1.01)
+
 
 if __name__ == "__main__":
     timing.main(jobs)

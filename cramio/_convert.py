@@ -55,6 +55,10 @@ def convert(
     mate_out: _types.File | None = DEFAULT,
     lone_out: _types.File | None = DEFAULT,
     compression: _types.Compression = DEFAULT,
+    bin_qualities: _types.Bins | None = DEFAULT,
+    lossy_names: bool = DEFAULT,
+    remove_tags: _types.Names | None = DEFAULT,
+    keep_tags: _types.Names | None = DEFAULT,
     **unknown: typing.Never,
 ) -> None:
     """Copy the records of `source` to `target`, which appears only when it is whole.

@@ -38,6 +38,7 @@ _SUFFIXES = {
     "fna": "fasta",
     "fasta": "fasta",
 }
+LOSS_OPTIONS = ("bin_qualities", "lossy_names", "remove_tags", "keep_tags")  # Every writer takes them.
 _MPEGG_HEAD = 1 << 16  # the bytes from which MPEG-G is recognised
 
 
@@ -131,7 +132,9 @@ def writer_class(format: str, options: dict[str, Any]) -> type[Writer]:
         options["format"] = format
     if format in ("sam", "bam") or (format in ("mgg", "mgb") and options.get("extras", True)):
         options.pop("exact", None)  # These change nothing in any case.
-    _check_options(writer._open, f"writing {format}", ("header", "reference", "threads"), options)
+    _check_options(
+        writer._open, f"writing {format}", ("header", "reference", "threads", *LOSS_OPTIONS), options
+    )
     return writer
 
 
@@ -157,5 +160,5 @@ def _options_of(open_method: Any) -> tuple[str, ...]:
 def _check_options(open_method: Any, job: str, common: tuple[str, ...], options: dict[str, Any]) -> None:
     known, common = _options_of(open_method), (*common, "storage_options")
     for option in options:
-        if option not in known:
+        if option not in known + common:
             raise OptionError(job, option, ", ".join(name for name in common + known if name != "format"))

@@ -97,6 +97,10 @@ def open(
     mate_out: _types.File | None = DEFAULT,
     lone_out: _types.File | None = DEFAULT,
     compression: _types.Compression = DEFAULT,
+    bin_qualities: _types.Bins | None = DEFAULT,
+    lossy_names: bool = DEFAULT,
+    remove_tags: _types.Names | None = DEFAULT,
+    keep_tags: _types.Names | None = DEFAULT,
     **unknown: typing.Never,
 ) -> seqrecords.Reader | seqrecords.Writer:
     """Open a file to read records or to write them.
@@ -137,6 +141,11 @@ def open(
         mate_out: Writing FASTQ: the file for read 2 of each pair. By default pairs are interleaved.
         lone_out: Writing FASTQ, with `mate_out`: the file for reads that have no mate.
         compression: Writing Parquet: "zstd" (the default), "snappy", "gzip", "brotli", "lz4" or "none".
+        bin_qualities: Writing, with loss: "illumina4", "illumina8", "drop" for no qualities, or a table such
+            as "0-19:10,20-:30" or a dict. Qualities that it leaves out stay as they are.
+        lossy_names: Writing, with loss: number the reads whose mates are near. Mates still share a name.
+        remove_tags: Writing, with loss: leave out these tags.
+        keep_tags: Writing, with loss: leave out all tags but these.
     """
     options = given_options(open, locals())
     options.update(reference=reference, threads=threads, storage_options=storage_options)

@@ -32,6 +32,7 @@ class Report:
     """The result of `validate`. It is true if `ok` is, and prints as the command does.
 
     `checks` says what was checked, `problems` what is wrong with a file, and `notes` what deserves a look.
+    `given_up` has the flags of the losses that the comparison was told to accept.
     """
 
     files: tuple[str, ...]
@@ -41,6 +42,7 @@ class Report:
     problems: tuple[Error, ...]
     differences: tuple[Difference, ...]
     exact: bool = False
+    given_up: tuple[str, ...] = ()
 
     @property
     def losses(self) -> tuple[Difference, ...]:
@@ -83,6 +85,8 @@ class Report:
             return "FAILED: nothing was lost, but the records are not exactly the same"
         if len(self.files) == 1:
             return "OK"
+        if self.given_up:
+            return f"OK: nothing was lost but by {' '.join(self.given_up)}"
         return "OK: nothing was lost" if self._has_changed_records else "OK: the records are identical"
 
 

@@ -22,6 +22,7 @@ CramVersion: TypeAlias = Literal["3.0", "3.1"] | str | float
 Profile: TypeAlias = Literal["fast", "normal", "small", "archive"] | str
 Entropy: TypeAlias = Literal["cabac", "zstd", "lzma"] | str
 Compat: TypeAlias = Literal["genie"] | str
+Bins: TypeAlias = Literal["illumina4", "illumina8", "drop"] | str | Mapping[int, int]
 Compression: TypeAlias = Literal["zstd", "snappy", "gzip", "brotli", "lz4", "none"] | str
 
 
@@ -58,3 +59,7 @@ class WriteOptions(_CommonOptions, total=False):
     mate_out: File | None
     lone_out: File | None
     compression: Compression
+    bin_qualities: Bins | None
+    lossy_names: bool
+    remove_tags: Names | None
+    keep_tags: Names | None

@@ -52,6 +52,10 @@ if TYPE_CHECKING:
         compat: str | None = None,
         reorder: bool = False,
         extras: bool = True,
+        bin_qualities: str | typing.Mapping[int, int] | None = None,
+        lossy_names: bool = False,
+        remove_tags: typing.Iterable[str] | None = None,
+        keep_tags: typing.Iterable[str] | None = None,
     ) -> _write.MpeggWriter: ...
 
 
@@ -84,7 +88,8 @@ def open(
     `check_reference` and `sidecar`.
 
     Mode "w" gives an MpeggWriter, and needs `header`: a Header, its text or a dict. That class describes
-    `format`, `embed_reference`, `entropy`, `compat`, `reorder` and `extras`.
+    `format`, `embed_reference`, `entropy`, `compat`, `reorder` and `extras`. `cramio.open` describes
+    `bin_qualities`, `lossy_names`, `remove_tags` and `keep_tags`.
     """
     # Only what differs from its default is passed on, so the class refuses the options of the other mode.
     given, defaults = dict(locals()), open.__kwdefaults__ or {}

@@ -11,8 +11,10 @@ from cramio._report import counted
 from cramio._validate.header_claims import OrderCheck, ReadGroupCheck
 from cramio._validate.tally import record_place
 from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
+from seqrecords._columns import Header
 from seqrecords._io import Source, compression, lacks_eof_marker
 from seqrecords._model import RecordBatch
+from seqrecords._query import Loss, recorded_losses
 from seqrecords._reference import References
 from seqrecords._stream import Reader
 
@@ -23,7 +25,10 @@ if TYPE_CHECKING:
 
 
 class CheckedFile:
-    """`reader` is None if the file could not be opened. `is_whole` says that reading reached the end."""
+    """`reader` is None if the file could not be opened. `is_whole` says that reading reached the end.
+
+    Unless the file records `loss` already, `header` and the batches are as that would leave them, but for names.
+    """
 
     def __init__(
         self,
@@ -31,6 +36,7 @@ class CheckedFile:
         reference: PathLike | None,
         mate_in: PathLike | IO[bytes] | None,
         threads: int | None,
+        loss: Loss,
     ) -> None:
         self.source = source
         self.format = ""
@@ -41,6 +47,8 @@ class CheckedFile:
         self.checks: list[str] = []
         self.notes: list[str] = []
         self.problems: list[Error] = []
+        self.header = Header()
+        self.loss, self.shows_loss = loss, False
         self._reference = reference
         try:
             self.format = _formats.by_content(source, has_mate=mate_in is not None)
@@ -50,8 +58,16 @@ class CheckedFile:
                 source, format=self.format, reference=reference, threads=threads, **mates
             )
             self.reader._is_strict = True
+            self._take_header(self.reader.header)
         except Error as error:
             self.fail(error)
+
+    def _take_header(self, header: Header) -> None:
+        recorded = recorded_losses(header)
+        self.shows_loss = set(self.loss.flags) <= set(recorded)
+        self.header = header if self.shows_loss else self.loss.recorded_in(header)
+        if others := [flag for flag in recorded if flag not in self.loss.flags]:
+            self.note(f"it was written with {' '.join(others)}. Give the same to compare it with its source.")
 
     def fail(self, error: Error) -> None:
         if isinstance(error, MissingDependencyError):
@@ -76,7 +92,7 @@ class CheckedFile:
                 order.add(batch)
                 groups.add(batch)
                 self.count += len(batch)
-                yield batch
+                yield batch if self.shows_loss else self.loss.apply_but_names(batch)
         except Error as error:
             self.fail(error)
             return

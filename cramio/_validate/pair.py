@@ -30,14 +30,23 @@ def compare_files(first: CheckedFile, second: CheckedFile, examples: int) -> lis
         second.read_through()
         return []
     tally = Tally(examples)
-    headers, formats = (first.reader.header, second.reader.header), (first.format, second.format)
+    headers, formats = (first.header, second.header), (first.format, second.format)
     compare_headers(*headers, tally, with_hd="fastq" not in formats)  # FASTQ's @HD is our own making.
     comparison = Comparison(headers, formats, examples)
+    if first.loss.renames:
+        # A file with no header of its own cannot say that it is the one with the new names.
+        comparison.accept_new_names(
+            not second.shows_loss or first.shows_loss, not first.shows_loss or second.shows_loss
+        )
     _compare_records(first, second, comparison, tally)
     for kind, count in comparison.counts():
         tally.count(kind, count)
     if first.is_whole and second.is_whole:
         tally.add_surplus(first.count, second.count)
+        if first.count == second.count and not comparison.are_templates_kept():
+            tally.add(
+                ("QNAME", None), "new names", "one for each template", "mates differ, or templates share one"
+            )
         if first.count == second.count and comparison.are_names_shuffled():
             first.note(
                 f"it has the read names of {second.source.name} in another order. Sort both alike first."

@@ -26,6 +26,7 @@ from cramio._validate.normalisations cimport (
     rnext_reason,
     value_reason,
 )
+from cramio._validate.renaming cimport Renaming, add_renamed, free_renaming
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, load16
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.row cimport Row, Span, row_has_qualities, view_row
@@ -76,6 +77,9 @@ cdef struct State:
     uint64_t record
     size_t row
     uint64_t name_balance  # the hashes of the first file's names, less those of the second's
+    bint is_first_renamed
+    bint is_second_renamed
+    Renaming renaming
     Buffer examples
     Buffer first_tags
     Buffer second_tags
@@ -107,6 +111,15 @@ cdef class Comparison:
         buffer_free(&self.state.examples)
         buffer_free(&self.state.first_tags)
         buffer_free(&self.state.second_tags)
+        free_renaming(&self.state.renaming)
+
+    def accept_new_names(self, bint in_first, bint in_second):
+        """Those that `lossy_names` gives are then no difference. Afterwards, ask `are_templates_kept`."""
+        self.state.is_first_renamed, self.state.is_second_renamed = in_first, in_second
+
+    def are_templates_kept(self):
+        """Whether mates share their new name, and no two templates do."""
+        return self.state.renaming.mates == 0 and self.state.renaming.numbers == 0
 
     def add(self, Batch first not None, size_t i, Batch second not None, size_t j, size_t rows):
         """Compare `rows` rows from `i` and `j` on. Returns each new example's kind and row, from 0."""
@@ -127,7 +140,7 @@ cdef class Comparison:
                 compare_fields(s, &s.first.row, &s.second.row)
                 if not is_same(s.first.row.tags, s.second.row.tags):
                     compare_tags(s)
-        if s.out_of_memory:
+        if s.out_of_memory or s.renaming.out_of_memory:
             raise MemoryError
         cdef const Example* examples = <const Example*>s.examples.data
         found = [(examples[row].kind, examples[row].row) for row in range(s.examples.size // sizeof(Example))]
@@ -187,8 +200,14 @@ cdef uint64_t hash_of(Span name) noexcept nogil:
     return state ^ state >> 32
 
 
+cdef bint is_renamed(State* s, const Row* a, const Row* b) noexcept nogil:
+    if s.is_first_renamed and add_renamed(&s.renaming, a, b.name):
+        return True
+    return s.is_second_renamed and add_renamed(&s.renaming, b, a.name)
+
+
 cdef inline void compare_fields(State* s, const Row* a, const Row* b) noexcept nogil:
-    if not (is_same(a.name, b.name) or (is_unnamed(a.name) and is_unnamed(b.name))):
+    if not (is_same(a.name, b.name) or (is_unnamed(a.name) and is_unnamed(b.name)) or is_renamed(s, a, b)):
         count(s, QNAME, LOSS)
         s.name_balance += hash_of(a.name) - hash_of(b.name)
     if a.flag != b.flag:

@@ -13,6 +13,7 @@ from cramio._validate.pair import compare_files
 from seqcodecs._base import Error, MissingDependencyError
 from seqrecords._columns import Header
 from seqrecords._io import located, open_source
+from seqrecords._query import Loss
 from seqrecords._reference import References
 
 
@@ -28,6 +29,10 @@ def validate(
     progress: bool = False,
     threads: int | None = None,
     storage_options: _types.StorageOptions | None = None,
+    bin_qualities: _types.Bins | None = None,
+    lossy_names: bool = False,
+    remove_tags: _types.Names | None = None,
+    keep_tags: _types.Names | None = None,
 ) -> Report:
     """Check a file, or check two and compare them record by record.
 
@@ -44,9 +49,16 @@ def validate(
         progress: Show a bar, if standard error is a terminal.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
+        bin_qualities: As one of the two files was written. That loss is accepted, and no other.
+        lossy_names: Likewise.
+        remove_tags: Likewise.
+        keep_tags: Likewise.
     """
     if htslib and other is not None:
         raise ValueError("the comparison with htslib takes one file, not two")
+    loss = Loss(bin_qualities, lossy_names, remove_tags, keep_tags)
+    if loss and other is None:
+        raise ValueError(f"{loss.flags[0]} goes with a comparison: give the source as the second file")
     if source == "-" == other:
         raise ValueError("standard input can be only one of the two files")
     if examples < 0:
@@ -65,7 +77,7 @@ def validate(
             return Report(names, (0,) * len(names), (), (), problems=(error,), differences=(), exact=exact)
         files = []
         for opened in sources:
-            files.append(stack.enter_context(closing(CheckedFile(opened, fasta, mate_in, threads))))
+            files.append(stack.enter_context(closing(CheckedFile(opened, fasta, mate_in, threads, loss))))
             mate_in = None if files[-1].format == "fastq" else mate_in
         if mate_in is not None and all(file.reader for file in files):
             raise ValueError("mate_in (command line: --mate-in) goes with a FASTQ file, and there is none")
@@ -87,4 +99,5 @@ def validate(
         problems=tuple(problem for file in files for problem in file.problems),
         differences=tuple(differences),
         exact=exact,
+        given_up=tuple(loss.flags),
     )

@@ -6,6 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from argparse import Namespace
     from typing import Any
 
 FLAG_NAMES = (
@@ -19,6 +20,7 @@ _SWITCHES = {
     "exact": "exact",
     "write_index": "write_index",
     "write_ur": "write_ur",
+    "lossy_names": "lossy_names",
 }
 _NUMBERS = {"seqs_per_slice": "records_per_slice", "level": "level"}
 _WORDS = ("version", "profile", "reference", "entropy", "compat")
@@ -52,6 +54,33 @@ def add_output_format(parser: ArgumentParser) -> None:
         metavar="FORMAT[,OPT...]",
         help="format and its options, as in cram,version=3.0,archive (default: by suffix)",
     )
+
+
+def add_loss(parser: ArgumentParser, title: str = "giving things up") -> None:
+    """`loss_options` turns these into keywords."""
+    add = parser.add_argument_group(title).add_argument
+    add(
+        "--bin-qualities",
+        metavar="BINS",
+        help="illumina4, illumina8, drop, or a table such as 0-19:10,20-:30",
+    )
+    add("--lossy-names", action="store_true", default=None, help="number the reads; mates still share a name")
+    for flag, help in (("--remove-tag", "leave out these tags"), ("--keep-tag", "leave out all other tags")):
+        add(flag, action="extend", type=_names, metavar="TAG,...", help=help)
+
+
+def loss_options(options: Namespace) -> dict[str, Any]:
+    """For any function that writes records, and for `validate`."""
+    return given(
+        bin_qualities=options.bin_qualities,
+        lossy_names=options.lossy_names,
+        remove_tags=options.remove_tag,
+        keep_tags=options.keep_tag,
+    )
+
+
+def _names(text: str) -> list[str]:
+    return text.split(",") if text else []
 
 
 def count(text: str) -> int:

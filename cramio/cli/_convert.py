@@ -64,6 +64,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--mate-in", metavar="R2", help="read 2 of each pair; IN holds read 1")
     add("--mate-out", metavar="R2", help="write read 2 here, not interleaved in OUT")
     add("--lone-out", metavar="FILE", help="with --mate-out: write reads that have no mate here")
+    _arguments.add_loss(parser)
 
 
 def run(options: Namespace) -> int:
@@ -81,6 +82,7 @@ def run(options: Namespace) -> int:
         **{
             "reference": options.reference,
             **_arguments.given(**{name: getattr(options, name) for name in _WRITER_OPTIONS}),
+            **_arguments.loss_options(options),
             **options.output_fmt,
         },
     )

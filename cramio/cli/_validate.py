@@ -27,6 +27,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--mate-in", metavar="R2", help="read 2 of each pair, for the file that is FASTQ")
     add("--examples", type=_arguments.count, default=3, metavar="N", help="for each difference (default: 3)")
     _arguments.add_threads(parser)
+    _arguments.add_loss(
+        parser, "what one of the files was written without, to prove that nothing else changed"
+    )
 
 
 def run(options: Namespace) -> int:
@@ -40,6 +43,7 @@ def run(options: Namespace) -> int:
         examples=options.examples,
         progress=True,
         threads=options.threads,
+        **_arguments.loss_options(options),
     )
     for problem in report.problems:
         print(f"cramio: {problem}", file=sys.stderr)

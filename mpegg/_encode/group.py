@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._encode.parameters import parameters_for
+from mpegg._encode.parameters import parameters_for, with_codebook
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
 from mpegg._encode.repeats import for_qualities
@@ -65,6 +65,7 @@ class GroupEncoder(Structure, kw_only=True):
     groups: tuple[bytes, ...]  # rgroup_ID
     fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
     quality_levels: int = 0  # how many values the first qualities take
+    bins: bytes = b""  # the qualities that binning has left
 
     def plain_parameters(self) -> EncodingParameters:
         """For a file with no reads, which still needs a parameter set to be known as MPEG-G."""
@@ -125,6 +126,8 @@ class GroupEncoder(Structure, kw_only=True):
             symbols = assembled.pop(descriptor, None) or encoder.take(descriptor)
             if not any(map(len, symbols)):
                 continue
+            if descriptor == Descriptor.QV and self.bins:
+                parameters, symbols = with_codebook(parameters, symbols, self.bins)
             if descriptor == Descriptor.QV and self.reorder and self.entropy == "cabac" and not self.genie:
                 parameters = for_qualities(parameters, symbols[2])
             configuration = parameters.configuration(descriptor, class_id)

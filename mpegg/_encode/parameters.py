@@ -14,6 +14,7 @@ from mpegg._format import (
 
 _ALIGNED_CLASSES = tuple(DataClass)[:-1]
 _PRINTABLE = bytes(range(33, 127))
+_NO_INDEX = 0xFF
 _WINDOWS = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1)  # the values of cr_buf_max_size in use
 _READS_IN_WINDOW = {False: 128, True: 10}  # by whether it is for Genie, whose time grows with the window
 
@@ -64,3 +65,23 @@ def _qualities(class_id: DataClass, genie: bool) -> QualityParameters:
     if genie:  # It misreads the preset codebook, and ignores qv_reverse_flag.
         return QualityParameters((_PRINTABLE,) * (2 if class_id in (DataClass.I, DataClass.HM) else 1))
     return QualityParameters(qv_reverse_flag=class_id != DataClass.U)
+
+
+def with_codebook(
+    parameters: EncodingParameters, symbols: list[bytes], bins: bytes
+) -> tuple[EncodingParameters, list[bytes]]:
+    """Make the Phred values `bins` the codebooks, and the qualities in the subsequences of qv their indices.
+
+    Nothing changes if a quality is not among them, as happens where one is made up for a read with no SEQ.
+    """
+    table = bytearray([_NO_INDEX]) * 256
+    for index, quality in enumerate(bins):
+        table[quality] = index
+    indices = [qualities.translate(table) for qualities in symbols[2:]]
+    if any(_NO_INDEX in each for each in indices):
+        return parameters, symbols
+    codebook = bytes(_PRINTABLE[quality] for quality in bins)
+    qualities = tuple(
+        each._replace(qv_recon=(codebook,) * len(each.codebooks)) for each in parameters.qualities
+    )
+    return parameters._replace(qualities=qualities), [*symbols[:2], *indices]

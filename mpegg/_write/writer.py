@@ -79,6 +79,7 @@ class MpeggWriter(Writer):
             # Genie corrupts a parameter set that has read groups, and Table 66 gives assembled reads none.
             groups=() if reorder or (compat and format != "mgrec") else self._read_groups(),
             fetch=self._fetch if self._references else None,
+            bins=self._loss.qualities if self._loss else b"",
         )
         if format != "mgrec":
             self._container = (MggContainer if format == "mgg" else MgbContainer)(

@@ -1,4 +1,7 @@
-"""Which records are wanted: regions, BED files, and the stages that filter or change batches."""
+"""Which records are wanted: regions, BED files, and the stages that filter or change batches.
+
+Shared with the kernels of other folders: new_names.pxd.
+"""
 
 from seqcodecs._base.lazy import on_first_use
 
@@ -6,6 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._query.bed import read_bed
     from seqrecords._query.cache import BatchCache
+    from seqrecords._query.loss import Loss, recorded_losses
     from seqrecords._query.regions import END, Span, near_miss, resolve
     from seqrecords._query.stages import FlagFilter, SpanFilter, Stage
 else:

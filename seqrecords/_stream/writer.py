@@ -86,9 +86,19 @@ class Writer:
         header: Header | str | abc.Mapping[str, typing.Any],
         reference: io.PathLike | None = None,
         threads: int | None = None,
+        bin_qualities: str | abc.Mapping[int, int] | None = None,
+        lossy_names: bool = False,
+        remove_tags: abc.Iterable[str] | None = None,
+        keep_tags: abc.Iterable[str] | None = None,
         **options: typing.Any,
     ) -> None:
         self.header = header if isinstance(header, Header) else Header(header)
+        self._loss: Loss | None = None
+        if lossy_names or (bin_qualities, remove_tags, keep_tags) != (None, None, None):
+            from seqrecords._query import Loss
+
+            self._loss = Loss(bin_qualities, lossy_names, remove_tags, keep_tags)
+            self.header = self._loss.recorded_in(self.header)
         self._reference: io.PathLike | None = anchored(reference)
         self._contig_map = ContigMap(self.header)
         self._record_buffer: RecordBuffer | _NoBuffer = self._no_buffer
@@ -140,21 +150,25 @@ class Writer:
         with self._lock:
             self._require_open()
             batch = self._contig_map.fit(batch)
-            self._or_abort(self._write_buffered_records, partial(self._write_batch, batch))
+            self._or_abort(self._write_buffered_records, partial(self._write_after_loss, batch))
+
+    def _write_after_loss(self, batch: RecordBatch) -> None:
+        self._write_batch(self._loss.apply(batch) if self._loss else batch)
 
     def _write_all(self, records: Records) -> None:
         """For `convert` and `view`, whose records have every field and tag."""
         with self._lock:
             self._require_open()
+            records = records._through(self._loss) if self._loss else records
             self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 
     def _write_records(self, records: Records) -> None:
         for batch in records.batches():
-            self.write_batch(batch)
+            self._write_batch(self._contig_map.fit(batch))
 
     def _write_buffered_records(self) -> None:
         if batch := self._take_buffered_records():
-            self._write_batch(batch)
+            self._write_after_loss(batch)
 
     def _take_buffered_records(self) -> RecordBatch | None:
         buffer, self._record_buffer = self._record_buffer, self._no_buffer

@@ -26,6 +26,7 @@ def options_of(classes):
 
 READING = options_of(_formats.reader_class(format, "", {}) for format in _formats.READERS)
 WRITING = options_of(_formats.writer_class(format, {}) for format in _formats.WRITERS)
+WRITING |= set(_formats.LOSS_OPTIONS)
 
 
 def passed_on(function):

@@ -75,6 +75,14 @@ def test_aligned_pairs(with_reference, entropy, tmp_path):
 
 
 @each_entropy
+def test_binned_qualities_come_from_our_codebooks(entropy, tmp_path):
+    fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", aligned_pairs(400, SIMPLE_CIGARS))
+    convert(sam, "out.mgb", compat="genie", entropy=entropy, reference=fasta, bin_qualities="illumina4")
+    convert(sam, "binned.sam", bin_qualities="illumina4")
+    assert decoded_alignments("out.mgb", fasta) == essentials((tmp_path / "binned.sam").read_text())
+
+
+@each_entropy
 def test_a_reference_with_lower_case_and_iupac_codes(entropy, tmp_path):
     rng = random.Random(0)
     contigs = {
