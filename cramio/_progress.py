@@ -1,4 +1,4 @@
-"""A progress line on a terminal. It watches how far the source has been read, so the work itself reports nothing."""
+"""A progress line on a terminal. It watches how far sources have been read, so the work itself reports nothing."""
 
 from __future__ import annotations
 
@@ -25,9 +25,16 @@ def format_size(size: float) -> str:
     return f"{size:.3g} TB"
 
 
+class Meter:
+    """Stands for a source in work that reads none. The work adds to `position`."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self.name, self.size, self.position = name, size, 0
+
+
 class Progress:
-    def __init__(self, source: Source, *, enabled: bool = True) -> None:
-        self._source = source
+    def __init__(self, *sources: Source | Meter, enabled: bool = True) -> None:
+        self._sources = sources
         self._enabled = enabled and sys.stderr is not None and sys.stderr.isatty()
 
     def __enter__(self) -> None:
@@ -49,7 +56,7 @@ class Progress:
     def _watch(self) -> None:
         started, furthest, width = time.monotonic(), 0, 0
         while not self._done.wait(_INTERVAL if width else _FIRST_DELAY):
-            furthest = max(furthest, self._source.position)
+            furthest = max(furthest, sum(source.position for source in self._sources))
             line = self._line(furthest, time.monotonic() - started)
             width = max(width, len(line))
             print(line.ljust(width), end="\r", file=sys.stderr, flush=True)
@@ -57,11 +64,13 @@ class Progress:
             print(" " * width, end="\r", file=sys.stderr, flush=True)
 
     def _line(self, done: int, seconds: float) -> str:
-        name = printable(os.path.basename(self._source.name))[-24:]
+        first, *others = self._sources
+        name = f"{len(others) + 1} files" if others else printable(os.path.basename(first.name))[-24:]
+        sizes = [source.size or 0 for source in self._sources]
         rate = f"{format_size(done / seconds)}/s"
-        if not self._source.size:
+        if not all(sizes):
             return f"{name}  {format_size(done)}  {rate}"
-        share = min(done / self._source.size, 1)
+        share = min(done / sum(sizes), 1)
         bar = ("#" * round(share * _BAR_WIDTH)).ljust(_BAR_WIDTH, ".")
         left = round(seconds / share - seconds) if share else 0
         return f"{name} [{bar}] {share:4.0%} {rate} {left // 60}:{left % 60:02} left"

@@ -6,17 +6,21 @@ import os
 import sys
 
 from cramio import _formats
-from seqcodecs._base import Error
+from cramio._open import open_reader
+from seqcodecs._base import Error, TruncatedFileError, load
 from seqrecords._columns import Header
 from seqrecords._io import located, split_input, split_output, without_secrets
 from seqrecords._reference import References
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Mapping
     from typing import Any
 
     from seqrecords._io import PathLike
+    from seqrecords._stream import Reader
+
+_COMMANDS = ("view", "convert", "sort", "merge", "cat", "reheader")
 
 
 class SharedReference:
@@ -39,11 +43,75 @@ class SharedReference:
             self._references.close()
 
 
+def listed(sources: Iterable[Any]) -> list[Any]:
+    if isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "read"):
+        raise TypeError("sources is a list of files, not one file")
+    files = list(sources)
+    if not files:
+        raise ValueError("there are no input files")
+    if files.count("-") > 1:
+        raise ValueError("standard input can be only one of the files")
+    return files
+
+
+def archive_options(format: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The writer's options. Regions are found in MPEG-G as it is, so `write_index` has nothing to add."""
+    settings = dict(options)
+    if format in ("mgg", "mgb") and not _formats.takes(load(_formats.WRITERS[format]), "write_index"):
+        settings.pop("write_index", None)
+    return settings
+
+
+class Inputs:
+    """The `readers` of files that are to be written to `target`, and the `reference` that all of them share."""
+
+    def __init__(
+        self,
+        sources: list[Any],
+        target: object,
+        reference: Any,
+        threads: int | None,
+        storage_options: Mapping[str, Any] | None,
+        options: Mapping[str, Any],
+    ) -> None:
+        refuse_overwriting([*sources, reference], [target, options.get("mate_out"), options.get("lone_out")])
+        *sources, reference = located(storage_options, *sources, reference)
+        self._shared = SharedReference(reference, "", at_once=True)
+        self.reference = self._shared.__enter__()
+        self.readers: list[Reader] = []
+        try:
+            for source in sources:
+                self.readers.append(open_reader(source, reference=self.reference, threads=threads))
+                self.readers[-1]._is_strict = bool(options.get("exact"))
+                require_whole(self.readers[-1])
+        except BaseException:
+            self.__exit__()
+            raise
+
+    def __enter__(self) -> Inputs:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for reader in self.readers:
+            reader.close()
+        self._shared.__exit__()
+
+
+def require_whole(reader: Reader) -> None:
+    """A stream shows its end only when it has been read."""
+    if reader._eof_missing:
+        raise TruncatedFileError(
+            "its EOF marker is missing",
+            remedy="Copy it again, or keep the records that are there with cramio convert --salvage.",
+            file=reader._source.name,
+        )
+
+
 def with_program(header: Header) -> Header:
     """Add our @PG line, with the command line if that is ours and not a script's."""
     from cramio._version import __version__
 
-    is_command = sys.argv[1:2] in (["view"], ["convert"])
+    is_command = "".join(sys.argv[1:2]) in _COMMANDS
     command = " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
     return header._with_program("cramio", __version__, command)
 

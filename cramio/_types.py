@@ -23,6 +23,7 @@ Profile: TypeAlias = Literal["fast", "normal", "small", "archive"] | str
 Entropy: TypeAlias = Literal["cabac", "zstd", "lzma"] | str
 Compat: TypeAlias = Literal["genie"] | str
 Bins: TypeAlias = Literal["illumina4", "illumina8", "drop"] | str | Mapping[int, int]
+SortBy: TypeAlias = Literal["coordinate", "name", "lexicographical"] | str
 Compression: TypeAlias = Literal["zstd", "snappy", "gzip", "brotli", "lz4", "none"] | str
 
 
@@ -41,8 +42,7 @@ class ReadOptions(_CommonOptions, total=False):
     sidecar: File | None
 
 
-class WriteOptions(_CommonOptions, total=False):
-    header: HeaderLike | None
+class WriterOptions(TypedDict, total=False):
     version: CramVersion
     profile: Profile
     embed_reference: bool
@@ -63,3 +63,7 @@ class WriteOptions(_CommonOptions, total=False):
     lossy_names: bool
     remove_tags: Names | None
     keep_tags: Names | None
+
+
+class WriteOptions(_CommonOptions, WriterOptions, total=False):
+    header: HeaderLike | None

@@ -49,7 +49,7 @@ def compare_files(first: CheckedFile, second: CheckedFile, examples: int) -> lis
             )
         if first.count == second.count and comparison.are_names_shuffled():
             first.note(
-                f"it has the read names of {second.source.name} in another order. Sort both alike first."
+                f"it has the read names of {second.source.name} in another order. Compare them with --any-order."
             )
     return tally.differences()
 

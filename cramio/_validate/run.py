@@ -23,6 +23,7 @@ def validate(
     *,
     reference: _types.Path | None = None,
     htslib: bool = False,
+    any_order: bool = False,
     exact: bool = False,
     mate_in: _types.File | None = None,
     examples: int = 3,
@@ -43,6 +44,7 @@ def validate(
         other: A file of any format to compare it with.
         reference: A FASTA, plain or compressed.
         htslib: Compare our reading of `source` with pysam's, instead of with `other`.
+        any_order: Compare the records whatever their order. What does not fit in memory goes to TMPDIR.
         exact: Count known normalisations of records as failures.
         mate_in: The file with read 2 of each pair, for the file that is FASTQ.
         examples: How many to keep of each difference.
@@ -59,6 +61,12 @@ def validate(
     loss = Loss(bin_qualities, lossy_names, remove_tags, keep_tags)
     if loss and other is None:
         raise ValueError(f"{loss.flags[0]} goes with a comparison: give the source as the second file")
+    if any_order and other is None:
+        raise ValueError("any_order (command line: --any-order) compares two files: name the other")
+    if any_order and lossy_names:
+        raise ValueError(
+            "--any-order pairs records by name: prove the sort first, and give up the names after"
+        )
     if source == "-" == other:
         raise ValueError("standard input can be only one of the two files")
     if examples < 0:
@@ -81,11 +89,15 @@ def validate(
             mate_in = None if files[-1].format == "fastq" else mate_in
         if mate_in is not None and all(file.reader for file in files):
             raise ValueError("mate_in (command line: --mate-in) goes with a FASTQ file, and there is none")
-        stack.enter_context(Progress(files[0].source, enabled=progress))
+        stack.enter_context(Progress(files[0].source, enabled=progress and not any_order))
         if htslib:
             from cramio._validate.htslib import compare_with_htslib
 
             differences, count = compare_with_htslib(files[0], examples)
+        elif any_order:
+            from cramio._validate.any_order import compare_in_any_order
+
+            differences = compare_in_any_order(files[0], files[1], examples, threads, progress)
         elif other is not None:
             differences = compare_files(files[0], files[1], examples)
         else:

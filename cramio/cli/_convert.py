@@ -29,7 +29,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--salvage", action="store_true", help="keep the records of an input that was cut short")
     add("--add-PG", action="store_true", help="add a @PG line to the header")
     _arguments.add_threads(parser)
+    add_writer_arguments(parser)
 
+    add = parser.add_argument_group("FASTQ").add_argument
+    add("--mate-in", metavar="R2", help="read 2 of each pair; IN holds read 1")
+    add("--mate-out", metavar="R2", help="write read 2 here, not interleaved in OUT")
+    add("--lone-out", metavar="FILE", help="with --mate-out: write reads that have no mate here")
+
+
+def add_writer_arguments(parser: ArgumentParser) -> None:
+    """sort and merge have these too."""
     add = parser.add_argument_group("CRAM output").add_argument
     add("--profile", metavar="NAME", help="fast, normal (the default), small or archive")
     add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")
@@ -59,11 +68,6 @@ def add_arguments(parser: ArgumentParser) -> None:
         default=None,
         help="drop the header, tags and order",
     )
-
-    add = parser.add_argument_group("FASTQ").add_argument
-    add("--mate-in", metavar="R2", help="read 2 of each pair; IN holds read 1")
-    add("--mate-out", metavar="R2", help="write read 2 here, not interleaved in OUT")
-    add("--lone-out", metavar="FILE", help="with --mate-out: write reads that have no mate here")
     _arguments.add_loss(parser)
 
 

@@ -23,16 +23,21 @@ if TYPE_CHECKING:
 COMMANDS = {
     "view": "print records as SAM, or write them as BAM or CRAM",
     "convert": "convert between CRAM, MPEG-G, BAM, SAM, FASTQ and Parquet",
+    "sort": "sort records by coordinate, name or tag",
+    "merge": "merge sorted files into one",
+    "cat": "join files end to end, without decoding them where that is safe",
+    "reheader": "give a file another header",
     "index": "write the .crai index of a CRAM file",
     "validate": "check a file, or compare two record by record",
     "inspect": "show a file's structure, and where its bytes go",
 }
+_WITH_OWN_H = ("cramio view", "cramio merge", "cramio cat")
 BAD_FILE, BAD_USAGE, SIGNALLED = 1, 2, 128
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, prog: str, description: str, epilog: str | None = None) -> None:
-        # A fixed width spares argparse its import of shutil. -h belongs to view, as in samtools.
+        # A fixed width spares argparse its import of shutil. Some commands have their own -h, as in samtools.
         super().__init__(
             prog=prog,
             description=description,
@@ -44,7 +49,7 @@ class _Parser(argparse.ArgumentParser):
             ),
         )
         self.add_argument(
-            *(["--help"] if prog == "cramio view" else ["-h", "--help"]), action="help", help="show this help"
+            *(["--help"] if prog in _WITH_OWN_H else ["-h", "--help"]), action="help", help="show this help"
         )
 
     def spelling_of(self, keyword: str, options: argparse.Namespace) -> str:

@@ -12,6 +12,7 @@ from cramio.cli import _arguments
 EXAMPLES = """examples:
   cramio validate sample.cram -T ref.fa
   cramio validate sample.cram sample.bam -T ref.fa
+  cramio validate sorted.cram aligned.sam -T ref.fa --any-order
   cramio validate sample.cram -T ref.fa --htslib
 
 The status is 0 if the files are sound and differ by known normalisations at most, and 1 if not."""
@@ -23,6 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("other", metavar="OTHER", nargs="?", help="a file of any format to compare it with")
     _arguments.add_reference(parser)
     add("--htslib", action="store_true", help="compare our reading of FILE with htslib's (needs pysam)")
+    add("--any-order", action="store_true", help="compare the records whatever their order, as after sort")
     add("--exact", action="store_true", help="fail on known normalisations of records too")
     add("--mate-in", metavar="R2", help="read 2 of each pair, for the file that is FASTQ")
     add("--examples", type=_arguments.count, default=3, metavar="N", help="for each difference (default: 3)")
@@ -38,6 +40,7 @@ def run(options: Namespace) -> int:
         options.other,
         reference=options.reference,
         htslib=options.htslib,
+        any_order=options.any_order,
         exact=options.exact,
         mate_in=options.mate_in,
         examples=options.examples,

@@ -137,7 +137,7 @@ class PositionOrder:
     def _merged(
         self, chunks: list[CodedChunk], decode: Callable[[CodedChunk], Rows], selection: Selection
     ) -> Iterator[Task]:
-        waiting = Waiting(self._source.name, lambda parts: self._gather(parts, selection))
+        waiting = Waiting(self._source.name)
         try:
             for index, rows in enumerate(self._on_threads(chunks, decode), 1):
                 waiting.add(rows)

@@ -67,7 +67,7 @@ class Rest:
             raise CorruptFileError(
                 "a second BAM file starts here: two files were joined, as by the shell's cat",
                 place=place,
-                remedy="Join the original files with samtools cat or samtools merge.",
+                remedy="Join the original files with cramio cat or cramio merge.",
             )
         size = int.from_bytes(head[:_SIZE_BYTES], "little")
         if size > limits.record and len(head) >= (reach if head.startswith(MAGIC) else _SIZE_BYTES):

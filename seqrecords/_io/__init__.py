@@ -5,7 +5,15 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._io.aliases import SourceLike, TargetLike
-    from seqrecords._io.bgzf import EOF_MARKER, BlockRanges, compress, inflate_until_fault, lacks_eof_marker
+    from seqrecords._io.bgzf import (
+        EOF_MARKER,
+        BlockRanges,
+        block_size,
+        compress,
+        inflate,
+        inflate_until_fault,
+        lacks_eof_marker,
+    )
     from seqrecords._io.bgzf_source import BgzfSource
     from seqrecords._io.decompress import (
         after_blocks,

@@ -1,13 +1,25 @@
 """Batches in, batches out, whatever the format: sorting and merging.
 
-Shared with the kernels of other folders: keys.pxd.
+Shared with the kernels of other folders: keys.pxd, merging.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._ops.merging import UNPLACED, is_sorted, merge, position_key, rows_below
+    from seqrecords._ops.headers import Union, UnitedContigs, in_order, lines_of
+    from seqrecords._ops.identifiers import NewIdentifiers
+    from seqrecords._ops.merging import (
+        UNPLACED,
+        KeyedBatch,
+        Order,
+        is_sorted,
+        merge,
+        position_key,
+        rows_below,
+    )
+    from seqrecords._ops.queues import Queue, merge_tasks
+    from seqrecords._ops.sorting import Sorting
     from seqrecords._ops.waiting import Rows, Waiting
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,25 +1,253 @@
-"""Sorts and merges rows by their keys (see keys.pxd)."""
+"""Sorts and merges rows by their keys: bytes for any `Order`, or one number for a position (see keys.pxd)."""
 
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdlib cimport free, malloc
+from libc.string cimport memcmp, memcpy
 
-from seqcodecs._base.append cimport put
+from seqcodecs._base.append cimport put, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, covered_end
-from seqrecords._columns.containers cimport OwnedBytes, Sorter
+from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
+from seqrecords._columns.spares cimport ROW_SIZE, allocated_size
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 from seqrecords._ops.keys cimport NO_PLACE, place_key
+from seqrecords._ops.orders cimport put_big_endian, put_coordinate, put_name, put_tag
 
 UNPLACED = NO_PLACE
+_KINDS = ("position", "coordinate", "natural", "lexicographical")
+
+cdef enum:
+    POSITION, COORDINATE, NATURAL, LEXICOGRAPHICAL
+
+cdef enum:
+    WINDOW = 16  # The Sorter compares this many bytes of the keys at a time.
+
+
+cdef class Order:
+    """Gives rows their keys. "position" is MPEG-G's order, in which the strand decides nothing."""
+
+    def __init__(self, str kind, bytes tag=None):
+        self.kind = _KINDS.index(kind)
+        self.has_tag = tag is not None
+        if self.has_tag:
+            self.tag[0], self.tag[1] = tag
+
+    cdef int write_key(self, Buffer* key, const Columns* c, size_t row) except -1 nogil:
+        """Append the row's key, which must not start with the whole of a different one."""
+        if self.has_tag:
+            put_tag(key, c, row, self.tag)
+        if self.kind == POSITION:
+            return put_big_endian(key, _in_order(place_key(c.ref_id[row], c.pos[row])), 8)
+        if self.kind == COORDINATE:
+            return put_coordinate(key, c, row)
+        return put_name(key, c, row, self.kind == NATURAL)
+
+
+cdef inline int _compare(const uint8_t* a, size_t a_size, const uint8_t* b, size_t b_size) noexcept nogil:
+    return memcmp(a, b, min(a_size, b_size)) or (a_size > b_size) - (a_size < b_size)
+
+
+cdef class KeyedBatch:
+    """A batch, and the key of each row."""
+
+    def __cinit__(self, Batch batch not None, Order order not None):
+        cdef size_t row, offset
+        self.batch, self.order = batch, order
+        self.keys = <Key*>malloc((batch.c.count + 1) * sizeof(Key))
+        if self.keys == NULL:
+            raise MemoryError
+        with nogil:
+            for row in range(batch.c.count):
+                offset = self.data.size
+                order.write_key(&self.data, &batch.c, row)
+                self.keys[row] = Key(offset, self.data.size - offset)
+                if row == 0:
+                    reserve(&self.data, min(self.data.size, <size_t>64) * batch.c.count)
+
+    def __dealloc__(self):
+        free(self.keys)
+        buffer_free(&self.data)
+
+    def __len__(self):
+        return self.batch.c.count
+
+    @property
+    def memory(self):
+        """What it has allocated, and what `SortedRows` will for it."""
+        cdef size_t count = self.batch.c.count, sorters = 1 if self.data.size <= WINDOW * count else 2
+        return allocated_size(&self.batch.c) + self.data.capacity + count * (sizeof(Key) + 2 * sorters * sizeof(Keyed))
+
+    def key_of(self, size_t row):
+        if row >= self.batch.c.count:
+            raise IndexError(row)
+        return (self.data.data + self.keys[row].offset)[:self.keys[row].size]
+
+    def rows_below(self, bytes key not None, bint or_equal=False):
+        """How many rows have a lower key, if they are sorted."""
+        cdef size_t low = 0, high = self.batch.c.count, middle
+        while low < high:
+            middle = (low + high) // 2
+            if _compare(self.data.data + self.keys[middle].offset, self.keys[middle].size, key, len(key)) < or_equal:
+                low = middle + 1
+            else:
+                high = middle
+        return low
+
+    def follow(self, bytes previous):
+        """The first row that is out of order after the key `previous`, or None.
+
+        Other programs settle ties in other ways (see orders.pxd). A row that is behind only by such a tie takes
+        the key before it, and so keeps its turn in a merge.
+        """
+        cdef Key last, key
+        cdef size_t row
+        cdef const uint8_t* data
+        cdef bint is_by_position = self.order.kind == COORDINATE and not self.order.has_tag
+        last = Key(self.data.size, 0 if previous is None else len(previous))
+        if previous is not None:
+            put(&self.data, <const char*>previous, last.size)
+        data = self.data.data
+        for row in range(self.batch.c.count):
+            key = self.keys[row]
+            if _compare(data + key.offset, key.size, data + last.offset, last.size) >= 0:
+                last = key
+            elif key.size == last.size and memcmp(data + key.offset, data + last.offset, key.size - 1) == 0:
+                self.keys[row] = last
+            elif is_by_position and self.batch.c.ref_id[row] < 0:  # Unplaced reads may be in any order.
+                self.keys[row] = last
+            else:
+                return row
+        return None
+
+
+cdef struct Part:
+    const Columns* columns
+    const uint8_t* data
+    const Key* keys
+
+cdef struct Tie:  # Rows whose keys have the same first `depth` bytes.
+    size_t start
+    size_t stop
+    size_t depth
+
+
+cdef inline uint64_t _big_endian(const uint8_t* at) noexcept nogil:
+    cdef uint64_t value = 0
+    cdef int i
+    for i in range(8):
+        value = value << 8 | at[i]
+    return value
+
+
+cdef inline int _add_window(Sorter rows, const Part* parts, uint64_t value, size_t depth) except -1 nogil:
+    """`value` holds the number of a part, and then a row of it."""
+    cdef const Part* part = parts + (value >> 32)
+    cdef Key key = part.keys[<uint32_t>value]
+    cdef uint64_t window[2]
+    window[0] = window[1] = 0
+    if key.size > depth:
+        memcpy(window, part.data + key.offset + depth, min(key.size - depth, <size_t>WINDOW))
+    return rows.add(_big_endian(<uint8_t*>window), _big_endian(<uint8_t*>(window + 1)), value)
+
+
+cdef int _find_ties(Buffer* ties, const Part* parts, const Keyed* items, Tie within) except -1 nogil:
+    """Among rows that have been sorted by one more window, note those that it did not tell apart."""
+    cdef Tie tie = Tie(within.start, within.start, within.depth + WINDOW)
+    cdef Keyed first
+    while tie.stop < within.stop:
+        tie.start, first = tie.stop, items[tie.stop]
+        while tie.stop < within.stop and items[tie.stop].major == first.major and items[tie.stop].minor == first.minor:
+            tie.stop += 1
+        if tie.stop - tie.start > 1 and parts[first.value >> 32].keys[<uint32_t>first.value].size > tie.depth:
+            put(ties, &tie, sizeof(Tie))
+    return 0
+
+
+cdef int _settle_ties(Sorter rows, const Part* parts, Sorter spare, Buffer* ties) except -1 nogil:
+    cdef Tie tie
+    cdef size_t i
+    _find_ties(ties, parts, rows.items, Tie(0, rows.count, 0))
+    while ties.size:
+        ties.size -= sizeof(Tie)
+        tie = (<Tie*>(ties.data + ties.size))[0]
+        spare.count = spare.buffer.size = 0
+        for i in range(tie.start, tie.stop):
+            _add_window(spare, parts, rows.items[i].value, tie.depth)
+        spare.sort()
+        memcpy(rows.items + tie.start, spare.items, spare.count * sizeof(Keyed))
+        _find_ties(ties, parts, rows.items, tie)
+    return 0
+
+
+cdef int _gather(Columns* target, const Part* parts, const Keyed* items, size_t count) except -1 nogil:
+    cdef Taker taker = taker_into(target)
+    cdef size_t i, row
+    for i in range(count):
+        row = <uint32_t>items[i].value
+        take_rows(&taker, parts[items[i].value >> 32].columns, row, row + 1)
+    return flush_rows(&taker)
+
+
+cdef class SortedRows:
+    """The rows of each (keyed batch, start, stop), by key and then in the order given. Nothing is copied yet."""
+
+    cdef list held
+    cdef OwnedBytes parts
+    cdef Sorter rows
+
+    def __cinit__(self, list parts not None):
+        cdef KeyedBatch keyed
+        cdef Part part
+        cdef Sorter spare = Sorter()
+        cdef OwnedBytes ties = OwnedBytes()
+        cdef uint64_t number, row, start, stop
+        cdef bint has_long_keys = False
+        self.held, self.parts, self.rows = list(parts), OwnedBytes(), Sorter()
+        reserve(&self.rows.buffer, sum([stop - start for _, start, stop in parts]) * 3 // 2 * sizeof(Keyed) + 1)
+        for number, (keyed, start, stop) in enumerate(parts):
+            part.columns, part.data, part.keys = &keyed.batch.c, keyed.data.data, keyed.keys
+            put(&self.parts.buffer, &part, sizeof(Part))
+            with nogil:
+                for row in range(start, min(stop, part.columns.count)):
+                    _add_window(self.rows, <Part*>self.parts.buffer.data, number << 32 | row, 0)
+                    has_long_keys |= part.keys[row].size > WINDOW
+        with nogil:
+            self.rows.sort()
+            if has_long_keys:
+                _settle_ties(self.rows, <Part*>self.parts.buffer.data, spare, &ties.buffer)
+
+    def __len__(self):
+        return self.rows.count
+
+    def end_of(self, size_t start, size_t size):
+        """Where the rows from `start` on come to about `size` bytes."""
+        cdef const Part* parts = <Part*>self.parts.buffer.data
+        cdef const Columns* c
+        cdef size_t total = 0
+        while start < self.rows.count and total < size:
+            # The mean of the row's batch spares a visit to the row itself.
+            c = parts[self.rows.items[start].value >> 32].columns
+            total += ROW_SIZE + (c.names.size + c.cigars.size + 2 * c.seqs.size + c.tags.size) // c.count
+            start += 1
+        return start
+
+    def gather(self, Batch target not None, size_t start, size_t stop):
+        """Fill `target` with the rows from `start` up to `stop`."""
+        if not start <= stop <= self.rows.count:
+            raise IndexError(f"rows {start} to {stop} of {self.rows.count}")
+        with nogil:
+            _gather(&target.c, <Part*>self.parts.buffer.data, self.rows.items + start, stop - start)
+        return target
 
 
 def position_key(int64_t ref_id, pos):
     return place_key(ref_id, min(max(pos, 0), NO_PLACE))
 
 
-def key_of(Batch batch not None, size_t row):
-    if row >= batch.c.count:
-        raise IndexError(row)
-    return place_key(batch.c.ref_id[row], batch.c.pos[row])
+def key_bytes(int64_t key):
+    """A position's number, as Order("position") gives it."""
+    return (<object>_in_order(key)).to_bytes(8, "big")
 
 
 def rows_below(Batch batch not None, int64_t key):
@@ -61,25 +289,22 @@ def merge(Batch target not None, list parts, bytes spans=None):
     cdef OwnedBytes sources = OwnedBytes()
     cdef Batch batch
     cdef const Columns* c
-    cdef Taker taker = taker_into(&target.c)
-    cdef size_t i, number, row, start, stop
+    cdef Part part = Part(NULL, NULL, NULL)
+    cdef uint64_t number, row, start, stop
     cdef size_t span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
     cdef const int64_t* bounds = NULL
     if spans is not None:
         bounds = <const int64_t*><const char*>spans
     for number, (batch, start, stop) in enumerate(parts):
-        c = &batch.c
-        put(&sources.buffer, &c, sizeof(c))
+        c = part.columns = &batch.c
+        put(&sources.buffer, &part, sizeof(Part))
         with nogil:
             for row in range(start, min(stop, c.count)):
                 if bounds == NULL or _overlaps(c, row, bounds, span_count):
-                    rows.add(_in_order(place_key(c.ref_id[row], c.pos[row])), number, row)
+                    rows.add(_in_order(place_key(c.ref_id[row], c.pos[row])), 0, number << 32 | row)
     with nogil:
         rows.sort()
-        for i in range(rows.count):
-            number, row = rows.items[i].minor, rows.items[i].value
-            take_rows(&taker, (<const Columns**>sources.buffer.data)[number], row, row + 1)
-        flush_rows(&taker)
+        _gather(&target.c, <Part*>sources.buffer.data, rows.items, rows.count)
     return target
 
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
         eof_container,
         parse_compression_header,
     )
-    from cramio.cram._format.cursor import CramCursor
+    from cramio.cram._format.cursor import CramCursor, ltf8
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
     from cramio.cram._format.originals import restore, set_aside

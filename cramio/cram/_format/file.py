@@ -88,7 +88,7 @@ class CramFile:
             if head.startswith(MAGIC) and tuple(head[len(MAGIC) :]) in READABLE_VERSIONS:
                 raise CorruptFileError(
                     "a second CRAM file starts here: two files were joined, as by the shell's cat",
-                    remedy=f"Split them (head -c {offset}, tail -c +{offset + 1}), and use samtools cat.",
+                    remedy=f"Split them (head -c {offset}, tail -c +{offset + 1}), and use cramio cat.",
                     offset=offset,
                 )
             try:

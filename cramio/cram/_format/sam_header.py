@@ -14,7 +14,7 @@ def header_text(header: Header) -> bytes:
             raise UnrepresentableError(
                 f"{line[:60]!r} {fault}, and htslib cannot open a CRAM file with such a line",
                 place=f"header line {number}",
-                remedy="Correct the header, for example with samtools reheader, or write BAM or MPEG-G.",
+                remedy="Correct the header, for example with cramio reheader, or write BAM or MPEG-G.",
             )
     text = header._whole_lines()
     if any(with_comment_tab(line) != line for _, line in header._other_lines):

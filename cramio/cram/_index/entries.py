@@ -20,7 +20,7 @@ class IndexBuilder:
         if not self._text.add(extents, container_offset, landmark, size):
             raise UnrepresentableError(
                 "the records are not sorted by position, so they cannot be indexed",
-                remedy="Sort them first, for example with samtools sort.",
+                remedy="Sort them first, with cramio sort.",
                 place="container",
                 offset=container_offset,
             )
