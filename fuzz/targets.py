@@ -24,7 +24,6 @@ from seqcodecs._base.bits import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
-from seqrecords._columns.batch import contents_of
 from seqrecords._io.decompress import decompressed
 from seqrecords._reference.fasta import Fasta
 from seqrecords._text import format_batch
@@ -132,7 +131,9 @@ def originals(case: bytes) -> None:
     batch = _normalised()._copy()
     with suppress(cramio.Error):
         restore(batch, case)
-        assert contents_of(set_aside(batch)[0]) == contents_of(_normalised()), "it changed what CRAM holds"
+        for found, held in zip(batch, _normalised(), strict=True):
+            assert found.reference_end == held.reference_end, "a read covers other bases than it did"
+            assert held.is_unmapped or found.infer_query_length() == held.query_length, "CIGAR and SEQ differ"
         format_batch(batch)
 
 

@@ -37,6 +37,11 @@ cdef inline bint add_renamed(Renaming* renaming, const Row* row, Span old) noexc
     return True
 
 
+cdef inline bint is_balanced(const Renaming* renaming) noexcept nogil:
+    """Whether mates share their new name, and no two templates do."""
+    return renaming.mates == 0 and renaming.numbers == 0
+
+
 cdef inline void free_renaming(Renaming* renaming) noexcept nogil:
     free_interner(&renaming.prefixes)
     buffer_free(&renaming.counts)

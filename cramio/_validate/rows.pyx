@@ -26,9 +26,11 @@ from cramio._validate.normalisations cimport (
     rnext_reason,
     value_reason,
 )
-from cramio._validate.renaming cimport Renaming, add_renamed, free_renaming
+from cramio._validate.renaming cimport Renaming, add_renamed, free_renaming, is_balanced
+from seqcodecs._base.append cimport put
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, load16
 from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport SECONDARY, SUPPLEMENTARY
 from seqrecords._columns.row cimport Row, Span, row_has_qualities, view_row
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
@@ -118,8 +120,7 @@ cdef class Comparison:
         self.state.is_first_renamed, self.state.is_second_renamed = in_first, in_second
 
     def are_templates_kept(self):
-        """Whether mates share their new name, and no two templates do."""
-        return self.state.renaming.mates == 0 and self.state.renaming.numbers == 0
+        return is_balanced(&self.state.renaming)
 
     def add(self, Batch first not None, size_t i, Batch second not None, size_t j, size_t rows):
         """Compare `rows` rows from `i` and `j` on. Returns each new example's kind and row, from 0."""
@@ -153,6 +154,35 @@ cdef class Comparison:
     def are_names_shuffled(self):
         """Whether the names differed row by row, and yet are the same taken together."""
         return self.state.counters[<int>QNAME].count > 0 and self.state.name_balance == 0
+
+
+cdef class NewNames:
+    """Checks the names of one file by itself, for when records cannot be paired by name."""
+
+    cdef Renaming renaming
+
+    def __dealloc__(self):
+        free_renaming(&self.renaming)
+
+    def take_from(self, Batch batch not None):
+        """A copy in which primary records, whose names `lossy_names` may change, have none."""
+        cdef Batch copy = batch._copy()
+        cdef Row row
+        cdef size_t i
+        with nogil:
+            copy.c.names.size = 0
+            for i in range(batch.c.count):
+                view_row(&row, &batch.c, i)
+                add_renamed(&self.renaming, &row, Span(row.name.data, 0))
+                if row.flag & (SECONDARY | SUPPLEMENTARY):
+                    put(&copy.c.names, row.name.data, row.name.size)
+                copy.c.name_offsets[i + 1] = copy.c.names.size
+        if self.renaming.out_of_memory:
+            raise MemoryError
+        return copy
+
+    def are_templates_kept(self):
+        return is_balanced(&self.renaming)
 
 
 cdef tuple described(kind):

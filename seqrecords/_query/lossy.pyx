@@ -19,14 +19,14 @@ from seqrecords._columns.columns cimport (
 )
 from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
-from seqrecords._query.new_names cimport PREFIX_LENGTH, hashed
+from seqrecords._query.new_names cimport PREFIX_LENGTH, hashed, number_in
 
 
 cdef enum:  # What has been seen of a template.
     FIRST = 0x1
     LAST = 0x2
     WHOLE = FIRST | LAST
-    MORE = 0x4  # It has, or may have, other records.
+    KEEPS_NAME = 0x4  # as when it may have other records
 
 cdef struct Template:
     uint32_t seen
@@ -62,7 +62,7 @@ def with_new_names(Batch batch not None):
         for row in range(c.count):
             template_of[row] = names.add(name_of(c, row), name_length(c, row))
             seen = part_in_template(c, row)
-            templates[template_of[row]].seen |= MORE if templates[template_of[row]].seen & seen else seen
+            templates[template_of[row]].seen |= KEEPS_NAME if templates[template_of[row]].seen & seen else seen
         rename(&copy.c, c, templates, template_of)
     return copy
 
@@ -71,10 +71,12 @@ cdef uint32_t part_in_template(const Columns* c, size_t row) noexcept nogil:
     cdef uint16_t flag = c.flag[row], ends = flag & (READ1 | READ2)
     cdef bint is_unnamed = name_length(c, row) == 0 or (name_length(c, row) == 1 and name_of(c, row)[0] == c"*")
     if is_unnamed or flag & (SECONDARY | SUPPLEMENTARY) or tells_of_more(c, row):
-        return MORE
+        return KEEPS_NAME
+    if number_in(name_of(c, row), name_length(c, row)):  # It has been given up already.
+        return KEEPS_NAME
     if not flag & PAIRED:
         return WHOLE
-    return FIRST if ends == READ1 else LAST if ends == READ2 else MORE
+    return FIRST if ends == READ1 else LAST if ends == READ2 else KEEPS_NAME
 
 
 cdef bint tells_of_more(const Columns* c, size_t row) noexcept nogil:

@@ -21,6 +21,8 @@ def with_ur(header: Header, references: References | None) -> Header:
             "write_ur (command line: --write-UR) needs a local FASTA file as reference= (command line: -T)"
         )
     path = os.path.abspath(location)
+    if path.startswith(("/dev/fd/", "/dev/stdin", "/proc/")):  # These mean another file in each process.
+        path = os.path.realpath(path)
     if not path.isprintable():
         raise ValueError(f"UR cannot hold the path {path!r}: move the FASTA, or link to it")
     text = re.sub(_AROUND_UR, r"\1", str(header))
