@@ -12,7 +12,7 @@ from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
 from cramio._validate.pair import _value
 from cramio._validate.pairing import ContentOrder, pair_up
-from cramio._validate.rows import Comparison
+from cramio._validate.rows import Comparison, NewNames
 from cramio._validate.tally import ABSENT, Tally
 from seqrecords._columns import Header
 from seqrecords._io import thread_count
@@ -54,6 +54,8 @@ def compare_in_any_order(
     tally = Tally(examples)
     headers, formats = (first.header, second.header), (first.format, second.format)
     _compare_headers(*headers, tally, with_hd="fastq" not in formats)
+    if first.loss.renames:
+        first.note("in any order, the names of primary records are not compared, nor which reads are mates")
     ids = None
     if headers[0].references != headers[1].references:
         ids = array("i", [headers[0]._ids.get(name, -2) for name in headers[1].references])
@@ -63,7 +65,7 @@ def compare_in_any_order(
             sorting = Sorting(header, order, _MEMORY, thread_count(threads), file.source.name)
             stack.callback(sorting.close)
             with Progress(file.source, enabled=progress):
-                for batch in file.batches():
+                for batch in _without_names(file, tally) if file.loss.renames else file.batches():
                     sorting.add(sorting.keyed(batch))
             sides.append(_Side(stack.enter_context(closing(sorting.batches())), header, order))
             size += sorting.size
@@ -74,6 +76,14 @@ def compare_in_any_order(
             for kind, count in comparison.counts():
                 tally.count(kind, count)
     return tally.differences()
+
+
+def _without_names(file: CheckedFile, tally: Tally) -> Iterator[RecordBatch]:
+    """New names cannot pair records, so they are checked among themselves."""
+    names = NewNames()
+    yield from map(names.take_from, file.batches())
+    if file.is_whole and not names.are_templates_kept():
+        tally.add_mixed_templates(file.source.name)
 
 
 def _compare_headers(first: Header, second: Header, tally: Tally, *, with_hd: bool) -> None:

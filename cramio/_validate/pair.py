@@ -44,9 +44,7 @@ def compare_files(first: CheckedFile, second: CheckedFile, examples: int) -> lis
     if first.is_whole and second.is_whole:
         tally.add_surplus(first.count, second.count)
         if first.count == second.count and not comparison.are_templates_kept():
-            tally.add(
-                ("QNAME", None), "new names", "one for each template", "mates differ, or templates share one"
-            )
+            tally.add_mixed_templates("new names")
         if first.count == second.count and comparison.are_names_shuffled():
             first.note(
                 f"it has the read names of {second.source.name} in another order. Compare them with --any-order."

@@ -63,10 +63,6 @@ def validate(
         raise ValueError(f"{loss.flags[0]} goes with a comparison: give the source as the second file")
     if any_order and other is None:
         raise ValueError("any_order (command line: --any-order) compares two files: name the other")
-    if any_order and lossy_names:
-        raise ValueError(
-            "--any-order pairs records by name: prove the sort first, and give up the names after"
-        )
     if source == "-" == other:
         raise ValueError("standard input can be only one of the two files")
     if examples < 0:

@@ -33,6 +33,9 @@ class Tally:
         if first != second:
             self.add(("records", None), "in all", f"{first:,}", f"{second:,}", abs(first - second))
 
+    def add_mixed_templates(self, place: str) -> None:
+        self.add(("QNAME", None), place, "one name for each template", "mates differ, or templates share one")
+
     def differences(self) -> list[Difference]:
         kinds = sorted(
             self._counts, key=lambda kind: (_RANKS.get(kind[0], len(_RANKS)), kind[0], kind[1] or "")

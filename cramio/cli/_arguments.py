@@ -66,21 +66,27 @@ def add_loss(parser: ArgumentParser, title: str = "giving things up") -> None:
     )
     add("--lossy-names", action="store_true", default=None, help="number the reads; mates still share a name")
     for flag, help in (("--remove-tag", "leave out these tags"), ("--keep-tag", "leave out all other tags")):
-        add(flag, action="extend", type=_names, metavar="TAG,...", help=help)
+        add(flag, action="append", metavar="TAG,...", help=help)
 
 
 def loss_options(options: Namespace) -> dict[str, Any]:
     """For any function that writes records, and for `validate`."""
+    # As in samtools, --remove-tag ^A,B means --keep-tag A,B.
+    removed = [text for text in options.remove_tag or () if not text.startswith("^")]
+    kept = [
+        *(options.keep_tag or ()),
+        *(text[1:] for text in options.remove_tag or () if text not in removed),
+    ]
     return given(
         bin_qualities=options.bin_qualities,
         lossy_names=options.lossy_names,
-        remove_tags=options.remove_tag,
-        keep_tags=options.keep_tag,
+        remove_tags=_names(removed),
+        keep_tags=_names(kept),
     )
 
 
-def _names(text: str) -> list[str]:
-    return text.split(",") if text else []
+def _names(lists: list[str]) -> list[str] | None:
+    return [name for text in lists for name in text.split(",") if name] if lists else None
 
 
 def count(text: str) -> int:

@@ -206,3 +206,42 @@ def test_validate_needs_the_same_options_and_two_files(tmp_path):
     assert not cramio.validate(target, SAM, **{**ALL, "lossy_names": False})
     with pytest.raises(ValueError, match="goes with a comparison"):
         cramio.validate(target, **ALL)
+
+
+@pytest.mark.parametrize("order", [[], ["-n"]])
+def test_sort_gives_up_the_same_and_any_order_proves_it(tmp_path, order):
+    target = tmp_path / "a.sam"
+    assert main(["sort", *order, "-o", str(target), *FLAGS, str(SAM)]) == 0
+    assert cramio.validate(target, SAM, any_order=True, **ALL)
+    assert not cramio.validate(target, SAM, any_order=True, **{**ALL, "lossy_names": False})
+    text = target.read_text()
+    for changed, field in (
+        (text.replace(".7\t", ".8\t"), "QNAME"),
+        (text.replace("FFFF", "FFFG", 1), "records"),
+    ):
+        target.write_text(changed)
+        assert [loss.field for loss in cramio.validate(SAM, target, any_order=True, **ALL).losses] == [field]
+
+
+def test_names_are_given_up_only_once(tmp_path):
+    once, twice = tmp_path / "a.bam", tmp_path / "b.bam"
+    cramio.convert(TESTDATA / "sample.cram", once, reference=REFERENCE, lossy_names=True)
+    cramio.convert(once, twice, lossy_names=True)  # Its batches are larger, so more names go.
+    assert not cramio.validate(once, twice)
+    assert cramio.validate(once, twice, lossy_names=True)
+
+
+@pytest.mark.parametrize(
+    ("flags", "left"),
+    [
+        ("--remove-tag=NM --remove-tag=AS,XX", "RG"),
+        ("--remove-tag=^NM,AS --remove-tag=AS", "NM"),
+        ("--keep-tag=NM --keep-tag=RG", "NM RG"),
+        ("--keep-tag=", ""),
+    ],
+)
+def test_the_flags_for_tags(tmp_path, flags, left):
+    assert main(["convert", str(SAM), str(tmp_path / "a.sam"), *flags.split()]) == 0
+    assert {tag[:2] for row in rows_of(htslib_view(tmp_path / "a.sam")) for tag in row[11:]} == set(
+        left.split()
+    )

@@ -88,5 +88,3 @@ def test_what_sort_was_told_to_give_up():
     cramio.sort(write("a.sam", reads(500)), "b.bam", **loss)
     assert cramio.validate("b.bam", "a.sam", any_order=True, **loss)
     assert not cramio.validate("b.bam", "a.sam", any_order=True)
-    with pytest.raises(ValueError, match="pairs records by name"):
-        cramio.validate("b.bam", "a.sam", any_order=True, lossy_names=True)

@@ -136,6 +136,11 @@ def test_one_warning_names_what_others_miss(long_reads, tmp_path):
 def test_copied_slices_keep_them_and_encoded_ones_are_normal(tmp_path):
     pysam.cat("--no-PG", "-o", str(tmp_path / "twice.cram"), str(CRAM), str(CRAM), catch_stdout=False)
     assert our_view(tmp_path / "twice.cram", REFERENCE) == 2 * htslib_view(SAM)
+    cramio.concatenate([CRAM, CRAM], tmp_path / "ours.cram")
+    assert our_view(tmp_path / "ours.cram", REFERENCE) == 2 * htslib_view(SAM)
+    with cramio.open(CRAM) as reads:
+        cramio.reheader(CRAM, tmp_path / "new.cram", f"{reads.header}@CO\tnew\n")
+    assert our_view(tmp_path / "new.cram", REFERENCE) == htslib_view(SAM)
     reference = shutil.copy(REFERENCE, tmp_path)
     assert normalisable(our_view(htslib_write(CRAM, tmp_path / "a.cram", reference), reference)) == NORMAL
 
