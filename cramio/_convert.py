@@ -33,6 +33,7 @@ def convert(
     format: _types.Format | None = None,
     mate_in: _types.File | None = None,
     check_reference: bool = True,
+    filter: str | None = None,
     salvage: bool = False,
     add_pg: bool = False,
     progress: bool = False,
@@ -72,6 +73,7 @@ def convert(
         format: That of the target. By default its suffix tells it.
         mate_in: The file with read 2 of each pair, if the source is FASTQ.
         check_reference: False ignores an MPEG-G source's checksums of the reference.
+        filter: Copy only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
         salvage: Keep the records of a source that was cut short.
         add_pg: Add a @PG line to the header.
         progress: Show a bar, if standard error is a terminal.
@@ -93,10 +95,13 @@ def convert(
         with Progress(opened, enabled=progress):
             if "fasta" in (found, format):
                 options |= {} if header is None else {"header": header}  # so that it is refused, not ignored
+                if filter is not None:
+                    raise ValueError("a FASTA has no records to filter")
                 _convert_reference(opened, found, target, format, threads, options)
                 return
             reading: dict[str, Any] = {} if mate_in is None else {"mate_in": mate_in}
             reading |= {} if check_reference else {"check_reference": False}
+            reading["filter"] = filter
             with (
                 # A reference that was cut short must not pass for the end of what can be salvaged.
                 SharedReference(reference, format, at_once=salvage) as shared,

@@ -38,6 +38,7 @@ def read_dask(
     reference: _types.Path | None = None,
     fields: _types.Names | None = None,
     tags: _types.Names | None = None,
+    filter: str | None = None,
     partitions: int | None = None,
     path_column: str | None = None,
     format: _types.Format | None = None,
@@ -58,6 +59,7 @@ def read_dask(
         reference: A FASTA, plain or compressed.
         fields: The SAM columns of the frame. By default, all.
         tags: The tags that get a column. By default, none.
+        filter: Keep only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
         partitions: The most partitions that a file is split into. By default, one for each 32 MB.
         path_column: The name of an added column that tells which file a record is from.
         format: That of the files. By default their content tells it.
@@ -77,14 +79,18 @@ def read_dask(
     patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     for path in _expanded(locate_options(options, *patterns)):
         name = without_secrets(os.fsdecode(split_input(path)[0]))
-        with open_reader(path, fields=selection.fields, tags=selection.tags, **options) as reader:
+        with open_reader(
+            path, fields=selection.fields, tags=selection.tags, filter=filter, **options
+        ) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
             inputs += (_NamedPartition(name, partition) for partition in reader.partitions(count))
             if selection.tags and not kinds.knows(selection.tags):
                 kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
     loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
     nothing = _NamedPartition("", None)
-    meta = loader(nothing, [*selection.fields, *(selection.tags or ()), *filter(None, [path_column])])
+    meta = loader(
+        nothing, [*selection.fields, *(selection.tags or ()), *([path_column] if path_column else [])]
+    )
     return data_frame(loader, inputs or [nothing], meta)
 
 

@@ -119,7 +119,9 @@ def reader_class(format: str, name: str, options: dict[str, Any]) -> type[Reader
             file=name,
         )
     reader: type[Reader] = load(READERS[format])
-    _check_options(reader._open, f"reading {format}", ("reference", "fields", "tags", "threads"), options)
+    _check_options(
+        reader._open, f"reading {format}", ("reference", "fields", "tags", "filter", "threads"), options
+    )
     return reader
 
 

@@ -76,6 +76,7 @@ def open(
     storage_options: _types.StorageOptions | None = None,
     fields: _types.Names | None = DEFAULT,
     tags: _types.Names | None = DEFAULT,
+    filter: str | None = DEFAULT,
     index: _types.File | None = DEFAULT,
     mate_in: _types.File | None = DEFAULT,
     check_reference: bool = DEFAULT,
@@ -120,6 +121,7 @@ def open(
         storage_options: What fsspec gets, for every URL.
         fields: Reading: decode only these SAM columns, such as "flag" and "pos". By default, all.
         tags: Reading: decode only these tags, such as "NM".
+        filter: Reading: give only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
         index: Reading CRAM: the .crai, if it is not beside the file.
         mate_in: Reading FASTQ: the file with read 2 of each pair.
         check_reference: Reading MPEG-G: False ignores the file's checksums of the reference.
@@ -166,6 +168,7 @@ def open_reader(
     format: str | None = None,
     fields: Iterable[str] | None = None,
     tags: Iterable[str] | None = None,
+    filter: str | None = None,
     threads: int | None = None,
     **options: Any,
 ) -> Reader:
@@ -176,7 +179,9 @@ def open_reader(
     try:
         format = _formats.for_input(opened, format, has_mate="mate_in" in options)
         reader = _formats.reader_class(format, opened.name, options)
-        return reader(opened, reference=reference, fields=fields, tags=tags, threads=threads, **options)
+        return reader(
+            opened, reference=reference, fields=fields, tags=tags, filter=filter, threads=threads, **options
+        )
     except BaseException:
         opened.close()
         raise

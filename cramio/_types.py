@@ -36,6 +36,7 @@ class _CommonOptions(TypedDict, total=False):
 class ReadOptions(_CommonOptions, total=False):
     fields: Names | None
     tags: Names | None
+    filter: str | None
     index: File | None
     mate_in: File | None
     check_reference: bool

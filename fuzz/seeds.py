@@ -297,10 +297,16 @@ def indexes() -> Seeds:
     yield "fasta", first + _bgzf.compress(even[50:], 0) + _bgzf.EOF_MARKER + BESIDE + gzi
 
 
+def expressions() -> Seeds:
+    yield "expression", b"mapq >= 30 && (tlen % 7 == -1 || !flag.dup) && default([NM], 0x1f) < pow(2, .5e1)"
+    yield "expression", b'cigar =~ "^([0-9]+[MS]){1,3}$" || library != "a\\"b" || avg(qual) > ~endpos / rlen'
+    yield "expression", b'exists([XA]) | length(rnext) ^ sclen & 3 && [MD] !~ "[[:alpha:]]|x*" && qname < seq'
+
+
 def write_seeds(folder: Path) -> None:
     warnings.simplefilter("ignore", cramio.FileWarning)
     seqcodecs.register(f"mpegg-{RAW_MODE}", seqcodecs.get("raw"))
-    for source in (by_hand, codecs, files, indexes):
+    for source in (by_hand, codecs, files, indexes, expressions):
         for target, data in source():
             if target and 0 < len(data) <= LARGEST:
                 (folder / target).mkdir(parents=True, exist_ok=True)

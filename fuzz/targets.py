@@ -25,6 +25,7 @@ from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequencePar
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
 from seqrecords._io.decompress import decompressed
+from seqrecords._query.filters import ExpressionFilter
 from seqrecords._reference.fasta import Fasta
 from seqrecords._text import format_batch
 
@@ -214,6 +215,25 @@ def fasta(case: bytes) -> None:
             contig.fetch(0, start, upper=False)
 
 
+@cache
+def _some_records() -> cramio.RecordBatch:
+    with cramio.open(INDEXED.with_suffix(".bam")) as reads:
+        return next(reads.batches())[::100]
+
+
+def expression(case: bytes) -> None:
+    text, batch = case.decode(errors="surrogateescape"), _some_records()
+    try:
+        mask = ExpressionFilter(text).mask(batch)
+        opposite = ExpressionFilter(f"!({text} || 0)").mask(batch)
+    except ValueError as error:
+        assert "<HERE>" in str(error), "a fault has no place"
+    else:
+        assert all(map(int.__xor__, mask, opposite)), (
+            "a row passes both an expression and its opposite, or neither"
+        )
+
+
 TARGETS: dict[str, Callable[[bytes], None]] = {
     "cram": cram,
     "mgb": lambda case: _file("mgb", case, ".json"),
@@ -234,6 +254,7 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "fastq": fastq,
     "fasta": fasta,
     "crai": crai,
+    "expression": expression,
     "originals": originals,
     "general": general,
 }

@@ -9,8 +9,18 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._query.bed import read_bed
     from seqrecords._query.cache import BatchCache
+    from seqrecords._query.expression import quoted
+    from seqrecords._query.filters import (
+        AllFilters,
+        ExpressionFilter,
+        NameFilter,
+        ReadGroupFilter,
+        Subsample,
+        TagFilter,
+    )
+    from seqrecords._query.lists import read_words, with_listed_contigs
     from seqrecords._query.loss import Loss, recorded_losses
     from seqrecords._query.regions import END, Span, near_miss, resolve
-    from seqrecords._query.stages import FlagFilter, SpanFilter, Stage
+    from seqrecords._query.stages import Filter, FlagFilter, SpanFilter, Stage, TagChange
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,11 +1,15 @@
-"""Marks the rows of a batch that pass a filter, by flags or by position: a byte for each, 1 or 0."""
+"""Marks the rows of a batch that pass a filter, by flags, names, tags or position: a byte for each, 1 or 0."""
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
+from libc.string cimport strlen
 
+from seqcodecs._base.decimal cimport MAX_DIGITS, put_decimal
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport Columns, covered_end
+from seqrecords._columns.columns cimport Columns, covered_end, name_length, name_of, tags_length, tags_of
+from seqrecords._columns.containers cimport OwnedInterner
+from seqrecords._columns.tags cimport find_tag, is_integer, load_integer
 
 from weakref import WeakKeyDictionary
 
@@ -28,6 +32,81 @@ def flag_mask(Batch batch not None, uint16_t require, uint16_t exclude, int min_
     with nogil:
         for row in range(batch.c.count):
             passes[row] = (flag[row] & require == require) & (flag[row] & exclude == 0) & (mapq[row] >= min_mapq)
+    return mask
+
+
+def name_mask(Batch batch not None, OwnedInterner names not None, bint negated):
+    cdef bytearray mask = bytearray(batch.c.count)
+    cdef char* passes = mask
+    cdef size_t row
+    with nogil:
+        for row in range(batch.c.count):
+            passes[row] = (names.find(name_of(&batch.c, row), name_length(&batch.c, row)) >= 0) != negated
+    return mask
+
+
+def tag_mask(Batch batch not None, bytes tag, OwnedInterner values not None, bint negated, bint if_missing):
+    cdef bytearray mask = bytearray(batch.c.count)
+    cdef char* passes = mask
+    cdef uint8_t first = tag[0], second = tag[1]
+    cdef const uint8_t* found
+    cdef size_t row
+    with nogil:
+        for row in range(batch.c.count):
+            found = find_tag(tags_of(&batch.c, row), tags_length(&batch.c, row), first, second)
+            passes[row] = if_missing if found == NULL else is_listed(found[2], found + 3, values) != negated
+    return mask
+
+
+cdef bint is_listed(uint8_t type, const uint8_t* value, OwnedInterner values) noexcept nogil:
+    """Whether the value, as SAM prints it, is among `values`. As in samtools, no float or array is."""
+    cdef uint8_t digits[MAX_DIGITS + 1]
+    cdef int64_t number
+    cdef uint8_t* end
+    if is_integer(type):
+        number = load_integer(type, value)
+        digits[0] = c"-"
+        end = put_decimal(&digits[number < 0], -number if number < 0 else number)
+        return values.find(digits, end - &digits[0]) >= 0
+    return type in b"AZH" and values.find(value, 1 if type == c"A" else strlen(<const char*>value)) >= 0
+
+
+cdef inline uint32_t x31(const uint8_t* text, size_t size) noexcept nogil:
+    cdef uint32_t hashed = 0
+    cdef size_t i
+    for i in range(size):
+        hashed = 31 * hashed + <signed char>text[i]
+    return hashed
+
+
+cdef inline uint32_t wang(uint32_t key) noexcept nogil:
+    """Thomas Wang's mixing function for 32 bits, of 1997."""
+    key += ~(key << 15)
+    key ^= key >> 10
+    key *= 9
+    key ^= key >> 6
+    key += ~(key << 11)
+    return key ^ key >> 16
+
+
+def fnv1a(bytes text not None):
+    cdef uint32_t hashed = 2166136261U
+    cdef uint8_t byte
+    for byte in text:
+        hashed = (hashed ^ byte) * 16777619U
+    return hashed
+
+
+def sample_mask(Batch batch not None, uint32_t salt, double fraction):
+    """The rows whose names hash to the lowest `fraction` of 24 bits."""
+    cdef bytearray mask = bytearray(batch.c.count)
+    cdef char* passes = mask
+    cdef uint32_t hashed
+    cdef size_t row
+    with nogil:
+        for row in range(batch.c.count):
+            hashed = wang(x31(name_of(&batch.c, row), name_length(&batch.c, row)) ^ salt)
+            passes[row] = (hashed & 0xFFFFFF) < fraction * 0x1000000
     return mask
 
 

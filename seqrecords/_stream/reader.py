@@ -49,17 +49,24 @@ class Reader(FileRecords):
         fields: abc.Iterable[str] | None = None,
         tags: abc.Iterable[str] | None = None,
         threads: int | None = None,
+        filter: str | None = None,
         **options: typing.Any,
     ) -> None:
         selection, count = Selection(fields, tags), thread_count(threads)
+        stage = None
+        if filter is not None:
+            from seqrecords._query import ExpressionFilter
+
+            stage = ExpressionFilter(filter)
         options["reference"] = reference
         [source] = locate_options(options, source)
         options |= {name: anchored(options[name]) for name in INPUT_OPTIONS if name in options}
         self._source = open_source(source)
         super().__init__(selection, count, Passes(self._source.name))
+        self._filter = stage
         self._repeatable = self._source.seekable
         self._reference: PathLike | None = options.pop("reference")
-        self._options = options
+        self._options = options if filter is None else {**options, "filter": filter}
         self._threads_asked = threads
         self._cache: BatchCache | None = None
         self._indexed: bool | None = None  # known after the first query
@@ -258,7 +265,7 @@ class Reader(FileRecords):
         self._passes.check_open()
         if spans and not self._has_index(*next(iter(spans.items()))):
             return super()._overlapping(spans)
-        return self._joined([on_contig(ref_id) for ref_id in sorted(spans)])
+        return self._joined([on_contig(ref_id) for ref_id in sorted(spans, key=lambda n: (n < 0, n))])
 
     def _has_index(self, ref_id: int, spans: list[Span]) -> bool:
         """Start the first query at once, so that a missing index is reported before anything is printed."""

@@ -102,6 +102,7 @@ class Records:
         self._selection = selection
         self._threads = threads
         self._passes = passes
+        self._filter: Stage | None = None  # a reader's filter=. `_map` applies it: `_tasks` gives all rows.
         self._current: Iterator[Record] | None = None
         self._table: Table | None = None
         self._setting_up = ProcessLock()  # for `_current` and `_table`
@@ -161,10 +162,13 @@ class Records:
     ) -> Generator[T, None, None]:
         """`function` of each batch, called on the thread that decoded the batch."""
 
-        def then(task: Task) -> Callable[[], T]:
-            return lambda: function(task())
+        shown = selection or self._selection
+        chain = _Chain((self._filter,), self.header) if self._filter else None
 
-        tasks = self._tasks(selection or self._selection)
+        def then(task: Task) -> Callable[[], T]:
+            return lambda: function(chain.apply(task(), shown) if chain else task())
+
+        tasks = self._tasks(chain.needed(shown) if chain else shown)
         return self._passes.run((then(task) for task in tasks), self._threads)
 
     def _count(self) -> int:
@@ -222,6 +226,7 @@ class View(Records):
         super().__init__(whole._selection, whole._threads, whole._passes)
         self.header = whole.header
         self._repeatable = whole._repeatable
+        self._filter = whole._filter
         self._whole_tasks = tasks
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
@@ -275,6 +280,7 @@ class Staged(Records):
     def __init__(self, whole: Records, stages: tuple[Stage, ...]) -> None:
         super().__init__(whole._selection, whole._threads, whole._passes)
         self._repeatable = whole._repeatable
+        self._filter = whole._filter
         self._whole = whole
         self._chain = _Chain(stages, whole.header)
         self.header = self._chain.header

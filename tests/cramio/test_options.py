@@ -34,7 +34,7 @@ def passed_on(function):
 
 
 def test_the_signatures_have_the_options_of_the_formats():
-    assert passed_on(cramio.open) == READING | WRITING | {"fields", "tags", "header"}
+    assert passed_on(cramio.open) == READING | WRITING | {"fields", "tags", "filter", "header"}
     assert passed_on(cramio.read_dask) == READING
     assert passed_on(cramio.convert) == WRITING
 
@@ -42,7 +42,7 @@ def test_the_signatures_have_the_options_of_the_formats():
 @pytest.mark.parametrize(
     ("table", "names", "function"),
     [
-        (_types.ReadOptions, READING | {"fields", "tags"}, "read_dask"),
+        (_types.ReadOptions, READING | {"fields", "tags", "filter"}, "read_dask"),
         (_types.WriteOptions, WRITING | {"header"}, "convert"),
     ],
 )
