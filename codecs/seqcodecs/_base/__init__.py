@@ -1,7 +1,7 @@
 """What all codecs, and the packages above them, stand on: errors, limits, the Codec contract, buffers and bits.
 
-Shared with the kernels of other folders: append.pxd, avx.h, buffer.pxd, decimal.pxd, hints.h, simd.h,
-simd.pxd, view.pxd, wire.pxd.
+Shared with the kernels of other folders: append.pxd, avx.h, buffer.pxd, decimal.pxd, hints.h, kernel.pxd,
+simd.h, simd.pxd, view.pxd, wire.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -50,5 +50,6 @@ if TYPE_CHECKING:
     from seqcodecs._base.size_limits import limits
     from seqcodecs._base.stream import CodecHeaderCursor, uint7
     from seqcodecs._base.structure import Structure
+    from seqcodecs._base.together import decode_together, encode_together
 else:
     __getattr__ = on_first_use(__name__)

@@ -40,12 +40,16 @@ cdef struct BodyCoder:
     bint adaptive  # It learns its frequencies as it goes, and stores no table.
 
 
+cdef inline int flags_for(BodyCoder coder, const uint8_t* data, size_t size) noexcept nogil:
+    return best_flags(data, size, ORDER | STRIPE, coder.adaptive)
+
+
 cdef inline int choose_frame_flags(object codec, BodyCoder coder, object data) except -1:
     cdef Py_buffer view
     cdef int flags
     borrow_input(codec, data, &view)
     with nogil:
-        flags = best_flags(<const uint8_t*>view.buf, view.len, ORDER | STRIPE, coder.adaptive)
+        flags = flags_for(coder, <const uint8_t*>view.buf, view.len)
     give_back(&view)
     return flags
 
@@ -65,15 +69,20 @@ cdef inline bytes encode_frame(object codec, BodyCoder coder, object data, objec
     borrow_input(codec, data, &view)
     try:
         with nogil:
-            if wanted & STRIPE and view.len > FEWEST_PER_STRIPE * count:
-                ok = write_stripes(coder, <const uint8_t*>view.buf, view.len, wanted, count, &out)
-            else:
-                ok = write_frame(coder, <const uint8_t*>view.buf, view.len, wanted & ~STRIPE, &out)
+            ok = write_any_frame(coder, <const uint8_t*>view.buf, view.len, wanted, count, &out)
         check(codec, OK if ok else NO_MEMORY)
         return buffer_to_bytes(&out)
     finally:
         give_back(&view)
         buffer_free(&out)
+
+
+cdef inline bint write_any_frame(
+    BodyCoder coder, const uint8_t* data, size_t size, int flags, size_t stripes, Buffer* out
+) noexcept nogil:
+    if flags & STRIPE and size > FEWEST_PER_STRIPE * stripes:
+        return write_stripes(coder, data, size, flags, stripes, out)
+    return write_frame(coder, data, size, flags & ~STRIPE, out)
 
 
 cdef inline bint write_stripes(

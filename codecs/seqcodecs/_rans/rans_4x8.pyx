@@ -5,10 +5,12 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
+from seqcodecs._base.kernel cimport Kernel, capsule_of
 from seqcodecs._base.view cimport give_back
 from seqcodecs._base.wire cimport (
     BAD_FLAGS,
     BAD_FREQUENCIES,
+    BAD_SIZE,
     ENDS_EARLY,
     NO_MEMORY,
     OK,
@@ -20,6 +22,7 @@ from seqcodecs._base.wire cimport (
     cursor_over,
     new_bytes,
     read_byte,
+    remaining,
 )
 from seqcodecs._frame.counts cimport (
     CONTEXT_STRIDE,
@@ -56,11 +59,14 @@ cdef enum:
     TOTAL = (1 << BITS) - 1  # Decoders take one more, but section 2.1 asks encoders not to use it.
     ROW_BYTES = 1024  # room for a context and its frequencies
 
+cdef Kernel KERNEL = Kernel(read_stream, NULL, NULL)
+
 
 class Rans4x8(Codec):
     """Static rANS on four lanes. Option: `order`, 0 or 1."""
 
     name = "rans4x8"
+    _kernel = capsule_of(&KERNEL)
 
     def encode(self, data, *, order=0, **options):
         self._refuse(options)
@@ -84,24 +90,36 @@ class Rans4x8(Codec):
         cdef uint8_t* out = NULL
         cdef size_t claimed
         cdef CodecCursor source
-        cdef CodecStatus status = OK
+        cdef CodecStatus status
         copy_with_slack(data, &copy)
         try:
-            if copy.size < HEADER_SIZE or load32(copy.data + 1) > copy.size - HEADER_SIZE:
-                check(self, ENDS_EARLY)
-            if copy.data[0] > 1:
-                check(self, BAD_FLAGS)
-            source = cursor_over(copy.data + HEADER_SIZE, load32(copy.data + 1))
+            source = cursor_over(copy.data, copy.size)
+            check(self, check_header(&source))
             claimed = load32(copy.data + 5)
             self._check_size(claimed, size)
             decoded = new_bytes(claimed, &out)
-            if claimed:
-                with nogil:
-                    status = read_body(&source, copy.data[0], out, claimed)
+            with nogil:
+                status = read_stream(&source, out, claimed, 0)
             check(self, status)
             return decoded
         finally:
             buffer_free(&copy)
+
+
+cdef CodecStatus check_header(const CodecCursor* source) noexcept nogil:
+    if remaining(source) < HEADER_SIZE or load32(source.at + 1) > remaining(source) - HEADER_SIZE:
+        return ENDS_EARLY
+    return BAD_FLAGS if source.at[0] > 1 else OK
+
+
+cdef CodecStatus read_stream(CodecCursor* source, uint8_t* out, size_t size, int _depth) noexcept nogil:
+    cdef CodecStatus status = check_header(source)
+    if status != OK:
+        return status
+    if load32(source.at + 5) != size:
+        return BAD_SIZE
+    cdef CodecCursor body = cursor_over(source.at + HEADER_SIZE, load32(source.at + 1))
+    return read_body(&body, source.at[0], out, size) if size else OK
 
 
 cdef CodecStatus read_body(CodecCursor* source, int order, uint8_t* out, size_t size) noexcept nogil:

@@ -43,7 +43,7 @@ from seqcodecs._tok3.token_types cimport (
     TYPES,
 )
 
-from seqcodecs._base import CorruptFileError, limits
+from seqcodecs._base import CorruptFileError, decode_together, limits
 
 
 cdef enum NameStatus:
@@ -81,7 +81,8 @@ def read_streams(data, entropy, uint32_t count, uint32_t size):
 
 
 cdef dict read_from(CodecCursor source, object entropy, uint64_t count, uint64_t size):
-    cdef dict streams = {}
+    cdef dict streams = {}  # the bytes, or for now the number of the job that gives them
+    cdef list jobs = []
     cdef int flags, type, position = -1
     cdef uint64_t length, total = 0
     cdef CodecCursor coded
@@ -111,8 +112,13 @@ cdef dict read_from(CodecCursor source, object entropy, uint64_t count, uint64_t
         if length > 4 * count + size:
             raise CorruptFileError(f"tok3 data has a stream of {length:,} bytes for {size:,} bytes of names")
         total = check_total(total + length)
-        streams[key] = entropy.decode(stream, length)
-    return streams
+        streams[key] = len(jobs)
+        jobs.append((entropy, stream, length))
+    cdef list decoded = decode_together(jobs)
+    for number, (_, stream, size) in enumerate(jobs):
+        if decoded[number] is None:
+            decoded[number] = entropy.decode(stream, size)
+    return {key: found if isinstance(found, bytes) else decoded[found] for key, found in streams.items()}
 
 
 cdef uint64_t check_total(uint64_t total) except? 0:
@@ -430,14 +436,13 @@ def build_names(dict streams, uint32_t count, uint32_t size):
         start = stream
         builder.streams[position][type] = TokenCursor(start, start + len(stream))
     builder.count, builder.memory_left = count, min(limits.slice, <size_t>-1 >> 1)
+    cdef bytes out = PyBytes_FromStringAndSize(NULL, size)
+    cdef uint8_t* first = <uint8_t*>PyBytes_AS_STRING(out)
     with nogil:
         status = builder.read_rows() if buffer_reserve(&builder.shared, 0) else NO_MEMORY
         if status == OK:
             status = builder.read_columns()
-    check(status)
-    cdef bytes out = PyBytes_FromStringAndSize(NULL, size)
-    cdef uint8_t* first = <uint8_t*>PyBytes_AS_STRING(out)
-    with nogil:
-        status = builder.put_names(first, size)
+        if status == OK:
+            status = builder.put_names(first, size)
     check(status)
     return out

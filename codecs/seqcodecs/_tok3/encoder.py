@@ -11,7 +11,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import partial
 
-from seqcodecs._base import Codec, Structure, uint7
+from seqcodecs._base import Bytes, Codec, Structure, encode_together, uint7
 from seqcodecs._tok3.columns import BlockNames, NameColumn, NameLinks, estimate, number_tokens, text_tokens
 from seqcodecs._tok3.decoder import first_then_matches
 
@@ -104,11 +104,14 @@ class NameEncoder:
             *(tokens(self.rows) for tokens in plan.positions),
             {TYPE: bytes((END,)) * self.rows},
         ]
+        needed = [list(self.needed(streams)) for streams in positions]
+        if self.level < THOROUGH_LEVEL:
+            self.code_together([item for streams in needed for item in streams])
         out = bytearray()
         written: dict[bytes, tuple[int, int]] = {}
-        for position, streams in enumerate(positions):
+        for position, streams in enumerate(needed):
             flags = NEXT_POSITION
-            for kind, stream in self.needed(streams):
+            for kind, stream in streams:
                 original = written.setdefault(stream, (position, kind))
                 if original == (position, kind):
                     coded = self.code(kind, stream)
@@ -134,6 +137,16 @@ class NameEncoder:
                 choices = [STRIPE | ORDER, None] if self.level >= EXACT_LEVEL else [STRIPE | ORDER]
             self.coded[stream] = min((self.entropy.encode(stream, flags=flags) for flags in choices), key=len)
         return self.coded[stream]
+
+    def code_together(self, streams: list[tuple[int, bytes]]) -> None:
+        """Do in one call what `code` would do for each, where it has only one choice."""
+        jobs: dict[bytes, tuple[Codec, Bytes, int | None]] = {}
+        for kind, stream in streams:
+            if stream not in self.coded:
+                jobs.setdefault(stream, (self.entropy, stream, STRIPE if kind in WIDE_TYPES else None))
+        for stream, made in zip(jobs, encode_together(list(jobs.values())), strict=True):
+            if made:
+                self.coded[stream] = made[0]
 
     def cost(self, streams: Streams, rows: int) -> float:
         total = 0.0

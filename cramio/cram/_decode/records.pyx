@@ -1,6 +1,7 @@
 """Decodes the records of a slice into columns (section 10)."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
+from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset
 
 from cramio.cram._decode.feature_state cimport FeatureDecoder, MappedRead
@@ -130,6 +131,7 @@ cdef class SliceDecoder:
 
     def __dealloc__(self):
         buffer_free(&self.d.features.edits.md)
+        free(self.d.ends)
 
     def decode(self, Batch batch not None, bytes name_prefix not None):
         """Fill the empty `batch`. Records that have no name get `name_prefix` and a number."""
@@ -141,9 +143,11 @@ cdef class SliceDecoder:
         d.c = &batch.c
         d.features.cigars = &batch.c.cigars
         d.fixed.contig_count = len(batch.header.references)
-        self._reserve()
         with nogil:
-            decode_records(d)
+            if self._reserve():
+                decode_records(d)
+            else:
+                fail(d.shared, OUT_OF_MEMORY)
             if not d.shared.fault and not link_mates(d.c, d.fixed.mates, d.ends if wants_tlen else NULL, d.fixed.rows):
                 reject(d.fixed.series[<int>NF], BAD_CODE, 0)
             if not d.shared.fault and d.RN.kind != SKIPPED:
@@ -153,25 +157,27 @@ cdef class SliceDecoder:
 
     cdef _start_fixed_fields(self, header, bint ap_delta):
         cdef FixedFields* f = &self.d.fixed
-        cdef size_t size = header.record_count + 1
         f.record_count, f.ref_id, f.position = header.record_count, header.reference_sequence_id, header.alignment_start
         f.ap_delta = ap_delta
-        self.d.ends = <int64_t*>self.series.allocate((sizeof(int64_t) + INT32_ARRAYS * sizeof(int32_t)) * size)
+
+    cdef bint _reserve(self) noexcept nogil:
+        """Size the columns from the blocks now, since growing them later would copy. False means out of memory."""
+        cdef FixedFields* f = &self.d.fixed
+        cdef size_t size = <size_t>f.record_count + 1
+        cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
+        cdef Columns* c = self.d.c
+        self.d.ends = <int64_t*>calloc(size, sizeof(int64_t) + INT32_ARRAYS * sizeof(int32_t))
+        if self.d.ends == NULL:
+            return False
         f.cram_flags = <int32_t*>(self.d.ends + size)
         f.lengths, f.read_groups, f.mates = f.cram_flags + size, f.cram_flags + 2 * size, f.cram_flags + 3 * size
         f.rows, f.values = f.cram_flags + 4 * size, f.cram_flags + 5 * size
-
-    cdef _reserve(self):
-        """Size the columns from the blocks now, since growing them later would copy."""
-        cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
-        cdef Columns* c = self.d.c
-        if not (
-            reserve_rows(c, self.d.fixed.record_count)
+        return (
+            reserve_rows(c, f.record_count)
             and buffer_reserve(&c.seqs, qualities)
             and buffer_reserve(&c.quals, qualities)
             and buffer_reserve(&c.names, self.d.RN.stream.end - self.d.RN.stream.at)
-        ):
-            raise MemoryError
+        )
 
     cdef Series* _open(self, str name) except NULL:
         if name in self.plan.series:

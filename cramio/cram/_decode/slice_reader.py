@@ -15,6 +15,7 @@ from cramio.cram._format import (
     Block,
     Slice,
     SliceHeader,
+    decompress_all,
     read_group_tags,
 )
 from cramio.cram._reference import (
@@ -69,7 +70,10 @@ class SliceReader:
             raise CorruptFileError(f"its reference id is {ref_id}, and the header has {contigs} contigs")
         blocks = slice_._blocks_by_id()
         windows = self._windows(slice_.header, blocks, plan, neighbours)
-        series = SeriesSet({key: blocks[key].decompress() for key in plan.uses if key in blocks}, plan.uses)
+        keys = [key for key in plan.uses if key in blocks]
+        series = SeriesSet(
+            dict(zip(keys, decompress_all([blocks[key] for key in keys]), strict=True)), plan.uses
+        )
         batch = RecordBatch(self._header, plan.selection)
         SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
         if on_unread and (unread := series.first_unread_block()) is not None:

@@ -34,7 +34,7 @@ from cramio.cram._encode.sinks cimport (
     put_bytes,
     put_integer,
 )
-from cramio.cram._encode.tags cimport TagEncoder
+from cramio.cram._encode.tags cimport TagEncoder, hand_over, take_over
 from cramio.cram._format.mates cimport (
     DETACHED,
     MATE_DOWNSTREAM,
@@ -140,6 +140,8 @@ cdef class SliceEncoder:
         self.batch, self.windows, self.is_true, self.exact = batch, windows, is_true, exact
         self.tags = TagEncoder(groups, exact)
         start_encoder(&self.features, &self.sinks, NULL if windows is None else &windows.reference, exact)
+        take_over(&self.sinks.series[<int>QS], batch.c.quals.size)
+        take_over(&self.sinks.series[<int>RN], batch.c.names.size + batch.c.count)
 
     def __dealloc__(self):
         cdef int sink
@@ -157,7 +159,7 @@ cdef class SliceEncoder:
         cdef size_t row = 0
         self.position, self.ap_delta = alignment_start, ap_delta
         with nogil:
-            if attach_mates(c, &self.mates) and buffer_reserve(&self.sinks.series[<int>QS], c.quals.size):
+            if attach_mates(c, &self.mates):
                 problem = NONE
             while row < c.count and not problem:
                 problem = self._encode_record(c, row)
@@ -174,14 +176,15 @@ cdef class SliceEncoder:
         raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
 
     def series(self):
-        return [buffer_to_bytes(&self.sinks.series[sink]) for sink in range(<int>SINK_COUNT)]
+        """It gives them away, so it can be asked only once."""
+        return [hand_over(&self.sinks.series[sink]) for sink in range(<int>SINK_COUNT)]
 
     def substitution_counts(self):
         return list(self.features.substitution_counts)
 
     def quality_layout(self):
         """The length of each read in QS as uint32, and whether it is reversed."""
-        return buffer_to_bytes(&self.read_lengths), buffer_to_bytes(&self.strands)
+        return hand_over(&self.read_lengths), buffer_to_bytes(&self.strands)
 
     cdef Problem _encode_record(self, const Columns* c, size_t row) noexcept nogil:
         cdef Sinks* sinks = &self.sinks

@@ -1,23 +1,18 @@
-"""Turns a RecordBatch into a container of one slice."""
+"""Turns a RecordBatch into the draft of a slice."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from itertools import filterfalse
 
+from cramio.cram._encode.draft import Content, Draft
 from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, Layout
 from cramio.cram._encode.profiles import Profile
 from cramio.cram._encode.records import SliceEncoder
-from cramio.cram._encode.trials import Content, Winner, compress
 from cramio.cram._format import (
     MULTIPLE_REFERENCES,
     NO_MD5,
     ORIGINALS_ID,
     UNMAPPED,
-    Block,
-    ContainerHeader,
-    ContentType,
-    Slice,
     SliceHeader,
     undisputed_read_group_tags,
 )
@@ -35,18 +30,8 @@ from seqrecords._columns import Header
 from seqrecords._model import RecordBatch
 from seqrecords._reference import hold, md5_digests
 
-Winners = Mapping[int, Winner]
-
 _MAX_EMBEDDED_SPAN = 1 << 26  # Reads this sparse are cheaper with their bases stated.
 _MAX_DELTA_EXTENTS = 64  # Each step back between contigs takes five bytes.
-
-
-class EncodedSlice(Structure):
-    parts: tuple[bytearray, bytearray]  # the container's header and body
-    landmark: int
-    size: int
-    extents: Extents
-    winners: Winners
 
 
 class _Bases(Structure):
@@ -78,14 +63,13 @@ class SliceWriter:
         self.kept_aside: set[str] = set()  # what the originals hold, in words
         self._read_groups = undisputed_read_group_tags(header)
 
-    def write(
+    def draft(
         self,
         batch: RecordBatch,
         found: Extents,
         record_counter: int,
         neighbours: Neighbours | None,
-        earlier: Winners,
-    ) -> EncodedSlice:
+    ) -> Draft:
         originals = b""
         if self._exact:
             from cramio.cram._format import set_aside
@@ -103,27 +87,15 @@ class SliceWriter:
                 break
         external = bases.windows is not None and bases.embedded is None
         layout = Layout(encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1)
-        base_count = encoder.base_count
-        del encoder
         if bases.embedded is not None:
             layout.contents[EMBEDDED_REFERENCE_ID] = Content(bases.embedded, self._profile.general)
         if originals:
             layout.contents[ORIGINALS_ID] = Content(originals, self._profile.general)
-        blocks, winners = [Block._raw(ContentType.CORE_DATA, b"")], {}
-        for content_id, content in layout.contents.items():
-            block, winners[content_id] = compress(content_id, content, earlier.get(content_id))
-            blocks.append(block)
-
         place = (ref_id, start, span, len(batch), record_counter)
         embedded_id = -1 if bases.embedded is None else EMBEDDED_REFERENCE_ID
-        header = SliceHeader(*place, len(blocks), tuple(layout.contents), embedded_id, bases.md5)
-        fields, body, out = bytearray(), bytearray(), bytearray()
-        layout.compression_header._write(fields)
-        Block._raw(ContentType.COMPRESSION_HEADER, fields)._write(body)
-        landmark = len(body)
-        Slice(header, tuple(blocks))._write(body)
-        ContainerHeader(len(body), *place, base_count, len(blocks) + 2, (landmark,))._write(out)
-        return EncodedSlice((out, body), landmark, len(body) - landmark, found, winners)
+        contents = layout.contents
+        header = SliceHeader(*place, len(contents) + 1, tuple(contents), embedded_id, bases.md5)
+        return Draft(layout.compression_header, header, contents, encoder.base_count, found)
 
     def _on_several_contigs(self, found: Extents, record_count: int) -> ReferenceWindows | None:
         """Such a slice has no MD5 of its own, so a reader must be able to trust M5. None if it cannot."""

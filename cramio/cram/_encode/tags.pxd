@@ -1,6 +1,7 @@
 from libc.stdint cimport int32_t, uint8_t
 
 from cramio.cram._format.edits cimport Edits
+from seqrecords._columns.containers cimport OwnedBytes
 from seqrecords._columns.interner cimport Interner
 from seqcodecs._base.buffer cimport SLACK, Buffer
 
@@ -37,3 +38,18 @@ cdef class TagEncoder:
     cdef int32_t put(self) noexcept nogil
     cdef bint _may_drop(self, const Field* field) noexcept nogil
     cdef int32_t _intern_line(self) noexcept nogil
+
+
+cdef inline int take_over(Buffer* buffer, size_t capacity) except -1:
+    """Give the empty `buffer` room, if possible in memory that an earlier slice has used."""
+    cdef OwnedBytes spare = OwnedBytes(capacity)
+    buffer[0], spare.buffer = spare.buffer, buffer[0]
+    return 0
+
+
+cdef inline object hand_over(Buffer* buffer):
+    """A memoryview of the bytes, with no copy. `buffer` is left empty."""
+    cdef OwnedBytes owned = OwnedBytes()
+    if buffer.size:
+        buffer[0], owned.buffer = owned.buffer, buffer[0]
+    return memoryview(owned)

@@ -1,11 +1,12 @@
 """Splits auxiliary fields into the tag dictionary and a series for each key (section 10.5)."""
 
-from libc.string cimport memcmp, memcpy, memset
+from libc.string cimport memchr, memcmp, memcpy, memset
 
 from cramio.cram._format.itf8 cimport write_itf8
 from cramio.cram._format.mates cimport CF_NO_MD, CF_NO_NM
 from cramio.cram._format.strings cimport copy_loosely
-from seqcodecs._base.buffer cimport buffer_append, buffer_free, buffer_reserve, buffer_to_bytes
+from seqcodecs._base.buffer cimport buffer_append, buffer_free, buffer_reserve
+from seqcodecs._base.view cimport borrow, give_back
 from seqrecords._columns.interner cimport entry_of, find_entry, free_interner, intern, is_entry, string_of
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
@@ -49,11 +50,11 @@ cdef class TagEncoder:
         return tuple([split_keys(text_of(&self.lines, number)) for number in range(self.lines.count)])
 
     def series(self):
-        """The values of each key, and their lengths."""
+        """The values of each key, and their lengths. It gives them away, so it can be asked only once."""
         cdef Values* values = <Values*>self.values.data
         cdef int32_t i
         return {
-            text_of(&self.keys, i): (buffer_to_bytes(&values[i].data), buffer_to_bytes(&values[i].lengths))
+            text_of(&self.keys, i): (hand_over(&values[i].data), hand_over(&values[i].lengths))
             for i in range(self.keys.count)
         }
 
@@ -181,3 +182,29 @@ cdef str text_of(const Interner* table, int32_t number):
 
 cdef tuple split_keys(str line):
     return tuple([line[at:at + 3] for at in range(0, len(line), 3)])
+
+
+def with_tab_stops(values):
+    """Strings that each end in NUL, with a tab after each. None if they hold a tab themselves."""
+    cdef Py_buffer view
+    cdef OwnedBytes stopped = OwnedBytes(2 * len(values))
+    cdef uint8_t* out = stopped.buffer.data
+    cdef const uint8_t* at
+    cdef const uint8_t* end
+    cdef const uint8_t* nul
+    cdef bint has_tab
+    borrow(values, &view)
+    with nogil:
+        at = <const uint8_t*>view.buf
+        end = at + view.len
+        has_tab = memchr(at, c"\t", view.len) != NULL
+        while at < end and not has_tab:
+            nul = <const uint8_t*>memchr(at, 0, end - at)
+            if nul == NULL:
+                nul = end - 1
+            memcpy(out, at, nul + 1 - at)
+            out += nul + 2 - at
+            (out - 1)[0], at = c"\t", nul + 1
+    give_back(&view)
+    stopped.buffer.size = out - stopped.buffer.data
+    return None if has_tab else memoryview(stopped)

@@ -7,7 +7,14 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cramio.cram._format.block import LONGEST_BLOCK_HEADER, WITH_CRC32, Block, ContentType, Version
+    from cramio.cram._format.block import (
+        LONGEST_BLOCK_HEADER,
+        WITH_CRC32,
+        Block,
+        ContentType,
+        Version,
+        decompress_all,
+    )
     from cramio.cram._format.compression_header import CompressionHeader, tag_number
     from cramio.cram._format.container import (
         Container,
@@ -15,7 +22,7 @@ if TYPE_CHECKING:
         eof_container,
         parse_compression_header,
     )
-    from cramio.cram._format.cursor import CramCursor, ltf8
+    from cramio.cram._format.cursor import CramCursor, ltf8, only_value
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
     from cramio.cram._format.originals import restore, set_aside

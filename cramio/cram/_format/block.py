@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from deflate import crc32
-
-from cramio.cram._format.cursor import CramCursor, itf8
+from cramio.cram._format.cursor import CramCursor, append_block
 from seqcodecs._base import (
+    CRAM_METHODS,
     Bytes,
     CorruptFileError,
     Error,
     Structure,
     cram_method_name,
+    decode_together,
     for_cram_method,
     limits,
 )
@@ -20,6 +20,7 @@ from seqcodecs._base import (
 Version = tuple[int, int]
 WITH_CRC32 = (3, 0)  # and later versions
 RAW = 0
+_WITH_KERNELS = {CRAM_METHODS.index("rans4x8"), CRAM_METHODS.index("ransNx16")}
 LONGEST_BLOCK_HEADER = 17  # the method, the content type, and three ITF8s of up to five bytes
 
 
@@ -66,11 +67,7 @@ class Block(Structure):
         return cls(method, content_type, content_id, raw_size, data, offset)
 
     def _write(self, out: bytearray) -> None:
-        start = len(out)
-        out += bytes((self.method, self.content_type))
-        out += itf8(self.content_id) + itf8(len(self.data)) + itf8(self.raw_size)
-        out += self.data
-        append_crc32(out, start)
+        append_block(out, self.method, self.content_type, self.content_id, self.raw_size, self.data)
 
     @property
     def codec(self) -> str:
@@ -96,5 +93,10 @@ class Block(Structure):
         return self.decompress()
 
 
-def append_crc32(out: bytearray, start: int) -> None:
-    out += crc32(memoryview(out)[start:]).to_bytes(4, "little")
+def decompress_all(blocks: list[Block]) -> list[bytes]:
+    """What each holds. Threads queue for the GIL less than if each block were asked in turn."""
+    codecs = {
+        method: for_cram_method(method) for method in _WITH_KERNELS & {block.method for block in blocks}
+    }
+    decoded = decode_together([(codecs.get(block.method), block.data, block.raw_size) for block in blocks])
+    return [raw or block.decompress() for block, raw in zip(blocks, decoded, strict=True)]

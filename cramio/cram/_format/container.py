@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, append_crc32
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
 from cramio.cram._format.compression_header import CompressionHeader
-from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, ltf8
+from cramio.cram._format.cursor import CramCursor, append_crc32, itf8, itf8_array, ltf8
 from cramio.cram._format.slice import UNMAPPED, Slice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
 
@@ -124,7 +124,7 @@ class Container(Structure):
         return CramCursor(self.body, self.body_offset, landmark)
 
 
-@lru_cache(maxsize=1)  # Consecutive containers often have the same one.
+@lru_cache(maxsize=4)  # Nearby containers often have the same one.
 def parse_compression_header(data: bytes) -> CompressionHeader:
     return CompressionHeader._read(CramCursor(data))
 

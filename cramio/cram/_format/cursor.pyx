@@ -2,6 +2,7 @@
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.string cimport memcmp
 
 from cramio.cram._format.itf8 cimport write_itf8
 from seqcodecs._base.buffer cimport load32
@@ -53,7 +54,7 @@ cdef class CramCursor:
         self.position += size
         return <const uint8_t*>self.view.buf + (self.position - size)
 
-    def take(self, Py_ssize_t size):
+    cpdef take(self, Py_ssize_t size):
         self._advance(size)
         return self.data[self.position - size:self.position]
 
@@ -81,11 +82,29 @@ cdef class CramCursor:
             raise OverrunError(f"a list claims {count:,} items where {self.remaining:,} bytes are left")
         return count
 
-    def block_fields(self):
+    cpdef tuple block_fields(self):
         """A block's method, content type, content id, raw size and data."""
         cdef const uint8_t* kinds = self._advance(2)
         content_id, size, raw_size = self.itf8(), self.itf8(), self.itf8()
         return kinds[0], kinds[1], content_id, raw_size, self.take(size)
+
+    def sound_blocks(self, make, int count, bint has_crc32):
+        """Up to `count` blocks, each made from its fields and its offset. It stops before one that has a fault."""
+        cdef list blocks = []
+        cdef Py_ssize_t start
+        while len(blocks) < count:
+            start = self.position
+            try:
+                method, content_type, content_id, raw_size, data = self.block_fields()
+                if has_crc32:
+                    self.check_crc32(start)
+            except CorruptFileError:
+                raw_size = -1
+            if raw_size < 0:
+                self.position = start
+                break
+            blocks.append(make(method, content_type, content_id, raw_size, data, self.origin + start))
+        return blocks
 
     cpdef Py_ssize_t block_size(self) except -1:
         """The size of the block ahead, with its CRC32. It reads the block's header, and no more."""
@@ -116,7 +135,7 @@ cdef class CramCursor:
             count += 1
         return count, start - first, 0
 
-    def check_crc32(self, Py_ssize_t start):
+    cpdef check_crc32(self, Py_ssize_t start):
         """Read the CRC32 of the bytes from `start` on."""
         cdef uint32_t computed = crc32(self.data[start:self.position]), stored = load32(self._advance(CRC32_SIZE))
         if stored != computed:
@@ -147,6 +166,31 @@ cdef class CramCursor:
 cpdef bytes itf8(int32_t value):
     cdef uint8_t stored[5]
     return PyBytes_FromStringAndSize(<const char*>stored, write_itf8(stored, value))
+
+
+def only_value(itf8s):
+    """The value, if all are the same: then the bytes equal themselves shifted by one value."""
+    cdef CramCursor cursor = CramCursor(itf8s)
+    cdef const char* start = <const char*>cursor.view.buf
+    first = cursor.itf8()
+    return first if memcmp(start, start + cursor.position, cursor.view.len - cursor.position) == 0 else None
+
+
+def append_block(bytearray out not None, uint8_t method, uint8_t content_type, content_id, raw_size, data):
+    cdef Py_ssize_t start = len(out)
+    cdef uint8_t fields[17]
+    cdef size_t size = 2
+    fields[0], fields[1] = method, content_type
+    for value in (content_id, len(data), raw_size):
+        size += write_itf8(fields + size, value)
+    out += fields[:size]
+    out += data
+    append_crc32(out, start)
+
+
+cpdef append_crc32(bytearray out, Py_ssize_t start):
+    cdef uint32_t value = crc32(memoryview(out)[start:])
+    out += (<const char*>&value)[:CRC32_SIZE]
 
 
 def ltf8(value):

@@ -81,6 +81,9 @@ class Encoding(Structure):
         return cls(kind, offset=fields.itf8(), parameter=fields.itf8())
 
     def _write(self, out: bytearray) -> None:
+        out += _stored_cached(self)
+
+    def _stored(self) -> bytes:
         fields = bytearray()
         match self.id:
             case EncodingId.EXTERNAL:
@@ -96,7 +99,7 @@ class Encoding(Structure):
                 fields += itf8(self.offset)
             case kind if kind in _BIT_CODES:
                 fields += itf8(self.offset) + itf8(self.parameter)
-        out += itf8(self.id) + sized(fields)
+        return itf8(self.id) + sized(fields)
 
     def _blocks(self) -> list[int | None]:
         """The content id of each block that this reads, once for each use."""
@@ -111,3 +114,4 @@ class Encoding(Structure):
 
 # Each container repeats the encodings of the one before.
 _parse_cached = lru_cache(maxsize=512)(Encoding._parse)
+_stored_cached = lru_cache(maxsize=512)(Encoding._stored)

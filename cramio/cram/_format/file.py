@@ -25,6 +25,7 @@ MAGIC = b"CRAM"
 READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
 _DEFINITION_SIZE = 26
 _EOF_SIZES = {2: 30, 3: 38}  # of the EOF container, by major version
+_USUAL_HEADER_SIZE = 128  # of a container, at most
 _MAX_LANDMARK_BYTES = 1 << 20
 # Old 2.1 writers give the header container a length that is a few bytes short of its block.
 _HEADER_OVERHANG = 8
@@ -80,19 +81,19 @@ class CramFile:
         offset = self.first_offset if start is None else start
         header = None
         while stop is None or offset < stop:
-            head = self.source.read_at(offset, len(MAGIC) + 2)
+            head = self.source.read_at(offset, _USUAL_HEADER_SIZE)
             if not head:
                 if header is None or not header.is_eof:
                     self._warn_of_missing_eof()
                 return
-            if head.startswith(MAGIC) and tuple(head[len(MAGIC) :]) in READABLE_VERSIONS:
+            if head.startswith(MAGIC) and tuple(head[len(MAGIC) : len(MAGIC) + 2]) in READABLE_VERSIONS:
                 raise CorruptFileError(
                     "a second CRAM file starts here: two files were joined, as by the shell's cat",
                     remedy=f"Split them (head -c {offset}, tail -c +{offset + 1}), and use cramio cat.",
                     offset=offset,
                 )
             try:
-                header, body_offset = self.header_at(offset)
+                header, body_offset = self.header_at(offset, head)
             except CorruptFileError as error:
                 if header is not None and header.is_eof:
                     error.cause = "what follows the EOF container is not a container"
@@ -109,12 +110,15 @@ class CramFile:
             if container.header.landmarks:
                 yield container
 
-    def load(self, header: ContainerHeader, offset: int, body_offset: int) -> Container:
+    def check_size(self, header: ContainerHeader, offset: int, body_offset: int) -> None:
         try:
             self._check_extent(header, body_offset)
             limits._check("slice", header.length, "bytes in a container")
         except Error as error:
             raise error.locate(place="container", offset=offset) from None
+
+    def load(self, header: ContainerHeader, offset: int, body_offset: int) -> Container:
+        self.check_size(header, offset, body_offset)
         body = self.source.read_exactly(body_offset, header.length, "container")
         container = Container(header, self.version, offset, body_offset, body)
         if not header.landmarks:
@@ -124,11 +128,11 @@ class CramFile:
                     Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
         return container
 
-    def header_at(self, offset: int) -> tuple[ContainerHeader, int]:
-        """A container's header, and the offset of its body."""
-        size = 128  # A header does not say how long it is, so read more until it fits.
+    def header_at(self, offset: int, head: bytes = b"") -> tuple[ContainerHeader, int]:
+        """A container's header, and the offset of its body. `head` is its first bytes, if they have been read."""
+        size = _USUAL_HEADER_SIZE  # A header does not say how long it is, so read more until it fits.
         while True:
-            cursor = CramCursor(self.source.read_at(offset, size), offset)
+            cursor = CramCursor(head or self.source.read_at(offset, size), offset)
             try:
                 return ContainerHeader._read(cursor, self.version), cursor.offset
             except OverrunError as overrun:
@@ -136,7 +140,7 @@ class CramFile:
                 if len(cursor.data) < size:
                     error = TruncatedFileError("the file ends inside it")
                 elif size < _MAX_LANDMARK_BYTES:
-                    size *= 16
+                    size, head = 16 * size, b""
                     continue
             except Error as other:
                 error = other

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from cramio.cram._format.block import Block, ContentType, Version
+from operator import attrgetter
+
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
 from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, ltf8
 from cramio.cram._format.encodings import CORE
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
@@ -11,6 +13,7 @@ UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
 ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pyx), beyond those that tags get
+_RAW_SIZE = attrgetter("raw_size")
 
 
 class SliceHeader(Structure):
@@ -64,11 +67,13 @@ class Slice(Structure):
         offset = cursor.offset
         try:
             header = cls._read_header(cursor, version)
-            blocks = tuple([Block._read(cursor, version) for _ in range(header.block_count)])
-            limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
+            blocks = cursor.sound_blocks(Block, header.block_count, version >= WITH_CRC32)
+            while len(blocks) < header.block_count:
+                blocks.append(Block._read(cursor, version))  # This says what the fault is.
+            limits._check("slice", sum(map(_RAW_SIZE, blocks)), "bytes in a slice")
         except Error as error:
             raise error.locate(place="slice", offset=offset) from None
-        return cls(header, blocks, offset, cursor.offset - offset)
+        return cls(header, tuple(blocks), offset, cursor.offset - offset)
 
     @staticmethod
     def _read_header(cursor: CramCursor, version: Version) -> SliceHeader:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         Extent,
         Extents,
         bases_to_embed,
+        distance,
         extents_of,
         filler_end,
         first_slice_end,

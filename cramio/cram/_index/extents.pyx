@@ -45,41 +45,76 @@ cdef inline int64_t weight(const Columns* c, size_t start, size_t stop) noexcept
 def rows_within(Batch batch not None, size_t start, size_t rows, int64_t size):
     """The end of the rows from `start` that fill a slice: `rows` of them, or just over `size` bytes."""
     cdef const Columns* c = &batch.c
-    cdef size_t stop = min(start, c.count)
-    while stop < c.count and stop - start < rows and weight(c, start, stop) < size:
-        stop += 1
-    return stop
+    cdef size_t middle, low = min(start, c.count), high = low + min(rows, c.count - low)
+    while low < high:
+        middle = (low + high) // 2
+        if weight(c, start, middle) < size:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
-def weigh(Batch batch not None):
-    return weight(&batch.c, 0, batch.c.count)
+def weigh(Batch batch not None, size_t start, size_t stop):
+    return weight(columns_of(batch, start, stop), start, stop)
 
 
-def filler_end(Batch batch not None, int64_t size):
+cdef const Columns* columns_of(Batch batch, size_t start, size_t stop) except NULL:
+    if not start < stop <= batch.c.count:
+        raise IndexError(f"rows {start} to {stop} of a batch of {batch.c.count}")
+    return &batch.c
+
+
+# These three take the rows of a slice as parts, each of which is (batch, start, stop).
+
+def distance(list parts not None):
+    """From the first row's position to the last's, or 0 if they are on different contigs."""
+    cdef const Columns* first = columns_of(parts[0][0], parts[0][1], parts[0][2])
+    batch, start, stop = parts[len(parts) - 1]
+    cdef const Columns* last = columns_of(batch, start, stop)
+    cdef size_t first_row = parts[0][1], last_row = stop - 1
+    return last.pos[last_row] - first.pos[first_row] if first.ref_id[first_row] == last.ref_id[last_row] else 0
+
+
+def filler_end(list parts not None, int64_t size):
     """The end of the rows that need just over `size` Ns: for the clips and insertions of reads with no SEQ."""
-    cdef const Columns* c = &batch.c
-    cdef size_t row, i
+    cdef const Columns* c
+    cdef size_t start, stop, row, i, before = 0
     cdef uint32_t word
-    for row in range(c.count):
-        for i in range(0 if seq_length(c, row) else cigar_count(c, row)):
-            word = cigar_of(c, row)[i]
-            size -= (word >> 4) * (word & 15 == CIGAR_SOFT_CLIP or word & 15 == CIGAR_INSERTION)
-        if size < 0:
-            return row + 1
-    return c.count
+    for batch, start, stop in parts:
+        c = columns_of(batch, start, stop)
+        for row in range(start, stop):
+            if seq_length(c, row):
+                continue
+            for i in range(cigar_count(c, row)):
+                word = cigar_of(c, row)[i]
+                size -= (word >> 4) * (word & 15 == CIGAR_SOFT_CLIP or word & 15 == CIGAR_INSERTION)
+            if size < 0:
+                return before + row + 1 - start
+        before += stop - start
+    return before
 
 
-def first_slice_end(Batch batch not None, size_t rows, int64_t size):
+def first_slice_end(list parts not None, size_t rows, int64_t size):
     """A contig with `rows` rows or `size` bytes gets slices of its own. Smaller neighbours share one."""
-    cdef const Columns* c = &batch.c
-    cdef size_t start = 0, stop = 0
-    while start < c.count:
-        while stop < c.count and c.ref_id[stop] == c.ref_id[start]:
-            stop += 1
-        if stop - start >= rows or weight(c, start, stop) >= size:
-            return start or stop
-        start = stop
-    return c.count
+    cdef const Columns* c
+    cdef size_t start, stop, row, count = 0, contig_start = 0
+    cdef int64_t contig_size = 0
+    cdef int32_t ref_id = 0
+    for batch, start, stop in parts:
+        c = columns_of(batch, start, stop)
+        while start < stop:
+            if c.ref_id[start] != ref_id:
+                if count and (count - contig_start >= rows or contig_size >= size):
+                    return contig_start or count
+                ref_id, contig_start, contig_size = c.ref_id[start], count, 0
+            row = start + 1
+            while row < stop and c.ref_id[row] == ref_id:
+                row += 1
+            count += row - start
+            contig_size += weight(c, start, row)
+            start = row
+    return contig_start if contig_start and (count - contig_start >= rows or contig_size >= size) else count
 
 
 cdef class Extents:

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import repeat
 
 from cramio.cram._decode import Plan, SliceReader
 from cramio.cram._format import WITH_CRC32, Container, CramFile
@@ -21,12 +20,15 @@ if TYPE_CHECKING:
 
     from cramio.cram._format import CompressionHeader, ContainerHeader, Slice
     from cramio.cram._read.query import Query
+    from cramio.cram._reference import Neighbours
     from seqrecords._io import SourceLike
+    from seqrecords._model import RecordBatch
     from seqrecords._stream import Task
 
     PlanOf = Callable[[CompressionHeader], Plan]
 
 _SMALL_FILE = 1 << 18  # bytes of containers: a few thousand records
+_MOST_PLANS = 4
 
 
 class CramReader(Reader):
@@ -78,29 +80,44 @@ class CramReader(Reader):
         return self._part_tasks((self._file.first_offset, None), selection)
 
     def _part_tasks(self, part: tuple[int, int | None], selection: Selection) -> Iterator[Task]:
-        latest: Plan | None = None
+        plans: dict[int, Plan] = {}  # A plan keeps its compression header, and so that id, alive.
 
         def plan_of(compression_header: CompressionHeader) -> Plan:
-            nonlocal latest
-            if latest is None or latest.compression_header is not compression_header:
-                latest = Plan(compression_header, selection)
-            return latest
+            if (plan := plans.get(id(compression_header))) is None:
+                if len(plans) >= _MOST_PLANS:
+                    plans.clear()
+                plan = plans[id(compression_header)] = Plan(compression_header, selection)
+            return plan
 
         # A stream cannot go back for the bodies, and on a remote file each header would be a request.
-        most = most_neighbours(self._threads) if self._source.seekable and not self._source.is_remote else 1
-        for container, neighbours in with_neighbours(self._file.headers(*part), self._references, most):
-            for slice_, plan in self._slices_at(*container, plan_of):
-                yield partial(self._slices.read, slice_, plan, neighbours)
+        is_local = self._source.seekable and not self._source.is_remote
+        most = most_neighbours(self._threads) if is_local else 1
+        for located, neighbours in with_neighbours(self._file.headers(*part), self._references, most):
+            header, _, body_offset = located
+            if skimmed := self._skim(header, body_offset, plan_of):
+                plan, slices = skimmed
+                yield from (partial(self._slices.read, slice_, plan, neighbours) for slice_ in slices)
+            elif len(header.landmarks) == 1:  # as nearly all have: the task can then do all the work
+                self._file.check_size(*located)
+                loaded = None if is_local and self._source.location else self._file.load(*located)
+                yield partial(self._read_only_slice, located, loaded, plan_of, neighbours)
+            elif (container := self._file.load(*located)).header.landmarks:
+                plan = plan_of(container.compression_header())
+                yield from (
+                    partial(self._slices.read, slice_, plan, neighbours) for slice_ in container.slices()
+                )
 
-    def _slices_at(
-        self, header: ContainerHeader, offset: int, body_offset: int, plan_of: PlanOf
-    ) -> Iterable[tuple[Slice, Plan]]:
-        if found := self._skim(header, body_offset, plan_of):
-            return zip(found[1], repeat(found[0]))
-        container = self._file.load(header, offset, body_offset)
-        if not header.landmarks:
-            return ()
-        return zip(container.slices(), repeat(plan_of(container.compression_header())))
+    def _read_only_slice(
+        self,
+        located: tuple[ContainerHeader, int, int],
+        loaded: Container | None,
+        plan_of: PlanOf,
+        neighbours: Neighbours,
+    ) -> RecordBatch:
+        container = loaded or self._file.load(*located)
+        plan = plan_of(container.compression_header())
+        [slice_] = container.slices()
+        return self._slices.read(slice_, plan, neighbours)
 
     def _skim(
         self, header: ContainerHeader, body_offset: int, plan_of: PlanOf
