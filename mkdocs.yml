@@ -39,6 +39,7 @@ nav:
       - mpegg.md
       - fastq.md
       - loss.md
+      - archiving.md
       - validate.md
       - regions.md
       - tables.md

@@ -22,6 +22,7 @@ MODULES = (
     "cram_read",
     "cram_write",
     "regions",
+    "archive",
     "tables",
     "mpegg_read",
     "mpegg_write",

@@ -78,7 +78,11 @@ def sort(
             folder = folder or (output.path and os.path.dirname(output.path))
             sorting = Sorting(writer.header, order.keys, room, thread_count(threads), output.name, folder)
             try:
-                with Progress(reader._source, enabled=progress), closing(reader._map(sorting.keyed)) as read:
+                with (
+                    WorkOn(reader._source.name),
+                    Progress(reader._source, enabled=progress),
+                    closing(reader._map(sorting.keyed)) as read,
+                ):
                     for keyed in read:
                         sorting.add(keyed)
                 require_whole(reader)

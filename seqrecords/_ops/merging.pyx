@@ -1,5 +1,6 @@
 """Sorts and merges rows by their keys: bytes for any `Order`, or one number for a position (see keys.pxd)."""
 
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp, memcpy
@@ -9,10 +10,21 @@ from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, covered_end
 from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
-from seqrecords._columns.spares cimport ROW_SIZE, allocated_size
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 from seqrecords._ops.keys cimport NO_PLACE, place_key
 from seqrecords._ops.orders cimport put_big_endian, put_coordinate, put_name, put_tag
+from seqrecords._ops.packed cimport pack_row, packed_size, unpack_row
+
+
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address) ((void)0)
+    #endif
+    """
+    void prefetch(const void* address)
 
 UNPLACED = NO_PLACE
 _KINDS = ("position", "coordinate", "natural", "lexicographical")
@@ -22,6 +34,8 @@ cdef enum:
 
 cdef enum:
     WINDOW = 16  # The Sorter compares this many bytes of the keys at a time.
+    AHEAD = 8  # How many rows early a packed one is asked for.
+    CACHE_LINE = 64
 
 
 cdef class Order:
@@ -73,10 +87,14 @@ cdef class KeyedBatch:
         return self.batch.c.count
 
     @property
-    def memory(self):
-        """What it has allocated, and what `SortedRows` will for it."""
-        cdef size_t count = self.batch.c.count, sorters = 1 if self.data.size <= WINDOW * count else 2
-        return allocated_size(&self.batch.c) + self.data.capacity + count * (sizeof(Key) + 2 * sorters * sizeof(Keyed))
+    def packed_size(self):
+        """The bytes that `PackedRows` takes for it."""
+        return self.batch.c.count * sizeof(Key) + self.data.size + packed_size(&self.batch.c)
+
+    @property
+    def sorting_size(self):
+        """The most that `SortedRows` allocates for it."""
+        return self.batch.c.count * (3 if self.data.size > WINDOW * self.batch.c.count else 2) * sizeof(Keyed)
 
     def key_of(self, size_t row):
         if row >= self.batch.c.count:
@@ -122,14 +140,57 @@ cdef class KeyedBatch:
 
 
 cdef struct Part:
-    const Columns* columns
+    const Columns* columns  # NULL if each row is packed behind its key
     const uint8_t* data
     const Key* keys
+    size_t count
+    size_t row_size  # the mean
 
 cdef struct Tie:  # Rows whose keys have the same first `depth` bytes.
     size_t start
     size_t stop
     size_t depth
+
+
+cdef class PackedRows:
+    """The keys and the rows of a batch, copied into `room` (see packed.pxd)."""
+
+    cdef Py_buffer room
+    cdef Part part
+
+    def __cinit__(self, KeyedBatch keyed not None, room):
+        cdef const Columns* c = &keyed.batch.c
+        cdef size_t row, size
+        PyObject_GetBuffer(room, &self.room, PyBUF_WRITABLE)
+        if self.room.len < keyed.packed_size:
+            raise ValueError(f"{keyed.packed_size} bytes do not fit in {self.room.len}")
+        cdef Key* keys = <Key*>self.room.buf
+        cdef uint8_t* data = <uint8_t*>(keys + c.count)
+        cdef uint8_t* at = data
+        with nogil:
+            for row in range(c.count):
+                size = keyed.keys[row].size
+                keys[row] = Key(at - data, size)
+                memcpy(at, keyed.data.data + keyed.keys[row].offset, size)
+                at = pack_row(at + size, c, row)
+        self.part = Part(NULL, data, keys, c.count, _row_size(c))
+
+    def __dealloc__(self):
+        PyBuffer_Release(&self.room)
+
+    def __len__(self):
+        return self.part.count
+
+
+cdef inline size_t _row_size(const Columns* c) noexcept:
+    return packed_size(c) // max(c.count, <size_t>1)
+
+
+cdef Part _part_of(source) except *:
+    if isinstance(source, PackedRows):
+        return (<PackedRows>source).part
+    cdef KeyedBatch keyed = <KeyedBatch?>source
+    return Part(&keyed.batch.c, keyed.data.data, keyed.keys, keyed.batch.c.count, _row_size(&keyed.batch.c))
 
 
 cdef inline uint64_t _big_endian(const uint8_t* at) noexcept nogil:
@@ -180,9 +241,32 @@ cdef int _settle_ties(Sorter rows, const Part* parts, Sorter spare, Buffer* ties
     return 0
 
 
+cdef inline const Key* _key_of(const Part* parts, uint64_t value) noexcept nogil:
+    return parts[value >> 32].keys + <uint32_t>value
+
+
+cdef inline const uint8_t* _packed_row(const Part* parts, uint64_t value) noexcept nogil:
+    return parts[value >> 32].data + _key_of(parts, value).offset + _key_of(parts, value).size
+
+
+cdef int _unpack(Columns* target, const Part* parts, const Keyed* items, size_t count) except -1 nogil:
+    cdef const uint8_t* coming
+    cdef size_t i, line
+    for i in range(count):
+        if i + 2 * AHEAD < count:
+            prefetch(_key_of(parts, items[i + 2 * AHEAD].value))
+            coming = _packed_row(parts, items[i + AHEAD].value)
+            for line in range(min(parts[items[i + AHEAD].value >> 32].row_size // CACHE_LINE + 2, <size_t>12)):
+                prefetch(coming + line * CACHE_LINE)
+        unpack_row(target, _packed_row(parts, items[i].value))
+    return 0
+
+
 cdef int _gather(Columns* target, const Part* parts, const Keyed* items, size_t count) except -1 nogil:
     cdef Taker taker = taker_into(target)
     cdef size_t i, row
+    if count and parts[0].columns == NULL:
+        return _unpack(target, parts, items, count)
     for i in range(count):
         row = <uint32_t>items[i].value
         take_rows(&taker, parts[items[i].value >> 32].columns, row, row + 1)
@@ -190,14 +274,16 @@ cdef int _gather(Columns* target, const Part* parts, const Keyed* items, size_t 
 
 
 cdef class SortedRows:
-    """The rows of each (keyed batch, start, stop), by key and then in the order given. Nothing is copied yet."""
+    """The rows of each (source, start, stop), by key and then in the order given. Nothing is copied yet.
+
+    The sources are all keyed batches, or all packed rows.
+    """
 
     cdef list held
     cdef OwnedBytes parts
     cdef Sorter rows
 
     def __cinit__(self, list parts not None):
-        cdef KeyedBatch keyed
         cdef Part part
         cdef Sorter spare = Sorter()
         cdef OwnedBytes ties = OwnedBytes()
@@ -205,11 +291,11 @@ cdef class SortedRows:
         cdef bint has_long_keys = False
         self.held, self.parts, self.rows = list(parts), OwnedBytes(), Sorter()
         reserve(&self.rows.buffer, sum([stop - start for _, start, stop in parts]) * 3 // 2 * sizeof(Keyed) + 1)
-        for number, (keyed, start, stop) in enumerate(parts):
-            part.columns, part.data, part.keys = &keyed.batch.c, keyed.data.data, keyed.keys
+        for number, (source, start, stop) in enumerate(parts):
+            part = _part_of(source)
             put(&self.parts.buffer, &part, sizeof(Part))
             with nogil:
-                for row in range(start, min(stop, part.columns.count)):
+                for row in range(start, min(stop, part.count)):
                     _add_window(self.rows, <Part*>self.parts.buffer.data, number << 32 | row, 0)
                     has_long_keys |= part.keys[row].size > WINDOW
         with nogil:
@@ -222,13 +308,9 @@ cdef class SortedRows:
 
     def end_of(self, size_t start, size_t size):
         """Where the rows from `start` on come to about `size` bytes."""
-        cdef const Part* parts = <Part*>self.parts.buffer.data
-        cdef const Columns* c
         cdef size_t total = 0
         while start < self.rows.count and total < size:
-            # The mean of the row's batch spares a visit to the row itself.
-            c = parts[self.rows.items[start].value >> 32].columns
-            total += ROW_SIZE + (c.names.size + c.cigars.size + 2 * c.seqs.size + c.tags.size) // c.count
+            total += (<Part*>self.parts.buffer.data)[self.rows.items[start].value >> 32].row_size
             start += 1
         return start
 
@@ -289,7 +371,7 @@ def merge(Batch target not None, list parts, bytes spans=None):
     cdef OwnedBytes sources = OwnedBytes()
     cdef Batch batch
     cdef const Columns* c
-    cdef Part part = Part(NULL, NULL, NULL)
+    cdef Part part = Part(NULL, NULL, NULL, 0, 0)
     cdef uint64_t number, row, start, stop
     cdef size_t span_count = 0 if spans is None else len(spans) // (2 * sizeof(int64_t))
     cdef const int64_t* bounds = NULL

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import mmap
 from functools import partial
 
 from seqrecords._io import Spool, run_in_order
 from seqrecords._model import RecordBatch
-from seqrecords._ops.merging import KeyedBatch, SortedRows
+from seqrecords._ops.merging import KeyedBatch, PackedRows, SortedRows
 from seqrecords._ops.queues import BATCH_SIZE, Queue, merge_tasks, spill
 
 TYPE_CHECKING = False
@@ -19,6 +20,16 @@ if TYPE_CHECKING:
 
 _LARGEST_PAGE = 1 << 20
 _LEAST_PAGES = 64  # that fit in memory
+
+
+def _mapped(size: int) -> mmap.mmap:
+    """Memory that goes back to the system when it is freed. Linux gives all its pages at once more quickly."""
+    try:
+        if hasattr(mmap, "MAP_POPULATE"):
+            return mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_POPULATE)
+        return mmap.mmap(-1, size)
+    except OSError:
+        raise MemoryError from None
 
 
 class Sorting:
@@ -36,7 +47,7 @@ class Sorting:
         self._new_spool = partial(Spool, name, folder=folder)
         self._spools = [self._new_spool()]
         self._page_size = min(memory // _LEAST_PAGES, _LARGEST_PAGE)
-        self._held: list[KeyedBatch] = []
+        self._held: list[PackedRows] = []
         self._held_memory = 0
         self._runs: list[Iterator[KeyedBatch]] = []
 
@@ -45,18 +56,20 @@ class Sorting:
         return KeyedBatch(batch, self._order)
 
     def add(self, keyed: KeyedBatch) -> None:
-        if self._held and self._held_memory + keyed.memory > self._memory:
+        if not keyed:
+            return
+        memory = -(-keyed.packed_size // mmap.PAGESIZE) * mmap.PAGESIZE + keyed.sorting_size
+        if self._held and self._held_memory + memory > self._memory:
             self._runs.append(self._spill(self._sorted(self._page_size)))
-        if len(keyed):
-            self._held.append(keyed)
-            self._held_memory += keyed.memory
-            self.size += keyed.batch.nbytes
+        self._held.append(PackedRows(keyed, _mapped(keyed.packed_size)))
+        self._held_memory += memory
+        self.size += keyed.batch.nbytes
 
     def batches(self) -> Generator[RecordBatch, None, None]:
         size = min(self._memory // 16, BATCH_SIZE)
+        room_for_run = 2 * self._page_size  # A task may still hold the page before.
         if not self._runs:
             return run_in_order(self._sorted(size), self._threads)
-        room_for_run = 2 * self._page_size  # A task may still hold the page before.
         if self._held_memory + len(self._runs) * room_for_run <= self._memory:
             self._runs.append(self.keyed(task()) for task in self._sorted(self._page_size))
         else:
@@ -72,7 +85,7 @@ class Sorting:
 
     def _sorted(self, size: int) -> Iterator[Task]:
         """Tasks for the rows that are held, which it lets go of."""
-        rows = SortedRows([(keyed, 0, len(keyed)) for keyed in self._held])
+        rows = SortedRows([(packed, 0, len(packed)) for packed in self._held])
         self._held, self._held_memory = [], 0
         start = 0
         while start < len(rows):

@@ -34,7 +34,7 @@ def test_numbers_of_any_length_in_names():
 
 @pytest.mark.parametrize("threads", [1, 3])
 def test_more_runs_than_can_be_merged_at_once_share_two_files(monkeypatch, threads):
-    cramio.convert(write("in.sam", reads(3000)), "in.cram", records_per_slice=20, exact=True)
+    cramio.convert(write("in.sam", reads(600)), "in.cram", records_per_slice=20, exact=True)
     cramio.sort("in.sam", "expected.sam")
     made, real = [], tempfile.TemporaryFile
 
