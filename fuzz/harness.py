@@ -12,6 +12,7 @@ from types import GetSetDescriptorType
 import cramio
 import seqcodecs
 from cramio.cram._read import skimming as _skimming
+from seqcodecs._general import Raw
 from seqrecords._columns.selection import FIELDS
 from seqrecords._io.source import Source
 from seqrecords._reference.fasta import Fasta
@@ -60,6 +61,13 @@ class Memory(Source):
         return Memory(self._other) if self._other and suffix in self._suffixes else None
 
 
+class Stored(Raw):
+    """Stands in for a codec that compresses, and so takes its options."""
+
+    def encode(self, data: bytes, **_: object) -> bytes:
+        return super().encode(data)
+
+
 def prepare() -> None:
     """Set this process up to run cases."""
 
@@ -68,7 +76,7 @@ def prepare() -> None:
 
     sys.addaudithook(refuse_network)
     warnings.simplefilter("ignore", cramio.FileWarning)
-    seqcodecs.register(f"mpegg-{RAW_MODE}", seqcodecs.get("raw"))
+    seqcodecs.register(f"mpegg-{RAW_MODE}", Stored())
     _skimming._READ_AHEAD = 16  # so that containers as small as a case are skimmed too
     for name, value in LIMITS.items():
         setattr(cramio.limits, name, value)

@@ -25,9 +25,11 @@ import mpegg
 import seqcodecs
 from build import ROOT
 from cramio.cram._format.originals import set_aside
-from harness import BESIDE, RAW_MODE, Memory, contigs, reference
+from harness import BESIDE, RAW_MODE, Memory, Stored, contigs, reference
+from mpegg import _tokens
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES
+from mpegg._format.sniff import detect
 from mpegg._format.units import data_unit
 from mpegg._tokens import payload as _tokentype
 from mpegg._write.reference_dataset import write_reference
@@ -41,7 +43,7 @@ from seqrecords._io import bgzf as _bgzf
 from targets import GENERAL, INDEXED, TOKENS, WITH_ORIGINALS
 
 sys.path.insert(0, str(ROOT / "tests"))
-sys.path.append(str(ROOT / "tests" / "seqcodecs"))
+sys.path.append(str(ROOT / "tests" / "seqcodecs" / "cabac"))
 from test_cabac import random_stream
 
 import awkward
@@ -52,11 +54,15 @@ Seeds = Iterator[tuple[str, bytes]]
 LARGEST = 8192
 # These tests put streams and files together field by field, with features that our writers never use.
 BY_HAND = (
-    "cramio/cram/test_encodings.py",
-    *("mpegg/test_decoding_by_the_text.py", "mpegg/test_mgrec_reading.py", "mpegg/test_bad_input.py"),
-    *(f"mpegg/test_tokentype.py::test_{name}" for name in ("every_token_type", "every_method")),
-    "seqcodecs/test_fqzcomp.py::test_every_flag",
-    *(f"seqcodecs/test_tok3.py::test_{name}" for name in ("every_type_of_token", "faults_are_named")),
+    "cramio/cram/decode/test_encodings.py",
+    *(
+        "mpegg/decode/test_decoding_by_the_text.py",
+        "mpegg/read/test_mgrec_reading.py",
+        "mpegg/read/test_bad_input.py",
+    ),
+    *(f"mpegg/tokens/test_tokentype.py::test_{name}" for name in ("every_token_type", "every_method")),
+    "seqcodecs/fqzcomp/test_fqzcomp.py::test_every_flag",
+    *(f"seqcodecs/tok3/test_tok3.py::test_{name}" for name in ("every_type_of_token", "faults_are_named")),
 )
 
 
@@ -82,18 +88,21 @@ def by_hand() -> Seeds:
 
     def file(reader, source):
         data = source.read_at(0, LARGEST + 1) if getattr(source, "size", None) else b""
-        return getattr(reader, "format", None) or mpegg._format.sniff.detect(data), data
+        return getattr(reader, "format", None) or detect(data), data
 
     with (
         spy(cramio.Reader, "__init__", file),
         spy(Fqzcomp, "decode", lambda _, data: ("fqzcomp", data)),
         spy(Tok3, "decode", lambda _, data: ("tok3", data)),
+        # The folder comes first: it keeps for good what its module holds when the name is first used.
+        spy(_tokens, "decode_strings", lambda _, data: ("tokens", data)),
         spy(_tokentype, "decode_strings", lambda _, data: ("tokens", data)),
         mock.patch("mpegg_by_hand.sweep", return_value=1),
         mock.patch.dict(os.environ, CRAMIO_SHARED="/nonexistent", CI=""),
     ):
         tests = (f"{ROOT}/tests/{test}" for test in BY_HAND)
-        pytest.main([*tests, "-p", "no:cacheprovider", "-p", "no:terminal", "-o", "addopts="])
+        status = pytest.main([*tests, "-p", "no:cacheprovider", "--quiet"])
+    assert status == pytest.ExitCode.OK, "the tests that give seeds have moved, or fail"
     for target, data in found:
         yield target, uncompressed(data) if target == "mgb" else data
 
@@ -243,7 +252,7 @@ def files() -> Seeds:
     yield from (("fastq", form) for form in (*fastqs, *_saved_forms(fastqs[2])))
     with (
         mock.patch("cramio.cram._encode.trials._TOO_SMALL_TO_COMPRESS", LARGEST),
-        mock.patch("cramio.cram._format.file.get", lambda _: seqcodecs.get("raw")),
+        mock.patch("cramio.cram._format.file.get", lambda _: Stored()),
         mock.patch("mpegg._extras.columns._WORTH_COMPRESSING", LARGEST),
     ):
         for seed in range(4):
@@ -262,7 +271,7 @@ def files() -> Seeds:
             ):
                 with _zstd_as_raw_mode():
                     yield target, _converted(text, format, **more)
-    yield "extras", (ROOT / "tests" / "mpegg" / "extras_version_1.mgg").read_bytes()
+    yield "extras", (ROOT / "tests" / "mpegg" / "extras" / "extras_version_1.mgg").read_bytes()
     with _zstd_as_raw_mode():
         write_reference(
             Memory(b">a\nACGTNACGTR\n>b\nTTGA\n"), written := io.BytesIO(), format="mgg", entropy="zstd"
@@ -305,7 +314,7 @@ def expressions() -> Seeds:
 
 def write_seeds(folder: Path) -> None:
     warnings.simplefilter("ignore", cramio.FileWarning)
-    seqcodecs.register(f"mpegg-{RAW_MODE}", seqcodecs.get("raw"))
+    seqcodecs.register(f"mpegg-{RAW_MODE}", Stored())
     for source in (by_hand, codecs, files, indexes, expressions):
         for target, data in source():
             if target and 0 < len(data) <= LARGEST:
