@@ -26,6 +26,7 @@ AT_O2 = (
     "seqcodecs._fqzcomp.records",
     "seqcodecs._tok3.columns",
     "seqrecords._arrow.abi",
+    "seqrecords._bai",
     "seqrecords._columns",
     "seqrecords._fastq.format_reads",
     "seqrecords._model.record",

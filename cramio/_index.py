@@ -2,11 +2,15 @@
 
 from __future__ import annotations
 
+import os
+from functools import partial
+
 from cramio._open import open_reader
 from cramio._progress import Progress
 from cramio._rewriting import refuse_overwriting
 from cramio.cram._read import CramReader, index_of
 from seqcodecs._base import Deferred, UnsupportedFormatError, WorkOn
+from seqrecords._bai import IndexedReader, IndexMaker
 from seqrecords._io import Output, is_url, split_input
 
 TYPE_CHECKING = False
@@ -20,15 +24,19 @@ def index(
     source: _types.File,
     target: _types.File | None = None,
     *,
+    csi: bool | None = None,
+    min_shift: int | None = None,
     progress: bool = False,
     threads: int | None = None,
     storage_options: _types.StorageOptions | None = None,
 ) -> None:
-    """Write the .crai index of a CRAM file. No reference is needed.
+    """Index a sorted file: .crai for CRAM, and .bai or .csi for BAM and bgzip SAM. No reference is needed.
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.
         target: Where the index goes. By default, to the INDEX of DATA##idx##INDEX, or beside the source.
+        csi: Whether to write CSI instead of BAI. By default, if a contig needs it or the target ends in .csi.
+        min_shift: Write CSI whose smallest bins span 2 to this power of bases. The default is 14.
         progress: Show a bar, if standard error is a terminal.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
@@ -36,17 +44,28 @@ def index(
     data, named = split_input(source)
     target = named if target is None else target
     with open_reader(data, threads=threads, storage_options=storage_options) as reader:
-        if not isinstance(reader, CramReader):
+        if isinstance(reader, IndexedReader):
+            maker = IndexMaker(reader.header, _name_of(target), csi, min_shift)
+            suffix, make = maker.suffix, partial(reader._made_index, maker)
+        elif isinstance(reader, CramReader):
+            if csi or min_shift is not None:
+                raise ValueError("a CRAM file's index is .crai: csi and min_shift are for BAM and SAM")
+            suffix, make = ".crai", partial(index_of, reader)
+        else:
             raise UnsupportedFormatError(
-                f"only CRAM has an index, and this is {reader.format}",
+                f"only CRAM, BAM and bgzip SAM have an index, and this is {reader.format}",
                 remedy="Region queries work on it as it is.",
                 file=reader._source.name,
             )
         if target is None and (reader._source.location is None or is_url(reader._source.location)):
             raise ValueError("the index cannot go beside a stream or a URL: name the output")
-        target = f"{reader._source.location}.crai" if target is None else target
+        target = f"{reader._source.location}{suffix}" if target is None else target
         refuse_overwriting([data], [target])
         with Output(target) as output:
             with WorkOn(reader._source.name, reader._threads), Progress(reader._source, enabled=progress):
-                crai = index_of(reader)
-            output.write(crai)
+                made = make()
+            output.write(made)
+
+
+def _name_of(target: _types.File | None) -> str:
+    return os.fsdecode(target) if isinstance(target, str | bytes | os.PathLike) else ""

@@ -122,7 +122,7 @@ def open(
         fields: Reading: decode only these SAM columns, such as "flag" and "pos". By default, all.
         tags: Reading: decode only these tags, such as "NM".
         filter: Reading: give only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
-        index: Reading CRAM: the .crai, if it is not beside the file.
+        index: Reading CRAM, BAM or SAM: the .crai, .bai or .csi, if it is not beside the file.
         mate_in: Reading FASTQ: the file with read 2 of each pair.
         check_reference: Reading MPEG-G: False ignores the file's checksums of the reference.
         sidecar: Reading .mgb: its .extras or .json, if that is not beside the file.
@@ -131,7 +131,7 @@ def open(
         profile: Writing CRAM: "fast", "normal" (the default), "small" or "archive".
         embed_reference: Writing CRAM or MPEG-G: put the reference bases inside the file.
         exact: Writing CRAM: keep each record as it is, or fail. SAM, BAM and MPEG-G with extras accept it too.
-        write_index: Writing CRAM: also write the .crai.
+        write_index: Writing CRAM, BAM or .sam.gz: also write the index.
         records_per_slice: Writing CRAM: the most records in a slice. By default the profile decides.
         write_ur: Writing CRAM: put the path of `reference` into the header, for programs that take no FASTA.
         entropy: Writing MPEG-G: "cabac" (the default), "zstd" or "lzma".

@@ -27,7 +27,7 @@ COMMANDS = {
     "merge": "merge sorted files into one",
     "cat": "join files end to end, without decoding them where that is safe",
     "reheader": "give a file another header",
-    "index": "write the .crai index of a CRAM file",
+    "index": "index a CRAM, BAM or bgzip SAM file",
     "validate": "check a file, or compare two record by record",
     "inspect": "show a file's structure, and where its bytes go",
 }

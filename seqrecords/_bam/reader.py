@@ -8,27 +8,30 @@ from seqcodecs._base import (
     AsWritten,
     CorruptFileError,
     Error,
+    LimitError,
     TruncatedFileError,
     UnsupportedFormatError,
     limits,
 )
-from seqrecords._bam.chunks import MAGIC, Chunk, Rest
-from seqrecords._bam.records import decode_records
+from seqrecords._bai import IndexedReader
+from seqrecords._bam.framing import MAGIC, RecordRest, guess_records
+from seqrecords._bam.records import decode_records, guess_start
 from seqrecords._columns import Header, _fields
-from seqrecords._io import BlockRanges, after_blocks, compression, decompressed, warn
-from seqrecords._stream import SequentialReader
+from seqrecords._io import MAX_BLOCK, decompressed, lacks_eof_marker, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from seqcodecs._base import Bytes
+    from seqrecords._bam.framing import Guess
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
-    from seqrecords._stream import Task
+    from seqrecords._stream import Chunk, Rest, Task
 
 _SIZE_BYTES = 4  # of l_text and the other lengths
+_PROOF = 3  # well-formed records in a row, which other bytes do not make by chance
 
 
 class _ChunkCursor:
@@ -69,20 +72,17 @@ class _ChunkCursor:
         return int.from_bytes(self.take(_SIZE_BYTES, what), "little")
 
 
-class BamReader(SequentialReader):
+class BamReader(IndexedReader):
     """Contigs of one name are read as one contig, which is all that SAM text could make of them."""
 
     format = "bam"
-    _ids: list[int] | None = None  # the header's id for each of the file's contigs, if some are repeated
     _repeat_message: str | None = None  # the warning about those contigs
 
     def _read_header(self, source: Source) -> Header:
-        # Only BGZF checks its bytes before it gives them.
-        self._has_checksums = compression(source) == "bgzf"
         try:
             header = self._parse_header(_ChunkCursor(decompressed(source)))
         except Error as error:
-            with AsWritten(self._has_checksums and not isinstance(error, TruncatedFileError)):
+            with AsWritten(self._is_bgzf and not isinstance(error, TruncatedFileError)):
                 raise
         if self._repeat_message:
             warn(
@@ -164,28 +164,60 @@ class BamReader(SequentialReader):
         for chunk in self._chunks():
             yield partial(self._decode, selection, chunk)
 
-    def _chunks(self) -> Iterator[Chunk]:
-        source, contigs = self._source, len(self._ids or ()) or self.header.nreferences
-        last: Chunk | Rest = Rest(skip=self._header_size)
-        if self._has_checksums:
-            ranges = BlockRanges(source)
-            for blocks, offset in ranges:
-                yield (last := Chunk(last, contigs, blocks, offset))
-            with self._as_written():
-                last = last.rest()  # A fault in the blocks comes before a warning about their end.
-            inflated = after_blocks(source, ranges, self._note_missing_eof)
-        else:
-            inflated = decompressed(source)
-        for data in inflated:
-            yield (last := Chunk(last, contigs, data))
-        with self._as_written():
-            last.rest().check_empty()
+    def _start_at(self, skip: int) -> Rest:
+        return RecordRest(skip=skip)
 
-    def _as_written(self) -> AsWritten:
-        return AsWritten(self._has_checksums and not self._eof_missing)
+    def _guess(self, data: bytes) -> Guess | None:
+        return guess_records(data, self._contig_count)
 
-    def _decode(self, selection: Selection, chunk: Chunk) -> RecordBatch:
+    def _find_record(self, data: bytes) -> int | None:
+        return guess_start(data, self._contig_count, len(data), _PROOF)
+
+    def _decode(self, selection: Selection, chunk: Chunk, *, own_ids: bool = False) -> RecordBatch:
         with self._as_written():
             parts, count, first = chunk.records()
-        with AsWritten(self._has_checksums):
-            return decode_records(self.header, selection, parts, count, first, self._ids)
+        ids = [*range(len(self._ids))] if own_ids and self._ids else self._ids
+        with AsWritten(self._is_bgzf):
+            return decode_records(self.header, selection, parts, count, first, ids)
+
+    def _split(self, count: int) -> list[tuple[int, int | None] | None]:
+        """Ranges of bytes. Each partition finds the first record after both ends of its own, so this reads little."""
+        size = self._source.size or 0
+        count = min(count, size // MAX_BLOCK + 1)
+        if count == 1 or not self._is_bgzf or lacks_eof_marker(self._source):
+            return [None]
+        cuts = [size * part // count for part in range(1, count)]
+        return list(zip([0, *cuts], [*cuts, None], strict=True))
+
+    def _part_tasks(self, part: tuple[int, int | None] | None, selection: Selection) -> Iterator[Task]:
+        if part is None:
+            yield from self._tasks(selection)
+            return
+        start, stop = (None if offset is None else self._record_after(offset) for offset in part)
+        if start is None or start == stop:
+            return
+
+        def located(error: Error) -> Error:
+            """Only the first partition knows the numbers of its records."""
+            is_in_record = part[0] and error.offset is None
+            return (
+                error.locate(place="counting from the block", offset=start >> 16) if is_in_record else error
+            )
+
+        def decode(chunk: Chunk) -> RecordBatch:
+            try:
+                return self._decode(selection, chunk)
+            except Error as error:
+                raise located(error) from None
+
+        try:
+            for chunk in self._chunks(start, stop):
+                yield partial(decode, chunk)
+        except Error as error:
+            if stop is None or error._is_as_written is False or isinstance(error, LimitError):
+                raise located(error) from None
+            raise CorruptFileError(
+                f"the records of a partition do not end where the next seems to start ({error.cause})",
+                offset=stop >> 16,
+                remedy="Read the file whole, or in another number of partitions.",
+            ) from None

@@ -7,13 +7,17 @@ if TYPE_CHECKING:
     from seqrecords._io.aliases import SourceLike, TargetLike
     from seqrecords._io.bgzf import (
         EOF_MARKER,
+        MAX_BLOCK,
+        TASK_SIZE,
         BlockRanges,
-        block_size,
+        block_after,
         compress,
         inflate,
         inflate_until_fault,
         lacks_eof_marker,
+        virtual_offset,
     )
+    from seqrecords._io.bgzf_blocks import block_size
     from seqrecords._io.bgzf_source import BgzfSource
     from seqrecords._io.decompress import (
         after_blocks,

@@ -22,7 +22,8 @@ _TRAILER_SIZE = 8
 MAX_BLOCK = 1 << 16
 _BLOCK_DATA = 0xFF00  # leaves room for data that grows when it is compressed
 EOF_MARKER = _HEADER + b"\x1b\0\x03\0" + bytes(_TRAILER_SIZE)
-_TASK_SIZE = 1 << 19  # inflated bytes of one task, which stay in the core's cache
+TASK_SIZE = 1 << 19  # inflated bytes of one task, which stay in the core's cache
+_USUAL_BLOCK = 1 << 15  # stored bytes that few blocks exceed
 _TRAILER = Struct("<II")
 
 
@@ -95,27 +96,84 @@ def lacks_eof_marker(source: Source) -> bool:
 class BlockRanges:
     """Cuts a source into the neighbouring blocks of one task, up to the first thing that is not a block.
 
-    It gives their bytes and their offset. A block that is cut short comes alone, for `inflate` to report.
+    It starts at byte `offset`, ends at the virtual offset `stop`, and gives the bytes and the offset of blocks that
+    hold about `size`. A block that is cut short comes alone, for `inflate` to report.
     """
 
-    def __init__(self, source: Source, first_read: int = _TASK_SIZE) -> None:
-        self._source = source
-        self._first_read = first_read
-        self.offset = 0
+    def __init__(
+        self, source: Source, offset: int = 0, stop: int | None = None, size: int = 0, first_read: int = 0
+    ) -> None:
+        self._source, self._stop = source, stop
+        self._size, self._first_read = size or TASK_SIZE, first_read or TASK_SIZE
+        self._has_met_stop = stop is None or stop == offset << 16
+        self.offset = offset
+        self.unwanted = 0  # inflated bytes of the latest blocks that come after `stop`
         self.ends_with_marker = False
 
     def __iter__(self) -> Iterator[tuple[memoryview, int]]:
         step = self._first_read
-        while block_size(data := memoryview(self._source.read_at(self.offset, step))):
+        before = 1 << 62 if self._stop is None else (self._stop + 0xFFFF) >> 16  # All blocks start before it.
+        while self.offset < before:
+            data = memoryview(
+                self._source.read_at(self.offset, min(step, before - self.offset + _USUAL_BLOCK))
+            )
+            if (size := block_size(data)) is None:
+                return
+            if size > len(data):
+                data = memoryview(self._source.read_at(self.offset, size))
             start, is_last = self.offset, len(data) < step
-            while True:
-                end, inflated = whole_blocks(data, _TASK_SIZE)
+            while self.offset < before:
+                end, inflated = whole_blocks(data, self._size, before - self.offset)
                 if self.offset == start:
                     end = end or len(data)
-                elif not end or (inflated < _TASK_SIZE and not is_last):
+                elif not end or (inflated < self._size and not is_last):
                     break  # The next read starts with these blocks, and fills their task.
-                self.ends_with_marker = data[:end][-len(EOF_MARKER) :] == EOF_MARKER
-                yield data[:end], self.offset
-                self.offset, data, task_size = self.offset + end, data[end:], end
+                blocks, data = data[:end], data[end:]
+                self.ends_with_marker = blocks[-len(EOF_MARKER) :] == EOF_MARKER
+                if self.offset + end >= before:
+                    self._meet_stop(blocks)
+                yield blocks, self.offset
+                self.offset += end
             # Little is read twice, and the bytes of the tasks are still in the cache when they run.
-            step = min(8 * task_size, _TASK_SIZE * 2) + MAX_BLOCK
+            step = min(8 * len(blocks), 2 * TASK_SIZE) + MAX_BLOCK
+
+    def _meet_stop(self, blocks: memoryview) -> None:
+        offset, within = divmod(self._stop or 0, MAX_BLOCK)
+        if within:
+            held, last = _TRAILER.unpack_from(blocks, len(blocks) - _TRAILER_SIZE)[1], offset - self.offset
+            self._has_met_stop = within <= held and block_size(blocks, last) == len(blocks) - last
+            self.unwanted = held - within if self._has_met_stop else 0
+        else:
+            self._has_met_stop = self.offset + len(blocks) == offset
+
+    def check_end(self) -> None:
+        if not self._has_met_stop:
+            raise CorruptFileError(
+                f"the blocks do not lead to virtual offset {self._stop}", offset=self.offset
+            )
+
+
+def virtual_offset(source: Source, offset: int, position: int) -> int:
+    """Of the byte at `position` in the contents of the blocks from byte `offset` on."""
+    while position:
+        data = source.read_at(offset, _USUAL_BLOCK // 2)
+        if (size := block_size(data)) is None:
+            raise CorruptFileError("no block header is there", place="BGZF block", offset=offset)
+        held = whole_blocks(data if size <= len(data) else source.read_at(offset, size), 1, 1)[1]
+        if position < held:
+            break
+        offset, position = offset + size, position - held
+    return offset << 16 | position
+
+
+def block_after(source: Source, offset: int) -> int:
+    """The first byte from `offset` on at which a sound block starts, or else the end of the file."""
+    data = source.read_at(offset, 2 * MAX_BLOCK)
+    start = -1
+    while 0 <= (start := data.find(_MAGIC, start + 1)) <= MAX_BLOCK:
+        size = block_size(data, start)
+        if size and inflate_until_fault(memoryview(data)[start : start + size], 0)[1] is None:
+            return offset + start
+    if len(data) > MAX_BLOCK:
+        raise CorruptFileError(f"no sound BGZF block starts in the next {MAX_BLOCK:,} bytes", offset=offset)
+    return offset + len(data)

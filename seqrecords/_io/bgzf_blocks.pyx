@@ -76,9 +76,11 @@ cdef size_t stated_size(const uint8_t* block, size_t available) noexcept nogil:
     return 0
 
 
-cdef size_t walk(const uint8_t* data, size_t available, size_t enough, size_t* inflated) noexcept nogil:
+cdef size_t walk(
+    const uint8_t* data, size_t available, size_t enough, size_t before, size_t* inflated
+) noexcept nogil:
     cdef size_t size, end = 0
-    while inflated[0] < enough:
+    while inflated[0] < enough and end < before:
         size = stated_size(data + end, available - end)
         if size == 0 or size > available - end:
             break
@@ -97,11 +99,11 @@ def block_size(data, size_t offset=0):
     return size or None
 
 
-def whole_blocks(data, size_t enough):
-    """The stored and the inflated size of the whole blocks that `data` starts with, until they hold `enough`."""
+def whole_blocks(data, size_t enough, size_t before):
+    """The stored and inflated size of the first whole blocks that start below `before`, until they hold `enough`."""
     cdef Py_buffer view
     borrow(data, &view)
-    cdef size_t inflated = 0, end = walk(<const uint8_t*>view.buf, view.len, enough, &inflated)
+    cdef size_t inflated = 0, end = walk(<const uint8_t*>view.buf, view.len, enough, before, &inflated)
     give_back(&view)
     return end, inflated
 
@@ -116,7 +118,7 @@ def inflate_sound(data):
     cdef const uint8_t* blocks = <const uint8_t*>view.buf
     cdef uint8_t* out
     try:
-        end = walk(blocks, view.len, <size_t>-1, &room)
+        end = walk(blocks, view.len, <size_t>-1, view.len, &room)
         contents = PyBytes_FromStringAndSize(NULL, room)
         out = contents
         with nogil:

@@ -101,7 +101,7 @@ def _plain(source: Source) -> Iterator[bytes]:
 def _bgzf(source: Source, threads: int, on_missing_eof: Callable[[], None] | None) -> Iterator[bytes]:
     from seqrecords._io.bgzf import MAX_BLOCK, BlockRanges, inflate
 
-    ranges = BlockRanges(source, MAX_BLOCK)  # Start small: the caller may want only the header.
+    ranges = BlockRanges(source, first_read=MAX_BLOCK)  # Start small: the caller may want only the header.
     yield from filter(None, run_in_order((partial(inflate, *blocks) for blocks in ranges), threads))
     yield from after_blocks(source, ranges, on_missing_eof)
 

@@ -6,10 +6,10 @@ from functools import partial
 from itertools import repeat
 
 from seqcodecs._base import CorruptFileError, limits
+from seqrecords._bai import IndexedReader
 from seqrecords._columns import Header
 from seqrecords._io import ProcessLock, warn
 from seqrecords._model import RecordBatch
-from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,21 +17,23 @@ if TYPE_CHECKING:
 
     from seqcodecs._base import Error
     from seqrecords._columns import Selection
-    from seqrecords._io import Source
-    from seqrecords._stream import Task
+    from seqrecords._io import Source, SourceLike
+    from seqrecords._stream import Chunk, Rest, Task
+    from seqrecords._text import SamParser
 
 _BANNED_IN_NAMES = b"\\,\"`'()[]{}<>"  # SAM specification, 1.2.1
 
 
-class SamReader(SequentialReader):
+class SamReader(IndexedReader):
     """A file with no @SQ lines takes its contigs from `reference`, if that is given."""
 
     format = "sam"
 
-    def _open(self) -> None:
+    def _open(self, *, index: SourceLike | None = None) -> None:
         self._warning = ProcessLock()
         self._has_warned = False
-        super()._open()
+        self._parser: SamParser | None = None
+        super()._open(index=index)
 
     def _read_header(self, source: Source) -> Header:
         from seqrecords._io import line_chunks
@@ -45,6 +47,7 @@ class SamReader(SequentialReader):
             if size < len(chunk):
                 break
         limits._check_entries(stored, "a header")
+        self._header_size, self._header_lines = len(stored), stored.count(b"\n")
         header = _checked_header(stored.decode(errors="surrogateescape"))
         if not header.references and self._reference is not None:
             return Header(header._whole_lines() + str(self._header_of_reference()))
@@ -62,16 +65,10 @@ class SamReader(SequentialReader):
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         from seqrecords._io import line_chunks
-        from seqrecords._text import SamParser, count_lines, header_size
+        from seqrecords._text import count_lines, header_size
 
-        parser = SamParser(self.header)
         names = self.header._name_table[0]
         has_banned_name = len(names.translate(None, _BANNED_IN_NAMES)) < len(names)
-        on_unknown = None if self._is_strict else self._note_unknown_contig
-
-        def parse(chunk: bytes, line: int) -> RecordBatch:
-            return parser.parse(chunk, RecordBatch(self.header, selection), line, on_unknown)
-
         line, in_header = 1, True
         for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
             if in_header:
@@ -80,8 +77,37 @@ class SamReader(SequentialReader):
                 chunk, in_header = chunk[size:], size == len(chunk)
             if has_banned_name:
                 _refuse_blank_line(chunk, line, self.header)
-            yield partial(parse, chunk, line)
+            yield partial(self._parse, selection, chunk, line)
             line += count_lines(chunk)
+
+    def _parse(self, selection: Selection, lines: bytes, first: int) -> RecordBatch:
+        if self._parser is None:
+            from seqrecords._text import SamParser
+
+            self._parser = SamParser(self.header)
+        on_unknown = None if self._is_strict else self._note_unknown_contig
+        return self._parser.parse(lines, RecordBatch(self.header, selection), first, on_unknown)
+
+    def _has_virtual_offsets(self) -> bool:
+        """Not if the text is changed as it is read, as UTF-16 is."""
+        from seqrecords._io import decompressed, lookahead, peek
+
+        if not self._is_bgzf:
+            return False
+        stored = next(decompressed(lookahead(self._source)), b"")
+        return peek(self._source, len(stored)) == stored
+
+    def _start_at(self, skip: int) -> Rest:
+        from seqrecords._sam.framing import LineRest
+
+        return LineRest(self._header_lines if skip == self._header_size else 0, skip=skip)
+
+    def _find_record(self, data: bytes) -> int | None:
+        return data.find(b"\n", 0, -1) + 1 or None
+
+    def _decode(self, selection: Selection, chunk: Chunk, *, own_ids: bool = False) -> RecordBatch:
+        parts, _, first = chunk.records()
+        return self._parse(selection, b"".join(parts), first)
 
     def _note_unknown_contig(self, error: Error) -> None:
         with self._warning:

@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
-from seqrecords._stream import BatchwiseWriter
+from seqrecords._bai import IndexingWriter
 from seqrecords._text import format_batch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqcodecs._base import Bytes
+    from seqrecords._io import Location
     from seqrecords._model import RecordBatch
 
 
-class SamWriter(BatchwiseWriter):
-    """Option: `with_header`, True by default. A name that ends in .gz is written as BGZF."""
+class SamWriter(IndexingWriter):
+    """Options: `with_header`, True by default; `write_index`. A name that ends in .gz is written as BGZF."""
 
     format = "sam"
     _durable = False
 
-    def _open(self, *, with_header: bool = True) -> None:
+    def _open(self, *, with_header: bool = True, write_index: bool | Location = False) -> None:
+        if write_index and not (self._output.wants_gzip and with_header):
+            raise ValueError("SAM can be indexed only if it has its header, and a name that ends in .gz")
         if with_header:
             self._output.write(self._packed(self.header._whole_lines().encode(errors="surrogateescape")))
+        self._start_index(write_index)
 
     def _encode(self, batch: RecordBatch) -> Bytes:
-        return self._packed(format_batch(batch))
+        text = format_batch(batch)
+        return self._with_extents(self._packed(text), batch, text)
 
     def _packed(self, text: Bytes) -> Bytes:
         if self._output.wants_gzip:

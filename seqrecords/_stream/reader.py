@@ -224,6 +224,10 @@ class Reader(FileRecords):
         """
         raise _NeverIndexedError(f"{self.format} files have no index")
 
+    def _index_counts(self) -> tuple[list[int], list[int], int] | None:
+        """The mapped reads of each contig, its unmapped ones, and the unplaced reads, if an index holds them."""
+        return None
+
     def _split(self, count: int) -> list[Any]:
         """At most `count` picklable values for `_part_tasks`, which together cover each record once."""
         return [None]

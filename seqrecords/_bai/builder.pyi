@@ -1,0 +1,16 @@
+from collections.abc import Iterable
+
+from seqcodecs._base import Bytes
+from seqrecords._model import RecordBatch
+
+EXTENT_FORMAT: str
+
+def extents(
+    batch: RecordBatch, parts: Iterable[Bytes], is_text: bool, blocks: Bytes, origin: int
+) -> bytes: ...
+def reach_of(batch: RecordBatch, ref_id: int) -> int | None: ...
+
+class BinBuilder:
+    def __init__(self, contig_count: int, start: int, is_csi: bool, min_shift: int, depth: int) -> None: ...
+    def add(self, extents: bytes, offset: int) -> None: ...
+    def finish(self) -> bytes: ...
