@@ -1,4 +1,4 @@
-"""Region queries: many small ones in order, and memory over a great many."""
+"""Region queries: many small ones, and memory over a great many."""
 
 from collections.abc import Iterator
 
@@ -18,6 +18,17 @@ print(total)
 """
 OURS = QUERIES.format(module="cramio", call="cramio.open(sys.argv[1], reference")
 PYSAM = QUERIES.format(module="pysam", call="pysam.AlignmentFile(sys.argv[1], reference_filename")
+IN_BAM = """
+import random, sys, {module}
+with {call}(sys.argv[1]) as reads:
+    generator = random.Random(1)
+    total = 0
+    for contig in generator.choices(range(reads.nreferences), reads.lengths, k=300):
+        start = generator.randrange(reads.lengths[contig])
+        for read in reads.fetch(reads.references[contig], start, start + 1000):
+            total += read.reference_start
+print(total)
+"""
 # A sweep along the file that keeps no list of its regions, which would itself grow with their number.
 SWEEP = """
 import sys, cramio
@@ -35,6 +46,11 @@ def jobs(bench: Bench) -> Iterator[Result]:
     files = bench.data / "wgs.3.1.cram", bench.data / "wgs.fa"
     job = "1,000 sorted regions of 200 bases, wgs.3.1"
     yield from bench.race(job, python(OURS, *files, 1000), {"pysam": python(PYSAM, *files, 1000)}, bar=5)
+
+    if (bam := bench.data / "novaseq.bam").exists():
+        ours = python(IN_BAM.format(module="cramio", call="cramio.open"), bam)
+        theirs = python(IN_BAM.format(module="pysam", call="pysam.AlignmentFile"), bam)
+        yield from bench.race("300 random regions of 1,000 bases, novaseq.bam", ours, {"pysam": theirs}, bar=1.3)
 
     few = list(bench.memory("Memory, 1,000 queries", python(SWEEP, *files, 1000), bar=None))
     yield from few

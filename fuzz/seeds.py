@@ -40,7 +40,7 @@ from seqcodecs._cabac.subsequence import write_subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp
 from seqcodecs._tok3.codec import Tok3
 from seqrecords._io import bgzf as _bgzf
-from targets import GENERAL, INDEXED, TOKENS, WITH_ORIGINALS
+from targets import binned_files, GENERAL, INDEXED, TOKENS, WITH_ORIGINALS
 
 sys.path.insert(0, str(ROOT / "tests"))
 sys.path.append(str(ROOT / "tests" / "seqcodecs" / "cabac"))
@@ -296,6 +296,10 @@ def _saved_forms(text: bytes) -> list[bytes]:
 def indexes() -> Seeds:
     index = INDEXED.with_suffix(".cram.crai").read_bytes()
     yield from (("crai", form) for form in (index, gzip.decompress(index)))
+    for number, file in enumerate(binned_files()):
+        for options in ({}, {"min_shift": 10}):
+            cramio.index(io.BytesIO(file), made := io.BytesIO(), **options)
+            yield "bai", bytes([number]) + (gzip.decompress if options else bytes)(made.getvalue())
     with cramio.open(WITH_ORIGINALS) as reader:
         yield "originals", set_aside(next(reader.batches()))[1]
     even = b">a first\n" + (b"ACGTacgtNR" * 7 + b"\n") * 3 + b"AC\n>b\nTTGA\n"

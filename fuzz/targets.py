@@ -1,5 +1,6 @@
 """The parsers to fuzz. Each takes the bytes of a case, and raises only if it has found a fault."""
 
+import gzip
 import importlib.util
 import io
 import os
@@ -24,6 +25,7 @@ from seqcodecs._base.bits import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
+from seqrecords._io.bgzf import EOF_MARKER, compress
 from seqrecords._io.decompress import decompressed
 from seqrecords._query.filters import ExpressionFilter
 from seqrecords._reference.fasta import Fasta
@@ -36,6 +38,7 @@ TOKENS = DescriptorConfiguration(
     rle_guard_tokentype=0xEE,
 )
 INDEXED = Path(__file__).resolve().parent.parent / "testdata" / "sample.cram"
+_REGIONS = "chr1:5000-5100", "chr2:1-300", "*"
 WITH_ORIGINALS = INDEXED.with_name("originals.sam")
 
 
@@ -146,7 +149,7 @@ def _normalised() -> cramio.RecordBatch:
 
 def _names_in_regions(index: bytes) -> set[str]:
     with open_case(INDEXED, index=Memory(index), fields=["qname"]) as reader:
-        return {name for region in ("chr1:5000-5100", "chr2:1-300", "*") for name in _names(reader, region)}
+        return {name for region in _REGIONS for name in _names(reader, region)}
 
 
 def _names(reader: cramio.Reader, region: str) -> list[str]:
@@ -161,6 +164,38 @@ def _true_names() -> set[str]:
 def crai(case: bytes) -> None:
     with suppress(cramio.Error):
         assert _names_in_regions(case) <= _true_names(), "an index gave reads from elsewhere"
+
+
+@cache
+def binned_files() -> tuple[bytes, bytes]:
+    """A BAM and a bgzip SAM, in small blocks."""
+    texts = gzip.decompress(INDEXED.with_suffix(".bam").read_bytes()), INDEXED.with_suffix(".sam").read_bytes()
+    bam, sam = (b"".join(compress(text[at : at + 5000]) for at in range(0, len(text), 5000)) for text in texts)
+    return bam + EOF_MARKER, sam + EOF_MARKER
+
+
+def bai(case: bytes) -> None:
+    """BAI or CSI, after a byte that says of which file."""
+    if case:
+        file = Memory(binned_files()[case[0] % 2])
+        with suppress(cramio.Error), open_case(file, index=Memory(case[1:]), fields=["qname"]) as reader:
+            reader._index_counts()
+            found = {name for region in _REGIONS for name in _names(reader, region)}
+            assert found <= _true_names() or case[0] % 2, "an index gave reads from elsewhere"  # Half a line parses.
+
+
+def _binned(format: str, case: bytes) -> None:
+    _file(format, case)
+    chance = chance_of(case[1:])
+    if chance.random() < 0.1:
+        file, index = case if case.startswith(b"\x1f") else compress(case, 0) + EOF_MARKER, io.BytesIO()
+        try:
+            cramio.index(Memory(file), index, csi=chance.choice((True, None)), threads=1)
+        except cramio.Error:
+            return
+        with open_case(Memory(file), index=Memory(index.getvalue())) as reader:
+            counted = sum(reader.count(tid=ref_id) for ref_id in range(-1, min(reader.nreferences, 20)))
+            assert counted <= reader.count(until_eof=True), "an index gave a read twice"
 
 
 def mgg(case: bytes) -> None:
@@ -247,13 +282,14 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "arith": partial(_on_each_path, "seqcodecs._arith.codec", "Arith", ("portable", "avx2")),
     "rans4x8": partial(_on_each_path, "seqcodecs._rans.rans_4x8", "Rans4x8", ("portable", "avx2")),
     "tokens": tokens,
-    "bam": partial(_file, "bam"),
-    "sam": partial(_file, "sam"),
+    "bam": partial(_binned, "bam"),
+    "sam": partial(_binned, "sam"),
     "mgrec": partial(_file, "mgrec"),
     "mgg": mgg,
     "fastq": fastq,
     "fasta": fasta,
     "crai": crai,
+    "bai": bai,
     "expression": expression,
     "originals": originals,
     "general": general,

@@ -40,7 +40,8 @@ PYTHON_PARSERS = {
     "tok3": "seqcodecs._tok3.codec",
     "general": f"{_TEXT} seqcodecs._general",
     "sam": f"{_TEXT} seqrecords._sam.reader seqrecords._columns.header",
-    "bam": f"{_TEXT} seqrecords._bam.reader",
+    "bam": f"{_TEXT} seqrecords._bam.reader seqrecords._bam.framing seqrecords._stream.chunks",
+    "bai": "seqrecords._bai.query seqrecords._io.bgzf seqrecords._stream.sequential",
     "fastq": f"{_TEXT} seqrecords._fastq.reader",
     "fasta": f"{_TEXT} seqrecords._reference.fasta seqrecords._reference.fasta_index seqrecords._io.bgzf_source",
 }

@@ -156,7 +156,7 @@ cdef class BinBuilder:
             raise UnrepresentableError(
                 f"it reaches position {(row - 1).stop:,}, which is beyond the last bin of the index",
                 place=f"record {self.records}",
-                remedy="Correct the length of its contig in the header.",
+                remedy="Correct the length of its contig in the header, or make a .csi index.",
             )
 
     cdef int add_row(self, const Extent* row, uint64_t end) except -1 nogil:
@@ -208,14 +208,13 @@ cdef class BinBuilder:
         self.finish_run()
         self.runs.sort()
         put32(out, 0)
+        if self.is_csi:  # htsjdk looks for the unplaced reads from the loffset of the last bin, whichever that is.
+            self.put_counts()
         while done < self.runs.count:
             done, bins = self.put_bin(done), bins + 1
         store32(out.data + start, bins)
-        self.start_bin(counts_bin(self.depth), 0, 2)
-        put64(out, self.first_offset)
-        put64(out, self.offset)
-        put(out, self.counts, sizeof(self.counts))
         if not self.is_csi:
+            self.put_counts()
             put32(out, self.windows)
             for window in range(self.windows):
                 put64(out, self.first_to_reach(window))
@@ -223,6 +222,12 @@ cdef class BinBuilder:
         self.runs.count = self.runs.buffer.size = self.reaches.buffer.size = 0
         self.ref_id, self.windows, self.counts[0], self.counts[1] = -1, 0, 0, 0
         return 0
+
+    cdef int put_counts(self) except -1 nogil:
+        self.start_bin(counts_bin(self.depth), 0, 2)
+        put64(&self.written.buffer, self.first_offset)
+        put64(&self.written.buffer, self.offset)
+        return put(&self.written.buffer, self.counts, sizeof(self.counts))
 
     cdef size_t put_bin(self, size_t done) except 0 nogil:
         """The bin of run number `done`. Runs that share a block become one. Returns the next bin's first run."""

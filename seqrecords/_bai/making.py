@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 _BAI_SHAPE = _MIN_SHIFT, _DEPTH = 14, 5
 _MOST_DEPTH = 9  # that htslib and htsjdk both take
-_MOST_BITS = 62
+_LEAST_BITS, _MOST_BITS = 32, 62  # of a position. A header may understate a length, but BAM has no more than 32.
 _OVERHANG = 1 << 16  # Reads may go past the end of a contig, as of a circular one.
 
 
@@ -38,7 +38,7 @@ class IndexMaker:
         self.suffix = ".csi" if self._is_csi else ".bai"
         self._shape = _BAI_SHAPE
         if self._is_csi:
-            bits = min(max((longest + _OVERHANG).bit_length(), _MIN_SHIFT + 3 * _DEPTH), _MOST_BITS)
+            bits = min(max((longest + _OVERHANG).bit_length(), _LEAST_BITS), _MOST_BITS)
             shift = max(min_shift or _MIN_SHIFT, bits - 3 * _MOST_DEPTH)
             depth = max(-((shift - bits) // 3), 1)
             self._shape = min(shift, _MOST_BITS - 3 * depth), depth

@@ -92,21 +92,18 @@ def names(reads):
 
 def assert_queries_hold(path, contigs=CONTIGS, **options):
     """Both we and htslib, through the index, find what a plain search of all records finds."""
-    with pysam.AlignmentFile(str(path)) as theirs, cramio.open(path, **options) as ours:
-        reads = [
-            (read.query_name, read.reference_name, read.reference_start, read.reference_end)
-            for read in theirs.fetch(until_eof=True)
+    with pysam.AlignmentFile(str(path)) as whole:
+        reads = [(r.query_name, r.reference_name, r.reference_start, r.reference_end) for r in whole]
+    wanted = {"*": [name for name, contig, *_ in reads if contig is None]}
+    for contig, start, stop in regions(contigs):
+        wanted[f"{contig}:{start + 1}-{stop}"] = [
+            name for name, on, at, end in reads if on == contig and at < stop and (end or at + 1) > start
         ]
-        for contig, start, stop in regions(contigs):
-            wanted = [
-                name for name, on, at, end in reads if on == contig and at < stop and (end or at + 1) > start
-            ]
-            assert (
-                names(ours.fetch(contig, start, stop)) == wanted == names(theirs.fetch(contig, start, stop))
-            )
-        unplaced = [name for name, on, *_ in reads if on is None]
-        assert names(ours.fetch("*")) == unplaced == names(theirs.fetch("*"))
+    with cramio.open(path, **options) as ours:
+        assert {region: names(ours.fetch(region=region)) for region in wanted} == wanted
         assert ours._indexed
+    theirs = [line.partition("\t")[0] for line in pysam.view(str(path), *wanted).splitlines()]
+    assert theirs == [name for found in wanted.values() for name in found]
 
 
 @pytest.mark.parametrize("flags", [[], ["-c"], ["-m", "9"]])
