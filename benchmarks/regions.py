@@ -50,7 +50,9 @@ def jobs(bench: Bench) -> Iterator[Result]:
     if (bam := bench.data / "novaseq.bam").exists():
         ours = python(IN_BAM.format(module="cramio", call="cramio.open"), bam)
         theirs = python(IN_BAM.format(module="pysam", call="pysam.AlignmentFile"), bam)
-        yield from bench.race("300 random regions of 1,000 bases, novaseq.bam", ours, {"pysam": theirs}, bar=1.3)
+        yield from bench.race(
+            "300 random regions of 1,000 bases, novaseq.bam", ours, {"pysam": theirs}, bar=1.3
+        )
 
     few = list(bench.memory("Memory, 1,000 queries", python(SWEEP, *files, 1000), bar=None))
     yield from few

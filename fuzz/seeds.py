@@ -40,7 +40,7 @@ from seqcodecs._cabac.subsequence import write_subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp
 from seqcodecs._tok3.codec import Tok3
 from seqrecords._io import bgzf as _bgzf
-from targets import binned_files, GENERAL, INDEXED, TOKENS, WITH_ORIGINALS
+from targets import GENERAL, INDEXED, TOKENS, WITH_ORIGINALS, binned_files
 
 sys.path.insert(0, str(ROOT / "tests"))
 sys.path.append(str(ROOT / "tests" / "seqcodecs" / "cabac"))

@@ -169,8 +169,13 @@ def crai(case: bytes) -> None:
 @cache
 def binned_files() -> tuple[bytes, bytes]:
     """A BAM and a bgzip SAM, in small blocks."""
-    texts = gzip.decompress(INDEXED.with_suffix(".bam").read_bytes()), INDEXED.with_suffix(".sam").read_bytes()
-    bam, sam = (b"".join(compress(text[at : at + 5000]) for at in range(0, len(text), 5000)) for text in texts)
+    texts = (
+        gzip.decompress(INDEXED.with_suffix(".bam").read_bytes()),
+        INDEXED.with_suffix(".sam").read_bytes(),
+    )
+    bam, sam = (
+        b"".join(compress(text[at : at + 5000]) for at in range(0, len(text), 5000)) for text in texts
+    )
     return bam + EOF_MARKER, sam + EOF_MARKER
 
 
@@ -181,7 +186,9 @@ def bai(case: bytes) -> None:
         with suppress(cramio.Error), open_case(file, index=Memory(case[1:]), fields=["qname"]) as reader:
             reader._index_counts()
             found = {name for region in _REGIONS for name in _names(reader, region)}
-            assert found <= _true_names() or case[0] % 2, "an index gave reads from elsewhere"  # Half a line parses.
+            assert found <= _true_names() or case[0] % 2, (
+                "an index gave reads from elsewhere"
+            )  # Half a line parses.
 
 
 def _binned(format: str, case: bytes) -> None:

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
 
 _BAI_SHAPE = _MIN_SHIFT, _DEPTH = 14, 5
 _MOST_DEPTH = 9  # that htslib and htsjdk both take
-_LEAST_BITS, _MOST_BITS = 32, 62  # of a position. A header may understate a length, but BAM has no more than 32.
+_LEAST_BITS, _MOST_BITS = (
+    32,
+    62,
+)  # of a position. A header may understate a length, but BAM has no more than 32.
 _OVERHANG = 1 << 16  # Reads may go past the end of a contig, as of a circular one.
 
 

@@ -20,7 +20,9 @@ class SamWriter(IndexingWriter):
 
     def _open(self, *, with_header: bool = True, write_index: bool | Location = False) -> None:
         if write_index and not (self._output.wants_gzip and with_header):
-            raise ValueError("SAM can be indexed only if it has its header, and a name that ends in .gz")
+            raise ValueError(
+                "cramio writes no index for sam unless it has its header, and a name that ends in .gz"
+            )
         if with_header:
             self._output.write(self._packed(self.header._whole_lines().encode(errors="surrogateescape")))
         self._start_index(write_index)

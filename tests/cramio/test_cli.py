@@ -107,7 +107,7 @@ def test_bad_usage_exits_2(arguments, tmp_path, capsys):
         ("view -T {folder}/absent.fa {cram}", "absent.fa: the reference cannot be opened"),
         ("view {cram} 1:5-9", "chr1"),
         ("view {reference}", "A FASTA goes in reference="),
-        ("index {sam}", "only CRAM has an index"),
+        ("index {sam}", "it cannot be indexed"),
         ("convert {sam} {folder}/absent/a.bam", "absent/a.bam: No such file"),
     ],
 )

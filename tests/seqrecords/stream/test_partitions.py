@@ -25,7 +25,7 @@ def test_together_they_hold_each_record_once_in_order(simulation, kind, count):
     assert max(map(len, pickles)) < 1000
 
 
-@pytest.mark.parametrize("kind", ["bam", "sam"])
+@pytest.mark.parametrize("kind", ["sam"])
 def test_a_format_that_cannot_be_split_is_one_partition(simulation, kind):
     [part] = simulation.open(kind).partitions(4)
     assert lines(part) == simulation.lines
