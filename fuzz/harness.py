@@ -1,6 +1,7 @@
 """What the targets share: files in memory, small limits, and everything that a user may do with records."""
 
 import io
+import os
 import random
 import sys
 import warnings
@@ -74,7 +75,13 @@ def prepare() -> None:
     def refuse_network(event: str, _: object) -> None:
         assert not event.startswith("socket."), "a file caused a network request"
 
+    def abort(unraisable: object) -> None:
+        """A fault in a destructor, or in a kernel that cannot raise, is a finding too."""
+        sys.__unraisablehook__(unraisable)
+        os.abort()
+
     sys.addaudithook(refuse_network)
+    sys.unraisablehook = abort
     warnings.simplefilter("ignore", cramio.FileWarning)
     seqcodecs.register(f"mpegg-{RAW_MODE}", Stored())
     _skimming._READ_AHEAD = 16  # so that containers as small as a case are skimmed too

@@ -1,13 +1,18 @@
 """The smallest case of each fault that fuzzing found. scripts/sanitize.sh runs these under the sanitizers too."""
 
+import gc
 import io
 import struct
 
 import pytest
 
 import cramio
+from cramio.cram._format.cursor import CramCursor
 from mpegg._extras import table
 from mpegg._extras.columns import numbers
+from seqcodecs._base.bits import BitReader
+from seqcodecs._cabac.decoder import StreamDecoder
+from seqcodecs._cabac.parameters import BI, StreamParameters
 
 
 def bam(name=b"r", flag=4, cigar=(), tags=b"", position=-1):
@@ -58,3 +63,17 @@ def test_forged_extras_give_no_record_that_other_formats_refuse(forged, words, m
     data = converted(b"@SQ\tSN:c\tLN:9\nr\t0\tc\t1\t0\t2M\t*\t0\t0\tAC\tII\n", "mgg")
     with pytest.raises(cramio.CorruptFileError, match=words):
         only_record(data)
+
+
+@pytest.mark.parametrize(
+    "reader", [BitReader, CramCursor, lambda data: StreamDecoder(StreamParameters(BI, 8, 8), data, 0, True)]
+)
+def test_a_reader_in_a_cycle_of_references_gives_its_bytes_back(reader):
+    """The traceback of an error makes such a cycle."""
+    data = bytearray(9)
+    cycle = [reader(data)]
+    cycle.append(cycle)
+    del cycle
+    gc.collect()
+    data.clear()  # A BufferError, if they are still borrowed.
+    assert not data

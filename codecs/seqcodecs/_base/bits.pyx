@@ -14,6 +14,7 @@ cdef enum:
 
 
 @cython.final
+@cython.no_gc  # The collector would drop the view without giving it back.
 cdef class BitReader:
     """A cursor over `data`, most significant bit first. `what` names the structure in errors."""
 

@@ -1,9 +1,11 @@
+cimport cython
 from libc.stdint cimport int64_t, uint8_t
 
 from seqcodecs._cabac.engine cimport BinDecoder
 from seqcodecs._cabac.model cimport CabacModel
 
 
+@cython.no_gc
 cdef class StreamDecoder:
     cdef CabacModel model
     cdef BinDecoder engine

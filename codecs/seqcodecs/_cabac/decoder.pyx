@@ -1,5 +1,6 @@
 """Decodes one CABAC stream into symbols (ISO/IEC 23092-2, 12.2 and 12.6.2)."""
 
+cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 
@@ -285,6 +286,7 @@ cdef int read_stream(BinDecoder* d, CabacModel* m, uint8_t* out, int width, size
     return status
 
 
+@cython.no_gc  # The collector would drop the view without giving it back.
 cdef class StreamDecoder:
     """The stream at the start of `data`. `alphabet_size` is 0 unless Table 113 gives it."""
 

@@ -1,5 +1,6 @@
 """CRAM's data types (section 2): ITF8, LTF8, arrays and maps."""
 
+cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
@@ -22,6 +23,7 @@ class OverrunError(CorruptFileError):
     """A structure needs more bytes than it was given."""
 
 
+@cython.no_gc  # The collector would drop the view without giving it back.
 cdef class CramCursor:
     """A reading position in bytes that began at `origin` in the file."""
 
