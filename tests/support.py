@@ -2,6 +2,7 @@
 
 import csv
 import os
+import platform
 import subprocess
 import sys
 from pathlib import Path
@@ -15,7 +16,8 @@ TESTDATA = ROOT / "testdata"
 SHARED = Path(os.environ.get("CRAMIO_SHARED", ROOT.parent / "shared"))
 CORPUS = SHARED / "corpus"
 BENCH = SHARED / "bench"
-_PATHS = ["portable", "avx2", "avx512"]
+_IS_ARM = platform.machine().lower() in ("aarch64", "arm64")
+_PATHS = ["portable", "neon"] if _IS_ARM else ["portable", "avx2", "avx512"]
 # CRAMIO_SIMD is only a cap: asking for a path that the CPU lacks would test the one below it again.
 SIMD_LEVELS = [
     pytest.param(path, marks=pytest.mark.skipif(rank > _PATHS.index(cpu_path()), reason=f"needs {path}"))

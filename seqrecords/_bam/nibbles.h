@@ -25,6 +25,16 @@ static inline void unpack_bases(uint8_t *bases, const uint8_t *packed, size_t co
         unpack_bases_avx2(bases, packed, count);
         return;
     }
+#elif HAVE_NEON
+    if (level != SIMD_PORTABLE && count >= 16) {
+        const uint8x16_t letters = vld1q_u8((const uint8_t *)BAM_LETTERS);
+        for (size_t done = 0; done < count; done += 32) {
+            uint8x16_t pairs = vld1q_u8(packed + done / 2);
+            uint8x16x2_t both = {{vqtbl1q_u8(letters, pairs >> 4), vqtbl1q_u8(letters, pairs & 15)}};
+            vst2q_u8(bases + done, both);
+        }
+        return;
+    }
 #endif
     (void)level;
     for (size_t i = 0; i < (count + 1) / 2; i++) {

@@ -39,12 +39,42 @@ static inline int phred_to_text_avx2(uint8_t *out, const uint8_t *phred, size_t 
     }
     return _mm256_testz_si256(excess, excess);
 }
+#elif HAVE_NEON
+/* The same for at least 16 bytes. */
+static inline uint8x16_t load_reversed(const uint8_t *source) {
+    return vqtbl1q_u8(vld1q_u8(source), (uint8x16_t){15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0});
+}
+
+static inline void reverse_complement_neon(uint8_t *out, const uint8_t *bases, size_t size) {
+    const uint8_t *complements = (const uint8_t *)COMPLEMENTS;
+    const uint8x16x2_t table = {{vld1q_u8(complements), vld1q_u8(complements + 16)}};
+    for (size_t done = 0; done < size; done += 16) {
+        size_t at = done < size - 16 ? done : size - 16;
+        vst1q_u8(out + at, vqtbl2q_u8(table, load_reversed(bases + size - 16 - at) & 31));
+    }
+}
+
+static inline int phred_to_text_neon(uint8_t *out, const uint8_t *phred, size_t size, int reverse) {
+    uint8x16_t highest = vdupq_n_u8(0);
+    for (size_t done = 0; done < size; done += 16) {
+        size_t at = done < size - 16 ? done : size - 16;
+        uint8x16_t values = reverse ? load_reversed(phred + size - 16 - at) : vld1q_u8(phred + at);
+        highest = vmaxq_u8(highest, values);
+        vst1q_u8(out + at, values + 33);
+    }
+    return vmaxvq_u8(highest) <= 93;
+}
 #endif
 
 static inline void reverse_complement(uint8_t *out, const uint8_t *bases, size_t size, int level) {
 #if HAVE_X86_SIMD
     if (level != SIMD_PORTABLE && size >= 32) {
         reverse_complement_avx2(out, bases, size);
+        return;
+    }
+#elif HAVE_NEON
+    if (level != SIMD_PORTABLE && size >= 16) {
+        reverse_complement_neon(out, bases, size);
         return;
     }
 #endif
@@ -57,6 +87,8 @@ static inline int phred_to_text(uint8_t *out, const uint8_t *phred, size_t size,
     uint8_t highest = 0;
 #if HAVE_X86_SIMD
     if (level != SIMD_PORTABLE && size >= 32) return phred_to_text_avx2(out, phred, size, reverse);
+#elif HAVE_NEON
+    if (level != SIMD_PORTABLE && size >= 16) return phred_to_text_neon(out, phred, size, reverse);
 #endif
     (void)level;
     for (size_t i = 0; i < size; i++) {

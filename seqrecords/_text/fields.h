@@ -20,6 +20,14 @@ static inline size_t copy_plain(uint8_t *target, const uint8_t *source, int leve
             _mm_storeu_si128((__m128i *)(target + done), text);
             if (found) return done + lowest_bit(found);
         }
+#elif HAVE_NEON
+    if (level != SIMD_PORTABLE)
+        for (;; done += 16) {
+            uint8x16_t text = vld1q_u8(source + done);
+            uint64_t found = neon_nibbles(vcleq_u8(text, vdupq_n_u8(LAST_SEPARATOR)));
+            vst1q_u8(target + done, text);
+            if (found) return done + neon_first(found);
+        }
 #endif
     (void)level;
     for (;; done += 8) {

@@ -62,7 +62,7 @@ cdef inline bytes buffer_to_bytes(const Buffer* buffer):
     return PyBytes_FromStringAndSize(<const char*>buffer.data, buffer.size)
 
 
-# These assume a little-endian CPU; _simd.h refuses to compile on any other.
+# These assume a little-endian CPU; simd.h refuses to compile on any other.
 cdef inline uint16_t load16(const void* source) noexcept nogil:
     cdef uint16_t value = 0
     memcpy(&value, source, 2)

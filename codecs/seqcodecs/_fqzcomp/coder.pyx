@@ -30,8 +30,8 @@ from seqcodecs._fqzcomp.context cimport (
 )
 from seqcodecs._fqzcomp.model cimport (
     QualityModels,
-    decode_qualities_avx2,
-    encode_qualities_avx2,
+    decode_qualities_simd,
+    encode_qualities_simd,
     models_start,
     quality_decode,
     quality_encode,
@@ -171,7 +171,7 @@ cdef class Coder:
         cdef uint8_t q
         while at.left:
             if VECTOR:
-                encode_qualities_avx2(&self.qualities, tables, &at, &coder.low, &coder.range, &coder.next)
+                encode_qualities_simd(&self.qualities, tables, &at, &coder.low, &coder.range, &coder.next)
             if at.left:
                 q = tables.symbol_of[at.quality[0]]
                 quality_encode(&self.qualities, at.context, coder, q)
@@ -246,7 +246,7 @@ cdef class Coder:
         cdef uint8_t q
         while at.left and not coder.failed:
             if VECTOR:
-                decode_qualities_avx2(
+                decode_qualities_simd(
                     &self.qualities, tables, &at,
                     &coder.code, &coder.range, &coder.next, coder.end, self.skewed,
                 )

@@ -28,11 +28,11 @@ cdef extern from "seqcodecs/_fqzcomp/simd.h" nogil:
         uint32_t size_bits, count
 
     void prefer_huge_pages(void* start, size_t size)
-    void encode_qualities_avx2(
+    void encode_qualities_simd(
         const QualityModels* models, const ContextTables* tables, RecordProgress* at,
         uint64_t* low, uint32_t* range, uint8_t** next,
     )
-    void decode_qualities_avx2(
+    void decode_qualities_simd(
         const QualityModels* models, const ContextTables* tables, RecordProgress* at,
         uint32_t* code, uint32_t* range, const uint8_t** next, const uint8_t* end, bint skewed,
     )

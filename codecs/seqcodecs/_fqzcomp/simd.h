@@ -1,18 +1,15 @@
-/* AVX2 loops over the qualities of an fqzcomp record. They stop at anything rare (a model that is new or
+/* Vector loops over the qualities of an fqzcomp record. They stop at anything rare (a model that is new or
  * full, the end of the input, an impossible code), which the portable steps of model.pxd then handle. */
 #ifndef CRAMIO_FQZ_SIMD_H
 #define CRAMIO_FQZ_SIMD_H
 
-#include "seqcodecs/_base/avx.h"
 #include "seqcodecs/_base/hints.h"
 #include "seqcodecs/_fqzcomp/context.h"
+#include "seqcodecs/_fqzcomp/lanes.h"
 
 #ifdef __linux__
 #include <sys/mman.h>
 #endif
-
-enum { LANES = 32 };
-enum { STEP = 16, MAX_TOTAL = (1 << 16) - 17 }; /* MODEL_STEP and MODEL_MAX_TOTAL of _arith/range_coder.pxd */
 
 /* A model of 1 << size_bits bytes for each context: its tails (all 0 until first used), then its symbols. */
 typedef struct {
@@ -28,15 +25,8 @@ static inline void prefer_huge_pages(void *start, size_t size) {
 #endif
 }
 
-#if HAVE_X86_SIMD
-/* Every CPU with BMI2 has LZCNT. */
-#define FQZ_LOOP __attribute__((target("avx2,bmi,bmi2,popcnt,lzcnt"))) static inline
-#define FQZ_INLINE FQZ_LOOP __attribute__((always_inline))
-
+#if HAVE_X86_SIMD || HAVE_NEON
 FQZ_INLINE int is_new_or_full(uint32_t total) { return total - 1 >= MAX_TOTAL - STEP; }
-
-/* How many bits to shift into a range to make it 2^24 or more. */
-FQZ_INLINE uint32_t missing_bits(uint32_t range) { return _lzcnt_u32(range) & 24; }
 
 /* Swap a symbol whose frequency has just grown with the one before it, if that is now the rarer. */
 FQZ_INLINE void promote(uint16_t *tail, uint8_t *symbols, size_t rank, uint32_t frequency, uint32_t before) {
@@ -46,17 +36,6 @@ FQZ_INLINE void promote(uint16_t *tail, uint8_t *symbols, size_t rank, uint32_t 
         symbols[rank] = symbols[rank - 1];
         symbols[rank - 1] = symbol;
     }
-}
-
-/* Which of 16 tails are at most `bound`: those of the ranks after a symbol's. */
-FQZ_INLINE __m256i lanes_after(const uint16_t *tail, __m256i bound) {
-    __m256i tails = _mm256_load_si256((const __m256i *)tail);
-    return _mm256_cmpeq_epi16(_mm256_min_epu16(tails, bound), tails);
-}
-
-FQZ_INLINE void raise_other_lanes(uint16_t *tail, __m256i after) {
-    __m256i *tails = (__m256i *)tail;
-    *tails = _mm256_add_epi16(*tails, _mm256_andnot_si256(after, _mm256_set1_epi16(STEP)));
 }
 
 FQZ_INLINE void encode_qualities_as(const QualityModels *shared, const ContextTables *tables,
@@ -71,8 +50,7 @@ FQZ_INLINE void encode_qualities_as(const QualityModels *shared, const ContextTa
         uint16_t *tail = (uint16_t *)(models.first + at.context);
         uint8_t *symbols = (uint8_t *)tail + models.symbols_at;
         uint32_t total = tail[0], q = tables->symbol_of[*at.quality];
-        __m256i found = _mm256_cmpeq_epi8(_mm256_loadu_si256((__m256i *)symbols), _mm256_set1_epi8((char)q));
-        size_t rank = _tzcnt_u32(_mm256_movemask_epi8(found));
+        size_t rank = rank_of(symbols, q);
         if (RARELY(is_new_or_full(total) || rank == LANES)) break;
         uint32_t here = tail[rank], frequency = here - tail[rank + 1], before = tail[rank - (rank != 0)] - here;
         uint32_t unit = range / total, bits = missing_bits(frequency * unit);
@@ -82,7 +60,7 @@ FQZ_INLINE void encode_qualities_as(const QualityModels *shared, const ContextTa
         next += bits >> 3;
         low = raised << bits;
         range = frequency * unit << bits;
-        __m256i bound = _mm256_set1_epi16((short)tail[rank + 1]);
+        Bound bound = bound_of(tail[rank + 1]);
         raise_other_lanes(tail, lanes_after(tail, bound));
         if (lanes > 16) raise_other_lanes(tail + 16, lanes_after(tail + 16, bound));
         promote(tail, symbols, rank, frequency, before);
@@ -91,30 +69,21 @@ FQZ_INLINE void encode_qualities_as(const QualityModels *shared, const ContextTa
     *progress = at, *low_at = low, *range_at = range, *next_at = next;
 }
 
-FQZ_LOOP void encode_qualities_avx2(const QualityModels *models, const ContextTables *tables, RecordProgress *at,
+FQZ_LOOP void encode_qualities_simd(const QualityModels *models, const ContextTables *tables, RecordProgress *at,
                                     uint64_t *low, uint32_t *range, uint8_t **next) {
     if (models->count < 16) encode_qualities_as(models, tables, at, low, range, next, 16);
     else encode_qualities_as(models, tables, at, low, range, next, 32);
 }
 
-/* About how much of the range lies above the code, in 65,536ths, in every lane. */
-FQZ_INLINE __m256i share_above(uint32_t code, uint32_t range) {
-    __m128 above = _mm_cvtsi64_ss(_mm_setzero_ps(), (int64_t)(range - code) << 16);
-    __m128 whole = _mm_cvtsi64_ss(_mm_setzero_ps(), (int64_t)range + (range >> 16) + 1);
-    return _mm256_broadcastw_epi16(_mm_cvttps_epi32(_mm_div_ss(above, whole)));
-}
-
 typedef struct {
-    __m256i first, second; /* the lanes after it */
+    Lanes first, second; /* the lanes after it */
     size_t rank;
 } FoundRank;
 
 /* The last rank whose tail is above `bound`, which must be below the total. */
-FQZ_INLINE FoundRank find_rank(const uint16_t *tail, __m256i bound, int lanes) {
-    __m256i first = lanes_after(tail, bound), second = lanes > 16 ? lanes_after(tail + 16, bound) : first;
-    __m256i bytes = lanes > 16 ? _mm256_packs_epi16(first, second) : first;
-    size_t after = (size_t)__builtin_popcount(_mm256_movemask_epi8(bytes));
-    return (FoundRank){first, second, lanes > 16 ? after ^ 31 : (after ^ 31) >> 1};
+FQZ_INLINE FoundRank find_rank(const uint16_t *tail, Bound bound, int lanes) {
+    Lanes first = lanes_after(tail, bound), second = lanes > 16 ? lanes_after(tail + 16, bound) : first;
+    return (FoundRank){first, second, rank_before(first, second, lanes)};
 }
 
 /* Each step of decoding waits for the one before. Finding a symbol exactly takes two divisions, which can start
@@ -127,7 +96,7 @@ FQZ_INLINE void decode_qualities_as(const QualityModels *shared, const ContextTa
     RecordProgress at = *progress;
     uint32_t code = *code_at, range = *range_at;
     const uint8_t *next = *next_at;
-    __m256i share = share_above(code, range);
+    Bound share = share_above(code, range);
     at.step = 1;
     /* A quality takes at most two bytes, and four are looked at. */
     size_t safe = end - next < 4 ? 0 : (size_t)(end - next - 2) / 2;
@@ -145,12 +114,11 @@ FQZ_INLINE void decode_qualities_as(const QualityModels *shared, const ContextTa
             q = symbols[0];
         } else {
             if (skewed) share = share_above(code, range);
-            __m256i totals = _mm256_broadcastw_epi16(_mm_load_si128((const __m128i *)tail));
-            FoundRank found = find_rank(tail, _mm256_mulhi_epu16(share, totals), lanes);
+            FoundRank found = find_rank(tail, share_of_total(share, tail), lanes);
             uint32_t here = tail[found.rank], frequency = here - tail[found.rank + 1];
             if (RARELY(code - (total - here) * unit >= frequency * unit)) {
                 if (code / unit >= total) break;
-                found = find_rank(tail, _mm256_set1_epi16((short)(total - 1 - code / unit)), lanes);
+                found = find_rank(tail, bound_of(total - 1 - code / unit), lanes);
                 here = tail[found.rank], frequency = here - tail[found.rank + 1];
                 if (code - (total - here) * unit >= frequency * unit) break; /* It is beyond the lanes. */
             }
@@ -178,7 +146,7 @@ FQZ_INLINE void decode_qualities_as(const QualityModels *shared, const ContextTa
 }
 
 /* Data is `skewed` if so many qualities are their context's likeliest that a branch on that pays. */
-FQZ_LOOP void decode_qualities_avx2(const QualityModels *models, const ContextTables *tables, RecordProgress *at,
+FQZ_LOOP void decode_qualities_simd(const QualityModels *models, const ContextTables *tables, RecordProgress *at,
                                     uint32_t *code, uint32_t *range, const uint8_t **next, const uint8_t *end,
                                     int skewed) {
     if (skewed && models->count < 16) decode_qualities_as(models, tables, at, code, range, next, end, 16, 1);
@@ -187,8 +155,8 @@ FQZ_LOOP void decode_qualities_avx2(const QualityModels *models, const ContextTa
     else decode_qualities_as(models, tables, at, code, range, next, end, 32, 0);
 }
 #else
-#define encode_qualities_avx2(...) ((void)0)
-#define decode_qualities_avx2(...) ((void)0)
+#define encode_qualities_simd(...) ((void)0)
+#define decode_qualities_simd(...) ((void)0)
 #endif
 
 #endif

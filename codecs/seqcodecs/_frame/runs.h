@@ -82,9 +82,63 @@ TARGET_AVX2 static inline size_t collapse_runs_avx2(const uint8_t *in, size_t si
     c->literal = literal, c->meta = meta, c->repeats = repeats;
     return done;
 }
+#elif HAVE_NEON
+static inline int expand_runs_neon(Expansion *e, const ByteSet *has_runs) {
+    const uint8_t *literal = e->literal, *meta = e->meta;
+    const uint8_t *literals_end = e->literals_end, *meta_end = e->meta_end, *out_end = e->out_end;
+    uint8_t *out = e->out;
+    while (literals_end - literal >= 16 && out_end - out >= BLOCK_ROOM) {
+        const uint8_t *block = literal;
+        for (uint64_t runs = neon_matches(byte_set_match(has_runs, vld1q_u8(block))); runs; runs &= runs - 1) {
+            const uint8_t *run = block + neon_first(runs);
+            size_t length = (size_t)*meta + 1;
+            if (length > LONGEST_VECTOR_RUN || meta == meta_end || out_end - out < RUN_ROOM) goto stop;
+            vst1q_u8(out, vld1q_u8(literal));
+            out += run - literal;
+            uint8x16_t symbols = vld1q_dup_u8(run);
+            vst1q_u8(out, symbols), vst1q_u8(out + 16, symbols);
+            if (length > 32)
+                for (int i = 32; i < LONGEST_VECTOR_RUN; i += 16) vst1q_u8(out + i, symbols);
+            out += length, literal = run + 1, meta++;
+        }
+        vst1q_u8(out, vld1q_u8(literal));
+        out += block + 16 - literal;
+        literal = block + 16;
+    }
+stop:
+    e->literal = literal, e->meta = meta, e->out = out;
+    return 0;
+}
+
+static inline size_t collapse_runs_neon(const uint8_t *in, size_t size, const ByteSet *has_runs, Collapse *c) {
+    uint8_t *literal = c->literal, *meta = c->meta;
+    size_t done = 0, repeats = c->repeats;
+    for (; size - done >= 16; done += 16) {
+        uint8x16_t bytes = vld1q_u8(in + done), members = byte_set_match(has_runs, bytes);
+        uint8x16_t is_repeat = members & vceqq_u8(bytes, vld1q_u8(in + done - 1));
+        uint64_t dropped = neon_matches(is_repeat);
+        uint64_t ends = neon_matches(members & ~vceqq_u8(bytes, vld1q_u8(in + done + 1)));
+        if (ends && repeats >= MOST_CARRIED) break;
+        if (dropped) {
+            for (uint64_t kept = neon_matches(~is_repeat); kept; kept &= kept - 1)
+                *literal++ = in[done + neon_first(kept)];
+        } else {
+            vst1q_u8(literal, bytes);
+            literal += 16;
+        }
+        for (; ends; ends &= ends - 1, repeats = 0) {
+            uint64_t through_end = ends ^ (ends - 1);
+            *meta++ = (uint8_t)(repeats + __builtin_popcountll(dropped & through_end));
+            dropped &= ~through_end;
+        }
+        repeats += __builtin_popcountll(dropped);
+    }
+    c->literal = literal, c->meta = meta, c->repeats = repeats;
+    return done;
+}
 #endif
 
-#define expand_runs_vectors(...) (void)IF_AVX2(expand_runs_avx2(__VA_ARGS__))
-#define collapse_runs_vectors(...) IF_AVX2(collapse_runs_avx2(__VA_ARGS__))
+#define expand_runs_vectors(...) (void)IN_VECTORS(expand_runs, __VA_ARGS__)
+#define collapse_runs_vectors(...) IN_VECTORS(collapse_runs, __VA_ARGS__)
 
 #endif

@@ -24,7 +24,7 @@ static inline void byte_set_add(ByteSet *set, uint8_t byte) {
 }
 
 #if HAVE_X86_SIMD
-#define IF_AVX2(call) (transforms_level >= SIMD_AVX2 ? (call) : 0)
+#define IN_VECTORS(name, ...) (transforms_level != SIMD_PORTABLE ? name##_avx2(__VA_ARGS__) : 0)
 
 TARGET_AVX2 static inline __m256i load32bytes(const void *bytes) { return _mm256_loadu_si256(bytes); }
 
@@ -141,14 +141,102 @@ TARGET_AVX2 static inline int list_nonzero_avx2(const uint32_t *cells, int first
     *found = count;
     return 1;
 }
+#elif HAVE_NEON
+/* Each of these does what its twin above does, on 16 bytes at a time. */
+#define IN_VECTORS(name, ...) (transforms_level != SIMD_PORTABLE ? name##_neon(__VA_ARGS__) : 0)
+
+static inline void transpose_16x16(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride) {
+    uint8x16_t rows[16], mixed[16];
+    for (int i = 0; i < 16; i++) rows[i] = vld1q_u8(in + i * in_stride);
+    for (int pass = 0; pass < 4; pass++) {
+        for (int i = 0; i < 8; i++) {
+            mixed[2 * i] = vzip1q_u8(rows[i], rows[i + 8]);
+            mixed[2 * i + 1] = vzip2q_u8(rows[i], rows[i + 8]);
+        }
+        for (int i = 0; i < 16; i++) rows[i] = mixed[i];
+    }
+    for (int i = 0; i < 16; i++) vst1q_u8(out + i * out_stride, rows[i]);
+}
+
+static inline int transpose_neon(const uint8_t *in, size_t in_stride, uint8_t *out, size_t out_stride, size_t rows,
+                                 size_t columns) {
+    if (rows % 16 || columns % 16) return 0;
+    for (size_t row = 0; row < rows; row += 16)
+        for (size_t column = 0; column < columns; column += 16)
+            transpose_16x16(in + row * in_stride + column, in_stride, out + column * out_stride + row, out_stride);
+    return 1;
+}
+
+/* The bit at which each of 16 packed symbols starts. */
+static inline uint8x16_t packed_offsets(int bits) {
+    return (uint8x16_t){0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15} * vdupq_n_u8((uint8_t)bits);
+}
+
+static inline size_t unpack_neon(const uint8_t *in, const uint8_t *symbols, int bits, uint8_t *out, size_t size) {
+    const uint8x16_t sources = packed_offsets(bits) >> 3, field = vdupq_n_u8((uint8_t)((1 << bits) - 1));
+    const int8x16_t down = -vreinterpretq_s8_u8(packed_offsets(bits) & 7);
+    const uint8x16_t table = vld1q_u8(symbols);
+    size_t done = 0;
+    for (; size - done >= 16; done += 16, in += 2 * bits)
+        vst1q_u8(out + done, vqtbl1q_u8(table, vshlq_u8(vqtbl1q_u8(vld1q_u8(in), sources), down) & field));
+    return done;
+}
+
+static inline size_t pack_neon(const uint8_t *in, size_t size, const uint8_t *symbols, int count, int bits,
+                               uint8_t *out) {
+    const int8x16_t up = vreinterpretq_s8_u8(packed_offsets(bits) & 7);
+    uint8x16_t bounds[16];
+    for (int i = 0; i < count; i++) bounds[i] = vdupq_n_u8(symbols[i]);
+    size_t done = 0;
+    for (; size - done >= 16; done += 16, out += 2 * bits) {
+        uint8x16_t bytes = vld1q_u8(in + done), codes = vdupq_n_u8(0);
+        for (int i = 0; i < count - 1; i++) codes -= vcgtq_u8(bytes, bounds[i]);
+        codes = vshlq_u8(codes, up);
+        for (int width = bits; width < 8; width *= 2) codes = vpaddq_u8(codes, codes);
+        vst1_u8(out, vget_low_u8(codes));
+    }
+    return done;
+}
+
+static inline uint8x16_t byte_set_match(const ByteSet *set, uint8x16_t bytes) {
+    const uint8x16_t bit_of = vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201u));
+    const uint8x16x2_t bits = {{vld1q_u8(set->bits[0]), vld1q_u8(set->bits[1])}};
+    return vtstq_u8(vqtbl2q_u8(bits, vsliq_n_u8(bytes & 15, bytes >> 7, 4)), vqtbl1q_u8(bit_of, bytes >> 4));
+}
+
+static inline size_t add_bytes_neon(const uint8_t *in, size_t size, ByteSet *set) {
+    size_t done = 0;
+    if (size < 1024) return 0;
+    for (; size - done >= 16; done += 16)
+        for (uint64_t fresh = neon_matches(~byte_set_match(set, vld1q_u8(in + done))); fresh; fresh &= fresh - 1)
+            byte_set_add(set, in[done + neon_first(fresh)]);
+    return done;
+}
+
+static inline int list_nonzero_neon(const uint32_t *cells, int first, int last, uint8_t *indexes, uint32_t *values,
+                                    int *found) {
+    int count = 0;
+    for (; first <= last; first += 8) {
+        uint32x4_t front = vld1q_u32(cells + first), back = vld1q_u32(cells + first + 4);
+        uint16x8_t nonzero = vcombine_u16(vmovn_u32(vtstq_u32(front, front)), vmovn_u32(vtstq_u32(back, back)));
+        uint64_t set = vget_lane_u64(vreinterpret_u64_u8(vmovn_u16(nonzero)), 0) & 0x0101010101010101u;
+        if (last - first < 7) set &= ((uint64_t)1 << 8 * (last - first + 1)) - 1;
+        for (; set; set &= set - 1, count++) {
+            indexes[count] = (uint8_t)(first + __builtin_ctzll(set) / 8);
+            values[count] = cells[indexes[count]];
+        }
+    }
+    *found = count;
+    return 1;
+}
 #else
-#define IF_AVX2(call) 0
+#define IN_VECTORS(name, ...) 0
 #endif
 
-#define transpose_vectors(...) IF_AVX2(transpose_avx2(__VA_ARGS__))
-#define unpack_vectors(...) IF_AVX2(unpack_avx2(__VA_ARGS__))
-#define pack_vectors(...) IF_AVX2(pack_avx2(__VA_ARGS__))
-#define list_nonzero_vectors(...) IF_AVX2(list_nonzero_avx2(__VA_ARGS__))
-#define add_bytes_vectors(...) IF_AVX2(add_bytes_avx2(__VA_ARGS__))
+#define transpose_vectors(...) IN_VECTORS(transpose, __VA_ARGS__)
+#define unpack_vectors(...) IN_VECTORS(unpack, __VA_ARGS__)
+#define pack_vectors(...) IN_VECTORS(pack, __VA_ARGS__)
+#define list_nonzero_vectors(...) IN_VECTORS(list_nonzero, __VA_ARGS__)
+#define add_bytes_vectors(...) IN_VECTORS(add_bytes, __VA_ARGS__)
 
 #endif

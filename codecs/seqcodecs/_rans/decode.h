@@ -207,6 +207,48 @@ TARGET_AVX512 static void rans_decode32_avx512(RansDecoder *d, uint8_t *out, siz
     memcpy(d->contexts, symbol, sizeof symbol);
     d->in = in;
 }
+#elif HAVE_NEON
+/* For each set of eight lanes that need a word, the byte shuffle that deals the next words out to them. */
+static uint8_t rans_words_to_lanes[256][16];
+
+SPECIALISED void rans_decode32_neon_as(RansDecoder *d, uint8_t *out, size_t rounds, int order, int bits) {
+    const uint32x4_t slot_mask = vdupq_n_u32((1u << bits) - 1), bound = vdupq_n_u32(rans_lower_bound(16));
+    const uint32_t *slots = d->slots;
+    const uint8_t *in = d->in, *end = d->end;
+    uint32x4_t x[8], symbol[8];
+    memcpy(x, d->states, sizeof x);
+    memcpy(symbol, d->contexts, sizeof symbol);
+    for (; rounds && in <= end; rounds--, out += 32) {
+        UNROLLED for (int pair = 0; pair < 8; pair += 2) {
+            uint32x4_t low[2];
+            UNROLLED for (int half = 0; half < 2; half++) {
+                const int i = pair + half;
+                uint32x4_t index = order ? symbol[i] << bits | (x[i] & slot_mask) : x[i] & slot_mask;
+                uint32x4_t slot = rans_load4(slots, index[0], index[1], index[2], index[3]);
+                uint32x4_t high = x[i] >> bits;
+                x[i] = (slot >> 20) * high + (high + (slot >> 8 & 0xFFF));
+                low[half] = vcltq_u32(x[i], bound);
+                symbol[i] = slot & 0xFF;
+            }
+            RansLaneSet set = rans_lane_set(low[0], low[1]);
+            uint8x16_t dealt = vqtbl1q_u8(vld1q_u8(in), vld1q_u8(rans_words_to_lanes[set.lanes]));
+            uint16x8_t words = vreinterpretq_u16_u8(dealt);
+            x[pair] = vbslq_u32(low[0], vaddw_u16(x[pair] << 16, vget_low_u16(words)), x[pair]);
+            x[pair + 1] = vbslq_u32(low[1], vaddw_high_u16(x[pair + 1] << 16, words), x[pair + 1]);
+            in += set.bytes;
+            vst1_u8(out + 4 * pair, vmovn_u16(rans_narrow8(symbol[pair], symbol[pair + 1])));
+        }
+    }
+    memcpy(d->states, x, sizeof x);
+    memcpy(d->contexts, symbol, sizeof symbol);
+    d->in = in;
+}
+
+static void rans_decode32_neon(RansDecoder *d, uint8_t *out, size_t rounds) {
+    if (!d->order) rans_decode32_neon_as(d, out, rounds, 0, 12);
+    else if (d->shape.bits == 10) rans_decode32_neon_as(d, out, rounds, 1, 10);
+    else rans_decode32_neon_as(d, out, rounds, 1, 12);
+}
 #endif
 
 /* Some rounds of a 32-lane stream, written one after another. */
@@ -241,6 +283,12 @@ static inline void rans_decode_init(void) {
     for (int lanes = 0; lanes < 256; lanes++)
         for (int lane = 0, taken = 0; lane < 8; taken += lanes >> lane++ & 1)
             rans_word_for_lane[lanes][lane] = (uint8_t)taken;
+#elif HAVE_NEON
+    if (simd_level() == SIMD_PORTABLE) return;
+    rans_decode32 = rans_decode32_neon;
+    for (int lanes = 0; lanes < 256; lanes++)
+        for (int byte = 0, taken = 0; byte < 16; byte++)
+            if (lanes >> byte / 2 & 1) rans_words_to_lanes[lanes][byte] = (uint8_t)taken++;
 #endif
 }
 

@@ -106,14 +106,16 @@ static void rans_encode32_portable(RansEncoder *e, const uint8_t *data, size_t r
     e->out = out;
 }
 
-#if HAVE_X86_SIMD
+#if HAVE_X86_SIMD || HAVE_NEON
 /* The vector loops divide in single precision. A quotient is below 2^21 and suffers three roundings of 2^-24,
  * so with this in place of 1 it comes out right or one too small, which the remainder shows. */
 #define RANS_NEARLY_ONE (1.0f - 1.0f / (1 << 22))
 
 /* For each set of lanes that give up a word, the byte shuffle that moves those words to the top. */
 static uint8_t rans_words_to_top[256][16];
+#endif
 
+#if HAVE_X86_SIMD
 TARGET_AVX2 static inline __m256i rans_widen8(const uint8_t *bytes) {
     return _mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)bytes));
 }
@@ -195,6 +197,49 @@ TARGET_AVX512 static void rans_encode32_avx512(RansEncoder *e, const uint8_t *da
     memcpy(e->states, x, sizeof x);
     e->out = out;
 }
+#elif HAVE_NEON
+SPECIALISED size_t rans_cell(const uint8_t *symbol, int order) {
+    return order ? (size_t)symbol[-32] * CONTEXT_STRIDE + symbol[0] : symbol[0];
+}
+
+SPECIALISED void rans_encode32_neon_as(RansEncoder *e, const uint8_t *data, size_t rounds, int order) {
+    const uint32x4_t total = vdupq_n_u32(1u << e->shape.bits);
+    const int32x4_t spare_bits = vdupq_n_s32(31 - e->shape.bits);
+    const RansRange *ranges = e->ranges;
+    uint8_t *out = e->out;
+    uint32x4_t x[8];
+    memcpy(x, e->states, sizeof x);
+    while (rounds--) {
+        UNROLLED for (int pair = 6; pair >= 0; pair -= 2) {
+            uint8x16_t words = vreinterpretq_u8_u16(rans_narrow8(x[pair], x[pair + 1]));
+            uint32x4_t full[2];
+            UNROLLED for (int half = 0; half < 2; half++) {
+                const int i = pair + half;
+                const uint8_t *symbols = data + 32 * rounds + 4 * i;
+                uint32x4_t range = rans_load4(ranges, rans_cell(symbols, order), rans_cell(symbols + 1, order),
+                                              rans_cell(symbols + 2, order), rans_cell(symbols + 3, order));
+                uint32x4_t frequency = range & 0xFFFF;
+                float32x4_t reciprocal = vdupq_n_f32(RANS_NEARLY_ONE) / vcvtq_f32_u32(frequency);
+                full[half] = vcgeq_u32(x[i], vshlq_u32(frequency, spare_bits));
+
+                uint32x4_t state = vbslq_u32(full[half], x[i] >> 16, x[i]);
+                uint32x4_t quotient = vcvtq_u32_f32(vcvtq_f32_u32(state) * reciprocal);
+                quotient -= vcgeq_u32(state - quotient * frequency, frequency); /* True is -1. */
+                x[i] = state + (range >> 16) + quotient * (total - frequency);
+            }
+            RansLaneSet set = rans_lane_set(full[0], full[1]);
+            vst1q_u8(out - 16, vqtbl1q_u8(words, vld1q_u8(rans_words_to_top[set.lanes])));
+            out -= set.bytes;
+        }
+    }
+    memcpy(e->states, x, sizeof x);
+    e->out = out;
+}
+
+static void rans_encode32_neon(RansEncoder *e, const uint8_t *data, size_t rounds) {
+    if (e->order) rans_encode32_neon_as(e, data, rounds, 1);
+    else rans_encode32_neon_as(e, data, rounds, 0);
+}
 #endif
 
 /* Some rounds of a 32-lane stream, one after another at `data`. In order 1, the round before them precedes it. */
@@ -203,10 +248,14 @@ static void (*rans_encode32)(RansEncoder *e, const uint8_t *data, size_t rounds)
 static inline void rans_encode_init(void) {
     for (uint64_t frequency = 1; frequency <= 4096; frequency++)
         rans_reciprocal[frequency] = (((uint64_t)1 << 43) + frequency - 1) / frequency;
-#if HAVE_X86_SIMD
+#if HAVE_X86_SIMD || HAVE_NEON
     int level = simd_level();
     if (level == SIMD_PORTABLE) return;
+#if HAVE_NEON
+    rans_encode32 = rans_encode32_neon;
+#else
     rans_encode32 = level == SIMD_AVX512 ? rans_encode32_avx512 : rans_encode32_avx2;
+#endif
     for (int lanes = 0; lanes < 256; lanes++)
         for (int byte = 15, top = 15; byte >= 0; byte--)
             if (lanes >> byte / 2 & 1) rans_words_to_top[lanes][top--] = (uint8_t)byte;

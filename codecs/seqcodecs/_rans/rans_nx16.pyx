@@ -58,4 +58,4 @@ class RansNx16(Codec):
 
 def cpu_path():
     """The instruction set that all kernels use: the best of this CPU and this build, capped by CRAMIO_SIMD."""
-    return ("portable", "avx2", "avx512")[simd_level()]
+    return ("portable", "avx2", "avx512", "neon")[simd_level()]

@@ -43,6 +43,28 @@ TARGET_AVX512 static inline __m512i rans_gather16(const void *table, __m512i ind
     return _mm512_inserti64x4(_mm512_castsi256_si512(rans_load8(table, (const uint32_t *)&indexes)),
                               rans_load8(table, (const uint32_t *)&indexes + 8), 1);
 }
+#elif HAVE_NEON
+static inline uint32x4_t rans_load4(const void *table, size_t a, size_t b, size_t c, size_t d) {
+    const uint32_t *cells = table;
+    return (uint32x4_t){cells[a], cells[b], cells[c], cells[d]};
+}
+
+/* The low halves of eight lanes. */
+static inline uint16x8_t rans_narrow8(uint32x4_t first, uint32x4_t second) {
+    return vuzp1q_u16(vreinterpretq_u16_u32(first), vreinterpretq_u16_u32(second));
+}
+
+typedef struct {
+    size_t lanes; /* a bit for each */
+    size_t bytes; /* that their words take */
+} RansLaneSet;
+
+/* The lanes that two comparisons chose. One sum gives both the set and its size. */
+static inline RansLaneSet rans_lane_set(uint32x4_t first, uint32x4_t second) {
+    const uint16x8_t weights = {0x201, 0x202, 0x204, 0x208, 0x210, 0x220, 0x240, 0x280};
+    size_t sum = vaddvq_u16(vandq_u16(rans_narrow8(first, second), weights));
+    return (RansLaneSet){sum & 0xFF, sum >> 8};
+}
 #endif
 
 #endif

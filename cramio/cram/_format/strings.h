@@ -22,6 +22,18 @@ static inline size_t copy_short_string(uint8_t *target, const uint8_t *source, u
         }
         return (size_t)__builtin_ctzll(ends);
     }
+#elif HAVE_NEON
+    if (level != SIMD_PORTABLE) {
+        __builtin_prefetch((const char *)((uintptr_t)source + 256));
+        size = SHORT_STRING;
+        for (int at = SHORT_STRING - 16; at >= 0; at -= 16) { /* backwards, so that the first end is kept */
+            uint8x16_t text = vld1q_u8(source + at);
+            uint64_t ends = neon_nibbles(vceqzq_u8(text) | vceqq_u8(text, vdupq_n_u8(stop)));
+            size = ends ? (size_t)at + neon_first(ends) : size;
+            vst1q_u8(target + at, text);
+        }
+        return size;
+    }
 #endif
     (void)level;
     memcpy(target, source, SHORT_STRING);

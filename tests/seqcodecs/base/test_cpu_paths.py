@@ -50,7 +50,7 @@ def test_the_levels_above_the_best_are_skipped():
     found = run_python(
         f"import sys; sys.path.append(sys.argv[1]); {code}", ROOT / "tests", CRAMIO_SIMD="portable"
     )
-    assert found.split() == [b"avx2", b"avx512"]
+    assert found.split() in ([b"avx2", b"avx512"], [b"neon"])
 
 
 @pytest.mark.parametrize("level", SIMD_LEVELS)
