@@ -37,6 +37,9 @@ if TYPE_CHECKING:
     from cramio._concatenate import concatenate
     from cramio._convert import convert
     from cramio._dask import read_dask
+    from cramio._faidx import faidx
+    from cramio._flagstat import flagstat
+    from cramio._idxstats import idxstats
     from cramio._index import index
     from cramio._inspect import inspect
     from cramio._merge import merge
@@ -79,6 +82,9 @@ __all__ = [
     "Writer",
     "concatenate",
     "convert",
+    "faidx",
+    "flagstat",
+    "idxstats",
     "index",
     "inspect",
     "limits",

@@ -28,6 +28,9 @@ COMMANDS = {
     "cat": "join files end to end, without decoding them where that is safe",
     "reheader": "give a file another header",
     "index": "index a CRAM, BAM or bgzip SAM file",
+    "faidx": "index a FASTA, or print regions of it",
+    "flagstat": "count records by their flags",
+    "idxstats": "count the records of each contig",
     "validate": "check a file, or compare two record by record",
     "inspect": "show a file's structure, and where its bytes go",
 }

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._ops.queues import Queue, merge_tasks
     from seqrecords._ops.sorting import Sorting
+    from seqrecords._ops.tallies import ContigTally, count_kinds
     from seqrecords._ops.waiting import Rows, Waiting
 else:
     __getattr__ = on_first_use(__name__)

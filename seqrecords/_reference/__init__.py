@@ -8,7 +8,8 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._reference.bases import PackedBases
-    from seqrecords._reference.fasta import Contig, Fasta
+    from seqrecords._reference.fasta import Contig, Fasta, as_plain_text
+    from seqrecords._reference.fasta_index import make_fai
     from seqrecords._reference.held import HeldSpan, hold
     from seqrecords._reference.md5 import TOGETHER, md5_digests
     from seqrecords._reference.projection import Projection, as_reference

@@ -15,3 +15,7 @@ cdef bint read_even_lines(
 
 cdef inline uint8_t is_space(uint8_t byte) noexcept nogil:
     return (byte == c" ") | (<uint8_t>(byte - 9) < 5)
+
+
+cdef inline uint8_t is_base(uint8_t byte) noexcept nogil:
+    return (<uint8_t>(byte - 33) < 94) & (byte != c">") & (byte != c";")

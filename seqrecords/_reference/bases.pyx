@@ -23,10 +23,6 @@ cdef enum:
     STRIDE = 128  # bytes that are judged together, in a loop that compilers vectorise
 
 
-cdef inline uint8_t is_base(uint8_t byte) noexcept nogil:
-    return (<uint8_t>(byte - 33) < 94) & (byte != c">") & (byte != c";")
-
-
 cdef bint check_and_fold(uint8_t* bases, size_t count, bint upper) noexcept nogil:
     """Turn them to upper case if asked. False if one of them is not a base."""
     cdef uint8_t sound = 1, shift = 32 if upper else 0

@@ -5,7 +5,16 @@ from __future__ import annotations
 from seqcodecs._base import CorruptFileError
 from seqrecords._io import ProcessLock, open_source, spooled, warn
 from seqrecords._reference.fai import ShortContigs
-from seqrecords._reference.fasta_index import BOM, EvenLines, IndexedLayouts, not_fasta, read_fai, scan
+from seqrecords._reference.fasta_index import (
+    BOM,
+    EvenLines,
+    IndexedLayouts,
+    index_in_memory,
+    not_fasta,
+    read_fai,
+    scan,
+    warn_of_repeat,
+)
 from seqrecords._reference.md5 import md5_digests
 
 TYPE_CHECKING = False
@@ -76,10 +85,12 @@ class Fasta:
         self._reach: dict[str, int] = {}  # how far into each contig the index has been relied on
         self._text = source
         try:
-            text = _as_plain_text(source)
+            text = as_plain_text(source)
             index = read_fai(source) if text else None
             self._text = text or _unpacked(source)
             self._unchecked = index is not None  # whether the index might lack contigs, or have too many
+            self._has_fai = index is not None
+            index = index or index_in_memory(self._text)
             self._layouts: IndexedLayouts | dict[str, AnyLines] = index or self._scan()
         except BaseException:
             self.close()
@@ -91,7 +102,7 @@ class Fasta:
                 layout = self._layouts.get(name)
                 if layout is None:
                     self._check_whole_index()
-                elif isinstance(layout, EvenLines) and not layout.fits(self._text, name):
+                elif self._has_fai and isinstance(layout, EvenLines) and not layout.fits(self._text, name):
                     self._drop_index()
                 if name not in self._layouts:
                     return None
@@ -122,6 +133,11 @@ class Fasta:
         if not isinstance(layouts, IndexedLayouts):
             return ShortContigs()
         return layouts.fai.read_short(self._text.read_at, header, ref_ids)
+
+    def line_length(self, name: str) -> int:
+        """The bases in each line of a contig, or the customary 60 if that varies."""
+        layout = self._layouts[name]
+        return layout.line_bases if isinstance(layout, EvenLines) else 60
 
     def values(self) -> list[Contig]:
         return [self[name] for name in self]
@@ -192,7 +208,8 @@ class Fasta:
             if isinstance(layout, EvenLines) and not layout.holds_up_to(self._text, reach):
                 raise self._mismatch(name)
         self._layouts, self._unchecked = self._scan(), False
-        warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run samtools faidx.")
+        if self._has_fai:
+            warn(f"{self.name}: its .fai is out of date and was ignored. Delete it, or run cramio faidx.")
 
     def _scan(self) -> dict[str, AnyLines]:
         layouts: dict[str, AnyLines] = {}
@@ -200,11 +217,11 @@ class Fasta:
             name for name, layout in scan(self._text) if layouts.setdefault(name, layout) is not layout
         ]
         if repeated:
-            warn(f"{self.name}: more than one contig is named {repeated[0]}; the first is used.")
+            warn_of_repeat(self.name, repeated[0])
         return layouts
 
 
-def _as_plain_text(source: Source) -> Source | None:
+def as_plain_text(source: Source) -> Source | None:
     """Plain UTF-8 and bgzip can be read where they lie. None for the other forms."""
     if not source.seekable:
         return None

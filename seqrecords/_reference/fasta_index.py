@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError, UnsupportedFormatError, limits
-from seqrecords._io import read_beside
+from seqrecords._io import read_beside, warn
 from seqrecords._reference.bases import count_bases, from_any_lines, from_even_lines, line_end
 from seqrecords._reference.fai import parse_fai
 
@@ -126,6 +126,34 @@ def read_fai(fasta: Source) -> IndexedLayouts | None:
     data = read_beside(fasta, ".fai", limits.header, fasta.companion) or b""
     fai = parse_fai(data.removeprefix(BOM))
     return None if fai is None else IndexedLayouts(fai)
+
+
+def make_fai(text: Source, *, keeps_empty: bool) -> bytes:
+    """The .fai of a text. A CorruptFileError names the line that no index could describe."""
+    from seqrecords._reference.indexing import Indexer
+
+    offset = len(BOM) if text.read_at(0, len(BOM)) == BOM else 0
+    indexer = Indexer(offset, keeps_empty)
+    while chunk := text.read_at(offset, _CHUNK):
+        indexer.add(chunk)
+        offset += len(chunk)
+    fai = indexer.finish()
+    if indexer.repeated:
+        warn_of_repeat(text.name, indexer.repeated)
+    return fai
+
+
+def index_in_memory(text: Source) -> IndexedLayouts | None:
+    """None if the text is not even enough for that. `scan` then reads it, or says what is wrong."""
+    try:
+        fai = parse_fai(make_fai(text, keeps_empty=True))
+    except CorruptFileError:
+        return None
+    return None if fai is None else IndexedLayouts(fai)
+
+
+def warn_of_repeat(file: str, name: str) -> None:
+    warn(f"{file}: more than one contig is named {name}; the first is used.")
 
 
 def scan(text: Source) -> list[tuple[str, AnyLines]]:
