@@ -38,6 +38,7 @@ nav:
       - cram.md
       - mpegg.md
       - fastq.md
+      - filters.md
       - loss.md
       - archiving.md
       - validate.md

@@ -10,6 +10,7 @@ from seqrecords._ops import ContigTally
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio import _types
+    from seqrecords._stream import Reader
 else:
     _types = Deferred("cramio._types")
 
@@ -24,7 +25,7 @@ def idxstats(
 ) -> list[tuple[str, int, int, int]]:
     """The name, length, mapped reads and unmapped reads of each contig, and last of "*", as in samtools idxstats.
 
-    An index that holds the counts gives them at once. Any other file is read through, and need not be sorted.
+    The file is read through, and need not be sorted.
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object. DATA##idx##INDEX says where the index is.
@@ -40,12 +41,13 @@ def idxstats(
         threads=threads,
         storage_options=storage_options,
     ) as reader:
-        counts = None
-        if counts is None:
-            tally = ContigTally(reader.nreferences)
-            with Progress(reader._source, enabled=progress):
-                for batch in reader.batches():
-                    tally.add(batch)
-            counts = tally.totals()
-        mapped, unmapped, unplaced = counts
+        mapped, unmapped, unplaced = _scanned_counts(reader, progress)
         return [*zip(reader.references, reader.lengths, mapped, unmapped, strict=True), ("*", 0, 0, unplaced)]
+
+
+def _scanned_counts(reader: Reader, progress: bool) -> tuple[list[int], list[int], int]:
+    tally = ContigTally(reader.nreferences)
+    with Progress(reader._source, enabled=progress):
+        for batch in reader.batches():
+            tally.add(batch)
+    return tally.totals()

@@ -25,10 +25,12 @@ from seqcodecs._base.bits import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
+from seqrecords._io import Source, open_source
 from seqrecords._io.bgzf import EOF_MARKER, compress
 from seqrecords._io.decompress import decompressed
 from seqrecords._query.filters import ExpressionFilter
 from seqrecords._reference.fasta import Fasta
+from seqrecords._reference.fasta_index import index_in_memory, scan
 from seqrecords._text import format_batch
 
 GENERAL = ("gzip", "bzip2", "xz", "zstd")
@@ -255,6 +257,18 @@ def fasta(case: bytes) -> None:
             assert len(whole) == contig.length, "a contig is not as long as it says"
             assert part == whole[start : start + 70], "a span differs from the whole"
             contig.fetch(0, start, upper=False)
+    with suppress(cramio.Error):
+        _index_agrees_with_scan(open_source(io.BytesIO(case)))
+
+
+def _index_agrees_with_scan(text: Source) -> None:
+    if index := index_in_memory(text):
+        scanned = dict(reversed(scan(text)))
+        assert set(index) == set(scanned), "indexing and scanning find different contigs"
+        for name, layout in scanned.items():
+            span = text, 0, layout.length, False
+            assert index[name].length == layout.length, "indexing and scanning find different lengths"
+            assert not layout.length or index[name].read(*span) == layout.read(*span), "or different bases"
 
 
 @cache
