@@ -38,8 +38,6 @@ if TYPE_CHECKING:
     from cramio._convert import convert
     from cramio._dask import read_dask
     from cramio._faidx import faidx
-    from cramio._flagstat import flagstat
-    from cramio._idxstats import idxstats
     from cramio._index import index
     from cramio._inspect import inspect
     from cramio._merge import merge
@@ -47,6 +45,7 @@ if TYPE_CHECKING:
     from cramio._reheader import reheader
     from cramio._report import Difference, Report
     from cramio._sort import sort
+    from cramio._statistics import flagstat, idxstats
     from cramio._validate import validate
     from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer
 else:

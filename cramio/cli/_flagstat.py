@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from array import array
 
-from cramio._flagstat import flagstat
+from cramio._statistics import flagstat
 from cramio.cli import _arguments
 
 TYPE_CHECKING = False

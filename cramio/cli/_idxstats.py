@@ -6,7 +6,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from itertools import starmap
 
-from cramio._idxstats import idxstats
+from cramio._statistics import idxstats
 from cramio.cli import _arguments
 from seqrecords._io import INDEX_MARK
 
