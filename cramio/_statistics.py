@@ -93,7 +93,7 @@ def idxstats(
 ) -> list[tuple[str, int, int, int]]:
     """The name, length, mapped reads and unmapped reads of each contig, and last of "*", as in samtools idxstats.
 
-    The file is read through, and need not be sorted.
+    A .bai or a .csi gives the counts at once. Any other file is read through, and need not be sorted.
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object. DATA##idx##INDEX says where the index is.
@@ -109,7 +109,7 @@ def idxstats(
         threads=threads,
         storage_options=storage_options,
     ) as reader:
-        mapped, unmapped, unplaced = _scanned_counts(reader, progress)
+        mapped, unmapped, unplaced = reader._index_counts() or _scanned_counts(reader, progress)
         return [*zip(reader.references, reader.lengths, mapped, unmapped, strict=True), ("*", 0, 0, unplaced)]
 
 

@@ -40,6 +40,7 @@ def test_idxstats_with_and_without_an_index(every_flag, capfd, tmp_path):
     pysam.index("-o", str(tmp_path / "a.bai"), every_flag)
     expected = pysam.idxstats("-X", every_flag, str(tmp_path / "a.bai"))
     assert printed(capfd, "idxstats", every_flag) == expected
+    assert printed(capfd, "idxstats", "-X", every_flag, tmp_path / "a.bai") == expected
 
 
 @pytest.mark.parametrize("name", ["sample.cram", "sample.mgg", "sample.sam"])
