@@ -65,7 +65,7 @@ def test_rows_with_one_key_come_back_a_page_at_a_time():
     assert [read.query_name for batch in batches for read in batch] == [f"r{n}" for n in range(30_000)]
 
 
-@pytest.mark.parametrize("suffix", ["cram", "mgg"])
+@pytest.mark.parametrize("suffix", ["cram", "bam", "mgg"])
 def test_from_an_aligner_to_a_proven_archive(suffix):
     for lane in (1, 2):
         header = f"{CONTIGS}@RG\tID:lane{lane}\n@PG\tID:bwa\tPN:bwa\n"
@@ -85,8 +85,8 @@ def test_from_an_aligner_to_a_proven_archive(suffix):
     with cramio.open(f"sample.{suffix}", reference="ref.fa") as sample:
         assert sample.count("two", 299, 300) == expected
         assert "CL:cramio sort --reference" in str(sample.header)
-    if suffix == "cram":
-        with pysam.AlignmentFile("sample.cram", reference_filename="ref.fa") as sample:
+    if suffix != "mgg":
+        with pysam.AlignmentFile(f"sample.{suffix}", reference_filename="ref.fa") as sample:
             assert sample.count("two", 299, 300) == expected
 
 
