@@ -53,6 +53,8 @@ static void md5_fold_portable(uint32_t words[4][MD5_LANES], const uint8_t **text
 }
 
 #if HAVE_X86_SIMD
+#define MD5_TARGET TARGET_AVX2
+#define MD5_REGISTER "v"
 enum { MD5_WIDTH = 8 };
 typedef uint32_t Md5Vector __attribute__((vector_size(4 * MD5_WIDTH)));
 
@@ -71,48 +73,77 @@ TARGET_AVX2 SPECIALISED void md5_load(Md5Vector *x, const uint8_t **texts, size_
     x[2] = (Md5Vector)_mm256_unpacklo_epi64(back01, back23);
     x[3] = (Md5Vector)_mm256_unpackhi_epi64(back01, back23);
 }
+#elif HAVE_NEON
+#define MD5_TARGET
+#define MD5_REGISTER "w"
+enum { MD5_WIDTH = 4 };
+typedef uint32x4_t Md5Vector;
 
-/* The steps of one or two vectors, interleaved. */
-TARGET_AVX2 SPECIALISED void md5_fold_vectors(
-    uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, const int vectors
+SPECIALISED void md5_load(Md5Vector *x, const uint8_t **texts, size_t offset) {
+    uint32x4_t rows[4];
+    UNROLLED for (int i = 0; i < 4; i++) rows[i] = vreinterpretq_u32_u8(vld1q_u8(texts[i] + offset));
+    uint32x4x2_t even = vzipq_u32(rows[0], rows[2]), odd = vzipq_u32(rows[1], rows[3]);
+    uint32x4x2_t front = vzipq_u32(even.val[0], odd.val[0]), back = vzipq_u32(even.val[1], odd.val[1]);
+    x[0] = front.val[0], x[1] = front.val[1], x[2] = back.val[0], x[3] = back.val[1];
+}
+#endif
+
+#if HAVE_X86_SIMD || HAVE_NEON
+/* The steps of one or two vectors, interleaved, from the lane `first` on. */
+MD5_TARGET SPECIALISED void md5_fold_vectors(
+    uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int first, const int vectors
 ) {
     Md5Vector state[4][2], x[2][16];
-    memcpy(state, words, sizeof state);
+    UNROLLED for (int i = 0; i < 4; i++) memcpy(state[i], words[i] + first, sizeof state[i]);
     for (size_t offset = 0; offset < blocks * MD5_BLOCK; offset += MD5_BLOCK) {
         Md5Vector a = state[0][0], b = state[1][0], c = state[2][0], d = state[3][0];
         Md5Vector e = state[0][1], f = state[1][1], g = state[2][1], h = state[3][1];
         UNROLLED for (int i = 0; i < 16; i += 4) {
-            md5_load(x[0] + i, texts, offset + 4 * i);
-            if (vectors == 2) md5_load(x[1] + i, texts + MD5_WIDTH, offset + 4 * i);
+            md5_load(x[0] + i, texts + first, offset + 4 * i);
+            if (vectors == 2) md5_load(x[1] + i, texts + first + MD5_WIDTH, offset + 4 * i);
         }
         MD5_EVERY_STEP for (int step = 0; step < 64; step++) {
-            MD5_STEP(Md5Vector, "v", step, a, b, c, d, x[0]);
-            if (vectors == 2) MD5_STEP(Md5Vector, "v", step, e, f, g, h, x[1]);
+            MD5_STEP(Md5Vector, MD5_REGISTER, step, a, b, c, d, x[0]);
+            if (vectors == 2) MD5_STEP(Md5Vector, MD5_REGISTER, step, e, f, g, h, x[1]);
         }
         state[0][0] += a, state[1][0] += b, state[2][0] += c, state[3][0] += d;
         state[0][1] += e, state[1][1] += f, state[2][1] += g, state[3][1] += h;
     }
-    memcpy(words, state, sizeof state);
+    UNROLLED for (int i = 0; i < 4; i++) memcpy(words[i] + first, state[i], sizeof state[i]);
 }
 
-TARGET_AVX2 static void md5_fold_avx2(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
+MD5_TARGET SPECIALISED void md5_fold_as(
+    uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count
+) {
     if (count == 1) md5_fold_portable(words, texts, blocks, 1);
-    else if (count <= MD5_WIDTH) md5_fold_vectors(words, texts, blocks, 1);
-    else md5_fold_vectors(words, texts, blocks, 2);
+    else
+        for (int first = 0; first < count; first += 2 * MD5_WIDTH) {
+            if (count - first <= MD5_WIDTH) md5_fold_vectors(words, texts, blocks, first, 1);
+            else md5_fold_vectors(words, texts, blocks, first, 2);
+        }
 }
 
+MD5_TARGET static void md5_fold_wide(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
+    md5_fold_as(words, texts, blocks, count);
+}
+#endif
+
+#if HAVE_X86_SIMD
 /* Rotations, and logic on three words, take one instruction here. */
-TARGET_AVX512 static void md5_fold_avx512(uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count) {
-    if (count == 1) md5_fold_portable(words, texts, blocks, 1);
-    else if (count <= MD5_WIDTH) md5_fold_vectors(words, texts, blocks, 1);
-    else md5_fold_vectors(words, texts, blocks, 2);
+TARGET_AVX512 static void md5_fold_avx512(
+    uint32_t words[4][MD5_LANES], const uint8_t **texts, size_t blocks, int count
+) {
+    md5_fold_as(words, texts, blocks, count);
 }
 #endif
 
 static inline Md5Fold *md5_choose_fold(void) {
     for (int i = 0; i < 64; i++) md5_sines[i] = (uint32_t)(fabs(sin(i + 1)) * 4294967296.0);
 #if HAVE_X86_SIMD
-    if (simd_level() != SIMD_PORTABLE) return simd_level() == SIMD_AVX512 ? md5_fold_avx512 : md5_fold_avx2;
+    if (simd_level() == SIMD_AVX512) return md5_fold_avx512;
+#endif
+#if HAVE_X86_SIMD || HAVE_NEON
+    if (simd_level() != SIMD_PORTABLE) return md5_fold_wide;
 #endif
     return md5_fold_portable;
 }
