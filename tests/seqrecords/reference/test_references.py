@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from unittest import mock
 
 import pyarrow
 import pysam
@@ -219,7 +220,8 @@ def test_a_contig_that_is_hashed_ahead_is_judged_in_its_own_turn(tmp_path):
 def test_a_contig_that_cannot_be_read_fails_no_other(tmp_path):
     found = several_contigs(tmp_path, {f"c{n}": BASES for n in range(6)})
     found.verify(0)
-    os.truncate(tmp_path / "ref.fa", 4 * len(fasta_text({"c0": BASES})))
+    found.contig(5)._read = mock.Mock(side_effect=OSError("a bad sector"))
     found.verify(1)
-    with pytest.raises(cramio.TruncatedFileError):
+    assert found.contig(5)._read.called
+    with pytest.raises(OSError, match="a bad sector"):
         found.verify(5)
