@@ -32,7 +32,7 @@ from seqcodecs._base import CorruptFileError, limits
 from seqrecords._model import RecordBatch
 
 
-cdef struct RecordCursor:  # Reads past the end give 0 and set `is_short`.
+cdef struct MgrecCursor:  # Reads past the end give 0 and set `is_short`.
     const uint8_t* data
     size_t size
     size_t at
@@ -42,17 +42,17 @@ cdef struct RecordCursor:  # Reads past the end give 0 and set `is_short`.
     const RowSettings* options  # NULL to leave sequence IDs as they are and to skip bases and qualities
 
 
-cdef inline bint _is_sound(const RecordCursor* cursor) noexcept nogil:
+cdef inline bint _is_sound(const MgrecCursor* cursor) noexcept nogil:
     return not (cursor.is_short or cursor.no_memory) and cursor.cause == NULL
 
 
-cdef inline bint _fail(RecordCursor* cursor, const char* cause) noexcept nogil:
+cdef inline bint _fail(MgrecCursor* cursor, const char* cause) noexcept nogil:
     if _is_sound(cursor):
         cursor.cause = cause
     return False
 
 
-cdef inline const uint8_t* _take(RecordCursor* cursor, size_t size) noexcept nogil:
+cdef inline const uint8_t* _take(MgrecCursor* cursor, size_t size) noexcept nogil:
     if size > cursor.size - cursor.at:
         cursor.is_short = True
         return NULL
@@ -60,7 +60,7 @@ cdef inline const uint8_t* _take(RecordCursor* cursor, size_t size) noexcept nog
     return cursor.data + cursor.at - size
 
 
-cdef inline uint64_t _number(RecordCursor* cursor, size_t size) noexcept nogil:
+cdef inline uint64_t _number(MgrecCursor* cursor, size_t size) noexcept nogil:
     cdef const uint8_t* data = _take(cursor, size)
     cdef uint64_t value = 0
     cdef size_t i
@@ -73,21 +73,21 @@ cdef inline int64_t _signed_48(uint64_t value) noexcept nogil:
     return <int64_t>(value << 16) >> 16
 
 
-cdef inline int32_t _sequence(RecordCursor* cursor) noexcept nogil:
+cdef inline int32_t _sequence(MgrecCursor* cursor) noexcept nogil:
     cdef int32_t sequence_id = _number(cursor, 2)
     if cursor.options != NULL:
         sequence_id = ref_id_of(cursor.options, sequence_id)
     return sequence_id if sequence_id >= 0 else _fail(cursor, b"it names an unknown sequence")
 
 
-cdef inline const uint8_t* _text(RecordCursor* cursor, size_t size) noexcept nogil:
+cdef inline const uint8_t* _text(MgrecCursor* cursor, size_t size) noexcept nogil:
     cdef const uint8_t* text = _take(cursor, size)
     if text != NULL and memchr(text, 0, size) != NULL:
         _fail(cursor, b"its name or read group holds a NUL")
     return text
 
 
-cdef inline uint8_t* _room(RecordCursor* cursor, Buffer* buffer, size_t size) noexcept nogil:
+cdef inline uint8_t* _room(MgrecCursor* cursor, Buffer* buffer, size_t size) noexcept nogil:
     """Where to put `size` bases or qualities, or NULL if they are to be skipped."""
     if cursor.options == NULL or not _is_sound(cursor):
         return NULL
@@ -98,7 +98,7 @@ cdef inline uint8_t* _room(RecordCursor* cursor, Buffer* buffer, size_t size) no
     return buffer.data
 
 
-cdef void _read_segment(RecordCursor* cursor, Segment* segment, size_t qv_depth) noexcept nogil:
+cdef void _read_segment(MgrecCursor* cursor, Segment* segment, size_t qv_depth) noexcept nogil:
     cdef size_t depth, i, length = segment.length
     cdef const uint8_t* text = _take(cursor, length)
     cdef uint8_t* values = _room(cursor, &segment.bases, length)
@@ -122,7 +122,7 @@ cdef void _read_segment(RecordCursor* cursor, Segment* segment, size_t qv_depth)
 
 
 cdef void _read_placement(
-    RecordCursor* cursor, MpeggRecord* record, Placement* placement, int64_t pos
+    MgrecCursor* cursor, MpeggRecord* record, Placement* placement, int64_t pos
 ) noexcept nogil:
     cdef size_t depth, size = _number(cursor, 3)
     cdef const uint8_t* ecigar = _take(cursor, size)
@@ -139,7 +139,7 @@ cdef void _read_placement(
 
 
 cdef void _read_mate(
-    RecordCursor* cursor, MpeggRecord* record, const Placement* first, Placement* mate
+    MgrecCursor* cursor, MpeggRecord* record, const Placement* first, Placement* mate
 ) noexcept nogil:
     mate.split = _number(cursor, 1)
     if mate.split == SAME_RECORD:
@@ -153,7 +153,7 @@ cdef void _read_mate(
 
 
 cdef void _read_alignment(
-    RecordCursor* cursor, MpeggRecord* record, int32_t ref_id, bint has_mates
+    MgrecCursor* cursor, MpeggRecord* record, int32_t ref_id, bint has_mates
 ) noexcept nogil:
     cdef size_t i, index = placement_count(&record.segments[0])
     if not (add_placement(&record.segments[0], index) and add_placement(&record.segments[1], index)):
@@ -169,7 +169,7 @@ cdef void _read_alignment(
         _read_mate(cursor, record, first, mate if i == 1 else &further)
 
 
-cdef bint _check_alignments(RecordCursor* cursor, const MpeggRecord* record) noexcept nogil:
+cdef bint _check_alignments(MgrecCursor* cursor, const MpeggRecord* record) noexcept nogil:
     cdef const Placement* placement
     cdef size_t i
     for i in range(record.aligned_segments):
@@ -181,7 +181,7 @@ cdef bint _check_alignments(RecordCursor* cursor, const MpeggRecord* record) noe
     return True
 
 
-cdef bint _read_record(RecordCursor* cursor, MpeggRecord* record) noexcept nogil:
+cdef bint _read_record(MgrecCursor* cursor, MpeggRecord* record) noexcept nogil:
     cdef size_t i, alignments, qv_depth
     cdef int32_t ref_id = -1
     cdef uint8_t class_id, flags
@@ -230,7 +230,7 @@ cdef class RecordParser:
     """Works on bytes that start with a record, at `origin` in the file."""
 
     cdef MpeggRecord record
-    cdef RecordCursor cursor
+    cdef MgrecCursor cursor
     cdef bytes data
     cdef object origin
 

@@ -58,7 +58,7 @@ _FAULTS = {
 }
 
 
-cdef struct TokenCursor:
+cdef struct SequenceCursor:
     const uint8_t* data
     size_t left
 
@@ -68,7 +68,7 @@ cdef struct String:
     uint32_t first_token, token_count
 
 
-cdef inline const uint8_t* take(TokenCursor* cursor, size_t size) noexcept nogil:
+cdef inline const uint8_t* take(SequenceCursor* cursor, size_t size) noexcept nogil:
     if cursor.left < size:
         return NULL
     cursor.data += size
@@ -76,7 +76,7 @@ cdef inline const uint8_t* take(TokenCursor* cursor, size_t size) noexcept nogil
     return cursor.data - size
 
 
-cdef inline bint take_number(TokenCursor* cursor, size_t size, uint32_t* number) noexcept nogil:
+cdef inline bint take_number(SequenceCursor* cursor, size_t size, uint32_t* number) noexcept nogil:
     cdef const uint8_t* data = take(cursor, size)
     cdef size_t i
     if data == NULL:
@@ -87,13 +87,13 @@ cdef inline bint take_number(TokenCursor* cursor, size_t size, uint32_t* number)
     return True
 
 
-cdef inline const uint8_t* find_nul(const TokenCursor* cursor) noexcept nogil:
+cdef inline const uint8_t* find_nul(const SequenceCursor* cursor) noexcept nogil:
     return <const uint8_t*>memchr(cursor.data, 0, cursor.left) if cursor.left else NULL
 
 
-cdef bint looks_far_back(const TokenCursor* cursors) noexcept nogil:
+cdef bint looks_far_back(const SequenceCursor* cursors) noexcept nogil:
     """Whether any string refers to another than the one before it, given the sequences of position 0."""
-    cdef TokenCursor distances = cursors[<int>DIFF]
+    cdef SequenceCursor distances = cursors[<int>DIFF]
     cdef uint32_t distance = 0
     while distance <= 1 and take_number(&distances, 4, &distance):
         pass
@@ -102,7 +102,7 @@ cdef bint looks_far_back(const TokenCursor* cursors) noexcept nogil:
 
 @cython.final
 cdef class Joiner:
-    cdef TokenCursor* cursors
+    cdef SequenceCursor* cursors
     cdef size_t positions, limit
     cdef Buffer text, tokens, strings
     cdef String previous
@@ -129,7 +129,7 @@ cdef class Joiner:
         return OK
 
     cdef inline int add_number(
-        self, Token* token, TokenCursor* cursors, int kind, const Token* old
+        self, Token* token, SequenceCursor* cursors, int kind, const Token* old
     ) noexcept nogil:
         cdef uint32_t width = 0
         token.kind = DIGITS if kind == DIGITS or kind == DELTA else DIGITS0
@@ -151,7 +151,7 @@ cdef class Joiner:
         return status
 
     cdef inline int add_token(
-        self, Token* token, TokenCursor* cursors, int kind, const Token* old
+        self, Token* token, SequenceCursor* cursors, int kind, const Token* old
     ) noexcept nogil:
         cdef const uint8_t* characters
         if kind == MATCH:
@@ -239,11 +239,11 @@ def join_tokens(dict sequences not None, size_t count):
     cdef bytes sequence
     limits._check("block", count * sizeof(String), "bytes of index for the strings of a token-type block")
     joiner.positions, joiner.limit = max(sequences, default=0) // TYPE_IDS + 1, min(limits.block, 1 << 31)
-    joiner.cursors = <TokenCursor*>calloc(joiner.positions * TYPE_IDS, sizeof(TokenCursor))
+    joiner.cursors = <SequenceCursor*>calloc(joiner.positions * TYPE_IDS, sizeof(SequenceCursor))
     if joiner.cursors == NULL:
         raise MemoryError
     for key, sequence in sequences.items():
-        joiner.cursors[key] = TokenCursor(sequence, len(sequence))
+        joiner.cursors[key] = SequenceCursor(sequence, len(sequence))
     with nogil:
         joiner.keeps_all = looks_far_back(joiner.cursors)
         while index < count and status == OK:
@@ -266,11 +266,11 @@ def expand_runs(data, size_t count, uint8_t guard):
     """The method RLE (Table 81): `count` bytes from the start of `data`, and the size that they took."""
     cdef Py_buffer view
     cdef Buffer out = Buffer(NULL, 0, 0)
-    cdef TokenCursor cursor
+    cdef SequenceCursor cursor
     cdef int status = OK
     borrow(data, &view)
     try:
-        cursor = TokenCursor(<const uint8_t*>view.buf, view.len)
+        cursor = SequenceCursor(<const uint8_t*>view.buf, view.len)
         with nogil:
             while out.size < count and status == OK:
                 status = expand_run(&cursor, guard, &out, count - out.size)
@@ -284,7 +284,7 @@ def expand_runs(data, size_t count, uint8_t guard):
         give_back(&view)
 
 
-cdef inline int expand_run(TokenCursor* cursor, uint8_t guard, Buffer* out, size_t room) noexcept nogil:
+cdef inline int expand_run(SequenceCursor* cursor, uint8_t guard, Buffer* out, size_t room) noexcept nogil:
     cdef uint32_t value = 0, digit = 0x80
     cdef uint64_t length = 0
     if not take_number(cursor, 1, &value):

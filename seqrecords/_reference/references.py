@@ -293,9 +293,9 @@ def _paths_by_md5(md5: str | None) -> Iterator[str]:
 
     folders = re.sub(r"(URL=)?\b(https?|ftps?|s3|gs)::?//[^/]*[^:;]*", "", search_path).split(os.pathsep)
     for template in dict.fromkeys(filter(None, (cache, *folders))):
-        path, *pieces = re.split(r"%(\d*)s", template)
+        path, *parts = re.split(r"%(\d*)s", template)
         rest = md5
-        for digits, text in zip(pieces[::2], pieces[1::2], strict=True):
+        for digits, text in zip(parts[::2], parts[1::2], strict=True):
             width = int(digits or len(rest))
             path, rest = path + rest[:width] + text, rest[width:]
         yield os.path.join(path, rest) if rest else path
