@@ -22,7 +22,7 @@ _TRAILER_SIZE = 8
 MAX_BLOCK = 1 << 16
 _BLOCK_DATA = 0xFF00  # leaves room for data that grows when it is compressed
 EOF_MARKER = _HEADER + b"\x1b\0\x03\0" + bytes(_TRAILER_SIZE)
-TASK_SIZE = 1 << 19  # inflated bytes of one task, which stay in the core's cache
+TASK_SIZE = 1 << 20  # inflated bytes of one task: enough that the Python around it counts for little
 _USUAL_BLOCK = 1 << 15  # stored bytes that few blocks exceed
 _TRAILER = Struct("<II")
 

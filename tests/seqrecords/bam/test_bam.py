@@ -144,17 +144,17 @@ def with_records_inside(copies):
 
 
 @pytest.mark.parametrize("threads", [1, 4])
-@pytest.mark.parametrize("copies", [50, 30_000], ids=["across two tasks", "across many"])
+@pytest.mark.parametrize("copies", [50, 60_000], ids=["across two tasks", "across many"])
 def test_what_looks_like_records_inside_a_record_is_not_taken_for_them(threads, copies):
     lines = [with_records_inside(copies), LINE] * (60_000 // copies)
     assert read_lines(written(*lines), threads=threads) == lines
 
 
 def test_tasks_may_run_in_any_order_and_twice():
-    reader = cramio.open(io.BytesIO(bgzf(gzip.decompress(written(*[LINE] * 50_000)))))
+    reader = cramio.open(io.BytesIO(bgzf(gzip.decompress(written(*[LINE] * 80_000)))))
     tasks = list(reader._tasks(reader._selection))
     backwards = [len(task()) for task in reversed(tasks)]
-    assert len(tasks) > 3 and sum(backwards) == 50_000
+    assert len(tasks) > 3 and sum(backwards) == 80_000
     assert [len(task()) for task in tasks] == backwards[::-1]
 
 
