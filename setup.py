@@ -4,6 +4,7 @@ import gc
 import os
 import re
 import sys
+import sysconfig
 from functools import cache
 from pathlib import Path
 
@@ -50,6 +51,8 @@ DIRECTIVES = {
     # Quick paths for Python's objects, which the kernels hardly touch.
     "optimize.unpack_method_calls": False,
 }
+if sysconfig.get_config_var("Py_GIL_DISABLED"):
+    DIRECTIVES["freethreading_compatible"] = True
 
 
 def compiler_flags(module: str) -> list[str]:

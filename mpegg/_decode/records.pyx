@@ -338,9 +338,10 @@ cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept with g
         return False
     cdef const uint8_t* bases = fetched
     cdef size_t i, count = min(len(fetched), PAGE_BASES)
-    for i in range(count):
-        page[i] = _STORED_BASES[bases[i]]
-    memset(page + count, c"N", PAGE_BASES - count)
+    with nogil:
+        for i in range(count):
+            page[i] = _STORED_BASES[bases[i]]
+        memset(page + count, c"N", PAGE_BASES - count)
     return True
 
 

@@ -8,7 +8,6 @@ from libc.string cimport memcmp
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
-from seqcodecs._base.append cimport reserve
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
@@ -48,11 +47,6 @@ cdef class Grouper:
     def __init__(self, most_symbols, most_rows):
         self.most_symbols, self.most_rows = most_symbols, most_rows
 
-    def make_room(self, Batch group not None):
-        """Reserve all at once, so that a growing group is never copied. Unused pages cost nothing."""
-        reserve(&group.c.seqs, self.most_symbols)
-        reserve(&group.c.quals, self.most_symbols)
-
     def cuts(self, Batch batch not None):
         """The rows of `batch` that each start a group."""
         cdef const Columns* c = &batch.c
@@ -88,21 +82,27 @@ cdef inline int64_t symbols_of(const Columns* c, size_t row) noexcept:
     return seq_length(c, row) + edits + (name_length(c, row) + tags_length(c, row)) // 4
 
 
-def contigs_named(Batch batch not None):
-    """The contigs that mapped reads lie on, and those that their mates lie on, each with its first row."""
-    cdef const Columns* c = &batch.c
+def contigs_named(list parts not None):
+    """The contigs that mapped reads lie on, and those that their mates lie on, each with its first row.
+
+    The rows are given as in RowParts.
+    """
+    cdef const Columns* c
     cdef int32_t own = -1, other = -1
-    cdef size_t row
+    cdef size_t start, stop, row, before = 0
     of_reads, of_mates = {}, {}
-    for row in range(c.count):
-        if c.flag[row] & UNMAPPED or c.ref_id[row] < 0:
-            continue
-        if c.ref_id[row] != own:
-            own = c.ref_id[row]
-            of_reads.setdefault(own, row)
-        if c.next_ref_id[row] != other and c.next_ref_id[row] >= 0:
-            other = c.next_ref_id[row]
-            of_mates.setdefault(other, row)
+    for batch, start, stop in parts:
+        c = &(<Batch?>batch).c
+        for row in range(start, min(stop, c.count)):
+            if c.flag[row] & UNMAPPED or c.ref_id[row] < 0:
+                continue
+            if c.ref_id[row] != own:
+                own = c.ref_id[row]
+                of_reads.setdefault(own, before + row - start)
+            if c.next_ref_id[row] != other and c.next_ref_id[row] >= 0:
+                other = c.next_ref_id[row]
+                of_mates.setdefault(other, before + row - start)
+        before += stop - start
     return of_reads, of_mates
 
 

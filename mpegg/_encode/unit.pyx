@@ -1,5 +1,6 @@
 """Turns the records of one access unit into descriptor subsequences (ISO/IEC 23092-2, 10.4, backwards)."""
 
+from libc.string cimport memcpy
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from mpegg._assembly.consensus cimport (
@@ -47,6 +48,7 @@ from mpegg._entropy.constants cimport (
 )
 from seqcodecs._base.append cimport extend, out_of_memory, put, put64, put8, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
+from seqcodecs._base.wire cimport new_bytes
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
@@ -170,8 +172,7 @@ cdef class UnitEncoder:
             count += 1 + self.has_two_codebooks()
         subsequences = []
         for number in range(count):
-            subsequences.append(buffer_to_bytes(&self.streams[descriptor][number]))
-            buffer_free(&self.streams[descriptor][number])
+            subsequences.append(taken_bytes(&self.streams[descriptor][number]))
         return subsequences
 
     @property
@@ -414,3 +415,17 @@ cdef inline uint64_t reversed_bytes(uint64_t word) noexcept nogil:
     word = (word & 0x00FF00FF00FF00FFULL) << 8 | word >> 8 & 0x00FF00FF00FF00FFULL
     word = (word & 0x0000FFFF0000FFFFULL) << 16 | word >> 16 & 0x0000FFFF0000FFFFULL
     return word << 32 | word >> 32
+
+
+cdef bytes taken_bytes(Buffer* buffer):
+    """Empties `buffer`. Other threads may run while many bytes are copied."""
+    cdef uint8_t* out
+    cdef bytes taken
+    if buffer.size < 1 << 16:
+        taken = buffer_to_bytes(buffer)
+    else:
+        taken = new_bytes(buffer.size, &out)
+        with nogil:
+            memcpy(out, buffer.data, buffer.size)
+    buffer_free(buffer)
+    return taken

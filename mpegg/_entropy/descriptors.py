@@ -1,6 +1,7 @@
 """The genomic descriptors and their subsequences (ISO/IEC 23092-2, clause 8)."""
 
 from enum import IntEnum
+from functools import lru_cache
 
 ALPHABETS = (b"ACGTN", b"ACGTRYSWKMBDHVN-")  # Table 34
 
@@ -47,6 +48,7 @@ _WIDE = {
 }
 
 
+@lru_cache(maxsize=256)
 def symbol_width(descriptor: int, subsequence: int) -> int:
     """The bytes of a symbol in memory: 1 for uint8, or 8 for int64."""
     return 8 if subsequence in _WIDE.get(Descriptor(descriptor), ()) else 1

@@ -47,16 +47,16 @@ def decode_block(
     subsequences: list[Any] = []
     total = 0
     for number, part in enumerate(split_payload(payload, count or configuration.subsequence_count)):
-        place = f"subsequence {configuration.descriptor}/{number}"
         try:
             if (configuration.descriptor, number) in DEPENDENT:
+                place = _place(configuration, number)
                 subsequences.append(_open_dependent(configuration, number, part, alphabet_id, place))
             else:
                 subsequences.append(_decode_subsequence(configuration, number, part, alphabet_id))
                 total += len(subsequences[-1])
                 limits._check("slice", total, "bytes of symbols in a block")
         except Error as error:
-            error.locate(place=place)
+            error.locate(place=_place(configuration, number))
             raise
     return subsequences
 
@@ -75,11 +75,15 @@ def encode_block(
                 view = memoryview(symbols).cast("B")
                 parts[number] = _encode_subsequence(configuration, number, view, alphabet_id, dependency)
             except Error as error:
-                error.locate(place=f"subsequence {configuration.descriptor}/{number}")
+                error.locate(place=_place(configuration, number))
                 raise
     if not any(parts):
         return b""
     return b"".join(data for part in parts[:-1] for data in (len(part).to_bytes(4), part)) + parts[-1]
+
+
+def _place(configuration: DescriptorConfiguration, number: int) -> str:
+    return f"subsequence {configuration.descriptor}/{number}"
 
 
 def split_payload(payload: Bytes, count: int) -> list[memoryview]:

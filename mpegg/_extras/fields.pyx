@@ -56,7 +56,7 @@ from seqrecords._columns.open_row cimport query_length
 from seqrecords._fastq.tags cimport name_in_title
 from seqrecords._reference.projection cimport Projection
 
-from deflate import crc32
+from seqrecords._io import crc32
 
 cdef enum Number:
     FLAG

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from mpegg._entropy import ALPHABETS, TOKENTYPES, Descriptor
 from mpegg._format.parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
+from mpegg._format.streams import as_views, decode_descriptor
 from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, Structure
 
 TYPE_CHECKING = False
@@ -231,15 +232,16 @@ class AccessUnit(Structure):
 
     def block(self, descriptor: Descriptor) -> Block | None:
         """The block of a descriptor, if the unit has one."""
-        return next((block for block in self.blocks if block.descriptor == descriptor), None)
+        for block in self.blocks:
+            if block.descriptor == descriptor:
+                return block
+        return None
 
     def subsequences(self, descriptor: Descriptor) -> list[memoryview | None]:
         """The decoded symbols of each subsequence of a descriptor other than rname and msar.
 
         One whose context is the reference base (12.6.2.3) cannot be decoded on its own, and is None.
         """
-        from mpegg._format.streams import as_views
-
         descriptor = Descriptor(descriptor)
         if descriptor in TOKENTYPES:
             raise ValueError(f"{descriptor.name.lower()} holds strings: use strings()")
@@ -255,8 +257,6 @@ class AccessUnit(Structure):
         return text.split(b"\0")[:-1]
 
     def _decode(self, descriptor: Descriptor) -> list[Any]:
-        from mpegg._format.streams import decode_descriptor
-
         block = self.block(descriptor)
         try:
             return decode_descriptor(

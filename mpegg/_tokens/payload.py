@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from mpegg._entropy import CABAC, DescriptorConfiguration, compress, general_codec
 from mpegg._tokens.joiner import expand_runs, join_tokens
+from mpegg._tokens.splitter import collapse_runs, split_tokens
 from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, limits
 from seqcodecs._cabac import expect_end, read_subsequence, write_subsequence
 
@@ -36,8 +37,6 @@ def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> by
 
 def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie: bool = False) -> bytes:
     """The payload, which is empty if there are no strings. Genie reads CABAC_METHOD_0 alone."""
-    from mpegg._tokens.splitter import split_tokens
-
     if not len(strings):
         return b""
     if configuration.encoding_mode_id != CABAC:
@@ -137,8 +136,6 @@ def _encode_lanes(configuration: DescriptorConfiguration, tokens: bytes) -> byte
 
 def _encode_best(configuration: DescriptorConfiguration, tokens: bytes) -> tuple[int, bytes]:
     """The method that makes the fewest bytes, and those. CABAC is judged on a sample from the middle."""
-    from mpegg._tokens.splitter import collapse_runs
-
     coded = {CAT: tokens, RLE: collapse_runs(tokens, configuration.rle_guard_tokentype)}
     if (best := min(map(len, coded.values()))) > _SMALL:
         start = max(len(tokens) - _SAMPLE_SIZE, 0) // 2

@@ -13,8 +13,8 @@ from seqrecords._io import is_url, warn
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._columns import Header
-    from seqrecords._model import RecordBatch
     from seqrecords._reference import References
+    from seqrecords._stream import RowParts
 
 MOST_SEQUENCES = 0xFFFF
 _NO_CHECKSUM = bytes(16)
@@ -47,9 +47,9 @@ class SequenceTable:
         """An int32 for each contig of the header."""
         return self._ids.tobytes()
 
-    def admit(self, batch: RecordBatch, first_record: int) -> dict[int, int]:
-        """Number the contigs that `batch` names. Returns those whose first read is in it, with its row."""
-        of_reads, of_mates = contigs_named(batch)
+    def admit(self, group: RowParts, first_record: int) -> dict[int, int]:
+        """Number the contigs that `group` names. Returns those whose first read is in it, with its row."""
+        of_reads, of_mates = contigs_named(group.parts)
         for contig, row in (of_mates | of_reads).items():
             try:
                 self.sequence_id(contig)
@@ -65,8 +65,8 @@ class SequenceTable:
         """Whether the reference lacks a contig that has been admitted."""
         return contig in self._absent
 
-    def lies_on_absent(self, batch: RecordBatch) -> bool:
-        return bool(self._absent) and not self._absent.isdisjoint(contigs_named(batch)[0])
+    def lies_on_absent(self, group: RowParts) -> bool:
+        return bool(self._absent) and not self._absent.isdisjoint(contigs_named(group.parts)[0])
 
     def sequence_id(self, contig: int) -> int:
         if self._ids[contig] < 0:

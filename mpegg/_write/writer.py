@@ -12,7 +12,7 @@ from seqcodecs._base import MissingReferenceError, UnrepresentableError
 from seqrecords._io import names_gzip
 from seqrecords._model import RecordBatch
 from seqrecords._reference import References, as_reference
-from seqrecords._stream import Writer
+from seqrecords._stream import RowParts, Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -99,29 +99,28 @@ class MpeggWriter(Writer):
         return as_reference(self._references.contig(contig).fetch(start, stop))
 
     def _start_group(self) -> None:
-        self._group = RecordBatch(self.header)
-        self._grouper.make_room(self._group)
+        self._group = RowParts()
 
     def _write_batch(self, batch: RecordBatch) -> None:
         start = 0
         for stop in self._grouper.cuts(batch):
-            self._group._extend(batch, start, stop)
+            self._group.add(batch, start, stop)
             self._submit_group()
             start = stop
-        self._group._extend(batch, start)
+        self._group.add(batch, start, len(batch))
 
     def _submit_group(self) -> None:
         group, first = self._group, self._written
         self._start_group()
-        self._written += len(group)
+        self._written += group.count
         if first == 0:
-            self._encoder = self._encoder._replace(quality_levels=quality_levels(group))
+            self._encoder = self._encoder._replace(quality_levels=quality_levels(group.joined(self.header)))
         for contig, row in self._sequences.admit(group, first).items():
             if self._encoder.reorder:
                 raise UnrepresentableError(
                     "it is mapped, and only unaligned reads can be reordered",
                     remedy="Leave out reorder= (command line: --reorder).",
-                    place=_record(group, first, row),
+                    place=_record(group.joined(self.header), first, row),
                 )
             if not self._sequences.is_absent(contig):
                 self._sequences.check(contig)
@@ -147,9 +146,10 @@ class MpeggWriter(Writer):
             self._put(self._pool.submit(partial(encode, start)))
 
     def _encode(
-        self, encoder: GroupEncoder, source: RecordBatch, first: int, sequence_ids: bytes
+        self, encoder: GroupEncoder, group: RowParts, first: int, sequence_ids: bytes
     ) -> tuple[EncodedGroup | Bytes, dict[str, int]]:
         """Runs on any thread. Also returns the first record with each kind of loss."""
+        source = group.joined(self.header)
         reads = encoder.simplify(source)
         if encoder.genie and not encoder.extras:
             refuse_beyond_genie(reads.losses, partial(_record, source, first))
@@ -173,7 +173,7 @@ class MpeggWriter(Writer):
                 self._container.add(encoded)
 
     def _finish(self) -> None:
-        if len(self._group):
+        if self._group.count:
             self._submit_group()
         self._put(self._pool.drain())
         if self._container is not None:

@@ -1,10 +1,11 @@
 """Batch: columns of records, as kernels see them. RecordBatch adds what users see."""
 
+cimport cython
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memmove
 
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve, load32, load64
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load32, load64
 from seqrecords._columns.columns cimport ALL_FIELDS, Columns, append_rows, name_length, name_of, reserve_rows
 from seqrecords._columns.open_row cimport keep_tags, tag_names
 from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, reuse_spare
@@ -14,6 +15,7 @@ from seqcodecs._base import FieldNotLoadedError
 from seqrecords._columns.selection import EVERYTHING, FIELDS, Selection
 
 cdef Spares spares
+cdef object spares_guard = object()
 
 
 cdef class Batch:
@@ -24,12 +26,14 @@ cdef class Batch:
         self._selection = _selection
         self.fields = _selection.mask
         if _may_reuse:
-            reuse_spare(&spares, &self.c)
+            with cython.critical_section(spares_guard):
+                reuse_spare(&spares, &self.c, False)
         if not reserve_rows(&self.c, 0):
             raise MemoryError
 
     def __dealloc__(self):
-        keep_or_free(&spares, &self.c)
+        with cython.critical_section(spares_guard):
+            keep_or_free(&spares, &self.c)
 
     def __len__(self):
         return self.c.count
@@ -108,11 +112,38 @@ cdef class Batch:
             PyBuffer_Release(&view)
         return taken
 
+    def _extend_by_parts(self, list parts not None):
+        """`_extend` by each (batch, start, stop). Room is made first, so that nothing is copied twice."""
+        cdef Columns* c = &self.c
+        cdef const Columns* other
+        cdef size_t start, stop, rows = 0, names = 0, cigars = 0, bases = 0, tags = 0
+        for batch, start, stop in parts:
+            other = &(<Batch?>batch).c
+            if not start <= stop <= other.count:
+                raise IndexError(f"rows {start} to {stop} of a batch of {other.count}")
+            rows += stop - start
+            names += other.name_offsets[stop] - other.name_offsets[start]
+            cigars += other.cigar_offsets[stop] - other.cigar_offsets[start]
+            bases += other.seq_offsets[stop] - other.seq_offsets[start]
+            tags += other.tag_offsets[stop] - other.tag_offsets[start]
+        if c.count == 0:
+            with cython.critical_section(spares_guard):
+                reuse_spare(&spares, c, True)
+        with nogil:
+            if not (
+                reserve_rows(c, rows) and make_room(&c.names, names) and make_room(&c.cigars, cigars)
+                and make_room(&c.seqs, bases) and make_room(&c.quals, bases) and make_room(&c.tags, tags)
+            ):
+                raise MemoryError
+        for batch, start, stop in parts:
+            self._extend(batch, start, stop)
+
     def _reserve_like(self, Batch other not None):
         """Make room for a little more than `other` holds, so that `_extend` need not move what is there."""
         cdef Columns* c = &self.c
         if c.count == 0:
-            reuse_spare(&spares, c)
+            with cython.critical_section(spares_guard):
+                reuse_spare(&spares, c, False)
         if not (
             reserve_rows(c, roomy(other.c.count)) and buffer_reserve(&c.names, roomy(other.c.names.size))
             and buffer_reserve(&c.cigars, roomy(other.c.cigars.size))
@@ -179,8 +210,15 @@ cdef void keep_tags_of_all_rows(Columns* c, const char* names) noexcept nogil:
     c.count = count
 
 
-cdef inline size_t roomy(size_t size) noexcept:
+cdef inline size_t roomy(size_t size) noexcept nogil:
     return size + size // 8
+
+
+cdef inline bint make_room(Buffer* buffer, size_t size) noexcept nogil:
+    if buffer.size == 0 and size >= buffer.capacity:
+        buffer_free(buffer)  # Growing it would copy what an earlier batch left there.
+        size = roomy(size)
+    return buffer_reserve(buffer, size)
 
 
 cdef int renumber(Batch batch, int32_t* ref_ids, list ids, missing) except -1:

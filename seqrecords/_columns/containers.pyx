@@ -1,5 +1,6 @@
 """Containers that kernels fill without the GIL, and that free their memory when Python drops them."""
 
+cimport cython
 from cpython.buffer cimport PyBuffer_FillInfo
 from libc.string cimport memcpy
 
@@ -12,8 +13,9 @@ cdef enum:
     LEAST_SPARE_SIZE = 128 << 10
     MOST_SPARE_SIZE = 8 << 20
 
-# The buffers of freed OwnedBytes, kept for the reason that spares.pxd gives. The GIL guards them.
+# The buffers of freed OwnedBytes, kept for the reason that spares.pxd gives.
 cdef Buffer spares[<int>MOST_SPARES]
+cdef object spares_guard = object()
 
 
 cdef void reuse_spare(Buffer* buffer, size_t capacity) noexcept:
@@ -40,12 +42,14 @@ cdef class OwnedBytes:
     """Hands what a kernel wrote to Python without a copy. Once a memoryview is taken, `buffer` must not grow."""
 
     def __cinit__(self, size_t capacity=0):
-        reuse_spare(&self.buffer, capacity)
+        with cython.critical_section(spares_guard):
+            reuse_spare(&self.buffer, capacity)
         if not buffer_reserve(&self.buffer, capacity):
             raise MemoryError
 
     def __dealloc__(self):
-        keep_or_free(&self.buffer)
+        with cython.critical_section(spares_guard):
+            keep_or_free(&self.buffer)
 
     def __getbuffer__(self, Py_buffer* view, int flags):
         PyBuffer_FillInfo(view, self, self.buffer.data, self.buffer.size, True, flags)

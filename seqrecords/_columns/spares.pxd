@@ -9,13 +9,13 @@ from seqrecords._columns.columns cimport Columns, free_columns, truncate_rows
 
 
 cdef enum:
-    MOST_SPARES = 8
+    MOST_SPARES = 16
     MOST_SPARE_BYTES = 48 << 20  # of all together
     LEAST_SPARE_BYTES = 128 << 10  # malloc reuses less than this by itself
     # A row in the columns of fixed width: FLAG, MAPQ, two reference ids, POS, PNEXT and TLEN, and four offsets.
     ROW_SIZE = 2 + 1 + 2 * 4 + 3 * 8 + 4 * 8
 
-cdef struct Spares:  # All zeros is empty. The GIL guards it.
+cdef struct Spares:  # All zeros is empty. One thread at a time may use it.
     Columns columns[<int>MOST_SPARES]
     size_t count
     size_t size
@@ -41,10 +41,17 @@ cdef inline void keep_or_free(Spares* spares, Columns* c) noexcept:
         free_columns(c)
 
 
-cdef inline void reuse_spare(Spares* spares, Columns* c) noexcept:
-    """Replace `c`, which has no rows, by the columns that were kept last, if there are any."""
+cdef inline void reuse_spare(Spares* spares, Columns* c, bint largest) noexcept:
+    """Replace `c`, which has no rows, by the smallest columns that were kept, or by the largest.
+
+    A writer's batches are larger than a reader's, so each of the two gets its own back.
+    """
+    cdef size_t i, best = 0
+    for i in range(1, spares.count):
+        if (allocated_size(&spares.columns[i]) > allocated_size(&spares.columns[best])) == largest:
+            best = i
     if spares.count:
         free_columns(c)
         spares.count -= 1
-        c[0] = spares.columns[spares.count]
+        c[0], spares.columns[best] = spares.columns[best], spares.columns[spares.count]
         spares.size -= allocated_size(c)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
         lacks_eof_marker,
         virtual_offset,
     )
-    from seqrecords._io.bgzf_blocks import block_size
+    from seqrecords._io.bgzf_blocks import block_size, crc32
     from seqrecords._io.bgzf_source import BgzfSource
     from seqrecords._io.decompress import (
         after_blocks,

@@ -197,3 +197,16 @@ cdef size_t deflate_each(
         data, left = data + held, left - held
     library.free_compressor(compressor)
     return 0 if left else size
+
+
+def crc32(data):
+    """As the `deflate` package gives it, but other threads may run during a long one."""
+    cdef Py_buffer view
+    cdef uint32_t value
+    if not has_library or len(data) < MAX_BLOCK:
+        return _deflate.crc32(data)
+    borrow(data, &view)
+    with nogil:
+        value = library.crc32(0, view.buf, view.len)
+    give_back(&view)
+    return value

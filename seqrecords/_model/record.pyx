@@ -48,8 +48,8 @@ from seqrecords._io import ProcessLock
 from seqrecords._text import format_batch
 
 
-cdef extern from "Python.h":
-    Py_ssize_t Py_REFCNT(PyObject* value)
+cdef extern from "seqrecords/_model/references.h":
+    bint is_only_reference(PyObject* value)
 
 cdef extern from "seqrecords/_model/record_lookup.h":
     void add_getter(object name, object descriptor)
@@ -82,7 +82,8 @@ cdef class FlagBit:
 
     def __set__(self, RecordFields record not None, bint value):
         need(record, FIELD_FLAG)
-        record.row.flag = record.row.flag & ~self.bit | (self.when if value else self.when ^ self.bit)
+        with cython.critical_section(record):
+            record.row.flag = record.row.flag & ~self.bit | (self.when if value else self.when ^ self.bit)
 
 
 @cython.no_gc
@@ -134,6 +135,7 @@ cdef class Record(AlignedRecord):
             raise ValueError("a field holds a tab or a line break")
         return cls.fromstring(line, header)
 
+    @cython.critical_section
     def to_string(self) -> str:
         """The line of SAM, without a line break."""
         need(self, ALL_FIELDS)
@@ -175,8 +177,9 @@ cdef class Record(AlignedRecord):
 
     def __copy__(self):
         cdef Record copy = type(self).__new__(type(self))
-        copy.row, copy.storage, copy.loaded = self.row, self.storage, self.loaded
-        copy._header, copy.selection = self._header, self.selection
+        with cython.critical_section(self):
+            copy.row, copy.storage, copy.loaded = self.row, self.storage, self.loaded
+            copy._header, copy.selection = self._header, self.selection
         copy.detach()
         return copy
 
@@ -186,6 +189,7 @@ cdef class Record(AlignedRecord):
     def __reduce__(self):
         return type(self), (self._header,), (self.loaded, self.selection.tags, values_of(self))
 
+    @cython.critical_section
     def __setstate__(self, state):
         cdef Row* row = &self.row
         cdef int part
@@ -202,6 +206,7 @@ for attribute in dir(Record):
         add_getter(intern(attribute), getattr(Record, attribute))
 
 
+@cython.critical_section
 cdef tuple values_of(Record record):
     _keep_alive = record.storage
     cdef Row row = record.row
@@ -268,17 +273,17 @@ cdef class RecordIterator:
         return self.row < self.batch.c.count
 
     cdef inline Record take(self):
-        cdef Record record
+        cdef Record record, kept = None
         cdef size_t row = self.row
         self.row += 1
         if self.earlier is None or is_kept(<PyObject*>self.earlier):
-            if self.earlier is not None:
-                self.earlier.detach()
-            record = Record.__new__(Record)
+            kept, record = self.earlier, Record.__new__(Record)
         else:
             record = self.earlier
         self.earlier, self.latest = self.latest, record
         point_at(record, self.batch, row)
+        if kept is not None:
+            kept.detach()  # last, since other threads may run while it waits for one that uses `kept`
         return record
 
     def __dealloc__(self):
@@ -325,7 +330,7 @@ cdef class RecordCursor:
 
 
 cdef inline bint is_kept(PyObject* record) noexcept:
-    return Py_REFCNT(record) > 1
+    return not is_only_reference(record)
 
 
 cdef enum:  # When a RecordBuffer is full.
@@ -357,7 +362,7 @@ cdef class RecordBuffer:
             raise TypeError(f"expected a Record, not {type(item).__name__}: see Record.fromstring")
         cdef RecordFields record = <RecordFields>item
         need(record, ALL_FIELDS)
-        with cython.critical_section(self):
+        with cython.critical_section(self, record):
             while <PyObject*>record._header != PyTuple_GET_ITEM(self.latest, 0):
                 self.look_up(record._header)
             if self.batch is None or is_full(&self.batch.c):

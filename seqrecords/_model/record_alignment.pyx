@@ -38,6 +38,7 @@ cdef dict COMPLEMENT = str.maketrans("ACMGRSVTWYHKDBN", "TGKCYSBAWRDMHVN")
 @cython.no_gc
 cdef class AlignedRecord(TaggedRecord):
     @property
+    @cython.critical_section
     def reference_length(self):
         """The reference bases that the alignment spans, or None if there is no alignment."""
         need(self, FIELD_FLAG | FIELD_CIGAR)
@@ -53,18 +54,20 @@ cdef class AlignedRecord(TaggedRecord):
         return None if length is None else self.row.pos + <int64_t>length
 
     @property
+    @cython.critical_section
     def query_alignment_start(self):
         """The index in SEQ of the first base that is not soft-clipped."""
         need(self, FIELD_CIGAR)
         return clipped_length(operations_of(&self.row), operation_count(&self.row), 1)
 
     @property
+    @cython.critical_section
     def query_alignment_end(self):
         """One past the index in SEQ of the last base that is not soft-clipped."""
         need(self, FIELD_CIGAR | FIELD_SEQ)
         cdef size_t count = operation_count(&self.row)
         if not self.row.seq.size:
-            return self.query_alignment_start + total_length(&self.row, UNCLIPPED_QUERY)
+            return clipped_length(operations_of(&self.row), count, 1) + total_length(&self.row, UNCLIPPED_QUERY)
         if count < 2:
             return self.row.seq.size
         cdef const uint32_t* last = operations_of(&self.row) + count - 1
@@ -102,11 +105,13 @@ cdef class AlignedRecord(TaggedRecord):
         qualities = self.query_qualities
         return qualities[::-1] if qualities and self.row.flag & REVERSE else qualities
 
+    @cython.critical_section
     def infer_query_length(self) -> int | None:
         """The length of the read by its CIGAR, without hard clips. None if there is no CIGAR."""
         need(self, FIELD_CIGAR)
         return total_length(&self.row, QUERY) or None
 
+    @cython.critical_section
     def infer_read_length(self) -> int | None:
         """The length of the read by its CIGAR, with hard clips. None if there is no CIGAR."""
         need(self, FIELD_CIGAR)
@@ -123,6 +128,7 @@ cdef class AlignedRecord(TaggedRecord):
         # pysam's type, unless a number would wrap around in it.
         return array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks
 
+    @cython.critical_section
     def get_blocks(self) -> list[tuple[int, int]]:
         """(start, end) on the reference of each M, = and X operation."""
         need(self, FIELD_POS | FIELD_CIGAR)
@@ -144,6 +150,7 @@ cdef class AlignedRecord(TaggedRecord):
             overlap += max(min(last, end) - max(first, start), 0)
         return overlap if self.row.cigar.size else None
 
+    @cython.critical_section
     def get_reference_positions(self, full_length: bool = False) -> list[int | None]:
         """Where each aligned base lies. With `full_length`, clipped and inserted bases have None."""
         need(self, FIELD_POS | FIELD_CIGAR)
@@ -167,13 +174,15 @@ cdef class AlignedRecord(TaggedRecord):
         """(read position, reference position), then the reference base and the operation if asked for."""
         need(self, FIELD_POS | FIELD_CIGAR)
         cdef str reference = self.get_reference_sequence() if with_seq else None
-        _keep_alive = self.storage
-        cdef int64_t i, length, in_read = 0, position = self.row.pos, in_bases = 0
+        cdef Row row
+        with cython.critical_section(self):
+            _keep_alive, row = self.storage, self.row
+        cdef int64_t i, length, in_read = 0, position = row.pos, in_bases = 0
         cdef bint has_read, has_position, has_base
         cdef bint skips_unaligned = matches_only, adds_base = with_seq, adds_operation = with_cigar
         cdef list pairs = []
         cdef uint32_t word
-        for word in operations_of(&self.row)[:operation_count(&self.row)]:
+        for word in operations_of(&row)[:operation_count(&row)]:
             has_read = is_in(QUERY | 1 << CIGAR_PAD, word)  # pysam counts padding as read bases
             has_position, has_base = is_in(REFERENCE, word), is_in(ALIGNED | 1 << CIGAR_DELETION, word)
             length = word >> 4 if has_read or has_position else 0
@@ -190,15 +199,18 @@ cdef class AlignedRecord(TaggedRecord):
     def get_reference_sequence(self) -> str:
         """The reference under the alignment, from the MD tag. Mismatched bases are in lower case."""
         need(self, FIELD_CIGAR | FIELD_SEQ)
+        cdef Row row
+        with cython.critical_section(self):
+            _keep_alive, row = self.storage, self.row
         if not self.has_tag("MD"):
             raise ValueError("MD tag not present")
-        if not self.row.seq.size:
+        if not row.seq.size:
             raise ValueError("SEQ field not present")
         cdef bytes md = str(self.get_tag("MD")).encode("ascii", "replace")
         # Each deleted base has a letter in MD, so a CIGAR from a damaged file cannot ask for much memory.
-        if total_length(&self.row, QUERY) == <int64_t>self.row.seq.size:
-            if total_length(&self.row, 1 << CIGAR_DELETION) <= len(md):
-                bases = bases_along_reference(&self.row)
+        if total_length(&row, QUERY) == <int64_t>row.seq.size:
+            if total_length(&row, 1 << CIGAR_DELETION) <= len(md):
+                bases = bases_along_reference(&row)
                 if apply_md(bases, md):
                     return bases.decode("ascii")
         raise ValueError(f"MD tag {md[:60].decode()!r} does not suit the record's CIGAR and SEQ")

@@ -1,4 +1,7 @@
-"""The eleven fields of a record, under pysam's names. Setting one never touches the batch behind it."""
+"""The eleven fields of a record, under pysam's names. Setting one never touches the batch behind it.
+
+Where Python has no GIL, a critical section on the record stands in for it. Elsewhere it is no code at all.
+"""
 
 cimport cython
 from cpython cimport array
@@ -50,8 +53,9 @@ from seqrecords._columns import EVERYTHING, Header, not_loaded
 
 cdef extern from *:
     """
+    #include "seqrecords/_model/references.h"
     #define is_spare(values, size) \\
-        (Py_REFCNT(values) == 1 && (size_t)Py_SIZE(values) == (size) \\
+        (is_only_reference(values) && (size_t)Py_SIZE(values) == (size) \\
          && !((arrayobject *)(values))->weakreflist)
     """
     # Whether an array has this size and nothing else can reach it, so that it can be filled again.
@@ -136,6 +140,7 @@ cdef class RecordFields:
         self.loaded = ALL_FIELDS
         self.selection = everything
 
+    @cython.critical_section
     cdef int replace(self, Part part, bytes data) except -1:
         cdef list storages
         # Making a list may start a collection, whose finalisers would let another thread change the record.
@@ -150,6 +155,7 @@ cdef class RecordFields:
         self.storage = storages
         return 0
 
+    @cython.critical_section
     cdef int detach(self) except -1:
         """Copy the bytes, so that a record that is kept does not keep its batch."""
         cdef size_t size = 0
@@ -167,23 +173,27 @@ cdef class RecordFields:
         return 0
 
     @property
+    @cython.critical_section
     def header(self):
         """The header that gives the reference ids their names. Setting another one keeps the ids."""
         return self._header
 
     @header.setter
+    @cython.critical_section
     def header(self, header):
         header = header if header is None or isinstance(header, Header) else Header(header)
         checked_id(header, max(self.row.ref_id, self.row.next_ref_id))
         self._header = header
 
     @property
+    @cython.critical_section
     def query_name(self):
         """QNAME, or None if the record has no name."""
         need(self, FIELD_QNAME)
         return any_text(self.row.name.data, self.row.name.size) if self.row.name.size else None
 
     @query_name.setter
+    @cython.critical_section
     def query_name(self, name):
         cdef bytes data = b"*" if name == "*" else encoded(name)
         if len(data) > MAX_NAME_LENGTH or b"\0" in data:
@@ -192,28 +202,33 @@ cdef class RecordFields:
         self.loaded |= FIELD_QNAME
 
     @property
+    @cython.critical_section
     def flag(self):
         """FLAG as a number. Attributes such as `is_paired` give its bits."""
         need(self, FIELD_FLAG)
         return self.row.flag
 
     @flag.setter
+    @cython.critical_section
     def flag(self, uint16_t flag):
         self.row.flag = flag
         self.loaded |= FIELD_FLAG
 
     @property
+    @cython.critical_section
     def reference_id(self):
         """The index of the contig in the header, or -1 for none."""
         need(self, FIELD_RNAME)
         return self.row.ref_id
 
     @reference_id.setter
+    @cython.critical_section
     def reference_id(self, int32_t ref_id):
         self.row.ref_id = checked_id(self._header, ref_id)
         self.loaded |= FIELD_RNAME
 
     @property
+    @cython.critical_section
     def reference_name(self):
         """RNAME, or None if the record is on no contig."""
         need(self, FIELD_RNAME)
@@ -224,28 +239,33 @@ cdef class RecordFields:
         self.reference_id = id_of_contig(self._header, name)
 
     @property
+    @cython.critical_section
     def reference_start(self):
         """The position of the first aligned base, from 0."""
         need(self, FIELD_POS)
         return self.row.pos
 
     @reference_start.setter
+    @cython.critical_section
     def reference_start(self, int64_t position):
         self.row.pos = checked_position(position)
         self.loaded |= FIELD_POS
 
     @property
+    @cython.critical_section
     def mapping_quality(self):
         """MAPQ, where 255 means that it is not known."""
         need(self, FIELD_MAPQ)
         return self.row.mapq
 
     @mapping_quality.setter
+    @cython.critical_section
     def mapping_quality(self, uint8_t mapq):
         self.row.mapq = mapq
         self.loaded |= FIELD_MAPQ
 
     @property
+    @cython.critical_section
     def cigarstring(self):
         """CIGAR as SAM prints it, or None if there is none."""
         need(self, FIELD_CIGAR)
@@ -258,6 +278,7 @@ cdef class RecordFields:
         return PLAIN_CIGARS[cigar[0] >> 4]
 
     @cigarstring.setter
+    @cython.critical_section
     def cigarstring(self, cigar):
         cdef bytes text = encoded(cigar)
         cdef bytearray words = bytearray(2 * len(text))
@@ -269,6 +290,7 @@ cdef class RecordFields:
         self.loaded |= FIELD_CIGAR
 
     @property
+    @cython.critical_section
     def cigartuples(self):
         """(operation, length) pairs, where operations are numbered in the order MIDNSHP=XB."""
         need(self, FIELD_CIGAR)
@@ -289,17 +311,20 @@ cdef class RecordFields:
         self.loaded |= FIELD_CIGAR
 
     @property
+    @cython.critical_section
     def next_reference_id(self):
         """The index of the mate's contig in the header, or -1 for none."""
         need(self, FIELD_RNEXT)
         return self.row.next_ref_id
 
     @next_reference_id.setter
+    @cython.critical_section
     def next_reference_id(self, int32_t ref_id):
         self.row.next_ref_id = checked_id(self._header, ref_id)
         self.loaded |= FIELD_RNEXT
 
     @property
+    @cython.critical_section
     def next_reference_name(self):
         """The name of the mate's contig, or None."""
         need(self, FIELD_RNEXT)
@@ -310,28 +335,33 @@ cdef class RecordFields:
         self.next_reference_id = self.reference_id if name == "=" else id_of_contig(self._header, name)
 
     @property
+    @cython.critical_section
     def next_reference_start(self):
         """The mate's position, from 0, or -1 for none."""
         need(self, FIELD_PNEXT)
         return self.row.next_pos
 
     @next_reference_start.setter
+    @cython.critical_section
     def next_reference_start(self, int64_t position):
         self.row.next_pos = checked_position(position)
         self.loaded |= FIELD_PNEXT
 
     @property
+    @cython.critical_section
     def template_length(self):
         """TLEN: the signed length of the template, or 0 if it is not known."""
         need(self, FIELD_TLEN)
         return self.row.tlen
 
     @template_length.setter
+    @cython.critical_section
     def template_length(self, int64_t length):
         self.row.tlen = length
         self.loaded |= FIELD_TLEN
 
     @property
+    @cython.critical_section
     def query_sequence(self):
         """The bases, soft clips included. Setting them removes the qualities."""
         need(self, FIELD_SEQ)
@@ -342,18 +372,21 @@ cdef class RecordFields:
     @query_sequence.setter
     def query_sequence(self, bases):
         cdef bytes data = encoded(bases).translate(BASES)
-        self.row.qual.size = 0
-        self.sequence = None
-        self.replace(SEQ, data)
-        self.loaded |= FIELD_SEQ | FIELD_QUAL
+        with cython.critical_section(self):
+            self.row.qual.size = 0
+            self.sequence = None
+            self.replace(SEQ, data)
+            self.loaded |= FIELD_SEQ | FIELD_QUAL
 
     @property
+    @cython.critical_section
     def query_length(self):
         """The number of bases in SEQ."""
         need(self, FIELD_SEQ)
         return self.row.seq.size
 
     @property
+    @cython.critical_section
     def query_qualities(self):
         """Phred values as an array. It is a copy: after changing it, assign it back."""
         need(self, FIELD_QUAL)
@@ -378,9 +411,10 @@ cdef class RecordFields:
         cdef bytes phred = array.array("B", numbers).tobytes()
         if phred and <size_t>len(phred) != self.row.seq.size:
             raise ValueError(f"{len(phred)} qualities do not suit {self.row.seq.size} bases")
-        self.replace(QUAL, phred if phred and phred[0] != NO_QUALITY else b"")
-        self.has_read_qualities = False
-        self.loaded |= FIELD_QUAL
+        with cython.critical_section(self):
+            self.replace(QUAL, phred if phred and phred[0] != NO_QUALITY else b"")
+            self.has_read_qualities = False
+            self.loaded |= FIELD_QUAL
 
     @property
     def query_qualities_str(self):
@@ -388,7 +422,9 @@ cdef class RecordFields:
         need(self, FIELD_QUAL)
         if not row_has_qualities(&self.row):
             return None
-        return self.row.qual.data[:self.row.qual.size].translate(PLUS_33).decode("latin-1")
+        with cython.critical_section(self):
+            phred = self.row.qual.data[:self.row.qual.size]
+        return phred.translate(PLUS_33).decode("latin-1")
 
     @query_qualities_str.setter
     def query_qualities_str(self, qualities):

@@ -31,10 +31,12 @@ cdef class TaggedRecord(RecordFields):
             raise FieldNotLoadedError(f"tag {tag} was left out in reading", remedy="Add it to tags=.")
         return found
 
+    @cython.critical_section
     def has_tag(self, tag: str) -> bool:
         """Whether the record has a tag of this name."""
         return self.find(tag) != NULL
 
+    @cython.critical_section
     def get_tag(self, tag: str, with_value_type: bool = False) -> object:
         """The value of a tag, or with `with_value_type` the value and its BAM type. KeyError if absent."""
         cdef const uint8_t* found = self.find(tag)
@@ -47,8 +49,9 @@ cdef class TaggedRecord(RecordFields):
 
     def get_tags(self, with_value_type: bool = False) -> list[tuple]:
         """(tag, value) or (tag, value, type) for each tag that the reader was asked for."""
-        _keep_alive = self.storage
-        cdef Span rest = self.row.tags
+        cdef Span rest
+        with cython.critical_section(self):
+            _keep_alive, rest = self.storage, self.row.tags
         cdef size_t size
         cdef list tags = []
         if not rest.size and self.selection.tags == ():
@@ -60,6 +63,7 @@ cdef class TaggedRecord(RecordFields):
             rest = Span(rest.data + size, rest.size - size)
         return tags
 
+    @cython.critical_section
     def set_tag(self, tag: str, value: object, value_type: str | None = None, replace: bool = True) -> None:
         """Put a tag after the others, in place of one of that name. A value of None only removes it."""
         cdef bytes added = b"" if value is None else encode_tag(tag, value, value_type)
@@ -72,6 +76,7 @@ cdef class TaggedRecord(RecordFields):
             tags = tags[:start] + tags[start + tag_size(old, span.size - start):]
         self.replace(TAGS, tags + added)
 
+    @cython.critical_section
     def set_tags(self, tags: list[tuple] | None) -> None:
         """Replace all tags, from (tag, value) or (tag, value, type) tuples."""
         fields = [encode_tag(tag[0], tag[1], tag[2] if len(tag) > 2 else None) for tag in tags or ()]

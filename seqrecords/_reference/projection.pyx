@@ -21,7 +21,7 @@ from seqrecords._columns.columns cimport (
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
 
-from deflate import crc32
+from seqrecords._io import crc32
 
 from seqcodecs._base import CorruptFileError, limits
 
@@ -46,7 +46,8 @@ cdef class Projection:
             with nogil:
                 total = list_spans(&batch.c, spans, &starts, &self.offsets)
             limits._check("slice", total, "reference bases under the reads of a group")
-            memset(extend(&self.bases, total), c"N", total)
+            with nogil:
+                memset(extend(&self.bases, total), c"N", total)
             while done < spans.count:
                 done += fill(
                     self.bases.data, spans.items + done, spans.count - done,

@@ -6,6 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._stream.chunks import Chunk, Rest
     from seqrecords._stream.partition import Partition
+    from seqrecords._stream.parts import RowParts
     from seqrecords._stream.reader import Reader
     from seqrecords._stream.records import Records, Task
     from seqrecords._stream.sequential import SequentialReader

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, limits
 
 # Table 106. Each signed binarization follows its unsigned twin.
@@ -94,6 +96,17 @@ class StreamParameters(Structure):
 
     def layout(self, alphabet_size: int) -> tuple[int, int, int, int]:
         """numAlphaSubsym, numCtxSubsym, the number of such sets of contexts, and numCtxLuts (12.3.6)."""
+        layout, total = _layout_cached(self, alphabet_size)
+        limits._check("contexts", total, "CABAC contexts")
+        if 0 < len(self.initial_values) < total:
+            raise CorruptFileError(
+                f"the CABAC configuration has {len(self.initial_values):,} contexts "
+                f"where {total:,} are needed"
+            )
+        return layout
+
+    def _layout(self, alphabet_size: int) -> tuple[tuple[int, int, int, int], int]:
+        """Also gives the number of all contexts."""
         self._check()
         alphabet_size = alphabet_size or 1 << self.coding_subsym_size
         set_size = self._contexts_per_subsymbol(alphabet_size)
@@ -102,14 +115,7 @@ class StreamParameters(Structure):
         sets = histories * (1 if self.share_subsym_ctx else slots)
         pairs, odd_bit = divmod(self.coding_subsym_size, 2)
         lut_contexts = 3 * pairs + odd_bit if self.subsym_transform == LUT else 0
-        total = lut_contexts + sets * set_size
-        limits._check("contexts", total, "CABAC contexts")
-        if 0 < len(self.initial_values) < total:
-            raise CorruptFileError(
-                f"the CABAC configuration has {len(self.initial_values):,} contexts "
-                f"where {total:,} are needed"
-            )
-        return alphabet_size, set_size, sets, lut_contexts
+        return (alphabet_size, set_size, sets, lut_contexts), lut_contexts + sets * set_size
 
     def _check(self) -> None:
         """Refuse what has no meaning. This waits until a stream uses it: files configure more than they use.
@@ -185,3 +191,7 @@ class SubsequenceParameters(Structure):
                 bits.u(5, shift)
         for stream in self.streams:
             stream.write(bits)
+
+
+# Each access unit repeats the streams of the one before.
+_layout_cached = lru_cache(maxsize=256)(StreamParameters._layout)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, UnrepresentableError, limits
 from seqcodecs._cabac import transforms
 from seqcodecs._cabac.decoder import StreamDecoder
+from seqcodecs._cabac.encoder import encode_stream
 from seqcodecs._cabac.parameters import (
     EQUALITY,
     MATCH,
@@ -101,8 +102,6 @@ def _read_stream(
 
 
 def _encode_stream(parameters: StreamParameters, symbols: Bytes, width: int, alphabet_size: int) -> bytes:
-    from seqcodecs._cabac.encoder import encode_stream
-
     return encode_stream(parameters, symbols, width, alphabet_size) if len(symbols) else b""
 
 

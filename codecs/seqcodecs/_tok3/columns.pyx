@@ -105,7 +105,6 @@ cdef class NameColumn:
     def __cinit__(self, bytes padded, Uint32s starts, Uint32s ends, size_t rows):
         self.padded, self.starts, self.ends, self.rows = padded, starts, ends, rows
         self.text = padded
-        self.measure()
 
     cdef void measure(self) noexcept nogil:
         cdef const uint32_t* starts = self.starts.at
@@ -118,18 +117,24 @@ cdef class NameColumn:
             shortest, longest = min(shortest, length), max(longest, length)
         self.size, self.filled, self.shortest, self.longest = size, filled, shortest, longest
 
-    cdef tuple cut_at(self, Uint32s cuts):
-        before = NameColumn(self.padded, self.starts, cuts, self.rows)
-        return before, NameColumn(self.padded, cuts, self.ends, self.rows)
-
-    def cut_bytes(self, uint32_t count):
-        cdef Uint32s cuts = Uint32s(self.rows)
+    cdef tuple cut_at(self, Uint32s cuts, uint32_t count=0):
+        """With a `count`, the cuts are first put that many bytes from the ends."""
+        cdef NameColumn before, after
         cdef const uint32_t* starts = self.starts.at
         cdef const uint32_t* ends = self.ends.at
         cdef size_t i
-        for i in range(self.rows):
-            cuts.at[i] = ends[i] - min(count, ends[i] - starts[i])
-        return self.cut_at(cuts)
+        before = NameColumn(self.padded, self.starts, cuts, self.rows)
+        after = NameColumn(self.padded, cuts, self.ends, self.rows)
+        with nogil:
+            if count:
+                for i in range(self.rows):
+                    cuts.at[i] = ends[i] - min(count, ends[i] - starts[i])
+            before.measure()
+            after.measure()
+        return before, after
+
+    def cut_bytes(self, uint32_t count):
+        return self.cut_at(Uint32s(self.rows) if count else self.ends, count)
 
     def cut_number(self):
         cdef Uint32s cuts = Uint32s(self.rows)
@@ -238,6 +243,7 @@ cdef class BlockNames:
         cdef size_t rows = NameColumn(padded, starts, ends, count).number_distinct(count, self.row_of.at)
         self.drop_repeats(starts.at, ends.at, rows)
         self.whole = NameColumn(padded, starts, ends, rows)
+        self.whole.measure()
 
     cdef int drop_repeats(self, uint32_t* starts, uint32_t* ends, size_t rows) except -1:
         cdef Uint32s latest = Uint32s(rows), repeats = Uint32s(self.count - rows)

@@ -42,7 +42,7 @@ class Winner(Structure):
     rivals: tuple[Method, ...]  # those that came close
 
 
-class _Once:
+class Once:
     """Work that is done by whichever thread first needs its result."""
 
     def __init__(self, work: Callable[[], Any]) -> None:
@@ -66,7 +66,7 @@ class Trial:
     """A slice whose blocks try every method. The threads that need its winners share the blocks out."""
 
     def __init__(self, draft: Callable[[], Draft]) -> None:
-        self._started = _Once(partial(_start_trial, draft))
+        self._started = Once(partial(_start_trial, draft))
         self._winners: Mapping[int, Winner] | None = None
 
     def draft(self) -> Draft:
@@ -88,9 +88,9 @@ class Trial:
         return [block.result() for block in blocks]
 
 
-def _start_trial(make_draft: Callable[[], Draft]) -> tuple[Draft, list[_Once]]:
+def _start_trial(make_draft: Callable[[], Draft]) -> tuple[Draft, list[Once]]:
     draft = make_draft()
-    return draft, [_Once(partial(_try_all, *item)) for item in draft.contents.items()]
+    return draft, [Once(partial(_try_all, *item)) for item in draft.contents.items()]
 
 
 def _try_all(content_id: int, content: Content) -> tuple[Block, Winner]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 
-from cramio.cram._encode import Draft, EncodedSlice, SliceWriter, Trial, compress_all
+from cramio.cram._encode import Draft, EncodedSlice, Once, SliceWriter, Trial, compress_all
 from cramio.cram._encode import profile as find_profile
 from cramio.cram._format import eof_container, file_start, header_text
-from cramio.cram._index import IndexBuilder
+from cramio.cram._index import IndexBuilder, distance, extents_of
 from cramio.cram._reference import (
     MOST_TOGETHER,
     Neighbours,
@@ -15,10 +15,10 @@ from cramio.cram._reference import (
     most_neighbours,
     to_spare_block,
 )
-from cramio.cram._write.cutter import Cutter, SliceRows
+from cramio.cram._write.cutter import Cutter
 from seqrecords._io import Location, Output, warn
 from seqrecords._model import RecordBatch
-from seqrecords._stream import Writer
+from seqrecords._stream import RowParts, Writer
 
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
 _SLICES_BETWEEN_TRIALS = 64
@@ -60,7 +60,7 @@ class CramWriter(Writer):
             header = with_ur(header, references)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._references = None if embed_reference else references
-        self._waiting: list[SliceRows] = []  # slices whose spans will be hashed together
+        self._waiting: list[RowParts] = []  # slices whose spans will be hashed together
         self._record_count = self._slice_count = 0
         self._trials: list[Trial] = []
         self._index = IndexBuilder() if write_index else None
@@ -91,9 +91,9 @@ class CramWriter(Writer):
                 "Other readers, and cramio 0.1.0, give those records as CRAM normalises them."
             )
 
-    def _add_slice(self, rows: SliceRows) -> None:
+    def _add_slice(self, rows: RowParts) -> None:
         self._waiting.append(rows)
-        spans = [rows.distance for rows in self._waiting if rows.distance >= _LONG_SPAN]
+        spans = [span for rows in self._waiting if (span := distance(rows.parts)) >= _LONG_SPAN]
         is_full = len(self._waiting) >= most_neighbours(self._pool._threads) or sum(spans) >= MOST_TOGETHER
         if is_full or not spans or self._references is None:
             self._submit_waiting()
@@ -104,7 +104,7 @@ class CramWriter(Writer):
         if self._references is not None and len(waiting) > 1:
             neighbours = Neighbours(self._references)
             for rows in waiting:
-                extents = rows.joined()[1]
+                extents = extents_of(rows.joined(self.header))
                 if len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
                     neighbours.add(extents[0][:3])
         while waiting:
@@ -113,25 +113,29 @@ class CramWriter(Writer):
             self._record_count += rows.count
             self._slice_count += 1
 
-    def _task(self, rows: SliceRows, neighbours: Neighbours | None) -> Callable[[], EncodedSlice]:
-        slices, record_counter = self._slices, self._record_count
+    def _task(self, rows: RowParts, neighbours: Neighbours | None) -> Callable[[], EncodedSlice]:
+        slices, header, record_counter = self._slices, self.header, self._record_count
 
         def draft() -> Draft:
-            return slices.draft(*rows.joined(), record_counter, neighbours)
+            batch = rows.joined(header)
+            return slices.draft(batch, extents_of(batch), record_counter, neighbours)
+
+        # Each step lets go of what it started from, and is not done again if the task is run twice.
+        drafting = Once(draft)
 
         def try_all() -> EncodedSlice:
             return trial.draft().finish(trial.blocks())
 
         def follow() -> EncodedSlice:
-            drafted = draft()
+            drafted: Draft = drafting.result()
             return drafted.finish(compress_all(drafted.contents, trial.winners()))
 
         is_trial = self._slice_count % _SLICES_BETWEEN_TRIALS == 0
         if is_trial:
-            self._trials = [*self._trials[-1:], Trial(draft)]
+            self._trials = [*self._trials[-1:], Trial(drafting.result)]
         # The trial before the latest has long finished, so only the first slices wait for one, and they help.
         trial = self._trials[-1 if is_trial else 0]
-        return try_all if is_trial else follow
+        return try_all if is_trial else Once(follow).result
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:

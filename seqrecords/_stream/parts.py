@@ -1,0 +1,44 @@
+"""Rows that a writer gathers for one task. Copying them into one batch is left to that task's thread."""
+
+from __future__ import annotations
+
+from seqrecords._columns import EVERYTHING, Header
+from seqrecords._model import RecordBatch
+
+Part = tuple[RecordBatch, int, int]  # the rows of a batch from start up to stop
+
+# Less than both is copied at once, so that a task does not keep many batches for a few rows of each.
+_FEW_ROWS, _FEW_BYTES = 256, 1 << 17
+
+
+class RowParts:
+    """One thread at a time may use it."""
+
+    def __init__(self) -> None:
+        self.parts: list[Part] = []
+        self.count = 0
+        self._own: RecordBatch | None = None  # the last part's batch, if it was made here
+
+    def add(self, batch: RecordBatch, start: int, stop: int) -> None:
+        rows = stop - start
+        if not rows:
+            return
+        self.count += rows
+        if rows >= _FEW_ROWS or rows * batch.nbytes >= _FEW_BYTES * len(batch):
+            self._own = None
+            self.parts.append((batch, start, stop))
+            return
+        if self._own is None:
+            self._own = batch._like()
+        else:
+            self.parts.pop()
+        self._own._extend(batch, start, stop)
+        self.parts.append((self._own, 0, len(self._own)))
+
+    def joined(self, header: Header) -> RecordBatch:
+        """All the rows, in a batch that nothing else has. The parts are let go."""
+        if self._own is None or len(self.parts) > 1:
+            batch = RecordBatch(header, EVERYTHING, False)
+            batch._extend_by_parts(self.parts)
+            self.parts, self._own = [(batch, 0, self.count)], batch
+        return self._own
