@@ -7,7 +7,7 @@ from cramio._open import open_writer
 from cramio._progress import Progress
 from cramio._rewriting import archive_options, require_whole
 from seqcodecs._base import UnrepresentableError, WorkOn
-from seqrecords._io import Output, split_output, warn
+from seqrecords._io import Output, split_output, warn, warn_of_old_indexes
 from seqrecords._ops import in_order
 from seqrecords._query import Stage
 
@@ -112,6 +112,7 @@ def _copy_containers(readers: list[Any], header: Header, target: Any) -> bool:
         for reader in readers:
             require_whole(reader)
         output.prepare(durable=True)
+    warn_of_old_indexes("cram", output)
     return True
 
 

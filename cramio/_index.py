@@ -11,7 +11,7 @@ from cramio._rewriting import refuse_overwriting
 from cramio.cram._read import CramReader, index_of
 from seqcodecs._base import Deferred, UnsupportedFormatError, WorkOn
 from seqrecords._bai import IndexedReader, IndexMaker
-from seqrecords._io import Output, is_url, split_input
+from seqrecords._io import Output, is_url, other_indexes, split_input, warn, warn_of_old_index
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,6 +65,23 @@ def index(
             with WorkOn(reader._source.name, reader._threads), Progress(reader._source, enabled=progress):
                 made = make()
             output.write(made)
+        _warn_of_stale_indexes(reader, output)
+
+
+def _warn_of_stale_indexes(reader: IndexedReader | CramReader, written: Output) -> None:
+    """Another program may prefer one of these to the new index."""
+    name, path = reader._source.name, reader._source.location
+    if path is None or is_url(path):
+        return
+    for other in other_indexes(path, reader.format, [written]):
+        if isinstance(reader, CramReader):
+            if os.path.getmtime(other) < os.path.getmtime(path):
+                warn_of_old_index(name, other)
+        elif os.access(other, os.R_OK):
+            from seqrecords._bai import index_fault
+
+            if fault := index_fault(reader, other):
+                warn(str(fault.locate(file=name)))
 
 
 def _name_of(target: _types.File | None) -> str:

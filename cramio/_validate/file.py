@@ -11,6 +11,7 @@ from cramio._report import counted
 from cramio._validate.header_claims import OrderCheck, ReadGroupCheck
 from cramio._validate.tally import record_place
 from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
+from seqrecords._bai import IndexedReader, check_indexes
 from seqrecords._columns import Header
 from seqrecords._io import Source, compression, lacks_eof_marker
 from seqrecords._model import RecordBatch
@@ -101,6 +102,7 @@ class CheckedFile:
         self._check_order(order, claimed)
         self._check_read_groups(groups)
         self._check_reference(self.reader)
+        self._check_bins(self.reader)
 
     def read_through(self) -> None:
         for _ in self.batches():
@@ -158,6 +160,12 @@ class CheckedFile:
             )
         elif self.format == "fastq" and lacks_eof_marker(self.source):
             self.note("it has no EOF marker: either its writer adds none, as bcl2fastq, or it was cut short")
+
+    def _check_bins(self, reader: Reader) -> None:
+        if isinstance(reader, IndexedReader) and (faults := check_indexes(reader)):
+            self.checks.append("index" if len(faults) == 1 else f"{len(faults)} indexes")
+            for fault in filter(None, faults):
+                self.fail(fault)
 
     def _check_order(self, order: OrderCheck, claimed: str) -> None:
         if claimed in ("coordinate", "queryname"):

@@ -37,35 +37,39 @@ def open_index(reader: SequentialReader, given: SourceLike | None) -> BinQuery |
             "an index was named, but a stream or a file that is not BGZF cannot use one",
             remedy="Name no index, and a query reads the whole file.",
         )
-    source = _find_beside(file) if given is None else open_source(given)
+    source = next(indexes_beside(file), None) if given is None else open_source(given)
     if source is None:
         return None
     try:
-        query = BinQuery(_read_table(source), source.name)
+        query = BinQuery(read_table(source), source.name)
     finally:
         source.close()
     query.check(reader)
     return query
 
 
-def _find_beside(file: Source) -> Source | None:
-    refused = None
+def indexes_beside(file: Source) -> Iterator[Source]:
+    refused, seen = None, set()
     for replace in (False, True):
         for suffix in (".bai", ".csi"):
             try:
-                if index := file.beside(suffix, replace=replace):
-                    return index
+                index = file.beside(suffix, replace=replace)
             except (PermissionError, IsADirectoryError) as error:
                 refused = refused or error.filename
-    if refused:
+                continue
+            if index and index.name in seen:  # The file's name has no suffix to replace.
+                index.close()
+            elif index:
+                seen.add(index.name)
+                yield index
+    if refused and not seen:
         warn(
             f"{file.name}: the index {refused} cannot be read, if it exists, so a query reads the whole file. "
             "Give a URL or a path that works for it, as index= or as FILE##idx##INDEX."
         )
-    return None
 
 
-def _read_table(source: Source) -> BinTable:
+def read_table(source: Source) -> BinTable:
     try:
         limits._check("block", source.size or 0, "bytes in an index")
         source.prefetch([(0, source.size or 0)])
@@ -98,7 +102,7 @@ class _Blame:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         # A block that fails its own checks is damaged, whatever led to it.
         if isinstance(error, CorruptFileError | LimitError) and error._is_as_written is not False:
-            raise _mismatch(
+            raise mismatch(
                 self._index_name,
                 f"it points into the block at byte {self._start >> 16}, and what follows is not whole records "
                 f"({error.cause}), unless the file is damaged",
@@ -118,7 +122,7 @@ class _RangeReading:
             batch = reader._decode(selection, chunk)
         reach = reach_of(batch, self._ref_id)
         if reach is None:
-            raise _mismatch(self._index_name, f"the records after byte {chunk.offset} are on another contig")
+            raise mismatch(self._index_name, f"the records after byte {chunk.offset} are on another contig")
         if self._position is not None and reach >= self._position:
             self.is_done = True
         return batch
@@ -136,9 +140,9 @@ class BinQuery:
         """
         size = reader._source.size or 0
         if self.table.aux_size >= _TABIX_FIELDS:
-            raise _mismatch(self._name, "tabix made it, and numbers the contigs in its own way")
+            raise mismatch(self._name, "tabix made it, and numbers the contigs in its own way")
         if self.table.used_contigs > reader._contig_count:
-            raise _mismatch(
+            raise mismatch(
                 self._name, f"it has reads on contig {self.table.used_contigs:,}, which the file lacks"
             )
         self._unplaced_start = reader._first_record()
@@ -146,7 +150,7 @@ class BinQuery:
         if self.table.last_range:
             start, self._unplaced_start = self.table.last_range
             if self._unplaced_start >> 16 > size:
-                raise _mismatch(
+                raise mismatch(
                     self._name, f"it goes on to byte {self._unplaced_start >> 16}, past the file's end"
                 )
             with _Blame(self._name, start):
@@ -164,19 +168,24 @@ class BinQuery:
         has_records = False
         for chunk in reader._chunks(start, size=_SMALL_STEP, first_read=1 << 14):
             if chunk.offset is None:
-                raise _mismatch(self._name, "the file is not BGZF throughout")
+                raise mismatch(self._name, "the file is not BGZF throughout")
             found = extents_of(reader, chunk)
-            for at in (0, len(found) - calcsize(EXTENT_FORMAT)) if found else ():
-                ref_id, _, position, _, last_byte, _ = unpack_from(EXTENT_FORMAT, found, at)
-                offset, has_records = ((chunk.offset << 16) + last_byte) % (1 << 64), True
-                ranges = self.table.ranges(ref_id, [(position, position + 1)]) if ref_id >= 0 else None
-                if ranges is not None and not any(first <= offset < stop for first, stop, _ in ranges):
-                    raise _mismatch(self._name, f"it misses a record in the block at byte {offset >> 16}")
-                if ranges is None and offset < (self.table.last_range or (0, 0))[1]:
-                    raise _mismatch(self._name, f"it places an unplaced record at byte {offset >> 16}")
+            self.look_up_ends(found, chunk.offset)
+            has_records = has_records or bool(found)
             if has_records and not to_the_end:
                 break
         return has_records
+
+    def look_up_ends(self, found: bytes, first_block: int) -> None:
+        """Raise unless the index leads to the first and the last of these extents."""
+        for at in (0, len(found) - calcsize(EXTENT_FORMAT)) if found else ():
+            ref_id, _, position, _, last_byte, _ = unpack_from(EXTENT_FORMAT, found, at)
+            offset = ((first_block << 16) + last_byte) % (1 << 64)
+            ranges = self.table.ranges(ref_id, [(position, position + 1)]) if ref_id >= 0 else None
+            if ranges is not None and not any(first <= offset < stop for first, stop, _ in ranges):
+                raise mismatch(self._name, f"it misses a record in the block at byte {offset >> 16}")
+            if ranges is None and offset < (self.table.last_range or (0, 0))[1]:
+                raise mismatch(self._name, f"it places an unplaced record at byte {offset >> 16}")
 
     def tasks(
         self, reader: SequentialReader, ref_id: int, spans: list[Span], selection: Selection
@@ -219,7 +228,7 @@ def _itself(batch: RecordBatch) -> RecordBatch:
     return batch
 
 
-def _mismatch(index_name: str, cause: str) -> IndexMismatchError:
+def mismatch(index_name: str, cause: str) -> IndexMismatchError:
     return IndexMismatchError(
         f"the index {index_name} does not belong to this file: {cause}", remedy=_REBUILD
     )

@@ -9,7 +9,7 @@ from seqrecords._stream import SequentialReader
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
 
     from seqrecords._bai.making import IndexMaker
     from seqrecords._bai.query import BinQuery
@@ -51,7 +51,8 @@ class IndexedReader(SequentialReader):
         counts = bins.table.counts(self._ids, self.header.nreferences)
         return counts and (*counts, bins.table.unplaced)
 
-    def _made_index(self, maker: IndexMaker) -> bytes:
+    def _made_index(self, maker: IndexMaker, check: Callable[[bytes, int], None] | None = None) -> bytes:
+        """`check` sees what the maker is given."""
         from seqrecords._bai.query import extents_of
 
         def located_extents(chunk: Chunk) -> tuple[bytes, int]:
@@ -68,6 +69,8 @@ class IndexedReader(SequentialReader):
         try:
             for extents, offset in results:
                 maker.add(extents, offset)
+                if check is not None:
+                    check(extents, offset)
         finally:
             results.close()
         return maker.finish()

@@ -43,6 +43,7 @@ if TYPE_CHECKING:
         without_secrets,
     )
     from seqrecords._io.lock import ProcessLock, SharedIterator
+    from seqrecords._io.old_indexes import other_indexes, warn_of_old_index, warn_of_old_indexes
     from seqrecords._io.opening import open_source, read_beside
     from seqrecords._io.output import Output, names_gzip
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count

@@ -11,7 +11,7 @@ from functools import partial
 
 from seqcodecs._base import Deferred, Error, FileWarning, WorkOn, printable
 from seqrecords._columns import ContigMap, Header
-from seqrecords._io import OrderedPool, Output, ProcessLock, anchored, thread_count
+from seqrecords._io import OrderedPool, Output, ProcessLock, anchored, thread_count, warn_of_old_indexes
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -191,6 +191,7 @@ class Writer:
         for output in self._outputs:
             output.commit()
         self._release()
+        warn_of_old_indexes(self.format, *self._outputs)
 
     def _require_open(self) -> None:
         if self._has_failed:
