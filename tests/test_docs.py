@@ -1,12 +1,15 @@
 """The manual: its examples run, and its links and paths lead somewhere."""
 
+import inspect
 import re
 import shlex
 import shutil
 
 import pytest
 
+import cramio
 from support import ROOT, TESTDATA, run_cramio
+from test_layers import FOLDERS
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -60,3 +63,16 @@ def test_the_readme_leads_to_every_page():
 
 def test_the_manual_stays_short():
     assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 15_000
+
+
+def test_the_api_page_names_every_function():
+    text = (ROOT / "docs/api.md").read_text("utf-8")
+    functions = [name for name in cramio.__all__ if inspect.isfunction(getattr(cramio, name))]
+    assert functions and [name for name in functions if f"`{name}`" not in text] == []
+
+
+def test_the_table_of_folders_is_that_of_the_layers():
+    text = (ROOT / "docs/architecture.md").read_text("utf-8")
+    for package, folders in FOLDERS.items():
+        [row] = re.findall(rf"^\| `(?:codecs/)?{package.replace('.', '/')}` \|(.*)", text, re.MULTILINE)
+        assert re.findall(r"`(\w+)`", row) == folders.split()

@@ -1,4 +1,4 @@
-"""Batches in, batches out, whatever the format: sorting and merging.
+"""Work on batches, whatever the format: sorting, merging and counting.
 
 Shared with the kernels of other folders: keys.pxd, merging.pxd.
 """

@@ -1,4 +1,4 @@
-"""Which records are wanted: regions, BED files, and the stages that filter or change batches.
+"""Which records are wanted, and how much of them: regions, BED files, stages, expressions and controlled loss.
 
 Shared with the kernels of other folders: new_names.pxd.
 """

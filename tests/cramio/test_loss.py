@@ -245,3 +245,14 @@ def test_the_flags_for_tags(tmp_path, flags, left):
     assert {tag[:2] for row in rows_of(htslib_view(tmp_path / "a.sam")) for tag in row[11:]} == set(
         left.split()
     )
+
+
+@pytest.mark.parametrize("suffix", ["cram", "mgg"])
+@pytest.mark.parametrize("flags", [["-x", "AS"], ["--keep-tag", "RG"]])
+def test_view_removes_tags_and_like_samtools_records_no_loss(tmp_path, suffix, flags):
+    out = tmp_path / f"a.{suffix}"
+    assert main(["view", *flags, "-o", str(out), str(SAM)]) == 0
+    with cramio.open(SAM) as before, cramio.open(out) as after:
+        assert any(read.has_tag("AS") for read in before)
+        assert not any(read.has_tag("AS") for read in after)
+        assert after.header.to_dict().get("CO") == before.header.to_dict().get("CO")
