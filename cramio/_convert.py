@@ -6,7 +6,7 @@ from cramio import _formats
 from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
-from cramio._rewriting import SharedReference, refuse_overwriting, with_program
+from cramio._rewriting import SharedReference, refuse_overwriting, warn_of_lost_originals, with_program
 from seqcodecs._base import Deferred, TruncatedFileError, load
 from seqrecords._columns import Header
 from seqrecords._io import located, open_source, warn
@@ -116,6 +116,7 @@ def convert(
                     target, header=header, reference=shared, format=format, threads=threads, **options
                 ) as writer:
                     (_salvage if salvage else _copy)(reader, writer)
+                warn_of_lost_originals([reader], writer)
     finally:
         opened.close()
 

@@ -6,7 +6,7 @@ from cramio import _formats
 from cramio._open import open_writer
 from cramio._progress import Progress
 from cramio._rewriting import archive_options, require_whole
-from seqcodecs._base import UnrepresentableError, WorkOn
+from seqcodecs._base import MissingReferenceError, UnrepresentableError, WorkOn
 from seqrecords._io import Output, split_output, warn, warn_of_old_indexes
 from seqrecords._ops import in_order
 from seqrecords._query import Stage
@@ -88,24 +88,36 @@ def copy_under(
             header = in_order(header, "unsorted")
     options = archive_options(format, options)
     with Progress(*(reader._source for reader in readers), enabled=progress):
-        is_plain = not options and not any(ids) and split_output(target)[1] is None
-        copy = _COPIERS.get(format) if {reader.format for reader in readers} == {format} else None
-        if is_plain and copy and copy(readers, header, target):
+        if format not in _COPIERS or {reader.format for reader in readers} != {format}:
+            obstacle = "the format changes"
+        elif options or split_output(target)[1] is not None:
+            obstacle = "the writer has an option"
+        elif any(ids):
+            obstacle = "contigs move or are left out"
+        elif not (obstacle := _COPIERS[format](readers, header, target)):
             return
+        if format == "cram":  # The records must come out as a copy would give them.
+            options.setdefault("exact", True)
         with open_writer(
             target, header=header, reference=inputs.reference, format=format, threads=threads, **options
         ) as writer:
             for reader, own in zip(readers, ids, strict=True):
                 stage = _Under(writer.header, own or [*range(reader.nreferences)], reader._source.name)
-                writer._write_all(reader._through(stage) if ids_by_name(reader, header) or own else reader)
+                try:
+                    writer._write_all(
+                        reader._through(stage) if ids_by_name(reader, header) or own else reader
+                    )
+                except MissingReferenceError as error:
+                    error.remedy = f"The records must be decoded, since {obstacle}. {error.remedy}"
+                    raise
                 require_whole(reader)
 
 
-def _copy_containers(readers: list[Any], header: Header, target: Any) -> bool:
-    from cramio.cram._write import can_copy, joined
+def _copy_containers(readers: list[Any], header: Header, target: Any) -> str:
+    from cramio.cram._write import joined, obstacle_to_copying
 
-    if not can_copy(readers, header):
-        return False
+    if obstacle := obstacle_to_copying(readers, header):
+        return obstacle
     with Output(target) as output, WorkOn(output.name):
         for part in joined(readers, header):
             output.write(part)
@@ -113,21 +125,21 @@ def _copy_containers(readers: list[Any], header: Header, target: Any) -> bool:
             require_whole(reader)
         output.prepare(durable=True)
     warn_of_old_indexes("cram", output)
-    return True
+    return ""
 
 
-def _copy_blocks(readers: list[Any], header: Header, target: Any) -> bool:
+def _copy_blocks(readers: list[Any], header: Header, target: Any) -> str:
     from seqrecords._bam import has_plain_blocks, record_blocks
 
     if not all(map(has_plain_blocks, readers)):
-        return False
+        return "BAM's blocks cannot be copied"
     with open_writer(target, header=header, format="bam") as writer:
         for reader in readers:
             with WorkOn(reader._source.name):
                 for block in record_blocks(reader):
                     writer._output.write(block)
             require_whole(reader)
-    return True
+    return ""
 
 
-_COPIERS = {"cram": _copy_containers, "bam": _copy_blocks}  # Each says whether that was safe, and so is done.
+_COPIERS = {"cram": _copy_containers, "bam": _copy_blocks}  # Each copies, or says why it cannot.

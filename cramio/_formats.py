@@ -115,7 +115,7 @@ def reader_class(format: str, name: str, options: dict[str, Any]) -> type[Reader
     if format not in READERS:
         raise UnsupportedFormatError(
             f"{format} files cannot be read as records",
-            remedy="A FASTA goes in reference= (command line: -T)." if format == "fasta" else None,
+            remedy="A FASTA goes in reference= (command line: --reference)." if format == "fasta" else None,
             file=name,
         )
     reader: type[Reader] = load(READERS[format])

@@ -9,7 +9,15 @@ from cramio import _formats
 from cramio._open import open_writer
 from cramio._orders import SortOrder
 from cramio._progress import Progress
-from cramio._rewriting import Inputs, archive_options, listed, refuse_overwriting, require_whole, with_program
+from cramio._rewriting import (
+    Inputs,
+    archive_options,
+    listed,
+    refuse_overwriting,
+    require_whole,
+    warn_of_lost_originals,
+    with_program,
+)
 from seqcodecs._base import CorruptFileError, Deferred, WorkOn
 from seqrecords._columns import ContigMap, Header
 from seqrecords._io import run_in_order, thread_count
@@ -70,7 +78,9 @@ def merge(
         progress: Show a bar, if standard error is a terminal.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
-        **options: For the writer, such as `write_index`: see `cramio.open`.
+        **options: For the writer, as in `cramio.open`: version, profile, embed_reference, exact, write_index,
+            records_per_slice, write_ur, entropy, compat, reorder, extras, level, with_header, mate_out,
+            lone_out, compression, bin_qualities, lossy_names, remove_tags, keep_tags.
     """
     files, order = listed(sources), SortOrder(by, tag)
     format = _formats.for_output(target, format)
@@ -106,7 +116,7 @@ def merge(
         stack.enter_context(WorkOn(writer._output.name))
         contigs = ContigMap(writer.header)
         runs = [
-            stack.enter_context(closing(_pages(reader, records, change, contigs, order)))
+            stack.enter_context(closing(_pages(reader, records, change, contigs, order, readers)))
             for reader, records, change in zip(
                 readers, _chosen(readers, united, region, bed), changes, strict=True
             )
@@ -114,6 +124,7 @@ def merge(
         tasks = merge_tasks(Queue.of(runs), writer.header)
         for batch in stack.enter_context(closing(run_in_order(tasks, workers))):
             writer.write_batch(batch)
+    warn_of_lost_originals(readers, writer)
 
 
 def _stem(reader: Reader) -> str:
@@ -142,8 +153,19 @@ def _chosen(
     return chosen
 
 
+def _in_one_order(header: Header, other: Header) -> bool:
+    """Whether that holds for the contigs that both have."""
+    ids = [header._ids[name] for name in other.references if name in header._ids]
+    return ids == sorted(ids)
+
+
 def _pages(
-    reader: Reader, records: Records, change: NewIdentifiers, contigs: ContigMap, order: SortOrder
+    reader: Reader,
+    records: Records,
+    change: NewIdentifiers,
+    contigs: ContigMap,
+    order: SortOrder,
+    readers: list[Reader],
 ) -> Generator[KeyedBatch, None, None]:
     def keyed(batch: RecordBatch) -> KeyedBatch:
         return KeyedBatch(change.apply(contigs.fit(batch)), order.keys)
@@ -155,9 +177,11 @@ def _pages(
                 remedy = f"Sort the file first, with {order.command}."
                 if (ids := contigs.ids_for(reader.header)) and ids != sorted(ids):
                     remedy = (
-                        "Its contigs are in another order than the result's. Give the order in header= (-h),"
+                        "Its contigs are in another order than the result's. Join the files with cramio cat"
                     )
-                    remedy += " or join the files with cramio cat and sort that."
+                    remedy += " and sort that"
+                    is_shared = all(_in_one_order(reader.header, other.header) for other in readers)
+                    remedy += ", or give the order in header= (-h)." if is_shared else "."
                 raise CorruptFileError(
                     f"it belongs before the previous record, so the file is not sorted by {order}",
                     remedy=remedy,

@@ -45,7 +45,9 @@ def reheader(
         progress: Show a bar, if standard error is a terminal.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
-        **options: For the writer, such as `write_index`: see `cramio.open`.
+        **options: For the writer, as in `cramio.open`: version, profile, embed_reference, exact, write_index,
+            records_per_slice, write_ur, entropy, compat, reorder, extras, level, with_header, mate_out,
+            lone_out, compression, bin_qualities, lossy_names, remove_tags, keep_tags.
     """
     with Inputs([source], target, reference, threads, storage_options, options) as inputs:
         [reader] = inputs.readers

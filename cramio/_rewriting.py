@@ -9,7 +9,7 @@ from cramio import _formats
 from cramio._open import open_reader
 from seqcodecs._base import Error, TruncatedFileError, load
 from seqrecords._columns import Header
-from seqrecords._io import located, split_input, split_output, without_secrets
+from seqrecords._io import detect, located, split_input, split_output, warn, without_secrets
 from seqrecords._reference import References
 
 TYPE_CHECKING = False
@@ -83,6 +83,7 @@ class Inputs:
             for source in sources:
                 self.readers.append(open_reader(source, reference=self.reference, threads=threads))
                 self.readers[-1]._is_strict = bool(options.get("exact"))
+                _refuse_empty(self.readers[-1])
                 require_whole(self.readers[-1])
         except BaseException:
             self.__exit__()
@@ -97,14 +98,38 @@ class Inputs:
         self._shared.__exit__()
 
 
+def _refuse_empty(reader: Reader) -> None:
+    """An aligner that died must not give an archive. SAM is what no bytes at all are taken for."""
+    if reader.format == "sam" and detect(reader._source) == "empty":
+        raise TruncatedFileError(
+            "it is empty, with not even a header",
+            remedy="Check the program that was to write it.",
+            file=reader._source.name,
+        )
+
+
 def require_whole(reader: Reader) -> None:
     """A stream shows its end only when it has been read."""
+    if reader._newline_missing:
+        warn(f"{reader._source.name}: its last line has no newline, so it may have been cut short")
     if reader._eof_missing:
         raise TruncatedFileError(
             "its EOF marker is missing",
             remedy="Copy it again, or keep the records that are there with cramio convert --salvage.",
             file=reader._source.name,
         )
+
+
+def warn_of_lost_originals(readers: Iterable[Any], writer: Any) -> None:
+    """For when the records have been written: only its slices tell that a CRAM file has originals."""
+    if writer.format == "cram" and not writer._slices.exact:
+        for reader in readers:
+            if reader.format == "cram" and reader._slices.has_restored_originals:
+                warn(
+                    f"{reader._source.name} has originals, such as = and X in CIGARs, which "
+                    f"{writer._output.name} does not keep. To keep them, give exact=True (command line: --exact)."
+                )
+                return
 
 
 def with_program(header: Header) -> Header:

@@ -9,7 +9,7 @@ from cramio import _formats
 from cramio._open import open_writer
 from cramio._orders import SortOrder
 from cramio._progress import Meter, Progress
-from cramio._rewriting import Inputs, archive_options, require_whole, with_program
+from cramio._rewriting import Inputs, archive_options, require_whole, warn_of_lost_originals, with_program
 from seqcodecs._base import Deferred, WorkOn
 from seqrecords._io import SpoolError, thread_count
 from seqrecords._ops import Sorting
@@ -57,7 +57,9 @@ def sort(
         progress: Show a bar, if standard error is a terminal.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
-        **options: For the writer, such as `write_index`: see `cramio.open`.
+        **options: For the writer, as in `cramio.open`: version, profile, embed_reference, exact, write_index,
+            records_per_slice, write_ur, entropy, compat, reorder, extras, level, with_header, mate_out,
+            lone_out, compression, bin_qualities, lossy_names, remove_tags, keep_tags.
     """
     order, room = SortOrder(by, tag), _bytes_in(memory)
     folder = None if temporary_folder is None else os.fspath(temporary_folder)
@@ -101,6 +103,7 @@ def sort(
                 raise
             finally:
                 sorting.close()
+        warn_of_lost_originals([reader], writer)
 
 
 def _bytes_in(memory: int | str) -> int:

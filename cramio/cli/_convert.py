@@ -25,7 +25,6 @@ def add_arguments(parser: ArgumentParser) -> None:
     _arguments.add_reference(parser)
     _arguments.add_reference_check(parser)
     _arguments.add_output_format(parser)
-    add("--embed-reference", action="store_true", default=None, help="put the reference bases inside OUT")
     add("--salvage", action="store_true", help="keep the records of an input that was cut short")
     add("--add-PG", action="store_true", help="add a @PG line to the header")
     _arguments.add_threads(parser)
@@ -39,6 +38,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def add_writer_arguments(parser: ArgumentParser) -> None:
     """sort and merge have these too."""
+    add = parser.add_argument
+    add("--embed-reference", action="store_true", default=None, help="put the reference bases inside OUT")
+
     add = parser.add_argument_group("CRAM output").add_argument
     add("--profile", metavar="NAME", help="fast, normal (the default), small or archive")
     add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from argparse import ArgumentParser, Namespace
 
@@ -10,6 +11,7 @@ from cramio._open import open_reader
 from cramio._rewriting import refuse_overwriting
 from cramio.cli import _arguments
 from cramio.cli._convert import _WRITER_OPTIONS
+from seqrecords._io import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -91,7 +93,13 @@ def keywords(options: Namespace, sources: list[str], default_format: str | None 
     for more in options.output_fmt_option:
         settings |= more
     settings |= {"format": None, **options.output_fmt}
-    settings["format"] = settings["format"] or _formats.by_suffix(_formats.name_of(target)) or default_format
+    name = _formats.name_of(target)
+    settings["format"] = settings["format"] or _formats.by_suffix(name)
+    if not settings["format"]:
+        settings["format"] = default_format
+        if suffix := os.path.splitext(name)[1]:
+            taken = default_format.upper() if default_format else "that of the input"
+            warn(f"{name}: {suffix} names no format, so the format is {taken}. Give -O for another.")
     if settings.pop("no_ref", False) and settings["reference"]:
         raise ValueError("--reference serves all the files here: leave it out, or use cramio view for no_ref")
     if target == "-" and settings["format"] not in ("sam", "fastq") and sys.stdout.isatty():

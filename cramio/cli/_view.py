@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from cramio import _formats
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
-from cramio._rewriting import SharedReference, refuse_overwriting, with_program
+from cramio._rewriting import SharedReference, refuse_overwriting, warn_of_lost_originals, with_program
 from cramio.cli import _arguments, _filters
 from seqcodecs._base import Error, WorkOn
 from seqrecords._io import INDEX_MARK, Output, merged, split_output
@@ -101,12 +101,14 @@ def run(options: Namespace) -> int:
                 with Output(split_output(options.output)[0]) as output:
                     output.write(b"%d\n" % records._through(*filters)._count())
             elif options.unoutput:
-                _write_both(records, filters, changes, options, reference)
+                for writer in _write_both(records, filters, changes, options, reference):
+                    warn_of_lost_originals([reader], writer)
             else:
                 records = records._through(*filters, *changes)
                 with _open(options.output, records.header, options, reference) as writer:
                     if not options.header_only:
                         writer._write_all(records)
+                warn_of_lost_originals([reader], writer)
     return 0
 
 
@@ -147,7 +149,7 @@ def _in_any(reader: Reader, regions: list[str]) -> Records:
 
 def _write_both(
     records: Records, filters: list[Filter], changes: list[Stage], options: Namespace, reference: Any
-) -> None:
+) -> tuple[Writer, Writer]:
     [chosen] = filters
 
     def split(batch: RecordBatch) -> tuple[RecordBatch, RecordBatch]:
@@ -171,6 +173,7 @@ def _write_both(
                 "the reader of one output stopped early, so the other could not be finished",
                 remedy="Read the pipe to its end, or write to a file.",
             ) from None
+    return writer, others
 
 
 def _format_of(output: str, options: Namespace) -> str:

@@ -62,7 +62,8 @@ class MpeggWriter(Writer):
         _check_options(format, entropy, compat, embed_reference, reorder)
         if embed_reference and self._reference is None:
             raise MissingReferenceError(
-                "there is no reference to embed", remedy="Pass a FASTA as reference= (command line: -T)."
+                "there is no reference to embed",
+                remedy="Pass a FASTA as reference= (command line: --reference).",
             )
         self.format, self._embeds = format, embed_reference
         if reorder and any(line.get("SO", "unsorted") != "unsorted" for line in self.header._lines("HD")):

@@ -31,7 +31,10 @@ def text_chunks(
 
 
 def line_chunks(
-    source: Source, threads: int = 1, on_missing_eof: Callable[[], None] | None = None
+    source: Source,
+    threads: int = 1,
+    on_missing_eof: Callable[[], None] | None = None,
+    on_missing_newline: Callable[[], None] | None = None,
 ) -> Iterator[bytes]:
     """Chunks of whole lines. Each ends with a line feed; a carriage return before it is kept."""
     started = bytearray()
@@ -44,6 +47,8 @@ def line_chunks(
         if len(started) > limits.record:
             raise limits._exceeded("record", "a line's length").locate(file=source.name)
     if started:
+        if on_missing_newline:
+            on_missing_newline()
         yield b"".join((started, b"\n"))
 
 

@@ -66,7 +66,7 @@ class UnitedContigs:
             return
         raise UnrepresentableError(
             f"contig {contig[:80]!r} has {difference}",
-            remedy="Join only files that were aligned to one reference, or correct the header with cramio reheader.",
+            remedy="Join only files that were aligned to one reference.",
             file=name,
             place="header",
         )

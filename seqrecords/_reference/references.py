@@ -60,7 +60,7 @@ class References:
                 except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
                     raise MissingReferenceError(
                         f"the reference cannot be opened ({error.strerror})",
-                        remedy="Check what was given as reference= (command line: -T).",
+                        remedy="Check what was given as reference= (command line: --reference).",
                         file=str(self._reference),
                     ) from error
             return self._fasta
@@ -245,7 +245,7 @@ class References:
             digest += f", AS {assembly[:200]}"
         return MissingReferenceError(
             f"the bases of {name} ({digest}) are needed and were not found; {looked}",
-            remedy="Pass a FASTA that has this contig as reference= (command line: -T).",
+            remedy="Pass a FASTA that has this contig as reference= (command line: --reference).",
         )
 
     def _warn_unchecked(self, contig: Contig, reason: str) -> None:

@@ -70,7 +70,9 @@ class SamReader(IndexedReader):
         names = self.header._name_table[0]
         has_banned_name = len(names.translate(None, _BANNED_IN_NAMES)) < len(names)
         line, in_header = 1, True
-        for chunk in line_chunks(self._source, self._threads, self._note_missing_eof):
+        for chunk in line_chunks(
+            self._source, self._threads, self._note_missing_eof, self._note_missing_newline
+        ):
             if in_header:
                 size = header_size(chunk)
                 line += count_lines(chunk[:size])
@@ -79,6 +81,9 @@ class SamReader(IndexedReader):
                 _refuse_blank_line(chunk, line, self.header)
             yield partial(self._parse, selection, chunk, line)
             line += count_lines(chunk)
+
+    def _note_missing_newline(self) -> None:
+        self._newline_missing = True
 
     def _parse(self, selection: Selection, lines: bytes, first: int) -> RecordBatch:
         if self._parser is None:

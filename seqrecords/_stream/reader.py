@@ -39,6 +39,7 @@ class Reader(FileRecords):
 
     format: str
     _eof_missing = False
+    _newline_missing = False  # whether the text was found to end inside a line
     _is_strict = False  # whether to refuse what reading would otherwise change, with a warning
 
     def __init__(

@@ -171,7 +171,7 @@ cdef class SamParser:
             remedy = "If two files were joined here, split them, or remove the second header."
         if status in (BAD_RNAME, BAD_RNEXT) and not p.contigs.count:
             cause += ", which has no @SQ lines"
-            remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: -T)."
+            remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: --reference)."
         return CorruptFileError(cause, place=place, remedy=remedy)
 
 

@@ -112,7 +112,7 @@ class MissingReferenceError(Error):
 class ReferenceMismatchError(Error):
     """The reference is not the one that the file was written against."""
 
-    remedy = "Pass the FASTA used to write this file as reference= (command line: -T)."
+    remedy = "Pass the FASTA used to write this file as reference= (command line: --reference)."
 
 
 class MissingIndexError(Error):

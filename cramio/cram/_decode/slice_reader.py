@@ -38,6 +38,7 @@ class SliceReader:
         self, header: Header, references: References, file_name: str, *, has_checksums: bool, is_large: bool
     ) -> None:
         self.restores_originals = True  # False gives the records as other readers do.
+        self.has_restored_originals = False
         self._has_checksums = has_checksums
         self._header = header
         self._contigs = WholeContigs(references, is_large=is_large)
@@ -84,6 +85,7 @@ class SliceReader:
             if ORIGINALS_ID not in blocks:
                 raise CorruptFileError(f"its originals, block {ORIGINALS_ID}, are absent")
             restore(batch, blocks[ORIGINALS_ID].decompress())
+            self.has_restored_originals = True
         return batch
 
     def _windows(

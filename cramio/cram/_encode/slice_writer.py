@@ -59,7 +59,7 @@ class SliceWriter:
         self._contigs = None if references is None else WholeContigs(references)
         self._profile = profile
         self._embed = embed
-        self._exact = exact
+        self.exact = exact
         self.kept_aside: set[str] = set()  # what the originals hold, in words
         self._read_groups = undisputed_read_group_tags(header)
 
@@ -71,7 +71,7 @@ class SliceWriter:
         neighbours: Neighbours | None,
     ) -> Draft:
         originals = b""
-        if self._exact:
+        if self.exact:
             from cramio.cram._format import set_aside
 
             batch, originals, kinds = set_aside(batch)
@@ -81,7 +81,7 @@ class SliceWriter:
         ap_delta = len(found) <= _MAX_DELTA_EXTENTS and found.is_sorted
         for bases in (self._bases(batch, found, neighbours), _Bases()):
             encoder = SliceEncoder(
-                batch, bases.windows, self._references is not None, self._read_groups, self._exact
+                batch, bases.windows, self._references is not None, self._read_groups, self.exact
             )
             if encoder.encode(start, ap_delta, record_counter):
                 break

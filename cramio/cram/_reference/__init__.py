@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         only_windows,
         span_windows,
     )
-    from cramio.cram._reference.md5s import WritingReferences, from_spare_block, to_spare_block
+    from cramio.cram._reference.md5s import CarriedMd5s, WritingReferences, from_spare_block, to_spare_block
     from cramio.cram._reference.spans import MOST_TOGETHER, Neighbours, most_neighbours, with_neighbours
     from cramio.cram._reference.uri import with_ur
     from cramio.cram._reference.window import ReferenceWindows

@@ -1,7 +1,8 @@
 """Ties a file to its reference, through M5.
 
-A file written with `exact` keeps its header as it was. The digests that the header lacks go into the spare
-block of the header container, which other readers skip: MAGIC, then 16 bytes for each contig, or 16 zeros.
+A file written with `exact` keeps its header as it was, and so does one whose slices were copied. The digests
+that the header lacks go into the spare block of the header container, which other readers skip: MAGIC, then
+16 bytes for each contig, or 16 zeros.
 """
 
 from __future__ import annotations
@@ -83,6 +84,30 @@ class WritingReferences(References):
         shares = (by_length[at : at + TOGETHER] for at in range(0, len(by_length), TOGETHER))
         list(run_in_order((partial(first.md5, others) for first, *others in shares), threads))
         return contigs
+
+
+class CarriedMd5s:
+    """The digests for slices that are copied under `header`: its own, and where it has none, their files'."""
+
+    def __init__(self, header: Header) -> None:
+        self._known = bytearray(header._contigs.md5s_with(b"")[0])
+        self._added = bytearray(len(self._known))
+
+    def add(self, header: Header, spare_block: bytes) -> dict[int, tuple[str, str]]:
+        """Take a file's digests. Returns its own and the known one, for each contig where they differ."""
+        md5s = header._contigs.md5s_with(from_spare_block(header, spare_block))[0][: len(self._known)]
+        clashes = {}
+        if md5s.strip(b"\0") and not self._known.startswith(md5s):
+            for at in range(0, len(md5s), _DIGEST_SIZE):
+                digest = slice(at, at + _DIGEST_SIZE)
+                if not any(self._known[digest]):
+                    self._known[digest] = self._added[digest] = md5s[digest]
+                elif any(md5s[digest]) and md5s[digest] != self._known[digest]:
+                    clashes[at // _DIGEST_SIZE] = md5s[digest].hex(), self._known[digest].hex()
+        return clashes
+
+    def spare_block(self) -> bytes:
+        return to_spare_block(bytes(self._added)) if self._added.strip(b"\0") else b""
 
 
 def to_spare_block(md5s: bytes) -> bytes:

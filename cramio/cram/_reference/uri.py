@@ -18,7 +18,7 @@ def with_ur(header: Header, references: References | None) -> Header:
     location = references and references.fasta and references.fasta.location
     if not location or is_url(location) or not os.path.isfile(location):
         raise ValueError(
-            "write_ur (command line: --write-UR) needs a local FASTA file as reference= (command line: -T)"
+            "write_ur (command line: --write-UR) needs a local FASTA file as reference= (command line: --reference)"
         )
     path = os.path.abspath(location)
     if path.startswith(("/dev/fd/", "/dev/stdin", "/proc/")):  # These mean another file in each process.

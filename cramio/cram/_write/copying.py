@@ -5,6 +5,7 @@ from __future__ import annotations
 from itertools import accumulate, pairwise
 
 from cramio.cram._format import (
+    MULTIPLE_REFERENCES,
     WITH_CRC32,
     Block,
     ContentType,
@@ -15,7 +16,8 @@ from cramio.cram._format import (
     ltf8,
     read_group_tags,
 )
-from seqcodecs._base import WorkOn
+from cramio.cram._reference import CarriedMd5s
+from seqcodecs._base import UnrepresentableError, WorkOn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -27,32 +29,53 @@ if TYPE_CHECKING:
     from seqrecords._columns import Header
 
 
-def can_copy(readers: Sequence[CramReader], header: Header) -> bool:
-    """Whether their containers mean the same under `header`, which has their contigs in the same order."""
-    groups, spare_block = read_group_tags(header), _spare_block(readers[0])
+def obstacle_to_copying(readers: Sequence[CramReader], header: Header) -> str:
+    """Why their containers would not do under `header`, which has their contigs in the same order, or ""."""
+    groups = read_group_tags(header)
     for reader in readers:
-        own = read_group_tags(reader.header)  # Records give their group by its number.
-        if reader.version < WITH_CRC32 or own != groups[: len(own)] or _spare_block(reader) != spare_block:
-            return False
-    return not spare_block or readers[0].nreferences == header.nreferences
+        if reader.version < WITH_CRC32:
+            return "CRAM 2 is not copied"
+        own = read_group_tags(reader.header)
+        if own != groups[: len(own)]:
+            return "CRAM gives a read group as the number of its @RG line, and those lines change"
+    return ""
 
 
 def joined(readers: Sequence[CramReader], header: Header) -> Iterator[Bytes]:
     """The bytes of the whole file. CRAM 3.1 only adds codecs, so it can hold the containers of 3.0."""
-    yield file_start(max(reader.version for reader in readers), header_text(header), _spare_block(readers[0]))
+    md5s = CarriedMd5s(header)
+    clashes = [md5s.add(reader.header, reader._file.spare_block) for reader in readers]
+    yield file_start(max(reader.version for reader in readers), header_text(header), md5s.spare_block())
     count = 0
-    for reader in readers:
+    for reader, clashing in zip(readers, clashes, strict=True):
         with WorkOn(reader._source.name):
             for container in reader.containers():
+                if clashing:
+                    _refuse_other_bases(container, reader.header, clashing)
                 yield from _counted_from(container, count)
                 count += container.header.record_count
     yield eof_container()
 
 
-def _spare_block(reader: CramReader) -> bytes:
-    """Ours has M5s (see md5s.py). That of other writers is blank."""
-    block = reader._file.spare_block
-    return block if block.strip(b"\0") else b""
+def _refuse_other_bases(container: Container, header: Header, clashes: dict[int, tuple[str, str]]) -> None:
+    """A slice on several contigs has no MD5 of its own: under another M5 it would give wrong bases unnoticed."""
+    if not container.header.landmarks or not container.compression_header().reference_required:
+        return
+    for slice_ in container.slices():
+        ref_id = slice_.header.reference_sequence_id
+        if ref_id == MULTIPLE_REFERENCES:
+            ref_id = min(clashes)
+        elif slice_.header.embedded_reference_id >= 0:
+            continue
+        if ref_id in clashes:
+            old, new = clashes[ref_id]
+            raise UnrepresentableError(
+                f"it was written against a reference in which {header.references[ref_id][:80]!r} has the M5 "
+                f"{old}, and the result would have {new}",
+                remedy="Keep that M5. To change references, first convert the file to BAM with its own.",
+                place="slice",
+                offset=slice_.offset,
+            )
 
 
 def _counted_from(container: Container, count: int) -> list[Bytes]:

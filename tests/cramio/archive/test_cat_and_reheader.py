@@ -157,3 +157,52 @@ def test_refusals(arguments, status, message, capsys):
     assert cramio_command(*arguments.split(), by_htslib("a.bam"), "-o", "out.bam") == status
     assert message in capsys.readouterr().err
     assert not os.path.exists("out.bam")
+
+
+def test_decoding_says_why_it_needs_the_reference():
+    cramio.convert(write("in.sam", reads(50), HEADER), "a.cram", reference="ref.fa")
+    with pytest.raises(cramio.MissingReferenceError, match=r"number of its @RG line.*--reference"):
+        cramio.reheader("a.cram", "out.cram", lambda old: f"@RG\tID:new\n{old}")
+
+
+def against(fasta, name, **options):
+    """One slice, on both contigs."""
+    cramio.convert(write("in.sam", reads(50)), name, reference=fasta, **options)
+    return name
+
+
+@pytest.fixture
+def other_fasta():
+    Path("other.fa").write_text(Path("ref.fa").read_text().replace("A", "C"))
+    return "other.fa"
+
+
+@pytest.mark.parametrize("exact", [False, True])
+@pytest.mark.parametrize("records_per_slice", [1, 100])
+def test_slices_are_not_copied_under_another_m5(other_fasta, exact, records_per_slice):
+    ours = against("ref.fa", "a.cram")
+    theirs = against(other_fasta, "b.cram", exact=exact, records_per_slice=records_per_slice)
+    for arguments in (
+        ["reheader", ours, theirs],
+        ["cat", "-h", ours, ours, theirs],
+        ["cat", "-h", "in.sam", ours, theirs],
+        ["cat", ours, theirs],
+    ):
+        done = run_cramio(*arguments, "-o", "out.cram")
+        assert (done.returncode, b"M5" in done.stderr, b"reheader." in done.stderr) == (1, True, False)
+        assert not os.path.exists("out.cram")
+
+
+def test_slices_that_need_no_reference_take_any_m5(other_fasta):
+    with cramio.open(against("ref.fa", "a.cram")) as ours:
+        cramio.reheader(against(other_fasta, "b.cram", embed_reference=True), "out.cram", ours.header)
+    with cramio.open("out.cram") as out:
+        assert [read.query_sequence for read in out] == [line.split("\t")[9] for line in reads(50)]
+
+
+def test_a_header_without_m5_keeps_the_digests(other_fasta):
+    cramio.reheader(against("ref.fa", "a.cram"), "out.cram", f"{CONTIGS}@SQ\tSN:three\tLN:5\n")
+    assert records("out.cram") == records("a.cram")
+    assert cramio.validate("out.cram", reference="ref.fa")
+    with pytest.raises(cramio.ReferenceMismatchError):
+        cramio.convert("out.cram", "out.sam", reference=other_fasta)

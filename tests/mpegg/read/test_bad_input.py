@@ -182,7 +182,9 @@ def test_many_datasets_share_one_list_of_many_contigs():
 
 
 def test_a_missing_reference_matters_only_for_bases():
-    with pytest.raises(cramio.MissingReferenceError, match=r"bases of chr .*no reference was given.*-T"):
+    with pytest.raises(
+        cramio.MissingReferenceError, match=r"bases of chr .*no reference was given.*--reference"
+    ):
         sam_lines(against_fasta())
     with mpegg.open(io.BytesIO(against_fasta()), fields=["flag", "pos", "cigar", "qual"]) as reads:
         assert [(read.flag, read.reference_start, read.cigarstring) for read in reads] == [(0, 8, "4M")]

@@ -124,7 +124,7 @@ def test_nothing_a_header_alone_or_unplaced_reads_alone(text):
 def test_without_a_header_the_contigs_come_from_the_reference():
     body = printed(SAMPLE, with_header=False)
     assert printed(body, with_header=False, reference=TESTDATA / "ref.fa") == body
-    with pytest.raises(cramio.CorruptFileError, match=r"line 1: RNAME 'chr1'.*no @SQ lines.*-T"):
+    with pytest.raises(cramio.CorruptFileError, match=r"line 1: RNAME 'chr1'.*no @SQ lines.*--reference"):
         printed(body)
 
 

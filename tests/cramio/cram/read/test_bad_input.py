@@ -71,7 +71,9 @@ def test_an_unknown_method_or_encoding(tmp_path):
 
 def test_a_missing_reference(tmp_path):
     cramio.convert(TESTDATA / "sample.sam", tmp_path / "a.cram", reference=REFERENCE)
-    message = r"slice at byte \d+: the bases of chr1 \(M5 \w{32}\) .* looked in /nonexistent/\w{32}.* -T"
+    message = (
+        r"slice at byte \d+: the bases of chr1 \(M5 \w{32}\) .* looked in /nonexistent/\w{32}.* --reference"
+    )
     with pytest.raises(cramio.MissingReferenceError, match=message):
         read((tmp_path / "a.cram").read_bytes(), tmp_path, reference=None)
 
