@@ -7,7 +7,7 @@ from cramio._open import open_writer
 from cramio._progress import Progress
 from cramio._rewriting import archive_options, require_whole
 from seqcodecs._base import MissingReferenceError, UnrepresentableError, WorkOn
-from seqrecords._io import Output, split_output, warn, warn_of_old_indexes
+from seqrecords._io import Output, split_output, thread_count, warn, warn_of_old_indexes
 from seqrecords._ops import in_order
 from seqrecords._query import Stage
 
@@ -96,8 +96,11 @@ def copy_under(
             obstacle = "contigs move or are left out"
         elif not (obstacle := _COPIERS[format](readers, header, target)):
             return
-        if format == "cram":  # The records must come out as a copy would give them.
-            options.setdefault("exact", True)
+        if (
+            format == "cram" and "exact" not in options
+        ):  # The records must come out as a copy would give them.
+            options["exact"] = True
+            header = _with_md5s(header, inputs.reference, threads)
         with open_writer(
             target, header=header, reference=inputs.reference, format=format, threads=threads, **options
         ) as writer:
@@ -111,6 +114,14 @@ def copy_under(
                     error.remedy = f"The records must be decoded, since {obstacle}. {error.remedy}"
                     raise
                 require_whole(reader)
+
+
+def _with_md5s(header: Header, reference: Any, threads: int | None) -> Header:
+    """`exact` would leave them out of the header, where other readers look for them."""
+    from cramio.cram._reference import WritingReferences
+
+    md5s = WritingReferences(reference, header, "").missing_md5s(thread_count(threads))
+    return header._with_md5s(md5s) if md5s else header
 
 
 def _copy_containers(readers: list[Any], header: Header, target: Any) -> str:

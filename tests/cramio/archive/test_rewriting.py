@@ -35,6 +35,7 @@ def test_decoding_in_place_of_copying_changes_no_record(with_originals, command,
     write("h.sam", [], header)
     assert cramio_command(*command.split(), "a.cram", "--reference", "ref.fa", "-o", "out.cram") == 0
     assert lines_in("out.cram") == ODD
+    assert sum("\tM5:" in line for line in seen_by_htslib("out.cram")[0]) == 2
 
 
 @pytest.mark.parametrize("command", ["sort a.cram -o", "merge a.cram -o", "view a.cram -o", "convert a.cram"])
