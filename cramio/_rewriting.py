@@ -10,7 +10,6 @@ from cramio._open import open_reader
 from seqcodecs._base import Error, TruncatedFileError, load
 from seqrecords._columns import Header
 from seqrecords._io import detect, located, split_input, split_output, warn, without_secrets
-from seqrecords._reference import References
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -32,8 +31,11 @@ class SharedReference:
     def __init__(self, reference: PathLike | None, format: str, *, at_once: bool = False) -> None:
         [reference] = located(None, reference)  # so that messages leave out its secrets
         self._reference = reference
-        is_shared = at_once or format in ("cram", *_formats.MPEGG)
-        self._references = References(reference, Header(), "") if is_shared else None
+        self._references = None
+        if at_once or format in ("cram", *_formats.MPEGG):
+            from seqrecords._reference import References
+
+            self._references = References(reference, Header(), "")
 
     def __enter__(self) -> Any:
         return self._reference if self._references is None else self._references.fasta

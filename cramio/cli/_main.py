@@ -79,7 +79,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     command = load(f"cramio.cli._{name}")
     parser = _Parser(f"cramio {name}", f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.", command.EXAMPLES)
     command.add_arguments(parser)
-    options = parser.parse_intermixed_args(arguments[1:])
+    options, left_over = parser.parse_known_args(arguments[1:])
+    if (
+        left_over
+    ):  # Flags may stand between the files. This way of parsing is slower, since it lays out the usage.
+        options = parser.parse_intermixed_args(arguments[1:])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", FileWarning)
@@ -124,6 +128,9 @@ def _without_command(arguments: list[str]) -> NoReturn:
 
 def _take_over_process() -> None:
     keep_freed_memory()
+    vars(argparse)["_"] = (
+        str  # We speak only English, and looking for translations costs a twentieth of start-up.
+    )
     gc.set_threshold(50_000)  # Imports make many objects and no garbage.
     atexit.register(gc.freeze)  # Nor need the last collection visit them.
     # Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left.

@@ -11,7 +11,7 @@ from cramio._progress import Progress
 from cramio._rewriting import SharedReference, refuse_overwriting, warn_of_lost_originals, with_program
 from cramio.cli import _arguments, _filters
 from seqcodecs._base import Error, WorkOn
-from seqrecords._io import INDEX_MARK, Output, merged, split_output
+from seqrecords._io import INDEX_MARK, Output, split_output
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -134,6 +134,7 @@ def _choose(reader: Reader, options: Namespace) -> tuple[Records, list[Filter]]:
 
 
 def _in_any(reader: Reader, regions: list[str]) -> Records:
+    from seqrecords._io import merged
     from seqrecords._query import resolve
 
     if "." in regions and "." not in reader.header._ids:

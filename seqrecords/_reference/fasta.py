@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError
-from seqrecords._io import ProcessLock, open_source, spooled, warn
+from seqrecords._io import ProcessLock, open_source, warn
 from seqrecords._reference.fai import ShortContigs
 from seqrecords._reference.fasta_index import (
     BOM,
@@ -235,7 +235,7 @@ def as_plain_text(source: Source) -> Source | None:
 
 
 def _unpacked(source: Source) -> Source:
-    from seqrecords._io import peek, text_chunks
+    from seqrecords._io import peek, spooled, text_chunks
 
     try:
         if peek(source, 1 << 10).lstrip()[:1] not in (b"", b">"):

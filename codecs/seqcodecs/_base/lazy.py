@@ -30,7 +30,8 @@ def on_first_use(package: str) -> Callable[[str], Any]:
             modules.update(_offered_names(str(sys.modules[package].__file__)))
         if name not in modules:
             raise AttributeError(f"module {package!r} has no attribute {name!r}")
-        value = load(f"{modules[name]}:{name}")
+        __import__(modules[name])
+        value = getattr(sys.modules[modules[name]], name)
         setattr(sys.modules[package], name, value)
         return value
 
@@ -41,7 +42,7 @@ def _offered_names(path: str) -> dict[str, str]:
     """The module of each name. ast would be the tool, but it takes longer to import than all of cramio."""
     with open(path, "rb", buffering=0) as file:
         block = file.read().decode().partition("\nif TYPE_CHECKING:")[2].partition("\nelse:")[0]
-    statements = block.translate(str.maketrans("(),", "   ")).split(" from ")[1:]
+    statements = block.replace("(", "").replace(")", "").replace(",", "").split(" from ")[1:]
     return {name: module for module, _import, *names in map(str.split, statements) for name in names}
 
 

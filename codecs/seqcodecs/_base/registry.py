@@ -98,9 +98,10 @@ def _group_is_declared() -> bool:
         except OSError:
             continue
         for entry in entries:
-            if entry.endswith((".dist-info", ".egg-info")):
+            path = f"{folder or '.'}/{entry}/entry_points.txt"
+            if entry.endswith((".dist-info", ".egg-info")) and os.access(path, os.F_OK):  # Most have none.
                 try:
-                    with open(os.path.join(folder, entry, "entry_points.txt"), "rb", buffering=0) as points:
+                    with open(path, "rb", buffering=0) as points:
                         if section in points.read():
                             return True
                 except OSError:
