@@ -60,7 +60,7 @@ def read_dask(
         fields: The SAM columns of the frame. By default, all.
         tags: The tags that get a column. By default, none.
         filter: Keep only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
-        partitions: The most partitions that a file is split into. By default, one for each 32 MB.
+        partitions: The most partitions that a file is split into. By default, one for each 32 MiB.
         path_column: The name of an added column that tells which file a record is from.
         format: That of the files. By default their content tells it.
         threads: How many workers read one partition.

@@ -25,7 +25,11 @@ def reserved(field: str, value: int) -> UnsupportedFormatError:
 
 
 class DescriptorConfiguration(Structure):
-    """descriptor_configuration (Table 8): how one descriptor is entropy-coded."""
+    """descriptor_configuration (Table 8): how one descriptor is entropy-coded.
+
+    Under CABAC, `subsequences` pairs each subsequence's ID with its parameters, which are for printing and
+    comparing only. In the other modes, `word_sizes` has the bits of a word of each subsequence.
+    """
 
     descriptor: int
     encoding_mode_id: int = CABAC

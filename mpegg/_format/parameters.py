@@ -105,7 +105,10 @@ class ComputedReference(Structure):
 
 
 class EncodingParameters(Structure, kw_only=True):
-    """encoding_parameters (Table 7)."""
+    """encoding_parameters (Table 7).
+
+    `number_of_template_segments` is the number itself, not less 1. `signature_length` is None if it varies.
+    """
 
     dataset_type: int
     alphabet_id: int = 0

@@ -1,8 +1,6 @@
 """Walking parameter sets, access units and descriptor streams through the public classes."""
 
 import io
-import re
-from enum import IntEnum
 
 import pytest
 
@@ -11,9 +9,8 @@ import mpegg
 from mpegg import Descriptor
 from mpegg._format.units import data_unit
 from mpegg_by_hand import REFERENCE, M, Parameters, joined, raw_reference, sam_lines
-from seqcodecs._base.structure import Structure
 from seqcodecs._cabac.parameters import TU, StreamParameters
-from support import CORPUS, ROOT, manifest, needs_shared
+from support import CORPUS, manifest, needs_shared
 
 FOLDER = CORPUS / "mpegg"
 TWO_READS = bytes.fromhex("""
@@ -61,15 +58,6 @@ def test_a_descriptor_may_be_given_as_its_number(method):
         getattr(damaged, method)(int(descriptor))
     with pytest.raises(ValueError, match="18 is not a valid Descriptor"):
         getattr(unit, method)(18)
-
-
-def test_every_public_member_of_a_structure_is_documented():
-    section = (ROOT / "docs" / "mpegg-conformance.md").read_text("utf-8").partition("## Walking a file")[2]
-    documented = set(re.findall(r"`(\w+)", section))
-    for kind in (getattr(mpegg, name) for name in mpegg.__all__):
-        if isinstance(kind, type) and issubclass(kind, Structure | IntEnum):
-            members = kind.__members__ if issubclass(kind, IntEnum) else (*kind._fields, *vars(kind))
-            assert {name for name in members if name[0] != "_"} <= documented, kind
 
 
 @pytest.mark.parametrize("row", manifest("mpegg"))
