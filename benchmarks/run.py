@@ -101,8 +101,8 @@ def by_codec(results: list[Result]) -> str:
 
 
 def one_by_one(results: list[Result]) -> str:
-    rows = ([result.job, result.shown(result.figure), result.detail] for result in results)
-    return table(["Job", "Figure", "Measured"], rows)
+    rows = ([result.job, result.shown(result.figure), result.peer, result.detail] for result in results)
+    return table(["Job", "Figure", "Against", "Measured"], rows)
 
 
 def publish(results: dict[str, dict[str, Result]]) -> None:
@@ -110,6 +110,7 @@ def publish(results: dict[str, dict[str, Result]]) -> None:
     apart = ("shapes", "serial_share", "codec_speed")
     jobs = [row for name in MODULES if name not in apart for row in results[name].values()]
     on_sets = [row for row in jobs if SET.search(row.job)]
+    on_novaseq = [row for row in jobs if "novaseq" in row.job]
     shapes = list(results["shapes"].values())
     tables = {
         "shapes": (by_shape, shapes),
@@ -117,7 +118,8 @@ def publish(results: dict[str, dict[str, Result]]) -> None:
         "speed": (by_set, [row for row in on_sets if row.unit == "x"]),
         "size": (by_set, [row for row in on_sets if row.unit == "size"]),
         "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
-        "growth": (one_by_one, [row for row in jobs if row not in on_sets]),
+        "archive": (one_by_one, on_novaseq),
+        "growth": (one_by_one, [row for row in jobs if row not in on_sets + on_novaseq]),
         "codecs": (by_codec, list(results["codec_speed"].values())),
     }
     page = PAGE.read_text()
