@@ -35,6 +35,11 @@ class RowParts:
         self._own._extend(batch, start, stop)
         self.parts.append((self._own, 0, len(self._own)))
 
+    @property
+    def nbytes(self) -> int:
+        """About what the rows take."""
+        return sum(batch.nbytes * (stop - start) // len(batch) for batch, start, stop in self.parts)
+
     def joined(self, header: Header) -> RecordBatch:
         """All the rows, in a batch that nothing else has. The parts are let go."""
         if self._own is None or len(self.parts) > 1:

@@ -23,6 +23,7 @@ from seqrecords._stream import RowParts, Writer
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
 _SLICES_BETWEEN_TRIALS = 64
 _LONG_SPAN = 1 << 20  # takes long enough to hash that its slice should wait for others
+_MOST_WAITING = 56 << 20  # bytes of such slices
 
 
 class CramWriter(Writer):
@@ -95,7 +96,12 @@ class CramWriter(Writer):
         self._waiting.append(rows)
         spans = [span for rows in self._waiting if (span := distance(rows.parts)) >= _LONG_SPAN]
         is_full = len(self._waiting) >= most_neighbours(self._pool._threads) or sum(spans) >= MOST_TOGETHER
-        if is_full or not spans or self._references is None:
+        if (
+            is_full
+            or not spans
+            or self._references is None
+            or sum(rows.nbytes for rows in self._waiting) > _MOST_WAITING
+        ):
             self._submit_waiting()
 
     def _submit_waiting(self) -> None:
