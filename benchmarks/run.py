@@ -100,6 +100,10 @@ def by_codec(results: list[Result]) -> str:
     return table(["Codec", "Decoding", "Encoding"], rows)
 
 
+def figures_alone(results: list[Result]) -> str:
+    return table(["Job", "Figure"], ([result.job, result.shown(result.figure)] for result in results))
+
+
 def one_by_one(results: list[Result]) -> str:
     rows = ([result.job, result.shown(result.figure), result.peer, result.detail] for result in results)
     return table(["Job", "Figure", "Against", "Measured"], rows)
@@ -119,7 +123,7 @@ def publish(results: dict[str, dict[str, Result]]) -> None:
         "size": (by_set, [row for row in on_sets if row.unit == "size"]),
         "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
         "archive": (one_by_one, on_novaseq),
-        "growth": (one_by_one, [row for row in jobs if row not in on_sets + on_novaseq]),
+        "growth": (figures_alone, [row for row in jobs if row not in on_sets + on_novaseq]),
         "codecs": (by_codec, list(results["codec_speed"].values())),
     }
     page = PAGE.read_text()

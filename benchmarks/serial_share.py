@@ -13,6 +13,7 @@ that leaves out memory bandwidth, the disk and the cost of handing the GIL over.
 import os
 import shutil
 import subprocess
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -59,15 +60,12 @@ def jobs(bench: Bench) -> Iterator[Result]:
         run(cramio("convert", bench.work / "header.sam", empty[source], "-T", reference))
         options, sources = ("-@", THREADS, "-T", reference, "-O"), (source, empty[source])
         whole, net = measure(bench, [cramio("convert", *options, ours, path, os.devnull) for path in sources])
-        detail = (
-            f"ceiling about {100 / net.share:.0f} cores; {1e3 * net.main:.0f} ms on the main thread and "
-            f"{1e3 * net.held:.0f} ms with the GIL elsewhere, of {1e3 * net.total:.0f} ms; "
-            f"GIL taken {net.takings:,.0f} times; {whole.share:.1f}% with start-up"
-        )
+        print(f"{job}: {net}", file=sys.stderr)
+        detail = f"about {100 / net.share:.0f} cores; {whole.share:.1f}% with start-up"
         peer = ""
         if theirs and shutil.which("samtools"):
-            whole, its = measure(bench, [["samtools", "view", *options, theirs, path] for path in sources])
-            peer = f"samtools: {its.share:.1f}%, about {100 / its.share:.0f} cores; {whole.share:.1f}% with start-up"
+            _, its = measure(bench, [["samtools", "view", *options, theirs, path] for path in sources])
+            peer = f"samtools: {its.share:.1f}%, about {100 / its.share:.0f} cores"
         yield Result(job, net.share, "%", BAR, peer, detail)
 
 
