@@ -80,7 +80,7 @@ def test_chunks_may_end_anywhere(size, tmp_path):
         (b">a\nA C\n", "line 2: the line has something other"),
         (b">\nAC\n", "line 1: the title has no name"),
         (b"\nAC\n", "line 2: expected '>'"),
-        (gzip.compress(b">a\nAC\n"), "again with bgzip"),
+        (gzip.compress(b">a\nAC\n", mtime=0), "again with bgzip"),
     ],
 )
 def test_what_cannot_be_indexed_leaves_nothing(content, message, tmp_path):
