@@ -60,7 +60,7 @@ def test_the_order_is_the_argument_then_cache_then_path_then_ur(tmp_path, monkey
 def test_an_embedded_reference_comes_before_all(simulation, tmp_path):
     cram, wrong = tmp_path / "embedded.cram", {name: "A" * len(b) for name, b in simulation.bases.items()}
     pysam.view(
-        "-T",
+        "--reference",
         str(simulation.fasta),
         "-O",
         "cram,embed_ref=1",
@@ -102,7 +102,7 @@ def test_the_error_says_what_is_missing_and_where_we_looked(tmp_path, monkeypatc
         f"{tmp_path}/{MD5}",
         "UR gone.fa",
         "reference=",
-        "-T",
+        "--reference",
     ):
         assert part in str(caught.value)
 
