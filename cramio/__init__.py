@@ -34,17 +34,14 @@ from seqcodecs._base.lazy import public_names as _public_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cramio._concatenate import concatenate
+    from cramio._archive import concatenate, merge, reheader, sort
     from cramio._convert import convert
     from cramio._dask import read_dask
     from cramio._faidx import faidx
     from cramio._index import index
     from cramio._inspect import inspect
-    from cramio._merge import merge
     from cramio._open import open
-    from cramio._reheader import reheader
     from cramio._report import Difference, Report
-    from cramio._sort import sort
     from cramio._statistics import flagstat, idxstats
     from cramio._validate import validate
     from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer

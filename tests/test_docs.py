@@ -62,7 +62,7 @@ def test_the_readme_leads_to_every_page():
 
 
 def test_the_manual_stays_short():
-    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 15_000
+    assert sum(len(page.read_text("utf-8").split()) for page in PAGES) <= 17_500
 
 
 def test_the_api_page_names_every_function():

@@ -26,6 +26,7 @@ ORDER = [
         for name in (*(f"{package}.{one}" for one in inner.split()), package)
     ),
     "cramio",
+    "cramio._archive",
     "cramio._validate",
     "cramio.cli",
 ]

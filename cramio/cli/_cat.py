@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 
-from cramio._concatenate import concatenate
+from cramio._archive import concatenate
 from cramio.cli import _rewriting
 
 EXAMPLES = """examples:

@@ -6,7 +6,7 @@ import errno
 import os
 from argparse import ArgumentParser, Namespace
 
-from cramio._merge import merge
+from cramio._archive import merge
 from cramio.cli import _rewriting
 from cramio.cli._convert import add_writer_arguments
 from seqrecords._io import split_output

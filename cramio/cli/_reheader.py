@@ -5,7 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, Namespace
 from functools import partial
 
-from cramio._reheader import reheader
+from cramio._archive import reheader
 from cramio.cli import _rewriting
 from seqcodecs._base import Error, WorkOn
 from seqrecords._columns import Header

@@ -6,7 +6,7 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 
-from cramio._sort import sort
+from cramio._archive import sort
 from cramio.cli import _rewriting
 from cramio.cli._convert import add_writer_arguments
 

@@ -45,7 +45,7 @@ def test_more_runs_than_can_be_merged_at_once_share_two_files(monkeypatch, threa
         return made[-1]
 
     monkeypatch.setattr(tempfile, "TemporaryFile", watched)
-    monkeypatch.setattr("cramio._sort._LEAST_MEMORY", 1)
+    monkeypatch.setattr("cramio._archive.sorting._LEAST_MEMORY", 1)
     monkeypatch.setattr(sorting, "_LEAST_PAGES", 8)
     cramio.sort("in.cram", "out.sam", memory="16K", threads=threads)
     assert len(made) > 2

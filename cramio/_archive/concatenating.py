@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cramio._copying import copy_under, ids_by_line, ids_by_name
+from cramio._archive.copying import copy_under, ids_by_line, ids_by_name
 from cramio._rewriting import Inputs, listed, with_program
 from seqcodecs._base import Deferred
 from seqrecords._columns import Header, _fields

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cramio._copying import copy_under, ids_by_line
+from cramio._archive.copying import copy_under, ids_by_line
 from cramio._rewriting import Inputs, with_program
 from seqcodecs._base import Deferred
 from seqrecords._columns import Header

@@ -6,8 +6,8 @@ import os
 from contextlib import closing
 
 from cramio import _formats
+from cramio._archive.orders import SortOrder
 from cramio._open import open_writer
-from cramio._orders import SortOrder
 from cramio._progress import Meter, Progress
 from cramio._rewriting import Inputs, archive_options, require_whole, warn_of_lost_originals, with_program
 from seqcodecs._base import Deferred, WorkOn

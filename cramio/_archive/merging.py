@@ -6,8 +6,8 @@ import os
 from contextlib import ExitStack, closing
 
 from cramio import _formats
+from cramio._archive.orders import SortOrder
 from cramio._open import open_writer
-from cramio._orders import SortOrder
 from cramio._progress import Progress
 from cramio._rewriting import (
     Inputs,
