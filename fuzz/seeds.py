@@ -316,10 +316,16 @@ def expressions() -> Seeds:
     yield "expression", b'exists([XA]) | length(rnext) ^ sclen & 3 && [MD] !~ "[[:alpha:]]|x*" && qname < seq'
 
 
+def modifications() -> Seeds:
+    for start in (b"0\t2S3M1I2D4M", b"16\t1H4=9N6X", b"4\t*"):
+        yield "modified_bases", start + b"\tCACGGCNTCG\tMM:Z:C+mh?,0,1;G-76792.,1;\tML:B:C,1,2,3,4,5\tMN:i:10"
+        yield "modified_bases", start + b"\tCACGGCNTCG\tMm:Z:N+n,3,5;U+b,0;A+a;"
+
+
 def write_seeds(folder: Path) -> None:
     warnings.simplefilter("ignore", cramio.FileWarning)
     seqcodecs.register(f"mpegg-{RAW_MODE}", Stored())
-    for source in (by_hand, codecs, files, indexes, expressions):
+    for source in (by_hand, codecs, files, indexes, expressions, modifications):
         for target, data in source():
             if target and 0 < len(data) <= LARGEST:
                 (folder / target).mkdir(parents=True, exist_ok=True)

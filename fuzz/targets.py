@@ -28,6 +28,7 @@ from seqcodecs._fqzcomp import codec as _fqzcomp
 from seqrecords._io import Source, open_source
 from seqrecords._io.bgzf import EOF_MARKER, compress
 from seqrecords._io.decompress import decompressed
+from seqrecords._model.modifications import calls_of_batch
 from seqrecords._query.filters import ExpressionFilter
 from seqrecords._reference.fasta import Fasta
 from seqrecords._reference.fasta_index import index_in_memory, scan
@@ -290,6 +291,17 @@ def expression(case: bytes) -> None:
         )
 
 
+def modified_bases(case: bytes) -> None:
+    """FLAG, CIGAR, SEQ and tags, as in a SAM line."""
+    flag, cigar, bases, tags = [*case.split(b"\t", 3), b"", b"", b""][:4]
+    line = b"\t".join((b"r", flag, b"a\t3\t0", cigar, b"*\t0\t0", bases, b"*", tags))
+    with suppress(cramio.Error), open_case(Memory(b"@SQ\tSN:a\tLN:212\n" + line + b"\n")) as reader:
+        for batch in reader.batches():
+            listed = [call for read in batch for calls in read.modified_bases.values() for call in calls]
+            assert len(calls_of_batch(batch, -1, 1 << 62, False)) == len(listed), "a table has other calls"
+            assert len(calls_of_batch(batch, -1, 1 << 62, True)) >= len(listed), "implicit calls hide others"
+
+
 TARGETS: dict[str, Callable[[bytes], None]] = {
     "cram": cram,
     "mgb": lambda case: _file("mgb", case, ".json"),
@@ -314,4 +326,5 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "expression": expression,
     "originals": originals,
     "general": general,
+    "modified_bases": modified_bases,
 }

@@ -1,11 +1,22 @@
-"""Batches as Arrow tables, through Arrow's C interface."""
+"""Batches as Arrow tables, through Arrow's C interface.
+
+Shared with the kernels of other folders: abi.pxd, text.pxd.
+"""
 
 from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._arrow.abi import Array
+    from seqrecords._arrow.abi import Array, Field, schema_capsule
+    from seqrecords._arrow.arrays import field_array
     from seqrecords._arrow.layout import Converted, Layout, TagKinds
-    from seqrecords._arrow.table import Table, batch_array, batch_schema, batch_stream
+    from seqrecords._arrow.table import (
+        MapBatches,
+        Table,
+        batch_array,
+        batch_schema,
+        batch_stream,
+        started_stream,
+    )
 else:
     __getattr__ = on_first_use(__name__)

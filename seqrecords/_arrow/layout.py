@@ -73,7 +73,7 @@ class Layout:
         columns: list[Field] = [(field, _FIELD_FORMATS.get(field, _TEXT), ()) for field in self.fields]
         columns += map(_tag_field, _distinct_in_any_case(kinds) if any_case else kinds, kinds.values())
         columns += [(OTHER_TAGS, _TEXT, ())] * keep_rest
-        self._schema: Field = ("", "+s", columns)
+        self.schema: Field = ("", "+s", columns)
         self._tags = None
         if kinds or keep_rest:
             self._tags = TagColumns(kinds, keep_rest)
@@ -83,10 +83,10 @@ class Layout:
         return Array(len(batch), 1, arrays + self._tags.arrays(batch) if self._tags else arrays)
 
     def __arrow_c_schema__(self) -> object:
-        return schema_capsule(self._schema)
+        return schema_capsule(self.schema)
 
     def stream(self, arrays: Iterable[Array]) -> object:
-        return stream_capsule(self._schema, arrays)
+        return stream_capsule(self.schema, arrays)
 
 
 class Converted:

@@ -10,6 +10,7 @@ from _thread import allocate_lock
 from itertools import chain, islice
 
 from seqcodecs._base import Error
+from seqrecords._arrow.abi import stream_capsule
 from seqrecords._arrow.layout import Converted, Layout, TagKinds
 from seqrecords._columns import Selection
 
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any, TypeAlias
 
-    from seqrecords._arrow.abi import Array
+    from seqrecords._arrow.abi import Array, Field
     from seqrecords._columns import Batch
 
     # A pass over the records, with a selection, that gives a function of each batch.
@@ -56,10 +57,7 @@ class Table:
     def stream(self, map_batches: MapBatches, name: str) -> object:
         if self._rest is not None:
             return self.layout.stream(self._only_pass(self._rest, name))
-        arrays = filter(len, map_batches(self.layout.convert, self._selection))
-        # A consumer can pass on only the text of an error. A missing reference should be raised as itself.
-        first = list(islice(arrays, 1))
-        return self.layout.stream(chain(first, arrays))
+        return started_stream(self.layout.schema, map_batches(self.layout.convert, self._selection))
 
     def _only_pass(self, rest: Iterator[Batch], name: str) -> Iterator[Array]:
         if not self._spent.acquire(blocking=False):
@@ -75,6 +73,12 @@ class Table:
             self._held.append(batch)
             size += batch.nbytes
             yield batch
+
+
+def started_stream(schema: Field, arrays: Iterator[Array]) -> object:
+    """A consumer can pass on only the text of an error. A missing reference should be raised as itself."""
+    arrays = filter(len, arrays)
+    return stream_capsule(schema, chain(list(islice(arrays, 1)), arrays))
 
 
 def _layout_of(batch: Batch) -> Layout:

@@ -48,5 +48,11 @@ class AlignedRecord(TaggedRecord):
         self, matches_only: bool = False, with_seq: bool = False, with_cigar: bool = False
     ) -> list[tuple[Any, ...]]:
         """(read position, reference position), then the reference base and the operation if asked for."""
+    @property
+    def modified_bases(self) -> dict[tuple[str, int, str | int], list[tuple[int, int]]]:
+        """The calls of MM and ML: {(base, strand, code): [(position in SEQ, ML or -1), ...]}."""
+    @property
+    def modified_bases_forward(self) -> dict[tuple[str, int, str | int], list[tuple[int, int]]]:
+        """As `modified_bases`, with positions and strands of the read as it was sequenced."""
     def get_reference_sequence(self) -> str:
         """The reference under the alignment, from the MD tag. Mismatched bases are in lower case."""

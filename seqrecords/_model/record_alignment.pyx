@@ -196,6 +196,16 @@ cdef class AlignedRecord(TaggedRecord):
             in_bases += has_base * length
         return pairs
 
+    @property
+    def modified_bases(self):
+        """The calls of MM and ML: {(base, strand, code): [(position in SEQ, ML or -1), ...]}."""
+        return modified_bases(self, False)
+
+    @property
+    def modified_bases_forward(self):
+        """As `modified_bases`, with positions and strands of the read as it was sequenced."""
+        return modified_bases(self, True)
+
     def get_reference_sequence(self) -> str:
         """The reference under the alignment, from the MD tag. Mismatched bases are in lower case."""
         need(self, FIELD_CIGAR | FIELD_SEQ)
@@ -236,6 +246,12 @@ cdef int64_t clipped_length(const uint32_t* word, size_t count, int step) noexce
         word += step
         count -= 1
     return length
+
+
+cdef object modified_bases(AlignedRecord record, bint forward):
+    from seqrecords._model.modifications import calls_of_record
+
+    return calls_of_record(record, forward)
 
 
 cdef object unclipped(AlignedRecord record, values):

@@ -182,6 +182,31 @@ class Reader(FileRecords):
             raise ValueError(f"read_callback is 'nofilter', 'all' or a function, not {read_callback!r}")
         return records._filtered(exclude=_NOT_COUNTED if read_callback == "all" else 0)._count()
 
+    def modified_bases(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        implicit: bool = False,
+    ) -> model.ModifiedBases:
+        """The calls of MM and ML that are aligned to a region, or with none all calls, as an Arrow table.
+
+        `pos` on the reference and `query_pos` in SEQ count from 1, and `pos` is null for a base that is not
+        aligned. `ml` is the probability in 256ths, or null. `base` and `code` are as in MM, and `strand` is the
+        reference's. `qname`, `rname`, `flag` and `mapq` are the read's. `implicit` adds the skipped bases that
+        MM declares unmodified, with an `ml` of 0.
+        """
+        from seqrecords._model import ModifiedBases
+        from seqrecords._query import resolve
+
+        records, span = self.fetch(contig, start, stop, region, until_eof=True), None
+        if (contig, region) != (None, None) and "." not in (contig, region):
+            ref_id, span = resolve(contig, start, stop, region, self.header._ids)
+            span = span if ref_id >= 0 else None
+        return ModifiedBases(records._map, span, implicit)
+
     def partitions(self, n: int) -> list[partition.Partition]:
         """At most `n` picklable parts of the file that together hold each record once, in order."""
         from seqrecords._stream.partition import Partition
