@@ -9,7 +9,7 @@ from cramio._progress import Progress
 from cramio._rewriting import SharedReference, refuse_overwriting, warn_of_lost_originals, with_program
 from seqcodecs._base import Deferred, TruncatedFileError, load
 from seqrecords._columns import Header
-from seqrecords._io import located, open_source, warn
+from seqrecords._io import by_scheme, located, open_source, outputs_in, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,7 +68,7 @@ def convert(
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.
-        target: A path, "-" or a binary file object.
+        target: A path, "-", an fsspec URL or a binary file object.
         reference: A FASTA, plain or compressed.
         format: That of the target. By default its suffix tells it.
         mate_in: The file with read 2 of each pair, if the source is FASTQ.
@@ -82,13 +82,12 @@ def convert(
         storage_options: What fsspec gets, for every URL.
     """
     options = given_options(convert, locals())
-    refuse_overwriting(
-        [source, mate_in, reference], [target, options.get("mate_out"), options.get("lone_out")]
-    )
+    refuse_overwriting([source, mate_in, reference], [target, *outputs_in(options)])
     format = _formats.for_output(target, format)
     if header is not None and not isinstance(header, Header):
         header = Header(header)
-    source, mate_in, reference = located(storage_options, source, mate_in, reference)
+    stores = by_scheme(storage_options, source, mate_in, target, *outputs_in(options), reference)
+    source, mate_in, target, reference = located(stores, source, mate_in, target, reference)
     opened = open_source(source)
     try:
         found = _formats.by_content(opened, has_mate=mate_in is not None)
@@ -113,7 +112,13 @@ def convert(
                 if not salvage:
                     _check_whole(reader)
                 with open_writer(
-                    target, header=header, reference=shared, format=format, threads=threads, **options
+                    target,
+                    header=header,
+                    reference=shared,
+                    format=format,
+                    threads=threads,
+                    storage_options=stores,
+                    **options,
                 ) as writer:
                     (_salvage if salvage else _copy)(reader, writer)
                 warn_of_lost_originals([reader], writer)

@@ -9,7 +9,7 @@ from contextlib import ExitStack, closing
 from cramio._progress import Progress
 from cramio._rewriting import refuse_overwriting
 from seqcodecs._base import Deferred, RegionError, UnsupportedFormatError, WorkOn
-from seqrecords._io import BgzfSource, Output, is_url, located, open_source, split_input
+from seqrecords._io import BgzfSource, Output, by_scheme, has_room_beside, located, open_source, split_input
 from seqrecords._query import resolve
 from seqrecords._reference import Contig, Fasta, as_plain_text, make_fai
 
@@ -53,7 +53,8 @@ def faidx(
 
 def _write_index(source: _types.Path, progress: bool, storage_options: _types.StorageOptions | None) -> None:
     data, fai = split_input(source)
-    with closing(open_source(*located(storage_options, data))) as file, WorkOn(file.name):
+    stores = by_scheme(storage_options, data, fai)
+    with closing(open_source(*located(stores, data))) as file, WorkOn(file.name):
         text = as_plain_text(file)
         if text is None:
             raise UnsupportedFormatError(
@@ -61,8 +62,10 @@ def _write_index(source: _types.Path, progress: bool, storage_options: _types.St
                 remedy="If it is one, decompress it, or compress it again with bgzip.",
             )
         is_packed = isinstance(text, BgzfSource)
-        if (file.location is None or is_url(file.location)) and (fai is None or is_packed):
-            raise ValueError("the index cannot go beside a stream or a URL: copy the FASTA first")
+        if not has_room_beside(file.location) and (fai is None or is_packed):
+            raise ValueError(
+                "the index cannot go beside a stream or a URL that is read-only: copy the FASTA first"
+            )
         with Progress(file, enabled=progress):
             contents = {fai or f"{file.location}.fai": make_fai(text, keeps_empty=False)}
         if isinstance(text, BgzfSource):
@@ -70,7 +73,7 @@ def _write_index(source: _types.Path, progress: bool, storage_options: _types.St
         refuse_overwriting([data], contents)
         with ExitStack() as outputs:
             for name, content in contents.items():
-                outputs.enter_context(Output(name)).write(content)
+                outputs.enter_context(Output(*located(stores, name))).write(content)
 
 
 def _gzi_of(text: BgzfSource) -> bytes:

@@ -11,7 +11,17 @@ from cramio._rewriting import refuse_overwriting
 from cramio.cram._read import CramReader, index_of
 from seqcodecs._base import Deferred, UnsupportedFormatError, WorkOn
 from seqrecords._bai import IndexedReader, IndexMaker
-from seqrecords._io import Output, is_url, other_indexes, split_input, warn, warn_of_old_index
+from seqrecords._io import (
+    Output,
+    by_scheme,
+    has_room_beside,
+    is_url,
+    located,
+    other_indexes,
+    split_input,
+    warn,
+    warn_of_old_index,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,7 +53,8 @@ def index(
     """
     data, named = split_input(source)
     target = named if target is None else target
-    with open_reader(data, threads=threads, storage_options=storage_options) as reader:
+    stores = by_scheme(storage_options, data, target)
+    with open_reader(data, threads=threads, storage_options=stores) as reader:
         if isinstance(reader, IndexedReader):
             maker = IndexMaker(reader.header, _name_of(target), csi, min_shift)
             suffix, make = maker.suffix, partial(reader._made_index, maker)
@@ -57,11 +68,13 @@ def index(
                 remedy="Region queries work on it as it is.",
                 file=reader._source.name,
             )
-        if target is None and (reader._source.location is None or is_url(reader._source.location)):
-            raise ValueError("the index cannot go beside a stream or a URL: name the output")
+        if target is None and not has_room_beside(reader._source.location):
+            raise ValueError(
+                "the index cannot go beside a stream or a URL that is read-only: name the output"
+            )
         target = f"{reader._source.location}{suffix}" if target is None else target
         refuse_overwriting([data], [target])
-        with Output(target) as output:
+        with Output(*located(stores, target)) as output:
             with WorkOn(reader._source.name, reader._threads), Progress(reader._source, enabled=progress):
                 made = make()
             output.write(made)

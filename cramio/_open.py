@@ -8,7 +8,18 @@ import seqrecords
 from cramio import _formats
 from cramio._formats import DEFAULT, given_options
 from seqcodecs._base import Deferred
-from seqrecords._io import Location, locate_options, located, open_source, split_output
+from seqrecords._io import (
+    OUTPUT_OPTIONS,
+    Location,
+    by_scheme,
+    locate_options,
+    located,
+    open_source,
+    outputs_in,
+    split_output,
+    storage_options_of,
+    without_secrets,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -197,17 +208,19 @@ def open_writer(
     storage_options: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Writer:
-    [reference] = located(storage_options, reference)
     format = _formats.for_output(target, format)
     writer = _formats.writer_class(format, options)
-    target, index = split_output(target)
+    data, index = split_output(target)
+    stores = storage_options_of(target) or by_scheme(storage_options, target, *outputs_in(options), reference)
+    target, reference = located(stores, data, reference)
+    options |= {name: located(stores, options[name])[0] for name in OUTPUT_OPTIONS if name in options}
     if index is not None:
         if not _formats.takes(writer, "write_index"):
             raise ValueError(f"cramio writes no index for {format}: take ##idx## off the output's name")
         if os.path.realpath(index) == os.path.realpath(target):
-            raise ValueError(f"a file and its index cannot have the same name, {index!r}")
+            raise ValueError(f"a file and its index cannot have the same name, {without_secrets(index)!r}")
         if options.get("write_index", True):
-            options["write_index"] = Location(index, {})
+            options["write_index"] = Location(index, stores)
     return writer(
         target, header="" if header is None else header, reference=reference, threads=threads, **options
     )

@@ -9,7 +9,17 @@ from cramio import _formats
 from cramio._open import open_reader
 from seqcodecs._base import Error, TruncatedFileError, load
 from seqrecords._columns import Header
-from seqrecords._io import detect, located, split_input, split_output, warn, without_secrets
+from seqrecords._io import (
+    by_scheme,
+    detect,
+    local_path,
+    located,
+    outputs_in,
+    split_input,
+    split_output,
+    warn,
+    without_secrets,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -65,7 +75,10 @@ def archive_options(format: str, options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 class Inputs:
-    """The `readers` of files that are to be written to `target`, and the `reference` that all of them share."""
+    """The `readers` of files that are to be written to `target`, and the `reference` that all of them share.
+
+    `storage_options` is for the writer.
+    """
 
     def __init__(
         self,
@@ -76,8 +89,10 @@ class Inputs:
         storage_options: Mapping[str, Any] | None,
         options: Mapping[str, Any],
     ) -> None:
-        refuse_overwriting([*sources, reference], [target, options.get("mate_out"), options.get("lone_out")])
-        *sources, reference = located(storage_options, *sources, reference)
+        outputs = [target, *outputs_in(options)]
+        refuse_overwriting([*sources, reference], outputs)
+        self.storage_options = by_scheme(storage_options, *sources, *outputs, reference)
+        *sources, reference = located(self.storage_options, *sources, reference)
         self._shared = SharedReference(reference, "", at_once=True)
         self.reference = self._shared.__enter__()
         self.readers: list[Reader] = []
@@ -164,9 +179,9 @@ def _identity(file: object) -> object:
         if isinstance(file, str | bytes | os.PathLike):
             if file == "-":
                 return None
-            if not os.path.exists(file):
-                return os.path.realpath(os.fsdecode(file))
-            status = os.stat(file)
+            if not os.path.exists(path := local_path(os.fsdecode(file))):
+                return os.path.realpath(path)
+            status = os.stat(path)
         else:
             status = os.fstat(file.fileno())  # type: ignore[attr-defined]
     except (AttributeError, OSError, ValueError):

@@ -104,8 +104,8 @@ def open(
 
         if split_output(source)[1] is not None:
             raise ValueError("cramio writes no index for MPEG-G: take ##idx## off the output's name")
-        locate_options(options)
-        return MpeggWriter(source, **options)
+        [target] = locate_options(options, source)
+        return MpeggWriter(target, **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
 
 

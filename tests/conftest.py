@@ -8,7 +8,7 @@ from hypothesis import settings
 # An editable install is found only after sys.path, where the folder tests/seqcodecs would pass for the package.
 sys.path.extend(str(Path(__file__).parent.parent / folder) for folder in (".", "codecs"))
 
-from loopback import bucket, ftp, pauses, s3_endpoint, server  # noqa: F401
+from loopback import bucket, ftp, pauses, s3_endpoint, s3_hooks, server  # noqa: F401
 from simulated import simulation  # noqa: F401
 from support import SHARED
 

@@ -145,6 +145,10 @@ class Bucket:
         self.name = f"bucket-{os.urandom(4).hex()}"
         self.options = {"endpoint_url": endpoint, "key": "dummy", "secret": "dummy"}
         self.anonymous = {"endpoint_url": endpoint, "anon": True}
+        # The same for a command.
+        self.environment = os.environ | {
+            f"FSSPEC_S3_{key.upper()}": self.options[key] for key in self.options
+        }
         self.client = boto3.client(
             "s3", "us-east-1", endpoint_url=endpoint, aws_access_key_id="dummy", aws_secret_access_key="dummy"
         )
@@ -152,11 +156,45 @@ class Bucket:
 
     def put(self, name, data, acl="private"):
         self.client.put_object(Bucket=self.name, Key=name, Body=data, ACL=acl)
+        return self.url(name)
+
+    def url(self, name):
         return f"s3://{self.name}/{name}"
+
+    def get(self, name):
+        return self.client.get_object(Bucket=self.name, Key=name)["Body"].read()
+
+    def names(self):
+        return [entry["Key"] for entry in self.client.list_objects_v2(Bucket=self.name).get("Contents", ())]
+
+    def uploads(self):
+        """The names of those that were neither completed nor aborted."""
+        return [one["Key"] for one in self.client.list_multipart_uploads(Bucket=self.name).get("Uploads", ())]
 
     def add(self, *paths, acl="private"):
         """Returns the URLs."""
         return [self.put(path.name, path.read_bytes(), acl) for path in paths]
+
+
+_s3_hooks = []
+
+
+@pytest.fixture
+def s3_hooks():
+    """Each function in this list sees the WSGI environment of each request, and may return a status to fail it."""
+    yield _s3_hooks
+    _s3_hooks.clear()
+
+
+def _with_hooks(application):
+    def answer(request, start):
+        for status in filter(None, (hook(request) for hook in _s3_hooks)):
+            request["wsgi.input"].read(int(request.get("CONTENT_LENGTH") or 0))
+            start(f"{status} Failed", [("Content-Length", "0")])
+            return []
+        return application(request, start)
+
+    return answer
 
 
 @pytest.fixture(scope="session")
@@ -165,6 +203,7 @@ def s3_endpoint():
 
     moto = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     moto.start()
+    moto._server.app = _with_hooks(moto._server.app)
     yield f"http://127.0.0.1:{moto.get_host_and_port()[1]}"
     moto.stop()
 
@@ -178,7 +217,7 @@ _FTP_SERVER = """
 import sys
 from pyftpdlib import authorizers, handlers, servers
 handlers.FTPHandler.authorizer = authorizers.DummyAuthorizer()
-handlers.FTPHandler.authorizer.add_user("me", "secret", sys.argv[1])
+handlers.FTPHandler.authorizer.add_user("me", "secret", sys.argv[1], perm="elrdfmw")
 server = servers.FTPServer(("127.0.0.1", 0), handlers.FTPHandler)
 print(server.address[1], flush=True)
 server.serve_forever()

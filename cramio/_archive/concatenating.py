@@ -40,7 +40,7 @@ def concatenate(
 
     Args:
         sources: Paths, fsspec URLs or binary file objects, of any formats.
-        target: A path, "-" or a binary file object. It appears only when it is whole.
+        target: A path, "-", an fsspec URL or a binary file object. It appears only when it is whole.
         header: Stands for that of each source, as in `reheader`. Missing @RG lines are added.
         reference: A FASTA, plain or compressed. Copying needs none.
         format: That of the target. By default its suffix tells it, or else it is that of the first source.

@@ -7,7 +7,7 @@ from cramio._open import open_writer
 from cramio._progress import Progress
 from cramio._rewriting import archive_options, require_whole
 from seqcodecs._base import MissingReferenceError, UnrepresentableError, WorkOn
-from seqrecords._io import Output, split_output, thread_count, warn, warn_of_old_indexes
+from seqrecords._io import Output, located, split_output, thread_count, warn, warn_of_old_indexes
 from seqrecords._ops import in_order
 from seqrecords._query import Stage
 
@@ -80,6 +80,7 @@ def copy_under(
 ) -> None:
     """`ids` has each reader's new reference ids, or None if they stay."""
     readers = inputs.readers
+    [target] = located(inputs.storage_options, target)
     format = format or _formats.by_suffix(_formats.name_of(target)) or readers[0].format
     format = _formats.for_output(target, format)
     for own in ids:
@@ -102,7 +103,13 @@ def copy_under(
             options["exact"] = True
             header = _with_md5s(header, inputs.reference, threads)
         with open_writer(
-            target, header=header, reference=inputs.reference, format=format, threads=threads, **options
+            target,
+            header=header,
+            reference=inputs.reference,
+            format=format,
+            threads=threads,
+            storage_options=inputs.storage_options,
+            **options,
         ) as writer:
             for reader, own in zip(readers, ids, strict=True):
                 stage = _Under(writer.header, own or [*range(reader.nreferences)], reader._source.name)

@@ -62,7 +62,7 @@ def merge(
 
     Args:
         sources: Paths, fsspec URLs or binary file objects, of any formats.
-        target: A path, "-" or a binary file object. It appears only when it is whole.
+        target: A path, "-", an fsspec URL or a binary file object. It appears only when it is whole.
         by: The order that the sources are in: see `cramio.sort`.
         tag: The tag that they are sorted by first, if any.
         header: Lines that go before those of the sources. It so decides the order of the contigs.
@@ -109,7 +109,13 @@ def merge(
         united = with_program(united) if add_pg else united
         writer = stack.enter_context(
             open_writer(
-                target, header=united, reference=inputs.reference, format=format, threads=threads, **settings
+                target,
+                header=united,
+                reference=inputs.reference,
+                format=format,
+                threads=threads,
+                storage_options=inputs.storage_options,
+                **settings,
             )
         )
         stack.enter_context(Progress(*(reader._source for reader in readers), enabled=progress))

@@ -37,7 +37,7 @@ def reheader(
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.
-        target: A path, "-" or a binary file object. It appears only when it is whole.
+        target: A path, "-", an fsspec URL or a binary file object. It appears only when it is whole.
         header: A Header, its text or a dict, or a function that makes one of these from the old Header.
         reference: A FASTA, plain or compressed. Copying needs none.
         format: That of the target. By default its suffix tells it, or else it is that of the source.

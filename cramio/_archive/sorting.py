@@ -46,7 +46,7 @@ def sort(
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.
-        target: A path, "-" or a binary file object. It appears only when it is whole.
+        target: A path, "-", an fsspec URL or a binary file object. It appears only when it is whole.
         by: "coordinate"; "name", in which digits count as numbers; or "lexicographical", by the name's bytes.
         tag: Sort by this tag first, such as "CB".
         memory: What the records may take, for all threads together: bytes, or text such as "2G".
@@ -74,7 +74,13 @@ def sort(
         header = with_program(header) if add_pg else header
         # The writer comes first, so that a bad option or target shows before the aligner has finished.
         with open_writer(
-            target, header=header, reference=inputs.reference, format=format, threads=threads, **settings
+            target,
+            header=header,
+            reference=inputs.reference,
+            format=format,
+            threads=threads,
+            storage_options=inputs.storage_options,
+            **settings,
         ) as writer:
             output = writer._output
             folder = folder or (output.path and os.path.dirname(output.path))

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import errno
-import os
 from argparse import ArgumentParser, Namespace
 
 from cramio._archive import merge
 from cramio.cli import _rewriting
 from cramio.cli._convert import add_writer_arguments
-from seqrecords._io import split_output
+from seqrecords._io import entry_for, split_output
 
 EXAMPLES = """examples:
   cramio merge --reference ref.fa --write-index -o sample.cram lane1.cram lane2.cram
@@ -42,7 +41,7 @@ def run(options: Namespace) -> int:
         options.output = options.files.pop(0)
     sources = _rewriting.inputs(options)
     path = split_output(options.output)[0]
-    if not options.force and path != "-" and os.path.isfile(path) and not path.startswith("/dev/"):
+    if not options.force and path != "-" and not path.startswith("/dev/") and entry_for(path).is_file():
         raise FileExistsError(errno.EEXIST, "it exists. Give -f to replace it.", path)
     names = ("by", "tag", "combine_rg", "combine_pg", "attach_rg", "seed", "region", "bed")
     merge(

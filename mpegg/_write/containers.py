@@ -115,7 +115,7 @@ class MgbContainer(MpeggContainer):
 
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:
         super().__init__(outputs, extras=extras)
-        self._path = outputs[0].path
+        self._path = outputs[0].location
         self._parameter_sets: list[bytes] = []
         if extras and self._path is None:
             raise UnrepresentableError(
@@ -135,11 +135,13 @@ class MgbContainer(MpeggContainer):
             _copy(self._tables, sidecar)
 
     def committed(self) -> None:
-        if self._path and not self._has_extras and os.path.isfile(self._path + SUFFIX):
-            os.unlink(self._path + SUFFIX)  # It belongs to the file that was replaced.
+        if self._path and not self._has_extras:
+            from seqrecords._io import entry_for
+
+            entry_for(self._outputs[0].beside(SUFFIX)).remove()  # It belongs to the file that was replaced.
 
     def _sidecar(self, suffix: str) -> Output:
-        self._outputs.append(Output(f"{self._path}{suffix}"))
+        self._outputs.append(Output(self._outputs[0].beside(suffix)))
         return self._outputs[-1]
 
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:

@@ -53,7 +53,7 @@ class MpeggWriter(Writer):
         reorder: bool = False,
         extras: bool = True,
     ) -> None:
-        if self._output.path and names_gzip(self._output.name):
+        if self._output.location and names_gzip(self._output.name):
             raise ValueError(
                 f"MPEG-G is not written with gzip: take the last suffix off {self._output.name!r}"
             )

@@ -28,11 +28,9 @@ class IndexingWriter(BatchwiseWriter):
         from seqrecords._bai.making import IndexMaker
 
         named = write_index if isinstance(write_index, Location) else None
-        if named is None and self._output.path is None:
-            raise ValueError("an index can be written only beside a regular file")
         self._index = IndexMaker(self.header, "" if named is None else named.__fspath__())
         self._index.start(self.header.nreferences, self._output.offset << 16)
-        self._index_output = Output(named or f"{self._output.path}{self._index.suffix}")
+        self._index_output = Output(named or self._output.beside(self._index.suffix))
         self._outputs.append(self._index_output)
 
     def _with_extents(self, blocks: Bytes, batch: RecordBatch, records: Bytes) -> Bytes:

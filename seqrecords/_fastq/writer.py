@@ -97,7 +97,9 @@ class FastqWriter(Writer):
     def _add_sink(self, target: TargetLike, level: int) -> _Sink:
         output = Output(target)
         self._outputs.append(output)
-        if output.path and any(other.path and other._final == output._final for other in self._outputs[:-1]):
+        if output.location and any(
+            one.location and one._final == output._final for one in self._outputs[:-1]
+        ):
             raise Error("it is named as two outputs", remedy="Give each its own name.", file=output.name)
         self._sinks.append(_Sink(output, self._compressors, level))
         return self._sinks[-1]

@@ -27,19 +27,26 @@ if TYPE_CHECKING:
         has_text_after,
         lookahead,
     )
+    from seqrecords._io.entries import entry_for
     from seqrecords._io.file_warning import warn
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (
         INDEX_MARK,
         INPUT_OPTIONS,
+        OUTPUT_OPTIONS,
         Location,
         anchored,
+        by_scheme,
+        has_room_beside,
         is_url,
+        local_path,
         locate_options,
         located,
         message_without_secrets,
+        outputs_in,
         split_input,
         split_output,
+        storage_options_of,
         without_secrets,
     )
     from seqrecords._io.lock import ProcessLock, SharedIterator

@@ -8,13 +8,14 @@ from seqcodecs._base import optional
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Mapping
+    from collections.abc import Mapping
     from typing import Any, TypeAlias
 
     ByScheme: TypeAlias = Mapping[str, Mapping[str, Any]]
 
 INDEX_MARK = "##idx##"
 INPUT_OPTIONS = ("index", "sidecar", "mate_in", "reference")  # the keywords that name a file to be read
+OUTPUT_OPTIONS = ("mate_out", "lone_out")
 
 
 class Location:
@@ -42,6 +43,18 @@ class Anchored(Location):
         return without_secrets(self.given)
 
 
+class Staged(Location):
+    """An output that waits for its name in `folder`, where another process can clear up if this one is killed."""
+
+    def __init__(self, text: str, storage_options: ByScheme, folder: str) -> None:
+        super().__init__(text, storage_options)
+        self.folder = folder
+
+
+def storage_options_of(file: object) -> ByScheme:
+    return getattr(file, "storage_options", {})
+
+
 def anchored(file: Any) -> Any:
     """For an input that is opened later. All but a relative path comes back as it is."""
     if not isinstance(file, str | bytes | os.PathLike):
@@ -51,7 +64,7 @@ def anchored(file: Any) -> Any:
     except FileNotFoundError:  # The working directory has been removed.
         return file
     text, given = INDEX_MARK.join(parts), os.fsdecode(file)
-    return file if text == given else Anchored(text, getattr(file, "storage_options", {}), given)
+    return file if text == given else Anchored(text, storage_options_of(file), given)
 
 
 def _from_root(file: Any) -> str:
@@ -63,6 +76,23 @@ def _from_root(file: Any) -> str:
 def is_url(location: str) -> bool:
     scheme, found, _ = location.partition("://")
     return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
+
+
+def has_room_beside(location: str | None) -> bool:
+    """Whether files can be written there: not over HTTP, nor in one of fsspec's chains, such as an archive."""
+    if location is None or not is_url(location):
+        return location is not None
+    is_chain = "::" in location.partition("://")[0] or "://" in location.partition("::")[2]
+    return not is_chain and not location.lower().startswith(("http://", "https://"))
+
+
+def local_path(text: str) -> str:
+    """The path of a file:// URL. Anything else comes back as it is."""
+    if not text.startswith("file://"):
+        return text
+    from urllib.request import url2pathname
+
+    return url2pathname(text.removeprefix("file://").removeprefix("localhost"))
 
 
 def schemes(url: str) -> list[str]:
@@ -109,18 +139,21 @@ def split_input(file: Any) -> tuple[Any, str | None]:
 
 
 def located(storage_options: Mapping[str, Any] | None, *files: Any) -> list[Any]:
-    """The inputs of one call, with each URL among them made a Location."""
-    texts = [os.fsdecode(file) if _has_bare_url(file) else "" for file in files]
-    by_scheme = _by_scheme(storage_options, texts) if storage_options else {}
-    return [Location(text, by_scheme) if text else file for file, text in zip(files, texts, strict=True)]
+    """The files of one call, with each URL among them made a Location."""
+    options = by_scheme(storage_options, *files)
+    return [Location(os.fsdecode(file), options) if _has_bare_url(file) else file for file in files]
 
 
 def locate_options(options: dict[str, Any], *files: Any) -> list[Any]:
-    """`located` for `files` and, in place, for the inputs in `options`, which gives up its "storage_options"."""
-    names = [name for name in INPUT_OPTIONS if name in options]
+    """`located` for `files` and, in place, for the files in `options`, which gives up its "storage_options"."""
+    names = [name for name in (*INPUT_OPTIONS, *OUTPUT_OPTIONS) if name in options]
     found = located(options.pop("storage_options", None), *files, *(options[name] for name in names))
     options.update(zip(names, found[len(files) :], strict=True))
     return found[: len(files)]
+
+
+def outputs_in(options: Mapping[str, Any]) -> list[Any]:
+    return [options.get(name) for name in OUTPUT_OPTIONS]
 
 
 def _has_bare_url(file: object) -> bool:
@@ -128,15 +161,17 @@ def _has_bare_url(file: object) -> bool:
     return is_name and "://" in os.fsdecode(file)  # type: ignore[arg-type]
 
 
-def _by_scheme(options: Mapping[str, Any], texts: Iterable[str]) -> ByScheme:
+def by_scheme(options: Mapping[str, Any] | None, *files: Any) -> ByScheme:
     """Options that are not under the name of a scheme are for that of the first URL: others would refuse them."""
-    parts = (part for text in texts for part in text.split(INDEX_MARK))
-    url = next((part for part in parts if is_url(part) and not part.startswith("file://")), None)
-    if url is None:
+    if not options:
         return {}
-    fsspec = optional("fsspec", extra="remote", purpose="reading a URL")
+    parts = (part for file in files if _has_bare_url(file) for part in os.fsdecode(file).split(INDEX_MARK))
+    url = next((part for part in parts if is_url(part) and not part.startswith("file://")), None)
+    if url is None:  # They may be by scheme already, for files that have been located.
+        return {key: value for key, value in options.items() if isinstance(value, dict)}
+    fsspec = optional("fsspec", extra="remote", purpose="opening a URL")
     known = {*fsspec.available_protocols(), *fsspec.registry}
-    by_scheme = {key: value for key, value in options.items() if key in known and isinstance(value, dict)}
-    plain = {key: value for key, value in options.items() if key not in by_scheme}
+    named = {key: value for key, value in options.items() if key in known and isinstance(value, dict)}
+    plain = {key: value for key, value in options.items() if key not in named}
     first = schemes(url)[0]
-    return {**by_scheme, first: {**plain, **by_scheme.get(first, {})}}
+    return {**named, first: {**plain, **named.get(first, {})}}

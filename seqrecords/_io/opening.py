@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 
-from seqrecords._io.location import INDEX_MARK, Anchored, Location, anchored, is_url, split_input
+from seqrecords._io.location import INDEX_MARK, Anchored, Location, anchored, is_url, local_path, split_input
 from seqrecords._io.source import Source, from_file_object, open_local, standard_input
 
 TYPE_CHECKING = False
@@ -41,9 +41,7 @@ def _open_name(name: PathLike, storage_options: ByScheme, given: str | None = No
     if name == "-":
         return standard_input()
     if path.startswith("file://"):
-        from urllib.request import url2pathname
-
-        return open_local(url2pathname(path.removeprefix("file://").removeprefix("localhost")))
+        return open_local(local_path(path))
     if is_url(path):
         from seqrecords._io.remote import RemoteSource
 

@@ -8,8 +8,7 @@ import os
 import stat
 import sys
 
-from seqcodecs._base import UnsupportedFormatError
-from seqrecords._io.location import is_url, without_secrets
+from seqrecords._io.location import Location, Staged, is_url, local_path, storage_options_of, without_secrets
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -17,6 +16,7 @@ if TYPE_CHECKING:
 
     from seqcodecs._base import Bytes
     from seqrecords._io.aliases import TargetLike
+    from seqrecords._io.upload import Upload
 
 _DESCRIPTORS = "/proc/self/fd"
 
@@ -37,12 +37,20 @@ def names_gzip(name: str) -> bool:
     return name.lower().endswith((".gz", ".bgz"))
 
 
+def hidden_name() -> str:
+    return f".cramio-{os.urandom(6).hex()}.tmp"
+
+
 class Output:
-    """A path, "-" or a binary file object. As a context manager it commits, or on an error discards."""
+    """A path, a URL, "-" or a binary file object. As a context manager it commits, or on an error discards."""
 
     def __init__(self, target: TargetLike) -> None:
         self.offset = 0
-        self.path: str | None = None  # set for a regular file, beside which an index or a sidecar can go
+        self.path: str | None = None  # set for a regular file
+        self.location: str | None = None  # that, or a URL: an index or a sidecar can go beside it
+        self._storage_options = storage_options_of(target)
+        self._staging = target.folder if isinstance(target, Staged) else None
+        self._upload: Upload | None = None
         self._temporary: str | None = None  # the hidden name, while the file has one
         self._is_unnamed = False
         self._owned = False
@@ -55,8 +63,20 @@ class Output:
             if sys.stdout is None:
                 raise OSError(errno.EBADF, "it is closed", "standard output")
             self.name, self._file = "-", sys.stdout.buffer
+        elif is_url(text := local_path(os.fsdecode(target))):
+            from seqrecords._io.upload import upload_to
+
+            self.name, self.location, self._final = without_secrets(text), text, text
+            self.wants_gzip = names_gzip(self.name)
+            self._upload = upload_to(text, self._storage_options, self._hidden_name())
+            try:
+                self._upload.start()
+            except BaseException:
+                self.discard()
+                raise
+            return
         else:
-            self.name = os.fsdecode(target)
+            self.name = text
             self._file = self._create(self.name)
             self._owned = True
         # A wrapper such as gzip.GzipFile has the name too, and compresses by itself.
@@ -65,18 +85,12 @@ class Output:
         )
 
     def _create(self, path: str) -> IO[bytes]:
-        if is_url(path):
-            raise UnsupportedFormatError(
-                "cramio does not write to URLs",
-                remedy="Write a local file and upload it.",
-                file=without_secrets(path),
-            )
         mode = os.stat(path).st_mode if os.path.exists(path) else None
         if (mode is not None and not stat.S_ISREG(mode)) or path.startswith(("/dev/std", "/dev/fd/")):
             return open(path, "ab", buffering=0, opener=_open_apart)
         if mode is not None and not os.access(path, os.W_OK):  # Renaming over it would not ask.
             raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), path)
-        self.path = os.path.abspath(path)
+        self.path = self.location = os.path.abspath(path)
         self._final = os.path.realpath(path)
         self._pid = os.getpid()
         self._mode = None if mode is None else stat.S_IMODE(mode)
@@ -109,11 +123,23 @@ class Output:
         return file
 
     def _hidden_name(self) -> str:
-        return os.path.join(os.path.dirname(self._final), f".cramio-{os.urandom(6).hex()}.tmp")
+        folder = os.path.dirname(self._final)
+        if self._staging and os.path.dirname(self._staging) == folder:  # A link may lead to another disk.
+            folder = self._staging
+        return f"{folder}/{hidden_name()}"
+
+    def beside(self, suffix: str) -> Location:
+        """Where its index or sidecar goes."""
+        if self.location is None:
+            raise ValueError("an index can be written only beside a regular file, or in a store")
+        return Staged(self.location + suffix, self._storage_options, self._staging or "")
 
     def write(self, data: Bytes) -> None:
         rest = memoryview(data).cast("B")
         self.offset += len(rest)
+        if self._upload is not None:
+            self._upload.write(rest)
+            return
         try:
             while rest:
                 written = self._file.write(rest)
@@ -126,6 +152,9 @@ class Output:
 
     def prepare(self, *, durable: bool = False) -> None:
         """Do all of `commit` that a full disk can stop. `durable` also waits until the bytes are on it."""
+        if self._upload is not None:
+            self._upload.prepare()
+            return
         try:
             if hasattr(self._file, "flush"):
                 self._file.flush()
@@ -156,6 +185,8 @@ class Output:
     def commit(self) -> None:
         try:
             self.prepare()
+            if self._upload is not None:
+                self._upload.commit()
             if self._owned:
                 self._file.close()
             if self._temporary:
@@ -165,6 +196,8 @@ class Output:
             self.discard()
 
     def discard(self) -> None:
+        if self._upload is not None:
+            self._upload.discard()
         if self._owned:
             try:  # noqa: SIM105
                 self._file.close()

@@ -39,8 +39,8 @@ class _PassingError(TransferError):
     retry_after = 0.0  # seconds that the server asks for
 
 
-def persistently(request: Callable[[], T]) -> T:
-    deadline, pauses = monotonic() + _LAST_ATTEMPT, iter(_PAUSES)
+def persistently(request: Callable[[], T], *, again: bool = True) -> T:
+    deadline, pauses = monotonic() + _LAST_ATTEMPT, iter(_PAUSES if again else ())
     while True:
         try:
             return request()
@@ -75,6 +75,7 @@ class Transport:
 
     version: Version = None  # what changes when the file does; known after `start`
     _escapes_redirects = False
+    _remedy = "Try again, or download the file first."
 
     def __init__(self, url: str, storage_options: ByScheme) -> None:
         self._url = url
@@ -142,7 +143,7 @@ class Transport:
     def _system(self) -> Any:
         # fsspec's asynchronous file systems refuse to work in a forked child.
         if self._pid != os.getpid():
-            fsspec = optional("fsspec", extra="remote", purpose="reading a URL")
+            fsspec = optional("fsspec", extra="remote", purpose="opening a URL")
             if is_http(self._url):
                 optional("aiohttp", extra="remote", purpose="reading a URL")
             try:
@@ -212,9 +213,9 @@ class Transport:
         self,
         reason: str,
         kind: type[TransferError] = _PassingError,
-        remedy: str = "Try again, or download the file first.",
+        remedy: str = "",
     ) -> TransferError:
-        return kind(f"the transfer failed ({reason})", remedy=remedy, file=self.name)
+        return kind(f"the transfer failed ({reason})", remedy=remedy or self._remedy, file=self.name)
 
 
 class S3Transport(Transport):

@@ -262,7 +262,7 @@ class Writer:
 
     def _warn_unclosed(self) -> None:
         if _unclosed.pop(id(self), None) is not None:
-            outcome = "is incomplete" if self._output.path is None else "was not written"
+            outcome = "is incomplete" if self._output.location is None else "was not written"
             message = (
                 f"{self._output.name} {outcome}: its writer was never closed. Use `with`, or call close()."
             )

@@ -46,8 +46,9 @@ class CramWriter(Writer):
             raise ValueError(f"cramio writes CRAM version 3.0 or 3.1, not {version!r}")
         if records_per_slice is not None and records_per_slice < 1:
             raise ValueError(f"records_per_slice must be 1 or more, not {records_per_slice}")
-        if write_index and not isinstance(write_index, Location) and self._output.path is None:
-            raise ValueError("an index can be written only beside a regular file")
+        if write_index:  # A Location is the INDEX of DATA##idx##INDEX.
+            named = isinstance(write_index, Location) and write_index
+            self._outputs.append(Output(named or self._output.beside(".crai")))
         settings = find_profile(profile, VERSIONS[str(version)])
         self._cutter = Cutter(records_per_slice or settings.records, settings.size, embeds=embed_reference)
         references, md5s = None, b""
@@ -65,9 +66,6 @@ class CramWriter(Writer):
         self._record_count = self._slice_count = 0
         self._trials: list[Trial] = []
         self._index = IndexBuilder() if write_index else None
-        if write_index:  # A Location is the INDEX of DATA##idx##INDEX.
-            place = write_index if isinstance(write_index, Location) else f"{self._output.path}.crai"
-            self._outputs.append(Output(place))
         spare_block = to_spare_block(md5s) if exact else b""
         self._output.write(file_start(VERSIONS[str(version)], header_text(header), spare_block))
 

@@ -279,7 +279,7 @@ def test_secrets_go_into_no_header_and_no_message_about_an_output(simulation, se
     assert run_cramio("view", "-H", url, text=True).stdout.endswith(f"CL:cramio view -H {plain}\n")
     with pytest.raises(ValueError, match="cannot go beside a stream or a URL"):
         cramio.index(url)
-    with pytest.raises(cramio.Error, match="does not write to URLs") as caught:
+    with pytest.raises(cramio.Error, match="cannot be written to") as caught:
         cramio.index(simulation.cram, url)
     assert "secret" not in str(caught.value)
 
