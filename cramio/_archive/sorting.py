@@ -89,10 +89,10 @@ def sort(
                 with (
                     WorkOn(reader._source.name),
                     Progress(reader._source, enabled=progress),
-                    closing(reader._map(sorting.keyed)) as read,
+                    closing(reader._map(sorting.packed)) as read,
                 ):
-                    for keyed in read:
-                        sorting.add(keyed)
+                    for packed in read:
+                        sorting.add(packed)
                 require_whole(reader)
                 meter = Meter(output.name, sorting.size)
                 with (

@@ -66,7 +66,7 @@ def compare_in_any_order(
             stack.callback(sorting.close)
             with Progress(file.source, enabled=progress):
                 for batch in _without_names(file, tally) if file.loss.renames else file.batches():
-                    sorting.add(sorting.keyed(batch))
+                    sorting.add(sorting.packed(batch))
             sides.append(_Side(stack.enter_context(closing(sorting.batches())), header, order))
             size += sorting.size
         if first.is_whole and second.is_whole:

@@ -78,26 +78,30 @@ cdef class OwnedInterner:
 
 
 cdef inline bint precedes(const Keyed* a, const Keyed* b) noexcept nogil:
-    return a.major < b.major or (a.major == b.major and a.minor < b.minor)
+    return (a.major < b.major) | (a.major == b.major) & (a.minor < b.minor)
 
 
 cdef void merge_sort(Keyed* items, size_t count, Keyed* spare) noexcept nogil:
-    cdef size_t half = count // 2, left = 0, right = half, done = 0
+    cdef size_t half = count // 2, takes_right
     if count < 2:
         return
-    merge_sort(items, half, spare)
-    merge_sort(items + half, count - half, spare)
-    if not precedes(items + half, items + half - 1):
+    cdef Keyed* heads[2]
+    cdef Keyed* left = spare
+    cdef Keyed* right = items + half
+    cdef Keyed* end = items + count
+    if half > 1:
+        merge_sort(items, half, spare)
+    if count - half > 1:
+        merge_sort(right, count - half, spare)
+    if not precedes(right, right - 1):
         return
     memcpy(spare, items, half * sizeof(Keyed))
-    while left < half:
-        if right < count and precedes(items + right, spare + left):
-            items[done] = items[right]
-            right += 1
-        else:
-            items[done] = spare[left]
-            left += 1
-        done += 1
+    while left < spare + half and right < end:  # No branch on the order, which the CPU could not foresee.
+        takes_right = precedes(right, left)
+        heads[0], heads[1] = left, right
+        items[0] = heads[takes_right][0]
+        items, left, right = items + 1, left + (1 - takes_right), right + takes_right
+    memcpy(items, left, (spare + half - left) * sizeof(Keyed))
 
 
 cdef class Sorter:

@@ -153,14 +153,18 @@ cdef struct Tie:  # Rows whose keys have the same first `depth` bytes.
 
 
 cdef class PackedRows:
-    """The keys and the rows of a batch, copied into `room` (see packed.pxd)."""
+    """The keys and the rows of a batch, copied into `room` (see packed.pxd).
+
+    They are sorted, so that sorting many such batches reads each from start to end, and not at random.
+    """
 
     cdef Py_buffer room
     cdef Part part
 
     def __cinit__(self, KeyedBatch keyed not None, room):
         cdef const Columns* c = &keyed.batch.c
-        cdef size_t row, size
+        cdef SortedRows in_order = SortedRows([(keyed, 0, c.count)])
+        cdef size_t i, row, size
         PyObject_GetBuffer(room, &self.room, PyBUF_WRITABLE)
         if self.room.len < keyed.packed_size:
             raise ValueError(f"{keyed.packed_size} bytes do not fit in {self.room.len}")
@@ -168,9 +172,10 @@ cdef class PackedRows:
         cdef uint8_t* data = <uint8_t*>(keys + c.count)
         cdef uint8_t* at = data
         with nogil:
-            for row in range(c.count):
+            for i in range(c.count):
+                row = in_order.rows.items[i].value
                 size = keyed.keys[row].size
-                keys[row] = Key(at - data, size)
+                keys[i] = Key(at - data, size)
                 memcpy(at, keyed.data.data + keyed.keys[row].offset, size)
                 at = pack_row(at + size, c, row)
         self.part = Part(NULL, data, keys, c.count, _row_size(c))

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from seqrecords._ops.merging import Order
     from seqrecords._ops.queues import Task
 
+    PackedBatch = tuple[PackedRows, int, int]  # with the memory that sorting it takes, and the batch's bytes
+
 _LARGEST_PAGE = 1 << 20
 _LEAST_PAGES = 64  # that fit in memory
 
@@ -51,19 +53,21 @@ class Sorting:
         self._held_memory = 0
         self._runs: list[Iterator[KeyedBatch]] = []
 
-    def keyed(self, batch: RecordBatch) -> KeyedBatch:
+    def packed(self, batch: RecordBatch) -> PackedBatch:
         """What `add` takes. Any thread may call it."""
-        return KeyedBatch(batch, self._order)
+        keyed = KeyedBatch(batch, self._order)
+        room = _mapped((keyed.packed_size // mmap.PAGESIZE + 1) * mmap.PAGESIZE)
+        return PackedRows(keyed, room), len(room) + keyed.sorting_size, batch.nbytes
 
-    def add(self, keyed: KeyedBatch) -> None:
-        if not keyed:
+    def add(self, packed: PackedBatch) -> None:
+        rows, memory, size = packed
+        if not rows:
             return
-        memory = -(-keyed.packed_size // mmap.PAGESIZE) * mmap.PAGESIZE + keyed.sorting_size
         if self._held and self._held_memory + memory > self._memory:
             self._runs.append(self._spill(self._sorted(self._page_size)))
-        self._held.append(PackedRows(keyed, _mapped(keyed.packed_size)))
+        self._held.append(rows)
         self._held_memory += memory
-        self.size += keyed.batch.nbytes
+        self.size += size
 
     def batches(self) -> Generator[RecordBatch, None, None]:
         size = min(self._memory // 16, BATCH_SIZE)
@@ -71,7 +75,7 @@ class Sorting:
         if not self._runs:
             return run_in_order(self._sorted(size), self._threads)
         if self._held_memory + len(self._runs) * room_for_run <= self._memory:
-            self._runs.append(self.keyed(task()) for task in self._sorted(self._page_size))
+            self._runs.append(KeyedBatch(task(), self._order) for task in self._sorted(self._page_size))
         else:
             self._runs.append(self._spill(self._sorted(self._page_size)))
             while len(self._runs) > (most := self._memory // room_for_run):

@@ -58,7 +58,7 @@ def test_rows_with_one_key_come_back_a_page_at_a_time():
     with cramio.open(write("in.sam", lines)) as source:
         work = sorting.Sorting(source.header, Order("coordinate"), 1 << 20, 1, "")
         for batch in source.batches():
-            work.add(work.keyed(batch))
+            work.add(work.packed(batch))
     batches = list(work.batches())
     work.close()
     assert max(batch.nbytes for batch in batches) < 1 << 17
