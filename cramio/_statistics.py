@@ -7,6 +7,7 @@ from collections import Counter
 from cramio._open import open_reader
 from cramio._progress import Progress
 from seqcodecs._base import Deferred
+from seqrecords._columns import Selection
 from seqrecords._ops import ContigTally, count_kinds
 
 TYPE_CHECKING = False
@@ -109,13 +110,16 @@ def idxstats(
         threads=threads,
         storage_options=storage_options,
     ) as reader:
-        mapped, unmapped, unplaced = reader._index_counts() or _scanned_counts(reader, progress)
+        mapped, unmapped, unplaced = contig_counts(reader, progress)
         return [*zip(reader.references, reader.lengths, mapped, unmapped, strict=True), ("*", 0, 0, unplaced)]
 
 
-def _scanned_counts(reader: Reader, progress: bool) -> tuple[list[int], list[int], int]:
+def contig_counts(reader: Reader, progress: bool = False) -> tuple[list[int], list[int], int]:
+    """The mapped reads of each contig, its unmapped ones, and the unplaced reads."""
+    if counts := reader._index_counts():
+        return counts
     tally = ContigTally(reader.nreferences)
     with Progress(reader._source, enabled=progress):
-        for batch in reader.batches():
+        for batch in reader._map(lambda batch: batch, Selection(("flag", "rname"))):
             tally.add(batch)
     return tally.totals()

@@ -29,6 +29,8 @@ ORDER = [
     "cramio._archive",
     "cramio._validate",
     "cramio.cli",
+    "cramio.pysam",
+    "cramio.pysam._on_path",
 ]
 MOST_MODULES = 22
 

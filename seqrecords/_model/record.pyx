@@ -51,6 +51,13 @@ from seqrecords._text import format_batch
 cdef extern from "seqrecords/_model/references.h":
     bint is_only_reference(PyObject* value)
 
+cdef extern from *:
+    """
+    #define new_instance(kind, arguments) \\
+        ((PyTypeObject *)(kind))->tp_new((PyTypeObject *)(kind), (arguments), NULL)
+    """
+    object new_instance(type kind, tuple arguments)
+
 cdef extern from "seqrecords/_model/record_lookup.h":
     void add_getter(object name, object descriptor)
     object get_attribute(object record, object name, object type)
@@ -231,8 +238,14 @@ cdef inline void point_at(Record record, Batch batch, size_t row) noexcept:
     record.sequence, record.has_read_qualities = None, False
 
 
-def record_at(Batch batch not None, size_t row):
-    cdef Record record = Record.__new__(Record)
+cdef type checked_kind(type kind):
+    if not issubclass(kind, Record):
+        raise TypeError(f"expected Record or a subclass, not {kind!r}")
+    return kind
+
+
+def record_at(Batch batch not None, size_t row, type kind=Record):
+    cdef Record record = <Record>new_instance(checked_kind(kind), ())
     if row >= batch.c.count:
         raise IndexError(f"row {row} of a batch of {batch.c.count}")
     point_at(record, batch, row)
@@ -250,12 +263,13 @@ cdef class RecordIterator:
     """
 
     cdef Batch batch
+    cdef type kind
     cdef size_t row
     cdef Record latest
     cdef Record earlier
 
-    def __cinit__(self, Batch batch not None):
-        self.batch = batch
+    def __cinit__(self, Batch batch not None, type kind=Record):
+        self.batch, self.kind = batch, checked_kind(kind)
 
     def __iter__(self):
         return self
@@ -277,7 +291,7 @@ cdef class RecordIterator:
         cdef size_t row = self.row
         self.row += 1
         if self.earlier is None or is_kept(<PyObject*>self.earlier):
-            kept, record = self.earlier, Record.__new__(Record)
+            kept, record = self.earlier, <Record>new_instance(self.kind, ())
         else:
             record = self.earlier
         self.earlier, self.latest = self.latest, record
@@ -293,16 +307,30 @@ cdef class RecordIterator:
             self.latest.detach()
 
 
-@cython.final
 cdef class RecordCursor:
     """The records of many batches, each given once, to any thread. Only a change of batch takes the lock."""
 
     cdef object batches
     cdef object lock
+    cdef type kind
     cdef RecordIterator current
+    cdef size_t passed  # records, in the batches up to the end of `current`
 
-    def __cinit__(self, batches):
-        self.batches, self.lock = iter(batches), ProcessLock()
+    def __cinit__(self):
+        self.lock = ProcessLock()
+
+    def __init__(self, batches, type kind=Record):
+        """Calling it again starts on other batches."""
+        with self.lock:
+            self.batches, self.kind = iter(batches), kind
+            with cython.critical_section(self):
+                self.current, self.passed = None, 0
+
+    @property
+    @cython.critical_section
+    def _given(self):
+        """How many records it has given."""
+        return self.passed - (0 if self.current is None else self.current.batch.c.count - self.current.row)
 
     def __iter__(self):
         return self
@@ -317,15 +345,17 @@ cdef class RecordCursor:
             current = None
             self.advance()
 
+    @cython.final
     cdef int advance(self) except -1:
         with self.lock:
             with cython.critical_section(self):
                 if self.current is not None and self.current.has_more():
                     return 0  # Another thread was here first.
                 self.current = None  # so that the next batch reuses its pages
-            following = RecordIterator(next(self.batches))
+            following = RecordIterator(next(self.batches), self.kind)
             with cython.critical_section(self):
                 self.current = following
+                self.passed += (<RecordIterator>following).batch.c.count
         return 0
 
 

@@ -1,0 +1,91 @@
+"""Our commands, called as pysam calls those of samtools."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from typing import Any
+
+from cramio.pysam._errors import SamtoolsError, lacking
+from cramio.pysam._opening import default_reference
+from seqcodecs._base import load
+from seqrecords._io import ProcessLock
+
+_INTERRUPTED = 130
+_streams = ProcessLock()  # A command has sys.stdout and sys.stderr to itself.
+
+
+class Command:
+    """`command(*arguments)` returns what it prints: as str, or as bytes if that is not text.
+
+    `split_lines=True` gives a list of lines, `save_stdout=PATH` writes the output there, and
+    `catch_stdout=False` lets it go to standard output.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.dispatch = self.__name__ = name
+        self._messages = ""
+
+    def __call__(
+        self,
+        *arguments: Any,
+        catch_stdout: bool = True,
+        save_stdout: Any = None,
+        split_lines: bool = False,
+        **ignored: object,
+    ) -> Any:
+        if self.dispatch not in load("cramio.cli._main:COMMANDS"):
+            raise lacking(f"samtools {self.dispatch}", "Run samtools itself, or use pysam for this step.")
+        words = self._completed(
+            [str(word) if isinstance(word, int) else os.fsdecode(word) for word in arguments]
+        )
+        caught, messages = io.BytesIO(), io.StringIO()
+        with _streams, ExitStack() as stack:
+            sys.stdout.flush()
+            if save_stdout or not catch_stdout:
+                target = stack.enter_context(open(save_stdout or os.dup(1), "wb"))
+            text = io.TextIOWrapper(
+                target if save_stdout or not catch_stdout else caught, "utf-8", "surrogateescape"
+            )
+            stack.callback(text.detach)
+            with redirect_stdout(text), redirect_stderr(messages):
+                status = _run([self.dispatch, *words])
+        self._messages = messages.getvalue()
+        if status == _INTERRUPTED:
+            raise KeyboardInterrupt
+        if status:
+            raise SamtoolsError(f"cramio {self.dispatch} returned with error {status}: {self._messages}")
+        if save_stdout or not catch_stdout:
+            return None
+        output = _as_text(caught.getvalue())
+        return output.splitlines() if split_lines else output
+
+    def _completed(self, words: list[str]) -> list[str]:
+        if self.dispatch == "index" and words and not words[0].startswith("-") and "://" not in words[0]:
+            os.stat(words[0])  # For this command alone, pysam makes a missing file an OSError.
+        if self.dispatch in ("view", "sort", "merge") and (reference := default_reference()):
+            return ["--reference", reference, *words]  # A later one counts instead.
+        return words
+
+    def get_messages(self) -> str:
+        """What the latest call printed on standard error."""
+        return self._messages
+
+    def usage(self) -> str:
+        """The command's help."""
+        return str(self("--help"))
+
+
+def _run(arguments: list[str]) -> int:
+    try:
+        return int(load("cramio.cli:main")(arguments))
+    except SystemExit as exit:
+        return int(exit.code or 0)
+
+
+def _as_text(output: bytes) -> str | bytes:
+    if output.startswith((b"\x1f\x8b", b"CRAM\2", b"CRAM\3")):
+        return output
+    return output.decode(errors="surrogateescape")

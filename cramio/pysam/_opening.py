@@ -1,0 +1,202 @@
+"""Turns the arguments of AlignmentFile into one of our readers or writers."""
+
+from __future__ import annotations
+
+import errno
+import io
+import os
+import sys
+import warnings
+import weakref
+from contextlib import suppress
+
+from cramio._formats import MPEGG, by_content, by_suffix
+from cramio._open import open_reader, open_writer
+from cramio.pysam._errors import AS_OS_ERROR, AS_VALUE_ERROR, lacking
+from cramio.pysam._header import as_str
+from seqcodecs._base import FileWarning, TruncatedFileError, load
+from seqrecords._columns import FIELDS, ContigMap
+from seqrecords._io import compression, is_url, lacks_eof_marker, located, open_source, split_output
+from seqrecords._stream import BatchwiseWriter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import IO, Any
+
+    from seqrecords._columns import Header
+    from seqrecords._stream import Reader, Writer
+
+REFERENCE_VARIABLE = "CRAMIO_PYSAM_REFERENCE"  # names the FASTA for programs that have no option for one
+READ_MODES = ("r", "rb", "rc", "rU")
+WRITE_MODES = {"w": "sam", "wh": "sam", "wb": "bam", "wbu": "bam", "wb0": "bam", "wc": "cram"}
+_TAG_BITS = 0x1800  # of htslib's required_fields, after a bit for each of FIELDS
+
+
+def is_path(file: object) -> bool:
+    return isinstance(file, str | bytes | os.PathLike)
+
+
+def default_reference() -> str | None:
+    return os.environ.get(REFERENCE_VARIABLE) or None
+
+
+def parsed_options(format_options: Iterable[str | bytes] | None) -> dict[str, Any]:
+    """htslib's "key=value" strings as keywords."""
+    from argparse import ArgumentTypeError
+
+    options: dict[str, Any] = {}
+    for setting in map(as_str, format_options or ()):
+        key, _, value = setting.partition("=")
+        key = key.lower()
+        if key == "required_fields":
+            options[key] = int(value, 0)
+        elif key in ("filter", "reference"):
+            options[key] = value
+        elif key == "nthreads":
+            options["threads"] = int(value)
+        elif key == "decode_md":
+            if value == "0":
+                message = "cramio.pysam does not have decode_md=0: CRAM records get their MD and NM tags"
+                warnings.warn(message, FileWarning, stacklevel=4)
+        else:
+            try:
+                options |= load("cramio.cli._arguments:output_format")(f",{setting}")
+            except ArgumentTypeError as error:
+                raise lacking(f"the format option {setting!r} ({error})", "Leave it out.") from None
+    options.pop("format", None)
+    return options
+
+
+def reader_for(file: Any, options: dict[str, Any], *, ignore_truncation: bool) -> Reader:
+    """Of `options`, those for writing are ignored, as in htslib."""
+    source = open_source(*located(None, os.fsdecode(file) if is_path(file) else _own_input(file)))
+    try:
+        with AS_VALUE_ERROR:
+            format = by_content(source)
+            if format == "fasta" or not source.read_at(0, 1):
+                raise ValueError(f"{source.name} holds no alignments")
+            if not ignore_truncation and compression(source) == "bgzf" and lacks_eof_marker(source):
+                raise OSError(f"{source.name} has no BGZF EOF marker, so it may have been cut short")
+        wanted: dict[str, Any] = {name: options[name] for name in ("threads", "filter") if name in options}
+        if format in ("cram", *MPEGG):
+            wanted["reference"] = options.get("reference") or default_reference()
+            if (bits := options.get("required_fields")) is not None:
+                wanted["fields"] = [field for bit, field in enumerate(FIELDS) if bits >> bit & 1]
+                if bits & _TAG_BITS:  # A reader cannot have all tags and only some fields.
+                    del wanted["fields"]
+        if options.get("index") is not None and format in ("cram", "bam", "sam"):
+            wanted["index"] = options["index"]
+        with AS_VALUE_ERROR:
+            try:
+                return open_reader(source, format=format, **wanted)
+            except TruncatedFileError as error:
+                raise OSError(str(error)) from error
+    except BaseException:
+        source.close()
+        raise
+
+
+def _own_input(file: Any) -> Any:
+    """A path or a file that stays open when the caller closes this descriptor or file object."""
+    descriptor = _descriptor_of(file)
+    if descriptor is None:
+        return file
+    name = getattr(file, "name", None)
+    with suppress(OSError):  # By its name, a file has its index.
+        is_named = isinstance(name, str) and os.path.samestat(os.stat(name), os.fstat(descriptor))
+        if is_named and os.lseek(descriptor, 0, os.SEEK_CUR) == 0:
+            return name
+    return open(os.dup(descriptor), "rb")
+
+
+def _descriptor_of(file: Any) -> int | None:
+    """None for a binary file object that has none."""
+    if isinstance(file, int):
+        return file
+    if not (hasattr(file, "read") or hasattr(file, "write") or hasattr(file, "fileno")):
+        raise TypeError(f"expected a path, a descriptor or a file object, not {file!r}")
+    try:
+        return int(file.fileno())
+    except (AttributeError, io.UnsupportedOperation):
+        if isinstance(file, io.TextIOBase):
+            raise lacking("text files in memory", "Use io.BytesIO, or a real file.") from None
+        return None
+
+
+class _ById(ContigMap):
+    """pysam keeps a record's reference ids, whatever its header calls them. Programs rename contigs that way."""
+
+    def ids_for(self, other: Header) -> None:
+        return None
+
+
+class Sink:
+    """A writer that works in place, and finishes its file when it is dropped or Python exits."""
+
+    def __init__(
+        self, file: Any, mode: str, header: Header, options: dict[str, Any], with_header: bool
+    ) -> None:
+        format = WRITE_MODES[mode]
+        if is_path(file) and (named := by_suffix(os.fsdecode(file))) in MPEGG:
+            format = named
+        options = {
+            key: value for key, value in options.items() if key not in ("index", "filter", "required_fields")
+        }
+        reference = options.pop("reference", None) or default_reference()
+        if format in ("cram", *MPEGG) and not options.pop("no_ref", False):
+            options["reference"] = reference
+        if format == "cram":
+            options = {"write_ur": options.get("reference") is not None, **options}
+        elif format == "sam":
+            options["with_header"] = with_header
+        elif mode in ("wbu", "wb0"):
+            options["level"] = 0
+        # Only a writer that knows the path can put an index or a sidecar beside it.
+        by_path = is_path(file) and (format in MPEGG or options.get("write_index") or split_output(file)[1])
+        own = None if by_path else _own_output(file)
+        try:
+            with AS_OS_ERROR:
+                self.writer = open_writer(own or file, header=header, format=format, **options)
+        except BaseException:
+            if own:
+                own.close()
+            raise
+        self.writer._contig_map = _ById(self.writer.header)
+        self.close = weakref.finalize(self, _finish, self.writer, own)
+
+    def flush(self) -> None:
+        writer = self.writer
+        with AS_OS_ERROR, writer._lock:
+            writer._or_abort(writer._write_buffered_records)
+            if isinstance(writer, BatchwiseWriter):
+                writer._or_abort(lambda: writer._put(writer._pool.drain()))
+
+
+def _own_output(file: Any) -> IO[bytes] | None:
+    """Opened by descriptor, so that the name has no say in the compression."""
+    if file in ("-", b"-"):
+        sys.stdout.flush()
+        file = 1
+    if is_path(file):
+        if is_url(os.fsdecode(file)):
+            raise OSError(
+                errno.EPROTONOSUPPORT, "cramio does not write to URLs: write a local file and upload it"
+            )
+        return open(os.open(file, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o666), "wb", buffering=0)
+    descriptor = _descriptor_of(file)
+    if descriptor is None:
+        return None
+    if hasattr(file, "flush"):
+        file.flush()
+    return open(os.dup(descriptor), "wb", buffering=0)
+
+
+def _finish(writer: Writer, file: IO[bytes] | None) -> None:
+    try:
+        if writer._creator == os.getpid():  # A forked child must not end its parent's file.
+            with AS_OS_ERROR:
+                writer.close()
+    finally:
+        if file:
+            file.close()
