@@ -44,7 +44,17 @@ if TYPE_CHECKING:
     from cramio._report import Difference, Report
     from cramio._statistics import flagstat, idxstats
     from cramio._validate import validate
-    from seqrecords import Header, Partition, Reader, Record, RecordBatch, Records, Writer
+    from seqrecords import (
+        Header,
+        Partition,
+        PileupColumn,
+        PileupRead,
+        Reader,
+        Record,
+        RecordBatch,
+        Records,
+        Writer,
+    )
 else:
     __getattr__ = _on_first_use(__name__)
 
@@ -62,6 +72,8 @@ __all__ = [
     "MissingIndexError",
     "MissingReferenceError",
     "Partition",
+    "PileupColumn",
+    "PileupRead",
     "Reader",
     "Record",
     "RecordBatch",

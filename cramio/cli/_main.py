@@ -31,6 +31,7 @@ COMMANDS = {
     "faidx": "index a FASTA, or print regions of it",
     "flagstat": "count records by their flags",
     "idxstats": "count the records of each contig",
+    "depth": "print the number of reads over each position",
     "validate": "check a file, or compare two record by record",
     "inspect": "show a file's structure, and where its bytes go",
 }

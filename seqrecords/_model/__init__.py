@@ -9,6 +9,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._model.batch import RecordBatch, rebuild
     from seqrecords._model.modified_bases import ModifiedBases
-    from seqrecords._model.record import Record, RecordBuffer, RecordCursor
+    from seqrecords._model.record import Record, RecordBuffer, RecordCursor, record_at
 else:
     __getattr__ = on_first_use(__name__)

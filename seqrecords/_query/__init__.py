@@ -1,6 +1,6 @@
 """Which records are wanted, and how much of them: regions, BED files, stages, expressions and controlled loss.
 
-Shared with the kernels of other folders: new_names.pxd.
+Shared with the kernels of other folders: name_hash.pxd, new_names.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use

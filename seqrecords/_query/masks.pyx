@@ -10,6 +10,7 @@ from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, covered_end, name_length, name_of, tags_length, tags_of
 from seqrecords._columns.containers cimport OwnedInterner
 from seqrecords._columns.tags cimport find_tag, is_integer, load_integer
+from seqrecords._query.name_hash cimport wang, x31
 
 from weakref import WeakKeyDictionary
 
@@ -69,24 +70,6 @@ cdef bint is_listed(uint8_t type, const uint8_t* value, OwnedInterner values) no
         end = put_decimal(&digits[number < 0], -number if number < 0 else number)
         return values.find(digits, end - &digits[0]) >= 0
     return type in b"AZH" and values.find(value, 1 if type == c"A" else strlen(<const char*>value)) >= 0
-
-
-cdef inline uint32_t x31(const uint8_t* text, size_t size) noexcept nogil:
-    cdef uint32_t hashed = 0
-    cdef size_t i
-    for i in range(size):
-        hashed = 31 * hashed + <signed char>text[i]
-    return hashed
-
-
-cdef inline uint32_t wang(uint32_t key) noexcept nogil:
-    """Thomas Wang's mixing function for 32 bits, of 1997."""
-    key += ~(key << 15)
-    key ^= key >> 10
-    key *= 9
-    key ^= key >> 6
-    key += ~(key << 11)
-    return key ^ key >> 16
 
 
 def fnv1a(bytes text not None):

@@ -9,11 +9,16 @@ from seqrecords._stream.records import FileRecords, Passes, Records, View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    import array
+    import collections
     import typing
     from collections import abc
     from collections.abc import Iterable, Iterator
     from typing import Any
 
+    import numpy
+
+    import seqrecords._coverage as coverage
     import seqrecords._io as io
     import seqrecords._model as model
     import seqrecords._stream.partition as partition
@@ -25,7 +30,8 @@ if TYPE_CHECKING:
 else:
     abc, typing = Deferred("collections.abc"), Deferred("typing")
     io, model = Deferred("seqrecords._io"), Deferred("seqrecords._model")
-    partition = Deferred("seqrecords._stream.partition")
+    partition, coverage = Deferred("seqrecords._stream.partition"), Deferred("seqrecords._coverage")
+    array, collections, numpy = Deferred("array"), Deferred("collections"), Deferred("numpy")
 
 _NOT_COUNTED = 0x704  # unmapped, secondary, failed or duplicate: what pysam's read_callback="all" skips
 
@@ -181,6 +187,126 @@ class Reader(FileRecords):
         if read_callback not in ("all", "nofilter"):
             raise ValueError(f"read_callback is 'nofilter', 'all' or a function, not {read_callback!r}")
         return records._filtered(exclude=_NOT_COUNTED if read_callback == "all" else 0)._count()
+
+    def depth(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        flag_filter: int = _NOT_COUNTED,
+        flag_require: int = 0,
+        min_mapping_quality: int = 0,
+        min_base_quality: int = 0,
+        ignore_overlaps: bool = False,
+        deletions: bool = False,
+    ) -> numpy.ndarray[typing.Any, typing.Any]:
+        """The number of reads at each position of a span, as in `samtools depth -a`. It ends with the contig.
+
+        A read counts if it has none of the flags of `flag_filter` (by default unmapped, secondary, failed and
+        duplicate) and all of `flag_require`. With `ignore_overlaps`, the later of two mates counts only beyond
+        the end of the earlier. With `deletions`, a read also counts where it lacks bases.
+        """
+        from seqrecords._coverage import Rules, Scope, depth
+
+        rules = Rules(
+            flag_filter=flag_filter,
+            flag_require=flag_require,
+            min_mapping_quality=min_mapping_quality,
+            min_base_quality=min_base_quality,
+            ignore_overlaps=ignore_overlaps,
+        )
+        return depth(Scope.of(self, contig, start, stop, region), rules, deletions)
+
+    def base_counts(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        flag_filter: int = _NOT_COUNTED,
+        flag_require: int = 0,
+        min_mapping_quality: int = 0,
+        min_base_quality: int = 0,
+        ignore_overlaps: bool = False,
+        by_strand: bool = False,
+    ) -> numpy.ndarray[typing.Any, typing.Any]:
+        """Six rows with a count for each position: A, C, G, T, N or any other letter, and deletions.
+
+        The reads are those of `depth`. `by_strand` gives two such tables, for forward and for reverse reads.
+        """
+        from seqrecords._coverage import Rules, Scope, base_counts
+
+        rules = Rules(
+            flag_filter=flag_filter,
+            flag_require=flag_require,
+            min_mapping_quality=min_mapping_quality,
+            min_base_quality=min_base_quality,
+            ignore_overlaps=ignore_overlaps,
+        )
+        return base_counts(Scope.of(self, contig, start, stop, region), rules, by_strand)
+
+    def pileup(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        *,
+        truncate: bool = False,
+        flag_filter: int = _NOT_COUNTED,
+        flag_require: int = 0,
+        min_mapping_quality: int = 0,
+        min_base_quality: int = 13,
+        ignore_overlaps: bool = True,
+        ignore_orphans: bool = True,
+        fasta: io.PathLike | None = None,
+    ) -> abc.Iterator[coverage.PileupColumn]:
+        """A column for each position that the reads of a region, or of the file, cover. As in pysam, with no cap.
+
+        `truncate` leaves out the columns beyond the region. `ignore_overlaps` sets the quality of one of two
+        overlapping mates to 0, and `ignore_orphans` leaves out paired reads that are not in a proper pair.
+        `fasta` serves only for the marks of `get_query_sequences`: BAQ is never applied.
+        """
+        from seqrecords._coverage import Scope, columns
+
+        where = contig, start, stop, region
+        return columns(
+            Scope(self) if where == (None,) * 4 else Scope.of(self, *where),
+            truncate,
+            fasta,
+            flag_filter=flag_filter,
+            flag_require=flag_require,
+            min_mapping_quality=min_mapping_quality,
+            min_base_quality=min_base_quality,
+            ignore_overlaps=ignore_overlaps,
+            ignore_orphans=ignore_orphans,
+        )
+
+    def count_coverage(
+        self,
+        contig: str | None = None,
+        start: int | None = None,
+        stop: int | None = None,
+        region: str | None = None,
+        quality_threshold: int = 15,
+        read_callback: str | abc.Callable[[model.Record], object] = "all",
+    ) -> tuple[array.ArrayType, ...]:  # type: ignore[type-arg]
+        """The counts of A, C, G and T at each position, as pysam gives them. `read_callback` is as in `count`."""
+        from seqrecords._coverage import Scope, count_coverage
+
+        scope = Scope.of(self, contig, start, stop, region)
+        return count_coverage(scope, quality_threshold, read_callback)
+
+    def find_introns(
+        self, read_iterator: abc.Iterable[model.Record] | None = None
+    ) -> collections.Counter[tuple[int, int]]:
+        """How many reads skip each (start, stop), of the file or of `read_iterator`. What `fetch` gives is fastest."""
+        from seqrecords._coverage import find_introns
+
+        return find_introns(self if read_iterator is None else read_iterator)
 
     def modified_bases(
         self,

@@ -1,0 +1,510 @@
+# cython: annotation_typing=False
+"""Pileups, with the names and meanings of pysam's. Columns are made many at a time, and never change."""
+
+cimport cython
+from cpython.list cimport PyList_New, PyList_SET_ITEM
+from cpython.object cimport PyObject, PyTypeObject
+from cpython.ref cimport Py_INCREF
+from libc.stdint cimport INT64_MAX, INT64_MIN, int32_t, int64_t, uint8_t, uint16_t
+
+from seqcodecs._base.append cimport extend, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free
+from seqrecords._columns.batch cimport Batch
+from seqrecords._columns.columns cimport (
+    MATE_UNMAPPED,
+    PAIRED,
+    PROPER_PAIR,
+    REVERSE,
+    Columns,
+    name_length,
+    name_of,
+    reference_length,
+    seq_length,
+    seq_of,
+)
+from seqrecords._coverage.mates cimport Waiting, wait, waiting_for
+from seqrecords._coverage.overlap cimport settle_overlap
+from seqrecords._coverage.stack cimport (
+    IS_DEL,
+    IS_HEAD,
+    IS_REFSKIP,
+    IS_REVERSE,
+    IS_TAIL,
+    Cell,
+    Stacked,
+    describe,
+)
+from seqrecords._coverage.sweep cimport Sweep
+from seqrecords._coverage.walk cimport walk_of
+
+from seqrecords._io import ProcessLock
+
+cdef enum:
+    PAGE_CELLS = 4096  # few enough to stay in the cache, and for a column that is kept to keep little else
+
+cdef tuple NO_ARGUMENTS = ()
+cdef tuple LETTERS = tuple([chr(code) for code in range(128)])
+
+
+cdef struct ColumnEnd:
+    int64_t pos
+    size_t cells  # of this column and those before it
+
+
+@cython.final
+@cython.no_gc
+cdef class Page:
+    """The columns of some neighbouring positions."""
+
+    cdef Buffer cells
+    cdef Buffer ends
+    cdef int32_t ref_id
+    cdef list batches  # those that the cells point into
+    cdef object style
+    cdef bytes reference  # once it is asked for, the bases from the first column to the last
+
+    def __dealloc__(self):
+        buffer_free(&self.cells)
+        buffer_free(&self.ends)
+
+    cdef uint8_t reference_base(self, int64_t pos) except? 255:
+        """0 beyond the end of the contig, or without a reference."""
+        cdef const ColumnEnd* ends = <const ColumnEnd*>self.ends.data
+        if self.reference is None:
+            stop = ends[0].pos + self.ends.size // sizeof(ColumnEnd)
+            self.reference = self.style.bases(self.ref_id, ends[0].pos, stop)
+        return self.reference[pos - ends[0].pos] if pos - ends[0].pos < len(self.reference) else 0
+
+
+@cython.no_gc
+cdef class PileupRead:
+    """One read in one column of a pileup."""
+
+    cdef Cell cell
+    cdef object batch
+    cdef object style
+    cdef object record
+
+    def __init__(self):
+        raise TypeError("a PileupRead comes from the pileups of a column")
+
+    @property
+    def alignment(self):
+        """The record, with the qualities that it has after overlaps are settled."""
+        if self.record is None:
+            self.record = self.style.record_at(self.batch, self.cell.row)
+        return self.record
+
+    @property
+    def query_position(self):
+        """The index of the read's base, or None in a deletion or a skip."""
+        return None if self.cell.marks & IS_DEL else self.cell.query
+
+    @property
+    def query_position_or_next(self):
+        """The index of the read's base, or in a deletion or a skip, of the next one."""
+        return self.cell.query
+
+    @property
+    def indel(self):
+        """The length of an insertion after this position, less than 0 for a deletion, or else 0."""
+        return self.cell.indel
+
+    @property
+    def is_del(self):
+        """1 in a deletion or a skip."""
+        return <int>(self.cell.marks & IS_DEL != 0)
+
+    @property
+    def is_refskip(self):
+        """1 in a skip, which is N in the CIGAR."""
+        return <int>(self.cell.marks & IS_REFSKIP != 0)
+
+    @property
+    def is_head(self):
+        """1 at the first position that the read covers."""
+        return <int>(self.cell.marks & IS_HEAD != 0)
+
+    @property
+    def is_tail(self):
+        """1 at the last position that the read covers."""
+        return <int>(self.cell.marks & IS_TAIL != 0)
+
+
+cdef enum Value:
+    BASE, MARKED_BASE, QUALITY, MAPQ, POSITION, NAME, READ
+
+
+cdef struct Marks:
+    bint matches
+    bint ends
+    bint indels
+
+
+@cython.no_gc
+cdef class PileupColumn:
+    """The reads over one position. Its lists leave out those below the pileup's `min_base_quality`.
+
+    It stays valid after the pileup has moved on.
+    """
+
+    cdef Page page
+    cdef const Cell* cells
+    cdef size_t count
+    cdef int64_t pos
+    cdef int min_quality
+
+    def __init__(self):
+        raise TypeError("a PileupColumn comes from iterating over pileup()")
+
+    def __len__(self):
+        return self.good_count(self.min_quality)
+
+    def __repr__(self):
+        return f"<PileupColumn of {self.count:,} reads at {self.reference_name}:{self.pos + 1}>"
+
+    @property
+    def _style(self):
+        return self.page.style
+
+    @property
+    def reference_id(self):
+        """The reference id of the contig."""
+        return self.page.ref_id
+
+    @property
+    def reference_name(self):
+        """The name of the contig."""
+        return self.page.style.header.references[self.page.ref_id]
+
+    @property
+    def reference_pos(self):
+        """The position, from 0."""
+        return self.pos
+
+    @property
+    def nsegments(self):
+        """The number of reads, whatever their base quality."""
+        return self.count
+
+    @property
+    def pileups(self):
+        """A PileupRead for each read."""
+        return self.values(READ)
+
+    def set_min_base_quality(self, int min_base_quality):
+        """Give this column a threshold of its own."""
+        self.min_quality = min_base_quality
+
+    def get_num_aligned(self):
+        """The number of reads that reach the threshold, which is the length of each list."""
+        return self.good_count(self.min_quality)
+
+    def get_query_sequences(self, bint mark_matches=False, bint mark_ends=False, bint add_indels=False):
+        """Each read's base, in lower case on the reverse strand, or "" in a deletion or a skip.
+
+        The options add the marks of samtools mpileup. Matches and deleted bases need the pileup's `fasta`.
+        """
+        cdef Value kind = MARKED_BASE if mark_matches or mark_ends or add_indels else BASE
+        return self.values(kind, Marks(mark_matches, mark_ends, add_indels)) or self.page.style.no_bases()
+
+    def get_query_qualities(self):
+        """Each read's base quality."""
+        return self.values(QUALITY)
+
+    def get_mapping_qualities(self):
+        """Each read's MAPQ."""
+        return self.values(MAPQ)
+
+    def get_query_positions(self):
+        """Each read's `query_position_or_next`."""
+        return self.values(POSITION)
+
+    def get_query_names(self):
+        """Each read's name."""
+        return self.values(NAME)
+
+    @cython.final
+    cdef inline size_t good_count(self, int min_quality) noexcept:
+        cdef size_t i, good = 0
+        for i in range(self.count):
+            good += self.cells[i].quality >= min_quality
+        return good
+
+    @cython.final
+    cdef list values(self, Value kind, Marks marks=Marks(False, False, False)):
+        cdef int min_quality = self.min_quality
+        cdef list values = PyList_New(self.good_count(min_quality))
+        cdef const Cell* cell
+        cdef size_t i, done = 0
+        read_type = self.page.style.read_type if kind == READ else None
+        for i in range(self.count):
+            cell = self.cells + i
+            if cell.quality < min_quality:
+                continue
+            if kind == BASE:
+                value = "" if cell.marks & IS_DEL else LETTERS[stranded(cell.base, cell)]
+            elif kind == MARKED_BASE:
+                value = self.marked_base(cell, marks)
+            elif kind == READ:
+                value = self.read_of(cell, read_type)
+            elif kind == NAME:
+                value = name_in(columns_of(cell), cell.row)
+            elif kind == MAPQ:
+                value = columns_of(cell).mapq[cell.row]
+            else:
+                value = cell.quality if kind == QUALITY else cell.query
+            Py_INCREF(value)
+            PyList_SET_ITEM(values, done, value)
+            done += 1
+        return values
+
+    @cython.final
+    cdef PileupRead read_of(self, const Cell* cell, read_type):
+        cdef PileupRead read = instance_of(read_type)
+        read.cell, read.batch, read.style = cell[0], <object>cell.batch, self.page.style
+        return read
+
+    @cython.final
+    cdef str marked_base(self, const Cell* cell, Marks marks):
+        cdef uint8_t base = cell.base
+        cdef str text = ""
+        if not cell.marks & IS_DEL:
+            if marks.matches and self.page.reference_base(self.pos) == base:
+                base = c"="
+            text = LETTERS[stranded(base, cell)]
+        elif marks.indels:
+            text = "*" if not cell.marks & IS_REFSKIP else "<" if cell.marks & IS_REVERSE else ">"
+        if marks.ends and cell.marks & IS_HEAD:
+            text = f"^{LETTERS[min(columns_of(cell).mapq[cell.row] + 33, 126)]}{text}"
+        if marks.indels and cell.indel:
+            text += f"{cell.indel:+}{self.indel_bases(cell)}"
+        return text + "$" if marks.ends and cell.marks & IS_TAIL else text
+
+    @cython.final
+    cdef str indel_bases(self, const Cell* cell):
+        cdef const Columns* c = columns_of(cell)
+        cdef uint8_t base
+        cdef bytes bases
+        if cell.indel > 0:
+            bases = seq_of(c, cell.row)[:seq_length(c, cell.row)][<int64_t>cell.query + 1:][:cell.indel]
+        else:
+            bases = self.page.style.bases(self.page.ref_id, self.pos + 1, self.pos + 1 - cell.indel)
+        return "".join([LETTERS[stranded(base, cell)] for base in bases.ljust(abs(cell.indel), b"N")])
+
+
+cdef inline object instance_of(kind):
+    """Without calling `__init__`."""
+    return (<PyTypeObject*>kind).tp_new(kind, <PyObject*>NO_ARGUMENTS, NULL)
+
+
+cdef inline const Columns* columns_of(const Cell* cell) noexcept:
+    return &(<Batch>cell.batch).c
+
+
+cdef inline str name_in(const Columns* c, size_t row):
+    return (<const char*>name_of(c, row))[:name_length(c, row)].decode("utf-8", "surrogateescape") or "*"
+
+
+cdef inline uint8_t stranded(uint8_t base, const Cell* cell) noexcept:
+    if base == c"=":
+        return c"," if cell.marks & IS_REVERSE else c"."
+    return base & 127 | 2 * (cell.marks & IS_REVERSE)
+
+
+cdef class Pileup:
+    """The columns of a sweep, each given once, to any thread.
+
+    If overlaps are ignored, nothing else may hold the sweep's batches. With `truncate`, the columns stay in its span.
+    """
+
+    cdef Sweep sweep
+    cdef readonly object _style
+    cdef object column_type
+    cdef int64_t first, stop
+    cdef size_t max_depth
+    cdef object lock
+    cdef object failure
+    cdef Page page
+    cdef size_t given  # of the page's columns
+    cdef object __weakref__
+
+    cdef Buffer stack  # of Stacked
+    cdef size_t depth
+    cdef int32_t ref_id
+    cdef int64_t pos  # of the next column
+    cdef int64_t latest  # where the read on top of the stack starts
+    cdef bint has_row  # whether the sweep is at a row that is not dealt with yet
+    cdef int64_t capped_at  # where `max_depth` left out a read, or -1
+
+    def __cinit__(self, Sweep sweep not None, style, bint truncate, size_t max_depth=<size_t>-1):
+        self.sweep, self._style, self.max_depth = sweep, style, max_depth
+        self.column_type = style.column_type
+        if not (issubclass(self.column_type, PileupColumn) and issubclass(style.read_type, PileupRead)):
+            raise TypeError("a pileup's types derive from PileupColumn and PileupRead")
+        self.first = sweep.start if truncate else 0
+        self.stop = sweep.stop if truncate else INT64_MAX
+        self.lock = ProcessLock()
+
+    def __dealloc__(self):
+        buffer_free(&self.stack)
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef PileupColumn column = instance_of(self.column_type)
+        cdef const ColumnEnd* end
+        cdef size_t before
+        while True:
+            with cython.critical_section(self):
+                if self.has_column():
+                    end = <const ColumnEnd*>self.page.ends.data + self.given
+                    before = (end - 1).cells if self.given else 0
+                    self.given += 1
+                    column.page, column.pos, column.min_quality = self.page, end.pos, self.sweep.min_base_quality
+                    column.cells, column.count = <const Cell*>self.page.cells.data + before, end.cells - before
+                    return column
+            with self.lock:
+                if not self.has_column() and not self.turn_page():
+                    raise StopIteration
+
+    @cython.final
+    cdef inline bint has_column(self) noexcept:
+        return self.page is not None and self.given < self.page.ends.size // sizeof(ColumnEnd)
+
+    @cython.final
+    cdef int turn_page(self) except -1:
+        """0 at the end."""
+        cdef Page page = Page.__new__(Page)
+        if self.failure is not None:
+            raise self.failure  # A pileup that failed must not go on, or look complete.
+        page.style = self._style
+        self.sweep.kept = page.batches = self.batches_in_use()
+        self.capped_at = -1
+        try:
+            with self._style.errors, nogil:
+                self.fill(page)
+        except BaseException as error:
+            self.failure = error
+            raise
+        with cython.critical_section(self):
+            self.page, self.given = page, 0
+        if self.capped_at >= 0:
+            self._style.was_capped(page.ref_id, self.capped_at)
+        return page.ends.size != 0
+
+    @cython.final
+    cdef list batches_in_use(self):
+        cdef const Stacked* stack = <const Stacked*>self.stack.data
+        cdef list batches = [self.sweep.batch]
+        cdef size_t i
+        for i in range(self.depth):
+            if i == 0 or stack[i].batch != stack[i - 1].batch:
+                batches.append(<object>stack[i].batch)
+        return batches
+
+    @cython.final
+    cdef int fill(self, Page page) except -1 nogil:
+        while page.cells.size < PAGE_CELLS * sizeof(Cell):
+            if self.depth == 0:
+                if not self.peek() or page.ends.size:
+                    break
+                self.ref_id = self.sweep.ref_id
+                self.pos, self.latest = max(self.sweep.pos, self.first), INT64_MIN
+            page.ref_id = self.ref_id
+            # One read ahead is taken too, as in pysam: it may change the quality that stands for a deletion.
+            while self.latest <= self.pos and self.peek() and self.sweep.ref_id == self.ref_id:
+                self.push()
+            if self.pos >= self.stop:
+                self.depth = 0
+            elif self.add_column(page):
+                self.pos += 1
+            else:
+                self.pos = max(self.latest, self.pos + 1)
+                if page.ends.size:
+                    break
+        return 0
+
+    @cython.final
+    cdef inline int peek(self) except -1 nogil:
+        if not self.has_row:
+            self.has_row = self.sweep.advance()
+        return self.has_row
+
+    @cython.final
+    cdef int push(self) except -1 nogil:
+        cdef const Columns* c = self.sweep.c
+        cdef size_t row = self.sweep.row
+        cdef int64_t pos = self.sweep.pos, end = pos + reference_length(c, row)
+        self.has_row = False
+        if self.depth >= self.max_depth and pos == self.latest:
+            if self.capped_at < 0:
+                self.capped_at = max(pos, 0)
+            self.stop_waiting(c, row)
+            return 0
+        self.stack.size = self.depth * sizeof(Stacked)
+        (<Stacked*>extend(&self.stack, sizeof(Stacked)))[0] = Stacked(
+            INT64_MIN, 0, NULL, NULL, <PyObject*>self.sweep.batch, row, c.flag[row] & REVERSE, c, end, walk_of(c, row)
+        )
+        self.depth += 1
+        self.latest = pos
+        if self.sweep.ignore_overlaps and may_overlap(c, row, end):
+            self.pair(c, row, end)
+        return 0
+
+    @cython.final
+    cdef int pair(self, const Columns* c, size_t row, int64_t end) except -1 nogil:
+        cdef Waiting* mate = waiting_for(&self.sweep.mates, c, row)
+        if mate != NULL:
+            settle_overlap(mate.c, mate.row, c, row)
+            mate.c = NULL
+        elif c.next_pos[row] >= c.pos[row] or c.flag[row] & PAIRED and c.next_pos[row] < 0:
+            wait(&self.sweep.mates, Waiting(c, row, end), INT64_MIN)
+        return 0
+
+    @cython.final
+    cdef void stop_waiting(self, const Columns* c, size_t row) noexcept nogil:
+        cdef Waiting* mate = waiting_for(&self.sweep.mates, c, row)
+        if mate != NULL:
+            mate.c = NULL
+
+    @cython.final
+    cdef int add_column(self, Page page) except -1 nogil:
+        """Also drops the reads that have ended. 0 if no read covers the position."""
+        cdef Stacked* stack = <Stacked*>self.stack.data
+        cdef Stacked* read
+        cdef int64_t query, pos = self.pos
+        cdef size_t i, kept = 0
+        reserve(&page.cells, self.depth * sizeof(Cell))
+        cdef Cell* first = <Cell*>(page.cells.data + page.cells.size)
+        cdef Cell* cell = first
+        for i in range(self.depth):
+            read = stack + i
+            if pos < read.plain_stop:
+                query = pos + read.shift
+                cell[0] = Cell(read.batch, read.row, query, 0, read.bases[query], read.qualities[query], read.strand)
+                cell += 1
+            elif pos >= read.end:
+                self.stop_waiting(read.c, read.row)
+                continue
+            elif pos >= read.c.pos[read.row]:
+                describe(cell, read, pos)
+                cell += 1
+            if kept != i:
+                stack[kept] = stack[i]
+            kept += 1
+        self.depth = kept
+        if cell == first:
+            return 0
+        page.cells.size += (cell - first) * sizeof(Cell)
+        (<ColumnEnd*>extend(&page.ends, sizeof(ColumnEnd)))[0] = ColumnEnd(pos, page.cells.size // sizeof(Cell))
+        return 1
+
+
+cdef inline bint may_overlap(const Columns* c, size_t row, int64_t end) noexcept nogil:
+    cdef uint16_t flag = c.flag[row]
+    cdef int64_t tlen = c.tlen[row]
+    if flag & (PROPER_PAIR | MATE_UNMAPPED) != PROPER_PAIR or c.next_ref_id[row] not in (-1, c.ref_id[row]):
+        return False
+    return c.next_pos[row] < end or max(tlen, -tlen) < 2 * <int64_t>seq_length(c, row)
