@@ -18,26 +18,38 @@ JOBS = os.cpu_count() or 1
 # Cython's own support code is compiled once, into this module, and not into each of ours.
 SHARED_MODULE = "seqcodecs._cython"
 # -fwrapv: arithmetic on numbers from a file may wrap, and is checked afterwards.
-FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing"]
-# Folders and modules that run no faster at -O3, which takes a third longer to compile.
-AT_O2 = (
+# -Wno-all: Python's own -Wall finds nothing in generated code, and looking takes time.
+FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing", "-Wno-all"]
+# Folders and modules that run no faster at -O3. With gcc, -O2 compiles in three quarters of its time, -O1 in half.
+AT_O1 = (
     SHARED_MODULE,
-    "seqcodecs._cabac.transforms",
-    "seqcodecs._fqzcomp.coder",
-    "seqcodecs._fqzcomp.records",
-    "seqcodecs._tok3.columns",
-    "seqrecords._arrow.abi",
-    "seqrecords._bai",
+    "seqcodecs._base",
+    "seqrecords._io",
     "seqrecords._columns",
-    "seqrecords._fastq.format_reads",
+    "seqrecords._arrow.abi",
+    "seqrecords._query",
+    "seqrecords._reference.bases",
+    "seqrecords._reference.fai",
+    "seqrecords._ops.kernels",
+    "seqrecords._bai",
+    "seqrecords._fastq.parse_reads",
+    "mpegg._decode.mgrec",
+    "mpegg._extras",
+    "mpegg._encode.mgrec",
+    "cramio.cram._format",
+    "cramio.cram._reference",
+    "cramio.cram._index",
+    "cramio._validate",
+    "cramio.cli",
+)
+AT_O2 = (
+    "seqcodecs._cabac.transforms",
     "seqrecords._model.record",
     "seqrecords._model.record_alignment",
     "seqrecords._model.record_fields",
-    "seqrecords._reference.projection",
-    "cramio._validate",
-    "cramio.cram._encode.tags",
-    "cramio.cram._format",
-    "cramio.cram._index",
+    "seqrecords._reference",
+    "seqrecords._ops",
+    "seqrecords._fastq",
 )
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
@@ -58,8 +70,11 @@ if sysconfig.get_config_var("Py_GIL_DISABLED"):
 def compiler_flags(module: str) -> list[str]:
     if sys.platform == "win32":
         return ["/O2"]  # MSVC has no higher level.
-    is_listed = any(f"{module}.".startswith(f"{name}.") for name in AT_O2)
-    return ["-O2", "-ftree-vectorize", *FLAGS] if is_listed else ["-O3", *FLAGS]
+    lowest = "-O1" if sys.platform == "linux" else "-O2"  # -O1 was timed with gcc alone.
+    for names, level in ((AT_O1, lowest), (AT_O2, "-O2")):
+        if any(f"{module}.".startswith(f"{name}.") for name in names):
+            return [level, "-finline-functions", "-ftree-vectorize", *FLAGS]
+    return ["-O3", *FLAGS]
 
 
 def extensions(build_dir: str = "build/cython", **options: object) -> list[Extension]:

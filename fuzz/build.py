@@ -51,9 +51,7 @@ def build(folder: Path, kind: str, *flags: str, jobs: int | None = None) -> Path
         command = [*COMPILERS[kind].split(), *semantics, *python, *includes, "-DNDEBUG", "-w"]
 
         def compile_(extension) -> None:
-            is_emulated = (
-                kind == "fuzz" and extension.name == "seqcodecs._rans.rans_nx16" and not _has_avx512()
-            )
+            is_emulated = kind == "fuzz" and extension.name == "seqcodecs._rans.codecs" and not _has_avx512()
             library = tree / f"{extension.name.replace('.', '/')}.so"
             _compile(command + ["-include", "fuzz/avx512.h"] * is_emulated, extension.sources[0], library)
 
@@ -66,7 +64,7 @@ def _copy_python(source: Path, target: Path) -> None:
     for module in list(target.rglob("*.py")):
         if not (source / module.relative_to(target)).exists():
             module.unlink()
-    others = shutil.ignore_patterns("*.so", "*.pyx", "*.pxd", "*.pyi", "*.h", "__pycache__")
+    others = shutil.ignore_patterns("*.so", "*.pyx", "*.px[di]", "*.pyi", "*.h", "__pycache__")
     shutil.copytree(source, target, ignore=others, dirs_exist_ok=True)
 
 

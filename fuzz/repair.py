@@ -3,8 +3,8 @@
 import zlib
 from contextlib import suppress
 
-from cramio.cram._format.cursor import CramCursor, OverrunError
-from seqrecords._io.bgzf_blocks import block_size
+from cramio.cram._format.kernels import CramCursor, OverrunError
+from seqrecords._io.kernels import block_size
 
 
 def repair(case: bytes) -> bytes:

@@ -24,7 +24,7 @@ import cramio
 import mpegg
 import seqcodecs
 from build import ROOT
-from cramio.cram._format.originals import set_aside
+from cramio.cram._format.kernels import set_aside
 from harness import BESIDE, RAW_MODE, Memory, Stored, contigs, reference
 from mpegg import _tokens
 from mpegg._entropy.configuration import DescriptorConfiguration
@@ -33,7 +33,7 @@ from mpegg._format.sniff import detect
 from mpegg._format.units import data_unit
 from mpegg._tokens import payload as _tokentype
 from mpegg._write.reference_dataset import write_reference
-from seqcodecs._base.bits import BitWriter
+from seqcodecs._base.kernels import BitWriter
 from seqcodecs._cabac.parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
 from seqcodecs._cabac.parameters import SubsequenceParameters as Subsequence
 from seqcodecs._cabac.subsequence import write_subsequence

@@ -15,13 +15,13 @@ from unittest import mock
 
 import cramio
 import seqcodecs
-from cramio.cram._format.originals import restore, set_aside
+from cramio.cram._format.kernels import restore, set_aside
 from harness import BESIDE, Memory, chance_of, open_case, read_every_way
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
 from mpegg._extras import groups, head, table
 from mpegg._tokens.payload import decode_strings, encode_strings
-from seqcodecs._base.bits import BitReader
+from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
@@ -76,7 +76,7 @@ def _on_each_path(module: str, codec: str, levels: tuple[str, ...], case: bytes)
 def fqzcomp(case: bytes) -> None:
     results = set()
     for level in ("portable", "avx2"):
-        _fqzcomp.Coder = _on_path("seqcodecs._fqzcomp.coder", level).Coder
+        _fqzcomp.Coder = _on_path("seqcodecs._fqzcomp.kernels", level).Coder
         results.add(_decode(seqcodecs.get("fqzcomp"), case))
     assert len(results) == 1, "the CPU paths disagree"
 
@@ -306,14 +306,12 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "cram": cram,
     "mgb": lambda case: _file("mgb", case, ".json"),
     "extras": extras,
-    "ransNx16": partial(
-        _on_each_path, "seqcodecs._rans.rans_nx16", "RansNx16", ("portable", "avx2", "avx512")
-    ),
+    "ransNx16": partial(_on_each_path, "seqcodecs._rans.codecs", "RansNx16", ("portable", "avx2", "avx512")),
     "cabac": cabac,
     "fqzcomp": fqzcomp,
     "tok3": tok3,
     "arith": partial(_on_each_path, "seqcodecs._arith.codec", "Arith", ("portable", "avx2")),
-    "rans4x8": partial(_on_each_path, "seqcodecs._rans.rans_4x8", "Rans4x8", ("portable", "avx2")),
+    "rans4x8": partial(_on_each_path, "seqcodecs._rans.codecs", "Rans4x8", ("portable", "avx2")),
     "tokens": tokens,
     "bam": partial(_binned, "bam"),
     "sam": partial(_binned, "sam"),

@@ -5,5 +5,5 @@ install "[test,lint]"
 PATH=$VENV/bin:$PATH # cython-lint runs pycodestyle by name.
 ruff check .
 ruff format --check .
-git ls-files -z '*.pyx' '*.pxd' | xargs -0 cython-lint
+git ls-files -z '*.pyx' '*.pxd' '*.pxi' | xargs -0 cython-lint
 mypy

@@ -4,7 +4,7 @@ cd "$(dirname "$0")/.."
 VENV=${CRAMIO_VENV:-$PWD/.venv}
 
 kernels() {
-    find codecs seqrecords mpegg cramio \( -name '*.pyx' -o -name '*.pxd' -o -name '*.h' \) "$@"
+    find codecs seqrecords mpegg cramio \( -name '*.pyx' -o -name '*.px[di]' -o -name '*.h' \) "$@"
 }
 
 # It changes when the checkout moves, and when a kernel comes or goes.

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from seqcodecs._rans.rans_nx16 import cpu_path
+from seqcodecs._rans.codecs import cpu_path
 
 ROOT = Path(__file__).resolve().parent.parent
 TESTDATA = ROOT / "testdata"

@@ -52,7 +52,11 @@ SOURCES = defaultdict(str)
 for root in ("codecs", "seqrecords", "mpegg", "cramio"):
     for path in sorted((ROOT / root).rglob("*")):
         if path.suffix in (".py", ".pyx", ".pxd", ".pyi", ".h"):
-            SOURCES[module_of(path)] += path.read_text("utf-8")
+            text = path.read_text("utf-8")
+            included = re.findall(r'^include "(.+)"', text, re.MULTILINE)
+            SOURCES[module_of(path)] += text + "".join(
+                path.with_name(name).read_text("utf-8") for name in included
+            )
 
 
 def names_in(listed):

@@ -10,9 +10,8 @@ from cramio._progress import Meter, Progress
 from cramio._report import Difference
 from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
+from cramio._validate.kernels import Comparison, ContentOrder, NewNames, pair_up
 from cramio._validate.pair import _value
-from cramio._validate.pairing import ContentOrder, pair_up
-from cramio._validate.rows import Comparison, NewNames
 from cramio._validate.tally import ABSENT, Tally
 from seqrecords._columns import Header
 from seqrecords._io import thread_count

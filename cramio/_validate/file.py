@@ -8,7 +8,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 from cramio import _formats
 from cramio._open import open_reader
 from cramio._report import counted
-from cramio._validate.header_claims import OrderCheck, ReadGroupCheck
+from cramio._validate.kernels import OrderCheck, ReadGroupCheck
 from cramio._validate.tally import record_place
 from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
 from seqrecords._bai import IndexedReader, check_indexes

@@ -7,7 +7,7 @@ from array import array
 from cramio._report import Difference
 from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
-from cramio._validate.rows import Comparison
+from cramio._validate.kernels import Comparison
 from cramio._validate.tally import ABSENT, COLUMNS, Tally, record_place
 from seqrecords._model import Record
 

@@ -6,9 +6,9 @@ from contextlib import closing
 from gzip import decompress
 
 from seqcodecs._base import Error, UnrepresentableError
+from seqrecords._bai.kernels import BinTable
 from seqrecords._bai.making import IndexMaker
 from seqrecords._bai.query import BinQuery, indexes_beside, mismatch, read_table
-from seqrecords._bai.table import BinTable
 from seqrecords._io import open_source
 
 TYPE_CHECKING = False

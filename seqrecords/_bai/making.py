@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import UnrepresentableError
-from seqrecords._bai.builder import BinBuilder
+from seqrecords._bai.kernels import BinBuilder
 from seqrecords._io import EOF_MARKER, compress
 
 TYPE_CHECKING = False

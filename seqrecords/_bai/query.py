@@ -6,8 +6,7 @@ from functools import partial
 from struct import calcsize, unpack_from
 
 from seqcodecs._base import CorruptFileError, Error, IndexMismatchError, LimitError, MissingIndexError, limits
-from seqrecords._bai.builder import EXTENT_FORMAT, extents, reach_of
-from seqrecords._bai.table import BinTable
+from seqrecords._bai.kernels import EXTENT_FORMAT, BinTable, extents, reach_of
 from seqrecords._columns import Selection
 from seqrecords._io import MAX_BLOCK, TASK_SIZE, decompressed, open_source, warn
 

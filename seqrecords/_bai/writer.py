@@ -37,7 +37,7 @@ class IndexingWriter(BatchwiseWriter):
         """What `_encode` returns, for the `records` of `batch` and the `blocks` that they were compressed to."""
         if self._index is None:
             return blocks
-        from seqrecords._bai.builder import extents
+        from seqrecords._bai.kernels import extents
 
         marked = _Blocks(blocks)
         marked.extents = extents(batch, [records], self.format == "sam", blocks, 0)

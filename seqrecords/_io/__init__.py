@@ -17,7 +17,6 @@ if TYPE_CHECKING:
         lacks_eof_marker,
         virtual_offset,
     )
-    from seqrecords._io.bgzf_blocks import block_size, crc32
     from seqrecords._io.bgzf_source import BgzfSource
     from seqrecords._io.decompress import (
         after_blocks,
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.entries import entry_for
     from seqrecords._io.file_warning import warn
+    from seqrecords._io.kernels import ProcessLock, SharedIterator, block_size, crc32
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (
         INDEX_MARK,
@@ -49,7 +49,6 @@ if TYPE_CHECKING:
         storage_options_of,
         without_secrets,
     )
-    from seqrecords._io.lock import ProcessLock, SharedIterator
     from seqrecords._io.old_indexes import other_indexes, warn_of_old_index, warn_of_old_indexes
     from seqrecords._io.opening import open_source, read_beside
     from seqrecords._io.output import Output, names_gzip

@@ -7,7 +7,7 @@ from struct import Struct
 import deflate
 
 from seqcodecs._base import ChecksumError, CorruptFileError, Error, TruncatedFileError
-from seqrecords._io.bgzf_blocks import block_size, deflate_all, inflate_sound, whole_blocks
+from seqrecords._io.kernels import block_size, deflate_all, inflate_sound, whole_blocks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from bisect import bisect_left, bisect_right
 
 from seqcodecs._base import CorruptFileError, Error, limits
 from seqrecords._io.bgzf import inflate
-from seqrecords._io.bgzf_blocks import block_size
+from seqrecords._io.kernels import block_size
 from seqrecords._io.opening import read_beside
 from seqrecords._io.source import Source
 

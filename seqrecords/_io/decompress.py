@@ -28,7 +28,7 @@ def compression(source: Source) -> str | None:
     """One of "gzip", "bgzf", "bzip2", "xz" and "zstd", or None."""
     head = source.read_at(0, 256)
     if head.startswith(b"\x1f\x8b"):
-        from seqrecords._io.bgzf_blocks import block_size
+        from seqrecords._io.kernels import block_size
 
         return "gzip" if block_size(head) is None else "bgzf"
     if head.startswith(b"BZh") and head[4:10] in (b"1AY&SY", b"\x17rE8P\x90"):

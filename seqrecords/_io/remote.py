@@ -10,7 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from seqcodecs._base import TransferError
-from seqrecords._io.lock import ProcessLock
+from seqrecords._io.kernels import ProcessLock
 from seqrecords._io.ranges import merged
 from seqrecords._io.source import Source
 from seqrecords._io.spool import spooled

@@ -9,7 +9,7 @@ import sys
 from io import BufferedRandom, BufferedReader, FileIO
 
 from seqcodecs._base import Error, TruncatedFileError
-from seqrecords._io.lock import ProcessLock
+from seqrecords._io.kernels import ProcessLock
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 
 from seqcodecs._base import Error
-from seqrecords._io.lock import ProcessLock
+from seqrecords._io.kernels import ProcessLock
 from seqrecords._io.source import Source
 
 TYPE_CHECKING = False

@@ -8,7 +8,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._ops.headers import Union, UnitedContigs, in_order, lines_of
-    from seqrecords._ops.identifiers import NewIdentifiers
+    from seqrecords._ops.kernels import ContigTally, NewIdentifiers, count_kinds
     from seqrecords._ops.merging import (
         UNPLACED,
         KeyedBatch,
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     )
     from seqrecords._ops.queues import Queue, merge_tasks
     from seqrecords._ops.sorting import Sorting
-    from seqrecords._ops.tallies import ContigTally, count_kinds
     from seqrecords._ops.waiting import Rows, Waiting
 else:
     __getattr__ = on_first_use(__name__)

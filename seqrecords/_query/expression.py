@@ -1,4 +1,4 @@
-"""The filter expressions of samtools(1), parsed into steps for a stack machine (evaluate.pyx)."""
+"""The filter expressions of samtools(1), parsed into steps for a stack machine (evaluate.pxi)."""
 
 from __future__ import annotations
 

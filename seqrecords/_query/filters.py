@@ -6,7 +6,7 @@ from array import array
 from itertools import accumulate
 
 from seqrecords._columns import Header, OwnedInterner
-from seqrecords._query.masks import fnv1a, name_mask, sample_mask, tag_mask
+from seqrecords._query.kernels import fnv1a, name_mask, sample_mask, tag_mask
 from seqrecords._query.stages import Filter
 
 TYPE_CHECKING = False
@@ -23,8 +23,8 @@ class ExpressionFilter(Filter):
     """Keeps the rows for which an expression holds. A bad one is a ValueError that shows its place."""
 
     def __init__(self, text: str) -> None:
-        from seqrecords._query.evaluate import Machine
         from seqrecords._query.expression import Expression
+        from seqrecords._query.kernels import Machine
 
         expression = Expression(text)
         self.fields = tuple(sorted(expression.fields))
@@ -35,7 +35,7 @@ class ExpressionFilter(Filter):
         Machine(text, self._steps)  # so that a bad regular expression is reported at once
 
     def mask(self, batch: RecordBatch) -> bytearray:
-        from seqrecords._query.evaluate import Machine
+        from seqrecords._query.kernels import Machine
 
         header, libraries = self._libraries
         if self._needs_libraries and header is not batch.header:

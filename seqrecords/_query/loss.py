@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping
 
 from seqrecords._columns import Header, Selection
-from seqrecords._query.lossy import with_new_names, with_qualities
+from seqrecords._query.kernels import with_new_names, with_qualities
 from seqrecords._query.stages import Stage, TagChange
 
 TYPE_CHECKING = False

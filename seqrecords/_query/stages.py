@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqrecords._columns import Selection
-from seqrecords._query.masks import Spans, flag_mask
+from seqrecords._query.kernels import Spans, flag_mask
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class TagChange(Stage):
         self._keeps = keep is not None
 
     def apply(self, batch: RecordBatch) -> RecordBatch:
-        from seqrecords._query.tag_changes import without_tags
+        from seqrecords._query.kernels import without_tags
 
         return without_tags(batch, self._names, self._keeps)
 

@@ -8,6 +8,8 @@ from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
 from seqrecords._reference.bases cimport PackedBases, is_space, pack, read_even_lines
 from seqrecords._reference.md5 cimport md5_of_joined
 
+include "indexing.pxi"
+
 
 cdef enum:
     DIGEST_SIZE = 16

@@ -130,7 +130,7 @@ def read_fai(fasta: Source) -> IndexedLayouts | None:
 
 def make_fai(text: Source, *, keeps_empty: bool) -> bytes:
     """The .fai of a text. A CorruptFileError names the line that no index could describe."""
-    from seqrecords._reference.indexing import Indexer
+    from seqrecords._reference.fai import Indexer
 
     offset = len(BOM) if text.read_at(0, len(BOM)) == BOM else 0
     indexer = Indexer(offset, keeps_empty)

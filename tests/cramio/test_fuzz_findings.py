@@ -7,10 +7,10 @@ import struct
 import pytest
 
 import cramio
-from cramio.cram._format.cursor import CramCursor
+from cramio.cram._format.kernels import CramCursor
 from mpegg._extras import table
 from mpegg._extras.columns import numbers
-from seqcodecs._base.bits import BitReader
+from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.decoder import StreamDecoder
 from seqcodecs._cabac.parameters import BI, StreamParameters
 

@@ -8,7 +8,6 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqcodecs._base.bits import BitReader, BitWriter
     from seqcodecs._base.codec import Bytes, Codec
     from seqcodecs._base.dependencies import optional
     from seqcodecs._base.errors import (
@@ -36,6 +35,7 @@ if TYPE_CHECKING:
         memory_remedy,
         printable,
     )
+    from seqcodecs._base.kernels import BitReader, BitWriter, Structure, decode_together, encode_together
     from seqcodecs._base.lazy import Deferred, load
     from seqcodecs._base.registry import (
         BUILT_IN,
@@ -49,7 +49,5 @@ if TYPE_CHECKING:
     )
     from seqcodecs._base.size_limits import limits
     from seqcodecs._base.stream import CodecHeaderCursor, uint7
-    from seqcodecs._base.structure import Structure
-    from seqcodecs._base.together import decode_together, encode_together
 else:
     __getattr__ = on_first_use(__name__)

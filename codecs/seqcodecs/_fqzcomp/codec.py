@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from seqcodecs._base import Bytes, Codec, CodecHeaderCursor, UnrepresentableError, uint7
-from seqcodecs._fqzcomp.coder import Coder
+from seqcodecs._fqzcomp.kernels import Coder, QualityRecords
 from seqcodecs._fqzcomp.parameters import Parameters
-from seqcodecs._fqzcomp.records import QualityRecords
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

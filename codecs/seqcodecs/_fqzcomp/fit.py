@@ -12,10 +12,9 @@ from itertools import accumulate
 from math import inf, log, prod
 
 from seqcodecs._base import Structure
+from seqcodecs._fqzcomp.kernels import MAX_CLUSTERS, MAX_DEPTH, QualityRecords, QualitySample
+from seqcodecs._fqzcomp.kernels import count_levels as count
 from seqcodecs._fqzcomp.parameters import PTAB_SIZE, TABLE_SIZE, ParameterBlock, Parameters, Table
-from seqcodecs._fqzcomp.records import QualityRecords
-from seqcodecs._fqzcomp.statistics import MAX_CLUSTERS, MAX_DEPTH, QualitySample
-from seqcodecs._fqzcomp.statistics import count_levels as count
 
 SELECTOR, POSITION, DELTA, LATEST = range(4)
 UNUSED = b"\0"

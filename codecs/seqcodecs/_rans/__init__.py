@@ -4,7 +4,6 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqcodecs._rans.rans_4x8 import Rans4x8
-    from seqcodecs._rans.rans_nx16 import RansNx16
+    from seqcodecs._rans.codecs import Rans4x8, RansNx16
 else:
     __getattr__ = on_first_use(__name__)

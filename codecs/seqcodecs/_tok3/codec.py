@@ -5,7 +5,7 @@ from __future__ import annotations
 import struct
 
 from seqcodecs._base import Bytes, Codec, CodecHeaderCursor, UnrepresentableError, get
-from seqcodecs._tok3.decoder import build_names, read_streams
+from seqcodecs._tok3.kernels import build_names, read_streams
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,8 +23,8 @@ class Tok3(Codec):
     def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
         self._refuse(options)
         # Imported here, since reading needs neither.
-        from seqcodecs._tok3.columns import BlockNames
         from seqcodecs._tok3.encoder import NameEncoder
+        from seqcodecs._tok3.kernels import BlockNames
 
         if not 1 <= level <= 9:
             raise ValueError(f"tok3 level must be from 1 to 9, not {level!r}")

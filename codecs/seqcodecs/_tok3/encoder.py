@@ -12,8 +12,15 @@ from collections.abc import Iterator
 from functools import partial
 
 from seqcodecs._base import Bytes, Codec, Structure, encode_together, uint7
-from seqcodecs._tok3.columns import BlockNames, NameColumn, NameLinks, estimate, number_tokens, text_tokens
-from seqcodecs._tok3.decoder import first_then_matches
+from seqcodecs._tok3.kernels import (
+    BlockNames,
+    NameColumn,
+    NameLinks,
+    estimate,
+    first_then_matches,
+    number_tokens,
+    text_tokens,
+)
 
 Streams = dict[int, bytes]  # of one position, by type
 

@@ -2,7 +2,7 @@
 
 Noisy long reads have thousands of them, in an order that no CPU can predict. One loop checks the features and
 lists a Step for each; short loops then make the bases, MD and CIGAR. Whatever is unusual, or wrong, ends the list
-and is left to the general loop of features.pyx.
+and is left to the general loop of features.pxi.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t

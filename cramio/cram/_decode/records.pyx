@@ -5,7 +5,6 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset
 
 from cramio.cram._decode.feature_state cimport FeatureDecoder, MappedRead
-from cramio.cram._decode.features cimport copy_bases, decode_features, start_decoder
 from cramio.cram._decode.fixed_fields cimport (
     ALL_BAM_FLAGS,
     AP,
@@ -75,6 +74,8 @@ from seqrecords._columns.columns cimport (
 from seqrecords._columns.tags cimport store_integer
 
 from seqcodecs._base import CorruptFileError, limits
+
+include "features.pxi"
 
 
 cdef enum:

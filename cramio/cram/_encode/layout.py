@@ -6,8 +6,7 @@ from functools import lru_cache
 
 from cramio.cram._encode.draft import Content
 from cramio.cram._encode.profiles import Method, Profile
-from cramio.cram._encode.records import SliceEncoder
-from cramio.cram._encode.tags import with_tab_stops
+from cramio.cram._encode.records import SliceEncoder, with_tab_stops
 from cramio.cram._format import CompressionHeader, Encoding, EncodingId, only_value, tag_number
 from seqcodecs._base import Bytes, UnrepresentableError
 

@@ -34,7 +34,6 @@ from cramio.cram._encode.sinks cimport (
     put_bytes,
     put_integer,
 )
-from cramio.cram._encode.tags cimport TagEncoder, hand_over, take_over
 from cramio.cram._format.mates cimport (
     DETACHED,
     MATE_DOWNSTREAM,
@@ -82,6 +81,8 @@ from seqrecords._columns.columns cimport (
 from seqrecords._columns.interner cimport Interner, free_interner, intern, make_room
 
 from seqcodecs._base import UnrepresentableError
+
+include "tags.pxi"
 
 
 cdef enum:

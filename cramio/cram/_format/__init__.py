@@ -22,10 +22,9 @@ if TYPE_CHECKING:
         eof_container,
         parse_compression_header,
     )
-    from cramio.cram._format.cursor import CramCursor, ltf8, only_value
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
-    from cramio.cram._format.originals import restore, set_aside
+    from cramio.cram._format.kernels import CramCursor, ltf8, only_value, restore, set_aside
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,

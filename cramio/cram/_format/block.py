@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from cramio.cram._format.cursor import CramCursor, append_block
+from cramio.cram._format.kernels import CramCursor, append_block
 from seqcodecs._base import (
     CRAM_METHODS,
     Bytes,

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from cramio.cram._format.cursor import CramCursor, itf8, sized
 from cramio.cram._format.encodings import Encoding
+from cramio.cram._format.kernels import CramCursor, itf8, sized
 from seqcodecs._base import CorruptFileError, Structure
 
 _SWITCHES = ("RN", "AP", "RR")

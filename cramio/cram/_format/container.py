@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
 from cramio.cram._format.compression_header import CompressionHeader
-from cramio.cram._format.cursor import CramCursor, append_crc32, itf8, itf8_array, ltf8
+from cramio.cram._format.kernels import CramCursor, append_crc32, itf8, itf8_array, ltf8
 from cramio.cram._format.slice import UNMAPPED, Slice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
 

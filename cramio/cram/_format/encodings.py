@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from functools import lru_cache
 
-from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, sized
+from cramio.cram._format.kernels import CramCursor, itf8, itf8_array, sized
 from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
 
 CORE = None  # stands for the core block among content ids

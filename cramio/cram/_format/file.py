@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
 from cramio.cram._format.container import Container, ContainerHeader, eof_container
-from cramio.cram._format.cursor import CramCursor, OverrunError
+from cramio.cram._format.kernels import CramCursor, OverrunError
 from seqcodecs._base import (
     CRAM_METHODS,
     AsWritten,

@@ -5,14 +5,14 @@ from __future__ import annotations
 from operator import attrgetter
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
-from cramio.cram._format.cursor import CramCursor, itf8, itf8_array, ltf8
 from cramio.cram._format.encodings import CORE
+from cramio.cram._format.kernels import CramCursor, itf8, itf8_array, ltf8
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
 
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
-ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pyx), beyond those that tags get
+ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pxi), beyond those that tags get
 _RAW_SIZE = attrgetter("raw_size")
 
 

@@ -6,7 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio.cram._index.crai import Index, IndexEntry
     from cramio.cram._index.entries import IndexBuilder, check_coverage, describes, mismatch
-    from cramio.cram._index.extents import (
+    from cramio.cram._index.kernels import (
         Extent,
         Extents,
         bases_to_embed,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from cramio.cram._format import MULTIPLE_REFERENCES
-from cramio.cram._index.table import IndexTable
+from cramio.cram._index.kernels import IndexTable
 from seqcodecs._base import CorruptFileError, Error, get, limits
 from seqrecords._io import Source
 

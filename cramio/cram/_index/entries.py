@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cramio.cram._format import MULTIPLE_REFERENCES, UNMAPPED, ContainerHeader, CramFile, SliceHeader
 from cramio.cram._index.crai import REBUILD, Index, IndexEntry
-from cramio.cram._index.extents import Extents, IndexText
+from cramio.cram._index.kernels import Extents, IndexText
 from seqcodecs._base import CorruptFileError, IndexMismatchError, UnrepresentableError, get
 
 _MAX_CONTAINER_HEADER = 64  # with one landmark; a data container is longer than this

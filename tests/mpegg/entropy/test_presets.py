@@ -11,7 +11,7 @@ from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
 from mpegg._entropy.payload import decode_block, encode_block
 from mpegg._entropy.presets import configurations, quality_model
-from seqcodecs._base.bits import BitReader, BitWriter
+from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
 from support import BENCH, needs_shared
 

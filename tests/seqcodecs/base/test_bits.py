@@ -1,8 +1,8 @@
 import pytest
 
 from seqcodecs import CorruptFileError
-from seqcodecs._base.bits import BitReader, BitWriter
 from seqcodecs._base.errors import UnrepresentableError
+from seqcodecs._base.kernels import BitReader, BitWriter
 
 # 101, 30 in five bits, 300 as u7(v), a flag, "A" with its NUL, and padding
 FIELDS = bytes([0b101_11110, 0x82, 0x2C, 0b1_0100000, 0b1_0000000, 0])

@@ -41,7 +41,7 @@ def cases():
 
 @pytest.mark.parametrize("level", SIMD_LEVELS)
 def test_a_level_that_is_not_skipped_is_the_one_that_runs(level):
-    code = "from seqcodecs._rans.rans_nx16 import cpu_path; print(cpu_path())"
+    code = "from seqcodecs._rans.codecs import cpu_path; print(cpu_path())"
     assert run_python(code, CRAMIO_SIMD=level).decode().strip() == level
 
 

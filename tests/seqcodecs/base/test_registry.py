@@ -94,7 +94,7 @@ def test_register_adds_and_replaces(monkeypatch):
 def test_a_codec_loads_only_what_it_needs():
     code = "import sys, seqcodecs; seqcodecs.get('ransNx16'); print(*sys.modules)"
     loaded = set(run_python(code).decode().split())
-    assert "seqcodecs._rans.rans_nx16" in loaded
+    assert "seqcodecs._rans.codecs" in loaded
     assert not loaded & {"importlib.metadata", "seqcodecs._arith.codec", "deflate", "zstandard", "numpy"}
 
 

@@ -3,7 +3,7 @@ import pickle
 import pytest
 
 import cramio
-from seqcodecs._base.structure import Structure
+from seqcodecs._base.kernels import Structure
 from support import TESTDATA, run_python
 
 

@@ -5,7 +5,7 @@ import random
 import pytest
 
 import seqcodecs
-from seqcodecs._base.together import decode_together, encode_together
+from seqcodecs._base.kernels import decode_together, encode_together
 
 RANS = seqcodecs.get("ransNx16")
 SAMPLES = [bytes(random.Random(size).choices(b"AAACGT", k=size)) for size in (1, 30, 1000, 70_000)]

@@ -8,8 +8,8 @@ import cabac_by_hand as by_hand
 import seqcodecs
 from cabac_by_hand import wide
 from seqcodecs import CorruptFileError, LimitError, limits
-from seqcodecs._base.bits import BitReader, BitWriter
 from seqcodecs._base.errors import UnrepresentableError
+from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.decoder import StreamDecoder
 from seqcodecs._cabac.parameters import (
     BI,

@@ -17,7 +17,7 @@ from cram_by_hand import (
     huffman,
     itf8,
 )
-from cramio.cram._format import cursor as _cursor
+from cramio.cram._format import kernels as _cursor
 from htslib import htslib_view, our_view
 
 GOLOMB, BETA, SUBEXP, GOLOMB_RICE, GAMMA = 2, 6, 7, 8, 9

@@ -10,7 +10,7 @@ import pytest
 
 import awkward
 import cramio
-from cramio.cram._format.originals import MAGIC, restore, set_aside
+from cramio.cram._format.kernels import MAGIC, restore, set_aside
 from cramio.cram._format.slice import ORIGINALS_ID
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
 from seqcodecs._base import limits

@@ -1,0 +1,5 @@
+"""The compiled helpers of every format."""
+
+include "structure.pxi"
+include "bits.pxi"
+include "together.pxi"

@@ -1,9 +1,0 @@
-from typing import Any, ClassVar, Self, dataclass_transform
-
-@dataclass_transform(frozen_default=True)
-class Structure:
-    _fields: ClassVar[tuple[str, ...]]
-    _defaults: ClassVar[dict[str, Any]]
-    def __init_subclass__(cls, *, kw_only: bool = False, eq: bool = True) -> None: ...
-    def __init__(self, *values: Any, **named: Any) -> None: ...
-    def _replace(self, **changes: Any) -> Self: ...

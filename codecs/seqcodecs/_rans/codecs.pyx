@@ -1,0 +1,4 @@
+"""Both rANS codecs, which share their vector code."""
+
+include "rans_4x8.pxi"
+include "rans_nx16.pxi"

@@ -1,0 +1,4 @@
+"""What the name tokeniser does for each name."""
+
+include "decoder.pxi"
+include "columns.pxi"

@@ -1,0 +1,4 @@
+"""The parts of the format that are read and written a byte at a time."""
+
+include "cursor.pxi"
+include "originals.pxi"

@@ -1,6 +1,0 @@
-from seqrecords._model import RecordBatch
-
-MAGIC: bytes
-
-def set_aside(batch: RecordBatch) -> tuple[RecordBatch, bytes, list[str]]: ...
-def restore(batch: RecordBatch, block: bytes) -> None: ...
