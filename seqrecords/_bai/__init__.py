@@ -4,8 +4,8 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._bai.builder import EXTENT_FORMAT
     from seqrecords._bai.checking import check_indexes, index_fault
+    from seqrecords._bai.kernels import EXTENT_FORMAT
     from seqrecords._bai.making import IndexMaker
     from seqrecords._bai.query import extents_of
     from seqrecords._bai.reader import IndexedReader
