@@ -23,6 +23,7 @@ MODULES = (
     "cram_write",
     "regions",
     "archive",
+    "depth",
     "tables",
     "mpegg_read",
     "mpegg_write",

@@ -31,7 +31,7 @@ def _line(chance, name, flag, contig, pos, mate_pos, genome, pads):
     mate = ("=", mate_pos + 1, mate_pos - pos) if flag & 1 else ("*", 0, 0)
     text = "".join(f"{length}{letter}" for letter, length in cigar)
     qualities = "*" if chance.random() < 0.02 else qualities
-    mapq = chance.choice((0, 10, 30, 60))
+    mapq = chance.choice((0, 28, 30, 60, 255))
     return name, flag | chance.choice((0, 16)), contig, pos + 1, mapq, text, *mate, bases, qualities
 
 

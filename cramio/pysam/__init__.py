@@ -52,6 +52,7 @@ from cramio.pysam._helpers import (
 )
 from cramio.pysam._modules import complete as _complete
 from cramio.pysam._modules import stand_in as _stand_in  # noqa: F401
+from cramio.pysam._pileup import IteratorColumn, PileupColumn, PileupRead
 from cramio.pysam._segment import AlignedSegment
 
 # The versions whose behaviour this module follows. Programs check them.
@@ -62,6 +63,7 @@ HTSFile = Samfile = AlignmentFile
 AlignedRead = AlignedSegment
 Fastafile = FastaFile
 IteratorRowAll = IteratorRowAllRefs = IteratorRowRegion = IteratorRow
+IteratorColumnAll = IteratorColumnAllRefs = IteratorColumnRegion = IteratorColumn
 
 cat, depth, faidx, flagstat, idxstats = map(_Command, ("cat", "depth", "faidx", "flagstat", "idxstats"))
 index, merge, reheader, sort, view = map(_Command, ("index", "merge", "reheader", "sort", "view"))
@@ -101,7 +103,10 @@ __all__ = [
     "HTSFile",
     "IndexStats",
     "IndexedReads",
+    "IteratorColumn",
     "IteratorRow",
+    "PileupColumn",
+    "PileupRead",
     "Samfile",
     "SamtoolsError",
     "array_to_qualitystring",

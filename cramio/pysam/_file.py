@@ -15,6 +15,7 @@ from cramio.pysam._constants import FDUP, FQCFAIL, FREAD1, FREAD2, FSECONDARY, F
 from cramio.pysam._errors import AS_OS_ERROR, lacking, with_os_errors
 from cramio.pysam._header import AlignmentHeader, as_str
 from cramio.pysam._opening import READ_MODES, WRITE_MODES, Sink, is_path, parsed_options, reader_for
+from cramio.pysam._pileup import PileupMethods
 from cramio.pysam._position import RegionPositions, Walk, has_virtual_offsets
 from cramio.pysam._segment import AlignedSegment
 from seqcodecs._base import Error, MissingIndexError
@@ -49,14 +50,20 @@ class IteratorRow(RecordCursor):
     """The reads that `fetch` gives."""
 
     def __init__(self, batches: Iterable[RecordBatch]) -> None:
-        super().__init__(SharedIterator(with_os_errors(batches)), AlignedSegment)
+        self._batches = SharedIterator(with_os_errors(batches))
+        super().__init__(self._batches, AlignedSegment)
+
+    @property
+    def _unread_batches(self) -> Iterator[RecordBatch] | None:
+        """Taking them uses up the iterator. None once it has started, and for a file, which keeps its position."""
+        return self._batches if type(self) is IteratorRow and not self._given else None
 
     if TYPE_CHECKING:
 
         def __next__(self) -> AlignedSegment: ...
 
 
-class AlignmentFile(IteratorRow):
+class AlignmentFile(IteratorRow, PileupMethods):
     """A SAM, BAM, CRAM or MPEG-G file, with the arguments of pysam's class.
 
     An output whose name ends in .mgg or .mgb is MPEG-G, whatever the mode.

@@ -43,7 +43,14 @@ cdef enum:
     PAGE_CELLS = 4096  # few enough to stay in the cache, and for a column that is kept to keep little else
 
 cdef tuple NO_ARGUMENTS = ()
-cdef tuple LETTERS = tuple([chr(code) for code in range(128)])
+# How each base is shown, and from 128 on, on the reverse strand.
+cdef tuple LETTERS = ("", *bytes(range(1, 128)).decode().replace("=", "."))
+LETTERS += tuple(["," if letter == "." else letter.lower() for letter in LETTERS])
+
+cdef extern from "Python.h":
+    PyObject** PySequence_Fast_ITEMS(object sequence)
+    void set_size "Py_SET_SIZE"(PyVarObject* sequence, Py_ssize_t size)
+    ctypedef struct PyVarObject
 
 
 cdef struct ColumnEnd:
@@ -132,7 +139,7 @@ cdef class PileupRead:
 
 
 cdef enum Value:
-    BASE, MARKED_BASE, QUALITY, MAPQ, POSITION, NAME, READ
+    MARKED_BASE, QUALITY, MAPQ, POSITION, NAME, READ
 
 
 cdef struct Marks:
@@ -205,8 +212,9 @@ cdef class PileupColumn:
 
         The options add the marks of samtools mpileup. Matches and deleted bases need the pileup's `fasta`.
         """
-        cdef Value kind = MARKED_BASE if mark_matches or mark_ends or add_indels else BASE
-        return self.values(kind, Marks(mark_matches, mark_ends, add_indels)) or self.page.style.no_bases()
+        if mark_matches or mark_ends or add_indels:
+            return self.values(MARKED_BASE, Marks(mark_matches, mark_ends, add_indels)) or self.page.style.no_bases()
+        return self.plain_bases() or self.page.style.no_bases()
 
     def get_query_qualities(self):
         """Each read's base quality."""
@@ -232,6 +240,23 @@ cdef class PileupColumn:
         return good
 
     @cython.final
+    cdef list plain_bases(self):
+        """Which bases pass cannot be predicted, so each is written, and one that fails is written over."""
+        cdef list bases = PyList_New(self.count)
+        cdef PyObject** items = PySequence_Fast_ITEMS(bases)
+        cdef PyObject** letters = PySequence_Fast_ITEMS(LETTERS)
+        cdef const Cell* cells = self.cells
+        cdef int min_quality = self.min_quality
+        cdef size_t i, done = 0
+        for i in range(self.count):
+            items[done] = letters[letter_of(cells[i].base, cells + i)]
+            done += cells[i].quality >= min_quality
+        set_size(<PyVarObject*>bases, done)
+        for i in range(done):
+            Py_INCREF(<object>items[i])
+        return bases
+
+    @cython.final
     cdef list values(self, Value kind, Marks marks=Marks(False, False, False)):
         cdef int min_quality = self.min_quality
         cdef list values = PyList_New(self.good_count(min_quality))
@@ -242,9 +267,7 @@ cdef class PileupColumn:
             cell = self.cells + i
             if cell.quality < min_quality:
                 continue
-            if kind == BASE:
-                value = "" if cell.marks & IS_DEL else LETTERS[stranded(cell.base, cell)]
-            elif kind == MARKED_BASE:
+            if kind == MARKED_BASE:
                 value = self.marked_base(cell, marks)
             elif kind == READ:
                 value = self.read_of(cell, read_type)
@@ -272,11 +295,11 @@ cdef class PileupColumn:
         if not cell.marks & IS_DEL:
             if marks.matches and self.page.reference_base(self.pos) == base:
                 base = c"="
-            text = LETTERS[stranded(base, cell)]
+            text = LETTERS[letter_of(base, cell)]
         elif marks.indels:
             text = "*" if not cell.marks & IS_REFSKIP else "<" if cell.marks & IS_REVERSE else ">"
         if marks.ends and cell.marks & IS_HEAD:
-            text = f"^{LETTERS[min(columns_of(cell).mapq[cell.row] + 33, 126)]}{text}"
+            text = f"^{chr(min(columns_of(cell).mapq[cell.row] + 33, 126))}{text}"
         if marks.indels and cell.indel:
             text += f"{cell.indel:+}{self.indel_bases(cell)}"
         return text + "$" if marks.ends and cell.marks & IS_TAIL else text
@@ -290,7 +313,7 @@ cdef class PileupColumn:
             bases = seq_of(c, cell.row)[:seq_length(c, cell.row)][<int64_t>cell.query + 1:][:cell.indel]
         else:
             bases = self.page.style.bases(self.page.ref_id, self.pos + 1, self.pos + 1 - cell.indel)
-        return "".join([LETTERS[stranded(base, cell)] for base in bases.ljust(abs(cell.indel), b"N")])
+        return "".join([LETTERS[letter_of(base, cell)] for base in bases.ljust(abs(cell.indel), b"N")])
 
 
 cdef inline object instance_of(kind):
@@ -306,10 +329,9 @@ cdef inline str name_in(const Columns* c, size_t row):
     return (<const char*>name_of(c, row))[:name_length(c, row)].decode("utf-8", "surrogateescape") or "*"
 
 
-cdef inline uint8_t stranded(uint8_t base, const Cell* cell) noexcept:
-    if base == c"=":
-        return c"," if cell.marks & IS_REVERSE else c"."
-    return base & 127 | 2 * (cell.marks & IS_REVERSE)
+cdef inline size_t letter_of(uint8_t base, const Cell* cell) noexcept:
+    """An index into LETTERS."""
+    return base & 127 | 128 // IS_REVERSE * (cell.marks & IS_REVERSE)
 
 
 cdef class Pileup:

@@ -26,7 +26,6 @@ class Rules:
         ignore_orphans: bool = False,
         ignore_overlaps: bool = False,
         needs_qualities: bool = False,
-        needs_order: bool = True,
     ) -> None:
         self.flags = flag_filter, flag_require, flag_include
         for flags in self.flags:
@@ -38,7 +37,6 @@ class Rules:
         self.ignore_orphans = ignore_orphans
         self.ignore_overlaps = ignore_overlaps
         self.needs_qualities = needs_qualities  # whether a read with no QUAL is left out
-        self.needs_order = needs_order
 
     def added_to(self, selection: Selection) -> Selection:
         """With the fields that these rules need, and no others."""

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from seqrecords._coverage.rules import Rules
-    from seqrecords._model import Record, RecordBatch
+    from seqrecords._model import RecordBatch
 
     Batches = Generator[RecordBatch, None, None]
 
@@ -57,23 +57,23 @@ class Scope:
         selection: Selection = NO_FIELDS,
         *,
         copies: bool = False,
-        chooses: Callable[[Record], object] | None = None,
+        mask_of: Callable[[RecordBatch], bytes] | None = None,
     ) -> Sweep:
         """It decodes `selection`, and what the rules need. `copies` gives it batches that it may change."""
         selection = rules.added_to(selection)
         if not self.records._repeatable:
             selection = selection.plus("qname")
         batches = self.records._map(lambda batch: batch._copy() if copies else batch, selection)
-        if chooses:
-            batches = self._chosen(batches, chooses)
+        if mask_of:
+            batches = self._chosen(batches, mask_of)
         return Sweep(batches, self._out_of_order, rules, self.ref_id, self.start, self.stop)
 
-    def _chosen(self, batches: Batches, chooses: Callable[[Record], object]) -> Batches:
+    def _chosen(self, batches: Batches, mask_of: Callable[[RecordBatch], bytes]) -> Batches:
         """A user's function runs on the user's thread, and sees only the records of the span."""
         in_span = SpanFilter({self.ref_id: [(self.start, self.stop)]})
         with closing(batches):
             for batch in map(in_span.apply, batches):
-                yield batch._where(bytes(bool(chooses(record)) for record in batch))
+                yield batch._where(mask_of(batch))
 
     def _out_of_order(self, batch: RecordBatch, row: int, number: int) -> Exception:
         record = batch[row]

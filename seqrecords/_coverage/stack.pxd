@@ -31,7 +31,7 @@ cdef struct Cell:  # One read in one column.
     uint32_t row
     int32_t query
     int32_t indel
-    uint8_t base
+    uint8_t base  # 0 in a deletion or a skip
     uint8_t quality
     uint8_t marks
 
@@ -61,7 +61,7 @@ cdef inline void describe(Cell* cell, Stacked* read, int64_t pos) noexcept nogil
     cdef int64_t query = walk.query + (pos - walk.start if has_base else 0)
     read.bases, read.qualities = seq_of(c, read.row), qual_of(c, read.row)
     cell.batch, cell.row, cell.query = read.batch, read.row, query
-    cell.base = read.bases[query] if query < length else c"N"
+    cell.base = 0 if not has_base else read.bases[query] if query < length else c"N"
     cell.quality = read.qualities[query] if query < length else 0
     cell.indel = _indel_after(walk) if pos == walk.stop - 1 else 0
     cell.marks = (

@@ -24,7 +24,7 @@ cdef class Sweep:
     cdef uint16_t flag_filter, flag_require, flag_include
     cdef int min_mapping_quality, min_base_quality
     cdef int64_t min_length
-    cdef bint ignore_orphans, ignore_overlaps, needs_qualities, needs_order
+    cdef bint ignore_orphans, ignore_overlaps, needs_qualities
 
     cdef object batches
     cdef object out_of_order

@@ -1,4 +1,4 @@
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from seqrecords._columns import Header
@@ -8,8 +8,8 @@ from seqrecords._model import RecordBatch
 class Sweep:
     def __init__(
         self,
-        batches: Generator[RecordBatch],
-        out_of_order: Callable[[RecordBatch, int, int], Exception],
+        batches: Iterator[RecordBatch],
+        out_of_order: Callable[[RecordBatch, int, int], Exception] | None,
         rules: Rules,
         ref_id: int,
         start: int,

@@ -52,7 +52,8 @@ cdef enum:
 cdef class Sweep:
     """Takes the rows of `batches` that pass `rules` and overlap the span. A `ref_id` of -1 is every contig.
 
-    `out_of_order(batch, row, number)` gives the error for a row, which has that number in the whole pass.
+    `out_of_order(batch, row, number)` gives the error for a row, which has that number in the whole pass. If it is
+    None, any order will do.
     """
 
     def __cinit__(self, batches, out_of_order, rules, int32_t ref_id, int64_t start, int64_t stop):
@@ -62,7 +63,7 @@ cdef class Sweep:
         self.min_mapping_quality, self.min_base_quality = rules.min_mapping_quality, rules.min_base_quality
         self.min_length = min(rules.min_length, INT64_MAX)
         self.ignore_orphans, self.ignore_overlaps = rules.ignore_orphans, rules.ignore_overlaps
-        self.needs_qualities, self.needs_order = rules.needs_qualities, rules.needs_order
+        self.needs_qualities = rules.needs_qualities
         self.ref_id = -1
 
     def __dealloc__(self):
@@ -84,7 +85,7 @@ cdef class Sweep:
             self.row, self.next_row = row, row + 1
             if c.ref_id[row] < 0 or c.flag[row] & self.flag_filter & UNMAPPED:
                 continue
-            if is_before(c.ref_id[row], c.pos[row], self.ref_id, self.pos) and self.needs_order:
+            if is_before(c.ref_id[row], c.pos[row], self.ref_id, self.pos) and self.out_of_order is not None:
                 self.refuse_order()
             if c.ref_id[row] != self.ref_id:
                 forget_all(&self.mates)
