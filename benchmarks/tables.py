@@ -14,6 +14,18 @@ OXBOW = """
 import sys, oxbow
 oxbow.from_cram(sys.argv[1], reference=sys.argv[2], reference_index=sys.argv[2] + ".fai").pl()
 """
+MEAN = """
+import sys, cramio, polars
+from polars import col
+reads = cramio.scan_polars(sys.argv[1], reference=sys.argv[2])
+reads.filter(col("rname") == sys.argv[3], col("mapq") >= 20).select(col("tlen").mean()).collect()
+"""
+OXBOW_MEAN = """
+import sys, oxbow
+from polars import col
+reads = oxbow.from_cram(sys.argv[1], reference=sys.argv[2], reference_index=sys.argv[2] + ".fai").pl()
+reads.filter(col("rname") == sys.argv[3], col("mapq") >= 20).select(col("tlen").mean())
+"""
 # The clock runs once the workers are up and have done their imports: that is paid once for a cluster.
 DASK = """
 import sys, time, cramio, distributed
@@ -35,7 +47,10 @@ with distributed.Client(
 def jobs(bench: Bench) -> Iterator[Result]:
     files = bench.data / "wgs.3.1.cram", bench.data / "wgs.fa"
     peers = {"oxbow": python(OXBOW, *files)}
-    yield from bench.race("Eleven columns into polars, wgs.3.1", python(POLARS, *files), peers, bar=8)
+    yield from bench.race("Eleven columns into polars, wgs.3.1", python(POLARS, *files), peers, bar=12)
+    contig = files[1].with_suffix(".fa.fai").read_text().split()[0]
+    ours, peers = python(MEAN, *files, contig), {"oxbow": python(OXBOW_MEAN, *files, contig)}
+    yield from bench.race("Mean TLEN of one contig in polars, wgs.3.1", ours, peers, bar=15)
 
     if bench.wants(job := "Two Dask workers, read length by MAPQ, wgs.3.1 four times"):
         rounds = [

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from cramio._inspect import inspect
     from cramio._open import open
     from cramio._report import Difference, Report
+    from cramio._scan_polars import scan_polars
     from cramio._statistics import flagstat, idxstats
     from cramio._validate import validate
     from seqrecords import (
@@ -100,6 +101,7 @@ __all__ = [
     "open",
     "read_dask",
     "reheader",
+    "scan_polars",
     "sort",
     "validate",
 ]

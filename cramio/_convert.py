@@ -106,6 +106,8 @@ def convert(
                 SharedReference(reference, format, at_once=salvage) as shared,
                 open_reader(opened, format=found, reference=shared, threads=threads, **reading) as reader,
             ):
+                if found == "parquet" and header is not None and not reader.references:
+                    reader.header = header  # Other programs drop a table's header.
                 header = reader.header if header is None else header
                 header = with_program(header) if add_pg else header
                 reader._is_strict = bool(options.get("exact"))

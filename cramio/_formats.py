@@ -21,6 +21,7 @@ READERS = {
     "sam": "seqrecords._sam:SamReader",
     "bam": "seqrecords._bam:BamReader",
     "fastq": "seqrecords._fastq:FastqReader",
+    "parquet": "seqrecords._parquet:ParquetReader",
     **dict.fromkeys(MPEGG, "mpegg._read:MpeggReader"),
 }
 WRITERS = {
@@ -80,7 +81,7 @@ def by_content(source: Source, *, has_mate: bool = False) -> str:
     if found:
         return found
     raise UnsupportedFormatError(
-        f"it starts with {source.read_at(0, 8)!r}, which fits none of CRAM, MPEG-G, BAM, SAM and FASTQ",
+        f"it starts with {source.read_at(0, 8)!r}, which fits none of CRAM, MPEG-G, BAM, SAM, FASTQ and Parquet",
         remedy="Check that it is the file you meant, and that it was copied as binary.",
         file=source.name,
     )

@@ -125,13 +125,13 @@ def open(
     Args:
         source: A path, "-", an fsspec URL or a binary file object. DATA##idx##INDEX says where the index is.
         mode: "r" to read or "w" to write. pysam's "rb", "rc", "wb" and "wc" work too.
-        format: "cram", "bam", "sam", "fastq", "mgg", "mgb", "mgrec" or, to write, "parquet". By default an
+        format: "cram", "bam", "sam", "fastq", "mgg", "mgb", "mgrec" or "parquet". By default an
             input's content tells it, and an output's suffix.
         reference: A FASTA, plain or compressed.
         threads: How many workers to use. By default, as many as the cores that the process may use.
         storage_options: What fsspec gets, for every URL.
-        fields: Reading: decode only these SAM columns, such as "flag" and "pos". By default, all.
-        tags: Reading: decode only these tags, such as "NM".
+        fields: Reading: decode only these SAM columns, such as "flag" and "pos", or "end". By default, all.
+        tags: Reading: decode only these tags, such as "NM". "all" gives a table every tag.
         filter: Reading: give only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
         index: Reading CRAM, BAM or SAM: the .crai, .bai or .csi, if it is not beside the file.
         mate_in: Reading FASTQ: the file with read 2 of each pair.

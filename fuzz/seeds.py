@@ -322,10 +322,17 @@ def modifications() -> Seeds:
         yield "modified_bases", start + b"\tCACGGCNTCG\tMm:Z:N+n,3,5;U+b,0;A+a;"
 
 
+def tables() -> Seeds:
+    yield "table_rows", b"r|a|1S2M|=|ACG|II#|YY:B:c,1\tXI:i:3|XB:BS YY:Bc XZ:A XI:i XI:s XF:d Xz:Bf|x|f,1.5"
+    yield "table_rows", b"r\\xff|*|*|b|*|*|YY:Z:\\xe9|XZ:H XF:C Xz:i \\x|1AE3|-7"
+    line = b"r\t0\ta\t1\t9\t2M\t=\t5\t6\tAC\tII\tXA:A:a\n"
+    yield "parquet", _converted(b"@SQ\tSN:a\tLN:9\n" + line * 2, "parquet", compression="none")
+
+
 def write_seeds(folder: Path) -> None:
     warnings.simplefilter("ignore", cramio.FileWarning)
     seqcodecs.register(f"mpegg-{RAW_MODE}", Stored())
-    for source in (by_hand, codecs, files, indexes, expressions, modifications):
+    for source in (by_hand, codecs, files, indexes, expressions, modifications, tables):
         for target, data in source():
             if target and 0 < len(data) <= LARGEST:
                 (folder / target).mkdir(parents=True, exist_ok=True)

@@ -302,6 +302,24 @@ def modified_bases(case: bytes) -> None:
             assert len(calls_of_batch(batch, -1, 1 << 62, True)) >= len(listed), "implicit calls hide others"
 
 
+def table_rows(case: bytes) -> None:
+    """A row of an Arrow table: the columns of text, with "|" between them."""
+    import pyarrow
+
+    names = "qname", "rname", "cigar", "rnext", "seq", "qual", "other_tags", "tag_types", "XZ", "Xz_1"
+    columns = {name: [0] for name in ("flag", "pos", "mapq", "pnext", "tlen")}
+    columns |= {"XI": [len(case) ** 3 - 99], "XF": [len(case) / 2], "XB": [[*case[:3]]]}
+    columns |= {name: [value] for name, value in zip(names, case.split(b"|"), strict=False)}
+    options = {"format": "bam", "header": _SEED_CONTIGS, "level": 0, "threads": 1}
+    try:
+        with cramio.open(written := io.BytesIO(), "w", **options) as writer:
+            writer.write_table(pyarrow.table(columns))
+    except cramio.Error:
+        return
+    with open_case(Memory(written.getvalue())) as reader:
+        assert [len(read.get_tags()) >= 3 for read in reader] == [True], "a row has lost tags"
+
+
 TARGETS: dict[str, Callable[[bytes], None]] = {
     "cram": cram,
     "mgb": lambda case: _file("mgb", case, ".json"),
@@ -325,4 +343,6 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "originals": originals,
     "general": general,
     "modified_bases": modified_bases,
+    "table_rows": table_rows,
+    "parquet": partial(_file, "parquet"),
 }

@@ -15,7 +15,10 @@ from support import ROOT
 # A folder uses only those before it. "" stands for the package's own modules.
 FOLDERS = {
     "seqcodecs": "_base _frame _rans _arith _fqzcomp _tok3 _cabac",
-    "seqrecords": "_io _columns _text _arrow _model _query _reference _ops _coverage _stream _bai _sam _bam _fastq",
+    "seqrecords": (
+        "_io _columns _text _arrow _model _query _reference _ops _coverage"
+        " _stream _bai _sam _bam _fastq _parquet"
+    ),
     "mpegg": "_entropy _tokens _format _assembly _decode _extras _encode _read _write",
     "cramio.cram": "_format _reference _index _decode _encode _read _write",
 }

@@ -88,7 +88,7 @@ def run(options: Namespace) -> int:
         SharedReference(options.reference, _format_of(options.output, options)) as reference,
         open_reader(options.file, reference=reference, threads=options.threads, **reading) as reader,
     ):
-        if options.fai_reference and reader.format == "sam" and not reader.references:
+        if options.fai_reference and reader.format in ("sam", "parquet") and not reader.references:
             from seqrecords._query import with_listed_contigs
 
             reader.header = with_listed_contigs(reader.header, options.fai_reference)

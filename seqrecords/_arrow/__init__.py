@@ -8,8 +8,23 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._arrow.abi import Array, Field, schema_capsule
-    from seqrecords._arrow.arrays import field_array
-    from seqrecords._arrow.layout import Converted, Layout, TagKinds
+    from seqrecords._arrow.arrays import TagColumns, field_array, view_of
+    from seqrecords._arrow.layout import (
+        OTHER_TAGS,
+        TAG_TYPES,
+        Converted,
+        Layout,
+        TagKinds,
+        is_tag,
+        tag_of_column,
+    )
+    from seqrecords._arrow.reading import (
+        NUMERIC_FIELDS,
+        TableReader,
+        require_fields,
+        stream_of,
+        warn_of_other_columns,
+    )
     from seqrecords._arrow.table import (
         MapBatches,
         Table,

@@ -4,6 +4,7 @@ Every node of an array or a schema owns its own memory, so a consumer may move a
 it on any thread and without the GIL. Only a stream holds Python objects.
 """
 
+from cpython.bytearray cimport PyByteArray_FromStringAndSize
 from cpython.pycapsule cimport PyCapsule_GetPointer, PyCapsule_New
 from cpython.ref cimport Py_DECREF, Py_INCREF
 from libc.errno cimport EINVAL, EIO, ENOMEM
@@ -15,6 +16,7 @@ from seqcodecs._base.buffer cimport SLACK
 
 import sys
 
+from seqcodecs._base import Error
 from seqrecords._io import SharedIterator
 
 
@@ -113,6 +115,10 @@ cdef class Array:
         target[0] = self.c
         self.c.release = NULL
         return 0
+
+    def copy_of(self, int index, size_t size):
+        """The first bytes of a buffer, which must have that many."""
+        return PyByteArray_FromStringAndSize(<char*>self.c.buffers[index], size)
 
     def capsule(self):
         cdef ArrowArray* array = <ArrowArray*>zeroed(sizeof(ArrowArray))
@@ -267,3 +273,65 @@ def stream_capsule(field, arrays):
     Py_INCREF(state)
     stream[0] = ArrowArrayStream(get_schema, get_next, get_last_error, release_stream, <void*>state)
     return capsule
+
+
+cdef tuple field_of(const ArrowSchema* schema):
+    return (
+        "" if schema.name == NULL else schema.name.decode("utf-8", "replace"),
+        schema.format.decode("utf-8", "replace"),
+        [field_of(schema.children[i]) for i in range(schema.n_children)],
+        None if schema.dictionary == NULL else field_of(schema.dictionary),
+    )
+
+
+cdef class StreamReader:
+    """The arrays of another library's stream. Its calls run without the GIL, which its own threads may need."""
+
+    cdef ArrowArrayStream stream
+    cdef readonly list fields
+
+    def __cinit__(self, capsule):
+        cdef ArrowArrayStream* given = <ArrowArrayStream*>PyCapsule_GetPointer(capsule, b"arrow_array_stream")
+        cdef ArrowSchema schema
+        cdef int code
+        if given.release == NULL:
+            raise ValueError("this Arrow stream has already been read")
+        self.stream = given[0]
+        given.release = NULL
+        with nogil:
+            code = self.stream.get_schema(&self.stream, &schema)
+        self.check(code)
+        try:
+            _, format, self.fields, _ = field_of(&schema)
+        finally:
+            schema.release(&schema)
+        if format != "+s":
+            raise TypeError("expected a table, not a single column")
+
+    def __dealloc__(self):
+        if self.stream.release != NULL:
+            with nogil:
+                self.stream.release(&self.stream)
+
+    def __iter__(self):
+        return self
+
+    def __next__(self):
+        cdef Array array = Array(0, 0)
+        cdef ArrowArray found
+        cdef int code
+        with nogil:
+            code = self.stream.get_next(&self.stream, &found)
+        self.check(code)
+        if found.release == NULL:
+            raise StopIteration
+        release_array(&array.c)
+        array.c = found
+        return array
+
+    cdef int check(self, int code) except -1:
+        cdef const char* message = self.stream.get_last_error(&self.stream) if code else NULL
+        if code:
+            cause = f"error {code}" if message == NULL else message.decode("utf-8", "replace").rstrip(". \n")
+            raise Error(f"the table could not be read: {cause}")
+        return 0

@@ -6,6 +6,7 @@ A tag column's kind is "i", "f" or "d" for numbers; "Z" for text; "B" and an ele
 int64, for arrays; or "*" for values of any type as SAM prints them.
 """
 
+from cpython.buffer cimport PyBuffer_FillInfo
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset, strlen
@@ -18,6 +19,7 @@ from seqrecords._columns.columns cimport (
     Columns,
     cigar_count,
     cigar_of,
+    covered_end,
     end_row,
     has_qualities,
     name_length,
@@ -64,7 +66,41 @@ def field_array(Batch batch not None, str field):
         return copied_numbers(c.count, c.mapq, 1)
     if field == "tlen":
         return copied_numbers(c.count, c.tlen, 8)
+    if field == "end":
+        return ends(c)
     raise KeyError(field)
+
+
+cdef class View:
+    """Lends some memory of a batch, which it keeps alive."""
+
+    cdef Batch batch
+    cdef void* data
+    cdef size_t size
+
+    def __getbuffer__(self, Py_buffer* view, int flags):
+        PyBuffer_FillInfo(view, self, self.data, self.size, True, flags)
+
+
+def view_of(Batch batch not None, str field, bint of_offsets):
+    """The values of "seq", "qual" or "cigar", or their offsets in bytes."""
+    cdef Columns* c = &batch.c
+    cdef int64_t* offsets = c.cigar_offsets if field == "cigar" else c.seq_offsets
+    cdef uint8_t* values = c.cigars.data if field == "cigar" else c.seqs.data if field == "seq" else c.quals.data
+    cdef View view = View()
+    view.batch, view.data = batch, <void*>offsets if of_offsets else <void*>values
+    view.size = 8 * (c.count + 1) if of_offsets else <size_t>offsets[c.count]
+    return view
+
+
+cdef Array ends(const Columns* c):
+    cdef Array array = Array(c.count, 2)
+    cdef int64_t* out = <int64_t*>array.allocate(1, 8 * c.count)
+    cdef size_t row
+    with nogil:
+        for row in range(c.count):
+            out[row] = covered_end(c, row)
+    return array
 
 
 cdef Array copied_numbers(size_t count, const void* values, size_t width):
@@ -218,17 +254,18 @@ cdef inline bint fits(Tag tag, uint8_t kind, uint8_t element) noexcept nogil:
 
 
 cdef class TagColumns:
-    """Converts the tags of `kinds`. With `keep_rest`, a last column has all the others as SAM text."""
+    """Converts the tags of `kinds`. With `keep_rest`, two more columns follow: all the others, and the types."""
 
     cdef uint32_t column_of[NAMES]  # from 1
     cdef bytes kinds  # two letters for each column
     cdef bint keep_rest
+    cdef bint is_lenient  # whether a value that does not fit is no error
 
-    def __cinit__(self, dict kinds not None, bint keep_rest):
+    def __cinit__(self, dict kinds not None, bint keep_rest, bint is_lenient):
         for column, name in enumerate(kinds, 1):
             self.column_of[int.from_bytes(name.encode("latin-1")[:2], "little")] = column
         self.kinds = "".join([kind.ljust(2) for kind in kinds.values()]).encode()
-        self.keep_rest = keep_rest
+        self.keep_rest, self.is_lenient = keep_rest, is_lenient
 
     def arrays(self, Batch batch not None):
         cdef const Columns* c = &batch.c
@@ -239,21 +276,25 @@ cdef class TagColumns:
         cdef Batch rest = blank_rows(batch)
         self.sort_out(c, tags, &rest.c)
         arrays = [column(batch, tags + i * c.count, kinds[2 * i], kinds[2 * i + 1]) for i in range(count)]
-        return [*arrays, printed(rest, 0)] if self.keep_rest else arrays
+        return [*arrays, printed(rest, 0), tag_types(c)] if self.keep_rest else arrays
 
     cdef int sort_out(self, const Columns* c, Tag* tags, Columns* rest) except -1:
         """Put each tag in its column of `tags`, or else in its row of `rest`."""
         cdef const uint8_t* kinds = self.kinds
         cdef size_t row, size, at
         cdef Tag tag
+        # For each column, one more than the latest row that has the tag. Only a row's first can go there.
+        cdef OwnedBytes rows = OwnedBytes(sizeof(size_t) * len(self.kinds))
+        cdef size_t* latest = <size_t*>memset(rows.buffer.data, 0, sizeof(size_t) * len(self.kinds))
         with nogil:
             for row in range(c.count):
                 tag = tags_of(c, row)
                 size = tag_size(tag, tags_of(c, row + 1) - tag)
                 while size:
                     at = self.column_of[load16(tag)]
-                    if at and tags[(at - 1) * c.count + row] == NULL:
+                    if at and latest[at - 1] <= row:
                         at -= 1
+                        latest[at] = row + 1
                         if fits(tag, kinds[2 * at], kinds[2 * at + 1]):
                             tags[at * c.count + row] = tag
                         else:
@@ -268,17 +309,49 @@ cdef class TagColumns:
     cdef int set_aside(
         self, const Columns* c, size_t row, Tag tag, size_t size, Columns* rest
     ) except -1 nogil:
-        if not self.keep_rest:
+        if not self.is_lenient:
             with gil:
                 raise UnrepresentableError(
                     f"tag {tag[:2].decode('latin-1')} has a type ({kind_of(tag)}) "
                     "that its column cannot hold",
-                    remedy="Read it with get_tag, or convert to Parquet, which keeps such values as text.",
+                    remedy="Read it with get_tag, or with tags='all', which keeps such values as text.",
                     place=f"record {name_of(c, row)[:name_length(c, row)].decode('utf-8', 'replace')!r}",
                 )
         if not buffer_append(&rest.tags, tag, size):
             raise MemoryError
         return 0
+
+
+cdef inline bint is_ascii(const uint8_t* text, size_t size) noexcept nogil:
+    cdef uint8_t bits = 0
+    cdef size_t i
+    for i in range(size):
+        bits |= text[i]
+    return bits < 0x80
+
+
+cdef Array tag_types(const Columns* c):
+    """Each row's tags in their order, with BAM's types, as "NM:C ML:BC". A last "\\x" warns of escapes."""
+    cdef Text text
+    cdef Array array = start_text(&text, c.count, 2 * c.tags.size + 2 * c.count)
+    cdef uint8_t* out = text.data
+    cdef size_t row, size
+    cdef bint is_plain
+    cdef Tag tag
+    with nogil:
+        for row in range(c.count):
+            tag, is_plain = tags_of(c, row), is_ascii(name_of(c, row), name_length(c, row))
+            size = tag_size(tag, tags_of(c, row + 1) - tag)
+            while size:
+                out[0], out[1], out[2], out[3], out[4] = tag[0], tag[1], c":", tag[2], tag[3]
+                out = put(out + 4 + (tag[2] == c"B"), c" ")
+                is_plain = is_plain and (tag[2] not in b"AZH" or is_ascii(tag, size))
+                tag += size
+                size = tag_size(tag, tags_of(c, row + 1) - tag)
+            out = out - (tag != tags_of(c, row)) if is_plain else put(put(out, c"\\"), c"x")
+            text.offsets[row + 1] = out - text.data
+    array.shrink(2, out - text.data)
+    return as_utf8(array)
 
 
 cdef Batch blank_rows(Batch batch):
@@ -300,7 +373,7 @@ cdef Array printed(Batch blank, size_t skip):
     from seqrecords._text import format_batch
 
     cdef const Columns* c = &blank.c
-    cdef bytes lines = bytes(format_batch(blank)) if c.tags.size else b""
+    cdef bytes lines = bytes(format_batch(blank, exact=True)) if c.tags.size else b""
     cdef const uint8_t* line = lines
     cdef const uint8_t* end = line + len(lines)
     cdef const uint8_t* newline

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from seqrecords._arrow.abi import Array, schema_capsule, stream_capsule
 from seqrecords._arrow.arrays import TagColumns, field_array, kinds_in
+from seqrecords._columns import ALL_TAGS, selection_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Collection, Iterable
 
     from seqrecords._arrow.abi import Field
-    from seqrecords._columns import Batch
+    from seqrecords._columns import Batch, Selection
 
 OTHER_TAGS = "other_tags"
+TAG_TYPES = "tag_types"
 _SAMPLE_ROWS = 10_000
+_SAMPLE_BYTES = 48 << 20  # of batches, when no tag is named
+_MOST_TAG_COLUMNS = 200
 _TEXT = "U"
-_FIELD_FORMATS = {"flag": "S", "pos": "l", "mapq": "C", "pnext": "l", "tlen": "l"}
+_FIELD_FORMATS = {"flag": "S", "pos": "l", "mapq": "C", "pnext": "l", "tlen": "l", "end": "l"}
 _TAG_FORMATS = {"i": "l", "f": "f", "d": "g", "Z": _TEXT, "*": _TEXT}
 # The integer tags of the SAM tags specification, for a column that has no value yet.
 _INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ"
@@ -31,13 +35,13 @@ class TagKinds:
         for name, kind in kinds_in(batch):
             self._seen.setdefault(name, set()).add(kind)
 
-    def sample(self, batches: Iterable[Batch], names: Iterable[str]) -> None:
-        """Look at a fair number of records, and go on until each of `names` has been seen."""
-        rows = 0
+    def sample(self, batches: Iterable[Batch], names: Iterable[str] | None) -> None:
+        """Look at a fair number of records, and go on until each of `names` has been seen. None is any tags."""
+        rows = size = 0
         for batch in batches:
             self.look_at(batch)
-            rows += len(batch)
-            if rows >= _SAMPLE_ROWS and self.knows(names):
+            rows, size = rows + len(batch), size + batch.nbytes
+            if size >= _SAMPLE_BYTES if names is None else rows >= _SAMPLE_ROWS and self.knows(names):
                 break
 
     @property
@@ -50,6 +54,14 @@ class TagKinds:
     def of(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self._kind(name) for name in names}
 
+    def layout(self, selection: Selection) -> Layout:
+        """The table of a reader's `fields=` and `tags=`."""
+        fields, tags = selection.arguments
+        if isinstance(tags, str):
+            names = list(filter(is_tag, self._seen))[:_MOST_TAG_COLUMNS]
+            return Layout(fields, self.of(names), keep_rest=True, any_case=True)
+        return Layout(fields, self.of(tags or ()), any_case=True)
+
     def _kind(self, name: str) -> str:
         kinds = self._seen.get(name) or {"i" if name in _INTEGER_TAGS.split() else "*"}
         if len(kinds) == 1:
@@ -60,23 +72,43 @@ class TagKinds:
 
 
 class Layout:
-    """`fields`, then a column for each tag of `kinds`, then with `keep_rest` one for all other tags.
+    """`fields`, then a column for each tag of `kinds`, then with `keep_rest` those that keep all other tags.
 
-    With `any_case`, the names stay distinct for a consumer that ignores case, as SQL does.
+    With `any_case`, the names stay distinct for a consumer that ignores case, as SQL does. `whole` is
+    the layout that this one is a part of.
     """
 
     def __init__(
-        self, fields: Iterable[str], kinds: dict[str, str], *, keep_rest: bool = False, any_case: bool = False
+        self,
+        fields: Iterable[str],
+        kinds: dict[str, str],
+        *,
+        keep_rest: bool = False,
+        any_case: bool = False,
+        whole: Layout | None = None,
     ) -> None:
         self.fields = tuple(fields)
         self.kinds = kinds
         columns: list[Field] = [(field, _FIELD_FORMATS.get(field, _TEXT), ()) for field in self.fields]
-        columns += map(_tag_field, _distinct_in_any_case(kinds) if any_case else kinds, kinds.values())
-        columns += [(OTHER_TAGS, _TEXT, ())] * keep_rest
+        names = _distinct_in_any_case(kinds) if any_case else kinds
+        self._tag_names: dict[str, str] = whole._tag_names if whole else dict(zip(kinds, names, strict=True))
+        columns += (_tag_field(self._tag_names[tag], kind) for tag, kind in kinds.items())
+        columns += [(OTHER_TAGS, _TEXT, ()), (TAG_TYPES, _TEXT, ())] * keep_rest
         self.schema: Field = ("", "+s", columns)
+        self.names = [name for name, *_ in columns]
+        # A value that does not fit its column is null there, even if `other_tags` is not asked for.
+        self._is_lenient: bool = whole._is_lenient if whole else keep_rest
         self._tags = None
         if kinds or keep_rest:
-            self._tags = TagColumns(kinds, keep_rest)
+            self._tags = TagColumns(kinds, keep_rest, self._is_lenient)
+
+    def part(self, names: Collection[str]) -> tuple[Layout, Selection]:
+        """A layout with at least these of its columns, and what must be decoded for it."""
+        keep_rest = OTHER_TAGS in names or TAG_TYPES in names
+        kinds = {tag: kind for tag, kind in self.kinds.items() if keep_rest or self._tag_names[tag] in names}
+        fields = [field for field in self.fields if field in names]
+        layout = Layout(fields, kinds, keep_rest=keep_rest, whole=self)
+        return layout, selection_for(fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds)
 
     def convert(self, batch: Batch) -> Array:
         arrays = [field_array(batch, field) for field in self.fields]
@@ -84,6 +116,10 @@ class Layout:
 
     def __arrow_c_schema__(self) -> object:
         return schema_capsule(self.schema)
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """A table with no rows."""
+        return self.stream(())
 
     def stream(self, arrays: Iterable[Array]) -> object:
         return stream_capsule(self.schema, arrays)
@@ -103,10 +139,20 @@ class Converted:
 def _distinct_in_any_case(tags: Collection[str]) -> list[str]:
     """Of XS, Xs, xS and xs, the first that is there keeps its name. The others are Xs_1, xS_2 and xs_3."""
     first = {tag.lower(): tag for tag in sorted(tags, reverse=True)}
-    return [
-        tag if first[tag.lower()] == tag else f"{tag}_{2 * tag[0].islower() + tag[1].islower()}"
-        for tag in tags
-    ]
+    return [tag if first[tag.lower()] == tag else _numbered(tag) for tag in tags]
+
+
+def _numbered(tag: str) -> str:
+    return f"{tag}_{2 * tag[0].islower() + tag[1].islower()}"
+
+
+def is_tag(name: str) -> bool:
+    return len(name) == 2 and name.isascii() and name.isalnum()
+
+
+def tag_of_column(name: str) -> str | None:
+    tag = name[:2]
+    return tag if is_tag(tag) and name in (tag, _numbered(tag)) else None
 
 
 def _tag_field(name: str, kind: str) -> Field:

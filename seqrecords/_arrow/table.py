@@ -40,16 +40,18 @@ class Table:
         map_batches: MapBatches,
         tag_sample: Callable[[Selection], Iterator[Batch]] | None,
     ) -> None:
-        fields, tags = selection.fields, selection.tags or ()
-        self._selection = Selection(fields, tags)
+        has_tags = bool(selection.arguments[1])
+        self._selection = selection if has_tags else Selection(selection.fields, ())
         self._held: list[Batch] = []
         self._rest = None if tag_sample else map_batches(lambda batch: batch, self._selection)
         self._spent = allocate_lock()  # taken for good by the one pass of a stream
         kinds = TagKinds()
-        if tags:
-            sample = tag_sample(Selection((), tags)) if tag_sample else self._holding(self._rest or iter(()))
-            kinds.sample(sample, tags)
-        self.layout = Layout(fields, kinds.of(tags), any_case=True)
+        if has_tags:
+            tags_alone = Selection((), selection.tags or ())
+            tags_alone.tags = selection.tags
+            sample = tag_sample(tags_alone) if tag_sample else self._holding(self._rest or iter(()))
+            kinds.sample(sample, selection.tags)
+        self.layout = kinds.layout(selection)
 
     def schema(self) -> object:
         return self.layout.__arrow_c_schema__()
@@ -83,9 +85,9 @@ def started_stream(schema: Field, arrays: Iterator[Array]) -> object:
 
 def _layout_of(batch: Batch) -> Layout:
     kinds = TagKinds()
-    if batch._selection.tags:
+    if batch._selection.arguments[1]:
         kinds.look_at(batch)
-    return Layout(batch._selection.fields, kinds.of(batch._selection.tags or ()), any_case=True)
+    return kinds.layout(batch._selection)
 
 
 def batch_schema(batch: Batch) -> object:

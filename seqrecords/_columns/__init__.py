@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     from seqrecords._columns.containers import OwnedBytes, OwnedInterner
     from seqrecords._columns.contig_map import ContigMap
     from seqrecords._columns.header import Header, HeaderLike, _fields, _unpickle, with_comment_tab
-    from seqrecords._columns.selection import EVERYTHING, FIELDS, MATE_LINK, Selection
+    from seqrecords._columns.selection import (
+        ALL_TAGS,
+        END_COLUMN,
+        EVERYTHING,
+        FIELDS,
+        MATE_LINK,
+        Selection,
+        selection_for,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -35,7 +35,7 @@ def column(batch: Any, name: str) -> NDArray[Any]:
     import numpy
 
     if name not in FIELDS:
-        raise KeyError(f"no column {name!r}: choose from {', '.join(FIELDS)}")
+        raise KeyError(f"no column {name!r}: choose from {', '.join(FIELDS)}, end and the names of tags")
     if name not in batch._selection:
         raise not_loaded(1 << FIELDS.index(name))
     if name in ATTRIBUTES:

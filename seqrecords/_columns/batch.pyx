@@ -12,7 +12,7 @@ from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, reuse_sp
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 
 from seqcodecs._base import FieldNotLoadedError
-from seqrecords._columns.selection import EVERYTHING, FIELDS, Selection
+from seqrecords._columns.selection import EVERYTHING, FIELDS, selection_for
 
 cdef Spares spares
 cdef object spares_guard = object()
@@ -280,14 +280,14 @@ def contents_of(Batch batch not None):
     cdef int i
     arrays = [(<char*>layout.arrays[i])[:layout.sizes[i]] for i in range(<int>ARRAY_COUNT)]
     buffers = [layout.buffers[i].data[:layout.buffers[i].size] for i in range(<int>BUFFER_COUNT)]
-    selection = batch._selection
-    return selection.fields, selection.tags, batch.c.count, arrays, buffers
+    return *batch._selection.arguments, batch.c.count, arrays, buffers
 
 
 def refill(kind, header, fields, tags, size_t count, arrays, buffers):
     """A batch of the class `kind`."""
-    selection = Selection(fields)
-    selection.tags = tags
+    selection = selection_for(fields, tags)
+    if tags is None:
+        selection.tags = None
     cdef Batch batch = kind(header, selection, False)
     cdef bytes data
     cdef int i

@@ -10,6 +10,8 @@ FIELDS = ("qname", "flag", "rname", "pos", "mapq", "cigar", "rnext", "pnext", "t
 # Not a tag of SAM, and given only when it is asked for by name: two 32-bit numbers that are the same on both
 # reads of a pair, from a format that knows its mates by more than their name.
 MATE_LINK = "y="
+END_COLUMN = "end"  # what tables may have beside the fields
+ALL_TAGS = "all"
 
 
 class Selection:
@@ -28,6 +30,11 @@ class Selection:
             if len(tag) != 2 or not tag.isascii():
                 raise ValueError(f"a tag's name has two characters, such as 'NM', not {tag!r}")
         self.mask = sum(1 << FIELDS.index(field) for field in self.fields)
+
+    @property
+    def arguments(self) -> tuple[tuple[str, ...], tuple[str, ...] | str | None]:
+        """`fields=` and `tags=` as they were given, which is what a table shows."""
+        return self.fields, self.tags
 
     def __contains__(self, field: str) -> bool:
         return field in self.fields
@@ -50,10 +57,37 @@ class Selection:
         return wider
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Selection) and (self.fields, self.tags) == (other.fields, other.tags)
+        return isinstance(other, Selection) and self.arguments == other.arguments
 
     def __hash__(self) -> int:
         return hash((self.fields, self.tags))
+
+
+class _ForTables(Selection):
+    """With the end position or all tags as columns. Decoders see only what those need."""
+
+    __slots__ = ("_columns",)
+
+    def __init__(self, columns: tuple[str, ...], tags: Iterable[str] | None) -> None:
+        fields = [name for name in columns if name != END_COLUMN]
+        super().__init__(fields + ["flag", "pos", "cigar"] * (END_COLUMN in columns), tags)
+        self._columns = columns
+        if tags is None:
+            self.tags = None
+
+    @property
+    def arguments(self) -> tuple[tuple[str, ...], tuple[str, ...] | str]:
+        return self._columns, ALL_TAGS if self.tags is None else self.tags
+
+
+def selection_for(fields: Iterable[str] | None, tags: Iterable[str] | None) -> Selection:
+    """For a reader's `fields=` and `tags=`, which may have "end" and be "all"."""
+    columns = FIELDS if fields is None else _unique(fields)
+    if isinstance(tags, str) and tags == ALL_TAGS:
+        return _ForTables(columns, None)
+    if END_COLUMN in columns:
+        return _ForTables(columns, () if tags is None else tags)
+    return Selection(None if fields is None else columns, tags)
 
 
 def _unique(names: Iterable[str]) -> tuple[str, ...]:

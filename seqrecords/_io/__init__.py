@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         virtual_offset,
     )
     from seqrecords._io.bgzf_source import BgzfSource
+    from seqrecords._io.dataset import Dataset
     from seqrecords._io.decompress import (
         after_blocks,
         compression,

@@ -41,12 +41,24 @@ def _open_name(name: PathLike, storage_options: ByScheme, given: str | None = No
     if name == "-":
         return standard_input()
     if path.startswith("file://"):
-        return open_local(local_path(path))
-    if is_url(path):
+        path, given = local_path(path), None
+    try:
+        if not is_url(path):
+            return open_local(path, given)
         from seqrecords._io.remote import RemoteSource
 
         return RemoteSource(path, storage_options)
-    return open_local(path, given)
+    except (IsADirectoryError, FileNotFoundError) as error:
+        from seqrecords._io.dataset import local_dataset, remote_dataset
+
+        found = None
+        if isinstance(error, IsADirectoryError) or (is_url(path) and path.endswith((".parquet", "/"))):
+            found = (
+                remote_dataset(path, storage_options) if is_url(path) else local_dataset(path, given or path)
+            )
+        if found is None:
+            raise
+        return found
 
 
 def read_beside(source: Source, suffix: str, limit: int, named: Location | None = None) -> bytes | None:

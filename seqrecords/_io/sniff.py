@@ -10,13 +10,15 @@ _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
 
 
 def detect(source: Source) -> str | None:
-    """One of "cram", "bam", "sam", "fastq" and "fasta", or None. A stream stays where it is.
+    """One of "cram", "bam", "sam", "fastq", "fasta" and "parquet", or None. A stream stays where it is.
 
     A file with nothing in it, be it compressed or blank, is "empty".
     """
     head = source.read_at(0, 6)
     if head.startswith(b"CRAM") and head[4:5] < b" " and not (head[4:5] == b"\t" and head[5:].isdigit()):
         return "cram"
+    if head.startswith(b"PAR1") and head[4:5] < b" " and head[4:5] != b"\t":  # not a read of that name
+        return "parquet"
     from seqrecords._io.lines import peek
 
     head = peek(source, 1 << 12)

@@ -28,6 +28,8 @@ def take(batch: _Kind, key: Any) -> _Kind:
         raise IndexError(f"a mask or indices have one dimension, not {key.ndim}")
     if isinstance(key, set | frozenset | dict):
         raise TypeError(f"rows are chosen by a sequence of bools or integers, not a {type(key).__name__}")
+    if hasattr(key, "filled"):  # a masked array, as from `batch["NM"] < 3`: what is absent meets no condition
+        key = key.filled(False) if key.dtype == bool else key.tolist()
     try:
         view = memoryview(key)
     except (TypeError, ValueError):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._query.lists import read_words, with_listed_contigs
     from seqrecords._query.loss import Loss, recorded_losses
-    from seqrecords._query.regions import END, Span, contig_id, near_miss, parse_region, resolve
+    from seqrecords._query.regions import END, UNPLACED, Span, contig_id, near_miss, parse_region, resolve
     from seqrecords._query.stages import Filter, FlagFilter, SpanFilter, Stage, TagChange
 else:
     __getattr__ = on_first_use(__name__)

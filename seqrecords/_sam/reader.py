@@ -53,16 +53,6 @@ class SamReader(IndexedReader):
             return Header(header._whole_lines() + str(self._header_of_reference()))
         return header if (whole := header._whole_lines()) == str(header) else Header(whole)
 
-    def _header_of_reference(self) -> Header:
-        from seqrecords._reference import References
-
-        references = References(self._reference, Header(), self._source.name)
-        try:
-            contigs = references.fasta.values() if references.fasta else []
-            return Header({"SQ": [{"SN": contig.name, "LN": contig.length} for contig in contigs]})
-        finally:
-            references.close()
-
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         from seqrecords._io import line_chunks
         from seqrecords._text import count_lines, header_size

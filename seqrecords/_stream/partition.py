@@ -62,8 +62,8 @@ class Recipe:
         return reader
 
     def open_selected(self) -> FileRecords:
-        tags = self.selection.tags
-        return self.open() if tags is None else self.open(fields=self.selection.fields, tags=tags)
+        fields, tags = self.selection.arguments
+        return self.open() if tags is None else self.open(fields=fields, tags=tags)
 
 
 def _location(source: Any) -> str | Location:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import Deferred, MissingIndexError, RegionError, WorkOn
-from seqrecords._columns import Selection
+from seqrecords._columns import Header, Selection, selection_for
 from seqrecords._io import INPUT_OPTIONS, anchored, locate_options, open_source, thread_count
 from seqrecords._stream.records import FileRecords, Passes, Records, View
 
@@ -59,7 +59,7 @@ class Reader(FileRecords):
         filter: str | None = None,
         **options: typing.Any,
     ) -> None:
-        selection, count = Selection(fields, tags), thread_count(threads)
+        selection, count = selection_for(fields, tags), thread_count(threads)
         stage = None
         if filter is not None:
             from seqrecords._query import ExpressionFilter
@@ -360,6 +360,16 @@ class Reader(FileRecords):
         options = {"reference": self._reference, "threads": self._threads_asked, **self._options}
         return Recipe.of(type(self), self._source, self._selection, options)
 
+    def _header_of_reference(self) -> Header:
+        from seqrecords._reference import References
+
+        references = References(self._reference, Header(), self._source.name)
+        try:
+            contigs = references.fasta.values() if references.fasta else []
+            return Header({"SQ": [{"SN": contig.name, "LN": contig.length} for contig in contigs]})
+        finally:
+            references.close()
+
     def __repr__(self) -> str:
         return f"<{type(self).__name__} of {self._source.name!r}>"
 
@@ -402,13 +412,18 @@ class Reader(FileRecords):
         return View(self, lambda selection: (task for part in parts for task in part._tasks(selection)))
 
     def _overlapping(self, spans: dict[int, list[Span]]) -> Records:
-        # An index gives contig after contig, which is the file's own order only if the file is sorted.
-        if self._source.seekable and any(line.get("SO") == "coordinate" for line in self.header._lines("HD")):
+        if self._is_in_index_order():
             try:
                 return self._query(spans)
             except MissingIndexError:
                 pass
         return super()._overlapping(spans)
+
+    def _is_in_index_order(self) -> bool:
+        """An index gives contig after contig, which is the file's own order only if the file is sorted."""
+        return self._source.seekable and any(
+            line.get("SO") == "coordinate" for line in self.header._lines("HD")
+        )
 
     def _query(self, spans: dict[int, list[Span]]) -> Records:
         from seqrecords._query import SpanFilter

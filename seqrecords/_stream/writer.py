@@ -152,6 +152,23 @@ class Writer:
             batch = self._contig_map.fit(batch)
             self._or_abort(self._write_buffered_records, partial(self._write_after_loss, batch))
 
+    def write_table(self, table: typing.Any) -> None:
+        """Add the rows of anything with an Arrow stream, such as a table of polars, pyarrow, pandas or DuckDB.
+
+        It needs SAM's eleven columns. Those with names of two characters are tags, and the columns that
+        `tags="all"` adds restore the other tags, and their types and order. Errors count rows from 0.
+        """
+        from seqrecords._stream.tables import batches_of
+
+        with self._lock:
+            self._require_open()
+            batches = batches_of(table, self.header, self.format)
+            self._or_abort(lambda: self._write_batches(batches))
+
+    def _write_batches(self, batches: Iterable[RecordBatch]) -> None:
+        for batch in batches:
+            self.write_batch(batch)
+
     def _write_after_loss(self, batch: RecordBatch) -> None:
         self._write_batch(self._loss.apply(batch) if self._loss else batch)
 

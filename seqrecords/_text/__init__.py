@@ -1,6 +1,6 @@
 """Columns to lines of SAM, and back. Records and tables print through this too.
 
-Shared with the kernels of other folders: fields.pxd, parse_values.pxd.
+Shared with the kernels of other folders: fields.pxd, parse_lines.pxd, parse_values.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use

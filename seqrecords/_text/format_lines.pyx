@@ -36,6 +36,7 @@ from seqrecords._text.fields cimport (
     put_signed,
     put_unsigned,
 )
+from seqrecords._text.parse_values cimport Text, parse_real
 
 from seqcodecs._base import UnrepresentableError, limits
 
@@ -50,27 +51,33 @@ cdef enum Status:
 cdef enum:
     MAX_FIXED_TEXT = 128  # the numbers, tabs and stars of one line
     MAX_TEXT_PER_TAG_BYTE = 5  # ",-128"
+    USUAL_DIGITS = 6  # of %g
+    DIGITS_OF_A_DOUBLE = 17
 
 cdef struct Formatter:
     const uint8_t* contig_names
     const int64_t* contig_offsets
     size_t row  # where it stopped
     const uint8_t* tag
+    bint is_exact
 
 cdef Digits digits
 fill_digits(&digits)
 cdef int level = simd_level()
 
 
-def format_batch(Batch batch not None, size_t start=0, stop=None):
-    """The SAM lines of rows `start` to `stop` - 1. Text that would forge a field or a line is refused."""
+def format_batch(Batch batch not None, size_t start=0, stop=None, bint exact=False):
+    """The SAM lines of rows `start` to `stop` - 1. Text that would forge a field or a line is refused.
+
+    With `exact`, a real number has as many more digits as it takes to read back the same.
+    """
     cdef const Columns* c = &batch.c
     cdef size_t end = c.count if stop is None else stop
     if not start <= end <= c.count:
         raise IndexError(f"rows {start} to {end} of a batch of {c.count}")
     cdef bytes names, offsets
     names, offsets = batch.header._name_table
-    cdef Formatter f = Formatter(names, <const int64_t*><const char*>offsets, 0, NULL)
+    cdef Formatter f = Formatter(names, <const int64_t*><const char*>offsets, 0, NULL, exact)
     if end - start > 1:
         check_contig_names(&f, c, start, end)
     cdef OwnedBytes text = OwnedBytes(likely_size(c, start, end))
@@ -250,7 +257,7 @@ cdef inline uint8_t* put_tags(
             size = value_size(type, value, end - value)
             if size == 0 or (type == c"A" and is_separator(value[0])):
                 break
-            out = put_rare_value(out + 4, type, value)
+            out = put_rare_value(out + 4, type, value, f.is_exact)
             tag = value + size
     if tag < end:
         f.tag = tag
@@ -258,29 +265,29 @@ cdef inline uint8_t* put_tags(
     return out
 
 
-cdef uint8_t* put_rare_value(uint8_t* out, uint8_t type, const uint8_t* value) noexcept nogil:
+cdef uint8_t* put_rare_value(uint8_t* out, uint8_t type, const uint8_t* value, bint exact) noexcept nogil:
     out = put(put(out, c"i" if is_integer(type) else type), c":")
     if type == c"A":
         return put(out, value[0])
     if type != c"B":
-        return put_number(out, type, value)
+        return put_number(out, type, value, exact)
     cdef uint8_t element = value[0]
     cdef size_t i, width = fixed_size(element)
     out = put(out, element)
     for i in range(load32(value + 1)):
-        out = put_number(put(out, c","), element, value + 5 + i * width)
+        out = put_number(put(out, c","), element, value + 5 + i * width, exact)
     return out
 
 
-cdef inline uint8_t* put_number(uint8_t* out, uint8_t type, const uint8_t* value) noexcept nogil:
+cdef inline uint8_t* put_number(uint8_t* out, uint8_t type, const uint8_t* value, bint exact) noexcept nogil:
     cdef float single = 0
     cdef double wide = 0
     if type == c"f":
         memcpy(&single, value, 4)
-        return put_float(out, single)
+        return put_exact(out, single, True) if exact else put_float(out, single)
     if type == c"d":
         memcpy(&wide, value, 8)
-        return put_double(out, wide)
+        return put_exact(out, wide, False) if exact else put_double(out, wide, USUAL_DIGITS)
     return put_signed(out, load_integer(type, value), &digits)
 
 
@@ -289,7 +296,7 @@ cdef uint8_t* put_float(uint8_t* out, double value) noexcept nogil:
     cdef double size = fabs(value)
     cdef uint32_t scale = 1, scaled
     if not 0.0001 <= size < 999999:
-        return put_double(out, value)
+        return put_double(out, value, USUAL_DIGITS)
     while size * scale < 100000:
         scale *= 10
     scaled = <uint32_t>rint(size * scale)
@@ -306,7 +313,19 @@ cdef uint8_t* put_float(uint8_t* out, double value) noexcept nogil:
     return end
 
 
-cdef uint8_t* put_double(uint8_t* out, double value) noexcept nogil:
+cdef uint8_t* put_exact(uint8_t* out, double value, bint is_single) noexcept nogil:
+    cdef double parsed = 0
+    cdef uint8_t* end = out
+    cdef int precision
+    for precision in range(<int>USUAL_DIGITS, <int>DIGITS_OF_A_DOUBLE + 1):
+        end = put_double(out, value, precision)
+        parse_real(Text(out, end), &parsed)
+        if (<float>parsed if is_single else parsed) == value:
+            break
+    return end
+
+
+cdef uint8_t* put_double(uint8_t* out, double value, int precision) noexcept nogil:
     cdef char text[40]
     cdef int i
     if signbit(value):
@@ -316,7 +335,7 @@ cdef uint8_t* put_double(uint8_t* out, double value) noexcept nogil:
     if isnan(value) or isinf(value):
         memcpy(out, <const char*>b"nan" if isnan(value) else <const char*>b"inf", 3)
         return out + 3
-    for i in range(snprintf(text, sizeof(text), "%g", fabs(value))):
+    for i in range(snprintf(text, sizeof(text), "%.*g", precision, fabs(value))):
         if text[i] in b"0123456789e+-":
             out = put(out, text[i])
         elif (out - 1)[0] != c".":  # the locale's decimal mark, of one byte or more

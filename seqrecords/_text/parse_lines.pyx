@@ -115,9 +115,6 @@ def header_size(bytes text not None):
 cdef class SamParser:
     """Parses the records that belong to one header. Threads can share it."""
 
-    cdef OwnedInterner contigs
-    cdef OwnedBytes ref_ids
-
     def __cinit__(self, header):
         cdef bytes names, table, name
         names, table = header._name_table
@@ -152,27 +149,28 @@ cdef class SamParser:
         with nogil:
             status = parse_lines(&p, lines, &batch.c)
         if status != OK:
-            raise self.error(status, &p)
+            raise error(status, &p)
         if p.forgiven != OK:
             p.line, p.culprit = p.forgiven_line, p.forgiven_name
-            on_unknown(self.error(p.forgiven, &p))
+            on_unknown(error(p.forgiven, &p))
         return batch
 
-    cdef object error(self, Status status, const Parser* p):
-        place = f"line {p.line}"
-        if status == NO_MEMORY:
-            return MemoryError()
-        if status == TOO_LONG:
-            return limits._exceeded("record", f"{length_of(p.culprit):,} bytes in a line").locate(place=place)
-        shown = p.culprit.start[:min(length_of(p.culprit), <size_t>60)].decode("utf-8", "replace")
-        cause = CAUSES[status].format(repr(shown + "..." * (length_of(p.culprit) > 60)))
-        remedy = "Correct the line."
-        if status == LATE_HEADER:
-            remedy = "If two files were joined here, split them, or remove the second header."
-        if status in (BAD_RNAME, BAD_RNEXT) and not p.contigs.count:
-            cause += ", which has no @SQ lines"
-            remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: --reference)."
-        return CorruptFileError(cause, place=place, remedy=remedy)
+
+cdef object error(Status status, const Parser* p):
+    place = f"line {p.line}"
+    if status == NO_MEMORY:
+        return MemoryError()
+    if status == TOO_LONG:
+        return limits._exceeded("record", f"{length_of(p.culprit):,} bytes in a line").locate(place=place)
+    shown = p.culprit.start[:min(length_of(p.culprit), <size_t>60)].decode("utf-8", "replace")
+    cause = CAUSES[status].format(repr(shown + "..." * (length_of(p.culprit) > 60)))
+    remedy = "Correct the line."
+    if status == LATE_HEADER:
+        remedy = "If two files were joined here, split them, or remove the second header."
+    if status in (BAD_RNAME, BAD_RNEXT) and not p.contigs.count:
+        cause += ", which has no @SQ lines"
+        remedy = "Add the header, or pass a FASTA with these contigs as reference= (command line: --reference)."
+    return CorruptFileError(cause, place=place, remedy=remedy)
 
 
 cdef inline Text trimmed(Text line) noexcept nogil:

@@ -6,7 +6,8 @@ from functools import partial
 
 from seqcodecs._base import optional
 from seqrecords._arrow import Converted, Layout, TagKinds
-from seqrecords._columns import FIELDS
+from seqrecords._columns import ALL_TAGS, selection_for
+from seqrecords._parquet.file import metadata_of
 from seqrecords._stream import Writer
 
 TYPE_CHECKING = False
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
 
 _ROW_GROUP = 48 << 20  # bytes of batches
-_MOST_TAG_COLUMNS = 200
 _COMPRESSIONS = ("zstd", "snappy", "gzip", "brotli", "lz4", "none")
 _ALL_DISTINCT = ("qname", "seq", "qual")  # A dictionary for these would only be built and thrown away.
 
@@ -41,7 +41,7 @@ class _File:
 
 
 class ParquetWriter(Writer):
-    """The fields, a typed column for each tag of the first row group, and `other_tags` for all the rest.
+    """The table that `tags="all"` gives, with a column for each tag of the first row group.
 
     Option: `compression`, as pyarrow names it. The header is in the file's metadata, as "sam_header".
     """
@@ -74,16 +74,15 @@ class ParquetWriter(Writer):
         kinds = TagKinds()
         for batch in self._sample:
             kinds.look_at(batch)
-        tags = [name for name in kinds.names if name.isascii() and name.isalnum()][:_MOST_TAG_COLUMNS]
-        self._layout = Layout(FIELDS, kinds.of(tags), keep_rest=True, any_case=True)
-        header = self.header._bytes.decode(errors="backslashreplace")
-        schema = self._pyarrow.schema(self._layout).with_metadata({"sam_header": header})
+        self._layout = kinds.layout(selection_for(None, ALL_TAGS))
+        schema = self._pyarrow.schema(self._layout).with_metadata(metadata_of(self.header))
         self._parquet_writer = self._parquet.ParquetWriter(
             self._file,
             schema,
             compression=self._compression,
             use_dictionary=[name for name in schema.names if name not in _ALL_DISTINCT],
             write_statistics=[name for name in schema.names if name not in ("seq", "qual")],
+            write_page_checksum=True,
         )
         self._size = 0
         while self._sample:
