@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import partial
+from typing import cast
 
 from cramio._open import open_reader
 from cramio._progress import Progress
@@ -26,6 +27,8 @@ from seqrecords._io import (
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio import _types
+    from mpegg._read import MpeggReader
+    from seqrecords._io import ByScheme
 else:
     _types = Deferred("cramio._types")
 
@@ -42,9 +45,13 @@ def index(
 ) -> None:
     """Index a sorted file: .crai for CRAM, and .bai or .csi for BAM and bgzip SAM. No reference is needed.
 
+    An .mgg, sorted or not, is written again with a master index table in it, which Genie cannot read. It is replaced
+    only when the new file is whole.
+
     Args:
         source: A path, "-", an fsspec URL or a binary file object.
         target: Where the index goes. By default, to the INDEX of DATA##idx##INDEX, or beside the source.
+            For an .mgg, where the indexed file goes: by default, in place of the source.
         csi: Whether to write CSI instead of BAI. By default, if a contig needs it or the target ends in .csi.
         min_shift: Write CSI whose smallest bins span 2 to this power of bases. The default is 14.
         progress: Show a bar, if standard error is a terminal.
@@ -55,6 +62,13 @@ def index(
     target = named if target is None else target
     stores = by_scheme(storage_options, data, target)
     with open_reader(data, threads=threads, storage_options=stores) as reader:
+        if reader.format == "mgg":
+            if csi or min_shift is not None or named is not None:
+                raise ValueError(
+                    "an .mgg holds its own index: csi, min_shift and ##idx## are for other formats"
+                )
+            _index_mgg(cast("MpeggReader", reader), data, target, stores, progress)
+            return
         if isinstance(reader, IndexedReader):
             maker = IndexMaker(reader.header, _name_of(target), csi, min_shift)
             suffix, make = maker.suffix, partial(reader._made_index, maker)
@@ -64,7 +78,7 @@ def index(
             suffix, make = ".crai", partial(index_of, reader)
         else:
             raise UnsupportedFormatError(
-                f"only CRAM, BAM and bgzip SAM have an index, and this is {reader.format}",
+                f"only CRAM, BAM, bgzip SAM and .mgg have an index, and this is {reader.format}",
                 remedy="Region queries work on it as it is.",
                 file=reader._source.name,
             )
@@ -79,6 +93,26 @@ def index(
                 made = make()
             output.write(made)
         _warn_of_stale_indexes(reader, output)
+
+
+def _index_mgg(
+    reader: MpeggReader, source: _types.File, target: _types.File | None, stores: ByScheme, progress: bool
+) -> None:
+    from mpegg._write import is_indexed, write_indexed
+
+    file = reader._source
+    if target is not None:
+        refuse_overwriting([source], [target])
+    elif file.location is None or is_url(file.location):
+        raise ValueError("a stream or a URL cannot be indexed in place: name the output")
+    elif is_indexed(reader):
+        return
+    else:
+        target = file.location
+    with Output(*located(stores, target)) as output:
+        with WorkOn(file.name), Progress(file, enabled=progress):
+            write_indexed(reader, output)
+        output.prepare(durable=True)
 
 
 def _warn_of_stale_indexes(reader: IndexedReader | CramReader, written: Output) -> None:

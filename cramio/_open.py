@@ -142,7 +142,7 @@ def open(
         profile: Writing CRAM: "fast", "normal" (the default), "small" or "archive".
         embed_reference: Writing CRAM or MPEG-G: put the reference bases inside the file.
         exact: Writing CRAM: keep each record as it is, or fail. SAM, BAM and MPEG-G with extras accept it too.
-        write_index: Writing CRAM, BAM or .sam.gz: also write the index.
+        write_index: Writing CRAM, BAM or .sam.gz: also write the index. Writing an .mgg: give it an index table.
         records_per_slice: Writing CRAM: the most records in a slice. By default the profile decides.
         write_ur: Writing CRAM: put the path of `reference` into the header, for programs that take no FASTA.
         entropy: Writing MPEG-G: "cabac" (the default), "zstd" or "lzma".
@@ -215,8 +215,8 @@ def open_writer(
     target, reference = located(stores, data, reference)
     options |= {name: located(stores, options[name])[0] for name in OUTPUT_OPTIONS if name in options}
     if index is not None:
-        if not _formats.takes(writer, "write_index"):
-            raise ValueError(f"cramio writes no index for {format}: take ##idx## off the output's name")
+        if format in _formats.MPEGG or not _formats.takes(writer, "write_index"):
+            raise ValueError(f"cramio writes no index file for {format}: take ##idx## off the output's name")
         if os.path.realpath(index) == os.path.realpath(target):
             raise ValueError(f"a file and its index cannot have the same name, {without_secrets(index)!r}")
         if options.get("write_index", True):

@@ -7,7 +7,7 @@ import sys
 
 from cramio import _formats
 from cramio._open import open_reader
-from seqcodecs._base import Error, TruncatedFileError, load
+from seqcodecs._base import Error, TruncatedFileError
 from seqrecords._columns import Header
 from seqrecords._io import (
     by_scheme,
@@ -64,14 +64,6 @@ def listed(sources: Iterable[Any]) -> list[Any]:
     if files.count("-") > 1:
         raise ValueError("standard input can be only one of the files")
     return files
-
-
-def archive_options(format: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The writer's options. Regions are found in MPEG-G as it is, so `write_index` has nothing to add."""
-    settings = dict(options)
-    if format in ("mgg", "mgb") and not _formats.takes(load(_formats.WRITERS[format]), "write_index"):
-        settings.pop("write_index", None)
-    return settings
 
 
 class Inputs:

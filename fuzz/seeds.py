@@ -49,6 +49,7 @@ from test_cabac import random_stream
 import awkward
 import codec_samples
 import mpegg_samples
+import mpegg_streams
 
 Seeds = Iterator[tuple[str, bytes]]
 LARGEST = 8192
@@ -271,6 +272,10 @@ def files() -> Seeds:
             ):
                 with _zstd_as_raw_mode():
                     yield target, _converted(text, format, **more)
+                    if format == "mgg" and number % 4 == 1:
+                        yield target, _converted(text, format, **more, write_index=True)
+                    if target == "mgg" and number % 4 == 0:
+                        yield target, mpegg_streams.with_streams(_converted(text, format, **more))
     yield "extras", (ROOT / "tests" / "mpegg" / "extras" / "extras_version_1.mgg").read_bytes()
     with _zstd_as_raw_mode():
         write_reference(

@@ -14,12 +14,13 @@ from types import ModuleType
 from unittest import mock
 
 import cramio
+import mpegg
 import seqcodecs
 from cramio.cram._format.kernels import restore, set_aside
 from harness import BESIDE, Memory, chance_of, open_case, read_every_way
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
-from mpegg._extras import groups, head, table
+from mpegg._extras import groups, head, placing, table
 from mpegg._tokens.payload import decode_strings, encode_strings
 from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
@@ -214,6 +215,18 @@ def mgg(case: bytes) -> None:
         with suppress(cramio.Error), open_case(Memory(case)) as reader:
             for _, length, fetch in reader._sequences() if reader.format in ("mgg", "mgb") else ():
                 fetch(0, min(length, 1000))
+    if chance_of(case[2:]).random() < 0.1:
+        try:
+            cramio.index(Memory(case), indexed := io.BytesIO(), threads=1)
+            before = _blocks(case)
+        except cramio.Error:
+            return
+        assert _blocks(indexed.getvalue()) == before, "indexing changed an access unit"
+
+
+def _blocks(mgg: bytes) -> list[tuple[int, bytes]]:
+    units = (unit for unit in mpegg.data_units(Memory(mgg)) if isinstance(unit, mpegg.AccessUnit))
+    return [(block.descriptor, bytes(block.payload)) for unit in units for block in unit.blocks]
 
 
 class _AnyChecksum(int):
@@ -227,12 +240,12 @@ def extras(case: bytes) -> None:
     def passes(*_: object) -> _AnyChecksum:
         return _AnyChecksum()
 
-    kept = head.check_crc, groups.crc32, table.Table._verify
-    head.check_crc = groups.check_crc = groups.crc32 = table.Table._verify = passes
+    kept = head.check_crc, placing.crc32, table.Table._verify
+    head.check_crc = groups.check_crc = placing.crc32 = table.Table._verify = passes
     try:
         _file("mgg", case)
     finally:
-        head.check_crc, groups.crc32, table.Table._verify = kept
+        head.check_crc, placing.crc32, table.Table._verify = kept
         groups.check_crc = head.check_crc
 
 

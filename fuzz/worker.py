@@ -25,13 +25,17 @@ from targets import TARGETS
 HANG_SECONDS = 10  # of CPU time, so a busy machine makes no false findings
 FOUND = 70  # the exit status after an exception
 _UNITS = "mpegg._format.scanning mpegg._format.layout mpegg._read mpegg._read.reader"
+_BOXES = " ".join(
+    f"mpegg._format.{name}"
+    for name in ("scan_boxes", "boxes", "walking", "index_table", "scan_table", "labels")
+)
 _TEXT = "seqrecords._io.decompress seqrecords._io.lines seqrecords._io.bgzf"
 # The kernels always guide the fuzzer. Python is several times slower when it does, so only its parsers do.
 PYTHON_PARSERS = {
     "cram": "cramio.cram._format cramio.cram._read cramio.cram._decode cramio.cram._reference",
     "crai": "cramio.cram._index.crai cramio.cram._index.entries cramio.cram._read.query",
     "mgb": f"{_UNITS} mpegg._format.units mpegg._format.parameters mpegg._entropy.payload mpegg._decode",
-    "mgg": f"{_UNITS} mpegg._format.scan_boxes mpegg._format.boxes",
+    "mgg": f"{_UNITS} {_BOXES}",
     "mgrec": _UNITS,
     "extras": "mpegg._extras",
     "tokens": "mpegg._tokens.payload",

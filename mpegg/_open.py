@@ -52,6 +52,7 @@ if TYPE_CHECKING:
         compat: str | None = None,
         reorder: bool = False,
         extras: bool = True,
+        write_index: bool = False,
         bin_qualities: str | typing.Mapping[int, int] | None = None,
         lossy_names: bool = False,
         remove_tags: typing.Iterable[str] | None = None,
@@ -77,6 +78,7 @@ def open(
     compat: str | None = None,
     reorder: bool = False,
     extras: bool = True,
+    write_index: bool = False,
     **options: typing.Any,
 ) -> _read.MpeggReader | _write.MpeggWriter:
     """Open an .mgb, .mgg or .mgrec file: a path, a URL, "-" or a binary file object.
@@ -88,8 +90,8 @@ def open(
     `check_reference` and `sidecar`.
 
     Mode "w" gives an MpeggWriter, and needs `header`: a Header, its text or a dict. That class describes
-    `format`, `embed_reference`, `entropy`, `compat`, `reorder` and `extras`. `cramio.open` describes
-    `bin_qualities`, `lossy_names`, `remove_tags` and `keep_tags`.
+    `format`, `embed_reference`, `entropy`, `compat`, `reorder`, `extras` and `write_index`. `cramio.open`
+    describes `bin_qualities`, `lossy_names`, `remove_tags` and `keep_tags`.
     """
     # Only what differs from its default is passed on, so the class refuses the options of the other mode.
     given, defaults = dict(locals()), open.__kwdefaults__ or {}
@@ -103,7 +105,7 @@ def open(
         from seqrecords._io import locate_options, split_output
 
         if split_output(source)[1] is not None:
-            raise ValueError("cramio writes no index for MPEG-G: take ##idx## off the output's name")
+            raise ValueError("MPEG-G has no index file: take ##idx## off the output's name")
         [target] = locate_options(options, source)
         return MpeggWriter(target, **options)
     raise ValueError(f"mode is 'r' or 'w', not {mode!r}")
@@ -118,8 +120,8 @@ def data_units(
     from mpegg._format import (
         PREFIX_SIZES,
         RAW_REFERENCE,
+        Entry,
         RawReference,
-        UnitEntry,
         kind_of,
         random_access,
         scan,
@@ -133,11 +135,11 @@ def data_units(
             raise UnsupportedFormatError(
                 "an .mgrec file has no data units", remedy="Read it with mpegg.open.", file=file.name
             )
-        for offset, size, contents in scan(file, kind).data_units:
+        for offset, size, contents in sorted(scan(file, kind).data_units, key=lambda unit: unit[0]):
             if contents is None:
                 prefix = PREFIX_SIZES[RAW_REFERENCE]
                 yield RawReference._read(BitReader(file.read_at(offset + prefix, size - prefix)))
             else:
-                yield contents.load(file) if isinstance(contents, UnitEntry) else contents
+                yield contents.load(file) if isinstance(contents, Entry) else contents
     finally:
         file.close()

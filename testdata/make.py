@@ -20,6 +20,8 @@ CONVERSIONS = {
     "sample.archive.cram": {"exact": True, "profile": "archive", "embed_reference": True},
     "sample.mgg": {},
     "sample.mgb": {},
+    "sample.indexed.mgg": {"write_index": True},
+    "sample.extras2.mgb": {},
     "originals.cram": {"exact": True, "version": "3.0"},
 }
 

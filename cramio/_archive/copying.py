@@ -5,7 +5,7 @@ from __future__ import annotations
 from cramio import _formats
 from cramio._open import open_writer
 from cramio._progress import Progress
-from cramio._rewriting import archive_options, require_whole
+from cramio._rewriting import require_whole
 from seqcodecs._base import MissingReferenceError, UnrepresentableError, WorkOn
 from seqrecords._io import Output, located, split_output, thread_count, warn, warn_of_old_indexes
 from seqrecords._ops import in_order
@@ -87,7 +87,7 @@ def copy_under(
         kept = [ref_id for ref_id in own or () if ref_id >= 0]
         if kept != sorted(kept) and any(line.get("SO") == "coordinate" for line in header._lines("HD")):
             header = in_order(header, "unsorted")
-    options = archive_options(format, options)
+    options = dict(options)
     with Progress(*(reader._source for reader in readers), enabled=progress):
         if format not in _COPIERS or {reader.format for reader in readers} != {format}:
             obstacle = "the format changes"

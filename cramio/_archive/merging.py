@@ -11,7 +11,6 @@ from cramio._open import open_writer
 from cramio._progress import Progress
 from cramio._rewriting import (
     Inputs,
-    archive_options,
     listed,
     refuse_overwriting,
     require_whole,
@@ -84,8 +83,7 @@ def merge(
     """
     files, order = listed(sources), SortOrder(by, tag)
     format = _formats.for_output(target, format)
-    settings = archive_options(format, options)
-    order.check_options(settings)
+    order.check_options(options)
     if attach_rg and tag == "RG":
         raise ValueError("files that are sorted by RG cannot be given other groups as they are merged")
     refuse_overwriting([bed], [target])
@@ -93,7 +91,7 @@ def merge(
     workers = thread_count(threads)
     share = 1 if len(files) > 8 * workers else min(max(workers // len(files), 2), workers)
     with ExitStack() as stack:
-        inputs = stack.enter_context(Inputs(files, target, reference, share, storage_options, settings))
+        inputs = stack.enter_context(Inputs(files, target, reference, share, storage_options, options))
         readers = inputs.readers
         union = Union(["RG"] * combine_rg + ["PG"] * combine_pg, seed)
         if header is not None:
@@ -115,7 +113,7 @@ def merge(
                 format=format,
                 threads=threads,
                 storage_options=inputs.storage_options,
-                **settings,
+                **options,
             )
         )
         stack.enter_context(Progress(*(reader._source for reader in readers), enabled=progress))

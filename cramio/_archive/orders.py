@@ -6,6 +6,7 @@ from seqrecords._ops import Order, in_order
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from typing import Any
 
     from seqrecords._columns import Header
@@ -47,7 +48,7 @@ class SortOrder:
             for claim in claims
         )
 
-    def check_options(self, options: dict[str, Any]) -> None:
+    def check_options(self, options: Mapping[str, Any]) -> None:
         """Refuse, before any work is done, the writer's options that do not go with this order."""
         if options.get("write_index") and self._terms != "coordinate":
             raise ValueError(f"only records sorted by coordinate can be indexed, and these go by {self}")

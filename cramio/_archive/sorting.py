@@ -9,7 +9,7 @@ from cramio import _formats
 from cramio._archive.orders import SortOrder
 from cramio._open import open_writer
 from cramio._progress import Meter, Progress
-from cramio._rewriting import Inputs, archive_options, require_whole, warn_of_lost_originals, with_program
+from cramio._rewriting import Inputs, require_whole, warn_of_lost_originals, with_program
 from seqcodecs._base import Deferred, WorkOn
 from seqrecords._io import SpoolError, thread_count
 from seqrecords._ops import Sorting
@@ -66,9 +66,8 @@ def sort(
     if folder is not None and not os.path.isdir(folder):
         raise ValueError(f"{folder!r}, for temporary files, is not a folder")
     format = _formats.for_output(target, format)
-    settings = archive_options(format, options)
-    order.check_options(settings)
-    with Inputs([source], target, reference, threads, storage_options, settings) as inputs:
+    order.check_options(options)
+    with Inputs([source], target, reference, threads, storage_options, options) as inputs:
         [reader] = inputs.readers
         header = order.stated_in(reader.header)
         header = with_program(header) if add_pg else header
@@ -80,7 +79,7 @@ def sort(
             format=format,
             threads=threads,
             storage_options=inputs.storage_options,
-            **settings,
+            **options,
         ) as writer:
             output = writer._output
             folder = folder or (output.path and os.path.dirname(output.path))

@@ -125,6 +125,8 @@ class CheckedFile:
             return checked_batches(cast("CramReader", reader), self)
         if self.format in _formats.MPEGG:
             self._check_extras(cast("MpeggReader", reader))
+            if cast("MpeggReader", reader)._check_boxes():
+                self.checks.append("index table")
         elif self._compression in ("gzip", "bgzf", "bzip2"):
             self.checks.append("checksums")
         if self._compression == "bgzf" and self.format != "fastq":

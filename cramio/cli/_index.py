@@ -9,13 +9,19 @@ from cramio.cli import _arguments
 
 EXAMPLES = """examples:
   cramio index sample.cram
-  cramio index -c sample.bam"""
+  cramio index -c sample.bam
+  cramio index sample.mgg -o indexed.mgg"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", metavar="FILE", help="a CRAM, BAM or bgzip SAM file, sorted by position")
     parser.add_argument(
-        "-o", "--output", metavar="OUT", help="where the index goes (default: FILE.crai, .bai or .csi)"
+        "file", metavar="FILE", help="a CRAM, BAM or bgzip SAM file, sorted by position, or an .mgg"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="OUT",
+        help="where the index goes (default: FILE.crai, .bai or .csi), or the indexed .mgg (default: in place)",
     )
     parser.add_argument(
         "-b",

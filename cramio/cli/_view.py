@@ -58,7 +58,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     _arguments.add_reference(parser)
     _arguments.add_reference_check(parser)
     add("--exact", action="store_true", default=None, help="CRAM output: change nothing, or fail")
-    add("--write-index", action="store_true", default=None, help="also write OUT.crai, .bai or .csi")
+    add(
+        "--write-index",
+        action="store_true",
+        default=None,
+        help="also write OUT.crai, .bai or .csi, or an .mgg's table",
+    )
     add("--no-PG", action="store_true", help="add no @PG line to the header")
     _arguments.add_threads(parser)
     _filters.add_arguments(parser)

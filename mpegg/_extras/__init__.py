@@ -4,6 +4,7 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from mpegg._extras.columns import numbers
     from mpegg._extras.fields import predict, spans_of
     from mpegg._extras.finding import are_announced, find_extras
     from mpegg._extras.groups import Extras, GroupOrder

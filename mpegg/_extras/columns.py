@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from deflate import crc32
 
+from mpegg._extras.order import leading_numbers
 from seqcodecs._base import CRAM_METHODS, ChecksumError, CorruptFileError, Error, Structure, get, limits
 
 TYPE_CHECKING = False
@@ -13,6 +14,7 @@ if TYPE_CHECKING:
 
     from seqcodecs._base import Bytes
 
+_LONGEST_NUMBER = 10  # bytes
 _WORTH_COMPRESSING = 24  # bytes
 _SAMPLE = 1 << 17  # the bytes on which codecs are tried
 _ORDER_1, _STRIPE = 0x01, 0x08  # flags of rANS Nx16
@@ -55,6 +57,16 @@ class ExtrasCursor:
             if byte < 128 and not value >> 64:
                 return value
         raise CorruptFileError(f"{self._what} holds a number of more than 64 bits")
+
+    def numbers(self, count: int) -> list[int]:
+        count = min(count, self.remaining + 1)
+        values, size = leading_numbers(
+            bytes(self._data[self._at : self._at + _LONGEST_NUMBER * count]), count
+        )
+        if len(values) < count:
+            raise CorruptFileError(f"{self._what} ends early")
+        self._at += size
+        return values
 
 
 def check_crc(data: Bytes, expected: int, what: str, remedy: str | None = None) -> None:

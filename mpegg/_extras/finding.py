@@ -12,20 +12,20 @@ if TYPE_CHECKING:
     from seqrecords._io import Source
 
 
-def find_extras(source: Source, layout: Layout, named: Source | None = None) -> Extras | None:
-    """The extras of a file, checked against its layout. None if it has none. `named` is their sidecar.
+def find_extras(source: Source, outline: Layout, named: Source | None = None) -> Extras | None:
+    """The extras of a file, checked against it. None if it has none. `named` is their sidecar.
 
     A PermissionError leaves open whether it has any.
     """
-    if layout.file_header is not None:
-        return _in_box(source, layout)
+    if outline.file_header is not None:
+        return _in_box(source, outline)
     sidecar = named or source.beside(SUFFIX)
     if sidecar is None:
         return None
     from mpegg._extras.groups import Extras
 
     try:
-        return Extras(sidecar, 0, sidecar.size or 0, source, layout)
+        return Extras(sidecar, 0, sidecar.size or 0, source, outline)
     except BaseException as error:
         sidecar.close()
         if isinstance(error, Error):

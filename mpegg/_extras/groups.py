@@ -6,17 +6,15 @@ from bisect import bisect_left, bisect_right
 from functools import partial
 from itertools import accumulate, pairwise
 
-from deflate import crc32
-
-from mpegg._decode import decode_unit, ref_id_table
+from mpegg._decode import RowOptions, UnitDecoder, ref_id_table
 from mpegg._extras.columns import ExtrasCursor, check_crc
 from mpegg._extras.head import Group, Head
+from mpegg._extras.placing import FOREIGN, foreign, place_groups
 from mpegg._extras.table import Table
-from mpegg._format import AccessUnit, DataClass, ParameterSet
+from mpegg._format import AccessUnit, Algorithm, DataClass, Excerpt, Layout, UnitEntry, scan_range
 from seqcodecs._base import (
     AsWritten,
     BitReader,
-    ChecksumError,
     CorruptFileError,
     Error,
     ReferenceMismatchError,
@@ -33,15 +31,11 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterable, Iterator
 
     from mpegg._extras.columns import Column
-    from mpegg._format import Layout, UnitEntry
+    from mpegg._format import Dataset
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._stream import Task
 
-_FOREIGN = (
-    "The extras are those of another file, or one of the two is damaged: copy both again from their source. "
-    "An .mgb whose .extras is removed reads as plain MPEG-G."
-)
 # Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
 _LARGE_READS, _LARGE_SIZE, _BATCH_ROWS = 1 << 17, 1 << 23, 1 << 14
 
@@ -49,33 +43,58 @@ _LARGE_READS, _LARGE_SIZE, _BATCH_ROWS = 1 << 17, 1 << 23, 1 << 14
 class StoredGroup(Structure, eq=False):
     number: int
     group: Group
-    units: list[UnitEntry]
+    dataset: Dataset
+    start: int  # the offset of its first unit
     table_offset: int
-
-    @property
-    def reads(self) -> int:
-        return sum(entry.header.reads_count for entry in self.units)
 
 
 class Extras:
-    """The `size` bytes at `offset` in `source`, which belong to the access units of `file`."""
+    """The `size` bytes at `offset` in `source`, which belong to the access units of `file`.
 
-    def __init__(self, source: Source, offset: int, size: int, file: Source, layout: Layout) -> None:
-        self.size = size
+    `layout` is the file's, but for the units in the groups, which are read only with their group.
+    """
+
+    def __init__(self, source: Source, offset: int, size: int, file: Source, outline: Layout) -> None:
+        self.offset, self.size = offset, size
         self._source, self._file = source, file
-        head, head_size = Head.read(source, offset, size)
-        self.header = Header._from_bytes(head.text)
-        self.reference = head.reference or layout.datasets[-1].reference
-        self.groups = self._match_groups(head, layout, offset + head_size)
-        if missing := head_size + sum(stored.group.table_size for stored in self.groups) - size:
+        self.head, head_size = Head.read(source, offset, size)
+        self.header = Header._from_bytes(self.head.text)
+        cursor, groups = ExtrasCursor(self.head.groups, "the list of groups"), []
+        with AsWritten(True):
+            while cursor.remaining:
+                groups.append(Group.read(cursor))
+        self.layout, starts = place_groups(file, outline, self.head, groups)
+        if self.head.reference:
+            self.layout.datasets[-1].reference = self.head.reference
+        tables = list(accumulate((group.table_size for group in groups), initial=offset + head_size))
+        self.groups = [
+            StoredGroup(number, group, *starts[number], tables[number]) for number, group in enumerate(groups)
+        ]
+        if missing := tables[-1] - offset - size:
             error = TruncatedFileError if missing > 0 else CorruptFileError
             raise error(f"the extras should have {size + missing:,} bytes, and have {size:,}")
-        crc = 0
-        for start, length, contents in layout.data_units:
-            if isinstance(contents, ParameterSet):
-                crc = crc32(file.read_exactly(start, length, "parameter set"), crc)
-        if crc != head.parameters_crc:
-            raise self._foreign(f"parameter sets with CRC32 {head.parameters_crc:08x}, not {crc:08x}")
+
+    def read_units(self, stored: StoredGroup) -> Excerpt:
+        group = stored.group
+        try:
+            excerpt = Excerpt(
+                self._file, stored.start, stored.start + group.units_size, "a group of access units"
+            )
+            check_crc(
+                excerpt.data, group.units_crc, f"the {group.unit_count} access units from here", FOREIGN
+            )
+        except Error as error:
+            raise error.locate(file=self._file.name, place="access units", offset=stored.start) from None
+        return excerpt
+
+    def units(self, stored: StoredGroup, source: Source) -> list[UnitEntry]:
+        """`source` is the file, or what `read_units` gave."""
+        layout = Layout()
+        scan_range(source, layout, stored.dataset, stored.start, stored.start + stored.group.units_size)
+        units = [entry for entry in layout.units if isinstance(entry, UnitEntry)]
+        if not len(units) == len(layout.data_units) == stored.group.unit_count:
+            raise foreign(self._file, f"other access units from byte {stored.start:,} on")
+        return units
 
     def read_table(self, stored: StoredGroup) -> bytes:
         data = self._source.read_exactly(stored.table_offset, stored.group.table_size, "extras")
@@ -88,7 +107,7 @@ class Extras:
             return Table(data, selection)
 
     def prefetch(self, groups: list[StoredGroup]) -> None:
-        units = [(stored.units[0].start, stored.group.units_size) for stored in groups]
+        units = [(stored.start, stored.group.units_size) for stored in groups]
         tables = [(stored.table_offset, stored.group.table_size) for stored in groups]
         if self._source is self._file:
             self._file.prefetch(units + tables)
@@ -113,26 +132,18 @@ class Extras:
         if self._source is not self._file:
             self._source.close()
 
-    def _match_groups(self, head: Head, layout: Layout, offset: int) -> list[StoredGroup]:
-        cursor, used = ExtrasCursor(head.groups, "the list of groups"), 0
-        groups: list[StoredGroup] = []
-        while cursor.remaining:
-            with AsWritten(True):
-                group = Group.read(cursor)
-            units = layout.units[used : used + group.unit_count]
-            size = units[-1].offset + units[-1].size - units[0].start if units else None
-            if (len(units), size) != (group.unit_count, group.units_size):
-                raise self._foreign(f"other access units from unit {used} on")
-            groups.append(StoredGroup(len(groups), group, units, offset))
-            used, offset = used + len(units), offset + group.table_size
-        if used != len(layout.units):
-            raise self._foreign(f"{used:,} access units, not {len(layout.units):,}")
-        return groups
 
-    def _foreign(self, what: str) -> ChecksumError:
-        return ChecksumError(
-            f"the extras do not belong to {self._file.name}: they expect {what}", remedy=_FOREIGN
-        )
+class _Numbering:
+    """The contig of the header that each sequence_ID of a dataset stands for."""
+
+    def __init__(self, dataset: Dataset, header: Header) -> None:
+        self.contigs = {
+            sequence.sequence_id: header.get_tid(sequence.name.decode(errors="surrogateescape"))
+            for sequence in (dataset.reference.sequences if dataset.reference else ())
+        }
+        self.ref_ids = ref_id_table(self.contigs)
+        # No CRC covers the rfgn box of an .mgg, but damage there gives a name that the header lacks.
+        self.is_sound = -1 not in self.contigs.values()
 
 
 class GroupOrder:
@@ -140,30 +151,16 @@ class GroupOrder:
 
     def __init__(self, extras: Extras, file: Source, fetch: Callable[[UnitEntry, int, int], bytes]) -> None:
         self._extras, self._file, self._fetch = extras, file, fetch
-        sequences = extras.reference.sequences if extras.reference else ()
-        names = {
-            sequence.sequence_id: sequence.name.decode(errors="surrogateescape") for sequence in sequences
-        }
-        self._contigs = {sequence_id: extras.header.get_tid(name) for sequence_id, name in names.items()}
-        # No CRC covers the rfgn box of an .mgg, but damage there gives a name that the header lacks.
-        self._are_names_sound = -1 not in self._contigs.values()
-        self._ref_ids = ref_id_table(self._contigs)
-        self._on_contig: dict[int, list[StoredGroup]] = {}
-        for stored in extras.groups:
-            for contig in stored.group.spans:
-                self._on_contig.setdefault(contig, []).append(stored)
-
-    @property
-    def reads(self) -> int:
-        return sum(stored.reads for stored in self._extras.groups)
+        self._numberings: dict[Dataset, _Numbering] = {}
+        self._on_contig: dict[int, list[StoredGroup]] | None = None
 
     def tasks(self, selection: Selection) -> Iterator[Task]:
         return self._tasks_of(self._extras.groups, selection)
 
     def split(self, count: int) -> list[tuple[int, int]]:
-        """The start and stop of each partition among the groups. They have about as many reads each."""
+        """The start and stop of each partition among the groups. They have about as many bytes each."""
         groups = self._extras.groups
-        before = list(accumulate((stored.reads for stored in groups), initial=0))
+        before = list(accumulate((stored.group.units_size for stored in groups), initial=0))
         count = min(count, len(groups))
         inner = {bisect_left(before, before[-1] * number / count) for number in range(1, count)}
         return list(pairwise([0, *sorted(inner - {0, len(groups)}), len(groups)]))
@@ -178,6 +175,12 @@ class GroupOrder:
         selection: Selection,
         cached: Callable[[object, Task], RecordBatch],
     ) -> Iterator[Task]:
+        if self._on_contig is None:
+            on_contig: dict[int, list[StoredGroup]] = {}
+            for stored in self._extras.groups:
+                for contig in stored.group.spans:
+                    on_contig.setdefault(contig, []).append(stored)
+            self._on_contig = on_contig
         groups = self._on_contig.get(ref_id, [])
         if ref_id >= 0:
             groups = [stored for stored in groups if _overlaps(spans, *stored.group.spans[ref_id])]
@@ -190,7 +193,7 @@ class GroupOrder:
 
     def _tasks_of(self, groups: Iterable[StoredGroup], selection: Selection) -> Iterator[Task]:
         for stored in groups:
-            if stored.reads < _LARGE_READS and stored.group.units_size < _LARGE_SIZE:
+            if not self._is_large(stored):
                 yield partial(self._restore, stored, selection)
                 continue
             batch = self._restore(stored, selection)
@@ -198,52 +201,68 @@ class GroupOrder:
                 yield partial(_itself, batch[start : start + _BATCH_ROWS])
             del batch
 
-    def _restore(self, stored: StoredGroup, selection: Selection) -> RecordBatch:
+    def _is_large(self, stored: StoredGroup) -> bool:
+        if stored.group.units_size >= _LARGE_SIZE:
+            return True
+        if not any(
+            parameters.crps and parameters.crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY
+            for parameters in stored.dataset.parameter_sets.values()
+        ):
+            return False
         try:
-            limits._check("records", stored.reads, "reads in a group of access units")
+            return _reads(self._extras.units(stored, self._file)) >= _LARGE_READS
+        except Error:
+            return False  # Its task says what is wrong, after the rows before it.
+
+    def _restore(self, stored: StoredGroup, selection: Selection) -> RecordBatch:
+        if (numbering := self._numberings.get(stored.dataset)) is None:
+            numbering = self._numberings[stored.dataset] = _Numbering(stored.dataset, self._extras.header)
+        try:
+            excerpt = self._extras.read_units(stored)
+            units = self._extras.units(stored, excerpt)
+            limits._check("records", _reads(units), "reads in a group of access units")
             table = self._extras.table(stored, selection)
-            with AsWritten(self._are_names_sound):
-                return table.restore(partial(self._decode, stored), partial(self._project, stored))
+            with AsWritten(numbering.is_sound):
+                decode = partial(self._decode, stored, excerpt, units)
+                return table.restore(decode, partial(self._project, stored, units))
         except Error as error:
             raise self._extras.locate(error, stored) from None
 
-    def _decode(self, stored: StoredGroup, selection: Selection) -> tuple[RecordBatch, list[int]]:
+    def _decode(
+        self, stored: StoredGroup, excerpt: Excerpt, units: list[UnitEntry], selection: Selection
+    ) -> tuple[RecordBatch, list[int]]:
         """The rows of the group's units in coded order, and how many each unit has."""
-        first, size = stored.units[0], stored.group.units_size
-        try:
-            limits._check("slice", size, "bytes in a group of access units")
-            data = memoryview(self._file.read_exactly(first.start, size, "access units"))
-            check_crc(
-                data, stored.group.units_crc, f"the {len(stored.units)} access units from here", _FOREIGN
-            )
-        except Error as error:
-            raise first.locate(error, self._file) from None
-        header, sizes = self._extras.header, []
+        header, numbering, sizes = self._extras.header, self._numberings[stored.dataset], []
+        options = RowOptions(header, selection, numbering.ref_ids, split_names=False)
         rows = RecordBatch(header, selection)
-        for entry in stored.units:
+        for entry in units:
             try:
-                bits = BitReader(data[entry.offset - first.start :][: entry.size], "access unit")
-                fetch = partial(self._fetch, entry)
-                # The reference is checked only later, and a damaged one can make a sound unit fail.
-                with AsWritten(self._are_names_sound and stored.group.reference_crc is None):
-                    unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
-                    batch = decode_unit(
-                        unit, header, selection, ref_ids=self._ref_ids, fetch=fetch, split_names=False
+                if entry.header.au_type != DataClass.U and entry.header.sequence_id not in numbering.contigs:
+                    raise CorruptFileError(
+                        f"sequence {entry.header.sequence_id} is used, and the file's reference lacks it"
                     )
+                bits = BitReader(excerpt.view(entry.offset, entry.size), "access unit")
+                # The reference is checked only later, and a damaged one can make a sound unit fail.
+                with AsWritten(numbering.is_sound and stored.group.reference_crc is None):
+                    unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
+                    batch = UnitDecoder(unit, options, partial(self._fetch, entry)).decode()
                 limits._check("slice", rows.nbytes + batch.nbytes, "bytes of rows in a group of access units")
             except Error as error:
                 raise entry.locate(error, self._file) from None
             sizes.append(len(batch))
-            if len(stored.units) == 1:
+            if len(units) == 1:
                 return batch, sizes
             rows._extend(batch)
         return rows, sizes
 
-    def _project(self, stored: StoredGroup, plain: RecordBatch) -> Projection | None:
+    def _project(
+        self, stored: StoredGroup, entries: list[UnitEntry], plain: RecordBatch
+    ) -> Projection | None:
         if stored.group.reference_crc is None:
             return None
-        aligned = (entry for entry in stored.units if entry.header.au_type != DataClass.U)
-        units = {self._contigs.get(entry.header.sequence_id): entry for entry in aligned}
+        contigs = self._numberings[stored.dataset].contigs
+        aligned = (entry for entry in entries if entry.header.au_type != DataClass.U)
+        units = {contigs[entry.header.sequence_id]: entry for entry in aligned}
 
         def fetch(contig: int, start: int, stop: int) -> bytes:
             if contig not in units:
@@ -257,6 +276,10 @@ class GroupOrder:
                 f"and the reference gives {found:08x}"
             )
         return projection
+
+
+def _reads(units: list[UnitEntry]) -> int:
+    return sum(entry.header.reads_count for entry in units)
 
 
 def _overlaps(spans: list[tuple[int, int]], start: int, stop: int) -> bool:

@@ -25,9 +25,9 @@ if TYPE_CHECKING:
 
     from seqrecords._io import Source
 
-VERSION = 1
+VERSION = 2
 _PREAMBLE = struct.Struct("<8sIII")  # the magic, the version, the size of the head, and its CRC32
-_COLUMNS = (b"header", b"reference")
+_COLUMNS = (b"header", b"reference", b"gaps")
 
 
 class Group(Structure):
@@ -43,11 +43,12 @@ class Group(Structure):
 
     @classmethod
     def read(cls, cursor: ExtrasCursor) -> Group:
-        count, size, crc, table_size, table_crc, reference = (cursor.number() for _ in range(6))
-        spans = {}
-        for _ in range(cursor.number()):
-            contig, start, length = cursor.number() - 1, cursor.number() - 1, cursor.number()
-            spans[contig] = start, start + length
+        count, size, crc, table_size, table_crc, reference, span_count = cursor.numbers(7)
+        values = iter(cursor.numbers(3 * span_count))
+        spans = {
+            contig - 1: (start - 1, start - 1 + length)
+            for contig, start, length in zip(values, values, values, strict=True)
+        }
         return cls(count, size, crc, table_size, table_crc, reference - 1 if reference else None, spans)
 
     def write(self) -> bytes:
@@ -65,6 +66,8 @@ class Head(Structure):
     groups: bytes  # each as Group.write gives it
     text: bytes  # the SAM header
     reference: ReferenceBox | None  # in a sidecar only: an .mgg has the box itself
+    gaps: bytes = b""  # in a sidecar only: for each group, the number of other bytes that precede it
+    version: int = 1  # the lowest that describes the file, so that older readers take what they can
 
     @classmethod
     def read(cls, source: Source, offset: int, size: int) -> tuple[Head, int]:
@@ -76,9 +79,9 @@ class Head(Structure):
         )
         if magic != MAGIC:
             raise CorruptFileError(f"expected the magic {MAGIC!r}, found {magic!r}")
-        if version != VERSION:
+        if not 1 <= version <= VERSION:
             raise UnsupportedVersionError(
-                f"the extras are of version {version}, and this cramio reads version {VERSION}",
+                f"the extras are of version {version}, and this cramio reads versions 1 to {VERSION}",
                 remedy="Upgrade cramio.",
             )
         if head_size > size - _PREAMBLE.size:
@@ -90,12 +93,12 @@ class Head(Structure):
             cursor = ExtrasCursor(data, "the head of the extras")
             parameters_crc, groups = cursor.number(), bytes(cursor.take(cursor.number()))
             stored = read_columns(cursor, _COLUMNS, "header")
-            text, value = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
+            text, value, gaps = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
             reference = ReferenceBox.read(BitReader(value, "column reference")) if value else None
-        return cls(parameters_crc, groups, text, reference), _PREAMBLE.size + head_size
+        return cls(parameters_crc, groups, text, reference, gaps, version), _PREAMBLE.size + head_size
 
     def write(self) -> bytes:
         value = box(self.reference)[BOX_HEADER_SIZE:] if self.reference else b""
-        table = write_columns(dict(zip(_COLUMNS, (self.text, value), strict=True)))
+        table = write_columns(dict(zip(_COLUMNS, (self.text, value, self.gaps), strict=True)))
         data = numbers(self.parameters_crc, len(self.groups)) + self.groups + table
-        return _PREAMBLE.pack(MAGIC, VERSION, len(data), crc32(data)) + data
+        return _PREAMBLE.pack(MAGIC, self.version, len(data), crc32(data)) + data

@@ -19,6 +19,17 @@ cdef inline int32_t* as_rows(bytearray rows):
     return <int32_t*><char*>rows
 
 
+def leading_numbers(bytes data not None, size_t count):
+    """Up to `count` numbers of the head, and the bytes that they take."""
+    cdef ColumnCursor cursor = ColumnCursor(data, len(data), b"groups")
+    cdef uint64_t value = 0
+    values = []
+    while cursor.left and <size_t>len(values) < count:
+        read_number(&cursor, &value)
+        values.append(value)
+    return values, len(data) - cursor.left
+
+
 def take(Batch batch not None, bytearray order):
     """A batch of the rows that `order` names. If that is all of them in turn, it is `batch` itself."""
     cdef const int32_t* rows = as_rows(order)

@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from mpegg._format.boxes import (
         BOX_HEADER_SIZE,
         MD5,
+        Box,
         DatasetGroupHeader,
         DatasetHeader,
         FileHeader,
@@ -16,8 +17,11 @@ if TYPE_CHECKING:
         box,
         box_header,
         parameter_box,
+        unit_header_box,
     )
-    from mpegg._format.layout import Dataset, Layout, RawEntry, UnitEntry
+    from mpegg._format.index_table import counting, indexed_opening
+    from mpegg._format.labels import read_labels
+    from mpegg._format.layout import Dataset, Entry, Layout, RawEntry, UnitEntry
     from mpegg._format.parameters import (
         ALIGNED,
         REFERENCE,
@@ -29,7 +33,8 @@ if TYPE_CHECKING:
         ParameterSet,
         QualityParameters,
     )
-    from mpegg._format.scanning import kind_of, random_access, scan
+    from mpegg._format.scan_boxes import list_units, outline_mgg, scan_mgg
+    from mpegg._format.scanning import kind_of, random_access, scan, scan_range
     from mpegg._format.sidecar import announces_extras, read_sidecar, write_sidecar
     from mpegg._format.sniff import detect
     from mpegg._format.units import (
@@ -42,5 +47,6 @@ if TYPE_CHECKING:
         RawSequence,
         data_unit,
     )
+    from mpegg._format.walking import Excerpt, box_at, children, chunks_of, copy_range
 else:
     __getattr__ = on_first_use(__name__)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from mpegg._format.parameters import EncodingParameters, ParameterSet
+from mpegg._entropy import Descriptor
+from mpegg._format.parameters import DataClass, EncodingParameters, ParameterSet
 from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, UnsupportedFormatError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._format.units import AccessUnit
+    from mpegg._format.units import AccessUnit, AccessUnitHeader
 
 BOX_HEADER_SIZE = 12
 MAJOR_BRAND = b"MPEG-G"
@@ -25,13 +26,14 @@ class Box(Structure):
     offset: int
     size: int
 
-    @classmethod
-    def read(cls, bits: BitReader, offset: int) -> Box:
-        """The box whose header is at `offset` in the file."""
-        key, length = bits.take(4), bits.u(64)
-        if length < BOX_HEADER_SIZE:
-            raise CorruptFileError(f"box {key!r} of {length} bytes is smaller than its header", offset=offset)
-        return cls(key, offset + BOX_HEADER_SIZE, length - BOX_HEADER_SIZE)
+    @property
+    def start(self) -> int:
+        """The offset of its key."""
+        return self.offset - BOX_HEADER_SIZE
+
+    @property
+    def stop(self) -> int:
+        return self.offset + self.size
 
 
 def box_header(key: bytes, size: int) -> bytes:
@@ -181,10 +183,7 @@ class ReferenceBox(Structure, kw_only=True):
 
 
 class DatasetHeader(Structure, kw_only=True):
-    """The first box of a dtcn, for a dataset with block headers and no master index table.
-
-    Reading stops before the class U signatures and the thresholds, which serve only that table.
-    """
+    """The first box of a dtcn. What serves only the master index table is read only if there is one."""
 
     KEY = b"dthd"
 
@@ -192,46 +191,63 @@ class DatasetHeader(Structure, kw_only=True):
     dataset_id: int = 0
     version: bytes = VERSION
     multiple_alignments_flag: bool = False
+    byte_offset_size_flag: bool = True  # whether offsets have 64 bits, not 32
     pos_40_bits_flag: bool = False
+    block_header_flag: bool = True  # False if the blocks are in descriptor streams
+    mit_flag: bool = False  # whether it has a master index table, as descriptor streams always do
     reference_id: int | None = None  # None if no sequence is listed
     sequence_ids: tuple[int, ...] = ()
     seq_blocks: tuple[int, ...] = ()  # for each sequence; Genie writes zeros
     dataset_type: int
+    # The classes in the table, each with the descriptors that have a stream.
+    classes: tuple[tuple[DataClass, tuple[Descriptor, ...]], ...] = ()
     parameters_update_flag: bool = False
     alphabet_id: int = 0
     num_u_access_units: int = 0  # Genie writes 0 whatever there are
+    thresholds: tuple[int, ...] = ()  # for each sequence: how far reads may reach past the end of their unit
 
     @classmethod
     def read(cls, bits: BitReader) -> DatasetHeader:
         group_id, dataset_id, version = bits.u(8), bits.u(16), bits.take(4)
-        multiple, _offsets_64, _non_overlapping, pos_40, block_headers = (bits.flag() for _ in range(5))
-        if not block_headers or bits.flag():
-            layout = "a master index table (mitb)" if block_headers else "descriptor streams (dscn)"
-            raise UnsupportedFormatError(
-                f"dataset {dataset_id} is stored with {layout}",
-                remedy="Have the program that wrote it save an .mgb, or an .mgg with block headers only.",
-            )
-        _class_contiguous, count = bits.flag(), bits.u(16)
-        return cls(
+        multiple, offsets_64, _non_overlapping, pos_40, block_headers = (bits.flag() for _ in range(5))
+        indexed = not block_headers or bits.flag()
+        _in_order, count = bits.flag(), bits.u(16)
+        header = cls(
             group_id=group_id,
             dataset_id=dataset_id,
             version=version,
             multiple_alignments_flag=multiple,
+            byte_offset_size_flag=offsets_64,
             pos_40_bits_flag=pos_40,
+            block_header_flag=block_headers,
+            mit_flag=indexed,
             reference_id=bits.u(8) if count else None,
-            sequence_ids=tuple(bits.u(16) for _ in range(count)),
-            seq_blocks=tuple(bits.u(32) for _ in range(count)),
+            sequence_ids=tuple(map(bits.u, [16] * count)),
+            seq_blocks=tuple(map(bits.u, [32] * count)),
             dataset_type=bits.u(4),
+            classes=tuple(_read_class(bits, block_headers) for _ in range(bits.u(4) if indexed else 0)),
             parameters_update_flag=bits.flag(),
             alphabet_id=bits.u(7),
             num_u_access_units=bits.u(32),
         )
+        if not indexed:
+            return header
+        if len(set(header.sequence_ids)) < count or len(dict(header.classes)) < len(header.classes):
+            raise CorruptFileError("it lists a sequence or a class twice")
+        if header.num_u_access_units:
+            _refuse_signatures(bits, version)
+        thresholds = [0]
+        for _ in range(count):
+            thresholds.append(bits.u(31) if bits.flag() else thresholds[-1])
+        return header._replace(thresholds=tuple(thresholds[1:]))
 
     def write(self, bits: BitWriter) -> None:
+        """For a dataset with block headers."""
         bits.u(8, self.group_id)
         bits.u(16, self.dataset_id)
         bits.put(self.version)
-        for flag in (self.multiple_alignments_flag, True, False, self.pos_40_bits_flag, True, False, False):
+        widths = self.byte_offset_size_flag, False, self.pos_40_bits_flag
+        for flag in (self.multiple_alignments_flag, *widths, True, self.mit_flag, False):
             bits.flag(flag)
         bits.u(16, len(self.sequence_ids))
         if self.sequence_ids:
@@ -241,14 +257,38 @@ class DatasetHeader(Structure, kw_only=True):
         for count in self.seq_blocks or (0,) * len(self.sequence_ids):
             bits.u(32, count)
         bits.u(4, self.dataset_type)
+        if self.mit_flag:
+            bits.u(4, len(self.classes))
+            for class_id, _ in self.classes:
+                bits.u(4, class_id)
         bits.flag(self.parameters_update_flag)
         bits.u(7, self.alphabet_id)
         bits.u(32, self.num_u_access_units)
         if self.num_u_access_units:
             bits.u(64, 0)  # No signatures. Genie and jmpeg-g divide these bits into different fields.
-        for _ in self.sequence_ids:
-            bits.flag(True)
-            bits.u(31, 0)  # the threshold
+        for threshold in self.thresholds or (0,) * len(self.sequence_ids):
+            bits.u(32, 1 << 31 | threshold)
+
+
+def _read_class(bits: BitReader, block_headers: bool) -> tuple[DataClass, tuple[Descriptor, ...]]:
+    class_id = DataClass._read(bits)
+    descriptors = [bits.u(7) for _ in range(0 if block_headers else bits.u(5))]
+    if max(descriptors, default=0) >= len(Descriptor) or len(set(descriptors)) < len(descriptors):
+        raise CorruptFileError(
+            f"class {class_id.name} has the descriptors {descriptors}, not some of 0 to 17"
+        )
+    return class_id, tuple(map(Descriptor, descriptors))
+
+
+def _refuse_signatures(bits: BitReader, version: bytes) -> None:
+    """Passes the fields of class U. No two writers agree on signatures in the table, and no file shows them."""
+    if bits.u(63) & ((1 << 31) - 1 if version == FIRST_EDITION else 1):
+        raise UnsupportedFormatError(
+            "its index table has the signatures of clusters, which cramio does not read",
+            remedy="Have the program that wrote it save an .mgb, or an .mgg with no index table.",
+        )
+    if bits.flag():
+        bits.u(8)
 
 
 def read_parameter_box(bits: BitReader, dataset: DatasetHeader) -> ParameterSet:
@@ -271,11 +311,17 @@ def parameter_box(parameter_set: ParameterSet, group_id: int = 0, dataset_id: in
     return _boxed(b"pars", bits)
 
 
-def access_unit_box(unit: AccessUnit) -> bytes:
+def unit_header_box(header: AccessUnitHeader, parameters: EncodingParameters, *, short: bool) -> bytes:
+    """An auhd box. It is `short` if an index table has the rest."""
+    bits = BitWriter()
+    header._write(bits, parameters, short)
+    return _boxed(b"auhd", bits)
+
+
+def access_unit_box(unit: AccessUnit, *, short: bool = False) -> bytes:
     """An aucn box: an auhd box, then the blocks as they are."""
-    header, value = BitWriter(), BitWriter()
-    unit.header._write(header, unit.parameters)
-    value.put(_boxed(b"auhd", header))
+    value = BitWriter()
+    value.put(unit_header_box(unit.header, unit.parameters, short=short))
     for block in unit.blocks:
         block._write(value)
     return _boxed(b"aucn", value)

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-from mpegg._format.boxes import (
-    Box,
-    FileHeader,
-    ReferenceBox,
-)
 from mpegg._format.parameters import REFERENCE, UNALIGNED, DataClass, EncodingParameters, ParameterSet
-from mpegg._format.units import (
-    AccessUnit,
-    AccessUnitHeader,
-)
-from seqcodecs._base import BitReader, CorruptFileError, Error, Structure, TruncatedFileError, limits
+from mpegg._format.units import AccessUnit, AccessUnitHeader, Block
+from mpegg._format.walking import Excerpt, box_at, children
+from seqcodecs._base import BitReader, CorruptFileError, Error, Structure, limits
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from mpegg._entropy import Descriptor
+    from mpegg._format.boxes import Box, DatasetHeader, FileHeader, ReferenceBox
+    from mpegg._format.units import Slot
     from seqrecords._io import Source
 
 _SHORT_HEADER = 64  # bytes that hold any access unit header without signatures
@@ -23,7 +21,13 @@ _LONGEST_HEADER = 11 << 20  # and with them
 
 
 class Dataset:
-    """What access units share: parameter sets and a reference. An .mgb is one dataset."""
+    """What access units share: parameter sets and a reference. An .mgb is one dataset, with no boxes."""
+
+    header: DatasetHeader | None = None
+    box: Box  # its dtcn
+    body: tuple[int, int]  # the start and stop of its first aucn box and all that follow it
+    slots: dict[int, Slot] | None = None  # by offset, if it has an index table
+    table_boxes: tuple[Box, ...] = ()  # then its dthd and mitb
 
     def __init__(
         self, number: int, group_id: int = 0, dataset_id: int = 0, reference: ReferenceBox | None = None
@@ -33,6 +37,7 @@ class Dataset:
         self.dataset_id = dataset_id
         self.reference = reference
         self.parameter_sets: dict[int, EncodingParameters] = {}
+        self.thresholds: dict[int, int] = {}  # those of `header`, by sequence_ID
 
     def define(self, parameter_set: ParameterSet) -> None:
         own, parent = parameter_set.parameter_set_id, parameter_set.parent_parameter_set_id
@@ -43,25 +48,38 @@ class Dataset:
         else:
             raise CorruptFileError(f"parameter set {own} has the parent {parent}, which is not defined")
 
+    def parameters_of(self, header: AccessUnitHeader) -> EncodingParameters:
+        parameters = self.parameter_sets[header.parameter_set_id]
+        if parameters.dataset_type == UNALIGNED and header.au_type != DataClass.U:
+            raise CorruptFileError(f"an unaligned dataset has an access unit of class {header.au_type.name}")
+        return parameters
 
-class UnitEntry(Structure, eq=False):
-    """An access unit that has not been read yet. `offset` and `size` are those of its blocks."""
+
+class Entry(Structure, eq=False):
+    """An access unit that has not been read yet. A subclass lists these fields again, before its own."""
 
     number: int  # among the units of reads, or among those of references
     start: int  # the offset of its data unit or box
-    offset: int
-    size: int
-    header: AccessUnitHeader
-    parameters: EncodingParameters
+    header: AccessUnitHeader | Slot
     dataset: Dataset
+
+    @property
+    def ranges(self) -> list[tuple[int, int]]:
+        """The offset and the size of all that `load` reads."""
+        raise NotImplementedError
+
+    @property
+    def possible_parameters(self) -> Iterable[EncodingParameters]:
+        raise NotImplementedError
 
     def load(self, source: Source) -> AccessUnit:
         try:
-            limits._check("slice", self.size, "bytes in an access unit")
-            bits = BitReader(source.read_exactly(self.offset, self.size, self.place), "access unit")
-            return AccessUnit._read(bits, self.header, self.parameters, self.offset)
+            return self._load(source)
         except Error as error:
             raise self.locate(error, source) from None
+
+    def _load(self, source: Source) -> AccessUnit:
+        raise NotImplementedError
 
     @property
     def place(self) -> str:
@@ -69,6 +87,75 @@ class UnitEntry(Structure, eq=False):
 
     def locate(self, error: Error, source: Source) -> Error:
         return error.locate(file=source.name, place=self.place, offset=self.start)
+
+
+class UnitEntry(Entry, eq=False):
+    """One whose header has been read. `offset` and `size` are those of its blocks."""
+
+    number: int
+    start: int
+    header: AccessUnitHeader
+    dataset: Dataset
+    offset: int
+    size: int
+    parameters: EncodingParameters
+
+    @property
+    def ranges(self) -> list[tuple[int, int]]:
+        return [(self.offset, self.size)]
+
+    @property
+    def possible_parameters(self) -> Iterable[EncodingParameters]:
+        return (self.parameters,)
+
+    def _load(self, source: Source) -> AccessUnit:
+        limits._check("slice", self.size, "bytes in an access unit")
+        bits = BitReader(source.read_exactly(self.offset, self.size, self.place), "access unit")
+        return AccessUnit._read(bits, self.header, self.parameters, self.offset)
+
+
+class TableEntry(Entry, eq=False):
+    """One that is known from an index table alone. Its box ends at `stop` or before."""
+
+    number: int
+    start: int
+    header: Slot
+    dataset: Dataset
+    stop: int
+    payloads: tuple[tuple[Descriptor, int, int], ...]  # in descriptor streams, each with its offset and size
+
+    @property
+    def ranges(self) -> list[tuple[int, int]]:
+        return [(self.start, self.stop - self.start), *(payload[1:] for payload in self.payloads)]
+
+    @property
+    def possible_parameters(self) -> Iterable[EncodingParameters]:
+        return self.dataset.parameter_sets.values()
+
+    def _load(self, source: Source) -> AccessUnit:
+        limits._check("slice", sum(size for _, size in self.ranges), "bytes in an access unit")
+        excerpt = Excerpt(source, self.start, self.stop, "an access unit")
+        box, *others = children(excerpt, self.start, self.stop)
+        if box.key != b"aucn":
+            raise CorruptFileError(f"the index table leads to a box {box.key!r}, not to an aucn")
+        for other in others:
+            refuse_unlisted(excerpt, other)
+        header, offset = read_unit_box(excerpt, box, self.dataset)
+        parameters = self.dataset.parameters_of(header)
+        if self.dataset.header and self.dataset.header.block_header_flag:
+            bits = BitReader(excerpt.view(offset, box.stop - offset), "access unit")
+            return AccessUnit._read(bits, header, parameters, offset)
+        if offset < box.stop:
+            raise CorruptFileError(f"{box.stop - offset:,} bytes are left over after its header")
+        if header.num_blocks != len(self.payloads):
+            raise CorruptFileError(
+                f"it has {header.num_blocks} blocks, and {len(self.payloads)} in the index table"
+            )
+        blocks = (
+            Block(descriptor, source.read_exactly(at, size, "descriptor stream"), at)
+            for descriptor, at, size in self.payloads
+        )
+        return AccessUnit(header, parameters, tuple(blocks))
 
 
 class RawEntry(Structure):
@@ -81,36 +168,35 @@ class RawEntry(Structure):
 
 
 class Layout:
-    """Everything in a file but the blocks and the raw bases."""
+    """Everything in a file but the blocks and the raw bases, as far as it has been scanned."""
 
     def __init__(self, *datasets: Dataset) -> None:
         self.file_header: FileHeader | None = None  # None for an .mgb
         self.datasets = list(datasets)
-        self.units: list[UnitEntry] = []
-        self.reference_units: list[UnitEntry] = []
+        self.units: list[Entry] = []
+        self.reference_units: list[Entry] = []
         self.raw_sequences: list[RawEntry] = []
+        self.label_boxes: list[Box] = []
         self.trailer: list[Box] = []  # the boxes after the last dataset group
         # The offset, the size and the contents of each data unit, or of the box that stands for it.
-        self.data_units: list[tuple[int, int, ParameterSet | UnitEntry | None]] = []
+        self.data_units: list[tuple[int, int, ParameterSet | Entry | None]] = []
 
-    def add_unit(self, start: int, offset: int, end: int, header: AccessUnitHeader) -> None:
-        dataset = self.datasets[-1]
-        parameters = dataset.parameter_sets[header.parameter_set_id]
-        if parameters.dataset_type == UNALIGNED and header.au_type != DataClass.U:
-            raise CorruptFileError(f"an unaligned dataset has an access unit of class {header.au_type.name}")
+    def add_unit(self, dataset: Dataset, start: int, offset: int, end: int, header: AccessUnitHeader) -> None:
+        parameters = dataset.parameters_of(header)
         units = self.reference_units if parameters.dataset_type == REFERENCE else self.units
-        units.append(UnitEntry(len(units), start, offset, end - offset, header, parameters, dataset))
+        units.append(UnitEntry(len(units), start, header, dataset, offset, end - offset, parameters))
         self.data_units.append((start, end - start, units[-1]))
 
-    def add_parameter_set(self, start: int, end: int, parameter_set: ParameterSet) -> None:
-        self.datasets[-1].define(parameter_set)
+    def add_slot(
+        self, dataset: Dataset, slot: Slot, end: int, payloads: tuple[tuple[Descriptor, int, int], ...]
+    ) -> None:
+        units = self.reference_units if slot.is_reference else self.units
+        units.append(TableEntry(len(units), slot.offset, slot, dataset, end, payloads))
+        self.data_units.append((slot.offset, end - slot.offset, units[-1]))
+
+    def add_parameter_set(self, dataset: Dataset, start: int, end: int, parameter_set: ParameterSet) -> None:
+        dataset.define(parameter_set)
         self.data_units.append((start, end - start, parameter_set))
-
-
-def check_within(source: Source, offset: int, end: int, parent_end: int) -> None:
-    if end > parent_end:
-        error = TruncatedFileError if parent_end == source.size else CorruptFileError
-        raise error(f"it claims {end - offset:,} bytes, and only {parent_end - offset:,} are left for it")
 
 
 def read_unit_header(source: Source, offset: int, end: int, dataset: Dataset) -> tuple[AccessUnitHeader, int]:
@@ -119,3 +205,43 @@ def read_unit_header(source: Source, offset: int, end: int, dataset: Dataset) ->
     size = min(end - offset, _LONGEST_HEADER if signed else _SHORT_HEADER)
     bits = BitReader(source.read_at(offset, size), "access unit header")
     return AccessUnitHeader._read(bits, dataset.parameter_sets), offset + bits.position
+
+
+def read_unit_box(source: Source, parent: Box, dataset: Dataset) -> tuple[AccessUnitHeader, int]:
+    """The header in an aucn box, and the offset of its blocks."""
+    end = parent.offset + parent.size
+    box = box_at(source, parent.offset, end)
+    if box.key != b"auhd":
+        raise CorruptFileError(f"it starts with box {box.key!r}, not with auhd")
+    offset = box.offset + box.size
+    if dataset.slots is None:
+        header, header_end = read_unit_header(source, box.offset, offset, dataset)
+    elif slot := dataset.slots.get(parent.start):
+        bits = BitReader(source.read_at(box.offset, min(box.size, _SHORT_HEADER)), "access unit header")
+        header, header_end = (
+            AccessUnitHeader._read(bits, dataset.parameter_sets, slot),
+            box.offset + bits.position,
+        )
+    else:
+        raise _unlisted(parent)
+    if header_end != offset:
+        raise CorruptFileError(f"{offset - header_end:,} bytes are left over after the access unit header")
+    # A block starts with a descriptor_ID, which is never a letter.
+    while offset < end and source.read_at(offset, 1).isalpha():
+        offset = box_at(source, offset, end).stop
+    return header, offset
+
+
+def holds_unit(source: Source, box: Box) -> bool:
+    """Whatever its key says."""
+    return source.read_at(box.offset, min(box.size, 4)) == b"auhd"
+
+
+def refuse_unlisted(source: Source, box: Box) -> None:
+    """For a box that no slot of an index table leads to."""
+    if box.key == b"aucn" or holds_unit(source, box):
+        raise _unlisted(box)
+
+
+def _unlisted(box: Box) -> CorruptFileError:
+    return CorruptFileError(f"the index table lacks the access unit at byte {box.start:,}")

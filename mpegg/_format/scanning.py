@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from itertools import count
 
-from mpegg._format.layout import Dataset, Layout, RawEntry, check_within, read_unit_header
+from mpegg._format.layout import Dataset, Layout, RawEntry, read_unit_header
 from mpegg._format.parameters import ParameterSet
-from mpegg._format.scan_boxes import scan_mgg
+from mpegg._format.scan_boxes import scan_boxes, scan_mgg
 from mpegg._format.sniff import detect
 from mpegg._format.units import (
     ACCESS_UNIT,
@@ -15,6 +15,7 @@ from mpegg._format.units import (
     RawSequence,
     read_prefix,
 )
+from mpegg._format.walking import check_within
 from seqcodecs._base import BitReader, CorruptFileError, Error, UnsupportedFormatError
 from seqrecords._io import spooled
 
@@ -55,29 +56,36 @@ def scan(source: Source, kind: str) -> Layout:
 
 def scan_mgb(source: Source) -> Layout:
     layout = Layout(Dataset(0))
-    offset, size = 0, source.size or 0
-    while offset < size:
-        try:
-            offset = _scan_data_unit(source, offset, size, layout)
-        except Error as error:
-            raise error.locate(file=source.name, place="data unit", offset=offset) from None
+    scan_range(source, layout, layout.datasets[0], 0, source.size or 0)
     return layout
 
 
-def _scan_data_unit(source: Source, start: int, file_size: int, layout: Layout) -> int:
+def scan_range(source: Source, layout: Layout, dataset: Dataset, offset: int, stop: int) -> None:
+    """Add the data units that fill a range of the file, or the boxes that stand for them."""
+    if dataset.header is not None:
+        scan_boxes(source, layout, dataset, offset, stop)
+        return
+    while offset < stop:
+        try:
+            offset = _scan_data_unit(source, offset, stop, layout, dataset)
+        except Error as error:
+            raise error.locate(file=source.name, place="data unit", offset=offset) from None
+
+
+def _scan_data_unit(source: Source, start: int, stop: int, layout: Layout, dataset: Dataset) -> int:
     """Add the data unit at `start`, and return its end."""
     prefix = source.read_at(start, max(PREFIX_SIZES))
     if prefix[0] <= ACCESS_UNIT:
-        check_within(source, start, start + PREFIX_SIZES[prefix[0]], file_size)
+        check_within(source, start, start + PREFIX_SIZES[prefix[0]], stop)
     kind, size = read_prefix(BitReader(prefix))
     offset, end = start + PREFIX_SIZES[kind], start + size
-    check_within(source, start, end, file_size)
+    check_within(source, start, end, stop)
     if kind == ACCESS_UNIT:
-        header, offset = read_unit_header(source, offset, end, layout.datasets[-1])
-        layout.add_unit(start, offset, end, header)
+        header, offset = read_unit_header(source, offset, end, dataset)
+        layout.add_unit(dataset, start, offset, end, header)
     elif kind == PARAMETER_SET:
         bits = BitReader(source.read_at(offset, end - offset), "parameter set")
-        layout.add_parameter_set(start, end, ParameterSet._read(bits))
+        layout.add_parameter_set(dataset, start, end, ParameterSet._read(bits))
     else:
         layout.raw_sequences += _scan_raw_reference(source, offset, end)
         layout.data_units.append((start, size, None))

@@ -17,6 +17,9 @@ RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
 PREFIX_SIZES = (9, 5, 5)
 _SIZE_BITS = (64, 22, 29)
 _BITS_PER_SYMBOL = (3, 5)  # by alphabet_ID (Table 34)
+EXTENDED = ("extended_au_start_position", "extended_au_end_position")
+_SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
+_WIDE_SHORT_HEADERS = (23, 29)  # the bytes of a short header in a reference dataset with 40-bit positions
 
 
 def read_prefix(bits: BitReader) -> tuple[int, int]:
@@ -86,6 +89,35 @@ class RawReference(Structure):
             sequence._write(bits)
 
 
+class Slot(Structure, kw_only=True):
+    """What an index table says of one access unit, under the names of AccessUnitHeader. Offsets are in the file."""
+
+    offset: int  # of its aucn box
+    is_reference: bool
+    access_unit_id: int
+    au_type: DataClass
+    sequence_id: int = 0
+    au_start_position: int = 0
+    au_end_position: int = 0
+    ref_sequence_id: int = 0
+    ref_start_position: int = 0
+    ref_end_position: int = 0
+    extended_au_start_position: int = 0
+    extended_au_end_position: int = 0
+    payloads: tuple[tuple[Descriptor, int], ...] = ()  # with their offsets, if they are in descriptor streams
+
+    def completing(self, fields: dict[str, Any], parameters: EncodingParameters) -> dict[str, Any]:
+        """The `fields` of a short header, which must agree with the slot, and those that it lacks."""
+        if self.is_reference != (parameters.dataset_type == REFERENCE):
+            raise CorruptFileError("its parameter set and its dataset differ on whether it is a reference")
+        own = vars(self)
+        for name in fields.keys() & own.keys():
+            if fields[name] != own[name]:
+                raise CorruptFileError(f"its {name} is {fields[name]}, and {own[name]} in the index table")
+        names = ("sequence_id", "au_start_position", "au_end_position")
+        return fields | {name: own[name] for name in names + EXTENDED * parameters.multiple_alignments_flag}
+
+
 class AccessUnitHeader(Structure, kw_only=True):
     """access_unit_header (Table 19). Positions count from 0, and ends are inclusive."""
 
@@ -107,49 +139,53 @@ class AccessUnitHeader(Structure, kw_only=True):
     signatures: tuple[bytes, ...] = ()  # as letters
 
     @classmethod
-    def _read(cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters]) -> AccessUnitHeader:
+    def _read(
+        cls, bits: BitReader, parameter_sets: Mapping[int, EncodingParameters], slot: Slot | None = None
+    ) -> AccessUnitHeader:
+        """With the `slot` of an index table, `bits` holds a short header and no more."""
+        is_wide = bits.remaining in _WIDE_SHORT_HEADERS
         unit_id, num_blocks, set_id, au_type = bits.u(32), bits.u(8), bits.u(8), DataClass._read(bits)
         if set_id not in parameter_sets:
             raise CorruptFileError(f"parameter set {set_id} is used before it is defined")
         parameters = parameter_sets[set_id]
         if au_type not in parameters.class_ids:
             raise CorruptFileError(f"parameter set {set_id} does not list class {au_type.name}")
-        fields = {name: bits.u(width) for name, width in _header_fields(au_type, parameters)}
-        signed = au_type == DataClass.U and parameters.signature_flag
-        signatures = tuple(_read_signature(bits, parameters) for _ in range(bits.u(16) if signed else 0))
+        # In a short header, one writer takes the width from dthd and another from the parameter set.
+        size = parameters._pos_size if slot is None else 40 if is_wide else 32
+        widths = _header_fields(au_type, parameters, size, slot is not None)
+        fields: dict[str, Any] = {name: bits.u(width) for name, width in widths}
+        fields["access_unit_id"], fields["au_type"] = unit_id, au_type
+        if slot is not None:
+            fields = slot.completing(fields, parameters)
+        elif au_type == DataClass.U and parameters.signature_flag:
+            fields["signatures"] = tuple(_read_signature(bits, parameters) for _ in range(bits.u(16)))
         bits.align()
-        return cls(
-            access_unit_id=unit_id,
-            num_blocks=num_blocks,
-            parameter_set_id=set_id,
-            au_type=au_type,
-            signatures=signatures,
-            **fields,
-        )
+        return cls(num_blocks=num_blocks, parameter_set_id=set_id, **fields)
 
-    def _write(self, bits: BitWriter, parameters: EncodingParameters) -> None:
+    def _write(self, bits: BitWriter, parameters: EncodingParameters, short: bool = False) -> None:
         bits.u(32, self.access_unit_id)
         bits.u(8, self.num_blocks)
         bits.u(8, self.parameter_set_id)
         bits.u(4, self.au_type)
-        for name, width in _header_fields(self.au_type, parameters):
+        for name, width in _header_fields(self.au_type, parameters, parameters._pos_size, short):
             bits.u(width, getattr(self, name))
-        if self.au_type == DataClass.U and parameters.signature_flag:
+        if self.au_type == DataClass.U and parameters.signature_flag and not short:
             bits.u(16, len(self.signatures))
             for signature in self.signatures:
                 _write_signature(bits, parameters, signature)
         bits.align()
 
 
-def _header_fields(au_type: DataClass, parameters: EncodingParameters) -> list[tuple[str, int]]:
-    """The names and widths of the fields between AU_type and the signatures."""
-    size = parameters._pos_size
+def _header_fields(
+    au_type: DataClass, parameters: EncodingParameters, size: int, short: bool
+) -> list[tuple[str, int]]:
+    """The names and widths of the fields between AU_type and the signatures. A position has `size` bits."""
     fields = [("reads_count", 32)]
     if au_type in (DataClass.N, DataClass.M):
         fields += ("mm_threshold", 16), ("mm_count", 32)
     if parameters.dataset_type == REFERENCE:
         fields += ("ref_sequence_id", 16), ("ref_start_position", size), ("ref_end_position", size)
-    if au_type != DataClass.U:
+    if au_type != DataClass.U and not short:
         fields += ("sequence_id", 16), ("au_start_position", size), ("au_end_position", size)
         if parameters.multiple_alignments_flag:
             fields += ("extended_au_start_position", size), ("extended_au_end_position", size)
@@ -255,6 +291,10 @@ class AccessUnit(Structure):
             raise ValueError(f"{descriptor.name.lower()} holds numbers: use subsequences()")
         text: bytes = self._decode(descriptor)[0]
         return text.split(b"\0")[:-1]
+
+    def _has_split_mates(self) -> bool:
+        cases = self._decode(Descriptor.PAIR)[0]
+        return any(case in cases for case in _SPLIT_CASES)
 
     def _decode(self, descriptor: Descriptor) -> list[Any]:
         block = self.block(descriptor)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from mpegg._decode import Fetch
-    from mpegg._format import Dataset, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
+    from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence
     from mpegg._read.contigs import Contigs
     from seqrecords._io import Source
     from seqrecords._reference import Contig
@@ -51,7 +51,7 @@ class Bases:
         for raw in layout.raw_sequences:
             self._raw.setdefault(raw.sequence_id, []).append(raw)
         # By group, dataset and sequence. The dataset None stands for all of the group.
-        self._units: dict[tuple[int, int | None, int], list[UnitEntry]] = {}
+        self._units: dict[tuple[int, int | None, int], list[Entry]] = {}
         for entry in layout.reference_units:
             for dataset_id in (entry.dataset.dataset_id, None):
                 key = entry.dataset.group_id, dataset_id, entry.header.ref_sequence_id
@@ -60,7 +60,7 @@ class Bases:
         self._outside: dict[tuple[int, int], Contig] = {}
         self._finders: dict[int, References] = {}
 
-    def fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
+    def fetch(self, entry: Entry, start: int, stop: int) -> bytes:
         """The bases that a unit was coded against. Nothing is looked for until some are needed."""
         key = self._key(entry)
         if key not in self._inside:
@@ -75,7 +75,9 @@ class Bases:
             (units[0].dataset, key[2]): units for key, units in self._units.items() if key[1] is not None
         }
         held = {(self._first_dataset, sequence_id): raw for sequence_id, raw in self._raw.items()} | coded
-        for dataset, sequence_id in sorted(held, key=lambda key: self._contigs.ref_id(*key)):
+        # Several datasets may hold the same contig.
+        by_contig = {self._contigs.ref_id(*key): key for key in held}
+        for _, (dataset, sequence_id) in sorted(by_contig.items()):
             entries = held[dataset, sequence_id]
             name = as_text(self._contigs.sequences(dataset)[sequence_id].name)
             yield name, max(span_of(entry)[1] for entry in entries), self._embedded.sequence(entries)
@@ -84,7 +86,7 @@ class Bases:
         for finder in self._finders.values():
             finder.close()
 
-    def _key(self, entry: UnitEntry) -> tuple[int, int | None, int]:
+    def _key(self, entry: Entry) -> tuple[int, int | None, int]:
         """Where in `_units` the sequence is that a unit was coded against, if the file holds it."""
         dataset, box, sequence_id = entry.dataset, entry.dataset.reference, entry.header.sequence_id
         if box is None:
@@ -93,7 +95,7 @@ class Bases:
             return *box.dataset, sequence_id
         return dataset.group_id, dataset.dataset_id, sequence_id
 
-    def _base_of(self, entry: UnitEntry) -> Fetch:
+    def _base_of(self, entry: Entry) -> Fetch:
         """What a unit of a reference dataset was coded against. That is never coded against a third."""
         key, is_other = self._key(entry), entry.header.sequence_id != entry.header.ref_sequence_id
         if (key, is_other) not in self._inside:
@@ -104,7 +106,7 @@ class Bases:
             self._inside[key, is_other] = self._embedded.sequence(entries) if entries else None
         return self._inside[key, is_other] or self._external(entry)
 
-    def _external(self, entry: UnitEntry) -> Fetch:
+    def _external(self, entry: Entry) -> Fetch:
         box, sequence_id = entry.dataset.reference, entry.header.sequence_id
         sequence, key = self._contigs.sequences(entry.dataset)[sequence_id], (id(box), sequence_id)
         with self._lock:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import sys
 
 from mpegg._decode import RowOptions, UnitDecoder
-from mpegg._entropy import Descriptor
-from mpegg._format import Algorithm, DataClass
+from mpegg._format import Algorithm, DataClass, UnitEntry
 from seqcodecs._base import Error
 from seqrecords._io import warn
 from seqrecords._ops import UNPLACED, position_key
@@ -16,14 +15,14 @@ if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from mpegg._decode import Fetch
-    from mpegg._format import AccessUnit, UnitEntry
+    from mpegg._format import AccessUnit, Entry
     from mpegg._read.contigs import Contigs
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
 
 _BATCH_SIZE = 1 << 20  # bases; Genie's units hold fifty times as many
-_SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
+_BYTES_PER_READ = 16  # a low figure, so that a large unit is not taken for a small one
 # What a mate is found by, and what TLEN needs.
 MATE_FIELDS = ("qname", "flag", "cigar")
 
@@ -36,8 +35,8 @@ class CodedChunk:
     """The position keys of its placed rows, at their starts and their ends, lie from `first` to `last`."""
 
     first = last = UNPLACED
-    reads = 0
-    byte_range: tuple[int, int]  # its offset and size in the file
+    reads = 0  # a guess, if only an index table has been read
+    ranges: list[tuple[int, int]]  # the offsets and sizes of its bytes in the file
     may_have_unplaced = False  # whether it may have unplaced rows although `first` is not UNPLACED
 
     def decode(self, selection: Selection) -> RecordBatch:
@@ -54,23 +53,28 @@ class CodedChunk:
 
 
 class UnitChunk(CodedChunk):
-    def __init__(self, source: Source, entry: UnitEntry, contigs: Contigs, fetch: Fetch) -> None:
+    def __init__(self, source: Source, entry: Entry, contigs: Contigs, fetch: Fetch) -> None:
         self._fetch = fetch
         self._source = source
         self._entry = entry
         self._contigs = contigs
-        header, parameters = entry.header, entry.parameters
-        self.reads = header.reads_count
-        self.byte_range = entry.offset, entry.size
+        header, self.ranges = entry.header, entry.ranges
+        if isinstance(entry, UnitEntry):
+            self.reads = entry.header.reads_count
+        else:
+            self.reads = 1 + sum(size for _, size in self.ranges) // _BYTES_PER_READ
         if header.au_type != DataClass.U:
             start, end = header.au_start_position, header.au_end_position
-            if parameters.multiple_alignments_flag:
+            if any(parameters.multiple_alignments_flag for parameters in entry.possible_parameters):
                 start = min(start, header.extended_au_start_position)
                 end = max(end, header.extended_au_end_position)
+            end += entry.dataset.thresholds.get(header.sequence_id, 0)
             ref_id = contigs.ref_id(entry.dataset, header.sequence_id)
             self.first, self.last = position_key(ref_id, start), position_key(ref_id, max(start, end))
-            crps = parameters.crps
-            self.may_have_unplaced = crps is not None and crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
+            self.may_have_unplaced = any(
+                parameters.crps and parameters.crps.cr_alg_id == Algorithm.LOCAL_ASSEMBLY
+                for parameters in entry.possible_parameters
+            )
 
     def decode(self, selection: Selection) -> RecordBatch:
         return self._decode(self._entry.load(self._source), selection)
@@ -93,10 +97,9 @@ class UnitChunk(CodedChunk):
         if self.first == UNPLACED or unit.parameters.number_of_template_segments == 1:
             return False
         try:
-            cases = unit._decode(Descriptor.PAIR)[0]
+            return unit._has_split_mates()
         except Error as error:
             raise self._entry.locate(error, self._source) from None
-        return any(case in cases for case in _SPLIT_CASES)
 
     def _start(self, unit: AccessUnit, selection: Selection, marks_mates: bool) -> UnitDecoder:
         entry, contigs = self._entry, self._contigs

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
     from mpegg._decode import Fetch
-    from mpegg._format import UnitEntry
+    from mpegg._format import Entry
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
 
 
-def span_of(entry: RawEntry | UnitEntry) -> tuple[int, int]:
+def span_of(entry: RawEntry | Entry) -> tuple[int, int]:
     if isinstance(entry, RawEntry):
         return entry.seq_start, entry.seq_start + entry.length
     return entry.header.ref_start_position, entry.header.ref_end_position + 1
@@ -33,12 +33,12 @@ class EmbeddedBases:
     `base_of(entry)` gives the other reference that a unit of class P, N, M or I was coded against.
     """
 
-    def __init__(self, source: Source, base_of: Callable[[UnitEntry], Fetch]) -> None:
+    def __init__(self, source: Source, base_of: Callable[[Entry], Fetch]) -> None:
         self._source = source
         self._base_of = base_of
         self._cache = BatchCache()
 
-    def sequence(self, entries: Sequence[RawEntry | UnitEntry]) -> Fetch:
+    def sequence(self, entries: Sequence[RawEntry | Entry]) -> Fetch:
         """The bases of one sequence, cut at its end, with N wherever the file has none (10.2.2)."""
         ordered = sorted(entries, key=span_of)
         starts = [span_of(entry)[0] for entry in ordered]
@@ -57,12 +57,12 @@ class EmbeddedBases:
 
         return fetch
 
-    def _read(self, entry: RawEntry | UnitEntry, start: int, stop: int) -> bytes:
+    def _read(self, entry: RawEntry | Entry, start: int, stop: int) -> bytes:
         if isinstance(entry, RawEntry):
             return self._source.read_exactly(entry.offset + start, stop - start, "raw reference").upper()
         return bases_of(self._cache.get(entry, lambda: self._decode(entry)), start, stop)
 
-    def _decode(self, entry: UnitEntry) -> RecordBatch:
+    def _decode(self, entry: Entry) -> RecordBatch:
         first, end = span_of(entry)
         try:
             unit = entry.load(self._source)

@@ -65,7 +65,7 @@ class MgrecChunk(CodedChunk):
         self._contigs = contigs
         self._dataset = dataset
         self._kinds = aligned, unaligned
-        self.byte_range = records.offset, records.size
+        self.ranges = [(records.offset, records.size)]
         self.reads = aligned * records.aligned_reads + unaligned * records.unaligned_reads
         if aligned and records.span:
             self.first, self.last = (position_key(contigs.ref_id(dataset, i), pos) for i, pos in records.span)

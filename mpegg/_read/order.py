@@ -109,7 +109,7 @@ class PositionOrder:
             return found, 0, len(found)
 
         chunks = dict.fromkeys(chunk for low, high in keys for chunk in self._between(low, high))
-        self._source.prefetch(chunk.byte_range for chunk in chunks)
+        self._source.prefetch(each for chunk in chunks for each in chunk.ranges)
         yield from self._merged(list(chunks), decode, selection)
 
     def _between(self, low: int, high: int) -> list[CodedChunk]:

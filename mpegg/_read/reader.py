@@ -7,7 +7,7 @@ from functools import partial
 from mpegg._decode import SEQUENCE_IDS, no_reference
 from mpegg._entropy import Descriptor
 from mpegg._extras import HELD, SUFFIX, are_announced, find_extras
-from mpegg._format import DataClass, Dataset, Layout, kind_of, random_access, scan
+from mpegg._format import DataClass, Dataset, Layout, kind_of, list_units, outline_mgg, random_access, scan
 from mpegg._read.chunks import UnitChunk
 from mpegg._read.contigs import Contigs
 from mpegg._read.order import PositionOrder
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
     from mpegg._decode import Fetch
     from mpegg._extras import Extras, GroupOrder
-    from mpegg._format import UnitEntry
+    from mpegg._format import Entry
     from mpegg._read.bases import Bases
     from mpegg._read.chunks import CodedChunk
     from seqrecords._io import Source, SourceLike
@@ -64,7 +64,7 @@ class MpeggReader(Reader):
             if self.format == "mgrec":
                 self._open_records()
                 return
-            self._layout = scan(self._source, self.format)
+            self._layout = outline_mgg(self._source) if self.format == "mgg" else Layout(Dataset(0))
             given = random_access(open_source(named)) if named is not None and self.format == "mgb" else None
             json = given if given and given.read_at(0, 64).lstrip().startswith(b"{") else None
             self._find_extras(None if json else given)
@@ -105,20 +105,24 @@ class MpeggReader(Reader):
     def _open_groups(self, extras: Extras) -> None:
         from mpegg._extras import GroupOrder
 
-        self._layout.datasets[-1].reference = extras.reference
-        fetch = self._name_contigs()
-        self.header = extras.header
-        self._order = GroupOrder(extras, self._source, fetch)
+        self._layout, self.header = extras.layout, extras.header
+        self._order = GroupOrder(extras, self._source, self._name_contigs())
 
     def _open_units(self, json: Source | None) -> None:
-        source, layout = self._source, self._layout
+        source = self._source
+        if self.format == "mgb":
+            self._layout = scan(source, self.format)
+        else:
+            for dataset in self._layout.datasets:
+                list_units(source, self._layout, dataset)
+        layout = self._layout
         if are_announced(layout):
             self._extras_missing, self._extras_fault = True, "its extras have been cut off"
             warn(f"{source.name} has lost its extras, and with them {HELD}. Was it cut short?")
         if self.format == "mgb":
             self._read_sidecar(json)
         fetch = self._name_contigs()
-        parameter_sets = {id(entry.parameters): entry.parameters for entry in layout.units}
+        parameter_sets = {id(known): known for entry in layout.units for known in entry.possible_parameters}
         groups = dict.fromkeys(group for known in parameter_sets.values() for group in known.rgroup_ids)
         self._contigs.describe("coordinate" if any(map(_is_aligned, layout.units)) else "unsorted", groups)
         self.header = self._contigs.header
@@ -218,10 +222,12 @@ class MpeggReader(Reader):
                     ends[sequence_id] = max(ends.get(sequence_id, 0), pos + 1)
         return ends
 
-    def _other_sequences(self, entry: UnitEntry) -> Iterator[tuple[int, int]]:
+    def _other_sequences(self, entry: Entry) -> Iterator[tuple[int, int]]:
         """The sequence_ID and the position of each mate or further alignment on another sequence."""
-        parameters = entry.parameters
-        if parameters.number_of_template_segments == 1 and not parameters.multiple_alignments_flag:
+        if all(
+            parameters.number_of_template_segments == 1 and not parameters.multiple_alignments_flag
+            for parameters in entry.possible_parameters
+        ):
             return
         unit = entry.load(self._source)
         try:
@@ -233,11 +239,11 @@ class MpeggReader(Reader):
             pairs = zip(memoryview(ids).cast("q"), memoryview(positions).cast("q"), strict=False)
             yield from ((i, pos) for i, pos in pairs if 0 <= i < SEQUENCE_IDS and 0 <= pos < _POSITIONS)
 
-    def _name_contigs(self) -> Callable[[UnitEntry, int, int], bytes]:
+    def _name_contigs(self) -> Callable[[Entry, int, int], bytes]:
         """Returns what gives the bases that a unit was coded against."""
         ends = self._sequence_ends()
         self._contigs.name(ends, self._ends_of_mates())
-        if not any(ends.values()):
+        if not any(ends.values()) and not (self._extras and any(dataset.reference for dataset in ends)):
             return lambda _, start, stop: no_reference(start, stop)
         from mpegg._read.bases import Bases
 
@@ -274,9 +280,19 @@ class MpeggReader(Reader):
         return sum(self._map(len, Selection(["pos"])))
 
     def _inspect(self) -> dict[str, Any]:
-        from mpegg._read.inspection import inspect
+        from mpegg._read.inspection import inspect, inspect_records
 
-        return inspect(self._source, self.format, self._layout, self._order.reads, self._extras)
+        if isinstance(self._order, PositionOrder) and self.format == "mgrec":
+            return inspect_records(self._source, self._order.reads)
+        return inspect(self._source, self.format, self._extras)
+
+    def _check_boxes(self) -> bool:
+        """Read the boxes that the reads do not need. Returns whether there is an index table."""
+        from mpegg._format import read_labels
+
+        for box in self._layout.label_boxes:
+            read_labels(self._source, box)
+        return any(dataset.slots is not None for dataset in self._layout.datasets)
 
     def close(self) -> None:
         """Close the file, its sidecar, and any FASTA that was opened for it."""
@@ -288,5 +304,5 @@ class MpeggReader(Reader):
             self._extras.close()
 
 
-def _is_aligned(entry: UnitEntry) -> bool:
+def _is_aligned(entry: Entry) -> bool:
     return entry.header.au_type != DataClass.U

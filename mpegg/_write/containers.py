@@ -7,7 +7,7 @@ from collections import Counter
 
 from deflate import crc32
 
-from mpegg._extras import KEY, SUFFIX, Group, Head
+from mpegg._extras import KEY, SUFFIX, Group, Head, numbers
 from mpegg._format import (
     REFERENCE,
     UNALIGNED,
@@ -19,7 +19,10 @@ from mpegg._format import (
     access_unit_box,
     box,
     box_header,
+    copy_range,
+    counting,
     data_unit,
+    indexed_opening,
     parameter_box,
 )
 from seqcodecs._base import UnrepresentableError
@@ -28,20 +31,16 @@ from seqrecords._io import Output, Spool
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._encode import EncodedGroup
-    from mpegg._format import AccessUnit, EncodingParameters, ReferenceBox
+    from mpegg._format import AccessUnit, AccessUnitHeader, EncodingParameters, ReferenceBox
 
 _IN_MEMORY = 1 << 24  # bytes of a spool before it goes to disk
 _MOST_PARAMETER_SETS = 256
+_MOST_REFERENCES = 256
 
 
 def _spool_beside(output: Output) -> Spool:
     """For bytes that must wait for what goes before them. The output's disk needs room for them anyway."""
     return Spool(output.name, folder=output.path and os.path.dirname(output.path), in_memory=_IN_MEMORY)
-
-
-def _copy(spool: Spool, output: Output) -> None:
-    for chunk in spool.chunks():
-        output.write(chunk)
 
 
 class MpeggContainer:
@@ -50,12 +49,16 @@ class MpeggContainer:
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:
         self._outputs = outputs
         self._has_extras = extras
+        self._groups = bytearray()
+        self._tables = _spool_beside(outputs[0])
+        self._start_numbering()
+
+    def _start_numbering(self) -> None:
         self._set_ids: dict[EncodingParameters, int] = {}
         # Hashing parameters takes longer than encoding a small unit, and most are one object.
         self._by_identity: dict[int, tuple[EncodingParameters, int]] = {}
-        self._unit_counts: Counter[tuple[int, DataClass, int]] = Counter()
-        self._groups = bytearray()
-        self._tables = _spool_beside(outputs[0])
+        # Of reads, and of the reference: by class and sequence.
+        self._unit_counts: tuple[Counter[tuple[DataClass, int]], ...] = Counter(), Counter()
 
     @property
     def is_empty(self) -> bool:
@@ -81,6 +84,10 @@ class MpeggContainer:
             self._add_parameter_set(ParameterSet(set_id, set_id, parameters))
         return self._set_ids[parameters]
 
+    def end_dataset(self, reference: ReferenceBox | None) -> None:
+        """What has been added lies on `reference`, and what follows numbers its sequences afresh."""
+        raise NotImplementedError
+
     def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
         raise NotImplementedError
 
@@ -101,13 +108,11 @@ class MpeggContainer:
         if id(unit.parameters) not in self._by_identity:
             self._by_identity[id(unit.parameters)] = unit.parameters, self.declare(unit.parameters)
         set_id = self._by_identity[id(unit.parameters)][1]
-        series = unit.parameters.dataset_type == REFERENCE, unit.header.au_type, unit.header.sequence_id
-        header = unit.header._replace(access_unit_id=self._unit_counts[series], parameter_set_id=set_id)
-        self._unit_counts[series] += 1
+        counts = self._unit_counts[unit.parameters.dataset_type == REFERENCE]
+        series = unit.header.au_type, unit.header.sequence_id
+        header = unit.header._replace(access_unit_id=counts[series], parameter_set_id=set_id)
+        counts[series] += 1
         return unit._replace(header=header)
-
-    def _head(self, header: bytes, reference: ReferenceBox | None, parameter_sets: list[bytes]) -> bytes:
-        return Head(crc32(b"".join(parameter_sets)), bytes(self._groups), header, reference).write()
 
 
 class MgbContainer(MpeggContainer):
@@ -117,11 +122,19 @@ class MgbContainer(MpeggContainer):
         super().__init__(outputs, extras=extras)
         self._path = outputs[0].location
         self._parameter_sets: list[bytes] = []
+        self._gaps: list[int] = []
+        self._group_stop = 0
         if extras and self._path is None:
             raise UnrepresentableError(
                 "an .mgb keeps its extras in a second file, and a stream has no place for one",
                 remedy="Write a named file or an .mgg, or pass extras=False (command line: --no-extras).",
             )
+
+    def end_dataset(self, reference: ReferenceBox | None) -> None:
+        raise UnrepresentableError(
+            "the reads name more than the 65,535 contigs that an .mgb can number",
+            remedy="Write an .mgg, which takes more.",
+        )
 
     def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
         from mpegg._format import write_sidecar
@@ -131,8 +144,9 @@ class MgbContainer(MpeggContainer):
         self._sidecar(".json").write(write_sidecar(reference, extras=self._has_extras))
         if self._has_extras:
             sidecar = self._sidecar(SUFFIX)
-            sidecar.write(self._head(header, reference, self._parameter_sets))
-            _copy(self._tables, sidecar)
+            crc = crc32(b"".join(self._parameter_sets))
+            sidecar.write(Head(crc, bytes(self._groups), header, reference, numbers(*self._gaps), 2).write())
+            copy_range(self._tables, 0, self._tables.size, sidecar)
 
     def committed(self) -> None:
         if self._path and not self._has_extras:
@@ -150,81 +164,116 @@ class MgbContainer(MpeggContainer):
 
     def _add_units(self, units: list[AccessUnit]) -> bytes:
         data = b"".join(map(data_unit, units))
-        self._outputs[0].write(data)
+        output = self._outputs[0]
+        if units[0].parameters.dataset_type != REFERENCE:
+            self._gaps.append(output.offset - self._group_stop)
+            self._group_stop = output.offset + len(data)
+        output.write(data)
         return data
 
 
 class _Dataset:
-    """A dtcn box in the making."""
+    """A dtcn box in the making. Its aucn boxes are those of `spool` from `start` up to `stop`."""
 
-    def __init__(self, dataset_id: int, output: Output) -> None:
+    def __init__(
+        self, dataset_id: int, spool: Spool, counts: Counter[tuple[DataClass, int]], *, indexed: bool
+    ) -> None:
         self.dataset_id = dataset_id
         self.parameter_sets: list[ParameterSet] = []
-        self.units = _spool_beside(output)
-        self.blocks: Counter[int] = Counter()  # seq_blocks, by sequence_ID
-        self.num_u_access_units = 0
+        self.spool = spool
+        self.start = self.stop = spool.size
+        self._counts = counts
+        self._indexed = indexed
+        self._units: list[tuple[AccessUnitHeader, int]] = []  # for the index table, with their sizes
 
-    def parameter_boxes(self) -> list[bytes]:
-        return [parameter_box(parameter_set, 0, self.dataset_id) for parameter_set in self.parameter_sets]
+    def add(self, units: list[AccessUnit]) -> bytes:
+        boxes = [access_unit_box(unit, short=self._indexed) for unit in units]
+        if self._indexed:
+            self._units += zip((unit.header for unit in units), map(len, boxes), strict=True)
+        data = b"".join(boxes)
+        self.stop = self.spool.append(data) + len(data)
+        return data
 
-    def opening(self) -> bytes:
-        """All of the box but its access units."""
+    def opening(self) -> tuple[bytes, bytes]:
+        """All of the box but its access units, and the part of that which the extras have a CRC32 of."""
         parameters = [parameter_set.parameters for parameter_set in self.parameter_sets]
         header = DatasetHeader(
             dataset_id=self.dataset_id,
+            reference_id=self.dataset_id // 2,
             pos_40_bits_flag=any(each.pos_40_bits_flag for each in parameters),
-            sequence_ids=tuple(sorted(self.blocks)),
-            seq_blocks=tuple(count for _, count in sorted(self.blocks.items())),
             dataset_type=max((each.dataset_type for each in parameters), default=UNALIGNED),
             alphabet_id=max((each.alphabet_id for each in parameters), default=0),
-            num_u_access_units=self.num_u_access_units,
         )
-        boxes = b"".join((box(header), *self.parameter_boxes()))
-        return box_header(b"dtcn", len(boxes) + self.units.size) + boxes
+        checked = b"".join(parameter_box(each, 0, self.dataset_id) for each in self.parameter_sets)
+        if self._indexed:
+            header_box, table = indexed_opening(header, checked, self._units)
+            boxes = checked = header_box + checked + table
+        else:
+            boxes = box(counting(header, self._counts)) + checked
+        return box_header(b"dtcn", len(boxes) + self.stop - self.start) + boxes, checked
 
 
 class MggContainer(MpeggContainer):
-    """One dataset group: a dataset for the embedded reference, if any, and one for the reads."""
+    """One dataset group. For each rfgn box it has a dataset of reads, after one for any embedded reference."""
 
-    def __init__(self, outputs: list[Output], *, extras: bool) -> None:
+    def __init__(self, outputs: list[Output], *, extras: bool, indexed: bool = False) -> None:
         super().__init__(outputs, extras=extras)
-        self._reference, self._reads = _Dataset(0, outputs[0]), _Dataset(1, outputs[0])
+        self._indexed = indexed
+        self._spools = _spool_beside(outputs[0]), _spool_beside(outputs[0])
+        self._datasets: list[_Dataset] = []
+        self._reference_boxes: list[bytes] = []
+        self._start_datasets()
+
+    def end_dataset(self, reference: ReferenceBox | None) -> None:
+        self._add_reference(reference)
+        if len(self._reference_boxes) == _MOST_REFERENCES:
+            raise UnrepresentableError(
+                f"the reads need more than MPEG-G's {_MOST_REFERENCES} references of 65,535 contigs each",
+                remedy="Sort them by position first, or write CRAM.",
+            )
+        self._start_numbering()
+        self._start_datasets()
 
     def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
+        self._add_reference(reference)
         output = self._outputs[0]
-        datasets = [each for each in (self._reference, self._reads) if each.parameter_sets]
+        datasets = [each for each in self._datasets if each.parameter_sets]
         boxes = box(DatasetGroupHeader(0, 0, tuple(dataset.dataset_id for dataset in datasets)))
-        boxes += box(reference) if reference else b""
-        openings = [dataset.opening() for dataset in datasets]
-        size = len(boxes) + sum(map(len, openings)) + sum(dataset.units.size for dataset in datasets)
+        boxes += b"".join(self._reference_boxes)
+        openings, checked = zip(*(dataset.opening() for dataset in datasets), strict=True)
+        size = len(boxes) + sum(map(len, openings)) + sum(spool.size for spool in self._spools)
         brands = (KEY,) if self._has_extras else ()
         output.write(box(FileHeader(compatible_brands=brands)) + box_header(b"dgcn", size) + boxes)
         for dataset, opening in zip(datasets, openings, strict=True):
             output.write(opening)
-            _copy(dataset.units, output)
+            copy_range(dataset.spool, dataset.start, dataset.stop, output)
         if self._has_extras:
-            head = self._head(header, None, [part for each in datasets for part in each.parameter_boxes()])
+            version = 2 if self._indexed or len(self._reference_boxes) > 1 else 1
+            head = Head(crc32(b"".join(checked)), bytes(self._groups), header, None, b"", version).write()
             output.write(box_header(KEY, len(head) + self._tables.size) + head)
-            _copy(self._tables, output)
+            copy_range(self._tables, 0, self._tables.size, output)
 
     def close(self) -> None:
         super().close()
-        self._reference.units.close()
-        self._reads.units.close()
+        for spool in self._spools:
+            spool.close()
+
+    def _start_datasets(self) -> None:
+        for spool, counts in zip(self._spools, reversed(self._unit_counts), strict=True):
+            self._datasets.append(_Dataset(len(self._datasets), spool, counts, indexed=self._indexed))
+
+    def _add_reference(self, reference: ReferenceBox | None) -> None:
+        if reference is not None:
+            number = len(self._reference_boxes)
+            self._reference_boxes.append(
+                box(reference._replace(reference_id=number, dataset=(0, 2 * number)))
+            )
 
     def _dataset(self, parameters: EncodingParameters) -> _Dataset:
-        return self._reference if parameters.dataset_type == REFERENCE else self._reads
+        return self._datasets[-2 if parameters.dataset_type == REFERENCE else -1]
 
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         self._dataset(parameter_set.parameters).parameter_sets.append(parameter_set)
 
     def _add_units(self, units: list[AccessUnit]) -> bytes:
-        dataset = self._dataset(units[0].parameters)
-        for header in (unit.header for unit in units if unit.header.au_type != DataClass.U):
-            dataset.blocks[header.sequence_id] = max(
-                dataset.blocks[header.sequence_id], header.access_unit_id + 1
-            )
-        dataset.num_u_access_units += sum(unit.header.au_type == DataClass.U for unit in units)
-        data = b"".join(map(access_unit_box, units))
-        dataset.units.append(data)
-        return data
+        return self._dataset(units[0].parameters).add(units)

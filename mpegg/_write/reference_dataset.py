@@ -29,6 +29,7 @@ class _ReferenceWriter(MpeggWriter):
 
     def embed_all(self) -> None:
         for contig in range(len(self.header.references)):
+            self._make_room([contig])
             self._embed(contig)
 
     def _fetch(self, contig: int, start: int, stop: int) -> bytes:
@@ -50,8 +51,10 @@ def write_reference(
     source: SourceLike, target: TargetLike, *, format: str, threads: int | None = None, **options: Any
 ) -> None:
     """Of each contig, the name and the bases are kept."""
-    if unknown := options.keys() - {"entropy"}:
-        raise ValueError(f"writing a reference dataset has no option {min(unknown)!r} (its options: entropy)")
+    if unknown := options.keys() - {"entropy", "write_index"}:
+        raise ValueError(
+            f"writing a reference dataset has no option {min(unknown)!r} (its options: entropy, write_index)"
+        )
     with Fasta(source) as fasta:
         contigs = {contig.name: contig.length for contig in fasta.values() if contig.length}
         if len(contigs) < len(fasta):

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import os
 from array import array
+from operator import countOf
 
-from mpegg._encode import contigs_named
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
-from seqcodecs._base import UnrepresentableError
 from seqrecords._io import is_url, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
     from seqrecords._columns import Header
     from seqrecords._reference import References
-    from seqrecords._stream import RowParts
 
 MOST_SEQUENCES = 0xFFFF
 _NO_CHECKSUM = bytes(16)
@@ -23,18 +23,16 @@ _NO_CHECKSUM = bytes(16)
 class SequenceTable:
     """IDs follow the FASTA, which is how Genie finds a sequence, or else the header.
 
-    If there are too many contigs for 16 bits, only those that reads name get one.
+    If there are too many contigs for 16 bits, only those that reads name get one, and each dataset has its own.
     """
 
     def __init__(self, header: Header, references: References | None, *, embedded: bool) -> None:
         self._header = header
         self._references = references
         self._embedded = embedded
-        self._ids = array("i", [-1]) * len(header.references)
-        self._contigs: dict[int, int] = {}  # by sequence_ID
-        self._with_reads: set[int] = set()
         self._absent: set[int] = set()  # those with reads that the reference lacks
         self._has_warned = False
+        self.restart()
         fasta = references.fasta if references and not embedded else None
         names = dict.fromkeys((*(fasta or ()), *header.references))
         if len(names) <= MOST_SEQUENCES:
@@ -42,19 +40,28 @@ class SequenceTable:
                 if (contig := header._ids.get(name, -1)) >= 0:
                     self._assign(contig, sequence_id)
 
+    def restart(self) -> None:
+        self._ids = array("i", [-1]) * len(self._header.references)
+        self._contigs: dict[int, int] = {}  # by sequence_ID
+        self._with_reads: set[int] = set()
+
     @property
     def ids(self) -> bytes:
         """An int32 for each contig of the header."""
         return self._ids.tobytes()
 
-    def admit(self, group: RowParts, first_record: int) -> dict[int, int]:
-        """Number the contigs that `group` names. Returns those whose first read is in it, with its row."""
-        of_reads, of_mates = contigs_named(group.parts)
-        for contig, row in (of_mates | of_reads).items():
-            try:
-                self.sequence_id(contig)
-            except UnrepresentableError as error:
-                raise error.locate(place=f"record {first_record + row + 1:,}, RNAME or RNEXT") from None
+    @property
+    def named(self) -> Iterable[int]:
+        """The contigs that have an ID."""
+        return self._contigs.values()
+
+    def has_room_for(self, contigs: Iterable[int]) -> bool:
+        return len(self._contigs) + countOf(map(self._ids.__getitem__, contigs), -1) <= MOST_SEQUENCES
+
+    def admit(self, of_reads: dict[int, int], named: Iterable[int]) -> dict[int, int]:
+        """Number the `named` contigs. Returns those entries of `of_reads` that are the first on their contig."""
+        for contig in named:
+            self.sequence_id(contig)
         new = {contig: row for contig, row in of_reads.items() if contig not in self._with_reads}
         self._with_reads.update(new)
         if self._references is not None:
@@ -65,16 +72,11 @@ class SequenceTable:
         """Whether the reference lacks a contig that has been admitted."""
         return contig in self._absent
 
-    def lies_on_absent(self, group: RowParts) -> bool:
-        return bool(self._absent) and not self._absent.isdisjoint(contigs_named(group.parts)[0])
+    def has_absent(self, contigs: Iterable[int]) -> bool:
+        return bool(self._absent) and not self._absent.isdisjoint(contigs)
 
     def sequence_id(self, contig: int) -> int:
         if self._ids[contig] < 0:
-            if len(self._contigs) == MOST_SEQUENCES:
-                raise UnrepresentableError(
-                    f"{self._header.references[contig]} is beyond MPEG-G's {MOST_SEQUENCES:,} contigs",
-                    remedy="Split the data by contig, or write CRAM.",
-                )
             self._assign(contig, len(self._contigs))
         return self._ids[contig]
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, quality_levels
+from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named, quality_levels
 from mpegg._write.containers import MgbContainer, MggContainer, MpeggContainer
 from mpegg._write.losses import refuse_beyond_genie, report
-from mpegg._write.sequences import SequenceTable
+from mpegg._write.sequences import MOST_SEQUENCES, SequenceTable
 from seqcodecs._base import MissingReferenceError, UnrepresentableError
 from seqrecords._io import names_gzip
 from seqrecords._model import RecordBatch
@@ -16,13 +16,15 @@ from seqrecords._stream import RowParts, Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Collection, Iterable
 
+    from mpegg._format import ReferenceBox
     from seqcodecs._base import Bytes
 
 # The most bases and rows in a group, by `reorder`. Global assembly gets as many as 1 GB of memory allows.
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
 REFERENCE_UNIT = 1 << 20  # bases
+_MOST_PLAIN_CONTIGS = (1 << 20) - 1  # that can be read in order of position, as without extras
 _FORMATS = ("mgg", "mgb", "mgrec")
 _MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID
 
@@ -38,6 +40,7 @@ class MpeggWriter(Writer):
     - `compat`: "genie" writes only what Genie decodes.
     - `reorder`: True codes unaligned reads by global assembly, which gives up their order.
     - `extras`: False keeps to Part 2 alone, and so loses the header, the tags and the order of the records.
+    - `write_index`: True gives an .mgg a master index table, which Genie cannot read.
     """
 
     format = "mgg"
@@ -52,6 +55,7 @@ class MpeggWriter(Writer):
         compat: str | None = None,
         reorder: bool = False,
         extras: bool = True,
+        write_index: bool = False,
     ) -> None:
         if self._output.location and names_gzip(self._output.name):
             raise ValueError(
@@ -59,7 +63,7 @@ class MpeggWriter(Writer):
             )
         suffix = self._output.name.rpartition(".")[2].lower()
         format = format or (suffix if suffix in _FORMATS else "mgg")
-        _check_options(format, entropy, compat, embed_reference, reorder)
+        _check_options(format, entropy, compat, embed_reference, reorder, write_index)
         if embed_reference and self._reference is None:
             raise MissingReferenceError(
                 "there is no reference to embed",
@@ -82,13 +86,18 @@ class MpeggWriter(Writer):
             fetch=self._fetch if self._references else None,
             bins=self._loss.qualities if self._loss else b"",
         )
-        if format != "mgrec":
-            self._container = (MggContainer if format == "mgg" else MgbContainer)(
-                self._outputs, extras=extras
-            )
+        if format == "mgg":
+            self._container = MggContainer(self._outputs, extras=extras, indexed=write_index)
+        elif format == "mgb":
+            self._container = MgbContainer(self._outputs, extras=extras)
+        self._named: set[int] = set()  # the contigs of the datasets that have ended
         self._written = 0
         self._losses: dict[str, int] = {}  # the first record of each kind
-        self._grouper = Grouper(*GROUP_LIMITS[reorder])
+        most_bases, most_rows = GROUP_LIMITS[reorder]
+        if len(self.header.references) > MOST_SEQUENCES and not reorder:
+            # A group lies in one dataset. A row names two contigs, and a full group may take one row more.
+            most_rows = min(most_rows, MOST_SEQUENCES // 2 - 1)
+        self._grouper = Grouper(most_bases, most_rows)
         self._start_group()
 
     def _read_groups(self) -> tuple[bytes, ...]:
@@ -116,24 +125,53 @@ class MpeggWriter(Writer):
         self._written += group.count
         if first == 0:
             self._encoder = self._encoder._replace(quality_levels=quality_levels(group.joined(self.header)))
-        for contig, row in self._sequences.admit(group, first).items():
-            if self._encoder.reorder:
-                raise UnrepresentableError(
-                    "it is mapped, and only unaligned reads can be reordered",
-                    remedy="Leave out reorder= (command line: --reorder).",
-                    place=_record(group.joined(self.header), first, row),
-                )
+        of_reads, of_mates = contigs_named(group.parts)
+        if of_reads and self._encoder.reorder:
+            raise UnrepresentableError(
+                "it is mapped, and only unaligned reads can be reordered",
+                remedy="Leave out reorder= (command line: --reorder).",
+                place=_record(group.joined(self.header), first, min(of_reads.values())),
+            )
+        named = of_mates | of_reads
+        try:
+            self._make_room(named)
+        except UnrepresentableError as error:
+            raise error.locate(place=f"records {first + 1:,} to {self._written:,}") from None
+        for contig in self._sequences.admit(of_reads, named):
             if not self._sequences.is_absent(contig):
                 self._sequences.check(contig)
                 if self._embeds:
                     self._embed(contig)
         # The extras tie a whole group to the reference, so all of it goes by local assembly or none.
         encoder = (
-            self._encoder._replace(fetch=None) if self._sequences.lies_on_absent(group) else self._encoder
+            self._encoder._replace(fetch=None) if self._sequences.has_absent(of_reads) else self._encoder
         )
         self._put(self._pool.submit(partial(self._encode, encoder, group, first, self._sequences.ids)))
         if self._encoder.reorder:
             self._put(self._pool.drain())  # Its groups are too large to have several in memory.
+
+    def _make_room(self, contigs: Collection[int]) -> None:
+        """Start another dataset if this one cannot number `contigs` too."""
+        if self._sequences.has_room_for(contigs):
+            return
+        if self._container is None:
+            raise UnrepresentableError(
+                f"the reads name more than the {MOST_SEQUENCES:,} contigs that an .mgrec can number",
+                remedy="Write an .mgg, which takes more.",
+            )
+        self._put(self._pool.drain())
+        self._container.end_dataset(self._reference_box())
+        self._sequences.restart()
+
+    def _reference_box(self) -> ReferenceBox | None:
+        if not self._encoder.extras:
+            self._named.update(self._sequences.named)
+        if len(self._named) > _MOST_PLAIN_CONTIGS:
+            raise UnrepresentableError(
+                f"without extras, a file can have {_MOST_PLAIN_CONTIGS:,} contigs at most",
+                remedy="Keep the extras, or split the data by contig.",
+            )
+        return self._sequences.reference_box()
 
     def _embed(self, contig: int) -> None:
         assert self._references is not None
@@ -180,7 +218,7 @@ class MpeggWriter(Writer):
         if self._container is not None:
             if self._container.is_empty:
                 self._container.declare(self._encoder.plain_parameters())
-            self._container.finish(self.header._bytes, self._sequences.reference_box())
+            self._container.finish(self.header._bytes, self._reference_box())
 
     def _commit(self) -> None:
         super()._commit()
@@ -200,7 +238,7 @@ class MpeggWriter(Writer):
 
 
 def _check_options(
-    format: str, entropy: str, compat: str | None, embed_reference: bool, reorder: bool
+    format: str, entropy: str, compat: str | None, embed_reference: bool, reorder: bool, write_index: bool
 ) -> None:
     choices = {
         "format": (format, _FORMATS),
@@ -212,6 +250,10 @@ def _check_options(
             raise ValueError(f"{option} must be one of {', '.join(map(repr, known))}, not {value!r}")
     if format == "mgrec" and (embed_reference or reorder):
         raise ValueError("an .mgrec holds its records as they are: it cannot embed a reference or reorder")
+    if write_index and format != "mgg":
+        raise ValueError(f"only an .mgg has an index table: regions are found in an .{format} as it is")
+    if write_index and compat:
+        raise ValueError("Genie cannot read a file with an index table: leave out one of the two options")
     if compat and embed_reference:
         raise ValueError(
             "Genie cannot decode against an embedded reference: leave out one of the two options"

@@ -23,6 +23,7 @@ from mpegg_samples import (
     as_text,
     convert,
     essentials,
+    fastq_pairs,
     line,
     odd_reads,
     remove_extras,
@@ -148,9 +149,9 @@ def test_a_region_reads_only_its_groups(tmp_path):
     ]
     path = convert(write_sam(tmp_path / "in.sam", lines), tmp_path / "out.mgb")
     with mpegg.open(path) as reads:
-        first = reads._layout.units[0]
+        first = reads._extras.groups[0]
     data = bytearray(path.read_bytes())
-    data[first.offset : first.offset + first.size] = bytes(first.size)
+    data[first.start : first.start + first.group.units_size] = bytes(first.group.units_size)
     path.write_bytes(data)
     with mpegg.open(path) as reads:
         assert reads.count("chr2", 10, 20) == 10
@@ -162,11 +163,19 @@ def test_reading_takes_a_group_at_a_time(tmp_path, small_groups, monkeypatch):
     path = convert(write_sam(tmp_path / "in.sam", aligned_pairs(200)), tmp_path / "out.mgg")
     with mpegg.open(path) as reads:
         assert max(map(len, reads.batches())) <= 51
-    monkeypatch.setattr("mpegg._extras.groups._LARGE_READS", 10)
+    monkeypatch.setattr("mpegg._extras.groups._LARGE_SIZE", 10)
     monkeypatch.setattr("mpegg._extras.groups._BATCH_ROWS", 7)
     with mpegg.open(path) as reads:
         assert max(map(len, reads.batches())) == 7
     assert as_text(path) == (tmp_path / "in.sam").read_text()
+
+
+def test_a_group_of_many_reordered_reads_comes_in_smaller_batches(tmp_path, monkeypatch):
+    (tmp_path / "in.fastq").write_text(fastq_pairs(30)[0])
+    monkeypatch.setattr("mpegg._extras.groups._LARGE_READS", 10)
+    monkeypatch.setattr("mpegg._extras.groups._BATCH_ROWS", 7)
+    with mpegg.open(convert(tmp_path / "in.fastq", tmp_path / "out.mgg", reorder=True)) as reads:
+        assert list(map(len, reads.batches())) == [7, 7, 7, 7, 2]
 
 
 def test_an_mgb_needs_no_json_beside_its_extras(pair, tmp_path):
@@ -188,8 +197,8 @@ def test_an_mgg_that_lost_its_extras_says_so(tmp_path):
 
 def test_a_later_version_is_refused(pair):
     path, sidecar = pair
-    sidecar.write_bytes(sidecar.read_bytes().replace(b"cramioXT\1", b"cramioXT\2"))
-    with pytest.raises(cramio.UnsupportedVersionError, match=r"a\.mgb\.extras: .*version 2.*Upgrade"):
+    sidecar.write_bytes(sidecar.read_bytes().replace(b"cramioXT\2", b"cramioXT\3"))
+    with pytest.raises(cramio.UnsupportedVersionError, match=r"a\.mgb\.extras: .*version 3.*Upgrade"):
         mpegg.open(path)
 
 

@@ -141,7 +141,7 @@ def test_a_missing_terminating_bin():
         (against_fasta().replace(b"dtcn", b"dtcm"), cramio.CorruptFileError, "lists its 0 datasets"),
         (against_fasta().replace(b"dthd", b"dthe"), cramio.CorruptFileError, "before the dthd"),
         (against_fasta().replace(b"dgcn", b"dgcm"), cramio.CorruptFileError, "no dataset"),
-        (against_fasta(index=True), cramio.UnsupportedFormatError, "master index table"),
+        (against_fasta(index=True), cramio.CorruptFileError, "no mitb box"),
         (against_fasta(name="a\tLN:1\n@SQ\tSN:b"), cramio.Error, "holds a tab"),
         (one_read(P, {"groups": ["g\n@CO"]}), cramio.Error, "a line break"),
     ],

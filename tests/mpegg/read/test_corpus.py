@@ -56,6 +56,11 @@ def test_a_file_of_genie_1_matches_the_manifest(row):
     check_against_the_manifest(row, CORPUS / "mpegg-genie1")
 
 
+@pytest.mark.parametrize("row", manifest("mpegg-indexed"))
+def test_a_file_of_jmpeg_g_matches_the_manifest(row):
+    check_against_the_manifest(row, CORPUS / "mpegg-indexed")
+
+
 def check_against_the_manifest(row, folder):
     format, columns = ("fastq", fastq_columns) if ".fastq" in row["expect"] else ("sam", sam_columns)
     text, compared = converted(row, format, folder), row["compare"].split(",")

@@ -1,0 +1,104 @@
+"""Reads on more contigs than a sequence_ID can number, which take several datasets."""
+
+import random
+
+import pytest
+
+import cramio
+from mpegg_samples import as_text, convert, essentials, line, write_fasta, write_sam
+
+CONTIGS = {f"c{i}": "".join(random.Random(i).choices("ACGT", k=80)) for i in range(50)}
+HEADER = "".join(f"@SQ\tSN:{name}\tLN:80\n" for name in CONTIGS)
+
+
+@pytest.fixture
+def few_ids(monkeypatch):
+    for module in ("sequences", "writer"):
+        monkeypatch.setattr(f"mpegg._write.{module}.MOST_SEQUENCES", 15)
+
+
+def pairs(shuffled):
+    """Each has its reads on two contigs, which are often of two datasets."""
+    rng, lines = random.Random(0), []
+    for number in range(60):
+        places = [(name, rng.randrange(1, 50)) for name in rng.sample(list(CONTIGS), 2)]
+        for flag, (name, pos), mate in zip((97, 145), places, places[::-1], strict=True):
+            lines.append(
+                line(
+                    f"r{number}", flag, name, pos, 9, "30M", *mate, 0, CONTIGS[name][pos - 1 :][:30], "I" * 30
+                )
+            )
+    return (
+        lines
+        if shuffled
+        else sorted(lines, key=lambda text: (int(text.split()[2][1:]), int(text.split()[3])))
+    )
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.parametrize(
+    "options", [{}, {"write_index": True}, {"embed_reference": True}, {"reference": None}], ids=str
+)
+def test_several_datasets_read_as_one_file(options, shuffled, few_ids, tmp_path):
+    sam, fasta = (
+        write_sam(tmp_path / "in.sam", pairs(shuffled), HEADER),
+        write_fasta(tmp_path / "ref.fa", CONTIGS),
+    )
+    writing = {"reference": fasta, "entropy": "zstd", **options}
+    reference = None if "embed_reference" in options else fasta
+    path = convert(sam, tmp_path / "a.mgg", **writing)
+    assert cramio.inspect(path)["datasets"] > 5
+    for _ in range(2):
+        assert as_text(path, reference=reference) == sam.read_text()
+        with cramio.open(path, reference=reference) as reads:
+            for name in ("c0", "c31", "c49"):
+                expected = [text[:-1] for text in pairs(shuffled) if text.split()[2] == name]
+                assert [read.to_string() for read in reads.fetch(name)] == expected
+        cramio.index(path)
+    plain = as_text(convert(sam, tmp_path / "b.mgg", extras=False, **writing), reference=reference)
+    assert sorted(text for text in plain.splitlines(True) if text[0] != "@") == sorted(pairs(shuffled))
+
+
+def test_a_fasta_of_many_contigs(few_ids, tmp_path):
+    fasta = write_fasta(tmp_path / "ref.fa", CONTIGS)
+    path = convert(fasta, tmp_path / "ref.mgg")
+    assert cramio.inspect(path)["datasets"] == 4
+    assert convert(path, tmp_path / "back.fa").read_text() == fasta.read_text()
+
+
+def test_a_contig_that_is_embedded_twice_is_taken_out_once(few_ids, tmp_path):
+    sam, fasta = (
+        write_sam(tmp_path / "in.sam", pairs(True), HEADER),
+        write_fasta(tmp_path / "ref.fa", CONTIGS),
+    )
+    path = convert(sam, tmp_path / "a.mgg", reference=fasta, embed_reference=True, entropy="zstd")
+    titles = [text for text in convert(path, tmp_path / "back.fa").read_text().split() if text[0] == ">"]
+    assert sorted(titles) == sorted({f">{row[4]}" for row in essentials(sam.read_text())})
+
+
+@pytest.mark.parametrize("suffix", ["mgb", "mgrec"])
+def test_the_other_kinds_of_file_refuse_them(suffix, few_ids, tmp_path):
+    with pytest.raises(cramio.UnrepresentableError, match=r"records \d+ to \d+.*contigs.*Write an \.mgg"):
+        convert(write_sam(tmp_path / "in.sam", pairs(False), HEADER), tmp_path / f"a.{suffix}")
+    assert [path.name for path in tmp_path.iterdir()] == ["in.sam"]
+
+
+def test_the_limits_on_references_and_on_contigs_without_extras(few_ids, tmp_path, monkeypatch):
+    sam = write_sam(tmp_path / "in.sam", pairs(True), HEADER)
+    monkeypatch.setattr("mpegg._write.writer._MOST_PLAIN_CONTIGS", 30)
+    with pytest.raises(cramio.UnrepresentableError, match="without extras"):
+        convert(sam, tmp_path / "a.mgg", extras=False)
+    monkeypatch.setattr("mpegg._write.containers._MOST_REFERENCES", 3)
+    with pytest.raises(cramio.UnrepresentableError, match="Sort them"):
+        convert(sam, tmp_path / "a.mgg")
+
+
+def test_the_real_number_of_ids(tmp_path):
+    """The mates name the contigs, so that there are few access units."""
+    count = 70_000
+    header = "".join(f"@SQ\tSN:c{i}\tLN:80\n" for i in range(count))
+    lines = [line(f"r{i}", 65, "c0", 1, 9, "1M", f"c{i}", 5, 0, "A", "I") for i in range(1, count)]
+    sam = write_sam(tmp_path / "in.sam", lines, header)
+    path = convert(sam, tmp_path / "a.mgg", entropy="zstd")
+    assert cramio.inspect(path)["datasets"] == 2
+    assert as_text(path) == sam.read_text()
