@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from functools import partial
-from typing import cast
+from typing import Any, cast
 
 from cramio._open import open_reader
 from cramio._progress import Progress
@@ -28,7 +28,6 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio import _types
     from mpegg._read import MpeggReader
-    from seqrecords._io import ByScheme
 else:
     _types = Deferred("cramio._types")
 
@@ -96,7 +95,7 @@ def index(
 
 
 def _index_mgg(
-    reader: MpeggReader, source: _types.File, target: _types.File | None, stores: ByScheme, progress: bool
+    reader: MpeggReader, source: _types.File, target: _types.File | None, stores: Any, progress: bool
 ) -> None:
     from mpegg._write import is_indexed, write_indexed
 

@@ -161,7 +161,8 @@ class GroupOrder:
         """The start and stop of each partition among the groups. They have about as many bytes each."""
         groups = self._extras.groups
         before = list(accumulate((stored.group.units_size for stored in groups), initial=0))
-        count = min(count, len(groups))
+        if count >= len(groups):
+            return list(pairwise(range(len(groups) + 1))) or [(0, 0)]
         inner = {bisect_left(before, before[-1] * number / count) for number in range(1, count)}
         return list(pairwise([0, *sorted(inner - {0, len(groups)}), len(groups)]))
 
