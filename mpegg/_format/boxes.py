@@ -266,8 +266,12 @@ class DatasetHeader(Structure, kw_only=True):
         bits.u(32, self.num_u_access_units)
         if self.num_u_access_units:
             bits.u(64, 0)  # No signatures. Genie and jmpeg-g divide these bits into different fields.
+        previous = None
         for threshold in self.thresholds or (0,) * len(self.sequence_ids):
-            bits.u(32, 1 << 31 | threshold)
+            bits.flag(threshold != previous)  # jmpeg-g refuses a threshold that is given again.
+            if threshold != previous:
+                bits.u(31, threshold)
+            previous = threshold
 
 
 def _read_class(bits: BitReader, block_headers: bool) -> tuple[DataClass, tuple[Descriptor, ...]]:

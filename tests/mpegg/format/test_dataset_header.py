@@ -17,7 +17,7 @@ def numbers_of_u_units(path):
         sequences = int(bits[63:79], 2)
         rest = bits[79 + (8 + 48 * sequences if sequences else 0) + 12 :]
         found.append(int(rest[:32], 2))
-        ending = "0" * 64 * bool(found[-1]) + ("1" + "0" * 31) * sequences
+        ending = "0" * 64 * bool(found[-1]) + ("1" + "0" * (30 + sequences) if sequences else "")
         assert re.fullmatch(f"{ending}0{{0,7}}", rest[32:])
     return found
 
