@@ -1,6 +1,8 @@
 from seqcodecs._base import Bytes
 from seqcodecs._cabac.parameters import StreamParameters
 
+def run_table() -> bytes: ...
+
 class StreamDecoder:
     def __init__(
         self, parameters: StreamParameters, data: Bytes, alphabet_size: int, adaptive: bool

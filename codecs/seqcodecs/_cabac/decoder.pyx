@@ -2,18 +2,22 @@
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memset
 
+from seqcodecs._base.buffer cimport Buffer, buffer_free, store64
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
     BinDecoder,
     bytes_decoded,
     decode_bypass,
+    decode_bypass_word,
     decode_decision,
     decode_terminate,
     start_decoder,
 )
+from seqcodecs._cabac.graph cimport Graph, build_graph, walk_graph
 from seqcodecs._cabac.model cimport (
     BI,
     DTU,
@@ -37,6 +41,17 @@ from seqcodecs._cabac.model cimport (
     set_index,
     subsymbol,
 )
+from seqcodecs._cabac.runs cimport (
+    RUN_BINS,
+    RUN_TABLE_SIZE,
+    SURE_OF_ONE,
+    WORTH_RUNS,
+    fill_run_rows,
+    run_rows,
+    skip_whole_run,
+)
+
+from functools import cache
 
 from seqcodecs._base import CorruptFileError, limits
 
@@ -54,6 +69,7 @@ cdef enum:
 cdef enum:
     # The end of the data is checked after this many symbols, so that a false count costs little time or memory.
     CHUNK = 1 << 16
+    SUBSYMBOLS = 4096  # how many wait to be joined into symbols
 
 cdef uint64_t NO_VALUE = <uint64_t>1 << 63
 
@@ -203,6 +219,27 @@ cdef int read_symbols(BinDecoder* d, CabacModel* m, uint8_t* out, int width, siz
     return OK
 
 
+cdef int read_numbers(BinDecoder* d, CabacModel* m, const uint16_t* runs, uint8_t* out, size_t count) noexcept nogil:
+    """read_symbols for a model of bare numbers. A long deletion is a run of zeros in one."""
+    cdef uint8_t* contexts = context_set(m, 0)
+    cdef uint64_t value
+    cdef size_t i = 0
+    cdef int sure = -1 if runs == NULL else SURE_OF_ONE
+    if contexts == NULL:
+        return NO_MEMORY
+    while i < count:
+        if contexts[0] == sure and count - i >= RUN_BINS and skip_whole_run(d, runs, contexts[0]):
+            memset(out + 8 * i, 0, 8 * RUN_BINS)
+            i += RUN_BINS
+            continue
+        value = read_eg(d, m, contexts)
+        if value >> m.size:
+            return BAD_VALUE
+        store64(out + 8 * i, value)
+        i += 1
+    return OK
+
+
 cdef void link_rows(CabacModel* m) noexcept nogil:
     """Set `next` in every entry of the look-up tables."""
     cdef size_t history, older, i
@@ -219,29 +256,13 @@ cdef inline uint32_t read_entry_bin(BinDecoder* d, const CabacModel* m, LutEntry
     return bin
 
 
-cdef int read_plain_tu(
-    BinDecoder* engine, const CabacModel* m, LutEntry** row, uint8_t* out, size_t count
-) noexcept nogil:
-    """read_symbols for a plain model, from `row` on."""
-    cdef BinDecoder d = engine[0]
-    cdef uint8_t* rows = m.rows.data
-    cdef LutEntry* entry = row[0]
-    cdef size_t i
-    for i in range(count):
-        while not entry.ends_tu and read_entry_bin(&d, m, entry):
-            entry += 1
-        out[i] = entry.value
-        entry = <LutEntry*>(rows + entry.next)
-    engine[0], row[0] = d, entry
-    return OK
-
-
 cdef int read_plain_eg(
-    BinDecoder* engine, const CabacModel* m, LutEntry** row, uint8_t* out, size_t count
+    BinDecoder* engine, const CabacModel* m, uint32_t* at, uint8_t* out, size_t count
 ) noexcept nogil:
+    """The symbols of a plain model under EG, from the row at offset `at` on."""
     cdef BinDecoder d = engine[0]
     cdef uint8_t* rows = m.rows.data
-    cdef LutEntry* entry = row[0]
+    cdef LutEntry* entry = <LutEntry*>(rows + at[0])
     cdef uint32_t zeros, rank
     cdef size_t i
     for i in range(count):
@@ -260,30 +281,87 @@ cdef int read_plain_eg(
             entry += rank
         out[i] = entry.value
         entry = <LutEntry*>(rows + entry.next)
-    engine[0], row[0] = d, entry
+    engine[0], at[0] = d, <uint32_t>(<uint8_t*>entry - rows)
     return OK
 
 
-cdef int read_stream(BinDecoder* d, CabacModel* m, uint8_t* out, int width, size_t count) noexcept nogil:
-    cdef LutEntry* row = <LutEntry*>m.rows.data
-    cdef bint plain = m.plain and width == 1
+cdef inline uint64_t spread_pairs(uint64_t bits) noexcept nogil:
+    """The eight pairs in the lowest 16 bits, a byte for each, with the highest pair in the lowest byte."""
+    bits = (bits >> 8 & 0xFF) | (bits & 0xFF) << 32
+    bits = (bits >> 4 | bits << 16) & 0x000F000F000F000FULL
+    return (bits >> 2 | bits << 8) & 0x0303030303030303ULL
+
+
+cdef void read_two_bits(BinDecoder* engine, uint8_t* out, size_t count) noexcept nogil:
+    cdef BinDecoder d = engine[0]
+    cdef uint32_t bins
+    cdef size_t i
+    for i in range(0, count - count % 16, 16):
+        bins = decode_bypass_word(&d)
+        store64(out + i, spread_pairs(bins >> 16))
+        store64(out + i + 8, spread_pairs(bins))
+    for i in range(count - count % 16, count):
+        out[i] = decode_bypass(&d, 2)
+    engine[0] = d
+
+
+cdef int join_subsymbols(
+    const CabacModel* m, const uint8_t* subsymbols, uint8_t* out, int width, size_t count
+) noexcept nogil:
+    cdef int slot, slots = m.slots, size = m.subsym_size
+    cdef bint fit = True
+    cdef uint64_t symbol
+    cdef size_t i
+    for i in range(count):
+        symbol = 0
+        for slot in range(slots):
+            symbol = symbol << size | subsymbols[i * slots + slot]
+        fit &= put_symbol(out, width, i, symbol)
+    return OK if fit else BAD_VALUE
+
+
+cdef int read_stream(
+    BinDecoder* d, CabacModel* m, Graph* graph, const uint16_t* runs, uint8_t* out, int width, size_t count
+) noexcept nogil:
+    cdef uint8_t subsymbols[SUBSYMBOLS]
+    cdef bint is_quick = m.walkable or m.plain or m.is_two_bits  # Those give a byte for each subsymbol.
+    cdef bint needs_joining = is_quick and (width > 1 or m.slots > 1)
+    cdef uint8_t* target
+    cdef uint32_t at = 0
     cdef size_t chunk
     cdef int status = OK
-    if plain:
+    if m.walkable and not build_graph(graph, m, runs != NULL):
+        return NO_MEMORY
+    if m.plain and not m.walkable:
         link_rows(m)
     while count and status == OK:
-        chunk = min(count, <size_t>CHUNK)
-        if not plain:
-            status = read_symbols(d, m, out, width, chunk)
-        elif m.binarization == TU:
-            status = read_plain_tu(d, m, &row, out, chunk)
+        chunk = min(count, <size_t>(SUBSYMBOLS // m.slots if needs_joining else CHUNK))
+        target = &subsymbols[0] if needs_joining else out
+        if m.walkable:
+            at = walk_graph(d, graph, runs, at, target, chunk * m.slots)
+        elif m.plain:
+            status = read_plain_eg(d, m, &at, target, chunk)
+        elif m.is_two_bits:
+            read_two_bits(d, target, chunk)
+        elif m.has_bare_numbers and width == 8:
+            status = read_numbers(d, m, runs, out, chunk)
         else:
-            status = read_plain_eg(d, m, &row, out, chunk)
+            status = read_symbols(d, m, out, width, chunk)
         if bytes_decoded(d) > d.size:
             return ENDS_EARLY
+        if needs_joining and status == OK:
+            status = join_subsymbols(m, subsymbols, out, width, chunk)
         out += chunk * width
         count -= chunk
     return status
+
+
+@cache
+def run_table():
+    """That of runs.pxd."""
+    cdef bytes table = PyBytes_FromStringAndSize(NULL, RUN_TABLE_SIZE)
+    fill_run_rows(run_rows(table))
+    return table
 
 
 @cython.no_gc  # The collector would drop the view without giving it back.
@@ -291,7 +369,7 @@ cdef class StreamDecoder:
     """The stream at the start of `data`. `alphabet_size` is 0 unless Table 113 gives it."""
 
     def __cinit__(self, parameters, data, uint64_t alphabet_size, bint adaptive):
-        cdef size_t most_bytes = min(limits.block, 1 << 31)
+        cdef size_t most_bytes = min(limits.block, 1 << 30)  # so that offsets in a graph fit 32 bits
         self.parameters = parameters
         open_model(&self.model, parameters, alphabet_size, adaptive)
         borrow(data, &self.view)
@@ -320,8 +398,13 @@ cdef class StreamDecoder:
         limits._check("block", int(count) * width, "bytes of symbols in a subsequence")
         cdef bytes symbols = PyBytes_FromStringAndSize(NULL, count * width)
         cdef uint8_t* out = symbols
+        cdef Graph graph
+        graph.nodes = Buffer(NULL, 0, 0)
+        cdef bytes table = run_table() if self.model.adaptive and count >= WORTH_RUNS else None
+        cdef const uint16_t* runs = NULL if table is None else run_rows(table)
         with nogil:
-            self.status = read_stream(&self.engine, &self.model, out, width, count)
+            self.status = read_stream(&self.engine, &self.model, &graph, runs, out, width, count)
+            buffer_free(&graph.nodes)
         self.check()
         return symbols
 

@@ -1,10 +1,10 @@
 """Encodes symbols as one CABAC stream: the mirror of decoder.pyx."""
 
-from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load32, load64
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
@@ -18,7 +18,9 @@ from seqcodecs._cabac.model cimport (
     BI,
     DTU,
     EG,
+    EVEN_ODDS,
     LUT_UNIT,
+    PAGE_SIZE,
     TEG,
     TU,
     CabacModel,
@@ -37,8 +39,10 @@ from seqcodecs._cabac.model cimport (
     set_index,
     subsymbol,
 )
+from seqcodecs._cabac.runs cimport EQUAL_AT_ONCE, SURE_OF_ONE, WORTH_RUNS, count_equal, encode_run, run_rows
 
 from seqcodecs._base import UnrepresentableError
+from seqcodecs._cabac.decoder import run_table
 
 
 cdef enum:
@@ -48,9 +52,11 @@ cdef enum:
 
 cdef enum:
     STEPS = 1024  # how many write_plain_symbols lists before it codes them
-    STEPS_AT_ONCE = 8
+    STEPS_AT_ONCE = 4
     # A step is one number: a bin in bit 0, then from these bits on the bypass bins after it, their count, and
-    # the offset of the bin's context.
+    # the offset of the bin's context. With IS_RUN, the bin is repeated, and the count is of the repeats.
+    IS_RUN = 2
+    LONGEST_RUN = 0xFF00
     STEP_BYPASS = 8
     STEP_COUNT = 16
     STEP_CONTEXT = 32
@@ -63,6 +69,7 @@ cdef struct StreamJob:
     int width
     size_t count
     const uint8_t* dependency  # or NULL
+    const uint16_t* runs  # the table of runs.pxd, or NULL
     size_t index  # of the symbol that was refused
     # For each row of the look-up tables that is used: how often each value occurs, and later its rank.
     uint32_t** tallies
@@ -205,40 +212,63 @@ cdef int visit_symbols(StreamJob* job, bint writing) noexcept nogil:
     return OK
 
 
+cdef inline size_t run_at(const uint8_t* symbols, size_t at, size_t count, uint32_t rank) noexcept nogil:
+    """How many symbols from `at` on are like the two before them. 0 if they are few, or `rank` is not 0."""
+    cdef uint64_t same = symbols[at] * 0x0101010101010101ULL
+    cdef size_t length, stop = at + 1, last = min(count, at + LONGEST_RUN)
+    if at < 2 or at + 6 > count or (load64(symbols + at - 2) ^ same) << 16 | rank:
+        return 0
+    while stop + EQUAL_AT_ONCE <= last:
+        length = count_equal(symbols + stop, symbols[at])
+        stop += length
+        if length < EQUAL_AT_ONCE:
+            break
+    return stop - at
+
+
 cdef int tally_plain_symbols(StreamJob* job) noexcept nogil:
     cdef size_t alphabet = job.model.alphabet, stride = alphabet if job.model.order == 2 else 0
-    cdef size_t ceiling = min(alphabet, <size_t>1 << job.model.size), row = 0, latest = 0, value, i
+    cdef size_t ceiling = min(alphabet, <size_t>1 << job.model.size), row = 0, latest = 0, value, run, i = 0
+    cdef const uint8_t* symbols = job.symbols
+    cdef size_t count = job.count
     cdef uint32_t* tally
-    for i in range(job.count):
-        value = job.symbols[i]
+    while i < count:
+        value = symbols[i]
         tally = tally_of(job, row)
         if tally == NULL or value >= ceiling:
             job.index = i
             return NO_MEMORY if tally == NULL else BAD_VALUE
-        tally[value] += 1
+        run = run_at(symbols, i, count, 0) or 1
+        tally[value] += <uint32_t>run
+        i += run
         row, latest = latest * stride + value, value
     return OK
 
 
-cdef void write_steps(BinEncoder* engine, const CabacModel* m, const uint64_t* steps, size_t count) noexcept nogil:
-    cdef BinEncoder e = engine[0]
-    cdef uint8_t* contexts = &(<LutEntry*>m.rows.data).context
+cdef void write_steps(StreamJob* job, uint8_t* contexts, const uint64_t* steps, size_t count) noexcept nogil:
+    cdef BinEncoder e = job.engine
+    cdef const CabacModel* m = &job.model
     cdef bint has_bypass = m.binarization == EG
+    cdef uint8_t* context
+    cdef uint64_t step
     cdef size_t i
     for i in range(count):
-        encode_decision(&e, &m.states, contexts + (steps[i] >> STEP_CONTEXT), steps[i] & 1)
+        step, context = steps[i], contexts + (steps[i] >> STEP_CONTEXT)
+        if step & IS_RUN:
+            encode_run(&e, &m.states, job.runs, context, step & 1, <uint16_t>(step >> STEP_COUNT))
+            continue
+        encode_decision(&e, &m.states, context, step & 1)
         if has_bypass:
-            encode_bypass(&e, <uint8_t>(steps[i] >> STEP_BYPASS), <uint8_t>(steps[i] >> STEP_COUNT))
-    engine[0] = e
+            encode_bypass(&e, <uint8_t>(step >> STEP_BYPASS), <uint8_t>(step >> STEP_COUNT))
+    job.engine = e
 
 
-cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count) noexcept nogil:
-    """List `count` + 1 steps with the same bin, one for each entry of a row. A few more may be written."""
-    cdef uint64_t stride = <uint64_t>sizeof(LutEntry) << STEP_CONTEXT
+cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count, uint64_t stride) noexcept nogil:
+    """List `count` + 1 steps with the same bin, in contexts `stride` bytes apart. A few more may be written."""
     cdef size_t listed = 0, i
     while listed <= count:
         for i in range(<size_t>STEPS_AT_ONCE):
-            steps[listed + i] = step + (listed + i) * stride
+            steps[listed + i] = step + ((listed + i) * stride << STEP_CONTEXT)
         listed += STEPS_AT_ONCE
 
 
@@ -248,29 +278,111 @@ cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
     cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
     cdef uint64_t endings[256]  # by rank: what turns a step of the prefix into the last one
     cdef uint8_t prefixes[256]
-    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0, value, i
-    cdef bint unary = m.binarization == TU
+    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0, value, run, i = 0
+    cdef size_t total = job.count
+    cdef const uint8_t* symbols = job.symbols
+    cdef const uint8_t* rows = m.rows.data
+    cdef const uint32_t* offsets = m.row_offsets
+    cdef uint32_t** tallies = job.tallies
+    cdef const LutEntry* row
+    cdef uint64_t step
+    cdef bint unary = m.binarization == TU, has_runs = job.runs != NULL
     cdef uint32_t rank, zeros = 0
     for rank in range(256):
         zeros += rank + 1 >> zeros > 1
         prefixes[rank] = rank if unary else zeros
         endings[rank] = 1 if unary else 1 | (rank + 1 - (1 << zeros)) << STEP_BYPASS | zeros << STEP_COUNT
-    for i in range(job.count):
-        value = job.symbols[i]
-        rank = job.tallies[history][value]
-        if unary and rank > m.cmax:
+    while i < total:
+        value = symbols[i]
+        rank = tallies[history][value]
+        step = <uint64_t>offsets[history] << STEP_CONTEXT | unary
+        row = <const LutEntry*>(rows + offsets[history])
+        run = run_at(symbols, i, total, rank) if has_runs else 0
+        if run:
+            steps[count] = step ^ 1 | IS_RUN | run << STEP_COUNT
+            count += not (unary and row.ends_tu)
+            i += run
+        elif unary and rank > m.cmax:
             job.index = i
             return BAD_VALUE
-        list_prefix(steps + count, <uint64_t>m.row_offsets[history] << STEP_CONTEXT | unary, prefixes[rank])
-        count += prefixes[rank]
-        steps[count] ^= endings[rank]
-        count += 1 - row_at(m, history)[rank].ends_tu if unary else 1
+        else:
+            list_prefix(steps + count, step, prefixes[rank], sizeof(LutEntry))
+            count += prefixes[rank]
+            steps[count] ^= endings[rank]
+            count += 1 - (unary & row[rank].ends_tu)
+            i += 1
         if count >= STEPS:
-            write_steps(&job.engine, m, steps, count)
+            write_steps(job, &(<LutEntry*>rows).context, steps, count)
             count = 0
         history, latest = latest * stride + value, value
-    write_steps(&job.engine, m, steps, count)
+    write_steps(job, &(<LutEntry*>rows).context, steps, count)
     return OK
+
+
+cdef int write_unary_symbols(StreamJob* job) noexcept nogil:
+    """The same for a walkable model that has no look-up table."""
+    cdef const CabacModel* m = &job.model
+    cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
+    cdef uint8_t contexts[PAGE_SIZE]
+    cdef size_t newer = m.order > 0, older = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0
+    cdef size_t cmax = m.cmax, value, i
+    cdef uint64_t symbol
+    cdef int slot
+    memset(contexts, EVEN_ODDS, m.set_count * cmax)
+    for i in range(job.count):
+        symbol = get_symbol(job.symbols, job.width, i)
+        for slot in range(m.slots):
+            value = subsymbol(m, symbol, slot)
+            if value > cmax or symbol >> m.size:
+                job.index = i
+                return BAD_VALUE
+            list_prefix(steps + count, <uint64_t>(slot * m.histories + history) * cmax << STEP_CONTEXT | 1, value, 1)
+            count += value
+            steps[count] ^= 1
+            count += value < cmax
+            if count >= STEPS:
+                write_steps(job, contexts, steps, count)
+                count = 0
+            history, latest = latest * older + value * newer, value
+    write_steps(job, contexts, steps, count)
+    return OK
+
+
+cdef int write_numbers(StreamJob* job) noexcept nogil:
+    """The same for a model of bare numbers. A long deletion is a run of zeros in one."""
+    cdef CabacModel* m = &job.model
+    cdef uint8_t* contexts = context_set(m, 0)
+    cdef uint64_t value
+    cdef size_t i = 0, stop
+    if contexts == NULL:
+        return NO_MEMORY
+    while i < job.count:
+        stop = i
+        if job.runs != NULL and contexts[0] == SURE_OF_ONE:
+            while stop < job.count and get_symbol(job.symbols, 8, stop) == 0:
+                stop += 1
+            encode_run(&job.engine, &m.states, job.runs, contexts, 1, stop - i)
+        if stop < job.count:
+            value, job.index = get_symbol(job.symbols, 8, stop), stop
+            if value >> m.size or not write_eg(&job.engine, m, contexts, value):
+                return BAD_VALUE
+        i = stop + 1
+    return OK
+
+
+cdef int write_two_bits(StreamJob* job) noexcept nogil:
+    cdef BinEncoder e = job.engine
+    cdef const uint8_t* symbols = job.symbols
+    cdef size_t i = 0, count = job.count
+    while i + 4 <= count and not load32(symbols + i) & 0xFCFCFCFCU:
+        # The product gathers the four pairs in its highest byte.
+        encode_bypass(&e, <uint32_t>(load32(symbols + i) * 0x40100401U) >> 24, 8)
+        i += 4
+    while i < count and symbols[i] < 4:
+        encode_bypass(&e, symbols[i], 2)
+        i += 1
+    job.engine, job.index = e, i
+    return OK if i == count else BAD_VALUE
 
 
 cdef bint rank_row(CabacModel* m, size_t index, uint32_t* tally) noexcept nogil:
@@ -312,7 +424,7 @@ cdef int write_luts(StreamJob* job) noexcept nogil:
 
 
 cdef int write_stream(StreamJob* job) noexcept nogil:
-    cdef bint plain = job.model.plain and job.width == 1 and job.dependency == NULL
+    cdef bint are_bytes = job.width == 1 and job.dependency == NULL, plain = job.model.plain and are_bytes
     cdef int status = OK
     if job.model.has_lut:
         job.tallies = <uint32_t**>calloc(lut_rows(&job.model), sizeof(uint32_t*))
@@ -320,7 +432,14 @@ cdef int write_stream(StreamJob* job) noexcept nogil:
             return NO_MEMORY
         status = tally_plain_symbols(job) if plain else visit_symbols(job, False)
         status = status or write_luts(job)
-    status = status or (write_plain_symbols(job) if plain else visit_symbols(job, True))
+    if job.model.is_two_bits and are_bytes:
+        status = write_two_bits(job)
+    elif job.model.walkable and not job.model.has_lut and job.dependency == NULL:
+        status = write_unary_symbols(job)
+    elif job.model.has_bare_numbers and job.width == 8:
+        status = write_numbers(job)
+    elif status == OK:
+        status = write_plain_symbols(job) if plain else visit_symbols(job, True)
     return status or (OK if encode_terminate(&job.engine) else NO_MEMORY)
 
 
@@ -348,6 +467,9 @@ def encode_stream(parameters, symbols, int width, uint64_t alphabet_size=0, byte
                 raise ValueError(f"{len(dependency)} reference bases for {job.count} symbols")
             job.dependency = dependency
         open_model(&job.model, parameters, alphabet_size, parameters.adaptive)
+        if job.model.adaptive and job.count >= WORTH_RUNS:
+            table = run_table()
+            job.runs = run_rows(table)
         start_encoder(&job.engine, &out)
         with nogil:
             status = write_stream(&job)

@@ -17,6 +17,7 @@ cdef extern from "seqcodecs/_cabac/tables.h" nogil:
 cdef enum:
     MAX_BYPASS_BINS = 15  # that are coded in one step
     INITIAL_RANGE = 510  # ivlCurrRange
+    POINT = 54  # the lowest bit of ivlOffset in a BinDecoder
 
 
 cdef struct StateTables:
@@ -53,7 +54,7 @@ cdef inline uint32_t _by_range(uint32_t quarters, uint32_t range) noexcept nogil
 
 
 cdef struct BinDecoder:
-    uint64_t offset  # ivlOffset, followed by `spare` bits that were read ahead
+    uint64_t offset  # ivlOffset from bit POINT up, and below it `spare` bits that were read ahead
     uint32_t range
     int spare
     const uint8_t* data
@@ -75,7 +76,7 @@ cdef inline uint64_t _five_bytes(const uint8_t* data, size_t size, size_t positi
 
 cdef inline void refill(BinDecoder* d) noexcept nogil:
     if d.spare < MAX_BYPASS_BINS:
-        d.offset = d.offset << 40 | _five_bytes(d.data, d.size, d.position)
+        d.offset |= _five_bytes(d.data, d.size, d.position) << (POINT - 40 - d.spare)
         d.position += 5
         d.spare += 40
 
@@ -84,7 +85,7 @@ cdef inline bint start_decoder(BinDecoder* d, const uint8_t* data, size_t size) 
     d.data, d.size, d.position = data, size, 0
     d.offset, d.range, d.spare = 0, INITIAL_RANGE, -9
     refill(d)
-    return d.offset >> d.spare < INITIAL_RANGE
+    return d.offset >> POINT < INITIAL_RANGE
 
 
 cdef inline uint32_t decode_decision(
@@ -95,15 +96,16 @@ cdef inline uint32_t decode_decision(
     cdef uint32_t state = context[0], before = d.range, shift
     lps = _by_range(lps, before)
     d.range -= lps
-    cdef uint64_t split = <uint64_t>d.range << d.spare
+    cdef uint64_t split = <uint64_t>d.range << POINT
     if d.offset < split:
         shift = d.range < 256
         d.range <<= shift
+        d.offset <<= shift
         d.spare -= shift
         context[0] = states.after[0][state]
         return state & 1
     shift = _by_range(states.shifts[state], before)
-    d.offset -= split
+    d.offset = d.offset - split << shift
     d.range = lps << shift
     d.spare -= shift
     context[0] = states.after[1][state]
@@ -114,9 +116,21 @@ cdef inline uint32_t decode_bypass(BinDecoder* d, int count) noexcept nogil:
     """Up to MAX_BYPASS_BINS bins as one number: they are the digits of a long division."""
     refill(d)
     d.spare -= count
-    cdef uint32_t bins = <uint32_t>(d.offset >> d.spare) // d.range
-    d.offset -= <uint64_t>(bins * d.range) << d.spare
+    cdef uint32_t bins = <uint32_t>(d.offset >> (POINT - count)) // d.range
+    d.offset = (d.offset << count) - (<uint64_t>(bins * d.range) << POINT)
     return bins
+
+
+cdef inline uint32_t decode_bypass_word(BinDecoder* d) noexcept nogil:
+    """32 bins in one division."""
+    cdef int missing = max(32 - d.spare, 0) + 7 >> 3  # bytes
+    d.spare += 8 * missing
+    d.offset |= _five_bytes(d.data, d.size, d.position) >> 8 * (5 - missing) << (POINT - d.spare)
+    d.position += missing
+    d.spare -= 32
+    cdef uint64_t bins = (d.offset >> (POINT - 32)) // d.range
+    d.offset = (d.offset << 32) - (bins * d.range << POINT)
+    return <uint32_t>bins
 
 
 cdef inline size_t bytes_decoded(const BinDecoder* d) noexcept nogil:
@@ -127,7 +141,7 @@ cdef inline bint decode_terminate(const BinDecoder* d) noexcept nogil:
     """Whether the stream ends here: a terminating bin of 1, the stop bit, and zeros to fill the byte."""
     cdef size_t size = bytes_decoded(d)
     cdef uint32_t stop_bit = 1 << (d.spare & 7)
-    if size > d.size or d.offset >> d.spare < d.range - 2:
+    if size > d.size or d.offset >> POINT < d.range - 2:
         return False
     return d.data[size - 1] & (2 * stop_bit - 1) == stop_bit
 
@@ -155,7 +169,7 @@ cdef inline Buffer* _emit(Buffer* out, uint64_t word, int size) noexcept nogil:
     return out
 
 
-cdef inline void _drain(BinEncoder* e) noexcept nogil:
+cdef inline void drain(BinEncoder* e) noexcept nogil:
     if e.pending >= 40:
         e.pending -= 40
         e.out = _emit(e.out, e.low >> (e.pending + 9), 5)
@@ -177,14 +191,14 @@ cdef inline void encode_decision(
     e.range = (mps & ~mask | lps & mask) << shift
     e.pending += shift
     context[0] = states.after[is_lps][state]
-    _drain(e)
+    drain(e)
 
 
 cdef inline void encode_bypass(BinEncoder* e, uint32_t bins, int count) noexcept nogil:
     """Up to MAX_BYPASS_BINS bins, the first in the highest bit."""
     e.low = (e.low << count) + bins * e.range
     e.pending += count
-    _drain(e)
+    drain(e)
 
 
 cdef inline bint encode_terminate(BinEncoder* e) noexcept nogil:

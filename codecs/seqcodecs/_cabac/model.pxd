@@ -27,8 +27,8 @@ cdef enum:
 cdef struct LutEntry:
     uint8_t value
     uint8_t last  # the index of its row's last entry
-    # In a plain model, entry i of a row also holds context i of that history, and copies of what the
-    # decoder would otherwise have to look up.
+    # In a plain model, entry i of a row also holds context i of that history, and copies of what would
+    # otherwise have to be looked up.
     uint8_t context
     uint8_t ends_tu  # its index is the limit of the truncated unary code
     uint32_t lps  # of the context, as in StateTables
@@ -40,8 +40,11 @@ cdef struct CabacModel:  # Must start as all zeros.
     int size, subsym_size, slots, order, unit
     uint32_t cmax
     int longest_prefix  # of EG
-    bint is_signed, bypass, diff, has_lut, share_lut, share_history, share_contexts
+    bint is_signed, adaptive, bypass, diff, has_lut, share_lut, share_history, share_contexts
     bint plain  # TU or EG, one slot, a look-up table and fresh contexts: how bases and qualities are coded
+    bint walkable  # whether graph.pxd can decode it
+    bint has_bare_numbers  # unsigned EG in one set of contexts: how positions and offsets are coded
+    bint is_two_bits  # symbols of two bypass bins: how bases with no pattern are coded
     uint64_t alphabet  # numAlphaSubsym
     size_t histories  # alphabet ** order
     StateTables states
@@ -61,7 +64,7 @@ cdef struct CabacModel:  # Must start as all zeros.
 cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint adaptive) except -1:
     """`parameters` must outlive the model. `alphabet` is 0 unless Table 113 gives it."""
     m.alphabet, m.set_size, m.set_count, lut_contexts = parameters.layout(alphabet)
-    m.is_signed = parameters.signed
+    m.is_signed, m.adaptive = parameters.signed, adaptive
     m.binarization = parameters.binarization - m.is_signed
     m.size, m.subsym_size = parameters.output_symbol_size, parameters.coding_subsym_size
     m.slots, m.order = m.size // m.subsym_size, parameters.coding_order
@@ -73,11 +76,27 @@ cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint ad
     m.histories = int(m.alphabet) ** parameters.coding_order
     m.plain = parameters.binarization in (TU, EG) and m.slots == 1 and m.has_lut
     m.plain &= not (m.bypass or parameters.initial_values)
+    m.is_two_bits = m.binarization == BI and m.bypass and m.size == m.subsym_size == 2 and not (m.diff or m.order)
+    m.has_bare_numbers = parameters.binarization == EG and m.slots == 1 and not (m.bypass or m.diff or m.order)
+    if m.binarization == BI and m.subsym_size == 1:  # The same bins, in the same contexts.
+        m.binarization, m.cmax = TU, 1
+    m.walkable = m.binarization == TU and _has_own_contexts(m) and not (m.bypass or m.diff or parameters.initial_values)
     fill_states(&m.states, adaptive)
     m.row_offsets = <uint32_t*>calloc(lut_rows(m) if m.has_lut else 1, sizeof(uint32_t))
     if m.row_offsets == NULL or not _open_contexts(m, parameters.initial_values, lut_contexts):
         raise MemoryError
     return 0
+
+
+cdef inline bint _has_own_contexts(const CabacModel* m) noexcept:
+    """Whether a context tells what comes next, whatever its bin, and a graph of them all is small."""
+    if m.has_lut:
+        return m.slots == 1
+    if m.subsym_size > 8 or m.cmax >= min(m.alphabet, <uint64_t>1 << m.subsym_size):
+        return False
+    return m.set_count * m.set_size <= PAGE_SIZE and (
+        m.slots == 1 or (not m.share_contexts and (m.share_history or m.order == 0))
+    )
 
 
 cdef inline bint _open_contexts(CabacModel* m, bytes initial_values, size_t lut_contexts) except -1:

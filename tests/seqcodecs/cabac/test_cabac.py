@@ -1,6 +1,7 @@
 """CABAC against Genie's worked examples, and against streams assembled bin by bin from the text."""
 
 import random
+import re
 
 import pytest
 
@@ -32,6 +33,7 @@ from seqcodecs._cabac.parameters import (
     SubsequenceParameters,
 )
 from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence, write_transformed
+from support import ROOT
 
 BYTE = StreamParameters(BI, 8, 8)
 GOLOMB = StreamParameters(EG, 8, 8)
@@ -176,15 +178,75 @@ def test_a_row_of_every_byte_matches_the_text(binarization, cmax):
     assert decode(parameters, payload, 1) == bytes(symbols)
 
 
+def runs_of(rng, mean, values, count=9000):
+    """Enough symbols for runs to be coded many bins at a time."""
+    symbols = []
+    while len(symbols) < count:
+        symbols += [values[0]] * int(rng.expovariate(1 / mean)) + [rng.choice(values[1:])] * rng.choice(
+            (1, 1, 9)
+        )
+    return symbols[:count]
+
+
+@pytest.mark.parametrize("mean", [2, 9, 40, 3000, 10**6])
+@pytest.mark.parametrize(
+    "stream",
+    [
+        StreamParameters(TU, 3, 3, 1, 7, subsym_transform=LUT),
+        StreamParameters(TU, 3, 3, 2, 7, subsym_transform=LUT),
+        StreamParameters(TU, 3, 3, 1, 7, subsym_transform=LUT, adaptive=False),
+        StreamParameters(EG, 3, 3, 2, subsym_transform=LUT),
+        StreamParameters(TU, 3, 3, 0, 7),
+        StreamParameters(TU, 4, 2, 2, 3),
+        StreamParameters(EG, 32, 32),
+    ],
+)
+def test_runs_match_the_text(stream, mean):
+    rng, parameters = random.Random(mean), SubsequenceParameters((stream,))
+    for values in ([0, 1, 6], [5, 0, 2]):
+        symbols = runs_of(rng, mean, values)
+        payload = len(symbols).to_bytes(4) + by_hand.stream(stream, symbols)
+        for width in (1, 8):
+            assert encode(parameters, symbols, width) == payload
+            assert decode(parameters, payload, width) == (wide if width == 8 else bytes)(symbols)
+
+
+def test_no_run_needs_more_bits_of_fraction_than_its_table_has():
+    source = (ROOT / "codecs/seqcodecs/_cabac/runs.pxd").read_text()
+    bins, bits, first = (
+        int(re.search(rf"{name} = (\d+)", source)[1])
+        for name in ("RUN_BINS", "FRACTION_BITS", "FIRST_RUN_STATE")
+    )
+    for state in range(first, 63):
+        for width in range(256, 511):
+            shifts = 0
+            for step in range(bins):
+                width -= by_hand.RANGE_TAB_LPS[4 * min(state + step, 62) + (width >> 6 & 3)]
+                width, shifts = (2 * width, shifts + 1) if width < 256 else (width, shifts)
+            assert shifts <= bits
+
+
+@pytest.mark.parametrize("count", [*range(1, 20), 47, 48, 1000])
+def test_two_bypass_bins_match_the_text(count):
+    parameters = plain(BI, 2, 2, bypass=True)
+    for symbols in (random.Random(count).choices(range(4), k=count), [3] * count):
+        payload = count.to_bytes(4) + by_hand.stream(parameters.streams[0], symbols)
+        assert encode(parameters, symbols, 1) == payload
+        assert decode(parameters, payload, 1) == bytes(symbols)
+    with pytest.raises(UnrepresentableError, match="value 4 "):
+        encode(parameters, [*symbols, 4, *symbols], 1)
+
+
 def test_both_paths_through_a_look_up_table_agree_on_noise():
-    """Bytes take the fast path and wide symbols the general one, and most noise has ranks beyond its row."""
+    """Initial values lead to the general path. Most noise has ranks beyond its row."""
     rng, outcomes = random.Random(4), set()
     for _ in range(400):
         stream = StreamParameters(rng.choice([TU, EG]), 2, 2, rng.randint(1, 2), rng.randint(1, 3), 0, LUT)
-        noise, found = b"\x7f" + rng.randbytes(60), []
-        for width in (1, 8):
+        noise, found = b"\x7f" + rng.randbytes(60) + bytes(2000), []
+        count = rng.choice((6, 9000))
+        for each in (stream, stream._replace(initial_values=b"\x40" * 99)):
             try:
-                found.append(StreamDecoder(stream, noise, 0, True).read(6, width)[::width])
+                found.append(StreamDecoder(each, noise, 0, True).read(count, 1))
             except CorruptFileError:
                 found.append(None)
         assert found[0] == found[1]
