@@ -7,7 +7,8 @@ import pytest
 
 from mpegg_samples import REFERENCE, line, write_fasta, write_sam
 
-needs_genie = pytest.mark.skipif(not shutil.which("genie"), reason="needs Genie on PATH")
+HAS_GENIE = shutil.which("genie") is not None
+needs_genie = pytest.mark.skipif(not HAS_GENIE, reason="needs Genie on PATH")
 
 
 def genie(*arguments):
@@ -20,6 +21,8 @@ def genie(*arguments):
 def indexed_fasta(folder, contigs=REFERENCE):
     """Genie misreads a FASTA in the run that indexes it."""
     fasta = write_fasta(folder / "ref.fa", contigs)
+    if not HAS_GENIE:
+        return fasta
     name, bases = next(iter(contigs.items()))
     read = line("r", 0, name, 1, 0, "4M", "*", 0, 0, "ACGT", "IIII")
     sam = write_sam(folder / "few.sam", [read], f"@SQ\tSN:{name}\tLN:{len(bases)}\n")

@@ -1,9 +1,10 @@
 """The MPEG-G record (ISO/IEC 23092-2, clause 13), as access units and .mgrec files both give it."""
 
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from mpegg._entropy.constants cimport SAME_RECORD
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
+from mpegg._entropy.words cimport reversed_bytes
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load64, store64
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
@@ -211,5 +212,11 @@ cdef inline void reverse_complement(uint8_t* bases, size_t length) noexcept nogi
 
 cdef inline void reverse_bytes(uint8_t* values, size_t length) noexcept nogil:
     cdef size_t i
+    cdef uint64_t first
+    while length >= 16:
+        first = load64(values)
+        store64(values, reversed_bytes(load64(values + length - 8)))
+        store64(values + length - 8, reversed_bytes(first))
+        values, length = values + 8, length - 16
     for i in range(length // 2):
         values[i], values[length - 1 - i] = values[length - 1 - i], values[i]

@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from mpegg._assembly.consensus cimport consensus_free, consensus_start, index_letters
 from mpegg._decode.mates cimport fill_from_tables, keys_of_mates, table_of_mates
@@ -61,11 +61,11 @@ from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
 from seqcodecs._cabac.decoder cimport DependentSymbols
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport NO_QUALITY, Columns, stored_base
+from seqrecords._reference.packing cimport is_plain
 
 from mpegg._entropy import ALPHABETS, symbol_width
 from mpegg._format import REFERENCE
 from seqcodecs._base import limits
-from seqrecords._model import RecordBatch
 
 
 cdef enum:
@@ -220,9 +220,8 @@ cdef class RecordDecoder:
         if not done:
             raise MemoryError
 
-    def decode(self, size_t size):
-        """The next records, until they fill about `size` bytes. Then look at `fault`."""
-        cdef Batch batch = RecordBatch(self.options.header, self.options.selection)
+    def decode(self, size_t size, Batch batch not None):
+        """Add the next records to `batch`, until it holds about `size` bytes. Then look at `fault`."""
         cdef Columns* c = &batch.c
         cdef const char* label = self.label
         with nogil:
@@ -232,7 +231,6 @@ cdef class RecordDecoder:
                 self.unit.record_index += 1
             if not (self.reads_left or self.unit.failed):
                 self.finish()
-        return batch
 
     @property
     def goes_back(self):
@@ -339,7 +337,8 @@ cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept with g
     cdef const uint8_t* bases = fetched
     cdef size_t i, count = min(len(fetched), PAGE_BASES)
     with nogil:
-        for i in range(count):
+        memcpy(page, bases, count)
+        for i in range(0 if is_plain(bases, count) else count):
             page[i] = _STORED_BASES[bases[i]]
         memset(page + count, c"N", PAGE_BASES - count)
     return True

@@ -20,6 +20,7 @@ from mpegg._decode.unit_state cimport (
     BaseOrigin,
     Read,
     Splice,
+    Subsequence,
     Unit,
     allocated,
     fail,
@@ -31,7 +32,7 @@ from mpegg._decode.unit_state cimport (
     take_bytes,
     take_flag,
 )
-from seqcodecs._base.buffer cimport buffer_reserve
+from seqcodecs._base.buffer cimport buffer_reserve, load64
 from seqcodecs._cabac.decoder cimport DependentSymbols
 from seqrecords._columns.columns cimport (
     CIGAR_BACK,
@@ -56,12 +57,17 @@ cdef inline bint to_letters(
 ) noexcept nogil:
     """Turn alphabet indexes into letters."""
     cdef const uint8_t* letter_of = unit.letter_of
-    cdef uint8_t highest = 0
+    cdef uint8_t index, highest = 0
     cdef size_t i
     for i in range(count):
         highest = max(highest, indexes[i])
-    for i in range(count):
-        bases[i] = letter_of[indexes[i]]
+    if unit.letters == 5:
+        for i in range(count):  # Compilers vectorise this, and not a look-up.
+            index = indexes[i]
+            bases[i] = c"A" + 2 * (index > 0) + 4 * (index > 1) + 13 * (index > 2) - 6 * (index > 3)
+    else:
+        for i in range(count):
+            bases[i] = letter_of[indexes[i]]
     return highest < unit.letters or fail(unit, descriptor, subsequence, b"a base is not in the alphabet")
 
 
@@ -137,10 +143,25 @@ cdef inline bint _substitute(Unit* unit, Builder* builder) noexcept nogil:
     return to_letters(unit, MMTYPE, 1, &index, 1, _next_base(builder))
 
 
+cdef inline size_t _take_further_deletions(Unit* unit) noexcept nogil:
+    """Those that follow with no base between them. Each deleted base is an edit of its own."""
+    cdef Subsequence* flags = &unit.streams[MMPOS][0]
+    cdef Subsequence* gaps = &unit.streams[MMPOS][1]
+    cdef Subsequence* kinds = &unit.streams[MMTYPE][0]
+    cdef size_t count = 0, most = min(flags.count - flags.at, gaps.count - gaps.at, kinds.count - kinds.at)
+    while count < most and not (
+        flags.data[flags.at + count] | load64(gaps.data + 8 * (gaps.at + count))
+        | kinds.data[kinds.at + count] ^ DELETION
+    ):
+        count += 1
+    flags.at, gaps.at, kinds.at = flags.at + count, gaps.at + count, kinds.at + count
+    return count
+
+
 cdef inline bint _edit(Unit* unit, Builder* builder, uint8_t kind) noexcept nogil:
     cdef uint8_t index
     if kind == DELETION:
-        return _add(unit, builder, CIGAR_DELETION, 1)
+        return _add(unit, builder, CIGAR_DELETION, 1 + _take_further_deletions(unit))
     if builder.bases != NULL:
         if kind == INSERTION:
             index = take_byte(unit, MMTYPE, 2)

@@ -17,6 +17,7 @@ from seqcodecs._base import (
     limits,
 )
 from seqrecords._columns import EVERYTHING
+from seqrecords._model import RecordBatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
     from mpegg._decode.ref_transform import Fetch
     from mpegg._format import AccessUnit
     from seqrecords._columns import Header, Selection
-    from seqrecords._model import RecordBatch
 
 # The kinds of RecordDecoder.fault: Fault in unit_state.pxd.
 _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
@@ -66,7 +66,7 @@ class UnitDecoder:
         number: int = 0,
     ) -> None:
         limits._check("records", unit.header.reads_count, "reads in an access unit")
-        self._unit = unit
+        self._unit, self._options = unit, options
         needed = _needed_descriptors(unit, options)
         self._symbols = symbols = _decode_blocks(unit, needed)
         wants_edits = Descriptor.MMPOS in needed
@@ -92,9 +92,10 @@ class UnitDecoder:
         """Whether a read so far was clipped at a splice that goes back."""
         return self._records.goes_back
 
-    def decode(self, size: int = sys.maxsize) -> RecordBatch:
-        """The next records: about `size` bases of them."""
-        batch = self._records.decode(size)
+    def decode(self, size: int = sys.maxsize, into: RecordBatch | None = None) -> RecordBatch:
+        """The next records: about `size` bases of them. With `into`, they are added to that batch."""
+        batch = RecordBatch(self._options.header, self._options.selection) if into is None else into
+        self._records.decode(size, batch)
         if fault := self._records.fault:
             raise self._error(*fault)
         if self.is_finished:

@@ -5,9 +5,9 @@ from __future__ import annotations
 from mpegg._encode.parameters import parameters_for, with_codebook
 from mpegg._encode.plain import PlainReads
 from mpegg._encode.plan import UnitPlan, plan_units
-from mpegg._encode.repeats import for_qualities
+from mpegg._encode.sampling import FirstReads, for_qualities
 from mpegg._encode.unit import UnitEncoder
-from mpegg._entropy import ALPHABETS, Descriptor, encode_block, quality_model
+from mpegg._entropy import ALPHABETS, Descriptor, Models, encode_block
 from mpegg._extras import (
     compose,
     inverse,
@@ -64,15 +64,22 @@ class GroupEncoder(Structure, kw_only=True):
     aligned: bool  # whether the header has contigs
     groups: tuple[bytes, ...]  # rgroup_ID
     fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
-    quality_levels: int = 0  # how many values the first qualities take
+    first_reads: FirstReads = FirstReads()
     bins: bytes = b""  # the qualities that binning has left
 
     def plain_parameters(self) -> EncodingParameters:
         """For a file with no reads, which still needs a parameter set to be known as MPEG-G."""
-        return parameters_for(self.entropy, self.genie, UNALIGNED)
+        return parameters_for(self.entropy, self.genie, UNALIGNED, Models())
+
+    def fitted_to(self, first_group: RecordBatch) -> GroupEncoder:
+        if self.entropy != "cabac":
+            return self
+        found = FirstReads.of(first_group)
+        # Under global assembly, rlen also has the lengths of what was assembled.
+        return self._replace(first_reads=found._replace(short_reads=False) if self.reorder else found)
 
     def simplify(self, source: RecordBatch) -> PlainReads:
-        return PlainReads(source, self.groups, self.genie, self.fetch is not None)
+        return PlainReads(source, self.groups, self.genie, self.fetch is not None, not self.reorder)
 
     def project(self, reads: PlainReads) -> Projection | None:
         return None if self.fetch is None else Projection(reads.batch, self.fetch)
@@ -94,8 +101,8 @@ class GroupEncoder(Structure, kw_only=True):
             self.entropy,
             self.genie,
             REFERENCE,
+            Models(far_positions=start + len(bases) > 1 << 32),
             alphabet_id=alphabet_id,
-            pos_40_bits=start + len(bases) > 1 << 32,
         )
         symbols: dict[Descriptor, Bytes] = {
             Descriptor.UREADS: bases.translate(bytes.maketrans(alphabet, bytes(range(len(alphabet))))),
@@ -112,18 +119,23 @@ class GroupEncoder(Structure, kw_only=True):
         self, reads: PlainReads, plan: UnitPlan, reference: Projection | None, sequence_ids: bytes
     ) -> AccessUnit:
         class_id = DataClass(plan.class_id)
-        parameters = self._parameters(plan)
+        crps = self._computed_reference(plan)
         encoder = UnitEncoder(reads, plan, self.genie)
         assembled: dict[Descriptor, list[bytes]] = {}
-        if parameters.crps and parameters.crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
+        if crps and crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
             assembled, dependency = _assemble(reads, plan)
         else:
             encoder.add_reads(reference, plan.window, sequence_ids)
             dependency = encoder.replaced_bases
         encoder.add_annotations()
+        taken = {each: assembled.pop(each, []) or encoder.take(each) for each in Descriptor}
+        unmapped = taken[Descriptor.UREADS][0] if self.entropy == "cabac" else b""
+        parameters = self._parameters(
+            plan, crps, self.first_reads.models(plan, taken[Descriptor.QV], unmapped)
+        )
         blocks = []
         for descriptor in Descriptor:
-            symbols = assembled.pop(descriptor, None) or encoder.take(descriptor)
+            symbols = taken.pop(descriptor)
             if not any(map(len, symbols)):
                 continue
             if descriptor == Descriptor.QV and self.bins:
@@ -143,22 +155,27 @@ class GroupEncoder(Structure, kw_only=True):
         span = {"au_start_position": plan.start, "au_end_position": plan.end}
         return _unit(parameters, class_id, len(plan), tuple(blocks), sequence_id=sequence_id, **span)
 
-    def _parameters(self, plan: UnitPlan) -> EncodingParameters:
-        mapped, crps = plan.class_id != DataClass.U, None
+    def _computed_reference(self, plan: UnitPlan) -> ComputedReference | None:
         if plan.window:
-            crps = ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, plan.window)
-        elif self.reorder and not mapped and (not plan.paired or plan.segments[0] == 2):
-            crps = ComputedReference(Algorithm.GLOBAL_ASSEMBLY)
+            return ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, plan.window)
+        if self.reorder and plan.class_id == DataClass.U and (not plan.paired or plan.segments[0] == 2):
+            return ComputedReference(Algorithm.GLOBAL_ASSEMBLY)
+        return None
+
+    def _parameters(
+        self, plan: UnitPlan, crps: ComputedReference | None, models: Models
+    ) -> EncodingParameters:
+        mapped = plan.class_id != DataClass.U
         return parameters_for(
             self.entropy,
             self.genie,
             ALIGNED if mapped or (self.aligned and not self.genie) else UNALIGNED,
+            models,
             alphabet_id=plan.alphabet_id,
-            pos_40_bits=plan.end >= 1 << 32,
             mapped=mapped,
             paired=plan.paired,
             spliced=plan.spliced,
-            quality_model=quality_model(self.quality_levels, plan.bases) if plan.has_qualities else None,
+            has_qualities=plan.has_qualities,
             groups=self.groups if plan.has_group else (),
             crps=crps,
         )

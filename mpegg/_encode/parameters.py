@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import lru_cache
 
-from mpegg._entropy import configurations
+from mpegg._entropy import Models, configurations
 from mpegg._format import (
     ComputedReference,
     DataClass,
@@ -30,32 +30,32 @@ def parameters_for(
     entropy: str,
     genie: bool,
     dataset_type: int,
+    models: Models,
     *,
     alphabet_id: int = 0,
-    pos_40_bits: bool = False,
     mapped: bool = False,
     paired: bool = False,
     spliced: bool = False,
-    quality_model: tuple[int, int] | None = None,
+    has_qualities: bool = False,
     groups: tuple[bytes, ...] = (),
     crps: ComputedReference | None = None,
 ) -> EncodingParameters:
     """read_length is always 0, so that a file never runs out of parameter sets. Runs of rlen are cheap."""
     classes = _ALIGNED_CLASSES if mapped else (DataClass.U,)
-    chosen = configurations(entropy, alphabet_id, genie, *([quality_model] if quality_model else []))
+    chosen = configurations(entropy, alphabet_id, genie, models)
     return EncodingParameters(
         dataset_type=dataset_type,
         alphabet_id=alphabet_id,
         number_of_template_segments=1 + paired,
-        pos_40_bits_flag=pos_40_bits,
-        qv_depth=int(quality_model is not None),
+        pos_40_bits_flag=models.far_positions,
+        qv_depth=int(has_qualities),
         as_depth=int(mapped),
         class_ids=classes,
         configurations=tuple((configuration,) for configuration in chosen),
         rgroup_ids=groups,
         spliced_reads_flag=spliced,
         qualities=tuple(
-            _qualities(each, genie) if quality_model else QualityParameters() for each in classes
+            _qualities(each, genie) if has_qualities else QualityParameters() for each in classes
         ),
         crps=crps,
     )

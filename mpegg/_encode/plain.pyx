@@ -3,12 +3,13 @@
 The encoder codes these plain reads. The extras hold the difference between them and the originals.
 """
 
+cimport cython
 from libc.stdint cimport uint16_t, uint32_t
 from libc.string cimport memchr, memset, strlen
 
 from mpegg._encode.cigar cimport Cigar, count_of, push, simplify, words_of
 from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
-from seqcodecs._base.buffer cimport Buffer
+from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_MATCH,
@@ -33,6 +34,7 @@ from seqrecords._columns.columns cimport (
     consumes_query,
     consumes_reference,
     end_row,
+    free_columns,
     has_qualities,
     name_length,
     name_of,
@@ -47,7 +49,7 @@ from seqrecords._columns.containers cimport OwnedInterner
 from seqrecords._columns.tags cimport find_tag
 from seqrecords._fastq.tags cimport join_title
 
-from seqrecords._model import RecordBatch
+from seqrecords._columns import EVERYTHING
 
 cdef enum:
     MAX_PHRED = 93
@@ -70,35 +72,60 @@ cdef struct Reduction:
     const Columns* source
     Columns* c
     bint genie
+    bint borrows  # whether the bases and qualities are the source's own
     bint has_qualities  # whether any read has qualities
     int64_t first_loss[<int>LOSS_KINDS]  # the first row with each, or -1
+
+
+@cython.no_gc_clear
+cdef class BorrowingBatch(Batch):
+    """A batch whose bases and qualities may be those of another, which must then not change."""
+
+    cdef Batch lender
+
+    cdef void borrow(self, Batch lender) noexcept:
+        """There must be room for all the rows already."""
+        buffer_free(&self.c.seqs)
+        buffer_free(&self.c.quals)
+        self.lender, self.c.seqs.data, self.c.quals.data = lender, lender.c.seqs.data, lender.c.quals.data
+
+    def __dealloc__(self):
+        if self.lender is not None:
+            self.c.seqs = self.c.quals = Buffer(NULL, 0, 0)
+            free_columns(&self.c)  # Without those two, they are no use as spares.
 
 
 cdef class PlainReads:
     """`batch` has a row for each of the source's, with rname as its name and RG as its only tag.
 
     `mates` holds each row's mate as an int32, or -1. `losses` gives the first row that lost something of
-    its bases, qualities or alignment, for each kind of loss in LOSSES.
+    its bases, qualities or alignment, for each kind of loss in LOSSES. With `may_borrow`, neither `batch` nor
+    the source may be rearranged.
     """
 
-    def __init__(self, Batch source not None, groups, bint genie, bint has_reference):
+    def __init__(self, Batch source not None, groups, bint genie, bint has_reference, bint may_borrow):
         cdef size_t row, count = source.c.count
         cdef OwnedInterner group_ids = OwnedInterner(groups), names = OwnedInterner()
         cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
         cdef int32_t* unmatched = <int32_t*><char*>waiting
         cdef Reduction work
         cdef bint is_second
-        self.batch = RecordBatch(source.header)
+        self.batch = BorrowingBatch(source.header, EVERYTHING, False)
+        if not reserve_rows(&self.batch.c, count):
+            raise MemoryError
+        with nogil:
+            work.borrows = may_borrow and is_plain_already(&source.c)
+        if work.borrows:
+            (<BorrowingBatch>self.batch).borrow(source)
         self.mates, self._groups, self._traits = bytearray(waiting), bytearray(4 * count), bytearray(count)
         self.mate, self.group = <int32_t*><char*>self.mates, <int32_t*><char*>self._groups
         self.traits = self._traits
         work.source, work.c, work.genie = &source.c, &self.batch.c, genie
         memset(work.first_loss, 0xFF, sizeof(work.first_loss))
         with nogil:
-            if not reserve_rows(work.c, count):
-                out_of_memory()
-            reserve(&work.c.seqs, source.c.seqs.size)
-            reserve(&work.c.quals, source.c.seqs.size)
+            if not work.borrows:
+                reserve(&work.c.seqs, source.c.seqs.size)
+                reserve(&work.c.quals, source.c.seqs.size)
             work.has_qualities = any_qualities(work.source)
             find_mates(work.source, names, unmatched, self.mate)
             for row in range(count):
@@ -112,6 +139,20 @@ cdef class PlainReads:
                     self.traits[row] |= JOINED
                     self.traits[self.mate[row]] |= JOINED
         self.losses = {LOSSES[kind]: first for kind, first in enumerate(work.first_loss) if first >= 0}
+
+
+cdef bint is_plain_already(const Columns* c) noexcept nogil:
+    """Whether `add_bases` would copy every read as it is, and find no trait."""
+    cdef const uint8_t* bases = c.seqs.data
+    cdef const uint8_t* phred = c.quals.data
+    cdef uint8_t unusual = 0, highest = 0
+    cdef size_t i
+    for i in range(c.count):
+        unusual |= seq_length(c, i) == 0
+    for i in range(0 if unusual else c.seqs.size):
+        unusual |= is_unusual(bases[i])
+        highest = max(highest, phred[i])
+    return not unusual and highest <= MAX_PHRED
 
 
 cdef bint any_qualities(const Columns* c) noexcept nogil:
@@ -217,6 +258,9 @@ cdef int add_read(Reduction* work, size_t row) except -1 nogil:
         ):
             c.next_ref_id[row], c.next_pos[row] = source.next_ref_id[row], source.next_pos[row]
         traits = add_cigar(work, row, &length)
+    if work.borrows:
+        c.seqs.size = c.quals.size = source.seq_offsets[row + 1]
+        return traits
     return traits | add_bases(work, row, max(length, 1))
 
 
@@ -301,7 +345,24 @@ cdef int too_long(int64_t length) except -1 with gil:
     raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
 
 
-def quality_levels(Batch batch not None):
-    """How many different values the first qualities of a batch take."""
-    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, <size_t>1 << 16)]
-    return sum([phred in sample for phred in range(MAX_PHRED + 1)])
+def first_qualities(Batch batch not None, size_t most):
+    """Those among the first `most` that Part 2 can hold."""
+    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, most)]
+    return sample.translate(None, bytes(range(MAX_PHRED + 1, 256)))
+
+
+def longest_read(Batch batch not None):
+    cdef size_t row, longest = 0
+    for row in range(batch.c.count):
+        longest = max(longest, seq_length(&batch.c, row))
+    return longest
+
+
+def highest(bytes symbols not None):
+    cdef const uint8_t* data = symbols
+    cdef size_t i, count = len(symbols)
+    cdef uint8_t found = 0
+    with nogil:
+        for i in range(count):
+            found = max(found, data[i])
+    return found

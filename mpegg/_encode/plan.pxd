@@ -11,7 +11,7 @@ cdef class UnitPlan:
     cdef readonly int32_t ref_id
     cdef readonly int64_t start
     cdef readonly int64_t end
-    cdef readonly int64_t longest, bases
+    cdef readonly int64_t longest_read, longest_span, bases
     cdef readonly size_t window
     cdef readonly int alphabet_id
     cdef readonly bint paired

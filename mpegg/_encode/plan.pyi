@@ -9,7 +9,7 @@ class UnitPlan:
     ref_id: int
     start: int
     end: int
-    longest: int
+    longest_read: int
     bases: int
     window: int
     alphabet_id: int

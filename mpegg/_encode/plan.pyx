@@ -122,10 +122,12 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
     cdef Sorter records = Sorter()
     cdef const Columns* c = &reads.batch.c
     cdef size_t row, first = 0
+    cdef bint is_deep = is_piled_up(reads), is_apart
     with nogil:
         for row in range(c.count):
             if leads_record(reads, row):
-                records.add(unit_key(reads, row, reference, pairs_apart), c.pos[row], row)
+                is_apart = pairs_apart or (is_deep and not c.flag[row] & UNMAPPED)
+                records.add(unit_key(reads, row, reference, is_apart), c.pos[row], row)
         records.sort()
     plans = []
     for row in range(1, records.count + 1):
@@ -138,11 +140,23 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
     return plans
 
 
+cdef bint is_piled_up(PlainReads reads) noexcept:
+    """Whether nearly all rows are mapped where the one before is, as in an amplicon.
+
+    There, the extras restore the order cheaply only if no unit mixes pairs with reads whose mate is elsewhere.
+    """
+    cdef const Columns* c = &reads.batch.c
+    cdef size_t row, ties = 0
+    for row in range(1, c.count):
+        ties += c.pos[row] >= 0 and c.pos[row] == c.pos[row - 1]
+    return c.count >= SORTED_ROWS and 100 * ties >= 95 * c.count
+
+
 cdef list assembled_plans(PlainReads reads, const Keyed* records, size_t count, bint genie):
     """Units for local assembly: one if some window suits all the records, else as few as the widest allows."""
     cdef UnitPlan whole = plan_of(reads, records, count), plan
     cdef size_t window = 0, agreeing = 0
-    windows, plans = windows_for(whole.longest, genie), []
+    windows, plans = windows_for(max(whole.longest_span, whole.longest_read), genie), []
     while count:
         for window in windows:
             with nogil:
@@ -229,9 +243,9 @@ cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
             traits |= reads.traits[rows[i]]
             plan.end = max(plan.end, covered_end(c, rows[i]) - 1)
             plan.bases += seq_length(c, rows[i])
-            plan.longest = max(plan.longest, <int64_t>seq_length(c, rows[i]))
+            plan.longest_read = max(plan.longest_read, <int64_t>seq_length(c, rows[i]))
             if reads.traits[rows[i]] & GAPPED:  # Genie refuses a read whose deletions overflow the window.
-                plan.longest = max(plan.longest, <int64_t>charge_of(c, rows[i]).size[POSITIONS])
+                plan.longest_span = max(plan.longest_span, <int64_t>charge_of(c, rows[i]).size[POSITIONS])
     plan.alphabet_id, plan.spliced = traits & IUPAC != 0, traits & SPLICED != 0
     plan.rows, plan.segments = (<char*>rows)[:4 * used], bytes(segment_bytes)
     return plan

@@ -1,7 +1,7 @@
 """Turns the records of one access unit into descriptor subsequences (ISO/IEC 23092-2, 10.4, backwards)."""
 
-from libc.string cimport memcpy
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
+from libc.string cimport memcpy, memset
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 from mpegg._assembly.consensus cimport (
     Consensus,
@@ -46,6 +46,7 @@ from mpegg._entropy.constants cimport (
     SUBSTITUTION,
     UREADS,
 )
+from mpegg._entropy.words cimport next_difference, reversed_bytes
 from seqcodecs._base.append cimport extend, out_of_memory, put, put64, put8, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
 from seqcodecs._base.wire cimport new_bytes
@@ -82,8 +83,6 @@ cdef enum:
     MOST_SUBSEQUENCES = 8  # as pair has
     STANDARD_FLAGS = 3  # subsequences of flags (Table 26)
     GENIE_FLAGS = 5
-
-cdef uint64_t ONES = 0x0101010101010101ULL
 
 
 cdef class UnitEncoder:
@@ -309,7 +308,7 @@ cdef class UnitEncoder:
         """Tables 48 to 52. Offsets count the read's bases after its soft clip."""
         cdef const uint32_t* cigar = cigar_of(self.c, row)
         cdef const uint8_t* bases = seq_of(self.c, row)
-        cdef size_t i, length, _
+        cdef size_t i, length
         cdef int64_t gap = 0  # bases since the last edit
         cdef uint32_t operation
         for i in range(cigar_count(self.c, row)):
@@ -317,9 +316,8 @@ cdef class UnitEncoder:
             if operation == CIGAR_MATCH:
                 gap = self.add_substitutions(bases, reference, length, gap)
             elif operation == CIGAR_INSERTION or operation == CIGAR_DELETION:
-                for _ in range(length):
-                    self.add_edit(gap, INSERTION if operation == CIGAR_INSERTION else DELETION)
-                    gap = 0
+                self.add_edits_in_a_row(gap, INSERTION if operation == CIGAR_INSERTION else DELETION, length)
+                gap = 0
                 if operation == CIGAR_INSERTION:
                     self.put_letters(&self.streams[MMTYPE][2], bases, length)
             elif operation == CIGAR_SKIP:
@@ -332,7 +330,7 @@ cdef class UnitEncoder:
         self, const uint8_t* bases, const uint8_t* reference, size_t length, int64_t gap
     ) except -1 nogil:
         """Returns the gap after the last."""
-        cdef size_t at = next_difference(bases, reference, 0, length)
+        cdef size_t at = next_difference(bases, reference, 0, length, False)
         cdef int64_t after = -gap  # the offset that follows the last edit
         while at < length:
             if reference[at] == 0:
@@ -343,7 +341,7 @@ cdef class UnitEncoder:
                 if self.plan.class_id != CLASS_N:
                     put8(&self.streams[MMTYPE][1], self.index[bases[at]])
                     put8(&self.dependency, self.index[reference[at]])
-            at = next_difference(bases, reference, at + 1, length)
+            at = next_difference(bases, reference, at + 1, length, False)
         return length - after
 
     cdef inline int add_edit(self, int64_t gap, uint8_t kind) except -1 nogil:
@@ -351,11 +349,24 @@ cdef class UnitEncoder:
         put64(&self.streams[MMPOS][1], gap)
         return put8(&self.streams[MMTYPE][0], kind) if self.codes_kinds else 0
 
+    cdef int add_edits_in_a_row(self, int64_t gap, uint8_t kind, size_t count) except -1 nogil:
+        self.add_edit(gap, kind)
+        if count > 1:
+            memset(extend(&self.streams[MMPOS][0], count - 1), 0, count - 1)
+            memset(extend(&self.streams[MMPOS][1], 8 * (count - 1)), 0, 8 * (count - 1))
+            if self.codes_kinds:
+                memset(extend(&self.streams[MMTYPE][0], count - 1), kind, count - 1)
+        return 0
+
     cdef inline int put_letters(self, Buffer* stream, const uint8_t* letters, size_t length) except -1 nogil:
         cdef uint8_t* out = extend(stream, length)
         cdef size_t i
-        for i in range(length):
-            out[i] = self.index[letters[i]]
+        if self.plan.alphabet_id == 0:
+            for i in range(length):  # Compilers vectorise this, and not a look-up.
+                out[i] = (letters[i] > c"A") + (letters[i] > c"C") + (letters[i] > c"G") + (letters[i] == c"N")
+        else:
+            for i in range(length):
+                out[i] = self.index[letters[i]]
         return 0
 
     cdef int add_to_consensus(self, size_t row) except -1 nogil:
@@ -379,22 +390,10 @@ cdef class UnitEncoder:
             word = cigar_of(self.c, row)[i]
             if word & 15 == CIGAR_MATCH or word & 15 == CIGAR_DELETION:
                 out = extend(&self.assembled, word >> 4)
-                for at in range(word >> 4):
+                for at in range(word >> 4 if word & 15 == CIGAR_MATCH else 0):  # Nothing looks at the others.
                     out[at] = consensus_at(&self.consensus, position + at)
             position += word >> 4 if consumes_reference(word & 15) else 0
         return extend(&self.assembled, 0) - self.assembled.size
-
-
-cdef inline size_t next_difference(const uint8_t* a, const uint8_t* b, size_t at, size_t stop) noexcept nogil:
-    """`stop` or more if there is none. Both must lie in Buffers, whose slack this reads."""
-    cdef uint64_t differing
-    while at < stop:
-        differing = load64(a + at) ^ load64(b + at)
-        if differing:
-            # The bits below the lowest set one fill as many whole bytes as are equal.
-            return at + ((((differing - 1) & ~differing) >> 7 & ONES) * ONES >> 56)
-        at += 8
-    return at
 
 
 cdef int put_reversed(Buffer* stream, const uint8_t* values, size_t length) except -1 nogil:
@@ -408,13 +407,6 @@ cdef int put_reversed(Buffer* stream, const uint8_t* values, size_t length) exce
         out[0] = values[length]
         out += 1
     return 0
-
-
-cdef inline uint64_t reversed_bytes(uint64_t word) noexcept nogil:
-    """Compilers make one instruction of this."""
-    word = (word & 0x00FF00FF00FF00FFULL) << 8 | word >> 8 & 0x00FF00FF00FF00FFULL
-    word = (word & 0x0000FFFF0000FFFFULL) << 16 | word >> 16 & 0x0000FFFF0000FFFFULL
-    return word << 32 | word >> 32
 
 
 cdef bytes taken_bytes(Buffer* buffer):

@@ -1,6 +1,6 @@
 """Descriptors, and how their subsequences are entropy-coded in a block (ISO/IEC 23092-2, 8 and 12).
 
-Shared with the kernels of other folders: constants.pxd.
+Shared with the kernels of other folders: constants.pxd, words.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -10,6 +10,6 @@ if TYPE_CHECKING:
     from mpegg._entropy.configuration import CABAC, DescriptorConfiguration, reserved
     from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor, symbol_width
     from mpegg._entropy.payload import compress, decode_block, encode_block, general_codec
-    from mpegg._entropy.presets import configurations, quality_model, with_repeats
+    from mpegg._entropy.presets import Models, configurations, quality_model, with_repeats
 else:
     __getattr__ = on_first_use(__name__)

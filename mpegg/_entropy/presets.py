@@ -6,6 +6,7 @@ from functools import cache
 
 from mpegg._entropy.configuration import CABAC, GENIE_FLAGS_COUNT, LZMA, ZSTD, DescriptorConfiguration
 from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
+from seqcodecs._base import Structure
 from seqcodecs._cabac import (
     BI,
     DIFF,
@@ -39,20 +40,34 @@ _WORD_SIZES = {
 }
 
 
-def quality_model(levels: int, count: int) -> tuple[int, int]:
+class Models(Structure, kw_only=True):
+    """What the CABAC configurations of an access unit may rely on."""
+
+    qualities: tuple[int, int] = (EG, 1)  # from `quality_model`
+    low_qualities: bool = False  # all below 64, which makes the look-up table of order 2 a quarter as long
+    short_reads: bool = False  # of 255 bases at most
+    random_bases: bool = False  # ureads has no N, and nothing that contexts could learn
+    far_positions: bool = False  # pos_40_bits_flag
+
+
+def quality_model(levels: int, count: int, are_low: bool = False) -> tuple[int, int]:
     """The binarization and the coding order for `count` qualities that take `levels` different values.
 
     Truncated unary is exact but takes a bin for each rank, so it suits binned qualities only. Order 2 gains
     up to 4%, once there are enough symbols to pay for its table and to train its contexts.
     """
-    return TU if levels <= _MOST_BINNED_LEVELS else EG, 2 if count >= 200_000 + 20 * levels**3 else 1
+    enough = (50_000 if are_low else 200_000) + 20 * levels**3
+    return TU if levels <= _MOST_BINNED_LEVELS else EG, 2 if count >= enough else 1
 
 
 @cache
 def configurations(
-    entropy: str = "cabac", alphabet_id: int = 0, genie: bool = False, qualities: tuple[int, int] = (EG, 1)
+    entropy: str = "cabac",
+    alphabet_id: int = 0,
+    genie: bool = False,
+    models: Models = Models(),  # noqa: B008
 ) -> tuple[DescriptorConfiguration, ...]:
-    """One for each descriptor. `qualities` comes from `quality_model`."""
+    """One for each descriptor."""
     mode = MODES[entropy]
     counts = dict(enumerate(SUBSEQUENCE_COUNTS))
     counts[Descriptor.QV] = _QV_SUBSEQUENCES[genie or mode != CABAC]
@@ -65,12 +80,12 @@ def configurations(
             )
             for descriptor in Descriptor
         )
-    models = _cabac_models(len(ALPHABETS[alphabet_id]), genie, qualities)
+    chosen = _cabac_models(len(ALPHABETS[alphabet_id]), genie, models)
     return tuple(
         DescriptorConfiguration(
             descriptor,
             mode,
-            tuple(enumerate(models[descriptor][: counts[descriptor]])),
+            tuple(enumerate(chosen[descriptor][: counts[descriptor]])),
             _RLE_GUARD_TOKENTYPE if descriptor in TOKENTYPES else 0,
         )
         for descriptor in Descriptor
@@ -99,32 +114,35 @@ def _ranked(size: int, order: int, cmax: int = 0, binarization: int = TU) -> Sub
     return _plain(StreamParameters(binarization, size, size, order, cmax, subsym_transform=LUT))
 
 
-def _cabac_models(
-    letters: int, genie: bool, qualities: tuple[int, int]
-) -> dict[int, list[SubsequenceParameters]]:
+def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[SubsequenceParameters]]:
     """Chosen on Illumina DNA and RNA reads and on nanopore reads, aligned and not."""
-    size = 32 if genie else 40
+    size = 40 if models.far_positions and not genie else 32  # Some decoders take no more than 32.
     golomb = StreamParameters(EG, size, size)
     number = _plain(golomb)
-    signed = number if genie else _plain(StreamParameters(SEG, 41, 41))
+    signed = number if genie else _plain(StreamParameters(SEG, size, size))
     rising = _plain(StreamParameters(EG, 32, 32, subsym_transform=DIFF))
     # These learn a peak anywhere in their range, as read lengths and insert sizes have.
     length = _repeating(StreamParameters(SUTU, 32, 32, split_unit_size=4))
-    distance = _repeating(StreamParameters(TU, 16, 4, 1, 15))
+    distance = _repeating(StreamParameters(TU, 16, 2, 2, 3))
+    mate = _repeating(golomb)  # In an amplicon, most are at one position.
     flag, small, byte = _ranked(1, 1), _ranked(3, 1), _ranked(8, 1)
     base = _ranked(letters.bit_length(), 1, letters - 1)
     tokens = [byte, _plain(StreamParameters(TU, 8, 2, 2, 3))]
-    quality = _ranked(7, qualities[1], binarization=qualities[0])
+    binarization, order = models.qualities
+    quality = _ranked(6 if models.low_qualities else 7, order, binarization=binarization)
+    unmapped = _ranked(letters.bit_length(), 2, letters - 1)
     return {
-        Descriptor.POS: [_repeating(golomb), signed],
+        Descriptor.POS: [number, signed],
         Descriptor.RCOMP: [_ranked(2, 1, 2)],
         Descriptor.FLAGS: [flag] * GENIE_FLAGS_COUNT,
         Descriptor.MMPOS: [_ranked(1, 2), number],
         Descriptor.MMTYPE: [_ranked(2, 1, 2), base, base],
         Descriptor.CLIPS: [rising, _ranked(4, 1, 8), _ranked(letters.bit_length(), 1, letters), number],
-        Descriptor.UREADS: [_ranked(letters.bit_length(), 2, letters - 1)],
-        Descriptor.RLEN: [length],
-        Descriptor.PAIR: [small, distance] + [number] * 6,
+        Descriptor.UREADS: [
+            _plain(StreamParameters(BI, 2, 2, bypass=True)) if models.random_bases else unmapped
+        ],
+        Descriptor.RLEN: [byte if models.short_reads else length],
+        Descriptor.PAIR: [small, distance, mate, mate] + [number] * 4,
         Descriptor.MSCORE: [byte],
         Descriptor.MMAP: [number, number, flag, number, number],
         Descriptor.MSAR: tokens,

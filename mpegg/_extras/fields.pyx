@@ -334,7 +334,7 @@ def read_cigars(dict columns, Batch batch not None, Projection reference):
 cdef int write_letters(Buffer* out, const uint8_t* own, const uint8_t* plain, size_t length) except -1 nogil:
     if length == 0:
         return put8(out, ABSENT)
-    if memcmp(own, plain, length) == 0:
+    if own == plain or memcmp(own, plain, length) == 0:
         return put8(out, AS_PREDICTED)
     put8(out, REPLACED)
     return put(out, own, length)

@@ -6,6 +6,7 @@ A layout lists a row's tags as entries of four bytes: the name, the type, and wh
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcmp, memcpy
 
+from mpegg._entropy.words cimport next_difference
 from mpegg._extras.values cimport (
     ColumnCursor,
     common_prefix,
@@ -133,25 +134,24 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
     """Returns NM, and appends MD unless `md` is NULL. An N matches nothing."""
     cdef const uint8_t* bases = seq_of(c, row)
     cdef int64_t edits = 0, matches = 0
-    cdef size_t i, at, length
+    cdef size_t i, at, matched, length
     cdef uint32_t operation
     for i in range(cigar_count(c, row)):
         operation, length = cigar_of(c, row)[i] & 15, cigar_of(c, row)[i] >> 4
-        if operation == CIGAR_MATCH and md == NULL:
-            for at in range(length):
-                edits += (bases[at] != reference[at]) | (bases[at] == c"N")
-        elif operation == CIGAR_MATCH:
-            for at in range(length):
-                matches += 1
-                if bases[at] != reference[at] or bases[at] == c"N":
-                    append_decimal(md, matches - 1)
+        if operation == CIGAR_MATCH:
+            matched = 0
+            at = next_difference(bases, reference, 0, length, True)
+            while at < length:
+                if md != NULL:
+                    append_decimal(md, matches + at - matched)
                     put8(md, reference[at])
-                    matches = 0
+                edits, matches, matched = edits + 1, 0, at + 1
+                at = next_difference(bases, reference, matched, length, True)
+            matches += length - matched
         elif operation == CIGAR_DELETION and md != NULL:
             append_decimal(md, matches)
             put8(md, c"^")
-            for at in range(length):
-                put8(md, reference[at])
+            put(md, reference, length)
             matches = 0
         edits += length if operation == CIGAR_INSERTION or operation == CIGAR_DELETION else 0
         bases += length if consumes_query(operation) else 0

@@ -20,7 +20,15 @@ from mpegg._tokens.token_types cimport (
     TYPE_IDS,
     Token,
 )
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_push, buffer_to_bytes
+from seqcodecs._base.buffer cimport (
+    Buffer,
+    buffer_append,
+    buffer_free,
+    buffer_push,
+    buffer_reserve,
+    buffer_to_bytes,
+    load64,
+)
 
 
 cdef enum:
@@ -110,16 +118,38 @@ cdef class Splitter:
     cdef inline void put(self, size_t position, int type_id, uint32_t number, int size) noexcept nogil:
         cdef Buffer* sequence = &self.sequences[TYPE_IDS * position + type_id]
         cdef int i
-        for i in range(size - 1, -1, -1):
-            self.failed |= not buffer_push(sequence, number >> (8 * i) & 255)
+        if not buffer_reserve(sequence, 4):
+            self.failed = True
+            return
+        for i in range(size):
+            sequence.data[sequence.size + i] = number >> (8 * (size - 1 - i)) & 255
+        sequence.size += size
 
-    cdef inline int choose_type(self, size_t position, const Token* token) noexcept nogil:
+    cdef inline uint32_t common_length(self, uint32_t a, uint32_t b, uint32_t most) noexcept nogil:
+        cdef uint32_t length = 0
+        while length + 8 <= most and load64(self.text + a + length) == load64(self.text + b + length):
+            length += 8
+        while length < most and self.text[a + length] == self.text[b + length]:
+            length += 1
+        return length
+
+    cdef inline uint32_t end_of_old_tokens(self, uint32_t start, uint32_t length) noexcept nogil:
+        """Up to there, a string has the tokens of the one before it. How a word is cut depends on all of it."""
+        cdef uint32_t stop = start
+        if 0 < self.previous_count < MAX_TOKENS:
+            stop += self.common_length(self.positions[1].token.start, start, length)
+        while stop > start and (is_letter(self.text[stop - 1]) or is_digit(self.text[stop - 1])):
+            stop -= 1
+        return stop
+
+    cdef inline int choose_type(self, size_t position, const Token* token, bint same) noexcept nogil:
         cdef Position* here = &self.positions[position]
         cdef const Token* old = &here.token
         cdef bint alike = position <= self.previous_count and old.kind == token.kind
-        cdef bint same = alike and old.length == token.length and memcmp(
-            self.text + old.start, self.text + token.start, token.length
-        ) == 0
+        if alike and not same and old.length == token.length and old.number == token.number:
+            same = token.kind != STRING or (
+                self.common_length(old.start, token.start, token.length) == token.length
+            )
         if token.kind == STRING:
             if token.length > 1 or is_letter(self.text[token.start]):
                 return MATCH if same else STRING
@@ -133,8 +163,8 @@ cdef class Splitter:
         here.spelled = self.genie and here.stepping < -1
         return STRING if here.spelled else token.kind
 
-    cdef inline void put_token(self, size_t position, const Token* token) noexcept nogil:
-        cdef int kind = self.choose_type(position, token)
+    cdef inline void put_token(self, size_t position, const Token* token, bint is_old) noexcept nogil:
+        cdef int kind = self.choose_type(position, token, is_old)
         self.put(position, 0, kind, 1)
         if kind == STRING or kind == CHAR:
             self.failed |= not buffer_append(
@@ -152,7 +182,9 @@ cdef class Splitter:
         """The distance back to an equal string, or 0."""
         cdef uint64_t hash = 0
         cdef uint32_t i
-        for i in range(length):
+        for i in range(0, length - length % 8, 8):
+            hash = (hash ^ hash >> 32 ^ load64(self.text + start + i)) * 0x9E3779B97F4A7C15ULL
+        for i in range(length - length % 8, length):
             hash = 33 * hash + self.text[start + i]
         cdef Seen* slot = self.seen + (hash * 0x9E3779B97F4A7C15ULL >> (64 - self.hash_bits))
         cdef Seen old = slot[0]
@@ -163,20 +195,24 @@ cdef class Splitter:
 
     cdef void put_string(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
         cdef uint32_t twin = 0 if self.genie else self.find_twin(start, length, number), stop = start + length
+        cdef uint32_t old_stop = self.end_of_old_tokens(start, length)
         cdef size_t count = 0
         cdef Token token
         self.put(0, 0, DUP if twin else DIFF, 1)
         self.put(0, DUP if twin else DIFF, twin or number > 1, 4)
         while start < stop:
             count += 1
-            if count < MAX_TOKENS:
+            if start < old_stop:
+                token = self.positions[count].token
+                token.start = start
+            elif count < MAX_TOKENS:
                 token = cut_token(self.text, start, self.genie)
             else:
                 token = Token(start, stop - start, 0, STRING)
             if twin:
                 self.positions[count].token = token
             else:
-                self.put_token(count, &token)
+                self.put_token(count, &token, start < old_stop)
             start += token.length
         self.put(count + 1, 0, END, not twin)
         self.previous_count = count

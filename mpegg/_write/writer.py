@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named, quality_levels
+from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named
 from mpegg._write.containers import MgbContainer, MggContainer, MpeggContainer
 from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import MOST_SEQUENCES, SequenceTable
@@ -124,7 +124,7 @@ class MpeggWriter(Writer):
         self._start_group()
         self._written += group.count
         if first == 0:
-            self._encoder = self._encoder._replace(quality_levels=quality_levels(group.joined(self.header)))
+            self._encoder = self._encoder.fitted_to(group.joined(self.header))
         of_reads, of_mates = contigs_named(group.parts)
         if of_reads and self._encoder.reorder:
             raise UnrepresentableError(

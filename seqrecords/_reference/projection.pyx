@@ -20,6 +20,7 @@ from seqrecords._columns.columns cimport (
     stored_base,
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
+from seqrecords._reference.packing cimport is_plain
 
 from seqrecords._io import crc32
 
@@ -70,7 +71,7 @@ _LETTERS = bytes([stored_base(letter) or c"N" for letter in range(256)])
 
 def as_reference(bytes bases not None):
     """The letters of a FASTA as the decoder takes them: IUPAC codes in upper case, T for U, and else N."""
-    return bases.translate(_LETTERS)
+    return bases if is_plain(bases, len(bases)) else bases.translate(_LETTERS)
 
 
 cdef int64_t list_spans(

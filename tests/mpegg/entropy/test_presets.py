@@ -10,7 +10,7 @@ from cabac_by_hand import wide
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
 from mpegg._entropy.payload import decode_block, encode_block
-from mpegg._entropy.presets import configurations, quality_model
+from mpegg._entropy.presets import Models, configurations, quality_model
 from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
 from support import BENCH, needs_shared
@@ -28,7 +28,9 @@ def extreme_symbols(descriptor, number, alphabet_id, in_words):
     if letters := alphabet_size(descriptor, number, alphabet_id):
         top = letters - 1
     top = TOPS.get((descriptor, number), top)
-    low = -top if (descriptor, number) == (0, 1) and not in_words else 0
+    low = 0
+    if (descriptor, number) == (0, 1) and not in_words:
+        low, top = -(top // 2), top // 2
     rng = random.Random(number)
     symbols = [low, top, *(rng.randint(low, top) for _ in range(50)), *[top] * 600]
     if (descriptor, number) == (5, 0):
@@ -49,7 +51,9 @@ def extreme_symbols(descriptor, number, alphabet_id, in_words):
     ],
 )
 def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
-    for configuration in configurations(entropy, alphabet_id, genie, qualities):
+    for configuration in configurations(
+        entropy, alphabet_id, genie, Models(qualities=qualities, far_positions=True)
+    ):
         descriptor, bits = configuration.descriptor, BitWriter()
         configuration._write(bits)
         assert DescriptorConfiguration._read(BitReader(bits.getvalue()), descriptor) == configuration
@@ -66,9 +70,11 @@ def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
 
 @pytest.mark.parametrize("alphabet_id", [0, 1])
 @pytest.mark.parametrize("genie", [False, True])
-def test_presets_keep_to_the_bounds_that_our_decoder_does_not_enforce(genie, alphabet_id):
+@pytest.mark.parametrize("is_narrow", [False, True])
+def test_presets_keep_to_the_bounds_that_our_decoder_does_not_enforce(is_narrow, genie, alphabet_id):
     """Those of 12.3.3.2, and the combinations on which implementations disagree."""
-    for configuration in configurations("cabac", alphabet_id, genie, (TU, 2)):
+    models = Models(qualities=(TU, 2), low_qualities=is_narrow, short_reads=is_narrow, random_bases=is_narrow)
+    for configuration in configurations("cabac", alphabet_id, genie, models):
         for number, parameters in configuration.subsequences:
             assert parameters.transform != MERGE
             if alphabet_size(configuration.descriptor, number, alphabet_id):
@@ -78,7 +84,9 @@ def test_presets_keep_to_the_bounds_that_our_decoder_does_not_enforce(genie, alp
                 assert stream.cmax < 1 << stream.coding_subsym_size
                 assert stream.subsym_transform != LUT or stream.coding_order
                 assert stream.binarization < SUTU or not stream.coding_order
-                assert not genie or (stream.output_symbol_size <= 32 and not stream.signed)
+                assert not (stream.bypass and stream.coding_order)
+                assert stream.output_symbol_size <= 32
+                assert not (genie and stream.signed)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,93 @@
+"""Chooses among CABAC configurations by coding a sample with each."""
+
+from __future__ import annotations
+
+from mpegg._encode.plain import first_qualities, highest, longest_read
+from mpegg._entropy import Descriptor, Models, configurations, encode_block, quality_model, with_repeats
+from mpegg._format import EncodingParameters
+from seqcodecs._base import Structure
+from seqcodecs._cabac import TU, SymbolSource, split_repeats
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from mpegg._encode.plan import UnitPlan
+    from mpegg._entropy import DescriptorConfiguration
+    from seqrecords._model import RecordBatch
+
+_CHUNKS = 8  # of a sample
+_QUALITY_CHUNK, _BASES_CHUNK = 1 << 16, 1 << 14
+_GAIN = 0.9  # the most that match coding may leave, of the symbols and of their bytes
+_WORTH_CONTEXTS = 0.995  # the most that contexts may leave of two bits for each base
+_MANY_BASES = 1 << 18  # Fewer do not pay for a trial and a parameter set.
+_LOW_QUALITY, _SHORT_READ = 63, 255  # the most that Models allows
+
+
+class FirstReads(Structure, kw_only=True):
+    """What the first group suggests for the whole file, so that its units share a few parameter sets."""
+
+    quality_levels: int = 0  # how many values the qualities take
+    most_order: int = 2  # of the qualities
+    low_qualities: bool = False
+    short_reads: bool = False
+
+    @classmethod
+    def of(cls, batch: RecordBatch) -> FirstReads:
+        sample = first_qualities(batch, _CHUNKS * _QUALITY_CHUNK)
+        levels, most_order = len(set(sample[:_QUALITY_CHUNK])), 2
+        is_low = highest(sample) <= _LOW_QUALITY
+        if quality_model(levels, len(sample), is_low) == (TU, 2):
+            models = (Models(qualities=(TU, order), low_qualities=is_low) for order in (1, 2))
+            first, second = (_size(configurations(models=each)[Descriptor.QV], sample) for each in models)
+            most_order = 1 if first <= second else 2
+        is_short = longest_read(batch) <= _SHORT_READ
+        return cls(quality_levels=levels, most_order=most_order, low_qualities=is_low, short_reads=is_short)
+
+    def models(self, plan: UnitPlan, qualities: list[bytes], unmapped: bytes) -> Models:
+        """`qualities` has the subsequences of qv, and `unmapped` is that of ureads."""
+        binarization, order = quality_model(self.quality_levels, plan.bases, self.low_qualities)
+        is_alike = not (
+            (self.low_qualities and max(map(highest, qualities)) > _LOW_QUALITY)
+            or (self.short_reads and plan.longest_read > _SHORT_READ)
+        )
+        return Models(
+            qualities=(binarization, min(order, self.most_order)),
+            low_qualities=self.low_qualities and is_alike,
+            short_reads=self.short_reads and is_alike,
+            random_bases=_are_random(unmapped),
+            far_positions=plan.end >= 1 << 32,
+        )
+
+
+def _are_random(bases: bytes) -> bool:
+    if len(bases) < _MANY_BASES or highest(bases) > 3:
+        return False
+    sample = _sample(bases, _BASES_CHUNK)
+    return (
+        len(encode_block(configurations()[Descriptor.UREADS], [sample], 0))
+        > _WORTH_CONTEXTS * len(sample) / 4
+    )
+
+
+def for_qualities(parameters: EncodingParameters, qualities: bytes) -> EncodingParameters:
+    """`parameters`, with match coding if that is clearly smaller, as where assembly joins copies of a read."""
+    sample = _sample(qualities, _QUALITY_CHUNK)
+    _, _, literals = split_repeats(SymbolSource(sample, 1), _QUALITY_CHUNK)
+    if len(literals) >= _GAIN * len(sample):
+        return parameters
+    # Binned qualities repeat by chance, and their contexts predict them better than a match does.
+    chosen = list(parameters.configurations)
+    (plain,) = chosen[Descriptor.QV]
+    matched = with_repeats(plain)
+    if _size(matched, sample) >= _GAIN * _size(plain, sample):
+        return parameters
+    chosen[Descriptor.QV] = (matched,)
+    return parameters._replace(configurations=tuple(chosen))
+
+
+def _sample(symbols: bytes, chunk: int) -> bytes:
+    step = max(len(symbols) // _CHUNKS, chunk)
+    return b"".join(symbols[start : start + chunk] for start in range(0, len(symbols), step))
+
+
+def _size(configuration: DescriptorConfiguration, qualities: bytes) -> int:
+    return len(encode_block(configuration, [b"", b"", qualities], 0))
