@@ -41,6 +41,10 @@ from seqrecords._text.parse_values cimport Text, parse_real
 from seqcodecs._base import UnrepresentableError, limits
 
 
+cdef extern from "seqrecords/_text/byte_arrays.h" nogil:
+    size_t print_bytes(uint8_t** text, const uint8_t* values, size_t count, int level)
+
+
 cdef enum Status:
     OK
     NO_MEMORY
@@ -274,8 +278,21 @@ cdef uint8_t* put_rare_value(uint8_t* out, uint8_t type, const uint8_t* value, b
     cdef uint8_t element = value[0]
     cdef size_t i, width = fixed_size(element)
     out = put(out, element)
+    if element == c"C":
+        return put_byte_array(out, value + 5, load32(value + 1))
     for i in range(load32(value + 1)):
         out = put_number(put(out, c","), element, value + 5 + i * width, exact)
+    return out
+
+
+cdef inline uint8_t* put_byte_array(uint8_t* out, const uint8_t* values, size_t count) noexcept nogil:
+    """Long reads have thousands of these: the likelihoods of modified bases, and kinetics."""
+    cdef uint32_t text
+    cdef size_t i
+    for i in range(print_bytes(&out, values, count, level), count):
+        text = digits.of[values[i]]
+        store32(out, text << 8 | c",")
+        out += 1 + (text >> 24)
     return out
 
 

@@ -45,6 +45,20 @@ def test_awkward_records_print_as_in_htslib_on_each_cpu_path(tmp_path, level):
     assert run_python(code, sam, bam, CRAMIO_SIMD=level).decode() == 2 * pysam.view("--no-PG", "-h", str(sam))
 
 
+@pytest.mark.parametrize("level", SIMD_LEVELS)
+def test_arrays_of_bytes_print_on_each_cpu_path(tmp_path, level):
+    arrays = [range(256), [255] * 64, *(random.Random(size).randbytes(size) for size in range(50))]
+    text = "".join(
+        f"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\tML:B:{','.join(['C', *map(str, values)])}\tXA:i:1\n"
+        for values in arrays
+    )
+    (sam := tmp_path / "a.sam").write_text(text)
+    assert (
+        run_python("import cramio, sys; cramio.convert(sys.argv[1], '-')", sam, CRAMIO_SIMD=level).decode()
+        == text
+    )
+
+
 def test_numbers_print_and_parse_as_in_htslib():
     rng = random.Random(1)
     floats = array("f", rng.randbytes(20_000))
