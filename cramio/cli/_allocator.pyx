@@ -3,6 +3,7 @@
 cdef extern from *:
     """
     #include <stdint.h>
+    #include <stdio.h>
     #include <stdlib.h>
     #if defined(__GLIBC__) && defined(__linux__)
     #include <malloc.h>
@@ -12,6 +13,16 @@ cdef extern from *:
         struct rlimit limit;
         return !getrlimit(resource, &limit) && limit.rlim_cur < (rlim_t)2000 << 20;
     }
+    /* Such a virtual machine gives its free huge pages to the host, and getting one back is slower than the
+     * small pages that it would spare. */
+    static int reports_free_pages(void) {
+        unsigned order = UINT32_MAX;
+        FILE *file = fopen("/sys/module/page_reporting/parameters/page_reporting_order", "r");
+        if (!file) return 0;
+        int is_read = fscanf(file, "%u", &order) == 1;
+        fclose(file);
+        return is_read && order != UINT32_MAX;
+    }
     static void keep_pages(void) {
         enum { CHUNKS = 6, CHUNK = 30 << 20, HUGE_PAGE = 2 << 20 };
         void *chunks[CHUNKS];
@@ -20,6 +31,8 @@ cdef extern from *:
         if (is_tight(RLIMIT_AS) || is_tight(RLIMIT_DATA)) return;
         mallopt(M_TRIM_THRESHOLD, 1 << 28);
         mallopt(M_MMAP_THRESHOLD, 1 << 25);
+        mallopt(M_TOP_PAD, 1 << 24);
+        if (reports_free_pages()) return;
         /* Grow the heap now, untouched, and ask for huge pages in it. */
         for (int i = 0; i < CHUNKS; i++)
             if ((chunks[i] = malloc(CHUNK)))
