@@ -130,8 +130,11 @@ class References:
         return held
 
     def longest(self) -> list[int]:
-        """The reference ids of as many of the longest contigs as can be hashed together."""
-        lengths = self._header.lengths
+        """The reference ids of as many of the longest contigs as can be hashed together.
+
+        None are named where reading one that turns out not to be needed would be a download.
+        """
+        lengths = self._header.lengths if self._is_local else ()
         return sorted(range(len(lengths)), key=lengths.__getitem__)[-TOGETHER:]
 
     def mismatch_remedy(self, ref_id: int) -> str:
@@ -173,6 +176,10 @@ class References:
             if fasta is not None and fasta is not self._reference:
                 fasta.close()
 
+    @property
+    def _is_local(self) -> bool:
+        return self.fasta is None or not is_url(self.fasta.location or "")
+
     def _hash(self, ref_id: int) -> str:
         contig = self.contig(ref_id)
         if contig.is_hashed:
@@ -187,7 +194,7 @@ class References:
         """The more bases a file has had checked, the likelier it is to need the next contigs too."""
         room = (TOGETHER - 1) * self._bases_hashed
         self._bases_hashed += self.contig(ref_id).length
-        if self.fasta is None or is_url(self.fasta.location or ""):
+        if self.fasta is None or not self._is_local:
             return
         for name in self._header.references[ref_id + 1 : ref_id + _MAX_CONTIGS_AHEAD]:
             contig = self.fasta.get(name) if room else None
