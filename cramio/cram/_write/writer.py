@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from cramio.cram._encode import Draft, EncodedSlice, Once, SliceWriter, Trial, compress_all
 from cramio.cram._encode import profile as find_profile
 from cramio.cram._format import eof_container, file_start, header_text
-from cramio.cram._index import IndexBuilder, distance, extents_of
+from cramio.cram._index import Extents, IndexBuilder, distance, extents_of
 from cramio.cram._reference import (
     MOST_TOGETHER,
     Neighbours,
@@ -63,6 +63,7 @@ class CramWriter(Writer):
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._references = None if embed_reference else references
         self._waiting: list[RowParts] = []  # slices whose spans will be hashed together
+        self._waiting_bases = self._waiting_bytes = 0
         self._record_count = self._slice_count = 0
         self._trials: list[Trial] = []
         self._index = IndexBuilder() if write_index else None
@@ -92,37 +93,40 @@ class CramWriter(Writer):
 
     def _add_slice(self, rows: RowParts) -> None:
         self._waiting.append(rows)
-        spans = [span for rows in self._waiting if (span := distance(rows.parts)) >= _LONG_SPAN]
-        is_full = len(self._waiting) >= most_neighbours(self._pool._threads) or sum(spans) >= MOST_TOGETHER
+        self._waiting_bytes += rows.nbytes
+        if self._references is not None and (span := distance(rows.parts)) >= _LONG_SPAN:
+            self._waiting_bases += span
         if (
-            is_full
-            or not spans
-            or self._references is None
-            or sum(rows.nbytes for rows in self._waiting) > _MOST_WAITING
+            not 0 < self._waiting_bases < MOST_TOGETHER
+            or self._waiting_bytes > _MOST_WAITING
+            or len(self._waiting) >= most_neighbours(self._pool._threads)
         ):
             self._submit_waiting()
 
     def _submit_waiting(self) -> None:
-        waiting, self._waiting = self._waiting[::-1], []
+        waiting: list[tuple[RowParts, Extents | None]] = [(rows, None) for rows in reversed(self._waiting)]
+        self._waiting, self._waiting_bases, self._waiting_bytes = [], 0, 0
         neighbours = None
         if self._references is not None and len(waiting) > 1:
             neighbours = Neighbours(self._references)
-            for rows in waiting:
-                extents = extents_of(rows.joined(self.header))
-                if len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
+            waiting = [(rows, extents_of(rows.joined(self.header))) for rows, _ in waiting]
+            for _, extents in waiting:
+                if extents and len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
                     neighbours.add(extents[0][:3])
         while waiting:
-            rows = waiting.pop()
-            self._emit(self._pool.submit(self._task(rows, neighbours)))
+            rows, extents = waiting.pop()
+            self._emit(self._pool.submit(self._task(rows, extents, neighbours)))
             self._record_count += rows.count
             self._slice_count += 1
 
-    def _task(self, rows: RowParts, neighbours: Neighbours | None) -> Callable[[], EncodedSlice]:
+    def _task(
+        self, rows: RowParts, extents: Extents | None, neighbours: Neighbours | None
+    ) -> Callable[[], EncodedSlice]:
         slices, header, record_counter = self._slices, self.header, self._record_count
 
         def draft() -> Draft:
             batch = rows.joined(header)
-            return slices.draft(batch, extents_of(batch), record_counter, neighbours)
+            return slices.draft(batch, extents or extents_of(batch), record_counter, neighbours)
 
         # Each step lets go of what it started from, and is not done again if the task is run twice.
         drafting = Once(draft)
