@@ -24,6 +24,7 @@ MODULES = (
     "regions",
     "archive",
     "depth",
+    "pysam_layer",
     "tables",
     "mpegg_read",
     "mpegg_write",
