@@ -309,6 +309,7 @@ def indexes() -> Seeds:
         yield "originals", set_aside(next(reader.batches()))[1]
     even = b">a first\n" + (b"ACGTacgtNR" * 7 + b"\n") * 3 + b"AC\n>b\nTTGA\n"
     yield from (("fasta", form) for form in (even, b">a\nAC\n\nGTA C\r\n>b\n>c x\nN", *_saved_forms(even)))
+    yield from (("fastx", text) for text in (even, b"@a x\nAC\nG\n+\n@I\nI\n>b\nT\n", *_saved_forms(even)))
     yield "fasta", even + BESIDE + b"a\t212\t9\t70\t71\nb\t4\t228\t4\t5\n"
     first = _bgzf.compress(even[:50], 0)
     gzi = b"".join(number.to_bytes(8, "little") for number in (1, len(first), 50))

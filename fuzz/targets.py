@@ -17,6 +17,7 @@ import cramio
 import mpegg
 import seqcodecs
 from cramio.cram._format.kernels import restore, set_aside
+from cramio.pysam._fastx import entries_of
 from harness import BESIDE, Memory, chance_of, open_case, read_every_way
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
@@ -258,6 +259,12 @@ def fastq(case: bytes) -> None:
 _SEED_CONTIGS = cramio.Header.from_references("ab", (212, 4))
 
 
+def fastx(case: bytes) -> None:
+    with suppress(cramio.Error, ValueError):
+        for entry in entries_of(open_source(io.BytesIO(case))):
+            assert entry.quality is None or len(entry.quality) == len(entry.sequence), "qualities do not fit"
+
+
 def fasta(case: bytes) -> None:
     chance = chance_of(case)
     with suppress(cramio.Error), Fasta(Memory(case, ".fai", ".gzi")) as file:
@@ -350,6 +357,7 @@ TARGETS: dict[str, Callable[[bytes], None]] = {
     "mgg": mgg,
     "fastq": fastq,
     "fasta": fasta,
+    "fastx": fastx,
     "crai": crai,
     "bai": bai,
     "expression": expression,

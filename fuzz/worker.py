@@ -44,6 +44,7 @@ PYTHON_PARSERS = {
     "tok3": "seqcodecs._tok3.codec",
     "general": f"{_TEXT} seqcodecs._general",
     "sam": f"{_TEXT} seqrecords._sam.reader seqrecords._columns.header",
+    "fastx": f"{_TEXT} cramio.pysam._fastx",
     "bam": f"{_TEXT} seqrecords._bam.reader seqrecords._bam.framing seqrecords._stream.chunks",
     "bai": "seqrecords._bai.query seqrecords._io.bgzf seqrecords._stream.sequential",
     "fastq": f"{_TEXT} seqrecords._fastq.reader",

@@ -37,6 +37,7 @@ from cramio.pysam._constants import (
 )
 from cramio.pysam._errors import SamtoolsError
 from cramio.pysam._fasta import FastaFile
+from cramio.pysam._fastx import FastxFile, FastxRecord
 from cramio.pysam._file import AlignmentFile, IndexedReads, IndexStats, IteratorRow
 from cramio.pysam._header import AlignmentHeader
 from cramio.pysam._helpers import (
@@ -62,6 +63,7 @@ __samtools_version__ = __htslib_version__ = __bcftools_version__ = "1.24"
 HTSFile = Samfile = AlignmentFile
 AlignedRead = AlignedSegment
 Fastafile = FastaFile
+FastqFile, FastqProxy = FastxFile, FastxRecord
 IteratorRowAll = IteratorRowAllRefs = IteratorRowRegion = IteratorRow
 IteratorColumnAll = IteratorColumnAllRefs = IteratorColumnRegion = IteratorColumn
 
@@ -100,6 +102,10 @@ __all__ = [
     "AlignmentHeader",
     "FastaFile",
     "Fastafile",
+    "FastqFile",
+    "FastqProxy",
+    "FastxFile",
+    "FastxRecord",
     "HTSFile",
     "IndexStats",
     "IndexedReads",

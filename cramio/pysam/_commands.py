@@ -5,13 +5,14 @@ from __future__ import annotations
 import io
 import os
 import sys
-from contextlib import ExitStack, redirect_stderr, redirect_stdout
+from contextlib import ExitStack, closing, redirect_stderr, redirect_stdout, suppress
 from typing import Any
 
+from cramio._formats import MPEGG, by_content
 from cramio.pysam._errors import SamtoolsError, lacking
 from cramio.pysam._opening import default_reference
-from seqcodecs._base import load
-from seqrecords._io import ProcessLock
+from seqcodecs._base import Error, load
+from seqrecords._io import ProcessLock, open_source
 
 _INTERRUPTED = 130
 _streams = ProcessLock()  # A command has sys.stdout and sys.stderr to itself.
@@ -41,6 +42,8 @@ class Command:
         words = self._completed(
             [str(word) if isinstance(word, int) else os.fsdecode(word) for word in arguments]
         )
+        if self.dispatch == "index" and any(map(_is_mpegg, words)):
+            return ""  # Its index is inside.
         caught, messages = io.BytesIO(), io.StringIO()
         with _streams, ExitStack() as stack:
             sys.stdout.flush()
@@ -65,6 +68,8 @@ class Command:
     def _completed(self, words: list[str]) -> list[str]:
         if self.dispatch == "index" and words and not words[0].startswith("-") and "://" not in words[0]:
             os.stat(words[0])  # For this command alone, pysam makes a missing file an OSError.
+        if self.dispatch == "index" and len(words) > 1 and "-o" not in words and os.path.isfile(words[-2]):
+            return words if words[-1].startswith("-") else [*words[:-1], "-o", words[-1]]  # FILE INDEX
         if self.dispatch in ("view", "sort", "merge") and (reference := default_reference()):
             return ["--reference", reference, *words]  # A later one counts instead.
         return words
@@ -76,6 +81,14 @@ class Command:
     def usage(self) -> str:
         """The command's help."""
         return str(self("--help"))
+
+
+def _is_mpegg(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    with suppress(Error, OSError), closing(open_source(path)) as source:
+        return by_content(source) in MPEGG
+    return False
 
 
 def _run(arguments: list[str]) -> int:

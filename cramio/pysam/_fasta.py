@@ -15,6 +15,14 @@ from seqrecords._io import INDEX_MARK, located
 from seqrecords._query import END
 from seqrecords._reference import Contig, Fasta
 
+_WINDOW = 1 << 10  # Programs ask for a base or two at a time, near the last ones.
+_NO_WINDOW = "", 1, ""  # a contig's name, a position, and the bases from there on
+
+
+def _text(contig: Contig, start: int, stop: int) -> str:
+    with AS_OS_ERROR:
+        return contig.fetch(start, stop, upper=False).decode("latin-1")
+
 
 class FastaFile:
     """Spans of a FASTA file, as in pysam. Opening one writes its .fai, if it has none and that is possible."""
@@ -34,14 +42,14 @@ class FastaFile:
                 faidx(path)
         with AS_OS_ERROR:
             self._fasta = Fasta(*located(None, path))
-        self.closed = False
+        self.closed, self._window = False, _NO_WINDOW
         for name in ("references", "lengths"):
             vars(self).pop(name, None)
 
     def close(self) -> None:
         """Close the file."""
         self._fasta.close()
-        self.closed = True
+        self.closed, self._window = True, _NO_WINDOW
 
     def is_open(self) -> bool:
         """Whether `close` has not been called."""
@@ -82,6 +90,9 @@ class FastaFile:
     ) -> str:
         """The bases from `start` (from 0) up to `end`, or of a `region` such as "chr1:11-20", in the file's case."""
         first, last = int(start or 0), END if end is None else int(end)
+        name, origin, bases = self._window
+        if reference == name and not region and origin <= first <= last <= origin + len(bases):
+            return bases[first - origin : last - origin]
         if region:
             try:
                 contig, first, last = find_region(self._open_fasta(), as_str(region))
@@ -96,8 +107,11 @@ class FastaFile:
             return ""
         else:
             contig = self._contig(reference)
-        with AS_OS_ERROR:
-            return contig.fetch(first, last, upper=False).decode("latin-1")
+        if last - first > _WINDOW:
+            return _text(contig, first, last)
+        origin = first - first % _WINDOW
+        self._window = contig.name, origin, (bases := _text(contig, origin, origin + 2 * _WINDOW))
+        return bases[first - origin : last - origin]
 
     def _open_fasta(self) -> Fasta:
         if self.closed:

@@ -16,10 +16,10 @@ from cramio.pysam._errors import AS_OS_ERROR, lacking, with_os_errors
 from cramio.pysam._header import AlignmentHeader, as_str
 from cramio.pysam._opening import READ_MODES, WRITE_MODES, Sink, is_path, parsed_options, reader_for
 from cramio.pysam._pileup import PileupMethods
-from cramio.pysam._position import RegionPositions, Walk, has_virtual_offsets
+from cramio.pysam._position import AfterRegion, Walk, has_virtual_offsets
 from cramio.pysam._segment import AlignedSegment
 from seqcodecs._base import Error, MissingIndexError
-from seqrecords._columns import Header
+from seqrecords._columns import EVERYTHING, Header
 from seqrecords._io import SharedIterator, compression, is_url
 from seqrecords._model import RecordBatch, RecordCursor
 from seqrecords._query import END, contig_id, parse_region
@@ -50,7 +50,7 @@ class IteratorRow(RecordCursor):
     """The reads that `fetch` gives."""
 
     def __init__(self, batches: Iterable[RecordBatch]) -> None:
-        self._batches = SharedIterator(with_os_errors(batches))
+        self._batches = SharedIterator(with_os_errors(map(_with_all_fields, batches)))
         super().__init__(self._batches, AlignedSegment)
 
     @property
@@ -73,7 +73,6 @@ class AlignmentFile(IteratorRow, PileupMethods):
     is_vcf = is_bcf = False
     _input: Reader | None = None
     _sink: Sink | None = None
-    _region: tuple[IteratorRow, RegionPositions, int] | None = None  # the latest fetch, and `_given` then
     header: AlignmentHeader = None  # type: ignore[assignment]  # None once the file is closed
 
     def __new__(cls, *args: Any, **kwargs: Any) -> Self:
@@ -135,7 +134,8 @@ class AlignmentFile(IteratorRow, PileupMethods):
         }
         if mode in WRITE_MODES:
             self.header = _header_to_write(template, header, text, names, lengths)
-            with_header = mode == "wh" or add_sam_header
+            has_no_lines = names and not (add_sq_text or text or header or template)
+            with_header = (mode == "wh" or add_sam_header) and not has_no_lines
             self._sink = Sink(file, mode, self.header._header, self._options, with_header)
             self._format = self._sink.writer.format
             return
@@ -173,7 +173,7 @@ class AlignmentFile(IteratorRow, PileupMethods):
     def close(self) -> None:
         """Finish an output, and close the file. Closing again does nothing."""
         reader, sink = self._input, self._sink
-        self._input = self._sink = self.header = self._region = None  # type: ignore[assignment]
+        self._input = self._sink = self.header = None  # type: ignore[assignment]
         self._walk: Any = None
         IteratorRow.__init__(self, _not_readable())
         if reader is not None and not self._is_lent:
@@ -393,7 +393,7 @@ class AlignmentFile(IteratorRow, PileupMethods):
             if as_str(contig) not in ("*", "."):
                 contig_id(as_str(contig), header._ids)  # Its error suggests a name.
             return 1, _UNPLACED if as_str(contig) == "*" else _WHOLE_FILE, 0, MAX_POSITION
-        return 1, tid, *checked_span(start, stop, max(header.lengths[tid], MAX_POSITION))
+        return 1, tid, *_checked_span(start, stop, max(header.lengths[tid], MAX_POSITION))
 
     def _records_in(self, ref_id: int | None, start: int, stop: int) -> Records:
         """Those of a region that `parse_region` gave, or for a `ref_id` of None those of all contigs."""
@@ -427,7 +427,7 @@ class AlignmentFile(IteratorRow, PileupMethods):
     ) -> IteratorRow:
         """The reads that overlap a region, or every placed read. With `until_eof`, the rest of the file.
 
-        The iterator of a region never moves the file's own position, nor does another iterator disturb it.
+        Nothing disturbs the iterator of a region. In BAM it moves the file's position, as in pysam.
         """
         reader = self._reader
         has_contig, ref_id, start, stop = self.parse_region(contig, start, stop, region, tid, reference, end)
@@ -438,8 +438,9 @@ class AlignmentFile(IteratorRow, PileupMethods):
         wanted = ref_id if has_contig else None
         reads = IteratorRow(self._records_in(wanted, start, stop).batches())
         if not is_independent and has_virtual_offsets(reader):
-            positions = RegionPositions(reader, wanted and max(wanted, -1), (start, stop))
-            self._region = reads, positions, self._given
+            self._walk_from(
+                AfterRegion(self._walk, self._given, reads, wanted and max(wanted, -1), (start, stop))
+            )
         return reads
 
     def count(
@@ -494,8 +495,8 @@ class AlignmentFile(IteratorRow, PileupMethods):
 
     # Its position.
 
-    def _walk_from(self, position: int) -> None:
-        self._walk, self._region = Walk(self._reader, position), None
+    def _walk_from(self, position: int | AfterRegion) -> None:
+        self._walk = Walk(self._reader, position)
         IteratorRow.__init__(self, self._walk.batches())
 
     def tell(self) -> int:
@@ -503,11 +504,9 @@ class AlignmentFile(IteratorRow, PileupMethods):
         if self._sink is not None:
             self._sink.flush()
             return self._sink.writer._output.offset << (16 if self.is_bam else 0)
+        if self.closed:
+            raise ValueError("the file is closed")
         with AS_OS_ERROR:
-            if self._reader and self._region:
-                reads, positions, given = self._region
-                if reads._given and given == self._given:  # That iterator was the last to read.
-                    return int(positions.position_after(reads._given))
             return int(self._walk.position_after(self._given))
 
     def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
@@ -516,8 +515,7 @@ class AlignmentFile(IteratorRow, PileupMethods):
             raise OSError(errno.ESPIPE, "a stream cannot seek")
         if whence != os.SEEK_SET or offset < 0:
             raise ValueError("seek takes only a position that tell gave")
-        self._region = None
-        if offset != self.tell():
+        if not self._given or offset != self.tell():
             self._walk_from(offset)
         return 0
 
@@ -546,7 +544,15 @@ class AlignmentFile(IteratorRow, PileupMethods):
             self._sink.flush()
 
 
-def checked_span(start: int | None, stop: int | None, most: int) -> tuple[int, int]:
+def _with_all_fields(batch: RecordBatch) -> RecordBatch:
+    """What required_fields left out reads as empty, as in pysam."""
+    if not batch._selection.is_everything:
+        batch = batch._copy()
+        batch._narrow(EVERYTHING)
+    return batch
+
+
+def _checked_span(start: int | None, stop: int | None, most: int) -> tuple[int, int]:
     first, last = 0 if start is None else int(start), most if stop is None else int(stop)
     if not 0 <= first <= last <= most:
         raise ValueError(f"start {start} and stop {stop} are not a range between 0 and {most}")

@@ -71,8 +71,9 @@ def complete(package: ModuleType) -> None:
         "utils": {"PysamDispatcher": _absent("PysamDispatcher", "samtools"), **error},
         "version": {name: names[name] for name in names if name.endswith("version__")},
     }
-    names |= commands
-    names |= {name: _absent(name, subject) for subject, listed in _LACKING.items() for name in listed.split()}
+    absent = {name: _absent(name, subject) for subject, listed in _LACKING.items() for name in listed.split()}
+    names |= commands | absent
+    names["__all__"] = [*names["__all__"], *absent]  # so that `from pysam import *` defines them too
     for name in (*_SUBMODULES.split(), *contents):
         full_name = f"{package.__name__}.{name}"
         module = ModuleType(full_name) if name in contents else _CompiledModule(full_name)

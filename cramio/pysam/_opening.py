@@ -12,9 +12,9 @@ from contextlib import suppress
 
 from cramio._formats import MPEGG, by_content, by_suffix
 from cramio._open import open_reader, open_writer
-from cramio.pysam._errors import AS_OS_ERROR, AS_VALUE_ERROR, lacking
+from cramio.pysam._errors import AS_OS_ERROR, RaisedAs, lacking
 from cramio.pysam._header import as_str
-from seqcodecs._base import FileWarning, TruncatedFileError, load
+from seqcodecs._base import FileWarning, load
 from seqrecords._columns import FIELDS, ContigMap
 from seqrecords._io import compression, is_url, lacks_eof_marker, located, open_source, split_output
 from seqrecords._stream import BatchwiseWriter
@@ -30,7 +30,11 @@ if TYPE_CHECKING:
 REFERENCE_VARIABLE = "CRAMIO_PYSAM_REFERENCE"  # names the FASTA for programs that have no option for one
 READ_MODES = ("r", "rb", "rc", "rU")
 WRITE_MODES = {"w": "sam", "wh": "sam", "wb": "bam", "wbu": "bam", "wb0": "bam", "wc": "cram"}
-_TAG_BITS = 0x1800  # of htslib's required_fields, after a bit for each of FIELDS
+_BASES_QUALITIES_AND_TAGS = 0x1E00  # in htslib's required_fields
+
+
+class _UnreadableError(OSError, ValueError):
+    """pysam raises the first for damage, and the second for a bad header. Our readers may meet either on opening."""
 
 
 def is_path(file: object) -> bool:
@@ -72,7 +76,7 @@ def reader_for(file: Any, options: dict[str, Any], *, ignore_truncation: bool) -
     """Of `options`, those for writing are ignored, as in htslib."""
     source = open_source(*located(None, os.fsdecode(file) if is_path(file) else _own_input(file)))
     try:
-        with AS_VALUE_ERROR:
+        with RaisedAs(_UnreadableError):
             format = by_content(source)
             if format == "fasta" or not source.read_at(0, 1):
                 raise ValueError(f"{source.name} holds no alignments")
@@ -81,17 +85,13 @@ def reader_for(file: Any, options: dict[str, Any], *, ignore_truncation: bool) -
         wanted: dict[str, Any] = {name: options[name] for name in ("threads", "filter") if name in options}
         if format in ("cram", *MPEGG):
             wanted["reference"] = options.get("reference") or default_reference()
-            if (bits := options.get("required_fields")) is not None:
-                wanted["fields"] = [field for bit, field in enumerate(FIELDS) if bits >> bit & 1]
-                if bits & _TAG_BITS:  # A reader cannot have all tags and only some fields.
-                    del wanted["fields"]
+        # Fields that are not required are unspecified, so giving them is right too. Programs see these left out.
+        if format == "cram" and not options.get("required_fields", -1) & _BASES_QUALITIES_AND_TAGS:
+            wanted["fields"] = [field for field in FIELDS if field not in ("seq", "qual")]
         if options.get("index") is not None and format in ("cram", "bam", "sam"):
             wanted["index"] = options["index"]
-        with AS_VALUE_ERROR:
-            try:
-                return open_reader(source, format=format, **wanted)
-            except TruncatedFileError as error:
-                raise OSError(str(error)) from error
+        with RaisedAs(_UnreadableError):
+            return open_reader(source, format=format, **wanted)
     except BaseException:
         source.close()
         raise
@@ -144,7 +144,7 @@ class Sink:
             key: value for key, value in options.items() if key not in ("index", "filter", "required_fields")
         }
         reference = options.pop("reference", None) or default_reference()
-        if format in ("cram", *MPEGG) and not options.pop("no_ref", False):
+        if not options.pop("no_ref", False) and format in ("cram", *MPEGG):
             options["reference"] = reference
         if format == "cram":
             options = {"write_ur": options.get("reference") is not None, **options}

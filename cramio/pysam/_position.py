@@ -15,11 +15,11 @@ from seqrecords._stream import View
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator
     from typing import Any
 
     from seqrecords._columns import Selection
-    from seqrecords._model import RecordBatch
+    from seqrecords._model import RecordBatch, RecordCursor
     from seqrecords._query import Span
     from seqrecords._stream import Chunk, Task
 
@@ -35,19 +35,23 @@ def has_virtual_offsets(reader: Any) -> bool:
 class Walk:
     """A pass over a file from the position `start`, where 0 is the first record."""
 
-    def __init__(self, reader: Any, start: int = 0) -> None:
+    def __init__(self, reader: Any, start: int | AfterRegion = 0) -> None:
         self._reader, self._start = reader, start
         self._is_virtual = has_virtual_offsets(reader)
         self._latest: Any = None  # the Chunk of the latest batch, or the position of its first row
         self._before = 0  # records before that batch
         self._extents: bytes | None = None  # of its records
 
+    def _first_position(self) -> int:
+        return self._start() if isinstance(self._start, AfterRegion) else self._start
+
     def batches(self) -> Iterator[RecordBatch]:
+        start = self._start = self._first_position()
         origins: deque[Any] = deque()
         make_tasks = self._chunk_tasks if self._is_virtual else self._numbered_tasks
-        skipped = 0 if self._is_virtual else self._start % (1 << _ROW_BITS)
+        skipped = 0 if self._is_virtual else start % (1 << _ROW_BITS)
         passed = 0
-        for batch in View(self._reader, partial(make_tasks, origins))._map(lambda batch: batch):
+        for batch in View(self._reader, partial(make_tasks, start, origins))._map(lambda batch: batch):
             origin = origins.popleft()
             if skipped:
                 batch, origin, skipped = batch[skipped:], origin + skipped, 0
@@ -57,25 +61,23 @@ class Walk:
                 yield batch
             del batch  # so that the next one reuses its pages
 
-    def _chunk_tasks(self, origins: deque[Chunk], selection: Selection) -> Iterator[Task]:
+    def _chunk_tasks(self, start: int, origins: deque[Chunk], selection: Selection) -> Iterator[Task]:
         reader = self._reader
-        for chunk in (
-            reader._chunks(self._start, None, _SMALL_CHUNK, _FIRST_READ) if self._start else reader._chunks()
-        ):
+        for chunk in reader._chunks(start, None, _SMALL_CHUNK, _FIRST_READ) if start else reader._chunks():
             origins.append(chunk)
             yield partial(reader._decode, selection, chunk)
 
-    def _numbered_tasks(self, origins: deque[int], selection: Selection) -> Iterator[Task]:
-        reader, first = self._reader, self._start >> _ROW_BITS
+    def _numbered_tasks(self, start: int, origins: deque[int], selection: Selection) -> Iterator[Task]:
+        reader, first = self._reader, start >> _ROW_BITS
         for number, task in enumerate(islice(reader._tasks(selection), first, None), first):
             origins.append(number << _ROW_BITS)
-            is_sought = number == first and self._start
+            is_sought = number == first and start
             yield partial(reader._cached, ("task", number, selection), task) if is_sought else task
 
     def position_after(self, count: int) -> int:
         """Of the record that follows the first `count`. The last of those is in the latest batch."""
         if self._latest is None:
-            return self._start or (int(self._reader._first_record()) if self._is_virtual else 0)
+            return self._first_position() or (int(self._reader._first_record()) if self._is_virtual else 0)
         rows = count - self._before
         if not self._is_virtual:
             return int(self._latest + rows)
@@ -86,16 +88,24 @@ class Walk:
         )
 
 
-class RegionPositions:
-    """The same for the records of a region of a BAM, which are looked up again only if `tell` is called."""
+class AfterRegion:
+    """In BAM, the position after the latest record of a region's iterator. It is worked out only if it is needed."""
 
-    def __init__(self, reader: Any, ref_id: int | None, span: Span) -> None:
-        """A `ref_id` of None stands for all contigs."""
-        self._ends = _ends_in_region(reader, ref_id, span)
+    def __init__(self, walk: Walk, given: int, reads: RecordCursor, ref_id: int | None, span: Span) -> None:
+        """Until `reads` gives one, it is where `walk` is after `given` records. A `ref_id` of None is all contigs."""
+        self._before: Callable[[], int] = partial(walk.position_after, given)
+        if isinstance(earlier := walk._start, AfterRegion):
+            self._before = earlier._own_position if earlier._reads._given else earlier._before
+            del earlier._before  # or each query would keep all those before it
+        self._reads: RecordCursor = reads
+        self._ends = _ends_in_region(walk._reader, ref_id, span)
         self._count = self._position = 0
 
-    def position_after(self, count: int) -> int:
-        if count > self._count:
+    def __call__(self) -> int:
+        return self._own_position() if self._reads._given else self._before()
+
+    def _own_position(self) -> int:
+        if (count := self._reads._given) > self._count:
             self._position, self._count = next(islice(self._ends, count - self._count - 1, None)), count
         return self._position
 

@@ -56,7 +56,6 @@ cdef class AlignedSegment(Record):
     get_aligned_pairs = habits.get_aligned_pairs
     get_reference_sequence = habits.get_reference_sequence
     infer_query_length = habits.infer_query_length
-    set_tag = setTag = habits.set_tag
     set_tags = habits.set_tags
     tostring = habits.tostring
 
@@ -71,6 +70,20 @@ cdef class AlignedSegment(Record):
 
     def __repr__(self):
         return habits.summary(self)
+
+    def set_tag(self, tag, value, value_type=None, replace=True):
+        """Put a tag after the others, in place of one of that name. A value of None only removes it."""
+        if type(value) is str:
+            is_plain = value_type != "a" and value_type != b"a"
+        else:
+            is_plain = type(value) is int and -0x7FFFFFFF <= value <= 0x7FFFFFFF
+        if not is_plain:
+            tag, value, value_type = habits.typed(tag, value, value_type)
+        inherited["set_tag"](self, tag, value, value_type, replace)
+
+    def setTag(self, tag, value, value_type=None, replace=True):
+        """The old name of `set_tag`."""
+        self.set_tag(tag, value, value_type, replace)
 
     @property
     def header(self):

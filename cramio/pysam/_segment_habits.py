@@ -114,19 +114,12 @@ def get_reference_sequence(read: Record) -> str:
         raise (_BadMdError if md and read.query_length else ValueError)(*error.args) from None
 
 
-def set_tag(read: Record, tag: str, value: Any, value_type: str | None = None, replace: bool = True) -> None:
-    """Put a tag after the others, in place of one of that name. A value of None only removes it."""
-    if value_type is not None or type(value) is not str:
-        tag, value, value_type = _typed(tag, value, value_type)
-    Record.set_tag(read, tag, value, value_type, replace)
-
-
 def set_tags(read: Record, tags: Iterable[tuple[Any, ...]] | None) -> None:
     """Replace all tags, from (tag, value) or (tag, value, type) tuples."""
-    Record.set_tags(read, [_typed(*tag) for tag in tags or ()])
+    Record.set_tags(read, [typed(*tag) for tag in tags or ()])
 
 
-def _typed(tag: str, value: Any, value_type: str | bytes | None = None) -> tuple[str, Any, str | None]:
+def typed(tag: str, value: Any, value_type: str | bytes | None = None) -> tuple[str, Any, str | None]:
     """pysam's way of giving a tag, as Record's."""
     if value_type is None:
         if isinstance(value, int):
