@@ -35,8 +35,8 @@ from seqcodecs._base.lazy import public_names as _public_names
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio._archive import concatenate, merge, reheader, sort
-    from cramio._convert import convert
-    from cramio._dask import read_dask
+    from cramio._cluster import read_dask
+    from cramio._convert import Outcome, convert, convert_many
     from cramio._faidx import faidx
     from cramio._index import index
     from cramio._inspect import inspect
@@ -72,6 +72,7 @@ __all__ = [
     "MissingDependencyError",
     "MissingIndexError",
     "MissingReferenceError",
+    "Outcome",
     "Partition",
     "PileupColumn",
     "PileupRead",
@@ -91,6 +92,7 @@ __all__ = [
     "Writer",
     "concatenate",
     "convert",
+    "convert_many",
     "faidx",
     "flagstat",
     "idxstats",

@@ -10,7 +10,17 @@ from seqcodecs._base import printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._io import Source
+    from typing import Protocol
+
+    class Watched(Protocol):
+        """A source, a Meter, or a job on a cluster."""
+
+        name: str
+        position: int
+
+        @property
+        def size(self) -> int | None: ...
+
 
 _FIRST_DELAY = 1.0
 _INTERVAL = 0.2
@@ -33,7 +43,7 @@ class Meter:
 
 
 class Progress:
-    def __init__(self, *sources: Source | Meter, enabled: bool = True) -> None:
+    def __init__(self, *sources: Watched, enabled: bool = True) -> None:
         self._sources = sources
         self._enabled = enabled and sys.stderr is not None and sys.stderr.isatty()
 

@@ -131,23 +131,33 @@ def require_whole(reader: Reader) -> None:
 
 def warn_of_lost_originals(readers: Iterable[Any], writer: Any) -> None:
     """For when the records have been written: only its slices tell that a CRAM file has originals."""
+    if reader := next(filter(has_originals, readers), None):
+        warn_if_originals_lost(reader._source.name, writer)
+
+
+def has_originals(reader: Any) -> bool:
+    return reader.format == "cram" and bool(reader._slices.has_restored_originals)
+
+
+def warn_if_originals_lost(source: str, writer: Any) -> None:
     if writer.format == "cram" and not writer._slices.exact:
-        for reader in readers:
-            if reader.format == "cram" and reader._slices.has_restored_originals:
-                warn(
-                    f"{reader._source.name} has originals, such as = and X in CIGARs, which "
-                    f"{writer._output.name} does not keep. To keep them, give exact=True (command line: --exact)."
-                )
-                return
+        warn(
+            f"{source} has originals, such as = and X in CIGARs, which "
+            f"{writer._output.name} does not keep. To keep them, give exact=True (command line: --exact)."
+        )
 
 
-def with_program(header: Header) -> Header:
-    """Add our @PG line, with the command line if that is ours and not a script's."""
+def with_program(header: Header, command: str | None = None) -> Header:
+    """Add our @PG line. A worker is told the client's `command`."""
     from cramio._version import __version__
 
+    return header._with_program("cramio", __version__, command or command_line())
+
+
+def command_line() -> str | None:
+    """If it is ours, and not a script's."""
     is_command = "".join(sys.argv[1:2]) in _COMMANDS
-    command = " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
-    return header._with_program("cramio", __version__, command)
+    return " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
 
 
 def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:

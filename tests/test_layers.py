@@ -29,6 +29,8 @@ ORDER = [
         for name in (*(f"{package}.{one}" for one in inner.split()), package)
     ),
     "cramio",
+    "cramio._cluster",
+    "cramio._convert",
     "cramio._archive",
     "cramio._validate",
     "cramio.cli",

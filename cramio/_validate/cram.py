@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
+from math import inf
 from typing import NamedTuple, Protocol
 
 from cramio._report import counted
@@ -44,35 +45,55 @@ class Findings(Protocol):
     def note(self, text: str) -> None: ...
 
 
-def checked_batches(reader: CramReader, file: Findings) -> Iterator[RecordBatch]:
-    index = _open_index(reader, file)
-    faults, md5s, originals = 0, 0, 0
-    for decoded in reader._passes.run(_tasks(reader), reader._threads):
-        if decoded.fault is not None and (faults := faults + 1) == 1:
-            file.fail(decoded.fault)
-        if index is not None:
-            index.check(decoded)
-        md5s += (
-            decoded.slice_.header.reference_sequence_id >= 0 and decoded.slice_.header.reference_md5 != NO_MD5
-        )
-        originals += ORIGINALS_ID in decoded.slice_.header.content_ids
-        yield decoded.batch
-    if faults > 1:
-        file.note(f"{counted(faults - 1, 'later slice')} had such faults too")
+class SliceCounts(NamedTuple):
+    with_md5: int = 0
+    with_originals: int = 0
+    has_index: bool = False
+
+
+class SliceChecks:
+    """Of a whole file, or of a `part` of it: the offsets at which its containers start and stop."""
+
+    def __init__(
+        self, reader: CramReader, file: Findings, part: tuple[int, int | None] | None = None
+    ) -> None:
+        self._reader, self._file, self._part = reader, file, part
+        self.counts = SliceCounts()
+
+    def batches(self) -> Iterator[RecordBatch]:
+        reader, file = self._reader, self._file
+        index = _open_index(reader, file, self._part)
+        faults, md5s, originals = 0, 0, 0
+        for decoded in reader._passes.run(_tasks(reader, self._part), reader._threads):
+            if decoded.fault is not None and (faults := faults + 1) == 1:
+                file.fail(decoded.fault)
+            if index is not None:
+                index.check(decoded)
+            header = decoded.slice_.header
+            md5s += header.reference_sequence_id >= 0 and header.reference_md5 != NO_MD5
+            originals += ORIGINALS_ID in header.content_ids
+            yield decoded.batch
+        if faults > 1:
+            file.note(f"{counted(faults - 1, 'later slice')} had such faults too")
+        if index is not None and (fault := index.fault()):
+            file.fail(mismatch(index.name, fault))
+        self.counts = SliceCounts(md5s, originals, index is not None)
+
+
+def list_checks(reader: CramReader, file: Findings, counts: list[SliceCounts]) -> None:
+    """Once all the parts of the file have been read."""
     file.checks += ["checksums"] * (reader.version >= (3, 0)) + ["EOF container"] * (reader.version > (2, 0))
-    if md5s:
+    if md5s := sum(part.with_md5 for part in counts):
         file.checks.append(f"reference MD5 of {counted(md5s, 'slice')}")
-    if originals:
+    if originals := sum(part.with_originals for part in counts):
         file.checks.append(f"originals of {counted(originals, 'slice')}")
         file.note("it has originals, which other readers skip: they give some records normalised")
-    if index is not None:
+    if all(part.has_index for part in counts):
         file.checks.append("index")
-        if fault := index.fault():
-            file.fail(mismatch(index.name, fault))
 
 
-def _tasks(reader: CramReader) -> Iterator[Callable[[], Decoded]]:
-    for container in reader.containers():
+def _tasks(reader: CramReader, part: tuple[int, int | None] | None) -> Iterator[Callable[[], Decoded]]:
+    for container in reader.containers() if part is None else reader._file.containers(*part):
         plan = Plan(container.compression_header(), reader._selection)
         for number, slice_ in enumerate(container.slices()):
             yield partial(_decode, reader, container, number, slice_, plan)
@@ -124,13 +145,19 @@ def _wrong_span(
     return None
 
 
-def _open_index(reader: CramReader, file: Findings) -> _IndexCheck | None:
+def _open_index(
+    reader: CramReader, file: Findings, part: tuple[int, int | None] | None
+) -> _IndexCheck | None:
     try:
         source = find_index(reader._source, None)
         if source is None:
             return None
         with closing(source):
-            return _IndexCheck(source.name, list(Index(source)))
+            entries = list(Index(source))
+        if part is not None:
+            start, stop = part[0] if part[0] > reader._file.first_offset else -inf, part[1] or inf
+            entries = [entry for entry in entries if start <= entry.container_offset < stop]
+        return _IndexCheck(source.name, entries)
     except Error as error:
         file.fail(error)
         return None

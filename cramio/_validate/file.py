@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Generator, Iterator
-from typing import IO, TYPE_CHECKING, Any, cast
+from typing import IO, TYPE_CHECKING, Any, NamedTuple, cast
 
 from cramio import _formats
 from cramio._open import open_reader
@@ -12,17 +12,33 @@ from cramio._validate.kernels import OrderCheck, ReadGroupCheck
 from cramio._validate.tally import record_place
 from seqcodecs._base import CorruptFileError, Error, MissingDependencyError, TruncatedFileError
 from seqrecords._bai import IndexedReader, check_indexes
-from seqrecords._columns import Header
+from seqrecords._columns import Header, contents_of
 from seqrecords._io import Source, compression, lacks_eof_marker
-from seqrecords._model import RecordBatch
+from seqrecords._model import RecordBatch, rebuild
 from seqrecords._query import Loss, recorded_losses
 from seqrecords._reference import References
 from seqrecords._stream import Reader
 
 if TYPE_CHECKING:
+    from cramio._validate.cram import SliceChecks, SliceCounts
     from cramio.cram._read import CramReader
     from mpegg._read import MpeggReader
     from seqrecords._io import PathLike
+
+
+Stray = tuple[int, str | None, str]  # the number and the name of a record, and its undeclared read group
+
+
+class SoundPart(NamedTuple):
+    """What the checks of a whole file need to know of a partition that has no fault."""
+
+    records: int
+    contigs: list[int]
+    broken_orders: list[int]  # of those that the header leaves open
+    ends: list[Any]  # its first record and its last, without the header that a pickled batch has
+    strays: int
+    first_stray: Stray | None
+    slices: SliceCounts | None
 
 
 class CheckedFile:
@@ -82,27 +98,68 @@ class CheckedFile:
         """The records, up to the first fault that stops reading."""
         if self.reader is None:
             return
-        sorting = next(iter(self.reader.header._lines("HD")), {})
-        claimed, sub_sort = sorting.get("SO", ""), sorting.get("SS", "")
-        if not sub_sort.startswith(f"{claimed}:"):
-            sub_sort = ""  # left over from an earlier order (SAM specification, 1.3)
-        order = OrderCheck(len(self.reader.references), claimed, sub_sort)
-        groups = ReadGroupCheck(self.reader.header)
+        order, groups = self._order_check(self.reader), ReadGroupCheck(self.reader.header)
+        slices = self._slice_checks(None)
         try:
-            for batch in self._read(self.reader):
+            self._list_first_checks(self.reader)
+            for batch in self.reader.batches() if slices is None else slices.batches():
                 order.add(batch)
                 groups.add(batch)
                 self.count += len(batch)
-                yield batch if self.shows_loss else self.loss.apply_but_names(batch)
+                yield self._after_loss(batch)
         except Error as error:
             self.fail(error)
             return
-        self.is_whole, self.contigs = True, order.contigs()
-        self._check_end(self.reader)
-        self._check_order(order, claimed)
-        self._check_read_groups(groups)
-        self._check_reference(self.reader)
-        self._check_bins(self.reader)
+        self.contigs = order.contigs()
+        self._conclude(self.reader, order, groups.strays, groups.first, [slices.counts] if slices else [])
+
+    def batches_of(self, part: Any) -> Iterator[RecordBatch]:
+        """The records of one of the parts that the reader splits the file into, unchecked."""
+        assert self.reader is not None
+        return map(self._after_loss, self.reader._part(part).batches())
+
+    def check_part(self, part: Any) -> SoundPart | None:
+        """None if it has a fault."""
+        assert self.reader is not None
+        order, groups = self._order_check(self.reader), ReadGroupCheck(self.reader.header)
+        slices = self._slice_checks(part)
+        first = last = None
+        for batch in filter(len, self.reader._part(part).batches() if slices is None else slices.batches()):
+            order.add(batch)
+            groups.add(batch)
+            self.count += len(batch)
+            first, last = first or batch, batch
+        if self.problems or order.fault() or self.reader._eof_missing:
+            return None
+        ends = [contents_of(first[:1]), contents_of(last[-1:])] if first and last else []
+        return SoundPart(
+            self.count,
+            order.contigs(),
+            order.broken(),
+            ends,
+            groups.strays,
+            groups.first,
+            slices.counts if slices else None,
+        )
+
+    def take_parts(self, parts: list[SoundPart]) -> bool:
+        """Finish as `batches` would have. False if the parts are not in order."""
+        assert self.reader is not None
+        self._list_first_checks(self.reader)
+        order, first_stray = self._order_check(self.reader), None
+        for part in parts:
+            order.rule_out(part.broken_orders)
+            for end in part.ends:
+                order.add(rebuild(self.reader.header, *end))
+            if part.first_stray and not first_stray:
+                first_stray = (self.count + part.first_stray[0], *part.first_stray[1:])
+            self.count += part.records
+        if order.fault():
+            return False
+        self.contigs = sorted(set().union(*(part.contigs for part in parts)))
+        slices = [part.slices for part in parts if part.slices]
+        self._conclude(self.reader, order, sum(part.strays for part in parts), first_stray, slices)
+        return True
 
     def read_through(self) -> None:
         for _ in self.batches():
@@ -117,12 +174,44 @@ class CheckedFile:
         if self.reader is not None:
             self.reader.close()
 
-    def _read(self, reader: Reader) -> Iterator[RecordBatch]:
-        self.checks.append("structure")
-        if self.format == "cram":
-            from cramio._validate.cram import checked_batches
+    def _after_loss(self, batch: RecordBatch) -> RecordBatch:
+        return batch if self.shows_loss else self.loss.apply_but_names(batch)
 
-            return checked_batches(cast("CramReader", reader), self)
+    def _order_check(self, reader: Reader) -> OrderCheck:
+        sorting = next(iter(reader.header._lines("HD")), {})
+        self._claimed, sub_sort = sorting.get("SO", ""), sorting.get("SS", "")
+        if not sub_sort.startswith(f"{self._claimed}:"):
+            sub_sort = ""  # left over from an earlier order (SAM specification, 1.3)
+        return OrderCheck(len(reader.references), self._claimed, sub_sort)
+
+    def _slice_checks(self, part: Any) -> SliceChecks | None:
+        if self.format != "cram":
+            return None
+        from cramio._validate.cram import SliceChecks
+
+        return SliceChecks(cast("CramReader", self.reader), self, part)
+
+    def _conclude(
+        self,
+        reader: Reader,
+        order: OrderCheck,
+        strays: int,
+        first_stray: Stray | None,
+        slices: list[SliceCounts],
+    ) -> None:
+        self.is_whole = True
+        if slices:
+            from cramio._validate.cram import list_checks
+
+            list_checks(cast("CramReader", reader), self, slices)
+        self._check_end(reader)
+        self._check_order(order, self._claimed)
+        self._check_read_groups(strays, first_stray)
+        self._check_reference(reader)
+        self._check_bins(reader)
+
+    def _list_first_checks(self, reader: Reader) -> None:
+        self.checks.append("structure")
         if self.format in _formats.MPEGG:
             self._check_extras(cast("MpeggReader", reader))
             if cast("MpeggReader", reader)._check_boxes():
@@ -131,7 +220,6 @@ class CheckedFile:
             self.checks.append("checksums")
         if self._compression == "bgzf" and self.format != "fastq":
             self.checks.append("EOF marker")
-        return reader.batches()
 
     def _check_extras(self, reader: MpeggReader) -> None:
         from mpegg._extras import HELD
@@ -182,11 +270,11 @@ class CheckedFile:
                 )
             )
 
-    def _check_read_groups(self, groups: ReadGroupCheck) -> None:
-        if groups.first and self.format != "fastq":  # FASTQ has no header to declare them in.
-            number, name, group = groups.first
+    def _check_read_groups(self, strays: int, first: Stray | None) -> None:
+        if first and self.format != "fastq":  # FASTQ has no header to declare them in.
+            number, name, group = first
             self.note(
-                f"the RG of {counted(groups.strays, 'record')} is not in the header; "
+                f"the RG of {counted(strays, 'record')} is not in the header; "
                 f"the first is {group[:80]!r}, in {record_place(number, name)}"
             )
 

@@ -57,6 +57,13 @@ cdef class OrderCheck:
         """The number and the name of the record at which the last possible order ends, or None."""
         return max(self.faults.values()) if 0 < len(self.candidates) == len(self.faults) else None
 
+    def rule_out(self, orders):
+        """Those that another check, of other records of the file, found `broken`."""
+        self.faults.update(dict.fromkeys(orders, (0, "")))
+
+    def broken(self):
+        return list(self.faults)
+
     def contigs(self):
         return [ref_id for ref_id, is_used in enumerate(self.used) if is_used]
 

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from array import array
+from collections.abc import Iterator
+from itertools import chain
 
 from cramio._report import Difference
 from cramio._validate.file import CheckedFile
 from cramio._validate.headers import compare_headers
 from cramio._validate.kernels import Comparison
 from cramio._validate.tally import ABSENT, COLUMNS, Tally, record_place
-from seqrecords._model import Record
+from seqrecords._model import Record, RecordBatch
 
 _ATTRIBUTES = dict(
     zip(
@@ -29,47 +32,76 @@ def compare_files(first: CheckedFile, second: CheckedFile, examples: int) -> lis
         first.read_through()
         second.read_through()
         return []
-    tally = Tally(examples)
-    headers, formats = (first.header, second.header), (first.format, second.format)
-    compare_headers(*headers, tally, with_hd="fastq" not in formats)  # FASTQ's @HD is our own making.
-    comparison = Comparison(headers, formats, examples)
-    if first.loss.renames:
-        # A file with no header of its own cannot say that it is the one with the new names.
-        comparison.accept_new_names(
-            not second.shows_loss or first.shows_loss, not first.shows_loss or second.shows_loss
-        )
-    _compare_records(first, second, comparison, tally)
-    for kind, count in comparison.counts():
-        tally.count(kind, count)
-    if first.is_whole and second.is_whole:
-        tally.add_surplus(first.count, second.count)
-        if first.count == second.count and not comparison.are_templates_kept():
-            tally.add_mixed_templates("new names")
-        if first.count == second.count and comparison.are_names_shuffled():
-            first.note(
-                f"it has the read names of {second.source.name} in another order. Compare them with --any-order."
-            )
-    return tally.differences()
-
-
-def _compare_records(first: CheckedFile, second: CheckedFile, comparison: Comparison, tally: Tally) -> None:
+    comparison = FileComparison(first, second, examples)
     ours, theirs = first.batches(), second.batches()
-    one, two = next(ours, None), next(theirs, None)
-    i = j = done = 0
-    while one is not None and two is not None:
-        rows = min(len(one) - i, len(two) - j)
-        for kind, row in comparison.add(one, i, two, j, rows):
-            left, right = one[i + row], two[j + row]
-            place = record_place(done + row + 1, left.query_name)
-            tally.add(kind, place, _value(left, kind[0]), _value(right, kind[0]), count=0)
-        i, j, done = i + rows, j + rows, done + rows
-        if i == len(one):
-            one, i = next(ours, None), 0
-        if j == len(two):
-            two, j = next(theirs, None), 0
-    for rest in (ours, theirs):
-        for _ in rest:
-            pass
+    comparison.add(ours, theirs)
+    for _ in chain(ours, theirs):
+        pass
+    return comparison.differences([comparison.findings()])
+
+
+class FileComparison:
+    """Each of several processes may `add` some records. One of them then turns all `findings` into differences."""
+
+    def __init__(self, first: CheckedFile, second: CheckedFile, examples: int) -> None:
+        self._first, self._second = first, second
+        self._tally = Tally(examples)
+        self._rows = Comparison((first.header, second.header), (first.format, second.format), examples)
+        if first.loss.renames:
+            # A file with no header of its own cannot say that it is the one with the new names.
+            self._rows.accept_new_names(
+                not second.shows_loss or first.shows_loss, not first.shows_loss or second.shows_loss
+            )
+
+    def add(
+        self,
+        ours: Iterator[RecordBatch],
+        theirs: Iterator[RecordBatch],
+        *,
+        skips: tuple[int, int] = (0, 0),
+        first: int = 0,
+        count: int = sys.maxsize,
+    ) -> None:
+        """After `skips` rows of each, compare up to `count` records, of which `first` come before in the files."""
+        one, two = next(ours, None), next(theirs, None)
+        (i, j), done = skips, 0
+        while one is not None and two is not None and done < count:
+            if i >= len(one):
+                i, one = i - len(one), next(ours, None)
+            elif j >= len(two):
+                j, two = j - len(two), next(theirs, None)
+            else:
+                rows = min(len(one) - i, len(two) - j, count - done)
+                for kind, row in self._rows.add(one, i, two, j, rows):
+                    left, right = one[i + row], two[j + row]
+                    place = record_place(first + done + row + 1, left.query_name)
+                    self._tally.add(kind, place, _value(left, kind[0]), _value(right, kind[0]), count=0)
+                i, j, done = i + rows, j + rows, done + rows
+
+    def findings(self) -> tuple[Tally, int]:
+        """Call it once. The number is a sum of hashes, which is 0 if both sides have the same names."""
+        for kind, count in self._rows.counts():
+            self._tally.count(kind, count)
+        return self._tally, self._rows.name_balance()
+
+    def differences(self, findings: list[tuple[Tally, int]]) -> list[Difference]:
+        first, second, tally = self._first, self._second, Tally(self._tally.most_examples)
+        # FASTQ's @HD is our own making.
+        compare_headers(
+            first.header, second.header, tally, with_hd="fastq" not in (first.format, second.format)
+        )
+        for found, _ in findings:
+            tally.update(found)
+        if first.is_whole and second.is_whole:
+            tally.add_surplus(first.count, second.count)
+        if first.is_whole and second.is_whole and first.count == second.count:
+            if tally.has(("QNAME", None)) and sum(balance for _, balance in findings) % (1 << 64) == 0:
+                first.note(
+                    f"it has the read names of {second.source.name} in another order. Compare them with --any-order."
+                )
+            if not self._rows.are_templates_kept():
+                tally.add_mixed_templates("new names")
+        return tally.differences()
 
 
 def _value(record: Record, field: str) -> str:

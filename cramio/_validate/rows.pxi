@@ -151,9 +151,9 @@ cdef class Comparison:
     def counts(self):
         return [(described(kind), self.state.counters[<size_t>kind].count) for kind in self.kinds]
 
-    def are_names_shuffled(self):
-        """Whether the names differed row by row, and yet are the same taken together."""
-        return self.state.counters[<int>QNAME].count > 0 and self.state.name_balance == 0
+    def name_balance(self):
+        """0 if the names that differed row by row are the same taken together."""
+        return self.state.name_balance
 
 
 cdef class NewNames:

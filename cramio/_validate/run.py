@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from contextlib import ExitStack, closing
 from typing import Any
 
 from cramio import _types
-from cramio._progress import Progress
-from cramio._report import Difference, Report
-from cramio._validate.file import CheckedFile
-from cramio._validate.pair import compare_files
-from seqcodecs._base import Error, MissingDependencyError
-from seqrecords._columns import Header
-from seqrecords._io import located, open_source
+from cramio._report import Report
+from cramio._validate.validation import Validation
+from seqrecords._io import located
 from seqrecords._query import Loss
-from seqrecords._reference import References
 
 
 def validate(
@@ -30,6 +24,8 @@ def validate(
     progress: bool = False,
     threads: int | None = None,
     storage_options: _types.StorageOptions | None = None,
+    scheduler: Any = None,
+    partitions: int | None = None,
     bin_qualities: _types.Bins | None = None,
     lossy_names: bool = False,
     remove_tags: _types.Names | None = None,
@@ -49,8 +45,10 @@ def validate(
         mate_in: The file with read 2 of each pair, for the file that is FASTQ.
         examples: How many to keep of each difference.
         progress: Show a bar, if standard error is a terminal.
-        threads: How many workers to use. By default, as many as the cores that the process may use.
+        threads: How many to use. By default, one for each core, or on a cluster one for each task.
         storage_options: What fsspec gets, for every URL.
+        scheduler: A `distributed.Client`, or its scheduler's address. Its workers do the work.
+        partitions: On a cluster, the most that a file is split into. By default its size decides.
         bin_qualities: As one of the two files was written. That loss is accepted, and no other.
         lossy_names: Likewise.
         remove_tags: Likewise.
@@ -68,44 +66,19 @@ def validate(
     if examples < 0:
         raise ValueError(f"examples must be 0 or more, not {examples}")
     source, other, mate_in, reference = located(storage_options, source, other, mate_in, reference)
-    differences: list[Difference] = []
-    with ExitStack() as stack:
-        given = [source] if other is None else [source, other]
-        sources = [stack.enter_context(closing(open_source(file))) for file in given]
-        names = tuple(opened.name for opened in sources)
-        try:  # Open the FASTA once: a pipe can be read only once, and unpacking and hashing are slow.
-            fasta: Any = stack.enter_context(closing(References(reference, Header(), ""))).fasta
-        except MissingDependencyError:
-            raise
-        except Error as error:
-            return Report(names, (0,) * len(names), (), (), problems=(error,), differences=(), exact=exact)
-        files = []
-        for opened in sources:
-            files.append(stack.enter_context(closing(CheckedFile(opened, fasta, mate_in, threads, loss))))
-            mate_in = None if files[-1].format == "fastq" else mate_in
-        if mate_in is not None and all(file.reader for file in files):
-            raise ValueError("mate_in (command line: --mate-in) goes with a FASTQ file, and there is none")
-        stack.enter_context(Progress(files[0].source, enabled=progress and not any_order))
-        if htslib:
-            from cramio._validate.htslib import compare_with_htslib
-
-            differences, count = compare_with_htslib(files[0], examples)
-        elif any_order:
-            from cramio._validate.any_order import compare_in_any_order
-
-            differences = compare_in_any_order(files[0], files[1], examples, threads, progress)
-        elif other is not None:
-            differences = compare_files(files[0], files[1], examples)
-        else:
-            files[0].read_through()
-    counts = tuple(file.count for file in files)
-    return Report(
-        files=(*names, "htslib") if htslib else names,
-        records=(*counts, count) if htslib else counts,
-        checks=tuple(line for file in files for line in file.summary()),
-        notes=tuple(note for file in files for note in file.notes),
-        problems=tuple(problem for file in files for problem in file.problems),
-        differences=tuple(differences),
+    validation = Validation(
+        files=[source] if other is None else [source, other],
+        reference=reference,
+        mate_in=mate_in,
+        htslib=htslib,
+        any_order=any_order,
         exact=exact,
-        given_up=tuple(loss.flags),
+        examples=examples,
+        threads=threads,
+        loss=loss,
     )
+    if scheduler is None and partitions is None:
+        return validation.run(progress)
+    from cramio._validate.cluster import validate_on
+
+    return validate_on(scheduler, validation, partitions, progress)

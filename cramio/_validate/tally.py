@@ -28,6 +28,15 @@ class Tally:
     def count(self, kind: Kind, count: int) -> None:
         self._counts[kind] = self._counts.get(kind, 0) + count
 
+    def has(self, kind: Kind) -> bool:
+        return kind in self._counts
+
+    def update(self, later: Tally) -> None:
+        for kind, count in later._counts.items():
+            self.count(kind, count)
+            kept = self._examples.setdefault(kind, [])
+            kept += later._examples.get(kind, [])[: self.most_examples - len(kept)]
+
     def add_surplus(self, first: int, second: int) -> None:
         """The records that only one side has, given how many each has."""
         if first != second:

@@ -45,6 +45,12 @@ def add_threads(parser: ArgumentParser) -> None:
     )
 
 
+def add_cluster(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("on a Dask cluster").add_argument
+    add("--scheduler", metavar="ADDRESS", help="such as tcp://10.0.0.1:8786; its workers do the work")
+    add("--partitions", type=count, metavar="N", help="the most for a file (default: by size)")
+
+
 def add_output_format(parser: ArgumentParser) -> None:
     parser.add_argument(
         "-O",

@@ -86,6 +86,14 @@ def reason_for(error: OSError) -> str | None:
     return "it is closed" if is_closed else error.strerror
 
 
+def print_and_go_on(text: str) -> None:
+    """For a report. If its reader has left, the work and the status still count."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        _silence(sys.stdout)
+
+
 def flush_or_drop(stream: TextIO) -> None:
     """Leave nothing for Python to fail on as it exits."""
     try:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from argparse import ArgumentParser, Namespace
 
 from cramio._validate import validate
 from cramio.cli import _arguments
+from cramio.cli._streams import print_and_go_on
 
 EXAMPLES = """examples:
   cramio validate sample.cram -T ref.fa
@@ -29,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--mate-in", metavar="R2", help="read 2 of each pair, for the file that is FASTQ")
     add("--examples", type=_arguments.count, default=3, metavar="N", help="for each difference (default: 3)")
     _arguments.add_threads(parser)
+    _arguments.add_cluster(parser)
     _arguments.add_loss(
         parser, "what one of the files was written without, to prove that nothing else changed"
     )
@@ -46,12 +47,11 @@ def run(options: Namespace) -> int:
         examples=options.examples,
         progress=True,
         threads=options.threads,
+        scheduler=options.scheduler,
+        partitions=options.partitions,
         **_arguments.loss_options(options),
     )
     for problem in report.problems:
         print(f"cramio: {problem}", file=sys.stderr)
-    try:
-        print(report._findings(), flush=True)
-    except BrokenPipeError:  # The status must still give the verdict.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    print_and_go_on(report._findings())
     return 0 if report.ok else 1

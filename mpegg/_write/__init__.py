@@ -5,6 +5,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._write.indexing import is_indexed, write_indexed
+    from mpegg._write.joining import MpeggPartWriter
     from mpegg._write.reference_dataset import write_fasta, write_reference
     from mpegg._write.writer import MpeggWriter
 else:

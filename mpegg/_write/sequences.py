@@ -35,7 +35,8 @@ class SequenceTable:
         self.restart()
         fasta = references.fasta if references and not embedded else None
         names = dict.fromkeys((*(fasta or ()), *header.references))
-        if len(names) <= MOST_SEQUENCES:
+        self.is_fixed = len(names) <= MOST_SEQUENCES
+        if self.is_fixed:
             for sequence_id, name in enumerate(names):
                 if (contig := header._ids.get(name, -1)) >= 0:
                     self._assign(contig, sequence_id)
@@ -43,7 +44,7 @@ class SequenceTable:
     def restart(self) -> None:
         self._ids = array("i", [-1]) * len(self._header.references)
         self._contigs: dict[int, int] = {}  # by sequence_ID
-        self._with_reads: set[int] = set()
+        self.with_reads: set[int] = set()
 
     @property
     def ids(self) -> bytes:
@@ -62,8 +63,8 @@ class SequenceTable:
         """Number the `named` contigs. Returns those entries of `of_reads` that are the first on their contig."""
         for contig in named:
             self.sequence_id(contig)
-        new = {contig: row for contig, row in of_reads.items() if contig not in self._with_reads}
-        self._with_reads.update(new)
+        new = {contig: row for contig, row in of_reads.items() if contig not in self.with_reads}
+        self.with_reads.update(new)
         if self._references is not None:
             self._absent.update(contig for contig in new if not self._references.has_for_writing(contig))
         return new
@@ -121,7 +122,7 @@ class SequenceTable:
         if self._references is None or self._embedded:
             return _NO_CHECKSUM
         stated = self._references._md5_of(contig)
-        if stated is None or contig in self._with_reads:
+        if stated is None or contig in self.with_reads:
             found = self._references.find(contig)
             stated = found.md5() if found else stated
         return bytes.fromhex(stated) if stated else _NO_CHECKSUM

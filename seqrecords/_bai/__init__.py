@@ -9,6 +9,6 @@ if TYPE_CHECKING:
     from seqrecords._bai.making import IndexMaker
     from seqrecords._bai.query import extents_of
     from seqrecords._bai.reader import IndexedReader
-    from seqrecords._bai.writer import IndexingWriter
+    from seqrecords._bai.writer import IndexedBlocks, IndexingWriter
 else:
     __getattr__ = on_first_use(__name__)

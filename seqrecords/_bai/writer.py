@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
 
 
-class _Blocks(bytes):
+class IndexedBlocks(bytes):
     extents: bytes  # of their records
 
 
@@ -39,7 +39,7 @@ class IndexingWriter(BatchwiseWriter):
             return blocks
         from seqrecords._bai.kernels import extents
 
-        marked = _Blocks(blocks)
+        marked = IndexedBlocks(blocks)
         marked.extents = extents(batch, [records], self.format == "sam", blocks, 0)
         return marked
 
@@ -48,7 +48,7 @@ class IndexingWriter(BatchwiseWriter):
 
     def _noted(self, chunks: Iterable[Bytes], index: IndexMaker) -> Iterator[Bytes]:
         for blocks in chunks:
-            assert isinstance(blocks, _Blocks)
+            assert isinstance(blocks, IndexedBlocks)
             index.add(blocks.extents, self._output.offset)
             yield blocks
 

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
         lookahead,
     )
     from seqrecords._io.entries import entry_for
-    from seqrecords._io.file_warning import warn
+    from seqrecords._io.file_warning import CollectedWarnings, warn
     from seqrecords._io.kernels import ProcessLock, SharedIterator, block_size, crc32
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (
@@ -36,6 +36,7 @@ if TYPE_CHECKING:
         INPUT_OPTIONS,
         OUTPUT_OPTIONS,
         Location,
+        Staged,
         anchored,
         by_scheme,
         has_room_beside,
@@ -52,7 +53,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.old_indexes import other_indexes, warn_of_old_index, warn_of_old_indexes
     from seqrecords._io.opening import open_source, read_beside
-    from seqrecords._io.output import Output, names_gzip
+    from seqrecords._io.output import Output, hidden_name, names_gzip
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
     from seqrecords._io.ranges import merged
     from seqrecords._io.sniff import detect

@@ -7,6 +7,7 @@ import re
 from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
+from seqcodecs._base import TruncatedFileError
 from seqrecords._io.location import is_url
 from seqrecords._io.source import Source, open_local
 
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 # Folders inside it are named for a column's value. Names that start with _ or . are the writer's own.
 _PART = re.compile(r"([^/]+=[^/]*/)*[^/_.][^/]*\.parquet")
+_ONE_OF = re.compile(r"part-[0-9]+-of-([0-9]{5,9})\.parquet")  # as a cluster names them
 
 
 class Dataset(Source):
@@ -25,6 +27,13 @@ class Dataset(Source):
     def __init__(self, location: str, name: str, sizes: dict[str, int], storage_options: ByScheme) -> None:
         self.location, self.name, self.storage_options = location, name, storage_options
         self.sizes = {part: sizes[part] for part in sorted(sizes, key=_numbers_in_order)}
+        for total in {int(found[1]) for found in map(_ONE_OF.fullmatch, sizes) if found}:
+            if total != len(sizes):
+                raise TruncatedFileError(
+                    f"it has {len(sizes):,} files, and their names say {total:,}",
+                    remedy="Convert or copy it again, or name one of its files.",
+                    file=name,
+                )
         self.size = sum(sizes.values())
         self.version = (tuple(self.sizes),)
 

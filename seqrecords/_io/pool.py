@@ -148,6 +148,7 @@ class OrderedPool:
         if self._threads == 1:
             return
         import sys
+        from contextvars import copy_context
         from queue import Empty, SimpleQueue
         from threading import Thread, get_ident
 
@@ -171,7 +172,7 @@ class OrderedPool:
         for job in self._pending:
             jobs.put(job)
         for _ in range(self._threads):
-            worker = Thread(target=_work, args=(jobs,), name="cramio", daemon=True)
+            worker = Thread(target=copy_context().run, args=(_work, jobs), name="cramio", daemon=True)
             try:
                 worker.start()
             except RuntimeError:  # The process may have no more threads, or no room for their stacks.

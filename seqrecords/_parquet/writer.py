@@ -47,6 +47,7 @@ class ParquetWriter(Writer):
     """
 
     format = "parquet"
+    _tag_kinds: TagKinds | None = None  # The files of a dataset are all given the same.
 
     def _open(self, *, compression: str = "zstd") -> None:
         self._file = _File(self._output)
@@ -71,10 +72,11 @@ class ParquetWriter(Writer):
             self._start()
 
     def _start(self) -> Layout:
-        kinds = TagKinds()
-        for batch in self._sample:
-            kinds.look_at(batch)
-        self._layout = kinds.layout(selection_for(None, ALL_TAGS))
+        if self._tag_kinds is None:
+            self._tag_kinds = TagKinds()
+            for batch in self._sample:
+                self._tag_kinds.look_at(batch)
+        self._layout = self._tag_kinds.layout(selection_for(None, ALL_TAGS))
         schema = self._pyarrow.schema(self._layout).with_metadata(metadata_of(self.header))
         self._parquet_writer = self._parquet.ParquetWriter(
             self._file,

@@ -5,6 +5,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._stream.chunks import Chunk, Rest
+    from seqrecords._stream.joining import PartWriter
     from seqrecords._stream.partition import Partition
     from seqrecords._stream.parts import RowParts
     from seqrecords._stream.reader import Reader

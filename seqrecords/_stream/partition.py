@@ -14,10 +14,11 @@ from seqrecords._io import (
     Location,
     is_url,
     split_input,
+    storage_options_of,
     thread_count,
     versions_differ,
 )
-from seqrecords._stream.records import FileRecords, Passes, Records, View
+from seqrecords._stream.records import FileRecords, Passes, Records
 
 if TYPE_CHECKING:
     from collections.abc import Callable, Generator
@@ -49,17 +50,22 @@ class Recipe:
                 options[name] = _location(options[name])
         return cls(reader, source.name, _location(source), source.size, selection, options, source.version)
 
-    def open(self, **selection: Any) -> FileRecords:
-        reader = self.reader(self.location, **self.options, **selection)
-        source = reader._source
-        if source.size != self.size or versions_differ(source.version, self.version):
+    def open(self, **options: Any) -> FileRecords:
+        reader = self.reader(self.location, **self.options | options)
+        try:
+            self.check(reader._source)
+        except Error:
             reader.close()
+            raise
+        return reader
+
+    def check(self, source: Source) -> None:
+        if source.size != self.size or versions_differ(source.version, self.version):
             raise Error(
                 "the file has changed since it was split or pickled",
                 remedy="Open it again, and make the partitions or the pickle anew.",
                 file=self.name,
             )
-        return reader
 
     def open_selected(self) -> FileRecords:
         fields, tags = self.selection.arguments
@@ -80,7 +86,7 @@ def _location(source: Any) -> str | Location:
         )
     paths = map(os.fsdecode, [data] if index is None else [data, index])
     text = INDEX_MARK.join(path if is_url(path) else os.path.abspath(path) for path in paths)
-    return Location(text, getattr(source, "storage_options", {})) if "://" in text else text
+    return Location(text, storage_options_of(source)) if "://" in text else text
 
 
 class Partition(Records):
@@ -105,8 +111,7 @@ class Partition(Records):
     ) -> Generator[T, None, None]:
         with self._recipe.open() as reader:
             self._header = reader.header
-            part = View(reader, lambda wanted: reader._part_tasks(self._part, wanted))
-            yield from part._map(function, selection or self._selection)
+            yield from reader._part(self._part)._map(function, selection or self._selection)
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
         # The tables of all partitions must have the same types.

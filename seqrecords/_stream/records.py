@@ -218,6 +218,9 @@ class FileRecords(Records):
         """The tasks of one of the parts that a format splits its files into."""
         return self._tasks(selection)
 
+    def _part(self, part: Any) -> Records:
+        return View(self, lambda selection: self._part_tasks(part, selection))
+
 
 class View(Records):
     """Records drawn from others. `tasks` stands for the method `_tasks`."""

@@ -127,6 +127,7 @@ def test_the_public_names_are_all_there():
     assert {name for name in vars(cramio) if not name.startswith("_")} - {
         "cli",
         "cram",
+        "pysam",
         "TYPE_CHECKING",
     } <= set(cramio.__all__)
     assert dir(cramio) == sorted(cramio.__all__)

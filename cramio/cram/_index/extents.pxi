@@ -141,6 +141,15 @@ cdef class Extents:
         one.add(Rows(ref_id, start, stop, True, True))
         return one
 
+    def __reduce__(self):
+        return Extents, (), (buffer_to_bytes(&self.table.buffer), self.is_sorted, self.has_mapped)
+
+    def __setstate__(self, state):
+        cdef bytes table
+        table, self.is_sorted, self.has_mapped = state
+        put(&self.table.buffer, <const char*>table, len(table))
+        self.count = self.table.buffer.size // sizeof(Rows)
+
     def __len__(self):
         return self.count
 

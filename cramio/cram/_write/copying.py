@@ -52,7 +52,7 @@ def joined(readers: Sequence[CramReader], header: Header) -> Iterator[Bytes]:
             for container in reader.containers():
                 if clashing:
                     _refuse_other_bases(container, reader.header, clashing)
-                yield from _counted_from(container, count)
+                yield from counted_from(container, count)
                 count += container.header.record_count
     yield eof_container()
 
@@ -78,7 +78,7 @@ def _refuse_other_bases(container: Container, header: Header, clashes: dict[int,
             )
 
 
-def _counted_from(container: Container, count: int) -> list[Bytes]:
+def counted_from(container: Container, count: int) -> list[Bytes]:
     """The container with new record counters. Readers make names of them, which must not repeat."""
     slices = list(container.slices())  # This checks each block's CRC32.
     header, body = container.header, memoryview(container.body)

@@ -49,12 +49,13 @@ class CramWriter(Writer):
         if write_index:  # A Location is the INDEX of DATA##idx##INDEX.
             named = isinstance(write_index, Location) and write_index
             self._outputs.append(Output(named or self._output.beside(".crai")))
-        settings = find_profile(profile, VERSIONS[str(version)])
+        self._version = VERSIONS[str(version)]
+        settings = find_profile(profile, self._version)
         self._cutter = Cutter(records_per_slice or settings.records, settings.size, embeds=embed_reference)
         references, md5s = None, b""
         if self._reference is not None:
             references = WritingReferences(self._reference, self.header, self._output.name)
-            md5s = references.missing_md5s(self._pool._threads)
+            md5s = self._missing_md5s(references)
         header = self.header if exact or not md5s else self.header._with_md5s(md5s)
         if write_ur:
             from cramio.cram._reference import with_ur
@@ -68,7 +69,10 @@ class CramWriter(Writer):
         self._trials: list[Trial] = []
         self._index = IndexBuilder() if write_index else None
         spare_block = to_spare_block(md5s) if exact else b""
-        self._output.write(file_start(VERSIONS[str(version)], header_text(header), spare_block))
+        self._output.write(file_start(self._version, header_text(header), spare_block))
+
+    def _missing_md5s(self, references: WritingReferences) -> bytes:
+        return references.missing_md5s(self._pool._threads)
 
     def _write_batch(self, batch: RecordBatch) -> None:
         for rows in self._cutter.add(batch):

@@ -4,29 +4,22 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from glob import glob
 from typing import TYPE_CHECKING, Any, Never
 
 from cramio import _types
+from cramio._cluster.patterns import expanded
 from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader
 from seqcodecs._base import optional
 from seqrecords._arrow import Converted, Layout, TagKinds
 from seqrecords._columns import Selection
 from seqrecords._io import (
-    INDEX_MARK,
-    Location,
-    is_http,
-    is_url,
     locate_options,
-    persistently,
     split_input,
-    transport_for,
     without_secrets,
 )
 
 if TYPE_CHECKING:
-    from seqrecords._io import PathLike
     from seqrecords._stream import Partition
 
 _PARTITION_BYTES = 32 << 20  # of the file; a data frame is about ten times as large
@@ -69,7 +62,7 @@ def read_dask(
     options = given_options(read_dask, locals())
     options.update(reference=reference, format=format, threads=threads, storage_options=storage_options)
     optional("dask.dataframe", extra="dask", purpose="read_dask")
-    from cramio._dask_expression import data_frame
+    from cramio._cluster.expression import data_frame
 
     selection = Selection(fields, () if tags is None else tags)
     if path_column in (*selection.fields, *(selection.tags or ())):
@@ -77,7 +70,7 @@ def read_dask(
     kinds = TagKinds()
     inputs: list[_NamedPartition] = []
     patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
-    for path in _expanded(locate_options(options, *patterns)):
+    for path in expanded(locate_options(options, *patterns)):
         name = without_secrets(os.fsdecode(split_input(path)[0]))
         with open_reader(
             path, fields=selection.fields, tags=selection.tags, filter=filter, **options
@@ -92,26 +85,6 @@ def read_dask(
         nothing, [*selection.fields, *(selection.tags or ()), *([path_column] if path_column else [])]
     )
     return data_frame(loader, inputs or [nothing], meta)
-
-
-def _expanded(patterns: list[PathLike]) -> list[PathLike]:
-    expanded = [path for pattern in patterns for path in _matches(pattern) or [pattern]]
-    if not expanded:
-        raise ValueError("read_dask needs at least one file")
-    return expanded
-
-
-def _matches(pattern: PathLike) -> list[PathLike]:
-    """Nothing for what is not a pattern."""
-    text = os.fsdecode(pattern)
-    if INDEX_MARK in text:
-        return []
-    if not (isinstance(pattern, Location) and is_url(text)):
-        return [text] if os.path.exists(text) else [*sorted(glob(text))]
-    if "*" not in text or is_http(text):
-        return []
-    urls = persistently(transport_for(text, pattern.storage_options).matches)
-    return [Location(url, pattern.storage_options) for url in sorted(urls)]
 
 
 class _NamedPartition:

@@ -2,28 +2,16 @@ import os
 import shutil
 import sys
 
-import distributed
 import fsspec
 import pyarrow
 import pytest
 
 import cramio
-from loopback import stay_local
 from seqrecords._stream.partition import Partition
 from simulated import rows_of
 
 both = pytest.mark.parametrize("kind", ["cram", "mgg"])
 TAGS = ["NM", "XF", "BC", "ZB"]
-
-
-@pytest.fixture(scope="module")
-def cluster():
-    with pytest.MonkeyPatch.context() as monkeypatch:
-        stay_local(monkeypatch)
-        with distributed.Client(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, set_as_default=False
-        ) as client:
-            yield client
 
 
 def rows(frame):

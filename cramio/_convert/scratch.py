@@ -1,0 +1,137 @@
+"""The hidden folder in which workers leave what they have encoded, until one of them joins it."""
+
+from __future__ import annotations
+
+import os
+import pickle
+from collections.abc import Iterator
+from contextlib import closing
+from functools import partial
+from hashlib import sha256
+from io import BytesIO
+from time import monotonic
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from seqcodecs._base import CorruptFileError, Error
+from seqrecords._io import (
+    Location,
+    Output,
+    Staged,
+    entry_for,
+    hidden_name,
+    is_url,
+    open_source,
+    run_in_order,
+    storage_options_of,
+)
+from seqrecords._query import Stage
+
+if TYPE_CHECKING:
+    from seqrecords._model import RecordBatch
+
+_MARKER = "running"
+_PATIENCE = 2  # seconds between two looks at the marker
+_CHUNK = 8 << 20
+_FETCHERS = 8  # threads. One connection to a store is much slower than joining.
+
+
+class Scratch(Stage):
+    """It lies beside `target`, and so on a disk or in a store that all workers share.
+
+    Dask cannot stop a task that has started. So the folder has a marker, and a task gives up once that is
+    gone. As a stage, this looks for the marker now and then.
+    """
+
+    def __init__(self, target: str | Location, name: str) -> None:
+        text = os.fsdecode(target).rstrip("/")
+        self._folder = f"{os.path.dirname(text if is_url(text) else os.path.realpath(text))}/{hidden_name()}"
+        self._storage_options = storage_options_of(target)
+        self._name = name
+        self._seen: float | None = None
+
+    def file(self, name: str) -> Location:
+        return Location(f"{self._folder}/{name}", self._storage_options)
+
+    def staged(self, target: str | Location) -> Location:
+        return Staged(os.fsdecode(target), self._storage_options, self._folder)
+
+    def create(self) -> None:
+        entry_for(Location(self._folder, self._storage_options)).make_folder()
+        Output(self.file(_MARKER)).commit()
+
+    def remove(self) -> None:
+        """The marker goes first. A task that saw it has begun its output, which is then found and removed."""
+        entry_for(self.file(_MARKER)).remove()
+        entry_for(Location(self._folder, self._storage_options)).remove_folder()
+
+    def check(self) -> None:
+        if not entry_for(self.file(_MARKER)).is_file():
+            raise Error(
+                "a worker does not see the folder that was made beside it",
+                remedy="Write to a store, or to a disk that the caller and all workers have under one path.",
+                file=self._name,
+            )
+        self._seen = monotonic()
+
+    def apply(self, batch: RecordBatch) -> RecordBatch:
+        if self._seen is None or monotonic() - self._seen > _PATIENCE:
+            self.check()
+        return batch
+
+
+class KeptChunk(NamedTuple):
+    """A range of a file of pickles. Whoever can write to the store cannot change `digest`, which Dask carries."""
+
+    offset: int
+    size: int
+    digest: bytes
+
+
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        return (bytes, (value.tobytes(),)) if type(value) is memoryview else NotImplemented
+
+
+class Keeper:
+    """Writes a writer's encoded slices, blocks or groups to `output`, in `chunks`."""
+
+    def __init__(self, output: Output) -> None:
+        self.chunks: list[KeptChunk] = []
+        self._output = output
+        self._held = BytesIO()
+
+    def keep(self, encoded: object) -> None:
+        _Pickler(self._held, pickle.HIGHEST_PROTOCOL).dump(encoded)
+        if self._held.tell() >= _CHUNK:
+            self.flush()
+
+    def flush(self) -> None:
+        data, self._held = self._held.getvalue(), BytesIO()
+        if data:
+            self.chunks.append(KeptChunk(self._output.offset, len(data), sha256(data).digest()))
+            self._output.write(data)
+
+
+def fetched(chunks: list[tuple[Location, KeptChunk]]) -> Any:
+    """For each chunk in turn, what was kept in it. Close it afterwards."""
+    return run_in_order((partial(_fetch, *chunk) for chunk in chunks), _FETCHERS)
+
+
+def _fetch(file: Location, chunk: KeptChunk) -> Iterator[Any]:
+    with closing(open_source(file)) as source:
+        source.prefetch([(chunk.offset, chunk.size)])
+        data = source.read_at(chunk.offset, chunk.size)
+    if sha256(data).digest() != chunk.digest:
+        raise CorruptFileError(
+            "it is not what a worker wrote there",
+            remedy="Convert the file again.",
+            file=source.name,
+            offset=chunk.offset,
+        )
+    return _unpickled(data)
+
+
+def _unpickled(data: bytes) -> Iterator[Any]:
+    stream = BytesIO(data)
+    while stream.tell() < len(data):
+        yield pickle.load(stream)
