@@ -402,7 +402,7 @@ cdef class Pileup:
         if self.failure is not None:
             raise self.failure  # A pileup that failed must not go on, or look complete.
         page.style = self._style
-        self.sweep.kept = page.batches = self.batches_in_use()
+        page.batches = self.batches_in_use()
         self.capped_at = -1
         try:
             with self._style.errors, nogil:
@@ -419,7 +419,7 @@ cdef class Pileup:
     @cython.final
     cdef list batches_in_use(self):
         cdef const Stacked* stack = <const Stacked*>self.stack.data
-        cdef list batches = [self.sweep.batch]
+        cdef list batches = []
         cdef size_t i
         for i in range(self.depth):
             if i == 0 or stack[i].batch != stack[i - 1].batch:
@@ -437,7 +437,7 @@ cdef class Pileup:
             page.ref_id = self.ref_id
             # One read ahead is taken too, as in pysam: it may change the quality that stands for a deletion.
             while self.latest <= self.pos and self.peek() and self.sweep.ref_id == self.ref_id:
-                self.push()
+                self.push(page)
             if self.pos >= self.stop:
                 self.depth = 0
             elif self.add_column(page):
@@ -455,7 +455,7 @@ cdef class Pileup:
         return self.has_row
 
     @cython.final
-    cdef int push(self) except -1 nogil:
+    cdef int push(self, Page page) except -1 nogil:
         cdef const Columns* c = self.sweep.c
         cdef size_t row = self.sweep.row
         cdef int64_t pos = self.sweep.pos, end = pos + reference_length(c, row)
@@ -465,6 +465,8 @@ cdef class Pileup:
                 self.capped_at = max(pos, 0)
             self.stop_waiting(c, row)
             return 0
+        if self.depth == 0 or (<Stacked*>self.stack.data)[self.depth - 1].c != c:
+            self.keep_batch(page)
         self.stack.size = self.depth * sizeof(Stacked)
         (<Stacked*>extend(&self.stack, sizeof(Stacked)))[0] = Stacked(
             INT64_MIN, 0, NULL, NULL, <PyObject*>self.sweep.batch, row, c.flag[row] & REVERSE, c, end, walk_of(c, row)
@@ -473,6 +475,11 @@ cdef class Pileup:
         self.latest = pos
         if self.sweep.ignore_overlaps and may_overlap(c, row, end):
             self.pair(c, row, end)
+        return 0
+
+    @cython.final
+    cdef int keep_batch(self, Page page) except -1 with gil:
+        page.batches.append(self.sweep.batch)
         return 0
 
     @cython.final

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import closing
+from functools import partial
 
 from seqcodecs._base import CorruptFileError, RegionError
 from seqrecords._columns import Selection
@@ -66,7 +67,9 @@ class Scope:
         batches = self.records._map(lambda batch: batch._copy() if copies else batch, selection)
         if mask_of:
             batches = self._chosen(batches, mask_of)
-        return Sweep(batches, self._out_of_order, rules, self.ref_id, self.start, self.stop)
+        is_whole_file = hasattr(self.records, "fetch") and self.records._filter is None and not mask_of
+        out_of_order = partial(self._out_of_order, "" if is_whole_file else " of those chosen")
+        return Sweep(batches, out_of_order, rules, self.ref_id, self.start, self.stop)
 
     def _chosen(self, batches: Batches, mask_of: Callable[[RecordBatch], bytes]) -> Batches:
         """A user's function runs on the user's thread, and sees only the records of the span."""
@@ -75,7 +78,7 @@ class Scope:
             for batch in map(in_span.apply, batches):
                 yield batch._where(mask_of(batch))
 
-    def _out_of_order(self, batch: RecordBatch, row: int, number: int) -> Exception:
+    def _out_of_order(self, among: str, batch: RecordBatch, row: int, number: int) -> Exception:
         record = batch[row]
         name = record.query_name if "qname" in batch._selection else self._name_of(number)
         return CorruptFileError(
@@ -83,12 +86,8 @@ class Scope:
             "so the file is not sorted by coordinate",
             remedy="Sort the file first, with cramio sort.",
             file=self.records._passes.name,
-            place=f"record {number + 1:,}{'' if self._is_whole_file() else ' of those chosen'}"
-            f" ({(name or '*')[:80]})",
+            place=f"record {number + 1:,}{among} ({(name or '*')[:80]})",
         )
-
-    def _is_whole_file(self) -> bool:
-        return hasattr(self.records, "fetch") and self.records._filter is None
 
     def _name_of(self, number: int) -> str | None:
         """By a pass of its own, so that the others need not decode names."""

@@ -15,7 +15,6 @@ cdef class Sweep:
     cdef bint is_done
 
     cdef Batch batch
-    cdef list kept  # If not None, it gets each new batch.
     cdef Mates mates
 
     cdef int32_t only_ref_id  # or -1 for every contig

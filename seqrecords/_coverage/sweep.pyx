@@ -102,8 +102,6 @@ cdef class Sweep:
             self.is_done = True
             return 0
         self.c = &self.batch.c
-        if self.kept is not None:
-            self.kept.append(self.batch)
         return 0
 
     cdef int refuse_order(self) except -1 with gil:
