@@ -5,6 +5,7 @@ theme:
   name: readthedocs
   highlightjs: false  # It would be fetched from another site.
 exclude_docs: |
+  draw_coverage.py
   hooks.py
   __pycache__/
 hooks: [docs/hooks.py]
@@ -39,6 +40,7 @@ nav:
       - mpegg.md
       - fastq.md
       - filters.md
+      - depth.md
       - loss.md
       - archiving.md
       - validate.md

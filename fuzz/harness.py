@@ -175,6 +175,12 @@ def _text(batches: list[cramio.RecordBatch]) -> bytes:
 def _query(reader: cramio.Reader, chance: random.Random) -> None:
     contig, start = chance.choice([*reader.references[:3], "*"]), chance.randrange(500)
     list(reader.fetch(contig, *(() if contig == "*" else (start, start + 100))).batches())
+    if contig != "*":
+        options = {"ignore_overlaps": True, "min_base_quality": chance.choice((0, 13)), "flag_filter": 0}
+        reader.depth(contig, start, start + 100, deletions=True, **options)
+        reader.base_counts(contig, start, start + 100, **options)
+        for column in reader.pileup(contig, start, start + 20, truncate=True, **options):
+            column.get_query_sequences(mark_ends=True)
     for part in reader._split(3):
         for task in reader._part_tasks(part, reader._selection):
             task()

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 import weakref
-from functools import partial
 from operator import index
 from typing import TYPE_CHECKING, Any, NoReturn
 
@@ -23,7 +22,6 @@ from seqrecords._coverage import (
     introns_in,
     pileup_sweep,
 )
-from seqrecords._model import record_at
 
 if TYPE_CHECKING:
     from array import array
@@ -87,7 +85,7 @@ class _Style(Style):
     read_type = PileupRead
     no_bases = str
     errors = AS_VALUE_ERROR
-    record_at = staticmethod(partial(record_at, kind=AlignedSegment))
+    record_type = AlignedSegment
     fastafile: FastaFile | None = None
     iterator: Callable[[], object]
     name: str

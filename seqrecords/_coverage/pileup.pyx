@@ -38,6 +38,7 @@ from seqrecords._coverage.sweep cimport Sweep
 from seqrecords._coverage.walk cimport walk_of
 
 from seqrecords._io import ProcessLock
+from seqrecords._model import record_at
 
 cdef enum:
     PAGE_CELLS = 4096  # few enough to stay in the cache, and for a column that is kept to keep little else
@@ -89,7 +90,7 @@ cdef class PileupRead:
 
     cdef Cell cell
     cdef object batch
-    cdef object style
+    cdef object record_type
     cdef object record
 
     def __init__(self):
@@ -99,7 +100,7 @@ cdef class PileupRead:
     def alignment(self):
         """The record, with the qualities that it has after overlaps are settled."""
         if self.record is None:
-            self.record = self.style.record_at(self.batch, self.cell.row)
+            self.record = record_at(self.batch, self.cell.row, self.record_type)
         return self.record
 
     @property
@@ -262,7 +263,9 @@ cdef class PileupColumn:
         cdef list values = PyList_New(self.good_count(min_quality))
         cdef const Cell* cell
         cdef size_t i, done = 0
-        read_type = self.page.style.read_type if kind == READ else None
+        read_type = record_type = None
+        if kind == READ:
+            read_type, record_type = self.page.style.read_type, self.page.style.record_type
         for i in range(self.count):
             cell = self.cells + i
             if cell.quality < min_quality:
@@ -270,7 +273,7 @@ cdef class PileupColumn:
             if kind == MARKED_BASE:
                 value = self.marked_base(cell, marks)
             elif kind == READ:
-                value = self.read_of(cell, read_type)
+                value = read_of(cell, read_type, record_type)
             elif kind == NAME:
                 value = name_in(columns_of(cell), cell.row)
             elif kind == MAPQ:
@@ -281,12 +284,6 @@ cdef class PileupColumn:
             PyList_SET_ITEM(values, done, value)
             done += 1
         return values
-
-    @cython.final
-    cdef PileupRead read_of(self, const Cell* cell, read_type):
-        cdef PileupRead read = instance_of(read_type)
-        read.cell, read.batch, read.style = cell[0], <object>cell.batch, self.page.style
-        return read
 
     @cython.final
     cdef str marked_base(self, const Cell* cell, Marks marks):
@@ -314,6 +311,12 @@ cdef class PileupColumn:
         else:
             bases = self.page.style.bases(self.page.ref_id, self.pos + 1, self.pos + 1 - cell.indel)
         return "".join([LETTERS[letter_of(base, cell)] for base in bases.ljust(abs(cell.indel), b"N")])
+
+
+cdef inline PileupRead read_of(const Cell* cell, read_type, record_type):
+    cdef PileupRead read = instance_of(read_type)
+    read.cell, read.batch, read.record_type = cell[0], <object>cell.batch, record_type
+    return read
 
 
 cdef inline object instance_of(kind):

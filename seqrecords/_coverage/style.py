@@ -6,7 +6,7 @@ from contextlib import nullcontext
 
 from seqrecords._coverage.pileup import Pileup, PileupColumn, PileupRead
 from seqrecords._coverage.rules import UNMAPPED, Rules
-from seqrecords._model import record_at
+from seqrecords._model import Record
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ class Style:
 
     column_type: type[PileupColumn] = PileupColumn
     read_type: type[PileupRead] = PileupRead
-    record_at = staticmethod(record_at)
+    record_type: type[Record] = Record
     no_bases: type = list
     errors: Any = nullcontext()  # Records are read inside it.
 
@@ -39,7 +39,7 @@ class Style:
             finalize(self, self._fasta.close)  # Columns may outlive their pileup.
 
     def bases(self, ref_id: int, start: int, stop: int) -> bytes:
-        """In upper case, and cut at the end of the contig. None at all without a reference."""
+        """In upper case, and cut at the end of the contig. Empty without a reference."""
         return b"" if self._fasta is None else self._fasta[self.header.references[ref_id]].fetch(start, stop)
 
     def was_capped(self, ref_id: int, pos: int) -> None:

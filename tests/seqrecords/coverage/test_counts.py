@@ -1,6 +1,7 @@
 """depth, base_counts, count_coverage and find_introns, against samtools and pysam."""
 
 import io
+import runpy
 from collections import Counter
 
 import numpy
@@ -9,7 +10,7 @@ import pytest
 
 import cramio
 from piles import write_pile
-from support import TESTDATA
+from support import CORPUS, ROOT, TESTDATA, needs_shared
 
 OPTIONS = {
     "": {},
@@ -114,6 +115,16 @@ def test_many_mates_that_wait_at_once_or_for_ever(tmp_path):
     ]
     with cramio.open(tmp_path / "a.sam") as reads:
         assert reads.depth("a", ignore_overlaps=True).tolist() == expected
+
+
+@needs_shared
+def test_the_tutorials_analysis_finds_what_it_says():
+    cram = CORPUS / "cram/htsjdk/mitoAlignmentStartTest.cram"
+    found = runpy.run_path(str(ROOT / "docs/draw_coverage.py"))["analysis"](cram)
+    assert found["depth"].tolist() == samtools_depth(cram, "Mito", 0, 85779, "-s")
+    median, lacking = numpy.median(found["depth"]), [stop - start for start, stop in found["gaps"]]
+    claim = f"The median is {median:.0f}. Five spans, {sum(lacking):,} bases"
+    assert len(lacking) == 5 and claim in (ROOT / "docs/tutorial.md").read_text("utf-8")
 
 
 class Stream(io.BytesIO):
