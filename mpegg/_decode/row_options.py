@@ -8,6 +8,7 @@ from seqrecords._columns import EVERYTHING, MATE_LINK
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Mapping
+    from typing import Any
 
     from seqrecords._columns import Header, Selection
 
@@ -27,7 +28,16 @@ def ref_id_table(ref_ids: Mapping[int, int]) -> bytes:
 class RowOptions:
     """`ref_ids` is a ref_id_table. With `split_names` off, a FASTQ title stays whole in QNAME."""
 
-    __slots__ = ("header", "mark_split_mates", "ref_ids", "room", "selection", "split_names", "tag_mask")
+    __slots__ = (
+        "header",
+        "mark_split_mates",
+        "ref_ids",
+        "room",
+        "selection",
+        "small_blocks",
+        "split_names",
+        "tag_mask",
+    )
 
     def __init__(
         self,
@@ -46,6 +56,7 @@ class RowOptions:
         self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))
         self.tag_mask |= (MATE_LINK in (selection.tags or ())) << len(TAGS)
         self.room = limits.slice
+        self.small_blocks: dict[object, tuple[list[Any], object]] = {}  # of the units that were decoded so
 
     @property
     def needs_names(self) -> bool:

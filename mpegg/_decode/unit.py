@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
 _READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED = 4, 5, 6, 7
 
+_SMALL_BLOCK = 64  # bytes
 _OF_A_REFERENCE = [  # 10.3
     *(Descriptor.POS, Descriptor.MMPOS, Descriptor.MMTYPE),
     *(Descriptor.CLIPS, Descriptor.UREADS, Descriptor.RLEN),
@@ -68,7 +69,7 @@ class UnitDecoder:
         limits._check("records", unit.header.reads_count, "reads in an access unit")
         self._unit, self._options = unit, options
         needed = _needed_descriptors(unit, options)
-        self._symbols = symbols = _decode_blocks(unit, needed)
+        self._symbols = symbols = _decode_blocks(unit, needed, options.small_blocks)
         wants_edits = Descriptor.MMPOS in needed
         if Descriptor.UREADS not in needed:
             fetch = None
@@ -171,13 +172,26 @@ def _has_types(unit: AccessUnit) -> bool:
     return crps is not None and crps.cr_alg_id != Algorithm.REF_TRANSFORM
 
 
-def _decode_blocks(unit: AccessUnit, descriptors: list[Descriptor]) -> dict[int, list[Any]]:
+def _decode_blocks(
+    unit: AccessUnit, descriptors: list[Descriptor], known: dict[object, tuple[list[Any], object]]
+) -> dict[int, list[Any]]:
+    """`known` keeps the symbols of small blocks. Small units share most of theirs."""
     symbols: dict[int, list[Any]] = {}
-    size = 0
+    payloads = {block.descriptor: block.payload for block in unit.blocks}
+    parameters, class_id, size = unit.parameters, unit.header.au_type, 0
     for descriptor in descriptors:
-        symbols[descriptor] = unit._decode(descriptor)
-        size += sum(len(item) for item in symbols[descriptor] if isinstance(item, bytes | bytearray))
+        payload = payloads.get(descriptor, b"")
+        key = (id(parameters), class_id, descriptor, bytes(payload)) if len(payload) <= _SMALL_BLOCK else None
+        if key in known:
+            symbols[descriptor] = known[key][0]
+            continue
+        symbols[descriptor] = decoded = unit._decode(descriptor)
+        sizes = [len(item) for item in decoded if isinstance(item, (bytes, bytearray))]
+        size += sum(sizes)
         limits._check("slice", size, "bytes of symbols in an access unit")
+        # Symbols that wait for the reference are used up. The entry keeps the id of the parameters theirs.
+        if key and len(sizes) == len(decoded) and sum(sizes) <= 2 * _SMALL_BLOCK:
+            known[key] = decoded, parameters
     return symbols
 
 

@@ -41,8 +41,15 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Mapping
     from typing import Any
 
+    from mpegg._entropy import DescriptorConfiguration
     from seqcodecs._base import Bytes
     from seqrecords._model import RecordBatch
+
+    # The payloads of a group's small blocks, by all that they depend on. Small units share most of theirs.
+    _Payloads = dict[tuple[object, ...], tuple[bytes, object]]
+
+_DESCRIPTORS = tuple(Descriptor)
+_SMALL_BLOCK = 128  # bytes of symbols
 
 
 class EncodedGroup(Structure):
@@ -87,7 +94,8 @@ class GroupEncoder(Structure, kw_only=True):
     def encode(self, source: RecordBatch, reads: PlainReads, sequence_ids: bytes) -> EncodedGroup:
         reference = self.project(reads)
         plans = plan_units(reads, reference, self.reorder, self.genie)
-        units = [self._encode_unit(reads, plan, reference, sequence_ids) for plan in plans]
+        known: _Payloads = {}
+        units = [self._encode_unit(reads, plan, reference, sequence_ids, known) for plan in plans]
         if not self.extras:
             return EncodedGroup(units)
         table = self._table(source, reads, plans, reference)
@@ -116,7 +124,12 @@ class GroupEncoder(Structure, kw_only=True):
         return EncodedGroup([_unit(parameters, DataClass.U, 1, blocks, ref_sequence_id=sequence_id, **span)])
 
     def _encode_unit(
-        self, reads: PlainReads, plan: UnitPlan, reference: Projection | None, sequence_ids: bytes
+        self,
+        reads: PlainReads,
+        plan: UnitPlan,
+        reference: Projection | None,
+        sequence_ids: bytes,
+        known: _Payloads,
     ) -> AccessUnit:
         class_id = DataClass(plan.class_id)
         crps = self._computed_reference(plan)
@@ -128,15 +141,15 @@ class GroupEncoder(Structure, kw_only=True):
             encoder.add_reads(reference, plan.window, sequence_ids)
             dependency = encoder.replaced_bases
         encoder.add_annotations()
-        taken = {each: assembled.pop(each, []) or encoder.take(each) for each in Descriptor}
+        taken = {each: assembled.pop(each, []) or encoder.take(each) for each in _DESCRIPTORS}
         unmapped = taken[Descriptor.UREADS][0] if self.entropy == "cabac" else b""
         parameters = self._parameters(
             plan, crps, self.first_reads.models(plan, taken[Descriptor.QV], unmapped)
         )
         blocks = []
-        for descriptor in Descriptor:
+        for descriptor in _DESCRIPTORS:
             symbols = taken.pop(descriptor)
-            if not any(map(len, symbols)):
+            if not any(symbols):
                 continue
             if descriptor == Descriptor.QV and self.bins:
                 parameters, symbols = with_codebook(parameters, symbols, self.bins)
@@ -147,7 +160,7 @@ class GroupEncoder(Structure, kw_only=True):
                 payload = encode_strings(configuration, symbols[0], self.genie)
             else:
                 replaced = dependency if descriptor == Descriptor.MMTYPE else b""
-                payload = encode_block(configuration, symbols, plan.alphabet_id, replaced)
+                payload = _encode_block(configuration, symbols, plan.alphabet_id, replaced, known)
             blocks.append(Block(descriptor, payload))
         if class_id == DataClass.U:
             return _unit(parameters, class_id, len(plan), tuple(blocks))
@@ -194,6 +207,21 @@ class GroupEncoder(Structure, kw_only=True):
             rearrange(plain, rows)
             mates, coded = take_mates(mates, rows), compose(inverse(rows), coded)
         return write_table(source, plain, mates, coded, sizes, reference)
+
+
+def _encode_block(
+    configuration: DescriptorConfiguration,
+    symbols: list[bytes],
+    alphabet_id: int,
+    replaced: bytes,
+    known: _Payloads,
+) -> bytes:
+    if sum(map(len, symbols)) > _SMALL_BLOCK:
+        return encode_block(configuration, symbols, alphabet_id, replaced)
+    key = id(configuration), alphabet_id, replaced, *map(bytes, symbols)
+    if key not in known:  # The entry holds on to the configuration, so that no other gets its id.
+        known[key] = encode_block(configuration, symbols, alphabet_id, replaced), configuration
+    return known[key][0]
 
 
 def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[bytes]], bytes]:

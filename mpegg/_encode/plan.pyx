@@ -33,6 +33,9 @@ from mpegg._encode.parameters import windows_for
 cdef enum:
     # After so many rows on one contig the input passes for sorted, and the next contig starts a group.
     SORTED_ROWS = 2048
+    # In a group with so many contigs, one with few records has a single unit for classes P to I.
+    MANY_CONTIGS = 64
+    FEW_RECORDS = 128
     CLASS_BITS = 3  # the lowest of a unit_key
     CLASS_MASK = 7
 
@@ -129,6 +132,9 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
                 is_apart = pairs_apart or (is_deep and not c.flag[row] & UNMAPPED)
                 records.add(unit_key(reads, row, reference, is_apart), c.pos[row], row)
         records.sort()
+        if not genie and has_many_contigs(c, records.items, records.count):
+            join_classes(records.items, records.count)
+            records.sort()
     plans = []
     for row in range(1, records.count + 1):
         if row == records.count or records.items[row].major != records.items[first].major:
@@ -138,6 +144,29 @@ def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart
                 plans.append(plan_of(reads, records.items + first, row - first))
             first = row
     return plans
+
+
+cdef bint has_many_contigs(const Columns* c, const Keyed* records, size_t count) noexcept nogil:
+    cdef size_t i, changes = 0
+    for i in range(1, count):
+        changes += c.ref_id[records[i].value] != c.ref_id[records[i - 1].value]
+    return changes >= MANY_CONTIGS
+
+
+cdef void join_classes(Keyed* records, size_t count) noexcept nogil:
+    """Each class up to I can code the records of those before it, and a unit costs more than a few records."""
+    cdef size_t i, start = 0, stop
+    while start < count:
+        stop = start + 1
+        while (
+            stop < count and records[stop].major >> CLASS_BITS == records[start].major >> CLASS_BITS
+            and records[stop].major & CLASS_MASK <= CLASS_I
+        ):
+            stop += 1
+        if stop - start <= FEW_RECORDS:
+            for i in range(start, stop):
+                records[i].major = records[stop - 1].major
+        start = stop
 
 
 cdef bint is_piled_up(PlainReads reads) noexcept:

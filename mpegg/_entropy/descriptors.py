@@ -54,6 +54,7 @@ def symbol_width(descriptor: int, subsequence: int) -> int:
     return 8 if subsequence in _WIDE.get(Descriptor(descriptor), ()) else 1
 
 
+@lru_cache(maxsize=256)
 def alphabet_size(descriptor: int, subsequence: int, alphabet_id: int) -> int:
     """numAlphaSubsym where Table 113 gives it, else 0."""
     letters = len(ALPHABETS[alphabet_id])

@@ -51,6 +51,8 @@ def decode_block(
             if (configuration.descriptor, number) in DEPENDENT:
                 place = _place(configuration, number)
                 subsequences.append(_open_dependent(configuration, number, part, alphabet_id, place))
+            elif not part:
+                subsequences.append(b"")
             else:
                 subsequences.append(_decode_subsequence(configuration, number, part, alphabet_id))
                 total += len(subsequences[-1])

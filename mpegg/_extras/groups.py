@@ -36,6 +36,10 @@ if TYPE_CHECKING:
     from seqrecords._io import Source
     from seqrecords._stream import Task
 
+    UnitFetch = Callable[
+        [UnitEntry, int, int], bytes
+    ]  # the bases of a unit's sequence, from start up to stop
+
 # Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
 _LARGE_READS, _LARGE_SIZE, _BATCH_ROWS = 1 << 17, 1 << 23, 1 << 14
 
@@ -147,10 +151,12 @@ class _Numbering:
 
 
 class GroupOrder:
-    """Gives the rows of the source in their own order. `fetch(unit, start, stop)` gives reference bases."""
+    """Gives the rows of the source in their own order. `bases_for(units)` gives a UnitFetch for a group."""
 
-    def __init__(self, extras: Extras, file: Source, fetch: Callable[[UnitEntry, int, int], bytes]) -> None:
-        self._extras, self._file, self._fetch = extras, file, fetch
+    def __init__(
+        self, extras: Extras, file: Source, bases_for: Callable[[list[UnitEntry]], UnitFetch]
+    ) -> None:
+        self._extras, self._file, self._bases_for = extras, file, bases_for
         self._numberings: dict[Dataset, _Numbering] = {}
         self._on_contig: dict[int, list[StoredGroup]] | None = None
 
@@ -224,13 +230,19 @@ class GroupOrder:
             limits._check("records", _reads(units), "reads in a group of access units")
             table = self._extras.table(stored, selection)
             with AsWritten(numbering.is_sound):
-                decode = partial(self._decode, stored, excerpt, units)
-                return table.restore(decode, partial(self._project, stored, units))
+                fetch = self._bases_for(units)
+                decode = partial(self._decode, stored, excerpt, units, fetch)
+                return table.restore(decode, partial(self._project, stored, units, fetch))
         except Error as error:
             raise self._extras.locate(error, stored) from None
 
     def _decode(
-        self, stored: StoredGroup, excerpt: Excerpt, units: list[UnitEntry], selection: Selection
+        self,
+        stored: StoredGroup,
+        excerpt: Excerpt,
+        units: list[UnitEntry],
+        fetch: UnitFetch,
+        selection: Selection,
     ) -> tuple[RecordBatch, list[int]]:
         """The rows of the group's units in coded order, and how many each unit has."""
         header, numbering, sizes = self._extras.header, self._numberings[stored.dataset], []
@@ -246,7 +258,7 @@ class GroupOrder:
                 # The reference is checked only later, and a damaged one can make a sound unit fail.
                 with AsWritten(numbering.is_sound and stored.group.reference_crc is None):
                     unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
-                    batch = UnitDecoder(unit, options, partial(self._fetch, entry)).decode()
+                    batch = UnitDecoder(unit, options, partial(fetch, entry)).decode()
                 limits._check("slice", rows.nbytes + batch.nbytes, "bytes of rows in a group of access units")
             except Error as error:
                 raise entry.locate(error, self._file) from None
@@ -257,7 +269,7 @@ class GroupOrder:
         return rows, sizes
 
     def _project(
-        self, stored: StoredGroup, entries: list[UnitEntry], plain: RecordBatch
+        self, stored: StoredGroup, entries: list[UnitEntry], bases: UnitFetch, plain: RecordBatch
     ) -> Projection | None:
         if stored.group.reference_crc is None:
             return None
@@ -268,7 +280,7 @@ class GroupOrder:
         def fetch(contig: int, start: int, stop: int) -> bytes:
             if contig not in units:
                 raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
-            return as_reference(self._fetch(units[contig], start, stop))
+            return as_reference(bases(units[contig], start, stop))
 
         projection = Projection(plain, fetch)
         if (found := projection.crc32()) != stored.group.reference_crc:

@@ -18,6 +18,7 @@ PREFIX_SIZES = (9, 5, 5)
 _SIZE_BITS = (64, 22, 29)
 _BITS_PER_SYMBOL = (3, 5)  # by alphabet_ID (Table 34)
 EXTENDED = ("extended_au_start_position", "extended_au_end_position")
+_DESCRIPTORS = tuple(Descriptor)  # Indexing this is ten times as quick as calling the enumeration.
 _SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
 _WIDE_SHORT_HEADERS = (23, 29)  # the bytes of a short header in a reference dataset with 40-bit positions
 
@@ -215,29 +216,22 @@ class Block(Structure):
     payload: Bytes
     offset: int | None = None  # in the file, if it was read from one
 
-    @staticmethod
-    def _read_header(bits: BitReader) -> tuple[Descriptor, int]:
-        """The descriptor and the size of the payload."""
-        if (descriptor := bits.u(8) & 0x7F) >= len(Descriptor):
-            raise CorruptFileError(f"a block has descriptor_ID {descriptor}, not one of 0 to 17")
-        return Descriptor(descriptor), bits.u(32) & ((1 << 29) - 1)
-
     @classmethod
     def _read(cls, bits: BitReader, origin: int = 0) -> Block:
         """`origin` is the offset in the file of the start of `bits`."""
-        offset = origin + bits.position
-        descriptor, size = cls._read_header(bits)
-        if size > bits.remaining:
+        offset, header = origin + bits.position, bits.u(40)
+        if (number := header >> 32 & 0x7F) >= len(_DESCRIPTORS):
+            raise CorruptFileError(f"a block has descriptor_ID {number}, not one of 0 to 17")
+        if (size := header & (1 << 29) - 1) > bits.remaining:
             raise CorruptFileError(
                 f"its block claims {size:,} bytes, and the access unit has {bits.remaining:,} left",
-                place=f"descriptor {descriptor.name.lower()}",
+                place=f"descriptor {_DESCRIPTORS[number].name.lower()}",
                 offset=offset,
             )
-        return cls(descriptor, bits.view(size), offset)
+        return cls(_DESCRIPTORS[number], bits.view(size), offset)
 
     def _write(self, bits: BitWriter) -> None:
-        bits.u(8, self.descriptor)
-        bits.u(3, 0)
+        bits.u(11, self.descriptor << 3)
         bits.u(29, len(self.payload))
         bits.put(self.payload)
 
@@ -254,7 +248,7 @@ class AccessUnit(Structure):
         cls, bits: BitReader, header: AccessUnitHeader, parameters: EncodingParameters, origin: int = 0
     ) -> AccessUnit:
         """`bits` has what follows the header, which was read when the file was opened."""
-        blocks = tuple(Block._read(bits, origin) for _ in range(header.num_blocks))
+        blocks = tuple([Block._read(bits, origin) for _ in range(header.num_blocks)])
         if bits.remaining:
             raise CorruptFileError(f"{bits.remaining:,} bytes are left over after its {len(blocks)} blocks")
         if len({block.descriptor for block in blocks}) < len(blocks):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from _weakref import proxy
-from functools import partial
+from functools import cache, partial
 
 from mpegg._format import MD5, DataClass
 from mpegg._read.contigs import as_text, contig_line
@@ -15,7 +15,7 @@ from seqrecords._reference import References
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterator, Sequence
 
     from mpegg._decode import Fetch
     from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence
@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from seqrecords._reference import Contig
 
 _HASH_CHUNK = 1 << 20
+_MANY_UNITS = 32
+_SHORT = 1 << 14  # bases. Each group that has reads on such a contig reads all of it.
 _GENIE_HINT = (
     "Genie stores wrong checksums if the FASTA's .fai and .sha256 files did not exist before its run: "
     "if that is so here, pass check_reference=False (command line: --no-reference-check)."
@@ -68,6 +70,43 @@ class Bases:
             entries = self._units.get(key) or self._raw.get(entry.header.sequence_id)
             self._inside[key] = self._embedded.sequence(entries) if entries else None
         return (self._inside[key] or self._external(entry))(start, stop)
+
+    def for_group(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
+        """As `fetch`, for units of one dataset. If they are many, short contigs are read and checked in bulk."""
+        if len(units) < _MANY_UNITS or self._units or self._raw:
+            return self.fetch
+        short = cache(partial(self._short_contigs, units))
+
+        def fetch(entry: Entry, start: int, stop: int) -> bytes:
+            bases = short().get(entry.header.sequence_id)
+            return self.fetch(entry, start, stop) if bases is None else bases[max(start, 0) : max(stop, 0)]
+
+        return fetch
+
+    def _short_contigs(self, units: Sequence[Entry]) -> dict[int, bytes]:
+        """By sequence_ID. Any that is missing, wrong or cannot be checked is left to `fetch`, which says so."""
+        dataset, header, fasta = units[0].dataset, self._stated, self._contigs.user_fasta()
+        if (
+            not (dataset.reference and dataset.reference.checksum_alg == MD5)
+            or header is None
+            or fasta is None
+        ):
+            return {}
+        listed = self._contigs.sequences(dataset)
+        used = dict.fromkeys(
+            entry.header.sequence_id for entry in units if entry.header.au_type != DataClass.U
+        )
+        sequences = {
+            header.get_tid(as_text(listed[i].name)): listed[i]
+            for i in used
+            if i in listed and listed[i].length <= _SHORT
+        }
+        sequences.pop(-1, None)
+        return {
+            sequences[contig].sequence_id: bases
+            for contig, (bases, digest) in fasta.short_contigs(header, list(sequences)).by_id().items()
+            if digest == sequences[contig].checksum or not self._check
+        }
 
     def embedded_sequences(self) -> Iterator[tuple[str, int, Fetch]]:
         """The name, the length and the bases of each sequence that the file itself holds."""

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 from mpegg._decode import ref_id_table
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
 from seqcodecs._base import CorruptFileError, ReferenceMismatchError, UnsupportedFormatError
@@ -47,10 +49,19 @@ class Contigs:
             key: self._listed(box, shared_ends[key]) if box else self._unlisted(shared_ends[key], of_mates)
             for key, box in boxes.items()
         }
-        lines = self._unite(boxes)
-        self._numbers = {name: number for number, name in enumerate(lines)}
+        self._boxes = boxes
         self._latest_table = 0, b""  # the latest table asked for
-        self.header = Header({"SQ": list(lines.values())})
+
+    # A file with extras has a header of its own, and needs neither of these.
+    @cached_property
+    def header(self) -> Header:
+        return Header({"SQ": list(self._unite(self._boxes).values())})
+
+    @cached_property
+    def _numbers(self) -> dict[bytes, int]:
+        boxes = sorted(self._boxes, key=lambda key: self._boxes[key] is None)
+        names = dict.fromkeys(sequence.name for key in boxes for sequence in self._sequences[key].values())
+        return {name: number for number, name in enumerate(names)}
 
     def describe(self, sort_order: str, groups: Iterable[bytes]) -> None:
         """Complete `header` with its @HD and @RG lines."""

@@ -106,7 +106,10 @@ class MpeggReader(Reader):
         from mpegg._extras import GroupOrder
 
         self._layout, self.header = extras.layout, extras.header
-        self._order = GroupOrder(extras, self._source, self._name_contigs())
+        fetch = self._name_contigs()
+        self._order = GroupOrder(
+            extras, self._source, self._bases.for_group if self._bases else lambda _: fetch
+        )
 
     def _open_units(self, json: Source | None) -> None:
         source = self._source

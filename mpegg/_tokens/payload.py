@@ -17,6 +17,7 @@ _CABAC_METHODS = CABAC_METHOD_0, CABAC_METHOD_1
 _NUMBER_TYPES = (1, 4, 6)  # DIFF, DIGITS and DIGITS0, whose sequences hold four bytes for each token
 _SAMPLE_SIZE = 2048
 _SMALL = 24  # bytes of tokens for which neither CABAC nor X4 is tried
+_TINY_BLOCK = 256  # bytes of all tokens, up to which they are stored as they are
 
 
 def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> bytes:
@@ -81,6 +82,7 @@ def write_sequences(
     bits: BitWriter, configuration: DescriptorConfiguration, sequences: dict[int, bytes], genie: bool
 ) -> None:
     first_keys: dict[bytes, int] = {}
+    is_tiny = sum(map(len, sequences.values())) <= _TINY_BLOCK
     bits.u(16, len(sequences))
     for key, tokens in sequences.items():
         bits.u(4, key & 15)
@@ -90,6 +92,8 @@ def write_sequences(
             continue
         if genie:
             method, coded = CABAC_METHOD_0, _encode_tokens(configuration, CABAC_METHOD_0, tokens)
+        elif is_tiny:
+            method, coded = CAT, tokens
         elif key & 15 in _NUMBER_TYPES and len(tokens) > _SMALL:
             method, coded = X4, _encode_lanes(configuration, tokens)
         else:

@@ -33,6 +33,8 @@ from seqcodecs._base.buffer cimport (
 
 cdef enum:
     MAX_TOKENS = 60  # the last one takes whatever is left of the string
+    # So few strings take less room whole than the headers of their tokens' sequences do.
+    FEW_STRINGS = 5
     MAX_DIGITS = 9
     MAX_PADDED_DIGITS = 8
     MAX_TREND = 16
@@ -103,7 +105,7 @@ cdef inline Token cut_token(const uint8_t* text, uint32_t start, bint genie) noe
 cdef class Splitter:
     cdef Buffer sequences[(MAX_TOKENS + 2) * TYPE_IDS]
     cdef Position positions[MAX_TOKENS + 1]
-    cdef size_t previous_count
+    cdef size_t previous_count, most_tokens
     cdef const uint8_t* text
     cdef Seen* seen  # a hash table of earlier strings, where a newer one replaces an older
     cdef int hash_bits
@@ -136,7 +138,7 @@ cdef class Splitter:
     cdef inline uint32_t end_of_old_tokens(self, uint32_t start, uint32_t length) noexcept nogil:
         """Up to there, a string has the tokens of the one before it. How a word is cut depends on all of it."""
         cdef uint32_t stop = start
-        if 0 < self.previous_count < MAX_TOKENS:
+        if 0 < self.previous_count < self.most_tokens:
             stop += self.common_length(self.positions[1].token.start, start, length)
         while stop > start and (is_letter(self.text[stop - 1]) or is_digit(self.text[stop - 1])):
             stop -= 1
@@ -205,7 +207,7 @@ cdef class Splitter:
             if start < old_stop:
                 token = self.positions[count].token
                 token.start = start
-            elif count < MAX_TOKENS:
+            elif count < self.most_tokens:
                 token = cut_token(self.text, start, self.genie)
             else:
                 token = Token(start, stop - start, 0, STRING)
@@ -226,7 +228,9 @@ def split_tokens(bytes strings not None, bint genie):
     if size >> 31 or strings[size - 1:].strip(b"\0"):
         raise ValueError("strings must each end with a NUL, and be less than 2 GiB in all")
     splitter.text, splitter.genie = strings, genie
-    splitter.hash_bits = strings.count(0).bit_length() + 2
+    count = strings.count(0)
+    splitter.most_tokens = 1 if count <= FEW_STRINGS and not genie else MAX_TOKENS
+    splitter.hash_bits = count.bit_length() + 2
     splitter.seen = <Seen*>calloc(<size_t>1 << splitter.hash_bits, sizeof(Seen))
     if splitter.seen == NULL:
         raise MemoryError
@@ -240,7 +244,7 @@ def split_tokens(bytes strings not None, bint genie):
         raise MemoryError
     return {
         key: buffer_to_bytes(&splitter.sequences[key])
-        for key in range((MAX_TOKENS + 2) * TYPE_IDS)
+        for key in range((splitter.most_tokens + 2) * TYPE_IDS)
         if splitter.sequences[key].size
     }
 

@@ -11,6 +11,7 @@ from mpegg._extras import KEY, SUFFIX, Group, Head, numbers
 from mpegg._format import (
     REFERENCE,
     UNALIGNED,
+    AccessUnit,
     DataClass,
     DatasetGroupHeader,
     DatasetHeader,
@@ -31,7 +32,7 @@ from seqrecords._io import Output, Spool
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._encode import EncodedGroup
-    from mpegg._format import AccessUnit, AccessUnitHeader, EncodingParameters, ReferenceBox
+    from mpegg._format import AccessUnitHeader, EncodingParameters, ReferenceBox
 
 _IN_MEMORY = 1 << 24  # bytes of a spool before it goes to disk
 _MOST_PARAMETER_SETS = 256
@@ -112,7 +113,7 @@ class MpeggContainer:
         series = unit.header.au_type, unit.header.sequence_id
         header = unit.header._replace(access_unit_id=counts[series], parameter_set_id=set_id)
         counts[series] += 1
-        return unit._replace(header=header)
+        return AccessUnit(header, unit.parameters, unit.blocks)
 
 
 class MgbContainer(MpeggContainer):

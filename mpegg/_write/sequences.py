@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from array import array
+from itertools import filterfalse
 from operator import countOf
 
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
@@ -18,22 +19,31 @@ if TYPE_CHECKING:
 
 MOST_SEQUENCES = 0xFFFF
 _NO_CHECKSUM = bytes(16)
+_MANY = 32  # contigs, from which on the short ones are read in bulk
+_AT_ONCE = 4096
+_MOST_LISTED = 4096
 
 
 class SequenceTable:
     """IDs follow the FASTA, which is how Genie finds a sequence, or else the header.
 
+    `bare` says that a reader may have no other way to tell the sequences.
     If there are too many contigs for 16 bits, only those that reads name get one, and each dataset has its own.
     """
 
-    def __init__(self, header: Header, references: References | None, *, embedded: bool) -> None:
+    def __init__(self, header: Header, references: References | None, *, embedded: bool, bare: bool) -> None:
         self._header = header
         self._references = references
         self._embedded = embedded
         self._absent: set[int] = set()  # those with reads that the reference lacks
+        self._digests: dict[
+            int, bytes
+        ] = {}  # of the contigs that were read in bulk and agree with the header
         self._has_warned = False
         self.restart()
-        fasta = references.fasta if references and not embedded else None
+        # Listing a FASTA checks each contig's place in it, which for very many takes longer than the reads.
+        follows_fasta = not embedded and (bare or len(header.references) < _MOST_LISTED)
+        fasta = references.fasta if references and follows_fasta else None
         names = dict.fromkeys((*(fasta or ()), *header.references))
         self.is_fixed = len(names) <= MOST_SEQUENCES
         if self.is_fixed:
@@ -59,6 +69,17 @@ class SequenceTable:
     def has_room_for(self, contigs: Iterable[int]) -> bool:
         return len(self._contigs) + countOf(map(self._ids.__getitem__, contigs), -1) <= MOST_SEQUENCES
 
+    def read_short(self, contigs: Iterable[int]) -> dict[int, bytes]:
+        """The bases of those that are new and can be checked in bulk. The others are left to `check`."""
+        references, new = self._references, sorted(filterfalse(self._digests.__contains__, contigs))
+        if len(new) < _MANY or references is None or references.fasta is None:
+            return {}
+        short = {}
+        for contig, (bases, digest) in references.fasta.short_contigs(self._header, new).by_id().items():
+            if references._md5_of(contig) in (None, digest.hex()):
+                short[contig], self._digests[contig] = bases, digest
+        return short
+
     def admit(self, of_reads: dict[int, int], named: Iterable[int]) -> dict[int, int]:
         """Number the `named` contigs. Returns those entries of `of_reads` that are the first on their contig."""
         for contig in named:
@@ -66,7 +87,11 @@ class SequenceTable:
         new = {contig: row for contig, row in of_reads.items() if contig not in self.with_reads}
         self.with_reads.update(new)
         if self._references is not None:
-            self._absent.update(contig for contig in new if not self._references.has_for_writing(contig))
+            self._absent.update(
+                contig
+                for contig in new
+                if not (contig in self._digests or self._references.has_for_writing(contig))
+            )
         return new
 
     def is_absent(self, contig: int) -> bool:
@@ -83,7 +108,7 @@ class SequenceTable:
 
     def check(self, contig: int) -> None:
         """Compare a contig with the header. A warning mostly does, as the file gets checksums of its own."""
-        if self._references is None:
+        if self._references is None or contig in self._digests:
             return
         found, length = self._references.contig(contig), self._header.lengths[contig]
         stated = self._references._md5_of(contig)
@@ -101,6 +126,12 @@ class SequenceTable:
         """With local assembly there is no reference, and the box only names the contigs."""
         if not self._contigs:
             return None
+        if self._references is not None and not self._embedded:
+            unknown = [
+                c for c in self._contigs.values() if not (c in self._digests or self._references._md5_of(c))
+            ]
+            for start in range(0, len(unknown), _AT_ONCE):
+                self.read_short(unknown[start : start + _AT_ONCE])
         sequences = tuple(
             ReferenceSequence(
                 self._header.references[contig].encode(errors="surrogateescape"),
@@ -121,6 +152,8 @@ class SequenceTable:
     def _checksum(self, contig: int) -> bytes:
         if self._references is None or self._embedded:
             return _NO_CHECKSUM
+        if contig in self._digests:
+            return self._digests[contig]
         stated = self._references._md5_of(contig)
         if stated is None or contig in self.with_reads:
             found = self._references.find(contig)
@@ -128,6 +161,7 @@ class SequenceTable:
         return bytes.fromhex(stated) if stated else _NO_CHECKSUM
 
     def _uri(self) -> bytes:
-        location = self._references and self._references.fasta and self._references.fasta.location
+        fasta = self._references and self._references.fasta
+        location = None if fasta is None else fasta.location
         # Genie wants the scheme even with no path. A URL may hold a secret, and no reader would follow it.
         return b"file://" + (os.fsencode(location) if location and not is_url(location) else b"")

@@ -74,7 +74,9 @@ class MpeggWriter(Writer):
             self.header = self.header._with_fields("HD", {0: {"SO": "unsorted", "SS": None}})
         if self._reference is not None:
             self._references = References(self._reference, self.header, self._output.name)
-        self._sequences = SequenceTable(self.header, self._references, embedded=embed_reference)
+        self._sequences = SequenceTable(
+            self.header, self._references, embedded=embed_reference, bare=format != "mgg" or bool(compat)
+        )
         self._encoder = GroupEncoder(
             entropy=entropy,
             genie=compat == "genie",
@@ -108,6 +110,9 @@ class MpeggWriter(Writer):
         assert self._references is not None
         return as_reference(self._references.contig(contig).fetch(start, stop))
 
+    def _fetch_among(self, held: dict[int, bytes], contig: int, start: int, stop: int) -> bytes:
+        return as_reference(held[contig][start:stop]) if contig in held else self._fetch(contig, start, stop)
+
     def _start_group(self) -> None:
         self._group = RowParts()
 
@@ -137,15 +142,18 @@ class MpeggWriter(Writer):
             self._make_room(named)
         except UnrepresentableError as error:
             raise error.locate(place=f"records {first + 1:,} to {self._written:,}") from None
+        short = self._sequences.read_short(of_reads)
         for contig in self._sequences.admit(of_reads, named):
             if not self._sequences.is_absent(contig):
                 self._sequences.check(contig)
                 if self._embeds:
                     self._embed(contig)
         # The extras tie a whole group to the reference, so all of it goes by local assembly or none.
-        encoder = (
-            self._encoder._replace(fetch=None) if self._sequences.has_absent(of_reads) else self._encoder
-        )
+        encoder = self._encoder
+        if self._sequences.has_absent(of_reads):
+            encoder = encoder._replace(fetch=None)
+        elif short:
+            encoder = encoder._replace(fetch=partial(self._fetch_among, short))
         self._put(self._pool.submit(partial(self._encode, encoder, group, first, self._sequences.ids)))
         if self._encoder.reorder:
             self._put(self._pool.drain())  # Its groups are too large to have several in memory.

@@ -190,6 +190,18 @@ cdef class ShortContigs:
             memcpy(<char*>md5s + DIGEST_SIZE * ref_ids[i], <const char*>digests + DIGEST_SIZE * i, DIGEST_SIZE)
         return [ref_ids[i] for i in range(self.count)]
 
+    def by_id(self):
+        """The bases and the digest of each contig, by reference id."""
+        cdef const int64_t* ref_ids = <const int64_t*>self.ref_ids.buffer.data
+        cdef const int64_t* bounds = <const int64_t*>self.bounds.buffer.data
+        cdef bytes digests = self.digests()
+        cdef size_t i
+        found = {}
+        for i in range(self.count):
+            bases = (<const char*>self.bases.buffer.data)[bounds[i]:bounds[i + 1]]
+            found[ref_ids[i]] = bases, digests[DIGEST_SIZE * i:DIGEST_SIZE * i + DIGEST_SIZE]
+        return found
+
     def held(self, bytes md5s not None, bytes has_md5 not None):
         """The HeldSpan, by reference id, of each contig whose digest is in `md5s`, or of which none is known."""
         cdef const int64_t* ref_ids = <const int64_t*>self.ref_ids.buffer.data

@@ -1,11 +1,12 @@
 """Reads on more contigs than a sequence_ID can number, which take several datasets."""
 
+import hashlib
 import random
 
 import pytest
 
 import cramio
-from mpegg_samples import as_text, convert, essentials, line, write_fasta, write_sam
+from mpegg_samples import as_text, convert, essentials, line, remove_extras, write_fasta, write_sam
 
 CONTIGS = {f"c{i}": "".join(random.Random(i).choices("ACGT", k=80)) for i in range(50)}
 HEADER = "".join(f"@SQ\tSN:{name}\tLN:80\n" for name in CONTIGS)
@@ -102,3 +103,43 @@ def test_the_real_number_of_ids(tmp_path):
     path = convert(sam, tmp_path / "a.mgg", entropy="zstd")
     assert cramio.inspect(path)["datasets"] == 2
     assert as_text(path) == sam.read_text()
+
+
+@pytest.fixture
+def metagenome(tmp_path):
+    """A few reads of classes P, M and I on each of many short contigs, and some contigs with none."""
+    contigs = {f"c{i}": "".join(random.Random(i).choices("ACGTacgtR", k=80)) for i in range(200)}
+    lines = [
+        line(f"{name}:{pos}", 0, name, pos, 9, cigar, "*", 0, 0, change + bases[pos:][:29].upper(), "I" * 30)
+        for name, bases in list(contigs.items())[:100]
+        for pos, cigar, change in ((1, "30M", bases[0].upper()), (9, "30M", "K"), (20, "1S29M", "A"))
+    ]
+    header = "".join(f"@SQ\tSN:{name}\tLN:80\n" for name in contigs)
+    fasta = write_fasta(tmp_path / "ref.fa", contigs)
+    return write_sam(tmp_path / "in.sam", lines, header), fasta, contigs
+
+
+def test_a_short_contig_takes_one_unit_and_never_becomes_an_object(metagenome, tmp_path, monkeypatch):
+    sam, fasta, contigs = metagenome
+    monkeypatch.setattr("seqrecords._reference.fasta.Contig", None)
+    path = convert(sam, tmp_path / "a.mgg", reference=fasta)
+    assert as_text(path, reference=fasta) == sam.read_text()
+    assert cramio.inspect(path)["classes"] == "I 100"
+    monkeypatch.undo()
+    with pytest.warns(cramio.FileWarning, match="lost its extras"), cramio.open(remove_extras(path)) as reads:
+        md5s = [hashlib.md5(bases.upper().encode()).hexdigest() for bases in contigs.values()]
+        assert [each["M5"] for each in reads.header["SQ"]] == md5s
+    assert essentials(as_text(path, reference=fasta)) == essentials(sam.read_text())
+
+
+def test_one_wrong_contig_among_many_is_found(metagenome, tmp_path):
+    sam, fasta, contigs = metagenome
+    path = convert(sam, tmp_path / "a.mgg", reference=fasta)
+    other = write_fasta(tmp_path / "other.fa", contigs | {"c70": contigs["c70"][:-1] + "N"})
+    with pytest.raises(cramio.ReferenceMismatchError, match="c70"):
+        as_text(path, reference=other)
+    assert as_text(path, reference=other, check_reference=False) == sam.read_text()
+    md5 = hashlib.md5(contigs["c70"].upper().encode()).hexdigest()
+    sam.write_text(sam.read_text().replace("SN:c70\t", f"SN:c70\tM5:{md5}\t"))
+    with pytest.raises(cramio.ReferenceMismatchError, match="c70"):
+        convert(sam, tmp_path / "b.mgg", reference=other)
