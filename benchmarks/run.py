@@ -28,6 +28,7 @@ MODULES = (
     "tables",
     "mpegg_read",
     "mpegg_write",
+    "mpegg_many",
     "scaling",
     "codec_speed",
 )

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from enum import IntEnum
+from functools import lru_cache
 
 from mpegg._entropy import ALPHABETS, Descriptor, DescriptorConfiguration, reserved
 from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Error, Structure, UnsupportedVersionError
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
 MAX_DEPTH = 2  # of qualities and of mapping scores
+_USUAL_SIZE = 1 << 14  # bytes of encoding parameters
 
 _QUALITY_PRESETS = (  # Tables 11 to 15
     bytes(range(33, 127)),
@@ -132,9 +134,13 @@ class EncodingParameters(Structure, kw_only=True):
     @classmethod
     def _read(cls, bits: BitReader) -> EncodingParameters:
         """From a byte boundary to the end of `bits`."""
-        data = bits.peek()
+        data = bits.take(bits.remaining)
+        return (_parse_usual if len(data) <= _USUAL_SIZE else cls._parse)(data, bits.what)
+
+    @classmethod
+    def _parse(cls, data: bytes, what: str) -> EncodingParameters:
         try:
-            return cls._read_with(bits, tuple(Descriptor))
+            return cls._read_with(BitReader(data, what), tuple(Descriptor))
         except Error:
             if cls._has_19_descriptors(data):
                 raise UnsupportedVersionError(
@@ -145,7 +151,7 @@ class EncodingParameters(Structure, kw_only=True):
             raise
 
     @classmethod
-    def _has_19_descriptors(cls, data: memoryview) -> bool:
+    def _has_19_descriptors(cls, data: bytes) -> bool:
         """No field gives the version. The further descriptor may hold numbers, as pos does, or tokens."""
         for further in (Descriptor.POS, Descriptor.RNAME):
             try:
@@ -245,6 +251,10 @@ class EncodingParameters(Structure, kw_only=True):
             for class_id, own in zip(self.class_ids, self.qualities, strict=True)
         )
         return self._replace(qualities=qualities, crps=self.crps or parent.crps)
+
+
+# Parsing is half the work of opening a small file, and those of one writer share a few parameter sets.
+_parse_usual = lru_cache(maxsize=64)(EncodingParameters._parse)
 
 
 class ParameterSet(Structure):

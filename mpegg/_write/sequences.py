@@ -161,7 +161,7 @@ class SequenceTable:
         return bytes.fromhex(stated) if stated else _NO_CHECKSUM
 
     def _uri(self) -> bytes:
-        fasta = self._references and self._references.fasta
+        fasta = self._references.fasta if self._references else None
         location = None if fasta is None else fasta.location
         # Genie wants the scheme even with no path. A URL may hold a secret, and no reader would follow it.
         return b"file://" + (os.fsencode(location) if location and not is_url(location) else b"")
