@@ -1,12 +1,17 @@
 """Pileups, against pysam's."""
 
 import threading
+import weakref
 
 import pysam
 import pytest
 
 import cramio
 from piles import assert_same_columns, everything_in, write_pile
+from seqrecords._coverage.pileup import Pileup
+from seqrecords._coverage.rules import Rules
+from seqrecords._coverage.style import Style
+from seqrecords._coverage.sweep import Sweep
 from support import BENCH, TESTDATA, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:multiple_iterators not implemented")
@@ -103,3 +108,17 @@ def test_threads_share_the_columns(tmp_path):
             thread.join()
     found.sort(key=lambda column: (column.reference_id, column.reference_pos))
     assert [*map(everything_in, found)] == expected
+
+
+def test_batches_before_the_span_are_let_go(tmp_path):
+    handles = []
+
+    def batches(whole):
+        for row in range(len(whole)):
+            handles.append(weakref.ref(batch := whole[[row]]))
+            yield batch
+
+    with cramio.open(write_pile(tmp_path, 10)) as reads:
+        sweep = Sweep(batches(next(reads.batches())), None, Rules(), reads.get_tid("b"), 240, 241)
+        column = next(Pileup(sweep, Style(reads.header), True))
+    assert column.nsegments == sum(handle() is not None for handle in handles[:-1]) < len(handles) / 10
