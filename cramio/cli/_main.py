@@ -18,7 +18,7 @@ from seqcodecs._base import Error, FileWarning, load, memory_remedy, printable
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import NoReturn
+    from typing import Any, NoReturn
 
 COMMANDS = {
     "view": "print records as SAM, or write them as BAM or CRAM",
@@ -52,9 +52,14 @@ class _Parser(argparse.ArgumentParser):
                 prog, max_help_position=34, width=100
             ),
         )
+        self._groups = [self.add_argument_group(title) for title in ("positional arguments", "options")]
         self.add_argument(
             *(["--help"] if prog in _WITH_OWN_H else ["-h", "--help"]), action="help", help="show this help"
         )
+
+    def add_argument(self, *names: str, **settings: Any) -> argparse.Action:
+        """A group adds it without first laying out its help, which would add to start-up."""
+        return self._groups[names[0].startswith("-")].add_argument(*names, **settings)
 
     def spelling_of(self, keyword: str, options: argparse.Namespace) -> str:
         """How the user asked for a keyword of a reader or a writer."""
