@@ -47,6 +47,7 @@ nav:
       - regions.md
       - tables.md
       - references.md
+      - pysam.md
       - migrating.md
   - Reference:
       - command.md

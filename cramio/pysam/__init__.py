@@ -8,6 +8,7 @@
 import sys as _sys
 
 from cramio.pysam._commands import Command as _Command
+from cramio.pysam._commands import quickcheck
 from cramio.pysam._constants import (
     CBACK,
     CDEL,
@@ -127,6 +128,7 @@ __all__ = [
     "merge",
     "qualities_to_qualitystring",
     "qualitystring_to_array",
+    "quickcheck",
     "reheader",
     "reverse_complement",
     "reverse_complement_inplace",

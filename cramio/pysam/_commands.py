@@ -10,6 +10,7 @@ from typing import Any
 
 from cramio._formats import MPEGG, by_content
 from cramio.pysam._errors import SamtoolsError, lacking
+from cramio.pysam._file import AlignmentFile
 from cramio.pysam._opening import default_reference
 from seqcodecs._base import Error, load
 from seqrecords._io import ProcessLock, open_source
@@ -81,6 +82,22 @@ class Command:
     def usage(self) -> str:
         """The command's help."""
         return str(self("--help"))
+
+
+def quickcheck(*arguments: Any, **ignored: object) -> str:
+    """Raise SamtoolsError unless each file has a header, contigs (or the flag -u) and its EOF marker."""
+    words = list(map(os.fsdecode, arguments))
+    flags = "".join(word[1:] for word in words if word.startswith("-"))
+    paths = [word for word in words if word == "-" or not word.startswith("-")]
+    if not paths or flags.strip("quv"):
+        raise SamtoolsError("quickcheck takes files, and the flags -q, -u and -v")
+    for path in paths:
+        try:
+            with AlignmentFile(path, check_sq="u" not in flags) as file:
+                file.check_truncation()
+        except (OSError, ValueError) as error:
+            raise SamtoolsError(str(error)) from error
+    return ""
 
 
 def _is_mpegg(path: str) -> bool:

@@ -163,7 +163,11 @@ class Sink:
                 own.close()
             raise
         self.writer._contig_map = _ById(self.writer.header)
-        self.close = weakref.finalize(self, _finish, self.writer, own)
+        self._file, self._finalizer = own, weakref.finalize(self, _finish, self.writer, own)
+
+    def close(self) -> None:
+        if self._finalizer.detach():  # Calling it would do nothing while Python exits.
+            _finish(self.writer, self._file)
 
     def flush(self) -> None:
         writer = self.writer

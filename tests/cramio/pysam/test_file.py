@@ -109,7 +109,7 @@ p.FastxFile("absent.fq") -> OSError
 
 
 @pytest.mark.filterwarnings("ignore:.*EOF marker")
-@pytest.mark.parametrize("code", filter(None, (READING + WRITING + SEQUENCES).splitlines()))
+@pytest.mark.parametrize("code", [*filter(None, (READING + WRITING + SEQUENCES).splitlines())])
 def test_it_does_what_pysam_does(agree, code):
     agree(code, PREAMBLE)
 
@@ -145,6 +145,15 @@ def test_seek_returns_to_where_tell_was_even_in_another_file_object(samples, nam
         file.seek(positions[row])
         assert lines(file.head(3, multiple_iterators=False)) == records[row : row + 3]
         assert file.tell() == positions[min(row + 3, len(records))]
+
+
+@pytest.mark.parametrize("name", ["x.sam", "x.cram", "x.mgg"])
+def test_reads_are_found_by_name_in_every_format(samples, name):
+    index = ours.IndexedReads(ours.AlignmentFile(samples / name))
+    index.build()
+    reads = list(ours.AlignmentFile(samples / name))
+    for wanted in reads[::701]:
+        assert list(index.find(wanted.qname)) == [read for read in reads if read.qname == wanted.qname]
 
 
 def test_queries_do_not_keep_those_before_them(samples):

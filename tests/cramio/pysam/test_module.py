@@ -26,6 +26,9 @@ p.sort("--no-PG", "-n", "-O", "sam", "-o", out, "x.bam"), open(out).read()
 p.merge("--no-PG", "-c", "-p", "-O", "sam", out, "x.bam", "x.bam"), open(out).read()
 p.cat("--no-PG", "-o", out, "x.bam", "x.bam"), p.view("-c", out)
 p.index("plain.bam", out), p.AlignmentFile("plain.bam", index_filename=out).count("chr2")
+p.quickcheck("x.bam", "x.cram"), p.samtools.quickcheck("-u", "bare.sam")
+p.quickcheck("x.bam", "cut.bam") -> SamtoolsError
+p.quickcheck("bare.sam") -> SamtoolsError
 p.view("absent.bam") -> SamtoolsError
 p.sort("--no-such-flag", "x.bam") -> SamtoolsError
 p.index("absent.bam") -> OSError
@@ -50,7 +53,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.parametrize("code", filter(None, CASES.splitlines()))
+@pytest.mark.parametrize("code", CASES.strip().splitlines())
 def test_it_does_what_pysam_does(agree, code):
     agree(code)
 

@@ -66,7 +66,7 @@ H.from_references(["a"], [1, 2]) -> ValueError
 """
 
 
-@pytest.mark.parametrize("code", filter(None, (SEGMENTS + HEADERS).splitlines()))
+@pytest.mark.parametrize("code", [*filter(None, (SEGMENTS + HEADERS).splitlines())])
 def test_it_does_what_pysam_does(agree, code):
     agree(code, PREAMBLE)
 
