@@ -70,7 +70,8 @@ def assert_same(ours, theirs, getters):
 
 def test_every_public_name_is_compared():
     setters = {"header", "set_tag", "set_tags", "fromstring", "from_dict"}
-    assert {name for name in dir(cramio.Record) if name[0] != "_"} - setters <= set(EVERYTHING)
+    elsewhere = {"modified_bases", "modified_bases_forward"}  # in test_modified_bases.py
+    assert {name for name in dir(cramio.Record) if name[0] != "_"} - setters - elsewhere <= set(EVERYTHING)
 
 
 @needs_shared
