@@ -7,12 +7,13 @@ int64, for arrays; or "*" for values of any type as SAM prints them.
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from seqcodecs._base.buffer cimport buffer_append, load16, load32, store64
+from seqcodecs._base.buffer cimport buffer_append, load16, load32, store32, store64
 from seqrecords._arrow.abi cimport Array
+from seqrecords._arrow.cells cimport MOST_INLINE
 from seqrecords._arrow.text cimport Text, as_utf8, start_text
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
@@ -69,6 +70,37 @@ def field_array(Batch batch not None, str field):
     if field == "end":
         return ends(c)
     raise KeyError(field)
+
+
+def as_views(Array strings not None):
+    """Takes over large strings, and gives them in Arrow's other form, which is the only one that polars has."""
+    cdef const int64_t* offsets = <const int64_t*>strings.c.buffers[1]
+    cdef const uint8_t* data = <const uint8_t*>strings.c.buffers[2]
+    cdef int64_t row, size, count = strings.c.length, longest = 0
+    if offsets[count] > INT32_MAX:
+        raise UnrepresentableError("a batch has a column of more than 2 GiB of text", remedy="Use pyarrow.")
+    cdef Array array = Array(count, 4)
+    cdef uint8_t* view = <uint8_t*>array.allocate(1, 16 * count)
+    with nogil:
+        for row in range(count):
+            size = offsets[row + 1] - offsets[row]
+            longest = max(longest, size)
+            store32(view, <uint32_t>size)
+            memcpy(view + 4, data + offsets[row], MOST_INLINE)
+            if size > MOST_INLINE:
+                store64(view + 8, offsets[row] << 32)  # in buffer 0
+            else:
+                memset(view + 4 + size, 0, MOST_INLINE)  # The rest lands on the next view, or in the slack.
+            view += 16
+    cdef int64_t kept = offsets[count] if longest > MOST_INLINE else 0
+    store64(array.allocate(3, 8), kept)
+    array.c.null_count = strings.c.null_count
+    array.c.buffers[0], strings.c.buffers[0] = strings.c.buffers[0], NULL
+    if kept:
+        array.c.buffers[2], strings.c.buffers[2] = strings.c.buffers[2], NULL
+    else:
+        array.allocate(2, 0)
+    return array
 
 
 cdef class View:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqrecords._arrow.abi import Array, schema_capsule, stream_capsule
-from seqrecords._arrow.arrays import TagColumns, field_array, kinds_in
+from seqrecords._arrow.arrays import TagColumns, as_views, field_array, kinds_in
 from seqrecords._columns import ALL_TAGS, selection_for
 
 TYPE_CHECKING = False
@@ -98,21 +98,40 @@ class Layout:
         self.names = [name for name, *_ in columns]
         # A value that does not fit its column is null there, even if `other_tags` is not asked for.
         self._is_lenient: bool = whole._is_lenient if whole else keep_rest
+        self._views: list[int] = []  # the columns that are string views
         self._tags = None
         if kinds or keep_rest:
             self._tags = TagColumns(kinds, keep_rest, self._is_lenient)
 
     def part(self, names: Collection[str]) -> tuple[Layout, Selection]:
-        """A layout with at least these of its columns, and what must be decoded for it."""
+        """A layout for polars with at least these of its columns, and what must be decoded for it."""
         keep_rest = OTHER_TAGS in names or TAG_TYPES in names
         kinds = {tag: kind for tag, kind in self.kinds.items() if keep_rest or self._tag_names[tag] in names}
         fields = [field for field in self.fields if field in names]
         layout = Layout(fields, kinds, keep_rest=keep_rest, whole=self)
-        return layout, selection_for(fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds)
+        return layout.with_views(), selection_for(
+            fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds
+        )
 
     def convert(self, batch: Batch) -> Array:
         arrays = [field_array(batch, field) for field in self.fields]
-        return Array(len(batch), 1, arrays + self._tags.arrays(batch) if self._tags else arrays)
+        arrays += self._tags.arrays(batch) if self._tags else ()
+        for index in self._views:
+            arrays[index] = as_views(arrays[index])
+        return Array(len(batch), 1, arrays)
+
+    def with_views(self) -> Layout:
+        """For polars, which would otherwise make the views on one thread, and keep our offsets beside them."""
+        from copy import copy
+
+        layout, columns = copy(self), self.schema[2]
+        layout._views = [index for index, (_, format, _) in enumerate(columns) if format == _TEXT]
+        layout.schema = (
+            "",
+            "+s",
+            [(name, "vu" if format == _TEXT else format, inner) for name, format, inner in columns],
+        )
+        return layout
 
     def __arrow_c_schema__(self) -> object:
         return schema_capsule(self.schema)

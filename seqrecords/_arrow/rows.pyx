@@ -7,7 +7,7 @@ from libc.string cimport memset
 from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
 from seqcodecs._base.buffer cimport buffer_free
 from seqrecords._arrow.abi cimport Array
-from seqrecords._arrow.cells cimport Cell, Column, Number, cell_of, number_of, plain_cell, text_of
+from seqrecords._arrow.cells cimport Cell, Column, Number, cell_of, is_text, number_of, plain_cell, text_of
 from seqrecords._arrow.row_tags cimport (
     CIGAR,
     FIRST_TAG,
@@ -38,7 +38,7 @@ from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport NO_QUALITY, UNMAPPED, Columns, cigar_of, end_row, reserve_rows
 from seqrecords._columns.containers cimport OwnedBytes
 from seqrecords._columns.open_row cimport open_cigar_count, query_length
-from seqrecords._text.parse_lines cimport SamParser
+from seqrecords._text.parse_lines cimport MAX_QNAME, SamParser
 from seqrecords._text.parse_values cimport Text, is_just, length_of, parse_bases, parse_cigar, parse_qualities
 
 from seqcodecs._base import limits
@@ -46,7 +46,6 @@ from seqcodecs._base import limits
 
 cdef enum:
     NAMES = 65536  # A tag's name is two bytes.
-    MAX_QNAME = 254
 
 MOST_POSITION = INT64_MAX >> 2  # so that adding a CIGAR's length never overflows
 
@@ -108,7 +107,7 @@ cdef class Rows:
         cdef Number number
         if cell.array == NULL or column.element_type:
             return None
-        if column.type in b"uUv":
+        if is_text(column.type):
             text = text_of(cell, column.type)
             shown = text.start[:min(length_of(text), <size_t>60)].decode("utf-8", "replace")
             return shown + "..." * (length_of(text) > 60)

@@ -6,6 +6,7 @@ as the interface allows: the consumer casts.
 
 from __future__ import annotations
 
+import sys
 from _thread import allocate_lock
 from itertools import chain, islice
 
@@ -26,6 +27,10 @@ if TYPE_CHECKING:
     MapBatches: TypeAlias = Callable[[Callable[[Batch], Any], Selection], Iterator[Any]]
 
 _MOST_HELD = 64 << 20  # bytes of a stream that are kept while a tag is looked for
+
+# While a table grows, glibc would give the decoder's scratch memory back after each batch, at a fifth of the time.
+# It holds on to more once it has seen one large block freed. This one is never touched.
+bytes(16 << 20)
 
 
 class Table:
@@ -59,7 +64,8 @@ class Table:
     def stream(self, map_batches: MapBatches, name: str) -> object:
         if self._rest is not None:
             return self.layout.stream(self._only_pass(self._rest, name))
-        return started_stream(self.layout.schema, map_batches(self.layout.convert, self._selection))
+        layout = self.layout.with_views() if _is_polars_asking() else self.layout
+        return started_stream(layout.schema, map_batches(layout.convert, self._selection))
 
     def _only_pass(self, rest: Iterator[Batch], name: str) -> Iterator[Array]:
         if not self._spent.acquire(blocking=False):
@@ -75,6 +81,14 @@ class Table:
             self._held.append(batch)
             size += batch.nbytes
             yield batch
+
+
+def _is_polars_asking() -> bool:
+    """It requests no schema, but its frame is the same from either form of strings."""
+    frame: Any = sys._getframe()
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("seqrecords."):
+        frame = frame.f_back
+    return frame is not None and frame.f_globals.get("__name__", "").startswith("polars.")
 
 
 def started_stream(schema: Field, arrays: Iterator[Array]) -> object:

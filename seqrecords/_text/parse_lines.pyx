@@ -42,9 +42,6 @@ cdef enum Status:  # The first eleven are the fields, each when it is malformed.
     BAD_QNAME, BAD_FLAG, BAD_RNAME, BAD_POS, BAD_MAPQ, BAD_CIGAR, BAD_RNEXT, BAD_PNEXT, BAD_TLEN, BAD_SEQ
     BAD_QUAL, BAD_TAG, CIGAR_LENGTH, QUAL_LENGTH, FEW_FIELDS, LATE_HEADER, HOLDS_NUL, TOO_LONG, NO_MEMORY, OK
 
-cdef enum:
-    MAX_QNAME = 254
-
 cdef int64_t MAX_POSITION = INT64_MAX >> 2  # so that adding a CIGAR's length never overflows
 
 CAUSES = {

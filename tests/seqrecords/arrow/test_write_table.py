@@ -14,6 +14,7 @@ import pytest
 
 import awkward
 import cramio
+from seqrecords._arrow import Converted
 from simulated import lines
 
 HEADER = "@SQ\tSN:a\tLN:1000\n"
@@ -251,3 +252,12 @@ def test_a_long_table_is_cut_into_batches_and_its_rows_are_counted_on():
     assert written(table_of(count)).count(until_eof=True) == count
     with pytest.raises(cramio.UnrepresentableError, match=f"row {count - 1}:"):
         written(table_of(count, flag=[0] * (count - 1) + [-1]))
+
+
+def test_polars_gets_string_views_with_the_values_that_others_get(bam):
+    with cramio.open(bam, tags="all") as reads:
+        assert polars.DataFrame(reads).equals(polars.from_arrow(pyarrow.table(reads)))
+        layout = reads._as_table().layout.with_views()
+        views = pyarrow.record_batch(Converted(layout, layout.convert(next(reads.batches()))))
+    views.validate(full=True)
+    assert views["seq"].type == pyarrow.string_view()
