@@ -22,6 +22,8 @@ CONVERSIONS = {
     "sample.mgb": {},
     "sample.indexed.mgg": {"write_index": True},
     "sample.extras2.mgb": {},
+    "sample.embedded.mgg": {"embed_reference": True},
+    "sample.embedded.mgb": {"embed_reference": True},
     "originals.cram": {"exact": True, "version": "3.0"},
 }
 

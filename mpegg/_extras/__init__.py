@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from mpegg._extras.fields import predict, spans_of
     from mpegg._extras.finding import are_announced, find_extras
     from mpegg._extras.groups import Extras, GroupOrder
-    from mpegg._extras.head import Group, Head
+    from mpegg._extras.head import EmbeddedUnit, Group, Head
     from mpegg._extras.marks import HELD, KEY, SUFFIX
     from mpegg._extras.order import (
         compose,

@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 VERSION = 2
 _PREAMBLE = struct.Struct("<8sIII")  # the magic, the version, the size of the head, and its CRC32
-_COLUMNS = (b"header", b"reference", b"gaps")
+_COLUMNS = (b"header", b"reference", b"gaps", b"embedded")
 
 
 class Group(Structure):
@@ -59,6 +59,26 @@ class Group(Structure):
         return numbers(*fields)
 
 
+class EmbeddedUnit(Structure):
+    """Where an access unit of an embedded reference is, and which bases it has."""
+
+    gap: int  # in an .mgb: the bytes between it and the one before, or the start
+    size: int
+    sequence_id: int
+    start: int
+    length: int
+
+    @classmethod
+    def read(cls, cursor: ExtrasCursor) -> EmbeddedUnit:
+        unit = cls(*cursor.numbers(5))
+        if unit.sequence_id >> 16 or not 0 < unit.length <= (1 << 40) - unit.start:
+            raise CorruptFileError("a unit of the embedded reference has a span that MPEG-G cannot hold")
+        return unit
+
+    def write(self) -> bytes:
+        return numbers(self.gap, self.size, self.sequence_id, self.start, self.length)
+
+
 class Head(Structure):
     """The groups' tables follow it, in order."""
 
@@ -67,6 +87,9 @@ class Head(Structure):
     text: bytes  # the SAM header
     reference: ReferenceBox | None  # in a sidecar only: an .mgg has the box itself
     gaps: bytes = b""  # in a sidecar only: for each group, the number of other bytes that precede it
+    embedded: bytes = (
+        b""  # each unit of an embedded reference that no index table has, as EmbeddedUnit.write gives it
+    )
     version: int = 1  # the lowest that describes the file, so that older readers take what they can
 
     @classmethod
@@ -93,12 +116,16 @@ class Head(Structure):
             cursor = ExtrasCursor(data, "the head of the extras")
             parameters_crc, groups = cursor.number(), bytes(cursor.take(cursor.number()))
             stored = read_columns(cursor, _COLUMNS, "header")
-            text, value, gaps = (stored[name].expand(name) if name in stored else b"" for name in _COLUMNS)
+            text, value, gaps, embedded = (
+                stored[name].expand(name) if name in stored else b"" for name in _COLUMNS
+            )
             reference = ReferenceBox.read(BitReader(value, "column reference")) if value else None
-        return cls(parameters_crc, groups, text, reference, gaps, version), _PREAMBLE.size + head_size
+        return cls(
+            parameters_crc, groups, text, reference, gaps, embedded, version
+        ), _PREAMBLE.size + head_size
 
     def write(self) -> bytes:
         value = box(self.reference)[BOX_HEADER_SIZE:] if self.reference else b""
-        table = write_columns(dict(zip(_COLUMNS, (self.text, value, self.gaps), strict=True)))
+        table = write_columns(dict(zip(_COLUMNS, (self.text, value, self.gaps, self.embedded), strict=True)))
         data = numbers(self.parameters_crc, len(self.groups)) + self.groups + table
         return _PREAMBLE.pack(MAGIC, self.version, len(data), crc32(data)) + data

@@ -2,15 +2,32 @@
 
 from __future__ import annotations
 
+from collections import deque
+from itertools import pairwise
+
 from deflate import crc32
 
 from mpegg._extras.columns import ExtrasCursor
-from mpegg._format import REFERENCE, Dataset, Layout, ParameterSet, list_units, scan, scan_range
+from mpegg._extras.head import EmbeddedUnit
+from mpegg._format import (
+    REFERENCE,
+    DataClass,
+    Dataset,
+    Entry,
+    Excerpt,
+    Layout,
+    ParameterSet,
+    Slot,
+    list_units,
+    scan,
+    scan_range,
+)
 from seqcodecs._base import ChecksumError, Error
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._extras.head import Group, Head
+    from mpegg._format import AccessUnit
     from seqrecords._io import Source
 
     Starts = list[tuple[Dataset, int]]  # for each group, its dataset and the offset of its first unit
@@ -29,7 +46,7 @@ def place_groups(file: Source, outline: Layout, head: Head, groups: list[Group])
     """The layout of all that lies outside the groups, and their starts."""
     is_boxed = outline.file_header is not None
     try:
-        starts = _in_datasets(file, outline, groups) if is_boxed else _after_gaps(file, outline, head, groups)
+        starts = (_in_datasets if is_boxed else _after_gaps)(file, outline, head, groups)
         if starts is not None and not outline.units and _parameters_crc(file, outline) == head.parameters_crc:
             return outline, starts
     except Error as error:
@@ -44,33 +61,96 @@ def place_groups(file: Source, outline: Layout, head: Head, groups: list[Group])
     return layout, starts
 
 
-def _in_datasets(file: Source, outline: Layout, groups: list[Group]) -> Starts | None:
-    """The groups fill the bodies of the datasets of reads."""
+class _EmbeddedEntry(Entry, eq=False):
+    """A unit of an embedded reference that is known from the extras alone."""
+
+    number: int
+    start: int
+    header: Slot
+    dataset: Dataset
+    size: int
+
+    @property
+    def ranges(self) -> list[tuple[int, int]]:
+        return [(self.start, self.size)]
+
+    def _load(self, source: Source) -> AccessUnit:
+        found, stop = Layout(), self.start + self.size
+        excerpt = Excerpt(source, self.start, stop, "an access unit")
+        scan_range(excerpt, found, self.dataset, self.start, stop)
+        if len(found.data_units) != 1 or [_span(each) for each in found.reference_units] != [_span(self)]:
+            raise foreign(source, f"another unit of the reference at byte {self.start:,}")
+        return found.reference_units[0].load(excerpt)
+
+
+def _span(entry: Entry) -> tuple[int, ...]:
+    header = entry.header
+    return header.au_type, header.ref_sequence_id, header.ref_start_position, header.ref_end_position
+
+
+def _embedded_units(head: Head) -> deque[EmbeddedUnit]:
+    cursor, units = ExtrasCursor(head.embedded, "column embedded"), deque[EmbeddedUnit]()
+    while cursor.remaining:
+        units.append(EmbeddedUnit.read(cursor))
+    return units
+
+
+def _add_embedded(outline: Layout, dataset: Dataset, offset: int, unit: EmbeddedUnit) -> None:
+    number = len(outline.reference_units)
+    slot = Slot(
+        offset=offset,
+        is_reference=True,
+        access_unit_id=number,
+        au_type=DataClass.U,
+        ref_sequence_id=unit.sequence_id,
+        ref_start_position=unit.start,
+        ref_end_position=unit.start + unit.length - 1,
+    )
+    outline.reference_units.append(_EmbeddedEntry(number, offset, slot, dataset, unit.size))
+
+
+def _in_datasets(file: Source, outline: Layout, head: Head, groups: list[Group]) -> Starts | None:
+    """The groups fill the bodies of the datasets of reads, and the embedded units those of the others."""
     starts: Starts = []
+    embedded = _embedded_units(head)
     for dataset in outline.datasets:
-        if dataset.header and dataset.header.dataset_type == REFERENCE:
+        offset, stop = dataset.body
+        if dataset.header and dataset.header.dataset_type != REFERENCE:
+            while offset < stop and len(starts) < len(groups):
+                starts.append((dataset, offset))
+                offset += groups[len(starts) - 1].units_size
+        elif head.embedded:
+            while offset < stop and embedded:
+                _add_embedded(outline, dataset, offset, embedded[0])
+                offset += embedded.popleft().size
+        else:
             list_units(file, outline, dataset)
             continue
-        offset, stop = dataset.body
-        while offset < stop and len(starts) < len(groups):
-            starts.append((dataset, offset))
-            offset += groups[len(starts) - 1].units_size
         if offset != stop:
             return None
-    return starts if len(starts) == len(groups) else None
+    return starts if len(starts) == len(groups) and not embedded else None
 
 
 def _after_gaps(file: Source, outline: Layout, head: Head, groups: list[Group]) -> Starts | None:
+    """Only what lies between the groups and the embedded units is read: the parameter sets."""
     if not head.gaps:
         return None
-    gaps = ExtrasCursor(head.gaps, "column gaps").numbers(len(groups))
-    if sum(gaps) + sum(group.units_size for group in groups) != file.size:
-        return None
-    (dataset,), starts, offset = outline.datasets, [], 0
-    for gap, group in zip(gaps, groups, strict=True):
-        scan_range(file, outline, dataset, offset, offset + gap)
+    (dataset,), starts, ranges, offset = outline.datasets, [], [], 0
+    for gap, group in zip(ExtrasCursor(head.gaps, "column gaps").numbers(len(groups)), groups, strict=True):
         starts.append((dataset, offset + gap))
         offset += gap + group.units_size
+        ranges.append((offset - group.units_size, offset))
+    if offset != file.size:
+        return None
+    offset = 0
+    for unit in _embedded_units(head):
+        _add_embedded(outline, dataset, offset + unit.gap, unit)
+        offset += unit.gap + unit.size
+        ranges.append((offset - unit.size, offset))
+    for (_, stop), (start, end) in pairwise([(0, 0), *sorted(ranges)]):
+        if start < stop or end > file.size:
+            return None
+        scan_range(file, outline, dataset, stop, start)
     return starts
 
 

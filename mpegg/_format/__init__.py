@@ -45,6 +45,7 @@ if TYPE_CHECKING:
         Block,
         RawReference,
         RawSequence,
+        Slot,
         data_unit,
     )
     from mpegg._format.walking import Excerpt, box_at, children, chunks_of, copy_range

@@ -70,7 +70,7 @@ class Entry(Structure, eq=False):
 
     @property
     def possible_parameters(self) -> Iterable[EncodingParameters]:
-        raise NotImplementedError
+        return self.dataset.parameter_sets.values()
 
     def load(self, source: Source) -> AccessUnit:
         try:
@@ -127,10 +127,6 @@ class TableEntry(Entry, eq=False):
     @property
     def ranges(self) -> list[tuple[int, int]]:
         return [(self.start, self.stop - self.start), *(payload[1:] for payload in self.payloads)]
-
-    @property
-    def possible_parameters(self) -> Iterable[EncodingParameters]:
-        return self.dataset.parameter_sets.values()
 
     def _load(self, source: Source) -> AccessUnit:
         limits._check("slice", sum(size for _, size in self.ranges), "bytes in an access unit")

@@ -290,11 +290,13 @@ class MpeggReader(Reader):
         return inspect(self._source, self.format, self._extras)
 
     def _check_boxes(self) -> bool:
-        """Read the boxes that the reads do not need. Returns whether there is an index table."""
+        """Read what the reads may not need. Returns whether there is an index table."""
         from mpegg._format import read_labels
 
         for box in self._layout.label_boxes:
             read_labels(self._source, box)
+        for entry in self._layout.reference_units:
+            entry.load(self._source)
         return any(dataset.slots is not None for dataset in self._layout.datasets)
 
     def close(self) -> None:

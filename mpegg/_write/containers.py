@@ -7,7 +7,7 @@ from collections import Counter
 
 from deflate import crc32
 
-from mpegg._extras import KEY, SUFFIX, Group, Head, numbers
+from mpegg._extras import KEY, SUFFIX, EmbeddedUnit, Group, Head, numbers
 from mpegg._format import (
     REFERENCE,
     UNALIGNED,
@@ -51,6 +51,8 @@ class MpeggContainer:
         self._outputs = outputs
         self._has_extras = extras
         self._groups = bytearray()
+        self._embedded = bytearray()
+        self._gaps: list[int] = []
         self._tables = _spool_beside(outputs[0])
         self._start_numbering()
 
@@ -67,7 +69,13 @@ class MpeggContainer:
 
     def add(self, group: EncodedGroup) -> None:
         units = [self._numbered(unit) for unit in group.units]
-        data = self._add_units(units)
+        gap, data = self._add_units(units)
+        if units[0].parameters.dataset_type == REFERENCE:
+            (header,) = (unit.header for unit in units)
+            span = header.ref_start_position, header.ref_end_position + 1 - header.ref_start_position
+            self._embedded += EmbeddedUnit(gap, len(data), header.ref_sequence_id, *span).write()
+        else:
+            self._gaps.append(gap)
         if group.table is not None:
             self._tables.append(group.table)
             checks = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
@@ -101,8 +109,8 @@ class MpeggContainer:
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         raise NotImplementedError
 
-    def _add_units(self, units: list[AccessUnit]) -> bytes:
-        """Returns their bytes as they are stored."""
+    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
+        """Returns the bytes since the last units of their kind, if this is an .mgb, and their own as stored."""
         raise NotImplementedError
 
     def _numbered(self, unit: AccessUnit) -> AccessUnit:
@@ -123,8 +131,7 @@ class MgbContainer(MpeggContainer):
         super().__init__(outputs, extras=extras)
         self._path = outputs[0].location
         self._parameter_sets: list[bytes] = []
-        self._gaps: list[int] = []
-        self._group_stop = 0
+        self._stops = [0, 0]  # of the latest units of reads, and of the reference
         if extras and self._path is None:
             raise UnrepresentableError(
                 "an .mgb keeps its extras in a second file, and a stream has no place for one",
@@ -146,7 +153,8 @@ class MgbContainer(MpeggContainer):
         if self._has_extras:
             sidecar = self._sidecar(SUFFIX)
             crc = crc32(b"".join(self._parameter_sets))
-            sidecar.write(Head(crc, bytes(self._groups), header, reference, numbers(*self._gaps), 2).write())
+            columns = header, reference, numbers(*self._gaps), bytes(self._embedded)
+            sidecar.write(Head(crc, bytes(self._groups), *columns, 2).write())
             copy_range(self._tables, 0, self._tables.size, sidecar)
 
     def committed(self) -> None:
@@ -163,14 +171,12 @@ class MgbContainer(MpeggContainer):
         self._parameter_sets.append(data_unit(parameter_set))
         self._outputs[0].write(self._parameter_sets[-1])
 
-    def _add_units(self, units: list[AccessUnit]) -> bytes:
-        data = b"".join(map(data_unit, units))
-        output = self._outputs[0]
-        if units[0].parameters.dataset_type != REFERENCE:
-            self._gaps.append(output.offset - self._group_stop)
-            self._group_stop = output.offset + len(data)
+    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
+        data, output = b"".join(map(data_unit, units)), self._outputs[0]
+        is_reference = units[0].parameters.dataset_type == REFERENCE
+        gap, self._stops[is_reference] = output.offset - self._stops[is_reference], output.offset + len(data)
         output.write(data)
-        return data
+        return gap, data
 
 
 class _Dataset:
@@ -249,8 +255,11 @@ class MggContainer(MpeggContainer):
             output.write(opening)
             copy_range(dataset.spool, dataset.start, dataset.stop, output)
         if self._has_extras:
-            version = 2 if self._indexed or len(self._reference_boxes) > 1 else 1
-            head = Head(crc32(b"".join(checked)), bytes(self._groups), header, None, b"", version).write()
+            embedded = b"" if self._indexed else bytes(self._embedded)
+            version = 2 if self._indexed or embedded or len(self._reference_boxes) > 1 else 1
+            head = Head(
+                crc32(b"".join(checked)), bytes(self._groups), header, None, b"", embedded, version
+            ).write()
             output.write(box_header(KEY, len(head) + self._tables.size) + head)
             copy_range(self._tables, 0, self._tables.size, output)
 
@@ -276,5 +285,5 @@ class MggContainer(MpeggContainer):
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         self._dataset(parameter_set.parameters).parameter_sets.append(parameter_set)
 
-    def _add_units(self, units: list[AccessUnit]) -> bytes:
-        return self._dataset(units[0].parameters).add(units)
+    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
+        return 0, self._dataset(units[0].parameters).add(units)

@@ -150,7 +150,7 @@ class _NewChecks:
                 raise _refusal(source, f"there are other boxes among the units of group {stored.number}")
             groups.append(stored.group._replace(units_size=size, units_crc=crc).write())
         head = self.extras.head._replace(
-            parameters_crc=self.parameters_crc, groups=b"".join(groups), version=2
+            parameters_crc=self.parameters_crc, groups=b"".join(groups), embedded=b"", version=2
         )
         tables = sum(stored.group.table_size for stored in self.extras.groups)
         data = head.write()

@@ -21,7 +21,7 @@ MOST_SEQUENCES = 0xFFFF
 _NO_CHECKSUM = bytes(16)
 _MANY = 32  # contigs, from which on the short ones are read in bulk
 _AT_ONCE = 4096
-_MOST_LISTED = 4096
+_MOST_LISTED = 1024
 
 
 class SequenceTable:

@@ -373,10 +373,10 @@ cdef class StreamDecoder:
         self.parameters = parameters
         open_model(&self.model, parameters, alphabet_size, adaptive)
         borrow(data, &self.view)
-        with nogil:
-            if not start_decoder(&self.engine, <const uint8_t*>self.view.buf, self.view.len):
-                self.status = BAD_START
-            elif self.model.has_lut:
+        if not start_decoder(&self.engine, <const uint8_t*>self.view.buf, self.view.len):
+            self.status = BAD_START
+        elif self.model.has_lut:
+            with nogil:
                 self.status = read_luts(&self.engine, &self.model, most_bytes)
         self.check()
 

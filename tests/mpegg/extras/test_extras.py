@@ -19,6 +19,7 @@ from mpegg._write import writer as _writer
 from mpegg_samples import (
     CONTIGS,
     REFERENCE,
+    access_units,
     aligned_pairs,
     as_text,
     convert,
@@ -32,6 +33,7 @@ from mpegg_samples import (
 )
 from seqrecords._columns.selection import EVERYTHING, FIELDS
 from seqrecords._io.opening import open_source
+from support import TESTDATA
 
 FROZEN = Path(__file__).with_name("extras_version_1.mgg")
 CHECKSUMS = 48  # the bytes that open a table
@@ -376,3 +378,17 @@ def test_two_joined_files_are_called_so(extras, tmp_path):
     with pytest.raises(cramio.CorruptFileError, match="two files were joined") as caught:
         mpegg.open(io.BytesIO(data * 2))
     assert caught.value.offset == len(data)
+
+
+@pytest.mark.parametrize("name", ["sample.embedded.mgg", "sample.embedded.mgb"])
+def test_an_embedded_unit_must_be_the_one_that_the_extras_list(name, tmp_path):
+    for path in TESTDATA.glob(f"{name}*"):
+        (tmp_path / path.name).write_bytes(path.read_bytes())
+    path = tmp_path / name
+    assert as_text(path) == (TESTDATA / "sample.sam").read_text()
+    data = bytearray(path.read_bytes())
+    data[access_units(path)[0].blocks[0].offset - 1] ^= 0x10  # in ref_end_position
+    path.write_bytes(data)
+    with pytest.raises(cramio.ChecksumError, match="another unit of the reference"):
+        as_text(path)
+    assert not cramio.validate(path).ok

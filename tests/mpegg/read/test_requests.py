@@ -57,3 +57,22 @@ def test_opening_takes_as_many_requests_for_any_size_and_a_query_only_its_units(
         assert 1 <= len(server.requests) <= 3
         assert 0.5 < sum(stop - start for _, start, stop in server.requests) / (size / groups) < 1.5
     assert counts[0] == counts[1] <= 5
+
+
+@pytest.mark.parametrize(("name", "options"), list(LAYOUTS.values())[:4], ids=list(LAYOUTS)[:4])
+def test_the_units_of_an_embedded_reference_are_fetched_only_when_needed(
+    name, options, server, tmp_path, monkeypatch
+):
+    monkeypatch.setattr("mpegg._write.writer.REFERENCE_UNIT", 80_000)
+    bases, counts = "".join(random.Random(0).choices("ACGT", k=1_600_000)), []
+    read = line("r", 0, "c", 250_001, 9, "50M", "*", 0, 0, bases[250_000:250_050], "I" * 50)
+    for length in (640_000, 1_600_000):
+        fasta = write_fasta(tmp_path / "ref.fa", {"c": bases[:length]})
+        sam = write_sam(tmp_path / "in.sam", [read], f"@SQ\tSN:c\tLN:{length}\n")
+        path = convert(sam, tmp_path / name, reference=fasta, embed_reference=True, entropy="zstd", **options)
+        url = server.add(path, *tmp_path.glob(f"{name}.*"))
+        server.requests.clear()
+        with cramio.open(url, threads=1) as reads:
+            assert [found.to_string() for found in reads.fetch("c")] == [read[:-1]]
+        counts.append(len(server.requests))
+    assert counts[0] == counts[1] <= 6
