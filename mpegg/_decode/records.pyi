@@ -4,6 +4,7 @@ from typing import Any
 from mpegg._decode.row_options import RowOptions
 from mpegg._format import AccessUnit
 from seqrecords._model import RecordBatch
+from seqrecords._reference import PackedBases
 
 class RecordDecoder:
     def __init__(
@@ -12,6 +13,7 @@ class RecordDecoder:
         symbols: dict[int, list[Any]],
         options: RowOptions,
         fetch: Callable[[int, int], bytes] | None,
+        whole: PackedBases | None,
         wants_edits: bool,
         label: bytes,
         number: int,

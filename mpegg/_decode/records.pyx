@@ -61,6 +61,7 @@ from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
 from seqcodecs._cabac.decoder cimport DependentSymbols
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport NO_QUALITY, Columns, stored_base
+from seqrecords._reference.bases cimport PackedBases
 from seqrecords._reference.packing cimport is_plain
 
 from mpegg._entropy import ALPHABETS, symbol_width
@@ -80,12 +81,12 @@ cdef struct Text:
 cdef class RecordDecoder:
     """`symbols` maps each descriptor that is needed to its subsequences. The others read as zeros.
 
-    `fetch(start, stop)` gives reference bases, or is None if no bases are wanted. Without an rname block,
-    names are made of `label`, the number of the unit, and that of the record.
+    `fetch(start, stop)` gives reference bases, or is None if no bases are wanted. `whole` may have them all.
+    Without an rname block, names are made of `label`, the number of the unit, and that of the record.
     """
 
     cdef Unit unit
-    cdef object source, symbols, options, fetch
+    cdef object source, symbols, options, fetch, whole
     cdef readonly object raised
     cdef readonly bint leaves_span  # whether a read lies outside the span that the header gives
     cdef readonly size_t reads_left
@@ -94,9 +95,12 @@ cdef class RecordDecoder:
     cdef bytes label
     cdef char name[96]
 
-    def __cinit__(self, source, dict symbols, options, fetch, bint wants_edits, bytes label, number):
+    def __cinit__(
+        self, source, dict symbols, options, fetch, PackedBases whole, bint wants_edits, bytes label, number
+    ):
         self.source, self.symbols, self.options, self.fetch = source, symbols, options, fetch
-        self.label, self.number = label, number
+        self.whole, self.label, self.number = whole, label, number
+        self.unit.whole = NULL if whole is None else &whole.packed
         load_options(&self.unit.options, options)
         self.unit.wants_bases, self.unit.wants_edits = fetch is not None, wants_edits
         self.unit.longest_read = min(limits.record, 0xFFFFFFFF)

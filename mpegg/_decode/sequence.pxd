@@ -44,6 +44,7 @@ from seqrecords._columns.columns cimport (
     CIGAR_SOFT_CLIP,
     consumes_query,
 )
+from seqrecords._reference.projection cimport copy_packed
 
 
 cdef struct Builder:  # A read in the making.
@@ -81,6 +82,9 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
     cdef int64_t number
     cdef size_t offset, part
     cdef uint8_t* page
+    if unit.whole != NULL:
+        copy_packed(unit.whole, pos, count, bases)
+        return True
     while count:
         number, offset = pos >> PAGE_BITS, pos & (PAGE_BASES - 1)
         page = unit.pages + number % PAGES * PAGE_BASES

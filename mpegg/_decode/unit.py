@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from mpegg._decode.ref_transform import Fetch
     from mpegg._format import AccessUnit
     from seqrecords._columns import Header, Selection
+    from seqrecords._reference import PackedBases
 
 # The kinds of RecordDecoder.fault: Fault in unit_state.pxd.
 _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
@@ -56,7 +57,10 @@ def decode_unit(
 
 
 class UnitDecoder:
-    """Entropy-decodes the blocks when it is made. Without rname, `label` and `number` make the names."""
+    """Entropy-decodes the blocks when it is made. Without rname, `label` and `number` make the names.
+
+    `whole` is all of the sequence that `fetch` gives, if that is in memory.
+    """
 
     def __init__(
         self,
@@ -65,6 +69,7 @@ class UnitDecoder:
         fetch: Fetch | None = None,
         label: bytes = b"",
         number: int = 0,
+        whole: PackedBases | None = None,
     ) -> None:
         limits._check("records", unit.header.reads_count, "reads in an access unit")
         self._unit, self._options = unit, options
@@ -77,7 +82,9 @@ class UnitDecoder:
                 symbols[Descriptor.MMTYPE] = symbols[Descriptor.MMTYPE][:1]
         else:
             fetch = _with_transform(unit, fetch or no_reference)
-        self._records = RecordDecoder(unit, symbols, options, fetch, wants_edits, label, number)
+        self._records = RecordDecoder(
+            unit, symbols, options, fetch, None if unit.parameters.crps else whole, wants_edits, label, number
+        )
 
     @property
     def is_finished(self) -> bool:

@@ -12,6 +12,7 @@ from mpegg._decode.push_in cimport PushIn
 from mpegg._decode.record cimport POSITION_BITS, MpeggRecord
 from mpegg._decode.rows cimport RowSettings, ref_id_of
 from seqcodecs._base.buffer cimport Buffer, load64
+from seqrecords._reference.packing cimport Packed
 
 
 cdef enum:
@@ -97,6 +98,7 @@ cdef struct Unit:
     # References.
     void* context  # the RecordDecoder, for load_page
     bint (*load_page)(void* context, int64_t start, uint8_t* page) noexcept nogil
+    const Packed* whole  # the contig, or NULL if it comes in pages
     uint8_t* pages
     int64_t page_numbers[PAGES]
     PushIn assembled  # global assembly uses its bases alone

@@ -44,6 +44,7 @@ if TYPE_CHECKING:
     from mpegg._entropy import DescriptorConfiguration
     from seqcodecs._base import Bytes
     from seqrecords._model import RecordBatch
+    from seqrecords._reference import PackedBases
 
     # The payloads of a group's small blocks, by all that they depend on. Small units share most of theirs.
     _Payloads = dict[tuple[object, ...], tuple[bytes, object]]
@@ -71,6 +72,7 @@ class GroupEncoder(Structure, kw_only=True):
     aligned: bool  # whether the header has contigs
     groups: tuple[bytes, ...]  # rgroup_ID
     fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
+    held: dict[int, PackedBases] | None = None  # whole contigs
     first_reads: FirstReads = FirstReads()
     bins: bytes = b""  # the qualities that binning has left
 
@@ -89,7 +91,7 @@ class GroupEncoder(Structure, kw_only=True):
         return PlainReads(source, self.groups, self.genie, self.fetch is not None, not self.reorder)
 
     def project(self, reads: PlainReads) -> Projection | None:
-        return None if self.fetch is None else Projection(reads.batch, self.fetch)
+        return None if self.fetch is None else Projection(reads.batch, self.fetch, self.held)
 
     def encode(self, source: RecordBatch, reads: PlainReads, sequence_ids: bytes) -> EncodedGroup:
         reference = self.project(reads)

@@ -299,7 +299,9 @@ cdef int add_bases(Reduction* work, size_t row, size_t length) except -1 nogil:
 
 
 cdef inline uint8_t is_unusual(uint8_t base) noexcept nogil:
-    return (base != c"A") & (base != c"C") & (base != c"G") & (base != c"T") & (base != c"N")
+    """Not 0 unless it is A, C, G, T or N. gcc would turn comparisons into a test that it cannot vectorise."""
+    cdef uint8_t ac = (base | 2) ^ c"C", g = base ^ c"G", t = base ^ c"T", n = base ^ c"N"
+    return min(ac, g, t, n)
 
 
 cdef int add_cigar(Reduction* work, size_t row, int64_t* length) except -1 nogil:

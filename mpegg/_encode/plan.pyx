@@ -109,6 +109,17 @@ def contigs_named(list parts not None):
     return of_reads, of_mates
 
 
+def steps_back(list parts not None):
+    """How many rows lie before the one that they follow."""
+    cdef const Columns* c
+    cdef size_t start, stop, row, count = 0
+    for batch, start, stop in parts:
+        c = &(<Batch?>batch).c
+        for row in range(start + 1, min(stop, c.count)):
+            count += 0 <= c.pos[row] < c.pos[row - 1] and c.ref_id[row] <= c.ref_id[row - 1]
+    return count
+
+
 cdef class UnitPlan:
     """The records of one access unit, and what its parameter set must allow.
 

@@ -7,7 +7,7 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._entropy.configuration import CABAC, DescriptorConfiguration, reserved
+    from mpegg._entropy.configuration import CABAC, LZMA, DescriptorConfiguration, reserved
     from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor, symbol_width
     from mpegg._entropy.payload import compress, decode_block, encode_block, general_codec
     from mpegg._entropy.presets import Models, configurations, quality_model, with_repeats

@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any
 
-_SHORT_STREAM = 1 << 16
+_SHORT_STREAM = 1 << 12
+_REPEATING = (Descriptor.UREADS, Descriptor.QV)  # Reads may be copies of ones far before them.
 
 
 def decode_block(
@@ -115,12 +116,12 @@ def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     if configuration.encoding_mode_id != ZSTD:
         return encode(data, level=6)
     # In qualities and bases most matches are chance, and cost more than the literals that they replace.
-    if configuration.descriptor == Descriptor.QV and len(data) > _SHORT_STREAM:
-        # Qualities are most of the bytes and have no distant repeats, so a sample can decide for them.
-        sizes = [len(encode(data[-_SHORT_STREAM:], few_matches=few)) for few in (True, False)]
-        return encode(data, few_matches=sizes[0] <= sizes[1])
-    usual = encode(data, level=6 if len(data) <= _SHORT_STREAM else 3)
-    return min(usual, encode(data, few_matches=True), key=len)
+    level = 6 if len(data) <= _SHORT_STREAM else 3 if configuration.descriptor in _REPEATING else 1
+    options: list[dict[str, Any]] = [{"few_matches": True}, {"level": level}]
+    # Qualities have no distant repeats, so a short sample can decide for them.
+    sample = data[-(1 << (16 if configuration.descriptor == Descriptor.QV else 19)) :]
+    coded, best = min(((encode(sample, **each), each) for each in options), key=lambda trial: len(trial[0]))
+    return coded if len(sample) == len(data) else encode(data, **best)
 
 
 def _decode_subsequence(

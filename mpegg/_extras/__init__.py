@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         take_mates,
         with_mates_together,
     )
+    from mpegg._extras.pace import FEW_GROUPS, groups_at_once
     from mpegg._extras.table import write_table
 else:
     __getattr__ = on_first_use(__name__)

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 _LONGEST_NUMBER = 10  # bytes
 _WORTH_COMPRESSING = 24  # bytes
 _SAMPLE = 1 << 17  # the bytes on which codecs are tried
+_GLANCE = 1 << 13
 _ORDER_1, _STRIPE = 0x01, 0x08  # flags of rANS Nx16
 
 
@@ -93,7 +94,10 @@ class Column(Structure):
         if len(data) < _WORTH_COMPRESSING:
             return stored
         sample = data[:_SAMPLE]
-        trials = [(get(codec).encode(sample, **options), codec, options) for codec, options in _choices(name)]
+        choices = _choices(name)
+        if len(data) > 2 * _GLANCE and not _suits_gzip(data[:_GLANCE]):
+            choices.remove(("gzip", {}))
+        trials = [(get(codec).encode(sample, **options), codec, options) for codec, options in choices]
         payload, codec, options = min(trials, key=lambda trial: len(trial[0]))
         if len(sample) < len(data):
             payload = get(codec).encode(data, **options)
@@ -104,6 +108,11 @@ class Column(Structure):
             return bytes(get(CRAM_METHODS[self.method]).decode(self.payload, self.size))
         except Error as error:
             raise error.locate(place=f"column {name.decode('latin-1')}") from None
+
+
+def _suits_gzip(data: bytes) -> bool:
+    """Whether it is near enough to rANS to be worth a whole trial, which is slow."""
+    return len(get("gzip").encode(data)) < 1.1 * len(get("ransNx16").encode(data))
 
 
 def _choices(name: bytes) -> list[tuple[str, dict[str, Any]]]:
@@ -121,7 +130,7 @@ def write_columns(columns: Mapping[bytes, Any]) -> bytes:
     parts: list[Bytes] = []
     for name, buffer in columns.items():
         data = bytes(buffer)
-        if is_tag_column(name) or data.count(0) < len(data):
+        if is_tag_column(name) or data != bytes(len(data)):
             column = Column.compress(name, data)
             parts += numbers(len(name)), name, numbers(column.method, column.size, len(column.payload))
             parts.append(column.payload)

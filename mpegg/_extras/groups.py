@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
 from functools import partial
-from itertools import accumulate, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from mpegg._decode import RowOptions, UnitDecoder, ref_id_table
 from mpegg._extras.columns import ExtrasCursor, check_crc
 from mpegg._extras.head import Group, Head
+from mpegg._extras.pace import FEW_GROUPS, groups_at_once
 from mpegg._extras.placing import FOREIGN, foreign, place_groups
 from mpegg._extras.table import Table
 from mpegg._format import AccessUnit, Algorithm, DataClass, Excerpt, Layout, UnitEntry, scan_range
@@ -23,17 +24,19 @@ from seqcodecs._base import (
     limits,
 )
 from seqrecords._columns import EVERYTHING, Header
+from seqrecords._io import run_in_order
 from seqrecords._model import RecordBatch
-from seqrecords._reference import Projection, as_reference
+from seqrecords._reference import WORTH_PACKING, Projection, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Iterator
+    from collections.abc import Callable, Iterator
 
     from mpegg._extras.columns import Column
     from mpegg._format import Dataset
     from seqrecords._columns import Selection
     from seqrecords._io import Source
+    from seqrecords._reference import PackedBases
     from seqrecords._stream import Task
 
     UnitFetch = Callable[
@@ -41,7 +44,7 @@ if TYPE_CHECKING:
     ]  # the bases of a unit's sequence, from start up to stop
 
 # Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
-_LARGE_READS, _LARGE_SIZE, _BATCH_ROWS = 1 << 17, 1 << 23, 1 << 14
+_LARGE_READS, _LARGE_SIZE, _BATCH_BYTES = 1 << 17, 1 << 23, 1 << 21
 
 
 class StoredGroup(Structure, eq=False):
@@ -151,12 +154,21 @@ class _Numbering:
 
 
 class GroupOrder:
-    """Gives the rows of the source in their own order. `bases_for(units)` gives a UnitFetch for a group."""
+    """Gives the rows of the source in their own order.
+
+    For a group's units, `bases_for` gives a UnitFetch, and `hold` gives whole contigs by sequence_ID.
+    """
 
     def __init__(
-        self, extras: Extras, file: Source, bases_for: Callable[[list[UnitEntry]], UnitFetch]
+        self,
+        extras: Extras,
+        file: Source,
+        threads: int,
+        bases_for: Callable[[list[UnitEntry]], UnitFetch],
+        hold: Callable[[list[UnitEntry]], dict[int, PackedBases]],
     ) -> None:
-        self._extras, self._file, self._bases_for = extras, file, bases_for
+        self._extras, self._file, self._bases_for, self._hold = extras, file, bases_for, hold
+        self._threads = threads
         self._numberings: dict[Dataset, _Numbering] = {}
         self._on_contig: dict[int, list[StoredGroup]] | None = None
 
@@ -198,15 +210,24 @@ class GroupOrder:
             partial(cached, (each, selection), partial(self._restore, each, selection)) for each in groups
         )
 
-    def _tasks_of(self, groups: Iterable[StoredGroup], selection: Selection) -> Iterator[Task]:
-        for stored in groups:
-            if not self._is_large(stored):
-                yield partial(self._restore, stored, selection)
+    def _tasks_of(self, groups: list[StoredGroup], selection: Selection) -> Iterator[Task]:
+        most = self._threads
+        if groups and most > FEW_GROUPS:
+            size = sum(stored.group.units_size for stored in groups) // len(groups)
+            most = min(most, groups_at_once(size, groups[0].dataset.parameter_sets.values()))
+        for is_large, alike in groupby(groups, self._is_large):
+            tasks = (partial(self._restore, stored, selection) for stored in alike)
+            if most == self._threads and not is_large:
+                yield from tasks
                 continue
-            batch = self._restore(stored, selection)
-            for start in range(0, len(batch), _BATCH_ROWS):
-                yield partial(_itself, batch[start : start + _BATCH_ROWS])
-            del batch
+            # Few threads decode, and all do what comes after, which may be to compress.
+            batches = run_in_order(tasks, 1 if is_large else most)
+            try:
+                for batch in batches:
+                    yield from _in_small_batches(batch, copy_now=is_large)
+                    del batch
+            finally:
+                batches.close()
 
     def _is_large(self, stored: StoredGroup) -> bool:
         if stored.group.units_size >= _LARGE_SIZE:
@@ -248,7 +269,9 @@ class GroupOrder:
         header, numbering, sizes = self._extras.header, self._numberings[stored.dataset], []
         options = RowOptions(header, selection, numbering.ref_ids, split_names=False)
         rows = RecordBatch(header, selection)
+        held = self._held(stored, units) if "seq" in selection else {}
         for entry in units:
+            before = len(rows)
             try:
                 if entry.header.au_type != DataClass.U and entry.header.sequence_id not in numbering.contigs:
                     raise CorruptFileError(
@@ -258,15 +281,28 @@ class GroupOrder:
                 # The reference is checked only later, and a damaged one can make a sound unit fail.
                 with AsWritten(numbering.is_sound and stored.group.reference_crc is None):
                     unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
-                    batch = UnitDecoder(unit, options, partial(fetch, entry)).decode()
-                limits._check("slice", rows.nbytes + batch.nbytes, "bytes of rows in a group of access units")
+                    whole = held.get(entry.header.sequence_id)
+                    UnitDecoder(unit, options, partial(fetch, entry), whole=whole).decode(into=rows)
+                limits._check("slice", rows.nbytes, "bytes of rows in a group of access units")
             except Error as error:
                 raise entry.locate(error, self._file) from None
-            sizes.append(len(batch))
-            if len(units) == 1:
-                return batch, sizes
-            rows._extend(batch)
+            sizes.append(len(rows) - before)
         return rows, sizes
+
+    def _held(self, stored: StoredGroup, units: list[UnitEntry]) -> dict[int, PackedBases]:
+        """The contigs that a neighbouring group covers too. Unsorted reads would read those again and again."""
+        groups, contigs = self._extras.groups, self._numberings[stored.dataset].contigs
+        if len(groups) == 1:
+            return {}
+        others, again = groups[abs(stored.number - 1)].group.spans, set()
+        for contig in stored.group.spans.keys() & others.keys():
+            (start, stop), (first, last) = stored.group.spans[contig], others[contig]
+            if min(stop, last) - max(start, first) >= max(
+                WORTH_PACKING, (max(stop, last) - min(start, first)) / 2
+            ):
+                again.add(contig)
+        aligned = (entry for entry in (units if again else ()) if entry.header.au_type != DataClass.U)
+        return self._hold([entry for entry in aligned if contigs.get(entry.header.sequence_id) in again])
 
     def _project(
         self, stored: StoredGroup, entries: list[UnitEntry], bases: UnitFetch, plain: RecordBatch
@@ -282,7 +318,8 @@ class GroupOrder:
                 raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
             return as_reference(bases(units[contig], start, stop))
 
-        projection = Projection(plain, fetch)
+        held = {contigs[sequence_id]: whole for sequence_id, whole in self._held(stored, entries).items()}
+        projection = Projection(plain, fetch, held)
         if (found := projection.crc32()) != stored.group.reference_crc:
             raise ReferenceMismatchError(
                 f"the reads were written against bases with CRC32 {stored.group.reference_crc:08x}, "
@@ -298,6 +335,18 @@ def _reads(units: list[UnitEntry]) -> int:
 def _overlaps(spans: list[tuple[int, int]], start: int, stop: int) -> bool:
     following = bisect_right(spans, start, key=lambda span: span[1])
     return following < len(spans) and spans[following][0] < stop
+
+
+def _in_small_batches(batch: RecordBatch, *, copy_now: bool) -> Iterator[Task]:
+    """With `copy_now`, the tasks do not keep `batch` in memory."""
+    step = len(batch) * _BATCH_BYTES // max(batch.nbytes, 1) + 1
+    for start in range(0, len(batch), step):
+        task = partial(_rows, batch, start, start + step)
+        yield partial(_itself, task()) if copy_now else task
+
+
+def _rows(batch: RecordBatch, start: int, stop: int) -> RecordBatch:
+    return batch[start:stop]
 
 
 def _itself(batch: RecordBatch) -> RecordBatch:

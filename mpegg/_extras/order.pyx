@@ -3,9 +3,12 @@
 Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each access unit of the group.
 """
 
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy
 
 from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
+from seqcodecs._base.append cimport reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns
 from seqrecords._columns.containers cimport OwnedBytes, Sorter
@@ -32,17 +35,75 @@ def leading_numbers(bytes data not None, size_t count):
 
 def take(Batch batch not None, bytearray order):
     """A batch of the rows that `order` names. If that is all of them in turn, it is `batch` itself."""
+    return batch if is_in_turn(order, batch.c.count) else batch._take(memoryview(order).cast("i"))
+
+
+cdef bint is_in_turn(bytearray order, size_t count):
     cdef const int32_t* rows = as_rows(order)
-    cdef size_t in_turn = 0, count = len(order) // 4
-    while in_turn < count and <size_t>rows[in_turn] == in_turn:
+    cdef size_t in_turn = 0, named = len(order) // 4
+    while in_turn < named and <size_t>rows[in_turn] == in_turn:
         in_turn += 1
-    return batch if in_turn == count == batch.c.count else batch._take(memoryview(order).cast("i"))
+    return in_turn == named == count
 
 
 def rearrange(Batch batch not None, bytearray order):
-    """As `take`, but in `batch` itself, so that the rows in their old order are freed at once."""
-    cdef Batch taken = take(batch, order)
-    batch.c, taken.c = taken.c, batch.c
+    """Put the rows in an `order` that names each once. It goes a column at a time, to hold only that twice."""
+    cdef Columns* c = &batch.c
+    cdef const int32_t* rows = as_rows(order)
+    if <size_t>len(order) != 4 * c.count:
+        raise ValueError(f"an order of {len(order) // 4} rows for a batch of {c.count}")
+    if is_in_turn(order, c.count):
+        return
+    cdef OwnedBytes spare = OwnedBytes(8 * (c.count + 1))
+    cdef uint8_t* scratch = spare.buffer.data
+    with nogil:
+        rearrange_bytes(&c.names, c.name_offsets, rows, c.count)
+        rearrange_bytes(&c.cigars, c.cigar_offsets, rows, c.count)
+        rearrange_bytes(&c.seqs, c.seq_offsets, rows, c.count)
+        rearrange_bytes(&c.quals, c.seq_offsets, rows, c.count)
+        rearrange_bytes(&c.tags, c.tag_offsets, rows, c.count)
+        rearrange_offsets(c.name_offsets, rows, c.count, scratch)
+        rearrange_offsets(c.cigar_offsets, rows, c.count, scratch)
+        rearrange_offsets(c.seq_offsets, rows, c.count, scratch)
+        rearrange_offsets(c.tag_offsets, rows, c.count, scratch)
+        rearrange_numbers(c.flag, 2, rows, c.count, scratch)
+        rearrange_numbers(c.ref_id, 4, rows, c.count, scratch)
+        rearrange_numbers(c.pos, 8, rows, c.count, scratch)
+        rearrange_numbers(c.mapq, 1, rows, c.count, scratch)
+        rearrange_numbers(c.next_ref_id, 4, rows, c.count, scratch)
+        rearrange_numbers(c.next_pos, 8, rows, c.count, scratch)
+        rearrange_numbers(c.tlen, 8, rows, c.count, scratch)
+
+
+cdef int rearrange_bytes(Buffer* column, const int64_t* offsets, const int32_t* rows, size_t count) except -1 nogil:
+    cdef Buffer fresh = Buffer(NULL, 0, 0)
+    cdef size_t i, size
+    if column.size == 0:
+        return 0
+    reserve(&fresh, min(column.capacity, column.size + column.size // 8))  # The next batch may reuse it.
+    for i in range(count):
+        size = offsets[rows[i] + 1] - offsets[rows[i]]
+        memcpy(fresh.data + fresh.size, column.data + offsets[rows[i]], size)
+        fresh.size += size
+    buffer_free(column)
+    column[0] = fresh
+    return 0
+
+
+cdef void rearrange_offsets(int64_t* offsets, const int32_t* rows, size_t count, uint8_t* scratch) noexcept nogil:
+    cdef const int64_t* old = <const int64_t*>memcpy(scratch, offsets, 8 * (count + 1))
+    cdef size_t i
+    for i in range(count):
+        offsets[i + 1] = offsets[i] + old[rows[i] + 1] - old[rows[i]]
+
+
+cdef inline void rearrange_numbers(
+    void* column, size_t size, const int32_t* rows, size_t count, uint8_t* scratch
+) noexcept nogil:
+    cdef size_t i
+    memcpy(scratch, column, size * count)
+    for i in range(count):
+        memcpy(<uint8_t*>column + size * i, scratch + size * rows[i], size)
 
 
 def inverse(bytearray order):

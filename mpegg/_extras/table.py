@@ -102,7 +102,8 @@ class Table:
         fields.predict(plain, mates)
         queues = order.queue_up(plain, None, mates, sizes)
         rows = order.read_order(self._expand(b"unit", b"skip"), mates, queues, sizes)
-        return order.take(plain, rows), order.take_mates(mates, rows)
+        order.rearrange(plain, rows)
+        return plain, order.take_mates(mates, rows)
 
     def _tag_reader(self) -> TagReader:
         wanted = self._selection.tags

@@ -8,7 +8,7 @@ from functools import cache, partial
 from mpegg._format import MD5, DataClass
 from mpegg._read.contigs import as_text, contig_line
 from mpegg._read.embedded import EmbeddedBases, span_of
-from seqcodecs._base import ReferenceMismatchError
+from seqcodecs._base import Error, ReferenceMismatchError
 from seqrecords._columns import Header
 from seqrecords._io import ProcessLock
 from seqrecords._reference import References
@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator, Sequence
 
     from mpegg._decode import Fetch
-    from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence
+    from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
     from mpegg._read.contigs import Contigs
     from seqrecords._io import Source
-    from seqrecords._reference import Contig
+    from seqrecords._reference import Contig, PackedBases
 
 _HASH_CHUNK = 1 << 20
 _MANY_UNITS = 32
@@ -107,6 +107,34 @@ class Bases:
             for contig, (bases, digest) in fasta.short_contigs(header, list(sequences)).by_id().items()
             if digest == sequences[contig].checksum or not self._check
         }
+
+    def hold(self, units: list[UnitEntry]) -> dict[int, PackedBases]:
+        """By sequence_ID, the external contigs of units of one dataset: whole, checked, and kept from now on.
+
+        One that is missing or wrong is left out, and `fetch` says so if its bases are needed.
+        """
+        external = {
+            entry.header.sequence_id: entry
+            for entry in units
+            if not (entry.parameters.crps or self._raw or self._key(entry) in self._units)
+        }
+        if not external:
+            return {}
+        try:
+            with self._lock:
+                finder, sequences = self._finder(units[0].dataset), self._contigs.sequences(units[0].dataset)
+                ids = {
+                    key: finder._header.get_tid(as_text(sequences[key].name))
+                    for key in external
+                    if key in sequences
+                }
+                packed = finder.pack(ids.values(), hashing=self._check)
+            held = {key: packed[ref_id] for key, ref_id in ids.items() if ref_id in packed}
+            for key in held:
+                self._external(external[key])
+        except Error:
+            return {}
+        return held
 
     def embedded_sequences(self) -> Iterator[tuple[str, int, Fetch]]:
         """The name, the length and the bases of each sequence that the file itself holds."""
@@ -211,6 +239,8 @@ def _mismatch(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> st
 def _digest(contig: Contig, algorithm: int, upper: bool) -> bytes:
     import hashlib
 
+    if algorithm == MD5 and upper:
+        return bytes.fromhex(contig.md5())
     digest = hashlib.md5(usedforsecurity=False) if algorithm == MD5 else hashlib.sha256()
     for start in range(0, contig.length, _HASH_CHUNK):
         digest.update(contig.fetch(start, start + _HASH_CHUNK, upper))

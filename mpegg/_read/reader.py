@@ -107,9 +107,12 @@ class MpeggReader(Reader):
 
         self._layout, self.header = extras.layout, extras.header
         fetch = self._name_contigs()
-        self._order = GroupOrder(
-            extras, self._source, self._bases.for_group if self._bases else lambda _: fetch
-        )
+        if self._bases is None:
+            self._order = GroupOrder(extras, self._source, self._threads, lambda _: fetch, lambda _: {})
+        else:
+            self._order = GroupOrder(
+                extras, self._source, self._threads, self._bases.for_group, self._bases.hold
+            )
 
     def _open_units(self, json: Source | None) -> None:
         source = self._source

@@ -16,6 +16,7 @@ COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4 = range(6)  # Table 78
 _CABAC_METHODS = CABAC_METHOD_0, CABAC_METHOD_1
 _NUMBER_TYPES = (1, 4, 6)  # DIFF, DIGITS and DIGITS0, whose sequences hold four bytes for each token
 _SAMPLE_SIZE = 2048
+_VARIED = 0.6
 _SMALL = 24  # bytes of tokens for which neither CABAC nor X4 is tried
 _TINY_BLOCK = 256  # bytes of all tokens, up to which they are stored as they are
 
@@ -144,7 +145,10 @@ def _encode_best(configuration: DescriptorConfiguration, tokens: bytes) -> tuple
     if (best := min(map(len, coded.values()))) > _SMALL:
         start = max(len(tokens) - _SAMPLE_SIZE, 0) // 2
         sample = tokens[start : start + _SAMPLE_SIZE]
-        trials = {method: _encode_tokens(configuration, method, sample) for method in _CABAC_METHODS}
+        # Method 0 lists each pair of neighbours that occurs, which is slow and no use if few come twice.
+        pairs = memoryview(sample[len(sample) % 2 :]).cast("H")
+        methods = _CABAC_METHODS[len(set(pairs)) > _VARIED * len(pairs) :]
+        trials = {method: _encode_tokens(configuration, method, sample) for method in methods}
         method = min(trials, key=lambda method: len(trials[method]))
         if len(sample) == len(tokens):
             coded |= trials

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from functools import partial
 
-from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named
+from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named, steps_back
+from mpegg._extras import FEW_GROUPS, groups_at_once
 from mpegg._write.containers import MgbContainer, MggContainer, MpeggContainer
 from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import MOST_SEQUENCES, SequenceTable
 from seqcodecs._base import MissingReferenceError, UnrepresentableError
 from seqrecords._io import names_gzip
 from seqrecords._model import RecordBatch
-from seqrecords._reference import References, as_reference
+from seqrecords._reference import WORTH_PACKING, References, as_reference
 from seqrecords._stream import RowParts, Writer
 
 TYPE_CHECKING = False
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
 REFERENCE_UNIT = 1 << 20  # bases
 _MOST_PLAIN_CONTIGS = (1 << 20) - 1  # that can be read in order of position, as without extras
+_MANY_STEPS_BACK = 4000  # in a group, after which its contigs are held in memory
 _FORMATS = ("mgg", "mgb", "mgrec")
 _MOST_GROUPS, _LONGEST_GROUP = 255, 64  # rgroup_ID
 
@@ -94,6 +96,7 @@ class MpeggWriter(Writer):
             self._container = MgbContainer(self._outputs, extras=extras)
         self._named: set[int] = set()  # the contigs of the datasets that have ended
         self._written = 0
+        self._most_groups = FEW_GROUPS  # in the pool
         self._losses: dict[str, int] = {}  # the first record of each kind
         most_bases, most_rows = GROUP_LIMITS[reorder]
         if len(self.header.references) > MOST_SEQUENCES and not reorder:
@@ -143,7 +146,10 @@ class MpeggWriter(Writer):
         except UnrepresentableError as error:
             raise error.locate(place=f"records {first + 1:,} to {self._written:,}") from None
         short = self._sequences.read_short(of_reads)
-        for contig in self._sequences.admit(of_reads, named):
+        new = self._sequences.admit(of_reads, named)
+        if new and self._references and steps_back(group.parts) >= _MANY_STEPS_BACK:
+            self._hold(self._references, new)
+        for contig in new:
             if not self._sequences.is_absent(contig):
                 self._sequences.check(contig)
                 if self._embeds:
@@ -157,6 +163,13 @@ class MpeggWriter(Writer):
         self._put(self._pool.submit(partial(self._encode, encoder, group, first, self._sequences.ids)))
         if self._encoder.reorder:
             self._put(self._pool.drain())  # Its groups are too large to have several in memory.
+        self._put(self._pool._take(self._most_groups))
+
+    def _hold(self, references: References, contigs: Iterable[int]) -> None:
+        """Each group of unsorted reads would read all of its contigs again."""
+        long = (contig for contig in contigs if self.header.lengths[contig] >= WORTH_PACKING)
+        held = (self._encoder.held or {}) | references.pack(long, hashing=True)
+        self._encoder = self._encoder._replace(held=held)
 
     def _make_room(self, contigs: Collection[int]) -> None:
         """Start another dataset if this one cannot number `contigs` too."""
@@ -218,6 +231,9 @@ class MpeggWriter(Writer):
                 self._output.write(encoded)
             elif self._container is not None:
                 self._container.add(encoded)
+                size = sum(len(block.payload) for unit in encoded.units for block in unit.blocks)
+                wanted = groups_at_once(size, (unit.parameters for unit in encoded.units[:1]))
+                self._most_groups = max(self._most_groups, wanted)
 
     def _finish(self) -> None:
         if self._group.count:

@@ -13,6 +13,6 @@ if TYPE_CHECKING:
     from seqrecords._reference.held import HeldSpan, hold
     from seqrecords._reference.md5 import TOGETHER, md5_digests
     from seqrecords._reference.projection import Projection, as_reference
-    from seqrecords._reference.references import References
+    from seqrecords._reference.references import WORTH_PACKING, References
 else:
     __getattr__ = on_first_use(__name__)

@@ -1,6 +1,10 @@
-from libc.stdint cimport int64_t, uint8_t
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from seqcodecs._base.buffer cimport Buffer
+from seqrecords._reference.packing cimport Packed
+
+
+cdef void copy_packed(const Packed* contig, uint64_t start, size_t count, uint8_t* bases) noexcept nogil
 
 
 cdef class Projection:

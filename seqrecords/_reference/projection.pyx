@@ -20,7 +20,8 @@ from seqrecords._columns.columns cimport (
     stored_base,
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
-from seqrecords._reference.packing cimport is_plain
+from seqrecords._reference.bases cimport PackedBases
+from seqrecords._reference.packing cimport BLOCK_BASES, Letters, fill_letters, is_plain, unpack
 
 from seqrecords._io import crc32
 
@@ -34,26 +35,28 @@ cdef enum:
 cdef class Projection:
     """For each mapped row, the bases under its M and D operations, with N past the end of the contig.
 
-    `fetch(ref_id, start, stop)` gives bases as `as_reference` does. Once there is a projection, each mapped
-    row is known to have as many bases as its CIGAR says.
+    `fetch(ref_id, start, stop)` gives bases as `as_reference` does, and `held` has the PackedBases of some
+    whole contigs. Once there is a projection, each mapped row is known to have as many bases as its CIGAR says.
     """
 
-    def __init__(self, Batch batch not None, fetch):
+    def __init__(self, Batch batch not None, fetch, dict held=None):
         cdef Sorter spans = Sorter()
         cdef Buffer starts = Buffer(NULL, 0, 0)  # where each span starts in `bases`, and the last ends
-        cdef size_t done = 0
+        cdef const Keyed* first
+        cdef size_t left, done = 0
         cdef int64_t total
         try:
             with nogil:
                 total = list_spans(&batch.c, spans, &starts, &self.offsets)
             limits._check("slice", total, "reference bases under the reads of a group")
             with nogil:
-                memset(extend(&self.bases, total), c"N", total)
+                extend(&self.bases, total)
             while done < spans.count:
-                done += fill(
-                    self.bases.data, spans.items + done, spans.count - done,
-                    <const int64_t*>starts.data, fetch,
-                )
+                first, left = spans.items + done, spans.count - done
+                if held and first.major in held:
+                    done += fill_from(self.bases.data, first, left, <const int64_t*>starts.data, held[first.major])
+                else:
+                    done += fill(self.bases.data, first, left, <const int64_t*>starts.data, fetch)
         finally:
             buffer_free(&starts)
 
@@ -127,11 +130,42 @@ cdef Py_ssize_t fill(
     cdef uint64_t size = len(fetched)
     with nogil:
         for i in range(count):
-            offset = spans[i].minor - start
-            if offset < size:
-                length = min(length_of(spans + i, starts), size - offset)
-                memcpy(bases + starts[spans[i].value], source + offset, length)
+            offset = min(spans[i].minor - start, size)
+            length = min(length_of(spans + i, starts), size - offset)
+            memcpy(bases + starts[spans[i].value], source + offset, length)
+            if length < length_of(spans + i, starts):
+                memset(bases + starts[spans[i].value] + length, c"N", length_of(spans + i, starts) - length)
     return count
+
+
+cdef Py_ssize_t fill_from(
+    uint8_t* bases, const Keyed* spans, size_t available, const int64_t* starts, PackedBases contig
+) except -1:
+    """Fill all the spans on the contig of the first. Returns how many there were."""
+    cdef size_t i = 0
+    with nogil:
+        while i < available and spans[i].major == spans[0].major:
+            copy_packed(&contig.packed, spans[i].minor, length_of(spans + i, starts), bases + starts[spans[i].value])
+            i += 1
+    return i
+
+
+cdef void copy_packed(const Packed* contig, uint64_t start, size_t count, uint8_t* bases) noexcept nogil:
+    """As `as_reference` gives them, and with N past the end."""
+    cdef uint8_t block[BLOCK_BASES]
+    cdef size_t part, i
+    while count and start < contig.size:
+        if not unpack(contig, start // BLOCK_BASES, 1, &_PACKED_LETTERS, block):
+            for i in range(<size_t>BLOCK_BASES):
+                block[i] = stored_base(block[i]) or c"N"
+        part = min(count, BLOCK_BASES - start % BLOCK_BASES, contig.size - start)
+        memcpy(bases, block + start % BLOCK_BASES, part)
+        start, count, bases = start + part, count - part, bases + part
+    memset(bases, c"N", count)
+
+
+cdef Letters _PACKED_LETTERS
+fill_letters(&_PACKED_LETTERS)
 
 
 cdef inline uint64_t length_of(const Keyed* span, const int64_t* starts) noexcept nogil:

@@ -19,13 +19,15 @@ from seqrecords._reference.md5 import TOGETHER
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterator
+    from collections.abc import Callable, Iterable, Iterator
 
     from seqrecords._columns import Header
     from seqrecords._io import SourceLike
     from seqrecords._reference.held import HeldSpan
 
 _MAX_CONTIGS_AHEAD = 64
+WORTH_PACKING = 1 << 20  # Fewer bases cost little to read again.
+_MOST_PACKED = 1 << 34  # bases, which take a quarter of that in bytes
 
 
 class References:
@@ -46,6 +48,7 @@ class References:
         self._named_fastas: dict[str, Fasta | None] = {}
         self._found: dict[int, Contig | None] = {}
         self._md5s, self._has_md5 = header._contigs.md5s_with(md5s)
+        self._packed: dict[int, PackedBases] = {}
         self._hashing = ProcessLock()
         self._bases_hashed = 0
         self._warned = self._warned_of_absence = False
@@ -105,6 +108,27 @@ class References:
 
     def hold_whole(self, ref_ids: list[int], room: int, *, check: bool = True) -> dict[int, HeldSpan]:
         """Read and check contigs, up to `room` bases in all. Any that is missing or wrong is left out."""
+        held = {}
+        for ref_id, bases in self._pack(ref_ids, room, self._has_md5.__getitem__ if check else None).items():
+            try:
+                if check:
+                    self.verify(ref_id)
+            except ReferenceMismatchError:
+                continue
+            held[ref_id] = (ref_id, 0, len(bases), len(bases), bases, 0)
+        return held
+
+    def pack(self, ref_ids: Iterable[int], *, hashing: bool) -> dict[int, PackedBases]:
+        """Whole contigs, unchecked, which are kept from then on. `hashing` works out their MD5s on the way."""
+        wanted = list(ref_ids)
+        room = _MOST_PACKED - sum(map(len, self._packed.values()))
+        new = list(filterfalse(self._packed.__contains__, wanted))
+        self._packed = self._packed | self._pack(new, room, (lambda _: True) if hashing else None)
+        return {ref_id: self._packed[ref_id] for ref_id in wanted if ref_id in self._packed}
+
+    def _pack(
+        self, ref_ids: list[int], room: int, needs_md5: Callable[[int], object] | None
+    ) -> dict[int, PackedBases]:
         contigs = {}
         for ref_id in ref_ids:
             if (contig := self.find(ref_id)) and contig.length <= room:
@@ -113,21 +137,13 @@ class References:
         # The longest go first, so that the lanes of the hash end at about the same time.
         ref_ids = sorted(contigs, key=lambda ref_id: -contigs[ref_id].length)
         packed = [PackedBases(contigs[ref_id].length) for ref_id in ref_ids]
-        if check and any(self._has_md5[ref_id] and not contigs[ref_id].is_hashed for ref_id in ref_ids):
+        if needs_md5 and any(needs_md5(ref_id) and not contigs[ref_id].is_hashed for ref_id in ref_ids):
             hash_contigs([contigs[ref_id] for ref_id in ref_ids], packed)
         else:
             for ref_id, bases in zip(ref_ids, packed, strict=True):
                 for chunk in contigs[ref_id].chunks(0, contigs[ref_id].length):
                     bases.add(chunk)
-        held = {}
-        for ref_id, bases in zip(ref_ids, packed, strict=True):
-            try:
-                if check:
-                    self.verify(ref_id)
-            except ReferenceMismatchError:
-                continue
-            held[ref_id] = (ref_id, 0, len(bases), len(bases), bases, 0)
-        return held
+        return dict(zip(ref_ids, packed, strict=True))
 
     def longest(self) -> list[int]:
         """The reference ids of as many of the longest contigs as can be hashed together.

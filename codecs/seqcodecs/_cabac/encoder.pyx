@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load32, load64
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load32
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
@@ -39,7 +39,7 @@ from seqcodecs._cabac.model cimport (
     set_index,
     subsymbol,
 )
-from seqcodecs._cabac.runs cimport EQUAL_AT_ONCE, SURE_OF_ONE, WORTH_RUNS, count_equal, encode_run, run_rows
+from seqcodecs._cabac.runs cimport SURE_OF_ONE, WORTH_RUNS, encode_run, list_gaps, run_rows
 
 from seqcodecs._base import UnrepresentableError
 from seqcodecs._cabac.decoder import run_table
@@ -53,10 +53,10 @@ cdef enum:
 cdef enum:
     STEPS = 1024  # how many write_plain_symbols lists before it codes them
     STEPS_AT_ONCE = 4
+    GAPS = 4098  # how many symbols list_gaps takes at once: whole words, and one at each end
     # A step is one number: a bin in bit 0, then from these bits on the bypass bins after it, their count, and
     # the offset of the bin's context. With IS_RUN, the bin is repeated, and the count is of the repeats.
     IS_RUN = 2
-    LONGEST_RUN = 0xFF00
     STEP_BYPASS = 8
     STEP_COUNT = 16
     STEP_CONTEXT = 32
@@ -212,36 +212,23 @@ cdef int visit_symbols(StreamJob* job, bint writing) noexcept nogil:
     return OK
 
 
-cdef inline size_t run_at(const uint8_t* symbols, size_t at, size_t count, uint32_t rank) noexcept nogil:
-    """How many symbols from `at` on are like the two before them. 0 if they are few, or `rank` is not 0."""
-    cdef uint64_t same = symbols[at] * 0x0101010101010101ULL
-    cdef size_t length, stop = at + 1, last = min(count, at + LONGEST_RUN)
-    if at < 2 or at + 6 > count or (load64(symbols + at - 2) ^ same) << 16 | rank:
-        return 0
-    while stop + EQUAL_AT_ONCE <= last:
-        length = count_equal(symbols + stop, symbols[at])
-        stop += length
-        if length < EQUAL_AT_ONCE:
-            break
-    return stop - at
-
-
 cdef int tally_plain_symbols(StreamJob* job) noexcept nogil:
     cdef size_t alphabet = job.model.alphabet, stride = alphabet if job.model.order == 2 else 0
-    cdef size_t ceiling = min(alphabet, <size_t>1 << job.model.size), row = 0, latest = 0, value, run, i = 0
+    cdef size_t ceiling = min(alphabet, <size_t>1 << job.model.size), row = 0, latest = 0, value, at = 0, i
     cdef const uint8_t* symbols = job.symbols
-    cdef size_t count = job.count
+    cdef uint16_t gaps[GAPS]
     cdef uint32_t* tally
-    while i < count:
-        value = symbols[i]
-        tally = tally_of(job, row)
-        if tally == NULL or value >= ceiling:
-            job.index = i
-            return NO_MEMORY if tally == NULL else BAD_VALUE
-        run = run_at(symbols, i, count, 0) or 1
-        tally[value] += <uint32_t>run
-        i += run
-        row, latest = latest * stride + value, value
+    while at < job.count:
+        for i in range(list_gaps(symbols + at, min(job.count - at, <size_t>GAPS), gaps)):
+            at += gaps[i]
+            value = symbols[at]
+            tally = tally_of(job, row)
+            if tally == NULL or value >= ceiling:
+                job.index = at
+                return NO_MEMORY if tally == NULL else BAD_VALUE
+            tally[latest] += gaps[i]
+            tally[value] += 1
+            row, latest, at = latest * stride + value, value, at + 1
     return OK
 
 
@@ -275,46 +262,55 @@ cdef inline void list_prefix(uint64_t* steps, uint64_t step, size_t count, uint6
 cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
     """visit_symbols for a plain model. Listing the bins first spares each symbol a mispredicted branch."""
     cdef CabacModel* m = &job.model
-    cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
+    cdef uint64_t steps[STEPS + 257 + STEPS_AT_ONCE]
     cdef uint64_t endings[256]  # by rank: what turns a step of the prefix into the last one
     cdef uint8_t prefixes[256]
-    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0, value, run, i = 0
-    cdef size_t total = job.count
+    cdef size_t stride = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0, value, at = 0
+    cdef size_t listed, gap, i
+    cdef uint16_t gaps[GAPS]
+    cdef const uint32_t* ranks
     cdef const uint8_t* symbols = job.symbols
     cdef const uint8_t* rows = m.rows.data
     cdef const uint32_t* offsets = m.row_offsets
     cdef uint32_t** tallies = job.tallies
     cdef const LutEntry* row
     cdef uint64_t step
-    cdef bint unary = m.binarization == TU, has_runs = job.runs != NULL
+    cdef bint unary = m.binarization == TU
     cdef uint32_t rank, zeros = 0
     for rank in range(256):
         zeros += rank + 1 >> zeros > 1
         prefixes[rank] = rank if unary else zeros
         endings[rank] = 1 if unary else 1 | (rank + 1 - (1 << zeros)) << STEP_BYPASS | zeros << STEP_COUNT
-    while i < total:
-        value = symbols[i]
-        rank = tallies[history][value]
-        step = <uint64_t>offsets[history] << STEP_CONTEXT | unary
-        row = <const LutEntry*>(rows + offsets[history])
-        run = run_at(symbols, i, total, rank) if has_runs else 0
-        if run:
-            steps[count] = step ^ 1 | IS_RUN | run << STEP_COUNT
-            count += not (unary and row.ends_tu)
-            i += run
-        elif unary and rank > m.cmax:
-            job.index = i
-            return BAD_VALUE
+    while at < job.count:
+        listed = min(job.count - at, <size_t>GAPS)
+        if job.runs != NULL:
+            listed = list_gaps(symbols + at, listed, gaps)
         else:
+            memset(gaps, 0, 2 * listed)
+        i = 0
+        while i < listed:
+            ranks, gap = tallies[history], gaps[i]
+            step = <uint64_t>offsets[history] << STEP_CONTEXT | unary
+            row = <const LutEntry*>(rows + offsets[history])
+            if gap * ranks[latest]:  # The run is of another rank than 0, so its symbols go one by one.
+                gaps[i] -= 1
+            else:
+                steps[count] = step ^ 1 | IS_RUN | gap << STEP_COUNT
+                count += (gap > 0) & ~(unary & row.ends_tu)
+                at, i = at + gap, i + 1
+            value = symbols[at]
+            rank = ranks[value]
+            if unary and rank > m.cmax:
+                job.index = at
+                return BAD_VALUE
             list_prefix(steps + count, step, prefixes[rank], sizeof(LutEntry))
             count += prefixes[rank]
             steps[count] ^= endings[rank]
             count += 1 - (unary & row[rank].ends_tu)
-            i += 1
-        if count >= STEPS:
-            write_steps(job, &(<LutEntry*>rows).context, steps, count)
-            count = 0
-        history, latest = latest * stride + value, value
+            if count >= STEPS:
+                write_steps(job, &(<LutEntry*>rows).context, steps, count)
+                count = 0
+            history, latest, at = latest * stride + value, value, at + 1
     write_steps(job, &(<LutEntry*>rows).context, steps, count)
     return OK
 
@@ -322,7 +318,7 @@ cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
 cdef int write_unary_symbols(StreamJob* job) noexcept nogil:
     """The same for a walkable model that has no look-up table."""
     cdef const CabacModel* m = &job.model
-    cdef uint64_t steps[STEPS + 256 + STEPS_AT_ONCE]
+    cdef uint64_t steps[STEPS + 257 + STEPS_AT_ONCE]
     cdef uint8_t contexts[PAGE_SIZE]
     cdef size_t newer = m.order > 0, older = m.alphabet if m.order == 2 else 0, history = 0, latest = 0, count = 0
     cdef size_t cmax = m.cmax, value, i

@@ -23,22 +23,27 @@ static inline unsigned count_above(const uint16_t *numbers, unsigned limit) {
 #endif
 }
 
-/* How many of 32 bytes equal `value` before one does not. */
-static inline unsigned count_equal(const uint8_t *bytes, uint8_t value) {
+/* A bit for each of 64 bytes: whether it equals the one before it. */
+static inline uint64_t repeated_bytes(const uint8_t *bytes) {
+    uint64_t bits = 0;
 #if HAVE_X86_SIMD
-    const __m128i *vectors = (const __m128i *)bytes, values = _mm_set1_epi8((char)value);
-    uint64_t equal = 0;
-    for (int i = 0; i < 2; i++)
-        equal |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(_mm_loadu_si128(vectors + i), values)) << 16 * i;
-    return lowest_bit(~equal);
-#else
-    for (unsigned i = 0; i < 32; i += 8) {
-        uint64_t word;
-        memcpy(&word, bytes + i, 8);
-        if ((word ^= value * 0x0101010101010101u)) return i + lowest_bit(word) / 8;
+    for (int i = 0; i < 64; i += 16) {
+        __m128i these = _mm_loadu_si128((const __m128i *)(bytes + i));
+        __m128i before = _mm_loadu_si128((const __m128i *)(bytes + i - 1));
+        bits |= (uint64_t)_mm_movemask_epi8(_mm_cmpeq_epi8(these, before)) << i;
     }
-    return 32;
+#else
+    for (int i = 0; i < 64; i += 8) {
+        const uint64_t low = 0x7F7F7F7F7F7F7F7Fu;
+        uint64_t these, before;
+        memcpy(&these, bytes + i, 8);
+        memcpy(&before, bytes + i - 1, 8);
+        these ^= before;
+        /* The product gathers the highest bit of each byte, which is set where the byte was 0. */
+        bits |= (~(((these & low) + low) | these | low) * 0x0002040810204081u) >> 56 << i;
+    }
 #endif
+    return bits;
 }
 
 /* The index of the highest set bit. There must be one. */

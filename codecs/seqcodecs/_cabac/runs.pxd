@@ -21,14 +21,14 @@ from seqcodecs._cabac.engine cimport (
 
 cdef extern from "seqcodecs/_cabac/runs.h" nogil:
     unsigned count_above(const uint16_t* numbers, unsigned limit)
-    unsigned count_equal(const uint8_t* bytes, uint8_t value)
+    uint64_t repeated_bytes(const uint8_t* bytes)
+    unsigned lowest_bit(uint64_t bits)
     int highest_bit(uint32_t bits)
 
 
 cdef enum:
     RUN_BINS = 31
     ROW_WIDTHS = 32
-    EQUAL_AT_ONCE = 32  # the bytes that count_equal looks at
     FRACTION_BITS = 6
     FIRST_RUN_STATE = 22  # From lower states, a run could need more bits of fraction.
     LAST_STATE = 62
@@ -108,6 +108,32 @@ cdef inline bint skip_whole_run(BinDecoder* d, const uint16_t* rows, uint8_t con
     if not is_lps:
         d[0] = ahead
     return not is_lps
+
+
+cdef inline size_t list_gaps(const uint8_t* symbols, size_t count, uint16_t* gaps) noexcept nogil:
+    """Pass over runs without a branch for each: list how many symbols are skipped before each of the others.
+
+    A skipped symbol is like the two before it, and the last is never skipped. Returns the length of the list.
+    """
+    cdef size_t start = 1, following = 1, listed = 1, at
+    cdef uint64_t repeated, before = 0, in_run, others
+    gaps[0] = 0
+    while start + 64 < count:
+        repeated = repeated_bytes(symbols + start)
+        in_run = repeated & (repeated << 1 | before >> 63)
+        in_run &= in_run >> 1 | <uint64_t>1 << 63  # A run of one or two is quicker bin by bin.
+        in_run &= in_run >> 1 | <uint64_t>1 << 63
+        others = ~(in_run | in_run << 1 | in_run << 2)
+        while others:
+            at = start + lowest_bit(others)
+            gaps[listed], following = <uint16_t>(at - following), at + 1
+            listed += 1
+            others &= others - 1
+        start, before = start + 64, repeated
+    for at in range(start, count):
+        gaps[listed], following = <uint16_t>(at - following), at + 1
+        listed += 1
+    return listed
 
 
 cdef inline void encode_run(

@@ -166,18 +166,18 @@ def test_reading_takes_a_group_at_a_time(tmp_path, small_groups, monkeypatch):
     with mpegg.open(path) as reads:
         assert max(map(len, reads.batches())) <= 51
     monkeypatch.setattr("mpegg._extras.groups._LARGE_SIZE", 10)
-    monkeypatch.setattr("mpegg._extras.groups._BATCH_ROWS", 7)
+    monkeypatch.setattr("mpegg._extras.groups._BATCH_BYTES", 2000)
     with mpegg.open(path) as reads:
-        assert max(map(len, reads.batches())) == 7
+        assert max(map(len, reads.batches())) == 11
     assert as_text(path) == (tmp_path / "in.sam").read_text()
 
 
 def test_a_group_of_many_reordered_reads_comes_in_smaller_batches(tmp_path, monkeypatch):
     (tmp_path / "in.fastq").write_text(fastq_pairs(30)[0])
     monkeypatch.setattr("mpegg._extras.groups._LARGE_READS", 10)
-    monkeypatch.setattr("mpegg._extras.groups._BATCH_ROWS", 7)
+    monkeypatch.setattr("mpegg._extras.groups._BATCH_BYTES", 2000)
     with mpegg.open(convert(tmp_path / "in.fastq", tmp_path / "out.mgg", reorder=True)) as reads:
-        assert list(map(len, reads.batches())) == [7, 7, 7, 7, 2]
+        assert list(map(len, reads.batches())) == [8, 8, 8, 6]
 
 
 def test_an_mgb_needs_no_json_beside_its_extras(pair, tmp_path):
