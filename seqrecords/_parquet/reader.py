@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from contextlib import closing, contextmanager
 from functools import partial
 from itertools import count, pairwise, takewhile
 from typing import TYPE_CHECKING, Any
 from urllib.parse import unquote
 
-from seqcodecs._base import Error, TruncatedFileError, WorkOn, limits
+from seqcodecs._base import Error, WorkOn, limits
 from seqrecords._arrow import (
     NUMERIC_FIELDS,
     OTHER_TAGS,
@@ -33,7 +32,6 @@ if TYPE_CHECKING:
     from seqrecords._stream import Task
 
 _STEP = 1 << 20
-_NUMBERED = re.compile(r"part-\d+-of-(\d+)\.parquet")  # as a conversion on a cluster names them
 _NULLS = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 
 
@@ -48,8 +46,6 @@ class ParquetReader(Reader):
                 chunks = takewhile(len, (stream.read_at(offset, _STEP) for offset in count(0, _STEP)))
                 self._source = spooled(chunks, stream.name)
         self._parts = list(self._source.sizes) if isinstance(self._source, Dataset) else [""]
-        if (numbered := _NUMBERED.fullmatch(self._parts[0])) and len(self._parts) < int(numbered[1]):
-            raise TruncatedFileError(f"it has {len(self._parts)} of its {int(numbered[1])} files")
         with self._file(self._parts[0]) as file:
             self._header_text = file.header_text
             warn_of_other_columns(file.columns, f"{file.name}: ")

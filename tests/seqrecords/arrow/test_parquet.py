@@ -145,12 +145,6 @@ def test_a_folder_is_read_in_the_order_of_its_numbers(simulation, table, tmp_pat
         cramio.convert(folder, tmp_path / "a.bam")
 
 
-def test_a_folder_that_lacks_a_numbered_file_is_refused(table, tmp_path):
-    (tmp_path / "part-00001-of-00002.parquet").write_bytes(table.read_bytes())
-    with pytest.raises(cramio.TruncatedFileError, match="1 of its 2 files"):
-        cramio.open(tmp_path)
-
-
 def test_a_folder_in_a_bucket(simulation, table, tmp_path, bucket):
     import fsspec
 
