@@ -46,6 +46,7 @@ nav:
       - validate.md
       - regions.md
       - tables.md
+      - cluster.md
       - references.md
       - pysam.md
       - migrating.md

@@ -30,6 +30,7 @@ MODULES = (
     "mpegg_write",
     "mpegg_many",
     "scaling",
+    "cluster",
     "codec_speed",
 )
 SET = re.compile(rf"\b({'|'.join(timing.SETS)})\b")

@@ -110,17 +110,17 @@ class StoreEntry(Transport):
 
     def remove_folder(self) -> None:
         self.abort_uploads(inside=True)  # First, or one could be completed after the listing.
-        self._remove_files([f"{self._path}/{name}" for name in self.names()])
-        with suppress(FileNotFoundError):  # In most stores a folder is only what its files' names share.
-            self.do(lambda system: system.exists(self._path) and system.rmdir(self._path))
+        self._remove_with([f"{self._path}/{name}" for name in self.names()])
 
     def abort_uploads(self, *, inside: bool = False) -> None:
         pass
 
-    def _remove_files(self, paths: list[str]) -> None:
+    def _remove_with(self, paths: list[str]) -> None:
         for path in paths:
             with suppress(FileNotFoundError):
                 self.do(lambda system, path=path: system.rm_file(path))  # type: ignore[misc]
+        with suppress(FileNotFoundError):  # In most stores a folder is only what its files' names share.
+            self.do(lambda system: system.exists(self._path) and system.rmdir(self._path))
 
     def do(self, request: Callable[[Any], T], *, again: bool = True) -> T:
         """`request` of the file system. After a failure that may pass it is made `again`, if that is safe."""
@@ -180,7 +180,7 @@ class S3Entry(StoreEntry, S3Transport):
         request = s3._call_s3(method, Bucket=self._path.partition("/")[0], **fields)
         return run_coroutine_threadsafe(request, s3.loop)
 
-    def _remove_files(self, paths: list[str]) -> None:
+    def _remove_with(self, paths: list[str]) -> None:
         for start in range(0, len(paths), _MOST_KEYS):
             keys = [{"Key": path.partition("/")[2]} for path in paths[start : start + _MOST_KEYS]]
             answer = self.call("delete_objects", Delete={"Objects": keys})

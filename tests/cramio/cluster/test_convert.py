@@ -1,5 +1,6 @@
 """Conversion on a real cluster of separate processes."""
 
+import contextvars
 import io
 import os
 import re
@@ -7,6 +8,7 @@ import signal
 import threading
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import distributed
@@ -17,7 +19,7 @@ import pytest
 import cramio
 from cramio._convert import scratch as _scratch
 from cramio._convert.scratch import Keeper
-from seqrecords._io import Output
+from seqrecords._io import CollectedWarnings, Output, run_in_order, warn
 from simulated import lines
 from support import run_cramio
 
@@ -148,6 +150,21 @@ def test_from_a_bucket_to_a_bucket(simulation, on, bucket, tmp_path):
     assert pysam.view(str(tmp_path / "a.bam"), "chr2").splitlines() == simulation.samtools_view("chr2")
     tables = [pyarrow.parquet.read_table(io.BytesIO(bucket.get(name))) for name in dataset]
     assert sum(map(len, tables)) == len(simulation.lines)
+
+
+def test_another_store(simulation, on, ftp, tmp_path):
+    cramio.convert(simulation.bam, f"{ftp}/a.cram", **on)
+    assert os.listdir(tmp_path) == ["a.cram"]
+    assert lines(cramio.open(tmp_path / "a.cram", reference=simulation.fasta)) == simulation.lines
+
+
+def test_a_task_gets_the_warnings_of_its_own_threads_and_of_no_others():
+    with pytest.warns(cramio.FileWarning, match="another task"), CollectedWarnings() as collected:
+        list(run_in_order([partial(warn, "ours")] * 3, 2))
+        thread = threading.Thread(target=contextvars.Context().run, args=(warn, "another task"))
+        thread.start()
+        thread.join()
+    assert collected == ["ours"] * 3
 
 
 def with_equals(number, row):
