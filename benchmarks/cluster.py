@@ -26,7 +26,7 @@ def cluster(workers: int) -> distributed.Client:
         n_workers=workers,
         threads_per_worker=1,
         host="127.0.0.1",
-        dashboard_address=None,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
         set_as_default=False,
     )
 

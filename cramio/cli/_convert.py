@@ -7,6 +7,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 
 from cramio._convert import convert
+from cramio._formats import by_suffix
 from cramio.cli import _arguments
 from cramio.cli._streams import print_and_go_on
 
@@ -122,6 +123,8 @@ def _convert_many(options: Namespace, settings: dict[str, Any]) -> int:
 
     if options.mate_in:
         raise ValueError("--mate-in goes with one input and one output, not with a folder")
+    if "format" not in settings and by_suffix(options.target[:-1]):
+        raise ValueError("OUT ends in /, so it is a folder for several outputs: take that off, or give -O")
     own = {name: settings.pop(name) for name in (*_SETTINGS, "add_pg", "progress")}
     own |= {"format": settings.pop("format", "cram"), "overwrite": options.overwrite, "options": settings}
     status = 0

@@ -134,3 +134,4 @@ def test_a_forgotten_folder_costs_no_file(sources):
     done = run_cramio("convert", sources[0], sources[3], sources[1], text=True)
     assert (done.returncode, sources[1].read_bytes()) == (2, before)
     assert "end OUT with /" in done.stderr
+    assert "take that off" in run_cramio("convert", sources[0], f"{sources[0]}.parquet/", text=True).stderr
