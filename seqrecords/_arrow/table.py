@@ -28,10 +28,6 @@ if TYPE_CHECKING:
 
 _MOST_HELD = 64 << 20  # bytes of a stream that are kept while a tag is looked for
 
-# While a table grows, glibc would give the decoder's scratch memory back after each batch, at a fifth of the time.
-# It holds on to more once it has seen one large block freed. This one is never touched.
-bytes(16 << 20)
-
 
 class Table:
     """The layout of some records, worked out once, and what was taken from a stream to work it out.

@@ -34,6 +34,10 @@ from seqrecords._reference import References
 class SliceReader:
     """What the slices of one file have in common. Threads can share it."""
 
+    # One slice's blocks are freed only when the next has its own. malloc then reuses their memory. Freed at
+    # once, it would go back to the system whenever the caller's data grows, as a table does.
+    latest_series: SeriesSet | None = None
+
     def __init__(
         self, header: Header, references: References, file_name: str, *, has_checksums: bool, is_large: bool
     ) -> None:
@@ -75,6 +79,7 @@ class SliceReader:
         series = SeriesSet(
             dict(zip(keys, decompress_all([blocks[key] for key in keys]), strict=True)), plan.uses
         )
+        SliceReader.latest_series = series
         batch = RecordBatch(self._header, plan.selection)
         SliceDecoder(plan, slice_.header, series, windows, self._read_groups).decode(batch, self._name_prefix)
         if on_unread and (unread := series.first_unread_block()) is not None:

@@ -75,6 +75,7 @@ class CramReader(Reader):
         """Close the file and its reference. Records and batches stay valid."""
         super().close()
         self._references.close()
+        SliceReader.latest_series = None
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         return self._part_tasks((self._file.first_offset, None), selection)
