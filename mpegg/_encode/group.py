@@ -24,13 +24,13 @@ from mpegg._format import (
     ALIGNED,
     REFERENCE,
     UNALIGNED,
-    AccessUnit,
     AccessUnitHeader,
     Algorithm,
-    Block,
     ComputedReference,
     DataClass,
     EncodingParameters,
+    PackedUnit,
+    pack_blocks,
 )
 from mpegg._tokens import encode_strings
 from seqcodecs._base import Structure
@@ -38,7 +38,7 @@ from seqrecords._reference import Projection
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Mapping
+    from collections.abc import Callable, Mapping, Sequence
     from typing import Any
 
     from mpegg._entropy import DescriptorConfiguration
@@ -56,7 +56,7 @@ _SMALL_BLOCK = 128  # bytes of symbols
 class EncodedGroup(Structure):
     """The units' IDs and those of their parameter sets are still to be assigned."""
 
-    units: list[AccessUnit]
+    units: list[PackedUnit]
     table: bytes | None = None
     reference_crc: int | None = None
     spans: Mapping[int, tuple[int, int]] | None = None
@@ -119,7 +119,7 @@ class GroupEncoder(Structure, kw_only=True):
             Descriptor.RLEN: (len(bases) - 1).to_bytes(8, "little"),
         }
         blocks = tuple(
-            Block(descriptor, encode_block(parameters.configurations[descriptor][0], [values], alphabet_id))
+            (descriptor, encode_block(parameters.configurations[descriptor][0], [values], alphabet_id))
             for descriptor, values in symbols.items()
         )
         span = {"ref_start_position": start, "ref_end_position": start + len(bases) - 1}
@@ -132,7 +132,7 @@ class GroupEncoder(Structure, kw_only=True):
         reference: Projection | None,
         sequence_ids: bytes,
         known: _Payloads,
-    ) -> AccessUnit:
+    ) -> PackedUnit:
         class_id = DataClass(plan.class_id)
         crps = self._computed_reference(plan)
         encoder = UnitEncoder(reads, plan, self.genie)
@@ -163,12 +163,12 @@ class GroupEncoder(Structure, kw_only=True):
             else:
                 replaced = dependency if descriptor == Descriptor.MMTYPE else b""
                 payload = _encode_block(configuration, symbols, plan.alphabet_id, replaced, known)
-            blocks.append(Block(descriptor, payload))
+            blocks.append((descriptor, payload))
         if class_id == DataClass.U:
-            return _unit(parameters, class_id, len(plan), tuple(blocks))
+            return _unit(parameters, class_id, len(plan), blocks)
         sequence_id = memoryview(sequence_ids).cast("i")[plan.ref_id]
         span = {"au_start_position": plan.start, "au_end_position": plan.end}
-        return _unit(parameters, class_id, len(plan), tuple(blocks), sequence_id=sequence_id, **span)
+        return _unit(parameters, class_id, len(plan), blocks, sequence_id=sequence_id, **span)
 
     def _computed_reference(self, plan: UnitPlan) -> ComputedReference | None:
         if plan.window:
@@ -241,9 +241,9 @@ def _unit(
     parameters: EncodingParameters,
     class_id: DataClass,
     reads_count: int,
-    blocks: tuple[Block, ...],
+    blocks: Sequence[tuple[Descriptor, bytes]],
     **positions: Any,
-) -> AccessUnit:
+) -> PackedUnit:
     header = AccessUnitHeader(
         access_unit_id=0,
         num_blocks=len(blocks),
@@ -252,4 +252,4 @@ def _unit(
         reads_count=reads_count,
         **positions,
     )
-    return AccessUnit(header, parameters, blocks)
+    return PackedUnit(header, parameters, pack_blocks(blocks))

@@ -36,6 +36,7 @@ cdef enum:
     # In a group with so many contigs, one with few records has a single unit for classes P to I.
     MANY_CONTIGS = 64
     FEW_RECORDS = 128
+    SORTED_CONTIGS = 512  # So many in rising order end a group too, as a query decodes all of it.
     CLASS_BITS = 3  # the lowest of a unit_key
     CLASS_MASK = 7
 
@@ -44,6 +45,7 @@ cdef class Grouper:
     """Cuts a stream of rows into groups. Where they end does not depend on the batches that bring the rows."""
 
     cdef int64_t most_symbols, most_rows, symbols, rows, rows_on_contig
+    cdef int64_t rises  # how often the contig has risen since it last fell
     cdef int32_t contig
     cdef bint awaits_mate
 
@@ -57,13 +59,14 @@ cdef class Grouper:
         cuts = []
         for row in range(c.count):
             if (self.is_full() and not self.awaits_mate) or (
-                self.rows_on_contig >= SORTED_ROWS and c.ref_id[row] != self.contig
+                (self.rows_on_contig >= SORTED_ROWS or self.rises >= SORTED_CONTIGS) and c.ref_id[row] != self.contig
             ):
                 cuts.append(row)
-                self.symbols = self.rows = self.rows_on_contig = 0
+                self.symbols = self.rows = self.rows_on_contig = self.rises = 0
             # A full group waits for one more row if that may complete a pair.
             self.awaits_mate = not self.is_full() and c.flag[row] & (PAIRED | READ1 | READ2) == PAIRED | READ1
             self.rows_on_contig = self.rows_on_contig + 1 if c.ref_id[row] == self.contig else 1
+            self.rises = 0 if c.ref_id[row] < self.contig else self.rises + (c.ref_id[row] > self.contig)
             self.contig = c.ref_id[row]
             self.symbols += symbols_of(c, row)
             self.rows += 1

@@ -43,10 +43,12 @@ if TYPE_CHECKING:
         AccessUnit,
         AccessUnitHeader,
         Block,
+        PackedUnit,
         RawReference,
         RawSequence,
         Slot,
         data_unit,
+        pack_blocks,
     )
     from mpegg._format.walking import Excerpt, box_at, children, chunks_of, copy_range
 else:

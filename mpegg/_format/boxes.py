@@ -8,7 +8,7 @@ from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, U
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._format.units import AccessUnit, AccessUnitHeader
+    from mpegg._format.units import AccessUnitHeader, PackedUnit
 
 BOX_HEADER_SIZE = 12
 MAJOR_BRAND = b"MPEG-G"
@@ -322,10 +322,7 @@ def unit_header_box(header: AccessUnitHeader, parameters: EncodingParameters, *,
     return _boxed(b"auhd", bits)
 
 
-def access_unit_box(unit: AccessUnit, *, short: bool = False) -> bytes:
-    """An aucn box: an auhd box, then the blocks as they are."""
-    value = BitWriter()
-    value.put(unit_header_box(unit.header, unit.parameters, short=short))
-    for block in unit.blocks:
-        block._write(value)
-    return _boxed(b"aucn", value)
+def access_unit_box(unit: PackedUnit, *, short: bool) -> tuple[bytes, bytes]:
+    """An aucn box, in two parts: up to the end of its auhd box, and the blocks."""
+    header = unit_header_box(unit.header, unit.parameters, short=short)
+    return box_header(b"aucn", len(header) + len(unit.blocks)) + header, unit.blocks

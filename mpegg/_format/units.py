@@ -5,11 +5,19 @@ from __future__ import annotations
 from mpegg._entropy import ALPHABETS, TOKENTYPES, Descriptor
 from mpegg._format.parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
 from mpegg._format.streams import as_views, decode_descriptor
-from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, Structure
+from seqcodecs._base import (
+    BitReader,
+    BitWriter,
+    Bytes,
+    CorruptFileError,
+    Error,
+    Structure,
+    UnrepresentableError,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Mapping
+    from collections.abc import Iterable, Mapping
     from typing import Any
 
 RAW_REFERENCE, PARAMETER_SET, ACCESS_UNIT = range(3)  # data_unit_type
@@ -37,13 +45,19 @@ def read_prefix(bits: BitReader) -> tuple[int, int]:
 def data_unit(contents: RawReference | ParameterSet | AccessUnit) -> bytes:
     """The bytes of a data unit (Table 3)."""
     kind = (RawReference, ParameterSet, AccessUnit).index(type(contents))
-    prefix, body = BitWriter(), BitWriter()
+    body = BitWriter()
     contents._write(body)
     value = body.getvalue()
-    prefix.u(8, kind)
-    prefix.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind], 0)
-    prefix.u(_SIZE_BITS[kind], PREFIX_SIZES[kind] + len(value))
-    return prefix.getvalue() + value
+    return _prefix(kind, len(value)) + value
+
+
+def _prefix(kind: int, size: int) -> bytes:
+    """What goes before `size` bytes of contents."""
+    bits = BitWriter()
+    bits.u(8, kind)
+    bits.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind], 0)
+    bits.u(_SIZE_BITS[kind], PREFIX_SIZES[kind] + size)
+    return bits.getvalue()
 
 
 class RawSequence(Structure):
@@ -230,11 +244,6 @@ class Block(Structure):
             )
         return cls(_DESCRIPTORS[number], bits.view(size), offset)
 
-    def _write(self, bits: BitWriter) -> None:
-        bits.u(11, self.descriptor << 3)
-        bits.u(29, len(self.payload))
-        bits.put(self.payload)
-
 
 class AccessUnit(Structure):
     """access_unit (Table 18), with the parameters that its header refers to."""
@@ -257,8 +266,7 @@ class AccessUnit(Structure):
 
     def _write(self, bits: BitWriter) -> None:
         self.header._write(bits, self.parameters)
-        for block in self.blocks:
-            block._write(bits)
+        bits.put(pack_blocks((block.descriptor, block.payload) for block in self.blocks))
 
     def block(self, descriptor: Descriptor) -> Block | None:
         """The block of a descriptor, if the unit has one."""
@@ -304,3 +312,27 @@ class AccessUnit(Structure):
         return error.locate(
             place=f"descriptor {descriptor.name.lower()}", offset=block.offset if block else None
         )
+
+
+class PackedUnit(Structure):
+    """An access unit on its way to a file. Its blocks are as they will be stored, and its IDs may still change."""
+
+    header: AccessUnitHeader
+    parameters: EncodingParameters
+    blocks: bytes
+
+    def data_unit(self) -> tuple[bytes, bytes]:
+        """In two parts, which spares a copy."""
+        bits = BitWriter()
+        self.header._write(bits, self.parameters)
+        header = bits.getvalue()
+        return _prefix(ACCESS_UNIT, len(header) + len(self.blocks)) + header, self.blocks
+
+
+def pack_blocks(payloads: Iterable[tuple[Descriptor, Bytes]]) -> bytes:
+    parts: list[Bytes] = []
+    for descriptor, payload in payloads:
+        if len(payload) >> 29:
+            raise UnrepresentableError(f"a block of {len(payload):,} bytes is more than MPEG-G can hold")
+        parts += (descriptor << 32 | len(payload)).to_bytes(5), payload
+    return b"".join(parts)

@@ -11,11 +11,11 @@ from mpegg._extras import KEY, SUFFIX, EmbeddedUnit, Group, Head, numbers
 from mpegg._format import (
     REFERENCE,
     UNALIGNED,
-    AccessUnit,
     DataClass,
     DatasetGroupHeader,
     DatasetHeader,
     FileHeader,
+    PackedUnit,
     ParameterSet,
     access_unit_box,
     box,
@@ -109,11 +109,11 @@ class MpeggContainer:
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         raise NotImplementedError
 
-    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
+    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
         """Returns the bytes since the last units of their kind, if this is an .mgb, and their own as stored."""
         raise NotImplementedError
 
-    def _numbered(self, unit: AccessUnit) -> AccessUnit:
+    def _numbered(self, unit: PackedUnit) -> PackedUnit:
         if id(unit.parameters) not in self._by_identity:
             self._by_identity[id(unit.parameters)] = unit.parameters, self.declare(unit.parameters)
         set_id = self._by_identity[id(unit.parameters)][1]
@@ -121,7 +121,7 @@ class MpeggContainer:
         series = unit.header.au_type, unit.header.sequence_id
         header = unit.header._replace(access_unit_id=counts[series], parameter_set_id=set_id)
         counts[series] += 1
-        return AccessUnit(header, unit.parameters, unit.blocks)
+        return PackedUnit(header, unit.parameters, unit.blocks)
 
 
 class MgbContainer(MpeggContainer):
@@ -171,8 +171,8 @@ class MgbContainer(MpeggContainer):
         self._parameter_sets.append(data_unit(parameter_set))
         self._outputs[0].write(self._parameter_sets[-1])
 
-    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
-        data, output = b"".join(map(data_unit, units)), self._outputs[0]
+    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
+        data, output = b"".join([part for unit in units for part in unit.data_unit()]), self._outputs[0]
         is_reference = units[0].parameters.dataset_type == REFERENCE
         gap, self._stops[is_reference] = output.offset - self._stops[is_reference], output.offset + len(data)
         output.write(data)
@@ -193,11 +193,13 @@ class _Dataset:
         self._indexed = indexed
         self._units: list[tuple[AccessUnitHeader, int]] = []  # for the index table, with their sizes
 
-    def add(self, units: list[AccessUnit]) -> bytes:
+    def add(self, units: list[PackedUnit]) -> bytes:
         boxes = [access_unit_box(unit, short=self._indexed) for unit in units]
         if self._indexed:
-            self._units += zip((unit.header for unit in units), map(len, boxes), strict=True)
-        data = b"".join(boxes)
+            self._units += (
+                (unit.header, sum(map(len, parts))) for unit, parts in zip(units, boxes, strict=True)
+            )
+        data = b"".join([part for parts in boxes for part in parts])
         self.stop = self.spool.append(data) + len(data)
         return data
 
@@ -285,5 +287,5 @@ class MggContainer(MpeggContainer):
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         self._dataset(parameter_set.parameters).parameter_sets.append(parameter_set)
 
-    def _add_units(self, units: list[AccessUnit]) -> tuple[int, bytes]:
+    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
         return 0, self._dataset(units[0].parameters).add(units)

@@ -231,7 +231,7 @@ class MpeggWriter(Writer):
                 self._output.write(encoded)
             elif self._container is not None:
                 self._container.add(encoded)
-                size = sum(len(block.payload) for unit in encoded.units for block in unit.blocks)
+                size = sum(len(unit.blocks) for unit in encoded.units)
                 wanted = groups_at_once(size, (unit.parameters for unit in encoded.units[:1]))
                 self._most_groups = max(self._most_groups, wanted)
 

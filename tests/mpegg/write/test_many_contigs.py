@@ -143,3 +143,12 @@ def test_one_wrong_contig_among_many_is_found(metagenome, tmp_path):
     sam.write_text(sam.read_text().replace("SN:c70\t", f"SN:c70\tM5:{md5}\t"))
     with pytest.raises(cramio.ReferenceMismatchError, match="c70"):
         convert(sam, tmp_path / "b.mgg", reference=other)
+
+
+@pytest.mark.parametrize(("order", "groups"), [(range(1200), 3), (range(1199, -1, -1), 1)])
+def test_a_query_decodes_only_some_of_many_sorted_contigs(order, groups, tmp_path):
+    header = "".join(f"@SQ\tSN:c{i}\tLN:80\n" for i in range(1200))
+    lines = [line("r", 0, f"c{i}", 1, 9, "1M", "*", 0, 0, "A", "I") for i in order]
+    with cramio.open(convert(write_sam(tmp_path / "in.sam", lines, header), tmp_path / "a.mgg")) as reads:
+        assert len(reads._extras.groups) == groups
+        assert reads.count("c700") == 1
