@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from seqrecords._reference import Contig, PackedBases
 
 _HASH_CHUNK = 1 << 20
+_MARGIN, _SMALL_SPAN = 1 << 14, 1 << 20  # bases. The decoder asks for whole pages, which reach past a span.
 _MANY_UNITS = 32
 _SHORT = 1 << 14  # bases. Each group that has reads on such a contig reads all of it.
 _GENIE_HINT = (
@@ -72,9 +73,34 @@ class Bases:
         return (self._inside[key] or self._external(entry))(start, stop)
 
     def for_group(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
-        """As `fetch`, for units of one dataset. If they are many, short contigs are read and checked in bulk."""
-        if len(units) < _MANY_UNITS or self._units or self._raw:
+        """As `fetch`, but with fewer reads of the FASTA, for units of one dataset that are decoded together."""
+        if self._units or self._raw:
             return self.fetch
+        return self._from_short(units) if len(units) >= _MANY_UNITS else self._from_spans(units)
+
+    def _from_spans(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
+        """The units of each class lie on the same span, which is read once if it is small."""
+
+        @cache
+        def span(sequence_id: int) -> tuple[int, int, bytes]:
+            aligned = (entry for entry in units if entry.header.au_type != DataClass.U)
+            found = [entry for entry in aligned if entry.header.sequence_id == sequence_id]
+            first = max(min(entry.header.au_start_position for entry in found) - _MARGIN, 0)
+            end = max(entry.header.au_end_position for entry in found) + _MARGIN
+            return (
+                (first, end, self.fetch(found[0], first, end)) if end - first <= _SMALL_SPAN else (0, 0, b"")
+            )
+
+        def fetch(entry: Entry, start: int, stop: int) -> bytes:
+            if entry.header.au_type != DataClass.U:
+                first, end, bases = span(entry.header.sequence_id)
+                if first <= start < stop <= end:
+                    return bases[start - first : stop - first]
+            return self.fetch(entry, start, stop)
+
+        return fetch
+
+    def _from_short(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
         short = cache(partial(self._short_contigs, units))
 
         def fetch(entry: Entry, start: int, stop: int) -> bytes:

@@ -10,6 +10,7 @@ import cramio
 import mpegg
 from mpegg._format import index_table
 from mpegg._format.scan_boxes import scan_mgg
+from mpegg_by_hand import P, Parameters, U, box, dataset_box, mgg, reference_box
 from mpegg_samples import access_units, aligned_pairs, as_text, convert, fastq_pairs, write_fasta, write_sam
 from mpegg_streams import label_box, with_streams
 from seqrecords._io import Output, open_source
@@ -264,4 +265,55 @@ def test_a_table_of_another_size_is_an_error(plain):
     dataset, _ = table_of(data)
     data[dataset.table_boxes[0].offset + 17] ^= 0x40  # in the first of seq_blocks
     with pytest.raises(cramio.CorruptFileError, match=r"box mitb.*dthd calls for"):
+        cramio.open(io.BytesIO(data))
+
+
+def by_hand(parameters, *units, header_size, later=b""):
+    """A plain file, with an auin box in each unit. `later` follows the units."""
+    boxes = (
+        box(b"aucn", box(b"auhd", u[5:][:header_size]), box(b"auin"), u[5 + header_size :]) for u in units
+    )
+    dataset = box(b"dtcn", dataset_box(parameters)[12:], *boxes, later)
+    return mgg(reference_box([("chr", 60, bytes(32))], ""), dataset)
+
+
+def indexed(data):
+    cramio.index(io.BytesIO(data), output := io.BytesIO())
+    return output.getvalue()
+
+
+def test_the_table_has_the_extended_spans_of_multiple_alignments():
+    ps = Parameters(multiple=True)
+    unit = ps.unit(P, 1, (8, 11), extended=(2, 50), pos=[0], rcomp=[0], rlen=[3], mmap=[1])
+    data = by_hand(ps, unit, unit, header_size=29, later=box(b"dtmd", b"text"))
+    assert contents(io.BytesIO(indexed(data)), ids=False) == contents(io.BytesIO(data), ids=False)
+    slots = table_of(indexed(data))[0].slots.values()
+    spans = [
+        (slot.access_unit_id, slot.extended_au_start_position, slot.extended_au_end_position)
+        for slot in slots
+    ]
+    assert spans == [(0, 2, 50), (1, 2, 50)]
+    assert indexed(data).count(box(b"auin")) == 2
+    assert indexed(data).endswith(box(b"dtmd", b"text"))
+
+
+def test_what_a_table_would_lose_is_refused():
+    ps, signed, paired = Parameters(), Parameters(signed=True), Parameters(segments=2)
+    read = {"rlen": [0], "ureads": [0]}
+    again = box(b"pars", bytes(3), bytes(Parameters(alphabet=1))[5:])
+    split = paired.unit(U, 1, pair={0: [1], 2: [0], 4: [0]}, **read)
+    for message, data in {
+        "anew": by_hand(ps, ps.unit(U, 1, **read), header_size=11, later=again),
+        "signatures": by_hand(signed, signed.unit(U, 1, signatures=["A"], **read), header_size=14),
+        "find their mates by IDs": by_hand(paired, split, split, header_size=11),
+    }.items():
+        with pytest.raises(cramio.UnrepresentableError, match=message):
+            indexed(data)
+
+
+def test_signatures_in_a_table_are_refused():
+    ps = Parameters()
+    data = bytearray(indexed(by_hand(ps, ps.unit(U, 1, rlen=[0], ureads=[0]), header_size=11)))
+    data[table_of(data)[0].table_boxes[0].stop - 1] |= 0x40  # the flag, which 6 more bits follow
+    with pytest.raises(cramio.UnsupportedFormatError, match="signatures of clusters"):
         cramio.open(io.BytesIO(data))
