@@ -26,10 +26,7 @@ AT_O1 = (
     "seqcodecs._base",
     "seqrecords._io",
     "seqrecords._columns",
-    "seqrecords._arrow.abi",
     "seqrecords._query",
-    "seqrecords._reference.bases",
-    "seqrecords._reference.fai",
     "seqrecords._ops.kernels",
     "seqrecords._bai",
     "seqrecords._fastq.parse_reads",
@@ -44,12 +41,12 @@ AT_O1 = (
 )
 AT_O2 = (
     "seqcodecs._cabac.transforms",
-    "seqrecords._model.record",
-    "seqrecords._model.record_alignment",
-    "seqrecords._model.record_fields",
+    "seqrecords._arrow",
+    "seqrecords._model",
     "seqrecords._reference",
     "seqrecords._ops",
     "seqrecords._fastq",
+    "cramio.pysam",
 )
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
@@ -60,6 +57,9 @@ DIRECTIVES = {
     "cdivision": True,
     "initializedcheck": False,
     "auto_pickle": False,
+    # Functions with signatures take longer to compile and to import. Modules that users see ask for them.
+    "binding": False,
+    "emit_code_comments": False,
     # Quick paths for Python's objects, which the kernels hardly touch.
     "optimize.unpack_method_calls": False,
 }

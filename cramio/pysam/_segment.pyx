@@ -1,4 +1,4 @@
-# cython: annotation_typing=False
+# cython: annotation_typing=False, binding=True
 """AlignedSegment: a Record with pysam's old names. What need not be fast is in _segment_habits.py."""
 
 cimport cython
@@ -6,8 +6,7 @@ from libc.stdint cimport uint32_t
 
 from seqrecords._columns.columns cimport FIELD_CIGAR, FIELD_QNAME
 from seqrecords._columns.row cimport operation_count, operations_of
-from seqrecords._model.record cimport Record
-from seqrecords._model.record_fields cimport any_text, need
+from seqrecords._model.record cimport Record, any_text, need
 
 from sys import intern
 

@@ -61,7 +61,7 @@ from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
 from seqcodecs._cabac.decoder cimport DependentSymbols
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport NO_QUALITY, Columns, stored_base
-from seqrecords._reference.bases cimport PackedBases
+from seqrecords._reference.kernels cimport PackedBases
 from seqrecords._reference.packing cimport is_plain
 
 from mpegg._entropy import ALPHABETS, symbol_width

@@ -1,14 +1,13 @@
 """Batches as Arrow tables, through Arrow's C interface.
 
-Shared with the kernels of other folders: abi.pxd, text.pxd.
+Shared with the kernels of other folders: kernels.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._arrow.abi import Array, Field, schema_capsule
-    from seqrecords._arrow.arrays import TagColumns, field_array, view_of
+    from seqrecords._arrow.kernels import Array, Field, TagColumns, field_array, schema_capsule, view_of
     from seqrecords._arrow.layout import (
         OTHER_TAGS,
         TAG_TYPES,

@@ -1,3 +1,5 @@
+"""The array of Arrow's C data interface."""
+
 from libc.stdint cimport int64_t
 
 
@@ -12,11 +14,3 @@ cdef struct ArrowArray:
     ArrowArray* dictionary
     void (*release)(ArrowArray*) noexcept nogil
     void* private_data
-
-
-cdef class Array:
-    cdef ArrowArray c
-
-    cdef void* allocate(self, int index, size_t size) except NULL
-    cdef void shrink(self, int index, size_t size) noexcept
-    cdef int move_to(self, ArrowArray* target) except -1

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
-from seqrecords._arrow.abi import Array, schema_capsule, stream_capsule
-from seqrecords._arrow.arrays import TagColumns, as_views, field_array, kinds_in
+from seqrecords._arrow.kernels import (
+    Array,
+    TagColumns,
+    as_views,
+    field_array,
+    kinds_in,
+    schema_capsule,
+    stream_capsule,
+)
 from seqrecords._columns import ALL_TAGS, selection_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Collection, Iterable
 
-    from seqrecords._arrow.abi import Field
+    from seqrecords._arrow.kernels import Field
     from seqrecords._columns import Batch, Selection
 
 OTHER_TAGS = "other_tags"
@@ -26,7 +33,7 @@ _INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ"
 
 
 class TagKinds:
-    """Works out the kind of each tag's column (see arrays.pyx) from a sample of batches."""
+    """Works out the kind of each tag's column (see arrays.pxi) from a sample of batches."""
 
     def __init__(self) -> None:
         self._seen: dict[str, set[str]] = {}

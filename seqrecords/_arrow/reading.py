@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from seqcodecs._base import UnrepresentableError, limits
-from seqrecords._arrow.abi import StreamReader
+from seqrecords._arrow.kernels import MOST_POSITION, Rows, StreamReader
 from seqrecords._arrow.layout import OTHER_TAGS, TAG_TYPES, tag_of_column
-from seqrecords._arrow.rows import MOST_POSITION, Rows
 from seqrecords._columns import END_COLUMN, FIELDS
 from seqrecords._io import warn
 from seqrecords._text import SamParser
@@ -16,8 +15,7 @@ if TYPE_CHECKING:
     from typing import Any, TypeVar
 
     from seqcodecs._base import Error
-    from seqrecords._arrow.abi import ForeignField
-    from seqrecords._arrow.rows import Column
+    from seqrecords._arrow.kernels import Column, ForeignField
     from seqrecords._columns import Batch, Header
 
     _Kind = TypeVar("_Kind", bound=Batch)

@@ -11,7 +11,7 @@ from _thread import allocate_lock
 from itertools import chain, islice
 
 from seqcodecs._base import Error
-from seqrecords._arrow.abi import stream_capsule
+from seqrecords._arrow.kernels import stream_capsule
 from seqrecords._arrow.layout import Converted, Layout, TagKinds
 from seqrecords._columns import Selection
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
     from typing import Any, TypeAlias
 
-    from seqrecords._arrow.abi import Array, Field
+    from seqrecords._arrow.kernels import Array, Field
     from seqrecords._columns import Batch
 
     # A pass over the records, with a selection, that gives a function of each batch.

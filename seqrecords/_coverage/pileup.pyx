@@ -1,4 +1,4 @@
-# cython: annotation_typing=False
+# cython: annotation_typing=False, binding=True
 """Pileups, with the names and meanings of pysam's. Columns are made many at a time, and never change."""
 
 cimport cython

@@ -1,6 +1,6 @@
 """Record and RecordBatch, as users see them.
 
-Shared with the kernels of other folders: record.pxd, record_fields.pxd, record_lookup.h.
+Shared with the kernels of other folders: record.pxd, record_lookup.h.
 """
 
 from seqcodecs._base.lazy import on_first_use

@@ -1,6 +1,6 @@
 from seqrecords._arrow import Array
 from seqrecords._columns import Batch
-from seqrecords._model.record_fields import RecordFields
+from seqrecords._model.record import RecordFields
 
 def calls_of_record(
     record: RecordFields, forward: bool

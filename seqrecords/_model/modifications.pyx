@@ -7,8 +7,7 @@ from libc.string cimport memcpy, memset
 from seqcodecs._base.append cimport extend
 from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqcodecs._base.decimal cimport MAX_DIGITS, put_small
-from seqrecords._arrow.abi cimport Array
-from seqrecords._arrow.text cimport Text, start_text
+from seqrecords._arrow.kernels cimport Array, TextColumn, start_text
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     FIELD_FLAG,
@@ -32,7 +31,7 @@ from seqrecords._model.mm_parser cimport (
     free_parser,
     parse_calls,
 )
-from seqrecords._model.record_fields cimport RecordFields, need
+from seqrecords._model.record cimport RecordFields, need
 
 from seqcodecs._base import CorruptFileError, FieldNotLoadedError, limits
 from seqrecords._arrow import field_array
@@ -156,7 +155,7 @@ cdef Array repeated(Array of_rows, const Placed* placed, size_t count):
     with nogil:
         for i in range(count):
             room += offsets[placed[i].row + 1] - offsets[placed[i].row]
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, count, room)
     with nogil:
         for i in range(count):
@@ -189,7 +188,7 @@ cdef list numbers(const Columns* c, const Placed* placed, size_t count):
 
 
 cdef list letters(const Columns* c, const Placed* placed, size_t count):
-    cdef Text base, strand, code
+    cdef TextColumn base, strand, code
     arrays = [start_text(&base, count, count), start_text(&strand, count, count)]
     cdef Array codes = start_text(&code, count, MAX_DIGITS * count)
     cdef uint8_t* out = code.data

@@ -1,4 +1,4 @@
-# cython: annotation_typing=False
+# cython: annotation_typing=False, binding=True
 """Record, with the names and meanings of pysam's AlignedSegment, and its ways out of batches and into them."""
 
 cimport cython
@@ -36,8 +36,6 @@ from seqrecords._columns.row cimport (
     row_has_qualities,
     view_row,
 )
-from seqrecords._model.record_alignment cimport AlignedRecord
-from seqrecords._model.record_fields cimport RecordFields, need
 
 from functools import lru_cache
 from sys import intern
@@ -45,7 +43,10 @@ from sys import intern
 from seqcodecs._base import Error, UnrepresentableError
 from seqrecords._columns import Header, Selection
 from seqrecords._io import ProcessLock
-from seqrecords._text import format_batch
+
+include "record_fields.pxi"
+include "record_tags.pxi"
+include "record_alignment.pxi"
 
 
 cdef extern from "seqrecords/_model/references.h":
@@ -151,6 +152,8 @@ cdef class Record(AlignedRecord):
         cdef Batch batch = Batch(NO_HEADER if self._header is None else self._header)
         if not append_row(&batch.c, &self.row):
             raise MemoryError
+        from seqrecords._text import format_batch
+
         line = format_batch(batch)
         return str(line[:len(line) - 1], "utf-8", "surrogateescape")
 

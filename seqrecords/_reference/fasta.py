@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError
 from seqrecords._io import ProcessLock, open_source, warn
-from seqrecords._reference.fai import ShortContigs
 from seqrecords._reference.fasta_index import (
     BOM,
     EvenLines,
@@ -15,7 +14,7 @@ from seqrecords._reference.fasta_index import (
     scan,
     warn_of_repeat,
 )
-from seqrecords._reference.md5 import md5_digests
+from seqrecords._reference.kernels import ShortContigs, md5_digests
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,8 +23,8 @@ if TYPE_CHECKING:
 
     from seqrecords._columns import Header
     from seqrecords._io import Source, SourceLike
-    from seqrecords._reference.bases import PackedBases
     from seqrecords._reference.fasta_index import AnyLines
+    from seqrecords._reference.kernels import PackedBases
 
 _CHUNK = 1 << 17  # Sixteen of them are hashed side by side, and should stay in the cache.
 

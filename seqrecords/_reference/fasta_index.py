@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError, UnsupportedFormatError, limits
 from seqrecords._io import read_beside, warn
-from seqrecords._reference.bases import count_bases, from_any_lines, from_even_lines, line_end
-from seqrecords._reference.fai import parse_fai
+from seqrecords._reference.kernels import count_bases, from_any_lines, from_even_lines, line_end, parse_fai
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterator
 
     from seqrecords._io import Source
-    from seqrecords._reference.fai import Fai
+    from seqrecords._reference.kernels import Fai
 
 BOM = b"\xef\xbb\xbf"
 _CHUNK = 1 << 20
@@ -130,7 +129,7 @@ def read_fai(fasta: Source) -> IndexedLayouts | None:
 
 def make_fai(text: Source, *, keeps_empty: bool) -> bytes:
     """The .fai of a text. A CorruptFileError names the line that no index could describe."""
-    from seqrecords._reference.fai import Indexer
+    from seqrecords._reference.kernels import Indexer
 
     offset = len(BOM) if text.read_at(0, len(BOM)) == BOM else 0
     indexer = Indexer(offset, keeps_empty)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqrecords._reference.bases import PackedBases
+from seqrecords._reference.kernels import PackedBases
 
 # Reference id, start, stop, the contig's length, packed bases, and the index in them of the base at start.
 # A plain tuple, because kernels make and take them by the thousand.

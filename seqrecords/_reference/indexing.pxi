@@ -7,7 +7,6 @@ from libc.string cimport memchr
 from seqcodecs._base.append cimport append_decimal, put, put8
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
 from seqrecords._columns.containers cimport OwnedInterner
-from seqrecords._reference.bases cimport is_base, is_space
 
 from seqcodecs._base import CorruptFileError
 

@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from seqrecords._model import RecordBatch
-from seqrecords._reference.bases import PackedBases
+from seqrecords._reference.kernels import PackedBases
 
 class Projection:
     def __init__(

@@ -20,7 +20,7 @@ from seqrecords._columns.columns cimport (
     stored_base,
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
-from seqrecords._reference.bases cimport PackedBases
+from seqrecords._reference.kernels cimport PackedBases
 from seqrecords._reference.packing cimport BLOCK_BASES, Letters, fill_letters, is_plain, unpack
 
 from seqrecords._io import crc32

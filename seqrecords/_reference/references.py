@@ -12,10 +12,9 @@ from seqcodecs._base import (
     ReferenceMismatchError,
 )
 from seqrecords._io import LocalFile, ProcessLock, is_url, warn
-from seqrecords._reference.bases import PackedBases
 from seqrecords._reference.fasta import Contig, Fasta, hash_contigs
 from seqrecords._reference.fasta_index import EvenLines
-from seqrecords._reference.md5 import TOGETHER
+from seqrecords._reference.kernels import TOGETHER, PackedBases
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -10,9 +10,9 @@ import pytest
 
 import cramio
 from cramio.cli import main
-from seqrecords._reference.fai import Indexer
 from seqrecords._reference.fasta import Fasta
 from seqrecords._reference.fasta_index import IndexedLayouts
+from seqrecords._reference.kernels import Indexer
 
 LONG = "".join(random.Random(1).choices("ACGTacgtNRYKMBDHVUSW", k=1_200_000))
 SMALL = ">a first\nACGTacgtRY\nACN\n>empty\n>b\r\nAC\r\nG\r\n\n>c:1\tx\nTT\nTT\n\n\n>d\nAAA"

@@ -78,7 +78,7 @@ def test_names_that_cannot_be_written_leave_nothing(simulation, apart):
     ):
         with pytest.raises(error, match=message):
             cramio.convert(apart, target, reference=simulation.fasta)
-    with pytest.raises(ValueError, match="no index for MPEG-G"):
+    with pytest.raises(ValueError, match="MPEG-G has no index file"):
         mpegg.open("b.mgg##idx##b", "w", header="")
     with pytest.raises(ValueError, match="the same name"):
         cramio.open("b.cram##idx##./b.cram", "w")

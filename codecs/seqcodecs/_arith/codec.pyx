@@ -1,3 +1,4 @@
+# cython: binding=True
 """The adaptive arithmetic coder, CRAM block method 6 (CRAM codecs 3.1, section 4)."""
 
 from libc.stdint cimport uint8_t

@@ -9,7 +9,6 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqcodecs._base.codec import Bytes, Codec
-    from seqcodecs._base.dependencies import optional
     from seqcodecs._base.errors import (
         AsWritten,
         ChecksumError,
@@ -33,6 +32,7 @@ if TYPE_CHECKING:
         WorkOn,
         as_written,
         memory_remedy,
+        optional,
         printable,
     )
     from seqcodecs._base.kernels import BitReader, BitWriter, Structure, decode_together, encode_together

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from seqcodecs._base.lazy import Deferred
+from seqcodecs._base.lazy import Deferred, load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -204,3 +204,14 @@ class WorkOn:
                 remedy=memory_remedy(self._threads),
                 file=self._file,
             ) from error
+
+
+def optional(module: str, *, extra: str, purpose: str) -> typing.Any:
+    """Import an optional dependency, or say which extra installs it."""
+    try:
+        return load(module)
+    except ImportError as error:
+        raise MissingDependencyError(
+            f"{purpose} needs the package {module.partition('.')[0]} ({error})",
+            remedy=f"Install it with: pip install 'cramio[{extra}]'",
+        ) from error

@@ -1,3 +1,4 @@
+# cython: binding=True
 """The compiled helpers of every format."""
 
 include "structure.pxi"

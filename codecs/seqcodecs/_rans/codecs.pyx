@@ -1,3 +1,4 @@
+# cython: binding=True
 """Both rANS codecs, which share their vector code."""
 
 include "rans_4x8.pxi"

@@ -5,7 +5,7 @@ from libc.string cimport memmove, memset
 
 from seqcodecs._base.append cimport extend
 from seqcodecs._base.buffer cimport buffer_free, buffer_reserve
-from seqrecords._reference.bases cimport PackedBases
+from seqrecords._reference.kernels cimport PackedBases
 from seqrecords._reference.packing cimport BLOCK_BASES, Letters, fill_letters, unpack
 
 

@@ -11,7 +11,7 @@ from support import SIMD_LEVELS, run_python
 
 DIGESTS = """
 import pickle, sys
-from seqrecords._reference.md5 import md5_digests
+from seqrecords._reference.kernels import md5_digests
 with open(sys.argv[1], "rb") as groups:
     for texts in pickle.load(groups):
         print(*(digest.hex() for digest in md5_digests([iter(chunks) for chunks in texts])))

@@ -1,4 +1,3 @@
-# cython: annotation_typing=False
 """What follows from a record's CIGAR. The values are pysam's, down to its odd cases."""
 
 cimport cython
@@ -19,11 +18,9 @@ from seqrecords._columns.columns cimport (
     consumes_query,
 )
 from seqrecords._columns.row cimport Row, operation_count, operations_of
-from seqrecords._model.record_fields cimport need
-from seqrecords._model.record_tags cimport TaggedRecord
 from seqrecords._text.parse_values cimport is_digit
 
-from array import array
+import array
 
 cdef enum:  # Sets of operations, a bit for each.
     ALIGNED = 0x181  # M = X
@@ -119,14 +116,14 @@ cdef class AlignedRecord(TaggedRecord):
 
     def get_cigar_stats(self) -> tuple[array, array]:
         """The bases and the number of each operation, in the order MIDNSHP=XB. The bases end with NM."""
-        bases, blocks = [0] * (EDITS + 1), array("I", [0] * (EDITS + 1))
+        bases, blocks = [0] * (EDITS + 1), array.array("I", [0] * (EDITS + 1))
         for operation, length in self.cigartuples or ():
             bases[operation] += length
             blocks[operation] += 1
         if self.has_tag("NM") and isinstance(edits := self.get_tag("NM"), int):
             bases[EDITS] = edits
         # pysam's type, unless a number would wrap around in it.
-        return array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks
+        return array.array("q" if min(bases) < 0 or max(bases) >> 32 else "I", bases), blocks
 
     @cython.critical_section
     def get_blocks(self) -> list[tuple[int, int]]:

@@ -12,9 +12,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset, strlen
 
 from seqcodecs._base.buffer cimport buffer_append, load16, load32, store32, store64
-from seqrecords._arrow.abi cimport Array
 from seqrecords._arrow.cells cimport MOST_INLINE
-from seqrecords._arrow.text cimport Text, as_utf8, start_text
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     Columns,
@@ -150,13 +148,13 @@ cdef Array positions(size_t count, const int64_t* from_zero):
     return array
 
 
-cdef inline uint8_t* put(uint8_t* out, uint8_t byte) noexcept nogil:
+cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:
     out[0] = byte
     return out + 1
 
 
 cdef Array copied_text(size_t count, const int64_t* offsets, const uint8_t* data):
-    cdef Text text
+    cdef TextColumn text
     cdef size_t row, size, empty = 0
     for row in range(count):
         empty += offsets[row] == offsets[row + 1]
@@ -169,13 +167,13 @@ cdef Array copied_text(size_t count, const int64_t* offsets, const uint8_t* data
         else:
             for row in range(count):
                 size = offsets[row + 1] - offsets[row]
-                out = put_bytes(out, data + offsets[row], size) if size else put(out, c"*")
+                out = put_bytes(out, data + offsets[row], size) if size else put_byte(out, c"*")
                 text.offsets[row + 1] = out - text.data
     return array
 
 
 cdef Array qualities(const Columns* c):
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, c.count, c.seqs.size + c.count)
     cdef uint8_t* out = text.data
     cdef size_t row
@@ -184,21 +182,21 @@ cdef Array qualities(const Columns* c):
             if has_qualities(c, row):
                 out = put_qualities(out, qual_of(c, row), seq_length(c, row))
             else:
-                out = put(out, c"*")
+                out = put_byte(out, c"*")
             text.offsets[row + 1] = out - text.data
     array.shrink(2, out - text.data)
     return array
 
 
 cdef Array cigars(const Columns* c):
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, c.count, MAX_CIGAR_TEXT * (c.cigars.size >> 2) + c.count)
     cdef uint8_t* out = text.data
     cdef size_t row, count
     with nogil:
         for row in range(c.count):
             count = cigar_count(c, row)
-            out = put_cigar(out, cigar_of(c, row), count, &digits) if count else put(out, c"*")
+            out = put_cigar(out, cigar_of(c, row), count, &digits) if count else put_byte(out, c"*")
             text.offsets[row + 1] = out - text.data
     array.shrink(2, out - text.data)
     return array
@@ -213,15 +211,15 @@ cdef Array contigs(const Columns* c, header, bint of_mate):
     cdef size_t row, room = 0
     for row in range(c.count):
         room += 1 if ids[row] < 0 or (of_mate and ids[row] == c.ref_id[row]) else name_size(starts, ids[row])
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, c.count, room)
     cdef uint8_t* out = text.data
     with nogil:
         for row in range(c.count):
             if ids[row] < 0:
-                out = put(out, c"*")
+                out = put_byte(out, c"*")
             elif of_mate and ids[row] == c.ref_id[row]:
-                out = put(out, c"=")
+                out = put_byte(out, c"=")
             else:
                 out = put_bytes(out, names + starts[ids[row]], name_size(starts, ids[row]))
             text.offsets[row + 1] = out - text.data
@@ -364,7 +362,7 @@ cdef inline bint is_ascii(const uint8_t* text, size_t size) noexcept nogil:
 
 cdef Array tag_types(const Columns* c):
     """Each row's tags in their order, with BAM's types, as "NM:C ML:BC". A last "\\x" warns of escapes."""
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, c.count, 2 * c.tags.size + 2 * c.count)
     cdef uint8_t* out = text.data
     cdef size_t row, size
@@ -376,11 +374,11 @@ cdef Array tag_types(const Columns* c):
             size = tag_size(tag, tags_of(c, row + 1) - tag)
             while size:
                 out[0], out[1], out[2], out[3], out[4] = tag[0], tag[1], c":", tag[2], tag[3]
-                out = put(out + 4 + (tag[2] == c"B"), c" ")
+                out = put_byte(out + 4 + (tag[2] == c"B"), c" ")
                 is_plain = is_plain and (tag[2] not in b"AZH" or is_ascii(tag, size))
                 tag += size
                 size = tag_size(tag, tags_of(c, row + 1) - tag)
-            out = out - (tag != tags_of(c, row)) if is_plain else put(put(out, c"\\"), c"x")
+            out = out - (tag != tags_of(c, row)) if is_plain else put_byte(put_byte(out, c"\\"), c"x")
             text.offsets[row + 1] = out - text.data
     array.shrink(2, out - text.data)
     return as_utf8(array)
@@ -409,7 +407,7 @@ cdef Array printed(Batch blank, size_t skip):
     cdef const uint8_t* line = lines
     cdef const uint8_t* end = line + len(lines)
     cdef const uint8_t* newline
-    cdef Text text
+    cdef TextColumn text
     cdef Array array = start_text(&text, c.count, len(lines))
     cdef uint8_t* valid = <uint8_t*>memset(array.allocate(0, c.count // 8 + 1), 0, c.count // 8 + 1)
     cdef size_t row, size, before = 2 * SAM_FIELDS + skip  # Each blank field is one character and a tab.

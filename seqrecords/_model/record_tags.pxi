@@ -1,4 +1,3 @@
-# cython: annotation_typing=False
 """A record's tags, as Python values and back."""
 
 cimport cython
@@ -10,7 +9,6 @@ from libc.string cimport memcpy, strlen
 from seqcodecs._base.buffer cimport load32
 from seqrecords._columns.row cimport TAGS, Span
 from seqrecords._columns.tags cimport find_tag, fixed_size, is_integer, load_integer, store_integer, tag_size
-from seqrecords._model.record_fields cimport RecordFields, any_text, array_of
 from seqrecords._text.parse_values cimport Text, array_type, is_graphic, is_hex_bytes
 
 import array

@@ -1,18 +1,24 @@
-"""Builds Arrow's large strings, whose 64-bit offsets have no limit at 2 GB."""
-
 from libc.stdint cimport int64_t, uint8_t
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
-from seqrecords._arrow.abi cimport Array
+from seqrecords._arrow.abi cimport ArrowArray
 
 
-cdef struct Text:
+cdef class Array:
+    cdef ArrowArray c
+
+    cdef void* allocate(self, int index, size_t size) except NULL
+    cdef void shrink(self, int index, size_t size) noexcept
+    cdef int move_to(self, ArrowArray* target) except -1
+
+
+cdef struct TextColumn:  # Arrow's large strings, whose 64-bit offsets have no limit at 2 GB.
     int64_t* offsets
     uint8_t* data
 
 
-cdef inline Array start_text(Text* text, size_t rows, size_t room):
+cdef inline Array start_text(TextColumn* text, size_t rows, size_t room):
     cdef Array array = Array(rows, 3)
     text.offsets = <int64_t*>array.allocate(1, 8 * (rows + 1))
     text.data = <uint8_t*>array.allocate(2, room)

@@ -6,7 +6,6 @@ from libc.string cimport memset
 
 from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
 from seqcodecs._base.buffer cimport buffer_free
-from seqrecords._arrow.abi cimport Array
 from seqrecords._arrow.cells cimport Cell, Column, Number, cell_of, is_text, number_of, plain_cell, text_of
 from seqrecords._arrow.row_tags cimport (
     CIGAR,
@@ -43,9 +42,6 @@ from seqrecords._text.parse_values cimport Text, is_just, length_of, parse_bases
 
 from seqcodecs._base import limits
 
-
-cdef enum:
-    NAMES = 65536  # A tag's name is two bytes.
 
 MOST_POSITION = INT64_MAX >> 2  # so that adding a CIGAR's length never overflows
 

@@ -5,14 +5,9 @@ from libc.string cimport memchr, memcmp, memcpy
 
 from seqcodecs._base.append cimport put, put64, reserve
 from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
-from seqrecords._reference.bases cimport PackedBases, is_space, pack, read_even_lines
-from seqrecords._reference.md5 cimport md5_of_joined
-
-include "indexing.pxi"
 
 
 cdef enum:
-    DIGEST_SIZE = 16
     MOST_DIGITS = 18
     SHORT_CONTIG = 1 << 18  # bases
     MOST_BASES = 1 << 25  # of the contigs that are read in one call
