@@ -78,7 +78,7 @@ cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint ad
     m.plain &= not (m.bypass or parameters.initial_values)
     m.is_two_bits = m.binarization == BI and m.bypass and m.size == m.subsym_size == 2 and not (m.diff or m.order)
     m.has_bare_numbers = parameters.binarization == EG and m.slots == 1 and not (m.bypass or m.diff or m.order)
-    if m.binarization == BI and m.subsym_size == 1:  # The same bins, in the same contexts.
+    if m.binarization == BI and m.subsym_size == 1 and not m.has_lut:  # The same bins, in the same contexts.
         m.binarization, m.cmax = TU, 1
     m.walkable = m.binarization == TU and _has_own_contexts(m) and not (m.bypass or m.diff or parameters.initial_values)
     fill_states(&m.states, adaptive)

@@ -178,6 +178,17 @@ def test_a_row_of_every_byte_matches_the_text(binarization, cmax):
     assert decode(parameters, payload, 1) == bytes(symbols)
 
 
+@pytest.mark.parametrize(("order", "transform"), [(0, 0), (2, 0), (1, LUT), (2, LUT)])
+@pytest.mark.parametrize("size", [1, 3])
+def test_subsymbols_of_one_bit_match_the_text(size, order, transform):
+    """Under a look-up table, BI takes a bin even where the row has one entry."""
+    parameters = plain(BI, size, 1, order, subsym_transform=transform)
+    for symbols in ([0, 1, 0, 0, 1, 0, 1, 0] * 5, random.Random(0).choices(range(2**size), k=99)):
+        payload = len(symbols).to_bytes(4) + by_hand.stream(parameters.streams[0], symbols)
+        assert encode(parameters, symbols, 1) == payload
+        assert decode(parameters, payload, 1) == bytes(symbols)
+
+
 def runs_of(rng, mean, values, count=9000):
     """Enough symbols for runs to be coded many bins at a time."""
     symbols = []
