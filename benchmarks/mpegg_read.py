@@ -1,4 +1,4 @@
-"""Reading MPEG-G: files that Genie wrote with its defaults, to FASTQ. Needs `genie` on PATH."""
+"""Reading MPEG-G: our files beside samtools reading CRAM, and those of Genie, if it is on PATH, beside Genie."""
 
 import shutil
 import sys
@@ -7,11 +7,39 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import timing
-from mpegg_write import GENIE_CODERS
-from timing import Bench, Command, Result, cramio, run
+from mpegg_write import GENIE_CODERS, reference_of
+from timing import Bench, Command, Result, cramio, run, samtools
+
+# The least speeds to reach, against CRAM 3.1 to SAM.
+BARS = {
+    ("novaseq", "cabac"): 0.8,
+    ("ubam", "cabac"): 0.5,
+    ("unsorted", "cabac"): 0.5,
+    ("novaseq", "zstd"): 1.5,
+}
 
 
 def jobs(bench: Bench) -> Iterator[Result]:
+    yield from beside_cram(bench)
+    yield from beside_genie(bench)
+
+
+def beside_cram(bench: Bench) -> Iterator[Result]:
+    coded = bench.work / "ours.mgg"
+    for (shape, entropy), bar in BARS.items():
+        job, reference = f"{shape} .mgg to SAM ({entropy})", reference_of(bench, shape)
+        memory = f"Memory, {job} at -@32" if (shape, entropy) == ("novaseq", "cabac") else None
+        if not (bench.wants(job) or (memory and bench.wants(memory))):
+            continue
+        run(cramio("convert", bench.data / f"{shape}.bam", coded, *reference, "--entropy", entropy), cores=2)
+        arguments = (*reference, "-o", "/dev/null")
+        peers = samtools("view", *arguments, bench.data / f"{shape}.cram")
+        yield from bench.race(job, cramio("view", *arguments, coded), peers, bar=bar)
+        if memory:
+            yield from bench.memory(memory, cramio("view", "-@32", *arguments, coded), bar=480, cores=2)
+
+
+def beside_genie(bench: Bench) -> Iterator[Result]:
     if shutil.which("genie") is None:
         print("genie is not on PATH, so the jobs that read its files are left out", file=sys.stderr)
         return

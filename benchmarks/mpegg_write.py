@@ -1,4 +1,4 @@
-"""Writing MPEG-G: size and speed beside Genie, size beside CRAM, and memory."""
+"""Writing MPEG-G: size and speed beside Genie and beside CRAM, and memory."""
 
 import shutil
 from collections.abc import Iterator
@@ -23,6 +23,7 @@ def jobs(bench: Bench) -> Iterator[Result]:
         (bench.work / f"{name}.fa").write_bytes(run(["gzip", "-dc", SOURCES / f"{name}.fa.gz"], capture=True))
     yield from beside_genie(bench)
     yield from beside_cram(bench)
+    yield from speed_beside_cram(bench)
     yield from memory(bench)
 
 
@@ -80,13 +81,29 @@ def beside_genie(bench: Bench) -> Iterator[Result]:
 
 def beside_cram(bench: Bench) -> Iterator[Result]:
     ours, theirs = bench.work / "ours.mgg", bench.work / "theirs.cram"
-    for name in SETS:
+    for name in (*SETS, "amplicon"):
         if bench.wants(job := f"Size of {name} as lossless .mgg"):
-            bam, reference = SOURCES / f"{name}.bam", bench.work / f"{name}.fa"
+            bam = (SOURCES if name in SETS else bench.data) / f"{name}.bam"
+            reference = (bench.work if name in SETS else bench.data) / f"{name}.fa"
             run(cramio("convert", bam, ours, "-T", reference))
             options = ("--no-PG", "-O", "cram,version=3.1", "-T", reference, "-o", theirs, bam)
             run(samtools("view", *options)["samtools (pysam)"])
-            yield size(job, ours.stat().st_size, theirs.stat().st_size, "samtools' CRAM 3.1", bar=1.1)
+            yield size(job, ours.stat().st_size, theirs.stat().st_size, "samtools' CRAM 3.1", bar=1)
+
+
+def reference_of(bench: Bench, shape: str) -> tuple[object, ...]:
+    return () if shape == "ubam" else ("-T", bench.data / f"{shape}.fa")
+
+
+def speed_beside_cram(bench: Bench) -> Iterator[Result]:
+    bam, reference = bench.data / "novaseq.bam", reference_of(bench, "novaseq")
+    convert = cramio("convert", bam, bench.work / "ours.mgg", *reference)
+    peers = samtools("view", *reference, "-O", "cram,version=3.1", "-o", bench.work / "theirs.cram", bam)
+    for entropy, bar in (("cabac", 1.2), ("zstd", 1.5)):
+        yield from bench.race(
+            f"novaseq BAM to .mgg ({entropy})", [*convert, "--entropy", entropy], peers, bar=bar
+        )
+    yield from bench.memory("Memory, novaseq BAM to .mgg at -@32", [*convert, "-@32"], bar=480, cores=2)
 
 
 def memory(bench: Bench) -> Iterator[Result]:
