@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from _thread import _local
+from functools import partial
+
 import deflate
 
 from seqcodecs._base import Bytes, Codec, limits
@@ -175,6 +178,11 @@ class Xz(_Streamed):
         return rest
 
 
+# Each thread keeps its own, since making one takes longer than coding a short stream.
+_zstd_contexts = _local()
+_HIGHEST_KEPT_LEVEL = 6  # Above it, a context may hold tens of megabytes.
+
+
 class Zstd(_Concatenable):
     """Zstandard (RFC 8878). Options: `level`, 1 to 22; or `few_matches`, for data with few long repeats."""
 
@@ -186,16 +194,24 @@ class Zstd(_Concatenable):
         import zstandard
 
         self._check_level(level)
-        if few_matches:
+        kept, key = _zstd_contexts.__dict__, "few" if few_matches else str(level)
+        compressor: zstandard.ZstdCompressor | None = kept.get(key)
+        if compressor is None and few_matches:
             chosen = zstandard.ZstdCompressionParameters.from_level(1, min_match=7, hash_log=6)
-            return zstandard.ZstdCompressor(compression_params=chosen).compress(data)
-        return zstandard.ZstdCompressor(level=level).compress(data)
+            compressor = kept[key] = zstandard.ZstdCompressor(compression_params=chosen)
+        elif compressor is None:
+            compressor = zstandard.ZstdCompressor(level=level)
+            if level <= _HIGHEST_KEPT_LEVEL:
+                kept[key] = compressor
+        return compressor.compress(data)
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         import zstandard
 
         self._check_size(size or 0, None)
-        decompressor = zstandard.ZstdDecompressor(max_window_size=1 << zstandard.WINDOWLOG_MAX)
+        make = partial(zstandard.ZstdDecompressor, max_window_size=1 << zstandard.WINDOWLOG_MAX)
+        if not hasattr(_zstd_contexts, "decompressor"):
+            _zstd_contexts.decompressor = make()
         rest = memoryview(data).cast("B")
         parts: list[bytes] = []
         total = 0
@@ -209,11 +225,11 @@ class Zstd(_Concatenable):
                 if stated > 0:
                     total += stated
                     self._check_so_far(total, size)
-                    parts.append(decompressor.decompress(frame))
+                    parts.append(_zstd_contexts.decompressor.decompress(frame))
                 elif blocks:  # Only a frame that is read in chunks has its window allocated.
                     if (window := zstandard.get_frame_parameters(frame).window_size) > _USUAL_WINDOW:
                         limits._check("block", window, "bytes in the window of zstd data")
-                    for part in decompressor.read_to_iter(bytes(frame)):
+                    for part in make().read_to_iter(bytes(frame)):
                         total += len(part)
                         self._check_so_far(total, size)
                         parts.append(part)

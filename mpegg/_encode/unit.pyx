@@ -1,5 +1,6 @@
 """Turns the records of one access unit into descriptor subsequences (ISO/IEC 23092-2, 10.4, backwards)."""
 
+cimport cython
 from libc.string cimport memcpy, memset
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
@@ -46,7 +47,7 @@ from mpegg._entropy.constants cimport (
     SUBSTITUTION,
     UREADS,
 )
-from mpegg._entropy.words cimport next_difference, reversed_bytes
+from mpegg._entropy.words cimport next_difference, prefetch_read, reversed_bytes
 from seqcodecs._base.append cimport extend, out_of_memory, put, put64, put8, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
 from seqcodecs._base.wire cimport new_bytes
@@ -83,8 +84,10 @@ cdef enum:
     MOST_SUBSEQUENCES = 8  # as pair has
     STANDARD_FLAGS = 3  # subsequences of flags (Table 26)
     GENIE_FLAGS = 5
+    AHEAD = 8  # reads. Those of a unit lie scattered in their batch, where no hardware prefetches them.
 
 
+@cython.final
 cdef class UnitEncoder:
     """Collects the symbols of one access unit. `genie` chooses the forms that Genie reads."""
 
@@ -128,7 +131,7 @@ cdef class UnitEncoder:
         """
         cdef const uint32_t* rows = <const uint32_t*><const char*>self.plan.rows
         cdef const uint8_t* segments = self.plan.segments
-        cdef size_t record, count = len(self.plan.segments)
+        cdef size_t record, i, count = len(self.plan.segments)
         cdef int64_t previous = self.plan.start
         self.reference, self.sequence_ids = reference, <const int32_t*><const char*>sequence_ids
         self.assembles = reference is None and self.plan.class_id != CLASS_U
@@ -139,6 +142,11 @@ cdef class UnitEncoder:
                 if self.plan.class_id != CLASS_U:
                     put64(&self.streams[POS][0], self.c.pos[rows[0]] - previous)
                     previous = self.c.pos[rows[0]]
+                if self.plan.class_id != CLASS_P and record + AHEAD + 1 < count:
+                    for i in range(segments[record]):
+                        prefetch_read(seq_of(self.c, rows[i + AHEAD]))
+                        if reference is not None:
+                            prefetch_read(reference.of(rows[i + AHEAD]))
                 self.add_record(record, rows, segments[record])
                 rows += segments[record]
 
@@ -158,6 +166,8 @@ cdef class UnitEncoder:
                     put64(&self.streams[RGROUP][0], self.reads.group[rows[0]])
                 if self.plan.has_qualities:
                     for segment in range(segments[record]):
+                        if record + AHEAD + 1 < count:
+                            prefetch_read(qual_of(self.c, rows[segment + AHEAD]))
                         self.add_qualities(rows[segment])
                 rows += segments[record]
             if not flags:  # With no block they read as zeros, in both dialects.

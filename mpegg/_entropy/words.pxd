@@ -9,6 +9,24 @@ cdef extern from "seqcodecs/_base/hints.h" nogil:
     unsigned lowest_bit(uint64_t bits)
 
 
+cdef extern from * nogil:
+    """
+    #ifdef __GNUC__
+    #define prefetch_line(address) __builtin_prefetch(address)
+    #else
+    #define prefetch_line(address) ((void)0)
+    #endif
+    """
+    void prefetch_line(const void* address)
+
+
+cdef inline void prefetch_read(const uint8_t* values) noexcept nogil:
+    """The start of the bases or qualities of a read that will be wanted soon."""
+    prefetch_line(values)
+    prefetch_line(values + 64)
+    prefetch_line(values + 128)
+
+
 cdef inline size_t next_difference(
     const uint8_t* bases, const uint8_t* reference, size_t at, size_t stop, bint n_differs
 ) noexcept nogil:

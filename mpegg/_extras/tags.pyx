@@ -3,8 +3,9 @@
 A layout lists a row's tags as entries of four bytes: the name, the type, and where the value comes from.
 """
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memchr, memcmp, memcpy
+from libc.string cimport memchr, memcpy
 
 from mpegg._entropy.words cimport next_difference
 from mpegg._extras.values cimport (
@@ -59,6 +60,7 @@ cdef enum:
     PREDICTED_ENTRIES = 64
 
 
+@cython.final
 cdef class Predictor:
     """Works out values from the plain rows. `stems` may be empty if no value comes from a name."""
 
@@ -66,19 +68,24 @@ cdef class Predictor:
     cdef const int32_t* mate
     cdef const int64_t* stem
     cdef Projection reference
+    cdef OwnedBytes md  # with `nm`, of the row `compared`
+    cdef int64_t nm, compared
     cdef object inputs  # what the pointers point into
 
     def __init__(self, Batch plain not None, bytearray mates, bytearray stems, Projection reference):
         self.inputs = plain, mates, stems
-        self.c, self.reference = &plain.c, reference
+        self.c, self.reference, self.md, self.compared = &plain.c, reference, OwnedBytes(), -1
         self.mate, self.stem = <const int32_t*><char*>mates, <const int64_t*><char*>stems
 
     cdef int put_value(self, Buffer* out, size_t row, uint8_t type, int origin) except -1 nogil:
         """Append the value, as BAM stores it. False if `origin` gives this row none of this type."""
         cdef int32_t mate = self.mate[row]
         cdef bint aligned = self.reference is not None and not self.c.flag[row] & UNMAPPED
+        if aligned and origin in (EDIT_DISTANCE, MISMATCHES) and self.compared != <int64_t>row:
+            self.md.buffer.size = 0
+            self.nm, self.compared = compare(&self.md.buffer, self.c, row, self.reference.of(row)), row
         if origin == EDIT_DISTANCE:
-            return aligned and put_integer(out, type, compare(NULL, self.c, row, self.reference.of(row)))
+            return aligned and put_integer(out, type, self.nm)
         if origin == MATE_MAPQ:
             return mate >= 0 and put_integer(out, type, self.c.mapq[mate])
         if type != c"Z":
@@ -86,7 +93,7 @@ cdef class Predictor:
         if origin == READ_GROUP and tags_length(self.c, row):
             put(out, tags_of(self.c, row) + 3, tags_length(self.c, row) - 4)
         elif origin == MISMATCHES and aligned:
-            compare(out, self.c, row, self.reference.of(row))
+            put(out, self.md.buffer.data, self.md.buffer.size)
         elif origin == MATE_CIGAR and mate >= 0:
             put_cigar(out, cigar_of(self.c, mate), cigar_count(self.c, mate))
         elif origin == TAIL or origin == SECOND_TAIL:
@@ -131,7 +138,7 @@ cdef int put_cigar(Buffer* out, const uint32_t* words, size_t count) except -1 n
 
 
 cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* reference) except -1 nogil:
-    """Returns NM, and appends MD unless `md` is NULL. An N matches nothing."""
+    """Returns NM, and appends MD. An N matches nothing."""
     cdef const uint8_t* bases = seq_of(c, row)
     cdef int64_t edits = 0, matches = 0
     cdef size_t i, at, matched, length
@@ -142,13 +149,12 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
             matched = 0
             at = next_difference(bases, reference, 0, length, True)
             while at < length:
-                if md != NULL:
-                    append_decimal(md, matches + at - matched)
-                    put8(md, reference[at])
+                append_decimal(md, matches + at - matched)
+                put8(md, reference[at])
                 edits, matches, matched = edits + 1, 0, at + 1
                 at = next_difference(bases, reference, matched, length, True)
             matches += length - matched
-        elif operation == CIGAR_DELETION and md != NULL:
+        elif operation == CIGAR_DELETION:
             append_decimal(md, matches)
             put8(md, c"^")
             put(md, reference, length)
@@ -156,8 +162,7 @@ cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* re
         edits += length if operation == CIGAR_INSERTION or operation == CIGAR_DELETION else 0
         bases += length if consumes_query(operation) else 0
         reference += length if operation == CIGAR_MATCH or operation == CIGAR_DELETION else 0
-    if md != NULL:
-        append_decimal(md, matches)
+    append_decimal(md, matches)
     return edits
 
 
@@ -165,7 +170,7 @@ cdef const uint8_t* find_leading(const uint8_t* tags, size_t length, const uint8
     """The first of a row's first PREDICTED_ENTRIES tags that has the name and type in `key`, or NULL."""
     cdef size_t size = tag_size(tags, length), seen = 0
     while size and seen < PREDICTED_ENTRIES:
-        if memcmp(tags, key, 3) == 0:
+        if tags[0] == key[0] and tags[1] == key[1] and tags[2] == key[2]:
             return tags
         tags += size
         length -= size
@@ -183,6 +188,7 @@ cdef inline int likely_origin(const uint8_t* tag) noexcept nogil:
     return STORED
 
 
+@cython.final
 cdef class TagWriter:
     cdef Predictor predictor
     cdef Batch source
@@ -248,7 +254,7 @@ cdef class TagWriter:
         value.size = 0
         if not self.predictor.put_value(value, row, tag[2], origin):
             return False
-        return value.size == size - 3 and memcmp(value.data, tag + 3, value.size) == 0
+        return value.size == size - 3 == common_prefix(value.data, value.size, tag + 3, size - 3)
 
     cdef int store(self, size_t row, const uint8_t* tag, size_t size, int origin) except -1 nogil:
         cdef size_t kept = 0, tail_length, key = self.keys.add(tag, 3)
@@ -278,6 +284,7 @@ cdef struct LayoutEntry:
     uint32_t column  # the index of its cursor
 
 
+@cython.final
 cdef class TagReader:
     """Restores the tags whose names are `wanted`, or all for None, from the layouts and their columns."""
 

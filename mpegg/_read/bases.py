@@ -237,7 +237,11 @@ class Bases:
         if id(box) not in self._finders:
             uri = _uri_field(box)
             lines = {s.name: contig_line(s, box) | uri for s in self._contigs.sequences(dataset).values()}
-            header = Header({"SQ": list(lines.values())})
+            fields = [[f"{tag}:{value}" for tag, value in line.items()] for line in lines.values()]
+            if all(field.isprintable() for line in fields for field in line):  # Text is quicker to check.
+                header = Header("".join("\t".join(("@SQ", *line)) + "\n" for line in fields))
+            else:
+                header = Header({"SQ": list(lines.values())})
             self._finders[id(box)] = References(self._contigs.user_fasta(), header, self._source.name)
         return self._finders[id(box)]
 

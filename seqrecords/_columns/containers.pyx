@@ -95,6 +95,9 @@ cdef void merge_sort(Keyed* items, size_t count, Keyed* spare) noexcept nogil:
         merge_sort(right, count - half, spare)
     if not precedes(right, right - 1):
         return
+    # In input that is nearly sorted, most of the first half stays where it is.
+    while half > 8 and not precedes(right, items + half // 2):
+        items, half = items + half // 2, half - half // 2
     memcpy(spare, items, half * sizeof(Keyed))
     while left < spare + half and right < end:  # No branch on the order, which the CPU could not foresee.
         takes_right = precedes(right, left)

@@ -14,6 +14,10 @@ cdef extern from "seqcodecs/_cabac/tables.h" nogil:
     const uint8_t TRANS_IDX_LPS[64]
 
 
+cdef extern from "seqcodecs/_cabac/search.h" nogil:
+    int highest_bit(uint32_t bits)
+
+
 cdef enum:
     MAX_BYPASS_BINS = 15  # that are coded in one step
     INITIAL_RANGE = 510  # ivlCurrRange
@@ -185,11 +189,12 @@ cdef inline void encode_decision(
 ) noexcept nogil:
     cdef uint32_t state = context[0], is_lps = (state ^ bin) & 1
     cdef uint32_t mask = 0 - is_lps  # since a branch would be unpredictable
-    cdef uint32_t lps = _by_range(states.lps[state], e.range), mps = e.range - lps
-    cdef uint32_t shift = _by_range(states.shifts[state] & mask, e.range) | ((mps | mask) < 256)
-    e.low = (e.low + (mps & mask)) << shift
-    e.range = (mps & ~mask | lps & mask) << shift
-    e.pending += shift
+    cdef uint32_t lps = _by_range(states.lps[state], e.range)
+    cdef uint32_t width = ((e.range + 1) & ~mask) + (lps ^ ~mask)  # lps, or else range - lps
+    cdef int top = highest_bit(width)
+    e.low = (e.low + (e.range - lps & mask)) << 8 - top
+    e.range = width << 8 >> top
+    e.pending += 8 - top
     context[0] = states.after[is_lps][state]
     drain(e)
 

@@ -8,9 +8,9 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
-from seqcodecs._cabac.engine cimport POINT, BinDecoder, StateTables, refill
+from seqcodecs._cabac.engine cimport POINT, BinDecoder, StateTables, highest_bit, refill
 from seqcodecs._cabac.model cimport EVEN_ODDS, CabacModel, row_at
-from seqcodecs._cabac.runs cimport RUN_BINS, decode_run, highest_bit, starts_run
+from seqcodecs._cabac.runs cimport RUN_BINS, decode_run, starts_run
 
 
 cdef enum:

@@ -15,15 +15,15 @@ from seqcodecs._cabac.engine cimport (
     StateTables,
     drain,
     encode_decision,
+    highest_bit,
     refill,
 )
 
 
-cdef extern from "seqcodecs/_cabac/runs.h" nogil:
+cdef extern from "seqcodecs/_cabac/search.h" nogil:
     unsigned count_above(const uint16_t* numbers, unsigned limit)
     uint64_t repeated_bytes(const uint8_t* bytes)
     unsigned lowest_bit(uint64_t bits)
-    int highest_bit(uint32_t bits)
 
 
 cdef enum:

@@ -1,6 +1,6 @@
-/* The searches of runs.pxd. */
-#ifndef CRAMIO_CABAC_RUNS_H
-#define CRAMIO_CABAC_RUNS_H
+/* Searches among bytes, numbers and bits, most of them for runs.pxd. */
+#ifndef CRAMIO_CABAC_SEARCH_H
+#define CRAMIO_CABAC_SEARCH_H
 
 #include "seqcodecs/_base/hints.h"
 #include "seqcodecs/_base/simd.h"
