@@ -45,6 +45,7 @@ if TYPE_CHECKING:
         locate_options,
         located,
         message_without_secrets,
+        names_gzip,
         outputs_in,
         split_input,
         split_output,
@@ -53,7 +54,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.old_indexes import other_indexes, warn_of_old_index, warn_of_old_indexes
     from seqrecords._io.opening import open_source, read_beside
-    from seqrecords._io.output import Output, hidden_name, names_gzip
+    from seqrecords._io.output import Output, hidden_name
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
     from seqrecords._io.ranges import merged
     from seqrecords._io.sniff import detect

@@ -78,6 +78,10 @@ def is_url(location: str) -> bool:
     return bool(found) and len(scheme) > 1 and scheme.replace("::", "").replace("+", "").isalnum()
 
 
+def names_gzip(name: str) -> bool:
+    return name.lower().endswith((".gz", ".bgz"))
+
+
 def has_room_beside(location: str | None) -> bool:
     """Whether files can be written there: not over HTTP, nor in one of fsspec's chains, such as an archive."""
     if location is None or not is_url(location):

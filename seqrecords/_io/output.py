@@ -8,7 +8,15 @@ import os
 import stat
 import sys
 
-from seqrecords._io.location import Location, Staged, is_url, local_path, storage_options_of, without_secrets
+from seqrecords._io.location import (
+    Location,
+    Staged,
+    is_url,
+    local_path,
+    names_gzip,
+    storage_options_of,
+    without_secrets,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -31,10 +39,6 @@ def _open_apart(path: str, flags: int) -> int:
     finally:
         for descriptor in descriptors:
             os.close(descriptor)
-
-
-def names_gzip(name: str) -> bool:
-    return name.lower().endswith((".gz", ".bgz"))
 
 
 def hidden_name() -> str:

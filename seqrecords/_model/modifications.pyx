@@ -9,15 +9,7 @@ from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqcodecs._base.decimal cimport MAX_DIGITS, put_small
 from seqrecords._arrow.kernels cimport Array, TextColumn, start_text
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport (
-    FIELD_FLAG,
-    FIELD_SEQ,
-    REVERSE,
-    UNMAPPED,
-    Columns,
-    consumes_query,
-    consumes_reference,
-)
+from seqrecords._columns.columns cimport REVERSE, UNMAPPED, Columns, consumes_query, consumes_reference
 from seqrecords._columns.row cimport Row, operation_count, operations_of, view_row
 from seqrecords._model.mm_parser cimport (
     BAD_ML_COUNT,
@@ -31,9 +23,8 @@ from seqrecords._model.mm_parser cimport (
     free_parser,
     parse_calls,
 )
-from seqrecords._model.record cimport RecordFields, need
 
-from seqcodecs._base import CorruptFileError, FieldNotLoadedError, limits
+from seqcodecs._base import CorruptFileError, limits
 from seqrecords._arrow import field_array
 
 
@@ -106,16 +97,12 @@ cdef class Parser:
         return 0
 
 
-def calls_of_record(RecordFields record not None, bint forward):
-    need(record, FIELD_FLAG | FIELD_SEQ)
-    if not (
-        (record.selection.has_tag("MM") and record.selection.has_tag("ML"))
-        or (record.selection.has_tag("Mm") and record.selection.has_tag("Ml"))
-    ):
-        raise FieldNotLoadedError("MM or ML was left out in reading", remedy="Add MM, ML and MN to tags=.")
+def calls_of_record(Batch batch not None, bint forward):
+    """The record is the batch's only row."""
     cdef Row row
-    with cython.critical_section(record):
-        _keep_alive, row = record.storage, record.row
+    if batch.c.count != 1:
+        raise ValueError(f"a batch of {batch.c.count} rows is not one record")
+    view_row(&row, &batch.c, 0)
     cdef Parser parser = Parser(False)
     cdef size_t i, count = parser.parse(&row)
     cdef bint is_reverse = row.flag & REVERSE != 0

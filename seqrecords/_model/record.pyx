@@ -71,6 +71,14 @@ DICT_KEYS = (
 NO_HEADER = Header()
 
 
+cdef Batch as_batch(RecordFields record):
+    """A copy, for what is written on batches."""
+    cdef Batch batch = Batch(NO_HEADER if record._header is None else record._header)
+    if not append_row(&batch.c, &record.row):
+        raise MemoryError
+    return batch
+
+
 # A bit of FLAG as a boolean attribute, which is true when the bit is as in `when`.
 cdef class FlagBit:
     cdef readonly str __doc__  # of each attribute, so the class has none
@@ -149,12 +157,9 @@ cdef class Record(AlignedRecord):
         need(self, ALL_FIELDS)
         if self._header is None and max(self.row.ref_id, self.row.next_ref_id) >= 0:
             raise ValueError("a record needs a header to have contig names")
-        cdef Batch batch = Batch(NO_HEADER if self._header is None else self._header)
-        if not append_row(&batch.c, &self.row):
-            raise MemoryError
         from seqrecords._text import format_batch
 
-        line = format_batch(batch)
+        line = format_batch(as_batch(self))
         return str(line[:len(line) - 1], "utf-8", "surrogateescape")
 
     def to_dict(self) -> dict[str, object]:

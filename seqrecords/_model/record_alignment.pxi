@@ -4,6 +4,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
+from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
@@ -21,6 +22,8 @@ from seqrecords._columns.row cimport Row, operation_count, operations_of
 from seqrecords._text.parse_values cimport is_digit
 
 import array
+
+from seqcodecs._base import FieldNotLoadedError
 
 cdef enum:  # Sets of operations, a bit for each.
     ALIGNED = 0x181  # M = X
@@ -248,7 +251,16 @@ cdef int64_t clipped_length(const uint32_t* word, size_t count, int step) noexce
 cdef object modified_bases(AlignedRecord record, bint forward):
     from seqrecords._model.modifications import calls_of_record
 
-    return calls_of_record(record, forward)
+    need(record, FIELD_FLAG | FIELD_SEQ)
+    if not (
+        (record.selection.has_tag("MM") and record.selection.has_tag("ML"))
+        or (record.selection.has_tag("Mm") and record.selection.has_tag("Ml"))
+    ):
+        raise FieldNotLoadedError("MM or ML was left out in reading", remedy="Add MM, ML and MN to tags=.")
+    cdef Batch batch
+    with cython.critical_section(record):
+        batch = as_batch(record)
+    return calls_of_record(batch, forward)
 
 
 cdef object unclipped(AlignedRecord record, values):
