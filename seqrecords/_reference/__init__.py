@@ -9,8 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._reference.fasta import Contig, Fasta, as_plain_text
     from seqrecords._reference.fasta_index import make_fai
-    from seqrecords._reference.held import HeldSpan, hold
-    from seqrecords._reference.kernels import TOGETHER, PackedBases, md5_digests
+    from seqrecords._reference.kernels import TOGETHER, HeldSpan, PackedBases, hold, md5_digests
     from seqrecords._reference.projection import Projection, as_reference
     from seqrecords._reference.references import WORTH_PACKING, References
 else:

@@ -214,3 +214,15 @@ cdef class PackedBases:
         with nogil:
             pack(&self.packed, data, size)
         return bases
+
+
+# Reference id, start, stop, the contig's length, packed bases, and the index in them of the base at start.
+# A plain tuple, because kernels make and take them by the thousand.
+HeldSpan = tuple
+
+
+def hold(ref_id, start, bytes bases, contig_length):
+    """The HeldSpan of `bases`, which are in upper case."""
+    packed = PackedBases(len(bases))
+    packed.add(bases)
+    return ref_id, start, min(start + len(bases), contig_length), contig_length, packed, 0

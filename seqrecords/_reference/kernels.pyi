@@ -1,7 +1,7 @@
 from collections.abc import Callable, Iterable, Iterator
+from typing import TypeAlias
 
 from seqrecords._columns import Header
-from seqrecords._reference.held import HeldSpan
 
 def from_even_lines(
     text: bytes, first: int, line: int, gap: int, count: int, upper: bool
@@ -40,3 +40,7 @@ class Indexer:
     def __init__(self, offset: int, keeps_empty: bool) -> None: ...
     def add(self, chunk: bytes) -> None: ...
     def finish(self) -> bytes: ...
+
+HeldSpan: TypeAlias = tuple[int, int, int, int, PackedBases, int]
+
+def hold(ref_id: int, start: int, bases: bytes, contig_length: int) -> HeldSpan: ...

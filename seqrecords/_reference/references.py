@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from seqrecords._columns import Header
     from seqrecords._io import SourceLike
-    from seqrecords._reference.held import HeldSpan
+    from seqrecords._reference.kernels import HeldSpan
 
 _MAX_CONTIGS_AHEAD = 64
 WORTH_PACKING = 1 << 20  # Fewer bases cost little to read again.
