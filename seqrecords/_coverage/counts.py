@@ -7,9 +7,9 @@ from collections import Counter
 from contextlib import closing
 
 from seqrecords._columns import Selection
+from seqrecords._coverage.kernels import Sweep, count_bases, count_depth, count_introns
 from seqrecords._coverage.rules import NOT_COUNTED, Rules
 from seqrecords._coverage.scope import EVERY_CONTIG, Scope
-from seqrecords._coverage.sweep import Sweep, count_bases, count_depth, count_introns
 from seqrecords._model import Record, RecordCursor
 from seqrecords._query import END
 

@@ -7,7 +7,7 @@ from functools import partial
 
 from seqcodecs._base import CorruptFileError, RegionError
 from seqrecords._columns import Selection
-from seqrecords._coverage.sweep import Sweep
+from seqrecords._coverage.kernels import Sweep
 from seqrecords._query import END, SpanFilter, resolve
 
 TYPE_CHECKING = False

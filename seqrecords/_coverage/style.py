@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from contextlib import nullcontext
 
-from seqrecords._coverage.pileup import Pileup, PileupColumn, PileupRead
+from seqrecords._coverage.kernels import Pileup, PileupColumn, PileupRead
 from seqrecords._coverage.rules import UNMAPPED, Rules
 from seqrecords._model import Record
 
@@ -13,8 +13,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from seqrecords._columns import Header
+    from seqrecords._coverage.kernels import Sweep
     from seqrecords._coverage.scope import Scope
-    from seqrecords._coverage.sweep import Sweep
     from seqrecords._io import SourceLike
 
 

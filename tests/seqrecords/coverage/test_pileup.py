@@ -8,10 +8,9 @@ import pytest
 
 import cramio
 from piles import assert_same_columns, everything_in, write_pile
-from seqrecords._coverage.pileup import Pileup
+from seqrecords._coverage.kernels import Pileup, Sweep
 from seqrecords._coverage.rules import Rules
 from seqrecords._coverage.style import Style
-from seqrecords._coverage.sweep import Sweep
 from support import BENCH, TESTDATA, needs_shared
 
 pytestmark = pytest.mark.filterwarnings("ignore:multiple_iterators not implemented")

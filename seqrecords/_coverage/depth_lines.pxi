@@ -1,224 +1,23 @@
-"""Sweep: the rows that count, one at a time and in order. And what is counted from them."""
+"""The text of samtools depth."""
 
 cimport cython
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
-from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.stdlib cimport calloc, free
-from libc.string cimport memcpy, memmove, memset
+from libc.string cimport memmove, memset
 
-from seqcodecs._base.append cimport extend, put64, reserve
+from seqcodecs._base.append cimport extend, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqcodecs._base.decimal cimport MAX_DIGITS, put_decimal
-from seqrecords._columns.columns cimport (
-    CIGAR_SKIP,
-    CIGAR_SOFT_CLIP,
-    MATE_UNMAPPED,
-    PAIRED,
-    PROPER_PAIR,
-    REVERSE,
-    UNMAPPED,
-    Columns,
-    cigar_count,
-    cigar_of,
-    covered_end,
-    has_qualities,
-)
-from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
-from seqrecords._columns.interner cimport entry_of
-from seqrecords._columns.open_row cimport query_length
-from seqrecords._coverage.mates cimport Waiting, forget_all, wait, waiting_for
-from seqrecords._coverage.walk cimport (
-    BASE_KINDS,
-    OTHER_BASE,
-    Walk,
-    Window,
-    add_bases,
-    add_depth,
-    step,
-    walk_of,
-)
+from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._coverage.walk cimport Window, add_depth
 from seqrecords._text.fields cimport Digits, fill_digits, put_bytes, put_unsigned
 
 from seqcodecs._base import limits
 
+
 cdef enum:
-    # samtools pairs alignments of one name at any distance, and so keeps half the names of a file.
-    MATE_DISTANCE = 10_000
     WINDOW = 1 << 14  # positions that are printed together
     TEXT_SIZE = 1 << 18
-
-
-@cython.final
-cdef class Sweep:
-    """Takes the rows of `batches` that pass `rules` and overlap the span. A `ref_id` of -1 is every contig.
-
-    `out_of_order(batch, row, number)` gives the error for a row, which has that number in the whole pass. If it is
-    None, any order will do.
-    """
-
-    def __cinit__(self, batches, out_of_order, rules, int32_t ref_id, int64_t start, int64_t stop):
-        self.batches, self.out_of_order = batches, out_of_order
-        self.only_ref_id, self.start, self.stop = ref_id, start, stop
-        self.flag_filter, self.flag_require, self.flag_include = rules.flags
-        self.min_mapping_quality, self.min_base_quality = rules.min_mapping_quality, rules.min_base_quality
-        self.min_length = min(rules.min_length, INT64_MAX)
-        self.ignore_orphans, self.ignore_overlaps = rules.ignore_orphans, rules.ignore_overlaps
-        self.needs_qualities = rules.needs_qualities
-        self.ref_id = -1
-
-    def __dealloc__(self):
-        forget_all(&self.mates)
-
-    def close(self):
-        """End the pass."""
-        self.batches.close()
-
-    cdef int advance(self) except -1 nogil:
-        """Go to the next row. 0 if there is none."""
-        cdef const Columns* c
-        cdef size_t row
-        while not self.is_done:
-            c, row = self.c, self.next_row
-            if c == NULL or row == c.count:
-                self.next_batch()
-                continue
-            self.row, self.next_row = row, row + 1
-            if c.ref_id[row] < 0 or c.flag[row] & self.flag_filter & UNMAPPED:
-                continue
-            if is_before(c.ref_id[row], c.pos[row], self.ref_id, self.pos) and self.out_of_order is not None:
-                self.refuse_order()
-            if c.ref_id[row] != self.ref_id:
-                forget_all(&self.mates)
-            self.ref_id, self.pos, self.end = c.ref_id[row], c.pos[row], covered_end(c, row)
-            if self.accepts():
-                return 1
-        return 0
-
-    cdef int next_batch(self) except -1 with gil:
-        self.rows_before += self.next_row
-        self.batch, self.c, self.next_row = None, NULL, 0  # first, so that the next batch can reuse its memory
-        self.batch = next(self.batches, None)
-        if self.batch is None:
-            self.is_done = True
-            return 0
-        self.c = &self.batch.c
-        return 0
-
-    cdef int refuse_order(self) except -1 with gil:
-        raise self.out_of_order(self.batch, self.row, self.rows_before + self.row)
-
-    cdef bint accepts(self) noexcept nogil:
-        cdef uint16_t flag = self.c.flag[self.row]
-        return not (
-            flag & self.flag_filter
-            or flag & self.flag_require != self.flag_require
-            or self.flag_include and not flag & self.flag_include
-            or self.c.mapq[self.row] < self.min_mapping_quality
-            or self.ignore_orphans and flag & (PAIRED | PROPER_PAIR) == PAIRED
-            or self.pos >= self.stop or self.end <= self.start
-            or self.only_ref_id >= 0 and self.ref_id != self.only_ref_id
-            or self.min_length > 0 and unclipped_length(self.c, self.row) < self.min_length
-            or self.needs_qualities and not has_qualities(self.c, self.row)
-        )
-
-    cdef int64_t first_counted(self) except -1 nogil:
-        """Where the row starts to count: in the span, and if overlaps are ignored, after its mate's end."""
-        cdef const Columns* c = self.c
-        cdef size_t row = self.row
-        cdef Waiting* mate
-        if self.ignore_overlaps and c.flag[row] & (PAIRED | MATE_UNMAPPED) == PAIRED:
-            mate = waiting_for(&self.mates, c, row)
-            if mate != NULL and mate.end >= self.pos - MATE_DISTANCE:
-                mate.c = NULL
-                return max(self.start, mate.end)
-            if c.next_pos[row] < 0 or c.next_ref_id[row] == self.ref_id and c.next_pos[row] <= self.end:
-                wait(&self.mates, Waiting(c, row, self.end), self.pos - MATE_DISTANCE)
-        return self.start
-
-
-cdef int64_t unclipped_length(const Columns* c, size_t row) noexcept nogil:
-    """As in samtools, a soft clip inside a hard one still counts."""
-    cdef const uint32_t* first = cigar_of(c, row)
-    cdef const uint32_t* end = first + cigar_count(c, row)
-    while first < end and first[0] & 15 == CIGAR_SOFT_CLIP:
-        first += 1
-    while first < end and (end - 1)[0] & 15 == CIGAR_SOFT_CLIP:
-        end -= 1
-    return query_length(first, end - first)
-
-
-cdef int32_t* counts_in(target, Py_buffer* view, int64_t count) except NULL:
-    PyObject_GetBuffer(target, view, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
-    if view.len != count * <int64_t>sizeof(int32_t):
-        PyBuffer_Release(view)
-        raise ValueError(f"expected room for {count} counts of 32 bits")
-    return <int32_t*>view.buf
-
-
-def count_depth(Sweep sweep not None, target, bint deletions):
-    """`target` has a zero for each position of the span, and one more."""
-    cdef Py_buffer view
-    cdef int32_t* counts = counts_in(target, &view, sweep.stop - sweep.start + 1)
-    cdef int64_t i, first = sweep.stop, last = sweep.start
-    cdef int32_t depth = 0
-    cdef Window window
-    try:
-        with nogil:
-            while sweep.advance():
-                window = Window(counts, sweep.start, sweep.first_counted(), min(sweep.end, sweep.stop))
-                add_depth(window, sweep.c, sweep.row, sweep.min_base_quality, deletions)
-                first, last = min(first, sweep.pos), max(last, window.stop)
-            for i in range(max(first - sweep.start, 0), last - sweep.start + 1):
-                depth += counts[i]
-                counts[i] = depth
-    finally:
-        PyBuffer_Release(&view)
-
-
-def count_bases(Sweep sweep not None, target, bint by_strand):
-    """`target` has zeros for each strand, if `by_strand`, each kind of base, and each position of the span."""
-    cdef Py_buffer view
-    cdef size_t letter, width = sweep.stop - sweep.start
-    cdef int32_t* counts = counts_in(target, &view, (1 + by_strand) * BASE_KINDS * width)
-    cdef size_t kind_offsets[256]
-    cdef Window window
-    for letter in range(256):
-        kind_offsets[letter] = OTHER_BASE * width
-    for letter in range(<size_t>OTHER_BASE):
-        kind_offsets[(<const uint8_t*>b"ACGT")[letter]] = letter * width
-    try:
-        with nogil:
-            while sweep.advance():
-                window = Window(counts, sweep.start, sweep.first_counted(), sweep.stop)
-                if by_strand and sweep.c.flag[sweep.row] & REVERSE:
-                    window.counts += BASE_KINDS * width
-                add_bases(window, kind_offsets, width, sweep.c, sweep.row, sweep.min_base_quality)
-    finally:
-        PyBuffer_Release(&view)
-
-
-def count_introns(Sweep sweep not None):
-    """How many rows skip each (start, stop)."""
-    cdef OwnedInterner spans = OwnedInterner()
-    cdef OwnedBytes counts = OwnedBytes()
-    cdef int64_t span[2]
-    cdef Walk walk
-    cdef int32_t number
-    with nogil:
-        while sweep.advance():
-            walk = walk_of(sweep.c, sweep.row)
-            while step(&walk):
-                if walk.operation == CIGAR_SKIP:
-                    span[0], span[1] = walk.start, walk.stop
-                    number = spans.add(<const uint8_t*>span, sizeof(span))
-                    if number * sizeof(int64_t) == counts.buffer.size:
-                        put64(&counts.buffer, 0)
-                    (<int64_t*>counts.buffer.data)[number] += 1
-    introns = {}
-    for number in range(spans.table.count):
-        memcpy(span, spans.table.text.data + entry_of(&spans.table, number).start, sizeof(span))
-        introns[span[0], span[1]] = (<int64_t*>counts.buffer.data)[number]
-    return introns
 
 
 cdef struct Track:  # One file's column.
@@ -410,10 +209,6 @@ cdef class DepthLines:
         self.write(memoryview(self.text))
         self.text = OwnedBytes(2 * TEXT_SIZE)
         return 0
-
-
-cdef inline bint is_before(int32_t ref_id, int64_t pos, int32_t other_id, int64_t other_pos) noexcept nogil:
-    return ref_id < other_id if ref_id != other_id else pos < other_pos
 
 
 cdef inline bint is_behind(Sweep one, Sweep other) noexcept nogil:
