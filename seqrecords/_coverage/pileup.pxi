@@ -3,6 +3,7 @@
 cimport cython
 from cpython.object cimport PyObject
 from libc.stdint cimport INT64_MAX, INT64_MIN, int32_t, int64_t, uint16_t
+from libc.string cimport memcpy
 
 from seqcodecs._base.append cimport extend, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free
@@ -45,6 +46,7 @@ cdef class Pileup:
     cdef object __weakref__
 
     cdef Buffer stack  # of Stacked
+    cdef size_t bottom  # Those below it have ended. Most reads end in order, so the others need not move.
     cdef size_t depth
     cdef int32_t ref_id
     cdef int64_t pos  # of the next column
@@ -85,6 +87,10 @@ cdef class Pileup:
                     raise StopIteration
 
     @cython.final
+    cdef inline Stacked* stacked(self) noexcept nogil:
+        return <Stacked*>self.stack.data + self.bottom
+
+    @cython.final
     cdef inline bint has_column(self) noexcept:
         return self.page is not None and self.given < self.page.ends.size // sizeof(ColumnEnd)
 
@@ -98,8 +104,12 @@ cdef class Pileup:
         page.batches = self.batches_in_use()
         self.capped_at = -1
         try:
-            with self._style.errors, nogil:
-                self.fill(page)
+            try:
+                with nogil:
+                    self.fill(page)
+            except Exception:
+                with self._style.errors:  # only now, since it may be written in Python
+                    raise
         except BaseException as error:
             self.failure = error
             raise
@@ -111,7 +121,7 @@ cdef class Pileup:
 
     @cython.final
     cdef list batches_in_use(self):
-        cdef const Stacked* stack = <const Stacked*>self.stack.data
+        cdef const Stacked* stack = self.stacked()
         cdef list batches = []
         cdef size_t i
         for i in range(self.depth):
@@ -121,6 +131,7 @@ cdef class Pileup:
 
     @cython.final
     cdef int fill(self, Page page) except -1 nogil:
+        reserve(&page.cells, (PAGE_CELLS + 2 * self.depth) * sizeof(Cell))  # so that they are seldom moved
         while page.cells.size < PAGE_CELLS * sizeof(Cell):
             if self.depth == 0:
                 if not self.peek() or page.ends.size:
@@ -158,9 +169,12 @@ cdef class Pileup:
                 self.capped_at = max(pos, 0)
             self.stop_waiting(c, row)
             return 0
-        if self.depth == 0 or (<Stacked*>self.stack.data)[self.depth - 1].c != c:
+        if self.depth == 0 or self.stacked()[self.depth - 1].c != c:
             self.keep_batch(page)
-        self.stack.size = self.depth * sizeof(Stacked)
+        if self.bottom > 4 * self.depth:
+            memcpy(self.stack.data, self.stacked(), self.depth * sizeof(Stacked))
+            self.bottom = 0
+        self.stack.size = (self.bottom + self.depth) * sizeof(Stacked)
         (<Stacked*>extend(&self.stack, sizeof(Stacked)))[0] = Stacked(
             INT64_MIN, 0, NULL, NULL, <PyObject*>self.sweep.batch, row, c.flag[row] & REVERSE, c, end, walk_of(c, row)
         )
@@ -194,10 +208,13 @@ cdef class Pileup:
     @cython.final
     cdef int add_column(self, Page page) except -1 nogil:
         """Also drops the reads that have ended. 0 if no read covers the position."""
-        cdef Stacked* stack = <Stacked*>self.stack.data
+        cdef Stacked* stack = self.stacked()
         cdef Stacked* read
         cdef int64_t query, pos = self.pos
         cdef size_t i, kept = 0
+        while self.depth and pos >= stack.end:
+            self.stop_waiting(stack.c, stack.row)
+            stack, self.bottom, self.depth = stack + 1, self.bottom + 1, self.depth - 1
         reserve(&page.cells, self.depth * sizeof(Cell))
         cdef Cell* first = <Cell*>(page.cells.data + page.cells.size)
         cdef Cell* cell = first

@@ -15,13 +15,15 @@ from seqrecords._model import record_at
 
 
 cdef tuple NO_ARGUMENTS = ()
-# How each base is shown, and from 128 on, on the reverse strand.
+# How each base is shown, and from 128 on, on the reverse strand. These are Python's own shared strings.
 cdef tuple LETTERS = ("", *bytes(range(1, 128)).decode().replace("=", "."))
-LETTERS += tuple(["," if letter == "." else letter.lower() for letter in LETTERS])
+LETTERS += ("", *bytes(range(1, 128)).decode().lower().replace("=", ",").replace(".", ","))
 
 cdef extern from "Python.h":
     PyObject** PySequence_Fast_ITEMS(object sequence)
     void set_size "Py_SET_SIZE"(PyVarObject* sequence, Py_ssize_t size)
+    Py_ssize_t Py_REFCNT(PyObject* item)
+    void Py_SET_REFCNT(PyObject* item, Py_ssize_t count)
     ctypedef struct PyVarObject
 
 
@@ -220,12 +222,15 @@ cdef class PileupColumn:
         cdef const Cell* cells = self.cells
         cdef int min_quality = self.min_quality
         cdef size_t i, done = 0
+        cdef PyObject* letter
+        cdef bint passes
         for i in range(self.count):
-            items[done] = letters[letter_of(cells[i].base, cells + i)]
-            done += cells[i].quality >= min_quality
+            letter, passes = letters[letter_of(cells[i].base, cells + i)], cells[i].quality >= min_quality
+            items[done] = letter
+            # Safe without the GIL too: from Python 3.12 on the letters are immortal, and this does nothing.
+            Py_SET_REFCNT(letter, Py_REFCNT(letter) + passes)
+            done += passes
         set_size(<PyVarObject*>bases, done)
-        for i in range(done):
-            Py_INCREF(<object>items[i])
         return bases
 
     @cython.final

@@ -25,7 +25,7 @@ class Style:
     read_type: type[PileupRead] = PileupRead
     record_type: type[Record] = Record
     no_bases: type = list
-    errors: Any = nullcontext()  # Records are read inside it.
+    errors: Any = nullcontext()  # An error in reading is raised inside it.
 
     def __init__(self, header: Header, fasta: SourceLike | None = None) -> None:
         self.header = header
