@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import os
-import sys
 
-from cramio import _formats
+from cramio import _formats, _running
 from cramio._open import open_reader
 from seqcodecs._base import Error, TruncatedFileError
 from seqrecords._columns import Header
@@ -28,8 +27,6 @@ if TYPE_CHECKING:
 
     from seqrecords._io import PathLike
     from seqrecords._stream import Reader
-
-_COMMANDS = ("view", "convert", "sort", "merge", "cat", "reheader")
 
 
 class SharedReference:
@@ -156,8 +153,8 @@ def with_program(header: Header, command: str | None = None) -> Header:
 
 def command_line() -> str | None:
     """If it is ours, and not a script's."""
-    is_command = "".join(sys.argv[1:2]) in _COMMANDS
-    return " ".join(["cramio", *map(without_secrets, sys.argv[1:])]) if is_command else None
+    arguments = _running.command.arguments
+    return None if arguments is None else " ".join(["cramio", *map(without_secrets, arguments)])
 
 
 def refuse_overwriting(inputs: Iterable[object], outputs: Iterable[object]) -> None:

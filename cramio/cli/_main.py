@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from cramio import _running
 from cramio._formats import OptionError
 from cramio._version import __version__
 from cramio.cli._allocator import keep_freed_memory
@@ -91,6 +92,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     ):  # Flags may stand between the files. This way of parsing is slower, since it lays out the usage.
         options = parser.parse_intermixed_args(arguments[1:])
     try:
+        _running.command.arguments = arguments
         with warnings.catch_warnings():
             warnings.simplefilter("always", FileWarning)
             warnings.showwarning = lambda message, *_: _report(f"warning: {message}")
@@ -113,6 +115,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         parser.error(str(error))
     finally:
+        _running.command.arguments = None
         flush_or_drop(sys.stdout)
     return BAD_FILE
 
