@@ -94,6 +94,8 @@ def _inputs(options: Namespace) -> tuple[list[str], list[str]]:
             raise ValueError("-f names all the inputs: give no others, and no -X")
         with open(options.list, errors="surrogateescape") as lines:
             files = [*filter(None, map(str.rstrip, lines))]
+        if not files:
+            raise Error("it names no input", remedy="Put one on each line.", file=options.list)
     if not files:
         raise ValueError("name a file, or - for standard input")
     sources = files

@@ -52,6 +52,12 @@ def test_lists_and_indexes_elsewhere(compare, tmp_path):
     compare("-r", "b", "-X", shutil.copy("1/pile.bam", tmp_path), "1/pile.bam.bai")
 
 
+def test_an_empty_list_is_named(tmp_path, capsys):
+    (tmp_path / "inputs.txt").write_text("\n")
+    assert main(["depth", "-f", str(tmp_path / "inputs.txt")]) == 1
+    assert "inputs.txt: it names no input" in capsys.readouterr().err
+
+
 def test_formats_side_by_side(compare):
     files = [TESTDATA / f"sample.{suffix}" for suffix in ("cram", "mgg", "sam", "bam")]
     compare("-s", "-q", "20", *files[::2], theirs=["-s", "-q", "20", *files[-1:] * 2])
