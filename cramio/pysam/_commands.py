@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import os
+import re
 import sys
 from contextlib import ExitStack, closing, redirect_stderr, redirect_stdout, suppress
+from itertools import pairwise
 from typing import Any
 
 from cramio._formats import MPEGG, by_content
@@ -43,7 +45,7 @@ class Command:
         words = self._completed(
             [str(word) if isinstance(word, int) else os.fsdecode(word) for word in arguments]
         )
-        if self.dispatch == "index" and any(map(_is_mpegg, words)):
+        if self.dispatch == "index" and any(_format_of(word) in MPEGG for word in words):
             return ""  # Its index is inside.
         caught, messages = io.BytesIO(), io.StringIO()
         with _streams, ExitStack() as stack:
@@ -67,10 +69,10 @@ class Command:
         return output.splitlines() if split_lines else output
 
     def _completed(self, words: list[str]) -> list[str]:
-        if self.dispatch == "index" and words and not words[0].startswith("-") and "://" not in words[0]:
-            os.stat(words[0])  # For this command alone, pysam makes a missing file an OSError.
-        if self.dispatch == "index" and len(words) > 1 and "-o" not in words and os.path.isfile(words[-2]):
-            return words if words[-1].startswith("-") else [*words[:-1], "-o", words[-1]]  # FILE INDEX
+        # Programs give "-@ 4" as one word, which works since C skips the spaces before a number.
+        words = [re.sub(r"^(-[A-Za-z@]) +(?=\d)", r"\1", word) for word in words]
+        if self.dispatch == "index":
+            return _for_index(words)
         if self.dispatch in ("view", "sort", "merge") and (reference := default_reference()):
             return ["--reference", reference, *words]  # A later one counts instead.
         return words
@@ -100,12 +102,25 @@ def quickcheck(*arguments: Any, **ignored: object) -> str:
     return ""
 
 
-def _is_mpegg(path: str) -> bool:
-    if not os.path.isfile(path):
-        return False
-    with suppress(Error, OSError), closing(open_source(path)) as source:
-        return by_content(source) in MPEGG
-    return False
+def _for_index(words: list[str]) -> list[str]:
+    """Turns FILE INDEX into FILE -o INDEX."""
+    if words and not words[0].startswith("-") and "://" not in words[0]:
+        os.stat(words[0])  # For this command alone, pysam makes a missing file an OSError.
+    for at, (file, index) in enumerate(pairwise(words), 1):
+        if "-o" not in words and os.path.isfile(file) and not index.startswith("-"):
+            if _format_of(index) in ("bam", "cram", *MPEGG):
+                raise SamtoolsError(
+                    f"{index} holds reads, so it cannot take an index. Index one file at a time."
+                )
+            return [*words[:at], "-o", *words[at:]]
+    return words
+
+
+def _format_of(path: str) -> str | None:
+    if os.path.isfile(path):
+        with suppress(Error, OSError), closing(open_source(path)) as source:
+            return by_content(source)
+    return None
 
 
 def _run(arguments: list[str]) -> int:

@@ -10,6 +10,7 @@ from typing import Any, Self
 from cramio._faidx import faidx, find_region
 from cramio.pysam._errors import AS_OS_ERROR
 from cramio.pysam._header import as_str
+from cramio.pysam._opening import OpenedOnCreation
 from seqcodecs._base import Error, RegionError
 from seqrecords._io import INDEX_MARK, located
 from seqrecords._query import END
@@ -24,13 +25,8 @@ def _text(contig: Contig, start: int, stop: int) -> str:
         return contig.fetch(start, stop, upper=False).decode("latin-1")
 
 
-class FastaFile:
+class FastaFile(OpenedOnCreation):
     """Spans of a FASTA file, as in pysam. Opening one writes its .fai, if it has none and that is possible."""
-
-    def __init__(
-        self, filename: Any, filepath_index: Any = None, filepath_index_compressed: Any = None
-    ) -> None:
-        self._open(filename, filepath_index, filepath_index_compressed)
 
     def _open(self, filename: Any, filepath_index: Any = None, filepath_index_compressed: Any = None) -> None:
         path = os.fsdecode(filename)

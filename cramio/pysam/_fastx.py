@@ -5,24 +5,29 @@ from __future__ import annotations
 import os
 from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 from typing import Any, Self
 
 from cramio.pysam._errors import AS_OS_ERROR, with_os_errors
 from cramio.pysam._helpers import qualitystring_to_array
+from cramio.pysam._opening import OpenedOnCreation
 from seqcodecs._base import limits
 from seqrecords._io import Source, line_chunks, located, open_source
 
 
-@dataclass(slots=True, eq=False)
 class FastxRecord:
     """An entry of FASTQ or, if `quality` is None, of FASTA. `str` gives its text."""
 
-    name: str | None = None
-    comment: str | None = None
-    sequence: str | None = None
-    quality: str | None = None
+    __slots__ = ("comment", "name", "quality", "sequence")
+
+    def __init__(
+        self,
+        name: str | None = None,
+        comment: str | None = None,
+        sequence: str | None = None,
+        quality: str | None = None,
+    ) -> None:
+        self.name, self.comment, self.sequence, self.quality = name, comment, sequence, quality
 
     def set_name(self, name: str) -> None:
         """Set `name`."""
@@ -53,10 +58,10 @@ class FastxRecord:
         return f"@{title}\n{self.sequence}\n+\n{self.quality}"
 
 
-class FastxFile:
+class FastxFile(OpenedOnCreation):
     """The entries of a FASTA or FASTQ file, plain or compressed, as in pysam. They always persist."""
 
-    def __init__(self, filename: Any, persist: bool = True) -> None:
+    def _open(self, filename: Any, persist: bool = True) -> None:
         self.filename = os.fsencode(filename)
         with AS_OS_ERROR:
             self._source = open_source(*located(None, os.fsdecode(filename)))
@@ -91,19 +96,23 @@ def entries_of(source: Source) -> Iterator[FastxRecord]:
     """Bases and qualities may each take several lines."""
     texts = (chunk.decode(errors="surrogateescape").replace("\r\n", "\n") for chunk in line_chunks(source))
     lines = chain.from_iterable(text[:-1].split("\n") for text in texts)
-    title = next(filter(None, lines), None)
+    filled_lines = filter(str.strip, lines)
+    title = next(filled_lines, None)
     while title is not None:
         if title[0] not in ">@":
             raise ValueError(f"{source.name}: expected a line that starts with > or @, not {title[:40]!r}")
         name = title[1:].partition(" ")[0].partition("\t")[0]
         entry = FastxRecord(name, title[len(name) + 2 :] or None)
-        parts, size, title = [], 0, None
+        parts: list[str] = []
+        size, title = 0, None
         for line in lines:
             if line.startswith((">", "@", "+")):
                 title = line
                 break
+            size += len(line)
+            if parts:  # One line has been limited already.
+                limits._check("block", size, "bases in an entry")
             parts.append(line)
-            limits._check("block", size := size + len(line), "bases in an entry")
         entry.sequence = "".join(parts)
         if title is not None and title[0] == "+":
             quality = next(lines, "")
@@ -113,5 +122,5 @@ def entries_of(source: Source) -> Iterator[FastxRecord]:
                 raise ValueError(
                     f"{source.name}, entry {name[:80]!r}: {len(quality)} qualities for {size} bases"
                 )
-            entry.quality, title = quality or None, next(filter(None, lines), None)
+            entry.quality, title = quality or None, next(filled_lines, None)
         yield entry

@@ -14,7 +14,15 @@ from cramio._statistics import contig_counts
 from cramio.pysam._constants import FDUP, FQCFAIL, FREAD1, FREAD2, FSECONDARY, FUNMAP
 from cramio.pysam._errors import AS_OS_ERROR, lacking, with_os_errors
 from cramio.pysam._header import AlignmentHeader, as_str
-from cramio.pysam._opening import READ_MODES, WRITE_MODES, Sink, is_path, parsed_options, reader_for
+from cramio.pysam._opening import (
+    READ_MODES,
+    WRITE_MODES,
+    OpenedOnCreation,
+    Sink,
+    is_path,
+    parsed_options,
+    reader_for,
+)
 from cramio.pysam._pileup import PileupMethods
 from cramio.pysam._position import AfterRegion, Walk, has_virtual_offsets
 from cramio.pysam._segment import AlignedSegment
@@ -63,7 +71,7 @@ class IteratorRow(RecordCursor):
         def __next__(self) -> AlignedSegment: ...
 
 
-class AlignmentFile(IteratorRow, PileupMethods):
+class AlignmentFile(OpenedOnCreation, IteratorRow, PileupMethods):
     """A SAM, BAM, CRAM or MPEG-G file, with the arguments of pysam's class.
 
     An output whose name ends in .mgg or .mgb is MPEG-G, whatever the mode.
@@ -74,15 +82,6 @@ class AlignmentFile(IteratorRow, PileupMethods):
     _input: Reader | None = None
     _sink: Sink | None = None
     header: AlignmentHeader = None  # type: ignore[assignment]  # None once the file is closed
-
-    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
-        # pysam opens the file here, so its subclasses need not call __init__.
-        file = super().__new__(cls)
-        file._open(*args, **kwargs)
-        return file
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        pass
 
     def _open(
         self,
@@ -186,9 +185,6 @@ class AlignmentFile(IteratorRow, PileupMethods):
 
     def __exit__(self, *_: object) -> None:
         self.close()
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        raise TypeError("an AlignmentFile cannot be pickled: send its name, and open it where that arrives")
 
     # What the file is.
 
@@ -404,13 +400,15 @@ class AlignmentFile(IteratorRow, PileupMethods):
             )
         if ref_id is None:
             return self._reader.fetch()
+        if ref_id == _WHOLE_FILE:
+            return self._reader
         if ref_id == _UNPLACED:
             return self._reader.fetch("*")
         return self._reader._query({ref_id: [(start, stop)]} if start < stop else {})
 
     def _is_sequential(self, has_contig: int, ref_id: int, until_eof: bool) -> bool:
         if has_contig:
-            return ref_id == _WHOLE_FILE
+            return ref_id == _WHOLE_FILE and not self.has_index()
         return until_eof or (self._reader.format in ("sam", "fastq") and not self.has_index())
 
     def fetch(
@@ -437,7 +435,7 @@ class AlignmentFile(IteratorRow, PileupMethods):
             return IteratorRow(reader.batches()) if is_independent else self
         wanted = ref_id if has_contig else None
         reads = IteratorRow(self._records_in(wanted, start, stop).batches())
-        if not is_independent and has_virtual_offsets(reader):
+        if not is_independent and ref_id != _WHOLE_FILE and has_virtual_offsets(reader):
             self._walk_from(
                 AfterRegion(self._walk, self._given, reads, wanted and max(wanted, -1), (start, stop))
             )

@@ -14,6 +14,7 @@ from cramio._formats import MPEGG, by_content, by_suffix
 from cramio._open import open_reader, open_writer
 from cramio.pysam._errors import AS_OS_ERROR, RaisedAs, lacking
 from cramio.pysam._header import as_str
+from cramio.pysam._reopening import share_batches
 from seqcodecs._base import FileWarning, load
 from seqrecords._columns import FIELDS, ContigMap
 from seqrecords._io import compression, is_url, lacks_eof_marker, located, open_source, split_output
@@ -21,8 +22,8 @@ from seqrecords._stream import BatchwiseWriter
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-    from typing import IO, Any
+    from collections.abc import Callable, Iterable
+    from typing import IO, Any, Self
 
     from seqrecords._columns import Header
     from seqrecords._stream import Reader, Writer
@@ -35,6 +36,25 @@ _BASES_QUALITIES_AND_TAGS = 0x1E00  # in htslib's required_fields
 
 class _UnreadableError(OSError, ValueError):
     """pysam raises the first for damage, and the second for a bad header. Our readers may meet either on opening."""
+
+
+class OpenedOnCreation:
+    """pysam opens a file as its object is created, so a subclass need not call `__init__`."""
+
+    _open: Callable[..., None]
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        file = super().__new__(cls)
+        file._open(*args, **kwargs)
+        return file
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        pass
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        raise TypeError(
+            f"an open {type(self).__name__} cannot be pickled: send its name, and open it where that arrives"
+        )
 
 
 def is_path(file: object) -> bool:
@@ -91,7 +111,9 @@ def reader_for(file: Any, options: dict[str, Any], *, ignore_truncation: bool) -
         if options.get("index") is not None and format in ("cram", "bam", "sam"):
             wanted["index"] = options["index"]
         with RaisedAs(_UnreadableError):
-            return open_reader(source, format=format, **wanted)
+            reader = open_reader(source, format=format, **wanted)
+        share_batches(reader, wanted.get("reference"))
+        return reader
     except BaseException:
         source.close()
         raise

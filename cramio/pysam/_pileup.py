@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 import weakref
-from operator import index
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import seqrecords._coverage as coverage
@@ -159,10 +158,10 @@ class PileupMethods:
         if not isinstance(fastafile, FastaFile | None):
             raise TypeError(f"fastafile is a FastaFile, not {type(fastafile).__name__}")
         style = _Style(self._reader.header)
-        style.name, style.max_depth = self._reader._source.name, index(max_depth) or _MAX_DEPTH
+        style.name, style.max_depth = self._reader._source.name, int(max_depth) or _MAX_DEPTH
         rules = {"flag_filter": 0 if stepper == "nofilter" else flag_filter}
         if stepper == "samtools":
-            rules |= {"min_mapping_quality": min_mapping_quality, "ignore_orphans": ignore_orphans}
+            rules |= {"min_mapping_quality": int(min_mapping_quality), "ignore_orphans": ignore_orphans}
             style.fastafile = fastafile
             if fastafile is not None and adjust_capq_threshold >= _LEAST_CAPQ:
                 raise lacking("adjust_capq_threshold", "Leave it out, or use pysam itself for this step.")
@@ -175,7 +174,7 @@ class PileupMethods:
             scope = Scope(records, ref_id, start, stop) if ref_id >= 0 else Scope(records)
         self._is_lent = True  # As in pysam, the iterator outlives `close`.
         sweep = pileup_sweep(
-            scope, min_base_quality=min_base_quality, ignore_overlaps=ignore_overlaps, **rules
+            scope, min_base_quality=int(min_base_quality), ignore_overlaps=ignore_overlaps, **rules
         )
         columns = IteratorColumn(sweep, style, truncate, max(style.max_depth, 0))
         style.iterator = weakref.ref(columns)
@@ -197,7 +196,7 @@ class PileupMethods:
         As in pysam, `region`, `reference` and `end` choose only the reads, and not the positions.
         """
         length = self.get_reference_length(contig)
-        first, last = start or 0, length if stop is None else min(stop, length)
+        first, last = int(start or 0), length if stop is None else min(int(stop), length)
         if last <= first:
             raise ValueError(
                 f"start {start} and stop {stop} hold no position of {contig}, which has {length}"
@@ -207,7 +206,7 @@ class PileupMethods:
         _, ref_id, *span = self.parse_region(contig, start, stop, region, None, reference, end)
         scope = Scope(self._records_in(ref_id, *span), self.get_tid(contig), first, last)
         with AS_OS_ERROR:
-            return count_coverage(scope, quality_threshold, read_callback, AlignedSegment)
+            return count_coverage(scope, int(quality_threshold or 0), read_callback, AlignedSegment)
 
     def find_introns(self, read_iterator: Iterable[AlignedSegment]) -> Counter[tuple[int, int]]:
         """How many of these reads skip each (start, stop)."""

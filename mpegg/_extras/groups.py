@@ -207,7 +207,8 @@ class GroupOrder:
         if ref_id < 0:
             return self._tasks_of(groups, selection)
         return (
-            partial(cached, (each, selection), partial(self._restore, each, selection)) for each in groups
+            partial(cached, (each.number, selection), partial(self._restore, each, selection))
+            for each in groups
         )
 
     def _tasks_of(self, groups: list[StoredGroup], selection: Selection) -> Iterator[Task]:

@@ -52,6 +52,9 @@ cat = subprocess.Popen(["cat", "x.bam"], stdout=subprocess.PIPE); lines(F(cat.st
 F("plain.bam", index_filename="x.bam.bai").count("chr2")
 lines(F("bare.sam", reference_names=["chr1"], reference_lengths=[99]))
 len(lines(F("cut.bam", ignore_truncation=True)))
+next(f); list(f.fetch("chr2")); len(list(f.fetch("."))), f.count(region="."), f.count(".", read_callback="all")
+f.count_coverage("chr1", 900.0, 950.5, quality_threshold=20.5)
+[(c.pos, len(c)) for c in f.pileup("chr1", 9e2, 1e3, max_depth=1e6, min_base_quality=30.5, min_mapping_quality=1e1)]
 G = type("G", (F,), {"__init__": lambda *_: None}); G("x.bam").count("chr2")
 i = p.IndexedReads(f); i.build(); [lines(i.find(r.qname)) for r in list(f.fetch("chr2", 0, 300))]
 i = p.IndexedReads(f); i.build(); i.find("x") -> KeyError
@@ -104,6 +107,10 @@ p.FastaFile("x.sam") -> OSError
 [(e.name, e.comment, e.sequence, e.quality, str(e)) for x in ("x.fq", "ref.fa") for e in p.FastxFile(x)]
 next(p.FastxFile("x.fq")).get_quality_array()
 open(out, "w").write("@a\\nACG\\n+\\nI\\n"); list(p.FastxFile(out)) -> ValueError
+open(out, "w").write(" \\n@a\\nAC\\n+\\nII\\n \\n>b\\nA \\nC\\n"); [str(e) for e in p.FastxFile(out)]
+G = type("G", (p.FastaFile,), {"__init__": lambda *_: None}); G("ref.fa").fetch("chr1", 0, 9)
+G = type("G", (p.FastxFile,), {"__init__": lambda *_: None}); next(G("x.fq")).name
+__import__("pickle").dumps(p.FastaFile("ref.fa")) -> TypeError
 p.FastxFile("absent.fq") -> OSError
 """
 

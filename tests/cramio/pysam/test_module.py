@@ -26,6 +26,8 @@ p.sort("--no-PG", "-n", "-O", "sam", "-o", out, "x.bam"), open(out).read()
 p.merge("--no-PG", "-c", "-p", "-O", "sam", out, "x.bam", "x.bam"), open(out).read()
 p.cat("--no-PG", "-o", out, "x.bam", "x.bam"), p.view("-c", out)
 p.index("plain.bam", out), p.AlignmentFile("plain.bam", index_filename=out).count("chr2")
+p.index("plain.bam", out, "-@", "2"), p.index("plain.bam", out), p.AlignmentFile("plain.bam", index_filename=out).mapped
+p.view("-F 16", "-q 30", "-@ 2", "-c", "x.bam")
 p.quickcheck("x.bam", "x.cram"), p.samtools.quickcheck("-u", "bare.sam")
 p.quickcheck("x.bam", "cut.bam") -> SamtoolsError
 p.quickcheck("bare.sam") -> SamtoolsError
@@ -91,6 +93,23 @@ def test_commands_take_mpegg_and_can_print(samples, capfdbinary):
     assert ours.index(samples / "x.mgg") == ""
     assert ours.view("-b", "--no-PG", samples / "x.mgg", catch_stdout=False) is None
     assert gzip.decompress(capfdbinary.readouterr().out) == gzip.decompress((samples / "x.bam").read_bytes())
+
+
+def test_an_index_does_not_replace_a_second_file_of_reads(samples, tmp_path):
+    second = tmp_path / "second.bam"
+    second.write_bytes(reads := (samples / "x.bam").read_bytes())
+    with pytest.raises(ours.SamtoolsError, match=r"second\.bam holds reads"):
+        ours.index(samples / "plain.bam", second)
+    assert second.read_bytes() == reads
+
+
+def test_a_pg_line_has_our_command_and_never_the_programs(samples, tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "argv", ["pipeline.py", "sort", "--sample", "x"])
+    source, target = samples / "x.bam", tmp_path / "sorted.bam"
+    ours.sort("-o", target, source)
+    assert pysam.AlignmentFile(target).header["PG"][-1]["CL"] == f"cramio sort -o {target} {source}"
+    cramio.sort(source, target, add_pg=True)
+    assert "CL" not in pysam.AlignmentFile(target).header["PG"][-1]
 
 
 def test_faidx_returns_the_bases(samples):
