@@ -58,14 +58,14 @@ cdef inline bint to_letters(
 ) noexcept nogil:
     """Turn alphabet indexes into letters."""
     cdef const uint8_t* letter_of = unit.letter_of
-    cdef uint8_t index, highest = 0
+    cdef uint8_t ones, twos, fours, highest = 0
     cdef size_t i
     for i in range(count):
         highest = max(highest, indexes[i])
     if unit.letters == 5:
-        for i in range(count):  # Compilers vectorise this, and not a look-up.
-            index = indexes[i]
-            bases[i] = c"A" + 2 * (index > 0) + 4 * (index > 1) + 13 * (index > 2) - 6 * (index > 3)
+        for i in range(count):  # ACGTN from bits: compilers vectorise that, and neither look-ups nor comparisons.
+            ones, twos, fours = -(indexes[i] & 1), -(indexes[i] >> 1 & 1), -(indexes[i] >> 2 & 1)
+            bases[i] = c"A" + (ones & 2) + (twos & 6) + (ones & twos & 11) + (fours & 13)
     else:
         for i in range(count):
             bases[i] = letter_of[indexes[i]]

@@ -372,8 +372,8 @@ cdef class UnitEncoder:
         cdef uint8_t* out = extend(stream, length)
         cdef size_t i
         if self.plan.alphabet_id == 0:
-            for i in range(length):  # Compilers vectorise this, and not a look-up.
-                out[i] = (letters[i] > c"A") + (letters[i] > c"C") + (letters[i] > c"G") + (letters[i] == c"N")
+            for i in range(length):  # The bits of ACGTN give their indexes, in a loop that compilers vectorise.
+                out[i] = (letters[i] >> 1 & 3 ^ letters[i] >> 2 & 1) + (letters[i] >> 2 & 2)
         else:
             for i in range(length):
                 out[i] = self.index[letters[i]]
