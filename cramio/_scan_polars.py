@@ -63,6 +63,7 @@ def scan_polars(
         shown = whole.names if columns is None else columns
         used = {*shown, *(() if predicate is None else predicate.meta.root_names())}
         layout, selection = whole.part(used or whole.names[:1])
+        layout = layout.with_views()
         with recipe.open() as reader:
             records: Any = reader
             if predicate is not None and n_rows is None:

@@ -12,7 +12,7 @@ from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader
 from seqcodecs._base import optional
 from seqrecords._arrow import Converted, Layout, TagKinds
-from seqrecords._columns import Selection
+from seqrecords._columns import selection_for
 from seqrecords._io import (
     locate_options,
     split_input,
@@ -50,8 +50,8 @@ def read_dask(
     Args:
         paths: Paths or URLs that every worker can open, or patterns such as "*.cram".
         reference: A FASTA, plain or compressed.
-        fields: The SAM columns of the frame. By default, all.
-        tags: The tags that get a column. By default, none.
+        fields: The SAM columns of the frame, and perhaps "end". By default, all eleven.
+        tags: The tags that get a column, or "all". By default, none.
         filter: Keep only the records that meet an expression, such as "mapq >= 30 && [NM] < 3".
         partitions: The most partitions that a file is split into. By default, one for each 32 MiB.
         path_column: The name of an added column that tells which file a record is from.
@@ -64,26 +64,27 @@ def read_dask(
     optional("dask.dataframe", extra="dask", purpose="read_dask")
     from cramio._cluster.expression import data_frame
 
-    selection = Selection(fields, () if tags is None else tags)
-    if path_column in (*selection.fields, *(selection.tags or ())):
-        raise ValueError(f"path_column {path_column!r} is already the name of a column")
-    kinds = TagKinds()
+    selection = selection_for(fields, () if tags is None else tags)
+    fields, tags = selection.arguments
     inputs: list[_NamedPartition] = []
+    firsts: list[Partition] = []  # one of each file
     patterns = [paths] if isinstance(paths, str | bytes | os.PathLike) else paths
     for path in expanded(locate_options(options, *patterns)):
         name = without_secrets(os.fsdecode(split_input(path)[0]))
-        with open_reader(
-            path, fields=selection.fields, tags=selection.tags, filter=filter, **options
-        ) as reader:
+        with open_reader(path, fields=fields, tags=tags, filter=filter, **options) as reader:
             count = 1 + (reader._source.size or 0) // _PARTITION_BYTES if partitions is None else partitions
-            inputs += (_NamedPartition(name, partition) for partition in reader.partitions(count))
-            if selection.tags and not kinds.knows(selection.tags):
-                kinds.sample(reader._tag_sample(Selection((), selection.tags)), selection.tags)
-    loader = _Loader(selection.fields, kinds.of(selection.tags or ()), path_column)
-    nothing = _NamedPartition("", None)
-    meta = loader(
-        nothing, [*selection.fields, *(selection.tags or ()), *([path_column] if path_column else [])]
-    )
+            parts = reader.partitions(count)
+        inputs += (_NamedPartition(name, partition) for partition in parts)
+        firsts += parts[:1]
+    kinds = TagKinds()
+    if selection.tags is None or not kinds.knows(selection.tags):
+        batches = (batch for first in firsts for batch in first._tag_sample(selection_for((), tags)))
+        kinds.sample(batches, selection.tags)
+    layout = kinds.layout(selection, any_case=False)
+    if path_column in layout.names:
+        raise ValueError(f"path_column {path_column!r} is already the name of a column")
+    loader, nothing = _Loader(layout, path_column), _NamedPartition("", None)
+    meta = loader(nothing, [*layout.names, *([path_column] if path_column else [])])
     return data_frame(loader, inputs or [nothing], meta)
 
 
@@ -98,17 +99,16 @@ class _NamedPartition:
 class _Loader:
     """Reads a partition as a pandas data frame of the columns that a query uses."""
 
-    def __init__(self, fields: tuple[str, ...], kinds: dict[str, str], path_column: str | None) -> None:
-        self._fields = fields
-        self._kinds = kinds
+    def __init__(self, whole: Layout, path_column: str | None) -> None:
+        # A layout holds a kernel's state, which cannot be pickled.
+        self._fields, self._kinds, self._keep_rest = whole.fields, whole.kinds, whole.keep_rest
         self._path_column = path_column
 
     def __call__(self, named: _NamedPartition, columns: list[str]) -> Any:
         pyarrow = optional("pyarrow", extra="dask", purpose="read_dask")
         pandas = optional("pandas", extra="dask", purpose="read_dask")
-        kinds = {name: kind for name, kind in self._kinds.items() if name in columns}
-        layout = Layout([name for name in self._fields if name in columns] or ["flag"], kinds)
-        selection = Selection(layout.fields, kinds)
+        whole = Layout(self._fields, self._kinds, keep_rest=self._keep_rest)
+        layout, selection = whole.part(columns)
         arrays = named.partition._map(layout.convert, selection) if named.partition else ()
         table = pyarrow.Table.from_batches(
             [pyarrow.record_batch(Converted(layout, array)) for array in arrays], pyarrow.schema(layout)
@@ -122,7 +122,8 @@ class _Loader:
             if column.type == pyarrow.large_string():
                 return pandas.arrays.ArrowStringArray(column)
             # A tag's column has nulls, which numpy's integers cannot hold.
-            return pandas.arrays.ArrowExtensionArray(column) if name in kinds else column.to_numpy().copy()
+            is_tag = name in self._kinds
+            return pandas.arrays.ArrowExtensionArray(column) if is_tag else column.to_numpy().copy()
 
         return pandas.DataFrame(
             {name: series(name) for name in columns}, pandas.RangeIndex(len(table)), copy=False

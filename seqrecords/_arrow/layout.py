@@ -28,8 +28,8 @@ _MOST_TAG_COLUMNS = 200
 _TEXT = "U"
 _FIELD_FORMATS = {"flag": "S", "pos": "l", "mapq": "C", "pnext": "l", "tlen": "l", "end": "l"}
 _TAG_FORMATS = {"i": "l", "f": "f", "d": "g", "Z": _TEXT, "*": _TEXT}
-# The integer tags of the SAM tags specification, for a column that has no value yet.
-_INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ"
+# The integer tags of the SAM tags specification, for a column that does not tell its type.
+INTEGER_TAGS = "AM AS CM CP FI H0 H1 H2 HI IH MN MQ NH NM OP PQ SM TC UQ".split()  # noqa: SIM905
 
 
 class TagKinds:
@@ -56,21 +56,21 @@ class TagKinds:
         return list(self._seen)
 
     def knows(self, names: Iterable[str]) -> bool:
-        return all(name in self._seen or name in _INTEGER_TAGS.split() for name in names)
+        return all(name in self._seen or name in INTEGER_TAGS for name in names)
 
     def of(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self._kind(name) for name in names}
 
-    def layout(self, selection: Selection) -> Layout:
+    def layout(self, selection: Selection, *, any_case: bool = True) -> Layout:
         """The table of a reader's `fields=` and `tags=`."""
         fields, tags = selection.arguments
         if isinstance(tags, str):
             names = list(filter(is_tag, self._seen))[:_MOST_TAG_COLUMNS]
-            return Layout(fields, self.of(names), keep_rest=True, any_case=True)
-        return Layout(fields, self.of(tags or ()), any_case=True)
+            return Layout(fields, self.of(names), keep_rest=True, any_case=any_case)
+        return Layout(fields, self.of(tags or ()), any_case=any_case)
 
     def _kind(self, name: str) -> str:
-        kinds = self._seen.get(name) or {"i" if name in _INTEGER_TAGS.split() else "*"}
+        kinds = self._seen.get(name) or {"i" if name in INTEGER_TAGS else "*"}
         if len(kinds) == 1:
             return next(iter(kinds))
         if kinds <= {"i", "f", "d"}:
@@ -96,6 +96,7 @@ class Layout:
     ) -> None:
         self.fields = tuple(fields)
         self.kinds = kinds
+        self.keep_rest = keep_rest
         columns: list[Field] = [(field, _FIELD_FORMATS.get(field, _TEXT), ()) for field in self.fields]
         names = _distinct_in_any_case(kinds) if any_case else kinds
         self._tag_names: dict[str, str] = whole._tag_names if whole else dict(zip(kinds, names, strict=True))
@@ -111,14 +112,14 @@ class Layout:
             self._tags = TagColumns(kinds, keep_rest, self._is_lenient)
 
     def part(self, names: Collection[str]) -> tuple[Layout, Selection]:
-        """A layout for polars with at least these of its columns, and what must be decoded for it."""
+        """A layout with at least these of its columns, and what must be decoded for it."""
         keep_rest = OTHER_TAGS in names or TAG_TYPES in names
         kinds = {tag: kind for tag, kind in self.kinds.items() if keep_rest or self._tag_names[tag] in names}
         fields = [field for field in self.fields if field in names]
+        if not (fields or kinds or keep_rest):
+            fields = ["flag"]  # the cheapest way to count the rows
         layout = Layout(fields, kinds, keep_rest=keep_rest, whole=self)
-        return layout.with_views(), selection_for(
-            fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds
-        )
+        return layout, selection_for(fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds)
 
     def convert(self, batch: Batch) -> Array:
         arrays = [field_array(batch, field) for field in self.fields]

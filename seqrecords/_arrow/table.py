@@ -13,7 +13,7 @@ from itertools import chain, islice
 from seqcodecs._base import Error
 from seqrecords._arrow.kernels import stream_capsule
 from seqrecords._arrow.layout import Converted, Layout, TagKinds
-from seqrecords._columns import Selection
+from seqrecords._columns import Selection, selection_for
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -48,8 +48,7 @@ class Table:
         self._spent = allocate_lock()  # taken for good by the one pass of a stream
         kinds = TagKinds()
         if has_tags:
-            tags_alone = Selection((), selection.tags or ())
-            tags_alone.tags = selection.tags
+            tags_alone = selection_for((), selection.arguments[1])
             sample = tag_sample(tags_alone) if tag_sample else self._holding(self._rest or iter(()))
             kinds.sample(sample, selection.tags)
         self.layout = kinds.layout(selection)

@@ -4,6 +4,7 @@ import sys
 
 import fsspec
 import pyarrow
+import pysam
 import pytest
 
 import cramio
@@ -36,6 +37,35 @@ def test_on_a_cluster_only_a_query_for_bases_needs_the_reference(simulation, clu
     assert cluster.compute(reads[reads.mapq >= 30].pos.sum()).result() == expected
     with pytest.raises(cramio.MissingReferenceError, match=r"absent\.fa"):
         cluster.compute(reads.seq).result()
+
+
+@both
+def test_all_tags_are_enough_to_write_the_records_back(simulation, cluster, tmp_path, kind):
+    reads = cramio.read_dask(getattr(simulation, kind), reference=simulation.fasta, tags="all", partitions=3)
+    assert {*TAGS, "other_tags", "tag_types"} <= set(reads.columns)
+    with cramio.open(simulation.bam) as old, cramio.open(tmp_path / "a.bam", "w", header=old.header) as out:
+        out.write_table(cluster.compute(reads).result())
+    with pysam.AlignmentFile(tmp_path / "a.bam") as found:
+        assert [read.to_string() for read in found] == simulation.lines
+
+
+def test_all_tags_are_those_of_the_first_records_of_any_file(tmp_path):
+    for name, tags in ("a", "XS:i:1"), ("b", "Xs:Z:b\tXS:i:2\tXS:i:3"):
+        (tmp_path / f"{name}.sam").write_text(f"r\t4\t*\t0\t0\t*\t*\t0\t0\t*\t*\t{tags}\n")
+    reads = cramio.read_dask(tmp_path / "*.sam", fields=[], tags="all")
+    assert rows(reads[["XS", "Xs", "other_tags"]].compute(scheduler="sync")) == [
+        {"XS": 1, "Xs": None, "other_tags": None},
+        {"XS": 2, "Xs": "b", "other_tags": "XS:i:3"},
+    ]
+    with pytest.raises(ValueError, match="already the name"):
+        cramio.read_dask(tmp_path / "*.sam", tags="all", path_column="Xs")
+
+
+def test_the_end_is_that_of_pysam(simulation):
+    reads = cramio.read_dask(simulation.cram, fields=["flag", "end"], filter="!flag.unmap", partitions=2)
+    with pysam.AlignmentFile(simulation.bam) as expected:
+        ends = [read.reference_end for read in expected if read.is_mapped]
+    assert reads.end.compute(scheduler="sync").tolist() == ends
 
 
 def test_many_files_of_both_formats_local_and_remote(simulation, cluster, server):
