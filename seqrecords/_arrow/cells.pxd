@@ -26,6 +26,7 @@ cdef struct Column:
     uint8_t type  # 0 if the table has no such column
     uint8_t index_type  # of a dictionary, or 0
     uint8_t element_type  # of a list
+    uint8_t wanted  # BAM's type for a tag's numbers that `tag_types` does not list, or 0
     int64_t list_size
     double divisor  # of decimals, be they the values or the elements
     const ArrowArray* array

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from seqcodecs._base import UnrepresentableError, limits
 from seqrecords._arrow.kernels import MOST_POSITION, Rows, StreamReader
-from seqrecords._arrow.layout import OTHER_TAGS, TAG_TYPES, tag_of_column
+from seqrecords._arrow.layout import INTEGER_TAGS, OTHER_TAGS, TAG_TYPES, tag_of_column
 from seqrecords._columns import END_COLUMN, FIELDS
 from seqrecords._io import warn
 from seqrecords._text import SamParser
@@ -22,13 +22,16 @@ if TYPE_CHECKING:
 
 _BATCH_BYTES = 4 << 20
 _FIXED = (*FIELDS, OTHER_TAGS, TAG_TYPES)  # in the order of row_tags.pxd
+_DERIVED = (END_COLUMN, "__index_level_0__")  # pandas adds the last to a frame that was filtered.
 NUMERIC_FIELDS = ("flag", "pos", "mapq", "pnext", "tlen")
 # Arrow's format strings, up to any colon, and the letters of cells.pxd.
 _NUMBERS = {format: format for format in "bcCsSiIlLfgn"}
 _TEXTS = {"u": "u", "z": "u", "U": "U", "Z": "U", "vu": "v", "vz": "v", "n": "n"}
 _LISTS = {"+l": "[", "+L": "{", "+vl": "(", "+vL": "<", "+w": "#"}
 _DECIMALS = {"32": "i", "64": "l", "128": "q"}  # by their bits
-_IS_NULL, _OUT_OF_RANGE, _MALFORMED, _HOLDS_NUL, _UNKNOWN_CONTIG, _OTHER_LENGTH, _TOO_LONG = range(1, 8)
+_IS_NULL, _OUT_OF_RANGE, _MALFORMED, _HOLDS_NUL, _UNKNOWN_CONTIG, _OTHER_LENGTH, _TOO_LONG, _TWICE = range(
+    1, 9
+)
 _FORMS = {
     "qname": "a name of 1 to 254 characters",
     "cigar": "a CIGAR, such as '50M1I49M' or '*'",
@@ -95,6 +98,9 @@ class TableReader:
                 remedy = (
                     "It has none. Give a writer header=, or a Parquet file reference= (command line: -T)."
                 )
+        elif fault == _TWICE:
+            cause = f"it has {shown}, and {OTHER_TAGS} has the tag too"
+            remedy = f"Make it null there, or take the tag out of {OTHER_TAGS}."
         elif fault == _OTHER_LENGTH:
             cause = f"{shown} and column 'seq' differ in length"
         else:
@@ -110,7 +116,7 @@ def stream_of(table: Any) -> StreamReader:
 
 
 def warn_of_other_columns(names: Iterable[str], prefix: str = "") -> None:
-    if others := [name for name in names if name not in (*_FIXED, END_COLUMN) and not tag_of_column(name)]:
+    if others := [name for name in names if name not in (*_FIXED, *_DERIVED) and not tag_of_column(name)]:
         warn(
             f"{prefix}records have no place for the column{'s' * (len(others) > 1)} {', '.join(map(repr, others))}. "
             "To keep one as a tag, give it a name of two characters."
@@ -160,7 +166,9 @@ def _column(child: int, field: ForeignField) -> Column:
             remedy="Cast it." if name in _FIXED else "Cast it, or drop it if it is not a tag.",
             place=f"column {name!r}",
         )
-    return child, (letter + index + element).encode(), int(size) if kind == "+w" else 0, divisor
+    # pandas turns a column of integers into doubles if it has a null.
+    wanted = "C" if name in INTEGER_TAGS and letter == "g" else "\0"
+    return child, (letter + index + element + wanted).encode(), int(size) if kind == "+w" else 0, divisor
 
 
 def _number(format: str) -> tuple[str, float]:

@@ -34,7 +34,7 @@ from seqrecords._text.parse_values cimport (
 
 
 cdef enum Fault:  # reading.py has the same numbers.
-    SOUND, IS_NULL, OUT_OF_RANGE, MALFORMED, HOLDS_NUL, UNKNOWN_CONTIG, OTHER_LENGTH, TOO_LONG
+    SOUND, IS_NULL, OUT_OF_RANGE, MALFORMED, HOLDS_NUL, UNKNOWN_CONTIG, OTHER_LENGTH, TOO_LONG, TWICE
 
 cdef enum:  # The columns. SAM's fields come first, and single tags last.
     QNAME, FLAG, RNAME, POS, MAPQ, CIGAR, RNEXT, PNEXT, TLEN, SEQ, QUAL, OTHER_TAGS, TAG_TYPES, FIRST_TAG
@@ -198,7 +198,7 @@ cdef inline int _put_column(
         return _put_text(importer, tags, name, text_of(cell, column.type), type)
     if is_list(column.type):
         return _put_list(importer, tags, name, cell, element)
-    return _put_number(tags, name, number_of(cell, column.type, column.divisor), type)
+    return _put_number(tags, name, number_of(cell, column.type, column.divisor), type or column.wanted)
 
 
 cdef inline int _put_other(Importer* importer, Buffer* tags, Text* others, uint8_t wanted) except -1 nogil:
@@ -222,6 +222,12 @@ cdef inline Text _optional_text(const Importer* importer, size_t index) noexcept
     return text
 
 
+cdef inline size_t _column_with(const Importer* importer, const uint8_t* name) noexcept nogil:
+    """The column that has a value of this tag in this row, or 0."""
+    cdef size_t index = importer.column_of[load16(name)]
+    return index if index and cell_of(&importer.columns[index], importer.row).array != NULL else 0
+
+
 cdef inline int put_tags(Importer* importer, Buffer* tags) except -1 nogil:
     """Returns a Fault. Sets `has_escapes`, so it comes before the row's other text is read."""
     cdef Text types = _optional_text(importer, TAG_TYPES), others = _optional_text(importer, OTHER_TAGS)
@@ -240,8 +246,8 @@ cdef inline int put_tags(Importer* importer, Buffer* tags) except -1 nogil:
         ):
             importer.column = TAG_TYPES
             return MALFORMED
-        index = importer.column_of[load16(at)]
-        if index and not importer.is_written[index] and cell_of(&importer.columns[index], importer.row).array != NULL:
+        index = _column_with(importer, at)
+        if index and not importer.is_written[index]:
             fault = _put_column(importer, tags, index, at[3], at[4] if size == 5 else 0)
         elif others.start != NULL and length_of(others) >= 2 and load16(others.start) == load16(at):
             fault = _put_other(importer, tags, &others, at[3])
@@ -250,5 +256,8 @@ cdef inline int put_tags(Importer* importer, Buffer* tags) except -1 nogil:
         if fault == SOUND and not importer.is_written[index]:
             fault = _put_column(importer, tags, index, 0, 0)
     while others.start != NULL and fault == SOUND:
+        if length_of(others) >= 2 and _column_with(importer, others.start):
+            importer.column = _column_with(importer, others.start)
+            return TWICE  # A null that stood for a value of another type has been filled.
         fault = _put_other(importer, tags, &others, 0)
     return fault

@@ -71,6 +71,7 @@ cdef class Rows:
             if columns[i] is not None:
                 child, types, column[i].list_size, column[i].divisor = columns[i]
                 column[i].type, column[i].index_type, column[i].element_type = types[0], types[1], types[2]
+                column[i].wanted = types[3]
                 column[i].array = table.c.children[<size_t>child]
             if i >= FIRST_TAG:
                 self.column_of[self.importer.tag_names[i - FIRST_TAG]] = i

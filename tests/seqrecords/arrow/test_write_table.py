@@ -233,6 +233,21 @@ def test_a_table_of_the_wrong_shape_is_refused(table, message):
         written(table)
 
 
+def test_standard_integer_tags_stay_integers_through_pandas():
+    frame = table_of(3, NM=[300, None, 0], XF=[2.0] * 3, AS=pyarrow.array([1] * 3, "float32")).to_pandas()
+    assert frame.NM.dtype == float
+    tags = [line.split("\t")[11:] for line in lines(written(frame.iloc[[0, 2, 1]]))]
+    assert tags == [["NM:i:300", "XF:f:2", "AS:f:1"], ["NM:i:0", "XF:f:2", "AS:f:1"], ["XF:f:2", "AS:f:1"]]
+
+
+@pytest.mark.parametrize("types", ["NM:Z", None])
+def test_filling_a_null_does_not_give_a_record_a_tag_twice(types):
+    others = {"other_tags": ["NM:Z:none"], "tag_types": [types]}
+    assert lines(written(table_of(NM=[None], **others))) == [f"{LINE}\tNM:Z:none"]
+    with pytest.raises(cramio.UnrepresentableError, match="column 'NM', row 0: it has 0, and other_tags"):
+        written(table_of(NM=[0], **others))
+
+
 def test_other_columns_are_left_out_with_a_warning():
     with pytest.warns(cramio.FileWarning, match="no place for the column 'length'"):
         assert lines(written(table_of(end=[6], length=[2]))) == [LINE]
