@@ -86,6 +86,9 @@ class StoreEntry(Transport):
         except FileNotFoundError:
             return False
 
+    def is_folder(self) -> bool:
+        return bool(self.do(lambda system: system.isdir(self._path)))
+
     def names(self) -> list[str]:
         def listed(system: Any) -> list[str]:
             system.invalidate_cache()
@@ -147,6 +150,15 @@ class FtpEntry(StoreEntry, FtpTransport):
 
 
 class S3Entry(StoreEntry, S3Transport):
+    def is_folder(self) -> bool:
+        """S3 would take an object of a folder's name, and readers would then find one or the other."""
+        if not self.key or self.name.endswith("/"):
+            return True
+        try:
+            return bool(self.call("list_objects_v2", Prefix=f"{self.key}/", MaxKeys=1).get("Contents"))
+        except (PermissionError, FileNotFoundError):  # The right to write does not include the right to look.
+            return False
+
     def make_folder(self) -> None:
         """There are none, and s3fs would make the bucket."""
 

@@ -45,7 +45,9 @@ class Upload:
         self._pid = os.getpid()
 
     def start(self) -> None:
-        raise NotImplementedError
+        if self._target.is_folder():
+            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), self._target.name)
+        self._create()
 
     def write(self, data: memoryview) -> None:
         while data:
@@ -85,6 +87,9 @@ class Upload:
     def _part_size(self) -> int:
         return _PART
 
+    def _create(self) -> None:
+        raise NotImplementedError
+
     def _send(self, part: bytearray) -> None:
         raise NotImplementedError
 
@@ -107,12 +112,6 @@ class _RenamedUpload(Upload):
         super().__init__(target)
         self._hidden = hidden
         hidden.name = target.name
-
-    def start(self) -> None:
-        if self._target.do(lambda system: system.isdir(self._target._path)):
-            self._is_over = True
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), self._target.name)
-        self._create()
 
     def _create(self) -> None:
         self._file = self._hidden.do(lambda system: system.open(self._hidden._path, "wb"))
@@ -174,15 +173,16 @@ class _S3Upload(Upload):
         self._under_way: deque[tuple[dict[str, Any], Future[Any]]] = deque()
         self._receipts: list[dict[str, Any]] = []
 
-    def start(self) -> None:
+    def _create(self) -> None:
         def create(_: object) -> Any:
             self._creation = self._target.begin("create_multipart_upload", Key=key)
             return self._creation.result()
 
         key = self._target.key
-        if not key or self._target.name.endswith("/"):
-            raise IsADirectoryError(errno.EISDIR, os.strerror(errno.EISDIR), self._target.name)
-        self._names = {"Key": key, "UploadId": self._target.do(create)["UploadId"]}
+        try:
+            self._names = {"Key": key, "UploadId": self._target.do(create)["UploadId"]}
+        except FileNotFoundError:
+            raise FileNotFoundError(errno.ENOENT, "its bucket does not exist", self._target.name) from None
         s3 = self._target._system()
         # Some stores want all parts to be of one size, which the user then says.
         self._fixed_size = s3.default_block_size if getattr(s3, "fixed_upload_size", False) else 0

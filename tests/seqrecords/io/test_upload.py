@@ -211,9 +211,10 @@ def test_a_target_that_cannot_be_written_is_told_at_once(bucket, s3_hooks, pause
     def opened(url, options=bucket.options):
         return cramio.open(url, "w", format="bam", storage_options=options)
 
-    with pytest.raises(FileNotFoundError, match=r"s3://absent/a\.bam"):
+    with pytest.raises(FileNotFoundError, match=r"bucket does not exist: 's3://absent/a\.bam"):
         opened("s3://absent/a.bam")
-    for folder in (f"s3://{bucket.name}", bucket.url("folder/")):
+    bucket.put("a.parquet/part-0.parquet", b"old")
+    for folder in (f"s3://{bucket.name}", bucket.url("folder/"), bucket.url("a.parquet")):
         with pytest.raises(IsADirectoryError):
             opened(folder)
     with pytest.raises(cramio.TransferError, match=r"no credentials.*AWS_PROFILE"):
@@ -224,6 +225,13 @@ def test_a_target_that_cannot_be_written_is_told_at_once(bucket, s3_hooks, pause
     with pytest.raises(PermissionError, match=r"a\.bam"):
         opened(bucket.url("a.bam"))
     assert pauses == []
+
+
+def test_writing_needs_no_right_to_list(bucket, s3_hooks):
+    s3_hooks.append(lambda request: "list-type" in request["QUERY_STRING"] and 403)
+    with output_in(bucket, "data") as output:
+        output.write(b"new")
+    assert bucket.get("data") == b"new"
 
 
 def test_an_input_is_not_written_over(simulation, bucket, tmp_path):
