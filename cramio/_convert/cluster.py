@@ -41,7 +41,7 @@ def converting(job: Job, conversion: Conversion, partitions: int | None) -> Step
     name = _formats.name_of(conversion.target)
     [target] = located(conversion.storage_options, split_output(conversion.target)[0])
     if conversion.format == "parquet":
-        dataset.check_target(target)
+        dataset.check_target(target, conversion.source)
     else:
         Output(target).discard()  # A target that cannot be written shows now, and not after all the work.
     scratch = Scratch(target, name)

@@ -68,8 +68,9 @@ def convert_many(
 ) -> list[Outcome]:
     """Convert each source to a file in `folder`, as `convert` would: a.bam becomes a.cram.
 
-    An output that is there, with its index or sidecars, is skipped. So a second call does only what the first
-    left. A file that fails gives a warning, and does not stop the others. There is an Outcome for each, in order.
+    An output that is there, with its index or sidecars, is skipped, whatever it was made from. So a second call
+    does only what the first left. A file that fails gives a warning, and does not stop the others. There is an
+    Outcome for each, in order.
 
     Args:
         sources: Paths or fsspec URLs, or patterns such as "s3://bucket/*.bam".
@@ -151,7 +152,9 @@ def _targets(sources: list[Any], folder: Any, format: str) -> list[str]:
         stem = os.path.splitext(stem)[0] if names_gzip(stem) else stem
         stem = os.path.splitext(stem)[0] if _formats.by_suffix(stem) else stem
         if (target := os.path.join(os.fsdecode(folder), f"{stem}.{format}")) in found:
-            raise ValueError(f"{found[target]} and {name} would both become {stem}.{format}")
+            raise ValueError(
+                f"{found[target]} and {name} would both become {stem}.{format}: convert them to different folders"
+            )
         found[target] = name
     return list(found)
 

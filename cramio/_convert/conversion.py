@@ -11,7 +11,7 @@ from cramio._progress import Progress
 from cramio._rewriting import SharedReference, warn_of_lost_originals, with_program
 from seqcodecs._base import Structure, TruncatedFileError, load
 from seqrecords._columns import Header
-from seqrecords._io import open_source, warn
+from seqrecords._io import INDEX_SUFFIXES, detect, open_source, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -68,6 +68,10 @@ class Conversion(Structure, kw_only=True):
         return _formats.by_content(source, has_mate=self.mate_in is not None)
 
     def open_reader(self, source: Source, format: str, reference: Any) -> Reader:
+        if format == "sam" and detect(source) == "empty":  # as from an aligner that died
+            warn(
+                f"{source.name}: it is empty, with not even a header. Check the program that was to write it."
+            )
         reading: dict[str, Any] = {} if self.mate_in is None else {"mate_in": self.mate_in}
         reading |= {} if self.check_reference else {"check_reference": False}
         reader = open_reader(
@@ -95,8 +99,8 @@ class Conversion(Structure, kw_only=True):
         """For each index or sidecar that the target gets, the suffixes that it may have."""
         if self.format == "mgb":
             return [(".json",), (".extras",)] if self.options.get("extras", True) else [(".json",)]
-        indexes = {"cram": [(".crai",)], "bam": [(".bai", ".csi")], "sam": [(".bai", ".csi")]}
-        return indexes.get(self.format, []) if self.options.get("write_index") else []  # type: ignore[return-value]
+        has_index = self.options.get("write_index") and self.format in INDEX_SUFFIXES
+        return [INDEX_SUFFIXES[self.format]] if has_index else []
 
     def header_for(self, reader: Reader) -> Header:
         header = reader.header if self.header is None else self.header

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from cramio import _formats
 from cramio._convert.parts import Renamed
+from seqcodecs._base import Error
 from seqrecords._io import Location, Output, entry_for, storage_options_of
 
 if TYPE_CHECKING:
@@ -36,8 +37,14 @@ def is_whole(folder: PathLike) -> bool:
     return bool(names) and names == _names(len(names))
 
 
-def check_target(target: PathLike) -> None:
+def check_target(target: PathLike, source: PathLike) -> None:
+    """What is in the folder will be removed."""
     entry = entry_for(target)
+    folder, read = (os.path.realpath(file) for file in (target, source))
+    if folder in (read, os.path.dirname(read)):
+        raise Error(
+            "the output is also an input, or holds one", remedy="Choose another name for it.", file=entry.name
+        )
     for name in entry.names():
         if not _NAME.fullmatch(name):
             cause = f"it holds {name!r}, and only a dataset that cramio wrote is replaced"

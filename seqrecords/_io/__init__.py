@@ -52,7 +52,12 @@ if TYPE_CHECKING:
         storage_options_of,
         without_secrets,
     )
-    from seqrecords._io.old_indexes import other_indexes, warn_of_old_index, warn_of_old_indexes
+    from seqrecords._io.old_indexes import (
+        INDEX_SUFFIXES,
+        other_indexes,
+        warn_of_old_index,
+        warn_of_old_indexes,
+    )
     from seqrecords._io.opening import open_source, read_beside
     from seqrecords._io.output import Output, hidden_name
     from seqrecords._io.pool import OrderedPool, run_in_order, thread_count

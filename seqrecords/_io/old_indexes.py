@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from seqrecords._io.output import Output
 
-_SUFFIXES = {"cram": (".crai",), "bam": (".bai", ".csi"), "sam": (".bai", ".csi")}
+INDEX_SUFFIXES = {"cram": (".crai",), "bam": (".bai", ".csi"), "sam": (".bai", ".csi")}
 
 
 def other_indexes(path: str, format: str, written: Iterable[Output]) -> list[str]:
@@ -24,7 +24,7 @@ def other_indexes(path: str, format: str, written: Iterable[Output]) -> list[str
 
 def _index_names(location: str, format: str) -> list[str]:
     stems = dict.fromkeys((location, os.path.splitext(location)[0]))
-    return [stem + suffix for stem in stems for suffix in _SUFFIXES.get(format, ())]
+    return [stem + suffix for stem in stems for suffix in INDEX_SUFFIXES.get(format, ())]
 
 
 def _other_stored_indexes(output: Output, format: str, written: Iterable[Output]) -> Iterator[str]:

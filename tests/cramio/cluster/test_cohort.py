@@ -92,6 +92,13 @@ def test_each_file_has_its_own_warnings_and_options(simulation, sources, where, 
         assert message in [str(warning.message) for warning in caught]
 
 
+def test_sam_with_no_bytes_is_not_converted_in_silence(where, tmp_path):
+    (tmp_path / "a.sam").touch()
+    with pytest.warns(cramio.FileWarning, match="it is empty"):
+        [outcome] = cramio.convert_many(tmp_path / "a.sam", tmp_path / "out", **where)
+    assert len(outcome.warnings) == 1
+
+
 def test_more_files_than_are_taken_up_at_once(simulation, cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(_jobs, "_LEAST_JOBS", 1)
     paths = [shutil.copy(simulation.bam, tmp_path / f"{number}.bam") for number in range(7)]

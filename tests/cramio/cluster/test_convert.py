@@ -114,6 +114,9 @@ def test_a_parquet_dataset(simulation, on, tmp_path):
         assert pyarrow.parquet.read_table(out).equals(expected, check_metadata=True)
     cramio.convert(out, tmp_path / "back.bam", **on)
     assert lines(cramio.open(tmp_path / "back.bam")) == lines(cramio.open(late, reference=simulation.fasta))
+    for source in (out, out / "part-00000-of-00002.parquet"):
+        with pytest.raises(cramio.Error, match="also an input"):
+            cramio.convert(source, out, **on)
     (out / "part-00001-of-00002.parquet").unlink()
     with pytest.raises(cramio.TruncatedFileError, match="their names say 2"):
         cramio.open(out)
