@@ -38,6 +38,8 @@ cdef enum:
     MAX_DIGITS = 9
     MAX_PADDED_DIGITS = 8
     MAX_TREND = 16
+    SHORTEST_STEM = 6  # that is worth a distance
+    STEM_BITS = 8  # of a stem's hash
 
 
 cdef struct Position:
@@ -81,6 +83,15 @@ cdef inline uint32_t word_length(const uint8_t* text) noexcept nogil:
     return length
 
 
+cdef inline uint32_t stem_length(const uint8_t* text) noexcept nogil:
+    """Up to the last letter before a space. In a read's name, that is the instrument and the flow cell."""
+    cdef uint32_t length = 0, i = 0
+    while text[i] > c' ':
+        i += 1
+        length = i if is_letter(text[i - 1]) else length
+    return length
+
+
 cdef inline Token cut_token(const uint8_t* text, uint32_t start, bint genie) noexcept nogil:
     cdef Token token = Token(start, word_length(text + start), 0, STRING)
     text += start
@@ -109,6 +120,8 @@ cdef class Splitter:
     cdef const uint8_t* text
     cdef Seen* seen  # a hash table of earlier strings, where a newer one replaces an older
     cdef int hash_bits
+    cdef Seen stems[1 << STEM_BITS]  # the same by their stems
+    cdef uint32_t stem, stem_slot  # its length and hash, for the previous string
     cdef bint genie, failed
 
     def __dealloc__(self):
@@ -180,37 +193,70 @@ cdef class Splitter:
             self.put(position, kind, token.number - self.positions[position].token.number, 1)
         self.positions[position].token = token[0]
 
-    cdef inline uint32_t find_twin(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
-        """The distance back to an equal string, or 0."""
+    cdef inline uint64_t hash_of(self, uint32_t start, uint32_t length) noexcept nogil:
         cdef uint64_t hash = 0
         cdef uint32_t i
         for i in range(0, length - length % 8, 8):
             hash = (hash ^ hash >> 32 ^ load64(self.text + start + i)) * 0x9E3779B97F4A7C15ULL
         for i in range(length - length % 8, length):
             hash = 33 * hash + self.text[start + i]
-        cdef Seen* slot = self.seen + (hash * 0x9E3779B97F4A7C15ULL >> (64 - self.hash_bits))
+        return hash * 0x9E3779B97F4A7C15ULL
+
+    cdef inline uint32_t find_twin(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
+        """The distance back to an equal string, or 0."""
+        cdef Seen* slot = self.seen + (self.hash_of(start, length) >> (64 - self.hash_bits))
         cdef Seen old = slot[0]
         slot[0] = Seen(start, number)
         if old.number and memcmp(self.text + old.start, self.text + start, length + 1) == 0:
             return number - old.number
         return 0
 
+    cdef inline uint32_t find_kin(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
+        """The distance back to the string to differ from: one with the same stem, or else the previous one."""
+        cdef Seen old = self.stems[self.stem_slot]
+        cdef uint32_t distance = number > 1
+        if not 0 < self.stem <= length or self.common_length(old.start, start, self.stem) < self.stem:
+            self.stem = stem_length(self.text + start)
+            self.stem_slot = self.hash_of(start, self.stem) >> (64 - <int>STEM_BITS)
+            old = self.stems[self.stem_slot]
+            if (
+                old.number and self.stem >= SHORTEST_STEM
+                and self.common_length(old.start, start, self.stem) == self.stem
+            ):
+                distance = number - old.number
+                self.recall(old.start)
+        self.stems[self.stem_slot] = Seen(start, number)
+        return distance
+
+    cdef inline Token token_at(self, size_t position, uint32_t start, uint32_t stop) noexcept nogil:
+        if position < self.most_tokens:
+            return cut_token(self.text, start, self.genie)
+        return Token(start, stop - start, 0, STRING)
+
+    cdef void recall(self, uint32_t start) noexcept nogil:
+        """Take an earlier string for the previous one."""
+        cdef uint32_t stop = start + <uint32_t>strlen(<const char*>self.text + start)
+        self.previous_count = 0
+        while start < stop:
+            self.previous_count += 1
+            self.positions[self.previous_count].token = self.token_at(self.previous_count, start, stop)
+            start += self.positions[self.previous_count].token.length
+
     cdef void put_string(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
         cdef uint32_t twin = 0 if self.genie else self.find_twin(start, length, number), stop = start + length
+        cdef uint32_t kin = number > 1 if self.genie else self.find_kin(start, length, number)
         cdef uint32_t old_stop = self.end_of_old_tokens(start, length)
         cdef size_t count = 0
         cdef Token token
         self.put(0, 0, DUP if twin else DIFF, 1)
-        self.put(0, DUP if twin else DIFF, twin or number > 1, 4)
+        self.put(0, DUP if twin else DIFF, twin or kin, 4)
         while start < stop:
             count += 1
             if start < old_stop:
                 token = self.positions[count].token
                 token.start = start
-            elif count < self.most_tokens:
-                token = cut_token(self.text, start, self.genie)
             else:
-                token = Token(start, stop - start, 0, STRING)
+                token = self.token_at(count, start, stop)
             if twin:
                 self.positions[count].token = token
             else:
@@ -221,7 +267,7 @@ cdef class Splitter:
 
 
 def split_tokens(bytes strings not None, bint genie):
-    """The sequences that are not empty. For Genie they have no DUP, DIGITS0 or DELTA0."""
+    """The sequences that are not empty. For Genie they have no DUP, DIGITS0, DELTA0 or distance above 1."""
     cdef Splitter splitter = Splitter()
     cdef size_t size = len(strings), start = 0, length
     cdef uint32_t number = 0

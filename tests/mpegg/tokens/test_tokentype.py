@@ -156,15 +156,38 @@ def names():
     yield [bytes(rng.choices(b"0019a.\xff", k=rng.randrange(30))) for _ in range(500)]
     yield [b"r%d" % (i if i // 40 % 2 else rng.randrange(10**6)) for i in range(200)]
     yield [b"", b"0", b"00", b"4294967296", b"9" * 40, b"a:1" * 200, b"099", b"100", b""]
+    stems = [
+        b"",
+        b"H",
+        b"M1:FLOW",
+        b"M1:FLOWS",
+        b"M1:FLOW2X",
+        b"a:1" * 40 + b"z",
+        *(b"cell%dx" % i for i in range(300)),
+    ]
+    yield [
+        stem + rng.choice([b"", b":%03d" % i, b" x"])
+        for i in range(900)
+        for stem in rng.sample(stems[: 6 + i // 3], 2)
+    ]
 
 
-@pytest.mark.parametrize("strings", list(names()), ids=["illumina", "nanopore", "noise", "spells", "edges"])
+@pytest.mark.parametrize(
+    "strings", list(names()), ids=["illumina", "nanopore", "noise", "spells", "edges", "stems"]
+)
 @pytest.mark.parametrize(("entropy", "genie"), [("cabac", False), ("cabac", True), ("lzma", True)])
 def test_round_trip(strings, entropy, genie):
     configuration = configurations(entropy, genie=genie)[Descriptor.RNAME]
     assert decode_strings(configuration, encode_strings(configuration, joined(*strings), genie)) == joined(
         *strings
     )
+
+
+@pytest.mark.parametrize(("genie", "distances"), [(False, (0, 1, 2, 1, 3, 1)), (True, (0, 1, 1, 1, 1, 1))])
+def test_a_name_differs_from_the_last_of_its_flow_cell(genie, distances):
+    cells = b"H03FTALXX", b"H3FFJCCXX"
+    strings = (b"M1:%s:%d" % (cells[cell], 100 + i) for i, cell in enumerate([0, 1, 0, 0, 1, 1]))
+    assert split_tokens(joined(*strings), genie)[0x01] == numbers(*distances)
 
 
 def test_random_damage_is_refused_or_gives_the_claimed_count(monkeypatch):
