@@ -3,14 +3,17 @@
 A few k-mers of each read, its anchors, go into a hash table. A contig starts as one read and is scanned
 outwards: each of its k-mers finds the reads with that anchor, on either strand, and those that agree with the
 contig vote on its bases and lengthen it. Each anchor has a bounded number of tries, so the time is linear.
+
+That puts a read on the first contig that will do, though others may share its mismatches, as with barcodes and
+repeats. So reads with many mismatches are assembled again, and move to the new contigs that pay for their bases.
 """
 
 cimport cython
-from libc.stdint cimport int16_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int16_t, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc, qsort
 from libc.string cimport memcmp, memcpy, memset
 
-from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, ContigPosition, Indexes, fill_indexes, orient
+from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, ContigPosition, Indexes, are_near, fill_indexes, orient
 from mpegg._entropy.constants cimport CLASS_M, CLASS_P, RTYPE_UNMAPPED
 from seqcodecs._base.buffer cimport (
     Buffer,
@@ -27,16 +30,22 @@ from seqcodecs._base import UnrepresentableError
 
 
 cdef enum:
-    K = 20
-    ANCHORS = 4  # for each read, evenly spread from end to end
-    MAX_REFUSALS = 24  # how often an anchor's read may fail to fit
-    FILTER_BITS = 4  # the filter has 2 ** FILTER_BITS bits for each bucket
-    MAX_REACH = 1 << 22  # of a contig, to either side of its first read
+    K = 16
+    ANCHORS = 6  # for each read, evenly spread from end to end
+    MAX_REFUSALS = 6  # how often an anchor's read may fail to fit
+    FILTER_BITS = 5  # the filter has 2 ** FILTER_BITS bits for each bucket
+    MAX_REACH = 1 << 19  # of a contig, to either side of its first read
     # A vote weighs the base's quality, up to this.
     MAX_VOTE = 40
     MAX_SUPPORT = 255
-    SURE = 20  # two bases of this weight that differ are hardly a sequencing error
+    SURE = 16  # two bases of this weight that differ are hardly a sequencing error
     MAX_SURE_MISMATCHES = 3
+    # About what each of these costs in the file.
+    BASE_BITS = 2
+    MISMATCH_BITS = 6
+    CONTIG_BITS = 16
+    MOVE_BITS = 10  # A read's name and position are harder to foresee among fewer neighbours.
+    SPLIT_BITS = 200  # for a pair in two records. It errs high, as in a repeat mismatches are cheaper.
 
 cdef uint64_t KMER_MASK = (<uint64_t>1 << 2 * K) - 1
 
@@ -75,6 +84,7 @@ cdef void* zeros(size_t count, size_t size) except NULL:
 @cython.final
 cdef class Assembler:
     cdef const Columns* reads
+    cdef const int32_t* mates  # by row, or -1
     cdef Indexes indexes
     # The anchors.
     cdef int hash_shift
@@ -91,18 +101,24 @@ cdef class Assembler:
     cdef int64_t left, right, room
     # The result.
     cdef Buffer contigs
+    cdef bint drops_bases  # whether `contigs` has only a size
     cdef ContigPosition* placements
     cdef uint8_t* placed
     cdef uint32_t* order  # the rows as they were placed
     cdef size_t placed_count
+    # When reads are assembled again: where each was, and the bits that it would save with no mismatch.
+    cdef ContigPosition* former
+    cdef int32_t* savings
 
-    def __cinit__(self, Batch batch not None, bytes alphabet not None):
+    def __cinit__(self, Batch batch not None, bytes alphabet not None, bytearray mates not None):
         cdef size_t count = batch.c.count, longest = 0, row
-        self.reads = &batch.c
+        if batch.c.seqs.size >> 31 or count >> 28 or <size_t>len(mates) != 4 * count:
+            raise ValueError("an assembly takes fewer than 2**31 bases, and a mate or -1 for each row")
+        self.reads, self.mates = &batch.c, <const int32_t*><char*>mates
         fill_indexes(&self.indexes, alphabet)
         for row in range(count):
             longest = max(longest, seq_length(self.reads, row))
-        bucket_bits = int(ANCHORS * count).bit_length() + 1
+        bucket_bits = int(ANCHORS * count // 2 + 1).bit_length()
         self.hash_shift = 64 - bucket_bits - FILTER_BITS
         self.filter = <uint8_t*>zeros(1 << (bucket_bits + FILTER_BITS - 3), 1)
         self.buckets = <uint32_t*>zeros(1 << bucket_bits, sizeof(uint32_t))
@@ -126,6 +142,8 @@ cdef class Assembler:
         free(self.placements)
         free(self.placed)
         free(self.order)
+        free(self.former)
+        free(self.savings)
         buffer_free(&self.contigs)
 
     cdef bint add_anchors(self, size_t row) noexcept nogil:
@@ -140,16 +158,29 @@ cdef class Assembler:
             return length != 0 and highest != 255
         for number in range(ANCHORS * row, ANCHORS * (row + 1)):
             offset = anchor_offset(length, number)
+            if self.former != NULL and not self.differs_at(row, offset):
+                continue
             for i in range(offset, offset + K):
                 roll(&kmer, self.bases[i])
             self.add_anchor(number, hash_of(&kmer))
         return True
+
+    cdef bint differs_at(self, size_t row, size_t offset) noexcept nogil:
+        """Whether a k-mer of the forward read in hand has a mismatch. The others would find its old contig's reads."""
+        cdef ContigPosition former = self.former[row]
+        cdef const uint8_t* contig = self.contigs.data + former.position
+        cdef size_t last = seq_length(self.reads, row) - 1, i
+        for i in range(offset, offset + K):
+            if self.bases[i] < 4 and self.bases[i] != (3 - contig[last - i] if former.reverse else contig[i]):
+                return True
+        return False
 
     cdef inline void add_anchor(self, size_t number, uint64_t hash) noexcept nogil:
         cdef size_t bit = hash >> self.hash_shift
         self.filter[bit >> 3] |= 1 << (bit & 7)
         self.anchors[number] = Anchor(self.buckets[bit >> FILTER_BITS], <uint32_t>hash)
         self.buckets[bit >> FILTER_BITS] = <uint32_t>number + 1
+        self.refusals[number] = 0
 
     cdef void pick_up(self, size_t row, bint reverse) noexcept nogil:
         cdef size_t length = seq_length(self.reads, row), i
@@ -165,7 +196,7 @@ cdef class Assembler:
         for i in range(length):
             votes[i] = min(votes[i], <uint8_t>(MAX_VOTE - 1)) + 1 if bases[i] < 4 else 0
 
-    cdef bint agrees(self, int64_t start, int64_t length, int refusals) noexcept nogil:
+    cdef bint agrees(self, size_t row, int64_t start, int64_t length) noexcept nogil:
         """Whether the read in hand is cheaper as mismatches than as new bases, and not from a repeat."""
         cdef int64_t first = max(start, self.left), overlap = min(start + length, self.right) - first, i
         cdef const uint8_t* bases = self.bases + (first - start)
@@ -176,7 +207,11 @@ cdef class Assembler:
             differs = bases[i] != self.consensus[first + i]
             mismatches += differs
             sure += differs & (min(votes[i], self.support[first + i]) >= SURE)
-        return 4 * mismatches <= overlap and sure <= MAX_SURE_MISMATCHES + overlap // 64 + refusals // 2
+        if sure > min(MAX_SURE_MISMATCHES + overlap // 64, overlap // 8):
+            return False
+        if self.former == NULL:
+            return 4 * mismatches <= overlap
+        return MISMATCH_BITS * mismatches + BASE_BITS * (length - overlap) < self.savings[row]
 
     cdef void lay_out(self, size_t row, int64_t start, bint reverse) noexcept nogil:
         """Add the read in hand to the contig."""
@@ -204,7 +239,7 @@ cdef class Assembler:
         cdef int64_t length = seq_length(self.reads, row), offset = anchor_offset(length, number)
         cdef int64_t start = position - (length - K - offset if reverse else offset)
         self.pick_up(row, reverse)
-        if start >= 0 and start + length <= self.room and self.agrees(start, length, self.refusals[number]):
+        if start >= 0 and start + length <= self.room and self.agrees(row, start, length):
             self.lay_out(row, start, reverse)
             return True
         self.refusals[number] += 1
@@ -268,19 +303,58 @@ cdef class Assembler:
         while rightwards + K <= self.right or leftwards >= self.left:
             rightwards = self.scan_right(rightwards)
             leftwards = self.scan_left(leftwards)
+        memset(self.support + self.left, 0, self.right - self.left)
+        if self.former != NULL and not self.keep_gainers(first):
+            return True
         for i in range(first, self.placed_count):
             self.placements[self.order[i]].position += <uint32_t>(self.contigs.size - self.left)
-        memset(self.support + self.left, 0, self.right - self.left)
+        if self.drops_bases:
+            self.contigs.size += self.right - self.left
+            return True
         return buffer_append(&self.contigs, self.consensus + self.left, self.right - self.left)
 
-    cdef bint grow_contigs(self, bint paired) noexcept nogil:
+    cdef int64_t mismatch_bits(self, size_t row, const uint8_t* contigs) noexcept nogil:
+        cdef const uint8_t* contig = contigs + self.placements[row].position
+        cdef const uint8_t* bases = self.bases
+        cdef uint32_t mismatches = 0
+        cdef size_t i
+        orient(&self.indexes, self.reads, row, self.placements[row].reverse, self.bases)
+        for i in range(seq_length(self.reads, row)):
+            mismatches += bases[i] != contig[i]
+        return <int64_t>MISMATCH_BITS * mismatches
+
+    cdef bint keep_gainers(self, size_t first) noexcept nogil:
+        """Send back the reads that the growing contig is no better for, or all, if the others do not pay for it."""
+        cdef int64_t total = BASE_BITS * (self.left - self.right) - CONTIG_BITS, gain
+        cdef size_t stop = self.placed_count, i
+        cdef uint32_t row
+        self.placed_count = first
+        for i in range(first, stop):
+            row = self.order[i]
+            gain = self.savings[row] - self.mismatch_bits(row, self.consensus)
+            if gain > 0:
+                total += gain
+                self.order[self.placed_count] = row
+                self.placed_count += 1
+            else:
+                self.placements[row], self.placed[row] = self.former[row], True
+        if total <= 0:
+            for i in range(first, self.placed_count):
+                self.placements[self.order[i]] = self.former[self.order[i]]
+            self.placed_count = first
+        return total > 0
+
+    cdef bint grow_contigs(self) noexcept nogil:
         """Mates of placed reads seed the next contigs, so that pairs lie close enough to share a record."""
-        cdef size_t followed = 0, fresh = 0, seed
-        while self.placed_count < self.reads.count:
-            if paired and followed < self.placed_count:
-                seed = self.order[followed] ^ 1
+        cdef size_t followed = 0, fresh = 0
+        cdef int64_t seed
+        cdef uint32_t row
+        while fresh < self.reads.count:
+            if followed < self.placed_count:
+                row = self.order[followed]
+                seed = self.mates[row]
                 followed += 1
-                if self.placements[seed ^ 1].position + <size_t>MAX_MATE_DISTANCE < self.contigs.size:
+                if seed < 0 or self.placements[row].position + <size_t>MAX_MATE_DISTANCE < self.contigs.size:
                     continue
             else:
                 seed = fresh
@@ -289,24 +363,96 @@ cdef class Assembler:
                 return False
         return True
 
+    cdef int32_t saving(self, size_t row) noexcept nogil:
+        """The bits that a read would save on a new contig that it matched."""
+        cdef int64_t bits = self.mismatch_bits(row, self.contigs.data) - MOVE_BITS, mate = self.mates[row]
+        if (
+            mate >= 0 and are_near(self.placements[row], self.placements[mate])
+            and self.placements[mate].position + <size_t>MAX_MATE_DISTANCE // 2 < self.contigs.size
+        ):
+            bits -= SPLIT_BITS
+        return <int32_t>min(bits, 1 << 30)
+
+    cdef int assemble_again(self) except -1:
+        cdef size_t count = self.reads.count, filter_size = <size_t>1 << (64 - self.hash_shift), row
+        cdef bint done
+        self.former = <ContigPosition*>zeros(count, sizeof(ContigPosition))
+        self.savings = <int32_t*>zeros(count, sizeof(int32_t))
+        with nogil:
+            memcpy(self.former, self.placements, count * sizeof(ContigPosition))
+            memset(self.filter, 0, filter_size >> 3)
+            memset(self.buckets, 0, (filter_size >> FILTER_BITS) * sizeof(uint32_t))
+            for row in reversed(range(count)):
+                self.savings[row] = self.saving(row)
+                self.placed[row] = self.savings[row] < MISMATCH_BITS
+                if not self.placed[row]:
+                    self.add_anchors(row)
+            self.placed_count = 0
+            done = self.grow_contigs()
+        if not done:
+            raise MemoryError
+        return 0
+
 
 def find_overlaps(Batch batch not None, bytes alphabet not None, bint paired):
     """The contigs, joined, as alphabet indexes; and a ContigPosition for each row."""
-    if batch.c.seqs.size >> 31 or batch.c.count >> 28 or (paired and batch.c.count % 2):
-        raise ValueError("an assembly takes whole pairs, and fewer than 2**31 bases")
-    cdef Assembler assembler = Assembler(batch, alphabet)
-    cdef size_t row = batch.c.count
+    cdef bytearray mates = bytearray(4 * batch.c.count)
+    cdef int32_t* mate = <int32_t*><char*>mates
+    cdef size_t row
     cdef bint done
+    if paired and batch.c.count % 2:
+        raise ValueError("an assembly takes whole pairs")
+    for row in range(batch.c.count):
+        mate[row] = <int32_t>row ^ 1 if paired else -1
+    cdef Assembler assembler = Assembler(batch, alphabet, mates)
+    row = batch.c.count
     with nogil:
         while row and assembler.add_anchors(row - 1):
             row -= 1
-        done = row == 0 and assembler.grow_contigs(paired)
+        done = row == 0 and assembler.grow_contigs()
     if row:
         raise UnrepresentableError(f"read {row:,} of an assembly is empty or outside its alphabet")
     if not done:
         raise MemoryError
+    assembler.assemble_again()
     placements = (<const char*>assembler.placements)[: batch.c.count * sizeof(ContigPosition)]
     return buffer_to_bytes(&assembler.contigs), placements
+
+
+def group_by_overlap(Batch batch not None, bytearray mates not None, size_t groups):
+    """Deals the rows into that many groups at most, of about equal size, with reads that overlap together.
+
+    Each is a rising array of int32, and has both rows of its pairs. `mates` has an int32 for each row, or -1.
+    """
+    cdef size_t count = batch.c.count, total = batch.c.seqs.size + count, dealt = 0, i
+    cdef Assembler assembler = Assembler(batch, b"ACGTN", mates)
+    cdef bytearray numbers = bytearray(b"\xff" * 4 * count)
+    cdef int32_t* group_of = <int32_t*><char*>numbers
+    cdef int32_t row, mate
+    assembler.drops_bases = True
+    with nogil:
+        for i in reversed(range(count)):
+            assembler.add_anchors(i)  # A read with other letters has none, and goes by itself.
+        assembler.grow_contigs()
+        for i in range(count):
+            row = assembler.order[i]
+            if group_of[row] < 0:
+                group_of[row], mate = dealt * groups // total, assembler.mates[row]
+                dealt += seq_length(&batch.c, row) + 1
+                if mate >= 0:
+                    group_of[mate] = group_of[row]
+                    dealt += seq_length(&batch.c, mate) + 1
+    return [rows for i in range(groups) if (rows := rows_with(group_of, count, i))]
+
+
+cdef bytearray rows_with(const int32_t* values, size_t count, int32_t value):
+    cdef bytearray found = bytearray(4 * count)
+    cdef int32_t* rows = <int32_t*><char*>found
+    cdef size_t used = 0, row
+    for row in range(count):
+        rows[used] = <int32_t>row
+        used += values[row] == value
+    return found[:4 * used]
 
 
 cdef enum:  # Indexes of the outputs, as in _NAMES. They are not descriptor_IDs.
@@ -347,6 +493,7 @@ cdef class RecordCoder:
     cdef const uint8_t* contigs
     cdef Indexes indexes
     cdef bint paired, failed
+    cdef uint32_t longest_step, longest_offset
     cdef uint64_t* records  # the position of each, above the row of its first segment
     cdef uint32_t* record_numbers  # by row
     cdef Buffer bases[2]
@@ -374,7 +521,7 @@ cdef class RecordCoder:
         return <int64_t>self.placements[row ^ 1].position - self.placements[row].position
 
     cdef inline bint shares_record(self, uint32_t row) noexcept nogil:
-        return self.paired and -<int64_t>MAX_MATE_DISTANCE <= self.mate_distance(row) <= MAX_MATE_DISTANCE
+        return self.paired and are_near(self.placements[row], self.placements[row ^ 1])
 
     cdef size_t sort_records(self) noexcept nogil:
         cdef size_t count = 0, number
@@ -407,6 +554,7 @@ cdef class RecordCoder:
             if bases[i] != reference[i]:
                 self.put_byte(TERMINATORS, 0)
                 self.put_number(OFFSETS, i - after_last)
+                self.longest_offset = max(self.longest_offset, <uint32_t>(i - after_last))
                 self.put_byte(SUBSTITUTES, bases[i])
                 self.put_byte(REPLACED, reference[i])
                 after_last = i + 1
@@ -444,12 +592,13 @@ cdef class RecordCoder:
         for number in range(self.sort_records()):
             position = self.records[number] >> 32
             self.put_number(POS, position - previous)
+            self.longest_step = max(self.longest_step, position - previous)
             self.put_record(<uint32_t>self.records[number])
             previous = position
 
 
 def code_records(Batch batch not None, bytes alphabet, bint paired, bytes contigs, bytes placements):
-    """The arrays named in _NAMES, from what find_overlaps made of the same batch."""
+    """The arrays named in _NAMES, from what find_overlaps made of the same batch; and Models.short_steps."""
     cdef RecordCoder coder = RecordCoder()
     cdef size_t contigs_size = len(contigs)
     coder.reads, coder.paired, coder.contigs = &batch.c, paired, contigs
@@ -463,4 +612,5 @@ def code_records(Batch batch not None, bytes alphabet, bint paired, bytes contig
         coder.put_all(contigs_size)
     if coder.failed:
         raise MemoryError
-    return {name: buffer_to_bytes(&coder.out[output]) for output, name in enumerate(_NAMES)}
+    arrays = {name: buffer_to_bytes(&coder.out[output]) for output, name in enumerate(_NAMES)}
+    return arrays, coder.longest_step <= 0xFFFF and coder.longest_offset <= 0xFF

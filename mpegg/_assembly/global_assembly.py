@@ -15,13 +15,14 @@ class Assembly(Structure):
     segments: bytes  # the number of reads in each record
     symbols: dict[Descriptor, list[bytes]]
     dependency: bytes  # the base that each substitution replaces
+    short_steps: bool  # for Models
 
 
 def assemble(batch: RecordBatch, paired: bool, alphabet_id: int = 0) -> Assembly:
     """If `paired`, rows 2i and 2i + 1 are read 1 and read 2. Every read needs one base at least."""
     alphabet = ALPHABETS[alphabet_id]
     contigs, placements = find_overlaps(batch, alphabet, paired)
-    coded = code_records(batch, alphabet, paired, contigs, placements)
+    coded, short_steps = code_records(batch, alphabet, paired, contigs, placements)
     symbols = {
         Descriptor.POS: [coded["pos"]],
         Descriptor.RCOMP: [coded["rcomp"]],
@@ -33,4 +34,4 @@ def assemble(batch: RecordBatch, paired: bool, alphabet_id: int = 0) -> Assembly
         Descriptor.PAIR: [coded["pair_cases"], coded["same_rec"], coded["r1_split"], coded["r2_split"]],
         Descriptor.RTYPE: [coded["rtype"]],
     }
-    return Assembly(coded["order"], coded["segments"], symbols, coded["replaced"])
+    return Assembly(coded["order"], coded["segments"], symbols, coded["replaced"], short_steps)

@@ -1,7 +1,7 @@
 """How global assembly sees a read: alphabet indexes on either strand, and where it lies on the contigs."""
 
 from libc.stdint cimport uint8_t, uint32_t
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from seqrecords._columns.columns cimport Columns, seq_length, seq_of
 
@@ -13,6 +13,10 @@ cdef enum:
 cdef struct ContigPosition:
     uint32_t position  # of the read's leftmost base
     uint32_t reverse
+
+
+cdef inline bint are_near(ContigPosition read, ContigPosition mate) noexcept nogil:
+    return max(read.position, mate.position) - min(read.position, mate.position) <= MAX_MATE_DISTANCE
 
 
 cdef struct Indexes:
@@ -36,6 +40,19 @@ cdef inline void orient(
 ) noexcept nogil:
     cdef const uint8_t* letters = seq_of(reads, row)
     cdef size_t length = seq_length(reads, row), i
+    cdef uint8_t letter, index, unusual = 0
+    if reverse:
+        for i in range(length):
+            out[i] = letters[length - 1 - i]
+    else:
+        memcpy(out, letters, length)
+    for i in range(length):  # Most reads have only A, C, G and T, and this can be vectorised.
+        letter = out[i]
+        unusual |= min(<uint8_t>((letter | 2) ^ c"C"), <uint8_t>(letter ^ c"G"), <uint8_t>(letter ^ c"T"))
+        index = <uint8_t>(letter >> 1 ^ letter >> 2) & 3
+        out[i] = index ^ (3 if reverse else 0)
+    if not unusual:
+        return
     if reverse:
         for i in range(length):
             out[i] = indexes.of[1][letters[length - 1 - i]]

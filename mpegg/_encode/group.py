@@ -13,7 +13,6 @@ from mpegg._extras import (
     inverse,
     predict,
     queue_up,
-    rearrange,
     spans_of,
     take,
     take_mates,
@@ -84,11 +83,10 @@ class GroupEncoder(Structure, kw_only=True):
         if self.entropy != "cabac":
             return self
         found = FirstReads.of(first_group)
-        # Under global assembly, rlen also has the lengths of what was assembled.
-        return self._replace(first_reads=found._replace(short_reads=False) if self.reorder else found)
+        return self._replace(first_reads=found.for_assembly(first_group) if self.reorder else found)
 
     def simplify(self, source: RecordBatch) -> PlainReads:
-        return PlainReads(source, self.groups, self.genie, self.fetch is not None, not self.reorder)
+        return PlainReads(source, self.groups, self.genie, self.fetch is not None)
 
     def project(self, reads: PlainReads) -> Projection | None:
         return None if self.fetch is None else Projection(reads.batch, self.fetch, self.held)
@@ -137,16 +135,18 @@ class GroupEncoder(Structure, kw_only=True):
         crps = self._computed_reference(plan)
         encoder = UnitEncoder(reads, plan, self.genie)
         assembled: dict[Descriptor, list[bytes]] = {}
+        short_steps = False
         if crps and crps.cr_alg_id == Algorithm.GLOBAL_ASSEMBLY:
-            assembled, dependency = _assemble(reads, plan)
+            assembled, dependency, short_steps = _assemble(reads, plan)
         else:
             encoder.add_reads(reference, plan.window, sequence_ids)
             dependency = encoder.replaced_bases
         encoder.add_annotations()
         taken = {each: assembled.pop(each, []) or encoder.take(each) for each in _DESCRIPTORS}
         unmapped = taken[Descriptor.UREADS][0] if self.entropy == "cabac" else b""
+        models = self.first_reads.models(plan, taken[Descriptor.QV], unmapped)
         parameters = self._parameters(
-            plan, crps, self.first_reads.models(plan, taken[Descriptor.QV], unmapped)
+            plan, crps, models._replace(short_steps=True) if short_steps else models
         )
         blocks = []
         for descriptor in _DESCRIPTORS:
@@ -205,8 +205,7 @@ class GroupEncoder(Structure, kw_only=True):
             # The source's order is given up for the one that costs nothing to store.
             rows = compose(coded, queue_up(plain, coded, take_mates(mates, coded), sizes))
             rows = with_mates_together(rows, mates)  # Names alone may not tell the pairs apart.
-            rearrange(source, rows)
-            rearrange(plain, rows)
+            source, plain = take(source, rows), take(plain, rows)
             mates, coded = take_mates(mates, rows), compose(inverse(rows), coded)
         return write_table(source, plain, mates, coded, sizes, reference)
 
@@ -226,15 +225,15 @@ def _encode_block(
     return known[key][0]
 
 
-def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[bytes]], bytes]:
-    """The symbols of global assembly and the bases that they replace. `plan` takes the new order."""
+def _assemble(reads: PlainReads, plan: UnitPlan) -> tuple[dict[Descriptor, list[bytes]], bytes, bool]:
+    """Global assembly's symbols, the bases that they replace, and short_steps. `plan` takes the new order."""
     from mpegg._assembly import assemble
 
     rows = bytearray(plan.rows)
     assembly = assemble(take(reads.batch, rows), plan.paired, plan.alphabet_id)
     plan.rows = bytes(compose(rows, bytearray(assembly.order)))
     plan.segments = bytes(assembly.segments)
-    return assembly.symbols, assembly.dependency
+    return assembly.symbols, assembly.dependency, assembly.short_steps
 
 
 def _unit(

@@ -7,7 +7,7 @@ class PlainReads:
     mates: bytearray
     losses: dict[str, int]
     def __init__(
-        self, source: RecordBatch, groups: Iterable[bytes], genie: bool, has_reference: bool, may_borrow: bool
+        self, source: RecordBatch, groups: Iterable[bytes], genie: bool, has_reference: bool
     ) -> None: ...
 
 def first_qualities(batch: RecordBatch, most: int) -> bytes: ...

@@ -99,11 +99,10 @@ cdef class PlainReads:
     """`batch` has a row for each of the source's, with rname as its name and RG as its only tag.
 
     `mates` holds each row's mate as an int32, or -1. `losses` gives the first row that lost something of
-    its bases, qualities or alignment, for each kind of loss in LOSSES. With `may_borrow`, neither `batch` nor
-    the source may be rearranged.
+    its bases, qualities or alignment, for each kind of loss in LOSSES.
     """
 
-    def __init__(self, Batch source not None, groups, bint genie, bint has_reference, bint may_borrow):
+    def __init__(self, Batch source not None, groups, bint genie, bint has_reference):
         cdef size_t row, count = source.c.count
         cdef OwnedInterner group_ids = OwnedInterner(groups), names = OwnedInterner()
         cdef bytearray waiting = bytearray(b"\xff" * 4 * count)
@@ -114,7 +113,7 @@ cdef class PlainReads:
         if not reserve_rows(&self.batch.c, count):
             raise MemoryError
         with nogil:
-            work.borrows = may_borrow and is_plain_already(&source.c)
+            work.borrows = is_plain_already(&source.c)
         if work.borrows:
             (<BorrowingBatch>self.batch).borrow(source)
         self.mates, self._groups, self._traits = bytearray(waiting), bytearray(4 * count), bytearray(count)

@@ -6,7 +6,7 @@ from mpegg._encode.plain import first_qualities, highest, longest_read
 from mpegg._entropy import Descriptor, Models, configurations, encode_block, quality_model, with_repeats
 from mpegg._format import EncodingParameters
 from seqcodecs._base import Structure
-from seqcodecs._cabac import TU, SymbolSource, split_repeats
+from seqcodecs._cabac import EG, TU, SymbolSource, split_repeats
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 _CHUNKS = 8  # of a sample
 _QUALITY_CHUNK, _BASES_CHUNK = 1 << 16, 1 << 14
+_LONG_SAMPLE = 1 << 21  # qualities, enough to train order 2
+_WORTH_UNARY = 0.995  # the most that it may leave of the bytes of qualities
 _GAIN = 0.9  # the most that match coding may leave, of the symbols and of their bytes
 _WORTH_CONTEXTS = 0.995  # the most that contexts may leave of two bits for each base
 _MANY_BASES = 1 << 18  # Fewer do not pay for a trial and a parameter set.
@@ -29,6 +31,7 @@ class FirstReads(Structure, kw_only=True):
     most_order: int = 2  # of the qualities
     low_qualities: bool = False
     short_reads: bool = False
+    unary_qualities: bool = False  # although they are not binned
 
     @classmethod
     def of(cls, batch: RecordBatch) -> FirstReads:
@@ -42,6 +45,17 @@ class FirstReads(Structure, kw_only=True):
         is_short = longest_read(batch) <= _SHORT_READ
         return cls(quality_levels=levels, most_order=most_order, low_qualities=is_low, short_reads=is_short)
 
+    def for_assembly(self, batch: RecordBatch) -> FirstReads:
+        """There size counts for more than speed, and rlen also has the lengths of what was assembled."""
+        found, sample = self._replace(short_reads=False), first_qualities(batch, _LONG_SAMPLE)
+        is_low = highest(sample) <= _LOW_QUALITY
+        binarization, order = quality_model(self.quality_levels, len(sample), is_low)
+        if binarization == TU:
+            return found
+        models = (Models(qualities=(each, order), low_qualities=is_low) for each in (TU, EG))
+        unary, golomb = (_size(configurations(models=each)[Descriptor.QV], sample) for each in models)
+        return found._replace(unary_qualities=unary < _WORTH_UNARY * golomb)
+
     def models(self, plan: UnitPlan, qualities: list[bytes], unmapped: bytes) -> Models:
         """`qualities` has the subsequences of qv, and `unmapped` is that of ureads."""
         binarization, order = quality_model(self.quality_levels, plan.bases, self.low_qualities)
@@ -50,7 +64,7 @@ class FirstReads(Structure, kw_only=True):
             or (self.short_reads and plan.longest_read > _SHORT_READ)
         )
         return Models(
-            qualities=(binarization, min(order, self.most_order)),
+            qualities=(TU if self.unary_qualities else binarization, min(order, self.most_order)),
             low_qualities=self.low_qualities and is_alike,
             short_reads=self.short_reads and is_alike,
             random_bases=_are_random(unmapped),

@@ -48,6 +48,7 @@ class Models(Structure, kw_only=True):
     short_reads: bool = False  # of 255 bases at most
     random_bases: bool = False  # ureads has no N, and nothing that contexts could learn
     far_positions: bool = False  # pos_40_bits_flag
+    short_steps: bool = False  # under global assembly: pos is below 65,536, and mmpos below 256
 
 
 def quality_model(levels: int, count: int, are_low: bool = False) -> tuple[int, int]:
@@ -131,11 +132,14 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
     binarization, order = models.qualities
     quality = _ranked(6 if models.low_qualities else 7, order, binarization=binarization)
     unmapped = _ranked(letters.bit_length(), 2, letters - 1)
+    # Assembled reads follow each other at typical distances, and neighbours share their mismatches.
+    step = _plain(StreamParameters(TU, 16, 4, 1, 15)) if models.short_steps else number
+    offset = _plain(StreamParameters(TU, 8, 4, 2, 15)) if models.short_steps else number
     return {
-        Descriptor.POS: [number, signed],
+        Descriptor.POS: [step, signed],
         Descriptor.RCOMP: [_ranked(2, 1, 2)],
         Descriptor.FLAGS: [flag] * GENIE_FLAGS_COUNT,
-        Descriptor.MMPOS: [_ranked(1, 2), number],
+        Descriptor.MMPOS: [_ranked(1, 2), offset],
         Descriptor.MMTYPE: [_ranked(2, 1, 2), base, base],
         Descriptor.CLIPS: [rising, _ranked(4, 1, 8), _ranked(letters.bit_length(), 1, letters), number],
         Descriptor.UREADS: [

@@ -10,15 +10,7 @@ if TYPE_CHECKING:
     from mpegg._extras.groups import Extras, GroupOrder
     from mpegg._extras.head import EmbeddedUnit, Group, Head
     from mpegg._extras.marks import HELD, KEY, SUFFIX
-    from mpegg._extras.order import (
-        compose,
-        inverse,
-        queue_up,
-        rearrange,
-        take,
-        take_mates,
-        with_mates_together,
-    )
+    from mpegg._extras.order import compose, inverse, queue_up, take, take_mates, with_mates_together
     from mpegg._extras.pace import FEW_GROUPS, groups_at_once
     from mpegg._extras.table import write_table
 else:

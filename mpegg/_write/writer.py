@@ -17,13 +17,15 @@ from seqrecords._stream import RowParts, Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Collection, Iterable
+    from collections.abc import Collection, Iterable, Iterator
 
+    from mpegg._encode import PlainReads
     from mpegg._format import ReferenceBox
     from seqcodecs._base import Bytes
 
-# The most bases and rows in a group, by `reorder`. Global assembly gets as many as 1 GB of memory allows.
-GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (64_000_000, 750_000)}
+# The most bases and rows in a group. With `reorder`, those that are dealt into groups by their overlaps.
+GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (52_000_000, 600_000)}
+ASSEMBLED_BYTES = 12 << 20  # of rows in each of those groups. A file of up to three times that stays whole.
 REFERENCE_UNIT = 1 << 20  # bases
 _MOST_PLAIN_CONTIGS = (1 << 20) - 1  # that can be read in order of position, as without extras
 _MANY_STEPS_BACK = 4000  # in a group, after which its contigs are held in memory
@@ -117,7 +119,7 @@ class MpeggWriter(Writer):
         return as_reference(held[contig][start:stop]) if contig in held else self._fetch(contig, start, stop)
 
     def _start_group(self) -> None:
-        self._group = RowParts()
+        self._group = RowParts(at_once=self._encoder.reorder)
 
     def _write_batch(self, batch: RecordBatch) -> None:
         start = 0
@@ -160,10 +162,24 @@ class MpeggWriter(Writer):
             encoder = encoder._replace(fetch=None)
         elif short:
             encoder = encoder._replace(fetch=partial(self._fetch_among, short))
-        self._put(self._pool.submit(partial(self._encode, encoder, group, first, self._sequences.ids)))
-        if self._encoder.reorder:
-            self._put(self._pool.drain())  # Its groups are too large to have several in memory.
-        self._put(self._pool._take(self._most_groups))
+        is_large = encoder.reorder and group.nbytes > ASSEMBLED_BYTES * (1 if first else 3)
+        for rows in self._by_overlap(encoder, group, first) if is_large else [group]:
+            self._put(self._pool.submit(partial(self._encode, encoder, rows, first, self._sequences.ids)))
+            self._put(self._pool._take(self._most_groups))
+
+    def _by_overlap(self, encoder: GroupEncoder, rows: RowParts, first: int) -> Iterator[RowParts]:
+        """Groups that the threads can assemble apart. Losses are noted first, while records have their numbers."""
+        from mpegg._assembly import group_by_overlap
+
+        self._put(self._pool.drain())  # The search takes the memory that the tasks had.
+        source = rows.joined(self.header)
+        reads, losses = _simplify(encoder, source, first)
+        self._losses, mates = losses | self._losses, reads.mates
+        del reads
+        for chosen in group_by_overlap(source, mates, rows.nbytes // ASSEMBLED_BYTES + 1):
+            yield RowParts.of(source._take(memoryview(chosen).cast("i")))
+        rows.clear()
+        self._group = rows
 
     def _hold(self, references: References, contigs: Iterable[int]) -> None:
         """Each group of unsorted reads would read all of its contigs again."""
@@ -210,10 +226,7 @@ class MpeggWriter(Writer):
     ) -> tuple[EncodedGroup | Bytes, dict[str, int]]:
         """Runs on any thread. Also returns the first record with each kind of loss."""
         source = group.joined(self.header)
-        reads = encoder.simplify(source)
-        if encoder.genie and not encoder.extras:
-            refuse_beyond_genie(reads.losses, partial(_record, source, first))
-        losses = {kind: first + row for kind, row in reads.losses.items()}
+        reads, losses = _simplify(encoder, source, first)
         if self._container is not None:
             return encoder.encode(source, reads, sequence_ids), losses
         from mpegg._encode import RecordFormatter
@@ -282,6 +295,14 @@ def _check_options(
         raise ValueError(
             "Genie cannot decode against an embedded reference: leave out one of the two options"
         )
+
+
+def _simplify(encoder: GroupEncoder, source: RecordBatch, first: int) -> tuple[PlainReads, dict[str, int]]:
+    """Also gives the first record with each kind of loss."""
+    reads = encoder.simplify(source)
+    if encoder.genie and not encoder.extras:
+        refuse_beyond_genie(reads.losses, partial(_record, source, first))
+    return reads, {kind: first + row for kind, row in reads.losses.items()}
 
 
 def _record(batch: RecordBatch, first: int, row: int) -> str:

@@ -6,7 +6,15 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memmove
 
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load32, load64
-from seqrecords._columns.columns cimport ALL_FIELDS, Columns, append_rows, name_length, name_of, reserve_rows
+from seqrecords._columns.columns cimport (
+    ALL_FIELDS,
+    Columns,
+    append_rows,
+    name_length,
+    name_of,
+    reserve_rows,
+    truncate_rows,
+)
 from seqrecords._columns.open_row cimport keep_tags, tag_names
 from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, reuse_spare
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
@@ -61,6 +69,10 @@ cdef class Batch:
             done = append_rows(&self.c, &other.c, start, end)
         if not done:
             raise MemoryError
+
+    def _clear(self):
+        """Drop the rows and keep their room. Only for a batch that has not been handed out."""
+        truncate_rows(&self.c, 0)
 
     def _copy(self):
         cdef Batch copy = self._like()

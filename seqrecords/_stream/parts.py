@@ -12,28 +12,42 @@ _FEW_ROWS, _FEW_BYTES = 256, 1 << 17
 
 
 class RowParts:
-    """One thread at a time may use it."""
+    """One thread at a time may use it. Rows that are too many to hold twice can be copied `at_once`."""
 
-    def __init__(self) -> None:
+    def __init__(self, at_once: bool = False) -> None:
         self.parts: list[Part] = []
         self.count = 0
+        self._at_once = at_once
         self._own: RecordBatch | None = None  # the last part's batch, if it was made here
+
+    @classmethod
+    def of(cls, batch: RecordBatch) -> RowParts:
+        """All of a batch that nothing else has."""
+        rows = cls()
+        rows.parts, rows.count, rows._own = [(batch, 0, len(batch))], len(batch), batch
+        return rows
 
     def add(self, batch: RecordBatch, start: int, stop: int) -> None:
         rows = stop - start
         if not rows:
             return
         self.count += rows
-        if rows >= _FEW_ROWS or rows * batch.nbytes >= _FEW_BYTES * len(batch):
+        if not self._at_once and (rows >= _FEW_ROWS or rows * batch.nbytes >= _FEW_BYTES * len(batch)):
             self._own = None
             self.parts.append((batch, start, stop))
             return
         if self._own is None:
             self._own = batch._like()
-        else:
+        elif self.parts:
             self.parts.pop()
         self._own._extend(batch, start, stop)
         self.parts.append((self._own, 0, len(self._own)))
+
+    def clear(self) -> None:
+        """Start again, in the memory that the copied rows had."""
+        self.parts, self.count = [], 0
+        if self._own is not None:
+            self._own._clear()
 
     @property
     def nbytes(self) -> int:

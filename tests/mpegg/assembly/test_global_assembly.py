@@ -2,14 +2,17 @@
 
 import io
 import random
+from array import array
 from collections import Counter
 
 import pytest
 
 import cramio
+from mpegg._assembly.assembler import group_by_overlap
 from mpegg._assembly.global_assembly import assemble
 from mpegg._entropy.descriptors import ALPHABETS, Descriptor, symbol_width
 from mpegg._write import writer as _writer
+from mpegg_samples import access_units
 from seqcodecs._base.errors import UnrepresentableError
 
 COMPLEMENT = bytes.maketrans(b"ACGT", b"TGCA")
@@ -44,8 +47,10 @@ def paired_reads(rng, genome, count, insert=300, errors=b""):
     return [sequenced(rng, read, errors) for pair in ends for read in pair]
 
 
-def batch_of(reads):
-    lines = b"".join(b"r\t4\t*\t0\t0\t*\t*\t0\t0\t%s\t*\n" % (read or b"*") for read in reads)
+def batch_of(reads, quality=b""):
+    lines = b"".join(
+        b"r\t4\t*\t0\t0\t*\t*\t0\t0\t%s\t%s\n" % (read or b"*", quality * len(read) or b"*") for read in reads
+    )
     with cramio.open(io.BytesIO(lines), format="sam") as reader:
         batch = cramio.RecordBatch(reader.header)
         for part in reader.batches():
@@ -96,8 +101,8 @@ def decoded(assembly, paired, alphabet):
     return reads, [(firsts[record] + segment, is_read2) for record, segment, is_read2 in links], replaced
 
 
-def checked(reads, paired=False, alphabet_id=0):
-    assembly = assemble(batch_of(reads), paired, alphabet_id)
+def checked(reads, paired=False, alphabet_id=0, quality=b""):
+    assembly = assemble(batch_of(reads, quality), paired, alphabet_id)
     order = list(memoryview(assembly.order).cast("I"))
     found, mates, replaced = decoded(assembly, paired, ALPHABETS[alphabet_id])
     assert sorted(order) == list(range(len(reads)))
@@ -154,6 +159,88 @@ def test_reads_with_no_overlap_cost_no_more_than_their_bases():
 
 def test_identical_reads_make_one_contig():
     assert contig_bases(checked([b"A" * 40, b"T" * 40] * 2000)) < 80
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_reads_that_share_their_mismatches_get_a_contig_of_their_own(paired):
+    """Without qualities to vouch for the barcodes, the first contig takes every read."""
+    rng = random.Random(7)
+    left, right = random_bases(rng, 40), random_bases(rng, 40)
+    reads = rng.choices([left + random_bases(rng, 16) + right for _ in range(10)], k=400)
+    assembly = checked(reads, paired, quality=b"+")
+    assert (contig_bases(assembly), assembly.dependency) == (pytest.approx(10 * 96, abs=96), b"")
+
+
+def test_a_variant_that_is_seen_once_stays_as_mismatches():
+    rng = random.Random(8)
+    left, right = random_bases(rng, 40), random_bases(rng, 40)
+    assert (
+        contig_bases(checked([left + random_bases(rng, 16) + right for _ in range(100)], quality=b"+")) == 96
+    )
+
+
+@pytest.mark.parametrize(("offset", "is_short"), [(255, True), (256, False)])
+def test_short_steps_are_those_that_the_models_can_hold(offset, is_short):
+    read = random_bases(random.Random(9), 400)
+    assert checked([read, read, read[:offset] + b"N" + read[offset + 1 :]]).short_steps == is_short
+
+
+@pytest.mark.parametrize("distance", [65535, 65536])
+def test_a_long_step_between_reads_is_written(distance, tmp_path):
+    rng = random.Random(10)
+    reads = [random_bases(rng, distance), random_bases(rng, 50)]
+    text = b"".join(b"@r\n%s\n+\n%s\n" % (read, b"I" * len(read)) for read in reads)
+    (path := tmp_path / "reads.fastq").write_bytes(text)
+    cramio.convert(path, tmp_path / "reads.mgg", reorder=True)
+    cramio.convert(tmp_path / "reads.mgg", path)
+    assert path.read_bytes() == text
+
+
+def test_rows_are_grouped_with_those_that_they_overlap_and_with_their_mates():
+    rng = random.Random(11)
+    pairs = []
+    for genome in range(4):
+        reads = paired_reads(rng, random_bases(rng, 1500), 200)
+        pairs += [(genome, one[:60], two) for one, two in zip(reads[::2], reads[1::2], strict=True)]
+    rng.shuffle(pairs)
+    batch = batch_of([pair[1] for pair in pairs] + [pair[2] for pair in pairs])
+    mates = bytearray(array("i", [(row + 800) % 1600 for row in range(1600)]))
+    groups = [list(memoryview(rows).cast("i")) for rows in group_by_overlap(batch, mates, 4)]
+    expected = ([row for row in range(1600) if pairs[row % 800][0] == genome] for genome in range(4))
+    assert sorted(groups) == sorted(expected)
+
+
+@pytest.mark.parametrize("paired", [False, True])
+def test_many_reads_are_dealt_into_groups_whatever_the_threads(paired, tmp_path, monkeypatch):
+    rng = random.Random(12)
+    reads = paired_reads(rng, random_bases(rng, 6000), 900, errors=b"ACGTNR")
+    reads[1000:1004] = b"", b"", b"A", b"R" * 50
+    records = [b"@p%d\n%s\n+\n%s\n" % (row // 2, read, b"I" * len(read)) for row, read in enumerate(reads)]
+    one, two = tmp_path / "1.fastq", tmp_path / "2.fastq"
+    one.write_bytes(b"".join(records[0::2]))
+    two.write_bytes(b"".join(records[1::2]))
+    monkeypatch.setitem(_writer.GROUP_LIMITS, True, (1 << 20, 600 if paired else 300))
+    monkeypatch.setattr(_writer, "ASSEMBLED_BYTES", 20_000)
+    coded = [tmp_path / f"{threads}.mgg" for threads in (1, 4)]
+    for path in coded:
+        cramio.convert(one, path, mate_in=two if paired else None, reorder=True, threads=int(path.stem))
+    assert coded[0].read_bytes() == coded[1].read_bytes()
+    assert len(access_units(coded[0])) >= 12
+    files = [one, two] if paired else [one]
+    before = pairs_in(one, files[-1])
+    cramio.convert(coded[0], one, mate_out=two if paired else None)
+    assert pairs_in(one, files[-1]) == before
+
+
+def test_a_loss_among_dealt_reads_has_the_number_of_its_record(tmp_path, monkeypatch):
+    rng = random.Random(13)
+    reads = [*single_reads(rng, random_bases(rng, 3000), 300), b"ACGTR"]
+    (path := tmp_path / "in.fastq").write_bytes(
+        b"".join(b"@r%d\n%s\n+\n%s\n" % (row, read, b"I" * len(read)) for row, read in enumerate(reads))
+    )
+    monkeypatch.setattr(_writer, "ASSEMBLED_BYTES", 10_000)
+    with pytest.raises(UnrepresentableError, match=r"record 301 \(r300\)"):
+        cramio.convert(path, tmp_path / "out.mgb", reorder=True, compat="genie", extras=False)
 
 
 def test_a_reference_longer_than_one_chunk():
