@@ -174,10 +174,10 @@ def _is_done(conversion: Conversion, present: set[str]) -> bool:
 def _outcome(
     conversion: Conversion, status: Any, error: Exception | None = None, warnings: Iterable[str] = ()
 ) -> Outcome:
-    names = map(_formats.name_of, (conversion.source, conversion.target))
+    source, target = map(_formats.name_of, (conversion.source, conversion.target))
     if error is not None:
         traceback.clear_frames(error.__traceback__)  # They hold the file's batches.
-    return Outcome(next(names), next(names), status, error, tuple(warnings))
+    return Outcome(source, target, status, error, tuple(warnings))
 
 
 def _convert(conversion: Conversion, progress: bool) -> Outcome:

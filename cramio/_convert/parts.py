@@ -57,6 +57,8 @@ class Renamed:
 def plan(conversion: Conversion, scratch: Scratch, partitions: int | None) -> Plan:
     """Bad options and a bad header show here, before any work is done."""
     scratch.check()
+    if conversion.format in ("mgg", "parquet") and split_output(conversion.target)[1] is not None:
+        return Plan(0, [])  # They have no index file, and only the writer of a whole file says so.
     with closing(open_source(conversion.source)) as source:
         size, found = source.size or 0, conversion.format_of(source)
         if conversion.format not in (*_PART_WRITERS, "parquet") or conversion.salvage or found == "fasta":

@@ -311,9 +311,11 @@ def test_bad_arguments(simulation, cluster, tmp_path):
         (simulation.bam, tmp_path / "a.bam", {"scheduler": "threads"}, "or an address"),
         (simulation.bam, tmp_path / "a.bam", {"partitions": 2}, "give its scheduler"),
         (simulation.bam, tmp_path / "a.bam", {"scheduler": cluster, "partitions": 0}, "at least one"),
+        (simulation.bam, tmp_path / "a.parquet##idx##a.bai", {"scheduler": cluster}, "no index file"),
     ]:
         with pytest.raises(ValueError, match=words):
             cramio.convert(source, target, **options)
+    assert os.listdir(tmp_path) == []
 
 
 def test_the_command(simulation, cluster, tmp_path):
