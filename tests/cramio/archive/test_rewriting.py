@@ -54,6 +54,7 @@ def test_no_input_gives_no_archive(command):
     assert run_cramio(*arguments, input=CONTIGS.encode()).returncode == 0
 
 
+@pytest.mark.filterwarnings("ignore:.*it is empty")
 def test_an_empty_sam_still_converts():
     cramio.convert(write("in.sam", [], ""), "out.bam")
     assert lines_in("out.bam") == []

@@ -233,6 +233,7 @@ def test_a_table_of_the_wrong_shape_is_refused(table, message):
         written(table)
 
 
+@pytest.mark.filterwarnings("error")  # The index of a filtered frame is not worth a warning.
 def test_standard_integer_tags_stay_integers_through_pandas():
     frame = table_of(3, NM=[300, None, 0], XF=[2.0] * 3, AS=pyarrow.array([1] * 3, "float32")).to_pandas()
     assert frame.NM.dtype == float
