@@ -55,6 +55,7 @@ nav:
       - api.md
       - api-cramio.md
       - api-cramio.cram.md
+      - api-cramio.pysam.md
       - api-mpegg.md
       - api-seqcodecs.md
       - codecs.md

@@ -5,13 +5,14 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from types import FunctionType
 
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).resolve().parent.parent
-PACKAGES = ("cramio", "cramio.cram", "mpegg", "seqcodecs")  # cramio exports all of seqrecords
+PACKAGES = ("cramio", "cramio.cram", "cramio.pysam", "mpegg", "seqcodecs")  # cramio exports all of seqrecords
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -37,12 +38,21 @@ def _package_page(package: str) -> str:
     module, front = importlib.import_module(package), importlib.import_module("cramio")
     shared = [name for name in front.__all__ if getattr(front, name) is getattr(module, name, None)]
     names = [name for name in module.__all__ if module is front or name not in shared]
+    if package == "cramio.pysam":
+        names = [name for name in names if _is_defined_as(getattr(module, name), name)]
 
     def rank(name: str) -> tuple[bool, bool]:
         found = getattr(module, name)
         return isinstance(found, type), isinstance(found, type) and issubclass(found, Exception)
 
     return f"# {package}\n" + "".join(f"\n::: {package}.{name}\n" for name in sorted(names, key=rank))
+
+
+def _is_defined_as(found: object, name: str) -> bool:
+    """False for pysam's constants, commands and old names, and for the placeholders of what cramio lacks."""
+    if not isinstance(found, type | FunctionType):
+        return False
+    return found.__name__ == name and found.__module__.startswith("cramio.pysam._")
 
 
 def _help(*command: str) -> str:

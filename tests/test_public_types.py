@@ -44,7 +44,7 @@ def docstring_in(stub, member):
     return None
 
 
-@pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.parametrize("package", [*PACKAGES, "cramio.pysam"])
 def test_docstrings(package):
     assert [name for name, found, _ in public(package) if not inspect.getdoc(found)] == []
 
@@ -60,7 +60,7 @@ def test_stubs_have_the_same_docstrings(package):
     assert differing == []
 
 
-@pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.parametrize("package", [*PACKAGES, "cramio.pysam"])
 def test_signatures_and_type_hints(package):
     for name, found, _ in public(package):
         function = found.fget if isinstance(found, property) else getattr(found, "__func__", found)

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from array import array
 from collections.abc import Iterator
 from itertools import chain
 from typing import Any, Self
 
 from cramio.pysam._errors import AS_OS_ERROR, with_os_errors
-from cramio.pysam._helpers import qualitystring_to_array
+from cramio.pysam._helpers import IntArray, qualitystring_to_array
 from cramio.pysam._opening import OpenedOnCreation
 from seqcodecs._base import limits
 from seqrecords._io import Source, line_chunks, located, open_source
@@ -45,7 +44,7 @@ class FastxRecord:
             raise ValueError(f"{len(quality)} qualities do not suit {len(sequence)} bases")
         self.sequence, self.quality = sequence, quality
 
-    def get_quality_array(self, offset: int = 33) -> array[int] | None:
+    def get_quality_array(self, offset: int = 33) -> IntArray | None:
         """The qualities as Phred values."""
         return qualitystring_to_array(self.quality, offset)
 

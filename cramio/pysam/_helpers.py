@@ -5,10 +5,15 @@ from __future__ import annotations
 from array import array
 from collections.abc import Iterable
 from functools import cache
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from cramio._faidx import _COMPLEMENTS
 from cramio.pysam._errors import lacking
+
+if TYPE_CHECKING:
+    IntArray = array[int]
+else:
+    IntArray = array  # Python 3.11 cannot subscript it, which `typing.get_type_hints` would try.
 
 _Bases = TypeVar("_Bases", str, bytes, bytearray)
 _settings: dict[str, Any] = {"verbosity": 3, "encoding errors": "strict"}
@@ -19,7 +24,7 @@ def _shifted(offset: int) -> bytes:
     return bytes((byte + offset) % 256 for byte in range(256))
 
 
-def qualitystring_to_array(input_str: str | bytes | None, offset: int = 33) -> array[int] | None:
+def qualitystring_to_array(input_str: str | bytes | None, offset: int = 33) -> IntArray | None:
     """Phred values from their text. None stays None."""
     if input_str is None:
         return None
@@ -27,7 +32,7 @@ def qualitystring_to_array(input_str: str | bytes | None, offset: int = 33) -> a
     return array("B", text.translate(_shifted(-offset)))
 
 
-def array_to_qualitystring(qualities: array[int] | None, offset: int = 33) -> str | None:
+def array_to_qualitystring(qualities: IntArray | None, offset: int = 33) -> str | None:
     """The text of an array of type "B". None stays None."""
     if qualities is not None and memoryview(qualities).format != "B":
         raise ValueError(f"expected an array of type 'B', not {memoryview(qualities).format!r}")

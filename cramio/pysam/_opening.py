@@ -8,7 +8,9 @@ import os
 import sys
 import warnings
 import weakref
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from typing import IO, TYPE_CHECKING, Any, Self
 
 from cramio._formats import MPEGG, by_content, by_suffix
 from cramio._open import open_reader, open_writer
@@ -20,11 +22,7 @@ from seqrecords._columns import FIELDS, ContigMap
 from seqrecords._io import compression, is_url, lacks_eof_marker, located, open_source, split_output
 from seqrecords._stream import BatchwiseWriter
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable
-    from typing import IO, Any, Self
-
     from seqrecords._columns import Header
     from seqrecords._stream import Reader, Writer
 

@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import warnings
 import weakref
-from typing import TYPE_CHECKING, Any, NoReturn
+from collections import Counter
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn
 
 import seqrecords._coverage as coverage
 from cramio.pysam._errors import AS_OS_ERROR, AS_VALUE_ERROR, lacking
 from cramio.pysam._fasta import FastaFile
+from cramio.pysam._helpers import IntArray
 from cramio.pysam._segment import AlignedSegment
 from seqcodecs._base import FileWarning
 from seqrecords._coverage import (
@@ -21,11 +24,6 @@ from seqrecords._coverage import (
     introns_in,
     pileup_sweep,
 )
-
-if TYPE_CHECKING:
-    from array import array
-    from collections import Counter
-    from collections.abc import Callable, Iterable
 
 _MAX_DEPTH = 8000
 _LEAST_CAPQ = 11  # Below it, adjust_capq_threshold does nothing.
@@ -190,7 +188,7 @@ class PileupMethods:
         read_callback: str | Callable[[AlignedSegment], object] = "all",
         reference: str | None = None,
         end: int | None = None,
-    ) -> tuple[array[int], ...]:
+    ) -> tuple[IntArray, ...]:
         """The counts of A, C, G and T at each position from `start` up to `stop`.
 
         As in pysam, `region`, `reference` and `end` choose only the reads, and not the positions.

@@ -101,6 +101,7 @@ cdef class AlignedSegment(Record):
 
     @property
     def qname(self):
+        """The old name of `query_name`."""
         return name_of(self)
 
     @qname.setter

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from array import array
+from collections.abc import Iterable
+from typing import Any
 
 from cramio.pysam._constants import CIGAR_OPS
 from seqcodecs._base import Error
 from seqrecords._model import Record
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-    from typing import Any
 
 _OPERATIONS = tuple(CIGAR_OPS)
 _INTEGER_TYPES = ("c", "C", "s", "S", "i", "I")
