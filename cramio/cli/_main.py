@@ -28,7 +28,7 @@ COMMANDS = {
     "merge": "merge sorted files into one",
     "cat": "join files end to end, without decoding them where that is safe",
     "reheader": "give a file another header",
-    "index": "index a CRAM, BAM or bgzip SAM file",
+    "index": "index a CRAM, BAM, bgzip SAM or .mgg file",
     "faidx": "index a FASTA, or print regions of it",
     "flagstat": "count records by their flags",
     "idxstats": "count the records of each contig",
