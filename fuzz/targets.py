@@ -246,12 +246,12 @@ def extras(case: bytes) -> None:
     def passes(*_: object) -> _AnyChecksum:
         return _AnyChecksum()
 
-    kept = head.check_crc, placing.crc32, table.Table._verify
-    head.check_crc = groups.check_crc = placing.crc32 = table.Table._verify = passes
+    kept = head.check_crc, placing.crc32, table.GroupTable._verify
+    head.check_crc = groups.check_crc = placing.crc32 = table.GroupTable._verify = passes
     try:
         _file("mgg", case)
     finally:
-        head.check_crc, placing.crc32, table.Table._verify = kept
+        head.check_crc, placing.crc32, table.GroupTable._verify = kept
         groups.check_crc = head.check_crc
 
 

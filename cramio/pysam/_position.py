@@ -11,7 +11,7 @@ from itertools import islice
 from struct import calcsize, iter_unpack, unpack_from
 
 from seqrecords._bai import EXTENT_FORMAT, extents_of
-from seqrecords._stream import View
+from seqrecords._stream import DerivedRecords
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,7 +51,9 @@ class Walk:
         make_tasks = self._chunk_tasks if self._is_virtual else self._numbered_tasks
         skipped = 0 if self._is_virtual else start % (1 << _ROW_BITS)
         passed = 0
-        for batch in View(self._reader, partial(make_tasks, start, origins))._map(lambda batch: batch):
+        for batch in DerivedRecords(self._reader, partial(make_tasks, start, origins))._map(
+            lambda batch: batch
+        ):
             origin = origins.popleft()
             if skipped:
                 batch, origin, skipped = batch[skipped:], origin + skipped, 0

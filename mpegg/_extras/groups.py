@@ -11,7 +11,7 @@ from mpegg._extras.columns import ExtrasCursor, check_crc
 from mpegg._extras.head import Group, Head
 from mpegg._extras.pace import FEW_GROUPS, groups_at_once
 from mpegg._extras.placing import FOREIGN, foreign, place_groups
-from mpegg._extras.table import Table
+from mpegg._extras.table import GroupTable
 from mpegg._format import AccessUnit, Algorithm, DataClass, Excerpt, Layout, UnitEntry, scan_range
 from seqcodecs._base import (
     AsWritten,
@@ -108,10 +108,10 @@ class Extras:
         check_crc(data, stored.group.table_crc, "its table")
         return data
 
-    def table(self, stored: StoredGroup, selection: Selection) -> Table:
+    def table(self, stored: StoredGroup, selection: Selection) -> GroupTable:
         data = self.read_table(stored)
         with AsWritten(True):
-            return Table(data, selection)
+            return GroupTable(data, selection)
 
     def prefetch(self, groups: list[StoredGroup]) -> None:
         units = [(stored.start, stored.group.units_size) for stored in groups]

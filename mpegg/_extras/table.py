@@ -57,7 +57,7 @@ def write_table(
     )
 
 
-class Table:
+class GroupTable:
     """Restores what `selection` asks for, and expands no other column."""
 
     def __init__(self, data: bytes, selection: Selection) -> None:

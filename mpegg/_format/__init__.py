@@ -19,7 +19,7 @@ if TYPE_CHECKING:
         parameter_box,
         unit_header_box,
     )
-    from mpegg._format.index_table import counting, indexed_opening
+    from mpegg._format.index_table import indexed_opening, with_unit_counts
     from mpegg._format.labels import read_labels
     from mpegg._format.layout import Dataset, Entry, Layout, RawEntry, UnitEntry
     from mpegg._format.parameters import (

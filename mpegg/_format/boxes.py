@@ -10,13 +10,13 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._format.units import AccessUnitHeader, PackedUnit
 
-BOX_HEADER_SIZE = 12
+BOX_HEADER_SIZE = 12  # a key of 4 bytes and a length of 8
 MAJOR_BRAND = b"MPEG-G"
 VERSION = b"2000"
 FIRST_EDITION = b"1900"
 MD5, SHA256 = range(2)  # checksum_alg
 MPEGG_REFERENCE, RAW_REFERENCE_FILE, FASTA_REFERENCE = range(3)  # reference_type
-_CHECKSUM_SIZES = (16, 32)
+_CHECKSUM_SIZES = (16, 32)  # by checksum_alg
 
 
 class Box(Structure):
@@ -71,7 +71,7 @@ class FileHeader(Structure):
 
 
 class DatasetGroupHeader(Structure):
-    """The first box of a dgcn."""
+    """The first box of a dataset group (dgcn)."""
 
     KEY = b"dghd"
 
@@ -183,7 +183,7 @@ class ReferenceBox(Structure, kw_only=True):
 
 
 class DatasetHeader(Structure, kw_only=True):
-    """The first box of a dtcn. What serves only the master index table is read only if there is one."""
+    """The first box of a dataset (dtcn). Its classes and thresholds are read only if it has an index table."""
 
     KEY = b"dthd"
 
@@ -246,9 +246,13 @@ class DatasetHeader(Structure, kw_only=True):
         bits.u(8, self.group_id)
         bits.u(16, self.dataset_id)
         bits.put(self.version)
-        widths = self.byte_offset_size_flag, False, self.pos_40_bits_flag
-        for flag in (self.multiple_alignments_flag, *widths, True, self.mit_flag, False):
-            bits.flag(flag)
+        bits.flag(self.multiple_alignments_flag)
+        bits.flag(self.byte_offset_size_flag)
+        bits.flag(False)  # Access units may overlap.
+        bits.flag(self.pos_40_bits_flag)
+        bits.flag(True)  # block_header_flag
+        bits.flag(self.mit_flag)
+        bits.flag(False)  # The units of a class need not lie together.
         bits.u(16, len(self.sequence_ids))
         if self.sequence_ids:
             bits.u(8, self.reference_id or 0)
@@ -285,7 +289,7 @@ def _read_class(bits: BitReader, block_headers: bool) -> tuple[DataClass, tuple[
 
 
 def _refuse_signatures(bits: BitReader, version: bytes) -> None:
-    """Passes the fields of class U. No two writers agree on signatures in the table, and no file shows them."""
+    """Skip the fields of class U, unless they announce signatures, which no two writers lay out alike."""
     if bits.u(63) & ((1 << 31) - 1 if version == FIRST_EDITION else 1):
         raise UnsupportedFormatError(
             "its index table has the signatures of clusters, which cramio does not read",
@@ -316,7 +320,7 @@ def parameter_box(parameter_set: ParameterSet, group_id: int = 0, dataset_id: in
 
 
 def unit_header_box(header: AccessUnitHeader, parameters: EncodingParameters, *, short: bool) -> bytes:
-    """An auhd box. It is `short` if an index table has the rest."""
+    """An auhd box. A `short` one leaves the sequence and the positions to an index table."""
     bits = BitWriter()
     header._write(bits, parameters, short)
     return _boxed(b"auhd", bits)

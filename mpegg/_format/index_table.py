@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     Series = tuple[int, DataClass, int, tuple[Descriptor, ...]]
 
 KEY = b"mitb"
-_OF_A_REFERENCE = ("ref_sequence_id", "ref_start_position", "ref_end_position")
-_NARROW = (1 << 32) - 1  # Lower offsets and positions fit 32 bits, where ones mark an empty slot.
+_REFERENCE_FIELDS = ("ref_sequence_id", "ref_start_position", "ref_end_position")
+_EMPTY_32 = (1 << 32) - 1  # marks an empty slot in 32 bits, so only lower offsets and positions fit them
 
 
 def _series(header: DatasetHeader) -> Iterator[Series]:
@@ -36,13 +36,14 @@ def _fields(header: DatasetHeader, aligned: bool, size: int) -> list[tuple[str, 
     """The names and widths of a slot's fields after its offset. A position has `size` bits."""
     fields = [("au_start_position", size), ("au_end_position", size)] if aligned else []
     if header.dataset_type == REFERENCE:
-        fields += zip(_OF_A_REFERENCE, (16, size, size), strict=True)
+        fields += zip(_REFERENCE_FIELDS, (16, size, size), strict=True)
     if aligned and header.multiple_alignments_flag:
         fields += ((name, size) for name in EXTENDED)
     return fields
 
 
 def _table_size(header: DatasetHeader, size: int) -> int:
+    """The bytes of a mitb's value, if a position has `size` bits."""
     offset = 64 if header.byte_offset_size_flag else 32
     descriptors, bits = dict(header.classes), 0
     for class_id in {*descriptors, DataClass.U}:
@@ -54,7 +55,7 @@ def _table_size(header: DatasetHeader, size: int) -> int:
 
 
 def read_table(bits: BitReader, header: DatasetHeader, origin: int) -> dict[int, Slot]:
-    """The slots that are not empty, by offset and in its order. `origin` is that of the dtcn's value."""
+    """The slots that are not empty, keyed and sorted by offset. `origin` is the offset of the dtcn's value."""
     size = 40 if header.pos_40_bits_flag else 32
     if (expected := _table_size(header, size)) != bits.remaining:
         size = 40 if header.byte_offset_size_flag else 32  # as jmpeg-g has it
@@ -91,11 +92,11 @@ def indexed_opening(
 ) -> tuple[bytes, bytes]:
     """The dthd and mitb boxes of a dataset that has `boxes` between them, and then `units`.
 
-    Those are the header and the size of each aucn box. IDs must count from 0 in each class and sequence.
+    `units` has the header and the size of each aucn box. IDs must count from 0 in each class and sequence.
     """
     classes = sorted({unit.au_type for unit, _ in units})
     counts = Counter((unit.au_type, unit.sequence_id) for unit, _ in units)
-    header = counting(header, counts)._replace(
+    header = with_unit_counts(header, counts)._replace(
         mit_flag=True, classes=tuple((class_id, ()) for class_id in classes)
     )
     highest = max(
@@ -108,7 +109,7 @@ def indexed_opening(
     before, stored = len(box(header)) + len(boxes) + len(box_header(KEY, 0)), sum(size for _, size in units)
     # Readers take the width of a position from different flags, so both are set or neither.
     narrow = header._replace(byte_offset_size_flag=False, pos_40_bits_flag=False)
-    is_wide = header.pos_40_bits_flag or max(highest, before + _table_size(narrow, 32) + stored) >= _NARROW
+    is_wide = header.pos_40_bits_flag or max(highest, before + _table_size(narrow, 32) + stored) >= _EMPTY_32
     header = header._replace(byte_offset_size_flag=is_wide, pos_40_bits_flag=is_wide)
     width, size = (64, 40) if is_wide else (32, 32)
     offset, placed = before + _table_size(header, size), {}
@@ -130,8 +131,8 @@ def indexed_opening(
     return box(header), box_header(KEY, len(table)) + table
 
 
-def counting(header: DatasetHeader, counts: Mapping[tuple[DataClass, int], int]) -> DatasetHeader:
-    """`header` for a dataset with so many units of each class on each sequence. Class U is on sequence 0."""
+def with_unit_counts(header: DatasetHeader, counts: Mapping[tuple[DataClass, int], int]) -> DatasetHeader:
+    """`counts` has the number of access units for each class and sequence_ID. Class U is on sequence 0."""
     blocks: dict[int, int] = {}
     for (class_id, sequence_id), count in counts.items():
         if class_id != DataClass.U and count > blocks.get(sequence_id, 0):

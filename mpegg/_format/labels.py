@@ -16,6 +16,8 @@ _BEFORE_LABELS = 3  # bytes: the group's ID, and the number of labels
 
 
 class LabelledRegion(Structure):
+    """The reads of some classes in a span of one sequence."""
+
     dataset_id: int
     sequence_id: int
     classes: tuple[DataClass, ...]
@@ -32,7 +34,7 @@ class Label(Structure):
 
 
 def read_labels(source: Source, box: Box) -> list[Label]:
-    """Those of a labl box."""
+    """The labels in a labl box."""
     with Inside(source, box):
         bits = value_of(source, box)
         group_id, count = bits.u(8), bits.u(16)

@@ -16,8 +16,9 @@ if TYPE_CHECKING:
     from mpegg._format.units import Slot
     from seqrecords._io import Source
 
-_SHORT_HEADER = 64  # bytes that hold any access unit header without signatures
-_LONGEST_HEADER = 11 << 20  # and with them
+# Enough bytes for any access unit header.
+_HEADER_WITHOUT_SIGNATURES = 64
+_HEADER_WITH_SIGNATURES = 11 << 20
 
 
 class Dataset:
@@ -25,9 +26,9 @@ class Dataset:
 
     header: DatasetHeader | None = None
     box: Box  # its dtcn
-    body: tuple[int, int]  # the start and stop of its first aucn box and all that follow it
+    body: tuple[int, int]  # the range from its first aucn box to its end
     slots: dict[int, Slot] | None = None  # by offset, if it has an index table
-    table_boxes: tuple[Box, ...] = ()  # then its dthd and mitb
+    table_boxes: tuple[Box, ...] = ()  # its dthd and mitb, if it has an index table
 
     def __init__(
         self, number: int, group_id: int = 0, dataset_id: int = 0, reference: ReferenceBox | None = None
@@ -90,7 +91,7 @@ class Entry(Structure, eq=False):
 
 
 class UnitEntry(Entry, eq=False):
-    """One whose header has been read. `offset` and `size` are those of its blocks."""
+    """An access unit whose header has been read. `offset` and `size` are those of its blocks."""
 
     number: int
     start: int
@@ -115,7 +116,7 @@ class UnitEntry(Entry, eq=False):
 
 
 class TableEntry(Entry, eq=False):
-    """One that is known from an index table alone. Its box ends at `stop` or before."""
+    """An access unit that is known from an index table alone. Its box ends at `stop` or before."""
 
     number: int
     start: int
@@ -197,8 +198,8 @@ class Layout:
 
 def read_unit_header(source: Source, offset: int, end: int, dataset: Dataset) -> tuple[AccessUnitHeader, int]:
     """The header, and the offset after it."""
-    signed = any(parameters.signature_flag for parameters in dataset.parameter_sets.values())
-    size = min(end - offset, _LONGEST_HEADER if signed else _SHORT_HEADER)
+    has_signatures = any(parameters.signature_flag for parameters in dataset.parameter_sets.values())
+    size = min(end - offset, _HEADER_WITH_SIGNATURES if has_signatures else _HEADER_WITHOUT_SIGNATURES)
     bits = BitReader(source.read_at(offset, size), "access unit header")
     return AccessUnitHeader._read(bits, dataset.parameter_sets), offset + bits.position
 
@@ -213,7 +214,9 @@ def read_unit_box(source: Source, parent: Box, dataset: Dataset) -> tuple[Access
     if dataset.slots is None:
         header, header_end = read_unit_header(source, box.offset, offset, dataset)
     elif slot := dataset.slots.get(parent.start):
-        bits = BitReader(source.read_at(box.offset, min(box.size, _SHORT_HEADER)), "access unit header")
+        bits = BitReader(
+            source.read_at(box.offset, min(box.size, _HEADER_WITHOUT_SIGNATURES)), "access unit header"
+        )
         header, header_end = (
             AccessUnitHeader._read(bits, dataset.parameter_sets, slot),
             box.offset + bits.position,
@@ -229,12 +232,12 @@ def read_unit_box(source: Source, parent: Box, dataset: Dataset) -> tuple[Access
 
 
 def holds_unit(source: Source, box: Box) -> bool:
-    """Whatever its key says."""
+    """Whether a box starts with an auhd, as an aucn does, whatever its own key is."""
     return source.read_at(box.offset, min(box.size, 4)) == b"auhd"
 
 
 def refuse_unlisted(source: Source, box: Box) -> None:
-    """For a box that no slot of an index table leads to."""
+    """Raise if `box`, to which no slot of the index table leads, is an access unit."""
     if box.key == b"aucn" or holds_unit(source, box):
         raise _unlisted(box)
 

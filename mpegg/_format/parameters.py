@@ -10,7 +10,7 @@ from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Error, Struc
 
 UNALIGNED, ALIGNED, REFERENCE = range(3)  # dataset_type
 MAX_DEPTH = 2  # of qualities and of mapping scores
-_USUAL_SIZE = 1 << 14  # bytes of encoding parameters
+_LARGEST_CACHED = 1 << 14  # bytes of encoding parameters
 
 _QUALITY_PRESETS = (  # Tables 11 to 15
     bytes(range(33, 127)),
@@ -127,7 +127,7 @@ class EncodingParameters(Structure, kw_only=True):
     multiple_alignments_flag: bool = False
     spliced_reads_flag: bool = False
     signature_flag: bool = False
-    signature_length: int | None = None  # None if it varies
+    signature_length: int | None = None
     qualities: tuple[QualityParameters, ...]  # for each class
     crps: ComputedReference | None = None
 
@@ -135,7 +135,7 @@ class EncodingParameters(Structure, kw_only=True):
     def _read(cls, bits: BitReader) -> EncodingParameters:
         """From a byte boundary to the end of `bits`."""
         data = bits.take(bits.remaining)
-        return (_parse_usual if len(data) <= _USUAL_SIZE else cls._parse)(data, bits.what)
+        return (_parse_cached if len(data) <= _LARGEST_CACHED else cls._parse)(data, bits.what)
 
     @classmethod
     def _parse(cls, data: bytes, what: str) -> EncodingParameters:
@@ -168,7 +168,7 @@ class EncodingParameters(Structure, kw_only=True):
             dataset_type=_at_most(bits.u(4), REFERENCE, "dataset_type"),
             alphabet_id=_at_most(bits.u(8), len(ALPHABETS) - 1, "alphabet_ID"),
             read_length=bits.u(24),
-            number_of_template_segments=(bits.u(8) >> 6) + 1,
+            number_of_template_segments=(bits.u(8) >> 6) + 1,  # 2 bits, and 6 reserved ones
             max_au_data_unit_size=bits.u(29),
             pos_40_bits_flag=bits.flag(),
             qv_depth=_at_most(bits.u(3), MAX_DEPTH, "qv_depth"),
@@ -184,8 +184,8 @@ class EncodingParameters(Structure, kw_only=True):
             rgroup_ids=tuple(bits.string() for _ in range(bits.u(16))),
             multiple_alignments_flag=bits.flag(),
             spliced_reads_flag=bits.flag(),
-            signature_flag=(signed := bool(bits.u(31) & 1)),
-            signature_length=bits.u(8) if signed and bits.flag() else None,
+            signature_flag=(has_signatures := bool(bits.u(31) & 1)),  # after 30 reserved bits
+            signature_length=bits.u(8) if has_signatures and bits.flag() else None,
             qualities=tuple(QualityParameters._read(bits) for _ in classes),
             crps=ComputedReference._read(bits) if bits.flag() else None,
         )
@@ -253,8 +253,8 @@ class EncodingParameters(Structure, kw_only=True):
         return self._replace(qualities=qualities, crps=self.crps or parent.crps)
 
 
-# Parsing is half the work of opening a small file, and those of one writer share a few parameter sets.
-_parse_usual = lru_cache(maxsize=64)(EncodingParameters._parse)
+# Parsing is half the work of opening a small file, and the files of one writer share a few parameter sets.
+_parse_cached = lru_cache(maxsize=64)(EncodingParameters._parse)
 
 
 class ParameterSet(Structure):

@@ -27,7 +27,7 @@ def scan_mgg(source: Source) -> Layout:
 
 
 def outline_mgg(source: Source) -> Layout:
-    """The layout but for the bodies of its datasets, which takes as few reads for any number of units."""
+    """The layout without the access units. So the number of requests does not grow with theirs."""
     layout = Layout()
     for box in children(source, 0, source.size or 0):
         if layout.file_header is None:
@@ -131,7 +131,7 @@ def _outline_dataset(
 
 def _new_dataset(header: DatasetHeader, layout: Layout, references: dict[int, ReferenceBox]) -> Dataset:
     if header.reference_id is None:
-        # Of several, a reference dataset belongs to the one that names it.
+        # Its reference is the only one, or else the one whose rfgn box names this dataset as its bases.
         own = header.group_id, header.dataset_id
         found = [
             box
@@ -142,9 +142,7 @@ def _new_dataset(header: DatasetHeader, layout: Layout, references: dict[int, Re
     elif (reference := references.get(header.reference_id)) is None:
         raise CorruptFileError(f"it names reference {header.reference_id}, and no rfgn box defines that")
     dataset = Dataset(len(layout.datasets), header.group_id, header.dataset_id, reference)
-    dataset.header, dataset.thresholds = (
-        header,
-        dict(zip(header.sequence_ids, header.thresholds, strict=False)),
-    )
+    dataset.header = header
+    dataset.thresholds = dict(zip(header.sequence_ids, header.thresholds, strict=False))
     layout.datasets.append(dataset)
     return dataset

@@ -56,7 +56,7 @@ def _read_stream(source: Source, parent: Box) -> tuple[Stream, tuple[int, int, i
 
 
 def _payload_sizes(slots: Iterable[Slot], streams: dict[Stream, tuple[int, int, int]]) -> dict[int, int]:
-    """By offset. No size is stored: a payload runs up to the next of its stream."""
+    """The size of the payload at each offset. None is stored: a payload ends where the next of its stream starts."""
     offsets: dict[Stream, list[int]] = {stream: [] for stream in streams}
     for slot in slots:
         for descriptor, offset in slot.payloads:

@@ -39,6 +39,7 @@ def random_access(source: Source) -> Source:
 
 
 def kind_of(source: Source) -> str:
+    """Which of "mgg", "mgb" and "mgrec" a file is."""
     head = source.read_at(0, 32)
     # A file with no reads may have no data unit either.
     if kind := detect(head) if head else "mgb":

@@ -28,13 +28,16 @@ _BITS_PER_SYMBOL = (3, 5)  # by alphabet_ID (Table 34)
 EXTENDED = ("extended_au_start_position", "extended_au_end_position")
 _DESCRIPTORS = tuple(Descriptor)  # Indexing this is ten times as quick as calling the enumeration.
 _SPLIT_CASES = range(1, 5)  # of pair: the mate is in another record
-_WIDE_SHORT_HEADERS = (23, 29)  # the bytes of a short header in a reference dataset with 40-bit positions
+# A short header is one in a dataset with an index table, which holds the sequence and the positions in its stead.
+# With 40-bit positions in a reference dataset it has 23 bytes, or 29 with mm_threshold and mm_count.
+_WIDE_SHORT_HEADERS = (23, 29)
+_BLOCK_SIZE_BITS = 29  # block_payload_size, the last field of a block's header
 
 
 def read_prefix(bits: BitReader) -> tuple[int, int]:
     """data_unit_type and data_unit_size (Table 3)."""
     if (kind := bits.u(8)) > ACCESS_UNIT:
-        # The text would have these skipped, but gives them no size.
+        # The specification says to skip other types, but gives them no size field.
         raise CorruptFileError(f"expected a data unit of type 0, 1 or 2, found type {kind}")
     bits.u(8 * PREFIX_SIZES[kind] - 8 - _SIZE_BITS[kind])
     if (size := bits.u(_SIZE_BITS[kind])) < PREFIX_SIZES[kind]:
@@ -67,7 +70,7 @@ class RawSequence(Structure):
     seq_start: int
     ref_sequence: bytes
 
-    _HEADER_SIZE = 12
+    _HEADER_SIZE = 12  # sequence_ID, seq_start and seq_end
 
     @staticmethod
     def _read_header(bits: BitReader) -> tuple[int, int, int]:
@@ -236,7 +239,7 @@ class Block(Structure):
         offset, header = origin + bits.position, bits.u(40)
         if (number := header >> 32 & 0x7F) >= len(_DESCRIPTORS):
             raise CorruptFileError(f"a block has descriptor_ID {number}, not one of 0 to 17")
-        if (size := header & (1 << 29) - 1) > bits.remaining:
+        if (size := header & (1 << _BLOCK_SIZE_BITS) - 1) > bits.remaining:
             raise CorruptFileError(
                 f"its block claims {size:,} bytes, and the access unit has {bits.remaining:,} left",
                 place=f"descriptor {_DESCRIPTORS[number].name.lower()}",
@@ -322,7 +325,7 @@ class PackedUnit(Structure):
     blocks: bytes
 
     def data_unit(self) -> tuple[bytes, bytes]:
-        """In two parts, which spares a copy."""
+        """Its data unit, in two parts to spare a copy: all that precedes the blocks, and the blocks."""
         bits = BitWriter()
         self.header._write(bits, self.parameters)
         header = bits.getvalue()
@@ -332,7 +335,7 @@ class PackedUnit(Structure):
 def pack_blocks(payloads: Iterable[tuple[Descriptor, Bytes]]) -> bytes:
     parts: list[Bytes] = []
     for descriptor, payload in payloads:
-        if len(payload) >> 29:
+        if len(payload) >> _BLOCK_SIZE_BITS:
             raise UnrepresentableError(f"a block of {len(payload):,} bytes is more than MPEG-G can hold")
         parts += (descriptor << 32 | len(payload)).to_bytes(5), payload
     return b"".join(parts)

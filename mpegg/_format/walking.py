@@ -1,4 +1,4 @@
-"""Goes from box to box, holding each against the box that it is in."""
+"""Goes from box to box, and checks that each lies within its parent."""
 
 from __future__ import annotations
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
     from mpegg._decode import Fetch
     from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
-    from mpegg._read.contigs import Contigs
+    from mpegg._read.contigs import ContigNames
     from seqrecords._io import Source
     from seqrecords._reference import Contig, PackedBases
 
@@ -40,7 +40,7 @@ class Bases:
     """
 
     def __init__(
-        self, source: Source, layout: Layout, contigs: Contigs, check: bool, stated: Header | None
+        self, source: Source, layout: Layout, contigs: ContigNames, check: bool, stated: Header | None
     ) -> None:
         self._stated = stated
         self._source = source

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from mpegg._decode import Fetch
     from mpegg._format import AccessUnit, Entry
-    from mpegg._read.contigs import Contigs
+    from mpegg._read.contigs import ContigNames
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
@@ -53,7 +53,7 @@ class CodedChunk:
 
 
 class UnitChunk(CodedChunk):
-    def __init__(self, source: Source, entry: Entry, contigs: Contigs, fetch: Fetch) -> None:
+    def __init__(self, source: Source, entry: Entry, contigs: ContigNames, fetch: Fetch) -> None:
         self._fetch = fetch
         self._source = source
         self._entry = entry

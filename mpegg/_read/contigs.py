@@ -25,7 +25,7 @@ def as_text(data: bytes) -> str:
     return data.decode(errors="surrogateescape")
 
 
-class Contigs:
+class ContigNames:
     """Names come from a dataset's rfgn box or sidecar, else the order of the FASTA, else they are the IDs."""
 
     def __init__(self, reference: SourceLike | Fasta | None, source_name: str) -> None:

@@ -10,7 +10,7 @@ from seqrecords._ops import position_key
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._format import Dataset
-    from mpegg._read.contigs import Contigs
+    from mpegg._read.contigs import ContigNames
     from seqrecords._columns import Selection
     from seqrecords._io import Source
     from seqrecords._model import RecordBatch
@@ -55,7 +55,7 @@ class MgrecChunk(CodedChunk):
         self,
         source: Source,
         records: RecordRange,
-        contigs: Contigs,
+        contigs: ContigNames,
         dataset: Dataset,
         aligned: bool,
         unaligned: bool,

@@ -9,7 +9,7 @@ from mpegg._entropy import Descriptor
 from mpegg._extras import HELD, SUFFIX, are_announced, find_extras
 from mpegg._format import DataClass, Dataset, Layout, kind_of, list_units, outline_mgg, random_access, scan
 from mpegg._read.chunks import UnitChunk
-from mpegg._read.contigs import Contigs
+from mpegg._read.contigs import ContigNames
 from mpegg._read.order import PositionOrder
 from seqcodecs._base import Error, limits
 from seqrecords._columns import Selection
@@ -56,7 +56,7 @@ class MpeggReader(Reader):
         self._check_reference = check_reference
         self._bases: Bases | None = None
         self._is_sorted = True
-        self._contigs = Contigs(self._reference, self._source.name)
+        self._contigs = ContigNames(self._reference, self._source.name)
         self.format = kind_of(self._source)
         try:
             if sidecar is not None and self.format != "mgb":

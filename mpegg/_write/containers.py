@@ -21,10 +21,10 @@ from mpegg._format import (
     box,
     box_header,
     copy_range,
-    counting,
     data_unit,
     indexed_opening,
     parameter_box,
+    with_unit_counts,
 )
 from seqcodecs._base import UnrepresentableError
 from seqrecords._io import Output, Spool
@@ -218,7 +218,7 @@ class _Dataset:
             header_box, table = indexed_opening(header, checked, self._units)
             boxes = checked = header_box + checked + table
         else:
-            boxes = box(counting(header, self._counts)) + checked
+            boxes = box(with_unit_counts(header, self._counts)) + checked
         return box_header(b"dtcn", len(boxes) + self.stop - self.start) + boxes, checked
 
 

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def has_plain_blocks(reader: BamReader) -> bool:
-    """Whether its blocks mean the same under any header that lists its contigs in the same order."""
+    """Whether its blocks can be copied: they are BGZF, and no repeated contig has shifted its reference ids."""
     return compression(reader._source) == "bgzf" and reader._ids is None
 
 

@@ -15,16 +15,20 @@ if TYPE_CHECKING:
 MAGIC = b"BAM\1"
 _HEADER_LINES = (b"@HD", b"@SQ", b"@RG", b"@PG", b"@CO")
 _SIZE_BYTES = 4  # of block_size
-_TEXT_START = 8  # of a header
-_GUESS_REACH = 1 << 12  # Records longer than this are so few that stepping over them costs nothing.
+_TEXT_START = 8  # in a header: after the magic and l_text
+# How far into a chunk to look for a record. A chunk of longer records has so few that no guess is needed.
+_GUESS_REACH = 1 << 12
 
 
 def guess_records(data: bytes, contig_count: int) -> Guess | None:
+    """Where the records of a chunk seem to lie, before the previous chunk can say. `RecordRest.cut` checks it."""
     start = guess_start(data, contig_count, _GUESS_REACH, 1)
     return None if start is None else (start, whole_records(memoryview(data)[start:], limits.record))
 
 
 class RecordRest(Rest):
+    """The start of a BAM record that the next chunk continues."""
+
     __slots__ = ()
 
     def cut(self, chunk: bytes, guess: Guess | None) -> tuple[list[memoryview], Rest]:
@@ -45,10 +49,13 @@ class RecordRest(Rest):
             self._record_size(b"")
 
     def _record_size(self, more: Bytes) -> int:
-        """Of the record that has started, with block_size itself. At least that much, if it is not known yet."""
+        """The size of the record that `parts` and then `more` start, block_size included.
+
+        It is a lower bound while block_size itself is incomplete.
+        """
         reach, place = _TEXT_START + len(b"@HD"), f"record {self.done + 1}"
         head = b"".join([part[:reach] for part in (*self.parts[:reach], more)])[:reach]
-        # These bytes are a valid size too, so look where a header's text would start.
+        # The magic is also a valid block_size, so a header line must follow to show a second file.
         if head.startswith(MAGIC) and head[_TEXT_START:] in _HEADER_LINES:
             raise CorruptFileError(
                 "a second BAM file starts here: two files were joined, as by the shell's cat",

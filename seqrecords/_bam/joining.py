@@ -16,9 +16,11 @@ if TYPE_CHECKING:
 
 
 class BamPartWriter(PartWriter, BamWriter):
+    """Keeps the BGZF blocks of a partition, each time with their extents: what an index needs of their records."""
+
     def _put(self, chunks: Iterable[Bytes]) -> None:
         for blocks in chunks:
-            # As they are, the extents would take half as much room as the records.
+            # Uncompressed, the extents would take half as much room as the records.
             extents = get("zstd").encode(blocks.extents) if isinstance(blocks, IndexedBlocks) else None
             self.keep((memoryview(blocks), extents))
 

@@ -31,7 +31,11 @@ if TYPE_CHECKING:
     from seqrecords._stream import Chunk, Rest, Task
 
 _SIZE_BYTES = 4  # of l_text and the other lengths
-_PROOF = 3  # well-formed records in a row, which other bytes do not make by chance
+_RECORDS_TO_BE_SURE = (
+    3  # So many well-formed records in a row show a record's start: chance does not make them.
+)
+_ENTRIES_PER_CONTIG = 3  # as limits.entries counts an @SQ line: the line, SN and LN
+_WITHIN_BLOCK_BITS = 16  # of a virtual offset; the others are the offset of its BGZF block
 
 
 class _ChunkCursor:
@@ -73,7 +77,7 @@ class _ChunkCursor:
 
 
 class BamReader(IndexedReader):
-    """Contigs of one name are read as one contig, which is all that SAM text could make of them."""
+    """Reads BAM. Contigs that share a name are read as one, since SAM text could not tell them apart."""
 
     format = "bam"
     _repeat_message: str | None = None  # the warning about those contigs
@@ -97,17 +101,17 @@ class BamReader(IndexedReader):
         limits._check("header", size, "bytes of header text")
         header = self._parse_text(cursor.take(size, "header"))
         listed = header._contigs.as_in_bam()
-        if cursor.skip_if(listed):
+        if cursor.skip_if(listed):  # As a rule the binary list repeats the text, and need not be parsed.
             self._header_size = len(MAGIC) + _SIZE_BYTES + size + len(listed)
             return header
-        self._header_size = size + 12
+        self._header_size = len(MAGIC) + _SIZE_BYTES + size + _SIZE_BYTES  # up to the end of n_ref
         contigs: dict[str, int] = {}
         repeats: dict[int, str] = {}
         count = cursor.number("header")
-        limits._check("entries", 3 * count, "lines and fields in the list of contigs")
+        limits._check("entries", _ENTRIES_PER_CONTIG * count, "lines and fields in the list of contigs")
         for index in range(count):
             size = cursor.number("list of contigs")
-            self._header_size += size + 8
+            self._header_size += _SIZE_BYTES + size + _SIZE_BYTES  # l_name, name and l_ref
             limits._check("header", self._header_size // 2, "bytes of contig names")
             name = cursor.take(size, "list of contigs").partition(b"\0")[0].decode(errors="surrogateescape")
             if not name:
@@ -171,7 +175,7 @@ class BamReader(IndexedReader):
         return guess_records(data, self._contig_count)
 
     def _find_record(self, data: bytes) -> int | None:
-        return guess_start(data, self._contig_count, len(data), _PROOF)
+        return guess_start(data, self._contig_count, len(data), _RECORDS_TO_BE_SURE)
 
     def _decode(self, selection: Selection, chunk: Chunk, *, own_ids: bool = False) -> RecordBatch:
         with self._as_written():
@@ -198,10 +202,12 @@ class BamReader(IndexedReader):
             return
 
         def located(error: Error) -> Error:
-            """Only the first partition knows the numbers of its records."""
+            """Later partitions number their records from their first block, so the error must name it."""
             is_in_record = part[0] and error.offset is None
             return (
-                error.locate(place="counting from the block", offset=start >> 16) if is_in_record else error
+                error.locate(place="counting from the block", offset=start >> _WITHIN_BLOCK_BITS)
+                if is_in_record
+                else error
             )
 
         def decode(chunk: Chunk) -> RecordBatch:
@@ -218,6 +224,6 @@ class BamReader(IndexedReader):
                 raise located(error) from None
             raise CorruptFileError(
                 f"the records of a partition do not end where the next seems to start ({error.cause})",
-                offset=stop >> 16,
+                offset=stop >> _WITHIN_BLOCK_BITS,
                 remedy="Read the file whole, or in another number of partitions.",
             ) from None

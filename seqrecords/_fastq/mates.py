@@ -14,11 +14,13 @@ if TYPE_CHECKING:
 
     from seqrecords._fastq.format_reads import FastqBatch
 
-    Read: TypeAlias = tuple[bytes, bytes]  # the name; a byte that is 1 or 2, and the text
+    # The name, and the FASTQ text behind one byte that says whether this is read 1 or read 2.
+    Read: TypeAlias = tuple[bytes, bytes]
 
-_CAPACITY = 96 << 20
+_CAPACITY = 96 << 20  # bytes of reads that wait in memory
 _OVERHEAD = 200  # bytes of Python objects for each read
-_PAGE = 1 << 16
+_PAGE = 1 << 16  # bytes of a sorted run that are written, and later held, at one time
+_SIZE_BYTES = 8  # before each page
 
 
 class WaitingRoom:
@@ -29,7 +31,7 @@ class WaitingRoom:
         self._by_name: dict[bytes, bytes] = {}
         self._set_aside: list[Read] = []  # those with no name, or with the name and number of one that waits
         self.spool = Spool(name)
-        self._runs: list[tuple[int, int]] = []
+        self._runs: list[tuple[int, int]] = []  # the range of each sorted run in the spool
 
     def admit(self, reads: FastqBatch) -> None:
         """Put into `reads` the pairs that it completes, and keep its reads whose mates are still to come."""
@@ -73,14 +75,15 @@ class WaitingRoom:
         start = self.spool.size
         for page in _pages(self._take_sorted()):
             data = marshal.dumps(page)
-            self.spool.append(len(data).to_bytes(8, "little") + data)
+            self.spool.append(len(data).to_bytes(_SIZE_BYTES, "little") + data)
         self._runs.append((start, self.spool.size))
 
     def _read_run(self, run: tuple[int, int]) -> Iterator[Read]:
         offset, stop = run
         while offset < stop:
-            data = self.spool.read_at(offset + 8, int.from_bytes(self.spool.read_at(offset, 8), "little"))
-            offset += 8 + len(data)
+            size = int.from_bytes(self.spool.read_at(offset, _SIZE_BYTES), "little")
+            data = self.spool.read_at(offset + _SIZE_BYTES, size)
+            offset += _SIZE_BYTES + len(data)
             yield from marshal.loads(data)
 
 

@@ -46,7 +46,7 @@ class FastqReader(Reader):
         return (_done(batch) for batch in batches)
 
     def _single(self, selection: Selection) -> Iterator[RecordBatch]:
-        file = _File(self._source, selection, self._threads)
+        file = _FastqInput(self._source, selection, self._threads)
         while not file.text.ended:
             file.refill()
             batch = RecordBatch(self.header, selection)
@@ -59,7 +59,7 @@ class FastqReader(Reader):
         file.check_end()
 
     def _pairs(self, mate_source: Source, selection: Selection) -> Iterator[RecordBatch]:
-        one, two = (_File(source, selection, self._threads) for source in (self._source, mate_source))
+        one, two = (_FastqInput(source, selection, self._threads) for source in (self._source, mate_source))
         while True:
             batch = RecordBatch(self.header, selection)
             try:
@@ -90,7 +90,7 @@ def _done(batch: RecordBatch) -> Task:
     return lambda: batch
 
 
-class _File:
+class _FastqInput:
     """One FASTQ file during a pass."""
 
     def __init__(self, source: Source, selection: Selection, threads: int) -> None:
@@ -98,7 +98,8 @@ class _File:
         self._has_checksums = has_checksums(source)
         # The callback must not hold this object: an abandoned pass would wait for the garbage collector.
         self._faults: list[str] = []
-        self._cut: TruncatedFileError | None = None  # of the compression; it waits for the text before it
+        # A compressed stream that was cut short. It is raised once the text before the cut has been parsed.
+        self._cut: TruncatedFileError | None = None
         self._chunks = text_chunks(source, threads, partial(self._faults.append, "no EOF marker"))
 
     def check_end(self) -> None:
@@ -106,14 +107,17 @@ class _File:
             raise self._cut
 
     def explained(self, error: TruncatedFileError) -> Error:
-        """Another copy is no help if the file is whole, and its text was cut before it was compressed."""
+        """The error to raise for text that ends inside a read.
+
+        If the compressed file is whole, its text was cut beforehand, and the remedy is not to copy it again.
+        """
         if self._cut:
             return self._cut
         is_whole = self.text.ended and self._has_checksums and not self._faults
         return as_written(error) if is_whole else error
 
     def refill(self) -> None:
-        """Add at least as much as is left, so that a huge record is looked at only a few times."""
+        """Read on until the unparsed text has doubled, so that a huge record is parsed only a few times."""
         text = self.text
         room = limits.record - len(text)
         if room < 0:
@@ -132,7 +136,7 @@ class _File:
         text.feed([*parts, b"\n"], True)
 
 
-def _parse_pairs(one: _File, two: _File, batch: RecordBatch) -> _File:
+def _parse_pairs(one: _FastqInput, two: _FastqInput, batch: RecordBatch) -> _FastqInput:
     """Returns the file whose text ran out."""
     try:
         return one if parse_pairs(one.text, two.text, batch) is one.text else two

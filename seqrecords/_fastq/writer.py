@@ -1,4 +1,4 @@
-"""FASTQ out: each read once, as it was sequenced, next to its mate or level with it in a second file."""
+"""FASTQ out: each read once, as it was sequenced, next to its mate or at the same line of a second file."""
 
 from __future__ import annotations
 
@@ -18,8 +18,9 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
     from seqrecords._stream import Records
 
+# The tags hold FASTQ text that SAM has no field for (docs/fastq.md).
 _NEEDED = Selection(("qname", "flag", "seq", "qual"), ("yt", "yn", "yp", "yb", MATE_LINK))
-_GATHER = 1 << 19  # bytes that are written or compressed at one time
+_CHUNK = 1 << 19  # bytes that are written or compressed at one time
 
 
 class _Sink:
@@ -36,7 +37,7 @@ class _Sink:
         if text:
             self._texts.append(text)
             self._size += len(text)
-            if self._size >= _GATHER:
+            if self._size >= _CHUNK:
                 self._flush()
 
     def finish(self) -> None:
@@ -84,7 +85,7 @@ class FastqWriter(Writer):
         self.counts = dict.fromkeys(("pairs", "unpaired", "lone", "secondary", "without_qualities"), 0)
         self._compressors = OrderedPool(self._pool._threads)
         self._room = WaitingRoom(self._output.name)
-        self._namesakes = 0
+        self._namesakes = 0  # reads with the name of another that was waiting for its mate
         self._sinks = [_Sink(self._output, self._compressors, level)]
         self._split = mate_out is not None
         self._first = self._sinks[0]

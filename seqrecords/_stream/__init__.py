@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from seqrecords._stream.partition import Partition
     from seqrecords._stream.parts import RowParts
     from seqrecords._stream.reader import Reader
-    from seqrecords._stream.records import Records, Task, View
+    from seqrecords._stream.records import DerivedRecords, Records, Task
     from seqrecords._stream.sequential import SequentialReader
     from seqrecords._stream.writer import BatchwiseWriter, Writer
 else:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from seqcodecs._base import Deferred, MissingIndexError, RegionError, WorkOn
 from seqrecords._columns import Header, Selection, selection_for
 from seqrecords._io import INPUT_OPTIONS, anchored, locate_options, open_source, thread_count
-from seqrecords._stream.records import FileRecords, Passes, Records, View
+from seqrecords._stream.records import DerivedRecords, FileRecords, Passes, Records
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -144,7 +144,7 @@ class Reader(FileRecords):
             contig, region, until_eof = None, None, True
         if (contig, start, stop, region) == (None, None, None, None):
             if until_eof or not self.references:
-                return View(self, self._tasks)
+                return DerivedRecords(self, self._tasks)
             return super()._overlapping({ref_id: [(-END, END)] for ref_id in range(self.nreferences)})
         try:
             ref_id, span = resolve(contig, start, stop, region, self.header._ids)
@@ -409,7 +409,9 @@ class Reader(FileRecords):
         return self._joined([self.fetch(region=region) for region in regions])
 
     def _joined(self, parts: list[Records]) -> Records:
-        return View(self, lambda selection: (task for part in parts for task in part._tasks(selection)))
+        return DerivedRecords(
+            self, lambda selection: (task for part in parts for task in part._tasks(selection))
+        )
 
     def _overlapping(self, spans: dict[int, list[Span]]) -> Records:
         if self._is_in_index_order():
@@ -430,7 +432,7 @@ class Reader(FileRecords):
 
         def on_contig(ref_id: int) -> Records:
             wanted = spans[ref_id]
-            near = View(self, lambda selection: self._region_tasks(ref_id, wanted, selection))
+            near = DerivedRecords(self, lambda selection: self._region_tasks(ref_id, wanted, selection))
             return near._through(SpanFilter({ref_id: wanted}))
 
         self._passes.check_open()

@@ -176,7 +176,7 @@ class Records:
 
     def _through(self, *stages: Stage) -> Records:
         """These records after each stage in turn, which runs on the thread that decoded the batch."""
-        return Staged(self, stages) if stages else self
+        return StagedRecords(self, stages) if stages else self
 
     def _filtered(self, require: int = 0, exclude: int = 0, min_mapq: int = 0) -> Records:
         """Those with all the flags of `require`, none of `exclude`, and at least `min_mapq`."""
@@ -219,10 +219,10 @@ class FileRecords(Records):
         return self._tasks(selection)
 
     def _part(self, part: Any) -> Records:
-        return View(self, lambda selection: self._part_tasks(part, selection))
+        return DerivedRecords(self, lambda selection: self._part_tasks(part, selection))
 
 
-class View(Records):
+class DerivedRecords(Records):
     """Records drawn from others. `tasks` stands for the method `_tasks`."""
 
     def __init__(self, whole: Records, tasks: Callable[[Selection], Iterator[Task]]) -> None:
@@ -277,7 +277,7 @@ class _Chain:
         return batch
 
 
-class Staged(Records):
+class StagedRecords(Records):
     """Records that have been through stages. What those need is decoded too, and hidden afterwards."""
 
     def __init__(self, whole: Records, stages: tuple[Stage, ...]) -> None:
@@ -311,4 +311,4 @@ class Staged(Records):
             batches.close()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Staged, (self._whole, self._chain.stages)
+        return StagedRecords, (self._whole, self._chain.stages)

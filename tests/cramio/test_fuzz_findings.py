@@ -59,7 +59,7 @@ def test_cigar_stats_of_any_nm_and_of_more_than_32_bits(tags, edits):
 def test_forged_extras_give_no_record_that_other_formats_refuse(forged, words, monkeypatch):
     write_columns = table.write_columns
     monkeypatch.setattr(table, "write_columns", lambda columns: write_columns(columns | forged))
-    monkeypatch.setattr(table.Table, "_verify", lambda *_: None)  # A forger can work out the CRCs.
+    monkeypatch.setattr(table.GroupTable, "_verify", lambda *_: None)  # A forger can work out the CRCs.
     data = converted(b"@SQ\tSN:c\tLN:9\nr\t0\tc\t1\t0\t2M\t*\t0\t0\tAC\tII\n", "mgg")
     with pytest.raises(cramio.CorruptFileError, match=words):
         only_record(data)

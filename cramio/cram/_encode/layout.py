@@ -26,7 +26,7 @@ _encoding = lru_cache(maxsize=512)(Encoding)
 _constant = lru_cache(maxsize=512)(Encoding._constant)
 
 
-class Layout:
+class SliceLayout:
     """The compression header of one slice, and the `contents` of its external blocks by content id."""
 
     def __init__(

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import filterfalse
 
 from cramio.cram._encode.draft import Content, Draft
-from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, Layout
+from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, SliceLayout
 from cramio.cram._encode.profiles import Profile
 from cramio.cram._encode.records import SliceEncoder
 from cramio.cram._format import (
@@ -86,7 +86,9 @@ class SliceWriter:
             if encoder.encode(start, ap_delta, record_counter):
                 break
         external = bases.windows is not None and bases.embedded is None
-        layout = Layout(encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1)
+        layout = SliceLayout(
+            encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1
+        )
         if bases.embedded is not None:
             layout.contents[EMBEDDED_REFERENCE_ID] = Content(bases.embedded, self._profile.general)
         if originals:

@@ -13,7 +13,7 @@ import cramio
 import mpegg
 from mpegg._extras.columns import ExtrasCursor, numbers, write_columns
 from mpegg._extras.head import Group, Head
-from mpegg._extras.table import _COLUMNS, Table
+from mpegg._extras.table import _COLUMNS, GroupTable
 from mpegg._extras.tags import Origin
 from mpegg._write import writer as _writer
 from mpegg_samples import (
@@ -53,7 +53,7 @@ def pair(tmp_path):
 
 
 def columns_of(table):
-    return {name: column.expand(name) for name, column in Table(table, EVERYTHING).columns.items()}
+    return {name: column.expand(name) for name, column in GroupTable(table, EVERYTHING).columns.items()}
 
 
 def parts_of(sidecar):
@@ -81,7 +81,7 @@ def test_version_1_stays_readable():
 def test_the_frozen_file_has_every_column_and_origin():
     with mpegg.open(FROZEN) as reads:
         (stored,) = reads._extras.groups
-        table = Table(reads._extras.read_table(stored), EVERYTHING)
+        table = GroupTable(reads._extras.read_table(stored), EVERYTHING)
     assert set(_COLUMNS) <= set(table.columns)
     assert table._tag_reader().origins == set(Origin)
 

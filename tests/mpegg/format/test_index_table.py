@@ -150,11 +150,11 @@ def test_unaligned_reads(count, tmp_path):
 
 
 def test_a_large_dataset_gets_wide_offsets_and_positions(plain, fasta, monkeypatch):
-    monkeypatch.setattr(index_table, "_NARROW", 50_000)
+    monkeypatch.setattr(index_table, "_EMPTY_32", 50_000)
     narrow = scan_mgg(
         open_source(convert(TESTDATA / "originals.sam", plain.with_name("n.mgg"), write_index=True))
     )
-    monkeypatch.setattr(index_table, "_NARROW", 1000)
+    monkeypatch.setattr(index_table, "_EMPTY_32", 1000)
     path = in_layout("table", plain)
     for layout, wide in ((narrow, False), (scan_mgg(open_source(path)), True)):
         header = layout.datasets[0].header

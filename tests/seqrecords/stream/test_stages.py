@@ -61,11 +61,11 @@ def test_what_a_stage_needs_is_decoded_and_then_hidden():
 
 
 def test_a_shared_batch_is_not_changed():
-    from seqrecords._stream.records import View
+    from seqrecords._stream.records import DerivedRecords
 
     with cramio.open(BAM) as reads, cramio.open(BAM, fields=["pos"]) as narrow:
         (shared,) = reads.batches()
-        (staged,) = View(narrow, lambda _: iter([lambda: shared]))._through(Comment()).batches()
+        (staged,) = DerivedRecords(narrow, lambda _: iter([lambda: shared]))._through(Comment()).batches()
         assert staged._selection.fields == ("pos",) and len(staged) == len(shared)
         assert shared.header is reads.header and lines(shared) == samtools()
 
