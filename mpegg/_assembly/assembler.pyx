@@ -15,6 +15,7 @@ from libc.string cimport memcmp, memcpy, memset
 
 from mpegg._assembly.reads cimport MAX_MATE_DISTANCE, ContigPosition, Indexes, are_near, fill_indexes, orient
 from mpegg._entropy.constants cimport CLASS_M, CLASS_P, RTYPE_UNMAPPED
+from mpegg._entropy.words cimport prefetch_read, reversed_bytes
 from seqcodecs._base.buffer cimport (
     Buffer,
     buffer_append,
@@ -22,15 +23,16 @@ from seqcodecs._base.buffer cimport (
     buffer_push,
     buffer_reserve,
     buffer_to_bytes,
+    load64,
 )
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport Columns, qual_of, seq_length
+from seqrecords._columns.columns cimport Columns, qual_of, seq_length, seq_of
 
 from seqcodecs._base import UnrepresentableError
 
 
 cdef enum:
-    K = 16
+    K = 16  # as kmer_at reads
     ANCHORS = 6  # for each read, evenly spread from end to end
     MAX_REFUSALS = 6  # how often an anchor's read may fail to fit
     FILTER_BITS = 5  # the filter has 2 ** FILTER_BITS bits for each bucket
@@ -51,7 +53,7 @@ cdef uint64_t KMER_MASK = (<uint64_t>1 << 2 * K) - 1
 
 
 cdef struct Anchor:  # Number ANCHORS * row + i is the i-th of that row.
-    uint32_t next  # the number of the next one in its bucket, plus 1
+    uint32_t next  # 1 + the number of the next one in its bucket, or until they are linked, 1 + its bit of the filter
     uint32_t key  # hash bits, and in the lowest bit the strand on which the k-mer is the smaller
 
 
@@ -62,6 +64,22 @@ cdef struct Kmer:
 cdef inline void roll(Kmer* kmer, uint8_t base) noexcept nogil:
     kmer.forward = (kmer.forward << 2 | base & 3) & KMER_MASK
     kmer.backward = kmer.backward >> 2 | <uint64_t>(3 - (base & 3)) << 2 * (K - 1)
+
+
+cdef inline uint64_t packed(uint64_t bases) noexcept nogil:
+    """Eight bases in 16 bits, with that of the lowest byte lowest."""
+    bases &= 0x0303030303030303ULL
+    bases = (bases | bases >> 6) & 0x000F000F000F000FULL
+    bases = (bases | bases >> 12) & 0x000000FF000000FFULL
+    return (bases | bases >> 24) & 0xFFFF
+
+
+cdef inline Kmer kmer_at(const uint8_t* bases) noexcept nogil:
+    """What rolling in K bases gives."""
+    cdef uint64_t first = load64(bases), second = load64(bases + 8)
+    return Kmer(
+        packed(reversed_bytes(first)) << 16 | packed(reversed_bytes(second)), packed(~second) << 16 | packed(~first)
+    )
 
 
 cdef inline uint64_t hash_of(const Kmer* kmer) noexcept nogil:
@@ -112,8 +130,8 @@ cdef class Assembler:
 
     def __cinit__(self, Batch batch not None, bytes alphabet not None, bytearray mates not None):
         cdef size_t count = batch.c.count, longest = 0, row
-        if batch.c.seqs.size >> 31 or count >> 28 or <size_t>len(mates) != 4 * count:
-            raise ValueError("an assembly takes fewer than 2**31 bases, and a mate or -1 for each row")
+        if batch.c.seqs.size >> 31 or count >> 24 or <size_t>len(mates) != 4 * count:
+            raise ValueError("an assembly takes fewer than 2**31 bases in 2**24 rows, and a mate or -1 for each")
         self.reads, self.mates = &batch.c, <const int32_t*><char*>mates
         fill_indexes(&self.indexes, alphabet)
         for row in range(count):
@@ -150,7 +168,8 @@ cdef class Assembler:
         """False means that the read is empty, or has a letter outside the alphabet."""
         cdef size_t length = seq_length(self.reads, row), number, offset, i
         cdef uint8_t highest = 0
-        cdef Kmer kmer = Kmer(0, 0)
+        cdef uint64_t hash
+        cdef Kmer kmer
         orient(&self.indexes, self.reads, row, False, self.bases)
         for i in range(length):
             highest = max(highest, <uint8_t>(0 if self.bases[i] == self.indexes.n else self.bases[i]))
@@ -160,9 +179,9 @@ cdef class Assembler:
             offset = anchor_offset(length, number)
             if self.former != NULL and not self.differs_at(row, offset):
                 continue
-            for i in range(offset, offset + K):
-                roll(&kmer, self.bases[i])
-            self.add_anchor(number, hash_of(&kmer))
+            kmer = kmer_at(self.bases + offset)
+            hash = hash_of(&kmer)
+            self.anchors[number] = Anchor(<uint32_t>(hash >> self.hash_shift) + 1, <uint32_t>hash)
         return True
 
     cdef bint differs_at(self, size_t row, size_t offset) noexcept nogil:
@@ -175,18 +194,27 @@ cdef class Assembler:
                 return True
         return False
 
-    cdef inline void add_anchor(self, size_t number, uint64_t hash) noexcept nogil:
-        cdef size_t bit = hash >> self.hash_shift
-        self.filter[bit >> 3] |= 1 << (bit & 7)
-        self.anchors[number] = Anchor(self.buckets[bit >> FILTER_BITS], <uint32_t>hash)
-        self.buckets[bit >> FILTER_BITS] = <uint32_t>number + 1
-        self.refusals[number] = 0
+    cdef void link_anchors(self) noexcept nogil:
+        """Put them in their buckets, lowest row first. In a loop this short, the cache misses overlap."""
+        cdef size_t number = ANCHORS * self.reads.count, bit
+        cdef Anchor* anchors = self.anchors
+        cdef uint32_t* buckets = self.buckets
+        cdef uint8_t* filter = self.filter
+        while number:
+            number -= 1
+            if anchors[number].next:
+                bit = anchors[number].next - 1
+                filter[bit >> 3] |= 1 << (bit & 7)
+                anchors[number].next = buckets[bit >> FILTER_BITS]
+                buckets[bit >> FILTER_BITS] = <uint32_t>number + 1
 
     cdef void pick_up(self, size_t row, bint reverse) noexcept nogil:
         cdef size_t length = seq_length(self.reads, row), i
         cdef const uint8_t* qualities = qual_of(self.reads, row)
         cdef uint8_t* bases = self.bases
         cdef uint8_t* votes = self.votes
+        prefetch_read(seq_of(self.reads, row))
+        prefetch_read(qualities)
         orient(&self.indexes, self.reads, row, reverse, bases)
         if reverse:
             for i in range(length):
@@ -349,6 +377,7 @@ cdef class Assembler:
         cdef size_t followed = 0, fresh = 0
         cdef int64_t seed
         cdef uint32_t row
+        self.link_anchors()
         while fresh < self.reads.count:
             if followed < self.placed_count:
                 row = self.order[followed]
@@ -382,7 +411,9 @@ cdef class Assembler:
             memcpy(self.former, self.placements, count * sizeof(ContigPosition))
             memset(self.filter, 0, filter_size >> 3)
             memset(self.buckets, 0, (filter_size >> FILTER_BITS) * sizeof(uint32_t))
-            for row in reversed(range(count)):
+            memset(self.anchors, 0, ANCHORS * count * sizeof(Anchor))
+            memset(self.refusals, 0, ANCHORS * count)
+            for row in range(count):
                 self.savings[row] = self.saving(row)
                 self.placed[row] = self.savings[row] < MISMATCH_BITS
                 if not self.placed[row]:
@@ -431,7 +462,7 @@ def group_by_overlap(Batch batch not None, bytearray mates not None, size_t grou
     cdef int32_t row, mate
     assembler.drops_bases = True
     with nogil:
-        for i in reversed(range(count)):
+        for i in range(count):
             assembler.add_anchors(i)  # A read with other letters has none, and goes by itself.
         assembler.grow_contigs()
         for i in range(count):
