@@ -24,8 +24,8 @@ if TYPE_CHECKING:
     from seqcodecs._base import Bytes
 
 # The most bases and rows in a group. With `reorder`, those that are dealt into groups by their overlaps.
-GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (52_000_000, 600_000)}
-ASSEMBLED_BYTES = 12 << 20  # of rows in each of those groups. A file of up to three times that stays whole.
+GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (48_000_000, 550_000)}
+ASSEMBLED_BYTES = 10 << 20  # of rows in each of those groups. A file of up to three times that stays whole.
 REFERENCE_UNIT = 1 << 20  # bases
 _MOST_PLAIN_CONTIGS = (1 << 20) - 1  # that can be read in order of position, as without extras
 _MANY_STEPS_BACK = 4000  # in a group, after which its contigs are held in memory
