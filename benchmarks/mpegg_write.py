@@ -37,7 +37,7 @@ def beside_genie(bench: Bench) -> Iterator[Result]:
     ours, theirs, reference = work / "ours.mgb", work / "theirs.mgb", work / "wgs.fa"
     # Genie writes beside its inputs, and reads no BAM.
     first, second = (shutil.copy(bench.data / f"wgs_{number}.fastq", work) for number in (1, 2))
-    sam, single = work / "wgs.sam", work / "single.fastq"
+    sam = work / "wgs.sam"
     run(samtools("view", "-h", "-o", sam, SOURCES / "wgs.bam")["samtools (pysam)"])
     if has_genie:  # This makes the index files that Genie needs of a FASTA.
         files = ("-i", sam, "-o", work / "index.mgrec", "-r", reference)
@@ -70,14 +70,6 @@ def beside_genie(bench: Bench) -> Iterator[Result]:
                 job, convert, {"Genie": genie(*arguments, "--entropy", GENIE_CODERS[entropy])}, bar=2
             )
 
-    for entropy in GENIE_CODERS if has_genie else ():
-        if bench.wants(job := f"Size of 250,000 single reads of tiled rna (--reorder, {entropy})"):
-            run(cramio("convert", bench.data / "rna.bam", single))
-            single.write_bytes(run(["head", "-n", 1_000_000, single], capture=True))
-            run(cramio("convert", single, ours, "--reorder", "--entropy", entropy))
-            run(genie("-i", single))
-            yield size(job, size_with_extras(ours), theirs.stat().st_size, "Genie's defaults", bar=1)
-
 
 def beside_cram(bench: Bench) -> Iterator[Result]:
     ours, theirs = bench.work / "ours.mgg", bench.work / "theirs.cram"
@@ -109,7 +101,7 @@ def speed_beside_cram(bench: Bench) -> Iterator[Result]:
 def memory(bench: Bench) -> Iterator[Result]:
     def peak(job: str, source: Path, *options: object) -> Iterator[Result]:
         convert = cramio("convert", source, bench.work / "ours.mgg", *options)
-        return bench.memory(job, convert, bar=1000, cores=2)
+        return bench.memory(job, convert, bar=400 if "--reorder" in options else 1000, cores=2)
 
     for name in SETS:
         bam, fastq = bench.data / f"{name}.bam", bench.work / "reads.fastq"

@@ -28,6 +28,7 @@ MODULES = (
     "tables",
     "mpegg_read",
     "mpegg_write",
+    "mpegg_reorder",
     "mpegg_many",
     "scaling",
     "cluster",
@@ -108,6 +109,11 @@ def figures_alone(results: list[Result]) -> str:
     return table(["Job", "Figure"], ([result.job, result.shown(result.figure)] for result in results))
 
 
+def in_one_row(results: list[Result]) -> str:
+    names = [result.job.split(": ")[0] for result in results]
+    return table(names, [[result.shown(result.figure) for result in results]])
+
+
 def one_by_one(results: list[Result]) -> str:
     rows = ([result.job, result.shown(result.figure), result.peer, result.detail] for result in results)
     return table(["Job", "Figure", "Against", "Measured"], rows)
@@ -115,7 +121,7 @@ def one_by_one(results: list[Result]) -> str:
 
 def publish(results: dict[str, dict[str, Result]]) -> None:
     """Each table stands in the page between two comments with its name. One with no results is left as it is."""
-    apart = ("shapes", "serial_share", "codec_speed")
+    apart = ("shapes", "serial_share", "mpegg_reorder", "codec_speed")
     jobs = [row for name in MODULES if name not in apart for row in results[name].values()]
     on_sets = [row for row in jobs if SET.search(row.job)]
     on_novaseq = [row for row in jobs if "novaseq" in row.job]
@@ -125,6 +131,7 @@ def publish(results: dict[str, dict[str, Result]]) -> None:
         "serial": (one_by_one, list(results["serial_share"].values())),
         "speed": (by_set, [row for row in on_sets if row.unit == "x"]),
         "size": (by_set, [row for row in on_sets if row.unit == "size"]),
+        "reorder": (in_one_row, list(results["mpegg_reorder"].values())),
         "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
         "archive": (one_by_one, on_novaseq),
         "growth": (figures_alone, [row for row in jobs if row not in on_sets + on_novaseq]),
