@@ -8,6 +8,7 @@ from contextlib import closing
 from typing import TYPE_CHECKING, Any
 
 from seqcodecs._base import TruncatedFileError
+from seqrecords._io.file_warning import warn
 from seqrecords._io.location import is_url
 from seqrecords._io.source import Source, open_local
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
 # Folders inside it are named for a column's value. Names that start with _ or . are the writer's own.
 _PART = re.compile(r"([^/]+=[^/]*/)*[^/_.][^/]*\.parquet")
+_VISIBLE = re.compile(r"([^/_.][^/]*/)*[^/_.][^/]*\.parquet")
 _ONE_OF = re.compile(r"part-[0-9]+-of-([0-9]{5,9})\.parquet")  # as a cluster names them
 
 
@@ -56,11 +58,12 @@ class Dataset(Source):
 def local_dataset(path: str, name: str) -> Dataset | None:
     sizes = {}
     for folder, inner, files in os.walk(path, onerror=_raise):
-        inner[:] = (one for one in inner if "=" in one)
-        for file in (os.path.join(folder, file) for file in files):
-            if _PART.fullmatch(part := os.path.relpath(file, path).replace(os.sep, "/")):
-                sizes[part] = os.path.getsize(file)
-    return Dataset(os.path.abspath(path), name, sizes, {}) if sizes else None
+        if folder != path and "=" not in os.path.basename(folder):
+            inner.clear()  # It may be any folder, of any depth. Its own files are enough for a warning.
+        inner[:] = (one for one in inner if "=" in one or not one.startswith(("_", ".")))
+        for file in (os.path.join(folder, file) for file in files if file.endswith(".parquet")):
+            sizes[os.path.relpath(file, path).replace(os.sep, "/")] = os.path.getsize(file)
+    return _dataset(os.path.abspath(path), name, sizes, {})
 
 
 def remote_dataset(url: str, storage_options: ByScheme) -> Dataset | None:
@@ -76,8 +79,16 @@ def remote_dataset(url: str, storage_options: ByScheme) -> Dataset | None:
         root, found = entry._path.strip("/") + "/", system.find(entry._path, detail=True)
         return {path.lstrip("/").removeprefix(root): info["size"] for path, info in found.items()}
 
-    sizes = {part: size for part, size in entry.do(listed).items() if _PART.fullmatch(part)}
-    return Dataset(url, entry.name, sizes, storage_options) if sizes else None
+    return _dataset(url, entry.name, entry.do(listed), storage_options)
+
+
+def _dataset(location: str, name: str, found: dict[str, int], storage_options: ByScheme) -> Dataset | None:
+    sizes = {part: size for part, size in found.items() if _PART.fullmatch(part)}
+    if not sizes:
+        return None
+    if stray := next((part for part in sorted(found.keys() - sizes) if _VISIBLE.fullmatch(part)), None):
+        warn(f"{name}: {stray} is left out, since its folder is not named COLUMN=VALUE. Open it by itself.")
+    return Dataset(location, name, sizes, storage_options)
 
 
 def _raise(error: OSError) -> None:

@@ -168,6 +168,14 @@ def test_what_duckdb_and_polars_write_has_its_contigs_from_elsewhere(simulation,
         cramio.convert(tmp_path / "a.parquet", tmp_path / "a.bam")
 
 
+def test_a_file_that_a_dataset_leaves_out_is_named(simulation, table, tmp_path):
+    for name in ("a.parquet", "_staged/b.parquet", "more/c.parquet"):
+        (path := tmp_path / "set" / name).parent.mkdir(exist_ok=True)
+        path.write_bytes(table.read_bytes())
+    with pytest.warns(cramio.FileWarning, match="more/c.parquet is left out"):
+        assert lines(cramio.open(tmp_path / "set")) == simulation.lines
+
+
 def test_a_bad_value_is_reported_with_its_row_in_the_file(table, tmp_path):
     whole = pyarrow.parquet.read_table(table)
     bad = whole.set_column(4, "mapq", pyarrow.array([0] * 2345 + [300] * (len(whole) - 2345)))
