@@ -68,6 +68,8 @@ from mpegg._entropy import ALPHABETS, symbol_width
 from mpegg._format import REFERENCE
 from seqcodecs._base import limits
 
+include "mgrec.pxi"
+
 
 cdef enum:
     ROW_COST = 64  # what a row counts for in the size of a batch, beside its bases

@@ -5,8 +5,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._encode.group import EncodedGroup, GroupEncoder
-    from mpegg._encode.mgrec import RecordFormatter
+    from mpegg._encode.kernels import Grouper, RecordFormatter, contigs_named, steps_back
     from mpegg._encode.plain import PlainReads
-    from mpegg._encode.plan import Grouper, contigs_named, steps_back
 else:
     __getattr__ = on_first_use(__name__)

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
+from mpegg._encode.kernels import UnitEncoder, UnitPlan, plan_units
 from mpegg._encode.parameters import parameters_for, with_codebook
 from mpegg._encode.plain import PlainReads
-from mpegg._encode.plan import UnitPlan, plan_units
 from mpegg._encode.sampling import FirstReads, for_qualities
-from mpegg._encode.unit import UnitEncoder
 from mpegg._entropy import ALPHABETS, Descriptor, Models, encode_block
 from mpegg._extras import (
     compose,

@@ -10,7 +10,7 @@ from seqcodecs._cabac import EG, TU, SymbolSource, split_repeats
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._encode.plan import UnitPlan
+    from mpegg._encode.kernels import UnitPlan
     from mpegg._entropy import DescriptorConfiguration
     from seqrecords._model import RecordBatch
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from deflate import crc32
 
-from mpegg._extras.order import leading_numbers
+from mpegg._extras.kernels import leading_numbers
 from seqcodecs._base import CRAM_METHODS, ChecksumError, CorruptFileError, Error, Structure, get, limits
 
 TYPE_CHECKING = False

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import struct
 
-from mpegg._extras import fields, order
+from mpegg._extras import kernels
 from mpegg._extras.columns import ExtrasCursor, is_tag_column, read_columns, write_columns
-from mpegg._extras.tags import Origin, Predictor, TagReader, TagWriter
+from mpegg._extras.kernels import Origin, Predictor, TagReader, TagWriter
 from seqcodecs._base import ChecksumError, limits
 from seqrecords._columns import FIELDS, Selection
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _COLUMNS = (
     *(b"mate", b"unit", b"skip", b"stem", b"suffix", b"cigar", b"operations", b"seq", b"qual"),
-    *(b"layouts", b"layout", *fields.NUMBERS),
+    *(b"layouts", b"layout", *kernels.NUMBERS),
 )
 _CHECKED = (*FIELDS, "tags")
 _CHECKSUMS = struct.Struct(f"<{len(_CHECKED)}I")
@@ -43,16 +43,16 @@ def write_table(
     reference: Projection | None,
 ) -> bytes:
     """`predicted` has the rows of `source` after `predict`. `coded` lists them as the units hold them."""
-    coded_mates = order.take_mates(mates, coded)
-    queues = order.queue_up(predicted, coded, coded_mates, sizes)
-    names, stems = fields.write_names(source, predicted)
-    return _CHECKSUMS.pack(*(fields.checksum(source, field) for field in _CHECKED)) + write_columns(
-        order.write_mates(coded_mates)
-        | order.write_order(order.inverse(coded), coded_mates, queues, sizes)
-        | fields.write_numbers(source, predicted)
+    coded_mates = kernels.take_mates(mates, coded)
+    queues = kernels.queue_up(predicted, coded, coded_mates, sizes)
+    names, stems = kernels.write_names(source, predicted)
+    return _CHECKSUMS.pack(*(kernels.checksum(source, field) for field in _CHECKED)) + write_columns(
+        kernels.write_mates(coded_mates)
+        | kernels.write_order(kernels.inverse(coded), coded_mates, queues, sizes)
+        | kernels.write_numbers(source, predicted)
         | names
-        | fields.write_cigars(source, predicted, reference)
-        | fields.write_sequences(source, predicted)
+        | kernels.write_cigars(source, predicted, reference)
+        | kernels.write_sequences(source, predicted)
         | TagWriter(source, Predictor(predicted, mates, stems, reference)).write()
     )
 
@@ -76,34 +76,34 @@ class GroupTable:
         tags = self._tag_reader()
         cigars = self._expand(b"cigar", b"operations") if "cigar" in selection else {}
         limits._check("slice", 4 * len(cigars.get(b"operations", b"")), "bytes of CIGARs in a group")
-        needs = _needs(selection, tags.origins, fields.cigars_need_reference(cigars))
+        needs = _needs(selection, tags.origins, kernels.cigars_need_reference(cigars))
         batch, mates = self._in_order(*decode(needs))
         reference = project(batch) if "seq" in needs else None
-        stems = fields.read_stems(self._expand(b"stem"), batch) if "qname" in needs else bytearray()
+        stems = kernels.read_stems(self._expand(b"stem"), batch) if "qname" in needs else bytearray()
         # Predictions are made from the plain rows, so each step comes before those that change its input.
         tags.read(batch, Predictor(batch, mates, stems, reference))
         if "qname" in selection:
-            fields.read_names(self._expand(b"suffix"), batch, stems)
+            kernels.read_names(self._expand(b"suffix"), batch, stems)
         if cigars:
-            fields.read_cigars(cigars, batch, reference)
+            kernels.read_cigars(cigars, batch, reference)
         if ("seq" in selection or "qual" in selection) and (letters := self._expand(b"seq", b"qual")):
-            fields.read_sequences(letters, batch)
-        fields.read_numbers(
-            self._expand(*(name for name in fields.NUMBERS if name.decode() in selection)), batch
+            kernels.read_sequences(letters, batch)
+        kernels.read_numbers(
+            self._expand(*(name for name in kernels.NUMBERS if name.decode() in selection)), batch
         )
         batch._narrow(selection)
         self._verify(batch)
         if cigars and "flag" in selection and "seq" in selection:
-            fields.check_lengths(batch)
+            kernels.check_lengths(batch)
         return batch
 
     def _in_order(self, plain: RecordBatch, sizes: list[int]) -> tuple[RecordBatch, bytearray]:
-        mates = order.read_mates(self._expand(b"mate"), len(plain))
-        fields.predict(plain, mates)
-        queues = order.queue_up(plain, None, mates, sizes)
-        rows = order.read_order(self._expand(b"unit", b"skip"), mates, queues, sizes)
-        order.rearrange(plain, rows)
-        return plain, order.take_mates(mates, rows)
+        mates = kernels.read_mates(self._expand(b"mate"), len(plain))
+        kernels.predict(plain, mates)
+        queues = kernels.queue_up(plain, None, mates, sizes)
+        rows = kernels.read_order(self._expand(b"unit", b"skip"), mates, queues, sizes)
+        kernels.rearrange(plain, rows)
+        return plain, kernels.take_mates(mates, rows)
 
     def _tag_reader(self) -> TagReader:
         wanted = self._selection.tags
@@ -119,7 +119,7 @@ class GroupTable:
     def _verify(self, batch: RecordBatch) -> None:
         for field in _CHECKED:
             if field in self._selection or (field == "tags" and self._selection.tags is None):
-                found, expected = fields.checksum(batch, field), self._checksums[field]
+                found, expected = kernels.checksum(batch, field), self._checksums[field]
                 if found != expected:
                     raise ChecksumError(
                         f"the CRC32 of the restored {field} is {found:08x}, not {expected:08x}"

@@ -13,8 +13,8 @@ import cramio
 import mpegg
 from mpegg._extras.columns import ExtrasCursor, numbers, write_columns
 from mpegg._extras.head import Group, Head
+from mpegg._extras.kernels import Origin
 from mpegg._extras.table import _COLUMNS, GroupTable
-from mpegg._extras.tags import Origin
 from mpegg._write import writer as _writer
 from mpegg_samples import (
     CONTIGS,

@@ -3,7 +3,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
 from mpegg._encode.plain cimport JOINED, PlainReads
-from mpegg._encode.plan cimport leads_record, record_class
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from seqcodecs._base.append cimport append_decimal, extend, put, put8
 from seqcodecs._base.buffer cimport Buffer

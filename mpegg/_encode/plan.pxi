@@ -2,10 +2,10 @@
 by their class (ISO/IEC 23092-2, 9.5).
 """
 
-from libc.stdint cimport uint8_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp
 
-from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED
+from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED, PlainReads
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from seqrecords._columns.batch cimport Batch
@@ -27,6 +27,7 @@ from seqrecords._columns.columns cimport (
     tags_length,
 )
 from seqrecords._columns.containers cimport Keyed, Sorter
+from seqrecords._reference.projection cimport Projection
 
 from mpegg._encode.parameters import windows_for
 
@@ -129,6 +130,20 @@ cdef class UnitPlan:
     `rows` has the row of each read as a uint32, in coded order. `segments` has each record's number of reads.
     `window` is cr_buf_max_size under local assembly, and otherwise 0.
     """
+
+    cdef public bytes rows
+    cdef public bytes segments
+    cdef readonly int class_id
+    cdef readonly int32_t ref_id
+    cdef readonly int64_t start
+    cdef readonly int64_t end
+    cdef readonly int64_t longest_read, longest_span, bases
+    cdef readonly size_t window
+    cdef readonly int alphabet_id
+    cdef readonly bint paired
+    cdef readonly bint spliced
+    cdef readonly bint has_qualities
+    cdef readonly bint has_group
 
     def __len__(self):
         return len(self.rows) // 4

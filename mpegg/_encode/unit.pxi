@@ -13,7 +13,6 @@ from mpegg._assembly.consensus cimport (
     index_letters,
 )
 from mpegg._encode.plain cimport MAX_DISTANCE, PlainReads
-from mpegg._encode.plan cimport UnitPlan
 from mpegg._entropy.constants cimport (
     CLASS_HM,
     CLASS_I,

@@ -1,9 +1,0 @@
-from mpegg._decode.row_options import RowOptions
-from seqrecords._model import RecordBatch
-
-class RecordParser:
-    def __init__(self, data: bytes, origin: int) -> None: ...
-    def survey(
-        self, ends: dict[int, int], groups: dict[bytes, None]
-    ) -> tuple[int, int, int, tuple[tuple[int, int], tuple[int, int]] | None]: ...
-    def decode(self, source_options: RowOptions, aligned: bool, unaligned: bool) -> RecordBatch: ...

@@ -1,0 +1,5 @@
+"""What encoding does for each read, once it is plain."""
+
+include "plan.pxi"
+include "unit.pxi"
+include "mgrec.pxi"
