@@ -49,7 +49,7 @@ def test_docstrings(package):
     assert [name for name, found, _ in public(package) if not inspect.getdoc(found)] == []
 
 
-@pytest.mark.parametrize("package", PACKAGES)
+@pytest.mark.parametrize("package", [*PACKAGES, "cramio.pysam"])
 def test_stubs_have_the_same_docstrings(package):
     differing = []
     for name, found, base in public(package):

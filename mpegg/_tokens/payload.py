@@ -6,8 +6,7 @@ Strings travel joined, each ended by a NUL.
 from __future__ import annotations
 
 from mpegg._entropy import CABAC, DescriptorConfiguration, compress, general_codec
-from mpegg._tokens.joiner import expand_runs, join_tokens
-from mpegg._tokens.splitter import collapse_runs, split_tokens
+from mpegg._tokens.kernels import collapse_runs, expand_runs, join_tokens, split_tokens
 from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, limits
 from seqcodecs._cabac import expect_end, read_subsequence, write_subsequence
 

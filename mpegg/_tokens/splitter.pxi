@@ -1,4 +1,4 @@
-"""Cuts strings into token sequences: the inverse of joiner.pyx."""
+"""Cuts strings into token sequences: the inverse of joiner.pxi."""
 
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t

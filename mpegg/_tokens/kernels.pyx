@@ -1,0 +1,4 @@
+"""Splitting names into tokens, and joining them again."""
+
+include "splitter.pxi"
+include "joiner.pxi"
