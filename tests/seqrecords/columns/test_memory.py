@@ -40,7 +40,9 @@ for _ in range(3):
 
 def run(script, **environment):
     command = [sys.executable, "-c", script, TESTDATA / "sample.bam"]
-    return subprocess.check_output(command, env={**os.environ, **environment}, text=True).split()
+    # A Dask cluster that another test started leaves its own setting of malloc in the environment.
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("MALLOC_")}
+    return subprocess.check_output(command, env=inherited | environment, text=True).split()
 
 
 @pytest.mark.parametrize(
