@@ -27,6 +27,7 @@ AT_O1 = (
     "seqrecords._io",
     "seqrecords._columns",
     "seqrecords._query",
+    "seqrecords._reference.kernels",
     "seqrecords._ops.kernels",
     "seqrecords._bai",
     "seqrecords._fastq.parse_reads",
@@ -38,16 +39,30 @@ AT_O1 = (
     "cramio.cli",
 )
 AT_O2 = (
+    "seqcodecs._arith",
     "seqcodecs._cabac.transforms",
     "seqrecords._arrow",
     "seqrecords._model",
     "seqrecords._reference",
     "seqrecords._ops",
+    "seqrecords._coverage",
     "seqrecords._fastq",
+    "cramio.cram._decode.series",
     "cramio.pysam",
 )
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
+# Modules whose Python is called for each record. In the others it is called for each batch, and its speed is
+# not worth a sixth of the compiler's time.
+PER_RECORD = ("seqrecords._model.record", "seqrecords._coverage", "cramio.pysam")
+GLUE = re.compile(r"^static (?=(?:PyObject ?\* ?|int |void )(?:__pyx_pw_|__Pyx_)\w+\()", re.MULTILINE)
+PYTHON_H = '#include "Python.h"\n'
+DECREF_BY_CALL = """#include <Python.h>
+#undef Py_DECREF
+#undef Py_XDECREF
+#define Py_DECREF(object) Py_DecRef((PyObject *)(object))
+#define Py_XDECREF Py_DECREF
+"""
 DIRECTIVES = {
     "language_level": 3,
     "boundscheck": False,
@@ -65,12 +80,16 @@ if sysconfig.get_config_var("Py_GIL_DISABLED"):
     DIRECTIVES["freethreading_compatible"] = True
 
 
+def is_among(module: str, names: tuple[str, ...]) -> bool:
+    return any(f"{module}.".startswith(f"{name}.") for name in names)
+
+
 def compiler_flags(module: str) -> list[str]:
     if sys.platform == "win32":
         return ["/O2"]  # MSVC has no higher level.
     lowest = "-O1" if sys.platform == "linux" else "-O2"  # -O1 was timed with gcc alone.
     for names, level in ((AT_O1, lowest), (AT_O2, "-O2")):
-        if any(f"{module}.".startswith(f"{name}.") for name in names):
+        if is_among(module, names):
             return [level, "-finline-functions", "-ftree-vectorize", *FLAGS]
     return ["-O3", *FLAGS]
 
@@ -114,6 +133,14 @@ def headers_of(source: Path) -> set[Path]:
     return direct.union(*map(headers_of, direct))
 
 
+def lighten_glue(source: Path) -> None:
+    """Spares gcc from optimising the parsing of arguments, Cython's helpers and each release of a reference."""
+    text = source.read_text(encoding="utf-8")
+    if PYTHON_H in text:  # If not, it has been done.
+        text = GLUE.sub('static __attribute__((optimize("Og"))) ', text.replace(PYTHON_H, DECREF_BY_CALL))
+        source.write_text(text, encoding="utf-8")
+
+
 def remove_stale_libraries(package: str, folder: Path, current: list[Extension]) -> None:
     """A library whose .pyx is gone would still be imported, and would hide a Python module of its name."""
     names = {extension.name for extension in current}
@@ -132,6 +159,9 @@ class IncrementalBuild(build_ext):
             remove_stale_libraries(package, Path(self.build_lib, package), self.extensions)
             if self.inplace:
                 remove_stale_libraries(package, Path(root), self.extensions)
+        for extension in self.extensions:
+            if sys.platform == "linux" and not is_among(extension.name, PER_RECORD):
+                lighten_glue(Path(extension.sources[0]))
         super().run()
         self.build_lib = given
 
