@@ -115,37 +115,62 @@ def in_one_row(results: list[Result]) -> str:
 
 
 def one_by_one(results: list[Result]) -> str:
+    rows = ([result.job, result.shown(result.figure), program(result)] for result in results)
+    return table(["Job", "Figure", "Against"], rows)
+
+
+def with_details(results: list[Result]) -> str:
     rows = ([result.job, result.shown(result.figure), result.peer, result.detail] for result in results)
     return table(["Job", "Figure", "Against", "Measured"], rows)
 
 
+RENDERERS = {
+    "shapes": by_shape,
+    "serial": with_details,
+    "archive": one_by_one,
+    "analysis": one_by_one,
+    "mpegg": one_by_one,
+    "genie": by_set,
+    "speed": by_set,
+    "size": by_set,
+    "reorder": in_one_row,
+    "memory": by_set,
+    "growth": figures_alone,
+    "codecs": by_codec,
+}
+TABLE_OF_MODULE = {
+    "shapes": "shapes",
+    "serial_share": "serial",
+    "archive": "archive",
+    **dict.fromkeys(("depth", "pysam_layer", "tables", "cluster"), "analysis"),
+    "mpegg_many": "mpegg",
+    "mpegg_reorder": "reorder",
+    "codec_speed": "codecs",
+}
+
+
+def table_of(module: str, result: Result) -> str:
+    if module in TABLE_OF_MODULE:
+        return TABLE_OF_MODULE[module]
+    if not SET.search(result.job):
+        return "mpegg" if module.startswith("mpegg") else "archive" if "novaseq" in result.job else "growth"
+    return {"size": "size", "MB": "memory"}.get(result.unit, "genie" if result.peer == "Genie" else "speed")
+
+
 def publish(results: dict[str, dict[str, Result]]) -> None:
     """Each table stands in the page between two comments with its name. One with no results is left as it is."""
-    apart = ("shapes", "serial_share", "mpegg_reorder", "codec_speed")
-    jobs = [row for name in MODULES if name not in apart for row in results[name].values()]
-    on_sets = [row for row in jobs if SET.search(row.job)]
-    on_novaseq = [row for row in jobs if "novaseq" in row.job]
-    shapes = list(results["shapes"].values())
-    tables = {
-        "shapes": (by_shape, shapes),
-        "serial": (one_by_one, list(results["serial_share"].values())),
-        "speed": (by_set, [row for row in on_sets if row.unit == "x"]),
-        "size": (by_set, [row for row in on_sets if row.unit == "size"]),
-        "reorder": (in_one_row, list(results["mpegg_reorder"].values())),
-        "memory": (by_set, [row for row in on_sets if row.unit == "MB"]),
-        "archive": (one_by_one, on_novaseq),
-        "growth": (figures_alone, [row for row in jobs if row not in on_sets + on_novaseq]),
-        "codecs": (by_codec, list(results["codec_speed"].values())),
-    }
+    tables: dict[str, list[Result]] = defaultdict(list)
+    for module, found in results.items():
+        for result in found.values():
+            tables[table_of(module, result)].append(result)
     page = PAGE.read_text()
-    for name, (render, rows) in tables.items():
-        if rows:
-            mark = f"<!-- {name} -->"
-            before, _, after = page.split(mark)
-            page = f"{before}{mark}\n\n{render(rows)}\n\n{mark}{after}"
+    for name, rows in tables.items():
+        mark = f"<!-- {name} -->"
+        before, _, after = page.split(mark)
+        page = f"{before}{mark}\n\n{RENDERERS[name](rows)}\n\n{mark}{after}"
     PAGE.write_text(page)
-    if shapes:
-        draw(shapes, PAGE.with_suffix(".svg"))
+    if "shapes" in tables:
+        draw(tables["shapes"], PAGE.with_suffix(".svg"))
 
 
 def main() -> None:
