@@ -71,6 +71,22 @@ class Scope:
         out_of_order = partial(self._out_of_order, "" if is_whole_file else " of those chosen")
         return Sweep(batches, out_of_order, rules, self.ref_id, self.start, self.stop)
 
+    def map_in_order(
+        self, function: Callable[[Any], Any], selection: Selection
+    ) -> Generator[Any, None, None]:
+        """`function` of each batch, for what needs no sweep. `selection` has FLAG, RNAME and POS."""
+        from seqrecords._ops import KeyedBatch, Order
+
+        order, last, count = Order("coordinate"), None, 0
+        results = self.records._map(lambda batch: (KeyedBatch(batch, order), function(batch)), selection)
+        with closing(results):
+            for keyed, result in results:
+                if keyed:
+                    if (row := keyed.follow(last)) is not None:
+                        raise self._out_of_order(" of those chosen", keyed.batch, row, count + row)
+                    last, count = keyed.key_of(len(keyed) - 1), count + len(keyed)
+                yield result
+
     def _chosen(self, batches: Batches, mask_of: Callable[[RecordBatch], bytes]) -> Batches:
         """A user's function runs on the user's thread, and sees only the records of the span."""
         in_span = SpanFilter({self.ref_id: [(self.start, self.stop)]})

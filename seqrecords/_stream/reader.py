@@ -322,8 +322,9 @@ class Reader(FileRecords):
         `pos` on the reference and `query_pos` in SEQ count from 1, and `pos` is null for a base that is not
         aligned. `ml` is the probability in 256ths, or null. `base` and `code` are as in MM, and `strand` is the
         reference's. `qname`, `rname`, `flag` and `mapq` are the read's. `implicit` adds the skipped bases that
-        MM declares unmodified, with an `ml` of 0.
+        MM declares unmodified, with an `ml` of 0. The reads of a region must be sorted by coordinate.
         """
+        from seqrecords._coverage import Scope
         from seqrecords._model import ModifiedBases
         from seqrecords._query import resolve
 
@@ -331,7 +332,7 @@ class Reader(FileRecords):
         if (contig, region) != (None, None) and "." not in (contig, region):
             ref_id, span = resolve(contig, start, stop, region, self.header._ids)
             span = span if ref_id >= 0 else None
-        return ModifiedBases(records._map, span, implicit)
+        return ModifiedBases(records._map if span is None else Scope(records).map_in_order, span, implicit)
 
     def partitions(self, n: int) -> list[partition.Partition]:
         """At most `n` picklable parts of the file that together hold each record once, in order."""

@@ -156,3 +156,12 @@ def test_ml_that_was_not_read_is_not_taken_for_absent():
         pytest.raises(cramio.FieldNotLoadedError, match="ML"),
     ):
         _ = next(reads).modified_bases
+
+
+@pytest.mark.parametrize("between", [0, 30_000])  # in the first batch, and in a later one
+def test_a_region_of_unsorted_reads_names_the_first_out_of_order(between):
+    tags = "MM:Z:C+m,0;"
+    lines = [*[line(0, "AC", tags, pos=20)] * (between + 1), line(0, "AC", tags, name="late", pos=19)]
+    with pytest.raises(Exception, match=rf"record {between + 2:,} of those chosen \(late\).*not sorted"):
+        pyarrow.table(opened(*lines).modified_bases("a"))
+    assert len(pyarrow.table(opened(*lines).modified_bases())) == len(lines)
