@@ -1,4 +1,5 @@
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -14,6 +15,9 @@ from support import SHARED
 
 # Some public headers name remote references; htslib must never look for them.
 os.environ["REF_PATH"] = os.environ["REF_CACHE"] = "/nonexistent/%s"
+
+# A shell that runs the tests in the background passes on SIGINT as ignored, and tests of Ctrl-C would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
