@@ -27,6 +27,7 @@ from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
+from seqcodecs._fqzcomp import fit as _fit
 from seqrecords._io import Source, open_source
 from seqrecords._io.bgzf import EOF_MARKER, compress
 from seqrecords._io.decompress import decompressed
@@ -78,7 +79,11 @@ def _on_each_path(module: str, codec: str, levels: tuple[str, ...], case: bytes)
 def fqzcomp(case: bytes) -> None:
     results = set()
     for level in ("portable", "avx2"):
-        _fqzcomp.Coder = _on_path("seqcodecs._fqzcomp.kernels", level).Coder
+        kernels = _on_path("seqcodecs._fqzcomp.kernels", level)
+        # A copy takes only its own types, so all that uses the kernels must use the same one.
+        _fqzcomp.Coder = kernels.Coder
+        _fqzcomp.QualityRecords = _fit.QualityRecords = kernels.QualityRecords
+        _fit.QualitySample, _fit.count = kernels.QualitySample, kernels.count_levels
         results.add(_decode(seqcodecs.get("fqzcomp"), case))
     assert len(results) == 1, "the CPU paths disagree"
 
