@@ -70,7 +70,11 @@ def sweep(folder: Path, level: str) -> None:
 def main(folder: Path) -> int:
     tree = build(folder, "sanitize")
     subprocess.run([sys.executable, ROOT / "fuzz" / "seeds.py", folder / "seeds"], check=True)
-    runtime = subprocess.check_output(["gcc", "-print-file-name=libasan.so"], text=True).strip()
+    # The sanitizer passes on C++ exceptions, such as pyarrow's, only if their library is loaded from the start.
+    runtime = " ".join(
+        subprocess.check_output(["gcc", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so.6")
+    )
 
     def run(level: str) -> int:
         with tempfile.TemporaryDirectory() as scratch:
