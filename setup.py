@@ -53,7 +53,7 @@ AT_O2 = (
 # Left to itself, gcc spends a third of its time on the code that runs once, at import.
 MACROS = [("CYTHON_SMALL_CODE", '__attribute__((cold,optimize("Og")))')] if sys.platform == "linux" else []
 # Modules whose Python is called for each record. In the others it is called for each batch, and its speed is
-# not worth a sixth of the compiler's time.
+# not worth the compiler's time.
 PER_RECORD = ("seqrecords._model.record", "seqrecords._coverage", "cramio.pysam")
 GLUE = re.compile(r"^static (?=(?:PyObject ?\* ?|int |void )(?:__pyx_pw_|__Pyx_)\w+\()", re.MULTILINE)
 PYTHON_H = '#include "Python.h"\n'
