@@ -53,6 +53,7 @@ cdef struct CabacModel:  # Must start as all zeros.
     int page_bits
     uint8_t** pages
     const uint8_t* initial_values  # of the sets, or NULL
+    bint has_spare_contexts  # the file signals more than the sets have
     uint8_t lut_contexts[MAX_LUT_CONTEXTS]
     uint8_t own_sign_context
     uint8_t* sign_context
@@ -62,7 +63,17 @@ cdef struct CabacModel:  # Must start as all zeros.
 
 
 cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint adaptive) except -1:
-    """`parameters` must outlive the model. `alphabet` is 0 unless Table 113 gives it."""
+    describe_model(m, parameters, alphabet, adaptive)
+    if not start_model(m):
+        raise MemoryError
+    return 0
+
+
+cdef inline int describe_model(CabacModel* m, parameters, uint64_t alphabet, bint adaptive) except -1:
+    """This allocates nothing, so the result can be copied for each stream, and the copy started.
+
+    `parameters` must outlive the model. `alphabet` is 0 unless Table 113 gives it.
+    """
     m.alphabet, m.set_size, m.set_count, lut_contexts = parameters.layout(alphabet)
     m.is_signed, m.adaptive = parameters.signed, adaptive
     m.binarization = parameters.binarization - m.is_signed
@@ -82,9 +93,7 @@ cdef inline int open_model(CabacModel* m, parameters, uint64_t alphabet, bint ad
         m.binarization, m.cmax = TU, 1
     m.walkable = m.binarization == TU and _has_own_contexts(m) and not (m.bypass or m.diff or parameters.initial_values)
     fill_states(&m.states, adaptive)
-    m.row_offsets = <uint32_t*>calloc(lut_rows(m) if m.has_lut else 1, sizeof(uint32_t))
-    if m.row_offsets == NULL or not _open_contexts(m, parameters.initial_values, lut_contexts):
-        raise MemoryError
+    _describe_contexts(m, parameters.initial_values, lut_contexts)
     return 0
 
 
@@ -99,7 +108,7 @@ cdef inline bint _has_own_contexts(const CabacModel* m) noexcept:
     )
 
 
-cdef inline bint _open_contexts(CabacModel* m, bytes initial_values, size_t lut_contexts) except -1:
+cdef inline int _describe_contexts(CabacModel* m, bytes initial_values, size_t lut_contexts) except -1:
     cdef const uint8_t* values = initial_values
     cdef size_t i, signalled = len(initial_values)
     for i in range(min(lut_contexts, <size_t>MAX_LUT_CONTEXTS)):
@@ -107,12 +116,20 @@ cdef inline bint _open_contexts(CabacModel* m, bytes initial_values, size_t lut_
     m.initial_values = values + lut_contexts if signalled else NULL
     while m.set_size << m.page_bits < PAGE_SIZE and m.set_count >> m.page_bits > 1:
         m.page_bits += 1
+    m.has_spare_contexts = signalled > lut_contexts + m.set_count * m.set_size
+    if m.has_spare_contexts:
+        m.own_sign_context = initial_context(values[signalled - 1])
+    return 0
+
+
+cdef inline bint start_model(CabacModel* m) noexcept nogil:
+    """False means out of memory. Either way, close_model must follow."""
+    m.row_offsets = <uint32_t*>calloc(lut_rows(m) if m.has_lut else 1, sizeof(uint32_t))
     m.pages = <uint8_t**>calloc((m.set_count >> m.page_bits) + 1, sizeof(uint8_t*))
-    if m.pages == NULL:
+    if m.row_offsets == NULL or m.pages == NULL:
         return False
     # The sign has the last context of all, which lies beyond the sets if the file signals spare ones.
-    if signalled > lut_contexts + m.set_count * m.set_size:
-        m.own_sign_context = initial_context(values[signalled - 1])
+    if m.has_spare_contexts:
         m.sign_context = &m.own_sign_context
     elif m.is_signed:
         m.sign_context = context_set(m, m.set_count - 1)
