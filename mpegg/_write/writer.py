@@ -48,6 +48,7 @@ class MpeggWriter(Writer):
     """
 
     format = "mgg"
+    _gathers = True
     _container: MpeggContainer | None = None
     _references: References | None = None
 

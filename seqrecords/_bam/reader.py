@@ -36,6 +36,9 @@ _RECORDS_TO_BE_SURE = (
 )
 _ENTRIES_PER_CONTIG = 3  # as limits.entries counts an @SQ line: the line, SN and LN
 _WITHIN_BLOCK_BITS = 16  # of a virtual offset; the others are the offset of its BGZF block
+# Each task costs time that threads cannot share, so in bulk they are larger. They are also fewer, to bound the
+# memory: so many threads read faster than twice as many can encode.
+_BULK_SIZE, _BULK_THREADS = 4 << 20, 12
 
 
 class _ChunkCursor:
@@ -81,6 +84,7 @@ class BamReader(IndexedReader):
 
     format = "bam"
     _repeat_message: str | None = None  # the warning about those contigs
+    _task_size = 0  # inflated bytes, if not the usual
 
     def _read_header(self, source: Source) -> Header:
         try:
@@ -165,8 +169,12 @@ class BamReader(IndexedReader):
                 place="header",
                 remedy="Convert the file to BAM, which declares it once.",
             )
-        for chunk in self._chunks():
+        for chunk in self._chunks(size=self._task_size):
             yield partial(self._decode, selection, chunk)
+
+    def _read_in_bulk(self) -> None:
+        if self._threads > 1:  # One thread alone gains more from keeping its bytes in the cache.
+            self._task_size, self._threads = _BULK_SIZE, min(self._threads, _BULK_THREADS)
 
     def _start_at(self, skip: int) -> Rest:
         return RecordRest(skip=skip)

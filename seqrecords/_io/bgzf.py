@@ -126,7 +126,7 @@ class BlockRanges:
                 end, inflated = whole_blocks(data, self._size, before - self.offset)
                 if self.offset == start:
                     end = end or len(data)
-                elif not end or (inflated < self._size and not is_last):
+                elif not end or (inflated < min(self._size, TASK_SIZE) and not is_last):
                     break  # The next read starts with these blocks, and fills their task.
                 blocks, data = data[:end], data[end:]
                 self.ends_with_marker = blocks[-len(EOF_MARKER) :] == EOF_MARKER

@@ -171,6 +171,9 @@ class Records:
         tasks = self._tasks(chain.needed(shown) if chain else shown)
         return self._passes.run((then(task) for task in tasks), self._threads)
 
+    def _read_in_bulk(self) -> None:
+        """Allow larger batches from now on, for a caller that will gather them into larger ones anyway."""
+
     def _count(self) -> int:
         return sum(self._map(len, Selection(["flag"])))
 
@@ -302,6 +305,9 @@ class StagedRecords(Records):
         # Not through `_tasks`, which a partition lacks: it opens its file for each pass.
         shown, apply = selection or self._selection, self._chain.apply
         return self._whole._map(lambda batch: function(apply(batch, shown)), self._chain.needed(shown))
+
+    def _read_in_bulk(self) -> None:
+        self._whole._read_in_bulk()
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
         batches = self._whole._tag_sample(self._chain.needed(selection))

@@ -76,6 +76,7 @@ class Writer:
 
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
+    _gathers = False  # whether it cuts the rows anew, so that the size of a batch leaves no trace in the file
     _is_open = False
     _no_buffer = _NoBuffer()
 
@@ -180,6 +181,8 @@ class Writer:
             self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 
     def _write_records(self, records: Records) -> None:
+        if self._gathers:
+            records._read_in_bulk()
         for batch in records.batches():
             self._write_batch(self._contig_map.fit(batch))
 

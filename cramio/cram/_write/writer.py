@@ -30,6 +30,7 @@ class CramWriter(Writer):
     """Writes CRAM 3.0 or 3.1. The bytes depend on the records and the options, never on the threads."""
 
     format = "cram"
+    _gathers = True
 
     def _open(
         self,

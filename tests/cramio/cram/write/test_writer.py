@@ -120,6 +120,13 @@ def test_the_bytes_do_not_depend_on_threads(profile):
     assert len({output.getvalue() for output in outputs}) == 1
 
 
+def test_the_bytes_do_not_depend_on_the_larger_batches_that_threads_read(real):
+    alone, together = io.BytesIO(), io.BytesIO()
+    cramio.convert(real.bam, alone, format="cram", reference=real.reference, threads=1)
+    cramio.convert(real.bam, together, format="cram", reference=real.reference, threads=3)
+    assert alone.getvalue() == together.getvalue()
+
+
 def test_m5_is_filled_in_and_checked(tmp_path):
     cramio.convert(SAM, tmp_path / "a.cram", reference=REFERENCE)
     with pysam.AlignmentFile(tmp_path / "a.cram") as reads:
