@@ -36,7 +36,6 @@ AT_O1 = (
     "cramio.cram._reference",
     "cramio.cram._index",
     "cramio._validate",
-    "cramio.cli",
 )
 AT_O2 = (
     "seqcodecs._arith",

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pysam
 
-from cramio.cli._main import main
+from cramio.cli import main
 from support import run_python
 
 CONTIGS = "@SQ\tSN:one\tLN:500\n@SQ\tSN:two\tLN:500\n"

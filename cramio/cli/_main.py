@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-import _signal as signal  # type: ignore[import-not-found]  # signal itself builds enums, at a cost in start-up
 import argparse
-import atexit
-import gc
 import sys
 import warnings
-from collections.abc import Sequence
 
 from cramio import _running
 from cramio._formats import OptionError
 from cramio._version import __version__
-from cramio.cli._allocator import keep_freed_memory
-from cramio.cli._streams import flush_or_drop, guard_streams, reason_for
+from cramio.cli._process import SIGNALLED
+from cramio.cli._streams import flush_or_drop, reason_for
 from seqcodecs._base import Error, FileWarning, load, memory_remedy, printable
 
 TYPE_CHECKING = False
@@ -37,7 +33,7 @@ COMMANDS = {
     "inspect": "show a file's structure, and where its bytes go",
 }
 _WITH_OWN_H = ("cramio view", "cramio merge", "cramio cat")
-BAD_FILE, BAD_USAGE, SIGNALLED = 1, 2, 128
+BAD_FILE, BAD_USAGE = 1, 2
 
 
 class _Parser(argparse.ArgumentParser):
@@ -73,23 +69,15 @@ class _Parser(argparse.ArgumentParser):
         self.exit(BAD_USAGE, f"{self.prog}: {printable(message)}\nTry '{self.prog} --help'.\n")
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 0 for success, 1 for a bad file or a difference, and 2 for bad usage."""
-    arguments = list(sys.argv[1:] if argv is None else argv)
-    if argv is None:
-        guard_streams()
+def run(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in COMMANDS:
         _without_command(arguments)
     name = arguments[0]
-    if argv is None:
-        _take_over_process()
     command = load(f"cramio.cli._{name}")
     parser = _Parser(f"cramio {name}", f"{COMMANDS[name][0].upper()}{COMMANDS[name][1:]}.", command.EXAMPLES)
     command.add_arguments(parser)
     options, left_over = parser.parse_known_args(arguments[1:])
-    if (
-        left_over
-    ):  # Flags may stand between the files. This way of parsing is slower, since it lays out the usage.
+    if left_over:  # Flags may stand between the files. This parsing is slower, since it lays out the usage.
         options = parser.parse_intermixed_args(arguments[1:])
     try:
         _running.command.arguments = arguments
@@ -133,19 +121,6 @@ def _without_command(arguments: list[str]) -> NoReturn:
     if arguments:
         parser.error(f"unknown command {arguments[0]!r}: choose from {', '.join(COMMANDS)}")
     parser.exit(BAD_USAGE, parser.format_help())
-
-
-def _take_over_process() -> None:
-    keep_freed_memory()
-    vars(argparse)["_"] = (
-        str  # We speak only English, and looking for translations costs a twentieth of start-up.
-    )
-    gc.set_threshold(50_000)  # Imports make many objects and no garbage.
-    atexit.register(gc.freeze)  # Nor need the last collection visit them.
-    # Unwind when a scheduler or a closing terminal ends the process, so that no temporary file is left.
-    for name in ("SIGTERM", "SIGHUP"):
-        if hasattr(signal, name) and signal.getsignal(getattr(signal, name)) == signal.SIG_DFL:
-            signal.signal(getattr(signal, name), lambda number, _: sys.exit(SIGNALLED + number))
 
 
 def _report(message: str) -> None:

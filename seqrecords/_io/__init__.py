@@ -29,7 +29,14 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.entries import entry_for
     from seqrecords._io.file_warning import CollectedWarnings, warn
-    from seqrecords._io.kernels import ProcessLock, SharedIterator, block_size, crc32
+    from seqrecords._io.kernels import (
+        ProcessLock,
+        SharedIterator,
+        block_size,
+        crc32,
+        keep_freed_memory,
+        suits_huge_pages,
+    )
     from seqrecords._io.lines import line_chunks, peek, text_chunks
     from seqrecords._io.location import (
         INDEX_MARK,

@@ -1,4 +1,5 @@
 """The compiled parts of input and output."""
 
+include "allocator.pxi"
 include "lock.pxi"
 include "bgzf_blocks.pxi"

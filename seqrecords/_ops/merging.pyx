@@ -6,7 +6,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp, memcpy
 
 from seqcodecs._base.append cimport put, reserve
-from seqcodecs._base.buffer cimport Buffer, buffer_free
+from seqcodecs._base.buffer cimport Buffer, buffer_free, load64, store64
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, covered_end
 from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
@@ -89,12 +89,7 @@ cdef class KeyedBatch:
     @property
     def packed_size(self):
         """The bytes that `PackedRows` takes for it."""
-        return self.batch.c.count * sizeof(Key) + self.data.size + packed_size(&self.batch.c)
-
-    @property
-    def sorting_size(self):
-        """The most that `SortedRows` allocates for it."""
-        return self.batch.c.count * (3 if self.data.size > WINDOW * self.batch.c.count else 2) * sizeof(Keyed)
+        return self.batch.c.count * (sizeof(Key) + sizeof(uint64_t)) + self.data.size + packed_size(&self.batch.c)
 
     def key_of(self, size_t row):
         if row >= self.batch.c.count:
@@ -140,7 +135,7 @@ cdef class KeyedBatch:
 
 
 cdef struct Part:
-    const Columns* columns  # NULL if each row is packed behind its key
+    const Columns* columns  # NULL if the rows are packed, and behind each key is the offset of its row
     const uint8_t* data
     const Key* keys
     size_t count
@@ -156,8 +151,10 @@ cdef class PackedRows:
     """The keys and the rows of a batch, copied into `room` (see packed.pxd).
 
     They are sorted, so that sorting many such batches reads each from start to end, and not at random.
+    `nbytes` is the batch's, and `memory` is the room and the most that `SortedRows` allocates for them.
     """
 
+    cdef readonly size_t nbytes, memory
     cdef Py_buffer room
     cdef Part part
 
@@ -170,15 +167,19 @@ cdef class PackedRows:
             raise ValueError(f"{keyed.packed_size} bytes do not fit in {self.room.len}")
         cdef Key* keys = <Key*>self.room.buf
         cdef uint8_t* data = <uint8_t*>(keys + c.count)
-        cdef uint8_t* at = data
+        cdef uint8_t* key = data
+        cdef uint8_t* at = data + keyed.data.size + c.count * sizeof(uint64_t)
         with nogil:
             for i in range(c.count):
                 row = in_order.rows.items[i].value
                 size = keyed.keys[row].size
-                keys[i] = Key(at - data, size)
-                memcpy(at, keyed.data.data + keyed.keys[row].offset, size)
-                at = pack_row(at + size, c, row)
+                keys[i] = Key(key - data, size)
+                memcpy(key, keyed.data.data + keyed.keys[row].offset, size)
+                store64(key + size, at - data)
+                key, at = key + size + sizeof(uint64_t), pack_row(at, c, row)
         self.part = Part(NULL, data, keys, c.count, _row_size(c))
+        self.nbytes = keyed.batch.nbytes
+        self.memory = self.room.len + c.count * (3 if keyed.data.size > WINDOW * c.count else 2) * sizeof(Keyed)
 
     def __dealloc__(self):
         PyBuffer_Release(&self.room)
@@ -251,7 +252,8 @@ cdef inline const Key* _key_of(const Part* parts, uint64_t value) noexcept nogil
 
 
 cdef inline const uint8_t* _packed_row(const Part* parts, uint64_t value) noexcept nogil:
-    return parts[value >> 32].data + _key_of(parts, value).offset + _key_of(parts, value).size
+    cdef const uint8_t* data = parts[value >> 32].data
+    return data + load64(data + _key_of(parts, value).offset + _key_of(parts, value).size)
 
 
 cdef int _unpack(Columns* target, const Part* parts, const Keyed* items, size_t count) except -1 nogil:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-import mmap
 from functools import partial
 
 from seqrecords._io import Spool, run_in_order
 from seqrecords._model import RecordBatch
+from seqrecords._ops.arena import Arena
 from seqrecords._ops.merging import KeyedBatch, PackedRows, SortedRows
 from seqrecords._ops.queues import BATCH_SIZE, Queue, merge_tasks, spill
 
@@ -18,20 +18,9 @@ if TYPE_CHECKING:
     from seqrecords._ops.merging import Order
     from seqrecords._ops.queues import Task
 
-    PackedBatch = tuple[PackedRows, int, int]  # with the memory that sorting it takes, and the batch's bytes
-
 _LARGEST_PAGE = 1 << 20
+_LARGEST_MAPPING = 32 << 20
 _LEAST_PAGES = 64  # that fit in memory
-
-
-def _mapped(size: int) -> mmap.mmap:
-    """Memory that goes back to the system when it is freed. Linux gives all its pages at once more quickly."""
-    try:
-        if hasattr(mmap, "MAP_POPULATE"):
-            return mmap.mmap(-1, size, mmap.MAP_PRIVATE | mmap.MAP_POPULATE)
-        return mmap.mmap(-1, size)
-    except OSError:
-        raise MemoryError from None
 
 
 class Sorting:
@@ -49,25 +38,24 @@ class Sorting:
         self._new_spool = partial(Spool, name, folder=folder)
         self._spools = [self._new_spool()]
         self._page_size = min(memory // _LEAST_PAGES, _LARGEST_PAGE)
+        self._arena = Arena(min(memory // _LEAST_PAGES, _LARGEST_MAPPING))
         self._held: list[PackedRows] = []
         self._held_memory = 0
         self._runs: list[Iterator[KeyedBatch]] = []
 
-    def packed(self, batch: RecordBatch) -> PackedBatch:
+    def packed(self, batch: RecordBatch) -> PackedRows:
         """What `add` takes. Any thread may call it."""
         keyed = KeyedBatch(batch, self._order)
-        room = _mapped((keyed.packed_size // mmap.PAGESIZE + 1) * mmap.PAGESIZE)
-        return PackedRows(keyed, room), len(room) + keyed.sorting_size, batch.nbytes
+        return PackedRows(keyed, self._arena.take(keyed.packed_size))
 
-    def add(self, packed: PackedBatch) -> None:
-        rows, memory, size = packed
+    def add(self, rows: PackedRows) -> None:
         if not rows:
             return
-        if self._held and self._held_memory + memory > self._memory:
+        if self._held and self._held_memory + rows.memory > self._memory:
             self._runs.append(self._spill(self._sorted(self._page_size)))
         self._held.append(rows)
-        self._held_memory += memory
-        self.size += size
+        self._held_memory += rows.memory
+        self.size += rows.nbytes
 
     def batches(self) -> Generator[RecordBatch, None, None]:
         size = min(self._memory // 16, BATCH_SIZE)
