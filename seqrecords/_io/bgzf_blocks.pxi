@@ -1,7 +1,6 @@
 """Walks, inflates and deflates many BGZF blocks for each time that the GIL is let go.
 
-The `deflate` package takes the GIL for each block. On Linux and macOS its extension also exports libdeflate's own C
-interface, which is called from here. Where it does not, these functions do no blocks, and `bgzf.py` does them all.
+Where libdeflate cannot be called directly, these functions do no blocks, and `bgzf.py` does them all.
 """
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
@@ -9,58 +8,19 @@ from libc.stdint cimport uint8_t, uint32_t
 from libc.string cimport memcmp, memcpy
 
 from seqcodecs._base.buffer cimport load16, load32, store16, store32
+from seqcodecs._base.libdeflate cimport Libdeflate, find_libdeflate
 from seqcodecs._base.view cimport borrow, give_back
-
-import os
 
 from deflate import _deflate
 
-
-cdef extern from *:
-    """
-    #ifdef _WIN32
-    #define exported(library, name) NULL
-    #else
-    #include <dlfcn.h>
-    static void *exported(const char *library, const char *name) {
-        void *handle = dlopen(library, RTLD_LAZY | RTLD_NOLOAD);
-        return handle ? dlsym(handle, name) : NULL;
-    }
-    #endif
-    """
-    void* exported(const char* library, const char* name)
 
 cdef enum:
     HEADER_SIZE = 18
     TRAILER_SIZE = 8
     MAX_BLOCK = 1 << 16
 
-cdef struct Libdeflate:
-    void* (*alloc_decompressor)() noexcept nogil
-    int (*deflate_decompress)(void*, const void*, size_t, void*, size_t, size_t*) noexcept nogil
-    void (*free_decompressor)(void*) noexcept nogil
-    void* (*alloc_compressor)(int) noexcept nogil
-    size_t (*deflate_compress)(void*, const void*, size_t, void*, size_t) noexcept nogil
-    void (*free_compressor)(void*) noexcept nogil
-    uint32_t (*crc32)(uint32_t, const void*, size_t) noexcept nogil
-
-
-cdef bint find(void* function, bytes name) except -1:
-    cdef bytes path = os.fsencode(getattr(_deflate, "__file__", "")), symbol = b"libdeflate_" + name
-    (<void**>function)[0] = exported(path, symbol)
-    return (<void**>function)[0] != NULL
-
-
 cdef Libdeflate library
-cdef bint has_library = (
-    find(&library.alloc_decompressor, b"alloc_decompressor")
-    and find(&library.deflate_decompress, b"deflate_decompress")
-    and find(&library.free_decompressor, b"free_decompressor")
-    and find(&library.alloc_compressor, b"alloc_compressor")
-    and find(&library.deflate_compress, b"deflate_compress")
-    and find(&library.free_compressor, b"free_compressor")
-    and find(&library.crc32, b"crc32")
-)
+cdef bint has_library = find_libdeflate(&library)
 
 
 cdef size_t stated_size(const uint8_t* block, size_t available) noexcept nogil:

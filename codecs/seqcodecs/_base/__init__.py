@@ -1,7 +1,7 @@
 """What all codecs, and the packages above them, stand on: errors, limits, the Codec contract, buffers and bits.
 
 Shared with the kernels of other folders: append.pxd, avx.h, buffer.pxd, decimal.pxd, hints.h, kernel.pxd,
-simd.h, simd.pxd, view.pxd, wire.pxd.
+libdeflate.pxd, simd.h, simd.pxd, view.pxd, wire.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
