@@ -15,6 +15,7 @@ import warnings
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from unittest import mock
 
@@ -26,12 +27,11 @@ import seqcodecs
 from build import ROOT
 from cramio.cram._format.kernels import set_aside
 from harness import BESIDE, RAW_MODE, Memory, Stored, contigs, reference
-from mpegg import _tokens
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES
 from mpegg._format.sniff import detect
 from mpegg._format.units import data_unit
-from mpegg._tokens import payload as _tokentype
+from mpegg._tokens.payload import encode_strings
 from mpegg._write.reference_dataset import write_reference
 from seqcodecs._base.kernels import BitWriter
 from seqcodecs._cabac.parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
@@ -95,9 +95,7 @@ def by_hand() -> Seeds:
         spy(cramio.Reader, "__init__", file),
         spy(Fqzcomp, "decode", lambda _, data: ("fqzcomp", data)),
         spy(Tok3, "decode", lambda _, data: ("tok3", data)),
-        # The folder comes first: it keeps for good what its module holds when the name is first used.
-        spy(_tokens, "decode_strings", lambda _, data: ("tokens", data)),
-        spy(_tokentype, "decode_strings", lambda _, data: ("tokens", data)),
+        spy(import_module("mpegg_by_hand"), "decode_strings", lambda _, data: ("tokens", data)),
         mock.patch("mpegg_by_hand.sweep", return_value=1),
         mock.patch.dict(os.environ, CRAMIO_SHARED="/nonexistent", CI=""),
     ):
@@ -163,7 +161,7 @@ def codecs() -> Seeds:
     for form in ("r{0}", "SIM:1:{1}:00{0}:{2}/1", "{2:x}-{1:03}", "same"):
         names = "".join(form.format(n, n // 7, chance.randrange(9999)) + "\0" for n in range(30)).encode()
         yield from (("tok3", seqcodecs.get("tok3").encode(names, arith=arith)) for arith in (False, True))
-        yield "tokens", _tokentype.encode_strings(TOKENS, names)
+        yield "tokens", encode_strings(TOKENS, names)
     for name in GENERAL:
         parts = [seqcodecs.get(name).encode(sample) for sample in samples[::9]]
         yield from (("general", data) for data in (*parts, b"".join(parts[:2])))

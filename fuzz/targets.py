@@ -22,10 +22,10 @@ from harness import BESIDE, Memory, chance_of, open_case, read_every_way
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
 from mpegg._extras import groups, head, placing, table
-from mpegg._tokens.payload import decode_strings, encode_strings
+from mpegg._tokens.payload import encode_strings, strings_decoder
 from seqcodecs._base.kernels import BitReader
+from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
-from seqcodecs._cabac.subsequence import read_subsequence
 from seqcodecs._fqzcomp import codec as _fqzcomp
 from seqcodecs._fqzcomp import fit as _fit
 from seqrecords._io import Source, open_source
@@ -102,19 +102,20 @@ def cabac(case: bytes) -> None:
         width, alphabet = (1, 8)[bits.u(1)], (0, 3, 5, 6, 9, 16, 17, 0)[bits.u(7) % 8]
         parameters = SubsequenceParameters.read(bits)
         bits.align()
-        count = bits.u(32)
-        assert len(read_subsequence(bits, parameters, count, width, alphabet)) == count * width
+        [symbols] = BlockDecoder([SubsequenceDecoder(parameters, width, alphabet)]).decode(bits.peek())
+        assert len(symbols) == bits.u(32) * width
 
 
 def tokens(case: bytes) -> None:
     """MPEG-G's read names."""
+    decode = strings_decoder(TOKENS).decode
     try:
-        names = decode_strings(TOKENS, case)
+        [names] = decode(case)
     except cramio.Error:
         return
     if chance_of(case).random() < 0.05:
         with suppress(cramio.UnrepresentableError, cramio.LimitError):
-            assert decode_strings(TOKENS, encode_strings(TOKENS, names)) == names, "a round trip differs"
+            assert decode(encode_strings(TOKENS, names)) == [names], "a round trip differs"
 
 
 def general(case: bytes) -> None:

@@ -10,7 +10,6 @@ from mpegg import DataClass, Descriptor
 from mpegg._decode.row_options import ref_id_table
 from mpegg._decode.unit import decode_unit
 from mpegg_samples import access_units, operations
-from seqcodecs._cabac.decoder import DependentSymbols
 from seqrecords._columns.selection import Selection
 
 LETTERS = "ACGTN"
@@ -52,8 +51,6 @@ class Symbols:
         self.kinds, self.inserted = iter(kinds), iter(inserted)
         self.ureads = iter(subsequences(Descriptor.UREADS)[0])
         self.clipped = (index for index in subsequences(Descriptor.CLIPS)[2] if index < len(LETTERS))
-        if isinstance(self.substitutes, bytes):
-            self.substitutes = DependentSymbols(self.substitutes)
 
     def substituted_offsets(self, splices):
         found, offset = set(), 0

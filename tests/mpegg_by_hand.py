@@ -7,8 +7,14 @@ from unittest import mock
 
 import cabac_by_hand
 import cramio
-from mpegg import AccessUnit
+from mpegg import Descriptor
+from mpegg._decode.unit import UnitDecoder
 from mpegg._entropy.descriptors import symbol_width
+from mpegg._format.streams import descriptor_decoder
+from mpegg._format.units import Block
+from mpegg._tokens.payload import strings_decoder
+from seqcodecs._base.kernels import BitReader
+from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import EG, SEG, TU, StreamParameters
 
 P, N, M, I, HM, U = range(1, 7)  # noqa: E741
@@ -210,6 +216,10 @@ def joined(*data_units):
     return b"".join(map(bytes, data_units))
 
 
+def decode_strings(configuration, payload):
+    return strings_decoder(configuration).decode(payload)[0]
+
+
 def sam_lines(data, **options):
     """The records of a file's bytes, with spaces for tabs."""
     with cramio.open(io.BytesIO(data), threads=1, **options) as reads:
@@ -238,18 +248,40 @@ def sweep(data, count, **options):
 
 def sweep_symbols(data, count, **options):
     """As `sweep`, but changes decoded symbols: the entropy coders stop most flipped bits."""
-    generator, decode = random.Random(len(data)), AccessUnit._decode
+    generator, start = random.Random(len(data)), UnitDecoder.__init__
 
     def damaged(unit, descriptor):
-        subsequences = decode(unit, descriptor)
-        for number, symbols in enumerate(subsequences):
-            if isinstance(symbols, bytes) and generator.random() < (0.1 if symbols else 0.004):
+        """A payload of bare symbols, but for those that depend on the reference."""
+        parts = unit._decode(descriptor)
+        for number, symbols in enumerate(parts):
+            if not isinstance(symbols, bytes):
+                bits = BitReader(unit.block(descriptor).payload if unit.block(descriptor) else bytes(8))
+                parts[number] = [bits.take(bits.u(32)) for _ in range(2)][1]
+            elif generator.random() < (0.1 if symbols else 0.004):
                 width = symbol_width(descriptor, number)
                 values = range(9) if width == 1 or generator.random() < 0.7 else _EXTREMES
                 at = width * generator.randrange(len(symbols) // width + 1)
                 new = generator.choice(values).to_bytes(width, "little", signed=True)
-                subsequences[number] = symbols[:at] + new + symbols[at + width :]
-        return subsequences
+                parts[number] = symbols[:at] + new + symbols[at + width :]
+        return b"".join(len(part).to_bytes(4) + part for part in parts[:-1]) + parts[-1]
 
-    with mock.patch.object(AccessUnit, "_decode", damaged):
+    def bare_decoder(parameters, class_id, descriptor):
+        parts = [bytes] * len(descriptor_decoder(parameters, class_id, descriptor).decode(b""))
+        if descriptor != Descriptor.MMTYPE:
+            return BlockDecoder(parts)
+        coding = parameters.configuration(descriptor, class_id)._parameters(1)
+        parts[1] = SubsequenceDecoder(coding, 1, len(ALPHABETS[parameters.alphabet_id]))
+        return BlockDecoder(parts, descriptor, 1, coding.streams[0].coding_order == 1)
+
+    def start_damaged(decoder, unit, *args, **options):
+        blocks = [block for block in unit.blocks if block.descriptor >= Descriptor.RFTP]
+        for descriptor in map(Descriptor, range(Descriptor.RFTP)):
+            if any(payload := damaged(unit, descriptor)) or unit.block(descriptor):
+                blocks.append(Block(descriptor, payload))
+        start(decoder, unit._replace(blocks=tuple(blocks)), *args, **options)
+
+    with (
+        mock.patch.object(UnitDecoder, "__init__", start_damaged),
+        mock.patch("mpegg._decode.unit.descriptor_decoder", bare_decoder),
+    ):
         return sum(_is_refused(data, options) for _ in range(count))

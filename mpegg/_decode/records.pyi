@@ -2,33 +2,39 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mpegg._decode.row_options import RowOptions
-from mpegg._format import AccessUnit
+from mpegg._entropy import Descriptor
+from mpegg._format import AccessUnitHeader, Block, DataClass, EncodingParameters
+from seqcodecs._cabac import BlockDecoder
 from seqrecords._model import RecordBatch
 from seqrecords._reference import PackedBases
+
+class UnitPlan:
+    def __init__(
+        self,
+        parameters: EncodingParameters,
+        class_id: DataClass,
+        decoders: dict[Descriptor, BlockDecoder],
+        options: RowOptions,
+    ) -> None: ...
 
 class RecordDecoder:
     def __init__(
         self,
-        source: AccessUnit,
-        symbols: dict[int, list[Any]],
-        options: RowOptions,
-        fetch: Callable[[int, int], bytes] | None,
+        plan: UnitPlan,
+        header: AccessUnitHeader,
+        blocks: tuple[Block, ...] | memoryview,
+        fetch: Callable[[int, int], bytes],
         whole: PackedBases | None,
-        wants_edits: bool,
         label: bytes,
         number: int,
     ) -> None: ...
-    @property
-    def raised(self) -> BaseException: ...
     @property
     def leaves_span(self) -> bool: ...
     @property
     def goes_back(self) -> bool: ...
     @property
     def reads_left(self) -> int: ...
-    @property
-    def fault(self) -> tuple[int, int, int, int, str] | None: ...
-    def decode(self, size: int, batch: RecordBatch) -> None: ...
+    def decode(self, size: int, batch: RecordBatch) -> tuple[int, int, int, int, Any] | None: ...
 
 def bases_of(batch: RecordBatch, start: int, stop: int) -> bytes: ...
 def mate_table(batch: RecordBatch) -> bytes: ...

@@ -1,11 +1,12 @@
-"""Decodes the records of one access unit from its symbols, a batch at a time, and joins split mates."""
+"""Decodes the records of one access unit from its blocks, a batch at a time, and joins split mates."""
 
-from libc.stdint cimport int64_t, uint8_t
+cimport cython
+from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdio cimport snprintf
 from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
-from mpegg._assembly.consensus cimport consensus_free, consensus_start, index_letters
+from mpegg._assembly.consensus cimport consensus_free, consensus_start
 from mpegg._decode.mates cimport fill_from_tables, keys_of_mates, table_of_mates
 from mpegg._decode.push_in cimport push_in, push_in_free
 from mpegg._decode.record cimport (
@@ -20,14 +21,13 @@ from mpegg._decode.record cimport (
     placement_count,
 )
 from mpegg._decode.record_steps cimport decode_record, extend_global_assembly
-from mpegg._decode.rows cimport PHRED_OFFSET, load_options, put_rows, ref_id_of
+from mpegg._decode.rows cimport put_rows, ref_id_of
 from mpegg._decode.unit_state cimport (
-    MOST_SUBSEQUENCES,
+    BAD_BLOCK,
     PAGE_BASES,
     PAGES,
     UNIT_TOO_LARGE,
     VERBATIM,
-    Codebook,
     Subsequence,
     Unit,
     allocated,
@@ -39,7 +39,6 @@ from mpegg._decode.unit_state cimport (
 )
 from mpegg._entropy.constants cimport (
     CLASS_HM,
-    CLASS_I,
     CLASS_U,
     DESCRIPTORS,
     FLAGS,
@@ -57,137 +56,193 @@ from mpegg._entropy.constants cimport (
     RTYPE,
     SAME_RECORD,
 )
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
-from seqcodecs._cabac.decoder cimport DependentSymbols
+from seqcodecs._base.buffer cimport Buffer, buffer_free
+from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._base.wire cimport CodecCursor, cursor_over, read_part, remaining
+from seqcodecs._cabac.decoder cimport (
+    MOST_SUBSEQUENCES,
+    BlockDecoder,
+    Decoding,
+    DependentSymbols,
+    free_symbols,
+    read_big_endian,
+)
 from seqrecords._columns.batch cimport Batch
-from seqrecords._columns.columns cimport NO_QUALITY, Columns, stored_base
+from seqrecords._columns.columns cimport Columns, stored_base
 from seqrecords._reference.kernels cimport PackedBases
 from seqrecords._reference.packing cimport is_plain
 
-from mpegg._entropy import ALPHABETS, symbol_width
-from mpegg._format import REFERENCE
+from mpegg._entropy import SUBSEQUENCE_COUNTS, symbol_width
 from seqcodecs._base import limits
 
 include "mgrec.pxi"
+include "plan.pxi"
 
 
 cdef enum:
     ROW_COST = 64  # what a row counts for in the size of a batch, beside its bases
+    BLOCK_SIZE_MASK = (1 << 29) - 1  # block_payload_size, the last field of a block's header
 
 
-cdef struct Text:
-    const uint8_t* data
-    size_t size
+cdef bint _IS_WIDE[DESCRIPTORS][MOST_SUBSEQUENCES]  # whether the symbols are int64
+for _descriptor, _count in enumerate(SUBSEQUENCE_COUNTS):
+    for _index in range(_count):
+        _IS_WIDE[_descriptor][_index] = symbol_width(_descriptor, _index) == 8
 
 
+@cython.final
 cdef class RecordDecoder:
-    """`symbols` maps each descriptor that is needed to its subsequences. The others read as zeros.
+    """`blocks` is a tuple of Blocks, or the bytes of them all, as they follow the header.
 
-    `fetch(start, stop)` gives reference bases, or is None if no bases are wanted. `whole` may have them all.
+    `fetch(start, stop)` gives reference bases, and `whole` may have them all.
     Without an rname block, names are made of `label`, the number of the unit, and that of the record.
     """
 
     cdef Unit unit
-    cdef object source, symbols, options, fetch, whole
-    cdef readonly object raised
+    cdef UnitPlan plan
+    cdef Decoding decoding
+    cdef DependentSymbols substitutions
+    cdef CodecCursor packed
+    cdef CodecCursor payloads[DESCRIPTORS]  # at NULL where there is no block
+    cdef Buffer symbols[DESCRIPTORS][MOST_SUBSEQUENCES]
+    cdef bint is_loaded
+    cdef object blocks, fetch, whole, raised
     cdef readonly bint leaves_span  # whether a read lies outside the span that the header gives
     cdef readonly size_t reads_left
+    cdef size_t num_blocks
     cdef int64_t first, last, extended_first, extended_last, number
-    cdef Buffer groups
     cdef bytes label
     cdef char name[96]
 
-    def __cinit__(
-        self, source, dict symbols, options, fetch, PackedBases whole, bint wants_edits, bytes label, number
-    ):
-        self.source, self.symbols, self.options, self.fetch = source, symbols, options, fetch
+    def __cinit__(self, UnitPlan plan not None, header, blocks, fetch, PackedBases whole, bytes label, int64_t number):
+        self.plan, self.unit, self.blocks, self.fetch = plan, plan.unit, blocks, fetch
         self.whole, self.label, self.number = whole, label, number
+        self.decoding = Decoding()
+        self.substitutions = DependentSymbols(self.decoding)
+        self.unit.substitutions = <void*>self.substitutions
         self.unit.whole = NULL if whole is None else &whole.packed
-        load_options(&self.unit.options, options)
-        self.unit.wants_bases, self.unit.wants_edits = fetch is not None, wants_edits
-        self.unit.longest_read = min(limits.record, 0xFFFFFFFF)
-        self.load_header(source.header, source.parameters)
-        self.load_parameters(source.parameters)
-        self.load_codebooks(source.parameters.quality_parameters(source.header.au_type))
-        self.load_symbols()
+        self.unit.longest_read, self.unit.options.room = min(limits.record, 0xFFFFFFFF), self.decoding.slice
+        self.load_header(header)
+        if isinstance(blocks, tuple):
+            for block in blocks:
+                self.payloads[<size_t>block.descriptor % DESCRIPTORS] = cursor_of(block.payload)
+        else:
+            self.packed, self.num_blocks = cursor_of(blocks), header.num_blocks
         if self.unit.wants_bases:
-            self.start_references(source.parameters, source.header.signatures)
+            self.start_references(header.signatures)
 
     def __dealloc__(self):
+        self.release()
         free_record(&self.unit.record)
         buffer_free(&self.unit.reads[0].splices)
         buffer_free(&self.unit.reads[1].splices)
-        buffer_free(&self.groups)
         push_in_free(&self.unit.assembled)
         consensus_free(&self.unit.consensus)
-        free(self.unit.pages)
 
-    cdef load_header(self, header, parameters):
-        self.reads_left = header.reads_count
-        self.unit.class_id = header.au_type
-        self.unit.ref_id = ref_id_of(&self.unit.options, header.sequence_id)
-        self.unit.start_position = self.unit.previous_position = header.au_start_position
-        self.first, self.last = header.au_start_position, header.au_end_position
-        if parameters.dataset_type == REFERENCE:
-            self.first, self.last = 0, <int64_t>1 << POSITION_BITS
-        self.extended_first, self.extended_last = self.first, self.last
-        if parameters.multiple_alignments_flag:
-            self.extended_first = min(self.first, header.extended_au_start_position)
-            self.extended_last = max(self.last, header.extended_au_end_position)
-
-    cdef load_parameters(self, parameters):
-        cdef Unit* unit = &self.unit
-        cdef bytes text = ALPHABETS[parameters.alphabet_id]
-        cdef Text group
-        cdef size_t i
-        unit.cr_alg_id = parameters.crps.cr_alg_id if parameters.crps else 0
-        unit.read_length = parameters.read_length
-        unit.record.template_segments = 1
-        if parameters.dataset_type != REFERENCE:
-            unit.multiple_alignments = parameters.multiple_alignments_flag
-            unit.spliced = parameters.spliced_reads_flag and unit.class_id in (CLASS_I, CLASS_HM)
-            unit.record.template_segments = parameters.number_of_template_segments
-            unit.record.as_depth = parameters.as_depth
-        unit.letters = len(text)
-        index_letters(unit.index_of, text, unit.letters)
-        for i in range(unit.letters):
-            unit.letter_of[i] = stored_base(text[i])
-        for text in parameters.rgroup_ids:
-            group = Text(text, len(text))
-            if not buffer_append(&self.groups, &group, sizeof(Text)):
-                raise MemoryError
-
-    cdef load_codebooks(self, qualities):
-        cdef Codebook* codebook
-        cdef size_t i
-        cdef bytes entries
-        for entries in qualities.codebooks[:1] if self.unit.class_id == CLASS_U else qualities.codebooks:
-            codebook = &self.unit.codebooks[self.unit.codebook_count]
-            self.unit.codebook_count += 1
-            memset(codebook.phred, NO_QUALITY, 256)
-            for i in range(<size_t>len(entries)):
-                if <uint8_t>entries[i] >= PHRED_OFFSET:
-                    codebook.phred[i] = <uint8_t>entries[i] - PHRED_OFFSET
-                if codebook.phred[i] == i == codebook.identity_entries:
-                    codebook.identity_entries += 1
-        self.unit.aligned_codebooks = self.unit.codebook_count - (self.unit.class_id in (CLASS_I, CLASS_HM))
-        self.unit.qv_reverse = qualities.qv_reverse_flag
-        if self.unit.codebook_count and self.source.block(QV) and QV in self.symbols:
-            self.unit.qv_depth = self.source.parameters.qv_depth
-
-    cdef load_symbols(self):
-        cdef Unit* unit = &self.unit
-        cdef Subsequence* stream
+    cdef void release(self) noexcept nogil:
+        """What is large, and so best freed without the GIL."""
         cdef int descriptor, number
         for descriptor in range(DESCRIPTORS):
-            subsequences = self.symbols.get(descriptor)
             for number in range(MOST_SUBSEQUENCES):
-                stream = &unit.streams[descriptor][number]
-                if subsequences and number < len(subsequences):
-                    self.load_stream(stream, descriptor, number, subsequences[number])
-                stream.as_zeros = subsequences is None or stream.count == 0 and (
+                if self.symbols[descriptor][number].capacity:
+                    free_symbols(&self.symbols[descriptor][number])
+        free(self.unit.pages)
+        self.unit.pages = NULL
+
+    cdef load_header(self, header):
+        self.reads_left = header.reads_count
+        self.unit.ref_id = ref_id_of(&self.unit.options, header.sequence_id)
+        self.first, self.last = header.au_start_position, header.au_end_position
+        self.unit.start_position = self.unit.previous_position = self.first
+        if self.plan.is_reference:
+            self.first, self.last = 0, <int64_t>1 << POSITION_BITS
+        self.extended_first, self.extended_last = self.first, self.last
+        if self.unit.multiple_alignments:
+            self.extended_first = min(self.first, <int64_t>header.extended_au_start_position)
+            self.extended_last = max(self.last, <int64_t>header.extended_au_end_position)
+
+    cdef start_references(self, signatures):
+        cdef Unit* unit = &self.unit
+        cdef bytes text
+        cdef bint done = True
+        unit.context, unit.load_page = <void*>self, load_page
+        memset(unit.page_numbers, 0xFF, sizeof(unit.page_numbers))
+        if unit.class_id != CLASS_U:
+            unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
+            done = unit.pages != NULL
+        if unit.cr_alg_id == LOCAL_ASSEMBLY:
+            done &= consensus_start(&unit.consensus, unit.letter_of, unit.letters, self.plan.cr_buf_max_size)
+        elif unit.cr_alg_id == PUSH_IN:
+            unit.assembled.cr_pad_size = self.plan.cr_pad_size
+            unit.assembled.cr_buf_max_size = self.plan.cr_buf_max_size
+            for signature in signatures:
+                text = signature.replace(b"-", b"N")
+                done &= push_in(&unit.assembled, text, len(text))
+        if not done:
+            raise MemoryError
+
+    def decode(self, size_t size, Batch batch not None):
+        """Add the next records to `batch`, until it holds about `size` bytes. Returns None, or the fault:
+
+        its kind, descriptor, subsequence and record, and its cause or the error.
+        """
+        cdef Unit* unit = &self.unit
+        cdef Columns* c = &batch.c
+        cdef const char* label = self.label
+        with nogil:
+            if not self.is_loaded and self.split_blocks() and self.decode_blocks():
+                self.load_symbols()
+            self.is_loaded = True
+            while self.reads_left and not unit.failed and c.seqs.size + ROW_COST * c.count < size:
+                unit.record_index += self.next_record(c, label)
+            if not (self.reads_left or unit.failed):
+                self.finish()
+        if unit.failed:
+            cause = self.decoding.error() if unit.failed == BAD_BLOCK else self.raised or unit.cause.decode()
+            return unit.failed, unit.failed_descriptor, unit.failed_subsequence, unit.record_index, cause
+
+    @property
+    def goes_back(self):
+        return self.unit.goes_back
+
+    cdef bint split_blocks(self) noexcept nogil:
+        """Table 20. AccessUnit puts a fault into words."""
+        cdef uint64_t header, descriptor
+        for _ in range(self.num_blocks):
+            header = read_big_endian(&self.packed, 5)
+            descriptor = header >> 32 & 0x7F
+            if descriptor >= DESCRIPTORS or self.payloads[descriptor].at != NULL:
+                return fail(&self.unit, 0, 0, b"bad blocks")
+            self.payloads[descriptor] = read_part(&self.packed, header & BLOCK_SIZE_MASK)
+        return not (self.packed.failed or remaining(&self.packed)) or fail(&self.unit, 0, 0, b"bad blocks")
+
+    cdef bint decode_blocks(self) noexcept nogil:
+        cdef int descriptor
+        for descriptor in range(DESCRIPTORS):
+            if self.plan.decoders[descriptor] != NULL and remaining(&self.payloads[descriptor]):
+                if not (<BlockDecoder>self.plan.decoders[descriptor]).read(
+                    self.decoding, self.payloads[descriptor], self.symbols[descriptor], self.substitutions
+                ):
+                    return fail_as(&self.unit, BAD_BLOCK, descriptor, 0, b"")
+        return True
+
+    cdef void load_symbols(self) noexcept nogil:
+        cdef Unit* unit = &self.unit
+        cdef Subsequence* stream
+        cdef const Buffer* symbols
+        cdef int descriptor, number
+        for descriptor in range(DESCRIPTORS):
+            for number in range(MOST_SUBSEQUENCES):
+                stream, symbols = &unit.streams[descriptor][number], &self.symbols[descriptor][number]
+                stream.data = symbols.data if symbols.size else <uint8_t*>b""
+                stream.count = symbols.size >> 3 * _IS_WIDE[descriptor][number]
+                stream.as_zeros = self.plan.decoders[descriptor] == NULL or stream.count == 0 and (
                     descriptor == FLAGS or descriptor == MMTYPE and number == 0
                 )
+        if not unit.wants_bases:
+            unit.streams[MMTYPE][2].count = 0
+        if self.payloads[QV].at == NULL:
+            unit.qv_depth = 0
         # Genie gives an aligned pair a third length, which only the count of symbols reveals.
         unit.surplus_lengths = (
             unit.read_length == 0 and not unit.spliced and unit.streams[RLEN][0].count > self.reads_left
@@ -197,58 +252,6 @@ cdef class RecordDecoder:
             unit.cr_alg_id != PUSH_IN or unit.class_id != CLASS_U
             or unit.streams[RGROUP][0].count >= unit.streams[RTYPE][0].count
         )
-
-    cdef load_stream(self, Subsequence* stream, int descriptor, int number, symbols):
-        if not isinstance(symbols, DependentSymbols):
-            stream.data = symbols
-            stream.count = len(symbols) // symbol_width(descriptor, number)
-        elif descriptor == MMTYPE:
-            self.unit.substitutions = <void*>symbols
-
-    cdef start_references(self, parameters, signatures):
-        cdef Unit* unit = &self.unit
-        cdef bytes text = ALPHABETS[parameters.alphabet_id]
-        cdef bint done = True
-        crps = parameters.crps
-        unit.context, unit.load_page = <void*>self, load_page
-        memset(unit.page_numbers, 0xFF, sizeof(unit.page_numbers))
-        if unit.class_id != CLASS_U:
-            unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
-            done = unit.pages != NULL
-        if unit.cr_alg_id == LOCAL_ASSEMBLY:
-            done &= consensus_start(&unit.consensus, unit.letter_of, unit.letters, crps.cr_buf_max_size)
-        elif unit.cr_alg_id == PUSH_IN:
-            unit.assembled.cr_pad_size = crps.cr_pad_size
-            unit.assembled.cr_buf_max_size = crps.cr_buf_max_size
-            for signature in signatures:
-                text = signature.replace(b"-", b"N")
-                done &= push_in(&unit.assembled, text, len(text))
-        if not done:
-            raise MemoryError
-
-    def decode(self, size_t size, Batch batch not None):
-        """Add the next records to `batch`, until it holds about `size` bytes. Then look at `fault`."""
-        cdef Columns* c = &batch.c
-        cdef const char* label = self.label
-        with nogil:
-            while self.reads_left and c.seqs.size + ROW_COST * c.count < size:
-                if not self.next_record(c, label):
-                    break
-                self.unit.record_index += 1
-            if not (self.reads_left or self.unit.failed):
-                self.finish()
-
-    @property
-    def goes_back(self):
-        return self.unit.goes_back
-
-    @property
-    def fault(self):
-        """None, or its kind, descriptor, subsequence, record and cause."""
-        cdef Unit* unit = &self.unit
-        if unit.failed:
-            cause = unit.cause.decode()
-            return unit.failed, unit.failed_descriptor, unit.failed_subsequence, unit.record_index, cause
 
     cdef bint next_record(self, Columns* c, const char* label) noexcept nogil:
         cdef Unit* unit = &self.unit
@@ -272,10 +275,10 @@ cdef class RecordDecoder:
         cdef size_t index
         if unit.streams[RGROUP][0].count and (unit.group_in_every_record or unit.reads[0].origin == VERBATIM):
             index = take(unit, RGROUP, 0)
-            if index >= self.groups.size // sizeof(Text):
+            if index >= self.plan.groups.size // sizeof(Text):
                 return fail(unit, RGROUP, 0, b"it names a read group that the parameter set lacks")
-            unit.record.group = (<Text*>self.groups.data)[index].data
-            unit.record.group_length = (<Text*>self.groups.data)[index].size
+            unit.record.group = (<Text*>self.plan.groups.data)[index].data
+            unit.record.group_length = (<Text*>self.plan.groups.data)[index].size
         return not unit.failed
 
     cdef bint decode_rname(self, const char* label) noexcept nogil:
@@ -329,6 +332,18 @@ cdef class RecordDecoder:
             for number in range(MOST_SUBSEQUENCES):
                 if has_more(unit, descriptor, number):
                     fail(unit, descriptor, number, b"symbols are left over after the last record")
+        if unit.wants_bases and not unit.failed and not self.substitutions.end():
+            fail_as(unit, BAD_BLOCK, MMTYPE, 1, b"")
+        self.release()
+
+
+cdef CodecCursor cursor_of(data) except *:
+    """`data` must outlive it, and be bytes or a memoryview, which cannot move."""
+    cdef Py_buffer view
+    borrow(data, &view)
+    cdef CodecCursor cursor = cursor_over(<const uint8_t*>view.buf, view.len)
+    give_back(&view)
+    return cursor
 
 
 cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept with gil:

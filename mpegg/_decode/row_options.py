@@ -31,10 +31,10 @@ class RowOptions:
     __slots__ = (
         "header",
         "mark_split_mates",
+        "plans",
         "ref_ids",
         "room",
         "selection",
-        "small_blocks",
         "split_names",
         "tag_mask",
     )
@@ -56,7 +56,7 @@ class RowOptions:
         self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))
         self.tag_mask |= (MATE_LINK in (selection.tags or ())) << len(TAGS)
         self.room = limits.slice
-        self.small_blocks: dict[object, tuple[list[Any], object]] = {}  # of the units that were decoded so
+        self.plans: dict[tuple[int, int], Any] = {}  # UnitPlans, by the id of the parameters and the class
 
     @property
     def needs_names(self) -> bool:

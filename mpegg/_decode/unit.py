@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import sys
 
-from mpegg._decode.records import RecordDecoder
+from mpegg._decode.records import RecordDecoder, UnitPlan
 from mpegg._decode.row_options import RowOptions
 from mpegg._entropy import ALPHABETS, Descriptor
-from mpegg._format import REFERENCE, Algorithm, DataClass
+from mpegg._format import REFERENCE, Algorithm, DataClass, descriptor_decoder
 from seqcodecs._base import (
     CorruptFileError,
     Error,
@@ -24,15 +24,15 @@ if TYPE_CHECKING:
     from typing import Any
 
     from mpegg._decode.ref_transform import Fetch
-    from mpegg._format import AccessUnit
+    from mpegg._format import AccessUnit, EncodingParameters, StoredUnit
     from seqrecords._columns import Header, Selection
     from seqrecords._reference import PackedBases
 
-# The kinds of RecordDecoder.fault: Fault in unit_state.pxd.
+# The kinds of a RecordDecoder's fault: Fault in unit_state.pxd.
 _CORRUPT, _UNSUPPORTED, _UNKNOWN_SEQUENCE = 1, 2, 3
-_READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED = 4, 5, 6, 7
+_READ_TOO_LONG, _UNIT_TOO_LARGE, _OUT_OF_MEMORY, _RAISED, _BAD_BLOCK = 4, 5, 6, 7, 8
 
-_SMALL_BLOCK = 64  # bytes
+_MOST_PLANS = 64
 _OF_A_REFERENCE = [  # 10.3
     *(Descriptor.POS, Descriptor.MMPOS, Descriptor.MMTYPE),
     *(Descriptor.CLIPS, Descriptor.UREADS, Descriptor.RLEN),
@@ -57,34 +57,32 @@ def decode_unit(
 
 
 class UnitDecoder:
-    """Entropy-decodes the blocks when it is made. Without rname, `label` and `number` make the names.
+    """Entropy-decodes the blocks at the first call of `decode`. Without rname, `label` and `number` make the names.
 
     `whole` is all of the sequence that `fetch` gives, if that is in memory.
     """
 
     def __init__(
         self,
-        unit: AccessUnit,
+        unit: AccessUnit | StoredUnit,
         options: RowOptions,
         fetch: Fetch | None = None,
         label: bytes = b"",
         number: int = 0,
         whole: PackedBases | None = None,
     ) -> None:
-        limits._check("records", unit.header.reads_count, "reads in an access unit")
+        header, parameters = unit.header, unit.parameters
+        limits._check("records", header.reads_count, "reads in an access unit")
         self._unit, self._options = unit, options
-        needed = _needed_descriptors(unit, options)
-        self._symbols = symbols = _decode_blocks(unit, needed, options.small_blocks)
-        wants_edits = Descriptor.MMPOS in needed
-        if Descriptor.UREADS not in needed:
-            fetch = None
-            if wants_edits:
-                symbols[Descriptor.MMTYPE] = symbols[Descriptor.MMTYPE][:1]
-        else:
-            fetch = _with_transform(unit, fetch or no_reference)
-        self._records = RecordDecoder(
-            unit, symbols, options, fetch, None if unit.parameters.crps else whole, wants_edits, label, number
+        plan = options.plans.get((id(parameters), header.au_type)) or _plan(
+            parameters, header.au_type, options
         )
+        fetch = fetch or no_reference
+        if parameters.crps:
+            whole = None
+            if "seq" in options.selection or parameters.dataset_type == REFERENCE:
+                fetch = _with_transform(unit, fetch)
+        self._records = RecordDecoder(plan, header, unit.blocks, fetch, whole, label, number)
 
     @property
     def is_finished(self) -> bool:
@@ -103,20 +101,16 @@ class UnitDecoder:
     def decode(self, size: int = sys.maxsize, into: RecordBatch | None = None) -> RecordBatch:
         """The next records: about `size` bases of them. With `into`, they are added to that batch."""
         batch = RecordBatch(self._options.header, self._options.selection) if into is None else into
-        self._records.decode(size, batch)
-        if fault := self._records.fault:
+        if fault := self._records.decode(size, batch):
             raise self._error(*fault)
-        if self.is_finished:
-            for substitutions in self._symbols.get(Descriptor.MMTYPE, [])[1:2]:
-                try:
-                    substitutions.finish()
-                except Error as error:
-                    raise self._unit._locate(error, Descriptor.MMTYPE) from None
         return batch
 
-    def _error(self, kind: int, descriptor: int, subsequence: int, record: int, cause: str) -> BaseException:
-        if kind == _RAISED:
-            return self._records.raised
+    def _error(self, kind: int, descriptor: int, subsequence: int, record: int, cause: Any) -> Any:
+        unit = self._unit._split()  # That says what is wrong with the framing of the blocks.
+        if kind == _BAD_BLOCK and isinstance(cause, Error):
+            return unit._locate(cause, Descriptor(descriptor))
+        if kind in (_RAISED, _BAD_BLOCK):
+            return cause
         if kind == _OUT_OF_MEMORY:
             return MemoryError("while decoding an access unit")
         if kind == _READ_TOO_LONG:
@@ -129,18 +123,30 @@ class UnitDecoder:
             _UNKNOWN_SEQUENCE: ReferenceMismatchError,
         }
         error = kinds[kind](f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}")
-        return self._unit._locate(error, Descriptor(descriptor))
+        return unit._locate(error, Descriptor(descriptor))
 
 
 def no_reference(start: int, stop: int) -> bytes:
     raise MissingReferenceError("the bases of a reference are needed, and none was given")
 
 
-def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descriptor]:
-    parameters, selection = unit.parameters, options.selection
+def _plan(parameters: EncodingParameters, class_id: DataClass, options: RowOptions) -> UnitPlan:
+    needed = _needed_descriptors(parameters, class_id, options)
+    decoders = {descriptor: descriptor_decoder(parameters, class_id, descriptor) for descriptor in needed}
+    if len(options.plans) >= _MOST_PLANS:
+        options.plans.clear()
+    # The plan keeps the parameters, and so their id.
+    plan = options.plans[id(parameters), class_id] = UnitPlan(parameters, class_id, decoders, options)
+    return plan
+
+
+def _needed_descriptors(
+    parameters: EncodingParameters, class_id: DataClass, options: RowOptions
+) -> list[Descriptor]:
+    selection, has_lengths = options.selection, _has_lengths(parameters, class_id)
     if parameters.dataset_type == REFERENCE:
-        return [each for each in _OF_A_REFERENCE if each != Descriptor.RLEN or _has_lengths(unit)]
-    aligned = unit.header.au_type != DataClass.U
+        return [each for each in _OF_A_REFERENCE if each != Descriptor.RLEN or has_lengths]
+    aligned = class_id != DataClass.U
     bases = "seq" in selection
     qualities = "qual" in selection or (parameters.qv_depth > 1 and selection.has_tag("q2"))
     edits = bases or (aligned and (qualities or "cigar" in selection or "tlen" in selection))
@@ -154,12 +160,12 @@ def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descripto
         Descriptor.MMTYPE: edits,
         Descriptor.CLIPS: lengths,
         Descriptor.UREADS: bases,
-        Descriptor.RLEN: lengths and _has_lengths(unit),
+        Descriptor.RLEN: lengths and has_lengths,
         Descriptor.PAIR: True,
         Descriptor.MSCORE: "mapq" in selection or (parameters.as_depth > 1 and selection.has_tag("a2")),
         Descriptor.MMAP: True,
         Descriptor.MSAR: edits and parameters.multiple_alignments_flag,
-        Descriptor.RTYPE: _has_types(unit),
+        Descriptor.RTYPE: _has_types(parameters),
         Descriptor.RGROUP: selection.has_tag("RG"),
         Descriptor.QV: qualities,
         Descriptor.RNAME: options.needs_names,
@@ -167,48 +173,26 @@ def _needed_descriptors(unit: AccessUnit, options: RowOptions) -> list[Descripto
     return [descriptor for descriptor, is_needed in needs.items() if is_needed]
 
 
-def _has_lengths(unit: AccessUnit) -> bool:
+def _has_lengths(parameters: EncodingParameters, class_id: DataClass) -> bool:
     """Whether Table 56 reads rlen. Genie 1.0 writes the block even where it does not."""
-    spliced = unit.parameters.spliced_reads_flag and unit.header.au_type in (DataClass.I, DataClass.HM)
-    return unit.parameters.read_length == 0 or spliced
+    spliced = parameters.spliced_reads_flag and class_id in (DataClass.I, DataClass.HM)
+    return parameters.read_length == 0 or spliced
 
 
-def _has_types(unit: AccessUnit) -> bool:
+def _has_types(parameters: EncodingParameters) -> bool:
     """Whether Table 66 gives rtype a meaning. Genie 1.0 writes the block even where it does not."""
-    crps = unit.parameters.crps
+    crps = parameters.crps
     return crps is not None and crps.cr_alg_id != Algorithm.REF_TRANSFORM
 
 
-def _decode_blocks(
-    unit: AccessUnit, descriptors: list[Descriptor], known: dict[object, tuple[list[Any], object]]
-) -> dict[int, list[Any]]:
-    """`known` keeps the symbols of small blocks. Small units share most of theirs."""
-    symbols: dict[int, list[Any]] = {}
-    payloads = {block.descriptor: block.payload for block in unit.blocks}
-    parameters, class_id, size = unit.parameters, unit.header.au_type, 0
-    for descriptor in descriptors:
-        payload = payloads.get(descriptor, b"")
-        key = (id(parameters), class_id, descriptor, bytes(payload)) if len(payload) <= _SMALL_BLOCK else None
-        if key in known:
-            symbols[descriptor] = known[key][0]
-            continue
-        symbols[descriptor] = decoded = unit._decode(descriptor)
-        sizes = [len(item) for item in decoded if isinstance(item, (bytes, bytearray))]
-        size += sum(sizes)
-        limits._check("slice", size, "bytes of symbols in an access unit")
-        # Symbols that wait for the reference are used up. The entry keeps the id of the parameters theirs.
-        if key and len(sizes) == len(decoded) and sum(sizes) <= 2 * _SMALL_BLOCK:
-            known[key] = decoded, parameters
-    return symbols
-
-
-def _with_transform(unit: AccessUnit, fetch: Fetch) -> Fetch:
-    crps = unit.parameters.crps
+def _with_transform(stored: AccessUnit | StoredUnit, fetch: Fetch) -> Fetch:
+    crps = stored.parameters.crps
     # Under local assembly, rftp and rftt rebuild the aligner's reference, and no record depends on them.
     if not (crps and crps.cr_alg_id == Algorithm.REF_TRANSFORM):
         return fetch
     from mpegg._decode.ref_transform import transformed
 
+    unit = stored._split()
     (rftp,), (rftt,) = unit._decode(Descriptor.RFTP), unit._decode(Descriptor.RFTT)
     alphabet = ALPHABETS[unit.parameters.alphabet_id]
     try:

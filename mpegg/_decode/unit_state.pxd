@@ -12,12 +12,12 @@ from mpegg._decode.push_in cimport PushIn
 from mpegg._decode.record cimport POSITION_BITS, MpeggRecord
 from mpegg._decode.rows cimport RowSettings, ref_id_of
 from seqcodecs._base.buffer cimport Buffer, load64
+from seqcodecs._cabac.decoder cimport MOST_SUBSEQUENCES
 from seqrecords._reference.packing cimport Packed
 
 
 cdef enum:
     MOST_CODEBOOKS = 15
-    MOST_SUBSEQUENCES = 17  # of qv: two, and one for each codebook
     # The external reference is fetched in pages of 2 ** PAGE_BITS bases, of which PAGES are kept.
     PAGE_BITS = 14
     PAGE_BASES = 0x4000
@@ -25,6 +25,7 @@ cdef enum:
 
 cdef enum Fault:  # unit.py makes the errors.
     NO_FAULT, CORRUPT, UNSUPPORTED, UNKNOWN_SEQUENCE, READ_TOO_LONG, UNIT_TOO_LARGE, OUT_OF_MEMORY, RAISED
+    BAD_BLOCK  # The Decoding knows why.
 
 cdef enum BaseOrigin:  # Where the bases of a read come from.
     VERBATIM  # ureads

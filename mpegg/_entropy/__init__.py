@@ -9,7 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._entropy.configuration import CABAC, LZMA, DescriptorConfiguration, reserved
     from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor, symbol_width
-    from mpegg._entropy.payload import compress, decode_block, encode_block, general_codec
+    from mpegg._entropy.payload import block_decoder, compress, encode_block, general_codec
     from mpegg._entropy.presets import Models, configurations, quality_model, with_repeats
 else:
     __getattr__ = on_first_use(__name__)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from functools import lru_cache, partial
+
 from mpegg._entropy.configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
 from mpegg._entropy.descriptors import DEPENDENT, Descriptor, alphabet_size, symbol_width
 from seqcodecs._base import (
-    BitReader,
     BitWriter,
     Bytes,
     Codec,
@@ -19,49 +20,44 @@ from seqcodecs._base import (
 )
 from seqcodecs._cabac import (
     NO_TRANSFORM,
-    DependentSymbols,
-    StreamDecoder,
+    BlockDecoder,
     StreamParameters,
+    SubsequenceDecoder,
     SubsequenceParameters,
-    expect_end,
-    read_subsequence,
     resize,
     write_subsequence,
 )
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Sequence
+    from collections.abc import Callable, Sequence
     from typing import Any
 
 _SHORT_STREAM = 1 << 12
 _REPEATING = (Descriptor.UREADS, Descriptor.QV)  # Reads may be copies of ones far before them.
 
 
-def decode_block(
-    configuration: DescriptorConfiguration, payload: Bytes, alphabet_id: int, count: int | None = None
-) -> list[Any]:
-    """The symbols of each subsequence: bytes of `symbol_width`, or a DependentSymbols for those in DEPENDENT.
+@lru_cache(maxsize=256)
+def block_decoder(configuration: DescriptorConfiguration, alphabet_id: int, count: int = 0) -> BlockDecoder:
+    """It gives bytes of `symbol_width` for each subsequence, or a DependentSymbols for those in DEPENDENT.
 
     `count` is the number of subsequences, which for qv only the caller knows.
     """
-    subsequences: list[Any] = []
-    total = 0
-    for number, part in enumerate(split_payload(payload, count or configuration.subsequence_count)):
+    dependent, by_reference = dict(DEPENDENT).get(Descriptor(configuration.descriptor), -1), False
+    parts: list[SubsequenceDecoder | Callable[[memoryview], object]] = []
+    for number in range(count or configuration.subsequence_count):
+        if configuration.encoding_mode_id != CABAC:
+            parts.append(partial(_decompress, configuration, number))
+            continue
         try:
-            if (configuration.descriptor, number) in DEPENDENT:
-                place = _place(configuration, number)
-                subsequences.append(_open_dependent(configuration, number, part, alphabet_id, place))
-            elif not part:
-                subsequences.append(b"")
-            else:
-                subsequences.append(_decode_subsequence(configuration, number, part, alphabet_id))
-                total += len(subsequences[-1])
-                limits._check("slice", total, "bytes of symbols in a block")
-        except Error as error:
-            error.locate(place=_place(configuration, number))
-            raise
-    return subsequences
+            parameters = configuration._parameters(number)
+            by_reference |= number == dependent and _dependent_stream(parameters) is not None
+        except Error as error:  # Files configure more than they use.
+            parts.append(partial(_refuse, type(error), error.cause, error.remedy))
+            continue
+        alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
+        parts.append(SubsequenceDecoder(parameters, symbol_width(configuration.descriptor, number), alphabet))
+    return BlockDecoder(parts, configuration.descriptor, dependent, by_reference)
 
 
 def encode_block(
@@ -87,14 +83,6 @@ def encode_block(
 
 def _place(configuration: DescriptorConfiguration, number: int) -> str:
     return f"subsequence {configuration.descriptor}/{number}"
-
-
-def split_payload(payload: Bytes, count: int) -> list[memoryview]:
-    """The coded subsequences. All but the last follow their size."""
-    bits = BitReader(payload, "block payload")
-    if not bits.remaining:
-        return [bits.peek()] * count
-    return [*(bits.view(bits.u(32)) for _ in range(count - 1)), bits.peek()]
 
 
 def general_codec(configuration: DescriptorConfiguration) -> Codec:
@@ -124,19 +112,15 @@ def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     return coded if len(sample) == len(data) else encode(data, **best)
 
 
-def _decode_subsequence(
-    configuration: DescriptorConfiguration, number: int, part: memoryview, alphabet_id: int
-) -> bytes:
-    if not part:
-        return b""
-    width = symbol_width(configuration.descriptor, number)
-    if configuration.encoding_mode_id != CABAC:
-        return _from_words(general_codec(configuration).decode(part), configuration._word_size(number), width)
-    bits = BitReader(part, "subsequence")
-    alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-    symbols = read_subsequence(bits, configuration._parameters(number), bits.u(32), width, alphabet)
-    expect_end(bits)
-    return symbols
+def _decompress(configuration: DescriptorConfiguration, number: int, part: memoryview) -> bytes:
+    words = general_codec(configuration).decode(part)
+    return _from_words(
+        words, configuration._word_size(number), symbol_width(configuration.descriptor, number)
+    )
+
+
+def _refuse(kind: type[Error], cause: str, remedy: str, part: memoryview) -> bytes:
+    raise kind(cause, remedy=remedy)
 
 
 def _encode_subsequence(
@@ -160,24 +144,6 @@ def _encode_subsequence(
     else:
         write_subsequence(bits, parameters, symbols, width, alphabet)
     return bits.getvalue()
-
-
-def _open_dependent(
-    configuration: DescriptorConfiguration, number: int, part: memoryview, alphabet_id: int, place: str
-) -> DependentSymbols:
-    if (
-        part
-        and configuration.encoding_mode_id == CABAC
-        and (stream := _dependent_stream(configuration._parameters(number)))
-    ):
-        bits = BitReader(part, "subsequence")
-        if count := bits.u(32):
-            limits._check("block", count, "symbols in a subsequence")
-            alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-            return DependentSymbols(
-                b"", StreamDecoder(stream, bits.peek(), alphabet, stream.adaptive), count, place
-            )
-    return DependentSymbols(_decode_subsequence(configuration, number, part, alphabet_id), place=place)
 
 
 def _dependent_stream(parameters: SubsequenceParameters) -> StreamParameters | None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from functools import partial
+from functools import lru_cache, partial
 from itertools import accumulate, groupby, pairwise
 
 from mpegg._decode import RowOptions, UnitDecoder, ref_id_table
@@ -12,10 +12,9 @@ from mpegg._extras.head import Group, Head
 from mpegg._extras.pace import FEW_GROUPS, groups_at_once
 from mpegg._extras.placing import FOREIGN, foreign, place_groups
 from mpegg._extras.table import GroupTable
-from mpegg._format import AccessUnit, Algorithm, DataClass, Excerpt, Layout, UnitEntry, scan_range
+from mpegg._format import Algorithm, DataClass, Excerpt, Layout, StoredUnit, UnitEntry, scan_range
 from seqcodecs._base import (
     AsWritten,
-    BitReader,
     CorruptFileError,
     Error,
     ReferenceMismatchError,
@@ -148,9 +147,12 @@ class _Numbering:
             sequence.sequence_id: header.get_tid(sequence.name.decode(errors="surrogateescape"))
             for sequence in (dataset.reference.sequences if dataset.reference else ())
         }
-        self.ref_ids = ref_id_table(self.contigs)
         # No CRC covers the rfgn box of an .mgg, but damage there gives a name that the header lacks.
         self.is_sound = -1 not in self.contigs.values()
+        # The groups share the plans of their units through this.
+        self.options = lru_cache(maxsize=8)(
+            partial(RowOptions, header, ref_ids=ref_id_table(self.contigs), split_names=False)
+        )
 
 
 class GroupOrder:
@@ -268,8 +270,7 @@ class GroupOrder:
     ) -> tuple[RecordBatch, list[int]]:
         """The rows of the group's units in coded order, and how many each unit has."""
         header, numbering, sizes = self._extras.header, self._numberings[stored.dataset], []
-        options = RowOptions(header, selection, numbering.ref_ids, split_names=False)
-        rows = RecordBatch(header, selection)
+        options, rows = numbering.options(selection), RecordBatch(header, selection)
         held = self._held(stored, units) if "seq" in selection else {}
         for entry in units:
             before = len(rows)
@@ -278,10 +279,11 @@ class GroupOrder:
                     raise CorruptFileError(
                         f"sequence {entry.header.sequence_id} is used, and the file's reference lacks it"
                     )
-                bits = BitReader(excerpt.view(entry.offset, entry.size), "access unit")
+                unit = StoredUnit(
+                    entry.header, entry.parameters, excerpt.view(entry.offset, entry.size), entry.offset
+                )
                 # The reference is checked only later, and a damaged one can make a sound unit fail.
                 with AsWritten(numbering.is_sound and stored.group.reference_crc is None):
-                    unit = AccessUnit._read(bits, entry.header, entry.parameters, entry.offset)
                     whole = held.get(entry.header.sequence_id)
                     UnitDecoder(unit, options, partial(fetch, entry), whole=whole).decode(into=rows)
                 limits._check("slice", rows.nbytes, "bytes of rows in a group of access units")

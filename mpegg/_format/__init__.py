@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from mpegg._format.scanning import kind_of, random_access, scan, scan_range
     from mpegg._format.sidecar import announces_extras, read_sidecar, write_sidecar
     from mpegg._format.sniff import detect
+    from mpegg._format.streams import descriptor_decoder
     from mpegg._format.units import (
         PREFIX_SIZES,
         RAW_REFERENCE,
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
         RawReference,
         RawSequence,
         Slot,
+        StoredUnit,
         data_unit,
         pack_blocks,
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._entropy import TOKENTYPES, Descriptor, decode_block, symbol_width
+from mpegg._entropy import TOKENTYPES, Descriptor, block_decoder, symbol_width
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -10,24 +10,20 @@ if TYPE_CHECKING:
 
     from mpegg._entropy import DescriptorConfiguration
     from mpegg._format.parameters import DataClass, EncodingParameters
-    from seqcodecs._base import Bytes
+    from seqcodecs._cabac import BlockDecoder
 
 
-def decode_descriptor(
-    parameters: EncodingParameters, class_id: DataClass, descriptor: Descriptor, payload: Bytes | None
-) -> list[Any]:
-    """The subsequences as `decode_block` gives them, or for a token type its strings, each ended by NUL."""
+def descriptor_decoder(
+    parameters: EncodingParameters, class_id: DataClass, descriptor: Descriptor
+) -> BlockDecoder:
+    """It gives the subsequences of a block, or for a token type its strings, each ended by NUL."""
     configuration = parameters.configuration(descriptor, class_id)
     if descriptor in TOKENTYPES:
-        if payload is None:
-            return [b""]
-        from mpegg._tokens import decode_strings
+        from mpegg._tokens import strings_decoder
 
-        return [decode_strings(configuration, payload)]
-    count = 2 + len(parameters.quality_parameters(class_id).codebooks)
-    return decode_block(
-        configuration, payload or b"", parameters.alphabet_id, count if descriptor == Descriptor.QV else None
-    )
+        return strings_decoder(configuration)
+    count = 2 + len(parameters.quality_parameters(class_id).codebooks) if descriptor == Descriptor.QV else 0
+    return block_decoder(configuration, parameters.alphabet_id, count)
 
 
 def as_views(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from mpegg._entropy import ALPHABETS, TOKENTYPES, Descriptor
 from mpegg._format.parameters import REFERENCE, DataClass, EncodingParameters, ParameterSet
-from mpegg._format.streams import as_views, decode_descriptor
+from mpegg._format.streams import as_views, descriptor_decoder
 from seqcodecs._base import (
     BitReader,
     BitWriter,
@@ -297,6 +297,9 @@ class AccessUnit(Structure):
         text: bytes = self._decode(descriptor)[0]
         return text.split(b"\0")[:-1]
 
+    def _split(self) -> AccessUnit:
+        return self
+
     def _has_split_mates(self) -> bool:
         cases = self._decode(Descriptor.PAIR)[0]
         return any(case in cases for case in _SPLIT_CASES)
@@ -304,9 +307,8 @@ class AccessUnit(Structure):
     def _decode(self, descriptor: Descriptor) -> list[Any]:
         block = self.block(descriptor)
         try:
-            return decode_descriptor(
-                self.parameters, self.header.au_type, descriptor, block.payload if block else None
-            )
+            decoder = descriptor_decoder(self.parameters, self.header.au_type, descriptor)
+            return decoder.decode(block.payload if block else b"")
         except Error as error:
             raise self._locate(error, descriptor) from None
 
@@ -314,6 +316,20 @@ class AccessUnit(Structure):
         block = self.block(descriptor)
         return error.locate(
             place=f"descriptor {descriptor.name.lower()}", offset=block.offset if block else None
+        )
+
+
+class StoredUnit(Structure):
+    """An access unit whose blocks are still one range of bytes, at `offset` in the file. The decoder needs no more."""
+
+    header: AccessUnitHeader
+    parameters: EncodingParameters
+    blocks: memoryview
+    offset: int
+
+    def _split(self) -> AccessUnit:
+        return AccessUnit._read(
+            BitReader(self.blocks, "access unit"), self.header, self.parameters, self.offset
         )
 
 

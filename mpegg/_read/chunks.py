@@ -110,9 +110,11 @@ class UnitChunk(CodedChunk):
         kind, number = ("U", entry.header.access_unit_id) if self.first == UNPLACED else ("A", entry.number)
         label = f"{entry.dataset.number}{kind}".encode()
         try:
-            return UnitDecoder(unit, options, self._fetch, label, number)
+            decoder = UnitDecoder(unit, options, self._fetch, label, number)
+            decoder.decode(0)  # the blocks alone
         except Error as error:
             raise entry.locate(error, self._source) from None
+        return decoder
 
     def _batches(self, decoder: UnitDecoder, size: int) -> Iterator[RecordBatch]:
         try:

@@ -4,6 +4,6 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._tokens.payload import decode_strings, encode_strings
+    from mpegg._tokens.payload import encode_strings, strings_decoder
 else:
     __getattr__ = on_first_use(__name__)

@@ -2,3 +2,4 @@
 
 include "splitter.pxi"
 include "joiner.pxi"
+include "sequences.pxi"

@@ -5,10 +5,12 @@ Strings travel joined, each ended by a NUL.
 
 from __future__ import annotations
 
+from functools import lru_cache, partial
+
 from mpegg._entropy import CABAC, DescriptorConfiguration, compress, general_codec
-from mpegg._tokens.kernels import collapse_runs, expand_runs, join_tokens, split_tokens
-from seqcodecs._base import BitReader, BitWriter, Bytes, CorruptFileError, Error, limits
-from seqcodecs._cabac import expect_end, read_subsequence, write_subsequence
+from mpegg._tokens.kernels import TokensDecoder, collapse_runs, split_tokens
+from seqcodecs._base import BitWriter, Bytes, CorruptFileError
+from seqcodecs._cabac import BlockDecoder, SubsequenceDecoder, write_subsequence
 
 COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4 = range(6)  # Table 78
 
@@ -20,20 +22,20 @@ _SMALL = 24  # bytes of tokens for which neither CABAC nor X4 is tried
 _TINY_BLOCK = 256  # bytes of all tokens, up to which they are stored as they are
 
 
-def decode_strings(configuration: DescriptorConfiguration, payload: Bytes) -> bytes:
-    """encoded_tokentype (Table 75). Outside CABAC there are no tokens, only compressed strings."""
-    if not len(payload):
-        return b""
+@lru_cache(maxsize=64)
+def strings_decoder(configuration: DescriptorConfiguration) -> BlockDecoder:
+    """It gives the strings as one subsequence. Outside CABAC there are no tokens, only compressed strings."""
     if configuration.encoding_mode_id != CABAC:
-        strings = general_codec(configuration).decode(payload)
-        if strings[-1:].strip(b"\0"):
-            raise CorruptFileError("the last string has no terminator")
-        return strings
-    bits = BitReader(payload, "token-type block")
-    count = bits.u(32)
-    sequences = read_sequences(bits, configuration)
-    expect_end(bits)
-    return join_tokens(sequences, count)
+        return BlockDecoder([partial(_decompress, configuration)])
+    methods = [SubsequenceDecoder(configuration._parameters(number), 1) for number in (0, 1)]
+    return TokensDecoder(methods[0], methods[1], configuration.rle_guard_tokentype)
+
+
+def _decompress(configuration: DescriptorConfiguration, payload: Bytes) -> bytes:
+    strings = general_codec(configuration).decode(payload)
+    if strings[-1:].strip(b"\0"):
+        raise CorruptFileError("the last string has no terminator")
+    return strings
 
 
 def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie: bool = False) -> bytes:
@@ -47,35 +49,6 @@ def encode_strings(configuration: DescriptorConfiguration, strings: Bytes, genie
     bits.u(32, strings.count(0))
     write_sequences(bits, configuration, split_tokens(strings, genie), genie)
     return bits.getvalue()
-
-
-def read_sequences(bits: BitReader, configuration: DescriptorConfiguration) -> dict[int, bytes]:
-    """Each encoded_tokentype_sequence, decoded, by its mappedTypeId (Tables 75 to 77)."""
-    sequences: dict[int, bytes] = {}
-    position, total = -1, 0
-    for _ in range(bits.u(16)):
-        type_id, method = bits.u(4), bits.u(4)
-        position += type_id == 0
-        key = position << 4 | type_id
-        try:
-            if key < 0 or key in sequences:
-                raise CorruptFileError("it comes twice, or before any token types")
-            if method != COP:
-                count = bits.u7()
-                limits._check("block", total + count, "bytes of tokens")
-                sequences[key] = _read_tokens(bits, configuration, method, count, 0)
-            elif (source := bits.u(16)) in sequences:
-                sequences[key] = sequences[source]
-            else:
-                raise CorruptFileError(
-                    f"it copies sequence {source >> 4}/{source & 15}, which is not before it"
-                )
-            total += len(sequences[key])
-            limits._check("block", total, "bytes of tokens")
-        except Error as error:
-            error.locate(place=f"token sequence {position}/{type_id}")
-            raise
-    return sequences
 
 
 def write_sequences(
@@ -101,29 +74,6 @@ def write_sequences(
         bits.u(4, method)
         bits.u7(len(tokens))
         bits.put(coded)
-
-
-def _read_tokens(
-    bits: BitReader, configuration: DescriptorConfiguration, method: int, count: int, depth: int
-) -> bytes:
-    """decode_tokentype_sequence (Table 79)."""
-    if method == CAT:
-        return bits.take(count)
-    if method == RLE:
-        tokens, size = expand_runs(bits.peek(), count, configuration.rle_guard_tokentype)
-        bits.view(size)
-        return tokens
-    if method in _CABAC_METHODS:
-        return read_subsequence(bits, configuration._parameters(method - CABAC_METHOD_0), count, 1)
-    if method != X4 or count % 4:
-        raise CorruptFileError(f"method_ID {method} cannot code its {count:,} tokens")
-    limits._check("nesting", depth + 1, "levels of the method X4")
-    methods = [bits.u(4) for _ in range(4)]
-    lanes = [_read_tokens(bits, configuration, inner, count // 4, depth + 1) for inner in methods]
-    woven = bytearray(count)
-    for lane, tokens in enumerate(lanes):
-        woven[lane::4] = tokens
-    return bytes(woven)
 
 
 def _encode_tokens(configuration: DescriptorConfiguration, method: int, tokens: bytes) -> bytes:

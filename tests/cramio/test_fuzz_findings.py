@@ -11,8 +11,7 @@ from cramio.cram._format.kernels import CramCursor
 from mpegg._extras import table
 from mpegg._extras.columns import numbers
 from seqcodecs._base.kernels import BitReader
-from seqcodecs._cabac.decoder import StreamDecoder
-from seqcodecs._cabac.parameters import BI, StreamParameters
+from seqcodecs._cabac.decoder import BlockDecoder
 
 
 def bam(name=b"r", flag=4, cigar=(), tags=b"", position=-1):
@@ -65,9 +64,7 @@ def test_forged_extras_give_no_record_that_other_formats_refuse(forged, words, m
         only_record(data)
 
 
-@pytest.mark.parametrize(
-    "reader", [BitReader, CramCursor, lambda data: StreamDecoder(StreamParameters(BI, 8, 8), data, 0, True)]
-)
+@pytest.mark.parametrize("reader", [BitReader, CramCursor, BlockDecoder([bytes], 4, 0).decode])
 def test_a_reader_in_a_cycle_of_references_gives_its_bytes_back(reader):
     """The traceback of an error makes such a cycle."""
     data = bytearray(9)

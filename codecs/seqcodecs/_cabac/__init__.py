@@ -8,7 +8,7 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqcodecs._cabac.codec import Cabac
-    from seqcodecs._cabac.decoder import DependentSymbols, StreamDecoder
+    from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
     from seqcodecs._cabac.encoder import encode_stream
     from seqcodecs._cabac.parameters import (
         BI,
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
         StreamParameters,
         SubsequenceParameters,
     )
-    from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence
+    from seqcodecs._cabac.subsequence import write_subsequence
     from seqcodecs._cabac.transforms import SymbolSource, resize, split_repeats
 else:
     __getattr__ = on_first_use(__name__)

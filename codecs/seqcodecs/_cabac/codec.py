@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from seqcodecs._base import BitReader, BitWriter, Bytes, Codec
+from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import LUT, TU, StreamParameters, SubsequenceParameters
-from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence
+from seqcodecs._cabac.subsequence import write_subsequence
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -42,8 +43,7 @@ class Cabac(Codec):
         bits = BitReader(data, "cabac data")
         parameters = SubsequenceParameters.read(bits)
         bits.align()
-        count = bits.u(32)
-        self._check_size(count, size)
-        symbols = read_subsequence(bits, parameters, count, 1)
-        expect_end(bits)
+        payload = bits.peek()
+        self._check_size(bits.u(32), size)
+        symbols: bytes = BlockDecoder([SubsequenceDecoder(parameters, 1)]).decode(payload)[0]
         return symbols

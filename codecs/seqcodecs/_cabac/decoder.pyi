@@ -1,20 +1,25 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
 from seqcodecs._base import Bytes
-from seqcodecs._cabac.parameters import StreamParameters
+from seqcodecs._cabac.parameters import SubsequenceParameters
 
 def run_table() -> bytes: ...
 
-class StreamDecoder:
-    def __init__(
-        self, parameters: StreamParameters, data: Bytes, alphabet_size: int, adaptive: bool
-    ) -> None: ...
-    def read(self, count: int, width: int) -> bytes: ...
-    def finish(self) -> int: ...
-
 class DependentSymbols:
     remaining: int
-    place: str | None
-    def __init__(
-        self, symbols: bytes, stream: StreamDecoder | None = None, count: int = 0, place: str | None = None
-    ) -> None: ...
     def take(self, reference_indexes: bytes) -> bytes: ...
     def finish(self) -> None: ...
+
+class SubsequenceDecoder:
+    def __init__(self, parameters: SubsequenceParameters, width: int, alphabet_size: int = 0) -> None: ...
+
+class BlockDecoder:
+    def __init__(
+        self,
+        parts: Sequence[SubsequenceDecoder | Callable[[memoryview], object]],
+        descriptor: int = -1,
+        dependent: int = -1,
+        by_reference: bool = False,
+    ) -> None: ...
+    def decode(self, payload: Bytes) -> list[Any]: ...

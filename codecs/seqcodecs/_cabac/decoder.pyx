@@ -1,4 +1,4 @@
-"""Decodes one CABAC stream into symbols (ISO/IEC 23092-2, 12.2 and 12.6.2)."""
+"""Decodes one CABAC stream into symbols (ISO/IEC 23092-2, 12.2 and 12.6.2). blocks.pxi frames the streams."""
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
@@ -6,7 +6,6 @@ from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, store64
-from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
     BinDecoder,
@@ -33,7 +32,6 @@ from seqcodecs._cabac.model cimport (
     history_index,
     history_of,
     lut_rows,
-    open_model,
     put_symbol,
     remember,
     row_at,
@@ -53,14 +51,12 @@ from seqcodecs._cabac.runs cimport (
 
 from functools import cache
 
-from seqcodecs._base import CorruptFileError, limits
-
 
 cdef enum:
     OK
     NO_MEMORY
     TOO_LARGE
-    BAD_START
+    BAD_START  # This and those below are damage.
     ENDS_EARLY
     BAD_VALUE
     BAD_HISTORY
@@ -69,17 +65,10 @@ cdef enum:
 cdef enum:
     # The end of the data is checked after this many symbols, so that a false count costs little time or memory.
     CHUNK = 1 << 16
+    FEW_SUBSYMBOLS = 48  # Fewer do not pay for a graph, or for linking rows.
     SUBSYMBOLS = 4096  # how many wait to be joined into symbols
 
 cdef uint64_t NO_VALUE = <uint64_t>1 << 63
-
-_FAULTS = {
-    BAD_START: "starts with an offset above its range",
-    ENDS_EARLY: "ends before its last symbol",
-    BAD_VALUE: "holds a value that is out of range",
-    BAD_HISTORY: "holds a symbol that is outside its alphabet",
-    BAD_END: "does not end with a terminating bin after its last symbol",
-}
 
 
 cdef inline uint32_t read_bin(BinDecoder* d, const CabacModel* m, uint8_t* context) noexcept nogil:
@@ -324,6 +313,8 @@ cdef int read_stream(
     BinDecoder* d, CabacModel* m, Graph* graph, const uint16_t* runs, uint8_t* out, int width, size_t count
 ) noexcept nogil:
     cdef uint8_t subsymbols[SUBSYMBOLS]
+    if count * m.slots < FEW_SUBSYMBOLS:
+        m.walkable = m.plain = False
     cdef bint is_quick = m.walkable or m.plain or m.is_two_bits  # Those give a byte for each subsymbol.
     cdef bint needs_joining = is_quick and (width > 1 or m.slots > 1)
     cdef uint8_t* target
@@ -364,99 +355,4 @@ def run_table():
     return table
 
 
-@cython.no_gc  # The collector would drop the view without giving it back.
-cdef class StreamDecoder:
-    """The stream at the start of `data`. `alphabet_size` is 0 unless Table 113 gives it."""
-
-    def __cinit__(self, parameters, data, uint64_t alphabet_size, bint adaptive):
-        cdef size_t most_bytes = min(limits.block, 1 << 30)  # so that offsets in a graph fit 32 bits
-        self.parameters = parameters
-        open_model(&self.model, parameters, alphabet_size, adaptive)
-        borrow(data, &self.view)
-        if not start_decoder(&self.engine, <const uint8_t*>self.view.buf, self.view.len):
-            self.status = BAD_START
-        elif self.model.has_lut:
-            with nogil:
-                self.status = read_luts(&self.engine, &self.model, most_bytes)
-        self.check()
-
-    def __dealloc__(self):
-        close_model(&self.model)
-        give_back(&self.view)
-
-    cdef int check(self) except -1:
-        if self.status == NO_MEMORY:
-            raise MemoryError
-        if self.status == TOO_LARGE:
-            raise limits._exceeded("block", "the bytes of the look-up tables of a CABAC stream")
-        if self.status != OK:
-            raise CorruptFileError(f"the CABAC stream {_FAULTS[self.status]}")
-        return 0
-
-    def read(self, size_t count, int width):
-        """All `count` symbols, as uint8 if `width` is 1 and as int64 if it is 8."""
-        limits._check("block", int(count) * width, "bytes of symbols in a subsequence")
-        cdef bytes symbols = PyBytes_FromStringAndSize(NULL, count * width)
-        cdef uint8_t* out = symbols
-        cdef Graph graph
-        graph.nodes = Buffer(NULL, 0, 0)
-        cdef bytes table = run_table() if self.model.adaptive and count >= WORTH_RUNS else None
-        cdef const uint16_t* runs = NULL if table is None else run_rows(table)
-        with nogil:
-            self.status = read_stream(&self.engine, &self.model, &graph, runs, out, width, count)
-            buffer_free(&graph.nodes)
-        self.check()
-        return symbols
-
-    def finish(self):
-        """Check the end of the stream, and return its length."""
-        if self.status == OK and not decode_terminate(&self.engine):
-            self.status = ENDS_EARLY if bytes_decoded(&self.engine) > self.engine.size else BAD_END
-        self.check()
-        return bytes_decoded(&self.engine)
-
-
-cdef class DependentSymbols:
-    """Bytes whose context may be a reference base, so that they are decoded one by one (12.6.2.3).
-
-    Either `symbols` has them all already, or `stream` has `count` of them and nothing else.
-    """
-
-    def __cinit__(self, bytes symbols not None, StreamDecoder stream=None, size_t count=0, str place=None):
-        self.symbols, self.stream, self.place = symbols, stream, place
-        self.cursor = symbols
-        self.remaining = len(symbols) if stream is None else count
-
-    cdef int next(self, uint8_t reference_index) noexcept nogil:
-        """The next symbol, or -1 if there is none or the stream is damaged. `finish` tells which."""
-        cdef int64_t symbol = 0
-        if self.remaining == 0:
-            return -1
-        self.remaining -= 1
-        if self.stream is None:
-            self.cursor += 1
-            return (self.cursor - 1)[0]
-        self.stream.status = read_symbol(&self.stream.engine, &self.stream.model, reference_index, &symbol)
-        if bytes_decoded(&self.stream.engine) > self.stream.engine.size:
-            self.stream.status = ENDS_EARLY
-        elif self.stream.status == OK and <uint64_t>symbol > 255:
-            self.stream.status = BAD_VALUE
-        if self.stream.status != OK:
-            self.remaining = 0
-            return -1
-        return <int>symbol
-
-    def take(self, bytes reference_indexes not None):
-        """`next` for each index, as far as there are symbols."""
-        symbols = [self.next(index) for index in reference_indexes]
-        return bytes([symbol for symbol in symbols if symbol >= 0])
-
-    def finish(self):
-        """Raise if the symbols were damaged, or if some are left."""
-        try:
-            if self.remaining:
-                raise CorruptFileError(f"{self.remaining:,} symbols are left over")
-            if self.stream is not None and (left := self.stream.view.len - self.stream.finish()):
-                raise CorruptFileError(f"{left:,} bytes are left after the CABAC stream")
-        except CorruptFileError as error:
-            raise error.locate(place=self.place)
+include "blocks.pxi"

@@ -1,9 +1,9 @@
-"""The subsequence transforms of MPEG-G, each beside its inverse (ISO/IEC 23092-2, 12.6.2.10)."""
+"""The subsequence transforms of MPEG-G (ISO/IEC 23092-2, 12.6.2.10). joins.pxd has their inverses."""
 
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
-from libc.string cimport memcmp, memcpy
+from libc.string cimport memcmp
 
 from seqcodecs._base.buffer cimport (
     Buffer,
@@ -19,8 +19,6 @@ from seqcodecs._base.buffer cimport (
 )
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.model cimport get_symbol, put_symbol
-
-from seqcodecs._base import CorruptFileError
 
 
 @cython.final
@@ -53,7 +51,7 @@ cdef class SymbolSink:
     cdef Buffer buffer
     cdef int width
     cdef size_t count
-    cdef bint out_of_memory, invalid
+    cdef bint out_of_memory
 
     def __cinit__(self, int width):
         self.width = width
@@ -67,40 +65,17 @@ cdef class SymbolSink:
             self.out_of_memory = True
             return
         for i in range(self.count, self.count + times):
-            self.invalid |= not put_symbol(self.buffer.data, self.width, i, value)
+            put_symbol(self.buffer.data, self.width, i, value)
         self.count += times
         self.buffer.size = self.count * self.width
 
     cdef inline void add(self, int64_t value) noexcept nogil:
         self.repeat(value, 1)
 
-    cdef inline void copy(self, size_t distance, size_t length) noexcept nogil:
-        """Add `length` symbols, each like the one `distance` before it."""
-        cdef size_t start = self.buffer.size - distance * self.width, left = length * self.width, step
-        if self.out_of_memory or not buffer_reserve(&self.buffer, left):
-            self.out_of_memory = True
-            return
-        self.count += length
-        while left:
-            step = min(left, self.buffer.size - start)
-            memcpy(self.buffer.data + self.buffer.size, self.buffer.data + start, step)
-            self.buffer.size += step
-            left -= step
-
     cdef bytes result(self):
         if self.out_of_memory:
             raise MemoryError
         return buffer_to_bytes(&self.buffer)
-
-    cdef bytes restored(self, str transform, size_t count, sources):
-        """The result of an inverse transform, which must have used up its sources exactly."""
-        cdef SymbolSource source
-        result = self.result()
-        for source in sources:
-            self.invalid |= source.index != source.count
-        if self.invalid or self.count != count:
-            raise CorruptFileError(f"the streams of {transform} coding do not make {count:,} symbols")
-        return result
 
 
 def split_equality(SymbolSource symbols not None):
@@ -115,18 +90,6 @@ def split_equality(SymbolSource symbols not None):
                 values.add(symbol - (symbol > previous))
             previous = symbol
     return [flags.result(), values.result()]
-
-
-def join_equality(SymbolSource flags not None, SymbolSource values not None, size_t count, int width):
-    cdef SymbolSink out = SymbolSink(width)
-    cdef int64_t previous = 0, value
-    with nogil:
-        while flags.index < flags.count:
-            if flags.next() == 0:
-                value = values.next()
-                previous = value + (value >= previous)
-            out.add(previous)
-    return out.restored("equality", count, (flags, values))
 
 
 cdef size_t longest_match(
@@ -167,7 +130,6 @@ cdef enum:
     SHORTEST_REPEAT = 32
     LONGEST_REPEAT = 255
     HASH_BITS = 17
-    SIGN_EXTENDED = 0x1FFFFFF  # bits 7 to 31
 
 
 cdef inline size_t repeat_hash(const uint8_t* data) noexcept nogil:
@@ -218,29 +180,6 @@ cdef inline void add_literals(
         literals.add(data[i])
 
 
-def join_match(
-    SymbolSource pointers not None, SymbolSource lengths not None, SymbolSource literals not None,
-    size_t buffer_size, size_t count, int width,
-):
-    cdef SymbolSink out = SymbolSink(width)
-    cdef uint64_t length, distance
-    cdef int64_t literal
-    with nogil:
-        while lengths.index < lengths.count and not out.invalid:
-            length = lengths.next()
-            if length == 0:
-                literal = literals.next()
-                # Genie widens a byte of a name to 32 bits as a signed char.
-                out.add(literal & 0xFF if width == 1 and literal >> 7 == SIGN_EXTENDED else literal)
-                continue
-            distance = pointers.next()
-            if 0 < distance <= min(out.count, buffer_size) and length <= count - min(out.count, count):
-                out.copy(distance, length)
-            else:
-                out.invalid = True
-    return out.restored("match", count, (pointers, lengths, literals))
-
-
 def split_runs(SymbolSource symbols not None, size_t guard):
     """Lengths and values."""
     cdef SymbolSink lengths = SymbolSink(8), values = SymbolSink(8)
@@ -262,23 +201,6 @@ def split_runs(SymbolSource symbols not None, size_t guard):
     return [lengths.result(), values.result()]
 
 
-def join_runs(SymbolSource lengths not None, SymbolSource values not None, size_t guard, size_t count, int width):
-    cdef SymbolSink out = SymbolSink(width)
-    cdef uint64_t length, run
-    with nogil:
-        while values.index < values.count and not out.invalid:
-            run, length = 0, guard
-            # Genie leaves out the closing length when the last run is a multiple of the guard.
-            while length == guard and lengths.index < lengths.count:
-                length = lengths.next()
-                run += length + (length != guard)
-            if length > guard or not 0 < run <= count - out.count:
-                out.invalid = True
-            else:
-                out.repeat(values.next(), run)
-    return out.restored("run-length", count, (lengths, values))
-
-
 def split_merge(SymbolSource symbols not None, shifts, sizes, int signed_part):
     """A field of each symbol's magnitude for each shift and size. The part `signed_part` carries the sign."""
     cdef SymbolSink part
@@ -296,30 +218,6 @@ def split_merge(SymbolSource symbols not None, shifts, sizes, int signed_part):
                 part.add(-field if has_sign and symbol < 0 else field)
         parts.append(part.result())
     return parts
-
-
-def join_merge(parts, shifts, size_t count, int width):
-    cdef SymbolSource part, merged = None
-    cdef SymbolSink out
-    cdef int64_t before, field, magnitude
-    cdef int shift
-    # While parts are being added, the lowest bit holds the sign.
-    for part, shift in zip(parts, shifts):
-        out = SymbolSink(8)
-        with nogil:
-            while part.index < part.count:
-                before, field = merged.next() if merged is not None else 0, part.next()
-                magnitude = -field if field < 0 else field
-                out.invalid |= <uint64_t>magnitude >> (62 - shift) != 0
-                out.add(before | <uint64_t>magnitude << (shift + 1) | (field < 0))
-        merged = SymbolSource(out.restored("merge", count, ()), 8)
-    out = SymbolSink(width)
-    if merged is not None:
-        with nogil:
-            while merged.index < merged.count:
-                before = merged.next()
-                out.add(-(before >> 1) if before & 1 else before >> 1)
-    return out.restored("merge", count, ())
 
 
 def resize(symbols, size_t width, size_t new_width):

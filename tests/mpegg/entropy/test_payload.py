@@ -6,10 +6,10 @@ import cabac_by_hand as by_hand
 from cabac_by_hand import wide
 from mpegg._entropy.configuration import BSC, CABAC, DescriptorConfiguration
 from mpegg._entropy.descriptors import DEPENDENT, TOKENTYPES, Descriptor
-from mpegg._entropy.payload import decode_block, encode_block
+from mpegg._entropy.payload import block_decoder, encode_block
 from mpegg._entropy.presets import configurations
 from mpegg._format.scanning import scan_mgb
-from mpegg._tokens.payload import decode_strings
+from mpegg._tokens.payload import strings_decoder
 from seqcodecs import CorruptFileError, UnsupportedCodecError
 from seqcodecs._base.errors import UnrepresentableError
 from seqcodecs._cabac.parameters import EQUALITY, LUT, TU, StreamParameters, SubsequenceParameters
@@ -20,6 +20,10 @@ ZSTD = configurations("zstd")
 BY_REFERENCE = StreamParameters(TU, 3, 3, 1, 4, subsym_transform=LUT)
 
 
+def decode_block(configuration, payload, alphabet_id, count=0):
+    return block_decoder(configuration, alphabet_id, count).decode(payload)
+
+
 def genie_blocks(name):
     source = LocalFile(CORPUS / "mpegg" / name)
     try:
@@ -27,7 +31,7 @@ def genie_blocks(name):
             parameters, data_class = entry.parameters, entry.header.au_type
             for block in entry.load(source).blocks:
                 codebooks = len(parameters.quality_parameters(data_class).codebooks)
-                count = 2 + codebooks if block.descriptor == Descriptor.QV else None
+                count = 2 + codebooks if block.descriptor == Descriptor.QV else 0
                 yield parameters.configuration(block.descriptor, data_class), block.payload, count
     finally:
         source.close()
@@ -40,7 +44,7 @@ def genie_blocks(name):
 def test_genie_blocks_decode_and_encode_again(row):
     for configuration, payload, count in genie_blocks(row["file"]):
         if configuration.descriptor in TOKENTYPES:
-            assert decode_strings(configuration, payload).count(0) == int.from_bytes(payload[:4])
+            assert strings_decoder(configuration).decode(payload)[0].count(0) == int.from_bytes(payload[:4])
             continue
         subsequences = decode_block(configuration, payload, 0, count)
         if configuration.descriptor == Descriptor.MMTYPE:

@@ -9,7 +9,7 @@ import cramio
 from cabac_by_hand import wide
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
-from mpegg._entropy.payload import decode_block, encode_block
+from mpegg._entropy.payload import block_decoder, encode_block
 from mpegg._entropy.presets import Models, configurations, quality_model
 from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
@@ -64,7 +64,7 @@ def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
         written = [extreme_symbols(descriptor, number, alphabet_id, in_words) for number in range(count)]
         references = bytes(index % 5 for index in range(652))
         payload = encode_block(configuration, written, alphabet_id, references)
-        read = decode_block(configuration, payload, alphabet_id, count)
+        read = block_decoder(configuration, alphabet_id, count).decode(payload)
         assert [item if isinstance(item, bytes) else item.take(references) for item in read] == written
 
 

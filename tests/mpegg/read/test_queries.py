@@ -12,8 +12,9 @@ import pysam
 import pytest
 
 import cramio
+import seqcodecs
 from htslib import htslib_view, htslib_write, our_view
-from mpegg import AccessUnit, Descriptor
+from mpegg import Descriptor
 from mpegg._write import writer as _writer
 from mpegg_by_hand import P, Parameters, U, joined, raw_reference
 from mpegg_samples import aligned_pairs, convert, write_sam
@@ -186,13 +187,14 @@ def test_subsets_of_fields_equal_a_full_read(name, reference):
     ],
 )
 def test_only_the_descriptors_that_are_needed_are_decoded(options, expected, monkeypatch):
-    decoded, decode = set(), AccessUnit._decode
+    decoded = set()
 
-    def note(unit, descriptor):
-        decoded.update([Descriptor(descriptor).name] if unit.block(descriptor) else [])
-        return decode(unit, descriptor)
+    def note(configuration):
+        decoded.add(Descriptor(configuration.descriptor).name)
+        return seqcodecs.get("zstd")
 
-    monkeypatch.setattr(AccessUnit, "_decode", note)
+    for folder in ("_entropy", "_tokens"):
+        monkeypatch.setattr(f"mpegg.{folder}.payload.general_codec", note)
     with cramio.open(io.BytesIO((FOLDER / "hm.ref.zstd.mgg").read_bytes()), **options) as reads:
         assert sum(map(len, reads.batches())) == 240
     assert decoded == expected

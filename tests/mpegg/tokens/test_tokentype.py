@@ -10,7 +10,8 @@ from mpegg._entropy.configuration import CABAC, DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
 from mpegg._entropy.presets import configurations
 from mpegg._tokens.kernels import split_tokens
-from mpegg._tokens.payload import decode_strings, encode_strings
+from mpegg._tokens.payload import encode_strings
+from mpegg_by_hand import decode_strings
 from seqcodecs import CorruptFileError, Error, LimitError, limits
 from seqcodecs._cabac.parameters import BI, EG, MATCH, TU, StreamParameters, SubsequenceParameters
 

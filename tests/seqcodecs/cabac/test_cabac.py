@@ -11,7 +11,7 @@ from cabac_by_hand import wide
 from seqcodecs import CorruptFileError, LimitError, limits
 from seqcodecs._base.errors import UnrepresentableError
 from seqcodecs._base.kernels import BitReader, BitWriter
-from seqcodecs._cabac.decoder import StreamDecoder
+from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import (
     BI,
     DIFF,
@@ -32,7 +32,7 @@ from seqcodecs._cabac.parameters import (
     StreamParameters,
     SubsequenceParameters,
 )
-from seqcodecs._cabac.subsequence import expect_end, read_subsequence, write_subsequence, write_transformed
+from seqcodecs._cabac.subsequence import write_subsequence, write_transformed
 from support import ROOT
 
 BYTE = StreamParameters(BI, 8, 8)
@@ -47,10 +47,7 @@ def plain(*args, **fields):
 
 
 def decode(parameters, payload, width=8, alphabet=0):
-    bits = BitReader(payload)
-    symbols = read_subsequence(bits, parameters, bits.u(32), width, alphabet)
-    expect_end(bits)
-    return symbols
+    return BlockDecoder([SubsequenceDecoder(parameters, width, alphabet)]).decode(payload)[0]
 
 
 def encode(parameters, symbols, width=8, alphabet=0):
@@ -254,14 +251,13 @@ def test_both_paths_through_a_look_up_table_agree_on_noise():
     for _ in range(400):
         stream = StreamParameters(rng.choice([TU, EG]), 2, 2, rng.randint(1, 2), rng.randint(1, 3), 0, LUT)
         noise, found = b"\x7f" + rng.randbytes(60) + bytes(2000), []
-        count = rng.choice((6, 9000))
+        payload = rng.choice((60, 9000)).to_bytes(4) + noise
         for each in (stream, stream._replace(initial_values=b"\x40" * 99)):
-            try:
-                found.append(StreamDecoder(each, noise, 0, True).read(count, 1))
-            except CorruptFileError:
-                found.append(None)
+            with pytest.raises(CorruptFileError) as caught:
+                decode(SubsequenceParameters((each,)), payload, 1)
+            found.append("out of range" in caught.value.cause)
         assert found[0] == found[1]
-        outcomes.add(found[0] is None)
+        outcomes.add(found[0])
     assert outcomes == {True, False}
 
 
