@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from hashlib import sha256
@@ -80,36 +80,70 @@ class Scratch(Stage):
 
 
 class KeptChunk(NamedTuple):
-    """A range of a file of pickles. Whoever can write to the store cannot change `digest`, which Dask carries."""
+    """A range of a file: the bytes of memoryviews, then pickles that point into those.
+
+    Whoever can write to the store cannot change `digest`, which Dask carries.
+    """
 
     offset: int
     size: int
+    views_size: int
     digest: bytes
 
 
 class _Pickler(pickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
-        return (bytes, (value.tobytes(),)) if type(value) is memoryview else NotImplemented
+    write_view: Callable[[memoryview], slice]
+
+    def persistent_id(self, value: Any) -> slice | None:
+        return self.write_view(value) if type(value) is memoryview else None
+
+
+class _Unpickler(pickle.Unpickler):
+    chunk: memoryview
+
+    def persistent_load(self, where: slice) -> memoryview:
+        return self.chunk[where]
 
 
 class Keeper:
-    """Writes a writer's encoded slices, blocks or groups to `output`, in `chunks`."""
+    """Writes a writer's encoded slices, blocks or groups to `output`, in `chunks`.
+
+    A memoryview in them is not copied, here or in the one task that joins, for which all workers wait.
+    """
 
     def __init__(self, output: Output) -> None:
         self.chunks: list[KeptChunk] = []
         self._output = output
-        self._held = BytesIO()
+        self._start_chunk()
 
     def keep(self, encoded: object) -> None:
-        _Pickler(self._held, pickle.HIGHEST_PROTOCOL).dump(encoded)
-        if self._held.tell() >= _CHUNK:
+        pickler = _Pickler(self._pickles, pickle.HIGHEST_PROTOCOL)
+        pickler.write_view = self._write_view
+        pickler.dump(encoded)
+        if self._size() + self._pickles.tell() >= _CHUNK:
             self.flush()
 
     def flush(self) -> None:
-        data, self._held = self._held.getvalue(), BytesIO()
-        if data:
-            self.chunks.append(KeptChunk(self._output.offset, len(data), sha256(data).digest()))
-            self._output.write(data)
+        if self._pickles.tell():
+            views_size = self._size()
+            self._write(self._pickles.getbuffer())
+            self.chunks.append(KeptChunk(self._offset, self._size(), views_size, self._hash.digest()))
+            self._start_chunk()
+
+    def _start_chunk(self) -> None:
+        self._offset, self._hash, self._pickles = self._output.offset, sha256(), BytesIO()
+
+    def _size(self) -> int:
+        return self._output.offset - self._offset
+
+    def _write_view(self, view: memoryview) -> slice:
+        start = self._size()
+        self._write(view)
+        return slice(start, self._size())
+
+    def _write(self, data: memoryview) -> None:
+        self._hash.update(data)
+        self._output.write(data)
 
 
 def fetched(chunks: list[tuple[Location, KeptChunk]]) -> Any:
@@ -128,10 +162,12 @@ def _fetch(file: Location, chunk: KeptChunk) -> Iterator[Any]:
             file=source.name,
             offset=chunk.offset,
         )
-    return _unpickled(data)
+    return _unpickled(memoryview(data), chunk.views_size)
 
 
-def _unpickled(data: bytes) -> Iterator[Any]:
-    stream = BytesIO(data)
-    while stream.tell() < len(data):
-        yield pickle.load(stream)
+def _unpickled(data: memoryview, views_size: int) -> Iterator[Any]:
+    stream = BytesIO(data[views_size:])
+    while views_size + stream.tell() < len(data):
+        unpickler = _Unpickler(stream)
+        unpickler.chunk = data
+        yield unpickler.load()

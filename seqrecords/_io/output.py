@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from seqrecords._io.upload import Upload
 
 _DESCRIPTORS = "/proc/self/fd"
+_WRITE_BEHIND = 16 << 20
 
 
 def _open_apart(path: str, flags: int) -> int:
@@ -49,7 +50,7 @@ class Output:
     """A path, a URL, "-" or a binary file object. As a context manager it commits, or on an error discards."""
 
     def __init__(self, target: TargetLike) -> None:
-        self.offset = 0
+        self.offset = self._written_behind = 0
         self.path: str | None = None  # set for a regular file
         self.location: str | None = None  # that, or a URL: an index or a sidecar can go beside it
         self._storage_options = storage_options_of(target)
@@ -153,6 +154,14 @@ class Output:
         except OSError as error:
             error.filename = error.filename or self.name
             raise
+        if self._staging and self.offset - self._written_behind >= _WRITE_BEHIND:
+            self._write_behind()
+
+    def _write_behind(self) -> None:
+        """A whole cluster waits for this file. So the disk starts on it now, and its cached pages are used again."""
+        self._written_behind = self.offset
+        if self.path and hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
     def prepare(self, *, durable: bool = False) -> None:
         """Do all of `commit` that a full disk can stop. `durable` also waits until the bytes are on it."""

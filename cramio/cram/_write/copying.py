@@ -96,10 +96,9 @@ def counted_from(container: Container, count: int) -> list[Bytes]:
         Block._raw(ContentType.SLICE_HEADER, old[:before] + ltf8(counter) + old[fields.position :])._write(
             part
         )
-        part += body[cursor.position : stop]
-        parts.append(part)
+        parts += part, body[cursor.position : stop]
         counter += slice_.header.record_count
-    *landmarks, length = accumulate(map(len, parts))
+    *landmarks, length = [*accumulate(map(len, parts))][::2]
     out = bytearray()
     header._replace(length=length, record_counter=count, landmarks=tuple(landmarks))._write(out)
     return [out, *parts]
