@@ -11,7 +11,7 @@ from cramio._cluster.patterns import expanded
 from cramio._formats import DEFAULT, given_options
 from cramio._open import open_reader
 from seqcodecs._base import optional
-from seqrecords._arrow import Converted, Layout, TagKinds
+from seqrecords._arrow import Converted, TableLayout, TagKinds
 from seqrecords._columns import selection_for
 from seqrecords._io import (
     locate_options,
@@ -99,7 +99,7 @@ class _NamedPartition:
 class _Loader:
     """Reads a partition as a pandas data frame of the columns that a query uses."""
 
-    def __init__(self, whole: Layout, path_column: str | None) -> None:
+    def __init__(self, whole: TableLayout, path_column: str | None) -> None:
         # A layout holds a kernel's state, which cannot be pickled.
         self._fields, self._kinds, self._keep_rest = whole.fields, whole.kinds, whole.keep_rest
         self._path_column = path_column
@@ -107,7 +107,7 @@ class _Loader:
     def __call__(self, named: _NamedPartition, columns: list[str]) -> Any:
         pyarrow = optional("pyarrow", extra="dask", purpose="read_dask")
         pandas = optional("pandas", extra="dask", purpose="read_dask")
-        whole = Layout(self._fields, self._kinds, keep_rest=self._keep_rest)
+        whole = TableLayout(self._fields, self._kinds, keep_rest=self._keep_rest)
         layout, selection = whole.part(columns)
         arrays = named.partition._map(layout.convert, selection) if named.partition else ()
         table = pyarrow.Table.from_batches(

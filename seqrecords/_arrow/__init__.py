@@ -12,7 +12,7 @@ if TYPE_CHECKING:
         OTHER_TAGS,
         TAG_TYPES,
         Converted,
-        Layout,
+        TableLayout,
         TagKinds,
         is_tag,
         tag_of_column,

@@ -175,7 +175,7 @@ def schema_capsule(field):
     return capsule
 
 
-cdef class Stream:
+cdef class StreamState:
     cdef object field
     cdef object arrays
     cdef bytes message
@@ -223,7 +223,7 @@ cdef class Raiser:
 
 
 cdef int get_schema(ArrowArrayStream* stream, ArrowSchema* out) noexcept with gil:
-    cdef Stream state = <Stream>stream.private_data
+    cdef StreamState state = <StreamState>stream.private_data
     try:
         return fill_schema(out, state.field)
     except BaseException as error:
@@ -232,7 +232,7 @@ cdef int get_schema(ArrowArrayStream* stream, ArrowSchema* out) noexcept with gi
 
 
 cdef int get_next(ArrowArrayStream* stream, ArrowArray* out) noexcept with gil:
-    cdef Stream state = <Stream>stream.private_data
+    cdef StreamState state = <StreamState>stream.private_data
     out.release = NULL
     try:
         array = None if state.code else next(state.arrays, None)
@@ -242,7 +242,7 @@ cdef int get_next(ArrowArrayStream* stream, ArrowArray* out) noexcept with gil:
 
 
 cdef const char* get_last_error(ArrowArrayStream* stream) noexcept with gil:
-    cdef Stream state = <Stream>stream.private_data
+    cdef StreamState state = <StreamState>stream.private_data
     if state.message is None:
         return NULL
     return state.message
@@ -266,7 +266,7 @@ cdef void delete_stream_capsule(object capsule) noexcept:
 
 
 def stream_capsule(field, arrays):
-    cdef Stream state = Stream()
+    cdef StreamState state = StreamState()
     state.field, state.arrays = field, SharedIterator(arrays)
     cdef ArrowArrayStream* stream = <ArrowArrayStream*>zeroed(sizeof(ArrowArrayStream))
     capsule = PyCapsule_New(stream, b"arrow_array_stream", delete_stream_capsule)

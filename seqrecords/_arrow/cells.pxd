@@ -22,7 +22,7 @@ cdef enum:
     FIXED_LIST = 35  # #
     MOST_INLINE = 12  # bytes in a text view
 
-cdef struct Column:
+cdef struct TableColumn:
     uint8_t type  # 0 if the table has no such column
     uint8_t index_type  # of a dictionary, or 0
     uint8_t element_type  # of a list
@@ -31,11 +31,11 @@ cdef struct Column:
     double divisor  # of decimals, be they the values or the elements
     const ArrowArray* array
 
-cdef struct Cell:
+cdef struct TableCell:
     const ArrowArray* array  # NULL for a null
     int64_t index  # into its buffers
 
-cdef struct Number:
+cdef struct CellNumber:
     bint is_whole  # whether `whole` is the value; one beyond 64 bits is the nearest that they hold
     bint is_real  # whether its type has fractions
     int64_t whole
@@ -46,8 +46,8 @@ cdef inline bint _bit(const void* bits, int64_t index) noexcept nogil:
     return (<const uint8_t*>bits)[index >> 3] >> (index & 7) & 1
 
 
-cdef inline Cell plain_cell(const ArrowArray* array, int64_t row) noexcept nogil:
-    cdef Cell cell
+cdef inline TableCell plain_cell(const ArrowArray* array, int64_t row) noexcept nogil:
+    cdef TableCell cell
     cell.array, cell.index = array, array.offset + row
     if array.n_buffers < 2 and not array.n_children:  # the type that has only nulls
         cell.array = NULL
@@ -56,8 +56,8 @@ cdef inline Cell plain_cell(const ArrowArray* array, int64_t row) noexcept nogil
     return cell
 
 
-cdef inline Cell cell_of(const Column* column, int64_t row) noexcept nogil:
-    cdef Cell cell = plain_cell(column.array, row)
+cdef inline TableCell cell_of(const TableColumn* column, int64_t row) noexcept nogil:
+    cdef TableCell cell = plain_cell(column.array, row)
     if column.index_type and cell.array != NULL:
         return plain_cell(column.array.dictionary, _integer(cell, column.index_type))
     return cell
@@ -71,7 +71,7 @@ cdef inline bint is_list(uint8_t type) noexcept nogil:
     return type in b"[{(<#"
 
 
-cdef inline int64_t _integer(Cell cell, uint8_t type) noexcept nogil:
+cdef inline int64_t _integer(TableCell cell, uint8_t type) noexcept nogil:
     cdef const int64_t* wide = <const int64_t*>cell.array.buffers[1]
     cdef int64_t low, high
     if type == c"l":
@@ -86,8 +86,8 @@ cdef inline int64_t _integer(Cell cell, uint8_t type) noexcept nogil:
     return _bit(wide, cell.index)
 
 
-cdef inline Number number_of(Cell cell, uint8_t type, double divisor) noexcept nogil:
-    cdef Number number
+cdef inline CellNumber number_of(TableCell cell, uint8_t type, double divisor) noexcept nogil:
+    cdef CellNumber number
     cdef const void* values = cell.array.buffers[1]
     number.is_real = type in b"fg" or divisor != 1
     if not number.is_real:
@@ -107,14 +107,14 @@ cdef inline Number number_of(Cell cell, uint8_t type, double divisor) noexcept n
     return number
 
 
-cdef inline int64_t _offset(Cell cell, int buffer, bint is_large, int64_t after) noexcept nogil:
+cdef inline int64_t _offset(TableCell cell, int buffer, bint is_large, int64_t after) noexcept nogil:
     cdef const void* offsets = cell.array.buffers[buffer]
     if is_large:
         return (<const int64_t*>offsets)[cell.index + after]
     return (<const int32_t*>offsets)[cell.index + after]
 
 
-cdef inline Text text_of(Cell cell, uint8_t type) noexcept nogil:
+cdef inline Text text_of(TableCell cell, uint8_t type) noexcept nogil:
     cdef Text text
     cdef const uint8_t* view
     cdef int64_t size
@@ -132,7 +132,7 @@ cdef inline Text text_of(Cell cell, uint8_t type) noexcept nogil:
     return text
 
 
-cdef inline int64_t list_of(Cell cell, const Column* column, int64_t* first) noexcept nogil:
+cdef inline int64_t list_of(TableCell cell, const TableColumn* column, int64_t* first) noexcept nogil:
     """The number of elements. `first` gets the row of the first one in the array's child."""
     cdef bint is_large = column.type == LARGE_LIST or column.type == LARGE_LIST_VIEW
     if column.type == FIXED_LIST:

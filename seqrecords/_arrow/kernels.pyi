@@ -31,15 +31,15 @@ class TagColumns:
     def __init__(self, kinds: dict[str, str], keep_rest: bool, is_lenient: bool) -> None: ...
     def arrays(self, batch: Batch) -> list[Array]: ...
 
-Column: TypeAlias = tuple[int, bytes, int, float]
+TableColumn: TypeAlias = tuple[int, bytes, int, float]
 
 MOST_POSITION: int
 
-class Rows:
+class TableRows:
     def __init__(
         self,
         table: Array,
-        columns: list[Column | None],
+        columns: list[TableColumn | None],
         tag_names: bytes,
         parser: SamParser,
         most_position: int,

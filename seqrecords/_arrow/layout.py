@@ -61,13 +61,13 @@ class TagKinds:
     def of(self, names: Iterable[str]) -> dict[str, str]:
         return {name: self._kind(name) for name in names}
 
-    def layout(self, selection: Selection, *, any_case: bool = True) -> Layout:
+    def layout(self, selection: Selection, *, any_case: bool = True) -> TableLayout:
         """The table of a reader's `fields=` and `tags=`."""
         fields, tags = selection.arguments
         if isinstance(tags, str):
             names = list(filter(is_tag, self._seen))[:_MOST_TAG_COLUMNS]
-            return Layout(fields, self.of(names), keep_rest=True, any_case=any_case)
-        return Layout(fields, self.of(tags or ()), any_case=any_case)
+            return TableLayout(fields, self.of(names), keep_rest=True, any_case=any_case)
+        return TableLayout(fields, self.of(tags or ()), any_case=any_case)
 
     def _kind(self, name: str) -> str:
         kinds = self._seen.get(name) or {"i" if name in INTEGER_TAGS else "*"}
@@ -78,7 +78,7 @@ class TagKinds:
         return "Bq" if all(kind[0] == "B" and kind != "Bf" for kind in kinds) else "*"
 
 
-class Layout:
+class TableLayout:
     """`fields`, then a column for each tag of `kinds`, then with `keep_rest` those that keep all other tags.
 
     With `any_case`, the names stay distinct for a consumer that ignores case, as SQL does. `whole` is
@@ -92,7 +92,7 @@ class Layout:
         *,
         keep_rest: bool = False,
         any_case: bool = False,
-        whole: Layout | None = None,
+        whole: TableLayout | None = None,
     ) -> None:
         self.fields = tuple(fields)
         self.kinds = kinds
@@ -111,14 +111,14 @@ class Layout:
         if kinds or keep_rest:
             self._tags = TagColumns(kinds, keep_rest, self._is_lenient)
 
-    def part(self, names: Collection[str]) -> tuple[Layout, Selection]:
+    def part(self, names: Collection[str]) -> tuple[TableLayout, Selection]:
         """A layout with at least these of its columns, and what must be decoded for it."""
         keep_rest = OTHER_TAGS in names or TAG_TYPES in names
         kinds = {tag: kind for tag, kind in self.kinds.items() if keep_rest or self._tag_names[tag] in names}
         fields = [field for field in self.fields if field in names]
         if not (fields or kinds or keep_rest):
             fields = ["flag"]  # the cheapest way to count the rows
-        layout = Layout(fields, kinds, keep_rest=keep_rest, whole=self)
+        layout = TableLayout(fields, kinds, keep_rest=keep_rest, whole=self)
         return layout, selection_for(fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds)
 
     def convert(self, batch: Batch) -> Array:
@@ -128,7 +128,7 @@ class Layout:
             arrays[index] = as_views(arrays[index])
         return Array(len(batch), 1, arrays)
 
-    def with_views(self) -> Layout:
+    def with_views(self) -> TableLayout:
         """For polars, which would otherwise make the views on one thread, and keep our offsets beside them."""
         from copy import copy
 
@@ -155,7 +155,7 @@ class Layout:
 class Converted:
     """An array with its layout, for a consumer to take once."""
 
-    def __init__(self, layout: Layout, array: Array) -> None:
+    def __init__(self, layout: TableLayout, array: Array) -> None:
         self._layout = layout
         self._array = array
 

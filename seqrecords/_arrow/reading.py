@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import UnrepresentableError, limits
-from seqrecords._arrow.kernels import MOST_POSITION, Rows, StreamReader
+from seqrecords._arrow.kernels import MOST_POSITION, StreamReader, TableRows
 from seqrecords._arrow.layout import INTEGER_TAGS, OTHER_TAGS, TAG_TYPES, tag_of_column
 from seqrecords._columns import END_COLUMN, FIELDS
 from seqrecords._io import warn
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from typing import Any, TypeVar
 
     from seqcodecs._base import Error
-    from seqrecords._arrow.kernels import Column, ForeignField
+    from seqrecords._arrow.kernels import ForeignField, TableColumn
     from seqrecords._columns import Batch, Header
 
     _Kind = TypeVar("_Kind", bound=Batch)
@@ -63,7 +63,7 @@ class TableReader:
 
         def read(row: int) -> Iterator[_Kind]:
             for array in stream:
-                rows, done = Rows(array, columns, tags, self._parser, self._most_position), 0
+                rows, done = TableRows(array, columns, tags, self._parser, self._most_position), 0
                 while done < len(array):
                     batch = new_batch()
                     fault, column = rows.fill(batch, done, most_bytes)
@@ -132,7 +132,9 @@ def require_fields(columns: Iterable[str], fields: Iterable[str]) -> None:
         )
 
 
-def _match(found: list[ForeignField], fields: Iterable[str]) -> tuple[list[str], list[Column | None], bytes]:
+def _match(
+    found: list[ForeignField], fields: Iterable[str]
+) -> tuple[list[str], list[TableColumn | None], bytes]:
     """The names of the columns in the order of row_tags.pxd, their descriptions, and the tags of the last ones."""
     require_fields((field[0] for field in found), fields)
     children: dict[str, int | None] = dict.fromkeys(_FIXED)
@@ -146,7 +148,7 @@ def _match(found: list[ForeignField], fields: Iterable[str]) -> tuple[list[str],
     return names, columns, "".join(list(children)[len(_FIXED) :]).encode()
 
 
-def _column(child: int, field: ForeignField) -> Column:
+def _column(child: int, field: ForeignField) -> TableColumn:
     name, format, children, dictionary = field
     index = element = "\0"
     if dictionary is not None:

@@ -10,9 +10,9 @@ from libc.string cimport memchr, memcpy
 from seqcodecs._base.append cimport put, reserve
 from seqcodecs._base.buffer cimport Buffer, load16, store16, store32
 from seqrecords._arrow.cells cimport (
-    Cell,
-    Column,
-    Number,
+    TableCell,
+    TableColumn,
+    CellNumber,
     cell_of,
     is_list,
     is_text,
@@ -33,14 +33,14 @@ from seqrecords._text.parse_values cimport (
 )
 
 
-cdef enum Fault:  # reading.py has the same numbers.
+cdef enum CellFault:  # reading.py has the same numbers.
     SOUND, IS_NULL, OUT_OF_RANGE, MALFORMED, HOLDS_NUL, UNKNOWN_CONTIG, OTHER_LENGTH, TOO_LONG, TWICE
 
 cdef enum:  # The columns. SAM's fields come first, and single tags last.
     QNAME, FLAG, RNAME, POS, MAPQ, CIGAR, RNEXT, PNEXT, TLEN, SEQ, QUAL, OTHER_TAGS, TAG_TYPES, FIRST_TAG
 
 cdef struct Importer:
-    Column* columns
+    TableColumn* columns
     size_t column_count
     const uint16_t* tag_names  # of the columns from FIRST_TAG on
     const uint16_t* column_of  # for each name; 0 for none
@@ -80,7 +80,7 @@ cdef inline uint8_t* _put_integer(uint8_t* tag, int64_t value, uint8_t wanted) n
     return tag + 3 + fixed_size(tag[2])
 
 
-cdef inline bint _fits_32_bits(Number number) noexcept nogil:
+cdef inline bint _fits_32_bits(CellNumber number) noexcept nogil:
     return number.is_whole and INT32_MIN <= number.whole <= <int64_t>UINT32_MAX
 
 
@@ -90,7 +90,7 @@ cdef inline bint _store_float(uint8_t* out, double value) noexcept nogil:
     return isinf(value) or not isinf(single)
 
 
-cdef inline int _put_number(Buffer* tags, uint16_t name, Number number, uint8_t wanted) except -1 nogil:
+cdef inline int _put_number(Buffer* tags, uint16_t name, CellNumber number, uint8_t wanted) except -1 nogil:
     reserve(tags, 11)
     cdef uint8_t* tag = tags.data + tags.size
     store16(tag, name)
@@ -109,13 +109,15 @@ cdef inline int _put_number(Buffer* tags, uint16_t name, Number number, uint8_t 
     return SOUND
 
 
-cdef inline int _put_list(Importer* importer, Buffer* tags, uint16_t name, Cell cell, uint8_t wanted) except -1 nogil:
-    cdef const Column* column = &importer.columns[importer.column]
+cdef inline int _put_list(
+    Importer* importer, Buffer* tags, uint16_t name, TableCell cell, uint8_t wanted
+) except -1 nogil:
+    cdef const TableColumn* column = &importer.columns[importer.column]
     cdef int64_t i, first = 0, least = 0, most = 0, count = list_of(cell, column, &first)
     cdef uint8_t type = column.element_type
     cdef bint is_real = type in b"fg" or column.divisor != 1
-    cdef Cell element
-    cdef Number number
+    cdef TableCell element
+    cdef CellNumber number
     if <size_t>count > importer.most_bytes:
         return TOO_LONG
     for i in range(count):
@@ -188,8 +190,8 @@ cdef inline int _put_column(
     Importer* importer, Buffer* tags, size_t index, uint8_t type, uint8_t element
 ) except -1 nogil:
     """Writes the row's value, unless it is null. `type` and `element` are the wishes, or 0."""
-    cdef const Column* column = &importer.columns[index]
-    cdef Cell cell = cell_of(column, importer.row)
+    cdef const TableColumn* column = &importer.columns[index]
+    cdef TableCell cell = cell_of(column, importer.row)
     cdef uint16_t name = importer.tag_names[index - FIRST_TAG]
     importer.column, importer.is_written[index] = index, True
     if cell.array == NULL:
@@ -212,7 +214,7 @@ cdef inline int _put_other(Importer* importer, Buffer* tags, Text* others, uint8
 
 cdef inline Text _optional_text(const Importer* importer, size_t index) noexcept nogil:
     """Its start is NULL for a missing column, a null and an empty text alike."""
-    cdef const Column* column = &importer.columns[index]
+    cdef const TableColumn* column = &importer.columns[index]
     cdef Text text
     text.start = text.end = NULL
     if column.type and cell_of(column, importer.row).array != NULL:
@@ -229,7 +231,7 @@ cdef inline size_t _column_with(const Importer* importer, const uint8_t* name) n
 
 
 cdef inline int put_tags(Importer* importer, Buffer* tags) except -1 nogil:
-    """Returns a Fault. Sets `has_escapes`, so it comes before the row's other text is read."""
+    """Returns a CellFault. Sets `has_escapes`, so it comes before the row's other text is read."""
     cdef Text types = _optional_text(importer, TAG_TYPES), others = _optional_text(importer, OTHER_TAGS)
     importer.has_escapes = length_of(types) >= 2 and load16(types.end - 2) == c"\\" | c"x" << 8
     if importer.has_escapes:

@@ -6,7 +6,16 @@ from libc.string cimport memset
 
 from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
 from seqcodecs._base.buffer cimport buffer_free
-from seqrecords._arrow.cells cimport Cell, Column, Number, cell_of, is_text, number_of, plain_cell, text_of
+from seqrecords._arrow.cells cimport (
+    CellNumber,
+    TableCell,
+    TableColumn,
+    cell_of,
+    is_text,
+    number_of,
+    plain_cell,
+    text_of,
+)
 from seqrecords._arrow.row_tags cimport (
     CIGAR,
     FIRST_TAG,
@@ -47,7 +56,7 @@ MOST_POSITION = INT64_MAX >> 2  # so that adding a CIGAR's length never overflow
 
 
 @cython.final
-cdef class Rows:
+cdef class TableRows:
     """Reads one array of a stream. `columns` has (child, types, list size, divisor) or None for each column."""
 
     cdef Importer importer
@@ -62,8 +71,8 @@ cdef class Rows:
         cdef size_t i, count = len(columns)
         cdef bytes types
         self.table, self.tag_names, self.parser, self.most_position = table, tag_names, parser, most_position
-        self.columns, self.is_written = OwnedBytes(count * sizeof(Column)), OwnedBytes(count)
-        cdef Column* column = <Column*>memset(self.columns.buffer.data, 0, count * sizeof(Column))
+        self.columns, self.is_written = OwnedBytes(count * sizeof(TableColumn)), OwnedBytes(count)
+        cdef TableColumn* column = <TableColumn*>memset(self.columns.buffer.data, 0, count * sizeof(TableColumn))
         self.importer.columns, self.importer.column_count = column, count
         self.importer.tag_names, self.importer.column_of = <const uint16_t*><const char*>tag_names, self.column_of
         self.importer.is_written, self.importer.most_bytes = self.is_written.buffer.data, min(limits.record, INT32_MAX)
@@ -98,10 +107,10 @@ cdef class Rows:
 
     def value(self, size_t index):
         """The number or the start of the text in a column, in the row of the fault. None for anything else."""
-        cdef const Column* column = &self.importer.columns[index]
-        cdef Cell cell = cell_of(column, self.importer.row)
+        cdef const TableColumn* column = &self.importer.columns[index]
+        cdef TableCell cell = cell_of(column, self.importer.row)
         cdef Text text
-        cdef Number number
+        cdef CellNumber number
         if cell.array == NULL or column.element_type:
             return None
         if is_text(column.type):
@@ -136,26 +145,26 @@ cdef class Rows:
 
     cdef int number(self, size_t index, int64_t least, int64_t most, int64_t* value) noexcept nogil:
         """`value` stays as it is if the column was not asked for."""
-        cdef const Column* column = &self.importer.columns[index]
+        cdef const TableColumn* column = &self.importer.columns[index]
         if not column.type:
             return SOUND
         self.importer.column = index
-        cdef Cell cell = cell_of(column, self.importer.row)
+        cdef TableCell cell = cell_of(column, self.importer.row)
         if cell.array == NULL:
             return IS_NULL
-        cdef Number number = number_of(cell, column.type, column.divisor)
+        cdef CellNumber number = number_of(cell, column.type, column.divisor)
         value[0] = number.whole
         return SOUND if number.is_whole and least <= number.whole <= most else OUT_OF_RANGE
 
     cdef int text(self, size_t index, Text* text) noexcept nogil:
         """A column that was not asked for gives "*"."""
-        cdef const Column* column = &self.importer.columns[index]
+        cdef const TableColumn* column = &self.importer.columns[index]
         text.start = <const uint8_t*>b"*"
         text.end = text.start + 1
         if not column.type:
             return SOUND
         self.importer.column = index
-        cdef Cell cell = cell_of(column, self.importer.row)
+        cdef TableCell cell = cell_of(column, self.importer.row)
         if cell.array == NULL:
             return IS_NULL
         text[0] = text_of(cell, column.type)

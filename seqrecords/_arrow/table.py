@@ -12,7 +12,7 @@ from itertools import chain, islice
 
 from seqcodecs._base import Error
 from seqrecords._arrow.kernels import stream_capsule
-from seqrecords._arrow.layout import Converted, Layout, TagKinds
+from seqrecords._arrow.layout import Converted, TableLayout, TagKinds
 from seqrecords._columns import Selection, selection_for
 
 TYPE_CHECKING = False
@@ -92,7 +92,7 @@ def started_stream(schema: Field, arrays: Iterator[Array]) -> object:
     return stream_capsule(schema, chain(list(islice(arrays, 1)), arrays))
 
 
-def _layout_of(batch: Batch) -> Layout:
+def _layout_of(batch: Batch) -> TableLayout:
     kinds = TagKinds()
     if batch._selection.arguments[1]:
         kinds.look_at(batch)

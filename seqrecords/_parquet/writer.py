@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from seqcodecs._base import optional
-from seqrecords._arrow import Converted, Layout, TagKinds
+from seqrecords._arrow import Converted, TableLayout, TagKinds
 from seqrecords._columns import ALL_TAGS, selection_for
 from seqrecords._parquet.file import metadata_of
 from seqrecords._stream import Writer
@@ -57,7 +57,7 @@ class ParquetWriter(Writer):
         if compression not in _COMPRESSIONS:
             raise ValueError(f"compression is one of {', '.join(_COMPRESSIONS)}, not {compression!r}")
         self._compression = compression
-        self._layout: Layout | None = None
+        self._layout: TableLayout | None = None
         self._sample: list[RecordBatch] = []
         self._row_group: list[Any] = []
         self._size = 0
@@ -71,7 +71,7 @@ class ParquetWriter(Writer):
         if self._size >= _ROW_GROUP:
             self._start()
 
-    def _start(self) -> Layout:
+    def _start(self) -> TableLayout:
         if self._tag_kinds is None:
             self._tag_kinds = TagKinds()
             for batch in self._sample:
@@ -91,7 +91,7 @@ class ParquetWriter(Writer):
             self._write_batch(self._sample.pop(0))
         return self._layout
 
-    def _gather(self, layout: Layout, arrays: Iterable[Array]) -> None:
+    def _gather(self, layout: TableLayout, arrays: Iterable[Array]) -> None:
         for array in arrays:
             batch = self._pyarrow.record_batch(Converted(layout, array))
             self._row_group.append(batch)
