@@ -10,7 +10,7 @@ from cramio._formats import DEFAULT, given_options
 from seqcodecs._base import Deferred
 from seqrecords._io import (
     OUTPUT_OPTIONS,
-    Location,
+    Staged,
     by_scheme,
     locate_options,
     located,
@@ -211,6 +211,7 @@ def open_writer(
     format = _formats.for_output(target, format)
     writer = _formats.writer_class(format, options)
     data, index = split_output(target)
+    staging = target.staging if isinstance(target, Staged) else None
     stores = storage_options_of(target) or by_scheme(storage_options, target, *outputs_in(options), reference)
     target, reference = located(stores, data, reference)
     options |= {name: located(stores, options[name])[0] for name in OUTPUT_OPTIONS if name in options}
@@ -220,7 +221,9 @@ def open_writer(
         if os.path.realpath(index) == os.path.realpath(target):
             raise ValueError(f"a file and its index cannot have the same name, {without_secrets(index)!r}")
         if options.get("write_index", True):
-            options["write_index"] = Location(index, stores)
+            options["write_index"] = Staged(index, stores, staging)
+        if staging:
+            target = Staged(data, stores, staging)
     return writer(
         target, header="" if header is None else header, reference=reference, threads=threads, **options
     )

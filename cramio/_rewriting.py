@@ -118,12 +118,14 @@ def require_whole(reader: Reader) -> None:
     """A stream shows its end only when it has been read."""
     if reader._newline_missing:
         warn(f"{reader._source.name}: its last line has no newline, so it may have been cut short")
+    require_eof_marker(
+        reader, "Copy it again, or keep the records that are there with cramio convert --salvage."
+    )
+
+
+def require_eof_marker(reader: Reader, remedy: str) -> None:
     if reader._eof_missing:
-        raise TruncatedFileError(
-            "its EOF marker is missing",
-            remedy="Copy it again, or keep the records that are there with cramio convert --salvage.",
-            file=reader._source.name,
-        )
+        raise TruncatedFileError("its EOF marker is missing", remedy=remedy, file=reader._source.name)
 
 
 def warn_of_lost_originals(readers: Iterable[Any], writer: Any) -> None:

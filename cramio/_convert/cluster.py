@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from typing import TYPE_CHECKING
 
 from cramio import _formats
@@ -12,16 +11,7 @@ from cramio._convert.conversion import reusable
 from cramio._convert.scratch import Scratch
 from cramio._progress import Progress
 from seqcodecs._base import Error, UnrepresentableError
-from seqrecords._io import (
-    OUTPUT_OPTIONS,
-    Location,
-    Output,
-    entry_for,
-    located,
-    outputs_in,
-    split_output,
-    warn,
-)
+from seqrecords._io import OUTPUT_OPTIONS, Output, located, split_output, warn
 
 if TYPE_CHECKING:
     from cramio._convert.conversion import Conversion
@@ -44,7 +34,7 @@ def converting(job: Job, conversion: Conversion, partitions: int | None) -> Step
         dataset.check_target(target, conversion.source)
     else:
         Output(target).discard()  # A target that cannot be written shows now, and not after all the work.
-    scratch = Scratch(target, name)
+    scratch = Scratch(target, name, conversion.storage_options)
     try:
         scratch.create()
         plan = yield from job.call("plan", parts.plan, conversion, scratch, partitions)
@@ -58,17 +48,15 @@ def converting(job: Job, conversion: Conversion, partitions: int | None) -> Step
         job.cancel()
         try:
             scratch.remove()
-            for output in _outputs(conversion):
-                entry_for(output).abort_uploads()
         except (Error, OSError) as error:
             warn(f"{name}: the hidden folder beside it could not be removed ({error})")
 
 
 def _encoding_and_joining(
-    job: Job, conversion: Conversion, scratch: Scratch, plan: parts.Plan
+    job: Job, conversion: Conversion, scratch: Scratch, plan: parts.ConversionPlan
 ) -> Steps[None]:
     calls = [(conversion, scratch, *numbered) for numbered in enumerate(plan.partitions)]
-    done: list[parts.Part] = []
+    done: list[parts.EncodedPart] = []
     try:
         yield from job.map("encode", parts.encode, calls, done, plan.size)
     except UnrepresentableError:
@@ -87,12 +75,3 @@ def _for_workers(conversion: Conversion) -> Conversion:
     options |= {name: for_workers(options[name]) for name in OUTPUT_OPTIONS if name in options}
     # Dask gives each task one of a worker's threads.
     return conversion._replace(**files, options=options, threads=conversion.threads or 1)
-
-
-def _outputs(conversion: Conversion) -> list[Location]:
-    """The names that a killed worker may have been uploading to."""
-    data, index = split_output(conversion.target)
-    suffixes = [suffix for choices in conversion.suffixes_beside() for suffix in choices]
-    names = [os.fsdecode(data) + suffix for suffix in ("", *suffixes)]
-    names += map(os.fsdecode, filter(None, (index, *outputs_in(conversion.options))))
-    return [Location(name, conversion.storage_options) for name in names]

@@ -166,9 +166,9 @@ def _is_done(conversion: Conversion, present: set[str]) -> bool:
         return False
     if conversion.format == "parquet":
         return entry_for(conversion.target).is_file() or dataset.is_whole(conversion.target)
-    return all(
-        any(name + suffix in present for suffix in choices) for choices in conversion.suffixes_beside()
-    )
+    options = dict(conversion.options)
+    beside = _formats.writer_class(conversion.format, options)._suffixes_beside(options)
+    return all(any(name + suffix in present for suffix in choices) for choices in beside)
 
 
 def _outcome(

@@ -8,10 +8,10 @@ from contextlib import contextmanager
 from cramio import _formats
 from cramio._open import open_reader, open_writer
 from cramio._progress import Progress
-from cramio._rewriting import SharedReference, warn_of_lost_originals, with_program
+from cramio._rewriting import SharedReference, require_eof_marker, warn_of_lost_originals, with_program
 from seqcodecs._base import Structure, TruncatedFileError, load
 from seqrecords._columns import Header
-from seqrecords._io import INDEX_SUFFIXES, detect, open_source, warn
+from seqrecords._io import detect, open_source, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ class Conversion(Structure, kw_only=True):
         )
         if reader._eof_missing and not self.salvage:
             with reader:
-                _check_whole(reader)
+                require_eof_marker(reader, _SALVAGE)
         self._prepare(reader)
         return reader
 
@@ -94,13 +94,6 @@ class Conversion(Structure, kw_only=True):
         reader._is_strict = bool(self.options.get("exact"))
         if reader.format == "parquet" and self.header is not None and not reader.references:
             reader.header = self.header  # Other programs drop a table's header.
-
-    def suffixes_beside(self) -> list[tuple[str, ...]]:
-        """For each index or sidecar that the target gets, the suffixes that it may have."""
-        if self.format == "mgb":
-            return [(".json",), (".extras",)] if self.options.get("extras", True) else [(".json",)]
-        has_index = self.options.get("write_index") and self.format in INDEX_SUFFIXES
-        return [INDEX_SUFFIXES[self.format]] if has_index else []
 
     def header_for(self, reader: Reader) -> Header:
         header = reader.header if self.header is None else self.header
@@ -124,7 +117,7 @@ class Conversion(Structure, kw_only=True):
             if error.file == reader._source.name and not error._is_as_written:
                 error.remedy = _SALVAGE
             raise
-        _check_whole(reader)  # A stream shows its end only now.
+        require_eof_marker(reader, _SALVAGE)  # A stream shows its end only now.
 
     def _convert_reference(self, source: Source, found: str) -> None:
         format, threads = self.format, self.threads
@@ -150,11 +143,6 @@ def reusable(options: dict[str, Any]) -> dict[str, Any]:
         name: list(value) if name.endswith("_tags") and isinstance(value, Iterator) else value
         for name, value in options.items()
     }
-
-
-def _check_whole(reader: Reader) -> None:
-    if reader._eof_missing:
-        raise TruncatedFileError("its EOF marker is missing", remedy=_SALVAGE, file=reader._source.name)
 
 
 def _salvage(records: Records, writer: Writer) -> None:

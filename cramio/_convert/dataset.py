@@ -15,7 +15,7 @@ from seqrecords._io import Location, Output, entry_for, storage_options_of
 if TYPE_CHECKING:
     from cramio._cluster import Job, Steps
     from cramio._convert.conversion import Conversion
-    from cramio._convert.parts import Plan
+    from cramio._convert.parts import ConversionPlan
     from cramio._convert.scratch import Scratch
     from seqrecords._io import PathLike
     from seqrecords._stream import Partition
@@ -51,7 +51,7 @@ def check_target(target: PathLike, source: PathLike) -> None:
             raise FileExistsError(errno.EEXIST, cause, entry.name)
 
 
-def writing(job: Job, conversion: Conversion, scratch: Scratch, plan: Plan) -> Steps[None]:
+def writing(job: Job, conversion: Conversion, scratch: Scratch, plan: ConversionPlan) -> Steps[None]:
     names = _names(len(plan.partitions))
     calls = [
         (conversion, scratch, plan.tag_kinds, *each) for each in zip(names, plan.partitions, strict=True)

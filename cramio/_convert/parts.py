@@ -12,7 +12,7 @@ from cramio._cluster import partition_count
 from cramio._convert.scratch import Keeper, KeptChunk, Scratch, fetched
 from cramio._rewriting import SharedReference, has_originals, warn_if_originals_lost
 from seqcodecs._base import WorkOn, load
-from seqrecords._io import Location, Output, open_source, split_output
+from seqrecords._io import OUTPUT_OPTIONS, Location, Output, open_source, split_output
 
 if TYPE_CHECKING:
     from cramio._convert.conversion import Conversion
@@ -27,13 +27,13 @@ _PART_WRITERS = {
 }
 
 
-class Plan(NamedTuple):
+class ConversionPlan(NamedTuple):
     size: int  # of the source
     partitions: list[Partition]  # none if one worker must do it all
     tag_kinds: Any = None  # of a Parquet dataset
 
 
-class Part(NamedTuple):
+class EncodedPart(NamedTuple):
     """What has been made of a partition."""
 
     records: int
@@ -54,34 +54,37 @@ class Renamed:
             self._output.write(data)
 
 
-def plan(conversion: Conversion, scratch: Scratch, partitions: int | None) -> Plan:
+def plan(conversion: Conversion, scratch: Scratch, partitions: int | None) -> ConversionPlan:
     """Bad options and a bad header show here, before any work is done."""
     scratch.check()
     if conversion.format in ("mgg", "parquet") and split_output(conversion.target)[1] is not None:
-        return Plan(0, [])  # They have no index file, and only the writer of a whole file says so.
+        return ConversionPlan(0, [])  # They have no index file, and only the writer of a whole file says so.
     with closing(open_source(conversion.source)) as source:
         size, found = source.size or 0, conversion.format_of(source)
         if conversion.format not in (*_PART_WRITERS, "parquet") or conversion.salvage or found == "fasta":
-            return Plan(size, [])
+            return ConversionPlan(size, [])
         with conversion.open_reader(source, found, conversion.reference) as reader:
             parts = reader.partitions(partition_count(size, partitions))
             header = conversion.header_for(reader)
             if conversion.format == "parquet":
-                return Plan(size, parts, _tag_kinds(conversion, header, reader))
+                return ConversionPlan(size, parts, _tag_kinds(conversion, header, reader))
             if len(parts) == 1:
-                return Plan(size, [])
+                return ConversionPlan(size, [])
             with _part_writer(conversion, header, conversion.reference) as writer:
-                return Plan(size, parts if writer.can_be_joined else [])
+                return ConversionPlan(size, parts if writer.can_be_joined else [])
 
 
 def convert_whole(conversion: Conversion, scratch: Scratch) -> None:
     scratch.check()
-    conversion._replace(target=scratch.staged(conversion.target)).run(scratch)
+    others = {name: scratch.staged(file) for name in OUTPUT_OPTIONS if (file := conversion.options.get(name))}
+    conversion._replace(target=scratch.staged(conversion.target), options=conversion.options | others).run(
+        scratch
+    )
 
 
 def encode(
     conversion: Conversion, scratch: Scratch, number: int, partition: Partition, first: int = 0
-) -> Part:
+) -> EncodedPart:
     """Messages count the records from `first`."""
     scratch.check()
     with (
@@ -96,10 +99,10 @@ def encode(
             conversion.copy(reader, records._through(scratch), writer)
         keeper.flush()
         scratch.check()
-        return Part(writer.count, keeper.chunks, writer.remarks, has_originals(reader))
+        return EncodedPart(writer.count, keeper.chunks, writer.remarks, has_originals(reader))
 
 
-def join(conversion: Conversion, scratch: Scratch, partition: Partition, parts: list[Part]) -> None:
+def join(conversion: Conversion, scratch: Scratch, partition: Partition, parts: list[EncodedPart]) -> None:
     scratch.check()
     kind: type[PartWriter] = load(_PART_WRITERS[conversion.format])
     chunks = [

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import pickle
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from hashlib import sha256
 from io import BytesIO
@@ -17,12 +17,12 @@ from seqrecords._io import (
     Location,
     Output,
     Staged,
+    Staging,
     entry_for,
     hidden_name,
     is_url,
     open_source,
     run_in_order,
-    storage_options_of,
 )
 from seqrecords._query import Stage
 
@@ -30,39 +30,62 @@ if TYPE_CHECKING:
     from seqrecords._model import RecordBatch
 
 _MARKER = "running"
+_NOTE = ".upload"  # the suffix of a file that holds the URL and the id of an upload
+_LONGEST_NOTE = 1 << 14
 _PATIENCE = 2  # seconds between two looks at the marker
 _CHUNK = 8 << 20
 _FETCHERS = 8  # threads. One connection to a store is much slower than joining.
 
 
-class Scratch(Stage):
+class Scratch(Stage, Staging):
     """It lies beside `target`, and so on a disk or in a store that all workers share.
 
     Dask cannot stop a task that has started. So the folder has a marker, and a task gives up once that is
     gone. As a stage, this looks for the marker now and then.
     """
 
-    def __init__(self, target: str | Location, name: str) -> None:
+    def __init__(self, target: str | Location, name: str, storage_options: Any) -> None:
         text = os.fsdecode(target).rstrip("/")
-        self._folder = f"{os.path.dirname(text if is_url(text) else os.path.realpath(text))}/{hidden_name()}"
-        self._storage_options = storage_options_of(target)
+        self.folder = f"{os.path.dirname(text if is_url(text) else os.path.realpath(text))}/{hidden_name()}"
+        self._storage_options = storage_options
         self._name = name
         self._seen: float | None = None
 
     def file(self, name: str) -> Location:
-        return Location(f"{self._folder}/{name}", self._storage_options)
+        return Location(f"{self.folder}/{name}", self._storage_options)
 
     def staged(self, target: str | Location) -> Location:
-        return Staged(os.fsdecode(target), self._storage_options, self._folder)
+        return Staged(os.fsdecode(target), self._storage_options, self)
 
     def create(self) -> None:
-        entry_for(Location(self._folder, self._storage_options)).make_folder()
+        entry_for(Location(self.folder, self._storage_options)).make_folder()
         Output(self.file(_MARKER)).commit()
+
+    def note_upload(self, url: str, upload_id: str) -> None:
+        note = self.file(os.urandom(16).hex() + _NOTE)
+        with Output(note) as output:
+            output.write(os.fsencode(f"{url}\n{upload_id}"))
+        try:
+            self.check()
+        except Error:  # The note may have come too late to be found.
+            entry_for(note).remove()
+            raise
 
     def remove(self) -> None:
         """The marker goes first. A task that saw it has begun its output, which is then found and removed."""
         entry_for(self.file(_MARKER)).remove()
-        entry_for(Location(self._folder, self._storage_options)).remove_folder()
+        folder = entry_for(Location(self.folder, self._storage_options))
+        try:
+            for name in folder.names():
+                if name.endswith(_NOTE):
+                    self._abort_upload(self.file(name))
+        finally:
+            folder.remove_folder()
+
+    def _abort_upload(self, note: Location) -> None:
+        with suppress(FileNotFoundError), closing(open_source(note)) as source:
+            url, _, upload_id = os.fsdecode(source.read_at(0, _LONGEST_NOTE)).rpartition("\n")
+            entry_for(Location(url, self._storage_options)).abort_upload(upload_id)
 
     def check(self) -> None:
         if not entry_for(self.file(_MARKER)).is_file():

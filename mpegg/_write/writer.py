@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 
 from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named, steps_back
-from mpegg._extras import FEW_GROUPS, groups_at_once
+from mpegg._extras import FEW_GROUPS, SUFFIX, groups_at_once
 from mpegg._write.containers import MgbContainer, MggContainer, MpeggContainer
 from mpegg._write.losses import refuse_beyond_genie, report
 from mpegg._write.sequences import MOST_SEQUENCES, SequenceTable
@@ -17,7 +17,8 @@ from seqrecords._stream import RowParts, Writer
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Collection, Iterable, Iterator
+    from collections.abc import Collection, Iterable, Iterator, Mapping
+    from typing import Any
 
     from mpegg._encode import PlainReads
     from mpegg._format import ReferenceBox
@@ -107,6 +108,12 @@ class MpeggWriter(Writer):
             most_rows = min(most_rows, MOST_SEQUENCES // 2 - 1)
         self._grouper = Grouper(most_bases, most_rows)
         self._start_group()
+
+    @classmethod
+    def _suffixes_beside(cls, options: Mapping[str, Any]) -> list[tuple[str, ...]]:
+        if options.get("format") != "mgb":
+            return []
+        return [(".json",), (SUFFIX,)] if options.get("extras", True) else [(".json",)]
 
     def _read_groups(self) -> tuple[bytes, ...]:
         names = (line.get("ID", "").encode(errors="surrogateescape") for line in self.header._lines("RG"))

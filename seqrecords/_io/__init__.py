@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         OUTPUT_OPTIONS,
         Location,
         Staged,
+        Staging,
         anchored,
         by_scheme,
         has_room_beside,

@@ -66,8 +66,8 @@ class LocalEntry:
         if os.path.exists(self._path):
             shutil.rmtree(self._path)
 
-    def abort_uploads(self, *, inside: bool = False) -> None:
-        """Those that a killed process left, of this name or of the names `inside` it. Only S3 has any."""
+    def abort_upload(self, upload_id: str) -> None:
+        """One of this name that a killed process left, unless it is over. Only S3 has any."""
 
 
 class StoreEntry(Transport):
@@ -112,10 +112,9 @@ class StoreEntry(Transport):
             self.do(lambda system: system.rm_file(self._path))
 
     def remove_folder(self) -> None:
-        self.abort_uploads(inside=True)  # First, or one could be completed after the listing.
         self._remove_with([f"{self._path}/{name}" for name in self.names()])
 
-    def abort_uploads(self, *, inside: bool = False) -> None:
+    def abort_upload(self, upload_id: str) -> None:
         pass
 
     def _remove_with(self, paths: list[str]) -> None:
@@ -167,13 +166,20 @@ class S3Entry(StoreEntry, S3Transport):
         self.do(lambda system: system.cp_file(self._path, other._path))  # `mv` takes names for patterns.
         self.remove()
 
-    def abort_uploads(self, *, inside: bool = False) -> None:
-        prefix = self.key + "/" * inside
+    def remove_folder(self) -> None:
+        """Uploads into it go first, or one could be completed after the listing."""
         with suppress(PermissionError):  # Listing them is a right of its own.
-            for upload in self.call("list_multipart_uploads", Prefix=prefix).get("Uploads", ()):
-                if inside or upload["Key"] == prefix:
-                    with suppress(FileNotFoundError):
-                        self.call("abort_multipart_upload", Key=upload["Key"], UploadId=upload["UploadId"])
+            for upload in self.call("list_multipart_uploads", Prefix=f"{self.key}/").get("Uploads", ()):
+                self._abort(upload["Key"], upload["UploadId"])
+        super().remove_folder()
+
+    def abort_upload(self, upload_id: str) -> None:
+        with suppress(PermissionError):
+            self._abort(self.key, upload_id)
+
+    def _abort(self, key: str, upload_id: str) -> None:
+        with suppress(FileNotFoundError):
+            self.call("abort_multipart_upload", Key=key, UploadId=upload_id)
 
     @property
     def key(self) -> str:

@@ -43,12 +43,22 @@ class Anchored(Location):
         return without_secrets(self.given)
 
 
-class Staged(Location):
-    """An output that waits for its name in `folder`, where another process can clear up if this one is killed."""
+class Staging:
+    """Where outputs wait for their names, so that another process can clear up if this one is killed."""
 
-    def __init__(self, text: str, storage_options: ByScheme, folder: str) -> None:
+    folder: str
+
+    def note_upload(self, url: str, upload_id: str) -> None:
+        """An upload to S3 cannot wait in `folder`. This is called before its first part is sent."""
+        raise NotImplementedError
+
+
+class Staged(Location):
+    """An output that uses `staging`, if there is any."""
+
+    def __init__(self, text: str, storage_options: ByScheme, staging: Staging | None) -> None:
         super().__init__(text, storage_options)
-        self.folder = folder
+        self.staging = staging
 
 
 def storage_options_of(file: object) -> ByScheme:

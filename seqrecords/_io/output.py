@@ -54,7 +54,7 @@ class Output:
         self.path: str | None = None  # set for a regular file
         self.location: str | None = None  # that, or a URL: an index or a sidecar can go beside it
         self._storage_options = storage_options_of(target)
-        self._staging = target.folder if isinstance(target, Staged) else None
+        self._staging = target.staging if isinstance(target, Staged) else None
         self._upload: Upload | None = None
         self._temporary: str | None = None  # the hidden name, while the file has one
         self._is_unnamed = False
@@ -76,6 +76,8 @@ class Output:
             self._upload = upload_to(text, self._storage_options, self._hidden_name())
             try:
                 self._upload.start()
+                if self._staging and self._upload.id:
+                    self._staging.note_upload(self.name, self._upload.id)
             except BaseException:
                 self.discard()
                 raise
@@ -129,15 +131,16 @@ class Output:
 
     def _hidden_name(self) -> str:
         folder = os.path.dirname(self._final)
-        if self._staging and os.path.dirname(self._staging) == folder:  # A link may lead to another disk.
-            folder = self._staging
+        # A link may lead to another disk.
+        if self._staging and os.path.dirname(self._staging.folder) == folder:
+            folder = self._staging.folder
         return f"{folder}/{hidden_name()}"
 
     def beside(self, suffix: str) -> Location:
         """Where its index or sidecar goes."""
         if self.location is None:
             raise ValueError("an index can be written only beside a regular file, or in a store")
-        return Staged(self.location + suffix, self._storage_options, self._staging or "")
+        return Staged(self.location + suffix, self._storage_options, self._staging)
 
     def write(self, data: Bytes) -> None:
         rest = memoryview(data).cast("B")

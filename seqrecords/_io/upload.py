@@ -37,6 +37,8 @@ def upload_to(url: str, storage_options: ByScheme, hidden_url: str) -> Upload:
 class Upload:
     """The steps are those of `Output`. `start` finds out at once whether the target can be written."""
 
+    id: str | None = None  # by which another process can abort it
+
     def __init__(self, target: StoreEntry) -> None:
         self._target = target
         self._held = bytearray()
@@ -180,9 +182,10 @@ class _S3Upload(Upload):
 
         key = self._target.key
         try:
-            self._names = {"Key": key, "UploadId": self._target.do(create)["UploadId"]}
+            self.id = self._target.do(create)["UploadId"]
         except FileNotFoundError:
             raise FileNotFoundError(errno.ENOENT, "its bucket does not exist", self._target.name) from None
+        self._names = {"Key": key, "UploadId": self.id}
         s3 = self._target._system()
         # Some stores want all parts to be of one size, which the user then says.
         self._fixed_size = s3.default_block_size if getattr(s3, "fixed_upload_size", False) else 0

@@ -11,7 +11,15 @@ from functools import partial
 
 from seqcodecs._base import Deferred, Error, FileWarning, WorkOn, printable
 from seqrecords._columns import ContigMap, Header
-from seqrecords._io import OrderedPool, Output, ProcessLock, anchored, thread_count, warn_of_old_indexes
+from seqrecords._io import (
+    INDEX_SUFFIXES,
+    OrderedPool,
+    Output,
+    ProcessLock,
+    anchored,
+    thread_count,
+    warn_of_old_indexes,
+)
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -117,6 +125,11 @@ class Writer:
     def _open(self) -> None:
         """Check the format's own options, which arrive as keywords, and write what precedes the records."""
         raise NotImplementedError
+
+    @classmethod
+    def _suffixes_beside(cls, options: abc.Mapping[str, typing.Any]) -> list[tuple[str, ...]]:
+        """For each index or sidecar that `_open`'s `options` add to the file, the suffixes that it may have."""
+        return [INDEX_SUFFIXES[cls.format]] if options.get("write_index") else []
 
     def _write_batch(self, batch: RecordBatch) -> None:
         """Take a batch that has all its fields, and whose reference ids hold for this writer's header."""

@@ -25,7 +25,7 @@ class CramPartWriter(PartWriter, CramWriter):
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:
-            self.keep(encoded._replace(parts=[*map(memoryview, encoded.parts)]))
+            self.keep(encoded._replace(parts=[memoryview(part) for part in encoded.parts]))
         self.remarks, self.count = self._slices.kept_aside, self._record_count
 
     @staticmethod

@@ -268,6 +268,34 @@ def test_killed_workers_change_nothing(simulation, cluster, on, bucket, s3_hooks
     settle(cluster)
 
 
+@pytest.mark.parametrize(
+    ("names", "other"),
+    [(["a.bam", "b.bai"], None), (["a.fastq", "b.fastq"], "mate_out")],
+    ids=["index", "mate"],
+)
+def test_a_job_aborts_its_own_uploads_and_no_others(simulation, cluster, on, bucket, s3_hooks, names, other):
+    for name in names:
+        bucket.client.create_multipart_upload(Bucket=bucket.name, Key=name)
+    foreign, killed = bucket.client.list_multipart_uploads(Bucket=bucket.name)["Uploads"], []
+
+    def kill(request):
+        if not killed and request["REQUEST_METHOD"] == "PUT" and request["PATH_INFO"].endswith(names[0]):
+            killed.extend(busy_workers(cluster))
+            for pid in killed:
+                os.kill(pid, signal.SIGKILL)
+
+    s3_hooks.append(kill)
+    first, second = map(bucket.url, names)
+    target, options = (first, {other: second}) if other else (f"{first}##idx##{second}", {})
+    with CollectedWarnings():  # of what FASTQ cannot hold
+        cramio.convert(simulation.bam, target, storage_options=bucket.options, **on, **options)
+    assert killed
+    assert bucket.names() == names
+    left = bucket.client.list_multipart_uploads(Bucket=bucket.name)["Uploads"]
+    assert [one["UploadId"] for one in left] == [one["UploadId"] for one in foreign]
+    settle(cluster)
+
+
 def test_ctrl_c_leaves_nothing(simulation, cluster, on, bucket, s3_hooks):
     over, first = threading.Event(), threading.Lock()
 
