@@ -27,16 +27,16 @@ import seqcodecs
 from build import ROOT
 from cramio.cram._format.kernels import set_aside
 from harness import BESIDE, RAW_MODE, Memory, Stored, contigs, reference
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES
 from mpegg._format.sniff import detect
 from mpegg._format.units import data_unit
-from mpegg._tokens.payload import encode_strings
 from mpegg._write.reference_dataset import write_reference
 from seqcodecs._base.kernels import BitWriter
+from seqcodecs._cabac.encoder import SubsequenceEncoder
 from seqcodecs._cabac.parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
 from seqcodecs._cabac.parameters import SubsequenceParameters as Subsequence
-from seqcodecs._cabac.subsequence import write_subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp
 from seqcodecs._tok3.codec import Tok3
 from seqrecords._io import bgzf as _bgzf
@@ -161,7 +161,7 @@ def codecs() -> Seeds:
     for form in ("r{0}", "SIM:1:{1}:00{0}:{2}/1", "{2:x}-{1:03}", "same"):
         names = "".join(form.format(n, n // 7, chance.randrange(9999)) + "\0" for n in range(30)).encode()
         yield from (("tok3", seqcodecs.get("tok3").encode(names, arith=arith)) for arith in (False, True))
-        yield "tokens", encode_strings(TOKENS, names)
+        yield "tokens", block_encoder(TOKENS).encode_strings(names)
     for name in GENERAL:
         parts = [seqcodecs.get(name).encode(sample) for sample in samples[::9]]
         yield from (("general", data) for data in (*parts, b"".join(parts[:2])))
@@ -188,7 +188,11 @@ def _subsequence(parameters: Subsequence, symbols: list[int]) -> tuple[str, byte
     parameters.write(bits)
     bits.align()
     bits.u(32, len(symbols))
-    write_subsequence(bits, parameters, b"".join(n.to_bytes(8, "little", signed=True) for n in symbols), 8)
+    bits.put(
+        SubsequenceEncoder(parameters).encode(
+            b"".join(n.to_bytes(8, "little", signed=True) for n in symbols), 8
+        )
+    )
     return "cabac", bits.getvalue()
 
 

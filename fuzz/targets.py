@@ -19,10 +19,11 @@ import seqcodecs
 from cramio.cram._format.kernels import restore, set_aside
 from cramio.pysam._fastx import entries_of
 from harness import BESIDE, Memory, chance_of, open_case, read_every_way
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
 from mpegg._extras import groups, head, placing, table
-from mpegg._tokens.payload import encode_strings, strings_decoder
+from mpegg._tokens.payload import strings_decoder
 from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
@@ -115,7 +116,7 @@ def tokens(case: bytes) -> None:
         return
     if chance_of(case).random() < 0.05:
         with suppress(cramio.UnrepresentableError, cramio.LimitError):
-            assert decode(encode_strings(TOKENS, names)) == [names], "a round trip differs"
+            assert decode(block_encoder(TOKENS).encode_strings(names)) == [names], "a round trip differs"
 
 
 def general(case: bytes) -> None:

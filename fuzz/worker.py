@@ -39,7 +39,7 @@ PYTHON_PARSERS = {
     "mgrec": _UNITS,
     "extras": "mpegg._extras",
     "tokens": "mpegg._tokens.payload",
-    "cabac": "seqcodecs._cabac.parameters seqcodecs._cabac.subsequence",
+    "cabac": "seqcodecs._cabac.parameters seqcodecs._cabac.codec",
     "fqzcomp": "seqcodecs._fqzcomp.parameters",
     "tok3": "seqcodecs._tok3.codec",
     "general": f"{_TEXT} seqcodecs._general",

@@ -8,6 +8,6 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._assembly.assembler import group_by_overlap
-    from mpegg._assembly.global_assembly import assemble
+    from mpegg._assembly.global_assembly import Assembly, assemble
 else:
     __getattr__ = on_first_use(__name__)

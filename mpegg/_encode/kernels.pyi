@@ -1,27 +1,25 @@
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from mpegg._assembly import Assembly
 from mpegg._encode.plain import PlainReads
+from mpegg._entropy import DescriptorConfiguration
+from mpegg._format import EncodingParameters
+from seqcodecs._base import Bytes
+from seqcodecs._cabac import SubsequenceEncoder
 from seqrecords._model import RecordBatch
 from seqrecords._reference import Projection
 
-class UnitPlan:
-    rows: bytes
-    segments: bytes
-    class_id: int
-    ref_id: int
-    start: int
-    end: int
-    longest_read: int
-    bases: int
-    window: int
-    alphabet_id: int
-    paired: bool
-    spliced: bool
-    has_qualities: bool
-    has_group: bool
-    def __len__(self) -> int: ...
-
-def plan_units(
-    reads: PlainReads, reference: Projection | None, pairs_apart: bool, genie: bool
-) -> list[UnitPlan]: ...
+class UnitPlans:
+    def __init__(
+        self,
+        reads: PlainReads,
+        reference: Projection | None,
+        reorder: bool,
+        genie: bool,
+        windows: Sequence[int],
+    ) -> None: ...
+    def coded_order(self) -> tuple[bytearray, list[int]]: ...
 
 class Grouper:
     def __init__(self, most_symbols: int, most_rows: int) -> None: ...
@@ -30,13 +28,47 @@ class Grouper:
 def contigs_named(parts: list[tuple[RecordBatch, int, int]]) -> tuple[dict[int, int], dict[int, int]]: ...
 def steps_back(parts: list[tuple[RecordBatch, int, int]]) -> int: ...
 
-class UnitEncoder:
-    def __init__(self, reads: PlainReads, plan: UnitPlan, genie: bool) -> None: ...
-    def add_reads(self, reference: Projection | None, window: int, sequence_ids: bytes) -> None: ...
-    def add_annotations(self) -> None: ...
-    def take(self, descriptor: int) -> list[bytes]: ...
-    @property
-    def replaced_bases(self) -> bytes: ...
+class UnitSymbols:
+    def __init__(
+        self, reads: PlainReads, reference: Projection | None, sequence_ids: bytes, genie: bool
+    ) -> None: ...
+
+class Splitter:
+    def __init__(self, genie: bool) -> None: ...
+    def sequences_of(self, strings: bytes) -> dict[int, bytes]: ...
+
+class BlockEncoder:
+    def __init__(
+        self,
+        configuration: DescriptorConfiguration,
+        encoders: dict[int, tuple[SubsequenceEncoder, int]],
+        dependent: int,
+        compress: Callable[[int, bytes], bytes] | None,
+    ) -> None: ...
+    def encode(self, subsequences: Sequence[Bytes], dependency: bytes = b"") -> bytes: ...
+    def encode_strings(self, strings: bytes, genie: bool = False) -> bytes: ...
+
+class UnitsWriter:
+    short_steps: bool
+    def __init__(
+        self,
+        symbols: UnitSymbols,
+        bins: bytes,
+        choose: Callable[
+            [dict[str, Any], int, UnitsWriter], tuple[EncodingParameters, tuple[BlockEncoder, ...]]
+        ],
+        assemble: Callable[[bytearray, bool, int], Assembly],
+    ) -> None: ...
+    def write(self, plans: UnitPlans) -> tuple[list[EncodingParameters], bytes, bytes]: ...
+    def sample(self, descriptor: int, number: int, chunks: int, chunk: int) -> bytes: ...
+    def bases_without_n(self) -> int: ...
+
+def highest(symbols: bytes) -> int: ...
+
+class UnitFramer:
+    def __init__(self, *, is_reference: bool, boxed: bool, short: bool) -> None: ...
+    def frame(self, facts: bytearray, blocks: bytes, set_ids: bytes, widths: bytes) -> bytes: ...
+    def unit_counts(self) -> dict[tuple[int, int], int]: ...
 
 class RecordFormatter:
     row: int

@@ -1,5 +1,10 @@
-"""What encoding does for each read, once it is plain."""
+"""What encoding does for each read, once it is plain, and for each access unit."""
 
 include "plan.pxi"
-include "unit.pxi"
+include "symbols.pxi"
+include "splitter.pxi"
+include "tokens.pxi"
+include "blocks.pxi"
+include "framing.pxi"
+include "units.pxi"
 include "mgrec.pxi"

@@ -4,25 +4,44 @@ from __future__ import annotations
 
 from functools import lru_cache
 
+from mpegg._encode.kernels import BlockEncoder
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy import Models, configurations
 from mpegg._format import (
+    Algorithm,
     ComputedReference,
     DataClass,
     EncodingParameters,
     QualityParameters,
 )
+from seqcodecs._base import Structure
 
 _ALIGNED_CLASSES = tuple(DataClass)[:-1]
 _PRINTABLE = bytes(range(33, 127))
-_NO_INDEX = 0xFF
-_WINDOWS = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1)  # the values of cr_buf_max_size in use
-_READS_IN_WINDOW = {False: 128, True: 10}  # by whether it is for Genie, whose time grows with the window
+WINDOWS = (1 << 12, 1 << 16, 1 << 20, (1 << 24) - 1)  # the values of cr_buf_max_size in use
 
 
-def windows_for(longest_read: int, genie: bool) -> tuple[int, ...]:
-    """The values of cr_buf_max_size to try for local assembly, in order."""
-    wanted = min(longest_read * _READS_IN_WINDOW[genie], _WINDOWS[-1])
-    return tuple(size for size in _WINDOWS if size >= wanted)[: 2 if genie else None]
+class UnitKind(Structure, kw_only=True):
+    """What a unit's parameter set must allow, as plan.pxi finds it."""
+
+    alphabet_id: int
+    window: int  # cr_buf_max_size under local assembly, and otherwise 0
+    assembled: bool  # globally
+    mapped: bool
+    paired: bool
+    spliced: bool
+    has_qualities: bool
+    has_group: bool
+    far_positions: bool
+    long_reads: bool
+    high_qualities: bool
+    binned: bool
+
+    @property
+    def crps(self) -> ComputedReference | None:
+        if self.window:
+            return ComputedReference(Algorithm.LOCAL_ASSEMBLY, 0, self.window)
+        return ComputedReference(Algorithm.GLOBAL_ASSEMBLY) if self.assembled else None
 
 
 @lru_cache(maxsize=256)
@@ -39,11 +58,15 @@ def parameters_for(
     has_qualities: bool = False,
     groups: tuple[bytes, ...] = (),
     crps: ComputedReference | None = None,
-) -> EncodingParameters:
-    """read_length is always 0, so that a file never runs out of parameter sets. Runs of rlen are cheap."""
+    bins: bytes = b"",
+) -> tuple[EncodingParameters, tuple[BlockEncoder, ...]]:
+    """Also gives the encoder of each descriptor. `bins` has the Phred values of a codebook, if there is to be one.
+
+    read_length is always 0, so that a file never runs out of parameter sets. Runs of rlen are cheap.
+    """
     classes = _ALIGNED_CLASSES if mapped else (DataClass.U,)
     chosen = configurations(entropy, alphabet_id, genie, models)
-    return EncodingParameters(
+    parameters = EncodingParameters(
         dataset_type=dataset_type,
         alphabet_id=alphabet_id,
         number_of_template_segments=1 + paired,
@@ -55,33 +78,16 @@ def parameters_for(
         rgroup_ids=groups,
         spliced_reads_flag=spliced,
         qualities=tuple(
-            _qualities(each, genie) if has_qualities else QualityParameters() for each in classes
+            _qualities(each, genie, bins) if has_qualities else QualityParameters() for each in classes
         ),
         crps=crps,
     )
+    return parameters, tuple(block_encoder(configuration, alphabet_id) for configuration in chosen)
 
 
-def _qualities(class_id: DataClass, genie: bool) -> QualityParameters:
-    if genie:  # It misreads the preset codebook, and ignores qv_reverse_flag.
-        return QualityParameters((_PRINTABLE,) * (2 if class_id in (DataClass.I, DataClass.HM) else 1))
-    return QualityParameters(qv_reverse_flag=class_id != DataClass.U)
-
-
-def with_codebook(
-    parameters: EncodingParameters, symbols: list[bytes], bins: bytes
-) -> tuple[EncodingParameters, list[bytes]]:
-    """Make the Phred values `bins` the codebooks, and the qualities in the subsequences of qv their indices.
-
-    Nothing changes if a quality is not among them, as happens where one is made up for a read with no SEQ.
-    """
-    table = bytearray([_NO_INDEX]) * 256
-    for index, quality in enumerate(bins):
-        table[quality] = index
-    indices = [qualities.translate(table) for qualities in symbols[2:]]
-    if any(_NO_INDEX in each for each in indices):
-        return parameters, symbols
+def _qualities(class_id: DataClass, genie: bool, bins: bytes) -> QualityParameters:
     codebook = bytes(_PRINTABLE[quality] for quality in bins)
-    qualities = tuple(
-        each._replace(qv_recon=(codebook,) * len(each.codebooks)) for each in parameters.qualities
-    )
-    return parameters._replace(qualities=qualities), [*symbols[:2], *indices]
+    if genie:  # It misreads the preset codebook, and ignores qv_reverse_flag.
+        count = 2 if class_id in (DataClass.I, DataClass.HM) else 1
+        return QualityParameters((codebook or _PRINTABLE,) * count)
+    return QualityParameters((codebook,) if bins else None, qv_reverse_flag=class_id != DataClass.U)

@@ -357,13 +357,3 @@ def longest_read(Batch batch not None):
     for row in range(batch.c.count):
         longest = max(longest, seq_length(&batch.c, row))
     return longest
-
-
-def highest(bytes symbols not None):
-    cdef const uint8_t* data = symbols
-    cdef size_t i, count = len(symbols)
-    cdef uint8_t found = 0
-    with nogil:
-        for i in range(count):
-            found = max(found, data[i])
-    return found

@@ -2,12 +2,15 @@
 by their class (ISO/IEC 23092-2, 9.5).
 """
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp
+from libc.string cimport memcmp, memset
 
 from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED, PlainReads
 from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
+from seqcodecs._base.append cimport put, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
@@ -29,8 +32,6 @@ from seqrecords._columns.columns cimport (
 from seqrecords._columns.containers cimport Keyed, Sorter
 from seqrecords._reference.projection cimport Projection
 
-from mpegg._encode.parameters import windows_for
-
 cdef enum:
     # After so many rows on one contig the input passes for sorted, and the next contig starts a group.
     SORTED_ROWS = 2048
@@ -40,6 +41,10 @@ cdef enum:
     SORTED_CONTIGS = 512  # So many in rising order end a group too, as a query decodes all of it.
     CLASS_BITS = 3  # the lowest of a unit_key
     CLASS_MASK = 7
+    # How many of the longest reads the window of local assembly should hold. Genie's time grows with it.
+    READS_IN_WINDOW = 128
+    READS_IN_GENIES_WINDOW = 10
+    MOST_WINDOWS = 8
 
 
 cdef class Grouper:
@@ -124,55 +129,146 @@ def steps_back(list parts not None):
     return count
 
 
-cdef class UnitPlan:
-    """The records of one access unit, and what its parameter set must allow.
-
-    `rows` has the row of each read as a uint32, in coded order. `segments` has each record's number of reads.
-    `window` is cr_buf_max_size under local assembly, and otherwise 0.
-    """
-
-    cdef public bytes rows
-    cdef public bytes segments
-    cdef readonly int class_id
-    cdef readonly int32_t ref_id
-    cdef readonly int64_t start
-    cdef readonly int64_t end
-    cdef readonly int64_t longest_read, longest_span, bases
-    cdef readonly size_t window
-    cdef readonly int alphabet_id
-    cdef readonly bint paired
-    cdef readonly bint spliced
-    cdef readonly bint has_qualities
-    cdef readonly bint has_group
-
-    def __len__(self):
-        return len(self.rows) // 4
+cdef struct UnitKind:  # What a unit's parameter set must allow. It has no padding, and is compared as bytes.
+    int alphabet_id
+    int window  # cr_buf_max_size under local assembly, and otherwise 0
+    bint mapped, paired, spliced, has_qualities, has_group, far_positions, long_reads
+    bint assembled  # globally
+    bint high_qualities, binned  # These are known only once the symbols are.
 
 
-def plan_units(PlainReads reads not None, Projection reference, bint pairs_apart, bint genie):
-    """`pairs_apart` keeps unmapped pairs apart from reads whose mate is elsewhere."""
-    cdef Sorter records = Sorter()
-    cdef const Columns* c = &reads.batch.c
-    cdef size_t row, first = 0
-    cdef bint is_deep = is_piled_up(reads), is_apart
-    with nogil:
+cdef struct UnitPlan:
+    uint32_t* rows  # that of each read, in coded order
+    uint8_t* segments  # each record's number of reads
+    size_t reads, records
+    int class_id
+    int32_t ref_id
+    int64_t start, end, bases
+    int64_t longest  # read, or span of one with gaps
+    UnitKind kind
+
+
+@cython.final
+cdef class UnitPlans:
+    """The access units of a group. `windows` has the values of cr_buf_max_size to choose from, in rising order."""
+
+    cdef Buffer plans, rows, segments
+    cdef PlainReads reads
+    cdef size_t windows[MOST_WINDOWS]
+    cdef size_t window_count
+    cdef bint reorder, genie
+
+    def __init__(self, PlainReads reads not None, Projection reference, bint reorder, bint genie, windows):
+        cdef Sorter records = Sorter()
+        cdef size_t i
+        self.reads, self.reorder, self.genie = reads, reorder, genie
+        self.window_count = min(len(windows), MOST_WINDOWS)
+        for i in range(self.window_count):
+            self.windows[i] = windows[i]
+        with nogil:
+            # Plans point into these, so they must not move.
+            reserve(&self.rows, 4 * reads.batch.c.count + 4)
+            reserve(&self.segments, reads.batch.c.count)
+            self.sort_records(records, reference)
+            self.cut_units(records.items, records.count, reference is None)
+
+    def __dealloc__(self):
+        buffer_free(&self.plans)
+        buffer_free(&self.rows)
+        buffer_free(&self.segments)
+
+    def coded_order(self):
+        """The row of each read as a uint32, and the number of reads in each unit."""
+        cdef size_t i
+        return bytearray(buffer_to_bytes(&self.rows)), [self.at(i).reads for i in range(self.count())]
+
+    cdef inline size_t count(self) noexcept nogil:
+        return self.plans.size // sizeof(UnitPlan)
+
+    cdef inline UnitPlan* at(self, size_t index) noexcept nogil:
+        return <UnitPlan*>self.plans.data + index
+
+    cdef int sort_records(self, Sorter records, Projection reference) except -1 nogil:
+        """Global assembly needs unmapped pairs apart from reads whose mate is elsewhere."""
+        cdef const Columns* c = &self.reads.batch.c
+        cdef bint is_deep = is_piled_up(c), is_apart
+        cdef size_t row
         for row in range(c.count):
-            if leads_record(reads, row):
-                is_apart = pairs_apart or (is_deep and not c.flag[row] & UNMAPPED)
-                records.add(unit_key(reads, row, reference, is_apart), c.pos[row], row)
+            if leads_record(self.reads, row):
+                is_apart = self.reorder or (is_deep and not c.flag[row] & UNMAPPED)
+                records.add(unit_key(self.reads, row, reference, is_apart), c.pos[row], row)
         records.sort()
-        if not genie and has_many_contigs(c, records.items, records.count):
+        if not self.genie and has_many_contigs(c, records.items, records.count):
             join_classes(records.items, records.count)
             records.sort()
-    plans = []
-    for row in range(1, records.count + 1):
-        if row == records.count or records.items[row].major != records.items[first].major:
-            if reference is None and records.items[first].major & CLASS_MASK != CLASS_U:
-                plans += assembled_plans(reads, records.items + first, row - first, genie)
-            else:
-                plans.append(plan_of(reads, records.items + first, row - first))
-            first = row
-    return plans
+        return 0
+
+    cdef int cut_units(self, const Keyed* records, size_t count, bint assembles) except -1 nogil:
+        cdef size_t i, first = 0
+        for i in range(1, count + 1):
+            if i == count or records[i].major != records[first].major:
+                if assembles and records[first].major & CLASS_MASK != CLASS_U:
+                    self.add_assembled(records + first, i - first)
+                else:
+                    self.add(records + first, i - first, 0)
+                first = i
+        return 0
+
+    cdef int add_assembled(self, const Keyed* records, size_t count) except -1 nogil:
+        """Units for local assembly: one if some window suits all the records, else as few as the widest allows."""
+        cdef size_t wanted = self.plan_of(records, count).longest, first = 0, stop = self.window_count
+        cdef size_t window = 0, agreeing = 0, i
+        wanted *= READS_IN_GENIES_WINDOW if self.genie else READS_IN_WINDOW
+        while first + 1 < stop and self.windows[first] < wanted:
+            first += 1
+        while count:
+            for i in range(first, min(stop, first + 2) if self.genie else stop):
+                window = self.windows[i]
+                agreeing = agreeing_records(self.reads, records, count, window)
+                if agreeing == count:
+                    break
+            self.add(records, agreeing, window)
+            records, count = records + agreeing, count - agreeing
+        return 0
+
+    cdef int add(self, const Keyed* records, size_t count, size_t window) except -1 nogil:
+        cdef UnitPlan plan = self.plan_of(records, count)
+        plan.kind.window = window
+        self.rows.size += 4 * plan.reads
+        self.segments.size += plan.reads  # Global assembly may make a record of each read.
+        return put(&self.plans, &plan, sizeof(UnitPlan))
+
+    cdef UnitPlan plan_of(self, const Keyed* records, size_t count) noexcept nogil:
+        """Its rows and segments are listed after those of the units so far."""
+        cdef const Columns* c = &self.reads.batch.c
+        cdef size_t i, row = records[0].value, longest_read = 0
+        cdef uint8_t traits = 0
+        cdef UnitPlan plan
+        memset(&plan, 0, sizeof(UnitPlan))
+        plan.rows = <uint32_t*>(self.rows.data + self.rows.size)
+        plan.segments, plan.records = self.segments.data + self.segments.size, count
+        plan.class_id, plan.ref_id = records[0].major & CLASS_MASK, c.ref_id[row]
+        plan.start = plan.end = max(c.pos[row], 0)
+        plan.kind.paired, plan.kind.has_qualities = c.flag[row] & PAIRED != 0, has_qualities(c, row)
+        plan.kind.mapped, plan.kind.has_group = plan.class_id != CLASS_U, self.reads.group[row] >= 0
+        for i in range(count):
+            row = records[i].value
+            plan.segments[i] = 2 if self.reads.traits[row] & JOINED else 1
+            plan.rows[plan.reads], plan.rows[plan.reads + 1] = row, self.reads.mate[row]
+            plan.reads += plan.segments[i]
+        for i in range(plan.reads):
+            row = plan.rows[i]
+            traits |= self.reads.traits[row]
+            plan.end = max(plan.end, covered_end(c, row) - 1)
+            plan.bases += seq_length(c, row)
+            longest_read = max(longest_read, seq_length(c, row))
+            if self.reads.traits[row] & GAPPED:  # Genie refuses a read whose deletions overflow the window.
+                plan.longest = max(plan.longest, <int64_t>charge_of(c, row).size[POSITIONS])
+        plan.longest = max(plan.longest, <int64_t>longest_read)
+        plan.kind.alphabet_id, plan.kind.spliced = traits & IUPAC != 0, traits & SPLICED != 0
+        plan.kind.far_positions, plan.kind.long_reads = plan.end >> 32 != 0, longest_read > 255
+        plan.kind.assembled = self.reorder and not plan.kind.mapped and plan.segments[0] == 1 + plan.kind.paired
+        return plan
 
 
 cdef bint has_many_contigs(const Columns* c, const Keyed* records, size_t count) noexcept nogil:
@@ -198,34 +294,15 @@ cdef void join_classes(Keyed* records, size_t count) noexcept nogil:
         start = stop
 
 
-cdef bint is_piled_up(PlainReads reads) noexcept:
+cdef bint is_piled_up(const Columns* c) noexcept nogil:
     """Whether nearly all rows are mapped where the one before is, as in an amplicon.
 
     There, the extras restore the order cheaply only if no unit mixes pairs with reads whose mate is elsewhere.
     """
-    cdef const Columns* c = &reads.batch.c
     cdef size_t row, ties = 0
     for row in range(1, c.count):
         ties += c.pos[row] >= 0 and c.pos[row] == c.pos[row - 1]
     return c.count >= SORTED_ROWS and 100 * ties >= 95 * c.count
-
-
-cdef list assembled_plans(PlainReads reads, const Keyed* records, size_t count, bint genie):
-    """Units for local assembly: one if some window suits all the records, else as few as the widest allows."""
-    cdef UnitPlan whole = plan_of(reads, records, count), plan
-    cdef size_t window = 0, agreeing = 0
-    windows, plans = windows_for(max(whole.longest_span, whole.longest_read), genie), []
-    while count:
-        for window in windows:
-            with nogil:
-                agreeing = agreeing_records(reads, records, count, window)
-            if agreeing == count:
-                break
-        plan = plan_of(reads, records, agreeing) if plans or agreeing < count else whole
-        plan.window = window
-        plans.append(plan)
-        records, count = records + agreeing, count - agreeing
-    return plans
 
 
 cdef bint leads_record(PlainReads reads, size_t row) noexcept nogil:
@@ -277,33 +354,3 @@ cdef uint64_t unit_key(PlainReads reads, size_t row, Projection reference, bint 
     key = key << 1 | has_qualities(c, row)
     key = key << 1 | (reads.group[row] >= 0)
     return key << CLASS_BITS | record_class(reads, row, reference)
-
-
-cdef UnitPlan plan_of(PlainReads reads, const Keyed* records, size_t count):
-    cdef const Columns* c = &reads.batch.c
-    cdef UnitPlan plan = UnitPlan()
-    cdef bytearray row_bytes = bytearray(8 * count), segment_bytes = bytearray(count)
-    cdef uint32_t* rows = <uint32_t*><char*>row_bytes
-    cdef uint8_t* segments = segment_bytes
-    cdef size_t i, row = records[0].value, used = 0
-    cdef uint8_t traits = 0
-    plan.class_id, plan.ref_id = records[0].major & CLASS_MASK, c.ref_id[row]
-    plan.start = plan.end = max(c.pos[row], 0)
-    plan.paired, plan.has_qualities = c.flag[row] & PAIRED != 0, has_qualities(c, row)
-    plan.has_group = reads.group[row] >= 0
-    with nogil:
-        for i in range(count):
-            row = records[i].value
-            segments[i] = 2 if reads.traits[row] & JOINED else 1
-            rows[used], rows[used + 1] = row, reads.mate[row]
-            used += segments[i]
-        for i in range(used):
-            traits |= reads.traits[rows[i]]
-            plan.end = max(plan.end, covered_end(c, rows[i]) - 1)
-            plan.bases += seq_length(c, rows[i])
-            plan.longest_read = max(plan.longest_read, <int64_t>seq_length(c, rows[i]))
-            if reads.traits[rows[i]] & GAPPED:  # Genie refuses a read whose deletions overflow the window.
-                plan.longest_span = max(plan.longest_span, <int64_t>charge_of(c, rows[i]).size[POSITIONS])
-    plan.alphabet_id, plan.spliced = traits & IUPAC != 0, traits & SPLICED != 0
-    plan.rows, plan.segments = (<char*>rows)[:4 * used], bytes(segment_bytes)
-    return plan

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from mpegg._encode.plain import first_qualities, highest, longest_read
-from mpegg._entropy import Descriptor, Models, configurations, encode_block, quality_model, with_repeats
-from mpegg._format import EncodingParameters
+from mpegg._encode.kernels import highest
+from mpegg._encode.payloads import block_encoder
+from mpegg._encode.plain import first_qualities, longest_read
+from mpegg._entropy import Descriptor, Models, configurations, quality_model
 from seqcodecs._base import Structure
-from seqcodecs._cabac import EG, TU, SymbolSource, split_repeats
+from seqcodecs._cabac import EG, TU, count_literals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._encode.kernels import UnitPlan
-    from mpegg._entropy import DescriptorConfiguration
+    from mpegg._encode.kernels import UnitsWriter
+    from mpegg._encode.parameters import UnitKind
     from seqrecords._model import RecordBatch
 
 _CHUNKS = 8  # of a sample
@@ -40,7 +41,7 @@ class FirstReads(Structure, kw_only=True):
         is_low = highest(sample) <= _LOW_QUALITY
         if quality_model(levels, len(sample), is_low) == (TU, 2):
             models = (Models(qualities=(TU, order), low_qualities=is_low) for order in (1, 2))
-            first, second = (_size(configurations(models=each)[Descriptor.QV], sample) for each in models)
+            first, second = (_size(each, sample) for each in models)
             most_order = 1 if first <= second else 2
         is_short = longest_read(batch) <= _SHORT_READ
         return cls(quality_levels=levels, most_order=most_order, low_qualities=is_low, short_reads=is_short)
@@ -53,55 +54,38 @@ class FirstReads(Structure, kw_only=True):
         if binarization == TU:
             return found
         models = (Models(qualities=(each, order), low_qualities=is_low) for each in (TU, EG))
-        unary, golomb = (_size(configurations(models=each)[Descriptor.QV], sample) for each in models)
+        unary, golomb = (_size(each, sample) for each in models)
         return found._replace(unary_qualities=unary < _WORTH_UNARY * golomb)
 
-    def models(self, plan: UnitPlan, qualities: list[bytes], unmapped: bytes) -> Models:
-        """`qualities` has the subsequences of qv, and `unmapped` is that of ureads."""
-        binarization, order = quality_model(self.quality_levels, plan.bases, self.low_qualities)
+    def models(self, kind: UnitKind, bases: int) -> Models:
+        binarization, order = quality_model(self.quality_levels, bases, self.low_qualities)
         is_alike = not (
-            (self.low_qualities and max(map(highest, qualities)) > _LOW_QUALITY)
-            or (self.short_reads and plan.longest_read > _SHORT_READ)
+            (self.low_qualities and kind.high_qualities) or (self.short_reads and kind.long_reads)
         )
         return Models(
             qualities=(TU if self.unary_qualities else binarization, min(order, self.most_order)),
             low_qualities=self.low_qualities and is_alike,
             short_reads=self.short_reads and is_alike,
-            random_bases=_are_random(unmapped),
-            far_positions=plan.end >= 1 << 32,
+            far_positions=kind.far_positions,
         )
 
 
-def _are_random(bases: bytes) -> bool:
-    if len(bases) < _MANY_BASES or highest(bases) > 3:
+def has_random_bases(unit: UnitsWriter) -> bool:
+    if unit.bases_without_n() < _MANY_BASES:
         return False
-    sample = _sample(bases, _BASES_CHUNK)
-    return (
-        len(encode_block(configurations()[Descriptor.UREADS], [sample], 0))
-        > _WORTH_CONTEXTS * len(sample) / 4
-    )
+    sample = unit.sample(Descriptor.UREADS, 0, _CHUNKS, _BASES_CHUNK)
+    coded = block_encoder(configurations()[Descriptor.UREADS]).encode([sample])
+    return len(coded) > _WORTH_CONTEXTS * len(sample) / 4
 
 
-def for_qualities(parameters: EncodingParameters, qualities: bytes) -> EncodingParameters:
-    """`parameters`, with match coding if that is clearly smaller, as where assembly joins copies of a read."""
-    sample = _sample(qualities, _QUALITY_CHUNK)
-    _, _, literals = split_repeats(SymbolSource(sample, 1), _QUALITY_CHUNK)
-    if len(literals) >= _GAIN * len(sample):
-        return parameters
+def has_repeated_qualities(unit: UnitsWriter, models: Models) -> bool:
+    """Whether match coding is clearly smaller, as where assembly joins copies of a read."""
+    sample = unit.sample(Descriptor.QV, 2, _CHUNKS, _QUALITY_CHUNK)
+    if count_literals(sample, _QUALITY_CHUNK) >= _GAIN * len(sample):
+        return False
     # Binned qualities repeat by chance, and their contexts predict them better than a match does.
-    chosen = list(parameters.configurations)
-    (plain,) = chosen[Descriptor.QV]
-    matched = with_repeats(plain)
-    if _size(matched, sample) >= _GAIN * _size(plain, sample):
-        return parameters
-    chosen[Descriptor.QV] = (matched,)
-    return parameters._replace(configurations=tuple(chosen))
+    return _size(models._replace(repeated_qualities=True), sample) < _GAIN * _size(models, sample)
 
 
-def _sample(symbols: bytes, chunk: int) -> bytes:
-    step = max(len(symbols) // _CHUNKS, chunk)
-    return b"".join(symbols[start : start + chunk] for start in range(0, len(symbols), step))
-
-
-def _size(configuration: DescriptorConfiguration, qualities: bytes) -> int:
-    return len(encode_block(configuration, [b"", b"", qualities], 0))
+def _size(models: Models, qualities: bytes) -> int:
+    return len(block_encoder(configurations(models=models)[Descriptor.QV]).encode([b"", b"", qualities]))

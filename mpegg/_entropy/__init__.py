@@ -7,9 +7,17 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._entropy.configuration import CABAC, LZMA, DescriptorConfiguration, reserved
-    from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor, symbol_width
-    from mpegg._entropy.payload import block_decoder, compress, encode_block, general_codec
-    from mpegg._entropy.presets import Models, configurations, quality_model, with_repeats
+    from mpegg._entropy.configuration import CABAC, LZMA, ZSTD, DescriptorConfiguration, reserved
+    from mpegg._entropy.descriptors import (
+        ALPHABETS,
+        DEPENDENT,
+        SUBSEQUENCE_COUNTS,
+        TOKENTYPES,
+        Descriptor,
+        alphabet_size,
+        symbol_width,
+    )
+    from mpegg._entropy.payload import block_decoder, general_codec
+    from mpegg._entropy.presets import Models, configurations, quality_model
 else:
     __getattr__ = on_first_use(__name__)

@@ -4,15 +4,12 @@ from __future__ import annotations
 
 from functools import lru_cache, partial
 
-from mpegg._entropy.configuration import BSC, CABAC, ZSTD, DescriptorConfiguration
+from mpegg._entropy.configuration import BSC, CABAC, DescriptorConfiguration
 from mpegg._entropy.descriptors import DEPENDENT, Descriptor, alphabet_size, symbol_width
 from seqcodecs._base import (
-    BitWriter,
-    Bytes,
     Codec,
     CorruptFileError,
     Error,
-    UnrepresentableError,
     UnsupportedCodecError,
     UnsupportedFormatError,
     for_mpegg_mode,
@@ -25,16 +22,11 @@ from seqcodecs._cabac import (
     SubsequenceDecoder,
     SubsequenceParameters,
     resize,
-    write_subsequence,
 )
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Sequence
-    from typing import Any
-
-_SHORT_STREAM = 1 << 12
-_REPEATING = (Descriptor.UREADS, Descriptor.QV)  # Reads may be copies of ones far before them.
+    from collections.abc import Callable
 
 
 @lru_cache(maxsize=256)
@@ -60,31 +52,6 @@ def block_decoder(configuration: DescriptorConfiguration, alphabet_id: int, coun
     return BlockDecoder(parts, configuration.descriptor, dependent, by_reference)
 
 
-def encode_block(
-    configuration: DescriptorConfiguration,
-    subsequences: Sequence[Bytes],
-    alphabet_id: int,
-    dependency: Bytes = b"",
-) -> bytes:
-    """The payload, empty if there are no symbols. `dependency` has the reference bases of mmtype/1 or rftt."""
-    parts = [b""] * max(len(subsequences), configuration.subsequence_count)
-    for number, symbols in enumerate(subsequences):
-        if len(symbols):
-            try:
-                view = memoryview(symbols).cast("B")
-                parts[number] = _encode_subsequence(configuration, number, view, alphabet_id, dependency)
-            except Error as error:
-                error.locate(place=_place(configuration, number))
-                raise
-    if not any(parts):
-        return b""
-    return b"".join(data for part in parts[:-1] for data in (len(part).to_bytes(4), part)) + parts[-1]
-
-
-def _place(configuration: DescriptorConfiguration, number: int) -> str:
-    return f"subsequence {configuration.descriptor}/{number}"
-
-
 def general_codec(configuration: DescriptorConfiguration) -> Codec:
     """The codec of a mode other than CABAC."""
     try:
@@ -99,19 +66,6 @@ def general_codec(configuration: DescriptorConfiguration) -> Codec:
     )
 
 
-def compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
-    encode = general_codec(configuration).encode
-    if configuration.encoding_mode_id != ZSTD:
-        return encode(data, level=6)
-    # In qualities and bases most matches are chance, and cost more than the literals that they replace.
-    level = 6 if len(data) <= _SHORT_STREAM else 3 if configuration.descriptor in _REPEATING else 1
-    options: list[dict[str, Any]] = [{"few_matches": True}, {"level": level}]
-    # Qualities have no distant repeats, so a short sample can decide for them.
-    sample = data[-(1 << (16 if configuration.descriptor == Descriptor.QV else 19)) :]
-    coded, best = min(((encode(sample, **each), each) for each in options), key=lambda trial: len(trial[0]))
-    return coded if len(sample) == len(data) else encode(data, **best)
-
-
 def _decompress(configuration: DescriptorConfiguration, number: int, part: memoryview) -> bytes:
     words = general_codec(configuration).decode(part)
     return _from_words(
@@ -121,29 +75,6 @@ def _decompress(configuration: DescriptorConfiguration, number: int, part: memor
 
 def _refuse(kind: type[Error], cause: str, remedy: str, part: memoryview) -> bytes:
     raise kind(cause, remedy=remedy)
-
-
-def _encode_subsequence(
-    configuration: DescriptorConfiguration,
-    number: int,
-    symbols: memoryview,
-    alphabet_id: int,
-    dependency: Bytes,
-) -> bytes:
-    width = symbol_width(configuration.descriptor, number)
-    if configuration.encoding_mode_id != CABAC:
-        return compress(configuration, _to_words(symbols, width, configuration._word_size(number)))
-    parameters = configuration._parameters(number)
-    alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-    bits = BitWriter()
-    bits.u(32, len(symbols) // width)
-    if (configuration.descriptor, number) in DEPENDENT and (stream := _dependent_stream(parameters)):
-        from seqcodecs._cabac import encode_stream
-
-        bits.put(encode_stream(stream, symbols, width, alphabet, bytes(dependency)))
-    else:
-        write_subsequence(bits, parameters, symbols, width, alphabet)
-    return bits.getvalue()
 
 
 def _dependent_stream(parameters: SubsequenceParameters) -> StreamParameters | None:
@@ -166,14 +97,3 @@ def _from_words(words: bytes, word_size: int, width: int) -> bytes:
     if symbols is None:
         raise CorruptFileError("a symbol is above 255")
     return symbols
-
-
-def _to_words(symbols: memoryview, width: int, word_size: int) -> Bytes:
-    words = symbols if word_size == width else resize(symbols, width, word_size)
-    if words is None:
-        value = next(value for value in symbols.cast("q") if value >> 8 * word_size)
-        raise UnrepresentableError(
-            f"the value {value:,} does not fit an unsigned word of {8 * word_size} bits",
-            remedy="Write with --entropy cabac, and without --compat genie.",
-        )
-    return words

@@ -45,6 +45,7 @@ class Models(Structure, kw_only=True):
 
     qualities: tuple[int, int] = (EG, 1)  # from `quality_model`
     low_qualities: bool = False  # all below 64, which makes the look-up table of order 2 a quarter as long
+    repeated_qualities: bool = False  # worth match coding
     short_reads: bool = False  # of 255 bases at most
     random_bases: bool = False  # ureads has no N, and nothing that contexts could learn
     far_positions: bool = False  # pos_40_bits_flag
@@ -93,12 +94,9 @@ def configurations(
     )
 
 
-def with_repeats(configuration: DescriptorConfiguration) -> DescriptorConfiguration:
-    """A configuration of qv under CABAC, with match coding for the qualities."""
-    present, codebooks, (number, qualities), *others = configuration.subsequences
+def _with_repeats(qualities: SubsequenceParameters) -> SubsequenceParameters:
     streams = StreamParameters(SUTU, 16, 16, split_unit_size=4), *_ranked(8, 1).streams, *qualities.streams
-    matched = number, SubsequenceParameters(streams, MATCH, match_buffer_size=0xFFFF)
-    return configuration._replace(subsequences=(present, codebooks, matched, *others))
+    return SubsequenceParameters(streams, MATCH, match_buffer_size=0xFFFF)
 
 
 def _plain(stream: StreamParameters) -> SubsequenceParameters:
@@ -131,6 +129,7 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
     tokens = [byte, _plain(StreamParameters(TU, 8, 2, 2, 3))]
     binarization, order = models.qualities
     quality = _ranked(6 if models.low_qualities else 7, order, binarization=binarization)
+    first = _with_repeats(quality) if models.repeated_qualities else quality
     unmapped = _ranked(letters.bit_length(), 2, letters - 1)
     # Assembled reads follow each other at typical distances, and neighbours share their mismatches.
     step = _plain(StreamParameters(TU, 16, 4, 1, 15)) if models.short_steps else number
@@ -153,7 +152,7 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
         # Order 0, since the alphabet of Table 113 has no room for the rtype of class HM.
         Descriptor.RTYPE: [_plain(StreamParameters(TU, 3, 3, 0, 6))],
         Descriptor.RGROUP: [byte],
-        Descriptor.QV: [flag, small] + [quality] * (_QV_SUBSEQUENCES[True] - 2),
+        Descriptor.QV: [flag, small, first] + [quality] * (_QV_SUBSEQUENCES[True] - 3),
         Descriptor.RNAME: tokens,
         Descriptor.RFTP: [number],
         Descriptor.RFTT: [base],

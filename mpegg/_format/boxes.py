@@ -8,7 +8,7 @@ from seqcodecs._base import BitReader, BitWriter, CorruptFileError, Structure, U
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._format.units import AccessUnitHeader, PackedUnit
+    from mpegg._format.units import AccessUnitHeader
 
 BOX_HEADER_SIZE = 12  # a key of 4 bytes and a length of 8
 MAJOR_BRAND = b"MPEG-G"
@@ -324,9 +324,3 @@ def unit_header_box(header: AccessUnitHeader, parameters: EncodingParameters, *,
     bits = BitWriter()
     header._write(bits, parameters, short)
     return _boxed(b"auhd", bits)
-
-
-def access_unit_box(unit: PackedUnit, *, short: bool) -> tuple[bytes, bytes]:
-    """An aucn box, in two parts: up to the end of its auhd box, and the blocks."""
-    header = unit_header_box(unit.header, unit.parameters, short=short)
-    return box_header(b"aucn", len(header) + len(unit.blocks)) + header, unit.blocks

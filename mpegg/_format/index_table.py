@@ -95,7 +95,7 @@ def indexed_opening(
     `units` has the header and the size of each aucn box. IDs must count from 0 in each class and sequence.
     """
     classes = sorted({unit.au_type for unit, _ in units})
-    counts = Counter((unit.au_type, unit.sequence_id) for unit, _ in units)
+    counts: Counter[tuple[int, int]] = Counter((unit.au_type, unit.sequence_id) for unit, _ in units)
     header = with_unit_counts(header, counts)._replace(
         mit_flag=True, classes=tuple((class_id, ()) for class_id in classes)
     )
@@ -131,7 +131,7 @@ def indexed_opening(
     return box(header), box_header(KEY, len(table)) + table
 
 
-def with_unit_counts(header: DatasetHeader, counts: Mapping[tuple[DataClass, int], int]) -> DatasetHeader:
+def with_unit_counts(header: DatasetHeader, counts: Mapping[tuple[int, int], int]) -> DatasetHeader:
     """`counts` has the number of access units for each class and sequence_ID. Class U is on sequence 0."""
     blocks: dict[int, int] = {}
     for (class_id, sequence_id), count in counts.items():

@@ -333,21 +333,6 @@ class StoredUnit(Structure):
         )
 
 
-class PackedUnit(Structure):
-    """An access unit on its way to a file. Its blocks are as they will be stored, and its IDs may still change."""
-
-    header: AccessUnitHeader
-    parameters: EncodingParameters
-    blocks: bytes
-
-    def data_unit(self) -> tuple[bytes, bytes]:
-        """Its data unit, in two parts to spare a copy: all that precedes the blocks, and the blocks."""
-        bits = BitWriter()
-        self.header._write(bits, self.parameters)
-        header = bits.getvalue()
-        return _prefix(ACCESS_UNIT, len(header) + len(self.blocks)) + header, self.blocks
-
-
 def pack_blocks(payloads: Iterable[tuple[Descriptor, Bytes]]) -> bytes:
     parts: list[Bytes] = []
     for descriptor, payload in payloads:

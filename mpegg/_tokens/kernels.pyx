@@ -1,5 +1,4 @@
-"""Splitting names into tokens, and joining them again."""
+"""Joins tokens into names."""
 
-include "splitter.pxi"
 include "joiner.pxi"
 include "sequences.pxi"

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
 
 from deflate import crc32
 
+from mpegg._encode import UnitFramer, framed_units
 from mpegg._extras import KEY, SUFFIX, EmbeddedUnit, Group, Head, numbers
 from mpegg._format import (
     REFERENCE,
     UNALIGNED,
-    DataClass,
     DatasetGroupHeader,
     DatasetHeader,
     FileHeader,
-    PackedUnit,
     ParameterSet,
-    access_unit_box,
     box,
     box_header,
     copy_range,
@@ -47,8 +44,9 @@ def _spool_beside(output: Output) -> Spool:
 class MpeggContainer:
     """Numbers access units and parameter sets, and collects the extras. `outputs` gains any sidecars."""
 
-    def __init__(self, outputs: list[Output], *, extras: bool) -> None:
+    def __init__(self, outputs: list[Output], *, extras: bool, boxed: bool, indexed: bool) -> None:
         self._outputs = outputs
+        self._boxed, self._indexed = boxed, indexed
         self._has_extras = extras
         self._groups = bytearray()
         self._embedded = bytearray()
@@ -60,25 +58,29 @@ class MpeggContainer:
         self._set_ids: dict[EncodingParameters, int] = {}
         # Hashing parameters takes longer than encoding a small unit, and most are one object.
         self._by_identity: dict[int, tuple[EncodingParameters, int]] = {}
-        # Of reads, and of the reference: by class and sequence.
-        self._unit_counts: tuple[Counter[tuple[DataClass, int]], ...] = Counter(), Counter()
+        self._framers = [  # of reads, and of the reference
+            UnitFramer(is_reference=each, boxed=self._boxed, short=self._indexed) for each in (False, True)
+        ]
 
     @property
     def is_empty(self) -> bool:
         return not self._set_ids
 
     def add(self, group: EncodedGroup) -> None:
-        units = [self._numbered(unit) for unit in group.units]
-        gap, data = self._add_units(units)
-        if units[0].parameters.dataset_type == REFERENCE:
-            (header,) = (unit.header for unit in units)
+        is_reference, facts = group.parameters[0].dataset_type == REFERENCE, bytearray(group.facts)
+        set_ids = bytes(map(self._set_id, group.parameters))
+        widths = bytes(parameters._pos_size for parameters in group.parameters)
+        data = self._framers[is_reference].frame(facts, group.blocks, set_ids, widths)
+        gap = self._add_units(data, facts, is_reference=is_reference)
+        if is_reference:
+            ((header, _),) = framed_units(facts, is_reference=True)
             span = header.ref_start_position, header.ref_end_position + 1 - header.ref_start_position
             self._embedded += EmbeddedUnit(gap, len(data), header.ref_sequence_id, *span).write()
         else:
             self._gaps.append(gap)
         if group.table is not None:
             self._tables.append(group.table)
-            checks = len(units), len(data), crc32(data), len(group.table), crc32(group.table)
+            checks = group.unit_count, len(data), crc32(data), len(group.table), crc32(group.table)
             self._groups += Group(*checks, group.reference_crc, group.spans or {}).write()
 
     def declare(self, parameters: EncodingParameters) -> int:
@@ -109,26 +111,21 @@ class MpeggContainer:
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
         raise NotImplementedError
 
-    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
-        """Returns the bytes since the last units of their kind, if this is an .mgb, and their own as stored."""
+    def _add_units(self, data: bytes, facts: bytearray, *, is_reference: bool) -> int:
+        """Returns the bytes since the last units of their kind, if this is an .mgb."""
         raise NotImplementedError
 
-    def _numbered(self, unit: PackedUnit) -> PackedUnit:
-        if id(unit.parameters) not in self._by_identity:
-            self._by_identity[id(unit.parameters)] = unit.parameters, self.declare(unit.parameters)
-        set_id = self._by_identity[id(unit.parameters)][1]
-        counts = self._unit_counts[unit.parameters.dataset_type == REFERENCE]
-        series = unit.header.au_type, unit.header.sequence_id
-        header = unit.header._replace(access_unit_id=counts[series], parameter_set_id=set_id)
-        counts[series] += 1
-        return PackedUnit(header, unit.parameters, unit.blocks)
+    def _set_id(self, parameters: EncodingParameters) -> int:
+        if id(parameters) not in self._by_identity:
+            self._by_identity[id(parameters)] = parameters, self.declare(parameters)
+        return self._by_identity[id(parameters)][1]
 
 
 class MgbContainer(MpeggContainer):
     """Data units, written as they come."""
 
     def __init__(self, outputs: list[Output], *, extras: bool) -> None:
-        super().__init__(outputs, extras=extras)
+        super().__init__(outputs, extras=extras, boxed=False, indexed=False)
         self._path = outputs[0].location
         self._parameter_sets: list[bytes] = []
         self._stops = [0, 0]  # of the latest units of reads, and of the reference
@@ -171,37 +168,29 @@ class MgbContainer(MpeggContainer):
         self._parameter_sets.append(data_unit(parameter_set))
         self._outputs[0].write(self._parameter_sets[-1])
 
-    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
-        data, output = b"".join([part for unit in units for part in unit.data_unit()]), self._outputs[0]
-        is_reference = units[0].parameters.dataset_type == REFERENCE
+    def _add_units(self, data: bytes, facts: bytearray, *, is_reference: bool) -> int:
+        output = self._outputs[0]
         gap, self._stops[is_reference] = output.offset - self._stops[is_reference], output.offset + len(data)
         output.write(data)
-        return gap, data
+        return gap
 
 
 class _Dataset:
     """A dtcn box in the making. Its aucn boxes are those of `spool` from `start` up to `stop`."""
 
-    def __init__(
-        self, dataset_id: int, spool: Spool, counts: Counter[tuple[DataClass, int]], *, indexed: bool
-    ) -> None:
+    def __init__(self, dataset_id: int, spool: Spool, framer: UnitFramer, *, indexed: bool) -> None:
         self.dataset_id = dataset_id
         self.parameter_sets: list[ParameterSet] = []
         self.spool = spool
         self.start = self.stop = spool.size
-        self._counts = counts
+        self._framer = framer
         self._indexed = indexed
         self._units: list[tuple[AccessUnitHeader, int]] = []  # for the index table, with their sizes
 
-    def add(self, units: list[PackedUnit]) -> bytes:
-        boxes = [access_unit_box(unit, short=self._indexed) for unit in units]
+    def add(self, data: bytes, facts: bytearray, *, is_reference: bool) -> None:
         if self._indexed:
-            self._units += (
-                (unit.header, sum(map(len, parts))) for unit, parts in zip(units, boxes, strict=True)
-            )
-        data = b"".join([part for parts in boxes for part in parts])
+            self._units += framed_units(facts, is_reference=is_reference)
         self.stop = self.spool.append(data) + len(data)
-        return data
 
     def opening(self) -> tuple[bytes, bytes]:
         """All of the box but its access units, and the part of that which the extras have a CRC32 of."""
@@ -218,7 +207,7 @@ class _Dataset:
             header_box, table = indexed_opening(header, checked, self._units)
             boxes = checked = header_box + checked + table
         else:
-            boxes = box(with_unit_counts(header, self._counts)) + checked
+            boxes = box(with_unit_counts(header, self._framer.unit_counts())) + checked
         return box_header(b"dtcn", len(boxes) + self.stop - self.start) + boxes, checked
 
 
@@ -226,8 +215,7 @@ class MggContainer(MpeggContainer):
     """One dataset group. For each rfgn box it has a dataset of reads, after one for any embedded reference."""
 
     def __init__(self, outputs: list[Output], *, extras: bool, indexed: bool = False) -> None:
-        super().__init__(outputs, extras=extras)
-        self._indexed = indexed
+        super().__init__(outputs, extras=extras, boxed=True, indexed=indexed)
         self._spools = _spool_beside(outputs[0]), _spool_beside(outputs[0])
         self._datasets: list[_Dataset] = []
         self._reference_boxes: list[bytes] = []
@@ -271,8 +259,8 @@ class MggContainer(MpeggContainer):
             spool.close()
 
     def _start_datasets(self) -> None:
-        for spool, counts in zip(self._spools, reversed(self._unit_counts), strict=True):
-            self._datasets.append(_Dataset(len(self._datasets), spool, counts, indexed=self._indexed))
+        for spool, framer in zip(self._spools, reversed(self._framers), strict=True):
+            self._datasets.append(_Dataset(len(self._datasets), spool, framer, indexed=self._indexed))
 
     def _add_reference(self, reference: ReferenceBox | None) -> None:
         if reference is not None:
@@ -281,11 +269,13 @@ class MggContainer(MpeggContainer):
                 box(reference._replace(reference_id=number, dataset=(0, 2 * number)))
             )
 
-    def _dataset(self, parameters: EncodingParameters) -> _Dataset:
-        return self._datasets[-2 if parameters.dataset_type == REFERENCE else -1]
+    def _dataset(self, *, is_reference: bool) -> _Dataset:
+        return self._datasets[-2 if is_reference else -1]
 
     def _add_parameter_set(self, parameter_set: ParameterSet) -> None:
-        self._dataset(parameter_set.parameters).parameter_sets.append(parameter_set)
+        is_reference = parameter_set.parameters.dataset_type == REFERENCE
+        self._dataset(is_reference=is_reference).parameter_sets.append(parameter_set)
 
-    def _add_units(self, units: list[PackedUnit]) -> tuple[int, bytes]:
-        return 0, self._dataset(units[0].parameters).add(units)
+    def _add_units(self, data: bytes, facts: bytearray, *, is_reference: bool) -> int:
+        self._dataset(is_reference=is_reference).add(data, facts, is_reference=is_reference)
+        return 0

@@ -252,8 +252,7 @@ class MpeggWriter(Writer):
                 self._output.write(encoded)
             elif self._container is not None:
                 self._container.add(encoded)
-                size = sum(len(unit.blocks) for unit in encoded.units)
-                wanted = groups_at_once(size, (unit.parameters for unit in encoded.units[:1]))
+                wanted = groups_at_once(len(encoded.blocks), encoded.parameters[:1])
                 self._most_groups = max(self._most_groups, wanted)
 
     def _finish(self) -> None:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from seqcodecs._base import BitReader, BitWriter, Bytes, Codec
 from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
+from seqcodecs._cabac.encoder import SubsequenceEncoder
 from seqcodecs._cabac.parameters import LUT, TU, StreamParameters, SubsequenceParameters
-from seqcodecs._cabac.subsequence import write_subsequence
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -36,8 +36,7 @@ class Cabac(Codec):
         parameters.write(bits)
         bits.align()
         bits.u(32, len(symbols))
-        write_subsequence(bits, parameters, symbols, 1)
-        return bits.getvalue()
+        return bits.getvalue() + SubsequenceEncoder(parameters).encode(symbols, 1)
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         bits = BitReader(data, "cabac data")

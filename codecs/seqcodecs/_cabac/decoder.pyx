@@ -356,3 +356,4 @@ def run_table():
 
 
 include "blocks.pxi"
+include "words.pxi"

@@ -1,11 +1,10 @@
-"""Encodes symbols as one CABAC stream: the mirror of decoder.pyx."""
+"""Encodes symbols as CABAC streams: the mirror of decoder.pyx."""
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load32
-from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
     BinEncoder,
@@ -28,15 +27,16 @@ from seqcodecs._cabac.model cimport (
     add_row,
     close_model,
     context_set,
+    describe_model,
     get_symbol,
     history_index,
     history_of,
     lut_rows,
-    open_model,
     remember,
     row_at,
     row_index,
     set_index,
+    start_model,
     subsymbol,
 )
 from seqcodecs._cabac.runs cimport SURE_OF_ONE, WORTH_RUNS, encode_run, list_gaps, run_rows
@@ -448,34 +448,4 @@ cdef void close_job(StreamJob* job) noexcept nogil:
     close_model(&job.model)
 
 
-def encode_stream(parameters, symbols, int width, uint64_t alphabet_size=0, bytes dependency=None):
-    """Code uint8 or int64 symbols, by `width`. `dependency` has a byte for each, which replaces its history."""
-    cdef StreamJob job
-    cdef Py_buffer view
-    cdef Buffer out = Buffer(NULL, 0, 0)
-    cdef int status
-    memset(&job, 0, sizeof(StreamJob))
-    borrow(symbols, &view)
-    try:
-        job.symbols, job.width, job.count = <const uint8_t*>view.buf, width, view.len // width
-        if dependency is not None:
-            if <size_t>len(dependency) != job.count:
-                raise ValueError(f"{len(dependency)} reference bases for {job.count} symbols")
-            job.dependency = dependency
-        open_model(&job.model, parameters, alphabet_size, parameters.adaptive)
-        if job.model.adaptive and job.count >= WORTH_RUNS:
-            table = run_table()
-            job.runs = run_rows(table)
-        start_encoder(&job.engine, &out)
-        with nogil:
-            status = write_stream(&job)
-        if status == NO_MEMORY:
-            raise MemoryError
-        if status == BAD_VALUE:
-            symbol = get_symbol(job.symbols, width, job.index)
-            raise UnrepresentableError(f"the value {symbol:,} does not fit its CABAC configuration")
-        return buffer_to_bytes(&out)
-    finally:
-        close_job(&job)
-        buffer_free(&out)
-        give_back(&view)
+include "splitting.pxi"

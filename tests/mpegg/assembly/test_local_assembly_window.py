@@ -82,7 +82,7 @@ def test_a_unit_ends_where_no_window_will_do(sizes, compat, tmp_path, monkeypatc
     """Pairs, splices and half-mapped reads, in windows that hold few reads or none."""
     lines = aligned_pairs(150, ["4S46M", "20M2I28M", "20M9D30M", "20M500N30M"][: 3 if compat else 4])
     uncut = access_units(convert(write_sam(tmp_path / "in.sam", lines), tmp_path / "a.mgb", compat=compat))
-    monkeypatch.setattr("mpegg._encode.parameters._WINDOWS", sizes)
+    monkeypatch.setattr("mpegg._encode.group.WINDOWS", sizes)
     assert len(written(tmp_path, lines, compat=compat, entropy="zstd")) > len(uncut)
 
 

@@ -4,9 +4,10 @@ import pytest
 
 import cabac_by_hand as by_hand
 from cabac_by_hand import wide
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import BSC, CABAC, DescriptorConfiguration
 from mpegg._entropy.descriptors import DEPENDENT, TOKENTYPES, Descriptor
-from mpegg._entropy.payload import block_decoder, encode_block
+from mpegg._entropy.payload import block_decoder
 from mpegg._entropy.presets import configurations
 from mpegg._format.scanning import scan_mgb
 from mpegg._tokens.payload import strings_decoder
@@ -49,7 +50,7 @@ def test_genie_blocks_decode_and_encode_again(row):
         subsequences = decode_block(configuration, payload, 0, count)
         if configuration.descriptor == Descriptor.MMTYPE:
             continue
-        ours = encode_block(configuration, subsequences, 0)
+        ours = block_encoder(configuration).encode(subsequences)
         assert decode_block(configuration, ours, 0, count) == subsequences
         # Genie has no fixed order for ties in a look-up table, and its own way with runs and matches.
         used = [configuration._parameters(number) for number, symbols in enumerate(subsequences) if symbols]
@@ -72,7 +73,7 @@ def test_genie_blocks_decode_and_encode_again(row):
 def test_worked_example_under_zstd(descriptor, payload, subsequences):
     payload = bytes.fromhex(payload)
     assert decode_block(ZSTD[descriptor], payload, 0, len(subsequences)) == subsequences
-    assert encode_block(ZSTD[descriptor], subsequences, 0) == payload
+    assert block_encoder(ZSTD[descriptor]).encode(subsequences) == payload
 
 
 @pytest.mark.parametrize(("descriptor", "number"), DEPENDENT)
@@ -83,7 +84,7 @@ def test_the_reference_base_is_the_context(descriptor, number):
     references, bases = bytes([0, 1, 1, 3, 4, 0]), bytes([2, 3, 0, 1, 0, 2])
     part = b"\0\0\0\6" + by_hand.stream(BY_REFERENCE, bases, 5, references)
     payload = bytes(4) + len(part).to_bytes(4) + part if number else part
-    assert encode_block(configuration, [b""] * number + [bases], 0, references) == payload
+    assert block_encoder(configuration).encode([b""] * number + [bases], references) == payload
     symbols = decode_block(configuration, payload, 0)[number]
     assert symbols.take(references[:4]) == bases[:4]
     with pytest.raises(CorruptFileError, match=f"subsequence {descriptor}/{number}: 2 symbols are left over"):
@@ -97,12 +98,12 @@ def test_the_reference_base_is_the_context(descriptor, number):
 
 
 def test_no_symbols_make_no_block():
-    assert encode_block(ZSTD[Descriptor.PAIR], [b"", b""], 0) == b""
+    assert block_encoder(ZSTD[Descriptor.PAIR]).encode([b"", b""]) == b""
 
 
 def test_a_value_too_wide_for_its_word():
     with pytest.raises(UnrepresentableError, match="subsequence 8/1: the value 65,536 does not fit"):
-        encode_block(ZSTD[Descriptor.PAIR], [b"\0", wide([3, 65536])], 0)
+        block_encoder(ZSTD[Descriptor.PAIR]).encode([b"\0", wide([3, 65536])])
 
 
 @pytest.mark.parametrize(

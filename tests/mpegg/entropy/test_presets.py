@@ -7,9 +7,10 @@ import pytest
 
 import cramio
 from cabac_by_hand import wide
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import TOKENTYPES, Descriptor, alphabet_size, symbol_width
-from mpegg._entropy.payload import block_decoder, encode_block
+from mpegg._entropy.payload import block_decoder
 from mpegg._entropy.presets import Models, configurations, quality_model
 from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.parameters import EG, LUT, MERGE, NO_TRANSFORM, SUTU, TU
@@ -63,7 +64,7 @@ def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
         in_words = genie or entropy != "cabac"
         written = [extreme_symbols(descriptor, number, alphabet_id, in_words) for number in range(count)]
         references = bytes(index % 5 for index in range(652))
-        payload = encode_block(configuration, written, alphabet_id, references)
+        payload = block_encoder(configuration, alphabet_id).encode(written, references)
         read = block_decoder(configuration, alphabet_id, count).decode(payload)
         assert [item if isinstance(item, bytes) else item.take(references) for item in read] == written
 
@@ -105,8 +106,8 @@ def test_the_quality_model_follows_the_levels_and_the_count(levels, count, model
 
 def test_zstd_takes_long_repeats_and_leaves_those_of_chance():
     bases = bytes(random.Random(0).choices(range(4), k=200_000))
-    assert len(encode_block(WORDS[Descriptor.UREADS], [bases], 0)) < 2.15 / 8 * len(bases)
-    assert len(encode_block(WORDS[Descriptor.UREADS], [bases[:2000] * 100], 0)) < 2000
+    assert len(block_encoder(WORDS[Descriptor.UREADS]).encode([bases])) < 2.15 / 8 * len(bases)
+    assert len(block_encoder(WORDS[Descriptor.UREADS]).encode([bases[:2000] * 100])) < 2000
 
 
 @needs_shared

@@ -6,11 +6,11 @@ import uuid
 import pytest
 
 import cabac_by_hand as by_hand
+from mpegg._encode.kernels import Splitter
+from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import CABAC, DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
 from mpegg._entropy.presets import configurations
-from mpegg._tokens.kernels import split_tokens
-from mpegg._tokens.payload import encode_strings
 from mpegg_by_hand import decode_strings
 from seqcodecs import CorruptFileError, Error, LimitError, limits
 from seqcodecs._cabac.parameters import BI, EG, MATCH, TU, StreamParameters, SubsequenceParameters
@@ -44,18 +44,18 @@ def test_worked_example():
         0x00: b"\1\1", 0x01: numbers(0, 1), 0x10: b"\2\x08", 0x12: b"r\0",
         0x20: b"\4\5", 0x24: numbers(1), 0x25: b"\1", 0x30: b"\x0a\x0a",
     }  # fmt: skip
-    assert split_tokens(b"r1\0r2\0", True) == expected
+    assert Splitter(True).sequences_of(b"r1\0r2\0") == expected
     lengths = StreamParameters(TU, 8, 8, cmax=255)
     matches = SubsequenceParameters((METHOD_0, lengths, StreamParameters(EG, 32, 32)), MATCH, 255)
     configuration = DescriptorConfiguration(Descriptor.RNAME, CABAC, ((0, matches), (1, matches)))
-    payload = encode_strings(configuration, b"r1\0r2\0", True)
+    payload = block_encoder(configuration).encode_strings(b"r1\0r2\0", True)
     start = "00000002 0008 03 02 00000004 00000000 00000006 00000002 c2e0 00000002 8af2 13 08"
     assert payload.startswith(bytes.fromhex(start))
     assert decode_strings(configuration, payload) == b"r1\0r2\0"
     zstd = configurations("zstd")[Descriptor.RNAME]
     payload = bytes.fromhex("28b52ffd2006310000 723100723200")
     assert decode_strings(zstd, payload) == b"r1\0r2\0"
-    assert encode_strings(zstd, b"r1\0r2\0") == payload
+    assert block_encoder(zstd).encode_strings(b"r1\0r2\0") == payload
 
 
 def test_every_token_type():
@@ -144,7 +144,7 @@ def test_limits(monkeypatch):
     with pytest.raises(LimitError, match="nesting"):
         decode_strings(BY_HAND, block(1, bytes([0x05, 0]) + b"\x55" * 20))
     configuration = configurations()[Descriptor.RNAME]
-    payload = encode_strings(configuration, joined(*[b"a" * 1000] * 100))
+    payload = block_encoder(configuration).encode_strings(joined(*[b"a" * 1000] * 100))
     monkeypatch.setattr(limits, "block", 50_000)
     with pytest.raises(LimitError, match="block"):
         decode_strings(configuration, payload)
@@ -179,23 +179,23 @@ def names():
 @pytest.mark.parametrize(("entropy", "genie"), [("cabac", False), ("cabac", True), ("lzma", True)])
 def test_round_trip(strings, entropy, genie):
     configuration = configurations(entropy, genie=genie)[Descriptor.RNAME]
-    assert decode_strings(configuration, encode_strings(configuration, joined(*strings), genie)) == joined(
-        *strings
-    )
+    assert decode_strings(
+        configuration, block_encoder(configuration).encode_strings(joined(*strings), genie)
+    ) == joined(*strings)
 
 
 @pytest.mark.parametrize(("genie", "distances"), [(False, (0, 1, 2, 1, 3, 1)), (True, (0, 1, 1, 1, 1, 1))])
 def test_a_name_differs_from_the_last_of_its_flow_cell(genie, distances):
     cells = b"H03FTALXX", b"H3FFJCCXX"
     strings = (b"M1:%s:%d" % (cells[cell], 100 + i) for i, cell in enumerate([0, 1, 0, 0, 1, 1]))
-    assert split_tokens(joined(*strings), genie)[0x01] == numbers(*distances)
+    assert Splitter(genie).sequences_of(joined(*strings))[0x01] == numbers(*distances)
 
 
 def test_random_damage_is_refused_or_gives_the_claimed_count(monkeypatch):
     monkeypatch.setattr(limits, "block", 1 << 20)
     configuration = configurations()[Descriptor.RNAME]
     payload, rng, refused = (
-        encode_strings(configuration, joined(*next(names())[480:540])),
+        block_encoder(configuration).encode_strings(joined(*next(names())[480:540])),
         random.Random(3),
         0,
     )

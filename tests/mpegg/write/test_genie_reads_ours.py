@@ -230,7 +230,7 @@ def test_what_genie_cannot_hold_is_clipped_and_keeps_its_bases(accepts, tmp_path
 
 @pytest.mark.parametrize("sizes", [(1 << 12, 1 << 16), (64, 512)], ids=["widened", "cut"])
 def test_local_assembly_where_the_rules_for_the_window_would_differ(sizes, accepts, tmp_path, monkeypatch):
-    monkeypatch.setattr("mpegg._encode.parameters._WINDOWS", sizes)
+    monkeypatch.setattr("mpegg._encode.group.WINDOWS", sizes)
     lines = tied_reads("1M31S") + aligned_pairs(100, SIMPLE_CIGARS)
     fasta, sam = indexed_fasta(tmp_path), write_sam(tmp_path / "in.sam", lines)
     convert(sam, "out.mgb", compat="genie")

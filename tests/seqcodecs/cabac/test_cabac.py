@@ -12,6 +12,7 @@ from seqcodecs import CorruptFileError, LimitError, limits
 from seqcodecs._base.errors import UnrepresentableError
 from seqcodecs._base.kernels import BitReader, BitWriter
 from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
+from seqcodecs._cabac.encoder import SubsequenceEncoder
 from seqcodecs._cabac.parameters import (
     BI,
     DIFF,
@@ -32,7 +33,6 @@ from seqcodecs._cabac.parameters import (
     StreamParameters,
     SubsequenceParameters,
 )
-from seqcodecs._cabac.subsequence import write_subsequence, write_transformed
 from support import ROOT
 
 BYTE = StreamParameters(BI, 8, 8)
@@ -51,10 +51,8 @@ def decode(parameters, payload, width=8, alphabet=0):
 
 
 def encode(parameters, symbols, width=8, alphabet=0):
-    bits = BitWriter()
-    bits.u(32, len(symbols))
-    write_subsequence(bits, parameters, wide(symbols) if width == 8 else bytes(symbols), width, alphabet)
-    return bits.getvalue()
+    data = wide(symbols) if width == 8 else bytes(symbols)
+    return len(symbols).to_bytes(4) + SubsequenceEncoder(parameters, alphabet).encode(data, width)
 
 
 def framed(count, parameters, parts, **options):
@@ -110,9 +108,7 @@ def test_worked_example(parameters, symbols, payload, alphabet):
 def test_open_final_run_is_read_and_the_closed_one_is_written():
     payload = bytes.fromhex("00000006 00000002 6afc 00000002 fd269c80")
     assert decode(RUNS, b"\0\0\0\4" + payload, 1) == bytes([1, 7, 7, 7])
-    bits = BitWriter()
-    write_transformed(bits, RUNS, [wide([0, 3]), wide([1, 7])])
-    assert bits.getvalue() == payload
+    assert framed(4, RUNS, [[0, 3], [1, 7]])[4:] == payload
     assert encode(RUNS, [1, 7, 7, 7]) == framed(4, RUNS, [[0, 2], [1, 7]])
 
 

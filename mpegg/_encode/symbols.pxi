@@ -1,7 +1,7 @@
 """Turns the records of one access unit into descriptor subsequences (ISO/IEC 23092-2, 10.4, backwards)."""
 
 cimport cython
-from libc.string cimport memcpy, memset
+from libc.string cimport memset, strlen
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 from mpegg._assembly.consensus cimport (
@@ -48,8 +48,7 @@ from mpegg._entropy.constants cimport (
 )
 from mpegg._entropy.words cimport next_difference, prefetch_read, reversed_bytes
 from seqcodecs._base.append cimport extend, out_of_memory, put, put64, put8, reserve
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load64, store64
-from seqcodecs._base.wire cimport new_bytes
+from seqcodecs._base.buffer cimport Buffer, buffer_free, load64, store64
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
     CIGAR_HARD_CLIP,
@@ -77,42 +76,41 @@ from seqrecords._columns.columns cimport (
 )
 from seqrecords._reference.projection cimport Projection
 
-from mpegg._entropy import ALPHABETS, SUBSEQUENCE_COUNTS
+from mpegg._entropy import ALPHABETS
 
 cdef enum:
-    MOST_SUBSEQUENCES = 8  # as pair has
+    MOST_SUBSEQUENCES = 10  # as Genie gives qv
     STANDARD_FLAGS = 3  # subsequences of flags (Table 26)
     GENIE_FLAGS = 5
     AHEAD = 8  # reads. Those of a unit lie scattered in their batch, where no hardware prefetches them.
 
 
 @cython.final
-cdef class UnitEncoder:
-    """Collects the symbols of one access unit. `genie` chooses the forms that Genie reads."""
+cdef class UnitSymbols:
+    """Collects the symbols of one access unit after another. `genie` chooses the forms that Genie reads."""
 
     cdef Buffer streams[DESCRIPTORS][MOST_SUBSEQUENCES]
     cdef Buffer dependency  # for each symbol of mmtype/1, the reference base that it replaces
     cdef Buffer assembled  # local assembly's bases under the current read; 0 where it has none
     cdef uint8_t index[256]  # of each letter in the alphabet
-    cdef bytes alphabet
+    cdef const uint8_t* alphabets[2]
     cdef uint8_t alphabet_size
     cdef PlainReads reads
-    cdef UnitPlan plan
+    cdef UnitPlan* plan
     cdef const Columns* c
     cdef bint genie
     cdef bint codes_kinds  # whether mmtype/0 is there; without it every edit is a substitution
     cdef Projection reference
+    cdef bytes id_bytes
     cdef const int32_t* sequence_ids
     cdef Consensus consensus
     cdef bint assembles
 
-    def __init__(self, PlainReads reads not None, UnitPlan plan not None, bint genie):
-        self.alphabet = ALPHABETS[plan.alphabet_id]
-        self.reads, self.plan, self.c, self.genie = reads, plan, &reads.batch.c, genie
-        self.alphabet_size = len(self.alphabet)
-        # In class HM Genie reads past the end of mmtype/0, so it gets no indels there and no mmtype/0.
-        self.codes_kinds = plan.class_id == CLASS_I or (plan.class_id == CLASS_HM and not genie)
-        index_letters(self.index, self.alphabet, self.alphabet_size)
+    def __init__(self, PlainReads reads not None, Projection reference, bytes sequence_ids not None, bint genie):
+        """With no `reference`, reads are assembled locally. `sequence_ids` has an int32 for each contig."""
+        self.reads, self.c, self.reference, self.genie = reads, &reads.batch.c, reference, genie
+        self.id_bytes, self.sequence_ids = sequence_ids, <const int32_t*><const char*>sequence_ids
+        self.alphabets[0], self.alphabets[1] = <bytes>ALPHABETS[0], <bytes>ALPHABETS[1]
 
     def __dealloc__(self):
         cdef int descriptor, number
@@ -123,69 +121,66 @@ cdef class UnitEncoder:
         buffer_free(&self.assembled)
         consensus_free(&self.consensus)
 
-    def add_reads(self, Projection reference, size_t window, bytes sequence_ids not None):
-        """Bases, positions and pairing, against `reference`, or else by local assembly in `window` bases.
+    cdef void start(self, UnitPlan* plan) noexcept nogil:
+        cdef const uint8_t* alphabet = self.alphabets[plan.kind.alphabet_id]
+        cdef int descriptor, number
+        for descriptor in range(DESCRIPTORS):
+            for number in range(MOST_SUBSEQUENCES):
+                self.streams[descriptor][number].size = 0
+        self.plan, self.dependency.size, self.alphabet_size = plan, 0, strlen(<const char*>alphabet)
+        # In class HM Genie reads past the end of mmtype/0, so it gets no indels there and no mmtype/0.
+        self.codes_kinds = plan.class_id == CLASS_I or (plan.class_id == CLASS_HM and not self.genie)
+        self.assembles = self.reference is None and plan.kind.mapped
+        index_letters(self.index, alphabet, self.alphabet_size)
 
-        `sequence_ids` has an int32 for each contig of the header.
-        """
-        cdef const uint32_t* rows = <const uint32_t*><const char*>self.plan.rows
+    cdef int add_reads(self) except -1 nogil:
+        """Bases, positions and pairing."""
+        cdef const uint32_t* rows = self.plan.rows
         cdef const uint8_t* segments = self.plan.segments
-        cdef size_t record, i, count = len(self.plan.segments)
+        cdef size_t record, i, count = self.plan.records
         cdef int64_t previous = self.plan.start
-        self.reference, self.sequence_ids = reference, <const int32_t*><const char*>sequence_ids
-        self.assembles = reference is None and self.plan.class_id != CLASS_U
-        if self.assembles and not consensus_start(&self.consensus, self.alphabet, len(self.alphabet), window):
-            raise MemoryError
-        with nogil:
-            for record in range(count):
-                if self.plan.class_id != CLASS_U:
-                    put64(&self.streams[POS][0], self.c.pos[rows[0]] - previous)
-                    previous = self.c.pos[rows[0]]
-                if self.plan.class_id != CLASS_P and record + AHEAD + 1 < count:
-                    for i in range(segments[record]):
-                        prefetch_read(seq_of(self.c, rows[i + AHEAD]))
-                        if reference is not None:
-                            prefetch_read(reference.of(rows[i + AHEAD]))
-                self.add_record(record, rows, segments[record])
-                rows += segments[record]
+        if self.assembles:
+            consensus_free(&self.consensus)
+            if not consensus_start(
+                &self.consensus, self.alphabets[self.plan.kind.alphabet_id], self.alphabet_size, self.plan.kind.window
+            ):
+                return out_of_memory()
+        for record in range(count):
+            if self.plan.class_id != CLASS_U:
+                put64(&self.streams[POS][0], self.c.pos[rows[0]] - previous)
+                previous = self.c.pos[rows[0]]
+            if self.plan.class_id != CLASS_P and record + AHEAD + 1 < count:
+                for i in range(segments[record]):
+                    prefetch_read(seq_of(self.c, rows[i + AHEAD]))
+                    if self.reference is not None:
+                        prefetch_read(self.reference.of(rows[i + AHEAD]))
+            self.add_record(record, rows, segments[record])
+            rows += segments[record]
+        return 0
 
-    def add_annotations(self):
-        """Names, qualities, flags and read groups."""
-        cdef const uint32_t* rows = <const uint32_t*><const char*>self.plan.rows
+    cdef int add_annotations(self) except -1 nogil:
+        """Names, qualities, flags and read groups. The names are the first subsequence of rname."""
+        cdef const uint32_t* rows = self.plan.rows
         cdef const uint8_t* segments = self.plan.segments
-        cdef size_t record, segment, count = len(self.plan.segments)
+        cdef size_t record, segment, count = self.plan.records
         cdef uint16_t flags = 0
-        with nogil:
-            reserve(&self.streams[QV][2], self.plan.bases if self.plan.has_qualities else 0)
-            for record in range(count):
-                put(&self.streams[RNAME][0], name_of(self.c, rows[0]), name_length(self.c, rows[0]))
-                put8(&self.streams[RNAME][0], 0)
-                flags |= self.add_flags(self.c.flag[rows[0]])
-                if self.plan.has_group:
-                    put64(&self.streams[RGROUP][0], self.reads.group[rows[0]])
-                if self.plan.has_qualities:
-                    for segment in range(segments[record]):
-                        if record + AHEAD + 1 < count:
-                            prefetch_read(qual_of(self.c, rows[segment + AHEAD]))
-                        self.add_qualities(rows[segment])
-                rows += segments[record]
-            if not flags:  # With no block they read as zeros, in both dialects.
-                for segment in range(<size_t>GENIE_FLAGS):
-                    self.streams[FLAGS][segment].size = 0
-
-    def take(self, int descriptor):
-        """The subsequences of a descriptor, which are not kept. For rname, the first holds the names."""
-        count = GENIE_FLAGS if descriptor == FLAGS and self.genie else SUBSEQUENCE_COUNTS[descriptor]
-        if descriptor == QV:
-            count += 1 + self.has_two_codebooks()
-        subsequences = []
-        for number in range(count):
-            subsequences.append(taken_bytes(&self.streams[descriptor][number]))
-        return subsequences
-
-    @property
-    def replaced_bases(self):
-        return buffer_to_bytes(&self.dependency)
+        reserve(&self.streams[QV][2], self.plan.bases if self.plan.kind.has_qualities else 0)
+        for record in range(count):
+            put(&self.streams[RNAME][0], name_of(self.c, rows[0]), name_length(self.c, rows[0]))
+            put8(&self.streams[RNAME][0], 0)
+            flags |= self.add_flags(self.c.flag[rows[0]])
+            if self.plan.kind.has_group:
+                put64(&self.streams[RGROUP][0], self.reads.group[rows[0]])
+            if self.plan.kind.has_qualities:
+                for segment in range(segments[record]):
+                    if record + AHEAD + 1 < count:
+                        prefetch_read(qual_of(self.c, rows[segment + AHEAD]))
+                    self.add_qualities(rows[segment])
+            rows += segments[record]
+        if not flags:  # With no block they read as zeros, in both dialects.
+            for segment in range(<size_t>GENIE_FLAGS):
+                self.streams[FLAGS][segment].size = 0
+        return 0
 
     cdef inline bint has_two_codebooks(self) noexcept nogil:
         """Genie wants the qualities of bases that are not aligned apart from the others."""
@@ -224,7 +219,7 @@ cdef class UnitEncoder:
         cdef size_t i, mapped = 0 if class_id == CLASS_U else 1 if class_id == CLASS_HM else count
         if self.assembles:
             put8(&self.streams[RTYPE][0], RTYPE_HALF_MAPPED if class_id == CLASS_HM else class_id)
-        if self.plan.paired:
+        if self.plan.kind.paired:
             self.add_pairing(rows, count)
         if class_id == CLASS_I or class_id == CLASS_HM:
             self.add_clips(record, rows, mapped)
@@ -233,7 +228,7 @@ cdef class UnitEncoder:
         for i in range(mapped):
             put8(&self.streams[RCOMP][0], self.c.flag[rows[i]] & REVERSE != 0)
             put64(&self.streams[MSCORE][0], self.c.mapq[rows[i]])
-            if self.plan.spliced:
+            if self.plan.kind.spliced:
                 self.add_splices(rows[i])
             if class_id != CLASS_P:
                 self.add_edits(rows[i], self.bases_under(rows[i]))
@@ -370,7 +365,7 @@ cdef class UnitEncoder:
     cdef inline int put_letters(self, Buffer* stream, const uint8_t* letters, size_t length) except -1 nogil:
         cdef uint8_t* out = extend(stream, length)
         cdef size_t i
-        if self.plan.alphabet_id == 0:
+        if self.plan.kind.alphabet_id == 0:
             for i in range(length):  # The bits of ACGTN give their indexes, in a loop that compilers vectorise.
                 out[i] = (letters[i] >> 1 & 3 ^ letters[i] >> 2 & 1) + (letters[i] >> 2 & 2)
         else:
@@ -416,17 +411,3 @@ cdef int put_reversed(Buffer* stream, const uint8_t* values, size_t length) exce
         out[0] = values[length]
         out += 1
     return 0
-
-
-cdef bytes taken_bytes(Buffer* buffer):
-    """Empties `buffer`. Other threads may run while many bytes are copied."""
-    cdef uint8_t* out
-    cdef bytes taken
-    if buffer.size < 1 << 16:
-        taken = buffer_to_bytes(buffer)
-    else:
-        taken = new_bytes(buffer.size, &out)
-        with nogil:
-            memcpy(out, buffer.data, buffer.size)
-    buffer_free(buffer)
-    return taken

@@ -1,9 +1,8 @@
-"""Cuts strings into token sequences: the inverse of joiner.pxi."""
+"""Cuts strings into token sequences: the inverse of _tokens/joiner.pxi."""
 
 cimport cython
 from libc.stdint cimport uint8_t, uint32_t, uint64_t
-from libc.stdlib cimport calloc, free
-from libc.string cimport memcmp, strlen
+from libc.string cimport memcmp, memset, strlen
 
 from mpegg._tokens.token_types cimport (
     CHAR,
@@ -20,15 +19,8 @@ from mpegg._tokens.token_types cimport (
     TYPE_IDS,
     Token,
 )
-from seqcodecs._base.buffer cimport (
-    Buffer,
-    buffer_append,
-    buffer_free,
-    buffer_push,
-    buffer_reserve,
-    buffer_to_bytes,
-    load64,
-)
+from seqcodecs._base.append cimport extend, out_of_memory
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, buffer_to_bytes, load64
 
 
 cdef enum:
@@ -114,21 +106,64 @@ cdef inline Token cut_token(const uint8_t* text, uint32_t start, bint genie) noe
 
 @cython.final
 cdef class Splitter:
+    """For Genie there is no DUP, DIGITS0, DELTA0 or distance above 1."""
+
     cdef Buffer sequences[(MAX_TOKENS + 2) * TYPE_IDS]
+    cdef size_t key_count  # The sequences from there on are empty.
     cdef Position positions[MAX_TOKENS + 1]
     cdef size_t previous_count, most_tokens
     cdef const uint8_t* text
-    cdef Seen* seen  # a hash table of earlier strings, where a newer one replaces an older
+    cdef Buffer seen  # a hash table of earlier strings, where a newer one replaces an older
     cdef int hash_bits
     cdef Seen stems[1 << STEM_BITS]  # the same by their stems
     cdef uint32_t stem, stem_slot  # its length and hash, for the previous string
     cdef bint genie, failed
 
+    def __init__(self, bint genie):
+        self.genie = genie
+
     def __dealloc__(self):
         cdef int i
         for i in range((MAX_TOKENS + 2) * TYPE_IDS):
             buffer_free(&self.sequences[i])
-        free(self.seen)
+        buffer_free(&self.seen)
+
+    def sequences_of(self, bytes strings not None):
+        """Those that are not empty, by their mappedTypeId."""
+        cdef Buffer text = view_of(strings)
+        cdef size_t key
+        self.split(&text)
+        return {
+            key: buffer_to_bytes(&self.sequences[key]) for key in range(self.key_count) if self.sequences[key].size
+        }
+
+    cdef Py_ssize_t split(self, const Buffer* strings) except -1 nogil:
+        """Returns the number of strings."""
+        cdef size_t size = strings.size, count = 0, start = 0, length, i
+        if size >> 31 or (size and strings.data[size - 1]):
+            return misused("strings must each end with a NUL, and be less than 2 GiB in all")
+        for i in range(size):
+            count += strings.data[i] == 0
+        self.restart(strings.data, count)
+        for i in range(count):
+            length = strlen(<const char*>self.text + start)
+            self.put_string(<uint32_t>start, <uint32_t>length, <uint32_t>i + 1)
+            start += length + 1
+        return out_of_memory() if self.failed else count
+
+    cdef int restart(self, const uint8_t* text, size_t count) except -1 nogil:
+        cdef size_t key
+        for key in range(self.key_count):
+            self.sequences[key].size = 0
+        memset(self.positions, 0, sizeof(self.positions))
+        memset(self.stems, 0, sizeof(self.stems))
+        self.key_count = self.previous_count = self.stem = self.stem_slot = self.seen.size = 0
+        self.text, self.most_tokens = text, 1 if count <= FEW_STRINGS and not self.genie else MAX_TOKENS
+        self.hash_bits = 2
+        while count >> (self.hash_bits - 2):
+            self.hash_bits += 1
+        memset(extend(&self.seen, sizeof(Seen) << self.hash_bits), 0, sizeof(Seen) << self.hash_bits)
+        return 0
 
     cdef inline void put(self, size_t position, int type_id, uint32_t number, int size) noexcept nogil:
         cdef Buffer* sequence = &self.sequences[TYPE_IDS * position + type_id]
@@ -204,7 +239,7 @@ cdef class Splitter:
 
     cdef inline uint32_t find_twin(self, uint32_t start, uint32_t length, uint32_t number) noexcept nogil:
         """The distance back to an equal string, or 0."""
-        cdef Seen* slot = self.seen + (self.hash_of(start, length) >> (64 - self.hash_bits))
+        cdef Seen* slot = <Seen*>self.seen.data + (self.hash_of(start, length) >> (64 - self.hash_bits))
         cdef Seen old = slot[0]
         slot[0] = Seen(start, number)
         if old.number and memcmp(self.text + old.start, self.text + start, length + 1) == 0:
@@ -263,66 +298,4 @@ cdef class Splitter:
                 self.put_token(count, &token, start < old_stop)
             start += token.length
         self.put(count + 1, 0, END, not twin)
-        self.previous_count = count
-
-
-def split_tokens(bytes strings not None, bint genie):
-    """The sequences that are not empty. For Genie they have no DUP, DIGITS0, DELTA0 or distance above 1."""
-    cdef Splitter splitter = Splitter()
-    cdef size_t size = len(strings), start = 0, length
-    cdef uint32_t number = 0
-    if size >> 31 or strings[size - 1:].strip(b"\0"):
-        raise ValueError("strings must each end with a NUL, and be less than 2 GiB in all")
-    splitter.text, splitter.genie = strings, genie
-    count = strings.count(0)
-    splitter.most_tokens = 1 if count <= FEW_STRINGS and not genie else MAX_TOKENS
-    splitter.hash_bits = count.bit_length() + 2
-    splitter.seen = <Seen*>calloc(<size_t>1 << splitter.hash_bits, sizeof(Seen))
-    if splitter.seen == NULL:
-        raise MemoryError
-    with nogil:
-        while start < size:
-            length = strlen(<const char*>splitter.text + start)
-            number += 1
-            splitter.put_string(<uint32_t>start, <uint32_t>length, number)
-            start += length + 1
-    if splitter.failed:
-        raise MemoryError
-    return {
-        key: buffer_to_bytes(&splitter.sequences[key])
-        for key in range((splitter.most_tokens + 2) * TYPE_IDS)
-        if splitter.sequences[key].size
-    }
-
-
-def collapse_runs(bytes tokens not None, uint8_t guard):
-    """The method RLE (Table 81)."""
-    cdef const uint8_t* data = tokens
-    cdef Buffer out = Buffer(NULL, 0, 0)
-    cdef size_t size = len(tokens), start = 0, length
-    cdef bint done = True
-    with nogil:
-        while start < size and done:
-            length = 1
-            while start + length < size and data[start + length] == data[start]:
-                length += 1
-            if length > 3 or data[start] == guard:
-                done = put_run(&out, guard, length, data[start])
-            else:
-                done = buffer_append(&out, data + start, length)
-            start += length
-    try:
-        if not done:
-            raise MemoryError
-        return buffer_to_bytes(&out)
-    finally:
-        buffer_free(&out)
-
-
-cdef bint put_run(Buffer* out, uint8_t guard, uint64_t length, uint8_t value) noexcept nogil:
-    cdef bint done = buffer_push(out, guard)
-    cdef int shift
-    for shift in range(35, 0, -7):
-        if length >> shift:
-            done &= buffer_push(out, 0x80 | length >> shift & 0x7F)
-    return done and buffer_push(out, length & 0x7F) and buffer_push(out, value)
+        self.previous_count, self.key_count = count, max(self.key_count, (count + 2) * TYPE_IDS)
