@@ -49,3 +49,20 @@ def run_python(code, *args, **environment):
 
 def run_cramio(*args, **options):
     return subprocess.run([sys.executable, "-m", "cramio", *map(str, args)], capture_output=True, **options)
+
+
+def watch_blocks(monkeypatch):
+    """A list that gets each CRAM block of data that is decompressed from now on. That takes the codecs' kernels away."""
+    import seqcodecs
+    from cramio.cram import Block, ContentType
+
+    for name in ("raw", "gzip", "rans4x8", "ransNx16", "tok3"):
+        monkeypatch.setattr(type(seqcodecs.get(name)), "_kernel", None)
+    blocks, decompress = [], Block.decompress
+
+    def watched(block):
+        blocks.extend([block] * (block.content_type == ContentType.EXTERNAL_DATA))
+        return decompress(block)
+
+    monkeypatch.setattr(Block, "decompress", watched)
+    return blocks

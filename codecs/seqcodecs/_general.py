@@ -7,7 +7,7 @@ from functools import partial
 
 import deflate
 
-from seqcodecs._base import Bytes, Codec, limits
+from seqcodecs._base import Bytes, Codec, gzip_kernel, limits, raw_kernel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -26,6 +26,7 @@ class Raw(Codec):
     """No compression."""
 
     name = "raw"
+    _kernel = raw_kernel()
 
     def encode(self, data: Bytes, **options: Any) -> bytes:
         self._refuse(options)
@@ -97,6 +98,7 @@ class Gzip(_Streamed):
     """gzip (RFC 1952). Option: `level`, 0 to 12."""
 
     name = "gzip"
+    _kernel = gzip_kernel()
     _levels = range(13)
 
     def encode(self, data: Bytes, *, level: int = 6, **options: Any) -> bytes:

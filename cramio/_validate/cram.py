@@ -17,8 +17,8 @@ from cramio.cram._format import (
     UNMAPPED,
     WITH_CRC32,
     Container,
-    Slice,
     SliceHeader,
+    StoredSlice,
 )
 from cramio.cram._index import Extent, Extents, Index, IndexEntry, describes, extents_of, mismatch
 from cramio.cram._read import CramReader, find_index
@@ -30,7 +30,7 @@ SliceKey = tuple[int, int]  # a container's offset, and a landmark
 
 class Decoded(NamedTuple):
     key: SliceKey
-    slice_: Slice
+    slice_: StoredSlice
     batch: RecordBatch
     extents: Extents
     fault: Error | None  # one that did not keep the records from being read
@@ -95,16 +95,18 @@ def list_checks(reader: CramReader, file: Findings, counts: list[SliceCounts]) -
 def _tasks(reader: CramReader, part: tuple[int, int | None] | None) -> Iterator[Callable[[], Decoded]]:
     for container in reader.containers() if part is None else reader._file.containers(*part):
         plan = Plan(container.compression_header(), reader._selection)
-        for number, slice_ in enumerate(container.slices()):
+        for number, slice_ in enumerate(container._stored_slices()):
             yield partial(_decode, reader, container, number, slice_, plan)
 
 
-def _decode(reader: CramReader, container: Container, number: int, slice_: Slice, plan: Plan) -> Decoded:
+def _decode(
+    reader: CramReader, container: Container, number: int, slice_: StoredSlice, plan: Plan
+) -> Decoded:
     unread: list[int] = []
     batch = reader._slices.read(slice_, plan, on_unread=unread.append)
     has_checksums = reader.version >= WITH_CRC32
     with AsWritten(has_checksums):
-        for key, block in slice_._blocks_by_id().items():
+        for key, block in slice_.as_slice()._blocks_by_id().items():
             if key not in plan.uses:
                 block.decompress()
     found = extents_of(batch, at_least=True)
@@ -119,7 +121,7 @@ def _decode(reader: CramReader, container: Container, number: int, slice_: Slice
     return Decoded((container.offset, container.header.landmarks[number]), slice_, batch, found, fault)
 
 
-def _spare_bytes(container: Container, number: int, slice_: Slice) -> str | None:
+def _spare_bytes(container: Container, number: int, slice_: StoredSlice) -> str | None:
     """No checksum covers bytes between slices."""
     ends = (*container.header.landmarks[1:], container.header.length)
     spare = container.body_offset + ends[number] - (slice_.offset + slice_.size)

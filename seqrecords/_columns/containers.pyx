@@ -9,9 +9,9 @@ from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns.interner cimport find_entry, free_interner, intern, string_of
 
 cdef enum:
-    MOST_SPARES = 4
+    MOST_SPARES = 8
     LEAST_SPARE_SIZE = 128 << 10
-    MOST_SPARE_SIZE = 8 << 20
+    MOST_SPARE_BYTES = 40 << 20  # of all together
 
 # The buffers of freed OwnedBytes, kept for the reason that spares.pxd gives.
 cdef Buffer spares[<int>MOST_SPARES]
@@ -19,22 +19,27 @@ cdef object spares_guard = object()
 
 
 cdef void reuse_spare(Buffer* buffer, size_t capacity) noexcept:
-    """Give the empty `buffer` a spare one of about this capacity, if there is one."""
-    cdef int i
+    """Give the empty `buffer` the smallest spare one that is large enough, unless that is far too large."""
+    cdef int i, best = -1
     for i in range(<int>MOST_SPARES):
-        if spares[i].data != NULL and capacity // 2 <= spares[i].capacity <= 2 * capacity:
-            buffer[0], spares[i] = spares[i], buffer[0]
-            buffer.size = 0
-            return
+        if capacity < spares[i].capacity <= 2 * capacity and (best < 0 or spares[i].capacity < spares[best].capacity):
+            best = i
+    if best >= 0:
+        buffer[0], spares[best] = spares[best], buffer[0]
+        buffer.size = 0
 
 
 cdef void keep_or_free(Buffer* buffer) noexcept:
-    """The largest buffers are kept."""
+    """The latest buffers are kept."""
+    cdef size_t total = 0
     cdef int i
-    if LEAST_SPARE_SIZE <= buffer.capacity <= MOST_SPARE_SIZE:
-        for i in range(<int>MOST_SPARES):
-            if spares[i].capacity < buffer.capacity:
+    if LEAST_SPARE_SIZE <= buffer.capacity <= MOST_SPARE_BYTES // 2:
+        for i in range(<int>MOST_SPARES):  # Each moves up by one, as far as the first gap.
+            if buffer.data != NULL:
                 buffer[0], spares[i] = spares[i], buffer[0]
+            if total + spares[i].capacity > MOST_SPARE_BYTES:
+                buffer_free(&spares[i])
+            total += spares[i].capacity
     buffer_free(buffer)
 
 
@@ -44,7 +49,9 @@ cdef class OwnedBytes:
     def __cinit__(self, size_t capacity=0):
         with cython.critical_section(spares_guard):
             reuse_spare(&self.buffer, capacity)
-        if not buffer_reserve(&self.buffer, capacity):
+        # With room to spare, it will also do for the next batch, which may be a little larger.
+        capacity += min(capacity // 8, <size_t>1 << 20)
+        if self.buffer.data == NULL and not buffer_reserve(&self.buffer, capacity):
             raise MemoryError
 
     def __dealloc__(self):

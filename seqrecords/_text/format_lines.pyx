@@ -48,6 +48,7 @@ cdef extern from "seqrecords/_text/byte_arrays.h" nogil:
 cdef enum Status:
     OK
     NO_MEMORY
+    OVER_LIMIT
     BAD_NAME
     BAD_QUALITY
     BAD_TAG
@@ -82,26 +83,27 @@ def format_batch(Batch batch not None, size_t start=0, stop=None, bint exact=Fal
     cdef bytes names, offsets
     names, offsets = batch.header._name_table
     cdef Formatter f = Formatter(names, <const int64_t*><const char*>offsets, 0, NULL, exact)
-    if end - start > 1:
-        check_contig_names(&f, c, start, end)
     cdef OwnedBytes text = OwnedBytes(likely_size(c, start, end))
+    cdef size_t names_size, most = min(limits.slice, 1 << 62)
     cdef Status status
     with nogil:
-        status = check_rows(&f, c, start, end)
+        # A batch holds only the numbers of contigs, so no other limit has counted their names.
+        names_size = contig_names_size(&f, c, start, end) if end - start > 1 else 0
+        status = check_rows(&f, c, start, end) if names_size <= most else OVER_LIMIT
         if status == OK:
             status = format_rows(&f, c, start, end, &text.buffer)
+    if status == OVER_LIMIT:
+        limits._check("slice", names_size, "bytes of contig names in the SAM text of a batch")
     if status != OK:
         raise refusal(status, &f, c)
     return memoryview(text)
 
 
-cdef int check_contig_names(const Formatter* f, const Columns* c, size_t start, size_t stop) except -1:
-    """A batch holds only their numbers, so no other limit has counted them."""
+cdef size_t contig_names_size(const Formatter* f, const Columns* c, size_t start, size_t stop) noexcept nogil:
     cdef size_t row, size = 0
     for row in range(start, stop):
         size += contig_length(f, c.ref_id[row]) + contig_length(f, c.next_ref_id[row])
-    limits._check("slice", size, "bytes of contig names in the SAM text of a batch")
-    return 0
+    return size
 
 
 cdef object refusal(Status status, const Formatter* f, const Columns* c):

@@ -35,7 +35,14 @@ if TYPE_CHECKING:
         optional,
         printable,
     )
-    from seqcodecs._base.kernels import BitReader, BitWriter, Structure, decode_together, encode_together
+    from seqcodecs._base.kernels import (
+        BitReader,
+        BitWriter,
+        Structure,
+        encode_together,
+        gzip_kernel,
+        raw_kernel,
+    )
     from seqcodecs._base.lazy import Deferred, load
     from seqcodecs._base.registry import (
         BUILT_IN,

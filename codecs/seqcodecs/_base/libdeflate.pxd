@@ -23,6 +23,7 @@ cdef extern from *:
 cdef struct Libdeflate:
     void* (*alloc_decompressor)() noexcept nogil
     int (*deflate_decompress)(void*, const void*, size_t, void*, size_t, size_t*) noexcept nogil
+    int (*gzip_decompress_ex)(void*, const void*, size_t, void*, size_t, size_t*, size_t*) noexcept nogil
     void (*free_decompressor)(void*) noexcept nogil
     void* (*alloc_compressor)(int) noexcept nogil
     size_t (*deflate_compress)(void*, const void*, size_t, void*, size_t) noexcept nogil
@@ -48,6 +49,7 @@ cdef inline bint find_libdeflate(Libdeflate* library) except -1:
     return (
         find_function(&library.alloc_decompressor, path, b"libdeflate_alloc_decompressor")
         and find_function(&library.deflate_decompress, path, b"libdeflate_deflate_decompress")
+        and find_function(&library.gzip_decompress_ex, path, b"libdeflate_gzip_decompress_ex")
         and find_function(&library.free_decompressor, path, b"libdeflate_free_decompressor")
         and find_function(&library.alloc_compressor, path, b"libdeflate_alloc_compressor")
         and find_function(&library.deflate_compress, path, b"libdeflate_deflate_compress")

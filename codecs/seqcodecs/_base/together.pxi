@@ -5,23 +5,18 @@ asks the codec itself, which does the work or says what the matter is.
 """
 
 cimport cython
-from cpython.pycapsule cimport PyCapsule_GetPointer
 from libc.stdint cimport uint8_t
 from libc.stdlib cimport calloc, free
 
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_to_bytes
-from seqcodecs._base.kernel cimport Kernel
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
+from seqcodecs._base.kernel cimport Kernel, kernel_of
 from seqcodecs._base.view cimport borrow, give_back
-from seqcodecs._base.wire cimport MOST_INPUT_BYTES, OK, CodecCursor, cursor_over, new_bytes
-
-from seqcodecs._base.size_limits import limits
+from seqcodecs._base.wire cimport MOST_INPUT_BYTES
 
 
 cdef struct CodecCall:
     const Kernel* kernel  # NULL if the call is not to be made, or has failed
     Py_buffer source
-    uint8_t* decoded
-    size_t size
     int flags  # -1 to choose them
     Buffer encoded
 
@@ -39,11 +34,9 @@ cdef class CodecCalls:
         self.count = len(jobs)
         for i in range(self.count):
             codec, data, _ = jobs[i]
-            # A subclass does not inherit the kernel, since it may have methods of its own.
-            capsule = type(codec).__dict__.get("_kernel")
-            if capsule is not None:
+            self.calls[i].kernel = kernel_of(codec)
+            if self.calls[i].kernel != NULL:
                 borrow(data, &self.calls[i].source)
-                self.calls[i].kernel = <const Kernel*>PyCapsule_GetPointer(capsule, NULL)
 
     def __dealloc__(self):
         cdef size_t i
@@ -51,40 +44,6 @@ cdef class CodecCalls:
             give_back(&self.calls[i].source)
             buffer_free(&self.calls[i].encoded)
         free(self.calls)
-
-
-def decode_together(list jobs not None):
-    """`codec.decode(data, size)` for each (codec, data, size)."""
-    cdef CodecCalls work = CodecCalls(jobs)
-    cdef list results = [None] * len(jobs)
-    cdef Buffer copy = Buffer(NULL, 0, 0)  # A kernel reads a little past the end.
-    cdef CodecCall* call
-    cdef CodecCursor source
-    cdef int depth = min(limits.nesting, 1 << 20)
-    cdef bint has_work = False
-    cdef size_t i
-    most = limits.block
-    for i in range(work.count):
-        call, size = work.calls + i, jobs[i][2]
-        if call.kernel != NULL and 0 < size <= most:
-            try:
-                results[i], call.size, has_work = new_bytes(size, &call.decoded), size, True
-                continue
-            except MemoryError:
-                pass
-        call.kernel = NULL
-    if not has_work:
-        return results
-    with nogil:
-        for i in range(work.count):
-            call, copy.size = work.calls + i, 0
-            if call.kernel != NULL and buffer_append(&copy, call.source.buf, call.source.len):
-                source = cursor_over(copy.data, copy.size)
-                if call.kernel.decode(&source, call.decoded, call.size, depth) == OK:
-                    continue
-            call.kernel = NULL
-        buffer_free(&copy)
-    return [None if work.calls[i].kernel == NULL else results[i] for i in range(work.count)]
 
 
 def encode_together(list jobs not None):

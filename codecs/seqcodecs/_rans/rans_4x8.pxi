@@ -5,7 +5,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
-from seqcodecs._base.kernel cimport Kernel, capsule_of
+from seqcodecs._base.kernel cimport Ceilings, Kernel, capsule_of
 from seqcodecs._base.view cimport give_back
 from seqcodecs._base.wire cimport (
     BAD_FLAGS,
@@ -99,7 +99,7 @@ class Rans4x8(Codec):
             self._check_size(claimed, size)
             decoded = new_bytes(claimed, &out)
             with nogil:
-                status = read_stream(&source, out, claimed, 0)
+                status = read_stream(&source, out, claimed, NULL)
             check(self, status)
             return decoded
         finally:
@@ -112,7 +112,7 @@ cdef CodecStatus check_header(const CodecCursor* source) noexcept nogil:
     return BAD_FLAGS if source.at[0] > 1 else OK
 
 
-cdef CodecStatus read_stream(CodecCursor* source, uint8_t* out, size_t size, int _depth) noexcept nogil:
+cdef CodecStatus read_stream(CodecCursor* source, uint8_t* out, size_t size, const Ceilings* _ceilings) noexcept nogil:
     cdef CodecStatus status = check_header(source)
     if status != OK:
         return status

@@ -3,7 +3,7 @@
 from libc.stdint cimport uint8_t
 
 from seqcodecs._base.buffer cimport Buffer
-from seqcodecs._base.kernel cimport Kernel, capsule_of
+from seqcodecs._base.kernel cimport Ceilings, Kernel, capsule_of
 from seqcodecs._base.simd cimport simd_level
 from seqcodecs._base.wire cimport CodecCursor, CodecStatus
 from seqcodecs._frame.counts cimport counts_init
@@ -23,8 +23,8 @@ rans_encode_init()
 cdef BodyCoder CODER = BodyCoder(write_body, adaptive=False)
 
 
-cdef CodecStatus decode_kernel(CodecCursor* source, uint8_t* out, size_t size, int depth) noexcept nogil:
-    return read_frame(read_body, source, out, size, depth)
+cdef CodecStatus decode_kernel(CodecCursor* source, uint8_t* out, size_t size, const Ceilings* ceilings) noexcept nogil:
+    return read_frame(read_body, source, out, size, ceilings.nesting)
 
 
 cdef int flags_kernel(const uint8_t* data, size_t size) noexcept nogil:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import struct
-
-from seqcodecs._base import Bytes, Codec, CodecHeaderCursor, UnrepresentableError, get
-from seqcodecs._tok3.kernels import build_names, read_streams
+from seqcodecs._base import Bytes, Codec, UnrepresentableError, get
+from seqcodecs._tok3.kernels import KERNEL, decode_names
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-HEADER = struct.Struct("<IIB")  # bytes of the names, their number, and use_arith
 MOST_BYTES, MOST_NAMES = (1 << 31) - (1 << 11), 10_000_000  # htslib reads no more
 
 
@@ -19,6 +16,7 @@ class Tok3(Codec):
     """Names that each end in NUL. Options: `level`, 1 to 9, and `arith` in place of rANS."""
 
     name = "tok3"
+    _kernel = KERNEL
 
     def encode(self, data: Bytes, *, level: int = 3, arith: bool = False, **options: Any) -> bytes:
         self._refuse(options)
@@ -30,7 +28,7 @@ class Tok3(Codec):
             raise ValueError(f"tok3 level must be from 1 to 9, not {level!r}")
         text = memoryview(data).cast("B")
         if not text:
-            return HEADER.pack(0, 0, bool(arith))
+            return _header(0, 0, bool(arith))
         if text[-1]:
             raise UnrepresentableError(
                 "tok3 holds only names that each end in NUL", remedy="Use another codec."
@@ -42,15 +40,11 @@ class Tok3(Codec):
             )
         names = BlockNames(text)
         encoder = NameEncoder(names, get("arith" if arith else "ransNx16"), level)
-        return HEADER.pack(len(text), names.count, bool(arith)) + encoder.write()
+        return _header(len(text), names.count, bool(arith)) + encoder.write()
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
-        stream = CodecHeaderCursor(data, self.name)
-        claimed, count, arith = HEADER.unpack(stream.take(HEADER.size))
-        self._check_size(claimed, size)
-        if count > claimed:
-            raise self._corrupt(f"has {count:,} names in {claimed:,} bytes")
-        if arith > 1:
-            raise self._corrupt(f"names the unknown entropy coder {arith}")
-        streams = read_streams(stream.rest, get("arith" if arith else "ransNx16"), count, claimed)
-        return build_names(streams, count, claimed)
+        return decode_names(self, data, size)
+
+
+def _header(size: int, count: int, use_arith: bool) -> bytes:
+    return size.to_bytes(4, "little") + count.to_bytes(4, "little") + use_arith.to_bytes()

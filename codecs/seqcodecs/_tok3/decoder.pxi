@@ -4,17 +4,20 @@ The tokens are read a position at a time, for all rows (names that are not a DUP
 row matches the first, as most do, is then only some text to copy.
 """
 
-cimport cython
-from cpython.bytes cimport PyBytes_AS_STRING, PyBytes_FromStringAndSize
+from cpython.ref cimport PyObject
 from libc.stdint cimport int32_t, uint8_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free, malloc
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, load32
 from seqcodecs._base.decimal cimport EIGHT_DIGITS, MAX_DIGITS, put_padded, put_up_to_eight
-from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._base.kernel cimport Ceilings, Kernel, capsule_of, ceilings_of, kernel_of
 from seqcodecs._base.wire cimport (
+    BAD_CODE,
+    OK as DECODED,
     CodecCursor,
+    CodecStatus,
+    copy_with_slack,
     cursor_over,
     new_bytes,
     read_byte,
@@ -43,11 +46,25 @@ from seqcodecs._tok3.token_types cimport (
     TYPES,
 )
 
-from seqcodecs._base import CorruptFileError, decode_together, limits
+from seqcodecs._base import get, limits
+from seqcodecs._rans import RansNx16
 
+
+cdef enum:
+    HEADER_SIZE = 9  # the bytes of the names, their number, and use_arith
 
 cdef enum NameStatus:
     OK
+    RAISED
+    TOO_MANY_NAMES
+    BAD_CODER
+    ENDS_EARLY
+    BAD_STREAM
+    STREAM_TWICE
+    NO_SUCH_STREAM
+    STREAM_TOO_LONG
+    STREAMS_OVER_LIMIT
+    UNDECODED
     STREAM_ENDS
     BAD_TYPE
     BAD_DISTANCE
@@ -60,6 +77,13 @@ cdef enum NameStatus:
 
 
 CAUSES = {
+    TOO_MANY_NAMES: "has {count:,} names in {size:,} bytes",
+    BAD_CODER: "names the unknown entropy coder {type}",
+    ENDS_EARLY: "ends early",
+    BAD_STREAM: "has a stream of type {type} at position {position}",
+    STREAM_TWICE: "has two streams of type {type} at position {position}",
+    NO_SUCH_STREAM: "repeats a stream that it does not have",
+    STREAM_TOO_LONG: "has a stream of {length:,} bytes for {size:,} bytes of names",
     STREAM_ENDS: "needs a token stream that is missing or used up",
     BAD_TYPE: "has a token of an unknown or misplaced type",
     BAD_DISTANCE: "refers to a name that is not before it",
@@ -70,70 +94,17 @@ CAUSES = {
 }
 
 
-def read_streams(data, entropy, uint32_t count, uint32_t size):
-    """DecodeTokenByteStreams: the bytes of each position and type, for `count` names that fill `size` bytes."""
-    cdef Py_buffer view
-    borrow(data, &view)
-    try:
-        return read_from(cursor_over(<const uint8_t*>view.buf, view.len), entropy, count, size)
-    finally:
-        give_back(&view)
-
-
-cdef dict read_from(CodecCursor source, object entropy, uint64_t count, uint64_t size):
-    cdef dict streams = {}  # the bytes, or for now the number of the job that gives them
-    cdef list jobs = []
-    cdef int flags, type, position = -1
-    cdef uint64_t length, total = 0
-    cdef CodecCursor coded
-    while remaining(&source):
-        flags = read_byte(&source)
-        type, position = flags & TYPE_MASK, position + (flags & NEXT_POSITION != 0)
-        if not 0 <= position < POSITIONS or type >= TYPES:
-            raise CorruptFileError(f"tok3 data has a stream of type {type} at position {position}")
-        key = position, type
-        if key in streams:
-            raise CorruptFileError(f"tok3 data has two streams of type {type} at position {position}")
-        if flags & NEXT_POSITION and type != TYPE:
-            total = check_total(total + count)
-            streams[position, <int>TYPE] = first_then_matches(type, count)
-        if flags & DUPLICATE:
-            original = read_byte(&source)
-            streams[key] = streams.get((original, read_byte(&source)))
-            if source.failed or streams[key] is None:
-                raise CorruptFileError("tok3 data repeats a stream that it does not have")
-            continue
-        coded = read_part(&source, read_uint7(&source))
-        stream = coded.at[:remaining(&coded)]
-        read_byte(&coded)
-        length = read_uint7(&coded)  # Both entropy coders put it after their flags.
-        if source.failed or coded.failed:
-            raise CorruptFileError("tok3 data ends early")
-        if length > 4 * count + size:
-            raise CorruptFileError(f"tok3 data has a stream of {length:,} bytes for {size:,} bytes of names")
-        total = check_total(total + length)
-        streams[key] = len(jobs)
-        jobs.append((entropy, stream, length))
-    cdef list decoded = decode_together(jobs)
-    for number, (_, stream, size) in enumerate(jobs):
-        if decoded[number] is None:
-            decoded[number] = entropy.decode(stream, size)
-    return {key: found if isinstance(found, bytes) else decoded[found] for key, found in streams.items()}
-
-
-cdef uint64_t check_total(uint64_t total) except? 0:
-    if total > limits.slice:
-        raise limits._exceeded("slice", f"{total:,} bytes of tok3 token streams")
-    return total
-
-
-cpdef bytes first_then_matches(uint8_t type, size_t count):
+cdef inline void put_first_then_matches(uint8_t* types, uint8_t type, size_t count) noexcept nogil:
     """The TYPE stream that a position has if it stores none."""
-    cdef uint8_t* types
-    cdef bytes stream = new_bytes(count, &types)
     if count:
         memset(types, MATCH, count)
         types[0] = type
+
+
+def first_then_matches(uint8_t type, size_t count):
+    cdef uint8_t* types
+    cdef bytes stream = new_bytes(count, &types)
+    put_first_then_matches(types, type, count)
     return stream
 
 
@@ -241,208 +212,334 @@ cdef inline uint8_t* put_token(uint8_t* out, size_t room, NameToken token, const
     return out + length
 
 
-@cython.final
-cdef class NameBuilder:
-    cdef TokenCursor streams[POSITIONS][TYPES]
-    cdef TokenColumn columns[POSITIONS]
-    cdef Buffer shared
-    cdef uint32_t* row_of  # by name
-    cdef DiffName* rows  # from 1
-    cdef size_t count, row_count, column_count, memory_left
-    cdef bint all_linked  # Every row but the first has an earlier one.
+cdef struct NameBuilder:
+    TokenCursor streams[<int>POSITIONS][<int>TYPES]
+    uint8_t* allocated[<int>POSITIONS * <int>TYPES]  # for the streams
+    size_t allocated_count
+    TokenColumn columns[<int>POSITIONS]
+    Buffer shared
+    uint32_t* row_of  # by name
+    DiffName* rows  # from 1
+    size_t count, row_count, column_count, memory_left
+    bint all_linked  # Every row but the first has an earlier one.
+    const Ceilings* ceilings
+    const Kernel* kernel  # of the entropy coder, or NULL
+    PyObject* entropy  # The coder itself, for what the kernel does not decode, or NULL.
+    int position, type  # of the latest stream
+    uint64_t length, total  # its bytes, and those of all so far
 
-    def __dealloc__(self):
-        cdef size_t i
-        for i in range(<size_t>POSITIONS):
-            free(self.columns[i].tokens)
-        free(self.row_of)
-        free(self.rows)
-        buffer_free(&self.shared)
 
-    cdef inline bint reserve_memory(self, size_t count, size_t each) noexcept nogil:
-        if count > self.memory_left // each:
-            return False
-        self.memory_left -= count * each
-        return True
+cdef void free_builder(NameBuilder* builder) noexcept nogil:
+    cdef size_t i
+    for i in range(builder.allocated_count):
+        free(builder.allocated[i])
+    for i in range(<size_t>POSITIONS):
+        free(builder.columns[i].tokens)
+    free(builder.row_of)
+    free(builder.rows)
+    buffer_free(&builder.shared)
+    free(builder)
 
-    cdef NameStatus read_rows(self) noexcept nogil:
-        """Position 0."""
-        cdef TokenCursor* streams = self.streams[0]
-        cdef const uint8_t* types = streams[<int>TYPE].next
-        cdef size_t i, distance, rows = 0, unlinked = 0
-        if left(&streams[<int>TYPE]) < self.count:
-            return STREAM_ENDS
-        if not self.reserve_memory(self.count, sizeof(uint32_t) + sizeof(DiffName)):
-            return OVER_LIMIT
-        self.row_of = <uint32_t*>calloc(self.count + 1, sizeof(uint32_t))
-        self.rows = <DiffName*>malloc((self.count + 2) * sizeof(DiffName))
-        if self.row_of == NULL or self.rows == NULL:
-            return NO_MEMORY
-        cdef uint32_t* row_of = self.row_of
-        cdef uint32_t earlier
-        cdef uint8_t type
-        for i in range(self.count):
-            type = types[i]
-            if <uint8_t>(type - DUP) > DIFF - DUP:
-                return BAD_TYPE
-            if left(&streams[type]) < 4:
-                return STREAM_ENDS
-            distance = load32(take(&streams[type], 4))
-            if distance > i or (distance == 0 and type == DUP):
-                return BAD_DISTANCE
-            unlinked += distance == 0
-            self.rows[rows + 1].earlier = earlier = row_of[i - distance]  # Still 0 at distance 0.
-            rows += type == DIFF
-            row_of[i] = earlier + (type == DIFF) * (<uint32_t>rows - earlier)
-        self.row_count, self.all_linked = rows, unlinked == 1
-        return OK
 
-    cdef NameStatus read_columns(self) noexcept nogil:
-        """Positions 1 and up, until every row has ended."""
-        cdef size_t position, unfinished = self.row_count
-        cdef NameStatus status
-        cdef TokenCursor* streams
-        for position in range(1, <size_t>POSITIONS):
-            streams = self.streams[position]
-            if unfinished == self.row_count and self.is_shared(&streams[<int>TYPE]):
-                status = self.read_shared(streams, &unfinished)
-            else:
-                status = self.read_column(streams, &unfinished)
-            if status != OK or unfinished == 0:
+cdef NameStatus new_stream(NameBuilder* builder, int type, uint64_t length, uint8_t** contents) noexcept nogil:
+    builder.total += length
+    if builder.total > builder.ceilings.slice:
+        return STREAMS_OVER_LIMIT
+    contents[0] = builder.allocated[builder.allocated_count] = <uint8_t*>malloc(length + 1)
+    if contents[0] == NULL:
+        return NO_MEMORY
+    builder.allocated_count += 1
+    builder.streams[builder.position][type] = TokenCursor(contents[0], contents[0] + length)
+    return OK
+
+
+cdef NameStatus read_streams(NameBuilder* builder, CodecCursor* source, size_t size) except RAISED nogil:
+    """DecodeTokenByteStreams: the bytes of each position and type, for names that fill `size` bytes."""
+    cdef int flags, position, type
+    cdef uint8_t* types
+    cdef TokenCursor* stream
+    cdef NameStatus status = OK
+    builder.position = -1
+    while status == OK and remaining(source):
+        flags = read_byte(source)
+        builder.type, builder.position = flags & TYPE_MASK, builder.position + (flags & NEXT_POSITION != 0)
+        if not 0 <= builder.position < POSITIONS or builder.type >= TYPES:
+            return BAD_STREAM
+        stream = &builder.streams[builder.position][builder.type]
+        if stream.next != NULL:
+            return STREAM_TWICE
+        if flags & NEXT_POSITION and builder.type != TYPE:
+            status = new_stream(builder, TYPE, builder.count, &types)
+            if status != OK:
                 return status
-        return TOO_MANY_TOKENS
-
-    cdef bint is_shared(self, const TokenCursor* types) noexcept nogil:
-        """Whether every row matches the first, or all end."""
-        cdef size_t rows = self.row_count
-        if rows < 2 or left(types) < rows or not self.all_linked:
-            return False
-        if types.next[1] != (END if types.next[0] == END else MATCH):
-            return False
-        return memcmp(types.next + 1, types.next + 2, rows - 2) == 0
-
-    cdef NameStatus read_shared(self, TokenCursor* streams, size_t* unfinished) noexcept nogil:
-        cdef const uint8_t* strings = streams[<int>STRING].next
-        cdef NameToken token = NameToken(0, ABSENT)
-        cdef NameStatus status = read_token(streams, strings, &token)
-        if status != OK or token.form == ABSENT:
-            unfinished[0] = 0
-            return status
-        cdef size_t room = max(<size_t>token.form, <size_t>16)  # No text is longer.
-        if not self.reserve_memory(room, 1):
-            return OVER_LIMIT
-        if not buffer_reserve(&self.shared, room):
-            return NO_MEMORY
-        cdef uint8_t* start = self.shared.data + self.shared.size
-        cdef size_t length = put_token(start, room, token, strings) - start
-        self.columns[self.column_count].shared_size += length
-        self.shared.size += length
-        return OK
-
-    cdef NameStatus read_column(self, TokenCursor* streams, size_t* unfinished) noexcept nogil:
-        cdef TokenColumn* column = &self.columns[self.column_count]
-        cdef size_t row, ended = 0, count = self.row_count
-        if not self.reserve_memory(count, sizeof(NameToken)):
-            return OVER_LIMIT
-        cdef NameToken* tokens = <NameToken*>malloc((count + 1) * sizeof(NameToken))
-        if tokens == NULL:
-            return NO_MEMORY
-        column.tokens, column.strings = tokens, streams[<int>STRING].next
-        cdef const NameToken* before = (column - 1).tokens if unfinished[0] < count else NULL
-        cdef const DiffName* rows = self.rows
-        cdef NameStatus status
-        cdef NameToken token
-        tokens[0] = NameToken(0, ABSENT)
-        for row in range(1, count + 1):
-            if before != NULL and before[row].form == ABSENT:
-                token = before[row]
-            else:
-                token = tokens[rows[row].earlier]
-                status = read_token(streams, column.strings, &token)
-                if status != OK:
-                    return status
-            tokens[row] = token
-            ended += token.form == ABSENT
-        unfinished[0] = count - ended
-        self.column_count += 1
-        self.columns[self.column_count].shared_at = self.shared.size
-        return OK
-
-    cdef inline uint8_t* put_row(self, uint8_t* out, const uint8_t* end, size_t row) noexcept nogil:
-        """Returns the end of the name and its NUL, or NULL if there is no room."""
-        cdef const TokenColumn* column = self.columns
-        cdef const uint8_t* shared = self.shared.data
-        while True:
-            if column.shared_size <= 32 <= <size_t>(end - out):
-                memcpy(out, shared + column.shared_at, 32)  # The buffer has SLACK.
-            elif column.shared_size <= <size_t>(end - out):
-                memcpy(out, shared + column.shared_at, column.shared_size)
-            else:
-                return NULL
-            out += column.shared_size
-            if column.tokens == NULL or column.tokens[row].form == ABSENT:
-                break
-            out = put_token(out, end - out, column.tokens[row], column.strings)
-            if out == NULL:
-                return NULL
-            column += 1
-        if out == end:
-            return NULL
-        out[0] = 0
-        return out + 1
-
-    cdef NameStatus put_names(self, uint8_t* first, size_t size) noexcept nogil:
-        cdef uint8_t* out = first
-        cdef uint8_t* after
-        cdef size_t i, row, written = 0
-        cdef DiffName* rows = self.rows
-        for i in range(self.count):
-            row = self.row_of[i]
-            if row > written:
-                after, written = self.put_row(out, first + size, row), row
-                if after == NULL:
-                    return TOO_LONG
-                rows[row].start, rows[row].size = <uint32_t>(out - first), <uint32_t>(after - out)
-            elif rows[row].size > <size_t>(first + size - out):
-                return TOO_LONG
-            else:
-                memcpy(out, first + rows[row].start, rows[row].size)
-            out += rows[row].size
-        return OK if out == first + size else TOO_SHORT
+            put_first_then_matches(types, builder.type, builder.count)
+        if flags & DUPLICATE:
+            position = read_byte(source)
+            type = read_byte(source)
+            if source.failed or position >= POSITIONS or type >= TYPES or builder.streams[position][type].next == NULL:
+                return NO_SUCH_STREAM
+            stream[0] = builder.streams[position][type]
+        else:
+            status = read_coded_stream(builder, source, size)
+    return status
 
 
-cdef int check(NameStatus status) except -1:
-    if status == NO_MEMORY:
-        raise MemoryError
-    if status == OVER_LIMIT:
-        raise limits._exceeded("slice", "the tokens of tok3 data")
+cdef NameStatus read_coded_stream(NameBuilder* builder, CodecCursor* source, size_t size) except RAISED nogil:
+    cdef CodecCursor coded = read_part(source, read_uint7(source)), ahead = coded
+    cdef uint8_t* out
+    read_byte(&ahead)
+    builder.length = read_uint7(&ahead)  # Both entropy coders put it after their flags.
+    if source.failed or ahead.failed:
+        return ENDS_EARLY
+    if builder.length > 4 * <uint64_t>builder.count + size:
+        return STREAM_TOO_LONG
+    cdef NameStatus status = new_stream(builder, builder.type, builder.length, &out)
     if status != OK:
-        raise CorruptFileError(f"tok3 data {CAUSES[status]}")
-    return 0
+        return status
+    ahead = coded
+    if builder.kernel != NULL and builder.kernel.decode(&ahead, out, builder.length, builder.ceilings) == DECODED:
+        return OK
+    return UNDECODED if builder.entropy == NULL else decode_with_gil(builder.entropy, coded, out, builder.length)
 
 
-def build_names(dict streams, uint32_t count, uint32_t size):
-    """DecodeSingleName for `count` names that fill `size` bytes, from streams[position, type]."""
-    cdef NameBuilder builder = NameBuilder()
-    cdef const uint8_t* start = b""
-    cdef bytes stream
+cdef NameStatus decode_with_gil(PyObject* entropy, CodecCursor coded, uint8_t* out, size_t size) except RAISED with gil:
+    decoded = bytes((<object>entropy).decode(coded.at[:remaining(&coded)], size))
+    (<object>entropy)._check_size(len(decoded), size)
+    memcpy(out, <const uint8_t*>decoded, size)
+    return OK
+
+
+cdef inline bint reserve_memory(NameBuilder* builder, size_t count, size_t each) noexcept nogil:
+    if count > builder.memory_left // each:
+        return False
+    builder.memory_left -= count * each
+    return True
+
+
+cdef NameStatus read_rows(NameBuilder* builder) noexcept nogil:
+    """Position 0."""
+    cdef TokenCursor* streams = builder.streams[0]
+    cdef const uint8_t* types = streams[<int>TYPE].next
+    cdef size_t i, distance, rows = 0, unlinked = 0
+    if left(&streams[<int>TYPE]) < builder.count:
+        return STREAM_ENDS
+    if not reserve_memory(builder, builder.count, sizeof(uint32_t) + sizeof(DiffName)):
+        return OVER_LIMIT
+    builder.row_of = <uint32_t*>calloc(builder.count + 1, sizeof(uint32_t))
+    builder.rows = <DiffName*>malloc((builder.count + 2) * sizeof(DiffName))
+    if builder.row_of == NULL or builder.rows == NULL:
+        return NO_MEMORY
+    cdef uint32_t* row_of = builder.row_of
+    cdef uint32_t earlier
+    cdef uint8_t type
+    for i in range(builder.count):
+        type = types[i]
+        if <uint8_t>(type - DUP) > DIFF - DUP:
+            return BAD_TYPE
+        if left(&streams[type]) < 4:
+            return STREAM_ENDS
+        distance = load32(take(&streams[type], 4))
+        if distance > i or (distance == 0 and type == DUP):
+            return BAD_DISTANCE
+        unlinked += distance == 0
+        builder.rows[rows + 1].earlier = earlier = row_of[i - distance]  # Still 0 at distance 0.
+        rows += type == DIFF
+        row_of[i] = earlier + (type == DIFF) * (<uint32_t>rows - earlier)
+    builder.row_count, builder.all_linked = rows, unlinked == 1
+    return OK
+
+
+cdef NameStatus read_columns(NameBuilder* builder) noexcept nogil:
+    """Positions 1 and up, until every row has ended."""
+    cdef size_t position, unfinished = builder.row_count
     cdef NameStatus status
-    cdef size_t position, type
+    cdef TokenCursor* streams
+    for position in range(1, <size_t>POSITIONS):
+        streams = builder.streams[position]
+        if unfinished == builder.row_count and is_shared(builder, &streams[<int>TYPE]):
+            status = read_shared(builder, streams, &unfinished)
+        else:
+            status = read_column(builder, streams, &unfinished)
+        if status != OK or unfinished == 0:
+            return status
+    return TOO_MANY_TOKENS
+
+
+cdef bint is_shared(NameBuilder* builder, const TokenCursor* types) noexcept nogil:
+    """Whether every row matches the first, or all end."""
+    cdef size_t rows = builder.row_count
+    if rows < 2 or left(types) < rows or not builder.all_linked:
+        return False
+    if types.next[1] != (END if types.next[0] == END else MATCH):
+        return False
+    return memcmp(types.next + 1, types.next + 2, rows - 2) == 0
+
+
+cdef NameStatus read_shared(NameBuilder* builder, TokenCursor* streams, size_t* unfinished) noexcept nogil:
+    cdef const uint8_t* strings = streams[<int>STRING].next
+    cdef NameToken token = NameToken(0, ABSENT)
+    cdef NameStatus status = read_token(streams, strings, &token)
+    if status != OK or token.form == ABSENT:
+        unfinished[0] = 0
+        return status
+    cdef size_t room = max(<size_t>token.form, <size_t>16)  # No text is longer.
+    if not reserve_memory(builder, room, 1):
+        return OVER_LIMIT
+    if not buffer_reserve(&builder.shared, room):
+        return NO_MEMORY
+    cdef uint8_t* start = builder.shared.data + builder.shared.size
+    cdef size_t length = put_token(start, room, token, strings) - start
+    builder.columns[builder.column_count].shared_size += length
+    builder.shared.size += length
+    return OK
+
+
+cdef NameStatus read_column(NameBuilder* builder, TokenCursor* streams, size_t* unfinished) noexcept nogil:
+    cdef TokenColumn* column = &builder.columns[builder.column_count]
+    cdef size_t row, ended = 0, count = builder.row_count
+    if not reserve_memory(builder, count, sizeof(NameToken)):
+        return OVER_LIMIT
+    cdef NameToken* tokens = <NameToken*>malloc((count + 1) * sizeof(NameToken))
+    if tokens == NULL:
+        return NO_MEMORY
+    column.tokens, column.strings = tokens, streams[<int>STRING].next
+    cdef const NameToken* before = (column - 1).tokens if unfinished[0] < count else NULL
+    cdef const DiffName* rows = builder.rows
+    cdef NameStatus status
+    cdef NameToken token
+    tokens[0] = NameToken(0, ABSENT)
+    for row in range(1, count + 1):
+        if before != NULL and before[row].form == ABSENT:
+            token = before[row]
+        else:
+            token = tokens[rows[row].earlier]
+            status = read_token(streams, column.strings, &token)
+            if status != OK:
+                return status
+        tokens[row] = token
+        ended += token.form == ABSENT
+    unfinished[0] = count - ended
+    builder.column_count += 1
+    builder.columns[builder.column_count].shared_at = builder.shared.size
+    return OK
+
+
+cdef inline uint8_t* put_row(NameBuilder* builder, uint8_t* out, const uint8_t* end, size_t row) noexcept nogil:
+    """Returns the end of the name and its NUL, or NULL if there is no room."""
+    cdef const TokenColumn* column = builder.columns
+    cdef const uint8_t* shared = builder.shared.data
+    while True:
+        if column.shared_size <= 32 <= <size_t>(end - out):
+            memcpy(out, shared + column.shared_at, 32)  # The buffer has SLACK.
+        elif column.shared_size <= <size_t>(end - out):
+            memcpy(out, shared + column.shared_at, column.shared_size)
+        else:
+            return NULL
+        out += column.shared_size
+        if column.tokens == NULL or column.tokens[row].form == ABSENT:
+            break
+        out = put_token(out, end - out, column.tokens[row], column.strings)
+        if out == NULL:
+            return NULL
+        column += 1
+    if out == end:
+        return NULL
+    out[0] = 0
+    return out + 1
+
+
+cdef NameStatus put_names(NameBuilder* builder, uint8_t* first, size_t size) noexcept nogil:
+    cdef uint8_t* out = first
+    cdef uint8_t* after
+    cdef size_t i, row, written = 0
+    cdef DiffName* rows = builder.rows
+    for i in range(builder.count):
+        row = builder.row_of[i]
+        if row > written:
+            after, written = put_row(builder, out, first + size, row), row
+            if after == NULL:
+                return TOO_LONG
+            rows[row].start, rows[row].size = <uint32_t>(out - first), <uint32_t>(after - out)
+        elif rows[row].size > <size_t>(first + size - out):
+            return TOO_LONG
+        else:
+            memcpy(out, first + rows[row].start, rows[row].size)
+        out += rows[row].size
+    return OK if out == first + size else TOO_SHORT
+
+
+cdef NameStatus read_names(NameBuilder* builder, CodecCursor* source, uint8_t* out, size_t size) except RAISED nogil:
+    """`source` has a whole header, which states `size`."""
+    cdef const uint8_t* header = read_part(source, HEADER_SIZE).at
+    cdef size_t position
+    builder.count, builder.type, builder.memory_left = load32(header + 4), header[8], builder.ceilings.slice
+    if builder.count > size:
+        return TOO_MANY_NAMES
+    if builder.type > 1:
+        return BAD_CODER
+    cdef NameStatus status = read_streams(builder, source, size)
     for position in range(<size_t>POSITIONS):
-        builder.streams[position][<int>STRING] = TokenCursor(start, start)  # memchr takes no NULL.
-    for (position, type), stream in streams.items():
-        if position >= POSITIONS or type >= TYPES:
-            raise CorruptFileError(f"tok3 data has a stream of type {type} at position {position}")
-        start = stream
-        builder.streams[position][type] = TokenCursor(start, start + len(stream))
-    builder.count, builder.memory_left = count, min(limits.slice, <size_t>-1 >> 1)
-    cdef bytes out = PyBytes_FromStringAndSize(NULL, size)
-    cdef uint8_t* first = <uint8_t*>PyBytes_AS_STRING(out)
-    with nogil:
-        status = builder.read_rows() if buffer_reserve(&builder.shared, 0) else NO_MEMORY
-        if status == OK:
-            status = builder.read_columns()
-        if status == OK:
-            status = builder.put_names(first, size)
-    check(status)
-    return out
+        if builder.streams[position][<int>STRING].next == NULL:  # memchr takes no NULL.
+            builder.streams[position][<int>STRING] = TokenCursor(header, header)
+    if status == OK:
+        status = read_rows(builder) if buffer_reserve(&builder.shared, 0) else NO_MEMORY
+    if status == OK:
+        status = read_columns(builder)
+    return put_names(builder, out, size) if status == OK else status
+
+
+cdef CodecStatus read_with_rans(CodecCursor* source, uint8_t* out, size_t size, const Ceilings* most) noexcept nogil:
+    if remaining(source) < HEADER_SIZE or load32(source.at) != size or source.at[8]:
+        return BAD_CODE
+    cdef NameBuilder* builder = <NameBuilder*>calloc(1, sizeof(NameBuilder))
+    if builder == NULL:
+        return BAD_CODE
+    builder.ceilings, builder.kernel = most, rans_kernel
+    cdef NameStatus status = read_names(builder, source, out, size)
+    free_builder(builder)
+    return DECODED if status == OK else BAD_CODE
+
+
+cdef const Kernel* rans_kernel = kernel_of(RansNx16())
+cdef Kernel kernel = Kernel(&read_with_rans, NULL, NULL)
+KERNEL = capsule_of(&kernel)
+
+
+def decode_names(codec, data, size):
+    """All of `Codec.decode`."""
+    cdef Buffer copy = Buffer(NULL, 0, 0)
+    cdef Ceilings ceilings = ceilings_of(limits)
+    cdef CodecCursor source
+    cdef uint8_t* out
+    cdef NameStatus status
+    cdef NameBuilder* builder = <NameBuilder*>calloc(1, sizeof(NameBuilder))
+    if builder == NULL:
+        raise MemoryError
+    try:
+        copy_with_slack(data, &copy)
+        if copy.size < HEADER_SIZE:
+            raise codec._corrupt(CAUSES[ENDS_EARLY])
+        codec._check_size(load32(copy.data), size)
+        entropy, names = get("arith" if copy.data[8] else "ransNx16"), new_bytes(load32(copy.data), &out)
+        builder.ceilings, builder.kernel, builder.entropy = &ceilings, kernel_of(entropy), <PyObject*>entropy
+        source = cursor_over(copy.data, copy.size)
+        with nogil:
+            status = read_names(builder, &source, out, load32(copy.data))
+        if status != OK:
+            raise name_error(codec, status, builder, len(names))
+        return names
+    finally:
+        free_builder(builder)
+        buffer_free(&copy)
+
+
+cdef name_error(codec, NameStatus status, const NameBuilder* builder, size_t size):
+    if status == NO_MEMORY:
+        return MemoryError()
+    if status == OVER_LIMIT:
+        return limits._exceeded("slice", "the tokens of tok3 data")
+    if status == STREAMS_OVER_LIMIT:
+        return limits._exceeded("slice", f"{builder.total:,} bytes of tok3 token streams")
+    return codec._corrupt(CAUSES[status].format(
+        count=builder.count, size=size, type=builder.type, position=builder.position, length=builder.length
+    ))

@@ -7,6 +7,10 @@ from collections import Counter
 from cramio.cram._format import CompressionHeader, Encoding
 from seqrecords._columns import Selection
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
 # A feature's position can be checked only if every feature before it has been read, so these go together.
 _CIGAR = ("RL", "FN", "FC", "FP", "BB", "DL", "HC", "IN", "PD", "RS", "SC")
 _POSITION = ("RI", "AP")
@@ -32,6 +36,8 @@ class Plan:
 
     `series` holds the encodings to read, by series name or tag key; `uses` counts each block's readers.
     """
+
+    decoder: Any = None  # The one SliceReader that uses the plan keeps its SliceDecoder here.
 
     def __init__(self, compression_header: CompressionHeader, selection: Selection) -> None:
         self.compression_header = compression_header

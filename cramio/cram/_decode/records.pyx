@@ -1,7 +1,6 @@
 """Decodes the records of a slice into columns (section 10)."""
 
 from libc.stdint cimport int32_t, int64_t, uint8_t
-from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset
 
 from cramio.cram._decode.feature_state cimport FeatureDecoder, MappedRead
@@ -38,7 +37,7 @@ from cramio.cram._decode.series cimport (
     SKIPPED,
     UNDECLARED,
     Series,
-    SeriesSet,
+    SeriesLayout,
     Shared,
     Stream,
     fail,
@@ -49,6 +48,7 @@ from cramio.cram._decode.series cimport (
     spend,
 )
 from cramio.cram._decode.tags cimport DROP, KEEP, SUPPRESSES, Tag, TagLine, TagUse, decode_tags, open_tag
+from cramio.cram._format.kernels cimport BlockTable
 from cramio.cram._format.mates cimport (
     CF_NO_MD,
     CF_NO_NM,
@@ -61,6 +61,8 @@ from cramio.cram._format.mates cimport (
 from cramio.cram._format.strings cimport SHORT_STRING, copy_loosely, copy_short_string
 from cramio.cram._reference.window cimport Reference, ReferenceWindows, select_contig
 from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
+from seqcodecs._base.kernel cimport Ceilings, ceilings_of
+from seqcodecs._base.simd cimport simd_level
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     MAX_CIGAR_LENGTH,
@@ -71,6 +73,7 @@ from seqrecords._columns.columns cimport (
     end_row,
     reserve_rows,
 )
+from seqrecords._columns.containers cimport OwnedBytes
 from seqrecords._columns.tags cimport store_integer
 
 from seqcodecs._base import CorruptFileError, limits
@@ -81,8 +84,19 @@ include "features.pxi"
 cdef enum:
     MULTIPLE_REFERENCES = -2
     NO_RG = 0x100  # used with CF_NO_MD and CF_NO_NM, so it lies above the byte of the cF tag
-    INT32_ARRAYS = 6  # in FixedFields, from cram_flags to values
+    ROW_ROOM = 8 + 6 * 4  # a record in `ends`, and in the arrays of FixedFields from cram_flags to values
+    FIXED_SERIES = 12
+    NAMED_SERIES = 28
     MD_NM_BYTES = 10  # beside MD's text: two names with their types, and NM's value
+
+cdef int level = simd_level()
+SERIES_NAMES = "BF CF RI RL AP RG MF NS NP TS NF MQ RN TL FN FC FP BA BB BS DL HC IN PD QQ QS RS SC".split()
+
+
+cdef struct TagPlan:  # What a Tag starts from.
+    char key[4]
+    int32_t series
+    TagUse use
 
 
 cdef struct ReadGroup:
@@ -109,137 +123,141 @@ cdef struct Decoder:
 
 
 cdef class SliceDecoder:
-    """Decodes one slice, once. `plan` says which series to read; `windows` is None without a reference."""
+    """Decodes the slices that `plan` is for, on any thread. Records with no name get `name_prefix` and a number."""
 
-    cdef Decoder d
-    cdef SeriesSet series
-    cdef ReferenceWindows windows
-    cdef object plan, header, read_groups
+    cdef Decoder first  # what each slice starts from
+    cdef SeriesLayout layout
+    cdef int32_t numbers[<int>NAMED_SERIES]  # in the layout, of SERIES_NAMES
+    cdef TagPlan* tags  # of all lines, end to end
+    cdef size_t tag_count
+    cdef bytes matrix, name_prefix
+    cdef list read_groups
+    cdef bint wants_tlen
 
-    def __cinit__(self, plan, header, SeriesSet series not None, ReferenceWindows windows, tuple read_groups):
+    def __cinit__(self, plan, int32_t contig_count, tuple read_groups not None, bytes name_prefix not None):
+        cdef Decoder* d = &self.first
+        cdef int index
         compression = plan.compression_header
-        self.plan, self.header, self.series, self.windows = plan, header, series, windows
-        self.d.shared = self.d.features.shared = &series.shared
-        self.d.reference = NULL if windows is None else &windows.reference
-        self.d.names_included = compression.read_names_included
-        self.d.wants_bases = plan.wants_bases
-        self.d.unwanted = generated_tags([tag for tag in ("MD", "NM", "RG") if not plan.selection.has_tag(tag)])
-        self._start_fixed_fields(header, compression.ap_delta)
-        self._open_series()
-        start_decoder(&self.d.features, compression.substitution_matrix)
-        self._open_tags(compression.tag_dictionary if "TL" in plan.series else ((),))
+        self.layout, self.matrix = SeriesLayout(plan.uses), compression.substitution_matrix
+        self.name_prefix, self.wants_tlen = name_prefix, "tlen" in plan.selection
+        d.fixed.ap_delta, d.fixed.contig_count = compression.ap_delta, contig_count
+        d.names_included, d.wants_bases = compression.read_names_included, plan.wants_bases
+        d.unwanted = generated_tags([tag for tag in ("MD", "NM", "RG") if not plan.selection.has_tag(tag)])
+        for index, name in enumerate(SERIES_NAMES):
+            if name in plan.series:
+                self.numbers[index] = self.layout.add(name, plan.series[name])
+            else:
+                self.numbers[index] = self.layout.skip(name, -1 if name in ("RI", "RG", "NS") else 0)
+        self._plan_tags(plan, compression.tag_dictionary if "TL" in plan.series else ((),))
         self._list_read_groups(read_groups)
 
-    def __dealloc__(self):
-        buffer_free(&self.d.features.edits.md)
-        free(self.d.ends)
+    def decode(self, header, BlockTable table not None, ReferenceWindows windows, Batch batch not None):
+        """Fill the empty `batch`. `windows` is None without a reference.
 
-    def decode(self, Batch batch not None, bytes name_prefix not None):
-        """Fill the empty `batch`. Records that have no name get `name_prefix` and a number."""
-        cdef Decoder* d = &self.d
-        cdef const uint8_t* prefix = name_prefix
-        cdef size_t prefix_size = len(name_prefix)
-        cdef bint wants_tlen = "tlen" in self.plan.selection
-        cdef int64_t counter = self.header.record_counter
-        d.c = &batch.c
-        d.features.cigars = &batch.c.cigars
-        d.fixed.contig_count = len(batch.header.references)
+        Gives the content id of an external block that the records did not use up, or None.
+        """
+        cdef Decoder d = self.first
+        cdef Ceilings ceilings = ceilings_of(limits)
+        cdef Shared shared
+        cdef Series* series
+        cdef const uint8_t* matrix = self.matrix
+        cdef const uint8_t* prefix = self.name_prefix
+        cdef size_t prefix_size = len(self.name_prefix)
+        cdef int64_t counter = header.record_counter
+        memset(&shared, 0, sizeof(Shared))
+        shared.record_limit, shared.budget = min(limits.record, 1 << 62), ceilings.slice
+        shared.faulty_series, shared.simd_level = -1, level
+        d.shared = d.features.shared = &shared
+        d.reference = NULL if windows is None else &windows.reference
+        d.c, d.features.cigars = &batch.c, &batch.c.cigars
+        d.fixed.record_count, d.fixed.ref_id = header.record_count, header.reference_sequence_id
+        d.fixed.position = header.alignment_start
+        cdef size_t rows_size = (<size_t>d.fixed.record_count + 1) * ROW_ROOM
+        cdef size_t tags_size = d.tag_line_count * sizeof(TagLine) + self.tag_count * sizeof(Tag)
+        cdef OwnedBytes room = OwnedBytes(rows_size + tags_size + self.layout.room_for(table))
         with nogil:
-            if self._reserve():
-                decode_records(d)
+            series = self.layout.open(table, &ceilings, &shared, room.buffer.data + rows_size + tags_size)
+            self._open_series(&d, series)
+            self._open_tags(&d, series, <TagLine*>(room.buffer.data + rows_size))
+            start_decoder(&d.features, matrix)
+            if reserve_columns(&d, room.buffer.data):
+                decode_records(&d)
             else:
-                fail(d.shared, OUT_OF_MEMORY)
-            if not d.shared.fault and not link_mates(d.c, d.fixed.mates, d.ends if wants_tlen else NULL, d.fixed.rows):
+                fail(&shared, OUT_OF_MEMORY)
+            if not (shared.fault or link_mates(d.c, d.fixed.mates, d.ends if self.wants_tlen else NULL, d.fixed.rows)):
                 reject(d.fixed.series[<int>NF], BAD_CODE, 0)
-            if not d.shared.fault and d.RN.kind != SKIPPED:
-                generate_names(d.c, d.fixed.mates, prefix, prefix_size, counter, d.shared)
-        if d.shared.fault:
-            raise self._error()
+            if not shared.fault and d.RN.kind != SKIPPED:
+                generate_names(d.c, d.fixed.mates, prefix, prefix_size, counter, &shared)
+            buffer_free(&d.features.edits.md)
+            buffer_free(&shared.scratch)
+        if shared.fault:
+            raise self._error(&d, windows)
+        return self.layout.first_unread_block(series)
 
-    cdef _start_fixed_fields(self, header, bint ap_delta):
-        cdef FixedFields* f = &self.d.fixed
-        f.record_count, f.ref_id, f.position = header.record_count, header.reference_sequence_id, header.alignment_start
-        f.ap_delta = ap_delta
-
-    cdef bint _reserve(self) noexcept nogil:
-        """Size the columns from the blocks now, since growing them later would copy. False means out of memory."""
-        cdef FixedFields* f = &self.d.fixed
-        cdef size_t size = <size_t>f.record_count + 1
-        cdef size_t qualities = self.d.features.QS.stream.end - self.d.features.QS.stream.at
-        cdef Columns* c = self.d.c
-        self.d.ends = <int64_t*>calloc(size, sizeof(int64_t) + INT32_ARRAYS * sizeof(int32_t))
-        if self.d.ends == NULL:
-            return False
-        f.cram_flags = <int32_t*>(self.d.ends + size)
-        f.lengths, f.read_groups, f.mates = f.cram_flags + size, f.cram_flags + 2 * size, f.cram_flags + 3 * size
-        f.rows, f.values = f.cram_flags + 4 * size, f.cram_flags + 5 * size
-        return (
-            reserve_rows(c, f.record_count)
-            and buffer_reserve(&c.seqs, qualities)
-            and buffer_reserve(&c.quals, qualities)
-            and buffer_reserve(&c.names, self.d.RN.stream.end - self.d.RN.stream.at)
-        )
-
-    cdef Series* _open(self, str name) except NULL:
-        if name in self.plan.series:
-            return self.series.open(name, self.plan.series[name])
-        return self.series.skip(name, -1 if name in ("RI", "RG", "NS") else 0)
-
-    cdef _open_series(self):
-        cdef Decoder* d = &self.d
+    cdef void _open_series(self, Decoder* d, Series* series) noexcept nogil:
         cdef FeatureDecoder* f = &d.features
-        cdef int index
-        for index, name in enumerate(("BF", "CF", "RI", "RL", "AP", "RG", "MF", "NS", "NP", "TS", "NF", "MQ")):
-            d.fixed.series[index] = self._open(name)
-        d.RN, d.TL = self._open("RN"), self._open("TL")
-        f.FN, f.FC, f.FP, f.BA = self._open("FN"), self._open("FC"), self._open("FP"), self._open("BA")
-        f.BB, f.BS, f.DL, f.HC = self._open("BB"), self._open("BS"), self._open("DL"), self._open("HC")
-        f.IN, f.PD, f.QQ, f.QS = self._open("IN"), self._open("PD"), self._open("QQ"), self._open("QS")
-        f.RS, f.SC = self._open("RS"), self._open("SC")
+        cdef Series** others[<int>NAMED_SERIES - <int>FIXED_SERIES]
+        cdef int i
+        others[:] = [
+            &d.RN, &d.TL, &f.FN, &f.FC, &f.FP, &f.BA, &f.BB, &f.BS,
+            &f.DL, &f.HC, &f.IN, &f.PD, &f.QQ, &f.QS, &f.RS, &f.SC,
+        ]
+        for i in range(<int>NAMED_SERIES):
+            (&d.fixed.series[i] if i < FIXED_SERIES else others[i - <int>FIXED_SERIES])[0] = series + self.numbers[i]
 
-    cdef _open_tags(self, dictionary):
-        cdef dict opened = {}
-        cdef TagLine* line = <TagLine*>self.series.allocate(sizeof(TagLine) * len(dictionary))
-        cdef Tag* tag = <Tag*>self.series.allocate(sizeof(Tag) * sum(map(len, dictionary)))
-        cdef TagUse use
-        self.d.tag_lines, self.d.tag_line_count = line, len(dictionary)
+    cdef _plan_tags(self, plan, dictionary):
+        cdef dict planned = {}, series = plan.series
+        cdef TagLine* line = <TagLine*>self.layout.allocate(sizeof(TagLine) * len(dictionary))
+        cdef TagPlan* tag = <TagPlan*>self.layout.allocate(sizeof(TagPlan) * sum(map(len, dictionary)))
+        self.first.tag_lines, self.first.tag_line_count, self.tags = line, len(dictionary), tag
         for keys in dictionary:
-            line.tags = tag
             line.stored = generated_tags([key[:2] for key in keys])
             for key in keys:
-                if key not in self.plan.series:
+                if key not in series:
                     continue
-                if key in opened:
-                    tag[0] = (<Tag*><size_t>opened[key])[0]
+                if key in planned:
+                    tag[0] = self.tags[<size_t>planned[key]]
                 else:
-                    use = SUPPRESSES if key == "cFC" else KEEP if self.plan.selection.has_tag(key[:2]) else DROP
-                    open_tag(tag, key.encode("latin-1"), self._open(key), use)
-                    opened[key] = <size_t>tag
-                tag += 1
-            line.count = tag - line.tags
+                    stored, planned[key] = key.encode("latin-1"), tag - self.tags
+                    memcpy(tag.key, <const char*>stored, 3)
+                    tag.series = self.layout.add(key, series[key])
+                    tag.use = SUPPRESSES if key == "cFC" else KEEP if plan.selection.has_tag(key[:2]) else DROP
+                tag, line.count = tag + 1, line.count + 1
             line += 1
+        self.tag_count = tag - self.tags
+
+    cdef void _open_tags(self, Decoder* d, Series* series, TagLine* lines) noexcept nogil:
+        """The tags go after the `lines`."""
+        cdef Tag* tags = <Tag*>(lines + d.tag_line_count)
+        cdef size_t i
+        for i in range(self.tag_count):
+            open_tag(tags + i, self.tags[i].key, series + self.tags[i].series, self.tags[i].use)
+        for i in range(<size_t>d.tag_line_count):
+            lines[i] = TagLine(tags, d.tag_lines[i].count, d.tag_lines[i].stored)
+            tags += lines[i].count
+        d.tag_lines = lines
 
     cdef _list_read_groups(self, tuple tags):
         cdef bytes tag
         cdef Py_ssize_t index
         self.read_groups = [tag + bytes(SLACK) for tag in tags]
-        self.d.read_groups = <ReadGroup*>self.series.allocate(sizeof(ReadGroup) * len(tags))
-        self.d.fixed.read_group_count = len(tags)
+        self.first.read_groups = <ReadGroup*>self.layout.allocate(sizeof(ReadGroup) * len(tags))
+        self.first.fixed.read_group_count = len(tags)
         for index, tag in enumerate(self.read_groups):
-            self.d.read_groups[index] = ReadGroup(tag=tag, size=len(tag) - SLACK)
+            self.first.read_groups[index] = ReadGroup(tag=tag, size=len(tag) - SLACK)
 
-    cdef _error(self):
-        cdef Shared* shared = self.d.shared
+    cdef _error(self, const Decoder* d, ReferenceWindows windows):
+        cdef const Shared* shared = d.shared
         if shared.fault == OUT_OF_MEMORY:
             return MemoryError()
         if shared.fault == NO_REFERENCE:
-            return self.windows.error
+            return windows.error
         if shared.fault == OVER_SLICE_LIMIT:
             return limits._exceeded("slice", "the bytes that a slice decodes to")
-        place = f"record {self.d.c.count + 1}" if self.d.c.count < <size_t>self.d.fixed.record_count else None
+        place = f"record {d.c.count + 1}" if d.c.count < <size_t>d.fixed.record_count else None
         if shared.fault == OVER_RECORD_LIMIT:
             return limits._exceeded("record", f"{shared.faulty_value:,} bytes in a record").locate(place=place)
-        name = self.series.names[shared.faulty_series]
+        name = self.layout.names[shared.faulty_series]
         causes = {
             EXHAUSTED: "runs out of data",
             UNDECLARED: "is needed, and has no encoding of its type",
@@ -252,6 +270,23 @@ cdef class SliceDecoder:
 cdef int generated_tags(list names):
     """The bits that keep the decoder from generating those of MD, NM and RG that are in `names`."""
     return CF_NO_MD * ("MD" in names) | CF_NO_NM * ("NM" in names) | NO_RG * ("RG" in names)
+
+
+cdef bint reserve_columns(Decoder* d, uint8_t* room) noexcept nogil:
+    """Size the columns from the blocks now, since growing them later would copy. False means out of memory."""
+    cdef FixedFields* f = &d.fixed
+    cdef size_t size = <size_t>f.record_count + 1
+    cdef size_t qualities = d.features.QS.stream.end - d.features.QS.stream.at
+    d.ends = <int64_t*>memset(room, 0, size * ROW_ROOM)
+    f.cram_flags = <int32_t*>(d.ends + size)
+    f.lengths, f.read_groups, f.mates = f.cram_flags + size, f.cram_flags + 2 * size, f.cram_flags + 3 * size
+    f.rows, f.values = f.cram_flags + 4 * size, f.cram_flags + 5 * size
+    return (
+        reserve_rows(d.c, f.record_count)
+        and buffer_reserve(&d.c.seqs, qualities)
+        and buffer_reserve(&d.c.quals, qualities)
+        and buffer_reserve(&d.c.names, d.RN.stream.end - d.RN.stream.at)
+    )
 
 
 cdef void decode_records(Decoder* d) noexcept nogil:

@@ -6,12 +6,15 @@ A read that fails notes the fault and gives zeros, so the record decoder checks 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr
 
+from cramio.cram._format.kernels cimport BlockTable
 from seqcodecs._base.buffer cimport Buffer
+from seqcodecs._base.kernel cimport Ceilings, Kernel
 
 
 cdef enum:
     AHEAD = 256  # how many integers of a series are decoded at a time
     MAX_CODE_LENGTH = 31
+    KNOWN_METHODS = 9  # of compression
 
 cdef enum Fault:
     NO_FAULT
@@ -84,21 +87,38 @@ cdef enum:  # Series.kind: the encoding ids, and two of our own.
     SKIPPED = 11
 
 
-cdef class SeriesSet:
-    cdef Shared shared
-    cdef readonly list names
+cdef struct SeriesPlan:  # What a Series starts from. Other series and blocks go by their numbers.
+    int kind
+    bint alone
+    int32_t offset
+    int32_t parameter
+    uint8_t stop_byte
+    int32_t block
+    int32_t lengths
+    int32_t values
+    Huffman* huffman
+
+
+cdef class SeriesLayout:
+    cdef Buffer plans
+    cdef Buffer keys  # the block_key of each block
+    cdef list names  # of the series
+    cdef list content_ids  # of the blocks
     cdef dict _blocks
-    cdef dict _streams
     cdef dict _skipped
     cdef object _uses
     cdef list _memory
+    cdef const Kernel* _kernels[<int>KNOWN_METHODS]
+    cdef bint _has_looked[<int>KNOWN_METHODS]
 
     cdef void* allocate(self, size_t size) except NULL
-    cdef Series* open(self, str name, object encoding) except NULL
-    cdef Series* skip(self, str name, int32_t value) except NULL
-    cdef Series* _new(self, str name, int kind) except NULL
-    cdef Stream* _stream(self, object content_id) except NULL
+    cdef int32_t add(self, str name, object encoding) except -1
+    cdef int32_t skip(self, str name, int32_t value) except -1
+    cdef int32_t _append(self, str name, SeriesPlan plan) except -1
     cdef Huffman* _huffman(self, object encoding) except NULL
+    cdef Py_ssize_t room_for(self, BlockTable table) except -1
+    cdef Series* open(self, BlockTable table, const Ceilings* ceilings, Shared* shared, uint8_t* room) except NULL nogil
+    cdef object first_unread_block(self, const Series* series)
 
 
 cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil

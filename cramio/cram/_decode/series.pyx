@@ -3,102 +3,118 @@
 from cpython.bytearray cimport PyByteArray_AS_STRING
 from libc.string cimport memmove, memset
 
+from cramio.cram._format.kernels cimport StoredBlock, block_key
+from seqcodecs._base.append cimport put, put64
 from seqcodecs._base.buffer cimport buffer_free, buffer_reserve, load64
-from seqcodecs._base.simd cimport simd_level
+from seqcodecs._base.kernel cimport kernel_of
 
-from seqcodecs._base import CorruptFileError, limits
-
-
-cdef int level = simd_level()
+from seqcodecs._base import CorruptFileError, Error, for_cram_method, limits
 
 
-cdef class SeriesSet:
-    """Owns the series of one slice. `blocks` maps content ids to bytes; `uses` counts each block's readers."""
+cdef class SeriesLayout:
+    """The series that slices with one compression header have. `uses` counts the readers of each content id.
 
-    def __cinit__(self, dict blocks, uses):
-        cdef bytes core = blocks.get(None, b"")
-        self.names = []
-        self._blocks = blocks
-        self._streams = {}
-        self._skipped = {}
-        self._uses = uses
-        self._memory = [core]
-        self.shared.core = core
-        self.shared.core_bits = 8 * <uint64_t>len(core)
-        self.shared.record_limit = min(limits.record, 1 << 62)
-        self.shared.budget = min(limits.slice, 1 << 62)
-        self.shared.faulty_series = -1
-        self.shared.simd_level = level
+    Once they have all been added, threads can share it.
+    """
+
+    def __cinit__(self, uses):
+        self.names, self.content_ids, self._memory = [], list(uses), []
+        self._blocks, self._skipped, self._uses = {}, {}, uses
+        for content_id in self.content_ids:
+            self._blocks[content_id] = len(self._blocks)
+            put64(&self.keys, block_key(content_id is None, content_id or 0))
 
     def __dealloc__(self):
-        buffer_free(&self.shared.scratch)
-
-    def first_unread_block(self):
-        """The content id of an external block that the records did not use up, or None."""
-        cdef Stream* stream
-        cdef Series* series
-        for content_id, (address, reader) in self._streams.items():
-            stream = <Stream*><size_t>address
-            series = <Series*><size_t>reader
-            if stream.at != stream.end or (series.kind == EXTERNAL and series.next != series.last):
-                return content_id
-        return None
+        buffer_free(&self.plans)
+        buffer_free(&self.keys)
 
     cdef void* allocate(self, size_t size) except NULL:
         """Zeroed memory that lasts as long as this object."""
         self._memory.append(bytearray(size + 1))
         return PyByteArray_AS_STRING(self._memory[len(self._memory) - 1])
 
-    cdef Series* open(self, str name, object encoding) except NULL:
-        """A series that is undeclared, or whose block is absent, is a fault only when it is read."""
-        cdef Series* series = self._new(name, NULL_ENCODING if encoding is None else encoding.id)
-        if series.kind == EXTERNAL or series.kind == BYTE_ARRAY_STOP:
-            series.stream = self._stream(encoding.content_id)
-            series.alone = self._uses[encoding.content_id] == 1
-            series.stop_byte = encoding.stop_byte
-            self._streams[encoding.content_id] = (<size_t>series.stream, <size_t>series)
-        elif series.kind == BYTE_ARRAY_LEN:
-            series.lengths = self.open(name, encoding.parts[0])
-            series.values = self.open(name, encoding.parts[1])
-        elif series.kind == HUFFMAN and encoding.bit_lengths == (0,):
-            series.kind = CONSTANT
-            repeat(series, encoding.alphabet[0])
-        elif series.kind == HUFFMAN:
-            series.huffman = self._huffman(encoding)
-        elif series.kind != NULL_ENCODING:
-            series.offset = encoding.offset
-            series.parameter = encoding.parameter
-        return series
+    cdef int32_t add(self, str name, object encoding) except -1:
+        """Gives its number. A series that is undeclared, or whose block is absent, is a fault only when it is read."""
+        cdef SeriesPlan plan = plan_of(NULL_ENCODING if encoding is None else encoding.id, 0)
+        if plan.kind == EXTERNAL or plan.kind == BYTE_ARRAY_STOP:
+            plan.block, plan.alone = self._blocks[encoding.content_id], self._uses[encoding.content_id] == 1
+            plan.stop_byte = encoding.stop_byte
+        elif plan.kind == BYTE_ARRAY_LEN:
+            plan.lengths, plan.values = self.add(name, encoding.parts[0]), self.add(name, encoding.parts[1])
+        elif plan.kind == HUFFMAN and encoding.bit_lengths == (0,):
+            plan.kind, plan.offset = CONSTANT, encoding.alphabet[0]
+        elif plan.kind == HUFFMAN:
+            plan.huffman = self._huffman(encoding)
+        elif plan.kind != NULL_ENCODING:
+            plan.offset, plan.parameter = encoding.offset, encoding.parameter
+        return self._append(name, plan)
 
-    cdef Series* skip(self, str name, int32_t value) except NULL:
+    cdef int32_t skip(self, str name, int32_t value) except -1:
         """A series that nothing needs. It gives `value` or empty arrays, from no block."""
-        cdef Series* series
         if value not in self._skipped:  # Skipped series with the same value can share one struct.
-            series = self._new(name, SKIPPED)
-            repeat(series, value)
-            self._skipped[value] = <size_t>series
-        return <Series*><size_t>self._skipped[value]
+            self._skipped[value] = self._append(name, plan_of(SKIPPED, value))
+        return self._skipped[value]
 
-    cdef Series* _new(self, str name, int kind) except NULL:
-        cdef Series* series = <Series*>self.allocate(sizeof(Series))
-        series.kind = kind
-        series.own.at = series.own.end = <const uint8_t*>series.ahead
-        series.next = series.last = series.ahead
-        series.stream = &series.own
-        series.shared = &self.shared
-        series.number = len(self.names)
+    cdef int32_t _append(self, str name, SeriesPlan plan) except -1:
+        put(&self.plans, &plan, sizeof(SeriesPlan))
         self.names.append(name)
+        return len(self.names) - 1
+
+    cdef Py_ssize_t room_for(self, BlockTable table) except -1:
+        """The bytes that `open` needs. On the way, it finds the kernels of the blocks' codecs."""
+        cdef size_t i, count = self.keys.size // 8, size = len(self.names) * sizeof(Series) + count * sizeof(Stream)
+        cdef int64_t most = min(limits.block, 1 << 62)
+        cdef const StoredBlock* block
+        for i in range(count):
+            block = table.find((<const int64_t*>self.keys.data)[i])
+            if block == NULL:
+                continue
+            if block.raw_size > most:
+                table.as_object(block).decompress()  # for its error
+            size += block.raw_size
+            if block.method < KNOWN_METHODS and not self._has_looked[block.method]:
+                try:
+                    self._kernels[block.method] = kernel_of(for_cram_method(block.method))
+                except Error:
+                    pass  # The block will meet it again, and name its place.
+                self._has_looked[block.method] = True
+        return size
+
+    cdef Series* open(
+        self, BlockTable table, const Ceilings* ceilings, Shared* shared, uint8_t* room
+    ) except NULL nogil:
+        """Decompress one slice's blocks into `room`, and give its series by number."""
+        cdef size_t i, count = self.plans.size // sizeof(SeriesPlan), block_count = self.keys.size // 8
+        cdef const int64_t* keys = <const int64_t*>self.keys.data
+        cdef Series* series = <Series*>room
+        cdef Stream* streams = <Stream*>(series + count)
+        cdef uint8_t* out = <uint8_t*>(streams + block_count)
+        cdef const StoredBlock* block
+        for i in range(block_count):
+            block, streams[i].at = table.find(keys[i]), out
+            if block != NULL:
+                table.decompress(
+                    block, self._kernels[block.method] if block.method < KNOWN_METHODS else NULL, ceilings, out
+                )
+                out += block.raw_size
+            streams[i].end = out
+            if keys[i] == block_key(True, 0):
+                shared.core, shared.core_bits = streams[i].at, 8 * <uint64_t>(out - streams[i].at)
+        for i in range(count):
+            start_series(series, i, <const SeriesPlan*>self.plans.data + i, streams, shared)
         return series
 
-    cdef Stream* _stream(self, object content_id) except NULL:
-        if content_id in self._streams:
-            return <Stream*><size_t>self._streams[content_id][0]
-        cdef bytes block = self._blocks.get(content_id, b"")
-        cdef Stream* stream = <Stream*>self.allocate(sizeof(Stream))
-        self._memory.append(block)
-        stream.at = block
-        stream.end = stream.at + len(block)
-        return stream
+    cdef object first_unread_block(self, const Series* series):
+        """The content id of an external block that the records did not use up, or None."""
+        cdef const SeriesPlan* plans = <const SeriesPlan*>self.plans.data
+        cdef size_t i
+        for i in range(self.plans.size // sizeof(SeriesPlan)):
+            if plans[i].block >= 0 and (
+                series[i].stream.at != series[i].stream.end
+                or (series[i].kind == EXTERNAL and series[i].next != series[i].last)
+            ):
+                return self.content_ids[plans[i].block]
+        return None
 
     cdef Huffman* _huffman(self, object encoding) except NULL:
         cdef Huffman* table = <Huffman*>self.allocate(sizeof(Huffman))
@@ -124,12 +140,29 @@ cdef class SeriesSet:
         return table
 
 
-cdef void repeat(Series* series, int32_t value) noexcept nogil:
+cdef SeriesPlan plan_of(int kind, int32_t offset) noexcept:
+    return SeriesPlan(
+        kind=kind, alone=False, offset=offset, parameter=0, stop_byte=0, block=-1, lengths=-1, values=-1, huffman=NULL
+    )
+
+
+cdef void start_series(
+    Series* all_series, size_t number, const SeriesPlan* plan, Stream* streams, Shared* shared
+) noexcept nogil:
+    cdef Series* series = all_series + number
     cdef size_t i
-    series.offset = value
-    memset(series.repeated, value, sizeof(series.repeated))
-    for i in range(<size_t>AHEAD):
-        series.ahead[i] = value
+    memset(series, 0, sizeof(Series))
+    series.kind, series.alone, series.stop_byte, series.huffman = plan.kind, plan.alone, plan.stop_byte, plan.huffman
+    series.offset, series.parameter, series.number, series.shared = plan.offset, plan.parameter, number, shared
+    series.own.at = series.own.end = <const uint8_t*>series.ahead
+    series.next = series.last = series.ahead
+    series.stream = &series.own if plan.block < 0 else streams + plan.block
+    if plan.kind == BYTE_ARRAY_LEN:
+        series.lengths, series.values = all_series + plan.lengths, all_series + plan.values
+    elif plan.kind == CONSTANT or plan.kind == SKIPPED:
+        memset(series.repeated, plan.offset, sizeof(series.repeated))
+        for i in range(<size_t>AHEAD):
+            series.ahead[i] = plan.offset
 
 
 cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil:

@@ -1,6 +1,6 @@
 """A file as it is stored: data types, blocks, containers, slices and encodings (sections 2 to 9, and 13).
 
-Shared with the kernels of other folders: edits.pxd, itf8.pxd, mates.pxd, strings.pxd.
+Shared with the kernels of other folders: edits.pxd, itf8.pxd, kernels.pxd, mates.pxd, strings.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
         Block,
         ContentType,
         Version,
-        decompress_all,
+        read_header_block,
     )
     from cramio.cram._format.compression_header import CompressionHeader, tag_number
     from cramio.cram._format.container import (
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     )
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
-    from cramio.cram._format.kernels import CramCursor, ltf8, only_value, restore, set_aside
+    from cramio.cram._format.kernels import BlockTable, CramCursor, ltf8, only_value, restore, set_aside
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         UNMAPPED,
         Slice,
         SliceHeader,
+        StoredSlice,
     )
 else:
     __getattr__ = on_first_use(__name__)

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from cramio.cram._format.kernels import CramCursor, append_block
+from cramio.cram._format.kernels import CramCursor, append_block, raw_header
 from seqcodecs._base import (
-    CRAM_METHODS,
     Bytes,
     CorruptFileError,
     Error,
     Structure,
     cram_method_name,
-    decode_together,
     for_cram_method,
     limits,
 )
@@ -20,7 +18,6 @@ from seqcodecs._base import (
 Version = tuple[int, int]
 WITH_CRC32 = (3, 0)  # and later versions
 RAW = 0
-_WITH_KERNELS = {CRAM_METHODS.index("rans4x8"), CRAM_METHODS.index("ransNx16")}
 LONGEST_BLOCK_HEADER = 17  # the method, the content type, and three ITF8s of up to five bytes
 
 
@@ -93,10 +90,6 @@ class Block(Structure):
         return self.decompress()
 
 
-def decompress_all(blocks: list[Block]) -> list[bytes]:
-    """What each holds. Threads queue for the GIL less than if each block were asked in turn."""
-    codecs = {
-        method: for_cram_method(method) for method in _WITH_KERNELS & {block.method for block in blocks}
-    }
-    decoded = decode_together([(codecs.get(block.method), block.data, block.raw_size) for block in blocks])
-    return [raw or block.decompress() for block, raw in zip(blocks, decoded, strict=True)]
+def read_header_block(cursor: CramCursor, version: Version, expected: ContentType) -> bytes:
+    found = raw_header(cursor, expected, version >= WITH_CRC32)
+    return Block._read(cursor, version, expected)._header_bytes() if found is None else found

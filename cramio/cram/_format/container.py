@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
 from cramio.cram._format.compression_header import CompressionHeader
 from cramio.cram._format.kernels import CramCursor, append_crc32, itf8, itf8_array, ltf8
-from cramio.cram._format.slice import UNMAPPED, Slice
-from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure
+from cramio.cram._format.slice import UNMAPPED, Slice, StoredSlice
+from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure, as_written
 
 EOF_START = int.from_bytes(b"EOF")
 _EMPTY_MAP = b"\1\0"  # a size of one byte, and no entries
@@ -34,17 +34,7 @@ class ContainerHeader(Structure):
     @classmethod
     def _read(cls, cursor: CramCursor, version: Version) -> ContainerHeader:
         start = cursor.position
-        header = cls(
-            length=cursor.int32(),
-            reference_sequence_id=cursor.itf8(),
-            alignment_start=cursor.itf8(),
-            alignment_span=cursor.itf8(),
-            record_count=cursor.itf8(),
-            record_counter=cursor.ltf8() if version[0] >= 3 else cursor.itf8(),
-            base_count=cursor.ltf8(),
-            block_count=cursor.itf8(),
-            landmarks=cursor.itf8_array(),
-        )
+        header = cls(*cursor.unpack(b"wiiiillia" if version[0] >= 3 else b"wiiiiilia"))
         if version >= WITH_CRC32:
             cursor.check_crc32(start)
         if header.length < 0 or header.record_count < 0:
@@ -95,24 +85,33 @@ class Container(Structure):
     def compression_header(self) -> CompressionHeader:
         """How the container's slices are encoded."""
         try:
-            with AsWritten(self.version >= WITH_CRC32):
-                block = Block._read(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-                return parse_compression_header(block._header_bytes())
+            stored = read_header_block(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
+            return parse_compression_header(stored)
         except Error as error:
-            raise error.locate(place="compression header", offset=self.body_offset) from None
+            raise self._as_written(error).locate(
+                place="compression header", offset=self.body_offset
+            ) from None
 
     def slices(self) -> Iterator[Slice]:
         """Each slice, with every block's CRC32 checked."""
+        return (slice_.as_slice() for slice_ in self._stored_slices())
+
+    def _stored_slices(self) -> Iterator[StoredSlice]:
         records = 0
-        with AsWritten(self.version >= WITH_CRC32):
+        try:
             for index in range(len(self.header.landmarks)):
                 slice_ = self._slice(index)
                 records += slice_.header.record_count
                 yield slice_
             self.header._check_record_count(records, self.offset)
+        except Error as error:
+            raise self._as_written(error) from None
 
-    def _slice(self, index: int) -> Slice:
-        slice_ = Slice._read(self._at(self.header.landmarks[index]), self.version)
+    def _as_written(self, error: Error) -> Error:
+        return as_written(error) if self.version >= WITH_CRC32 else error
+
+    def _slice(self, index: int) -> StoredSlice:
+        slice_ = StoredSlice.read(self._at(self.header.landmarks[index]), self.version)
         self.header._check_slice_size(index, slice_.size, self.offset)
         return slice_
 
@@ -124,7 +123,7 @@ class Container(Structure):
         return CramCursor(self.body, self.body_offset, landmark)
 
 
-@lru_cache(maxsize=4)  # Nearby containers often have the same one.
+@lru_cache(maxsize=8)  # Nearby containers often have the same one.
 def parse_compression_header(data: bytes) -> CompressionHeader:
     return CompressionHeader._read(CramCursor(data))
 

@@ -28,18 +28,20 @@ cdef class CramCursor:
     """A reading position in bytes that began at `origin` in the file."""
 
     cdef Py_buffer view
-    cdef readonly object data
     cdef readonly int64_t origin
     cdef readonly Py_ssize_t position
 
     def __cinit__(self, data, int64_t origin=0, Py_ssize_t position=0):
         borrow(data, &self.view)
-        self.data = memoryview(data)
         self.origin = origin
         self._advance(position)
 
     def __dealloc__(self):
         give_back(&self.view)
+
+    @property
+    def data(self):
+        return memoryview(self.view.obj)
 
     @property
     def offset(self):
@@ -74,7 +76,7 @@ cdef class CramCursor:
         cdef uint64_t value = self._big_endian(first, 4)
         return <int32_t><uint32_t>(value >> 8 << 4 | value & 0x0F)
 
-    def ltf8(self):
+    cpdef int64_t ltf8(self) except? -1:
         return <int64_t>self._continued(self._advance(1)[0])
 
     cpdef int32_t count(self) except -1:
@@ -89,24 +91,6 @@ cdef class CramCursor:
         cdef const uint8_t* kinds = self._advance(2)
         content_id, size, raw_size = self.itf8(), self.itf8(), self.itf8()
         return kinds[0], kinds[1], content_id, raw_size, self.take(size)
-
-    def sound_blocks(self, make, int count, bint has_crc32):
-        """Up to `count` blocks, each made from its fields and its offset. It stops before one that has a fault."""
-        cdef list blocks = []
-        cdef Py_ssize_t start
-        while len(blocks) < count:
-            start = self.position
-            try:
-                method, content_type, content_id, raw_size, data = self.block_fields()
-                if has_crc32:
-                    self.check_crc32(start)
-            except CorruptFileError:
-                raw_size = -1
-            if raw_size < 0:
-                self.position = start
-                break
-            blocks.append(make(method, content_type, content_id, raw_size, data, self.origin + start))
-        return blocks
 
     cpdef Py_ssize_t block_size(self) except -1:
         """The size of the block ahead, with its CRC32. It reads the block's header, and no more."""
@@ -139,12 +123,30 @@ cdef class CramCursor:
 
     cpdef check_crc32(self, Py_ssize_t start):
         """Read the CRC32 of the bytes from `start` on."""
-        cdef uint32_t computed = crc32(self.data[start:self.position]), stored = load32(self._advance(CRC32_SIZE))
+        if not 0 <= start <= self.position:
+            raise IndexError(start)
+        cdef uint32_t computed = crc32_of(<const uint8_t*>self.view.buf + start, self.position - start)
+        cdef uint32_t stored = load32(self._advance(CRC32_SIZE))
         if stored != computed:
             raise ChecksumError(f"the stored CRC32 is {stored:08x}, but the bytes give {computed:08x}")
 
-    def itf8_array(self):
+    cpdef tuple itf8_array(self):
         return tuple([self.itf8() for _ in range(self.count())])
+
+    def unpack(self, bytes layout not None):
+        """A list with a value for each letter: w is an int32, i an ITF8, l an LTF8, a an array of ITF8, m an MD5."""
+        cdef list values = []
+        cdef char letter
+        for letter in layout:
+            if letter == c"w":
+                values.append(<int32_t>load32(self._advance(4)))
+            elif letter == c"a":
+                values.append(self.itf8_array())
+            elif letter == c"m":
+                values.append(self._advance(16)[:16])
+            else:
+                values.append(self.ltf8() if letter == c"l" else self.itf8())
+        return values
 
     def sized(self):
         """An array of bytes: its size as ITF8, then the bytes."""

@@ -1,6 +1,18 @@
-"""Writes ITF8 (section 2.3), for kernels."""
+"""Reads and writes ITF8 (section 2.3), for kernels."""
 
 from libc.stdint cimport int32_t, uint8_t, uint32_t
+
+from seqcodecs._base.wire cimport CodecCursor, read_byte
+
+
+cdef inline int32_t read_itf8(CodecCursor* source) noexcept nogil:
+    cdef uint32_t first = read_byte(source)
+    cdef int _, extra = (first >= 0x80) + (first >= 0xC0) + (first >= 0xE0)
+    cdef uint32_t value = first & 0x7F >> extra
+    for _ in range(extra):
+        value = value << 8 | read_byte(source)
+    # Only the low four bits of a fifth byte count.
+    return <int32_t>(value << 4 | read_byte(source) & 0x0F if first >= 0xF0 else value)
 
 
 cdef inline size_t write_itf8(uint8_t* at, int32_t signed_value) noexcept nogil:

@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from operator import attrgetter
-
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
 from cramio.cram._format.encodings import CORE
-from cramio.cram._format.kernels import CramCursor, itf8, itf8_array, ltf8
+from cramio.cram._format.kernels import BlockTable, CramCursor, itf8, itf8_array, ltf8
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
 
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
 ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pxi), beyond those that tags get
-_RAW_SIZE = attrgetter("raw_size")
 
 
 class SliceHeader(Structure):
@@ -34,18 +31,13 @@ class SliceHeader(Structure):
 
     @classmethod
     def _read(cls, cursor: CramCursor, version: Version) -> SliceHeader:
-        # Optional tags may follow. None is defined, and old writers left stray bytes there.
-        return cls(
-            reference_sequence_id=cursor.itf8(),
-            alignment_start=cursor.itf8(),
-            alignment_span=cursor.itf8(),
-            record_count=cursor.itf8(),
-            record_counter=cursor.ltf8() if version[0] >= 3 else cursor.itf8(),
-            block_count=cursor.itf8(),
-            content_ids=cursor.itf8_array(),
-            embedded_reference_id=cursor.itf8(),
-            reference_md5=bytes(cursor.take(16)),
-        )
+        """From its block. Optional tags may follow the fields. None is defined, and old writers left stray bytes."""
+        fields = CramCursor(read_header_block(cursor, version, ContentType.SLICE_HEADER))
+        header = cls(*fields.unpack(b"iiiiliaim" if version[0] >= 3 else b"iiiiiiaim"))
+        if header.record_count < 0 or header.block_count < 0:
+            raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
+        limits._check("records", header.record_count, "records in a slice")
+        return header
 
     def _write(self, out: bytearray) -> None:
         out += itf8(self.reference_sequence_id) + itf8(self.alignment_start) + itf8(self.alignment_span)
@@ -61,28 +53,6 @@ class Slice(Structure):
     blocks: tuple[Block, ...]
     offset: int = 0
     size: int = 0
-
-    @classmethod
-    def _read(cls, cursor: CramCursor, version: Version) -> Slice:
-        offset = cursor.offset
-        try:
-            header = cls._read_header(cursor, version)
-            blocks = cursor.sound_blocks(Block, header.block_count, version >= WITH_CRC32)
-            while len(blocks) < header.block_count:
-                blocks.append(Block._read(cursor, version))  # This says what the fault is.
-            limits._check("slice", sum(map(_RAW_SIZE, blocks)), "bytes in a slice")
-        except Error as error:
-            raise error.locate(place="slice", offset=offset) from None
-        return cls(header, tuple(blocks), offset, cursor.offset - offset)
-
-    @staticmethod
-    def _read_header(cursor: CramCursor, version: Version) -> SliceHeader:
-        block = Block._read(cursor, version, ContentType.SLICE_HEADER)
-        header = SliceHeader._read(CramCursor(block._header_bytes()), version)
-        if header.record_count < 0 or header.block_count < 0:
-            raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
-        limits._check("records", header.record_count, "records in a slice")
-        return header
 
     def _write(self, out: bytearray) -> None:
         header = bytearray()
@@ -105,3 +75,28 @@ class Slice(Structure):
             if key not in found or block.raw_size:
                 found[key] = block
         return found
+
+
+class StoredSlice(Structure):
+    """A Slice for the decoder, which has no use for an object for each block."""
+
+    header: SliceHeader
+    table: BlockTable[Block]
+    offset: int
+    size: int
+
+    @classmethod
+    def read(cls, cursor: CramCursor, version: Version) -> StoredSlice:
+        offset, table = cursor.offset, BlockTable(Block)
+        try:
+            header = SliceHeader._read(cursor, version)
+            if table.add(cursor, header.block_count, version >= WITH_CRC32) < header.block_count:
+                Block._read(cursor, version)
+                raise AssertionError("that says what the fault is")
+            limits._check("slice", table.raw_size, "bytes in a slice")
+        except Error as error:
+            raise error.locate(place="slice", offset=offset) from None
+        return cls(header, table, offset, cursor.offset - offset)
+
+    def as_slice(self) -> Slice:
+        return Slice(self.header, self.table.objects(), self.offset, self.size)

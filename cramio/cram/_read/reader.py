@@ -18,7 +18,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from cramio.cram._format import CompressionHeader, ContainerHeader, Slice
+    from cramio.cram._format import CompressionHeader, ContainerHeader, StoredSlice
     from cramio.cram._read.query import Query
     from cramio.cram._reference import Neighbours
     from seqrecords._io import SourceLike
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     PlanOf = Callable[[CompressionHeader], Plan]
 
 _SMALL_FILE = 1 << 18  # bytes of containers: a few thousand records
-_MOST_PLANS = 4
+_MOST_PLANS = 8
 
 
 class CramReader(Reader):
@@ -75,7 +75,6 @@ class CramReader(Reader):
         """Close the file and its reference. Records and batches stay valid."""
         super().close()
         self._references.close()
-        SliceReader.latest_series = None
 
     def _tasks(self, selection: Selection) -> Iterator[Task]:
         return self._part_tasks((self._file.first_offset, None), selection)
@@ -105,7 +104,8 @@ class CramReader(Reader):
             elif (container := self._file.load(*located)).header.landmarks:
                 plan = plan_of(container.compression_header())
                 yield from (
-                    partial(self._slices.read, slice_, plan, neighbours) for slice_ in container.slices()
+                    partial(self._slices.read, slice_, plan, neighbours)
+                    for slice_ in container._stored_slices()
                 )
 
     def _read_only_slice(
@@ -117,12 +117,12 @@ class CramReader(Reader):
     ) -> RecordBatch:
         container = loaded or self._file.load(*located)
         plan = plan_of(container.compression_header())
-        [slice_] = container.slices()
+        [slice_] = container._stored_slices()
         return self._slices.read(slice_, plan, neighbours)
 
     def _skim(
         self, header: ContainerHeader, body_offset: int, plan_of: PlanOf
-    ) -> tuple[Plan, list[Slice]] | None:
+    ) -> tuple[Plan, list[StoredSlice]] | None:
         if "qual" in self._selection:  # The user's own selection, so that a mere count checks every block.
             return None
         from cramio.cram._read.skimming import Skimmer

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 
 from cramio.cram._decode import Plan
-from cramio.cram._format import MULTIPLE_REFERENCES, Container, Slice
+from cramio.cram._format import MULTIPLE_REFERENCES, Container, StoredSlice
 from cramio.cram._index import Extents, IndexBuilder, extents_of
 from cramio.cram._read.reader import CramReader
 from seqrecords._columns import Selection
@@ -27,11 +27,11 @@ def index_of(reader: CramReader) -> bytes:
 
 def _tasks(reader: CramReader) -> Iterator[Callable[[], Located]]:
     for container in reader.containers():
-        for slice_ in container.slices():
+        for slice_ in container._stored_slices():
             yield partial(_locate, reader, container, slice_)
 
 
-def _locate(reader: CramReader, container: Container, slice_: Slice) -> Located:
+def _locate(reader: CramReader, container: Container, slice_: StoredSlice) -> Located:
     header = slice_.header
     if header.reference_sequence_id == MULTIPLE_REFERENCES:
         found = extents_of(reader._slices.read(slice_, Plan(container.compression_header(), _POSITIONS)))

@@ -13,13 +13,16 @@ from cramio.cram._format import (
     ORIGINALS_ID,
     WITH_CRC32,
     Block,
+    BlockTable,
     CompressionHeader,
     ContainerHeader,
     ContentType,
     CramCursor,
     CramFile,
-    Slice,
+    SliceHeader,
+    StoredSlice,
     parse_compression_header,
+    read_header_block,
 )
 from seqcodecs._base import CorruptFileError, limits
 
@@ -42,39 +45,39 @@ class Skimmer:
             return False
         return 4 * _READ_AHEAD < header.length <= min((source.size or 0) - body_offset, limits.slice)
 
-    def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[Slice]]:
-        block = Block._read(
-            self._whole(self._body_offset), self._file.version, ContentType.COMPRESSION_HEADER
-        )
-        plan = plan_of(parse_compression_header(block._header_bytes()))
-        slices: list[Slice] = []
+    def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[StoredSlice]]:
+        cursor = self._whole(self._body_offset)
+        stored = read_header_block(cursor, self._file.version, ContentType.COMPRESSION_HEADER)
+        plan = plan_of(parse_compression_header(stored))
+        slices: list[StoredSlice] = []
         for index, landmark in enumerate(self._header.landmarks):
             slices.append(self._slice(self._body_offset + landmark, plan))
             self._header._check_slice_size(index, slices[-1].size)
         self._header._check_record_count(sum(slice_.header.record_count for slice_ in slices))
         return plan, slices
 
-    def _slice(self, start: int, plan: Plan) -> Slice:
+    def _slice(self, start: int, plan: Plan) -> StoredSlice:
         cursor, version = self._whole(start), self._file.version
-        header = Slice._read_header(cursor, version)
+        header = SliceHeader._read(cursor, version)
         wanted = {*plan.uses, header.embedded_reference_id} if plan.wants_reference else set(plan.uses)
         wanted.add(ORIGINALS_ID)
-        blocks, offset, left = [], cursor.offset, header.block_count
+        table, offset, left = BlockTable(Block), cursor.offset, header.block_count
         while left:
             cursor = self._at(offset, LONGEST_BLOCK_HEADER)
             skipped, size, wanted_size = cursor.skip_blocks(wanted, left, LONGEST_BLOCK_HEADER)
             offset, left = offset + size, left - skipped
             if wanted_size:
-                blocks.append(Block._read(self._at(offset, wanted_size), version))
+                if not table.add(self._at(offset, wanted_size), 1, True):
+                    raise CorruptFileError("a block is damaged")
                 offset, left = offset + wanted_size, left - 1
         # A block that was skipped may be a wanted one whose id is damaged.
         if (
-            wanted.intersection(header.content_ids) - {block.content_id for block in blocks}
+            wanted.intersection(header.content_ids) - {block.content_id for block in table.objects()}
             or offset > self._end
         ):
             raise CorruptFileError("a block is absent")
-        limits._check("slice", sum(block.raw_size for block in blocks), "bytes in a slice")
-        return Slice(header, tuple(blocks), start, offset - start)
+        limits._check("slice", table.raw_size, "bytes in a slice")
+        return StoredSlice(header, table, start, offset - start)
 
     def _whole(self, offset: int) -> CramCursor:
         """A cursor with all of the block at `offset` ahead of it."""

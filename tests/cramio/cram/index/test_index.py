@@ -10,7 +10,7 @@ import pytest
 import awkward
 import cramio
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
-from support import TESTDATA
+from support import TESTDATA, watch_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
 
@@ -129,17 +129,11 @@ def test_a_malformed_index_is_named_with_its_line(text, tmp_path):
 
 
 def test_nearby_queries_decode_nothing_twice_and_iterators_are_independent(monkeypatch):
-    offsets, decompress = [], cramio.cram.Block.decompress
-
-    def counted(block):
-        offsets.extend([block.offset] * (block.content_type == cramio.cram.ContentType.EXTERNAL_DATA))
-        return decompress(block)
-
-    monkeypatch.setattr(cramio.cram.Block, "decompress", counted)
+    blocks = watch_blocks(monkeypatch)
     with cramio.open(TESTDATA / "sample.cram", reference=REFERENCE, threads=1) as reads:
         first, second = iter(reads.fetch("chr1", 0, 6000)), iter(reads.fetch("chr1", 0, 6000))
         pairs = [(one.to_string(), other.to_string()) for one, other in zip(first, second, strict=True)]
         assert all(list(reads.fetch("chr1", start, start + 500)) for start in range(0, 5000, 250))
     assert len(pairs) > 100
     assert all(one == other for one, other in pairs)
-    assert len(offsets) == len(set(offsets)) > 0
+    assert len(blocks) == len({block.offset for block in blocks}) > 0

@@ -10,7 +10,7 @@ import pytest
 import awkward
 import cramio
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
-from support import CORPUS, SIMD_LEVELS, TESTDATA, needs_shared, run_python
+from support import CORPUS, SIMD_LEVELS, TESTDATA, needs_shared, run_python, watch_blocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
 
@@ -106,14 +106,36 @@ def test_fields_that_are_not_asked_for_are_not_decompressed(tmp_path, monkeypatc
     file = htslib_write(TESTDATA / "sample.sam", tmp_path / "a.cram", reference, "cram")
     with cramio.open(file) as reads:
         series = next(reads.containers()).compression_header().data_series
-    used, decompress = set(), cramio.cram.Block.decompress
-    monkeypatch.setattr(
-        cramio.cram.Block, "decompress", lambda block: used.add(block.content_id) or decompress(block)
-    )
+    blocks = watch_blocks(monkeypatch)
     with cramio.open(file, fields=["flag", "pos"]) as reads:
         assert len(list(reads)) == 400
+    used = {block.content_id for block in blocks}
     assert series["AP"].content_id in used
     assert not used & {series[name].content_id for name in ("QS", "RN", "BS", "FP", "MQ")}
+
+
+@pytest.mark.parametrize("version", ["3.0", "3.1"])
+def test_the_codecs_kernels_are_used_and_change_nothing(version, tmp_path, monkeypatch):
+    reference = shutil.copy(TESTDATA / "ref.fa", tmp_path)
+    file = htslib_write(TESTDATA / "sample.sam", tmp_path / "a.cram", reference, f"cram,version={version}")
+
+    def lines():
+        with cramio.open(file, reference=reference) as reads:
+            return [read.to_string() for read in reads]
+
+    left, decompress = set(), cramio.cram.Block.decompress
+    monkeypatch.setattr(
+        cramio.cram.Block,
+        "decompress",
+        lambda block: left.add((block.content_id, block.codec)) or decompress(block),
+    )
+    with_kernels = lines()
+    assert {codec for content_id, codec in left if content_id} <= {
+        "gzip"
+    }  # where libdeflate cannot be called
+    blocks = watch_blocks(monkeypatch)
+    assert lines() == with_kernels
+    assert len({block.codec for block in blocks}) >= 3
 
 
 @pytest.mark.parametrize("seed", range(4))
