@@ -8,7 +8,7 @@ from cpython.buffer cimport PyBUF_READ
 from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdlib cimport calloc, free
 
-from seqcodecs._base.buffer cimport buffer_reserve, buffer_to_bytes
+from seqcodecs._base.buffer cimport buffer_to_bytes
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._base.wire cimport CodecCursor, cursor_over, read_part, remaining
 from seqcodecs._cabac.engine cimport fill_states
@@ -106,16 +106,18 @@ cdef int end_stream(const BinDecoder* engine) noexcept nogil:
 
 
 cdef int try_stream(
-    Decoding d, CabacModel model, bint adaptive, CodecCursor* source, uint8_t* out, int width, size_t count
+    Decoding d, const CabacModel* described, const uint16_t* runs, bint adaptive,
+    CodecCursor* source, uint8_t* out, int width, size_t count,
 ) noexcept nogil:
     """`source` moves on only if all is well."""
+    cdef CabacModel model = described[0]
     cdef BinDecoder engine
     cdef Graph graph
     graph.nodes = Buffer(NULL, 0, 0)
     if adaptive != model.adaptive:
         model.adaptive = adaptive
         fill_states(&model.states, adaptive)
-    cdef const uint16_t* runs = d.runs if adaptive and count >= WORTH_RUNS else NULL
+    runs = runs if adaptive else NULL
     cdef int status = start_stream(d, &model, &engine, source)
     status = status or read_stream(&engine, &model, &graph, runs, out, width, count) or end_stream(&engine)
     buffer_free(&graph.nodes)
@@ -123,17 +125,6 @@ cdef int try_stream(
     if status == OK:
         source.at += bytes_decoded(&engine)
     return status
-
-
-# The three steps that take the GIL.
-cdef bint fetch_runs(Decoding d) noexcept with gil:
-    try:
-        table = run_table()
-        d.kept.append(table)
-        d.runs = run_rows(table)
-        return True
-    except BaseException as error:
-        d.raised = error
 
 
 cdef bint describe_again(Decoding d, SubsequenceDecoder decoder, size_t number, CabacModel* m) noexcept with gil:
@@ -165,6 +156,8 @@ cdef class SubsequenceDecoder:
         self.streams, self.transform = parameters.streams, parameters.transform
         self.width, self.alphabet, self.stream_count = width, alphabet_size, len(self.streams)
         self.parameter = parameters.match_buffer_size if self.transform == MATCH else parameters.rle_guard
+        self.run_table = run_table()
+        self.runs = run_rows(self.run_table)
         self.models = <CabacModel*>calloc(self.stream_count or 1, sizeof(CabacModel))
         if self.models == NULL or self.stream_count > MOST_STREAMS:
             raise MemoryError
@@ -179,19 +172,21 @@ cdef class SubsequenceDecoder:
     def __dealloc__(self):
         free(self.models)
 
-    cdef bint describe(self, Decoding d, size_t number, CabacModel* m) noexcept nogil:
-        m[0] = self.models[number]
+    cdef const CabacModel* model(self, Decoding d, size_t number, CabacModel* spare) noexcept nogil:
+        """That of a stream, or NULL. One that was refused is described again, to say why or under higher limits."""
+        cdef const CabacModel* m = self.models + number
         if m.slots and m.set_count * m.set_size + MAX_LUT_CONTEXTS <= d.contexts:
-            return True
-        return describe_again(d, self, number, m)  # That says what is wrong, if the limits of today are no help.
+            return m
+        return spare if describe_again(d, self, number, spare) else NULL
 
     cdef bint read_stream(
         self, Decoding d, size_t number, CodecCursor* source, uint8_t* out, int width, size_t count
     ) noexcept nogil:
-        cdef CabacModel model
+        cdef CabacModel spare
         if count == 0:
             return True
-        if not self.describe(d, number, &model) or (count >= WORTH_RUNS and d.runs == NULL and not fetch_runs(d)):
+        cdef const CabacModel* model = self.model(d, number, &spare)
+        if model == NULL:
             return False
         # Under a look-up table a subsymbol may take no bits at all, so the input does not bound their number.
         if count * model.slots > d.block:
@@ -199,9 +194,9 @@ cdef class SubsequenceDecoder:
         # Genie adapts whatever the flag says, and clears it on every stream but the first.
         cdef bint is_in_doubt = not model.adaptive and model.initial_values == NULL
         cdef bint adaptive = number > 0 if is_in_doubt else model.adaptive
-        cdef int status = try_stream(d, model, adaptive, source, out, width, count)
+        cdef int status = try_stream(d, model, self.runs, adaptive, source, out, width, count)
         if is_in_doubt and status >= BAD_START:
-            status = try_stream(d, model, not adaptive, source, out, width, count)
+            status = try_stream(d, model, self.runs, not adaptive, source, out, width, count)
         return is_sound(d, status)
 
     cdef bint read_parts(self, Decoding d, CodecCursor* source, Buffer* parts, size_t count) noexcept nogil:
@@ -321,6 +316,7 @@ cdef class BlockDecoder:
 cdef bint read_subsequence(
     Decoding d, BlockDecoder block, int number, CodecCursor part, Buffer* symbols, DependentSymbols dependent
 ) noexcept nogil:
+    cdef const CabacModel* model
     cdef void* decoder = block.decoders[number]
     if decoder == NULL:
         return call_part(d, block, number, part, symbols) and d.add_symbols(symbols.size)
@@ -330,9 +326,11 @@ cdef bint read_subsequence(
     if size > d.block:
         return d.exceed(b"block", b"{:,} bytes of symbols in a subsequence", size)
     if count and block.by_reference and number == block.dependent:
-        dependent.is_stream = (<SubsequenceDecoder>decoder).describe(d, 0, &dependent.model)
-        dependent.remaining = count
-        return dependent.is_stream and is_sound(d, start_stream(d, &dependent.model, &dependent.engine, &part))
+        model = (<SubsequenceDecoder>decoder).model(d, 0, &dependent.model)
+        if model == NULL:
+            return False
+        dependent.model, dependent.is_stream, dependent.remaining = model[0], True, count
+        return is_sound(d, start_stream(d, &dependent.model, &dependent.engine, &part))
     if not (d.add_symbols(size) and d.allocated(buffer_reserve(symbols, size))):
         return False
     symbols.size = size

@@ -18,7 +18,6 @@ cdef class Decoding:
     cdef size_t block, slice, contexts, nesting
     cdef size_t total  # the bytes of symbols so far
     cdef list kept
-    cdef const uint16_t* runs
     cdef object raised
     cdef bint out_of_memory
     cdef const char* limit
@@ -52,6 +51,8 @@ cdef class DependentSymbols:
 @cython.final
 cdef class SubsequenceDecoder:
     cdef tuple streams
+    cdef bytes run_table
+    cdef const uint16_t* runs
     cdef CabacModel* models  # described, not started. One of no slots could not be.
     cdef uint64_t alphabet
     cdef size_t stream_count, parameter  # the size of the buffer of match coding, or the guard of run-length coding
@@ -59,7 +60,7 @@ cdef class SubsequenceDecoder:
     cdef uint8_t shifts[MOST_STREAMS]
     cdef uint8_t widths[MOST_STREAMS]
 
-    cdef bint describe(self, Decoding d, size_t number, CabacModel* m) noexcept nogil
+    cdef const CabacModel* model(self, Decoding d, size_t number, CabacModel* spare) noexcept nogil
     cdef bint read_stream(
         self, Decoding d, size_t number, CodecCursor* source, uint8_t* out, int width, size_t count
     ) noexcept nogil

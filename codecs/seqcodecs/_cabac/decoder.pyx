@@ -5,7 +5,8 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from seqcodecs._base.buffer cimport Buffer, buffer_free, store64
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, store64
+from seqcodecs._cabac.empty_rows cimport SureRows, add_empty_rows, fill_sure_rows, skip_empty_rows
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
     BinDecoder,
@@ -43,7 +44,6 @@ from seqcodecs._cabac.runs cimport (
     RUN_BINS,
     RUN_TABLE_SIZE,
     SURE_OF_ONE,
-    WORTH_RUNS,
     fill_run_rows,
     run_rows,
     skip_whole_run,
@@ -69,6 +69,8 @@ cdef enum:
     SUBSYMBOLS = 4096  # how many wait to be joined into symbols
 
 cdef uint64_t NO_VALUE = <uint64_t>1 << 63
+cdef SureRows SURE_ROWS
+fill_sure_rows(&SURE_ROWS)
 
 
 cdef inline uint32_t read_bin(BinDecoder* d, const CabacModel* m, uint8_t* context) noexcept nogil:
@@ -144,9 +146,18 @@ cdef inline uint64_t read_value(BinDecoder* d, const CabacModel* m, uint8_t* con
 
 
 cdef int read_luts(BinDecoder* d, CabacModel* m, size_t most_bytes) noexcept nogil:
-    cdef size_t index, i
+    cdef size_t index = 0, rows = lut_rows(m), count, i
     cdef LutEntry* row
-    for index in range(lut_rows(m)):
+    if rows * sizeof(LutEntry) > most_bytes:
+        return TOO_LARGE
+    while index < rows:
+        if not buffer_reserve(&m.rows, (rows - index) * sizeof(LutEntry)):
+            return NO_MEMORY
+        count = skip_empty_rows(d, m, &SURE_ROWS, rows - index) if m.adaptive and not m.bypass else 0
+        add_empty_rows(m, index, count)
+        index += count
+        if index == rows:
+            break
         row = add_row(m, index, <uint8_t>read_sutu(d, m, m.lut_contexts, m.subsym_size, LUT_UNIT))
         if row == NULL:
             return NO_MEMORY
@@ -158,7 +169,8 @@ cdef int read_luts(BinDecoder* d, CabacModel* m, size_t most_bytes) noexcept nog
             return ENDS_EARLY
         if m.rows.size > most_bytes:
             return TOO_LARGE
-    return OK
+        index += 1
+    return ENDS_EARLY if bytes_decoded(d) > d.size else OK
 
 
 cdef inline int read_symbol(BinDecoder* d, CabacModel* m, int dependency, int64_t* symbol) noexcept nogil:

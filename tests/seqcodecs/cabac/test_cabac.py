@@ -171,6 +171,16 @@ def test_a_row_of_every_byte_matches_the_text(binarization, cmax):
     assert decode(parameters, payload, 1) == bytes(symbols)
 
 
+@pytest.mark.parametrize("size", range(1, 9))
+def test_tables_of_mostly_empty_rows_match_the_text(size):
+    rng = random.Random(size)
+    for order in (1, 1, 1, 2)[: 3 + (size < 7)]:
+        parameters = plain(TU, size, size, order, 2**size - 1, subsym_transform=LUT)
+        symbols = rng.choices(rng.choices(range(2**size), k=3), k=rng.choice((1, 5, 60)))
+        payload = len(symbols).to_bytes(4) + by_hand.stream(parameters.streams[0], symbols)
+        assert decode(parameters, payload, 1) == bytes(symbols)
+
+
 @pytest.mark.parametrize(("order", "transform"), [(0, 0), (2, 0), (1, LUT), (2, LUT)])
 @pytest.mark.parametrize("size", [1, 3])
 def test_subsymbols_of_one_bit_match_the_text(size, order, transform):
