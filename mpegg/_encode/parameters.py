@@ -27,6 +27,7 @@ class UnitKind(Structure, kw_only=True):
     alphabet_id: int
     window: int  # cr_buf_max_size under local assembly, and otherwise 0
     assembled: bool  # globally
+    is_tiny: bool  # among very many
     mapped: bool
     paired: bool
     spliced: bool

@@ -134,6 +134,7 @@ cdef struct UnitKind:  # What a unit's parameter set must allow. It has no paddi
     int window  # cr_buf_max_size under local assembly, and otherwise 0
     bint mapped, paired, spliced, has_qualities, has_group, far_positions, long_reads
     bint assembled  # globally
+    bint is_tiny  # among very many
     bint high_qualities, binned  # These are known only once the symbols are.
 
 
@@ -156,7 +157,7 @@ cdef class UnitPlans:
     cdef PlainReads reads
     cdef size_t windows[MOST_WINDOWS]
     cdef size_t window_count
-    cdef bint reorder, genie
+    cdef bint reorder, genie, many_contigs
 
     def __init__(self, PlainReads reads not None, Projection reference, bint reorder, bint genie, windows):
         cdef Sorter records = Sorter()
@@ -198,7 +199,8 @@ cdef class UnitPlans:
                 is_apart = self.reorder or (is_deep and not c.flag[row] & UNMAPPED)
                 records.add(unit_key(self.reads, row, reference, is_apart), c.pos[row], row)
         records.sort()
-        if not self.genie and has_many_contigs(c, records.items, records.count):
+        self.many_contigs = not self.genie and has_many_contigs(c, records.items, records.count)
+        if self.many_contigs:
             join_classes(records.items, records.count)
             records.sort()
         return 0
@@ -268,6 +270,7 @@ cdef class UnitPlans:
         plan.kind.alphabet_id, plan.kind.spliced = traits & IUPAC != 0, traits & SPLICED != 0
         plan.kind.far_positions, plan.kind.long_reads = plan.end >> 32 != 0, longest_read > 255
         plan.kind.assembled = self.reorder and not plan.kind.mapped and plan.segments[0] == 1 + plan.kind.paired
+        plan.kind.is_tiny = self.many_contigs and count <= FEW_RECORDS
         return plan
 
 

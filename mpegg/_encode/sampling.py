@@ -66,6 +66,7 @@ class FirstReads(Structure, kw_only=True):
             qualities=(TU if self.unary_qualities else binarization, min(order, self.most_order)),
             low_qualities=self.low_qualities and is_alike,
             short_reads=self.short_reads and is_alike,
+            few_records=kind.is_tiny,
             far_positions=kind.far_positions,
         )
 

@@ -49,6 +49,7 @@ class Models(Structure, kw_only=True):
     short_reads: bool = False  # of 255 bases at most
     random_bases: bool = False  # ureads has no N, and nothing that contexts could learn
     far_positions: bool = False  # pos_40_bits_flag
+    few_records: bool = False  # too few to pay for a long look-up table, or for a transform
     short_steps: bool = False  # under global assembly: pos is below 65,536, and mmpos below 256
 
 
@@ -127,6 +128,10 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
     flag, small, byte = _ranked(1, 1), _ranked(3, 1), _ranked(8, 1)
     base = _ranked(letters.bit_length(), 1, letters - 1)
     tokens = [byte, _plain(StreamParameters(TU, 8, 2, 2, 3))]
+    group = byte
+    if models.few_records:
+        distance = mate = group = number
+        byte = _plain(StreamParameters(BI, 8, 8))
     binarization, order = models.qualities
     quality = _ranked(6 if models.low_qualities else 7, order, binarization=binarization)
     first = _with_repeats(quality) if models.repeated_qualities else quality
@@ -151,7 +156,7 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
         Descriptor.MSAR: tokens,
         # Order 0, since the alphabet of Table 113 has no room for the rtype of class HM.
         Descriptor.RTYPE: [_plain(StreamParameters(TU, 3, 3, 0, 6))],
-        Descriptor.RGROUP: [byte],
+        Descriptor.RGROUP: [group],
         Descriptor.QV: [flag, small, first] + [quality] * (_QV_SUBSEQUENCES[True] - 3),
         Descriptor.RNAME: tokens,
         Descriptor.RFTP: [number],

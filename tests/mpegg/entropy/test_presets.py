@@ -41,19 +41,20 @@ def extreme_symbols(descriptor, number, alphabet_id, in_words):
 
 @pytest.mark.parametrize("alphabet_id", [0, 1])
 @pytest.mark.parametrize(
-    ("entropy", "genie", "qualities"),
+    ("entropy", "genie", "qualities", "few"),
     [
-        ("cabac", False, (EG, 1)),
-        ("cabac", False, (TU, 2)),
-        ("cabac", True, (EG, 2)),
-        ("cabac", True, (TU, 1)),
-        ("zstd", True, (EG, 1)),
-        ("lzma", False, (EG, 1)),
+        ("cabac", False, (TU, 1), True),
+        ("cabac", False, (EG, 1), False),
+        ("cabac", False, (TU, 2), False),
+        ("cabac", True, (EG, 2), False),
+        ("cabac", True, (TU, 1), False),
+        ("zstd", True, (EG, 1), False),
+        ("lzma", False, (EG, 1), False),
     ],
 )
-def test_presets_hold_every_value(entropy, genie, qualities, alphabet_id):
+def test_presets_hold_every_value(entropy, genie, qualities, few, alphabet_id):
     for configuration in configurations(
-        entropy, alphabet_id, genie, Models(qualities=qualities, far_positions=True)
+        entropy, alphabet_id, genie, Models(qualities=qualities, far_positions=True, few_records=few)
     ):
         descriptor, bits = configuration.descriptor, BitWriter()
         configuration._write(bits)
@@ -93,11 +94,11 @@ def test_presets_keep_to_the_bounds_that_our_decoder_does_not_enforce(is_narrow,
 @pytest.mark.parametrize(
     ("levels", "count", "model"),
     [
-        (4, 10**4, (TU, 1)),
-        (7, 10**6, (TU, 2)),
-        (40, 10**6, (EG, 1)),
-        (40, 10**7, (EG, 2)),
-        (94, 10**7, (EG, 1)),
+        (4, 10**4, (TU, 1), False),
+        (7, 10**6, (TU, 2), False),
+        (40, 10**6, (EG, 1), False),
+        (40, 10**7, (EG, 2), False),
+        (94, 10**7, (EG, 1), False),
     ],
 )
 def test_the_quality_model_follows_the_levels_and_the_count(levels, count, model):

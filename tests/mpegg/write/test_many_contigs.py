@@ -6,7 +6,17 @@ import random
 import pytest
 
 import cramio
-from mpegg_samples import as_text, convert, essentials, line, remove_extras, write_fasta, write_sam
+from mpegg import Descriptor
+from mpegg_samples import (
+    access_units,
+    as_text,
+    convert,
+    essentials,
+    line,
+    remove_extras,
+    write_fasta,
+    write_sam,
+)
 
 CONTIGS = {f"c{i}": "".join(random.Random(i).choices("ACGT", k=80)) for i in range(50)}
 HEADER = "".join(f"@SQ\tSN:{name}\tLN:80\n" for name in CONTIGS)
@@ -125,6 +135,8 @@ def test_a_short_contig_takes_one_unit_and_never_becomes_an_object(metagenome, t
     path = convert(sam, tmp_path / "a.mgg", reference=fasta)
     assert as_text(path, reference=fasta) == sam.read_text()
     assert cramio.inspect(path)["classes"] == "I 100"
+    # A look-up table for bytes would take more than that by itself.
+    assert max(len(unit.block(Descriptor.MSCORE).payload) for unit in access_units(path)) < 10
     monkeypatch.undo()
     with pytest.warns(cramio.FileWarning, match="lost its extras"), cramio.open(remove_extras(path)) as reads:
         md5s = [hashlib.md5(bases.upper().encode()).hexdigest() for bases in contigs.values()]
