@@ -7,7 +7,7 @@ from functools import partial
 
 import deflate
 
-from seqcodecs._base import Bytes, Codec, gzip_kernel, limits, raw_kernel
+from seqcodecs._base import Bytes, Codec, gzip_encoder, gzip_kernel, limits, raw_kernel
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -105,6 +105,10 @@ class Gzip(_Streamed):
         self._refuse(options)
         self._check_level(level)
         return bytes(deflate.gzip_compress(data, level))
+
+    def _encoder(self, *, level: int = 6) -> tuple[object, int] | None:
+        self._check_level(level)
+        return None if (capsule := gzip_encoder()) is None else (capsule, level)
 
     def decode(self, data: Bytes, size: int | None = None) -> bytes:
         # libdeflate reads one member, into a buffer of the size in the trailer. zlib takes the other cases.

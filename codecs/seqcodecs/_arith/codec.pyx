@@ -20,6 +20,7 @@ from seqcodecs._arith.range_coder cimport (
 )
 from seqcodecs._arith.search cimport model_search
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve
+from seqcodecs._base.encoder cimport Encoded, Encoder, capsule_of_encoder
 from seqcodecs._base.wire cimport (
     BAD_CODE,
     BAD_RUNS,
@@ -34,13 +35,31 @@ from seqcodecs._base.wire cimport (
 )
 from seqcodecs._frame.counts cimport counts_init
 from seqcodecs._frame.read cimport CAT, EXT, ORDER, RLE, decode_frame, read_stored
-from seqcodecs._frame.write cimport BodyCoder, choose_frame_flags, encode_frame, store_instead
+from seqcodecs._frame.write cimport (
+    BodyCoder,
+    append_frame,
+    choose_frame_flags,
+    encode_frame,
+    flags_for,
+    store_instead,
+)
 
 from seqcodecs._base import Codec, get, limits
 
 counts_init()
 
 cdef BodyCoder CODER = BodyCoder(write_body, adaptive=True)
+
+
+cdef int flags_kernel(const uint8_t* data, size_t size) noexcept nogil:
+    return flags_for(CODER, data, size)
+
+
+cdef Encoded encode_kernel(const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
+    return append_frame(CODER, data, size, flags, out)
+
+
+cdef Encoder ENCODER = Encoder(&encode_kernel, &flags_kernel)
 
 
 class Arith(Codec):
@@ -55,6 +74,9 @@ class Arith(Codec):
     def encode(self, data, *, flags=None, stripes=4, **options):
         self._refuse(options)
         return encode_frame(self, CODER, data, flags, stripes)
+
+    def _encoder(self):
+        return capsule_of_encoder(&ENCODER), 0
 
     def decode(self, data, size=None):
         return decode_frame(self, read_body, data, size, limits.nesting)

@@ -1,7 +1,7 @@
 """What all codecs, and the packages above them, stand on: errors, limits, the Codec contract, buffers and bits.
 
-Shared with the kernels of other folders: append.pxd, avx.h, buffer.pxd, decimal.pxd, hints.h, kernel.pxd,
-libdeflate.pxd, simd.h, simd.pxd, view.pxd, wire.pxd.
+Shared with the kernels of other folders: append.pxd, avx.h, buffer.pxd, decimal.pxd, encoder.pxd, hints.h,
+kernel.pxd, libdeflate.pxd, simd.h, simd.pxd, view.pxd, wire.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -35,14 +35,7 @@ if TYPE_CHECKING:
         optional,
         printable,
     )
-    from seqcodecs._base.kernels import (
-        BitReader,
-        BitWriter,
-        Structure,
-        encode_together,
-        gzip_kernel,
-        raw_kernel,
-    )
+    from seqcodecs._base.kernels import BitReader, BitWriter, Structure, gzip_encoder, gzip_kernel, raw_kernel
     from seqcodecs._base.lazy import Deferred, load
     from seqcodecs._base.registry import (
         BUILT_IN,

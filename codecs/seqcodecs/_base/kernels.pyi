@@ -1,6 +1,6 @@
 from typing import Any, ClassVar, Self, dataclass_transform
 
-from seqcodecs._base.codec import Bytes, Codec
+from seqcodecs._base.codec import Bytes
 
 @dataclass_transform(frozen_default=True)
 class Structure:
@@ -37,4 +37,4 @@ class BitWriter:
 
 def raw_kernel() -> object: ...
 def gzip_kernel() -> object | None: ...
-def encode_together(jobs: list[tuple[Codec, Bytes, int | None]]) -> list[tuple[bytes, int] | None]: ...
+def gzip_encoder() -> object | None: ...

@@ -3,5 +3,4 @@
 
 include "structure.pxi"
 include "bits.pxi"
-include "together.pxi"
 include "general.pxi"

@@ -14,6 +14,7 @@ from seqcodecs._base.buffer cimport (
     buffer_reserve,
     buffer_to_bytes,
 )
+from seqcodecs._base.encoder cimport ENCODED, NO_ROOM, REFUSED, Encoded
 from seqcodecs._frame.estimate cimport best_flags
 from seqcodecs._frame.read cimport CAT, EXT, N32, NO_SIZE, ORDER, PACK, RESERVED, RLE, STRIPE
 from seqcodecs._frame.transforms cimport (
@@ -26,7 +27,7 @@ from seqcodecs._frame.transforms cimport (
     stripe_size,
 )
 from seqcodecs._base.view cimport give_back
-from seqcodecs._base.wire cimport NO_MEMORY, OK, append_uint7, borrow_input, check
+from seqcodecs._base.wire cimport MOST_INPUT_BYTES, NO_MEMORY, OK, append_uint7, borrow_input, check
 
 
 cdef enum:
@@ -75,6 +76,15 @@ cdef inline bytes encode_frame(object codec, BodyCoder coder, object data, objec
     finally:
         give_back(&view)
         buffer_free(&out)
+
+
+cdef inline Encoded append_frame(
+    BodyCoder coder, const uint8_t* data, size_t size, int flags, Buffer* out
+) noexcept nogil:
+    """All of `Encoder.encode`."""
+    if size > MOST_INPUT_BYTES:
+        return REFUSED
+    return ENCODED if write_any_frame(coder, data, size, flags, 4, out) else NO_ROOM
 
 
 cdef inline bint write_any_frame(

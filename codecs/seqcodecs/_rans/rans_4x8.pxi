@@ -5,6 +5,7 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, load32, store32
+from seqcodecs._base.encoder cimport ENCODED, NO_ROOM, REFUSED, Encoded, Encoder, capsule_of_encoder
 from seqcodecs._base.kernel cimport Ceilings, Kernel, capsule_of
 from seqcodecs._base.view cimport give_back
 from seqcodecs._base.wire cimport (
@@ -12,6 +13,7 @@ from seqcodecs._base.wire cimport (
     BAD_FREQUENCIES,
     BAD_SIZE,
     ENDS_EARLY,
+    MOST_INPUT_BYTES,
     NO_MEMORY,
     OK,
     CodecCursor,
@@ -59,7 +61,8 @@ cdef enum:
     TOTAL = (1 << BITS) - 1  # Decoders take one more, but section 2.1 asks encoders not to use it.
     ROW_BYTES = 1024  # room for a context and its frequencies
 
-cdef Kernel KERNEL_4X8 = Kernel(read_stream, NULL, NULL)
+cdef Kernel KERNEL_4X8 = Kernel(read_stream)
+cdef Encoder ENCODER_4X8 = Encoder(append_stream, NULL)
 
 
 class Rans4x8(Codec):
@@ -78,12 +81,15 @@ class Rans4x8(Codec):
         borrow_input(self, data, &view)
         try:
             with nogil:
-                ok = write_stream(<const uint8_t*>view.buf, view.len, order1 and view.len >= 4, &out)
+                ok = append_stream(<const uint8_t*>view.buf, view.len, order1, &out) == ENCODED
             check(self, OK if ok else NO_MEMORY)
             return buffer_to_bytes(&out)
         finally:
             give_back(&view)
             buffer_free(&out)
+
+    def _encoder(self, *, order=0):
+        return capsule_of_encoder(&ENCODER_4X8), order
 
     def decode(self, data, size=None):
         cdef Buffer copy = Buffer(NULL, 0, 0)
@@ -174,15 +180,22 @@ cdef bint read_row(CodecCursor* source, RansDecoder* decoder, int context, uint8
     return True
 
 
+cdef Encoded append_stream(const uint8_t* data, size_t size, int order, Buffer* out) noexcept nogil:
+    if size > MOST_INPUT_BYTES:
+        return REFUSED
+    return ENCODED if write_stream(data, size, order and size >= 4, out) else NO_ROOM
+
+
 cdef bint write_stream(const uint8_t* data, size_t size, int order, Buffer* out) noexcept nogil:
     if not buffer_reserve(out, HEADER_SIZE + ROW_BYTES):
         return False
-    out.size = HEADER_SIZE
+    cdef size_t start = out.size
+    out.size += HEADER_SIZE
     if not (write_order1(data, size, out) if order else write_order0(data, size, out)):
         return False
-    out.data[0] = order
-    store32(out.data + 1, out.size - HEADER_SIZE)
-    store32(out.data + 5, size)
+    out.data[start] = order
+    store32(out.data + start + 1, out.size - start - HEADER_SIZE)
+    store32(out.data + start + 5, size)
     return True
 
 

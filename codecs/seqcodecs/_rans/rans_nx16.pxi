@@ -3,12 +3,13 @@
 from libc.stdint cimport uint8_t
 
 from seqcodecs._base.buffer cimport Buffer
+from seqcodecs._base.encoder cimport Encoded, Encoder, capsule_of_encoder
 from seqcodecs._base.kernel cimport Ceilings, Kernel, capsule_of
 from seqcodecs._base.simd cimport simd_level
 from seqcodecs._base.wire cimport CodecCursor, CodecStatus
 from seqcodecs._frame.counts cimport counts_init
 from seqcodecs._frame.read cimport decode_frame, read_frame
-from seqcodecs._frame.write cimport BodyCoder, choose_frame_flags, encode_frame, flags_for, write_any_frame
+from seqcodecs._frame.write cimport BodyCoder, append_frame, choose_frame_flags, encode_frame, flags_for
 from seqcodecs._rans.decode cimport rans_decode_init
 from seqcodecs._rans.encode cimport rans_encode_init
 from seqcodecs._rans.nx16_read cimport read_body
@@ -31,11 +32,12 @@ cdef int flags_kernel(const uint8_t* data, size_t size) noexcept nogil:
     return flags_for(CODER, data, size)
 
 
-cdef bint encode_kernel(const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
-    return write_any_frame(CODER, data, size, flags, 4, out)
+cdef Encoded encode_kernel(const uint8_t* data, size_t size, int flags, Buffer* out) noexcept nogil:
+    return append_frame(CODER, data, size, flags, out)
 
 
-cdef Kernel KERNEL_NX16 = Kernel(&decode_kernel, &flags_kernel, &encode_kernel)
+cdef Kernel KERNEL_NX16 = Kernel(&decode_kernel)
+cdef Encoder ENCODER_NX16 = Encoder(&encode_kernel, &flags_kernel)
 
 
 class RansNx16(Codec):
@@ -51,6 +53,9 @@ class RansNx16(Codec):
     def encode(self, data, *, flags=None, stripes=4, **options):
         self._refuse(options)
         return encode_frame(self, CODER, data, flags, stripes)
+
+    def _encoder(self):
+        return capsule_of_encoder(&ENCODER_NX16), 0
 
     def decode(self, data, size=None):
         return decode_frame(self, read_body, data, size, limits.nesting)

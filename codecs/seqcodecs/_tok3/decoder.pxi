@@ -101,13 +101,6 @@ cdef inline void put_first_then_matches(uint8_t* types, uint8_t type, size_t cou
         types[0] = type
 
 
-def first_then_matches(uint8_t type, size_t count):
-    cdef uint8_t* types
-    cdef bytes stream = new_bytes(count, &types)
-    put_first_then_matches(types, type, count)
-    return stream
-
-
 cdef enum:  # A token's form: 0 to 255 for a number padded to that width, else these.
     WIDEST = 255
     IS_CHAR = 256
@@ -501,7 +494,7 @@ cdef CodecStatus read_with_rans(CodecCursor* source, uint8_t* out, size_t size, 
 
 
 cdef const Kernel* rans_kernel = kernel_of(RansNx16())
-cdef Kernel kernel = Kernel(&read_with_rans, NULL, NULL)
+cdef Kernel kernel = Kernel(&read_with_rans)
 KERNEL = capsule_of(&kernel)
 
 

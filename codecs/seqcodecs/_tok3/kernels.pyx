@@ -2,3 +2,5 @@
 
 include "decoder.pxi"
 include "columns.pxi"
+include "tokens.pxi"
+include "encoder.pxi"

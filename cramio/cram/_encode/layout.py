@@ -1,14 +1,17 @@
-"""Gives each encoded series its encoding and its block: a constant needs none, the others have one each."""
+"""Gives each encoded series its encoding and its block: a constant needs none, the others have one each.
+
+That depends only on a summary of the series, which most slices have in common, so the answers are kept.
+"""
 
 from __future__ import annotations
 
 from functools import lru_cache
+from struct import Struct
 
-from cramio.cram._encode.draft import Content
 from cramio.cram._encode.profiles import Method, Profile
-from cramio.cram._encode.records import SliceEncoder, with_tab_stops
-from cramio.cram._format import CompressionHeader, Encoding, EncodingId, only_value, tag_number
-from seqcodecs._base import Bytes, UnrepresentableError
+from cramio.cram._encode.records import EMPTY, LENGTHS_BIT, VARIOUS, SliceEncoder
+from cramio.cram._format import ORIGINALS_ID, Encoding, EncodingId, stored_entry, stored_map
+from seqcodecs._base import UnrepresentableError
 
 # The order of Sink in sinks.pxd. A series' content id is its number here, from 1.
 SERIES = (
@@ -16,105 +19,99 @@ SERIES = (
     *("FN", "FC", "FP", "BA", "BB", "BB lengths", "BS", "DL", "HC", "IN", "PD", "QS", "RS", "SC"),
 )
 EMBEDDED_REFERENCE_ID = len(SERIES) + 1
-_LENGTHS_BIT = 1 << 24  # Above a tag's three bytes: the block of its lengths.
 _LONGEST_BARCODE = 40  # Up to here, strings of one length may be barcodes.
 _FIXED_SIZES = {"A": 1, "c": 1, "C": 1, "s": 2, "S": 2, "i": 4, "I": 4, "f": 4}
-_CONTENT_IDS = {name: number for number, name in enumerate(SERIES, 1)}
+_CONTENT = Struct("iII")  # a Content of blocks.pxi
 
-# Each slice repeats the encodings of the one before.
-_encoding = lru_cache(maxsize=512)(Encoding)
-_constant = lru_cache(maxsize=512)(Encoding._constant)
+# A part of the compression header as it is stored, and the Contents of the blocks that it names.
+Part = tuple[bytes, bytes]
 
 
-class SliceLayout:
-    """The compression header of one slice, and the `contents` of its external blocks by content id."""
+def layout_of(encoder: SliceEncoder, profile: Profile) -> Part:
+    """With the two encoding maps."""
+    series, contents = _all_series(profile, encoder.summary())
+    tags = [_tag(profile, *summary) for summary in encoder.tags.summary()]
+    return series + stored_map([entry for entry, _ in tags]), contents + b"".join([own for _, own in tags])
 
-    def __init__(
-        self, encoder: SliceEncoder, profile: Profile, *, ap_delta: bool, external: bool, multiple: bool
-    ) -> None:
-        self.contents: dict[int, Content] = {}
-        self._profile = profile
-        series: dict[str, Bytes] = dict(zip(SERIES, encoder.series(), strict=True))
-        if not multiple:
-            series["RI"] = b""
-        matrix, codes = _fit_substitutions(encoder.substitution_counts())
-        series["BS"] = bytes(series["BS"]).translate(codes)
-        encodings = {
-            name: self._series(name, series, encoder)
-            for name in SERIES
-            if len(name) == 2 and _is_used(name, series)
-        }
-        tags = {key: self._tag(key, *values) for key, values in encoder.tags.series().items()}
-        self.compression_header = CompressionHeader(
-            True, ap_delta, external, matrix, encoder.tags.dictionary(), encodings, tags
+
+def content_ids(contents: bytes) -> tuple[int, ...]:
+    return tuple(memoryview(contents).cast("i")[:: _CONTENT.size // 4])
+
+
+@lru_cache(maxsize=256)
+def _all_series(profile: Profile, summary: bytes) -> Part:
+    values = dict(zip((*SERIES, "embedded", "originals"), memoryview(summary).cast("q"), strict=True))
+    blocks = _Blocks(profile)
+    # Readers ask for the bases and qualities of a read of no length too.
+    entries = [
+        stored_entry(name, blocks.series(name, content_id, values))
+        for content_id, name in enumerate(SERIES, 1)
+        if len(name) == 2 and (values[name] != EMPTY or name in ("BA", "QS"))
+    ]
+    for name, content_id in (("embedded", EMBEDDED_REFERENCE_ID), ("originals", ORIGINALS_ID)):
+        if values[name] != EMPTY:
+            blocks.external(content_id)
+    return stored_map(entries), blocks.contents
+
+
+@lru_cache(maxsize=1024)
+def _tag(profile: Profile, content_id: int, length: int, has_tab: bool) -> Part:
+    key, blocks = content_id.to_bytes(3).decode("latin-1"), _Blocks(profile)
+    if "\0" in key:  # It ends a line of the tag dictionary.
+        raise UnrepresentableError(
+            f"the name of tag {key[:2]!r} holds a NUL, which CRAM cannot hold",
+            remedy="Write BAM or MPEG-G instead, or mend the record.",
         )
+    return stored_entry(key, blocks.tag(key[2], content_id, length, has_tab)), blocks.contents
 
-    def _series(self, name: str, series: dict[str, Bytes], encoder: SliceEncoder) -> Encoding:
-        content_id, data = _CONTENT_IDS[name], series[name]
+
+class _Blocks:
+    """Gives encodings, and lists the blocks that they need. A `value` is the series' only one, or VARIOUS."""
+
+    def __init__(self, profile: Profile) -> None:
+        self.contents = b""
+        self._profile = profile
+
+    def series(self, name: str, content_id: int, values: dict[str, int]) -> Encoding:
         match name:
             case "RN":
-                return self._stopped(content_id, data, 0, self._profile.names)
+                return self._stopped(content_id, 0, self._profile.names)
             case "IN" | "SC":
-                return self._stopped(content_id, data, 0, self._profile.general)
+                return self._stopped(content_id, 0)
             case "BB":
-                return _with_lengths(
-                    self._integers(content_id + 1, series["BB lengths"]), self._bytes(content_id, data)
-                )
+                lengths = self._integers(content_id + 1, values["BB lengths"])
+                return _with_lengths(lengths, self.external(content_id))
             case "QS":
-                lengths, reverse = encoder.quality_layout()
-                layout = {"lengths": memoryview(lengths).cast("I"), "reverse": reverse}
-                self.contents[content_id] = Content(data, self._profile.qualities, layout)
-                return _encoding(EncodingId.EXTERNAL, content_id)
+                return self.external(content_id, self._profile.qualities)
             case "BA" | "BS" | "FC":
-                return self._bytes(content_id, data)
-        return self._integers(content_id, data)
+                return self.external(content_id)
+        return self._integers(content_id, values[name])
 
-    def _tag(self, key: str, values: memoryview, lengths: memoryview) -> Encoding:
-        if "\0" in key:  # It ends a line of the tag dictionary.
-            raise UnrepresentableError(
-                f"the name of tag {key[:2]!r} holds a NUL, which CRAM cannot hold",
-                remedy="Write BAM or MPEG-G instead, or mend the record.",
-            )
-        content_id, kind = tag_number(key), key[2]
+    def tag(self, kind: str, content_id: int, length: int, has_tab: bool) -> Encoding:
         if kind in _FIXED_SIZES:
-            return _with_lengths(_constant(_FIXED_SIZES[kind]), self._bytes(content_id, values))
-        if kind != "B" and (length := only_value(lengths)) is not None:
-            methods = self._profile.barcodes if length <= _LONGEST_BARCODE else self._profile.general
-            return _with_lengths(_constant(length), self._bytes(content_id, values, methods))
-        if kind != "B" and (stopped := with_tab_stops(values)) is not None:
-            return self._stopped(content_id, stopped, ord("\t"), self._profile.general)
-        return _with_lengths(
-            self._integers(content_id | _LENGTHS_BIT, lengths), self._bytes(content_id, values)
-        )
+            return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self.external(content_id))
+        if kind != "B" and length != VARIOUS:
+            methods = self._profile.barcodes if length <= _LONGEST_BARCODE else ()
+            return _with_lengths(Encoding._constant(length), self.external(content_id, methods))
+        if kind != "B" and not has_tab:
+            return self._stopped(content_id, ord("\t"))
+        return _with_lengths(self._integers(content_id | LENGTHS_BIT, length), self.external(content_id))
 
-    def _integers(self, content_id: int, data: Bytes) -> Encoding:
-        value = only_value(data)
-        return self._bytes(content_id, data) if value is None else _constant(value)
+    def external(self, content_id: int, methods: tuple[Method, ...] = ()) -> Encoding:
+        self._add(content_id, methods, needs_tab_stops=False)
+        return Encoding(EncodingId.EXTERNAL, content_id)
 
-    def _bytes(self, content_id: int, data: Bytes, methods: tuple[Method, ...] = ()) -> Encoding:
-        self.contents[content_id] = Content(data, methods or self._profile.general)
-        return _encoding(EncodingId.EXTERNAL, content_id)
+    def _integers(self, content_id: int, value: int) -> Encoding:
+        return self.external(content_id) if value == VARIOUS else Encoding._constant(value)
 
-    def _stopped(self, content_id: int, data: Bytes, stop_byte: int, methods: tuple[Method, ...]) -> Encoding:
-        self.contents[content_id] = Content(data, methods)
-        return _encoding(EncodingId.BYTE_ARRAY_STOP, content_id, stop_byte)
+    def _stopped(self, content_id: int, stop_byte: int, methods: tuple[Method, ...] = ()) -> Encoding:
+        self._add(content_id, methods, needs_tab_stops=stop_byte != 0)
+        return Encoding(EncodingId.BYTE_ARRAY_STOP, content_id, stop_byte)
 
-
-def _is_used(name: str, series: dict[str, Bytes]) -> bool:
-    # Readers ask for the bases and qualities of a read of no length too.
-    return bool(series[name]) or name in ("BA", "QS")
+    def _add(self, content_id: int, methods: tuple[Method, ...], *, needs_tab_stops: bool) -> None:
+        bits = sum(1 << self._profile.methods.index(method) for method in methods or self._profile.general)
+        self.contents += _CONTENT.pack(content_id, bits, needs_tab_stops)
 
 
 def _with_lengths(lengths: Encoding, values: Encoding) -> Encoding:
     return Encoding(EncodingId.BYTE_ARRAY_LEN, parts=(lengths, values))
-
-
-def _fit_substitutions(counts: list[int]) -> tuple[bytes, bytes]:
-    """The matrix that gives commoner substitutions lower codes, and a table from (5 * from + to) to the code."""
-    matrix, codes = bytearray(5), bytearray(256)
-    for base in range(5):
-        pairs = [5 * base + other for other in range(5) if other != base]
-        for code, pair in enumerate(sorted(pairs, key=lambda pair: -counts[pair])):
-            codes[pair] = code
-            matrix[base] |= code << 6 - 2 * pairs.index(pair)
-    return bytes(matrix), bytes(codes)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import cache
 
 from cramio.cram._format import Version
 from seqcodecs._base import Structure
@@ -20,12 +21,13 @@ class Method(Structure):
     cost: float = 1.0
 
 
-class Profile(Structure):
+class Profile(Structure, eq=False):
     records: int  # in a slice, at most
     size: int  # of a slice's names, CIGARs, bases and tags, at most
     general: tuple[Method, ...]
     names: tuple[Method, ...]  # for blocks of strings that each end in NUL
     qualities: tuple[Method, ...]
+    methods: tuple[Method, ...]  # all of those, in the order in which they are tried
 
     @property
     def barcodes(self) -> tuple[Method, ...]:
@@ -38,6 +40,7 @@ _SLICE_RECORDS = (10_000, 10_000, 25_000, 100_000)
 _BYTES_PER_RECORD = 500
 
 
+@cache
 def profile(name: str, version: Version) -> Profile:
     if name not in PROFILES:
         raise ValueError(f"unknown profile {name!r}: choose from {', '.join(PROFILES)}")
@@ -57,4 +60,5 @@ def profile(name: str, version: Version) -> Profile:
         if effort >= 2:
             qualities = (*rans, Method("fqzcomp", {"level": (1, 1, 3, 9)[effort]}, cost=1.005))
     records = _SLICE_RECORDS[effort]
-    return Profile(records, records * _BYTES_PER_RECORD, general, names, qualities)
+    own = tuple(method for method in names + qualities if method not in general)
+    return Profile(records, records * _BYTES_PER_RECORD, general, names, qualities, rans + own + library)

@@ -1,7 +1,7 @@
 """Encodes the records of a slice as data series (section 10)."""
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
 from cramio.cram._encode.differences cimport (
     OFF_CONTIG,
@@ -15,12 +15,15 @@ from cramio.cram._encode.sinks cimport (
     AP,
     BA,
     BF,
+    BS,
     CF,
+    EMBEDDED_REFERENCE,
     MF,
     MQ,
     NF,
     NP,
     NS,
+    ORIGINALS,
     QS,
     RG,
     RI,
@@ -45,6 +48,7 @@ from cramio.cram._format.mates cimport (
     flags_from_mate,
 )
 from cramio.cram._reference.window cimport ReferenceWindows
+from seqcodecs._base.append cimport put
 from seqcodecs._base.buffer cimport (
     Buffer,
     buffer_append,
@@ -135,6 +139,8 @@ cdef class SliceEncoder:
     cdef Buffer strands
     cdef readonly int64_t base_count
     cdef int64_t position
+    cdef int64_t only_values[<int>SINK_COUNT]
+    cdef uint8_t matrix[5]
     cdef bint exact, is_true, ap_delta
 
     def __cinit__(self, Batch batch not None, ReferenceWindows windows, bint is_true, tuple groups, bint exact):
@@ -146,6 +152,8 @@ cdef class SliceEncoder:
 
     def __dealloc__(self):
         cdef int sink
+        hand_over(&self.sinks.series[<int>QS])
+        hand_over(&self.sinks.series[<int>RN])
         for sink in range(<int>SINK_COUNT):
             buffer_free(&self.sinks.series[sink])
         buffer_free(&self.features.edits.md)
@@ -153,7 +161,7 @@ cdef class SliceEncoder:
         buffer_free(&self.read_lengths)
         buffer_free(&self.strands)
 
-    def encode(self, int64_t alignment_start, bint ap_delta, record_counter):
+    def encode(self, int64_t alignment_start, bint ap_delta, bint multiple, record_counter):
         """False means that the slice must be encoded again, without a reference."""
         cdef const Columns* c = &self.batch.c
         cdef Problem problem = OUT_OF_MEMORY
@@ -165,7 +173,10 @@ cdef class SliceEncoder:
             while row < c.count and not problem:
                 problem = self._encode_record(c, row)
                 row += 1
+            if not problem:
+                self._sum_up(multiple)
         if problem == NONE or problem == NEEDS_NO_REFERENCE:
+            self.batch = self.windows = None  # A slice may wait long for a trial.
             return problem == NONE
         if problem == OUT_OF_MEMORY:
             raise MemoryError
@@ -176,16 +187,36 @@ cdef class SliceEncoder:
         remedy = REMEDIES.get(problem, "Write BAM or MPEG-G instead, or mend the record.")
         raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
 
-    def series(self):
-        """It gives them away, so it can be asked only once."""
-        return [hand_over(&self.sinks.series[sink]) for sink in range(<int>SINK_COUNT)]
+    def add_blocks(self, bytes embedded_reference not None, bytes originals not None):
+        put(&self.sinks.series[<int>EMBEDDED_REFERENCE], <const char*>embedded_reference, len(embedded_reference))
+        put(&self.sinks.series[<int>ORIGINALS], <const char*>originals, len(originals))
+        self.only_values[<int>EMBEDDED_REFERENCE] = MANY_VALUES if embedded_reference else NO_VALUES
+        self.only_values[<int>ORIGINALS] = MANY_VALUES if originals else NO_VALUES
 
-    def substitution_counts(self):
-        return list(self.features.substitution_counts)
+    def summary(self):
+        """An int64 for each Sink: its only value, or EMPTY, or VARIOUS."""
+        return (<char*>self.only_values)[:sizeof(self.only_values)]
+
+    def substitution_matrix(self):
+        return self.matrix[:5]
 
     def quality_layout(self):
         """The length of each read in QS as uint32, and whether it is reversed."""
-        return hand_over(&self.read_lengths), buffer_to_bytes(&self.strands)
+        return buffer_to_bytes(&self.read_lengths), buffer_to_bytes(&self.strands)
+
+    cdef Buffer* series_of(self, int32_t content_id) noexcept nogil:
+        if content_id <= <int>EMBEDDED_REFERENCE + 1:
+            return &self.sinks.series[content_id - 1]
+        return self.tags.series_of(content_id) if content_id < 2 * OF_LENGTHS else &self.sinks.series[<int>ORIGINALS]
+
+    cdef void _sum_up(self, bint multiple) noexcept nogil:
+        cdef int sink
+        if not multiple:
+            self.sinks.series[<int>RI].size = 0
+        fit_substitutions(self.features.substitution_counts, &self.sinks.series[<int>BS], self.matrix)
+        for sink in range(<int>SINK_COUNT):
+            self.only_values[sink] = only_value(&self.sinks.series[sink])
+        self.tags.sum_up()
 
     cdef Problem _encode_record(self, const Columns* c, size_t row) noexcept nogil:
         cdef Sinks* sinks = &self.sinks
@@ -260,6 +291,21 @@ cdef class SliceEncoder:
         if not (buffer_append(&self.read_lengths, &length, 4)
                 and buffer_push(&self.strands, c.flag[row] & REVERSE != 0)):
             self.sinks.out_of_memory = True
+
+
+cdef void fit_substitutions(const uint32_t* counts, Buffer* series, uint8_t* matrix) noexcept nogil:
+    """Give commoner substitutions lower codes, and replace each 5 * from + to in `series` by its code."""
+    cdef uint8_t[25] codes
+    cdef int base, to, other, pair
+    cdef size_t i
+    for pair in range(25):
+        base, to, codes[pair] = pair // 5, pair % 5, 0
+        if to != base:
+            for other in range(5):
+                codes[pair] += other != base and counts[5 * base + other] + (other < to) > counts[pair]
+            matrix[base] = matrix[base] << 2 | codes[pair]
+    for i in range(series.size):
+        series.data[i] = codes[series.data[i]]
 
 
 cdef inline Problem check_record(const Columns* c, size_t row, int64_t* length) noexcept nogil:
@@ -343,3 +389,6 @@ cdef inline bint is_derivable(
 
 cdef inline int64_t five_prime_end(const Columns* c, const int64_t* ends, int32_t row) noexcept nogil:
     return ends[row] - 1 if c.flag[row] & REVERSE else c.pos[row]
+
+
+include "blocks.pxi"

@@ -10,6 +10,7 @@ from seqcodecs._base.buffer cimport Buffer, buffer_reserve
 cdef enum Sink:  # The same order as SERIES in layout.py.
     BF, CF, RI, RL, AP, RG, RN, MF, NS, NP, TS, NF, TL, MQ
     FN, FC, FP, BA, BB, BB_LENGTHS, BS, DL, HC, IN, PD, QS, RS, SC
+    EMBEDDED_REFERENCE, ORIGINALS  # These two are only blocks.
     SINK_COUNT
 
 

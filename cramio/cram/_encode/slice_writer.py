@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from itertools import filterfalse
 
-from cramio.cram._encode.draft import Content, Draft
-from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, SliceLayout
+from cramio.cram._encode.draft import Draft
+from cramio.cram._encode.layout import EMBEDDED_REFERENCE_ID, content_ids, layout_of
 from cramio.cram._encode.profiles import Profile
-from cramio.cram._encode.records import SliceEncoder
+from cramio.cram._encode.records import SliceBlocks, SliceEncoder
+from cramio.cram._encode.trials import methods_of
 from cramio.cram._format import (
     MULTIPLE_REFERENCES,
     NO_MD5,
-    ORIGINALS_ID,
     UNMAPPED,
     SliceHeader,
+    stored_preservation_map,
     undisputed_read_group_tags,
 )
-from cramio.cram._index import Extents, bases_to_embed
+from cramio.cram._index import Extents, bases_to_embed, extents_of
 from cramio.cram._reference import (
     Neighbours,
     ReferenceWindows,
@@ -29,6 +30,7 @@ from seqcodecs._base import Structure
 from seqrecords._columns import Header
 from seqrecords._model import RecordBatch
 from seqrecords._reference import hold, md5_digests
+from seqrecords._stream import RowParts
 
 _MAX_EMBEDDED_SPAN = 1 << 26  # Reads this sparse are cheaper with their bases stated.
 _MAX_DELTA_EXTENTS = 64  # Each step back between contigs takes five bytes.
@@ -39,7 +41,10 @@ class _Bases(Structure):
 
     windows: ReferenceWindows | None = None
     md5: bytes = NO_MD5
-    embedded: bytes | None = None
+    embedded: bytes = b""
+
+
+_NO_BASES = _Bases()
 
 
 class SliceWriter:
@@ -58,46 +63,44 @@ class SliceWriter:
         self._references = references
         self._contigs = None if references is None else WholeContigs(references)
         self._profile = profile
+        self._methods = methods_of(profile)
         self._embed = embed
         self.exact = exact
         self.kept_aside: set[str] = set()  # what the originals hold, in words
         self._read_groups = undisputed_read_group_tags(header)
 
-    def draft(
-        self,
-        batch: RecordBatch,
-        found: Extents,
-        record_counter: int,
-        neighbours: Neighbours | None,
-    ) -> Draft:
+    def draft(self, rows: RowParts, record_counter: int, neighbours: Neighbours | None) -> Draft:
+        batch = rows.joined(self._header)
+        found = extents_of(batch)
         originals = b""
         if self.exact:
             from cramio.cram._format import set_aside
 
             batch, originals, kinds = set_aside(batch)
             self.kept_aside.update(kinds)
-        ref_id = found[0].ref_id if len(found) == 1 else MULTIPLE_REFERENCES
-        start, span = (found[0].start + 1, found[0].stop - found[0].start) if ref_id >= 0 else (0, 0)
+        multiple = len(found) > 1
+        ref_id, start, stop, _, _ = found[0]
+        if multiple:
+            ref_id = MULTIPLE_REFERENCES
+        start, span = (start + 1, stop - start) if ref_id >= 0 else (0, 0)
         ap_delta = len(found) <= _MAX_DELTA_EXTENTS and found.is_sorted
-        for bases in (self._bases(batch, found, neighbours), _Bases()):
+        for bases in (self._bases(batch, found, neighbours), _NO_BASES):
             encoder = SliceEncoder(
                 batch, bases.windows, self._references is not None, self._read_groups, self.exact
             )
-            if encoder.encode(start, ap_delta, record_counter):
+            if encoder.encode(start, ap_delta, multiple, record_counter):
                 break
-        external = bases.windows is not None and bases.embedded is None
-        layout = SliceLayout(
-            encoder, self._profile, ap_delta=ap_delta, external=external, multiple=len(found) > 1
+        encoder.add_blocks(bases.embedded, originals)
+        switches = True, ap_delta, bases.windows is not None and not bases.embedded
+        preserved = stored_preservation_map(
+            switches, encoder.substitution_matrix(), encoder.tags.dictionary()
         )
-        if bases.embedded is not None:
-            layout.contents[EMBEDDED_REFERENCE_ID] = Content(bases.embedded, self._profile.general)
-        if originals:
-            layout.contents[ORIGINALS_ID] = Content(originals, self._profile.general)
+        encodings, contents = layout_of(encoder, self._profile)
+        blocks = SliceBlocks(encoder, contents, self._methods)
         place = (ref_id, start, span, len(batch), record_counter)
-        embedded_id = -1 if bases.embedded is None else EMBEDDED_REFERENCE_ID
-        contents = layout.contents
-        header = SliceHeader(*place, len(contents) + 1, tuple(contents), embedded_id, bases.md5)
-        return Draft(layout.compression_header, header, contents, encoder.base_count, found)
+        embedded_id = EMBEDDED_REFERENCE_ID if bases.embedded else -1
+        header = SliceHeader(*place, blocks.count + 1, content_ids(contents), embedded_id, bases.md5)
+        return Draft(preserved + encodings, header, blocks, encoder.base_count, found)
 
     def _on_several_contigs(self, found: Extents, record_count: int) -> ReferenceWindows | None:
         """Such a slice has no MD5 of its own, so a reader must be able to trust M5. None if it cannot."""
@@ -115,22 +118,22 @@ class SliceWriter:
     def _bases(self, batch: RecordBatch, found: Extents, neighbours: Neighbours | None) -> _Bases:
         ref_id, start, stop, _, _ = found[0]
         if not found.has_mapped or (self._references is None and not self._embed):
-            return _Bases()
+            return _NO_BASES
         if len(found) > 1:
             return _Bases(None if self._embed else self._on_several_contigs(found, len(batch)))
         if ref_id == UNMAPPED or start < 0 or (self._embed and stop - start > _MAX_EMBEDDED_SPAN):
-            return _Bases()
+            return _NO_BASES
         references, length = self._references, self._header.lengths[ref_id]
         if references is not None and self._contigs is not None:
             if not references.has_for_writing(ref_id):
-                return _Bases()
+                return _NO_BASES
             references.verify(ref_id)
             length = min(references.contig(ref_id).length, length)
             if not self._embed:
                 hashed = (neighbours or Neighbours(references)).take((ref_id, start, stop))
                 return _Bases(span_windows(self._contigs, (ref_id, start, stop), hashed, length), hashed.md5)
         if stop > length:  # Readers disagree on the MD5 of embedded bases that overhang the contig.
-            return _Bases()
+            return _NO_BASES
         known = None if references is None else references.contig(ref_id).fetch(start, stop)
         bases = bases_to_embed(batch, start, stop, known)
         return _Bases(only_windows(hold(ref_id, start, bases, length)), md5_digests([[bases]])[0], bases)

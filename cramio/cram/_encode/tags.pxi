@@ -1,14 +1,14 @@
 """Splits auxiliary fields into the tag dictionary and a series for each key (section 10.5)."""
 
-from libc.stdint cimport int32_t, uint8_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from cramio.cram._format.edits cimport Edits
-from cramio.cram._format.itf8 cimport write_itf8
+from cramio.cram._format.itf8 cimport read_itf8, write_itf8
 from cramio.cram._format.mates cimport CF_NO_MD, CF_NO_NM
 from cramio.cram._format.strings cimport copy_loosely
 from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
-from seqcodecs._base.view cimport borrow, give_back
+from seqcodecs._base.wire cimport CodecCursor, cursor_over, remaining
 from seqrecords._columns.containers cimport OwnedBytes
 from seqrecords._columns.interner cimport (
     Interner,
@@ -20,6 +20,12 @@ from seqrecords._columns.interner cimport (
     string_of,
 )
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
+
+
+cdef enum:
+    OF_LENGTHS = 1 << 24  # in a content id, above a tag's three bytes
+
+LENGTHS_BIT = OF_LENGTHS
 
 
 cdef struct Field:  # One auxiliary field of the current record.
@@ -34,17 +40,31 @@ cdef inline int take_over(Buffer* buffer, size_t capacity) except -1:
     return 0
 
 
-cdef inline object hand_over(Buffer* buffer):
-    """A memoryview of the bytes, with no copy. `buffer` is left empty."""
+cdef inline void hand_over(Buffer* buffer) noexcept:
+    """Leave `buffer` empty, and its memory to a later slice."""
     cdef OwnedBytes owned = OwnedBytes()
-    if buffer.size:
-        buffer[0], owned.buffer = owned.buffer, buffer[0]
-    return memoryview(owned)
+    buffer[0], owned.buffer = owned.buffer, buffer[0]
+
+
+# What stands in a summary in place of a series' only value.
+cdef int64_t NO_VALUES = 1LL << 32, MANY_VALUES = 2LL << 32
+EMPTY, VARIOUS = NO_VALUES, MANY_VALUES
+
+
+cdef int64_t only_value(const Buffer* itf8s) noexcept nogil:
+    """If all values are the same, then the bytes equal themselves shifted by one value."""
+    cdef CodecCursor rest = cursor_over(itf8s.data, itf8s.size)
+    if itf8s.size == 0:
+        return NO_VALUES
+    cdef int32_t first = read_itf8(&rest)
+    return MANY_VALUES if rest.failed or memcmp(itf8s.data, rest.at, remaining(&rest)) else first
 
 
 cdef struct Values:
     Buffer data
     Buffer lengths  # ITF8; only for the types whose size varies
+    int64_t only_length  # These two are set by `sum_up`.
+    bint has_tab
 
 
 cdef class TagEncoder:
@@ -97,16 +117,33 @@ cdef class TagEncoder:
         buffer_free(&self.line)
 
     def dictionary(self):
-        return tuple([split_keys(text_of(&self.lines, number)) for number in range(self.lines.count)])
+        """As it is stored."""
+        cdef int32_t number
+        return b"".join([string_of(&self.lines, number) + b"\0" for number in range(self.lines.count)])
 
-    def series(self):
-        """The values of each key, and their lengths. It gives them away, so it can be asked only once."""
-        cdef Values* values = <Values*>self.values.data
+    def summary(self):
+        """For each key: its content id, the only length of its values, and whether they hold a tab."""
+        cdef const Values* values = <Values*>self.values.data
+        cdef const uint8_t* keys = self.keys.text.data
         cdef int32_t i
-        return {
-            text_of(&self.keys, i): (hand_over(&values[i].data), hand_over(&values[i].lengths))
+        return [
+            (keys[3 * i] << 16 | keys[3 * i + 1] << 8 | keys[3 * i + 2], values[i].only_length, values[i].has_tab)
             for i in range(self.keys.count)
-        }
+        ]
+
+    cdef void sum_up(self) noexcept nogil:
+        cdef Values* values
+        cdef int32_t i
+        for i in range(self.keys.count):
+            values = <Values*>self.values.data + i
+            values.only_length = only_value(&values.lengths)
+            if values.only_length == MANY_VALUES:
+                values.has_tab = memchr(values.data.data, c"\t", values.data.size) != NULL
+
+    cdef Buffer* series_of(self, int32_t content_id) noexcept nogil:
+        cdef uint8_t[3] key = [<uint8_t>(content_id >> 16), <uint8_t>(content_id >> 8), <uint8_t>content_id]
+        cdef Values* values = <Values*>self.values.data + find_entry(&self.keys, key, 3)
+        return &values.lengths if content_id & OF_LENGTHS else &values.data
 
     cdef bint scan(self, const uint8_t* tags, size_t size) noexcept nogil:
         """False means out of memory."""
@@ -224,37 +261,3 @@ cdef class TagEncoder:
                     if not buffer_append(&self.values, &empty, sizeof(Values)):
                         return -1
         return self.latest_line
-
-
-cdef str text_of(const Interner* table, int32_t number):
-    return string_of(table, number).decode("latin-1")
-
-
-cdef tuple split_keys(str line):
-    return tuple([line[at:at + 3] for at in range(0, len(line), 3)])
-
-
-def with_tab_stops(values):
-    """Strings that each end in NUL, with a tab after each. None if they hold a tab themselves."""
-    cdef Py_buffer view
-    cdef OwnedBytes stopped = OwnedBytes(2 * len(values))
-    cdef uint8_t* out = stopped.buffer.data
-    cdef const uint8_t* at
-    cdef const uint8_t* end
-    cdef const uint8_t* nul
-    cdef bint has_tab
-    borrow(values, &view)
-    with nogil:
-        at = <const uint8_t*>view.buf
-        end = at + view.len
-        has_tab = memchr(at, c"\t", view.len) != NULL
-        while at < end and not has_tab:
-            nul = <const uint8_t*>memchr(at, 0, end - at)
-            if nul == NULL:
-                nul = end - 1
-            memcpy(out, at, nul + 1 - at)
-            out += nul + 2 - at
-            (out - 1)[0], at = c"\t", nul + 1
-    give_back(&view)
-    stopped.buffer.size = out - stopped.buffer.data
-    return None if has_tab else memoryview(stopped)

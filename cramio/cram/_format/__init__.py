@@ -15,7 +15,12 @@ if TYPE_CHECKING:
         Version,
         read_header_block,
     )
-    from cramio.cram._format.compression_header import CompressionHeader, tag_number
+    from cramio.cram._format.compression_header import (
+        CompressionHeader,
+        stored_entry,
+        stored_map,
+        stored_preservation_map,
+    )
     from cramio.cram._format.container import (
         Container,
         ContainerHeader,
@@ -24,7 +29,7 @@ if TYPE_CHECKING:
     )
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
-    from cramio.cram._format.kernels import BlockTable, CramCursor, ltf8, only_value, restore, set_aside
+    from cramio.cram._format.kernels import BlockTable, CramCursor, append_block, ltf8, restore, set_aside
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,

@@ -47,21 +47,25 @@ class CompressionHeader(Structure):
         return cls(switches["RN"], switches["AP"], switches["RR"], matrix, dictionary, series, tags)
 
     def _write(self, out: bytearray) -> None:
-        entries = bytearray(itf8(len(_SWITCHES) + 2))
         switches = (self.read_names_included, self.ap_delta, self.reference_required)
-        for key, value in zip(_SWITCHES, switches, strict=True):
-            entries += key.encode() + bytes((value,))
-        entries += b"SM" + self.substitution_matrix
-        entries += b"TD" + sized(
-            "".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1")
-        )
-        out += sized(entries)
+        dictionary = "".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1")
+        out += stored_preservation_map(switches, self.substitution_matrix, dictionary)
         for encodings in (self.data_series, self.tags):
-            entries = bytearray(itf8(len(encodings)))
-            for key, encoding in encodings.items():
-                entries += itf8(tag_number(key)) if encodings is self.tags else key.encode()
-                encoding._write(entries)
-            out += sized(entries)
+            out += stored_map([stored_entry(*entry) for entry in encodings.items()])
+
+
+def stored_preservation_map(switches: tuple[bool, bool, bool], matrix: bytes, dictionary: bytes) -> bytes:
+    """Its five entries: the `switches` RN, AP and RR, and then SM and TD."""
+    return sized(b"\5RN%cAP%cRR%cSM%bTD%b" % (*switches, matrix, sized(dictionary)))
+
+
+def stored_map(entries: list[bytes]) -> bytes:
+    return sized(itf8(len(entries)) + b"".join(entries))
+
+
+def stored_entry(key: str, encoding: Encoding) -> bytes:
+    """Of an encoding map. The key is that of a data series or of a tag."""
+    return (key.encode() if len(key) == 2 else itf8(tag_number(key))) + encoding._stored()
 
 
 def tag_number(key: str) -> int:

@@ -3,7 +3,6 @@
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
-from libc.string cimport memcmp
 
 from cramio.cram._format.itf8 cimport write_itf8
 from seqcodecs._base.buffer cimport load32
@@ -170,14 +169,6 @@ cdef class CramCursor:
 cpdef bytes itf8(int32_t value):
     cdef uint8_t stored[5]
     return PyBytes_FromStringAndSize(<const char*>stored, write_itf8(stored, value))
-
-
-def only_value(itf8s):
-    """The value, if all are the same: then the bytes equal themselves shifted by one value."""
-    cdef CramCursor cursor = CramCursor(itf8s)
-    cdef const char* start = <const char*>cursor.view.buf
-    first = cursor.itf8()
-    return first if memcmp(start, start + cursor.position, cursor.view.len - cursor.position) == 0 else None
 
 
 def append_block(bytearray out not None, uint8_t method, uint8_t content_type, content_id, raw_size, data):

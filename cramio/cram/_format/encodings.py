@@ -81,7 +81,7 @@ class Encoding(Structure):
         return cls(kind, offset=fields.itf8(), parameter=fields.itf8())
 
     def _write(self, out: bytearray) -> None:
-        out += _stored_cached(self)
+        out += self._stored()
 
     def _stored(self) -> bytes:
         fields = bytearray()
@@ -114,4 +114,3 @@ class Encoding(Structure):
 
 # Each container repeats the encodings of the one before.
 _parse_cached = lru_cache(maxsize=512)(Encoding._parse)
-_stored_cached = lru_cache(maxsize=512)(Encoding._stored)

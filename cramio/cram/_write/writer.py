@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 
-from cramio.cram._encode import Draft, EncodedSlice, Once, SliceWriter, Trial, compress_all
+from cramio.cram._encode import EncodedSlice, Once, SliceWriter, Trial
 from cramio.cram._encode import profile as find_profile
 from cramio.cram._format import eof_container, file_start, header_text
-from cramio.cram._index import Extents, IndexBuilder, distance, extents_of
+from cramio.cram._index import IndexBuilder, distance, extents_of
 from cramio.cram._reference import (
     MOST_TOGETHER,
     Neighbours,
@@ -109,46 +110,28 @@ class CramWriter(Writer):
             self._submit_waiting()
 
     def _submit_waiting(self) -> None:
-        waiting: list[tuple[RowParts, Extents | None]] = [(rows, None) for rows in reversed(self._waiting)]
-        self._waiting, self._waiting_bases, self._waiting_bytes = [], 0, 0
+        waiting, self._waiting, self._waiting_bases, self._waiting_bytes = self._waiting[::-1], [], 0, 0
         neighbours = None
         if self._references is not None and len(waiting) > 1:
             neighbours = Neighbours(self._references)
-            waiting = [(rows, extents_of(rows.joined(self.header))) for rows, _ in waiting]
-            for _, extents in waiting:
-                if extents and len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
+            for rows in waiting:
+                extents = extents_of(rows.joined(self.header))
+                if len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
                     neighbours.add(extents[0][:3])
         while waiting:
-            rows, extents = waiting.pop()
-            self._emit(self._pool.submit(self._task(rows, extents, neighbours)))
-            self._record_count += rows.count
-            self._slice_count += 1
+            self._emit(self._pool.submit(self._task(waiting.pop(), neighbours)))
 
-    def _task(
-        self, rows: RowParts, extents: Extents | None, neighbours: Neighbours | None
-    ) -> Callable[[], EncodedSlice]:
-        slices, header, record_counter = self._slices, self.header, self._record_count
-
-        def draft() -> Draft:
-            batch = rows.joined(header)
-            return slices.draft(batch, extents or extents_of(batch), record_counter, neighbours)
-
+    def _task(self, rows: RowParts, neighbours: Neighbours | None) -> Callable[[], EncodedSlice]:
         # Each step lets go of what it started from, and is not done again if the task is run twice.
-        drafting = Once(draft)
-
-        def try_all() -> EncodedSlice:
-            return trial.draft().finish(trial.blocks())
-
-        def follow() -> EncodedSlice:
-            drafted: Draft = drafting.result()
-            return drafted.finish(compress_all(drafted.contents, trial.winners()))
-
+        drafting = Once(partial(self._slices.draft, rows, self._record_count, neighbours))
         is_trial = self._slice_count % _SLICES_BETWEEN_TRIALS == 0
         if is_trial:
             self._trials = [*self._trials[-1:], Trial(drafting.result)]
         # The trial before the latest has long finished, so only the first slices wait for one, and they help.
         trial = self._trials[-1 if is_trial else 0]
-        return try_all if is_trial else Once(follow).result
+        self._record_count += rows.count
+        self._slice_count += 1
+        return Once(lambda: drafting.result().finish(trial.winners())).result
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:

@@ -15,7 +15,6 @@ import seqcodecs
 from seqcodecs import CorruptFileError, LimitError, limits
 from seqcodecs._base.errors import UnrepresentableError
 from seqcodecs._base.stream import uint7
-from seqcodecs._tok3 import codec as _tok3
 from support import CORPUS, needs_shared
 
 tok3 = seqcodecs.get("tok3")
@@ -150,13 +149,11 @@ def test_what_htscodecs_writes(kind):
         assert tok3.decode(peer.encode("tok3", data, level=3)) == data
 
 
-def test_what_it_cannot_hold(monkeypatch):
+def test_what_it_cannot_hold():
     with pytest.raises(UnrepresentableError, match="end in NUL"):
         tok3.encode(b"one\0two")
-    monkeypatch.setattr(_tok3, "MOST_NAMES", 2)
-    written(b"one\0two\0")
-    with pytest.raises(UnrepresentableError, match="at most 2 names"):
-        tok3.encode(b"one\0two\0\0")
+    with pytest.raises(UnrepresentableError, match="at most 10,000,000 names"):
+        tok3.encode(bytes(10_000_001))
 
 
 @pytest.mark.parametrize("level", [0, 10])
