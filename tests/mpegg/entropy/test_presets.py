@@ -94,11 +94,11 @@ def test_presets_keep_to_the_bounds_that_our_decoder_does_not_enforce(is_narrow,
 @pytest.mark.parametrize(
     ("levels", "count", "model"),
     [
-        (4, 10**4, (TU, 1), False),
-        (7, 10**6, (TU, 2), False),
-        (40, 10**6, (EG, 1), False),
-        (40, 10**7, (EG, 2), False),
-        (94, 10**7, (EG, 1), False),
+        (4, 10**4, (TU, 1)),
+        (7, 10**6, (TU, 2)),
+        (40, 10**6, (EG, 1)),
+        (40, 10**7, (EG, 2)),
+        (94, 10**7, (EG, 1)),
     ],
 )
 def test_the_quality_model_follows_the_levels_and_the_count(levels, count, model):
