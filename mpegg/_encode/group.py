@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from mpegg._encode.kernels import BlockEncoder
     from seqrecords._model import RecordBatch
     from seqrecords._reference import PackedBases
+    from seqrecords._stream import RowParts
 
 # UnitFacts of framing.pxi: the index of its parameters, its class, num_blocks, reads_count, its sequence, its start
 # and end, its size, and access_unit_ID.
@@ -93,18 +94,17 @@ class GroupEncoder(Structure, kw_only=True):
     groups: tuple[bytes, ...]  # rgroup_ID
     fetch: Callable[[int, int, int], bytes] | None  # None for local assembly
     held: dict[int, PackedBases] | None = None  # whole contigs
-    first_reads: FirstReads = FirstReads()
+    first_reads: Callable[[], FirstReads] = FirstReads
     bins: bytes = b""  # the qualities that binning has left
 
     def plain_parameters(self) -> EncodingParameters:
         """For a file with no reads, which still needs a parameter set to be known as MPEG-G."""
         return parameters_for(self.entropy, self.genie, UNALIGNED, Models())[0]
 
-    def fitted_to(self, first_group: RecordBatch) -> GroupEncoder:
+    def fitted_to(self, first_group: RowParts) -> GroupEncoder:
         if self.entropy != "cabac":
             return self
-        found = FirstReads.of(first_group)
-        return self._replace(first_reads=found.for_assembly(first_group) if self.reorder else found)
+        return self._replace(first_reads=FirstReads.later(first_group, for_assembly=self.reorder))
 
     def simplify(self, source: RecordBatch) -> PlainReads:
         return PlainReads(source, self.groups, self.genie, self.fetch is not None)
@@ -147,7 +147,7 @@ class GroupEncoder(Structure, kw_only=True):
         self, fields: dict[str, Any], bases: int, unit: UnitsWriter
     ) -> tuple[EncodingParameters, tuple[BlockEncoder, ...]]:
         kind = UnitKind(**fields)
-        models = self.first_reads.models(kind, bases)
+        models = self.first_reads().models(kind, bases)
         if kind.assembled:
             models = models._replace(short_steps=unit.short_steps)
         if bases and self.entropy == "cabac":

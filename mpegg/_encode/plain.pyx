@@ -346,14 +346,25 @@ cdef int too_long(int64_t length) except -1 with gil:
     raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
 
 
-def first_qualities(Batch batch not None, size_t most):
-    """Those among the first `most` that Part 2 can hold."""
-    cdef bytes sample = batch.c.quals.data[:min(batch.c.quals.size, most)]
-    return sample.translate(None, bytes(range(MAX_PHRED + 1, 256)))
+def first_qualities(list parts not None, size_t most):
+    """Those among the first `most` that Part 2 can hold. The rows are given as in RowParts."""
+    cdef const Columns* c
+    cdef size_t start, stop, count
+    chunks = []
+    for batch, start, stop in parts:
+        c = &(<Batch?>batch).c
+        if start < stop <= c.count:
+            count = min(<size_t>(c.seq_offsets[stop] - c.seq_offsets[start]), most)
+            chunks.append(qual_of(c, start)[:count])
+            most -= count
+    return b"".join(chunks).translate(None, bytes(range(MAX_PHRED + 1, 256)))
 
 
-def longest_read(Batch batch not None):
-    cdef size_t row, longest = 0
-    for row in range(batch.c.count):
-        longest = max(longest, seq_length(&batch.c, row))
+def longest_read(list parts not None):
+    cdef const Columns* c
+    cdef size_t start, stop, row, longest = 0
+    for batch, start, stop in parts:
+        c = &(<Batch?>batch).c
+        for row in range(start, min(stop, c.count)):
+            longest = max(longest, seq_length(c, row))
     return longest

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import cache, partial
+
 from mpegg._encode.kernels import highest
 from mpegg._encode.payloads import block_encoder
 from mpegg._encode.plain import first_qualities, longest_read
@@ -11,9 +13,11 @@ from seqcodecs._cabac import EG, TU, count_literals
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from mpegg._encode.kernels import UnitsWriter
     from mpegg._encode.parameters import UnitKind
-    from seqrecords._model import RecordBatch
+    from seqrecords._stream import RowParts
 
 _CHUNKS = 8  # of a sample
 _QUALITY_CHUNK, _BASES_CHUNK = 1 << 16, 1 << 14
@@ -35,27 +39,33 @@ class FirstReads(Structure, kw_only=True):
     unary_qualities: bool = False  # although they are not binned
 
     @classmethod
-    def of(cls, batch: RecordBatch) -> FirstReads:
-        sample = first_qualities(batch, _CHUNKS * _QUALITY_CHUNK)
+    def later(cls, rows: RowParts, *, for_assembly: bool) -> Callable[[], FirstReads]:
+        """Takes the samples now, and leaves the trials to the first task that needs them."""
+        sample = first_qualities(rows.parts, _CHUNKS * _QUALITY_CHUNK)
+        if for_assembly:  # There rlen also has the lengths of what was assembled.
+            long_sample = first_qualities(rows.parts, _LONG_SAMPLE)
+            return cache(lambda: cls._of(sample, is_short=False)._for_assembly(long_sample))
+        return cache(partial(cls._of, sample, is_short=longest_read(rows.parts) <= _SHORT_READ))
+
+    @classmethod
+    def _of(cls, sample: bytes, *, is_short: bool) -> FirstReads:
         levels, most_order = len(set(sample[:_QUALITY_CHUNK])), 2
         is_low = highest(sample) <= _LOW_QUALITY
         if quality_model(levels, len(sample), is_low) == (TU, 2):
             models = (Models(qualities=(TU, order), low_qualities=is_low) for order in (1, 2))
             first, second = (_size(each, sample) for each in models)
             most_order = 1 if first <= second else 2
-        is_short = longest_read(batch) <= _SHORT_READ
         return cls(quality_levels=levels, most_order=most_order, low_qualities=is_low, short_reads=is_short)
 
-    def for_assembly(self, batch: RecordBatch) -> FirstReads:
-        """There size counts for more than speed, and rlen also has the lengths of what was assembled."""
-        found, sample = self._replace(short_reads=False), first_qualities(batch, _LONG_SAMPLE)
+    def _for_assembly(self, sample: bytes) -> FirstReads:
+        """There size counts for more than speed."""
         is_low = highest(sample) <= _LOW_QUALITY
         binarization, order = quality_model(self.quality_levels, len(sample), is_low)
         if binarization == TU:
-            return found
+            return self
         models = (Models(qualities=(each, order), low_qualities=is_low) for each in (TU, EG))
         unary, golomb = (_size(each, sample) for each in models)
-        return found._replace(unary_qualities=unary < _WORTH_UNARY * golomb)
+        return self._replace(unary_qualities=unary < _WORTH_UNARY * golomb)
 
     def models(self, kind: UnitKind, bases: int) -> Models:
         binarization, order = quality_model(self.quality_levels, bases, self.low_qualities)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from array import array
-from itertools import filterfalse
+from itertools import count, filterfalse
 from operator import countOf
 
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
@@ -39,7 +39,7 @@ class SequenceTable:
         self._digests: dict[
             int, bytes
         ] = {}  # of the contigs that were read in bulk and agree with the header
-        self._has_warned = False
+        self._mismatches = count()  # One warning will do.
         self.restart()
         # Listing a FASTA checks each contig's place in it, which for very many takes longer than the reads.
         follows_fasta = not embedded and (bare or len(header.references) < _MOST_LISTED)
@@ -106,18 +106,27 @@ class SequenceTable:
             self._assign(contig, len(self._contigs))
         return self._ids[contig]
 
-    def check(self, contig: int) -> None:
-        """Compare a contig with the header. A warning mostly does, as the file gets checksums of its own."""
-        if self._references is None or contig in self._digests:
-            return
+    def unchecked(self, contigs: Iterable[int]) -> list[int]:
+        """Those that the reference has, and that were not checked in bulk."""
+        if self._references is None:
+            return []
+        return [*filterfalse(self._absent.__contains__, filterfalse(self._digests.__contains__, contigs))]
+
+    def check(self, contigs: Iterable[int]) -> None:
+        """Compare them with the header, on any thread. That takes as long as their MD5s."""
+        for contig in contigs:
+            self._check(contig)
+
+    def _check(self, contig: int) -> None:
+        """A warning mostly does, as the file gets checksums of its own."""
+        assert self._references is not None
         found, length = self._references.contig(contig), self._header.lengths[contig]
         stated = self._references._md5_of(contig)
         if (stated == found.md5()) if stated else (found.length == length):
             return
         if stated and found.length >= length and not found.is_proven:
             self._references.verify(contig)
-        if not self._has_warned:
-            self._has_warned = True
+        if next(self._mismatches) == 0:
             has = f"the M5 {found.md5()}" if found.length == length else f"{found.length:,} bases"
             says = stated if found.length == length else f"{length:,}"
             warn(f"{found.name} has {has} in {found.origin}, not {says} as the header says.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import partial
+from itertools import filterfalse
 
 from mpegg._encode import EncodedGroup, GroupEncoder, Grouper, contigs_named, steps_back
 from mpegg._extras import FEW_GROUPS, SUFFIX, groups_at_once
@@ -142,7 +143,7 @@ class MpeggWriter(Writer):
         self._start_group()
         self._written += group.count
         if first == 0:
-            self._encoder = self._encoder.fitted_to(group.joined(self.header))
+            self._encoder = self._encoder.fitted_to(group)
         of_reads, of_mates = contigs_named(group.parts)
         if of_reads and self._encoder.reorder:
             raise UnrepresentableError(
@@ -159,11 +160,11 @@ class MpeggWriter(Writer):
         new = self._sequences.admit(of_reads, named)
         if new and self._references and steps_back(group.parts) >= _MANY_STEPS_BACK:
             self._hold(self._references, new)
-        for contig in new:
-            if not self._sequences.is_absent(contig):
-                self._sequences.check(contig)
-                if self._embeds:
-                    self._embed(contig)
+        unchecked = self._sequences.unchecked(new)
+        if self._embeds:
+            self._sequences.check(unchecked)  # before any time is spent on their bases
+            for contig in filterfalse(self._sequences.is_absent, new):
+                self._embed(contig)
         # The extras tie a whole group to the reference, so all of it goes by local assembly or none.
         encoder = self._encoder
         if self._sequences.has_absent(of_reads):
@@ -172,7 +173,8 @@ class MpeggWriter(Writer):
             encoder = encoder._replace(fetch=partial(self._fetch_among, short))
         is_large = encoder.reorder and group.nbytes > ASSEMBLED_BYTES * (1 if first else 3)
         for rows in self._by_overlap(encoder, group, first) if is_large else [group]:
-            self._put(self._pool.submit(partial(self._encode, encoder, rows, first, self._sequences.ids)))
+            task = partial(self._encode, encoder, rows, first, self._sequences.ids, unchecked)
+            self._put(self._pool.submit(task))
             self._put(self._pool._take(self._most_groups))
 
     def _by_overlap(self, encoder: GroupEncoder, rows: RowParts, first: int) -> Iterator[RowParts]:
@@ -230,9 +232,10 @@ class MpeggWriter(Writer):
             self._put(self._pool.submit(partial(encode, start)))
 
     def _encode(
-        self, encoder: GroupEncoder, group: RowParts, first: int, sequence_ids: bytes
+        self, encoder: GroupEncoder, group: RowParts, first: int, sequence_ids: bytes, unchecked: list[int]
     ) -> tuple[EncodedGroup | Bytes, dict[str, int]]:
         """Runs on any thread. Also returns the first record with each kind of loss."""
+        self._sequences.check(unchecked)
         source = group.joined(self.header)
         reads, losses = _simplify(encoder, source, first)
         if self._container is not None:
