@@ -52,7 +52,7 @@ def run_cramio(*args, **options):
 
 
 def watch_blocks(monkeypatch):
-    """A list that gets each CRAM block of data that is decompressed from now on. That takes the codecs' kernels away."""
+    """A list that gets each CRAM data block that is decompressed from now on. The codecs lose their kernels."""
     import seqcodecs
     from cramio.cram import Block, ContentType
 

@@ -59,6 +59,10 @@ class Source:
             )
         return data
 
+    def descriptor(self) -> int | None:
+        """For kernels that call pread themselves, if they can."""
+        return None
+
     def prefetch(self, ranges: Iterable[tuple[int, int]]) -> None:
         """Announce the (offset, size) ranges to be read next, so that a remote source can merge them."""
 
@@ -149,6 +153,9 @@ class _RegularFile(_SeekableSource):
                     offset=offset,
                 )
         return data
+
+    def descriptor(self) -> int | None:
+        return self._file.fileno() if self._positional else None
 
     def _is_rewritten(self, offset: int) -> bool:
         now = os.fstat(self._file.fileno())

@@ -7,7 +7,7 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from seqrecords._reference.fasta import Contig, Fasta, as_plain_text
+    from seqrecords._reference.fasta import Contig, Fasta, as_plain_text, hash_spans
     from seqrecords._reference.fasta_index import make_fai
     from seqrecords._reference.kernels import TOGETHER, HeldSpan, PackedBases, hold, md5_digests
     from seqrecords._reference.projection import Projection, as_reference

@@ -5,6 +5,17 @@
 
 #include "seqcodecs/_base/avx.h"
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+/* Linux gives many fresh pages at once more quickly than one at each fault. */
+static inline void populate(uint8_t *start, size_t size) {
+#ifdef MADV_POPULATE_WRITE
+    madvise((void *)((uintptr_t)start & ~(uintptr_t)4095), size, MADV_POPULATE_WRITE);
+#endif
+}
+
 #if HAVE_X86_SIMD
 /* All ones where a byte is A, C, G or T. Their low four bits differ, so those pick the letter to compare with. */
 TARGET_AVX2 static inline __m256i plain_letters(__m256i bytes) {

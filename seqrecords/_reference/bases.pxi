@@ -11,6 +11,7 @@ from seqrecords._reference.packing cimport BLOCK_BASES, BLOCK_BYTES, is_plain
 
 
 cdef extern from "seqrecords/_reference/bases.h" nogil:
+    void populate(uint8_t* start, size_t size)
     size_t fold_plain(uint8_t* bases, size_t count, int level)
     size_t pack_plain(uint8_t* codes, const uint8_t* bases, size_t count, int level)
 
@@ -19,6 +20,7 @@ cdef int level = simd_level()
 
 cdef enum:
     PORTABLE_BASES = 512  # that the portable loops take, before the vector loops are tried again
+    POPULATED = 1 << 17  # bytes of codes that get their pages together
     WIDE_COPY = 128  # bytes that are copied for a line of any usual length, with no loop
     STRIDE = 128  # bytes that are judged together, in a loop that compilers vectorise
 
@@ -173,6 +175,8 @@ cdef int pack(Packed* packed, const uint8_t* bases, size_t size) except -1 nogil
     cdef uint8_t last[BLOCK_BASES]
     cdef size_t blocks, stop, done = 0, whole = size - size % BLOCK_BASES
     reserve(&packed.codes, whole // BLOCK_BASES * BLOCK_BYTES)
+    if packed.codes.size % POPULATED == 0 and packed.codes.capacity - packed.codes.size > POPULATED:
+        populate(packed.codes.data + packed.codes.size, POPULATED)
     while done < whole:
         blocks = pack_plain(packed.codes.data + packed.codes.size, bases + done, whole - done, level) // BLOCK_BASES
         memset(extend(&packed.is_verbatim, blocks), 0, blocks)

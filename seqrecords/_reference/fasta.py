@@ -14,7 +14,7 @@ from seqrecords._reference.fasta_index import (
     scan,
     warn_of_repeat,
 )
-from seqrecords._reference.kernels import ShortContigs, md5_digests
+from seqrecords._reference.kernels import PackedBases, ShortContigs, md5_digests, md5_of_file_spans
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from seqrecords._columns import Header
     from seqrecords._io import Source, SourceLike
     from seqrecords._reference.fasta_index import AnyLines
-    from seqrecords._reference.kernels import PackedBases
+
+    ContigSpan = tuple["Contig", int, int]
+    Hashed = list[tuple[bytes, PackedBases | None]]
 
 _CHUNK = 1 << 17  # Sixteen of them are hashed side by side, and should stay in the cache.
 
@@ -32,12 +34,20 @@ _CHUNK = 1 << 17  # Sixteen of them are hashed side by side, and should stay in 
 class Contig:
     """One reference sequence. `origin` names its file, for messages. Threads may share it."""
 
-    def __init__(self, name: str, length: int, origin: str, read: Callable[[int, int, bool], bytes]) -> None:
+    def __init__(
+        self,
+        name: str,
+        length: int,
+        origin: str,
+        read: Callable[[int, int, bool], bytes],
+        fasta: Fasta | None = None,
+    ) -> None:
         self.name = name
         self.length = length
         self.origin = origin
         self.is_proven = False  # by a slice's MD5, which outweighs an M5 that is out of date
         self._read = read
+        self._fasta = fasta
         self._md5: str | None = None
         self._lock = ProcessLock()
 
@@ -63,13 +73,30 @@ class Contig:
         return self._md5
 
 
-def hash_contigs(contigs: Sequence[Contig], packed: Sequence[PackedBases] = ()) -> None:
-    """Work out their digests side by side. With `packed`, the same reading fills one of those for each."""
-    texts = [contig.chunks(0, contig.length) for contig in contigs]
-    if packed:
-        texts = [map(bases.add, text) for bases, text in zip(packed, texts, strict=True)]
-    for contig, digest in zip(contigs, md5_digests(texts), strict=True):
+def hash_contigs(contigs: Sequence[Contig], *, packing: bool = False) -> list[PackedBases]:
+    """Work out their digests side by side. With `packing`, the same reading gives their bases."""
+    most = max(contig.length for contig in contigs) if packing else -1
+    hashed = hash_spans([(contig, 0, contig.length) for contig in contigs], most)
+    for contig, (digest, _) in zip(contigs, hashed, strict=True):
         contig._md5 = digest.hex()
+    return [bases for _, bases in hashed if bases is not None]
+
+
+def hash_spans(spans: list[ContigSpan], most_packed: int) -> Hashed:
+    """The MD5 of each contig from start up to stop, and the bases unless they are more than `most_packed`."""
+    fasta = spans[0][0]._fasta
+    if fasta is not None and (hashed := fasta.hash_in_place(spans, most_packed)):
+        return hashed
+    texts, packed = [], []
+    for contig, start, stop in spans:
+        bases, chunks = _room_for(min(stop, contig.length) - start, most_packed), contig.chunks(start, stop)
+        texts.append(chunks if bases is None else map(bases.add, chunks))
+        packed.append(bases)
+    return list(zip(md5_digests(texts), packed, strict=True))
+
+
+def _room_for(size: int, most: int) -> PackedBases | None:
+    return PackedBases(max(size, 0)) if max(size, 0) <= most else None
 
 
 class Fasta:
@@ -106,7 +133,9 @@ class Fasta:
                 if name not in self._layouts:
                     return None
                 length = self._layouts[name].length
-                self._contigs[name] = Contig(name, length, self.name, lambda *span: self._read(name, *span))
+                self._contigs[name] = Contig(
+                    name, length, self.name, lambda *span: self._read(name, *span), self
+                )
             return self._contigs[name]
 
     def __getitem__(self, name: str) -> Contig:
@@ -132,6 +161,28 @@ class Fasta:
         if not isinstance(layouts, IndexedLayouts):
             return ShortContigs()
         return layouts.fai.read_short(self._text.read_at, header, ref_ids)
+
+    def hash_in_place(self, spans: list[ContigSpan], most_packed: int) -> Hashed | None:
+        """`hash_spans` without the GIL. None unless all are in even lines of this file, and it is local and plain."""
+        layouts, descriptor, wanted = self._layouts, self._text.descriptor(), []
+        if descriptor is None or not isinstance(layouts, IndexedLayouts):
+            return None
+        for contig, start, stop in spans:
+            if contig._fasta is not self:
+                return None
+            stop = min(stop, contig.length)
+            wanted.append(
+                (descriptor, layouts[contig.name], start, stop, _room_for(stop - start, most_packed))
+            )
+        digests = md5_of_file_spans(wanted)
+        self._text.read_at(0, 0)  # which notices if the file has been written to
+        with self._lock:
+            if digests is None or self._layouts is not layouts:
+                return None
+            for (contig, _, _), (_, _, start, stop, _) in zip(spans, wanted, strict=True):
+                if stop > max(start, self._reach.get(contig.name, 0)):
+                    self._reach[contig.name] = stop
+        return [(digest, span[-1]) for digest, span in zip(digests, wanted, strict=True)]
 
     def line_length(self, name: str) -> int:
         """The bases in each line of a contig, or the customary 60 if that varies."""

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from seqrecords._columns import Header
 
@@ -17,6 +17,7 @@ class PackedBases:
 
 TOGETHER: int
 
+def md5_of_file_spans(spans: list[tuple[int, Any, int, int, PackedBases | None]]) -> list[bytes] | None: ...
 def md5_digests(texts: Iterable[Iterable[bytes]]) -> list[bytes]: ...
 
 class ShortContigs:

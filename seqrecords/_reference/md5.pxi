@@ -10,8 +10,11 @@ cdef extern from "seqrecords/_reference/md5_lanes.h" nogil:
     enum:
         MD5_LANES
         MD5_BLOCK
+        MD5_FAST_LANES
+        MD5_MIXED_LANES
     ctypedef void Md5Fold(uint32_t words[4][MD5_LANES], const uint8_t** texts, size_t blocks, int count)
     Md5Fold* md5_choose_fold()
+    Md5Fold* md5_choose_mixed_fold()
 
 
 cdef enum:
@@ -19,6 +22,7 @@ cdef enum:
     LENGTH_SIZE = 8  # of the count of bits that ends the padding
 
 cdef Md5Fold* fold_blocks = md5_choose_fold()
+cdef Md5Fold* fold_mixed = md5_choose_mixed_fold()
 cdef uint32_t[4] FIRST_WORDS = [0x67452301, 0xEFCDAB89, 0x98BADCFE, 0x10325476]
 TOGETHER = MD5_LANES  # texts that take little longer than one
 
@@ -28,6 +32,7 @@ cdef struct Lane:
     uint64_t total  # bytes so far
     const uint8_t* chunk  # what is left of the current one
     size_t size
+    uint64_t later  # bytes after this chunk, if that is known
     bint is_last_chunk
     bint is_padded
     const uint8_t* blocks  # ready to be folded
@@ -70,6 +75,10 @@ cdef class Texts:
             self.hash_all(out)
         return bytes(digests)
 
+    cdef list each_digest(self):
+        digests = self.digests()
+        return [digests[at:at + DIGEST_SIZE] for at in range(0, len(digests), DIGEST_SIZE)]
+
     cdef int hash_all(self, uint8_t* digests) except -1 nogil:
         """A lane whose text has ended takes the next. When none is left, the busy lanes close up."""
         cdef Lane storage[MD5_LANES]
@@ -110,15 +119,29 @@ cdef class Texts:
 cdef void fold_lanes(uint32_t words[4][MD5_LANES], Lane** lanes, int busy) noexcept nogil:
     """Until one of them has no block left."""
     cdef const uint8_t* texts[MD5_LANES]
-    cdef size_t blocks = lanes[0].block_count
-    cdef int i
+    cdef size_t blocks = <size_t>-1
+    cdef int i, fast = 0  # the number of lanes that fold twice as many
+    if fold_mixed != NULL and MD5_FAST_LANES <= busy <= MD5_MIXED_LANES:
+        for i in range(MD5_FAST_LANES):
+            move_longest_to(i, words, lanes, busy)
+        fast = MD5_FAST_LANES if lanes[0].block_count > 1 and lanes[1].block_count > 1 else 0
     for i in range(MD5_LANES):
         texts[i] = lanes[i if i < busy else 0].blocks
-        blocks = min(blocks, lanes[i if i < busy else 0].block_count)
-    fold_blocks(words, texts, blocks, busy)
+        blocks = min(blocks, lanes[i if i < busy else 0].block_count >> (i < fast))
+    (fold_mixed if fast else fold_blocks)(words, texts, blocks, busy)
     for i in range(busy):
-        lanes[i].blocks += blocks * MD5_BLOCK
-        lanes[i].block_count -= blocks
+        lanes[i].blocks += (blocks << (i < fast)) * MD5_BLOCK
+        lanes[i].block_count -= blocks << (i < fast)
+
+
+cdef void move_longest_to(int first, uint32_t words[4][MD5_LANES], Lane** lanes, int busy) noexcept nogil:
+    """Of the lanes from `first` on, the one with most left to do decides when all are done."""
+    cdef int i, word
+    for i in range(first + 1, busy):
+        if lanes[i].later > lanes[first].later:
+            lanes[i], lanes[first] = lanes[first], lanes[i]
+            for word in range(4):
+                words[word][i], words[word][first] = words[word][first], words[word][i]
 
 
 cdef class ChunkedTexts(Texts):
@@ -151,8 +174,7 @@ def md5_digests(texts):
     chunked.iterators = [iter(text) for text in texts]
     chunked.count = len(chunked.iterators)
     chunked.chunks = [None] * len(chunked.iterators)
-    digests = chunked.digests()
-    return [digests[at:at + DIGEST_SIZE] for at in range(0, len(digests), DIGEST_SIZE)]
+    return chunked.each_digest()
 
 
 cdef bytes md5_of_joined(const uint8_t* joined, const int64_t* bounds, size_t count):

@@ -135,10 +135,10 @@ class References:
                 room -= contig.length
         # The longest go first, so that the lanes of the hash end at about the same time.
         ref_ids = sorted(contigs, key=lambda ref_id: -contigs[ref_id].length)
-        packed = [PackedBases(contigs[ref_id].length) for ref_id in ref_ids]
         if needs_md5 and any(needs_md5(ref_id) and not contigs[ref_id].is_hashed for ref_id in ref_ids):
-            hash_contigs([contigs[ref_id] for ref_id in ref_ids], packed)
+            packed = hash_contigs([contigs[ref_id] for ref_id in ref_ids], packing=True)
         else:
+            packed = [PackedBases(contigs[ref_id].length) for ref_id in ref_ids]
             for ref_id, bases in zip(ref_ids, packed, strict=True):
                 for chunk in contigs[ref_id].chunks(0, contigs[ref_id].length):
                     bases.add(chunk)

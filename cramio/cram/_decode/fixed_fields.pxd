@@ -6,7 +6,7 @@ It reports no fault: it rewinds the series and gives up, and the record-by-recor
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 
 from cramio.cram._format.mates cimport DETACHED, MATE_DOWNSTREAM, flags_when_detached
-from cramio.cram._decode.series cimport SKIPPED, Series, Stream, can_look_ahead, read_integers
+from cramio.cram._decode.series cimport SKIPPED, Series, Stream, can_be_read_whole, can_look_ahead, read_integers
 from seqrecords._columns.columns cimport PAIRED, UNMAPPED, Columns
 
 
@@ -44,13 +44,14 @@ cdef inline bint decode_fixed_fields(const FixedFields* fields, const Columns* c
     cdef Stream streams[<int>FIXED_COUNT]
     cdef int i
     for i in range(<int>FIXED_COUNT):
-        if not can_look_ahead(f.series[i]):
+        if not can_be_read_whole(f.series[i]):
             return False
         streams[i] = f.series[i].stream[0]
     if _decode_positional_data(f, c) and _decode_detached(f, c) and _decode_attached(f) and _decode_mapq(f, c):
         return True
     for i in range(<int>FIXED_COUNT):
         f.series[i].stream[0] = streams[i]
+    f.series[0].shared.core_bit = 0
     for i in range(f.record_count):
         f.mates[i] = 0
     return False

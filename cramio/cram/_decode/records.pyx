@@ -9,6 +9,7 @@ from cramio.cram._decode.fixed_fields cimport (
     AP,
     BF,
     CF,
+    FIXED_COUNT,
     MF,
     MQ,
     NF,
@@ -59,7 +60,7 @@ from cramio.cram._format.mates cimport (
     flags_when_detached,
 )
 from cramio.cram._format.strings cimport SHORT_STRING, copy_loosely, copy_short_string
-from cramio.cram._reference.window cimport Reference, ReferenceWindows, select_contig
+from cramio.cram._reference.window cimport Reference, ReferenceWindows, prefetch_bases, select_contig
 from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
 from seqcodecs._base.kernel cimport Ceilings, ceilings_of
 from seqcodecs._base.simd cimport simd_level
@@ -85,7 +86,7 @@ cdef enum:
     MULTIPLE_REFERENCES = -2
     NO_RG = 0x100  # used with CF_NO_MD and CF_NO_NM, so it lies above the byte of the cF tag
     ROW_ROOM = 8 + 6 * 4  # a record in `ends`, and in the arrays of FixedFields from cram_flags to values
-    FIXED_SERIES = 12
+    ROWS_AHEAD = 4  # whose reference bases are sent for
     NAMED_SERIES = 28
     MD_NM_BYTES = 10  # beside MD's text: two names with their types, and NM's value
 
@@ -196,14 +197,14 @@ cdef class SliceDecoder:
 
     cdef void _open_series(self, Decoder* d, Series* series) noexcept nogil:
         cdef FeatureDecoder* f = &d.features
-        cdef Series** others[<int>NAMED_SERIES - <int>FIXED_SERIES]
+        cdef Series** others[<int>NAMED_SERIES - <int>FIXED_COUNT]
         cdef int i
         others[:] = [
             &d.RN, &d.TL, &f.FN, &f.FC, &f.FP, &f.BA, &f.BB, &f.BS,
             &f.DL, &f.HC, &f.IN, &f.PD, &f.QQ, &f.QS, &f.RS, &f.SC,
         ]
         for i in range(<int>NAMED_SERIES):
-            (&d.fixed.series[i] if i < FIXED_SERIES else others[i - <int>FIXED_SERIES])[0] = series + self.numbers[i]
+            (&d.fixed.series[i] if i < FIXED_COUNT else others[i - <int>FIXED_COUNT])[0] = series + self.numbers[i]
 
     cdef _plan_tags(self, plan, dictionary):
         cdef dict planned = {}, series = plan.series
@@ -297,8 +298,11 @@ cdef void decode_records(Decoder* d) noexcept nogil:
         d.reference.ref_ids, d.reference.row_count = c.ref_id, count
     if d.has_fixed_fields and d.RN.kind == d.TL.kind == d.features.FN.kind == SKIPPED:
         add_bare_rows(c, count)
+    cdef bint is_scattered = d.has_fixed_fields and d.reference != NULL and not d.fixed.ap_delta
     while c.count < count and decode_record(d):
         end_row(c)
+        if is_scattered and c.count + ROWS_AHEAD < count:
+            prefetch_bases(d.reference, c.ref_id[c.count + ROWS_AHEAD], c.pos[c.count + ROWS_AHEAD])
 
 
 cdef void add_bare_rows(Columns* c, size_t count) noexcept nogil:

@@ -133,6 +133,11 @@ cdef inline bint can_look_ahead(const Series* series) noexcept nogil:
     return series.kind in (NULL_ENCODING, CONSTANT, SKIPPED) or (series.kind == EXTERNAL and series.alone)
 
 
+cdef inline bint can_be_read_whole(const Series* series) noexcept nogil:
+    """By read_integers. BETA is how htslib stores positions that do not ascend."""
+    return can_look_ahead(series) or (series.kind == BETA and series.alone)
+
+
 cdef inline bint fail(Shared* shared, Fault fault) noexcept nogil:
     """Note the slice's first fault. Always False."""
     if shared.fault == NO_FAULT:

@@ -46,7 +46,7 @@ cdef class SeriesLayout:
         elif plan.kind == HUFFMAN:
             plan.huffman = self._huffman(encoding)
         elif plan.kind != NULL_ENCODING:
-            plan.offset, plan.parameter = encoding.offset, encoding.parameter
+            plan.offset, plan.parameter, plan.alone = encoding.offset, encoding.parameter, self._uses[None] == 1
         return self._append(name, plan)
 
     cdef int32_t skip(self, str name, int32_t value) except -1:
@@ -166,14 +166,32 @@ cdef void start_series(
 
 
 cdef bint read_integers(Series* series, int32_t* values, size_t count) noexcept nogil:
-    """The first `count` integers of a series that can look ahead. False, with no fault noted, if it has too few."""
+    """The first `count` integers of a series that can be read whole. False, with no fault noted, if it has too few."""
     cdef int32_t value = series.offset
     cdef size_t i
     if series.kind == EXTERNAL:
         return read_itf8s(series.stream, values, count) == count
+    if series.kind == BETA:
+        return read_betas(series, values, count)
     for i in range(count):
         values[i] = value
     return series.kind != NULL_ENCODING or count == 0
+
+
+cdef bint read_betas(Series* series, int32_t* values, size_t count) noexcept nogil:
+    cdef Shared* shared = series.shared
+    cdef uint64_t bits = 0, width = series.parameter, held = 0
+    cdef const uint8_t* at = shared.core
+    cdef size_t i
+    if width > 32 or shared.core_bit != 0 or width * count > shared.core_bits:
+        return False
+    for i in range(count):
+        while held < width:
+            bits, held, at = bits << 8 | at[0], held + 8, at + 1
+        held -= width
+        values[i] = <int32_t>(<uint32_t>(bits >> held & (<uint64_t>1 << width) - 1) - <uint32_t>series.offset)
+    shared.core_bit = width * count
+    return True
 
 
 cdef void top_up(Series* series) noexcept nogil:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 from seqcodecs._base import Error, Structure
 from seqrecords._io import ProcessLock
-from seqrecords._reference import TOGETHER, PackedBases, References, md5_digests
+from seqrecords._reference import TOGETHER, PackedBases, References, hash_spans
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -41,24 +42,15 @@ class Neighbours:
             if span in self._waiting:
                 spans, self._waiting = list(self._waiting), set()
                 try:  # noqa: SIM105
-                    self._hashed = dict(zip(spans, hash_spans(self._references, spans), strict=True))
+                    self._hashed = dict(zip(spans, self._hash(spans), strict=True))
                 except (Error, OSError):
                     pass  # The slice that it concerns will meet it again, in its turn.
             found = self._hashed.pop(span, None)
-        return found or hash_spans(self._references, [span])[0]
+        return found or self._hash([span])[0]
 
-
-def hash_spans(references: References, spans: list[SliceSpan]) -> list[HashedSpan]:
-    texts, packed = [], []
-    for ref_id, start, stop in spans:
-        contig = references.contig(ref_id)
-        size = max(min(stop, contig.length) - start, 0)
-        bases = PackedBases(size) if size <= _MOST_HELD else None
-        texts.append(
-            contig.chunks(start, stop) if bases is None else map(bases.add, contig.chunks(start, stop))
-        )
-        packed.append(bases)
-    return list(map(HashedSpan, md5_digests(texts), packed))
+    def _hash(self, spans: list[SliceSpan]) -> list[HashedSpan]:
+        on_contigs = [(self._references.contig(ref_id), start, stop) for ref_id, start, stop in spans]
+        return list(starmap(HashedSpan, hash_spans(on_contigs, _MOST_HELD)))
 
 
 def most_neighbours(threads: int) -> int:

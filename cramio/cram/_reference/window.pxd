@@ -56,6 +56,7 @@ cdef class ReferenceWindows:
 
 
 cdef bint turn_to(Reference* reference, int32_t ref_id) noexcept nogil
+cdef void prefetch_bases(const Reference* reference, int32_t ref_id, int64_t start) noexcept nogil
 cdef const uint8_t* move_window(Reference* reference, int64_t start, int64_t size) noexcept nogil
 
 

@@ -6,8 +6,16 @@ from libc.string cimport memmove, memset
 from seqcodecs._base.append cimport extend
 from seqcodecs._base.buffer cimport buffer_free, buffer_reserve
 from seqrecords._reference.kernels cimport PackedBases
-from seqrecords._reference.packing cimport BLOCK_BASES, Letters, fill_letters, unpack
+from seqrecords._reference.packing cimport BLOCK_BASES, BLOCK_BYTES, Letters, fill_letters, unpack
 
+
+cdef extern from * nogil:
+    """
+    #ifndef __GNUC__
+    #define __builtin_prefetch(address)
+    #endif
+    """
+    void prefetch "__builtin_prefetch"(const void* address)
 
 cdef enum:
     LEAST_AHEAD = 192  # bases beyond those that were asked for
@@ -85,6 +93,17 @@ cdef bint find_span(Reference* reference, int32_t ref_id, int64_t start, int64_t
         return False
     reference.held = held[0]
     return True
+
+
+cdef void prefetch_bases(const Reference* reference, int32_t ref_id, int64_t start) noexcept nogil:
+    """Unsorted records find none of their bases in the CPU's caches."""
+    cdef size_t block, at = count_below(&reference.spans, ref_id)
+    cdef const Held* held = <const Held*>reference.spans.data + at
+    if at < reference.spans.size // sizeof(Held) and held.start <= start < held.stop:
+        block = (held.index + start - held.start) // BLOCK_BASES
+        prefetch(held.bases.is_verbatim.data + block)
+        prefetch(held.bases.codes.data + block * BLOCK_BYTES)
+        prefetch(held.bases.codes.data + (block + 4) * BLOCK_BYTES)
 
 
 cdef bint ask_for_span(Reference* reference, int32_t ref_id, int64_t start, int64_t stop) noexcept with gil:

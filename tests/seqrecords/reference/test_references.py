@@ -220,6 +220,7 @@ def test_a_contig_that_is_hashed_ahead_is_judged_in_its_own_turn(tmp_path):
 def test_a_contig_that_cannot_be_read_fails_no_other(tmp_path):
     found = several_contigs(tmp_path, {f"c{n}": BASES for n in range(6)})
     found.verify(0)
+    found.contig(5)._fasta = None  # or a kernel would read it
     found.contig(5)._read = mock.Mock(side_effect=OSError("a bad sector"))
     found.verify(1)
     assert found.contig(5)._read.called

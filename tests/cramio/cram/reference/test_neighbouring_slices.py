@@ -25,8 +25,10 @@ def records_before(containers, number):
 
 
 def test_spans_are_hashed_together(simulation, monkeypatch):
-    sizes, digests = [], hashing.md5_digests
-    monkeypatch.setattr(hashing, "md5_digests", lambda texts: sizes.append(len(texts)) or digests(texts))
+    sizes, digests = [], hashing.hash_spans
+    monkeypatch.setattr(
+        hashing, "hash_spans", lambda spans, most: sizes.append(len(spans)) or digests(spans, most)
+    )
     with simulation.open(threads=1) as reads:
         assert [read.to_string() for read in reads] == simulation.lines
     assert sizes[0] == 16
