@@ -24,8 +24,29 @@ cdef extern from "Python.h":
     int Py_IsInitialized() nogil
 
 
+cdef extern from *:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #include <unistd.h>
+    /* One call costs less than a fault for each page. Memory that malloc uses again needs neither. */
+    static void fetch_pages(void *start, size_t size) {
+        enum { POPULATE_WRITE = 23 }; /* Linux before 5.14 refuses it, which does no harm. */
+        size_t page = ~(size_t)(getpagesize() - 1), first = (size_t)start & page;
+        unsigned char state = 0;
+        mincore((void *)((first + size / 2) & page), 1, &state);
+        if (!(state & 1)) madvise((void *)first, (size_t)start + size - first, POPULATE_WRITE);
+    }
+    #else
+    static void fetch_pages(void *start, size_t size) {}
+    #endif
+    """
+    void fetch_pages(void* start, size_t size) nogil
+
+
 cdef enum:
     NULLABLE = 2
+    MANY_PAGES = 128 << 10  # bytes
 
 
 cdef struct ArrowSchema:
@@ -102,6 +123,9 @@ cdef class Array:
         self.c.buffers[index] = malloc(size + SLACK)
         if self.c.buffers[index] == NULL:
             raise MemoryError
+        if size >= MANY_PAGES:
+            with nogil:
+                fetch_pages(self.c.buffers[index], size)
         return self.c.buffers[index]
 
     cdef void shrink(self, int index, size_t size) noexcept:

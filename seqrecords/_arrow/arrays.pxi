@@ -7,11 +7,11 @@ int64, for arrays; or "*" for values of any type as SAM prints them.
 """
 
 from cpython.buffer cimport PyBuffer_FillInfo
-from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
 from libc.string cimport memchr, memcpy, memset, strlen
 
-from seqcodecs._base.buffer cimport buffer_append, load16, load32, store32, store64
+from seqcodecs._base.buffer cimport buffer_append, load16, load32, load64, store64
 from seqrecords._arrow.cells cimport MOST_INLINE
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
@@ -38,6 +38,7 @@ from seqcodecs._base import UnrepresentableError
 cdef enum:
     NAMES = 65536  # A tag's name is two bytes.
     SAM_FIELDS = 11
+    SAME_CONTIG = -2  # as a reference id: RNEXT is "="
 
 ctypedef const uint8_t* Tag
 
@@ -52,11 +53,11 @@ def field_array(Batch batch not None, str field):
     if field == "seq":
         return copied_text(c.count, c.seq_offsets, c.seqs.data)
     if field == "qual":
-        return as_utf8(qualities(c))
+        return all_qualities(c) or as_utf8(qualities(c))
     if field == "cigar":
         return cigars(c)
     if field in ("rname", "rnext"):
-        return as_utf8(contigs(c, batch.header, field == "rnext"))
+        return contigs(c, batch.header, field == "rnext")
     if field in ("pos", "pnext"):
         return positions(c.count, c.pos if field == "pos" else c.next_pos)
     if field == "flag":
@@ -70,6 +71,13 @@ def field_array(Batch batch not None, str field):
     raise KeyError(field)
 
 
+def field_views(Batch batch not None, str field):
+    """`as_views` of a field that is text."""
+    if field in ("rname", "rnext"):
+        return contig_views(&batch.c, batch.header, field == "rnext")
+    return as_views(field_array(batch, field))
+
+
 def as_views(Array strings not None):
     """Takes over large strings, and gives them in Arrow's other form, which is the only one that polars has."""
     cdef const int64_t* offsets = <const int64_t*>strings.c.buffers[1]
@@ -79,17 +87,17 @@ def as_views(Array strings not None):
         raise UnrepresentableError("a batch has a column of more than 2 GiB of text", remedy="Use pyarrow.")
     cdef Array array = Array(count, 4)
     cdef uint8_t* view = <uint8_t*>array.allocate(1, 16 * count)
+    cdef uint64_t head, tail
     with nogil:
         for row in range(count):
             size = offsets[row + 1] - offsets[row]
             longest = max(longest, size)
-            store32(view, <uint32_t>size)
-            memcpy(view + 4, data + offsets[row], MOST_INLINE)
-            if size > MOST_INLINE:
-                store64(view + 8, offsets[row] << 32)  # in buffer 0
-            else:
-                memset(view + 4 + size, 0, MOST_INLINE)  # The rest lands on the next view, or in the slack.
-            view += 16
+            head, tail = load32(data + offsets[row]), offsets[row] << 32  # in buffer 0
+            if size <= MOST_INLINE:
+                head = first_bytes(head, size)
+                tail = first_bytes(load64(data + offsets[row] + 4), max(size - 4, 0))
+            store64(view + 16 * row, size | head << 32)
+            store64(view + 16 * row + 8, tail)
     cdef int64_t kept = offsets[count] if longest > MOST_INLINE else 0
     store64(array.allocate(3, 8), kept)
     array.c.null_count = strings.c.null_count
@@ -99,6 +107,10 @@ def as_views(Array strings not None):
     else:
         array.allocate(2, 0)
     return array
+
+
+cdef inline uint64_t first_bytes(uint64_t word, int64_t count) noexcept nogil:
+    return word if count >= 8 else word & ((<uint64_t>1 << 8 * count) - 1)
 
 
 cdef class View:
@@ -153,11 +165,16 @@ cdef inline uint8_t* put_byte(uint8_t* out, uint8_t byte) noexcept nogil:
     return out + 1
 
 
-cdef Array copied_text(size_t count, const int64_t* offsets, const uint8_t* data):
-    cdef TextColumn text
-    cdef size_t row, size, empty = 0
+cdef inline size_t empty_rows(size_t count, const int64_t* offsets) noexcept nogil:
+    cdef size_t row, empty = 0
     for row in range(count):
         empty += offsets[row] == offsets[row + 1]
+    return empty
+
+
+cdef Array copied_text(size_t count, const int64_t* offsets, const uint8_t* data):
+    cdef TextColumn text
+    cdef size_t row, size, empty = empty_rows(count, offsets)
     cdef Array array = start_text(&text, count, offsets[count] + empty)
     cdef uint8_t* out = text.data
     with nogil:
@@ -170,6 +187,24 @@ cdef Array copied_text(size_t count, const int64_t* offsets, const uint8_t* data
                 out = put_bytes(out, data + offsets[row], size) if size else put_byte(out, c"*")
                 text.offsets[row + 1] = out - text.data
     return array
+
+
+cdef Array all_qualities(const Columns* c):
+    """In one loop, or None unless every row has qualities, and only those that ASCII can show."""
+    cdef size_t i, size = c.seq_offsets[c.count]
+    cdef const uint8_t* phred = c.quals.data
+    cdef uint8_t highest = 0
+    if empty_rows(c.count, c.seq_offsets) or not (c.count and has_qualities(c, 0)):
+        return None
+    cdef TextColumn text
+    cdef Array array = start_text(&text, c.count, size)
+    cdef uint8_t* out = text.data
+    with nogil:
+        memcpy(text.offsets, c.seq_offsets, 8 * (c.count + 1))
+        for i in range(size):
+            highest = max(highest, phred[i])
+            out[i] = phred[i] + 33
+    return array if highest + 33 < 0x80 else None
 
 
 cdef Array qualities(const Columns* c):
@@ -202,28 +237,62 @@ cdef Array cigars(const Columns* c):
     return array
 
 
+cdef inline int32_t contig_at(const Columns* c, size_t row, bint of_mate) noexcept nogil:
+    cdef int32_t ref_id = c.next_ref_id[row] if of_mate else c.ref_id[row]
+    return SAME_CONTIG if of_mate and ref_id >= 0 and ref_id == c.ref_id[row] else ref_id
+
+
 cdef Array contigs(const Columns* c, header, bint of_mate):
+    cdef OwnedBytes held = OwnedBytes(4 * c.count)
+    cdef int32_t* ids = <int32_t*>held.buffer.data
+    cdef size_t row
+    for row in range(c.count):
+        ids[row] = contig_at(c, row, of_mate)
+    return contig_names(c.count, ids, header)
+
+
+cdef Array contig_views(const Columns* c, header, bint of_mate):
+    """A run of rows with one contig shares one copy of its name."""
+    cdef OwnedBytes held = OwnedBytes(8 * c.count)
+    cdef int32_t* ids = <int32_t*>held.buffer.data
+    cdef uint32_t* run_of = <uint32_t*>ids + c.count
+    cdef size_t row, runs = 0
+    cdef int32_t ref_id, latest = SAME_CONTIG - 1
+    for row in range(c.count):
+        ids[runs] = ref_id = contig_at(c, row, of_mate)
+        runs += ref_id != latest
+        run_of[row], latest = runs - 1, ref_id
+    cdef Array array = as_views(contig_names(runs, ids, header))
+    cdef Array of_runs = Array(runs, 2)
+    of_runs.c.buffers[1], array.c.buffers[1] = array.c.buffers[1], NULL
+    cdef const uint8_t* views = <const uint8_t*>of_runs.c.buffers[1]
+    cdef uint8_t* out = <uint8_t*>array.allocate(1, 16 * c.count)
+    array.c.length = c.count
+    with nogil:
+        for row in range(c.count):
+            memcpy(out + 16 * row, views + 16 * <size_t>run_of[row], 16)
+    return array
+
+
+cdef Array contig_names(size_t count, const int32_t* ids, header):
     cdef bytes joined, table
     joined, table = header._name_table
     cdef const uint8_t* names = joined
     cdef const int64_t* starts = <const int64_t*><const char*>table
-    cdef const int32_t* ids = c.next_ref_id if of_mate else c.ref_id
     cdef size_t row, room = 0
-    for row in range(c.count):
-        room += 1 if ids[row] < 0 or (of_mate and ids[row] == c.ref_id[row]) else name_size(starts, ids[row])
+    for row in range(count):
+        room += 1 if ids[row] < 0 else name_size(starts, ids[row])
     cdef TextColumn text
-    cdef Array array = start_text(&text, c.count, room)
+    cdef Array array = start_text(&text, count, room)
     cdef uint8_t* out = text.data
     with nogil:
-        for row in range(c.count):
+        for row in range(count):
             if ids[row] < 0:
-                out = put_byte(out, c"*")
-            elif of_mate and ids[row] == c.ref_id[row]:
-                out = put_byte(out, c"=")
+                out = put_byte(out, c"=" if ids[row] == SAME_CONTIG else c"*")
             else:
                 out = put_bytes(out, names + starts[ids[row]], name_size(starts, ids[row]))
             text.offsets[row + 1] = out - text.data
-    return array
+    return as_utf8(array)
 
 
 cdef inline size_t name_size(const int64_t* starts, int32_t ref_id) noexcept nogil:

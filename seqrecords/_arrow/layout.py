@@ -7,6 +7,7 @@ from seqrecords._arrow.kernels import (
     TagColumns,
     as_views,
     field_array,
+    field_views,
     kinds_in,
     schema_capsule,
     stream_capsule,
@@ -106,7 +107,7 @@ class TableLayout:
         self.names = [name for name, *_ in columns]
         # A value that does not fit its column is null there, even if `other_tags` is not asked for.
         self._is_lenient: bool = whole._is_lenient if whole else keep_rest
-        self._views: list[int] = []  # the columns that are string views
+        self._as_views: set[str] = set()  # the columns that are string views
         self._tags = None
         if kinds or keep_rest:
             self._tags = TagColumns(kinds, keep_rest, self._is_lenient)
@@ -122,10 +123,11 @@ class TableLayout:
         return layout, selection_for(fields + ["qname"] * keep_rest, ALL_TAGS if keep_rest else kinds)
 
     def convert(self, batch: Batch) -> Array:
-        arrays = [field_array(batch, field) for field in self.fields]
-        arrays += self._tags.arrays(batch) if self._tags else ()
-        for index in self._views:
-            arrays[index] = as_views(arrays[index])
+        arrays = [
+            (field_views if field in self._as_views else field_array)(batch, field) for field in self.fields
+        ]
+        for array in self._tags.arrays(batch) if self._tags else ():
+            arrays.append(as_views(array) if self.names[len(arrays)] in self._as_views else array)
         return Array(len(batch), 1, arrays)
 
     def with_views(self) -> TableLayout:
@@ -133,7 +135,7 @@ class TableLayout:
         from copy import copy
 
         layout, columns = copy(self), self.schema[2]
-        layout._views = [index for index, (_, format, _) in enumerate(columns) if format == _TEXT]
+        layout._as_views = {name for name, format, _ in columns if format == _TEXT}
         layout.schema = (
             "",
             "+s",

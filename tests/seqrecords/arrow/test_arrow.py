@@ -191,3 +191,20 @@ def test_tags_that_differ_only_in_case_have_names_that_sql_tells_apart(tmp_path)
     cramio.convert(io.BytesIO(line), tmp_path / "a.parquet")
     for table in ("reads", f"'{tmp_path / 'a.parquet'}'"):
         assert duckdb.sql(f"select xs_3, Xs_1, XS, ms from {table}").fetchall() == [(1, 2, 3, 4)]
+
+
+@consumers
+@pytest.mark.parametrize("last", [["AC", "!~"], ["AC", "*"], ["*", "*"]])
+def test_text_of_every_short_length_and_contigs_that_change_or_repeat(consume, last, tmp_path):
+    contigs = ["c" * size for size in (1, 3, 4, 5, 11, 12, 13, 40)]
+    pairs = [(one, other) for one in ("*", *contigs) for other in ("*", "=", "c", "c" * 13, "c" * 13)]
+    pairs = [(one, other) for one, other in pairs if other != one and (one, other) != ("*", "=")]
+    rows = [
+        ["r" * size, "4", one, "9", "0", "*", other, "9", "0", "A" * size, "~" * size]
+        for size, (one, other) in enumerate(pairs, 1)
+    ]
+    rows[-1][9:] = last
+    lines = [*(f"@SQ\tSN:{name}\tLN:99" for name in contigs), *map("\t".join, rows), ""]
+    (tmp_path / "a.sam").write_text("\n".join(lines))
+    with cramio.open(tmp_path / "a.sam") as reads:
+        assert [[*map(str, row.values())] for row in consume(reads)] == rows
