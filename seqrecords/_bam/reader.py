@@ -84,7 +84,7 @@ class BamReader(IndexedReader):
 
     format = "bam"
     _repeat_message: str | None = None  # the warning about those contigs
-    _task_size = 0  # inflated bytes, if not the usual
+    _bulk = 0
 
     def _read_header(self, source: Source) -> Header:
         try:
@@ -169,12 +169,12 @@ class BamReader(IndexedReader):
                 place="header",
                 remedy="Convert the file to BAM, which declares it once.",
             )
-        for chunk in self._chunks(size=self._task_size):
+        for chunk in self._chunks(bulk=self._bulk):
             yield partial(self._decode, selection, chunk)
 
     def _read_in_bulk(self) -> None:
         if self._threads > 1:  # One thread alone gains more from keeping its bytes in the cache.
-            self._task_size, self._threads = _BULK_SIZE, min(self._threads, _BULK_THREADS)
+            self._bulk, self._threads = _BULK_SIZE, min(self._threads, _BULK_THREADS)
 
     def _start_at(self, skip: int) -> Rest:
         return RecordRest(skip=skip)

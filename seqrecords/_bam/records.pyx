@@ -39,6 +39,7 @@ from seqrecords._columns.open_row cimport (
     tag_names,
 )
 from seqrecords._columns.row cimport Span
+from seqrecords._columns.spares cimport make_room
 from seqrecords._columns.tags cimport find_byte, find_tag, tag_size
 
 from seqcodecs._base import CorruptFileError, UnrepresentableError
@@ -184,8 +185,9 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
         spans[i].data, spans[i].size = <const uint8_t*>view.buf, view.len
         size += view.len
         give_back(&view)  # The memoryview in `parts` keeps the bytes where they are.
-    cdef Status status = OK if make_room(&d, count, size, &batch.c) else NO_MEMORY
+    cdef Status status
     with nogil:
+        status = OK if reserve_columns(&d, count, size, &batch.c) else NO_MEMORY
         for i in range(part_count):
             if status == OK:
                 status = decode_all(&d, spans[i].data, spans[i].size, &batch.c)
@@ -230,13 +232,13 @@ cdef object fault_of(Status status, const uint8_t* record, str place):
     return CorruptFileError(cause, place=place)
 
 
-cdef bint make_room(const Decoder* d, size_t count, size_t size, Columns* c) noexcept:
+cdef bint reserve_columns(const Decoder* d, size_t count, size_t size, Columns* c) noexcept nogil:
     """Pages that are reserved but never touched cost nothing, and growing would copy."""
     cdef size_t most_bases = size // 3 * 2 if d.wants_bases else 0
     return (
-        reserve_rows(c, min(count, size // sizeof(Fixed))) and buffer_reserve(&c.names, size // 4)
-        and buffer_reserve(&c.cigars, size // 4) and buffer_reserve(&c.tags, size // 3 * 2)
-        and buffer_reserve(&c.seqs, most_bases) and buffer_reserve(&c.quals, most_bases)
+        reserve_rows(c, min(count, size // sizeof(Fixed))) and make_room(&c.names, size // 4)
+        and make_room(&c.cigars, size // 4) and make_room(&c.tags, size // 3 * 2)
+        and make_room(&c.seqs, most_bases) and make_room(&c.quals, most_bases)
     )
 
 

@@ -1,7 +1,7 @@
 """Records as kernels see them: the header, the columns of a batch, its rows and their tags.
 
 Shared with the kernels of other folders: batch.pxd, columns.pxd, containers.pxd, interner.pxd, open_row.pxd,
-row.pxd, tags.pxd, take.pxd.
+row.pxd, spares.pxd, tags.pxd, take.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use

@@ -5,7 +5,7 @@ from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBu
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memmove
 
-from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load32, load64
+from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_reserve, load32, load64
 from seqrecords._columns.columns cimport (
     ALL_FIELDS,
     Columns,
@@ -16,7 +16,7 @@ from seqrecords._columns.columns cimport (
     truncate_rows,
 )
 from seqrecords._columns.open_row cimport keep_tags, tag_names
-from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, reuse_spare
+from seqrecords._columns.spares cimport ROW_SIZE, Spares, keep_or_free, make_room, reuse_spare, roomy
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 
 from seqcodecs._base import FieldNotLoadedError
@@ -220,17 +220,6 @@ cdef void keep_tags_of_all_rows(Columns* c, const char* names) noexcept nogil:
         c.tag_offsets[row + 1] = c.tags.size
         start = stop
     c.count = count
-
-
-cdef inline size_t roomy(size_t size) noexcept nogil:
-    return size + size // 8
-
-
-cdef inline bint make_room(Buffer* buffer, size_t size) noexcept nogil:
-    if buffer.size == 0 and size >= buffer.capacity:
-        buffer_free(buffer)  # Growing it would copy what an earlier batch left there.
-        size = roomy(size)
-    return buffer_reserve(buffer, size)
 
 
 cdef int renumber(Batch batch, int32_t* ref_ids, list ids, missing) except -1:

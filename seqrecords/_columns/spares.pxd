@@ -5,6 +5,7 @@ malloc gives large freed blocks back to the kernel, and filling new ones then co
 
 from libc.string cimport memset
 
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve
 from seqrecords._columns.columns cimport Columns, free_columns, truncate_rows
 
 
@@ -55,3 +56,14 @@ cdef inline void reuse_spare(Spares* spares, Columns* c, bint largest) noexcept:
         spares.count -= 1
         c[0], spares.columns[best] = spares.columns[best], spares.columns[spares.count]
         spares.size -= allocated_size(c)
+
+
+cdef inline size_t roomy(size_t size) noexcept nogil:
+    return size + size // 8
+
+
+cdef inline bint make_room(Buffer* buffer, size_t size) noexcept nogil:
+    if buffer.size == 0 and size >= buffer.capacity:
+        buffer_free(buffer)  # Growing it would copy what an earlier batch left there.
+        size = roomy(size)
+    return buffer_reserve(buffer, size)

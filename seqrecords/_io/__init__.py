@@ -10,6 +10,7 @@ if TYPE_CHECKING:
         MAX_BLOCK,
         TASK_SIZE,
         BlockRanges,
+        RangeAhead,
         block_after,
         compress,
         inflate,

@@ -7,7 +7,7 @@ from struct import Struct
 import deflate
 
 from seqcodecs._base import ChecksumError, CorruptFileError, Error, TruncatedFileError
-from seqrecords._io.kernels import block_size, deflate_all, inflate_sound, whole_blocks
+from seqrecords._io.kernels import ProcessLock, block_size, deflate_all, inflate_sound, whole_blocks
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -126,7 +126,7 @@ class BlockRanges:
                 end, inflated = whole_blocks(data, self._size, before - self.offset)
                 if self.offset == start:
                     end = end or len(data)
-                elif not end or (inflated < min(self._size, TASK_SIZE) and not is_last):
+                elif not end or (inflated < self._size and not is_last):
                     break  # The next read starts with these blocks, and fills their task.
                 blocks, data = data[:end], data[end:]
                 self.ends_with_marker = blocks[-len(EOF_MARKER) :] == EOF_MARKER
@@ -151,6 +151,49 @@ class BlockRanges:
             raise CorruptFileError(
                 f"the blocks do not lead to virtual offset {self._stop}", offset=self.offset
             )
+
+
+class RangeAhead:
+    """The whole blocks of one task, which reads them itself: those that start before byte `stop` of a local file.
+
+    They follow those of the range `before`, which usually end just after `start`. They are meant to hold `size`.
+    Anything but a whole block ends them, and is left for BlockRanges to report.
+    """
+
+    def __init__(self, source: Source, size: int, before: RangeAhead | None, start: int, stop: int) -> None:
+        self._source, self._size, self._before, self._start, self._stop = source, size, before, start, stop
+        self._lock = ProcessLock()
+        self._blocks: tuple[Bytes, int] | None = None
+        self.step: list[int] = before.step if before else [stop - start]  # shared: the bytes to give the next
+
+    @classmethod
+    def up_to(cls, source: Source, stop: int, size: int) -> Iterator[RangeAhead]:
+        last, start, step = None, 0, size // 8
+        while start < stop:
+            yield (last := cls(source, size, last, start, min(start + step, stop)))
+            start, step = start + step, last.step[0]
+
+    def blocks(self) -> tuple[Bytes, int]:
+        """With their offset."""
+        with self._lock:
+            if self._blocks is None:
+                stored = self._stop - self._start + MAX_BLOCK
+                data = memoryview(self._source.read_at(self._start, stored))
+                offset = self._before.end() if self._before else 0  # It waits only for another's reading.
+                if offset >= self._start:
+                    data = data[offset - self._start :]
+                else:  # The blocks before held too much for one task.
+                    data = memoryview(self._source.read_at(offset, 2 * stored))
+                end, inflated = whole_blocks(data, 2 * self._size, max(self._stop - offset, 0))
+                end -= len(EOF_MARKER) * (data[:end][-len(EOF_MARKER) :] == EOF_MARKER)
+                if inflated:
+                    self.step[0] = max(self._size * min(end, inflated) // inflated, MAX_BLOCK)
+                self._blocks, self._before = (data[:end], offset), None
+            return self._blocks
+
+    def end(self) -> int:
+        blocks, offset = self.blocks()
+        return offset + len(blocks)
 
 
 def virtual_offset(source: Source, offset: int, position: int) -> int:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any, Self
 
     from seqcodecs._base import Bytes, Error
+    from seqrecords._io import RangeAhead
 
 
 class Rest:
@@ -104,3 +105,15 @@ class Chunk:
                 self._guess = self._guess_in(self._data)
                 self._is_inflated = True
             return self._data
+
+
+class ChunkAhead(Chunk):
+    """Its `offset` and `blocks` are known only once its task has read them."""
+
+    def __init__(self, before: Chunk | Rest, guess: Callable[[bytes], Any], blocks: RangeAhead) -> None:
+        super().__init__(before, guess, None)
+        self._range = blocks
+
+    def _inflated(self) -> bytes:
+        self.blocks, self.offset = self._range.blocks()
+        return super()._inflated()

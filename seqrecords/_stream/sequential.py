@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from seqrecords._stream.chunks import Chunk, Rest
 
 _LONGEST_SEARCH = 4  # records of the greatest size
+_LAST_BYTES = 1 << 16  # of a file, which are not read in bulk
 
 
 class SequentialReader(Reader):
@@ -85,17 +86,29 @@ class SequentialReader(Reader):
         return found
 
     def _chunks(
-        self, start: int | None = None, stop: int | None = None, size: int = 0, first_read: int = 0
+        self,
+        start: int | None = None,
+        stop: int | None = None,
+        size: int = 0,
+        first_read: int = 0,
+        bulk: int = 0,
     ) -> Iterator[Chunk]:
-        """Those of the records between two virtual offsets, or by default of all. Each inflates to about `size`."""
-        from seqrecords._io import EOF_MARKER, BlockRanges, after_blocks
-        from seqrecords._stream.chunks import Chunk
+        """Those of the records between two virtual offsets, or by default of all. Each inflates to about `size`.
+
+        With `bulk`, most chunks of a whole local file have about that size instead, and their tasks read them.
+        """
+        from seqrecords._io import EOF_MARKER, BlockRanges, RangeAhead, after_blocks
+        from seqrecords._stream.chunks import Chunk, ChunkAhead
 
         source, guess = self._source, self._guess
         last: Chunk | Rest = self._start_at(self._header_size if start is None else start & 0xFFFF)
         end = None  # of the blocks, if they are the last of the file
         if self._is_bgzf:
-            ranges = BlockRanges(source, (start or 0) >> 16, stop, size, first_read)
+            ahead = None
+            if bulk and source.seekable and not source.is_remote:
+                for ahead in RangeAhead.up_to(source, (source.size or 0) - _LAST_BYTES, bulk):
+                    yield (last := ChunkAhead(last, guess, ahead))
+            ranges = BlockRanges(source, ahead.end() if ahead else (start or 0) >> 16, stop, size, first_read)
             for blocks, offset in ranges:
                 yield (last := Chunk(last, guess, offset, blocks, ranges.unwanted))
             with self._as_written():

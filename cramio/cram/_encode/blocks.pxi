@@ -6,21 +6,23 @@ A trial tries every method. Other slices reuse its winners, and try more only fo
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
-from cramio.cram._format.itf8 cimport write_itf8
+from cramio.cram._format.kernels cimport put_block
 from cramio.cram._format.strings cimport copy_loosely
-from seqcodecs._base.append cimport out_of_memory, put, reserve
-from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes, store32
+from seqcodecs._base.append cimport extend, out_of_memory, put, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_reserve, buffer_to_bytes
 from seqcodecs._base.encoder cimport ENCODED, NO_ROOM, REFUSED, Encoded, Encoder, encoder_in
-from seqcodecs._base.libdeflate cimport Libdeflate, find_libdeflate
 from seqrecords._columns.containers cimport OwnedBytes
-
-from deflate import crc32
 
 from seqcodecs._base import limits
 
 
 cdef enum:
+    RAW = 0
+    COMPRESSION_HEADER = 1
+    SLICE_HEADER = 2
     EXTERNAL_DATA = 4
+    CORE_DATA = 5
+    HEADER_ROOM = 64  # for the header of a container with one slice
     FRAME_SIZE = 21  # of a block's header and CRC32, at most
     MOST_METHODS = 32  # A set of them is a word of bits.
     STORED = -1  # in place of a method's number
@@ -60,9 +62,6 @@ cdef struct Contest:  # of the methods, for one block
     Buffer best
     Buffer other
 
-cdef Libdeflate libdeflate
-cdef bint has_libdeflate = find_libdeflate(&libdeflate)
-
 
 cdef class Methods:
     """Each is given as its number in a file, its cost, and what `Codec._encoder` gave or None.
@@ -92,6 +91,7 @@ cdef class SliceBlocks:
     cdef Methods methods
     cdef bytes contents
     cdef readonly size_t count
+    cdef OwnedBytes container
     cdef Buffer tried  # a Buffer for each block, which holds it once it has been on trial
 
     def __cinit__(self, SliceEncoder encoder not None, bytes contents not None, Methods methods not None):
@@ -118,36 +118,49 @@ cdef class SliceBlocks:
             self._append(content, NULL, most, <Buffer*>self.tried.data + index, &winner)
         return (<char*>&winner)[:sizeof(Winner)]
 
-    def after(self, bytes start not None, bytes winners not None):
-        """`start` and then the blocks. `winners` has those of a trial, one after another."""
+    def make_body(self, bytes compression_header not None, bytes slice_header not None, bytes winners not None):
+        """Gives the length of the container's body, and its landmark. `winners` has those of a trial, joined."""
         cdef const Content* contents = <const Content*><const char*>self.contents
         cdef const Winner* known = <const Winner*><const char*>winners
         cdef const Winner* earlier
         cdef const Buffer* tried = <Buffer*>self.tried.data
-        cdef size_t i, j, known_count = len(winners) // sizeof(Winner), most = limits.block, expected = len(start)
+        cdef size_t i, j, known_count = len(winners) // sizeof(Winner), most = limits.block, expected = 0
         cdef Winner winner
         for j in range(known_count):
-            expected += known[j].size + known[j].size // 8 + FRAME_SIZE
-        cdef OwnedBytes out = OwnedBytes(expected)
-        put(&out.buffer, <const char*>start, len(start))
+            expected += known[j].size + 4 * FRAME_SIZE
+        self.container = OwnedBytes(expected)
+        cdef Buffer* out = &self.container.buffer
+        extend(out, HEADER_ROOM)
+        put_raw_block(out, COMPRESSION_HEADER, compression_header)
+        cdef size_t landmark = out.size - HEADER_ROOM
+        put_raw_block(out, SLICE_HEADER, slice_header)
+        put_raw_block(out, CORE_DATA, b"")
         with nogil:
             for i in range(self.count):
                 if tried[i].size:
-                    put(&out.buffer, tried[i].data, tried[i].size)
+                    put(out, tried[i].data, tried[i].size)
                     continue
                 earlier = NULL
                 for j in range(known_count):
                     if known[j].content_id == contents[i].id:
                         earlier = known + j
-                self._append(contents + i, earlier, most, &out.buffer, &winner)
-        return memoryview(out)
+                self._append(contents + i, earlier, most, out, &winner)
+        return out.size - HEADER_ROOM, landmark
+
+    def with_header(self, header):
+        """The whole container."""
+        cdef size_t size = len(header)
+        if self.container is None or size > HEADER_ROOM:
+            raise ValueError("there is no room for the header")
+        memcpy(self.container.buffer.data + HEADER_ROOM - size, <const char*>header, size)
+        return memoryview(self.container)[HEADER_ROOM - size:]
 
     cdef int _append(
         self, const Content* content, const Winner* earlier, size_t most, Buffer* out, Winner* winner
     ) except -1 nogil:
         cdef Buffer stopped = Buffer(NULL, 0, 0)
         cdef Contest contest
-        cdef uint8_t method
+        cdef uint8_t method = RAW
         memset(&contest, 0, sizeof(Contest))
         contest.data = self.encoder.series_of(content.id)
         try:
@@ -159,10 +172,9 @@ cdef class SliceBlocks:
                 refuse_block(contest.data.size)
             self._hold(&contest, content.methods, earlier)
             winner[0], winner.content_id = contest.winner, content.id
-            if winner.method == STORED:
-                return append_block(out, 0, content.id, winner.raw_size, contest.data)
-            method = self.methods.table[winner.method].number
-            return append_block(out, method, content.id, winner.raw_size, &contest.best)
+            if winner.method != STORED:
+                method, contest.data = self.methods.table[winner.method].number, &contest.best
+            return put_block(out, method, EXTERNAL_DATA, content.id, winner.raw_size, contest.data.data, winner.size)
         finally:
             buffer_free(&stopped)
             buffer_free(&contest.best)
@@ -222,24 +234,8 @@ cdef int refuse_block(size_t size) except -1 with gil:
     return 0
 
 
-cdef int append_block(Buffer* out, uint8_t method, int32_t id, size_t raw_size, const Buffer* data) except -1 nogil:
-    reserve(out, data.size + FRAME_SIZE)
-    cdef uint8_t* start = out.data + out.size
-    cdef size_t size = 2
-    start[0], start[1] = method, EXTERNAL_DATA
-    size += write_itf8(start + size, id)
-    size += write_itf8(start + size, data.size)
-    size += write_itf8(start + size, raw_size)
-    if data.size:
-        memcpy(start + size, data.data, data.size)
-    size += data.size
-    if has_libdeflate:
-        store32(start + size, libdeflate.crc32(0, start, size))
-    else:
-        with gil:
-            store32(start + size, crc32(start[:size]))
-    out.size += size + 4
-    return 0
+cdef int put_raw_block(Buffer* out, uint8_t content_type, bytes data) except -1:
+    return put_block(out, RAW, content_type, 0, len(data), <const char*>data, len(data))
 
 
 cdef bint add_tab_stops(const Buffer* strings, Buffer* out) noexcept nogil:

@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     )
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
-    from cramio.cram._format.kernels import BlockTable, CramCursor, append_block, ltf8, restore, set_aside
+    from cramio.cram._format.kernels import BlockTable, CramCursor, pack, restore, set_aside
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from enum import IntEnum
 
-from cramio.cram._format.kernels import CramCursor, append_block, raw_header
+from cramio.cram._format.kernels import CramCursor, raw_header, stored_block
 from seqcodecs._base import (
     Bytes,
     CorruptFileError,
@@ -64,7 +64,7 @@ class Block(Structure):
         return cls(method, content_type, content_id, raw_size, data, offset)
 
     def _write(self, out: bytearray) -> None:
-        append_block(out, self.method, self.content_type, self.content_id, self.raw_size, self.data)
+        out += stored_block(self.method, self.content_type, self.content_id, self.raw_size, bytes(self.data))
 
     @property
     def codec(self) -> str:

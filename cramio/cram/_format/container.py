@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
 from cramio.cram._format.compression_header import CompressionHeader
-from cramio.cram._format.kernels import CramCursor, append_crc32, itf8, itf8_array, ltf8
+from cramio.cram._format.kernels import CramCursor, pack
 from cramio.cram._format.slice import UNMAPPED, Slice, StoredSlice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure, as_written
 
@@ -43,12 +43,7 @@ class ContainerHeader(Structure):
         return header
 
     def _write(self, out: bytearray) -> None:
-        start = len(out)
-        out += self.length.to_bytes(4, "little")
-        out += itf8(self.reference_sequence_id) + itf8(self.alignment_start) + itf8(self.alignment_span)
-        out += itf8(self.record_count) + ltf8(self.record_counter) + ltf8(self.base_count)
-        out += itf8(self.block_count) + itf8_array(self.landmarks)
-        append_crc32(out, start)
+        out += pack(b"wiiiilliac", map(vars(self).get, self._fields))
 
     def _check_slice_size(self, index: int, size: int, offset: int | None = None) -> None:
         start, *following = self.landmarks[index : index + 2]

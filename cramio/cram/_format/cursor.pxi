@@ -5,10 +5,10 @@ from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from cramio.cram._format.itf8 cimport write_itf8
-from seqcodecs._base.buffer cimport load32
+from seqcodecs._base.append cimport extend, put, reserve
+from seqcodecs._base.buffer cimport Buffer, buffer_to_bytes, load32, store32
 from seqcodecs._base.view cimport borrow, give_back
-
-from deflate import crc32
+from seqrecords._columns.containers cimport OwnedBytes
 
 from seqcodecs._base import ChecksumError, CorruptFileError
 
@@ -171,31 +171,71 @@ cpdef bytes itf8(int32_t value):
     return PyBytes_FromStringAndSize(<const char*>stored, write_itf8(stored, value))
 
 
-def append_block(bytearray out not None, uint8_t method, uint8_t content_type, content_id, raw_size, data):
-    cdef Py_ssize_t start = len(out)
+cdef int put_block(
+    Buffer* out, uint8_t method, uint8_t content_type, int32_t content_id, int32_t raw_size,
+    const void* data, size_t size,
+) except -1 nogil:
     cdef uint8_t fields[17]
-    cdef size_t size = 2
+    cdef size_t start = out.size, length = 2
     fields[0], fields[1] = method, content_type
-    for value in (content_id, len(data), raw_size):
-        size += write_itf8(fields + size, value)
-    out += fields[:size]
-    out += data
-    append_crc32(out, start)
+    length += write_itf8(fields + length, content_id)
+    length += write_itf8(fields + length, size)
+    length += write_itf8(fields + length, raw_size)
+    reserve(out, length + size + CRC32_SIZE)
+    put(out, fields, length)
+    put(out, data, size)
+    cdef uint32_t value = crc32_of(out.data + start, out.size - start)
+    return put(out, &value, CRC32_SIZE)
 
 
-cpdef append_crc32(bytearray out, Py_ssize_t start):
-    cdef uint32_t value = crc32(memoryview(out)[start:])
-    out += (<const char*>&value)[:CRC32_SIZE]
+def stored_block(uint8_t method, uint8_t content_type, int32_t content_id, int32_t raw_size, bytes data not None):
+    cdef OwnedBytes out = OwnedBytes()
+    put_block(&out.buffer, method, content_type, content_id, raw_size, <const char*>data, len(data))
+    return buffer_to_bytes(&out.buffer)
 
 
-def ltf8(value):
-    value &= (1 << 64) - 1
-    extra = min(max(value.bit_length() - 1, 0) // 7, 8)
-    return ((0xFF00 >> extra & 0xFF) << 8 * extra | value).to_bytes(extra + 1)
+def pack(bytes layout not None, values):
+    """The reverse of `CramCursor.unpack`. A last letter c adds the CRC32 of it all."""
+    cdef OwnedBytes owned = OwnedBytes()
+    cdef Buffer* out = &owned.buffer
+    cdef const char* letter = layout
+    for value in values:
+        if letter[0] == c"w":
+            store32(extend(out, 4), <int32_t>value)
+        elif letter[0] == c"m":
+            put(out, <const char*>value, len(value))
+        elif letter[0] == c"l":
+            put_ltf8(out, <int64_t>value)
+        elif letter[0] == c"i":
+            put_itf8(out, value)
+        elif letter[0] == c"a":
+            put_itf8(out, len(value))
+            for item in value:
+                put_itf8(out, item)
+        else:
+            raise ValueError("more values than letters")
+        letter += 1
+    cdef uint32_t checksum
+    if letter[0] == c"c":
+        checksum = crc32_of(out.data, out.size)
+        put(out, &checksum, CRC32_SIZE)
+    return buffer_to_bytes(out)
 
 
-def itf8_array(values):
-    return itf8(len(values)) + b"".join(map(itf8, values))
+cdef int put_itf8(Buffer* out, int32_t value) except -1:
+    cdef uint8_t stored[5]
+    return put(out, stored, write_itf8(stored, value))
+
+
+cdef int put_ltf8(Buffer* out, uint64_t value) except -1:
+    cdef int i, extra = 0
+    while extra < 8 and value >> 7 * (extra + 1):
+        extra += 1
+    cdef uint8_t* at = extend(out, extra + 1)
+    for i in range(extra, -1, -1):
+        at[i], value = <uint8_t>value, value >> 8
+    at[0] |= <uint8_t>(0xFF00 >> extra)
+    return 0
 
 
 def sized(data):

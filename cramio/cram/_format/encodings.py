@@ -5,7 +5,7 @@ from __future__ import annotations
 from enum import IntEnum
 from functools import lru_cache
 
-from cramio.cram._format.kernels import CramCursor, itf8, itf8_array, sized
+from cramio.cram._format.kernels import CramCursor, itf8, pack, sized
 from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
 
 CORE = None  # stands for the core block among content ids
@@ -94,7 +94,7 @@ class Encoding(Structure):
                 for part in self.parts:
                     part._write(fields)
             case EncodingId.HUFFMAN:
-                fields += itf8_array(self.alphabet) + itf8_array(self.bit_lengths)
+                fields += pack(b"aa", (self.alphabet, self.bit_lengths))
             case EncodingId.GAMMA:
                 fields += itf8(self.offset)
             case kind if kind in _BIT_CODES:

@@ -36,3 +36,9 @@ cdef class BlockTable:
 cdef inline int64_t block_key(bint is_core, int32_t content_id) noexcept nogil:
     """The core block and an external one can both have content id 0."""
     return <int64_t>1 << 31 if is_core else content_id
+
+
+cdef int put_block(
+    Buffer* out, uint8_t method, uint8_t content_type, int32_t content_id, int32_t raw_size,
+    const void* data, size_t size,
+) except -1 nogil

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
 from cramio.cram._format.encodings import CORE
-from cramio.cram._format.kernels import BlockTable, CramCursor, itf8, itf8_array, ltf8
+from cramio.cram._format.kernels import BlockTable, CramCursor, pack
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
 
 UNMAPPED = -1
@@ -40,10 +40,7 @@ class SliceHeader(Structure):
         return header
 
     def _write(self, out: bytearray) -> None:
-        out += itf8(self.reference_sequence_id) + itf8(self.alignment_start) + itf8(self.alignment_span)
-        out += itf8(self.record_count) + ltf8(self.record_counter)
-        out += itf8(self.block_count) + itf8_array(self.content_ids)
-        out += itf8(self.embedded_reference_id) + self.reference_md5
+        out += pack(b"iiiiliaim", map(vars(self).get, self._fields))
 
 
 class Slice(Structure):

@@ -13,7 +13,7 @@ from cramio.cram._format import (
     eof_container,
     file_start,
     header_text,
-    ltf8,
+    pack,
     read_group_tags,
 )
 from cramio.cram._reference import CarriedMd5s
@@ -93,9 +93,9 @@ def counted_from(container: Container, count: int) -> list[Bytes]:
         before = fields.position
         fields.ltf8()
         part = bytearray()
-        Block._raw(ContentType.SLICE_HEADER, old[:before] + ltf8(counter) + old[fields.position :])._write(
-            part
-        )
+        Block._raw(
+            ContentType.SLICE_HEADER, old[:before] + pack(b"l", [counter]) + old[fields.position :]
+        )._write(part)
         parts += part, body[cursor.position : stop]
         counter += slice_.header.record_count
     *landmarks, length = [*accumulate(map(len, parts))][::2]

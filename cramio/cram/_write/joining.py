@@ -25,7 +25,7 @@ class CramPartWriter(PartWriter, CramWriter):
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:
-            self.keep(encoded._replace(parts=[memoryview(part) for part in encoded.parts]))
+            self.keep(encoded)
         self.remarks, self.count = self._slices.kept_aside, self._record_count
 
     @staticmethod
@@ -35,8 +35,9 @@ class CramPartWriter(PartWriter, CramWriter):
     @staticmethod
     def append(writer: CramWriter, kept: Iterable[EncodedSlice]) -> None:
         for encoded in kept:
-            head, body = encoded.parts
-            header = ContainerHeader._read(CramCursor(head), writer._version)
+            cursor = CramCursor(encoded.parts[0])
+            header = ContainerHeader._read(cursor, writer._version)
+            body = cursor.take(header.length)
             parts = counted_from(Container(header, writer._version, 0, 0, body), writer._record_count)
             size = sum(map(len, parts[1:])) - encoded.landmark
             writer._emit([encoded._replace(parts=parts, size=size)])

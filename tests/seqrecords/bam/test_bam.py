@@ -1,9 +1,12 @@
 """BAM and BGZF, in and out, against htslib."""
 
+import functools
 import gzip
 import io
+import random
 import struct
 import sys
+import warnings
 
 import pysam
 import pytest
@@ -167,3 +170,50 @@ def test_blocks_are_the_same_where_libdeflate_cannot_be_called_directly(monkeypa
     monkeypatch.setattr(_bgzf, "inflate_sound", lambda data: (b"", 0))
     monkeypatch.setattr(_bgzf, "deflate_all", lambda *_: None)
     assert _bgzf.compress(data) == blocks and _bgzf.inflate(blocks) == data
+
+
+@functools.cache
+def _uneven_bam():
+    """Records that hardly compress, then some that shrink a hundredfold, and the first again."""
+    chance = random.Random(1)
+    noisy = [f"{LINE}{chance.randbytes(500).hex()}" for _ in range(600)]
+    return written(*noisy, *[LINE + "x" * 5000] * 2000, *noisy)
+
+
+def _outcome(data, *, in_bulk):
+    found = []
+    with warnings.catch_warnings(record=True) as caught, cramio.open(io.BytesIO(data), threads=3) as reader:
+        warnings.simplefilter("always")
+        if in_bulk:
+            reader._read_in_bulk()
+        sizes = [0]
+        try:
+            for batch in reader.batches():
+                sizes.append(batch.nbytes)
+                found += (read.to_string() for read in batch)
+        except cramio.Error as error:
+            found.append(str(error))
+    return found, [str(warning.message) for warning in caught], max(sizes)
+
+
+@pytest.mark.filterwarnings("ignore::cramio.FileWarning")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda data: data,
+        lambda data: data[: -len(_bgzf.EOF_MARKER)],
+        lambda data: data[: len(data) // 2],
+        lambda data: data[:100_000] + bytes(70_000) + data[170_000:],
+        lambda data: data + b"junk" * 100_000,
+        lambda data: data + data,
+        lambda data: (
+            bgzf(gzip.decompress(data)[:400_000]) + gzip.compress(gzip.decompress(data)[400_000:], 1)
+        ),
+    ],
+)
+def test_reading_in_bulk_changes_only_the_size_of_batches(change, monkeypatch):
+    monkeypatch.setattr("seqrecords._bam.reader._BULK_SIZE", 1 << 19)
+    data = change(_uneven_bam())
+    *found, largest = _outcome(data, in_bulk=True)
+    assert found == [*_outcome(data, in_bulk=False)[:2]]
+    assert 0 < largest < 3 << 20

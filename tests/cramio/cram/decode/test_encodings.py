@@ -60,7 +60,7 @@ def test_itf8(value, stored):
     ],
 )
 def test_ltf8(value, stored):
-    assert _cursor.ltf8(value).hex() == stored
+    assert _cursor.pack(b"l", [value]).hex() == stored
     assert _cursor.CramCursor(bytes.fromhex(stored)).ltf8() == value
 
 
