@@ -41,7 +41,7 @@ class ContigMap:
         if not isinstance(batch, Batch):
             raise TypeError(f"expected a RecordBatch, not {type(batch).__name__}")
         batch._require_all_fields()
-        ids = self.ids_for(batch.header)
+        ids = None if batch.header is self.header else self.ids_for(batch.header)
         return batch if ids is None else batch._renumbered(self.header, ids, self.missing)
 
     def missing(self, record_name: str, contig: str) -> UnrepresentableError:

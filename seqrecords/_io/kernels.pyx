@@ -2,4 +2,5 @@
 
 include "allocator.pxi"
 include "lock.pxi"
+include "pread.pxi"
 include "bgzf_blocks.pxi"

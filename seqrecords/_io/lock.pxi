@@ -24,7 +24,10 @@ cdef class ProcessLock:
         self.locks = {}
 
     def __enter__(self):
-        if not self.locks.setdefault(getpid(), RLock()).acquire(not is_finalizing()):
+        lock = self.locks.get(pid := getpid())
+        if lock is None:
+            lock = self.locks.setdefault(pid, RLock())
+        if not lock.acquire(not is_finalizing()):
             raise RuntimeError("a daemon thread was using this file when Python began to exit")
 
     def __exit__(self, *_):

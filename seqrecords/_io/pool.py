@@ -8,8 +8,8 @@ from collections import deque
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from _queue import SimpleQueue
     from collections.abc import Callable, Generator, Iterable, Iterator
-    from queue import SimpleQueue
     from threading import Thread
     from typing import Any, TypeVar
 
@@ -148,8 +148,10 @@ class OrderedPool:
         if self._threads == 1:
             return
         import sys
-        from contextvars import copy_context
-        from queue import Empty, SimpleQueue
+        from _contextvars import (
+            copy_context,  # The public modules take longer to import than a slice to read.
+        )
+        from _queue import Empty, SimpleQueue
         from threading import Thread, get_ident
 
         jobs: SimpleQueue[_Job | None] = SimpleQueue()

@@ -9,7 +9,7 @@ import sys
 from io import BufferedRandom, BufferedReader, FileIO
 
 from seqcodecs._base import Error, TruncatedFileError
-from seqrecords._io.kernels import ProcessLock
+from seqrecords._io.kernels import ProcessLock, read_if_unchanged
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -140,6 +140,10 @@ class _RegularFile(_SeekableSource):
         self._opened = os.fstat(file.fileno())
 
     def read_at(self, offset: int, size: int) -> bytes:
+        data = read_if_unchanged(self._file.fileno(), offset, size, self.size, self._opened.st_mtime_ns)
+        if data is not None:
+            self.position = offset + len(data)
+            return data
         data = super().read_at(offset, size)
         if self._is_rewritten(offset):
             from time import sleep

@@ -75,7 +75,7 @@ class References:
         return self._found[ref_id]
 
     def contig(self, ref_id: int) -> Contig:
-        contig = self.find(ref_id)
+        contig = self._found.get(ref_id) or self.find(ref_id)
         if contig is None:
             raise self._missing(ref_id)
         return contig

@@ -57,9 +57,13 @@ class Passes:
         self._running[handle] = lock
 
         def step() -> Any:
-            with lock, WorkOn(self.name, threads):
-                self.check_open()  # A pass that was stopped must not look complete.
-                return next(results)
+            with lock:
+                try:
+                    self.check_open()  # A pass that was stopped must not look complete.
+                    return next(results)
+                except Exception:
+                    with WorkOn(self.name, threads):
+                        raise
 
         try:
             # No variable holds a result, so its memory is free for the next one.

@@ -11,6 +11,13 @@ from cramio.cram._format.kernels import CramCursor, pack
 from cramio.cram._format.slice import UNMAPPED, Slice, StoredSlice
 from seqcodecs._base import AsWritten, Bytes, CorruptFileError, Error, Structure, as_written
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    T = TypeVar("T")
+
 EOF_START = int.from_bytes(b"EOF")
 _EMPTY_MAP = b"\1\0"  # a size of one byte, and no entries
 
@@ -79,9 +86,13 @@ class Container(Structure):
 
     def compression_header(self) -> CompressionHeader:
         """How the container's slices are encoded."""
+        return self._parsed_by(parse_compression_header)
+
+    def _parsed_by(self, parse: Callable[[bytes], T]) -> T:
+        """What `parse` makes of the bytes of the compression header."""
         try:
             stored = read_header_block(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
-            return parse_compression_header(stored)
+            return parse(stored)
         except Error as error:
             raise self._as_written(error).locate(
                 place="compression header", offset=self.body_offset

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version
+from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
 from cramio.cram._format.container import Container, ContainerHeader, eof_container
 from cramio.cram._format.kernels import CramCursor, OverrunError
+from cramio.cram._format.slice import StoredSlice
 from seqcodecs._base import (
     CRAM_METHODS,
     AsWritten,
@@ -20,6 +21,13 @@ from seqcodecs._base import (
     limits,
 )
 from seqrecords._io import Source, warn
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import TypeVar
+
+    T = TypeVar("T")
 
 MAGIC = b"CRAM"
 READABLE_VERSIONS = ((2, 0), (2, 1), (3, 0), (3, 1))
@@ -127,6 +135,26 @@ class CramFile:
                 if header.length:
                     Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
         return container
+
+    def only_slice(
+        self, header: ContainerHeader, body_offset: int, parse: Callable[[bytes], T]
+    ) -> tuple[StoredSlice, T] | None:
+        """A short cut to the slice of a usual container, and what `parse` makes of its compression header.
+
+        None for one that is laid out in another way or has a fault, which `load` is for.
+        """
+        if header.length > limits.slice:
+            return None
+        try:
+            body = self.source.read_at(body_offset, header.length)
+            cursor = CramCursor(body, body_offset)
+            stored = read_header_block(cursor, self.version, ContentType.COMPRESSION_HEADER)
+            if len(body) != header.length or header.landmarks != (cursor.position,):
+                return None
+            slice_ = StoredSlice.read(cursor, self.version)
+            return (slice_, parse(stored)) if slice_.header.record_count == header.record_count else None
+        except Error:
+            return None
 
     def header_at(self, offset: int, head: bytes = b"") -> tuple[ContainerHeader, int]:
         """A container's header, and the offset of its body. `head` is its first bytes, if they have been read."""

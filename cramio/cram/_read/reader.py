@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 
 from cramio.cram._decode import Plan, SliceReader
-from cramio.cram._format import WITH_CRC32, Container, CramFile
+from cramio.cram._format import WITH_CRC32, Container, CramFile, parse_compression_header
 from cramio.cram._reference import from_spare_block, most_neighbours, with_neighbours
 from seqcodecs._base import Error, IndexMismatchError, MissingIndexError
 from seqrecords._columns import Header, Selection
@@ -18,14 +18,14 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from cramio.cram._format import CompressionHeader, ContainerHeader, StoredSlice
+    from cramio.cram._format import ContainerHeader, StoredSlice
     from cramio.cram._read.query import Query
     from cramio.cram._reference import Neighbours
     from seqrecords._io import SourceLike
     from seqrecords._model import RecordBatch
     from seqrecords._stream import Task
 
-    PlanOf = Callable[[CompressionHeader], Plan]
+    PlanOf = Callable[[bytes], Plan]
 
 _SMALL_FILE = 1 << 18  # bytes of containers: a few thousand records
 _MOST_PLANS = 8
@@ -80,29 +80,25 @@ class CramReader(Reader):
         return self._part_tasks((self._file.first_offset, None), selection)
 
     def _part_tasks(self, part: tuple[int, int | None], selection: Selection) -> Iterator[Task]:
-        plans: dict[int, Plan] = {}  # A plan keeps its compression header, and so that id, alive.
-
-        def plan_of(compression_header: CompressionHeader) -> Plan:
-            if (plan := plans.get(id(compression_header))) is None:
-                if len(plans) >= _MOST_PLANS:
-                    plans.clear()
-                plan = plans[id(compression_header)] = Plan(compression_header, selection)
-            return plan
+        @lru_cache(maxsize=_MOST_PLANS)  # Nearby containers often have the same compression header.
+        def plan_of(compression_header: bytes) -> Plan:
+            return Plan(parse_compression_header(compression_header), selection)
 
         # A stream cannot go back for the bodies, and on a remote file each header would be a request.
         is_local = self._source.seekable and not self._source.is_remote
+        tasks_can_load = is_local and self._source.location
+        skims = "qual" not in self._selection  # The user's own, so that a mere count checks every block.
         most = most_neighbours(self._threads) if is_local else 1
         for located, neighbours in with_neighbours(self._file.headers(*part), self._references, most):
             header, _, body_offset = located
-            if skimmed := self._skim(header, body_offset, plan_of):
+            if skims and (skimmed := self._skim(header, body_offset, plan_of)):
                 plan, slices = skimmed
                 yield from (partial(self._slices.read, slice_, plan, neighbours) for slice_ in slices)
             elif len(header.landmarks) == 1:  # as nearly all have: the task can then do all the work
-                self._file.check_size(*located)
-                loaded = None if is_local and self._source.location else self._file.load(*located)
+                loaded = None if tasks_can_load else self._file.load(*located)
                 yield partial(self._read_only_slice, located, loaded, plan_of, neighbours)
             elif (container := self._file.load(*located)).header.landmarks:
-                plan = plan_of(container.compression_header())
+                plan = container._parsed_by(plan_of)
                 yield from (
                     partial(self._slices.read, slice_, plan, neighbours)
                     for slice_ in container._stored_slices()
@@ -115,16 +111,17 @@ class CramReader(Reader):
         plan_of: PlanOf,
         neighbours: Neighbours,
     ) -> RecordBatch:
-        container = loaded or self._file.load(*located)
-        plan = plan_of(container.compression_header())
-        [slice_] = container._stored_slices()
-        return self._slices.read(slice_, plan, neighbours)
+        found = None if loaded else self._file.only_slice(located[0], located[2], plan_of)
+        if found is None:
+            container = loaded or self._file.load(*located)
+            plan = container._parsed_by(plan_of)
+            [slice_] = container._stored_slices()
+            found = slice_, plan
+        return self._slices.read(*found, neighbours)
 
     def _skim(
         self, header: ContainerHeader, body_offset: int, plan_of: PlanOf
     ) -> tuple[Plan, list[StoredSlice]] | None:
-        if "qual" in self._selection:  # The user's own selection, so that a mere count checks every block.
-            return None
         from cramio.cram._read.skimming import Skimmer
 
         try:

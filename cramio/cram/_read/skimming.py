@@ -14,14 +14,12 @@ from cramio.cram._format import (
     WITH_CRC32,
     Block,
     BlockTable,
-    CompressionHeader,
     ContainerHeader,
     ContentType,
     CramCursor,
     CramFile,
     SliceHeader,
     StoredSlice,
-    parse_compression_header,
     read_header_block,
 )
 from seqcodecs._base import CorruptFileError, limits
@@ -45,10 +43,10 @@ class Skimmer:
             return False
         return 4 * _READ_AHEAD < header.length <= min((source.size or 0) - body_offset, limits.slice)
 
-    def read(self, plan_of: Callable[[CompressionHeader], Plan]) -> tuple[Plan, list[StoredSlice]]:
+    def read(self, plan_of: Callable[[bytes], Plan]) -> tuple[Plan, list[StoredSlice]]:
         cursor = self._whole(self._body_offset)
         stored = read_header_block(cursor, self._file.version, ContentType.COMPRESSION_HEADER)
-        plan = plan_of(parse_compression_header(stored))
+        plan = plan_of(stored)
         slices: list[StoredSlice] = []
         for index, landmark in enumerate(self._header.landmarks):
             slices.append(self._slice(self._body_offset + landmark, plan))

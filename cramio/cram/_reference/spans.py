@@ -38,6 +38,8 @@ class Neighbours:
         self._waiting.add(span)
 
     def take(self, span: SliceSpan) -> HashedSpan:
+        if found := self._hashed.pop(span, None):
+            return found
         with self._lock:
             if span in self._waiting:
                 spans, self._waiting = list(self._waiting), set()
