@@ -104,7 +104,7 @@ def extensions(build_dir: str = "build/cython", **options: object) -> list[Exten
     for translation in Path(build_dir).rglob("*.c"):
         if translation.stat().st_mtime < Path(__file__).stat().st_mtime:  # The settings may have changed.
             translation.unlink()
-    gc.set_threshold(200_000)  # By default, Cython spends a third of its time looking for garbage.
+    gc.disable()  # Cython would spend a third of its time looking for garbage, all of which is under 1 GB.
     settings = {"include_dirs": INCLUDE_PATH, "define_macros": MACROS}
     translated = cythonize(
         [
@@ -136,7 +136,7 @@ def lighten_glue(source: Path) -> None:
     """Spares gcc from optimising the parsing of arguments, Cython's helpers and each release of a reference."""
     text = source.read_text(encoding="utf-8")
     if PYTHON_H in text:  # If not, it has been done.
-        text = GLUE.sub('static __attribute__((optimize("Og"))) ', text.replace(PYTHON_H, DECREF_BY_CALL))
+        text = GLUE.sub('static __attribute__((optimize("O0"))) ', text.replace(PYTHON_H, DECREF_BY_CALL))
         source.write_text(text, encoding="utf-8")
 
 
