@@ -4,9 +4,9 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._decode.records import RecordParser, bases_of, fill_mates, mate_table, wanted_mates
+    from mpegg._decode.records import RecordParser, ShortUnits, bases_of, fill_mates, mate_table, wanted_mates
     from mpegg._decode.ref_transform import Fetch
     from mpegg._decode.row_options import SEQUENCE_IDS, RowOptions, ref_id_table
-    from mpegg._decode.unit import UnitDecoder, decode_unit, no_reference
+    from mpegg._decode.unit import UnitDecoder, decode_unit, error_of, no_reference, plain_plan
 else:
     __getattr__ = on_first_use(__name__)

@@ -6,10 +6,10 @@ from libc.string cimport memset
 
 from mpegg._assembly.consensus cimport index_letters
 from mpegg._decode.rows cimport PHRED_OFFSET, load_options
-from mpegg._decode.unit_state cimport Codebook, Unit
-from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_U, DESCRIPTORS, MMPOS, QV, UREADS
+from mpegg._decode.unit_state cimport Codebook, Subsequence, Unit
+from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_U, DESCRIPTORS, FLAGS, MMPOS, MMTYPE, QV, UREADS
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
-from seqcodecs._cabac.decoder cimport BlockDecoder
+from seqcodecs._cabac.decoder cimport MOST_SUBSEQUENCES, BlockDecoder
 from seqrecords._columns.columns cimport NO_QUALITY, stored_base
 
 from mpegg._entropy import ALPHABETS
@@ -27,18 +27,25 @@ cdef class UnitPlan:
 
     cdef Unit unit  # as it is before its header is known
     cdef void* decoders[DESCRIPTORS]
+    cdef int counts[DESCRIPTORS]  # of the subsequences that they give
     cdef Buffer groups  # of Text
     cdef bint is_reference
-    cdef size_t cr_pad_size, cr_buf_max_size
+    cdef size_t pos_size, cr_pad_size, cr_buf_max_size
     cdef tuple kept
 
     def __cinit__(self, parameters, class_id, dict decoders, options):
         cdef BlockDecoder decoder
+        cdef int descriptor, number
         # `options` keeps the plan, so the plan keeps only its parts: a cycle would delay freeing the header.
         self.kept = parameters, decoders, options.header, options.ref_ids
         for descriptor in range(DESCRIPTORS):
             decoder = decoders.get(descriptor)
             self.decoders[descriptor] = NULL if decoder is None else <void*>decoder
+            self.counts[descriptor] = 0 if decoder is None else decoder.count
+            for number in range(MOST_SUBSEQUENCES):  # until they have symbols
+                self.unit.streams[descriptor][number] = Subsequence(
+                    b"", 0, 0, decoder is None or descriptor == FLAGS or descriptor == MMTYPE and number == 0
+                )
         load_options(&self.unit.options, options)
         self.unit.class_id = class_id
         self.unit.wants_bases, self.unit.wants_edits = UREADS in decoders, MMPOS in decoders
@@ -58,7 +65,7 @@ cdef class UnitPlan:
         if crps := parameters.crps:
             unit.cr_alg_id = crps.cr_alg_id
             self.cr_pad_size, self.cr_buf_max_size = crps.cr_pad_size, crps.cr_buf_max_size
-        unit.read_length = parameters.read_length
+        unit.read_length, self.pos_size = parameters.read_length, parameters._pos_size
         unit.record.template_segments = 1
         self.is_reference = parameters.dataset_type == REFERENCE
         if not self.is_reference:

@@ -3,7 +3,7 @@ from typing import Any
 
 from mpegg._decode.row_options import RowOptions
 from mpegg._entropy import Descriptor
-from mpegg._format import AccessUnitHeader, Block, DataClass, EncodingParameters
+from mpegg._format import AccessUnitHeader, Block, DataClass, Dataset, EncodingParameters
 from seqcodecs._cabac import BlockDecoder
 from seqrecords._model import RecordBatch
 from seqrecords._reference import PackedBases
@@ -17,16 +17,31 @@ class UnitPlan:
         options: RowOptions,
     ) -> None: ...
 
-class RecordDecoder:
+class ShortUnits:
+    count: int
+    reads: int
+    others: list[tuple[int, int]]
     def __init__(
+        self,
+        data: bytes,
+        origin: int,
+        dataset: Dataset,
+        plan_of: Callable[[int, int], UnitPlan | None],
+        bases: dict[int, bytes],
+    ) -> None: ...
+    def decode(
+        self, stop: int, batch: RecordBatch, sizes: list[int]
+    ) -> tuple[int, int, tuple[int, int, int, int, Any]] | None: ...
+
+class RecordDecoder:
+    def __init__(self, label: bytes, number: int) -> None: ...
+    def open(
         self,
         plan: UnitPlan,
         header: AccessUnitHeader,
         blocks: tuple[Block, ...] | memoryview,
         fetch: Callable[[int, int], bytes],
         whole: PackedBases | None,
-        label: bytes,
-        number: int,
     ) -> None: ...
     @property
     def leaves_span(self) -> bool: ...

@@ -41,7 +41,6 @@ from mpegg._entropy.constants cimport (
     CLASS_HM,
     CLASS_U,
     DESCRIPTORS,
-    FLAGS,
     GLOBAL_ASSEMBLY,
     LOCAL_ASSEMBLY,
     MMTYPE,
@@ -81,7 +80,11 @@ include "plan.pxi"
 
 cdef enum:
     ROW_COST = 64  # what a row counts for in the size of a batch, beside its bases
-    BLOCK_SIZE_MASK = (1 << 29) - 1  # block_payload_size, the last field of a block's header
+
+
+cdef struct UnitHeader:
+    size_t num_blocks, reads_count
+    int64_t sequence_id, start, end, extended_start, extended_end
 
 
 cdef bint _IS_WIDE[DESCRIPTORS][MOST_SUBSEQUENCES]  # whether the symbols are int64
@@ -92,76 +95,88 @@ for _descriptor, _count in enumerate(SUBSEQUENCE_COUNTS):
 
 @cython.final
 cdef class RecordDecoder:
-    """`blocks` is a tuple of Blocks, or the bytes of them all, as they follow the header.
-
-    `fetch(start, stop)` gives reference bases, and `whole` may have them all.
-    Without an rname block, names are made of `label`, the number of the unit, and that of the record.
-    """
+    """Without an rname block, names are made of `label`, the number of the unit, and that of the record."""
 
     cdef Unit unit
-    cdef UnitPlan plan
+    cdef void* plan
     cdef Decoding decoding
     cdef DependentSymbols substitutions
     cdef CodecCursor packed
     cdef CodecCursor payloads[DESCRIPTORS]  # at NULL where there is no block
     cdef Buffer symbols[DESCRIPTORS][MOST_SUBSEQUENCES]
     cdef bint is_loaded
-    cdef object blocks, fetch, whole, raised
+    cdef object kept, fetch, raised
     cdef readonly bint leaves_span  # whether a read lies outside the span that the header gives
     cdef readonly size_t reads_left
-    cdef size_t num_blocks
+    cdef size_t num_blocks, longest_read
     cdef int64_t first, last, extended_first, extended_last, number
     cdef bytes label
+    cdef const char* label_text
     cdef char name[96]
 
-    def __cinit__(self, UnitPlan plan not None, header, blocks, fetch, PackedBases whole, bytes label, int64_t number):
-        self.plan, self.unit, self.blocks, self.fetch = plan, plan.unit, blocks, fetch
-        self.whole, self.label, self.number = whole, label, number
-        self.decoding = Decoding()
+    def __cinit__(self, bytes label not None, int64_t number):
+        self.label, self.label_text, self.number = label, label, number
+        self.decoding, self.longest_read = Decoding(), min(limits.record, 0xFFFFFFFF)
         self.substitutions = DependentSymbols(self.decoding)
-        self.unit.substitutions = <void*>self.substitutions
+
+    def __dealloc__(self):
+        self.release()
+
+    def open(self, UnitPlan plan not None, header, blocks, fetch, PackedBases whole):
+        """`blocks` is a tuple of Blocks, or the bytes of them all, as they follow the header.
+
+        `fetch(start, stop)` gives reference bases, and `whole` may have them all.
+        """
+        cdef UnitHeader fields = UnitHeader(
+            0, header.reads_count, header.sequence_id, header.au_start_position, header.au_end_position,
+            header.extended_au_start_position, header.extended_au_end_position,
+        )
+        self.kept, self.fetch = (plan, blocks, whole), fetch
+        self.start(plan, &fields)
         self.unit.whole = NULL if whole is None else &whole.packed
-        self.unit.longest_read, self.unit.options.room = min(limits.record, 0xFFFFFFFF), self.decoding.slice
-        self.load_header(header)
         if isinstance(blocks, tuple):
             for block in blocks:
                 self.payloads[<size_t>block.descriptor % DESCRIPTORS] = cursor_of(block.payload)
         else:
             self.packed, self.num_blocks = cursor_of(blocks), header.num_blocks
         if self.unit.wants_bases:
-            self.start_references(header.signatures)
+            self.start_references(plan, header.signatures)
 
-    def __dealloc__(self):
-        self.release()
-        free_record(&self.unit.record)
-        buffer_free(&self.unit.reads[0].splices)
-        buffer_free(&self.unit.reads[1].splices)
-        push_in_free(&self.unit.assembled)
-        consensus_free(&self.unit.consensus)
-
-    cdef void release(self) noexcept nogil:
-        """What is large, and so best freed without the GIL."""
-        cdef int descriptor, number
-        for descriptor in range(DESCRIPTORS):
-            for number in range(MOST_SUBSEQUENCES):
-                if self.symbols[descriptor][number].capacity:
-                    free_symbols(&self.symbols[descriptor][number])
-        free(self.unit.pages)
-        self.unit.pages = NULL
-
-    cdef load_header(self, header):
-        self.reads_left = header.reads_count
-        self.unit.ref_id = ref_id_of(&self.unit.options, header.sequence_id)
-        self.first, self.last = header.au_start_position, header.au_end_position
-        self.unit.start_position = self.unit.previous_position = self.first
-        if self.plan.is_reference:
+    cdef void start(self, UnitPlan plan, const UnitHeader* header) noexcept nogil:
+        """Any unit before must have been finished."""
+        cdef Unit* unit = &self.unit
+        self.plan, self.is_loaded, self.decoding.total, unit[0] = <void*>plan, False, 0, plan.unit
+        memset(self.payloads, 0, sizeof(self.payloads))
+        unit.substitutions = <void*>self.substitutions
+        unit.longest_read, unit.options.room = self.longest_read, self.decoding.slice
+        unit.ref_id = ref_id_of(&unit.options, header.sequence_id)
+        unit.start_position = unit.previous_position = header.start
+        self.reads_left, self.num_blocks = header.reads_count, header.num_blocks
+        self.first, self.last = header.start, header.end
+        if plan.is_reference:
             self.first, self.last = 0, <int64_t>1 << POSITION_BITS
         self.extended_first, self.extended_last = self.first, self.last
-        if self.unit.multiple_alignments:
-            self.extended_first = min(self.first, <int64_t>header.extended_au_start_position)
-            self.extended_last = max(self.last, <int64_t>header.extended_au_end_position)
+        if unit.multiple_alignments:
+            self.extended_first = min(self.first, header.extended_start)
+            self.extended_last = max(self.last, header.extended_end)
 
-    cdef start_references(self, signatures):
+    cdef void release(self) noexcept nogil:
+        """At the end of a unit, since large blocks of memory are best freed without the GIL."""
+        cdef Unit* unit = &self.unit
+        cdef int descriptor, number
+        for descriptor in range(DESCRIPTORS):
+            for number in range(MOST_SUBSEQUENCES if self.payloads[descriptor].at != NULL else 0):
+                if self.symbols[descriptor][number].data != NULL:
+                    free_symbols(&self.symbols[descriptor][number])
+        free_record(&unit.record)
+        buffer_free(&unit.reads[0].splices)
+        buffer_free(&unit.reads[1].splices)
+        push_in_free(&unit.assembled)
+        consensus_free(&unit.consensus)
+        free(unit.pages)
+        unit.pages = NULL
+
+    cdef start_references(self, UnitPlan plan, signatures):
         cdef Unit* unit = &self.unit
         cdef bytes text
         cdef bint done = True
@@ -171,10 +186,10 @@ cdef class RecordDecoder:
             unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
             done = unit.pages != NULL
         if unit.cr_alg_id == LOCAL_ASSEMBLY:
-            done &= consensus_start(&unit.consensus, unit.letter_of, unit.letters, self.plan.cr_buf_max_size)
+            done &= consensus_start(&unit.consensus, unit.letter_of, unit.letters, plan.cr_buf_max_size)
         elif unit.cr_alg_id == PUSH_IN:
-            unit.assembled.cr_pad_size = self.plan.cr_pad_size
-            unit.assembled.cr_buf_max_size = self.plan.cr_buf_max_size
+            unit.assembled.cr_pad_size = plan.cr_pad_size
+            unit.assembled.cr_buf_max_size = plan.cr_buf_max_size
             for signature in signatures:
                 text = signature.replace(b"-", b"N")
                 done &= push_in(&unit.assembled, text, len(text))
@@ -186,20 +201,26 @@ cdef class RecordDecoder:
 
         its kind, descriptor, subsequence and record, and its cause or the error.
         """
-        cdef Unit* unit = &self.unit
-        cdef Columns* c = &batch.c
-        cdef const char* label = self.label
         with nogil:
-            if not self.is_loaded and self.split_blocks() and self.decode_blocks():
-                self.load_symbols()
-            self.is_loaded = True
-            while self.reads_left and not unit.failed and c.seqs.size + ROW_COST * c.count < size:
-                unit.record_index += self.next_record(c, label)
-            if not (self.reads_left or unit.failed):
-                self.finish()
-        if unit.failed:
-            cause = self.decoding.error() if unit.failed == BAD_BLOCK else self.raised or unit.cause.decode()
-            return unit.failed, unit.failed_descriptor, unit.failed_subsequence, unit.record_index, cause
+            self.run(&batch.c, size)
+        return self.fault() if self.unit.failed else None
+
+    cdef tuple fault(self):
+        cdef Unit* unit = &self.unit
+        cause = self.decoding.error() if unit.failed == BAD_BLOCK else self.raised or unit.cause.decode()
+        return unit.failed, unit.failed_descriptor, unit.failed_subsequence, unit.record_index, cause
+
+    cdef void run(self, Columns* c, size_t size) noexcept nogil:
+        cdef Unit* unit = &self.unit
+        if self.is_loaded and not self.reads_left:
+            return
+        if not self.is_loaded and self.split_blocks() and self.decode_blocks(<UnitPlan>self.plan):
+            self.load_symbols(<UnitPlan>self.plan)
+        self.is_loaded = True
+        while self.reads_left and not unit.failed and c.seqs.size + ROW_COST * c.count < size:
+            unit.record_index += self.next_record(c, self.label_text)
+        if not (self.reads_left or unit.failed):
+            self.finish()
 
     @property
     def goes_back(self):
@@ -213,32 +234,30 @@ cdef class RecordDecoder:
             descriptor = header >> 32 & 0x7F
             if descriptor >= DESCRIPTORS or self.payloads[descriptor].at != NULL:
                 return fail(&self.unit, 0, 0, b"bad blocks")
-            self.payloads[descriptor] = read_part(&self.packed, header & BLOCK_SIZE_MASK)
+            self.payloads[descriptor] = read_part(&self.packed, header & SIZE_MASK)
         return not (self.packed.failed or remaining(&self.packed)) or fail(&self.unit, 0, 0, b"bad blocks")
 
-    cdef bint decode_blocks(self) noexcept nogil:
+    cdef bint decode_blocks(self, UnitPlan plan) noexcept nogil:
         cdef int descriptor
         for descriptor in range(DESCRIPTORS):
-            if self.plan.decoders[descriptor] != NULL and remaining(&self.payloads[descriptor]):
-                if not (<BlockDecoder>self.plan.decoders[descriptor]).read(
+            if plan.decoders[descriptor] != NULL and remaining(&self.payloads[descriptor]):
+                if not (<BlockDecoder>plan.decoders[descriptor]).read(
                     self.decoding, self.payloads[descriptor], self.symbols[descriptor], self.substitutions
                 ):
                     return fail_as(&self.unit, BAD_BLOCK, descriptor, 0, b"")
         return True
 
-    cdef void load_symbols(self) noexcept nogil:
+    cdef void load_symbols(self, UnitPlan plan) noexcept nogil:
         cdef Unit* unit = &self.unit
         cdef Subsequence* stream
         cdef const Buffer* symbols
         cdef int descriptor, number
         for descriptor in range(DESCRIPTORS):
-            for number in range(MOST_SUBSEQUENCES):
+            for number in range(plan.counts[descriptor]):
                 stream, symbols = &unit.streams[descriptor][number], &self.symbols[descriptor][number]
-                stream.data = symbols.data if symbols.size else <uint8_t*>b""
-                stream.count = symbols.size >> 3 * _IS_WIDE[descriptor][number]
-                stream.as_zeros = self.plan.decoders[descriptor] == NULL or stream.count == 0 and (
-                    descriptor == FLAGS or descriptor == MMTYPE and number == 0
-                )
+                if symbols.size:
+                    stream.data, stream.as_zeros = symbols.data, False
+                    stream.count = symbols.size >> 3 * _IS_WIDE[descriptor][number]
         if not unit.wants_bases:
             unit.streams[MMTYPE][2].count = 0
         if self.payloads[QV].at == NULL:
@@ -272,13 +291,14 @@ cdef class RecordDecoder:
     cdef bint decode_rgroup(self) noexcept nogil:
         """Table 68."""
         cdef Unit* unit = &self.unit
+        cdef const Buffer* groups = &(<UnitPlan>self.plan).groups
         cdef size_t index
         if unit.streams[RGROUP][0].count and (unit.group_in_every_record or unit.reads[0].origin == VERBATIM):
             index = take(unit, RGROUP, 0)
-            if index >= self.plan.groups.size // sizeof(Text):
+            if index >= groups.size // sizeof(Text):
                 return fail(unit, RGROUP, 0, b"it names a read group that the parameter set lacks")
-            unit.record.group = (<Text*>self.plan.groups.data)[index].data
-            unit.record.group_length = (<Text*>self.plan.groups.data)[index].size
+            unit.record.group = (<Text*>groups.data)[index].data
+            unit.record.group_length = (<Text*>groups.data)[index].size
         return not unit.failed
 
     cdef bint decode_rname(self, const char* label) noexcept nogil:
@@ -329,12 +349,16 @@ cdef class RecordDecoder:
             extend_global_assembly(unit)
         unit.streams[QV][1].at = unit.streams[QV][1].count  # It is indexed by position, not read through.
         for descriptor in range(DESCRIPTORS):
-            for number in range(MOST_SUBSEQUENCES):
+            for number in range((<UnitPlan>self.plan).counts[descriptor]):
                 if has_more(unit, descriptor, number):
                     fail(unit, descriptor, number, b"symbols are left over after the last record")
         if unit.wants_bases and not unit.failed and not self.substitutions.end():
             fail_as(unit, BAD_BLOCK, MMTYPE, 1, b"")
+        self.substitutions.clear()
         self.release()
+
+
+include "short_units.pxi"
 
 
 cdef CodecCursor cursor_of(data) except *:

@@ -1,7 +1,7 @@
 """Builds the CIGAR and the bases of a read in one pass (ISO/IEC 23092-2, 10.4.5, 10.4.6, 10.5 and 10.6)."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
 
 from mpegg._assembly.consensus cimport consensus_at
 from mpegg._entropy.constants cimport (
@@ -82,6 +82,12 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
     cdef int64_t number
     cdef size_t offset, part
     cdef uint8_t* page
+    if unit.contig != NULL:
+        offset = min(<size_t>pos, unit.contig_length)
+        part = min(count, unit.contig_length - offset)
+        memcpy(bases, unit.contig + offset, part)
+        memset(bases + part, c"N", count - part)
+        return True
     if unit.whole != NULL:
         copy_packed(unit.whole, pos, count, bases)
         return True

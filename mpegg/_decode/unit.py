@@ -7,7 +7,7 @@ import sys
 from mpegg._decode.records import RecordDecoder, UnitPlan
 from mpegg._decode.row_options import RowOptions
 from mpegg._entropy import ALPHABETS, Descriptor
-from mpegg._format import REFERENCE, Algorithm, DataClass, descriptor_decoder
+from mpegg._format import ALIGNED, REFERENCE, Algorithm, DataClass, descriptor_decoder
 from seqcodecs._base import (
     CorruptFileError,
     Error,
@@ -21,6 +21,7 @@ from seqrecords._model import RecordBatch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Mapping
     from typing import Any
 
     from mpegg._decode.ref_transform import Fetch
@@ -74,15 +75,13 @@ class UnitDecoder:
         header, parameters = unit.header, unit.parameters
         limits._check("records", header.reads_count, "reads in an access unit")
         self._unit, self._options = unit, options
-        plan = options.plans.get((id(parameters), header.au_type)) or _plan(
-            parameters, header.au_type, options
-        )
         fetch = fetch or no_reference
         if parameters.crps:
             whole = None
             if "seq" in options.selection or parameters.dataset_type == REFERENCE:
                 fetch = _with_transform(unit, fetch)
-        self._records = RecordDecoder(plan, header, unit.blocks, fetch, whole, label, number)
+        self._records = RecordDecoder(label, number)
+        self._records.open(_plan(parameters, header.au_type, options), header, unit.blocks, fetch, whole)
 
     @property
     def is_finished(self) -> bool:
@@ -102,35 +101,55 @@ class UnitDecoder:
         """The next records: about `size` bases of them. With `into`, they are added to that batch."""
         batch = RecordBatch(self._options.header, self._options.selection) if into is None else into
         if fault := self._records.decode(size, batch):
-            raise self._error(*fault)
+            raise error_of(self._unit, *fault)
         return batch
 
-    def _error(self, kind: int, descriptor: int, subsequence: int, record: int, cause: Any) -> Any:
-        unit = self._unit._split()  # That says what is wrong with the framing of the blocks.
-        if kind == _BAD_BLOCK and isinstance(cause, Error):
-            return unit._locate(cause, Descriptor(descriptor))
-        if kind in (_RAISED, _BAD_BLOCK):
-            return cause
-        if kind == _OUT_OF_MEMORY:
-            return MemoryError("while decoding an access unit")
-        if kind == _READ_TOO_LONG:
-            return limits._exceeded("record", f"the bases of a read of record {record}")
-        if kind == _UNIT_TOO_LARGE:
-            return limits._exceeded("slice", "the bytes of the decoded access unit")
-        kinds = {
-            _CORRUPT: CorruptFileError,
-            _UNSUPPORTED: UnsupportedFormatError,
-            _UNKNOWN_SEQUENCE: ReferenceMismatchError,
-        }
-        error = kinds[kind](f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}")
-        return unit._locate(error, Descriptor(descriptor))
+
+def error_of(
+    stored: AccessUnit | StoredUnit, kind: int, descriptor: int, subsequence: int, record: int, cause: Any
+) -> Any:
+    """The error for a fault of a RecordDecoder."""
+    unit = stored._split()  # That says what is wrong with the framing of the blocks.
+    if kind == _BAD_BLOCK and isinstance(cause, Error):
+        return unit._locate(cause, Descriptor(descriptor))
+    if kind in (_RAISED, _BAD_BLOCK):
+        return cause
+    if kind == _OUT_OF_MEMORY:
+        return MemoryError("while decoding an access unit")
+    if kind == _READ_TOO_LONG:
+        return limits._exceeded("record", f"the bases of a read of record {record}")
+    if kind == _UNIT_TOO_LARGE:
+        return limits._exceeded("slice", "the bytes of the decoded access unit")
+    kinds = {
+        _CORRUPT: CorruptFileError,
+        _UNSUPPORTED: UnsupportedFormatError,
+        _UNKNOWN_SEQUENCE: ReferenceMismatchError,
+    }
+    error = kinds[kind](f"{cause} (record {record})", place=f"subsequence {descriptor}/{subsequence}")
+    return unit._locate(error, Descriptor(descriptor))
 
 
 def no_reference(start: int, stop: int) -> bytes:
     raise MissingReferenceError("the bases of a reference are needed, and none was given")
 
 
+def plain_plan(
+    parameter_sets: Mapping[int, EncodingParameters], options: RowOptions, set_id: int, class_id: int
+) -> UnitPlan | None:
+    """For ShortUnits, which takes reads that have one alignment against a reference that is not computed."""
+    parameters = parameter_sets.get(set_id)
+    if not parameters or class_id == DataClass.U or class_id not in parameters.class_ids:
+        return None
+    is_plain = parameters.dataset_type == ALIGNED and not (
+        parameters.crps or parameters.multiple_alignments_flag
+    )
+    return _plan(parameters, DataClass(class_id), options) if is_plain else None
+
+
 def _plan(parameters: EncodingParameters, class_id: DataClass, options: RowOptions) -> UnitPlan:
+    plan: UnitPlan | None = options.plans.get((id(parameters), class_id))
+    if plan:
+        return plan
     needed = _needed_descriptors(parameters, class_id, options)
     decoders = {descriptor: descriptor_decoder(parameters, class_id, descriptor) for descriptor in needed}
     if len(options.plans) >= _MOST_PLANS:

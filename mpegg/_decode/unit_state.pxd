@@ -99,7 +99,9 @@ cdef struct Unit:
     # References.
     void* context  # the RecordDecoder, for load_page
     bint (*load_page)(void* context, int64_t start, uint8_t* page) noexcept nogil
-    const Packed* whole  # the contig, or NULL if it comes in pages
+    const Packed* whole  # the contig. If this and the next are NULL, it comes in pages.
+    const uint8_t* contig  # the same, as letters
+    size_t contig_length
     uint8_t* pages
     int64_t page_numbers[PAGES]
     PushIn assembled  # global assembly uses its bases alone

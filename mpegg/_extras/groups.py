@@ -3,55 +3,40 @@
 from __future__ import annotations
 
 from bisect import bisect_left, bisect_right
-from functools import lru_cache, partial
+from functools import partial
 from itertools import accumulate, groupby, pairwise
 
-from mpegg._decode import RowOptions, UnitDecoder, ref_id_table
 from mpegg._extras.columns import ExtrasCursor, check_crc
+from mpegg._extras.group_units import GroupUnits, Numbering, StoredGroup
 from mpegg._extras.head import Group, Head
 from mpegg._extras.pace import FEW_GROUPS, groups_at_once
-from mpegg._extras.placing import FOREIGN, foreign, place_groups
+from mpegg._extras.placing import FOREIGN, place_groups
 from mpegg._extras.table import GroupTable
-from mpegg._format import Algorithm, DataClass, Excerpt, Layout, StoredUnit, UnitEntry, scan_range
+from mpegg._format import Algorithm, Excerpt, Layout
 from seqcodecs._base import (
     AsWritten,
     CorruptFileError,
     Error,
-    ReferenceMismatchError,
-    Structure,
     TruncatedFileError,
-    limits,
 )
 from seqrecords._columns import EVERYTHING, Header
 from seqrecords._io import run_in_order
 from seqrecords._model import RecordBatch
-from seqrecords._reference import WORTH_PACKING, Projection, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Iterator
 
     from mpegg._extras.columns import Column
+    from mpegg._extras.group_units import GroupBases
     from mpegg._format import Dataset
     from seqrecords._columns import Selection
     from seqrecords._io import Source
-    from seqrecords._reference import PackedBases
     from seqrecords._stream import Task
 
-    UnitFetch = Callable[
-        [UnitEntry, int, int], bytes
-    ]  # the bases of a unit's sequence, from start up to stop
 
 # Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
 _LARGE_READS, _LARGE_SIZE, _BATCH_BYTES = 1 << 17, 1 << 23, 1 << 21
-
-
-class StoredGroup(Structure, eq=False):
-    number: int
-    group: Group
-    dataset: Dataset
-    start: int  # the offset of its first unit
-    table_offset: int
 
 
 class Extras:
@@ -93,15 +78,6 @@ class Extras:
             raise error.locate(file=self._file.name, place="access units", offset=stored.start) from None
         return excerpt
 
-    def units(self, stored: StoredGroup, source: Source) -> list[UnitEntry]:
-        """`source` is the file, or what `read_units` gave."""
-        layout = Layout()
-        scan_range(source, layout, stored.dataset, stored.start, stored.start + stored.group.units_size)
-        units = [entry for entry in layout.units if isinstance(entry, UnitEntry)]
-        if not len(units) == len(layout.data_units) == stored.group.unit_count:
-            raise foreign(self._file, f"other access units from byte {stored.start:,} on")
-        return units
-
     def read_table(self, stored: StoredGroup) -> bytes:
         data = self._source.read_exactly(stored.table_offset, stored.group.table_size, "extras")
         check_crc(data, stored.group.table_crc, "its table")
@@ -139,39 +115,13 @@ class Extras:
             self._source.close()
 
 
-class _Numbering:
-    """The contig of the header that each sequence_ID of a dataset stands for."""
-
-    def __init__(self, dataset: Dataset, header: Header) -> None:
-        self.contigs = {
-            sequence.sequence_id: header.get_tid(sequence.name.decode(errors="surrogateescape"))
-            for sequence in (dataset.reference.sequences if dataset.reference else ())
-        }
-        # No CRC covers the rfgn box of an .mgg, but damage there gives a name that the header lacks.
-        self.is_sound = -1 not in self.contigs.values()
-        # The groups share the plans of their units through this.
-        self.options = lru_cache(maxsize=8)(
-            partial(RowOptions, header, ref_ids=ref_id_table(self.contigs), split_names=False)
-        )
-
-
 class GroupOrder:
-    """Gives the rows of the source in their own order.
+    """Gives the rows of the source in their own order. `bases` is None if no unit has a reference."""
 
-    For a group's units, `bases_for` gives a UnitFetch, and `hold` gives whole contigs by sequence_ID.
-    """
-
-    def __init__(
-        self,
-        extras: Extras,
-        file: Source,
-        threads: int,
-        bases_for: Callable[[list[UnitEntry]], UnitFetch],
-        hold: Callable[[list[UnitEntry]], dict[int, PackedBases]],
-    ) -> None:
-        self._extras, self._file, self._bases_for, self._hold = extras, file, bases_for, hold
+    def __init__(self, extras: Extras, file: Source, threads: int, bases: GroupBases | None) -> None:
+        self._extras, self._file, self._bases = extras, file, bases
         self._threads = threads
-        self._numberings: dict[Dataset, _Numbering] = {}
+        self._numberings: dict[Dataset, Numbering] = {}
         self._on_contig: dict[int, list[StoredGroup]] | None = None
 
     def tasks(self, selection: Selection) -> Iterator[Task]:
@@ -241,98 +191,21 @@ class GroupOrder:
         ):
             return False
         try:
-            return _reads(self._extras.units(stored, self._file)) >= _LARGE_READS
+            return sum(entry.header.reads_count for entry in stored.units(self._file)) >= _LARGE_READS
         except Error:
             return False  # Its task says what is wrong, after the rows before it.
 
     def _restore(self, stored: StoredGroup, selection: Selection) -> RecordBatch:
         if (numbering := self._numberings.get(stored.dataset)) is None:
-            numbering = self._numberings[stored.dataset] = _Numbering(stored.dataset, self._extras.header)
+            numbering = self._numberings[stored.dataset] = Numbering(stored.dataset, self._extras.header)
         try:
             excerpt = self._extras.read_units(stored)
-            units = self._extras.units(stored, excerpt)
-            limits._check("records", _reads(units), "reads in a group of access units")
+            units = GroupUnits(stored, self._extras.groups, excerpt, numbering, self._bases)
             table = self._extras.table(stored, selection)
             with AsWritten(numbering.is_sound):
-                fetch = self._bases_for(units)
-                decode = partial(self._decode, stored, excerpt, units, fetch)
-                return table.restore(decode, partial(self._project, stored, units, fetch))
+                return table.restore(units.decode, units.project)
         except Error as error:
             raise self._extras.locate(error, stored) from None
-
-    def _decode(
-        self,
-        stored: StoredGroup,
-        excerpt: Excerpt,
-        units: list[UnitEntry],
-        fetch: UnitFetch,
-        selection: Selection,
-    ) -> tuple[RecordBatch, list[int]]:
-        """The rows of the group's units in coded order, and how many each unit has."""
-        header, numbering, sizes = self._extras.header, self._numberings[stored.dataset], []
-        options, rows = numbering.options(selection), RecordBatch(header, selection)
-        held = self._held(stored, units) if "seq" in selection else {}
-        for entry in units:
-            before = len(rows)
-            try:
-                if entry.header.au_type != DataClass.U and entry.header.sequence_id not in numbering.contigs:
-                    raise CorruptFileError(
-                        f"sequence {entry.header.sequence_id} is used, and the file's reference lacks it"
-                    )
-                unit = StoredUnit(
-                    entry.header, entry.parameters, excerpt.view(entry.offset, entry.size), entry.offset
-                )
-                # The reference is checked only later, and a damaged one can make a sound unit fail.
-                with AsWritten(numbering.is_sound and stored.group.reference_crc is None):
-                    whole = held.get(entry.header.sequence_id)
-                    UnitDecoder(unit, options, partial(fetch, entry), whole=whole).decode(into=rows)
-                limits._check("slice", rows.nbytes, "bytes of rows in a group of access units")
-            except Error as error:
-                raise entry.locate(error, self._file) from None
-            sizes.append(len(rows) - before)
-        return rows, sizes
-
-    def _held(self, stored: StoredGroup, units: list[UnitEntry]) -> dict[int, PackedBases]:
-        """The contigs that a neighbouring group covers too. Unsorted reads would read those again and again."""
-        groups, contigs = self._extras.groups, self._numberings[stored.dataset].contigs
-        if len(groups) == 1:
-            return {}
-        others, again = groups[abs(stored.number - 1)].group.spans, set()
-        for contig in stored.group.spans.keys() & others.keys():
-            (start, stop), (first, last) = stored.group.spans[contig], others[contig]
-            if min(stop, last) - max(start, first) >= max(
-                WORTH_PACKING, (max(stop, last) - min(start, first)) / 2
-            ):
-                again.add(contig)
-        aligned = (entry for entry in (units if again else ()) if entry.header.au_type != DataClass.U)
-        return self._hold([entry for entry in aligned if contigs.get(entry.header.sequence_id) in again])
-
-    def _project(
-        self, stored: StoredGroup, entries: list[UnitEntry], bases: UnitFetch, plain: RecordBatch
-    ) -> Projection | None:
-        if stored.group.reference_crc is None:
-            return None
-        contigs = self._numberings[stored.dataset].contigs
-        aligned = (entry for entry in entries if entry.header.au_type != DataClass.U)
-        units = {contigs[entry.header.sequence_id]: entry for entry in aligned}
-
-        def fetch(contig: int, start: int, stop: int) -> bytes:
-            if contig not in units:
-                raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
-            return as_reference(bases(units[contig], start, stop))
-
-        held = {contigs[sequence_id]: whole for sequence_id, whole in self._held(stored, entries).items()}
-        projection = Projection(plain, fetch, held)
-        if (found := projection.crc32()) != stored.group.reference_crc:
-            raise ReferenceMismatchError(
-                f"the reads were written against bases with CRC32 {stored.group.reference_crc:08x}, "
-                f"and the reference gives {found:08x}"
-            )
-        return projection
-
-
-def _reads(units: list[UnitEntry]) -> int:
-    return sum(entry.header.reads_count for entry in units)
 
 
 def _overlaps(spans: list[tuple[int, int]], start: int, stop: int) -> bool:

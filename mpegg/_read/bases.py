@@ -11,11 +11,11 @@ from mpegg._read.embedded import EmbeddedBases, span_of
 from seqcodecs._base import Error, ReferenceMismatchError
 from seqrecords._columns import Header
 from seqrecords._io import ProcessLock
-from seqrecords._reference import References
+from seqrecords._reference import References, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterator, Sequence
+    from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
     from mpegg._decode import Fetch
     from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
@@ -74,9 +74,9 @@ class Bases:
 
     def for_group(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
         """As `fetch`, but with fewer reads of the FASTA, for units of one dataset that are decoded together."""
-        if self._units or self._raw:
-            return self.fetch
-        return self._from_short(units) if len(units) >= _MANY_UNITS else self._from_spans(units)
+        return (
+            self.fetch if self._units or self._raw or len(units) >= _MANY_UNITS else self._from_spans(units)
+        )
 
     def _from_spans(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
         """The units of each class lie on the same span, which is read once if it is small."""
@@ -100,38 +100,28 @@ class Bases:
 
         return fetch
 
-    def _from_short(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
-        short = cache(partial(self._short_contigs, units))
+    def short(self, dataset: Dataset, sequences: Mapping[int, ReferenceSequence]) -> dict[int, bytes]:
+        """The short ones among `sequences`. Both are by their reference ids in the stated header.
 
-        def fetch(entry: Entry, start: int, stop: int) -> bytes:
-            bases = short().get(entry.header.sequence_id)
-            return self.fetch(entry, start, stop) if bases is None else bases[max(start, 0) : max(stop, 0)]
-
-        return fetch
-
-    def _short_contigs(self, units: Sequence[Entry]) -> dict[int, bytes]:
-        """By sequence_ID. Any that is missing, wrong or cannot be checked is left to `fetch`, which says so."""
-        dataset, header, fasta = units[0].dataset, self._stated, self._contigs.user_fasta()
+        Any that is missing, wrong or cannot be checked is left to `fetch`, which says so.
+        """
+        box, wanted = dataset.reference, [key for key, each in sequences.items() if each.length <= _SHORT]
         if (
-            not (dataset.reference and dataset.reference.checksum_alg == MD5)
-            or header is None
-            or fasta is None
+            self._units
+            or self._raw
+            or not (wanted and box and box.checksum_alg == MD5)
+            or self._stated is None
         ):
             return {}
-        listed = self._contigs.sequences(dataset)
-        used = dict.fromkeys(
-            entry.header.sequence_id for entry in units if entry.header.au_type != DataClass.U
-        )
-        sequences = {
-            header.get_tid(as_text(listed[i].name)): listed[i]
-            for i in used
-            if i in listed and listed[i].length <= _SHORT
-        }
-        sequences.pop(-1, None)
+        try:
+            fasta = self._contigs.user_fasta()
+            found = {} if fasta is None else fasta.short_contigs(self._stated, wanted).by_id()
+        except Error:
+            return {}
         return {
-            sequences[contig].sequence_id: bases
-            for contig, (bases, digest) in fasta.short_contigs(header, list(sequences)).by_id().items()
-            if digest == sequences[contig].checksum or not self._check
+            key: as_reference(bases)
+            for key, (bases, digest) in found.items()
+            if digest == sequences[key].checksum or not self._check
         }
 
     def hold(self, units: list[UnitEntry]) -> dict[int, PackedBases]:
@@ -235,15 +225,23 @@ class Bases:
     def _finder(self, dataset: Dataset) -> References:
         box = dataset.reference
         if id(box) not in self._finders:
-            uri = _uri_field(box)
-            lines = {s.name: contig_line(s, box) | uri for s in self._contigs.sequences(dataset).values()}
-            fields = [[f"{tag}:{value}" for tag, value in line.items()] for line in lines.values()]
-            if all(field.isprintable() for line in fields for field in line):  # Text is quicker to check.
-                header = Header("".join("\t".join(("@SQ", *line)) + "\n" for line in fields))
-            else:
-                header = Header({"SQ": list(lines.values())})
+            header = _header_of(self._contigs.sequences(dataset).values(), box)
             self._finders[id(box)] = References(self._contigs.user_fasta(), header, self._source.name)
         return self._finders[id(box)]
+
+
+def _header_of(sequences: Iterable[ReferenceSequence], box: ReferenceBox | None) -> Header:
+    by_name, uri = {sequence.name: sequence for sequence in sequences}, _uri_field(box)
+    if not as_text(b"".join(by_name)).isprintable():
+        return Header({"SQ": [contig_line(sequence, box) | uri for sequence in by_name.values()]})
+    # The same as text, which is far quicker to make and to check.
+    end, has_md5 = f"\tUR:{uri['UR']}\n" if uri else "\n", box is not None and box.checksum_alg == MD5
+    lines = [
+        f"@SQ\tSN:{as_text(name)}\tLN:{each.length}"
+        + (f"\tM5:{each.checksum.hex()}{end}" if has_md5 and any(each.checksum) else end)
+        for name, each in by_name.items()
+    ]
+    return Header("".join(lines))
 
 
 def _uri_field(box: ReferenceBox | None) -> dict[str, str]:

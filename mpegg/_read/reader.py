@@ -106,13 +106,8 @@ class MpeggReader(Reader):
         from mpegg._extras import GroupOrder
 
         self._layout, self.header = extras.layout, extras.header
-        fetch = self._name_contigs()
-        if self._bases is None:
-            self._order = GroupOrder(extras, self._source, self._threads, lambda _: fetch, lambda _: {})
-        else:
-            self._order = GroupOrder(
-                extras, self._source, self._threads, self._bases.for_group, self._bases.hold
-            )
+        self._name_contigs()
+        self._order = GroupOrder(extras, self._source, self._threads, self._bases)
 
     def _open_units(self, json: Source | None) -> None:
         source = self._source

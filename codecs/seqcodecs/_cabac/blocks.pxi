@@ -350,8 +350,12 @@ cdef class DependentSymbols:
         self.decoding = decoding
 
     def __dealloc__(self):
+        self.clear()
+
+    cdef void clear(self) noexcept nogil:
         free_symbols(&self.symbols)
         close_model(&self.model)
+        self.remaining, self.is_stream, self.status = 0, False, OK
 
     cdef int next(self, uint8_t reference_index) noexcept nogil:
         """The next symbol, or -1 if there is none or the stream is damaged. `end` tells which."""

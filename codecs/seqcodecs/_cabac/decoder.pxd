@@ -46,6 +46,7 @@ cdef class DependentSymbols:
 
     cdef int next(self, uint8_t reference_index) noexcept nogil
     cdef bint end(self) noexcept nogil
+    cdef void clear(self) noexcept nogil
 
 
 @cython.final

@@ -6,7 +6,7 @@ depend on the data, and one comparison tells whether all the bins were 0.
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
-from seqcodecs._cabac.engine cimport POINT, RANGE_TAB_LPS, BinDecoder, refill
+from seqcodecs._cabac.engine cimport POINT, BinDecoder, StateTables, fill_states, refill
 from seqcodecs._cabac.model cimport EVEN_ODDS, CabacModel, LutEntry
 from seqcodecs._cabac.runs cimport LAST_STATE
 
@@ -22,24 +22,29 @@ cdef struct SureRows:
     uint16_t after[MOST_UNITS][256]
 
 
-cdef inline uint32_t _after_row(uint32_t width, const uint8_t* contexts, int units) noexcept nogil:
+cdef inline uint32_t _after_row(
+    uint32_t width, const StateTables* states, const uint8_t* contexts, int units
+) noexcept nogil:
     """The range after an empty row, and above it the shift that renormalized it."""
-    cdef uint32_t shift = 0, is_low
+    cdef uint32_t shift = 0, context
     cdef int number, unit
     for number in range(2):
         for unit in range(units):
-            width -= RANGE_TAB_LPS[min((contexts[unit] >> 1) + number, <int>LAST_STATE)][width >> 6 & 3]
-            is_low = width < 256
-            width, shift = width << is_low, shift + is_low
+            context = states.after[0][contexts[unit]] if number else contexts[unit]
+            width -= states.lps[context] >> (width >> 3 & 24) & 255
+            shift += width < 256
+            width = 2 * width if width < 256 else width
     return shift << RANGE_BITS | width
 
 
 cdef inline void fill_sure_rows(SureRows* rows) noexcept nogil:
     cdef uint8_t[MOST_UNITS] contexts = [SURE_OF_ZERO, SURE_OF_ZERO, SURE_OF_ZERO, SURE_OF_ZERO]
+    cdef StateTables states
     cdef int units, width
+    fill_states(&states, True)
     for units in range(MOST_UNITS):
         for width in range(256):
-            rows.after[units][width] = _after_row(256 + width, contexts, units + 1)
+            rows.after[units][width] = _after_row(256 + width, &states, contexts, units + 1)
 
 
 cdef inline size_t skip_empty_rows(BinDecoder* engine, CabacModel* m, const SureRows* sure, size_t most) noexcept nogil:
@@ -57,7 +62,10 @@ cdef inline size_t skip_empty_rows(BinDecoder* engine, CabacModel* m, const Sure
         lowest = min(lowest, contexts[unit])
     while count < most:
         refill(&d)
-        after = sure.after[units - 1][d.range - 256] if lowest == SURE_OF_ZERO else _after_row(d.range, contexts, units)
+        if lowest == SURE_OF_ZERO:
+            after = sure.after[units - 1][d.range - 256]
+        else:
+            after = _after_row(d.range, &m.states, contexts, units)
         width, shift = after & (1 << RANGE_BITS) - 1, after >> RANGE_BITS
         if d.offset >= <uint64_t>width << (POINT - shift):
             break
