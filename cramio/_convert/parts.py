@@ -76,10 +76,9 @@ def plan(conversion: Conversion, scratch: Scratch, partitions: int | None) -> Co
 
 def convert_whole(conversion: Conversion, scratch: Scratch) -> None:
     scratch.check()
-    others = {name: scratch.staged(file) for name in OUTPUT_OPTIONS if (file := conversion.options.get(name))}
-    conversion._replace(target=scratch.staged(conversion.target), options=conversion.options | others).run(
-        scratch
-    )
+    options = dict(conversion.options)
+    options |= {name: scratch.staged(options[name]) for name in OUTPUT_OPTIONS if options.get(name)}
+    conversion._replace(target=scratch.staged(conversion.target), options=options).run(scratch)
 
 
 def encode(
