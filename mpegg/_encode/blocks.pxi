@@ -1,6 +1,8 @@
 """Entropy-codes subsequences as the payload of a block (ISO/IEC 23092-2, 12.6.2), in every mode."""
 
 cimport cython
+from cpython.buffer cimport PyBUF_READ
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.stdint cimport uint8_t
 from libc.string cimport memcpy, memset
 
@@ -25,7 +27,7 @@ cdef class BlockEncoder:
         """`encoders` has, by number, the SubsequenceEncoder of each subsequence and the width of its symbols.
 
         `dependent` is the one whose context is the reference base, or -1. Outside CABAC there are no encoders, and
-        `compress(number, symbols)` codes a subsequence.
+        `compress(number, symbols)` codes a subsequence, and must not keep the view that it is given.
         """
         cdef int number
         self.compress, self.kept, self.dependent = compress, encoders.copy(), dependent
@@ -101,7 +103,7 @@ cdef class BlockEncoder:
         return tokens.write(out, strings, self.encoders, self.rle_guard)
 
     cdef int write_compressed(self, Buffer* out, int number, const Buffer* symbols) except -1 with gil:
-        cdef bytes coded = self.compress(number, bytes_of(symbols))
+        cdef bytes coded = self.compress(number, PyMemoryView_FromMemory(<char*>symbols.data, symbols.size, PyBUF_READ))
         return put(out, <const char*>coded, len(coded))
 
 

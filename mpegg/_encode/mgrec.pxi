@@ -68,7 +68,9 @@ cdef class RecordFormatter:
         cdef size_t[2] rows = [row, <size_t>self.reads.mate[row]]
         cdef size_t i, count = 2 if self.reads.traits[row] & JOINED else 1
         cdef size_t group_length = tags_length(self.c, row) - 4 if tags_length(self.c, row) else 0
-        cdef int class_id = record_class(self.reads, row, self.reference)
+        cdef int class_id = record_class(
+            read_class(self.reads, row, self.reference), read_class(self.reads, rows[count - 1], self.reference)
+        )
         cdef uint16_t flag = self.c.flag[row]
         put8(self.out, 2 if flag & PAIRED else 1)
         put8(self.out, count)

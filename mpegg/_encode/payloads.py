@@ -24,8 +24,9 @@ if TYPE_CHECKING:
     from typing import Any
 
     from mpegg._entropy import DescriptorConfiguration
+    from seqcodecs._base import Bytes
 
-    _Compress = Callable[[int, bytes], bytes]
+    _Compress = Callable[[int, Bytes], bytes]
 
 _TINY_STREAM = 128  # bytes
 _SHORT_STREAM = 1 << 12
@@ -48,17 +49,19 @@ def block_encoder(configuration: DescriptorConfiguration, alphabet_id: int = 0) 
     return BlockEncoder(configuration, encoders, dependent, None)
 
 
-def _recall(compress: _Compress, cached: _Compress, number: int, symbols: bytes) -> bytes:
+def _recall(
+    compress: _Compress, cached: Callable[[int, bytes], bytes], number: int, symbols: memoryview
+) -> bytes:
     """Small units share most of their subsequences."""
-    return (cached if len(symbols) <= _TINY_STREAM else compress)(number, symbols)
+    return cached(number, bytes(symbols)) if len(symbols) <= _TINY_STREAM else compress(number, symbols)
 
 
-def _compress_symbols(configuration: DescriptorConfiguration, number: int, symbols: bytes) -> bytes:
+def _compress_symbols(configuration: DescriptorConfiguration, number: int, symbols: Bytes) -> bytes:
     descriptor = configuration.descriptor
     if descriptor in TOKENTYPES:
         return _compress(configuration, symbols)
     width, word_size = symbol_width(descriptor, number), configuration._word_size(number)
-    words = symbols if word_size == width else resize(symbols, width, word_size)
+    words = symbols if word_size == width else resize(bytes(symbols), width, word_size)
     if words is None:
         value = next(value for value in memoryview(symbols).cast("q") if value >> 8 * word_size)
         raise UnrepresentableError(
@@ -69,14 +72,14 @@ def _compress_symbols(configuration: DescriptorConfiguration, number: int, symbo
     return _compress(configuration, words)
 
 
-def _compress(configuration: DescriptorConfiguration, data: bytes) -> bytes:
+def _compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     encode = general_codec(configuration).encode
     if configuration.encoding_mode_id != ZSTD:
         return encode(data, level=6)
     # In qualities and bases most matches are chance, and cost more than the literals that they replace.
     level = 6 if len(data) <= _SHORT_STREAM else 3 if configuration.descriptor in _REPEATING else 1
     options: list[dict[str, Any]] = [{"few_matches": True}, {"level": level}]
-    # Qualities have no distant repeats, so a short sample can decide for them.
-    sample = data[-(1 << (16 if configuration.descriptor == Descriptor.QV else 19)) :]
+    # Only bases have distant repeats, so a short sample can decide for the others.
+    sample = data[-(1 << (19 if configuration.descriptor == Descriptor.UREADS else 16)) :]
     coded, best = min(((encode(sample, **each), each) for each in options), key=lambda trial: len(trial[0]))
     return coded if len(sample) == len(data) else encode(data, **best)

@@ -46,6 +46,7 @@ from seqrecords._columns.columns cimport (
     tags_of,
 )
 from seqrecords._columns.containers cimport OwnedInterner
+from seqrecords._columns.interner cimport make_room
 from seqrecords._columns.tags cimport find_tag
 from seqrecords._fastq.tags cimport join_title
 
@@ -166,6 +167,8 @@ cdef int find_mates(const Columns* c, OwnedInterner names, int32_t* unmatched, i
     cdef size_t row
     cdef int32_t* other
     cdef uint16_t role
+    if c.count and c.flag[0] & PAIRED and not make_room(&names.table, c.count // 2):
+        return out_of_memory()
     for row in range(c.count):
         role = c.flag[row] & (PAIRED | READ1 | READ2 | SECONDARY | SUPPLEMENTARY)
         if role != PAIRED | READ1 and role != PAIRED | READ2:

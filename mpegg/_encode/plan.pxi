@@ -193,11 +193,14 @@ cdef class UnitPlans:
         """Global assembly needs unmapped pairs apart from reads whose mate is elsewhere."""
         cdef const Columns* c = &self.reads.batch.c
         cdef bint is_deep = is_piled_up(c), is_apart
+        cdef uint8_t* classes = self.segments.data  # which is not yet in use
         cdef size_t row
+        for row in range(c.count):  # in the order of memory, not mate after mate
+            classes[row] = read_class(self.reads, row, reference)
         for row in range(c.count):
             if leads_record(self.reads, row):
                 is_apart = self.reorder or (is_deep and not c.flag[row] & UNMAPPED)
-                records.add(unit_key(self.reads, row, reference, is_apart), c.pos[row], row)
+                records.add(unit_key(self.reads, row, classes, is_apart), c.pos[row], row)
         records.sort()
         self.many_contigs = not self.genie and has_many_contigs(c, records.items, records.count)
         if self.many_contigs:
@@ -319,22 +322,18 @@ cdef bint leads_record(PlainReads reads, size_t row) noexcept nogil:
     return c.pos[row] < c.pos[mate] or (c.pos[row] == c.pos[mate] and c.flag[row] & READ1)
 
 
-cdef int record_class(PlainReads reads, size_t row, Projection reference) noexcept nogil:
-    """The class of the record that `row` leads. With no reference, a read may hold any substitution."""
-    cdef const Columns* c = &reads.batch.c
-    if c.flag[row] & UNMAPPED:
-        return CLASS_U
-    if not reads.traits[row] & JOINED:
-        return read_class(reads, row, reference)
-    if c.flag[reads.mate[row]] & UNMAPPED:
-        return CLASS_HM
-    return max(read_class(reads, row, reference), read_class(reads, reads.mate[row], reference))
+cdef inline int record_class(int first, int second) noexcept nogil:
+    """From the classes of its reads. A mapped one comes first."""
+    return CLASS_HM if first < second == CLASS_U else max(first, second)
 
 
 cdef int read_class(PlainReads reads, size_t row, Projection reference) noexcept nogil:
+    """With no reference, a read may hold any substitution."""
     cdef const uint8_t* bases = seq_of(&reads.batch.c, row)
     cdef size_t i, length = seq_length(&reads.batch.c, row)
     cdef uint8_t substituted = 0
+    if reads.batch.c.flag[row] & UNMAPPED:
+        return CLASS_U
     if reads.traits[row] & (SPLICED | GAPPED | CLIPPED):
         return CLASS_I
     if reference is None:
@@ -347,7 +346,7 @@ cdef int read_class(PlainReads reads, size_t row, Projection reference) noexcept
     return CLASS_M if substituted else CLASS_N
 
 
-cdef uint64_t unit_key(PlainReads reads, size_t row, Projection reference, bint pairs_apart) noexcept nogil:
+cdef uint64_t unit_key(PlainReads reads, size_t row, const uint8_t* classes, bint pairs_apart) noexcept nogil:
     """Records share a unit if they share this. Units come by contig, with the unmapped reads last."""
     cdef const Columns* c = &reads.batch.c
     cdef uint64_t key = <uint32_t>c.ref_id[row]
@@ -356,4 +355,5 @@ cdef uint64_t unit_key(PlainReads reads, size_t row, Projection reference, bint 
     key = key << 1 | (c.flag[row] & PAIRED != 0)
     key = key << 1 | has_qualities(c, row)
     key = key << 1 | (reads.group[row] >= 0)
-    return key << CLASS_BITS | record_class(reads, row, reference)
+    cdef size_t last = <size_t>reads.mate[row] if reads.traits[row] & JOINED else row
+    return key << CLASS_BITS | record_class(classes[row], classes[last])

@@ -4,13 +4,13 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._extras.columns import numbers
     from mpegg._extras.finding import are_announced, find_extras
     from mpegg._extras.groups import Extras, GroupOrder
     from mpegg._extras.head import EmbeddedUnit, Group, Head
     from mpegg._extras.kernels import (
         compose,
         inverse,
+        numbers,
         predict,
         queue_up,
         spans_of,

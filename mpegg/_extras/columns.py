@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from deflate import crc32
 
-from mpegg._extras.kernels import leading_numbers
+from mpegg._extras.kernels import leading_numbers, numbers
 from seqcodecs._base import CRAM_METHODS, ChecksumError, CorruptFileError, Error, Structure, get, limits
 
 TYPE_CHECKING = False
@@ -19,17 +19,6 @@ _WORTH_COMPRESSING = 24  # bytes
 _SAMPLE = 1 << 17  # the bytes on which codecs are tried
 _GLANCE = 1 << 13
 _ORDER_1, _STRIPE = 0x01, 0x08  # flags of rANS Nx16
-
-
-def numbers(*values: int) -> bytes:
-    """Unsigned LEB128."""
-    out = bytearray()
-    for value in values:
-        while value > 127:
-            out.append(value & 127 | 128)
-            value >>= 7
-        out.append(value)
-    return bytes(out)
 
 
 class ExtrasCursor:

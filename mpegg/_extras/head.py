@@ -6,7 +6,8 @@ import struct
 
 from deflate import crc32
 
-from mpegg._extras.columns import ExtrasCursor, check_crc, numbers, read_columns, write_columns
+from mpegg._extras.columns import ExtrasCursor, check_crc, read_columns, write_columns
+from mpegg._extras.kernels import numbers
 from mpegg._extras.marks import MAGIC
 from mpegg._format import BOX_HEADER_SIZE, ReferenceBox, box
 from seqcodecs._base import (

@@ -8,7 +8,7 @@ from libc.string cimport memcpy
 
 from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
 from seqcodecs._base.append cimport reserve
-from seqcodecs._base.buffer cimport Buffer, buffer_free
+from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns
 from seqrecords._columns.containers cimport OwnedBytes, Sorter
@@ -20,6 +20,17 @@ cdef inline bytearray new_rows(size_t count):
 
 cdef inline int32_t* as_rows(bytearray rows):
     return <int32_t*><char*>rows
+
+
+def numbers(*values):
+    """Unsigned LEB128."""
+    cdef Buffer out = Buffer(NULL, 0, 0)
+    try:
+        for value in values:
+            put_number(&out, value)
+        return buffer_to_bytes(&out)
+    finally:
+        buffer_free(&out)
 
 
 def leading_numbers(bytes data not None, size_t count):
@@ -124,10 +135,11 @@ def take_mates(bytearray mates, bytearray order):
     cdef const int32_t* mate = as_rows(mates)
     cdef const int32_t* indexes = as_rows(index_bytes)
     cdef int32_t* taken = as_rows(result)
-    cdef Py_ssize_t i
-    for i in range(len(order) // 4):
-        if mate[rows[i]] >= 0:
-            taken[i] = indexes[mate[rows[i]]]
+    cdef Py_ssize_t i, count = len(order) // 4
+    with nogil:
+        for i in range(count):
+            if mate[rows[i]] >= 0:
+                taken[i] = indexes[mate[rows[i]]]
     return result
 
 

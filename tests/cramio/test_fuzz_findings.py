@@ -9,7 +9,7 @@ import pytest
 import cramio
 from cramio.cram._format.kernels import CramCursor
 from mpegg._extras import table
-from mpegg._extras.columns import numbers
+from mpegg._extras.kernels import numbers
 from seqcodecs._base.kernels import BitReader
 from seqcodecs._cabac.decoder import BlockDecoder
 

@@ -12,7 +12,7 @@ from isal import igzip
 import cram_by_hand as by_hand
 import cramio
 from cram_by_hand import array_with_length, block, constant, container, cram, external, itf8, sized
-from mpegg._extras.columns import numbers
+from mpegg._extras.kernels import numbers
 from mpegg_by_hand import DESCRIPTORS, P, Parameters, U, box, dataset_box, joined, mgg, raw_reference, u
 from seqcodecs._base.size_limits import Limits
 from seqcodecs._base.stream import uint7

@@ -11,9 +11,9 @@ import pytest
 
 import cramio
 import mpegg
-from mpegg._extras.columns import ExtrasCursor, numbers, write_columns
+from mpegg._extras.columns import ExtrasCursor, write_columns
 from mpegg._extras.head import Group, Head
-from mpegg._extras.kernels import Origin
+from mpegg._extras.kernels import Origin, numbers
 from mpegg._extras.table import _COLUMNS, GroupTable
 from mpegg._write import writer as _writer
 from mpegg_samples import (
@@ -256,9 +256,10 @@ def mutations(data, rng):
     at = rng.randrange(len(data))
     yield data[:at]
     yield data + data[-1:]
-    for value in (rng.randrange(4), rng.randrange(256), 2**32 + 1, 2**63, 2**64 - 1, 2**70):
+    for value in (rng.randrange(4), rng.randrange(256), 2**32 + 1, 2**63, 2**64 - 1):
         at = rng.randrange(len(data))
         yield data[:at] + numbers(value) + data[at + 1 :]
+    yield data[:at] + b"\x80" * 10 + b"\1" + data[at + 1 :]  # 2**70
 
 
 def test_forged_columns_are_refused_or_change_nothing(pair):
