@@ -4,7 +4,6 @@ class Contigs:
     def __init__(
         self,
         text: str,
-        ids: dict[str, int],
         read_odd_line: Callable[[int, str], tuple[str, int, str] | None],
         declared_twice: Callable[[int, str], Exception],
     ) -> None: ...

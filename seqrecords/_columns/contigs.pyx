@@ -1,13 +1,13 @@
 """The @SQ lines of a header as tables. A metagenome has a million, so only the odd ones reach Python."""
 
-from cpython.dict cimport PyDict_SetDefault
 from cpython.unicode cimport PyUnicode_DecodeASCII
 from libc.stdint cimport INT32_MAX, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
 from seqcodecs._base.append cimport extend, put, put64, put8
 from seqcodecs._base.buffer cimport SLACK, buffer_to_bytes, store32
-from seqrecords._columns.containers cimport OwnedBytes
+from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
+from seqrecords._columns.interner cimport Interner, entry_of
 
 
 cdef enum:
@@ -85,7 +85,7 @@ cdef bint read_digest(const uint8_t* text, size_t size, uint8_t* digest) noexcep
 
 
 cdef class Contigs:
-    """Reads the text of a header, and fills `ids` with the number of each contig's name.
+    """Reads the text of a header.
 
     `other_lines` has the number and the text of every line but the plain @SQ lines. `read_odd_line` gets each
     of those, and gives (name, length, M5) if it is an @SQ line. `declared_twice` gives the error for that.
@@ -98,9 +98,10 @@ cdef class Contigs:
     cdef bytes md5s
     cdef bytes has_md5
     cdef OwnedBytes lines
+    cdef OwnedInterner encoded_names
     cdef tuple table
 
-    def __cinit__(self, str text not None, ids, read_odd_line, declared_twice):
+    def __cinit__(self, str text not None, read_odd_line, declared_twice):
         self.text, self.lines, self.other_lines = text.encode("utf-8", "surrogatepass"), OwnedBytes(), []
         cdef OwnedBytes md5s = OwnedBytes(), has_md5 = OwnedBytes()
         cdef const uint8_t* data = self.text
@@ -109,6 +110,7 @@ cdef class Contigs:
         cdef Line line = Line(0, 0, False)
         cdef Fields fields
         cdef list names = [], lengths = []
+        self.encoded_names = OwnedInterner()
         while line.start < size:
             newline = <const uint8_t*>memchr(data + line.start, c"\n", size - line.start)
             line.stop, number = size if newline == NULL else newline - data, number + 1
@@ -118,10 +120,11 @@ cdef class Contigs:
             else:
                 self.other_lines.append((number, self.text_of(line)))
                 name, length, md5 = read_odd_line(number, self.text_of(line)) or (None, 0, "")
-                md5 = md5.encode("ascii", "replace")
+                encoded, md5 = (name or "").encode("utf-8", "surrogateescape"), md5.encode("ascii", "replace")
+                fields.name, fields.name_size = <bytes>encoded, len(encoded)
                 fields.md5, fields.md5_size, line.can_take_md5 = <bytes>md5, len(md5), False
             if name is not None:
-                if <object>PyDict_SetDefault(ids, name, len(names)) != len(names):
+                if self.encoded_names.add(fields.name, fields.name_size) != len(names):
                     raise declared_twice(number, name)
                 names.append(name)
                 lengths.append(length)
@@ -193,12 +196,11 @@ cdef class Contigs:
         if self.table is not None:
             return self.table
         cdef OwnedBytes joined = OwnedBytes(), offsets = OwnedBytes()
-        cdef bytes name
-        put64(&offsets.buffer, 0)
-        for text in self.names:
-            name = (<str>text).encode("utf-8", "surrogateescape")
-            put(&joined.buffer, <const char*>name, len(name))
-            put64(&offsets.buffer, joined.buffer.size)
+        cdef const Interner* names = &self.encoded_names.table
+        for ref_id in range(names.count):
+            put64(&offsets.buffer, entry_of(names, ref_id).start)
+        put64(&offsets.buffer, names.text.size)
+        put(&joined.buffer, names.text.data, names.text.size)
         memset(extend(&joined.buffer, SLACK), 0, SLACK)
         self.table = buffer_to_bytes(&joined.buffer), buffer_to_bytes(&offsets.buffer)
         return self.table

@@ -27,7 +27,8 @@ class ContigIds(dict[str, int]):
 
     __slots__ = ("_alternatives", "_text")
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, names: tuple[str, ...], text: str) -> None:
+        super().__init__(zip(names, range(len(names)), strict=True))
         self._text = text
         self._alternatives: dict[str, int] | None = None
 
@@ -54,7 +55,7 @@ class Header:
     `str(header)` is the text, byte for byte. `references` and `lengths` describe the @SQ lines.
     """
 
-    __slots__ = ("__weakref__", "_contigs", "_ids", "_text", "lengths", "references")
+    __slots__ = ("__weakref__", "_contigs", "_known_ids", "_text", "lengths", "references")
 
     references: tuple[str, ...]
     """The names of the contigs, in the order of the @SQ lines."""
@@ -67,8 +68,8 @@ class Header:
         if not isinstance(source, str) and not hasattr(source, "keys"):
             raise TypeError(f"a header is made from text or a dict, not from {type(source).__name__}")
         self._text = source if isinstance(source, str) else "".join(_lines_from(source))
-        self._ids = ContigIds(self._text)
-        self._contigs = Contigs(self._text, self._ids, _read_odd_line, _declared_twice)
+        self._known_ids: ContigIds | None = None
+        self._contigs = Contigs(self._text, _read_odd_line, _declared_twice)
         self.references = self._contigs.names
         self.lengths = self._contigs.lengths
 
@@ -134,6 +135,13 @@ class Header:
         for contig, length in zip(result.get("SQ", ()), self.lengths, strict=True):
             contig["LN"] = length
         return result
+
+    @property
+    def _ids(self) -> ContigIds:
+        """Made on first use: few jobs look up a name, and there may be a million."""
+        if self._known_ids is None:
+            self._known_ids = ContigIds(self.references, self._text)
+        return self._known_ids
 
     def _lines(self, kind: str) -> list[dict[str, str]]:
         """The fields of each line of one kind, such as "SQ"."""
