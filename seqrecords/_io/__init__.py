@@ -69,7 +69,7 @@ if TYPE_CHECKING:
     )
     from seqrecords._io.opening import open_source, read_beside
     from seqrecords._io.output import Output, hidden_name
-    from seqrecords._io.pool import OrderedPool, run_in_order, thread_count
+    from seqrecords._io.pool import OrderedPool, run_in_order, size_of, sized, thread_count
     from seqrecords._io.ranges import merged
     from seqrecords._io.sniff import detect
     from seqrecords._io.source import LocalFile, PathLike, Source, Version, versions_differ

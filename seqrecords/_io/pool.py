@@ -18,6 +18,19 @@ if TYPE_CHECKING:
 # A thread's stack, its arena in glibc's malloc and its work take about half of this. The rest is left for the
 # caller, and for the other pools of the job.
 _ROOM_PER_THREAD = 320 << 20
+# Tasks that state their size share this many bytes for each thread, and those of 32 threads at least.
+_MEMORY_PER_THREAD = 8 << 20
+_ALWAYS_PENDING = 8  # tasks, however large, if there are threads for them
+
+
+def sized(task: Callable[[], T], size: int) -> Callable[[], T]:
+    """`task`, marked with about the bytes that it and its result take. Of large tasks, fewer run at a time."""
+    task.size = size  # type: ignore[attr-defined]
+    return task
+
+
+def size_of(task: Callable[[], T]) -> int:
+    return getattr(task, "size", 0)
 
 
 def thread_count(threads: int | None) -> int:
@@ -88,6 +101,7 @@ class OrderedPool:
         self._pending: deque[_Job] = deque()
         self._workers: list[Thread] = []
         self._pid = os.getpid()
+        self._usual_size = 0  # of the latest tasks
 
     def submit(self, task: Callable[[], T]) -> Iterator[T]:
         """Queue `task`, then yield as many results as must be taken to keep memory bounded."""
@@ -98,7 +112,12 @@ class OrderedPool:
             self._jobs.put(job)
         elif self._threads > 1 and len(self._pending) > 1:
             self._start()
-        return self._take(self._threads + 1 if self._threads > 1 else 0)
+        keep = self._threads + 1 if self._threads > 1 else 0
+        if keep > _ALWAYS_PENDING and (size := size_of(task)):
+            self._usual_size += (size - self._usual_size) // min(len(self._pending), _ALWAYS_PENDING)
+            room = _MEMORY_PER_THREAD * max(self._threads, 32)
+            keep = min(keep, max(room // self._usual_size, _ALWAYS_PENDING))
+        return self._take(keep)
 
     def drain(self) -> Iterator[Any]:
         """Yield all the results that are still to come."""
@@ -148,10 +167,8 @@ class OrderedPool:
         if self._threads == 1:
             return
         import sys
-        from _contextvars import (
-            copy_context,  # The public modules take longer to import than a slice to read.
-        )
-        from _queue import Empty, SimpleQueue
+        from _contextvars import copy_context
+        from _queue import Empty, SimpleQueue  # Their public modules take longer to import.
         from threading import Thread, get_ident
 
         jobs: SimpleQueue[_Job | None] = SimpleQueue()

@@ -6,7 +6,7 @@ from itertools import repeat, starmap
 
 from seqcodecs._base import Deferred, WorkOn
 from seqrecords._columns import Header, Selection
-from seqrecords._io import ProcessLock, SharedIterator, run_in_order
+from seqrecords._io import ProcessLock, SharedIterator, run_in_order, size_of, sized
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -170,7 +170,7 @@ class Records:
         chain = _Chain((self._filter,), self.header) if self._filter else None
 
         def then(task: Task) -> Callable[[], T]:
-            return lambda: function(chain.apply(task(), shown) if chain else task())
+            return sized(lambda: function(chain.apply(task(), shown) if chain else task()), size_of(task))
 
         tasks = self._tasks(chain.needed(shown) if chain else shown)
         return self._passes.run((then(task) for task in tasks), self._threads)
@@ -299,7 +299,7 @@ class StagedRecords(Records):
         chain = self._chain
 
         def then(task: Task) -> Task:
-            return lambda: chain.apply(task(), selection)
+            return sized(lambda: chain.apply(task(), selection), size_of(task))
 
         return (then(task) for task in self._whole._tasks(self._chain.needed(selection)))
 

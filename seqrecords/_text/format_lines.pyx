@@ -122,10 +122,12 @@ cdef object refusal(Status status, const Formatter* f, const Columns* c):
 
 
 cdef size_t likely_size(const Columns* c, size_t start, size_t stop) noexcept:
+    cdef size_t tags = c.tag_offsets[stop] - c.tag_offsets[start]
+    cdef size_t per_tag_byte = 4 if tags > 4096 * (stop - start) else 2  # So many are arrays of numbers.
     return (
         64 * (stop - start) + 2 * MAX_FIXED_TEXT
         + (c.name_offsets[stop] - c.name_offsets[start]) + (c.cigar_offsets[stop] - c.cigar_offsets[start])
-        + 2 * (c.seq_offsets[stop] - c.seq_offsets[start]) + 2 * (c.tag_offsets[stop] - c.tag_offsets[start])
+        + 2 * (c.seq_offsets[stop] - c.seq_offsets[start]) + per_tag_byte * tags
     )
 
 

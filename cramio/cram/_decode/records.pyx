@@ -28,6 +28,7 @@ from cramio.cram._decode.links cimport generate_names, link_mates
 from cramio.cram._decode.series cimport (
     BAD_CODE,
     BAD_VALUE,
+    BYTE_ARRAY_LEN,
     BYTE_ARRAY_STOP,
     EXHAUSTED,
     EXTERNAL,
@@ -286,8 +287,20 @@ cdef bint reserve_columns(Decoder* d, uint8_t* room) noexcept nogil:
         reserve_rows(d.c, f.record_count)
         and buffer_reserve(&d.c.seqs, qualities)
         and buffer_reserve(&d.c.quals, qualities)
+        and buffer_reserve(&d.c.tags, likely_tags_size(d))
         and buffer_reserve(&d.c.names, d.RN.stream.end - d.RN.stream.at)
     )
+
+
+cdef size_t likely_tags_size(const Decoder* d) noexcept nogil:
+    """The blocks of the first line's arrays. Long reads have megabytes of those, the same tags in each."""
+    cdef const Tag* tag
+    cdef size_t i, size = 0
+    for i in range(d.tag_lines[0].count if d.tag_line_count else 0):
+        tag = d.tag_lines[0].tags + i
+        if tag.use == KEEP and tag.series.kind == BYTE_ARRAY_LEN:
+            size += tag.series.values.stream.end - tag.series.values.stream.at
+    return min(size + size // 8, <size_t>d.shared.budget)
 
 
 cdef void decode_records(Decoder* d) noexcept nogil:

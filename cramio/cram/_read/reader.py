@@ -10,7 +10,7 @@ from cramio.cram._format import WITH_CRC32, Container, CramFile, parse_compressi
 from cramio.cram._reference import from_spare_block, most_neighbours, with_neighbours
 from seqcodecs._base import Error, IndexMismatchError, MissingIndexError
 from seqrecords._columns import Header, Selection
-from seqrecords._io import SharedIterator
+from seqrecords._io import SharedIterator, sized
 from seqrecords._reference import References
 from seqrecords._stream import Reader
 
@@ -96,7 +96,10 @@ class CramReader(Reader):
                 yield from (partial(self._slices.read, slice_, plan, neighbours) for slice_ in slices)
             elif len(header.landmarks) == 1:  # as nearly all have: the task can then do all the work
                 loaded = None if tasks_can_load else self._file.load(*located)
-                yield partial(self._read_only_slice, located, loaded, plan_of, neighbours)
+                size = (
+                    7 * header.length + 4 * max(header.base_count, 0) + 200 * header.record_count
+                )  # with its text
+                yield sized(partial(self._read_only_slice, located, loaded, plan_of, neighbours), size)
             elif (container := self._file.load(*located)).header.landmarks:
                 plan = container._parsed_by(plan_of)
                 yield from (

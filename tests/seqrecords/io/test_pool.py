@@ -12,7 +12,7 @@ from functools import partial
 import pytest
 
 import cramio
-from seqrecords._io.pool import run_in_order
+from seqrecords._io.pool import run_in_order, sized
 from support import TESTDATA, run_python
 
 needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
@@ -37,6 +37,16 @@ def test_results_come_in_order_though_tasks_end_in_another():
 def test_only_a_few_tasks_are_taken_ahead(threads, most_ahead):
     made = []
     tasks = (made.append(number) or partial(int, number) for number in range(100))
+    assert max(made[-1] - number for number in run_in_order(tasks, threads)) == most_ahead
+
+
+@pytest.mark.parametrize(
+    ("threads", "megabytes", "most_ahead"),
+    [(32, 1, 33), (32, 16, 16), (64, 16, 32), (32, 1000, 8), (3, 1000, 4)],
+)
+def test_fewer_are_taken_ahead_if_they_are_large(threads, megabytes, most_ahead):
+    made = []
+    tasks = (made.append(number) or sized(partial(int, number), megabytes << 20) for number in range(100))
     assert max(made[-1] - number for number in run_in_order(tasks, threads)) == most_ahead
 
 
