@@ -186,11 +186,17 @@ class BamReader(IndexedReader):
         return guess_start(data, self._contig_count, len(data), _RECORDS_TO_BE_SURE)
 
     def _decode(self, selection: Selection, chunk: Chunk, *, own_ids: bool = False) -> RecordBatch:
-        with self._as_written():
+        try:
             parts, count, first = chunk.records()
+        except Error:
+            with self._as_written():
+                raise
         ids = [*range(len(self._ids))] if own_ids and self._ids else self._ids
-        with AsWritten(self._is_bgzf):
+        try:
             return decode_records(self.header, selection, parts, count, first, ids)
+        except Error:
+            with AsWritten(self._is_bgzf):
+                raise
 
     def _split(self, count: int) -> list[tuple[int, int | None] | None]:
         """Ranges of bytes. Each partition finds the first record after both ends of its own, so this reads little."""

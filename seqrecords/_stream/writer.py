@@ -190,12 +190,12 @@ class Writer:
         """For `convert` and `view`, whose records have every field and tag."""
         with self._lock:
             self._require_open()
+            if self._gathers:
+                records._read_in_bulk()
             records = records._through(self._loss) if self._loss else records
             self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 
     def _write_records(self, records: Records) -> None:
-        if self._gathers:
-            records._read_in_bulk()
         for batch in records.batches():
             self._write_batch(self._contig_map.fit(batch))
 

@@ -4,7 +4,7 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from cramio.cram._encode.draft import EncodedSlice
+    from cramio.cram._encode.draft import Draft, EncodedSlice
     from cramio.cram._encode.profiles import profile
     from cramio.cram._encode.slice_writer import SliceWriter
     from cramio.cram._encode.trials import Once, Trial

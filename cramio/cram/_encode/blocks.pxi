@@ -3,6 +3,7 @@
 A trial tries every method. Other slices reuse its winners, and try more only for a block that has changed.
 """
 
+cimport cython
 from libc.stdint cimport int32_t, uint8_t, uint32_t
 from libc.string cimport memchr, memcpy, memset
 
@@ -84,19 +85,25 @@ cdef class Methods:
             method += 1
 
 
+@cython.final
 cdef class SliceBlocks:
-    """The external blocks of a slice. `contents` has a Content for each."""
+    """The blocks of a container with one slice. `contents` has a Content for each external one."""
 
     cdef SliceEncoder encoder
     cdef Methods methods
-    cdef bytes contents
+    cdef bytes compression_header, slice_header, contents
     cdef readonly size_t count
     cdef OwnedBytes container
+    cdef size_t length, landmark  # of its body, once that is made
     cdef Buffer tried  # a Buffer for each block, which holds it once it has been on trial
 
-    def __cinit__(self, SliceEncoder encoder not None, bytes contents not None, Methods methods not None):
+    def __cinit__(
+        self, SliceEncoder encoder not None, Methods methods not None,
+        bytes compression_header not None, bytes slice_header not None, bytes contents not None,
+    ):
         cdef size_t size = len(contents) // sizeof(Content) * sizeof(Buffer)
         self.encoder, self.contents, self.methods = encoder, contents, methods
+        self.compression_header, self.slice_header = compression_header, slice_header
         reserve(&self.tried, size)
         memset(self.tried.data, 0, size)
         self.count = size // sizeof(Buffer)
@@ -112,45 +119,60 @@ cdef class SliceBlocks:
         cdef const Content* content = <const Content*><const char*>self.contents + index
         cdef size_t most = limits.block
         cdef Winner winner
-        if index >= self.count:
+        if index >= self.count or self.length:
             raise IndexError(index)
         with nogil:
             self._append(content, NULL, most, <Buffer*>self.tried.data + index, &winner)
         return (<char*>&winner)[:sizeof(Winner)]
 
-    def make_body(self, bytes compression_header not None, bytes slice_header not None, bytes winners not None):
+    def make_body(self, bytes winners not None):
         """Gives the length of the container's body, and its landmark. `winners` has those of a trial, joined."""
         cdef const Content* contents = <const Content*><const char*>self.contents
         cdef const Winner* known = <const Winner*><const char*>winners
-        cdef const Winner* earlier
-        cdef const Buffer* tried = <Buffer*>self.tried.data
-        cdef size_t i, j, known_count = len(winners) // sizeof(Winner), most = limits.block, expected = 0
-        cdef Winner winner
-        for j in range(known_count):
-            expected += known[j].size + 4 * FRAME_SIZE
+        cdef const char* compression_header = self.compression_header
+        cdef const char* slice_header = self.slice_header
+        cdef size_t first = len(self.compression_header), second = len(self.slice_header), most = limits.block
+        cdef size_t i, known_count = len(winners) // sizeof(Winner), expected = first + second
+        if self.length:
+            return self.length, self.landmark
+        for i in range(known_count):
+            expected += known[i].size + FRAME_SIZE
         self.container = OwnedBytes(expected)
         cdef Buffer* out = &self.container.buffer
-        extend(out, HEADER_ROOM)
-        put_raw_block(out, COMPRESSION_HEADER, compression_header)
-        cdef size_t landmark = out.size - HEADER_ROOM
-        put_raw_block(out, SLICE_HEADER, slice_header)
-        put_raw_block(out, CORE_DATA, b"")
         with nogil:
-            for i in range(self.count):
-                if tried[i].size:
-                    put(out, tried[i].data, tried[i].size)
-                    continue
-                earlier = NULL
-                for j in range(known_count):
-                    if known[j].content_id == contents[i].id:
-                        earlier = known + j
-                self._append(contents + i, earlier, most, out, &winner)
-        return out.size - HEADER_ROOM, landmark
+            extend(out, HEADER_ROOM)
+            put_block(out, RAW, COMPRESSION_HEADER, 0, first, compression_header, first)
+            self.landmark = out.size - HEADER_ROOM
+            put_block(out, RAW, SLICE_HEADER, 0, second, slice_header, second)
+            put_block(out, RAW, CORE_DATA, 0, 0, NULL, 0)
+            self._append_all(contents, known, known_count, most, out)
+            self.length = out.size - HEADER_ROOM
+            self.encoder._release()
+            self.encoder.tags.release()
+        return self.length, self.landmark
 
-    def with_header(self, header):
+    cdef int _append_all(
+        self, const Content* contents, const Winner* known, size_t known_count, size_t most, Buffer* out
+    ) except -1 nogil:
+        cdef const Buffer* tried = <Buffer*>self.tried.data
+        cdef const Winner* earlier
+        cdef Winner winner
+        cdef size_t i, j
+        for i in range(self.count):
+            earlier = NULL
+            for j in range(known_count):
+                if known[j].content_id == contents[i].id:
+                    earlier = known + j
+            if tried[i].size:
+                put(out, tried[i].data, tried[i].size)
+            else:
+                self._append(contents + i, earlier, most, out, &winner)
+        return 0
+
+    def with_header(self, bytes header not None):
         """The whole container."""
         cdef size_t size = len(header)
-        if self.container is None or size > HEADER_ROOM:
+        if not self.length or size > HEADER_ROOM:
             raise ValueError("there is no room for the header")
         memcpy(self.container.buffer.data + HEADER_ROOM - size, <const char*>header, size)
         return memoryview(self.container)[HEADER_ROOM - size:]
@@ -232,10 +254,6 @@ cdef class SliceBlocks:
 cdef int refuse_block(size_t size) except -1 with gil:
     limits._check("block", size, "bytes in a block")
     return 0
-
-
-cdef int put_raw_block(Buffer* out, uint8_t content_type, bytes data) except -1:
-    return put_block(out, RAW, content_type, 0, len(data), <const char*>data, len(data))
 
 
 cdef bint add_tab_stops(const Buffer* strings, Buffer* out) noexcept nogil:

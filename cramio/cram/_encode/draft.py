@@ -5,11 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cramio.cram._encode.records import SliceBlocks
-from cramio.cram._format import ContainerHeader, SliceHeader
+from cramio.cram._format import CONTAINER_FIELDS, pack
 from cramio.cram._index import Extents
 from seqcodecs._base import Bytes, Structure
-
-_HEADER_BLOCKS = 2  # of the compression header and the slice header
 
 
 class EncodedSlice(Structure):
@@ -19,18 +17,15 @@ class EncodedSlice(Structure):
     extents: Extents
 
 
-class Draft(Structure):
-    compression_header: bytes
-    header: SliceHeader
-    blocks: SliceBlocks
-    base_count: int
-    extents: Extents
+class Draft:
+    """`fields` are those of a ContainerHeader, between its length and its landmarks."""
+
+    __slots__ = ("blocks", "extents", "fields")
+
+    def __init__(self, blocks: SliceBlocks, fields: tuple[int, ...], extents: Extents) -> None:
+        self.blocks, self.fields, self.extents = blocks, fields, extents
 
     def finish(self, winners: bytes) -> EncodedSlice:
-        header, fields, out = self.header, bytearray(), bytearray()
-        header._write(fields)
-        length, landmark = self.blocks.make_body(self.compression_header, bytes(fields), winners)
-        span = header.reference_sequence_id, header.alignment_start, header.alignment_span
-        counts = header.record_count, header.record_counter, self.base_count
-        ContainerHeader(length, *span, *counts, header.block_count + _HEADER_BLOCKS, (landmark,))._write(out)
-        return EncodedSlice([self.blocks.with_header(out)], landmark, length - landmark, self.extents)
+        length, landmark = self.blocks.make_body(winners)
+        container = self.blocks.with_header(pack(CONTAINER_FIELDS, (length, *self.fields, (landmark,))))
+        return EncodedSlice((container,), landmark, length - landmark, self.extents)

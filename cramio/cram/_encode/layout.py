@@ -9,7 +9,7 @@ from functools import lru_cache
 from struct import Struct
 
 from cramio.cram._encode.profiles import Method, Profile
-from cramio.cram._encode.records import EMPTY, LENGTHS_BIT, VARIOUS, SliceEncoder
+from cramio.cram._encode.records import EMPTY, LENGTHS_BIT, VARIOUS
 from cramio.cram._format import ORIGINALS_ID, Encoding, EncodingId, stored_entry, stored_map
 from seqcodecs._base import UnrepresentableError
 
@@ -22,20 +22,20 @@ EMBEDDED_REFERENCE_ID = len(SERIES) + 1
 _LONGEST_BARCODE = 40  # Up to here, strings of one length may be barcodes.
 _FIXED_SIZES = {"A": 1, "c": 1, "C": 1, "s": 2, "S": 2, "i": 4, "I": 4, "f": 4}
 _CONTENT = Struct("iII")  # a Content of blocks.pxi
+_SERIES_SUMMARY, _TAG_SUMMARY = 8 * (len(SERIES) + 2), Struct("qqq")
 
 # A part of the compression header as it is stored, and the Contents of the blocks that it names.
 Part = tuple[bytes, bytes]
 
 
-def layout_of(encoder: SliceEncoder, profile: Profile) -> Part:
-    """With the two encoding maps."""
-    series, contents = _all_series(profile, encoder.summary())
-    tags = [_tag(profile, *summary) for summary in encoder.tags.summary()]
-    return series + stored_map([entry for entry, _ in tags]), contents + b"".join([own for _, own in tags])
-
-
-def content_ids(contents: bytes) -> tuple[int, ...]:
-    return tuple(memoryview(contents).cast("i")[:: _CONTENT.size // 4])
+@lru_cache(maxsize=64)
+def layout_of(profile: Profile, summary: bytes) -> tuple[bytes, bytes, tuple[int, ...]]:
+    """The two encoding maps, the Contents, and their ids. `summary` is a SliceEncoder's."""
+    series, contents = _all_series(profile, summary[:_SERIES_SUMMARY])
+    tags = [_tag(profile, *values) for values in _TAG_SUMMARY.iter_unpack(summary[_SERIES_SUMMARY:])]
+    contents += b"".join([own for _, own in tags])
+    content_ids = tuple(memoryview(contents).cast("i")[:: _CONTENT.size // 4])
+    return series + stored_map([entry for entry, _ in tags]), contents, content_ids
 
 
 @lru_cache(maxsize=256)
@@ -55,7 +55,7 @@ def _all_series(profile: Profile, summary: bytes) -> Part:
 
 
 @lru_cache(maxsize=1024)
-def _tag(profile: Profile, content_id: int, length: int, has_tab: bool) -> Part:
+def _tag(profile: Profile, content_id: int, length: int, has_tab: int) -> Part:
     key, blocks = content_id.to_bytes(3).decode("latin-1"), _Blocks(profile)
     if "\0" in key:  # It ends a line of the tag dictionary.
         raise UnrepresentableError(
@@ -87,7 +87,7 @@ class _Blocks:
                 return self.external(content_id)
         return self._integers(content_id, values[name])
 
-    def tag(self, kind: str, content_id: int, length: int, has_tab: bool) -> Encoding:
+    def tag(self, kind: str, content_id: int, length: int, has_tab: int) -> Encoding:
         if kind in _FIXED_SIZES:
             return _with_lengths(Encoding._constant(_FIXED_SIZES[kind]), self.external(content_id))
         if kind != "B" and length != VARIOUS:

@@ -1,5 +1,6 @@
 """Encodes the records of a slice as data series (section 10)."""
 
+cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint8_t, uint16_t, uint32_t
 
@@ -123,6 +124,7 @@ REMEDIES = {  # for what BAM or MPEG-G cannot hold either
 }
 
 
+@cython.final
 cdef class SliceEncoder:
     """Encodes one batch, once. `windows` is None to use no reference.
 
@@ -131,15 +133,16 @@ cdef class SliceEncoder:
 
     cdef Batch batch
     cdef ReferenceWindows windows
-    cdef readonly TagEncoder tags
+    cdef TagEncoder tags
     cdef Sinks sinks
     cdef FeatureEncoder features
     cdef Buffer mates  # For each row, the row of its attached mate, or -1.
     cdef Buffer read_lengths  # Of the reads in QS, for fqzcomp.
     cdef Buffer strands
-    cdef readonly int64_t base_count
+    cdef int64_t base_count
     cdef int64_t position
-    cdef int64_t only_values[<int>SINK_COUNT]
+    cdef Buffer summary  # an int64 for each Sink: its only value, or EMPTY, or VARIOUS. Then that of the tags.
+    cdef Buffer dictionary  # of tags, as it is stored
     cdef uint8_t matrix[5]
     cdef bint exact, is_true, ap_delta
 
@@ -151,18 +154,33 @@ cdef class SliceEncoder:
         take_over(&self.sinks.series[<int>RN], batch.c.names.size + batch.c.count)
 
     def __dealloc__(self):
-        cdef int sink
         hand_over(&self.sinks.series[<int>QS])
         hand_over(&self.sinks.series[<int>RN])
+        self._release()
+
+    cdef void _release(self) noexcept nogil:
+        """Free all but the two buffers that a later slice can take over."""
+        cdef int sink
         for sink in range(<int>SINK_COUNT):
-            buffer_free(&self.sinks.series[sink])
+            if sink != QS and sink != RN:
+                buffer_free(&self.sinks.series[sink])
         buffer_free(&self.features.edits.md)
         buffer_free(&self.mates)
         buffer_free(&self.read_lengths)
         buffer_free(&self.strands)
+        buffer_free(&self.summary)
+        buffer_free(&self.dictionary)
+
+    def add_blocks(self, bytes embedded_reference not None, bytes originals not None):
+        """Before `encode`."""
+        put(&self.sinks.series[<int>EMBEDDED_REFERENCE], <const char*>embedded_reference, len(embedded_reference))
+        put(&self.sinks.series[<int>ORIGINALS], <const char*>originals, len(originals))
 
     def encode(self, int64_t alignment_start, bint ap_delta, bint multiple, record_counter):
-        """False means that the slice must be encoded again, without a reference."""
+        """Gives the summary, the substitution matrix, the tag dictionary and the number of bases.
+
+        None means that the slice must be encoded again, without a reference.
+        """
         cdef const Columns* c = &self.batch.c
         cdef Problem problem = OUT_OF_MEMORY
         cdef size_t row = 0
@@ -173,11 +191,13 @@ cdef class SliceEncoder:
             while row < c.count and not problem:
                 problem = self._encode_record(c, row)
                 row += 1
-            if not problem:
-                self._sum_up(multiple)
-        if problem == NONE or problem == NEEDS_NO_REFERENCE:
+            if not problem and not self._sum_up(multiple):
+                problem = OUT_OF_MEMORY
+        if problem == NONE:
             self.batch = self.windows = None  # A slice may wait long for a trial.
-            return problem == NONE
+            return buffer_to_bytes(&self.summary), self.matrix[:5], buffer_to_bytes(&self.dictionary), self.base_count
+        if problem == NEEDS_NO_REFERENCE:
+            return None
         if problem == OUT_OF_MEMORY:
             raise MemoryError
         name = PyBytes_FromStringAndSize(<const char*>name_of(c, row - 1), name_length(c, row - 1))[:LONGEST_NAME]
@@ -186,19 +206,6 @@ cdef class SliceEncoder:
             raise self.windows.error
         remedy = REMEDIES.get(problem, "Write BAM or MPEG-G instead, or mend the record.")
         raise UnrepresentableError(f"{CAUSES[problem]}, which CRAM cannot hold", place=place, remedy=remedy)
-
-    def add_blocks(self, bytes embedded_reference not None, bytes originals not None):
-        put(&self.sinks.series[<int>EMBEDDED_REFERENCE], <const char*>embedded_reference, len(embedded_reference))
-        put(&self.sinks.series[<int>ORIGINALS], <const char*>originals, len(originals))
-        self.only_values[<int>EMBEDDED_REFERENCE] = MANY_VALUES if embedded_reference else NO_VALUES
-        self.only_values[<int>ORIGINALS] = MANY_VALUES if originals else NO_VALUES
-
-    def summary(self):
-        """An int64 for each Sink: its only value, or EMPTY, or VARIOUS."""
-        return (<char*>self.only_values)[:sizeof(self.only_values)]
-
-    def substitution_matrix(self):
-        return self.matrix[:5]
 
     def quality_layout(self):
         """The length of each read in QS as uint32, and whether it is reversed."""
@@ -209,14 +216,17 @@ cdef class SliceEncoder:
             return &self.sinks.series[content_id - 1]
         return self.tags.series_of(content_id) if content_id < 2 * OF_LENGTHS else &self.sinks.series[<int>ORIGINALS]
 
-    cdef void _sum_up(self, bint multiple) noexcept nogil:
+    cdef bint _sum_up(self, bint multiple) noexcept nogil:
+        cdef int64_t values[<int>SINK_COUNT]
         cdef int sink
         if not multiple:
             self.sinks.series[<int>RI].size = 0
         fit_substitutions(self.features.substitution_counts, &self.sinks.series[<int>BS], self.matrix)
         for sink in range(<int>SINK_COUNT):
-            self.only_values[sink] = only_value(&self.sinks.series[sink])
-        self.tags.sum_up()
+            values[sink] = only_value(&self.sinks.series[sink])
+        if not buffer_append(&self.summary, values, sizeof(values)):
+            return False
+        return self.tags.sum_up(&self.summary, &self.dictionary)
 
     cdef Problem _encode_record(self, const Columns* c, size_t row) noexcept nogil:
         cdef Sinks* sinks = &self.sinks

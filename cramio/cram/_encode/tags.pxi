@@ -1,5 +1,6 @@
 """Splits auxiliary fields into the tag dictionary and a series for each key (section 10.5)."""
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memchr, memcmp, memcpy, memset
 
@@ -7,18 +8,10 @@ from cramio.cram._format.edits cimport Edits
 from cramio.cram._format.itf8 cimport read_itf8, write_itf8
 from cramio.cram._format.mates cimport CF_NO_MD, CF_NO_NM
 from cramio.cram._format.strings cimport copy_loosely
-from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_reserve
+from seqcodecs._base.buffer cimport SLACK, Buffer, buffer_append, buffer_free, buffer_push, buffer_reserve
 from seqcodecs._base.wire cimport CodecCursor, cursor_over, remaining
 from seqrecords._columns.containers cimport OwnedBytes
-from seqrecords._columns.interner cimport (
-    Interner,
-    entry_of,
-    find_entry,
-    free_interner,
-    intern,
-    is_entry,
-    string_of,
-)
+from seqrecords._columns.interner cimport Interner, entry_of, find_entry, free_interner, intern, is_entry
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
 
 
@@ -63,10 +56,9 @@ cdef int64_t only_value(const Buffer* itf8s) noexcept nogil:
 cdef struct Values:
     Buffer data
     Buffer lengths  # ITF8; only for the types whose size varies
-    int64_t only_length  # These two are set by `sum_up`.
-    bint has_tab
 
 
+@cython.final
 cdef class TagEncoder:
     """For each record: `scan`, take out what a reader can generate, then `put` the rest."""
 
@@ -103,6 +95,9 @@ cdef class TagEncoder:
                 raise MemoryError
 
     def __dealloc__(self):
+        self.release()
+
+    cdef void release(self) noexcept nogil:
         cdef size_t i
         for i in range(self.values.size // sizeof(Values)):
             buffer_free(&(<Values*>self.values.data)[i].data)
@@ -116,29 +111,22 @@ cdef class TagEncoder:
         buffer_free(&self.fields)
         buffer_free(&self.line)
 
-    def dictionary(self):
-        """As it is stored."""
-        cdef int32_t number
-        return b"".join([string_of(&self.lines, number) + b"\0" for number in range(self.lines.count)])
-
-    def summary(self):
-        """For each key: its content id, the only length of its values, and whether they hold a tab."""
-        cdef const Values* values = <Values*>self.values.data
-        cdef const uint8_t* keys = self.keys.text.data
+    cdef bint sum_up(self, Buffer* summary, Buffer* dictionary) noexcept nogil:
+        """Each key adds three int64: its content id, the only length of its values, and whether they hold a tab."""
+        cdef const Values* values
+        cdef const uint8_t* key
+        cdef int64_t facts[3]
         cdef int32_t i
-        return [
-            (keys[3 * i] << 16 | keys[3 * i + 1] << 8 | keys[3 * i + 2], values[i].only_length, values[i].has_tab)
-            for i in range(self.keys.count)
-        ]
-
-    cdef void sum_up(self) noexcept nogil:
-        cdef Values* values
-        cdef int32_t i
+        cdef bint ok = True
         for i in range(self.keys.count):
-            values = <Values*>self.values.data + i
-            values.only_length = only_value(&values.lengths)
-            if values.only_length == MANY_VALUES:
-                values.has_tab = memchr(values.data.data, c"\t", values.data.size) != NULL
+            values, key = <Values*>self.values.data + i, self.keys.text.data + 3 * i
+            facts[0], facts[1] = key[0] << 16 | key[1] << 8 | key[2], only_value(&values.lengths)
+            facts[2] = facts[1] == MANY_VALUES and memchr(values.data.data, c"\t", values.data.size) != NULL
+            ok &= buffer_append(summary, facts, sizeof(facts))
+        for i in range(self.lines.count):
+            key = self.lines.text.data + entry_of(&self.lines, i).start
+            ok &= buffer_append(dictionary, key, entry_of(&self.lines, i).size) and buffer_push(dictionary, 0)
+        return ok
 
     cdef Buffer* series_of(self, int32_t content_id) noexcept nogil:
         cdef uint8_t[3] key = [<uint8_t>(content_id >> 16), <uint8_t>(content_id >> 8), <uint8_t>content_id]

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         stored_preservation_map,
     )
     from cramio.cram._format.container import (
+        CONTAINER_FIELDS,
         Container,
         ContainerHeader,
         eof_container,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
         MULTIPLE_REFERENCES,
         NO_MD5,
         ORIGINALS_ID,
+        SLICE_FIELDS,
         UNMAPPED,
         Slice,
         SliceHeader,

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     T = TypeVar("T")
 
 EOF_START = int.from_bytes(b"EOF")
+CONTAINER_FIELDS = b"wiiiilliac"  # as `pack` takes them
 _EMPTY_MAP = b"\1\0"  # a size of one byte, and no entries
 
 
@@ -50,7 +51,7 @@ class ContainerHeader(Structure):
         return header
 
     def _write(self, out: bytearray) -> None:
-        out += pack(b"wiiiilliac", map(vars(self).get, self._fields))
+        out += pack(CONTAINER_FIELDS, map(vars(self).get, self._fields))
 
     def _check_slice_size(self, index: int, size: int, offset: int | None = None) -> None:
         start, *following = self.landmarks[index : index + 2]

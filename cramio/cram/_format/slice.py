@@ -10,6 +10,7 @@ from seqcodecs._base import CorruptFileError, Error, Structure, limits
 UNMAPPED = -1
 MULTIPLE_REFERENCES = -2
 NO_MD5 = bytes(16)
+SLICE_FIELDS = b"iiiiliaim"  # of its header, as `pack` takes them
 ORIGINALS_ID = 0x0A000000  # the content id of our own block (originals.pxi), beyond those that tags get
 
 
@@ -33,14 +34,14 @@ class SliceHeader(Structure):
     def _read(cls, cursor: CramCursor, version: Version) -> SliceHeader:
         """From its block. Optional tags may follow the fields. None is defined, and old writers left stray bytes."""
         fields = CramCursor(read_header_block(cursor, version, ContentType.SLICE_HEADER))
-        header = cls(*fields.unpack(b"iiiiliaim" if version[0] >= 3 else b"iiiiiiaim"))
+        header = cls(*fields.unpack(SLICE_FIELDS if version[0] >= 3 else b"iiiiiiaim"))
         if header.record_count < 0 or header.block_count < 0:
             raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
         limits._check("records", header.record_count, "records in a slice")
         return header
 
     def _write(self, out: bytearray) -> None:
-        out += pack(b"iiiiliaim", map(vars(self).get, self._fields))
+        out += pack(SLICE_FIELDS, map(vars(self).get, self._fields))
 
 
 class Slice(Structure):

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         filler_end,
         first_slice_end,
         rows_within,
+        sole_contig,
         weigh,
     )
 else:

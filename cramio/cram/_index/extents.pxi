@@ -65,6 +65,16 @@ cdef const Columns* columns_of(Batch batch, size_t start, size_t stop) except NU
     return &batch.c
 
 
+def sole_contig(Batch batch not None):
+    """The reference id of all the rows, if they have the same one and each has a SEQ. Otherwise None."""
+    cdef const Columns* c = &batch.c
+    cdef size_t row = 0
+    with nogil:
+        while row < c.count and c.ref_id[row] == c.ref_id[0] and seq_length(c, row):
+            row += 1
+    return c.ref_id[0] if 0 < row == c.count else None
+
+
 # These three take the rows of a slice as parts, each of which is (batch, start, stop).
 
 def distance(list parts not None):
@@ -158,6 +168,12 @@ cdef class Extents:
             raise IndexError(index)
         cdef Rows rows = (<const Rows*>self.table.buffer.data)[index]
         return Extent(rows.ref_id, rows.start, rows.stop, rows.is_sorted, rows.has_mapped)
+
+    def first_span(self):
+        if not self.count:
+            raise IndexError(0)
+        cdef const Rows* rows = <const Rows*>self.table.buffer.data
+        return rows.ref_id, rows.start, rows.stop
 
     def mapped_contigs(self):
         """Their reference ids, ascending, and whether all the rows are sorted by position."""

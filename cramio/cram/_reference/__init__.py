@@ -15,7 +15,13 @@ if TYPE_CHECKING:
         span_windows,
     )
     from cramio.cram._reference.md5s import CarriedMd5s, WritingReferences, from_spare_block, to_spare_block
-    from cramio.cram._reference.spans import MOST_TOGETHER, Neighbours, most_neighbours, with_neighbours
+    from cramio.cram._reference.spans import (
+        MOST_TOGETHER,
+        Neighbours,
+        SliceSpan,
+        most_neighbours,
+        with_neighbours,
+    )
     from cramio.cram._reference.uri import with_ur
     from cramio.cram._reference.window import ReferenceWindows
 else:

@@ -21,13 +21,18 @@ class Cutter:
         if embeds:  # Only a slice on one contig can embed its bases.
             self._own_slice_rows = min(self._own_slice_rows, _ROWS_WORTH_EMBEDDING)
         self._rows, self._size = RowParts(), 0
+        self._contigs: set[int | None] = (
+            set()
+        )  # the `sole_contig` of the batches that have brought those rows
 
-    def add(self, batch: RecordBatch) -> Iterator[RowParts]:
-        """The slices that the batch completes."""
-        start = 0
-        while start < len(batch):
+    def add(self, batch: RecordBatch, contig: int | None) -> Iterator[RowParts]:
+        """The slices that the batch completes. `contig` is its `sole_contig`, or None if that is not known."""
+        start, count = 0, len(batch)
+        while start < count:
             stop = rows_within(batch, start, self._most_rows - self._rows.count, self._most_size - self._size)
-            self._keep(batch, start, stop)
+            self._size += weigh(batch, start, stop)
+            self._rows.add(batch, start, stop)
+            self._contigs.add(contig)
             start = stop
             while self._rows.count >= self._most_rows or self._size >= self._most_size:
                 yield self._cut()
@@ -36,12 +41,11 @@ class Cutter:
         while self._rows.count:
             yield self._cut()
 
-    def _keep(self, batch: RecordBatch, start: int, stop: int) -> None:
-        self._size += weigh(batch, start, stop)
-        self._rows.add(batch, start, stop)
-
     def _cut(self) -> RowParts:
         full, self._rows, self._size = self._rows, RowParts(), 0
+        contigs, self._contigs = self._contigs, set()
+        if len(contigs) == 1 and None not in contigs:
+            return full
         left = first_slice_end(full.parts, self._own_slice_rows, self._most_size // _OWN_SLICE_SHARE)
         left = min(left, filler_end(full.parts, 2 * self._most_size))
         if left == full.count:
@@ -52,5 +56,7 @@ class Cutter:
             left -= middle - start
             taken.add(batch, start, middle)
             if middle < stop:
-                self._keep(batch, middle, stop)
+                self._size += weigh(batch, middle, stop)
+                self._rows.add(batch, middle, stop)
+                self._contigs = {None}
         return taken

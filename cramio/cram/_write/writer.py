@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from functools import partial
 
-from cramio.cram._encode import EncodedSlice, Once, SliceWriter, Trial
+from cramio.cram._encode import Draft, EncodedSlice, Once, SliceWriter, Trial
 from cramio.cram._encode import profile as find_profile
 from cramio.cram._format import eof_container, file_start, header_text
-from cramio.cram._index import IndexBuilder, distance, extents_of
+from cramio.cram._index import IndexBuilder, distance, extents_of, sole_contig
 from cramio.cram._reference import (
     MOST_TOGETHER,
     Neighbours,
@@ -19,12 +20,30 @@ from cramio.cram._reference import (
 from cramio.cram._write.cutter import Cutter
 from seqrecords._io import Location, Output, warn
 from seqrecords._model import RecordBatch
-from seqrecords._stream import RowParts, Writer
+from seqrecords._stream import Records, RowParts, Writer
 
 VERSIONS = {"3.0": (3, 0), "3.1": (3, 1)}
 _SLICES_BETWEEN_TRIALS = 64
 _LONG_SPAN = 1 << 20  # takes long enough to hash that its slice should wait for others
+_BYTES_PER_BASE = 2  # of such a slice, at most
 _MOST_WAITING = 56 << 20  # bytes of such slices
+
+
+class _SliceTask:
+    """Each step lets go of what it started from, and is not done again if the task is run twice."""
+
+    __slots__ = ("_step", "_trial")
+
+    def __init__(self, draft: Callable[[], Draft], trial: Trial) -> None:
+        self._step: Callable[[], Draft] | Draft | EncodedSlice = draft
+        self._trial = trial
+
+    def run(self) -> EncodedSlice:
+        if callable(self._step):
+            self._step = self._step()
+        if isinstance(self._step, Draft):
+            self._step = self._step.finish(self._trial.winners())
+        return self._step
 
 
 class CramWriter(Writer):
@@ -65,6 +84,7 @@ class CramWriter(Writer):
             header = with_ur(header, references)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._references = None if embed_reference else references
+        self._most_neighbours = most_neighbours(self._pool._threads)
         self._waiting: list[RowParts] = []  # slices whose spans will be hashed together
         self._waiting_bases = self._waiting_bytes = 0
         self._record_count = self._slice_count = 0
@@ -76,9 +96,19 @@ class CramWriter(Writer):
     def _missing_md5s(self, references: WritingReferences) -> bytes:
         return references.missing_md5s(self._pool._threads)
 
-    def _write_batch(self, batch: RecordBatch) -> None:
-        for rows in self._cutter.add(batch):
+    def _write_batch(self, batch: RecordBatch, contig: int | None = None) -> None:
+        for rows in self._cutter.add(batch, contig):
             self._add_slice(rows)
+
+    def _write_records(self, records: Records) -> None:
+        def prepare(batch: RecordBatch) -> tuple[RecordBatch, int | None]:
+            """What can be done on the thread that decoded the batch."""
+            batch = self._contig_map.fit(batch)
+            return batch, sole_contig(batch)
+
+        with closing(records._map(prepare)) as batches:
+            for batch, contig in batches:
+                self._write_batch(batch, contig)
 
     def _finish(self) -> None:
         for rows in self._cutter.finish():
@@ -98,40 +128,46 @@ class CramWriter(Writer):
             )
 
     def _add_slice(self, rows: RowParts) -> None:
+        span = 0 if self._references is None else distance(rows.parts)
+        # Waiting costs memory, which must be paid for by the time that a long span would take to hash alone.
+        is_long = span >= _LONG_SPAN and self._most_neighbours > 1 and span * _BYTES_PER_BASE >= rows.nbytes
+        if not (is_long or self._waiting):
+            self._submit(rows, None)
+            return
+        self._waiting_bytes += rows.joined(self.header).nbytes  # That lets go of the reader's batches.
+        self._waiting_bases += span * is_long
         self._waiting.append(rows)
-        self._waiting_bytes += rows.nbytes
-        if self._references is not None and (span := distance(rows.parts)) >= _LONG_SPAN:
-            self._waiting_bases += span
         if (
-            not 0 < self._waiting_bases < MOST_TOGETHER
+            self._waiting_bases >= MOST_TOGETHER
             or self._waiting_bytes > _MOST_WAITING
-            or len(self._waiting) >= most_neighbours(self._pool._threads)
+            or len(self._waiting) >= self._most_neighbours
         ):
             self._submit_waiting()
 
     def _submit_waiting(self) -> None:
         waiting, self._waiting, self._waiting_bases, self._waiting_bytes = self._waiting[::-1], [], 0, 0
-        neighbours = None
-        if self._references is not None and len(waiting) > 1:
+        if self._references is not None:
             neighbours = Neighbours(self._references)
             for rows in waiting:
                 extents = extents_of(rows.joined(self.header))
-                if len(extents) == 1 and extents.has_mapped and min(extents[0][:2]) >= 0:
-                    neighbours.add(extents[0][:3])
-        while waiting:
-            self._emit(self._pool.submit(self._task(waiting.pop(), neighbours)))
+                if len(extents) == 1 and extents.has_mapped and min(extents.first_span()) >= 0:
+                    neighbours.add(extents.first_span())
+            while waiting:
+                self._submit(waiting.pop(), neighbours)
 
-    def _task(self, rows: RowParts, neighbours: Neighbours | None) -> Callable[[], EncodedSlice]:
-        # Each step lets go of what it started from, and is not done again if the task is run twice.
-        drafting = Once(partial(self._slices.draft, rows, self._record_count, neighbours))
-        is_trial = self._slice_count % _SLICES_BETWEEN_TRIALS == 0
-        if is_trial:
+    def _submit(self, rows: RowParts, neighbours: Neighbours | None) -> None:
+        draft = partial(self._slices.draft, rows, self._record_count, neighbours)
+        if self._slice_count % _SLICES_BETWEEN_TRIALS:
+            # The trial before the latest has long finished, so only the first slices wait for one, and they help.
+            task = _SliceTask(draft, self._trials[0])
+        else:
+            drafting = Once(draft)
             self._trials = [*self._trials[-1:], Trial(drafting.result)]
-        # The trial before the latest has long finished, so only the first slices wait for one, and they help.
-        trial = self._trials[-1 if is_trial else 0]
+            task = _SliceTask(drafting.result, self._trials[-1])
         self._record_count += rows.count
         self._slice_count += 1
-        return Once(lambda: drafting.result().finish(trial.winners())).result
+        del rows, draft
+        self._emit(self._pool.submit(task.run))
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:
