@@ -370,23 +370,27 @@ cdef CodecCursor cursor_of(data) except *:
     return cursor
 
 
-cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept with gil:
+cdef bint load_page(void* context, int64_t start, uint8_t* page) noexcept nogil:
     """Reference bases, with N for other letters and for what lies beyond the end (10.2.2)."""
-    cdef RecordDecoder decoder = <RecordDecoder>context
+    cdef Py_ssize_t i, count = fetch_page(<RecordDecoder>context, start, page)
+    if count < 0:
+        return False
+    for i in range(0 if is_plain(page, count) else count):
+        page[i] = _STORED_BASES[page[i]]
+    memset(page + count, c"N", PAGE_BASES - count)
+    return True
+
+
+cdef Py_ssize_t fetch_page(RecordDecoder decoder, int64_t start, uint8_t* page) noexcept with gil:
     cdef bytes fetched
     try:
         fetched = decoder.fetch(start, start + PAGE_BASES)
     except BaseException as error:
         decoder.raised = error
-        return False
-    cdef const uint8_t* bases = fetched
-    cdef size_t i, count = min(len(fetched), PAGE_BASES)
-    with nogil:
-        memcpy(page, bases, count)
-        for i in range(0 if is_plain(bases, count) else count):
-            page[i] = _STORED_BASES[bases[i]]
-        memset(page + count, c"N", PAGE_BASES - count)
-    return True
+        return -1
+    cdef Py_ssize_t count = min(len(fetched), PAGE_BASES)
+    memcpy(page, <const char*>fetched, count)
+    return count
 
 
 cdef uint8_t _STORED_BASES[256]

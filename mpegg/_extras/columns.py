@@ -133,7 +133,8 @@ def read_columns(cursor: ExtrasCursor, known: Container[bytes], limit: str) -> d
         name = bytes(cursor.take(cursor.number()))
         if name in columns or not (name in known or is_tag_column(name)):
             raise CorruptFileError(f"the column {name[:40]!r} is unknown, or comes twice")
-        columns[name] = column = Column(cursor.number(), cursor.number(), cursor.take(cursor.number()))
+        method, size, stored = cursor.numbers(3)
+        columns[name] = column = Column(method, size, cursor.take(stored))
         if column.method >= len(CRAM_METHODS):
             raise CorruptFileError(f"the column {name!r} has the unknown method {column.method}")
     limits._check(limit, sum(column.size for column in columns.values()), "bytes in a table of columns")

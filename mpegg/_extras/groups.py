@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 
 
 # Groups of reordered reads are too large to have several in memory, and are handed on in smaller batches.
-_LARGE_READS, _LARGE_SIZE, _BATCH_BYTES = 1 << 17, 1 << 23, 1 << 21
+_LARGE_READS, _LARGE_SIZE, _BATCH_BYTES = 1 << 17, 1 << 23, 1 << 20
 
 
 class Extras:

@@ -3,9 +3,11 @@
 Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each access unit of the group.
 """
 
+cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 from libc.string cimport memcpy
 
+from mpegg._entropy.words cimport prefetch_read
 from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
 from seqcodecs._base.append cimport reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
@@ -14,12 +16,28 @@ from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns
 from seqrecords._columns.containers cimport OwnedBytes, Sorter
 
 
+cdef enum:  # How far ahead memory is asked for, while rows are moved.
+    ROWS_AHEAD = 16
+    BYTES_AHEAD = 2048
+
+
 cdef inline bytearray new_rows(size_t count):
     return bytearray(b"\xff") * (4 * count)
 
 
 cdef inline int32_t* as_rows(bytearray rows):
     return <int32_t*><char*>rows
+
+
+cdef bytearray ends_of(sizes):
+    """The index after the last read of each unit."""
+    cdef bytearray ends = new_rows(len(sizes))
+    cdef int32_t end = 0
+    cdef size_t unit
+    for unit, size in enumerate(sizes):
+        end += size
+        as_rows(ends)[unit] = end
+    return ends
 
 
 def numbers(*values):
@@ -93,6 +111,9 @@ cdef int rearrange_bytes(Buffer* column, const int64_t* offsets, const int32_t* 
         return 0
     reserve(&fresh, min(column.capacity, column.size + column.size // 8))  # The next batch may reuse it.
     for i in range(count):
+        if i + ROWS_AHEAD < count:
+            prefetch_read(column.data + offsets[rows[i + ROWS_AHEAD]])
+        prefetch_read(fresh.data + fresh.size + BYTES_AHEAD)
         size = offsets[rows[i] + 1] - offsets[rows[i]]
         memcpy(fresh.data + fresh.size, column.data + offsets[rows[i]], size)
         fresh.size += size
@@ -122,9 +143,10 @@ def inverse(bytearray order):
     cdef bytearray result = new_rows(len(order) // 4)
     cdef const int32_t* rows = as_rows(order)
     cdef int32_t* indexes = as_rows(result)
-    cdef Py_ssize_t i
-    for i in range(len(order) // 4):
-        indexes[rows[i]] = i
+    cdef size_t i, count = len(order) // 4
+    with nogil:
+        for i in range(count):
+            indexes[rows[i]] = i
     return result
 
 
@@ -200,21 +222,23 @@ def queue_up(Batch predicted not None, bytearray coded, bytearray mates, sizes):
     cdef const int32_t* rows = NULL if coded is None else as_rows(coded)
     cdef bytearray queues = new_rows(c.count)
     cdef int32_t* queued = as_rows(queues)
-    cdef size_t index, row, first, start = 0, stop
-    cdef Sorter unit
-    for size in sizes:
-        unit, stop = Sorter(), start + size
-        with nogil:
-            for index in range(start, stop):
+    cdef bytearray end_bytes = ends_of(sizes)
+    cdef const int32_t* ends = as_rows(end_bytes)
+    cdef size_t index, row, first, number, start = 0, units = len(sizes)
+    cdef Sorter unit = Sorter()
+    with nogil:
+        for number in range(units):
+            unit.count = unit.buffer.size = 0
+            for index in range(start, <size_t>ends[number]):
                 row = index if rows == NULL else <size_t>rows[index]
                 first = index
                 if c.flag[row] & UNMAPPED and mate[index] >= 0:
                     first = min(index, <size_t>mate[index])
                 unit.add(c.pos[row] + 1, 2 * first + (c.flag[row] & READ2 != 0), index)
             unit.sort()
-            for index in range(start, stop):
-                queued[index] = unit.items[index - start].value
-        start = stop
+            for index in range(unit.count):
+                queued[start + index] = unit.items[index].value
+            start = ends[number]
     return queues
 
 
@@ -227,6 +251,7 @@ def compose(bytearray rows, bytearray order):
     return result
 
 
+@cython.final
 cdef class Queues:
     """The queues of `queue_up`, from which rows are taken one at a time."""
 
@@ -240,18 +265,19 @@ cdef class Queues:
     cdef size_t units
 
     def __init__(self, bytearray queues, sizes):
-        cdef size_t unit, index, start = 0
+        cdef size_t unit, index, stop, start = 0
         self.count, self.units = len(queues) // 4, len(sizes)
-        indexes, unit_at, heads = inverse(queues), new_rows(self.count), new_rows(self.units)
+        indexes, unit_at, heads = inverse(queues), new_rows(self.count), ends_of(sizes)
         taken = bytearray(self.count)
         self.arrays = [queues, indexes, unit_at, heads, taken]
         self.rows, self.indexes, self.unit_at = as_rows(queues), as_rows(indexes), as_rows(unit_at)
         self.heads, self.taken = as_rows(heads), taken
-        for unit in range(self.units):
-            self.heads[unit] = start
-            for index in range(start, start + <size_t>sizes[unit]):
-                self.unit_at[index] = unit
-            start += sizes[unit]
+        with nogil:
+            for unit in range(self.units):
+                stop, self.heads[unit] = self.heads[unit], start
+                for index in range(start, stop):
+                    self.unit_at[index] = unit
+                start = stop
 
     cdef void remove(self, size_t index) noexcept nogil:
         cdef int32_t unit = self.unit_at[index]

@@ -58,6 +58,7 @@ cpdef enum Origin:
 cdef enum:
     # Only so many of a row's tags may have an origin other than STORED, which keeps time linear.
     PREDICTED_ENTRIES = 64
+    USUAL_SIZE = 64  # of the tags of a row
 
 
 @cython.final
@@ -333,7 +334,7 @@ cdef class TagReader:
 
     def read(self, Batch batch not None, Predictor predictor not None):
         """Replace the tags of the plain rows."""
-        cdef OwnedBytes tags = OwnedBytes()
+        cdef OwnedBytes tags = OwnedBytes(batch.c.count * min(self.entries.buffer.size, <size_t>USUAL_SIZE))
         cdef ColumnCursor numbers = cursor_on(self.columns, b"layout")
         cdef bytearray offset_bytes = bytearray(8 * (batch.c.count + 1))
         cdef int64_t* offsets = <int64_t*><char*>offset_bytes
