@@ -41,7 +41,7 @@ class RecordDecoder:
         header: AccessUnitHeader,
         blocks: tuple[Block, ...] | memoryview,
         fetch: Callable[[int, int], bytes],
-        whole: PackedBases | None,
+        known: PackedBases | tuple[int, bytes] | None,
     ) -> None: ...
     @property
     def leaves_span(self) -> bool: ...

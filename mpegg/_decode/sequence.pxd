@@ -82,10 +82,13 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
     cdef int64_t number
     cdef size_t offset, part
     cdef uint8_t* page
-    if unit.contig != NULL:
-        offset = min(<size_t>pos, unit.contig_length)
-        part = min(count, unit.contig_length - offset)
-        memcpy(bases, unit.contig + offset, part)
+    offset = min(<size_t>pos - unit.span_start, unit.span_length)
+    part = min(count, unit.span_length - offset)
+    if part == count:
+        memcpy(bases, unit.span + offset, count)
+        return True
+    if unit.pages == NULL and unit.span != NULL:
+        memcpy(bases, unit.span + offset, part)
         memset(bases + part, c"N", count - part)
         return True
     if unit.whole != NULL:

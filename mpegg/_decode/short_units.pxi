@@ -132,7 +132,7 @@ cdef bint decode_short(RecordDecoder decoder, ShortUnit* unit, Columns* c) noexc
     cdef int64_t room = decoder.unit.options.room if decoder.plan != NULL else <int64_t>decoder.decoding.slice
     decoder.start(<UnitPlan>unit.plan, &unit.header)
     decoder.packed, decoder.unit.options.room = unit.blocks, room  # They share it, since their rows pile up.
-    decoder.unit.contig, decoder.unit.contig_length = unit.bases.data, unit.bases.size
+    decoder.unit.span, decoder.unit.span_length = unit.bases.data, unit.bases.size
     decoder.run(c, <size_t>-1)
     unit.rows = c.count - before
     return not decoder.unit.failed

@@ -99,9 +99,9 @@ cdef struct Unit:
     # References.
     void* context  # the RecordDecoder, for load_page
     bint (*load_page)(void* context, int64_t start, uint8_t* page) noexcept nogil
-    const Packed* whole  # the contig. If this and the next are NULL, it comes in pages.
-    const uint8_t* contig  # the same, as letters
-    size_t contig_length
+    const Packed* whole  # the contig, or NULL
+    const uint8_t* span  # or some of it, as letters. The rest comes in pages, or is N if there are none.
+    size_t span_start, span_length
     uint8_t* pages
     int64_t page_numbers[PAGES]
     PushIn assembled  # global assembly uses its bases alone

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from deflate import crc32
-
 from mpegg._extras.kernels import leading_numbers, numbers
 from seqcodecs._base import CRAM_METHODS, ChecksumError, CorruptFileError, Error, Structure, get, limits
+from seqrecords._io import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

@@ -21,7 +21,7 @@ from seqrecords._reference import WORTH_PACKING, Projection, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Mapping, Sequence
+    from collections.abc import Callable, Iterable, Mapping
     from typing import Any, Protocol
 
     from mpegg._extras.head import Group
@@ -33,9 +33,13 @@ if TYPE_CHECKING:
     class GroupBases(Protocol):
         """What a group needs of `mpegg._read.bases.Bases`."""
 
-        def for_group(self, units: Sequence[UnitEntry]) -> Callable[[UnitEntry, int, int], bytes]: ...
+        def fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes: ...
         def hold(self, units: list[UnitEntry]) -> dict[int, PackedBases]: ...
         def short(self, dataset: Dataset, sequences: Mapping[int, ReferenceSequence]) -> dict[int, bytes]: ...
+
+
+# The bases that are read at once: for a sequence, for each read on it, and for a group.
+_LONGEST_SPAN, _SPAN_PER_READ, _ALL_SPANS = 1 << 20, 1 << 14, 1 << 24
 
 
 class StoredGroup(Structure, eq=False):
@@ -90,7 +94,8 @@ class GroupUnits:
         self._short: dict[int, bytes] = {}  # the bases of short contigs, by reference id
         self._entries: list[UnitEntry] = []  # the units that are not on those
         self._held: dict[int, PackedBases] = {}  # whole contigs, by sequence_ID
-        self._fetch: Callable[[UnitEntry, int, int], bytes] = lambda _, start, stop: no_reference(start, stop)
+        self._spans: dict[int, tuple[int, int]] = {}  # that the units of a sequence share, by sequence_ID
+        self._span_bases: dict[int, bytes] = {}
 
     def decode(self, selection: Selection) -> tuple[RecordBatch, list[int]]:
         """The rows in coded order, and how many each unit has."""
@@ -102,7 +107,8 @@ class GroupUnits:
         reads = short.reads + sum(entry.header.reads_count for entry in self._entries)
         limits._check("records", reads, "reads in a group of access units")
         if self._bases and "seq" in selection:
-            self._fetch, self._held = self._bases.for_group(self._entries), self._hold(self._bases)
+            self._held = self._hold(self._bases)
+            self._spans = self._shared_spans()
         rows, sizes = RecordBatch(options.header, selection), list[int]()
         for entry in self._entries:
             self._decode_short(short, entry.start - stored.start, rows, sizes)
@@ -124,6 +130,9 @@ class GroupUnits:
                 return short[contig][start:stop]
             if contig not in units:
                 raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
+            first, bases = self._span(units[contig]) or (0, b"")
+            if first <= start and stop <= first + len(bases):
+                return bases[start - first : stop - first]
             return as_reference(self._fetch(units[contig], start, stop))
 
         projection = Projection(plain, fetch, {contigs[key]: whole for key, whole in self._held.items()})
@@ -153,8 +162,8 @@ class GroupUnits:
         sequence_id = entry.header.sequence_id
         if entry.header.au_type != DataClass.U and sequence_id not in self._numbering.contigs:
             raise CorruptFileError(f"sequence {sequence_id} is used, and the file's reference lacks it")
-        whole = self._held.get(sequence_id)
-        UnitDecoder(self._unit(entry), options, partial(self._fetch, entry), whole=whole).decode(into=rows)
+        known = self._held.get(sequence_id) or self._span(entry)
+        UnitDecoder(self._unit(entry), options, partial(self._fetch, entry), known=known).decode(into=rows)
         limits._check("slice", rows.nbytes, "bytes of rows in a group of access units")
 
     def _at(self, entry: UnitEntry, work: Callable[..., None], *arguments: object) -> None:
@@ -173,6 +182,32 @@ class GroupUnits:
 
     def _aligned(self) -> list[UnitEntry]:
         return [entry for entry in self._entries if entry.header.au_type != DataClass.U]
+
+    def _fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
+        return self._bases.fetch(entry, start, stop) if self._bases else no_reference(start, stop)
+
+    def _span(self, entry: UnitEntry) -> tuple[int, bytes] | None:
+        """The start and the bases of the span that the unit shares with those of the other classes."""
+        sequence_id = entry.header.sequence_id
+        if entry.header.au_type == DataClass.U or sequence_id not in self._spans:
+            return None
+        start, stop = self._spans[sequence_id]
+        if sequence_id not in self._span_bases:
+            self._span_bases[sequence_id] = as_reference(self._fetch(entry, start, stop))
+        return start, self._span_bases[sequence_id]
+
+    def _shared_spans(self) -> dict[int, tuple[int, int]]:
+        """Those that are best read at once. Elsewhere the decoder asks for pages as it needs them."""
+        found: dict[int, tuple[int, int, int]] = {}
+        for header in (entry.header for entry in self._aligned() if not entry.parameters.crps):
+            start, stop, reads = found.get(header.sequence_id, (header.au_start_position, 0, 0))
+            start, stop = min(start, header.au_start_position), max(stop, header.au_end_position + 1)
+            found[header.sequence_id] = start, stop, reads + header.reads_count
+        spans, room = {}, _ALL_SPANS
+        for sequence_id, (start, stop, reads) in found.items():
+            if 0 < stop - start <= min(_LONGEST_SPAN, _SPAN_PER_READ * reads, room):
+                spans[sequence_id], room = (start, stop), room - (stop - start)
+        return spans
 
     def _hold(self, bases: GroupBases) -> dict[int, PackedBases]:
         """The contigs that a neighbouring group covers too. Unsorted reads would read those again and again."""

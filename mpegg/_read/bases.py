@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from _weakref import proxy
-from functools import cache, partial
+from functools import partial
 
 from mpegg._format import MD5, DataClass
 from mpegg._read.contigs import as_text, contig_line
@@ -15,7 +15,7 @@ from seqrecords._reference import References, as_reference
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+    from collections.abc import Iterable, Iterator, Mapping
 
     from mpegg._decode import Fetch
     from mpegg._format import Dataset, Entry, Layout, RawEntry, ReferenceBox, ReferenceSequence, UnitEntry
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
     from seqrecords._reference import Contig, PackedBases
 
 _HASH_CHUNK = 1 << 20
-_MARGIN, _SMALL_SPAN = 1 << 14, 1 << 20  # bases. The decoder asks for whole pages, which reach past a span.
-_MANY_UNITS = 32
 _SHORT = 1 << 14  # bases. Each group that has reads on such a contig reads all of it.
 _GENIE_HINT = (
     "Genie stores wrong checksums if the FASTA's .fai and .sha256 files did not exist before its run: "
@@ -71,34 +69,6 @@ class Bases:
             entries = self._units.get(key) or self._raw.get(entry.header.sequence_id)
             self._inside[key] = self._embedded.sequence(entries) if entries else None
         return (self._inside[key] or self._external(entry))(start, stop)
-
-    def for_group(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
-        """As `fetch`, but with fewer reads of the FASTA, for units of one dataset that are decoded together."""
-        return (
-            self.fetch if self._units or self._raw or len(units) >= _MANY_UNITS else self._from_spans(units)
-        )
-
-    def _from_spans(self, units: Sequence[Entry]) -> Callable[[Entry, int, int], bytes]:
-        """The units of each class lie on the same span, which is read once if it is small."""
-
-        @cache
-        def span(sequence_id: int) -> tuple[int, int, bytes]:
-            aligned = (entry for entry in units if entry.header.au_type != DataClass.U)
-            found = [entry for entry in aligned if entry.header.sequence_id == sequence_id]
-            first = max(min(entry.header.au_start_position for entry in found) - _MARGIN, 0)
-            end = max(entry.header.au_end_position for entry in found) + _MARGIN
-            return (
-                (first, end, self.fetch(found[0], first, end)) if end - first <= _SMALL_SPAN else (0, 0, b"")
-            )
-
-        def fetch(entry: Entry, start: int, stop: int) -> bytes:
-            if entry.header.au_type != DataClass.U:
-                first, end, bases = span(entry.header.sequence_id)
-                if first <= start < stop <= end:
-                    return bases[start - first : stop - first]
-            return self.fetch(entry, start, stop)
-
-        return fetch
 
     def short(self, dataset: Dataset, sequences: Mapping[int, ReferenceSequence]) -> dict[int, bytes]:
         """The short ones among `sequences`. Both are by their reference ids in the stated header.
@@ -265,10 +235,10 @@ def _mismatch(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> st
 
 
 def _digest(contig: Contig, algorithm: int, upper: bool) -> bytes:
-    import hashlib
-
     if algorithm == MD5 and upper:
         return bytes.fromhex(contig.md5())
+    import hashlib
+
     digest = hashlib.md5(usedforsecurity=False) if algorithm == MD5 else hashlib.sha256()
     for start in range(0, contig.length, _HASH_CHUNK):
         digest.update(contig.fetch(start, start + _HASH_CHUNK, upper))
