@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from seqrecords._io.upload import Upload
 
 _DESCRIPTORS = "/proc/self/fd"
-_WRITE_BEHIND = 16 << 20
+_WRITE_BEHIND = 8 << 20
 
 
 def _open_apart(path: str, flags: int) -> int:
@@ -48,6 +48,8 @@ def hidden_name() -> str:
 
 class Output:
     """A path, a URL, "-" or a binary file object. As a context manager it commits, or on an error discards."""
+
+    will_be_synced = False  # by `prepare`
 
     def __init__(self, target: TargetLike) -> None:
         self.offset = self._written_behind = 0
@@ -157,14 +159,14 @@ class Output:
         except OSError as error:
             error.filename = error.filename or self.name
             raise
-        if self._staging and self.offset - self._written_behind >= _WRITE_BEHIND:
+        if (self.will_be_synced or self._staging) and self.offset - self._written_behind >= _WRITE_BEHIND:
             self._write_behind()
 
     def _write_behind(self) -> None:
-        """A whole cluster waits for this file. So the disk starts on it now, and its cached pages are used again."""
-        self._written_behind = self.offset
+        """The disk starts on the new bytes now. For a whole cluster that waits, older pages are also used again."""
+        start, self._written_behind = 0 if self._staging else self._written_behind, self.offset
         if self.path and hasattr(os, "posix_fadvise"):
-            os.posix_fadvise(self._file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+            os.posix_fadvise(self._file.fileno(), start, 0, os.POSIX_FADV_DONTNEED)
 
     def prepare(self, *, durable: bool = False) -> None:
         """Do all of `commit` that a full disk can stop. `durable` also waits until the bytes are on it."""

@@ -117,6 +117,7 @@ class Writer:
         self._creator = os.getpid()
         self._pool = OrderedPool(thread_count(threads))
         self._output = Output(target)
+        self._output.will_be_synced = self._durable
         self._outputs = [self._output]  # A format adds its index, sidecar or second file.
         self._is_open = True
         _unclosed[id(self)] = ref(self)

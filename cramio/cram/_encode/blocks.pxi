@@ -32,12 +32,16 @@ cdef enum:
     SIZE_DRIFT = 4
     # Then the methods that came within CLOSE of it are tried again, or all methods on a block up to this size.
     SMALL_BLOCK = 1 << 17
+    # A method that is screened first meets the best so far on samples of a block. It is dropped if it is HOPELESS.
+    SAMPLE_SIZE = 1 << 15  # gzip's window. A smaller block than this is not sampled.
+    BYTES_PER_SAMPLE = 1 << 20
 
-cdef double RATIO_DRIFT = 1.3, CLOSE = 1.08
+cdef double RATIO_DRIFT = 1.3, CLOSE = 1.08, HOPELESS = 1.05
 
 cdef struct Method:
     uint8_t number  # in a block's header
     double cost
+    bint is_screened
     const Encoder* encoder  # NULL if Python must be asked
     int setting
 
@@ -65,7 +69,7 @@ cdef struct Contest:  # of the methods, for one block
 
 
 cdef class Methods:
-    """Each is given as its number in a file, its cost, and what `Codec._encoder` gave or None.
+    """Each is given as its number in a file, its cost, whether it is screened, and what `Codec._encoder` gave or None.
 
     `ask(method, data, encoder)` encodes with those that have None. Blocks below `smallest` are stored.
     """
@@ -79,7 +83,7 @@ cdef class Methods:
         self.ask, self.smallest = ask, smallest
         if len(methods) > MOST_METHODS:
             raise ValueError("too many methods")
-        for method.number, method.cost, kernel in methods:
+        for method.number, method.cost, method.is_screened, kernel in methods:
             if kernel is not None:
                 method.encoder, method.setting = encoder_in(kernel[0]), kernel[1]
             method += 1
@@ -217,11 +221,34 @@ cdef class SliceBlocks:
             elif size > SMALL_BLOCK:
                 methods &= earlier.rivals | first
         for method in range(<int>MOST_METHODS):
-            if methods >> method & 1:
+            if methods >> method & 1 and not self._is_hopeless(contest, method):
                 self._try(contest, method, NO_FLAGS)
         for method in range(<int>MOST_METHODS):
             contest.winner.rivals |= <uint32_t>(0 < contest.scores[method] < CLOSE * contest.score) << method
         return 0
+
+    cdef bint _is_hopeless(self, Contest* contest, int number) noexcept nogil:
+        """If so, its score is estimated."""
+        cdef const Method* method = self.methods.table + number
+        cdef size_t i, size = contest.data.size, its = 0, leaders = 0
+        if not method.is_screened or method.encoder == NULL or contest.winner.method == STORED or size < SAMPLE_SIZE:
+            return False
+        cdef const Method* leader = self.methods.table + contest.winner.method
+        cdef size_t count = 1 + size // BYTES_PER_SAMPLE, length = min(size // 4, <size_t>SAMPLE_SIZE)
+        cdef const uint8_t* sample
+        for i in range(count):
+            sample = contest.data.data + (size * (2 * i + 1) // count - length) // 2
+            contest.other.size = 0
+            if leader.encoder == NULL or leader.encoder.encode(sample, length, contest.winner.flags, &contest.other):
+                return False
+            leaders, contest.other.size = leaders + contest.other.size, 0
+            if method.encoder.encode(sample, length, method.setting, &contest.other):
+                return False
+            its += contest.other.size
+        if its <= HOPELESS * leaders:
+            return False
+        contest.scores[number] = contest.winner.size * method.cost * its / leaders
+        return True
 
     cdef int _try(self, Contest* contest, int number, int flags) except -1 nogil:
         """Choosing flags costs as much as encoding with them, so the choice is kept with the winner."""

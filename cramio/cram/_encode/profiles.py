@@ -19,6 +19,7 @@ class Method(Structure):
     codec: str
     options: Mapping[str, Any] = {}
     cost: float = 1.0
+    is_screened: bool = False  # on samples of a large block, before it is tried on all of it
 
 
 class Profile(Structure, eq=False):
@@ -45,7 +46,8 @@ def profile(name: str, version: Version) -> Profile:
     if name not in PROFILES:
         raise ValueError(f"unknown profile {name!r}: choose from {', '.join(PROFILES)}")
     effort = PROFILES.index(name)
-    gzip = Method("gzip", {"level": (1, 6, 7, 9)[effort]}, cost=(1.1, 1.02, 1.01, 1.0)[effort])
+    # On bases, gzip is at its slowest and seldom wins.
+    gzip = Method("gzip", {"level": (1, 6, 7, 9)[effort]}, (1.1, 1.02, 1.01, 1.0)[effort], name == "normal")
     library = (gzip, Method("bzip2", cost=1.04 if name == "small" else 1.01)) if effort >= 2 else (gzip,)
     if version == (3, 0):
         rans: tuple[Method, ...] = (Method("rans4x8", {"order": 0}), Method("rans4x8", {"order": 1}))

@@ -21,7 +21,7 @@ class SliceEncoder:
 class Methods:
     def __init__(
         self,
-        methods: list[tuple[int, float, tuple[object, int] | None]],
+        methods: list[tuple[int, float, bool, tuple[object, int] | None]],
         ask: Callable[[int, bytes, SliceEncoder], bytes | None],
         smallest: int,
     ) -> None: ...

@@ -19,7 +19,10 @@ _TOO_SMALL_TO_COMPRESS = 24
 
 
 def methods_of(profile: Profile) -> Methods:
-    table = [(CRAM_METHODS.index(method.codec), method.cost, _encoder(method)) for method in profile.methods]
+    table = [
+        (CRAM_METHODS.index(method.codec), method.cost, method.is_screened, _encoder(method))
+        for method in profile.methods
+    ]
     return Methods(table, partial(_ask, profile.methods), _TOO_SMALL_TO_COMPRESS)
 
 
