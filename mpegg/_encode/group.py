@@ -8,7 +8,7 @@ from functools import partial
 from mpegg._encode.kernels import UnitPlans, UnitsWriter, UnitSymbols
 from mpegg._encode.parameters import WINDOWS, UnitKind, parameters_for
 from mpegg._encode.plain import PlainReads
-from mpegg._encode.sampling import FirstReads, has_random_bases, has_repeated_qualities
+from mpegg._encode.sampling import FirstReads, has_random_bases, has_repeated_qualities, with_odds
 from mpegg._entropy import ALPHABETS, Descriptor, Models
 from mpegg._extras import (
     compose,
@@ -104,7 +104,9 @@ class GroupEncoder(Structure, kw_only=True):
     def fitted_to(self, first_group: RowParts) -> GroupEncoder:
         if self.entropy != "cabac":
             return self
-        return self._replace(first_reads=FirstReads.later(first_group, for_assembly=self.reorder))
+        return self._replace(
+            first_reads=FirstReads.later(first_group, for_assembly=self.reorder, genie=self.genie)
+        )
 
     def simplify(self, source: RecordBatch) -> PlainReads:
         return PlainReads(source, self.groups, self.genie, self.fetch is not None)
@@ -146,8 +148,8 @@ class GroupEncoder(Structure, kw_only=True):
     def _choose(
         self, fields: dict[str, Any], bases: int, unit: UnitsWriter
     ) -> tuple[EncodingParameters, tuple[BlockEncoder, ...]]:
-        kind = UnitKind(**fields)
-        models = self.first_reads().models(kind, bases)
+        kind, first_reads = UnitKind(**fields), self.first_reads()
+        models = with_odds(first_reads.models(kind, bases), first_reads.odds, kind, unit if bases else None)
         if kind.assembled:
             models = models._replace(short_steps=unit.short_steps)
         if bases and self.entropy == "cabac":

@@ -35,7 +35,7 @@ class UnitKind(Structure, kw_only=True):
     has_group: bool
     far_positions: bool
     long_reads: bool
-    high_qualities: bool
+    top_quality: int  # None is higher.
     binned: bool
 
     @property

@@ -349,25 +349,33 @@ cdef int too_long(int64_t length) except -1 with gil:
     raise UnrepresentableError(f"CIGAR cannot be held for a read of {length:,} bases", remedy="Write BAM.")
 
 
-def first_qualities(list parts not None, size_t most):
+def first_qualities(list parts not None, size_t most, bint as_sequenced=False):
     """Those among the first `most` that Part 2 can hold. The rows are given as in RowParts."""
     cdef const Columns* c
-    cdef size_t start, stop, count
-    chunks = []
+    cdef size_t start, stop, row, count, done = 0, i
+    cdef bytearray sample = bytearray()
+    cdef uint8_t* out
     for batch, start, stop in parts:
         c = &(<Batch?>batch).c
-        if start < stop <= c.count:
-            count = min(<size_t>(c.seq_offsets[stop] - c.seq_offsets[start]), most)
-            chunks.append(qual_of(c, start)[:count])
-            most -= count
-    return b"".join(chunks).translate(None, bytes(range(MAX_PHRED + 1, 256)))
+        if not (start < stop <= c.count and done < most):
+            continue
+        sample += qual_of(c, start)[:min(<size_t>(c.seq_offsets[stop] - c.seq_offsets[start]), most - done)]
+        out = sample
+        for row in range(start, stop):
+            count = min(seq_length(c, row), most - done)
+            for i in range(count if as_sequenced and c.flag[row] & REVERSE else 0):
+                out[done + i] = qual_of(c, row)[count - 1 - i]
+            done += count
+    return bytes(sample.translate(None, bytes(range(MAX_PHRED + 1, 256))))
 
 
-def longest_read(list parts not None):
+def read_lengths(list parts not None):
+    """The longest, and their sum."""
     cdef const Columns* c
-    cdef size_t start, stop, row, longest = 0
+    cdef size_t start, stop, row, longest = 0, total = 0
     for batch, start, stop in parts:
         c = &(<Batch?>batch).c
         for row in range(start, min(stop, c.count)):
             longest = max(longest, seq_length(c, row))
-    return longest
+            total += seq_length(c, row)
+    return longest, total

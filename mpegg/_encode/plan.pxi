@@ -135,7 +135,9 @@ cdef struct UnitKind:  # What a unit's parameter set must allow. It has no paddi
     bint mapped, paired, spliced, has_qualities, has_group, far_positions, long_reads
     bint assembled  # globally
     bint is_tiny  # among very many
-    bint high_qualities, binned  # These are known only once the symbols are.
+    # These are known only once the symbols are.
+    int top_quality  # the highest, with its three lowest bits set, so that there are few kinds
+    bint binned
 
 
 cdef struct UnitPlan:

@@ -5,8 +5,9 @@ from __future__ import annotations
 from functools import cache, partial
 
 from mpegg._encode.kernels import highest
+from mpegg._encode.odds import measure_odds, up_to
 from mpegg._encode.payloads import block_encoder
-from mpegg._encode.plain import first_qualities, longest_read
+from mpegg._encode.plain import first_qualities, read_lengths
 from mpegg._entropy import Descriptor, Models, configurations, quality_model
 from seqcodecs._base import Structure
 from seqcodecs._cabac import EG, TU, count_literals
@@ -26,6 +27,9 @@ _WORTH_UNARY = 0.995  # the most that it may leave of the bytes of qualities
 _GAIN = 0.9  # the most that match coding may leave, of the symbols and of their bytes
 _WORTH_CONTEXTS = 0.995  # the most that contexts may leave of two bits for each base
 _MANY_BASES = 1 << 18  # Fewer do not pay for a trial and a parameter set.
+_LONG_READ = 1000  # bases, on average
+_ODDS_SAMPLE, _ODDS_CHUNK = 1 << 22, 1 << 12  # qualities to measure odds on, and to try them on
+_WORTH_ODDS = 0.99  # the most that they may leave of the bytes of qualities
 _LOW_QUALITY, _SHORT_READ = 63, 255  # the most that Models allows
 
 
@@ -37,15 +41,21 @@ class FirstReads(Structure, kw_only=True):
     low_qualities: bool = False
     short_reads: bool = False
     unary_qualities: bool = False  # although they are not binned
+    long_reads: bool = False
+    odds: tuple[bytes, ...] = ()  # from `measure_odds`
 
     @classmethod
-    def later(cls, rows: RowParts, *, for_assembly: bool) -> Callable[[], FirstReads]:
+    def later(cls, rows: RowParts, *, for_assembly: bool, genie: bool) -> Callable[[], FirstReads]:
         """Takes the samples now, and leaves the trials to the first task that needs them."""
         sample = first_qualities(rows.parts, _CHUNKS * _QUALITY_CHUNK)
         if for_assembly:  # There rlen also has the lengths of what was assembled.
             long_sample = first_qualities(rows.parts, _LONG_SAMPLE)
             return cache(lambda: cls._of(sample, is_short=False)._for_assembly(long_sample))
-        return cache(partial(cls._of, sample, is_short=longest_read(rows.parts) <= _SHORT_READ))
+        longest, total = read_lengths(rows.parts)
+        if total >= max(_LONG_READ * rows.count, _MANY_BASES) and not genie:  # Genie ignores initial values.
+            long_sample = first_qualities(rows.parts, _ODDS_SAMPLE, as_sequenced=True)
+            return cache(lambda: cls._of(sample, is_short=False)._for_long_reads(long_sample))
+        return cache(partial(cls._of, sample, is_short=longest <= _SHORT_READ))
 
     @classmethod
     def _of(cls, sample: bytes, *, is_short: bool) -> FirstReads:
@@ -67,18 +77,38 @@ class FirstReads(Structure, kw_only=True):
         unary, golomb = (_size(each, sample) for each in models)
         return self._replace(unary_qualities=unary < _WORTH_UNARY * golomb)
 
+    def _for_long_reads(self, sample: bytes) -> FirstReads:
+        binarization, order = quality_model(self.quality_levels, len(sample), True)
+        suits_odds = binarization == EG and len(sample) >= _MANY_BASES and highest(sample) <= _LOW_QUALITY
+        odds = measure_odds(sample, may_have_order_2=order == 2) if suits_odds else ()
+        return self._replace(long_reads=True, odds=odds)
+
     def models(self, kind: UnitKind, bases: int) -> Models:
+        bases = bases if kind.has_qualities else 0  # Without them, one parameter set does for every size.
         binarization, order = quality_model(self.quality_levels, bases, self.low_qualities)
         is_alike = not (
-            (self.low_qualities and kind.high_qualities) or (self.short_reads and kind.long_reads)
+            (self.low_qualities and kind.top_quality > _LOW_QUALITY) or (self.short_reads and kind.long_reads)
         )
         return Models(
             qualities=(TU if self.unary_qualities else binarization, min(order, self.most_order)),
             low_qualities=self.low_qualities and is_alike,
             short_reads=self.short_reads and is_alike,
+            long_reads=self.long_reads,
             few_records=kind.is_tiny,
             far_positions=kind.far_positions,
         )
+
+
+def with_odds(models: Models, odds: tuple[bytes, ...], kind: UnitKind, unit: UnitsWriter | None) -> Models:
+    """Unless the qualities of a large `unit` turn out not to be like those that were measured."""
+    if not (odds and kind.has_qualities and models.low_qualities):
+        return models
+    adaptive = models._replace(qualities=(EG, 1))  # A sample is too short for order 2.
+    fixed = adaptive._replace(quality_odds=up_to(odds, kind.top_quality))
+    if unit is None:
+        return fixed
+    sample = unit.sample(Descriptor.QV, 2, _CHUNKS, _ODDS_CHUNK)
+    return fixed if _size(fixed, sample) < _WORTH_ODDS * _size(adaptive, sample) else models
 
 
 def has_random_bases(unit: UnitsWriter) -> bool:

@@ -11,7 +11,6 @@ from seqcodecs._cabac.encoder cimport store_big_endian
 
 cdef enum:
     SMALL_UNIT = 50_000  # bases, below which all units of a kind get one parameter set
-    LOW_QUALITY = 63  # the highest
     NO_INDEX = 0xFF
 
 
@@ -123,7 +122,7 @@ cdef class UnitsWriter:
         cdef size_t number, i
         kind.binned = self.has_bins and has_symbols(qualities, 2)
         for number in range(2):
-            kind.high_qualities |= highest_of(qualities[number].data, qualities[number].size) > LOW_QUALITY
+            kind.top_quality = max(kind.top_quality, highest_of(qualities[number].data, qualities[number].size) | 7)
             for i in range(qualities[number].size if kind.binned else 0):
                 kind.binned &= self.bin_index[qualities[number].data[i]] != NO_INDEX
         for number in range(<size_t>(2 if kind.binned else 0)):
@@ -171,15 +170,3 @@ cdef class UnitsWriter:
 
 cdef int too_large(size_t size) except -1 with gil:
     raise UnrepresentableError(f"a block of {size:,} bytes is more than MPEG-G can hold")
-
-
-cdef uint8_t highest_of(const uint8_t* symbols, size_t count) noexcept nogil:
-    cdef uint8_t found = 0
-    cdef size_t i
-    for i in range(count):
-        found = max(found, symbols[i])
-    return found
-
-
-def highest(bytes symbols not None):
-    return highest_of(symbols, len(symbols))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import cache
+from functools import lru_cache
 
 from mpegg._entropy.configuration import CABAC, GENIE_FLAGS_COUNT, LZMA, ZSTD, DescriptorConfiguration
 from mpegg._entropy.descriptors import ALPHABETS, SUBSEQUENCE_COUNTS, TOKENTYPES, Descriptor
@@ -26,6 +26,7 @@ MODES = {"cabac": CABAC, "lzma": LZMA, "zstd": ZSTD}
 _QV_SUBSEQUENCES = {False: 4, True: 10}  # room for two codebooks, or as many as Genie expects
 _MOST_BINNED_LEVELS = 12
 _RLE_GUARD_TOKENTYPE = 255
+_SURE_OF_ZERO, _EVEN_ODDS = 0, 64  # context_initialization_value
 # Genie reads these words whatever a file signals. Subsequences that are not listed have 8 bits.
 _WORD_SIZES = {
     Descriptor.POS: (32, 32),
@@ -46,6 +47,10 @@ class Models(Structure, kw_only=True):
     qualities: tuple[int, int] = (EG, 1)  # from `quality_model`
     low_qualities: bool = False  # all below 64, which makes the look-up table of order 2 a quarter as long
     repeated_qualities: bool = False  # worth match coding
+    quality_odds: bytes = b""  # context_initialization_values for low qualities, which then do not adapt
+    long_reads: bool = (
+        False  # Their lengths vary, and edits and the N of a read with no SEQ come in hundreds.
+    )
     short_reads: bool = False  # of 255 bases at most
     random_bases: bool = False  # ureads has no N, and nothing that contexts could learn
     far_positions: bool = False  # pos_40_bits_flag
@@ -63,7 +68,7 @@ def quality_model(levels: int, count: int, are_low: bool = False) -> tuple[int, 
     return TU if levels <= _MOST_BINNED_LEVELS else EG, 2 if count >= enough else 1
 
 
-@cache
+@lru_cache(maxsize=256)
 def configurations(
     entropy: str = "cabac",
     alphabet_id: int = 0,
@@ -98,6 +103,21 @@ def configurations(
 def _with_repeats(qualities: SubsequenceParameters) -> SubsequenceParameters:
     streams = StreamParameters(SUTU, 16, 16, split_unit_size=4), *_ranked(8, 1).streams, *qualities.streams
     return SubsequenceParameters(streams, MATCH, match_buffer_size=0xFFFF)
+
+
+def _with_odds(initial_values: bytes) -> SubsequenceParameters:
+    cmax = len(initial_values) >> 6  # They are for each of 64 qualities, and a few for the look-up table.
+    (stream,) = _ranked(6, 1, cmax).streams
+    return _plain(stream._replace(adaptive=False, initial_values=initial_values))
+
+
+def _sure_after(ranked: SubsequenceParameters, symbol: int, alphabet_size: int = 0) -> SubsequenceParameters:
+    """After two of `symbol`, rank 0 is in pStateIdx 63. That is surer than a context can become by adapting."""
+    (stream,) = ranked.streams
+    alphabet_size, set_size, sets, lut_contexts = stream.layout(alphabet_size)
+    values = bytearray([_EVEN_ODDS]) * (lut_contexts + sets * set_size)
+    values[lut_contexts + (alphabet_size + 1) * symbol * set_size] = _SURE_OF_ZERO
+    return _plain(stream._replace(initial_values=bytes(values)))
 
 
 def _plain(stream: StreamParameters) -> SubsequenceParameters:
@@ -135,6 +155,13 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
     binarization, order = models.qualities
     quality = _ranked(6 if models.low_qualities else 7, order, binarization=binarization)
     first = _with_repeats(quality) if models.repeated_qualities else quality
+    if models.quality_odds:
+        first = _with_odds(models.quality_odds)
+    terminators, clipped = _ranked(1, 2), _ranked(letters.bit_length(), 1, letters)
+    if models.long_reads:
+        terminators, length = _sure_after(terminators, 0), number
+        if letters == len(ALPHABETS[0]):
+            clipped = _sure_after(_ranked(3, 2, letters), ALPHABETS[0].index(b"N"), letters + 1)
     unmapped = _ranked(letters.bit_length(), 2, letters - 1)
     # Assembled reads follow each other at typical distances, and neighbours share their mismatches.
     step = _plain(StreamParameters(TU, 16, 4, 1, 15)) if models.short_steps else number
@@ -143,9 +170,9 @@ def _cabac_models(letters: int, genie: bool, models: Models) -> dict[int, list[S
         Descriptor.POS: [step, signed],
         Descriptor.RCOMP: [_ranked(2, 1, 2)],
         Descriptor.FLAGS: [flag] * GENIE_FLAGS_COUNT,
-        Descriptor.MMPOS: [_ranked(1, 2), offset],
+        Descriptor.MMPOS: [terminators, offset],
         Descriptor.MMTYPE: [_ranked(2, 1, 2), base, base],
-        Descriptor.CLIPS: [rising, _ranked(4, 1, 8), _ranked(letters.bit_length(), 1, letters), number],
+        Descriptor.CLIPS: [rising, _ranked(4, 1, 8), clipped, number],
         Descriptor.UREADS: [
             _plain(StreamParameters(BI, 2, 2, bypass=True)) if models.random_bases else unmapped
         ],

@@ -14,8 +14,7 @@ from seqcodecs._cabac.runs cimport RUN_BINS, decode_run, starts_run
 
 
 cdef enum:
-    # The context of a node that takes no bin. It is of pStateIdx 63, which only initial values reach.
-    CERTAIN = 126
+    CERTAIN = 128  # in place of the context of a node that takes no bin
 
 
 cdef struct Odds:  # A context, with what would otherwise have to be looked up.
@@ -34,7 +33,7 @@ cdef struct ContextNode:  # Arrays are by bin.
 
 cdef struct Graph:
     Buffer nodes
-    Odds after[2 * 128]  # by twice the context, plus the bin
+    Odds after[2 * (CERTAIN + 1)]  # by twice the context, plus the bin
 
 
 cdef inline Odds _odds(const StateTables* states, uint8_t context, bint has_runs) noexcept nogil:
@@ -51,8 +50,10 @@ cdef inline bint _add_nodes(
     cdef size_t base = (slot + 1) % m.slots * m.histories + (history % m.alphabet * m.alphabet if m.order == 2 else 0)
     cdef uint32_t limit = _limit(m, state), rank, bin
     cdef ContextNode node
+    cdef uint8_t context
     for rank in range(max(limit, 1)):
-        node.odds = _odds(&m.states, EVEN_ODDS if limit else CERTAIN, False)
+        context = row_at(m, state)[rank].context if m.has_lut else <uint8_t>EVEN_ODDS
+        node.odds = _odds(&m.states, context if limit else CERTAIN, False)
         node.next[1], node.values[1], node.ends[1] = <uint32_t>(nodes.size + sizeof(ContextNode)), 0, False
         for bin in range(1 + (rank + 1 == limit)):
             node.values[bin] = row_at(m, state)[rank + bin].value if m.has_lut else rank + bin
@@ -83,6 +84,7 @@ cdef inline bint build_graph(Graph* graph, const CabacModel* m, bint has_runs) n
     cdef int i
     for i in range(2 * 128):
         graph.after[i] = _odds(&m.states, m.states.after[(i ^ i >> 1) & 1][i >> 1], has_runs)
+    graph.after[2 * CERTAIN] = graph.after[2 * CERTAIN + 1] = _odds(&m.states, CERTAIN, has_runs)
     if is_sound:
         starts[0] = 1
     while is_sound and done < queue.size // sizeof(size_t):

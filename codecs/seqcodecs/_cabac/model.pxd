@@ -41,7 +41,7 @@ cdef struct CabacModel:  # Must start as all zeros.
     uint32_t cmax
     int longest_prefix  # of EG
     bint is_signed, adaptive, bypass, diff, has_lut, share_lut, share_history, share_contexts
-    bint plain  # TU or EG, one slot, a look-up table and fresh contexts: how bases and qualities are coded
+    bint plain  # TU, or EG with fresh contexts, in one slot with a look-up table: how bases and qualities are coded
     bint walkable  # whether graph.pxd can decode it
     bint has_bare_numbers  # unsigned EG in one set of contexts: how positions and offsets are coded
     bint is_two_bits  # symbols of two bypass bins: how bases with no pattern are coded
@@ -86,12 +86,13 @@ cdef inline int describe_model(CabacModel* m, parameters, uint64_t alphabet, bin
     m.share_history = m.order > 0 and parameters.share_subsym_prv
     m.histories = int(m.alphabet) ** parameters.coding_order
     m.plain = parameters.binarization in (TU, EG) and m.slots == 1 and m.has_lut
-    m.plain &= not (m.bypass or parameters.initial_values)
+    m.plain &= not (m.bypass or (parameters.initial_values and m.binarization == EG))
     m.is_two_bits = m.binarization == BI and m.bypass and m.size == m.subsym_size == 2 and not (m.diff or m.order)
     m.has_bare_numbers = parameters.binarization == EG and m.slots == 1 and not (m.bypass or m.diff or m.order)
     if m.binarization == BI and m.subsym_size == 1 and not m.has_lut:  # The same bins, in the same contexts.
         m.binarization, m.cmax = TU, 1
-    m.walkable = m.binarization == TU and _has_own_contexts(m) and not (m.bypass or m.diff or parameters.initial_values)
+    m.walkable = m.binarization == TU and _has_own_contexts(m) and not (m.bypass or m.diff)
+    m.walkable &= m.has_lut or not parameters.initial_values
     fill_states(&m.states, adaptive)
     _describe_contexts(m, parameters.initial_values, lut_contexts)
     return 0
@@ -184,8 +185,12 @@ cdef inline LutEntry* add_row(CabacModel* m, size_t index, uint8_t last) noexcep
     m.row_offsets[index] = <uint32_t>m.rows.size
     m.rows.size += size
     cdef LutEntry* row = row_at(m, index)
+    cdef uint8_t context
     for i in range(<size_t>last + 1):
-        row[i] = LutEntry(0, last, EVEN_ODDS, i == min(m.cmax, last), m.states.lps[<int>EVEN_ODDS], 0)
+        context = EVEN_ODDS
+        if m.plain and m.initial_values != NULL and i < m.set_size:
+            context = initial_context(m.initial_values[index * m.set_size + i])
+        row[i] = LutEntry(0, last, context, i == min(m.cmax, last), m.states.lps[context], 0)
     return row
 
 

@@ -41,20 +41,21 @@ def extreme_symbols(descriptor, number, alphabet_id, in_words):
 
 @pytest.mark.parametrize("alphabet_id", [0, 1])
 @pytest.mark.parametrize(
-    ("entropy", "genie", "qualities", "few"),
+    ("entropy", "genie", "qualities", "shape"),
     [
-        ("cabac", False, (TU, 1), True),
-        ("cabac", False, (EG, 1), False),
-        ("cabac", False, (TU, 2), False),
-        ("cabac", True, (EG, 2), False),
-        ("cabac", True, (TU, 1), False),
-        ("zstd", True, (EG, 1), False),
-        ("lzma", False, (EG, 1), False),
+        ("cabac", False, (TU, 1), {"few_records": True}),
+        ("cabac", False, (EG, 1), {"long_reads": True}),
+        ("cabac", False, (EG, 1), {}),
+        ("cabac", False, (TU, 2), {}),
+        ("cabac", True, (EG, 2), {}),
+        ("cabac", True, (TU, 1), {}),
+        ("zstd", True, (EG, 1), {}),
+        ("lzma", False, (EG, 1), {}),
     ],
 )
-def test_presets_hold_every_value(entropy, genie, qualities, few, alphabet_id):
+def test_presets_hold_every_value(entropy, genie, qualities, shape, alphabet_id):
     for configuration in configurations(
-        entropy, alphabet_id, genie, Models(qualities=qualities, far_positions=True, few_records=few)
+        entropy, alphabet_id, genie, Models(qualities=qualities, far_positions=True, **shape)
     ):
         descriptor, bits = configuration.descriptor, BitWriter()
         configuration._write(bits)

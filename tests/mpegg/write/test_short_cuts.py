@@ -34,7 +34,8 @@ def packed(monkeypatch):
     """Makes the small contigs of these tests worth holding, and lists those that are held."""
     monkeypatch.setattr("mpegg._write.writer.WORTH_PACKING", 500)
     monkeypatch.setattr("mpegg._write.writer._MANY_STEPS_BACK", 10)
-    monkeypatch.setattr("mpegg._extras.groups.WORTH_PACKING", 500)
+    monkeypatch.setattr("mpegg._extras.group_units.WORTH_PACKING", 500)
+    monkeypatch.setattr("mpegg._extras.group_units.GroupUnits._short_contigs", lambda *_: {})
     found, pack = set(), References.pack
 
     def spy(self, ref_ids, **options):

@@ -209,6 +209,8 @@ def runs_of(rng, mean, values, count=9000):
         StreamParameters(TU, 3, 3, 1, 7, subsym_transform=LUT),
         StreamParameters(TU, 3, 3, 2, 7, subsym_transform=LUT),
         StreamParameters(TU, 3, 3, 1, 7, subsym_transform=LUT, adaptive=False),
+        StreamParameters(TU, 3, 3, 1, 7, subsym_transform=LUT, initial_values=bytes([0, 127, 70, 30]) * 15),
+        StreamParameters(TU, 3, 3, 1, 7, 0, LUT, adaptive=False, initial_values=bytes(range(0, 120, 2))),
         StreamParameters(EG, 3, 3, 2, subsym_transform=LUT),
         StreamParameters(TU, 3, 3, 0, 7),
         StreamParameters(TU, 4, 2, 2, 3),
@@ -252,7 +254,7 @@ def test_two_bypass_bins_match_the_text(count):
 
 
 def test_both_paths_through_a_look_up_table_agree_on_noise():
-    """Initial values lead to the general path. Most noise has ranks beyond its row."""
+    """Under EG, initial values lead to the general path. Most noise has ranks beyond its row."""
     rng, outcomes = random.Random(4), set()
     for _ in range(400):
         stream = StreamParameters(rng.choice([TU, EG]), 2, 2, rng.randint(1, 2), rng.randint(1, 3), 0, LUT)
