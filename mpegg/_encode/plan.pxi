@@ -50,13 +50,13 @@ cdef enum:
 cdef class Grouper:
     """Cuts a stream of rows into groups. Where they end does not depend on the batches that bring the rows."""
 
-    cdef int64_t most_symbols, most_rows, symbols, rows, rows_on_contig
+    cdef int64_t most_symbols, most_rows, row_cost, symbols, rows, rows_on_contig
     cdef int64_t rises  # how often the contig has risen since it last fell
     cdef int32_t contig
     cdef bint awaits_mate
 
-    def __init__(self, most_symbols, most_rows):
-        self.most_symbols, self.most_rows = most_symbols, most_rows
+    def __init__(self, most_symbols, most_rows, row_cost):
+        self.most_symbols, self.most_rows, self.row_cost = most_symbols, most_rows, row_cost
 
     def cuts(self, Batch batch not None):
         """The rows of `batch` that each start a group."""
@@ -74,7 +74,7 @@ cdef class Grouper:
             self.rows_on_contig = self.rows_on_contig + 1 if c.ref_id[row] == self.contig else 1
             self.rises = 0 if c.ref_id[row] < self.contig else self.rises + (c.ref_id[row] > self.contig)
             self.contig = c.ref_id[row]
-            self.symbols += symbols_of(c, row)
+            self.symbols += symbols_of(c, row) + self.row_cost
             self.rows += 1
         return cuts
 
@@ -87,7 +87,8 @@ cdef inline int64_t symbols_of(const Columns* c, size_t row) noexcept:
     cdef int64_t edits = 0
     cdef uint32_t word
     cdef size_t i
-    for i in range(cigar_count(c, row)):
+    # A lone operation over real bases has neither, and the main thread is spared a look at most CIGARs.
+    for i in range(cigar_count(c, row) if cigar_count(c, row) > 1 or seq_length(c, row) == 0 else 0):
         word = cigar_of(c, row)[i]
         if word & 15 == CIGAR_DELETION or (seq_length(c, row) == 0 and consumes_query(word & 15)):
             edits += word >> 4

@@ -426,15 +426,19 @@ def checksum(Batch batch not None, str field):
 def spans_of(Batch batch not None):
     """For each contig that rows name, -1 too, the start and stop of the span where queries find them."""
     cdef const Columns* c = &batch.c
-    cdef size_t row = 0
-    cdef int32_t contig
-    cdef int64_t start, stop
+    cdef OwnedBytes listed = OwnedBytes()  # a contig, a start and a stop, for each change of contig
+    cdef int64_t span[3]
+    cdef size_t row = 0, i
+    with nogil:
+        while row < c.count:
+            span[0], span[1], span[2] = c.ref_id[row], c.pos[row], c.pos[row]
+            while row < c.count and c.ref_id[row] == span[0]:
+                span[1], span[2] = min(span[1], c.pos[row]), max(span[2], covered_end(c, row))
+                row += 1
+            put(&listed.buffer, span, sizeof(span))
+    cdef const int64_t* found = <const int64_t*>listed.buffer.data
     spans = {}
-    while row < c.count:
-        contig, start, stop = c.ref_id[row], c.pos[row], c.pos[row]
-        while row < c.count and c.ref_id[row] == contig:
-            start, stop = min(start, c.pos[row]), max(stop, covered_end(c, row))
-            row += 1
-        known = spans.get(contig, (start, stop))
-        spans[contig] = min(known[0], start), max(known[1], stop)
+    for i in range(0, listed.buffer.size // 8, 3):
+        start, stop = spans.get(found[i], (found[i + 1], found[i + 2]))
+        spans[found[i]] = min(start, found[i + 1]), max(stop, found[i + 2])
     return spans

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 # The most bases and rows in a group. With `reorder`, those that are dealt into groups by their overlaps.
 GROUP_LIMITS = {False: (10_000_000, 1 << 16), True: (48_000_000, 550_000)}
+_ROW_COST = 48  # The columns and links of a row take as much memory as so many bases.
 ASSEMBLED_BYTES = 10 << 20  # of rows in each of those groups. A file of up to three times that stays whole.
 REFERENCE_UNIT = 1 << 20  # bases
 _MOST_PLAIN_CONTIGS = (1 << 20) - 1  # that can be read in order of position, as without extras
@@ -51,6 +52,7 @@ class MpeggWriter(Writer):
 
     format = "mgg"
     _gathers = True
+    _reading_threads = 4  # Each feeds five that encode, and only a few groups are encoded at once.
     _container: MpeggContainer | None = None
     _references: References | None = None
 
@@ -107,7 +109,7 @@ class MpeggWriter(Writer):
         if len(self.header.references) > MOST_SEQUENCES and not reorder:
             # A group lies in one dataset. A row names two contigs, and a full group may take one row more.
             most_rows = min(most_rows, MOST_SEQUENCES // 2 - 1)
-        self._grouper = Grouper(most_bases, most_rows)
+        self._grouper = Grouper(most_bases, most_rows, 0 if reorder else _ROW_COST)
         self._start_group()
 
     @classmethod

@@ -36,9 +36,8 @@ _RECORDS_TO_BE_SURE = (
 )
 _ENTRIES_PER_CONTIG = 3  # as limits.entries counts an @SQ line: the line, SN and LN
 _WITHIN_BLOCK_BITS = 16  # of a virtual offset; the others are the offset of its BGZF block
-# Each task costs time that threads cannot share, so in bulk they are larger. They are also fewer, to bound the
-# memory: so many threads read faster than twice as many can encode.
-_BULK_SIZE, _BULK_THREADS = 4 << 20, 12
+# Each task costs time that threads cannot share, so in bulk they are larger. To bound memory, they are also fewer.
+_BULK_SIZE = 4 << 20
 
 
 class _ChunkCursor:
@@ -172,9 +171,9 @@ class BamReader(IndexedReader):
         for chunk in self._chunks(bulk=self._bulk):
             yield partial(self._decode, selection, chunk)
 
-    def _read_in_bulk(self) -> None:
+    def _read_in_bulk(self, most_threads: int) -> None:
         if self._threads > 1:  # One thread alone gains more from keeping its bytes in the cache.
-            self._bulk, self._threads = _BULK_SIZE, min(self._threads, _BULK_THREADS)
+            self._bulk, self._threads = _BULK_SIZE, min(self._threads, most_threads)
 
     def _start_at(self, skip: int) -> Rest:
         return RecordRest(skip=skip)

@@ -175,7 +175,7 @@ class Records:
         tasks = self._tasks(chain.needed(shown) if chain else shown)
         return self._passes.run((then(task) for task in tasks), self._threads)
 
-    def _read_in_bulk(self) -> None:
+    def _read_in_bulk(self, most_threads: int) -> None:
         """Allow larger batches from now on, for a caller that will gather them into larger ones anyway."""
 
     def _count(self) -> int:
@@ -310,8 +310,8 @@ class StagedRecords(Records):
         shown, apply = selection or self._selection, self._chain.apply
         return self._whole._map(lambda batch: function(apply(batch, shown)), self._chain.needed(shown))
 
-    def _read_in_bulk(self) -> None:
-        self._whole._read_in_bulk()
+    def _read_in_bulk(self, most_threads: int) -> None:
+        self._whole._read_in_bulk(most_threads)
 
     def _tag_sample(self, selection: Selection) -> Generator[RecordBatch, None, None]:
         batches = self._whole._tag_sample(self._chain.needed(selection))

@@ -85,6 +85,7 @@ class Writer:
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
     _gathers = False  # whether it cuts the rows anew, so that the size of a batch leaves no trace in the file
+    _reading_threads = 12  # if so: more would only take memory, as these read faster than twice as many encode
     _is_open = False
     _no_buffer = _NoBuffer()
 
@@ -192,7 +193,7 @@ class Writer:
         with self._lock:
             self._require_open()
             if self._gathers:
-                records._read_in_bulk()
+                records._read_in_bulk(self._reading_threads)
             records = records._through(self._loss) if self._loss else records
             self._or_abort(self._write_buffered_records, partial(self._write_records, records))
 

@@ -185,7 +185,7 @@ def _outcome(data, *, in_bulk):
     with warnings.catch_warnings(record=True) as caught, cramio.open(io.BytesIO(data), threads=3) as reader:
         warnings.simplefilter("always")
         if in_bulk:
-            reader._read_in_bulk()
+            reader._read_in_bulk(12)
         sizes = [0]
         try:
             for batch in reader.batches():
