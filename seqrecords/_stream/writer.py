@@ -85,7 +85,7 @@ class Writer:
     format: str
     _durable = True  # whether to wait for the disk: people delete the source of such a file
     _gathers = False  # whether it cuts the rows anew, so that the size of a batch leaves no trace in the file
-    _reading_threads = 12  # if so: more would only take memory, as these read faster than twice as many encode
+    _reading_threads = 12  # the most, if it gathers: they read faster than twice as many encode
     _is_open = False
     _no_buffer = _NoBuffer()
 
