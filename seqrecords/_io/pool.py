@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _ROOM_PER_THREAD = 320 << 20
 # Tasks that state their size share this many bytes for each thread, and those of 32 threads at least.
 _MEMORY_PER_THREAD = 8 << 20
+# Waking the caller costs more than all else that it does for a task, so it takes several small results at once.
+_MOST_PER_WAKING, _MEMORY_PER_WAKING = 4, 32 << 20
 _ALWAYS_PENDING = 8  # tasks, however large, if there are threads for them
 
 
@@ -112,11 +114,18 @@ class OrderedPool:
             self._jobs.put(job)
         elif self._threads > 1 and len(self._pending) > 1:
             self._start()
-        keep = self._threads + 1 if self._threads > 1 else 0
-        if keep > _ALWAYS_PENDING and (size := size_of(task)):
+        if self._threads == 1:
+            return self._take(0)
+        keep, more = self._threads + 1, 0
+        if size := size_of(task):
             self._usual_size += (size - self._usual_size) // min(len(self._pending), _ALWAYS_PENDING)
-            room = _MEMORY_PER_THREAD * max(self._threads, 32)
-            keep = min(keep, max(room // self._usual_size, _ALWAYS_PENDING))
+            fitting = _MEMORY_PER_THREAD * max(self._threads, 32) // self._usual_size
+            keep = min(keep, max(fitting, _ALWAYS_PENDING))
+            more = max(min(fitting - keep, _MEMORY_PER_WAKING // self._usual_size, _MOST_PER_WAKING - 1), 0)
+        if len(self._pending) <= keep + more:
+            return iter(())
+        if more and self._workers:
+            self._pending[more].wait()
         return self._take(keep)
 
     def drain(self) -> Iterator[Any]:

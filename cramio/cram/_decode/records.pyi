@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 from cramio.cram._decode.plan import Plan
 from cramio.cram._format import Block, BlockTable, SliceHeader
 from cramio.cram._reference import ReferenceWindows
@@ -13,4 +15,5 @@ class SliceDecoder:
         table: BlockTable[Block],
         windows: ReferenceWindows | None,
         batch: RecordBatch,
-    ) -> int | None: ...
+        on_unread: Callable[[int], None] | None,
+    ) -> None: ...

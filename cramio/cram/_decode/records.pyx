@@ -153,10 +153,10 @@ cdef class SliceDecoder:
         self._plan_tags(plan, compression.tag_dictionary if "TL" in plan.series else ((),))
         self._list_read_groups(read_groups)
 
-    def decode(self, header, BlockTable table not None, ReferenceWindows windows, Batch batch not None):
+    def decode(self, header, BlockTable table not None, ReferenceWindows windows, Batch batch not None, on_unread):
         """Fill the empty `batch`. `windows` is None without a reference.
 
-        Gives the content id of an external block that the records did not use up, or None.
+        `on_unread`, if given, is told the content id of an external block that the records did not use up.
         """
         cdef Decoder d = self.first
         cdef Ceilings ceilings = ceilings_of(limits)
@@ -194,7 +194,8 @@ cdef class SliceDecoder:
             buffer_free(&shared.scratch)
         if shared.fault:
             raise self._error(&d, windows)
-        return self.layout.first_unread_block(series)
+        if on_unread is not None and (unread := self.layout.first_unread_block(series)) is not None:
+            on_unread(unread)
 
     cdef void _open_series(self, Decoder* d, Series* series) noexcept nogil:
         cdef FeatureDecoder* f = &d.features

@@ -60,9 +60,7 @@ class SliceReader:
             if plan.decoder is None:
                 plan.decoder = SliceDecoder(plan, contigs, self._read_groups, self._name_prefix)
             batch = RecordBatch(self._header, plan.selection)
-            unread = plan.decoder.decode(header, slice_.table, windows, batch)
-            if on_unread and unread is not None:
-                on_unread(unread)
+            plan.decoder.decode(header, slice_.table, windows, batch, on_unread)
             if self.restores_originals and ORIGINALS_ID in header.content_ids:
                 from cramio.cram._format import restore
 
