@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, uint8_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from seqcodecs._base.buffer cimport Buffer
 from seqrecords._columns.interner cimport Interner
@@ -19,6 +19,11 @@ cdef struct Keyed:
     uint64_t major
     uint64_t minor
     uint64_t value
+
+
+cdef inline uint64_t sort_key(int64_t number) noexcept nogil:
+    """The unsigned number that sorts as this one does."""
+    return <uint64_t>number ^ 1ULL << 63
 
 
 cdef class Sorter:

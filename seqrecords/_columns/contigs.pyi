@@ -1,5 +1,7 @@
 from collections.abc import Callable
 
+DIGEST_SIZE: int
+
 class Contigs:
     def __init__(
         self,

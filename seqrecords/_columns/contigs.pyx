@@ -11,7 +11,6 @@ from seqrecords._columns.interner cimport Interner, entry_of
 
 
 cdef enum:
-    DIGEST_SIZE = 16
     MOST_DIGITS = 18
     NOT_HEX = 0xFF
 

@@ -119,9 +119,9 @@ class OrderedPool:
         keep, more = self._threads + 1, 0
         if size := size_of(task):
             self._usual_size += (size - self._usual_size) // min(len(self._pending), _ALWAYS_PENDING)
-            fitting = _MEMORY_PER_THREAD * max(self._threads, 32) // self._usual_size
+            fitting = _MEMORY_PER_THREAD * max(self._threads, 32) // (self._usual_size or 1)
             keep = min(keep, max(fitting, _ALWAYS_PENDING))
-            more = max(min(fitting - keep, _MEMORY_PER_WAKING // self._usual_size, _MOST_PER_WAKING - 1), 0)
+            more = max(min(fitting - keep, _MEMORY_PER_WAKING // size, _MOST_PER_WAKING - 1), 0)
         if len(self._pending) <= keep + more:
             return iter(())
         if more and self._workers:

@@ -9,7 +9,7 @@ from seqcodecs._base.append cimport put, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, load64, store64
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport Columns, covered_end
-from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
+from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter, sort_key
 from seqrecords._columns.take cimport Taker, flush_rows, take_rows, taker_into
 from seqrecords._ops.keys cimport NO_PLACE, place_key
 from seqrecords._ops.orders cimport put_big_endian, put_coordinate, put_name, put_tag
@@ -52,7 +52,7 @@ cdef class Order:
         if self.has_tag:
             put_tag(key, c, row, self.tag)
         if self.kind == POSITION:
-            return put_big_endian(key, _in_order(place_key(c.ref_id[row], c.pos[row])), 8)
+            return put_big_endian(key, sort_key(place_key(c.ref_id[row], c.pos[row])), 8)
         if self.kind == COORDINATE:
             return put_coordinate(key, c, row)
         return put_name(key, c, row, self.kind == NATURAL)
@@ -336,7 +336,7 @@ def position_key(int64_t ref_id, pos):
 
 def key_bytes(int64_t key):
     """A position's number, as Order("position") gives it."""
-    return (<object>_in_order(key)).to_bytes(8, "big")
+    return (<object>sort_key(key)).to_bytes(8, "big")
 
 
 def rows_below(Batch batch not None, int64_t key):
@@ -364,11 +364,6 @@ cdef bint _overlaps(const Columns* c, size_t row, const int64_t* spans, size_t c
     return low < count and spans[2 * low] < max(key + 1, place_key(c.ref_id[row], covered_end(c, row)))
 
 
-cdef inline uint64_t _in_order(int64_t key) noexcept nogil:
-    """A key as the unsigned number that sorts as it does."""
-    return <uint64_t>key ^ 1ULL << 63
-
-
 def merge(Batch target not None, list parts, bytes spans=None):
     """Fill `target` with the rows of each (batch, start, stop), by key and then in the order given.
 
@@ -390,7 +385,7 @@ def merge(Batch target not None, list parts, bytes spans=None):
         with nogil:
             for row in range(start, min(stop, c.count)):
                 if bounds == NULL or _overlaps(c, row, bounds, span_count):
-                    rows.add(_in_order(place_key(c.ref_id[row], c.pos[row])), 0, number << 32 | row)
+                    rows.add(sort_key(place_key(c.ref_id[row], c.pos[row])), 0, number << 32 | row)
     with nogil:
         rows.sort()
         _gather(&target.c, <Part*>sources.buffer.data, rows.items, rows.count)

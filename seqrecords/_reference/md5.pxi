@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from seqcodecs._base.buffer cimport store32, store64
+from seqrecords._columns.contigs cimport DIGEST_SIZE
 
 
 cdef extern from "seqrecords/_reference/md5_lanes.h" nogil:
@@ -18,7 +19,6 @@ cdef extern from "seqrecords/_reference/md5_lanes.h" nogil:
 
 
 cdef enum:
-    DIGEST_SIZE = 16
     LENGTH_SIZE = 8  # of the count of bits that ends the padding
 
 cdef Md5Fold* fold_blocks = md5_choose_fold()

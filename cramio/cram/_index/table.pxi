@@ -3,7 +3,7 @@
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 
 from seqcodecs._base.append cimport put, put64
-from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter
+from seqrecords._columns.containers cimport Keyed, OwnedBytes, Sorter, sort_key
 
 from seqcodecs._base import CorruptFileError
 
@@ -54,11 +54,6 @@ cdef inline int64_t end_of(const Entry* entry) noexcept:
     return entry.start - 1 + max(entry.span, 1) if entry.span >= 0 else ANYWHERE
 
 
-cdef inline uint64_t in_order(int64_t number) noexcept:
-    """The unsigned number that sorts as this one does."""
-    return <uint64_t>number ^ 1ULL << 63
-
-
 cdef size_t count_below(Sorter sorter, uint64_t major, uint64_t minor) noexcept:
     cdef size_t middle, low = 0, high = sorter.count
     cdef const Keyed* item
@@ -88,7 +83,7 @@ cdef class IndexTable:
         self.parse(text)
         self.entries = <const Entry*>self.table.buffer.data
         for i in range(self.table.buffer.size // sizeof(Entry)):
-            self.by_position.add(in_order(self.entries[i].ref_id), in_order(self.entries[i].start), i)
+            self.by_position.add(sort_key(self.entries[i].ref_id), sort_key(self.entries[i].start), i)
             self.by_container.add(self.entries[i].container_offset, 0, i)
         self.by_position.sort()
         self.by_container.sort()
@@ -126,16 +121,16 @@ cdef class IndexTable:
         return iter([self.entry(i) for i in range(self.by_position.count)])
 
     def on_contig(self, int64_t ref_id):
-        cdef size_t first = count_below(self.by_position, in_order(ref_id), 0)
-        cdef size_t stop = count_below(self.by_position, in_order(ref_id + 1), 0)
+        cdef size_t first = count_below(self.by_position, sort_key(ref_id), 0)
+        cdef size_t stop = count_below(self.by_position, sort_key(ref_id + 1), 0)
         return [self.entry(self.by_position.items[i].value) for i in range(first, stop)]
 
     def overlapping(self, int64_t ref_id, int64_t start, int64_t stop):
         """Long reads make the ends go up and down, so the search is on the furthest end so far."""
         cdef const Keyed* items = self.by_position.items
         cdef const int64_t* reach = <const int64_t*>self.reach.buffer.data
-        cdef size_t first = count_below(self.by_position, in_order(ref_id), 0)
-        cdef size_t i = count_below(self.by_position, in_order(ref_id), in_order(min(stop, ANYWHERE) + 1))
+        cdef size_t first = count_below(self.by_position, sort_key(ref_id), 0)
+        cdef size_t i = count_below(self.by_position, sort_key(ref_id), sort_key(min(stop, ANYWHERE) + 1))
         found = []
         while i > first and reach[i - 1] > start:
             i -= 1

@@ -10,12 +10,11 @@ from __future__ import annotations
 from functools import partial
 from itertools import filterfalse
 
-from seqrecords._columns import Header
+from seqrecords._columns import DIGEST_SIZE, Header
 from seqrecords._io import run_in_order, warn
 from seqrecords._reference import TOGETHER, Contig, References
 
 MAGIC = b"cramio M5\0"
-_DIGEST_SIZE = 16
 _SHORT_ONES_PER_TASK = 2000
 
 
@@ -48,7 +47,7 @@ class WritingReferences(References):
 
         Those in the header are checked on first use. With nothing but zeros, the result is empty.
         """
-        md5s = bytearray(_DIGEST_SIZE * self._header.nreferences)
+        md5s = bytearray(DIGEST_SIZE * self._header.nreferences)
         wanted = list(filterfalse(self._has_md5.__getitem__, range(self._header.nreferences)))
         if not wanted or (fasta := self.fasta) is None:
             return b""
@@ -63,7 +62,7 @@ class WritingReferences(References):
             *run_in_order((partial(hash_short, share) for share in shares), threads)
         )
         for ref_id, contig in self._hashed(sorted(left), threads).items():
-            md5s[_DIGEST_SIZE * ref_id : _DIGEST_SIZE * (ref_id + 1)] = bytes.fromhex(contig.md5())
+            md5s[DIGEST_SIZE * ref_id : DIGEST_SIZE * (ref_id + 1)] = bytes.fromhex(contig.md5())
         return bytes(md5s) if md5s.strip(b"\0") else b""
 
     def _hashed(self, ref_ids: list[int], threads: int) -> dict[int, Contig]:
@@ -98,12 +97,12 @@ class CarriedMd5s:
         md5s = header._contigs.md5s_with(from_spare_block(header, spare_block))[0][: len(self._known)]
         clashes = {}
         if md5s.strip(b"\0") and not self._known.startswith(md5s):
-            for at in range(0, len(md5s), _DIGEST_SIZE):
-                digest = slice(at, at + _DIGEST_SIZE)
+            for at in range(0, len(md5s), DIGEST_SIZE):
+                digest = slice(at, at + DIGEST_SIZE)
                 if not any(self._known[digest]):
                     self._known[digest] = self._added[digest] = md5s[digest]
                 elif any(md5s[digest]) and md5s[digest] != self._known[digest]:
-                    clashes[at // _DIGEST_SIZE] = md5s[digest].hex(), self._known[digest].hex()
+                    clashes[at // DIGEST_SIZE] = md5s[digest].hex(), self._known[digest].hex()
         return clashes
 
     def spare_block(self) -> bytes:
@@ -115,5 +114,5 @@ def to_spare_block(md5s: bytes) -> bytes:
 
 
 def from_spare_block(header: Header, block: bytes) -> bytes:
-    is_ours = block.startswith(MAGIC) and len(block) == len(MAGIC) + _DIGEST_SIZE * header.nreferences
+    is_ours = block.startswith(MAGIC) and len(block) == len(MAGIC) + DIGEST_SIZE * header.nreferences
     return block[len(MAGIC) :] if is_ours else b""

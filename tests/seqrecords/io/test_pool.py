@@ -42,9 +42,9 @@ def test_only_a_few_tasks_are_taken_ahead(threads, most_ahead):
 
 @pytest.mark.parametrize(
     ("threads", "megabytes", "most_ahead"),
-    [(32, 1, 33), (32, 16, 16), (64, 16, 32), (32, 1000, 8), (3, 1000, 4)],
+    [(32, 1, 36), (32, 16, 16), (64, 16, 32), (32, 1000, 8), (3, 1000, 4), (2, 1, 6)],
 )
-def test_fewer_are_taken_ahead_if_they_are_large(threads, megabytes, most_ahead):
+def test_their_size_decides_how_many_are_taken_ahead(threads, megabytes, most_ahead):
     made = []
     tasks = (made.append(number) or sized(partial(int, number), megabytes << 20) for number in range(100))
     assert max(made[-1] - number for number in run_in_order(tasks, threads)) == most_ahead
