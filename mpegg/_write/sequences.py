@@ -31,29 +31,33 @@ class SequenceTable:
     If there are too many contigs for 16 bits, only those that reads name get one, and each dataset has its own.
     """
 
+    _contigs: dict[int, int]  # by sequence_ID
+
     def __init__(self, header: Header, references: References | None, *, embedded: bool, bare: bool) -> None:
         self._header = header
         self._references = references
         self._embedded = embedded
         self._absent: set[int] = set()  # those with reads that the reference lacks
-        self._digests: dict[
-            int, bytes
-        ] = {}  # of the contigs that were read in bulk and agree with the header
+        # Of the contigs that were read in bulk and agree with the header.
+        self._digests: dict[int, bytes] = {}
         self._mismatches = count()  # One warning will do.
         self.restart()
         # Listing a FASTA checks each contig's place in it, which for very many takes longer than the reads.
         follows_fasta = not embedded and (bare or len(header.references) < _MOST_LISTED)
         fasta = references.fasta if references and follows_fasta else None
-        names = dict.fromkeys((*(fasta or ()), *header.references))
+        names = dict.fromkeys((*fasta, *header.references)) if fasta else header.references
         self.is_fixed = len(names) <= MOST_SEQUENCES
-        if self.is_fixed:
+        if self.is_fixed and not fasta:
+            self._ids = array("i", range(len(names)))
+            self._contigs = dict(enumerate(self._ids))
+        elif self.is_fixed:
             for sequence_id, name in enumerate(names):
                 if (contig := header._ids.get(name, -1)) >= 0:
                     self._assign(contig, sequence_id)
 
     def restart(self) -> None:
         self._ids = array("i", [-1]) * len(self._header.references)
-        self._contigs: dict[int, int] = {}  # by sequence_ID
+        self._contigs = {}
         self.with_reads: set[int] = set()
 
     @property
@@ -82,7 +86,7 @@ class SequenceTable:
 
     def admit(self, of_reads: dict[int, int], named: Iterable[int]) -> dict[int, int]:
         """Number the `named` contigs. Returns those entries of `of_reads` that are the first on their contig."""
-        for contig in named:
+        for contig in () if self.is_fixed else named:
             self.sequence_id(contig)
         new = {contig: row for contig, row in of_reads.items() if contig not in self.with_reads}
         self.with_reads.update(new)
@@ -141,14 +145,17 @@ class SequenceTable:
             ]
             for start in range(0, len(unknown), _AT_ONCE):
                 self.read_short(unknown[start : start + _AT_ONCE])
+        sequence_ids = sorted(self._contigs)
+        contigs = [*map(self._contigs.__getitem__, sequence_ids)]
+        names, lengths = self._header.references, self._header.lengths
         sequences = tuple(
-            ReferenceSequence(
-                self._header.references[contig].encode(errors="surrogateescape"),
-                min(self._header.lengths[contig], 0xFFFFFFFF),
-                sequence_id,
-                self._checksum(contig),
+            map(
+                ReferenceSequence,
+                [names[contig].encode(errors="surrogateescape") for contig in contigs],
+                [min(lengths[contig], 0xFFFFFFFF) for contig in contigs],
+                sequence_ids,
+                map(self._checksum, contigs),
             )
-            for sequence_id, contig in sorted(self._contigs.items())
         )
         uri = None if self._embedded else self._uri()
         return ReferenceBox(

@@ -6,7 +6,7 @@ depend on the data, and one comparison tells whether all the bins were 0.
 
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 
-from seqcodecs._cabac.engine cimport POINT, BinDecoder, StateTables, fill_states, refill
+from seqcodecs._cabac.engine cimport POINT, BinDecoder, BinEncoder, StateTables, drain, fill_states, refill
 from seqcodecs._cabac.model cimport EVEN_ODDS, CabacModel, LutEntry
 from seqcodecs._cabac.runs cimport LAST_STATE
 
@@ -79,6 +79,22 @@ cdef inline size_t skip_empty_rows(BinDecoder* engine, CabacModel* m, const Sure
         _first_context(m, unit)[0] = contexts[unit]
     engine[0] = d
     return count
+
+
+cdef inline bint write_empty_row(BinEncoder* e, CabacModel* m) noexcept nogil:
+    """False if it must be written bin by bin. The model must be adaptive, and not in bypass."""
+    cdef int unit, units = (m.subsym_size + 1) // 2
+    cdef uint8_t contexts[MOST_UNITS]
+    for unit in range(units):
+        contexts[unit] = _first_context(m, unit)[0]
+        if contexts[unit] & 1 or contexts[unit] > SURE_OF_ZERO:
+            return False
+    cdef uint32_t after = _after_row(e.range, &m.states, contexts, units), shift = after >> RANGE_BITS
+    e.low, e.range, e.pending = e.low << shift, after & (1 << RANGE_BITS) - 1, e.pending + shift
+    drain(e)
+    for unit in range(units):
+        _first_context(m, unit)[0] = min(contexts[unit] + 4, <int>SURE_OF_ZERO)
+    return True
 
 
 cdef inline void add_empty_rows(CabacModel* m, size_t first, size_t count) noexcept nogil:

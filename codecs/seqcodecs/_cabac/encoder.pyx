@@ -5,6 +5,7 @@ from libc.stdlib cimport calloc, free
 from libc.string cimport memset
 
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes, load32
+from seqcodecs._cabac.empty_rows cimport write_empty_row
 from seqcodecs._cabac.engine cimport (
     MAX_BYPASS_BINS,
     BinEncoder,
@@ -39,7 +40,7 @@ from seqcodecs._cabac.model cimport (
     start_model,
     subsymbol,
 )
-from seqcodecs._cabac.runs cimport SURE_OF_ONE, WORTH_RUNS, encode_run, list_gaps, run_rows
+from seqcodecs._cabac.runs cimport SURE_OF_ONE, encode_run, list_gaps, run_rows
 
 from seqcodecs._base import UnrepresentableError
 from seqcodecs._cabac.decoder import run_table
@@ -53,6 +54,7 @@ cdef enum:
 cdef enum:
     STEPS = 1024  # how many write_plain_symbols lists before it codes them
     STEPS_AT_ONCE = 4
+    WORTH_RUNS = 256  # symbols. The table is made once, and a file may have a stream like that for each contig.
     GAPS = 4098  # how many symbols list_gaps takes at once: whole words, and one at each end
     # A step is one number: a bin in bit 0, then from these bits on the bypass bins after it, their count, and
     # the offset of the bin's context. With IS_RUN, the bin is repeated, and the count is of the repeats.
@@ -277,7 +279,7 @@ cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
     cdef uint64_t step
     cdef bint unary = m.binarization == TU
     cdef uint32_t rank, zeros = 0
-    for rank in range(256):
+    for rank in range(<uint32_t>1 << m.subsym_size):
         zeros += rank + 1 >> zeros > 1
         prefixes[rank] = rank if unary else zeros
         endings[rank] = 1 if unary else 1 | (rank + 1 - (1 << zeros)) << STEP_BYPASS | zeros << STEP_COUNT
@@ -413,6 +415,8 @@ cdef int write_luts(StreamJob* job) noexcept nogil:
             if not rank_row(m, index, job.tallies[index]):
                 return NO_MEMORY
             row = row_at(m, index)
+        elif m.adaptive and not m.bypass and write_empty_row(&job.engine, m):
+            continue
         write_sutu(&job.engine, m, m.lut_contexts, row.last, m.subsym_size, LUT_UNIT)
         for i in range(<size_t>row.last + 1):
             write_sutu(&job.engine, m, m.lut_contexts, row[i].value, m.subsym_size, LUT_UNIT)

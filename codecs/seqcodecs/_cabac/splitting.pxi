@@ -86,7 +86,8 @@ cdef int append_stream(
     cdef StreamJob job
     if not symbols.count:
         return 0
-    job.model, job.tallies, job.runs = (<CabacModel*>encoder.models)[number], NULL, NULL
+    job.model = (<CabacModel*>encoder.models)[number]
+    job.tallies, job.runs = NULL, NULL
     job.symbols, job.count, job.width, job.dependency = symbols.data, symbols.count, symbols.width, dependency
     if job.model.adaptive and job.count >= WORTH_RUNS:
         job.runs = shared_runs if shared_runs != NULL else share_runs()
