@@ -30,6 +30,7 @@ class RecordRest(Rest):
     """The start of a BAM record that the next chunk continues."""
 
     __slots__ = ()
+    takes_views = True
 
     def cut(self, chunk: bytes, guess: Guess | None) -> tuple[list[memoryview], Rest]:
         """Only a record that lies across chunks is copied."""

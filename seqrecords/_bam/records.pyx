@@ -91,6 +91,7 @@ cdef enum:
     MAX_OPERATIONS = 0xFFFF
     CACHE_LINE = 64
     LOOK_AHEAD = 2048
+    SAMPLE_BYTES = 1 << 14
 
 CAUSES = {
     BAD_SIZE: "its fields do not fit in its size",
@@ -185,9 +186,10 @@ def decode_records(header, selection, list parts not None, size_t count, first_r
         spans[i].data, spans[i].size = <const uint8_t*>view.buf, view.len
         size += view.len
         give_back(&view)  # The memoryview in `parts` keeps the bytes where they are.
-    cdef Status status
+    cdef Status status = OK
     with nogil:
-        status = OK if reserve_columns(&d, count, size, &batch.c) else NO_MEMORY
+        if part_count and not reserve_columns(&d, count, size, spans[part_count - 1], &batch.c):
+            status = NO_MEMORY
         for i in range(part_count):
             if status == OK:
                 status = decode_all(&d, spans[i].data, spans[i].size, &batch.c)
@@ -232,13 +234,21 @@ cdef object fault_of(Status status, const uint8_t* record, str place):
     return CorruptFileError(cause, place=place)
 
 
-cdef bint reserve_columns(const Decoder* d, size_t count, size_t size, Columns* c) noexcept nogil:
-    """Pages that are reserved but never touched cost nothing, and growing would copy."""
-    cdef size_t most_bases = size // 3 * 2 if d.wants_bases else 0
+cdef bint reserve_columns(const Decoder* d, size_t count, size_t size, Span sample, Columns* c) noexcept nogil:
+    """For `size` bytes of records like the first ones of `sample`. Growing later would copy."""
+    cdef uint64_t names = 0, cigars = 0, bases = 0, tags = 0, seen = 0
+    cdef Fixed f
+    while seen < SAMPLE_BYTES and sample.size - seen >= sizeof(Fixed):
+        memcpy(&f, sample.data + seen, sizeof(Fixed))
+        if not size_before_tags(&f) <= f.block_size <= sample.size - seen - 4:
+            break
+        names, cigars, bases = names + f.l_read_name, cigars + 4 * f.n_cigar_op, bases + f.l_seq * d.wants_bases
+        tags, seen = tags + f.block_size - size_before_tags(&f), seen + 4 + f.block_size
+    cdef double scale = <double>size / max(seen, <uint64_t>1)
     return (
-        reserve_rows(c, min(count, size // sizeof(Fixed))) and make_room(&c.names, size // 4)
-        and make_room(&c.cigars, size // 4) and make_room(&c.tags, size // 3 * 2)
-        and make_room(&c.seqs, most_bases) and make_room(&c.quals, most_bases)
+        reserve_rows(c, min(count, size // sizeof(Fixed))) and make_room(&c.names, <size_t>(scale * names))
+        and make_room(&c.cigars, <size_t>(scale * cigars)) and make_room(&c.tags, <size_t>(scale * tags))
+        and make_room(&c.seqs, <size_t>(scale * bases)) and make_room(&c.quals, <size_t>(scale * bases))
     )
 
 

@@ -10,7 +10,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._columns.arrays import column
     from seqrecords._columns.batch import Batch, contents_of, not_loaded, refill
-    from seqrecords._columns.containers import OwnedBytes, OwnedInterner
+    from seqrecords._columns.containers import OwnedBytes, OwnedInterner, spare_bytes
     from seqrecords._columns.contig_map import ContigMap
     from seqrecords._columns.contigs import DIGEST_SIZE
     from seqrecords._columns.header import Header, HeaderLike, _fields, _unpickle, with_comment_tab

@@ -62,6 +62,13 @@ cdef class OwnedBytes:
         PyBuffer_FillInfo(view, self, self.buffer.data, self.buffer.size, True, flags)
 
 
+def spare_bytes(size_t size):
+    """A memoryview for a kernel to fill, if possible of memory that has been used before."""
+    cdef OwnedBytes owned = OwnedBytes(size)
+    owned.buffer.size = size
+    return memoryview(owned)
+
+
 cdef class OwnedInterner:
     """An Interner (interner.pxd) that starts with `keys`, and raises when it runs out of memory."""
 

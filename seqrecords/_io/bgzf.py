@@ -35,9 +35,16 @@ def inflate(data: Bytes, offset: int = 0) -> bytes:
     return contents
 
 
-def inflate_until_fault(data: Bytes, offset: int) -> tuple[bytes, Error | None]:
-    """The contents of the blocks before the first that is not sound, and what is wrong with that one."""
-    contents, start = inflate_sound(data)
+def inflate_until_fault(
+    data: Bytes, offset: int, make_room: Callable[[int], memoryview] | None = None
+) -> tuple[bytes, Error | None]:
+    """The contents of the blocks before the first that is not sound, and what is wrong with that one.
+
+    With `make_room`, they may be a memoryview of what that gave.
+    """
+    contents, start = inflate_sound(data, make_room)
+    if start == len(data):
+        return contents, None
     view = memoryview(data)
     parts: list[Bytes] = [contents]
     try:

@@ -68,21 +68,24 @@ def whole_blocks(data, size_t enough, size_t before):
     return end, inflated
 
 
-def inflate_sound(data):
-    """The contents of the sound blocks that `data` starts with, and how many of its bytes those are."""
-    cdef Py_buffer view
+def inflate_sound(data, make_room=None):
+    """The contents of the sound blocks that `data` starts with, and how many of its bytes those are.
+
+    They are bytes, or in the memory that `make_room(size)` gives.
+    """
+    cdef Py_buffer view, target
     cdef size_t end, room = 0, used = 0, filled = 0
     if not has_library:
         return b"", 0
     borrow(data, &view)
     cdef const uint8_t* blocks = <const uint8_t*>view.buf
-    cdef uint8_t* out
     try:
         end = walk(blocks, view.len, <size_t>-1, view.len, &room)
-        contents = PyBytes_FromStringAndSize(NULL, room)
-        out = contents
+        contents = PyBytes_FromStringAndSize(NULL, room) if make_room is None else make_room(room)
+        borrow(contents, &target)
         with nogil:
-            used = inflate_all(blocks, end, out, room, &filled)
+            used = inflate_all(blocks, end, <uint8_t*>target.buf, target.len, &filled)
+        give_back(&target)
     finally:
         give_back(&view)
     return contents[:filled], used

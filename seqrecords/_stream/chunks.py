@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import TruncatedFileError
+from seqrecords._columns import spare_bytes
 from seqrecords._io import ProcessLock, inflate_until_fault
 
 TYPE_CHECKING = False
@@ -19,6 +20,7 @@ class Rest:
 
     __slots__ = ("done", "parts", "skip")
     last_bytes = b""  # of a record, if the last record of a file may lack them
+    takes_views = False  # whether `cut` and the guess can do with a memoryview in place of bytes
 
     def __init__(self, done: int = 0, parts: tuple[Bytes, ...] = (), skip: int = 0) -> None:
         self.done = done  # records
@@ -61,6 +63,9 @@ class Chunk:
     ) -> None:
         self.offset, self.blocks = offset, blocks
         self._before, self._guess_in, self._unwanted, self._data = before, guess, unwanted, plain
+        self._make_room: Callable[[int], memoryview] | None = (
+            before._make_room if isinstance(before, Chunk) else spare_bytes if before.takes_views else None
+        )
         self._lock = ProcessLock()
         self._is_inflated = False
         self._fault: Error | None = None  # in a block, and so after all of `_data`
@@ -100,7 +105,7 @@ class Chunk:
         with self._lock:
             if not self._is_inflated:
                 if self.offset is not None and self.blocks:
-                    data, self._fault = inflate_until_fault(self.blocks, self.offset)
+                    data, self._fault = inflate_until_fault(self.blocks, self.offset, self._make_room)
                     self._data = data if self._fault else data[: len(data) - self._unwanted]
                 self._guess = self._guess_in(self._data)
                 self._is_inflated = True

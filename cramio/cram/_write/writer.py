@@ -18,7 +18,7 @@ from cramio.cram._reference import (
     to_spare_block,
 )
 from cramio.cram._write.cutter import Cutter
-from seqrecords._io import Location, Output, warn
+from seqrecords._io import Location, Output, sized, warn
 from seqrecords._model import RecordBatch
 from seqrecords._stream import Records, RowParts, Writer
 
@@ -32,13 +32,13 @@ _MOST_WAITING = 56 << 20  # bytes of such slices
 class _SliceTask:
     """Each step lets go of what it started from, and is not done again if the task is run twice."""
 
-    __slots__ = ("_step", "_trial")
+    __slots__ = ("_step", "_trial", "size")
 
     def __init__(self, draft: Callable[[], Draft], trial: Trial) -> None:
         self._step: Callable[[], Draft] | Draft | EncodedSlice = draft
         self._trial = trial
 
-    def run(self) -> EncodedSlice:
+    def __call__(self) -> EncodedSlice:
         if callable(self._step):
             self._step = self._step()
         if isinstance(self._step, Draft):
@@ -84,6 +84,8 @@ class CramWriter(Writer):
             header = with_ur(header, references)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._references = None if embed_reference else references
+        # A task takes about three times its rows. A profile with larger slices is meant to take more, and keeps its threads.
+        self._size_factor = 3 * find_profile("normal", self._version).size / settings.size
         self._most_neighbours = most_neighbours(self._pool._threads)
         self._waiting: list[RowParts] = []  # slices whose spans will be hashed together
         self._waiting_bases = self._waiting_bytes = 0
@@ -166,8 +168,9 @@ class CramWriter(Writer):
             task = _SliceTask(drafting.result, self._trials[-1])
         self._record_count += rows.count
         self._slice_count += 1
+        sized(task, int(rows.nbytes * self._size_factor))
         del rows, draft
-        self._emit(self._pool.submit(task.run))
+        self._emit(self._pool.submit(task))
 
     def _emit(self, slices: Iterable[EncodedSlice]) -> None:
         for encoded in slices:

@@ -167,7 +167,7 @@ def test_blocks_are_the_same_where_libdeflate_cannot_be_called_directly(monkeypa
     if sys.platform == "linux":
         assert _bgzf.inflate_sound(blocks) == (data, len(blocks))
         assert _bgzf.deflate_all(data, 0xFF00, 6, blocks[:16]) == blocks
-    monkeypatch.setattr(_bgzf, "inflate_sound", lambda data: (b"", 0))
+    monkeypatch.setattr(_bgzf, "inflate_sound", lambda *_: (b"", 0))
     monkeypatch.setattr(_bgzf, "deflate_all", lambda *_: None)
     assert _bgzf.compress(data) == blocks and _bgzf.inflate(blocks) == data
 
