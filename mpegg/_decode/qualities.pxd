@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t
 from libc.string cimport memcpy
 
 from mpegg._entropy.constants cimport QV
+from mpegg._entropy.words cimport BYTES_AHEAD, prefetch_read
 from mpegg._decode.record cimport Placement, Segment, cigar_at, placement_at, reverse_bytes
 from mpegg._decode.unit_state cimport (
     Codebook,
@@ -51,6 +52,7 @@ cdef inline bint _look_up(Unit* unit, size_t number, size_t count, uint8_t* valu
     cdef size_t i
     if indexes == NULL:
         return False
+    prefetch_read(indexes + LOOK_AHEAD + BYTES_AHEAD)
     if _equal_their_values(codebook, &unit.streams[QV][FIRST_INDEXES + number], count):
         memcpy(values, indexes, count)
         return True

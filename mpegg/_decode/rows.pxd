@@ -4,6 +4,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t
 from libc.string cimport memcpy, memset
 
 from mpegg._entropy.constants cimport OTHER_RECORD, SAME_RECORD, UNPAIRED
+from mpegg._entropy.words cimport BYTES_AHEAD, prefetch_read
 from mpegg._decode.record cimport (
     DONE,
     NO_MEMORY,
@@ -170,6 +171,8 @@ cdef inline bint _put_bases(Columns* c, const Segment* segment, bint is_flipped)
         return False
     cdef uint8_t* bases = c.seqs.data + c.seqs.size
     cdef uint8_t* qualities = c.quals.data + c.quals.size
+    prefetch_read(bases + BYTES_AHEAD)
+    prefetch_read(qualities + BYTES_AHEAD)
     if segment.bases.size:
         memcpy(bases, segment.bases.data, length)
     else:

@@ -38,8 +38,9 @@ def block_decoder(configuration: DescriptorConfiguration, alphabet_id: int, coun
     dependent, by_reference = dict(DEPENDENT).get(Descriptor(configuration.descriptor), -1), False
     parts: list[SubsequenceDecoder | Callable[[memoryview], object]] = []
     for number in range(count or configuration.subsequence_count):
+        width = symbol_width(configuration.descriptor, number)
         if configuration.encoding_mode_id != CABAC:
-            parts.append(partial(_decompress, configuration, number))
+            parts.append(partial(_decompress, configuration, number, width))
             continue
         try:
             parameters = configuration._parameters(number)
@@ -48,7 +49,7 @@ def block_decoder(configuration: DescriptorConfiguration, alphabet_id: int, coun
             parts.append(partial(_refuse, type(error), error.cause, error.remedy))
             continue
         alphabet = alphabet_size(configuration.descriptor, number, alphabet_id)
-        parts.append(SubsequenceDecoder(parameters, symbol_width(configuration.descriptor, number), alphabet))
+        parts.append(SubsequenceDecoder(parameters, width, alphabet))
     return BlockDecoder(parts, configuration.descriptor, dependent, by_reference)
 
 
@@ -66,11 +67,9 @@ def general_codec(configuration: DescriptorConfiguration) -> Codec:
     )
 
 
-def _decompress(configuration: DescriptorConfiguration, number: int, part: memoryview) -> bytes:
-    words = general_codec(configuration).decode(part)
-    return _from_words(
-        words, configuration._word_size(number), symbol_width(configuration.descriptor, number)
-    )
+def _decompress(configuration: DescriptorConfiguration, number: int, width: int, part: memoryview) -> bytes:
+    words, word_size = general_codec(configuration).decode(part), configuration._word_size(number)
+    return words if word_size == width == 1 else _from_words(words, word_size, width)
 
 
 def _refuse(kind: type[Error], cause: str, remedy: str, part: memoryview) -> bytes:

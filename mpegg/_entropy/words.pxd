@@ -20,6 +20,10 @@ cdef extern from * nogil:
     void prefetch_line(const void* address)
 
 
+cdef enum:
+    BYTES_AHEAD = 2048  # how far ahead to prefetch, in a column that is gone through read by read
+
+
 cdef inline void prefetch_read(const uint8_t* values) noexcept nogil:
     """The start of the bases or qualities of a read that will be wanted soon."""
     prefetch_line(values)

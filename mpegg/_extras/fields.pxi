@@ -206,14 +206,22 @@ def write_names(Batch source not None, Batch plain not None):
     return {b"stem": stems, b"suffix": suffixes}, lengths
 
 
+cdef inline bint holds(const Buffer* column, uint8_t byte) noexcept nogil:
+    return column.size and memchr(column.data, byte, column.size) != NULL
+
+
 def read_stems(dict columns, Batch plain not None):
     cdef ColumnCursor stems = cursor_on(columns, b"stem")
     cdef bytearray lengths = bytearray(8 * plain.c.count)
     cdef int64_t* stem = <int64_t*><char*>lengths
     cdef size_t row
+    cdef bint has_titles
     with nogil:
+        has_titles = holds(&plain.c.names, c" ") or holds(&plain.c.names, c"\t") or holds(&plain.c.names, c"/")
         for row in range(plain.c.count):
-            stem[row] = name_in_title(name_of(&plain.c, row), name_length(&plain.c, row))
+            stem[row] = name_length(&plain.c, row)
+            if has_titles:
+                stem[row] = name_in_title(name_of(&plain.c, row), stem[row])
             add_difference(&stems, stem + row)
             if <uint64_t>stem[row] > name_length(&plain.c, row):
                 damaged(stems.name, b"it keeps more of a name than there is")
@@ -226,7 +234,12 @@ def read_names(dict columns, Batch batch not None, bytearray lengths):
     cdef const int64_t* stem = <const int64_t*><char*>lengths
     cdef OwnedBytes names = OwnedBytes(batch.c.names.size)
     cdef const uint8_t* suffix
-    cdef size_t row, start, length = 0
+    cdef size_t row, start, length = 0, kept = 0
+    with nogil:
+        for row in range(batch.c.count):
+            kept += stem[row]
+    if suffixes.at == NULL and kept == batch.c.names.size:
+        return
     with nogil:
         for row in range(batch.c.count):
             start = names.buffer.size

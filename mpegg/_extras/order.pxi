@@ -4,10 +4,10 @@ Arrays of rows are int32 in a bytes-like object. `sizes` lists the reads of each
 """
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
-from libc.string cimport memcpy
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint64_t
+from libc.string cimport memcpy, memset
 
-from mpegg._entropy.words cimport prefetch_read
+from mpegg._entropy.words cimport BYTES_AHEAD, prefetch_read
 from mpegg._extras.values cimport ColumnCursor, cursor_on, damaged, finish, put_number, read_number
 from seqcodecs._base.append cimport reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
@@ -16,9 +16,10 @@ from seqrecords._columns.columns cimport READ2, UNMAPPED, Columns
 from seqrecords._columns.containers cimport OwnedBytes, Sorter
 
 
-cdef enum:  # How far ahead memory is asked for, while rows are moved.
-    ROWS_AHEAD = 16
-    BYTES_AHEAD = 2048
+cdef enum:
+    ROWS_AHEAD = 16  # how far ahead to prefetch, while rows are moved
+    DENSE = 32  # positions for each read, up to which counting them is quicker than sorting
+    MOST_COUNTS = 1 << 20
 
 
 cdef inline bytearray new_rows(size_t count):
@@ -226,8 +227,12 @@ def queue_up(Batch predicted not None, bytearray coded, bytearray mates, sizes):
     cdef const int32_t* ends = as_rows(end_bytes)
     cdef size_t index, row, first, number, start = 0, units = len(sizes)
     cdef Sorter unit = Sorter()
+    cdef OwnedBytes counts = OwnedBytes()
     with nogil:
         for number in range(units):
+            if count_out(c, rows, start, ends[number], queued, &counts.buffer):
+                start = ends[number]
+                continue
             unit.count = unit.buffer.size = 0
             for index in range(start, <size_t>ends[number]):
                 row = index if rows == NULL else <size_t>rows[index]
@@ -240,6 +245,33 @@ def queue_up(Batch predicted not None, bytearray coded, bytearray mates, sizes):
                 queued[start + index] = unit.items[index].value
             start = ends[number]
     return queues
+
+
+cdef int count_out(
+    const Columns* c, const int32_t* rows, size_t start, size_t stop, int32_t* queued, Buffer* counts
+) except -1 nogil:
+    """The queue of one unit by counting sort, if its reads are all mapped and lie close together."""
+    cdef int64_t lowest = INT64_MAX, highest = 0
+    cdef size_t index, row, slot
+    for index in range(start, stop):
+        row = index if rows == NULL else <size_t>rows[index]
+        if c.flag[row] & UNMAPPED or c.pos[row] < 0:
+            return False
+        lowest, highest = min(lowest, c.pos[row]), max(highest, c.pos[row])
+    cdef size_t positions = highest - lowest + 1
+    if positions > min(DENSE * (stop - start), <size_t>MOST_COUNTS):
+        return False
+    reserve(counts, 4 * (positions + 1))
+    cdef int32_t* before = <int32_t*>memset(counts.data, 0, 4 * (positions + 1))
+    for index in range(start, stop):
+        before[c.pos[index if rows == NULL else <size_t>rows[index]] - lowest + 1] += 1
+    for slot in range(positions):
+        before[slot + 1] += before[slot]
+    for index in range(start, stop):
+        slot = c.pos[index if rows == NULL else <size_t>rows[index]] - lowest
+        queued[start + before[slot]] = index
+        before[slot] += 1
+    return True
 
 
 def compose(bytearray rows, bytearray order):

@@ -7,7 +7,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memchr, memcpy
 
-from mpegg._entropy.words cimport next_difference
+from mpegg._entropy.words cimport BYTES_AHEAD, next_difference, prefetch_read
 from mpegg._extras.values cimport (
     ColumnCursor,
     common_prefix,
@@ -19,8 +19,9 @@ from mpegg._extras.values cimport (
     read_number,
     read_string,
 )
-from seqcodecs._base.append cimport append_decimal, extend, put, put8, reserve
-from seqcodecs._base.buffer cimport Buffer, store32
+from seqcodecs._base.append cimport extend, put, put8, reserve
+from seqcodecs._base.buffer cimport Buffer, load32, store32
+from seqcodecs._base.decimal cimport MAX_DIGITS, put_decimal
 from seqrecords._columns.batch cimport Batch
 from seqrecords._columns.columns cimport (
     CIGAR_DELETION,
@@ -58,6 +59,7 @@ cpdef enum Origin:
 cdef enum:
     # Only so many of a row's tags may have an origin other than STORED, which keeps time linear.
     PREDICTED_ENTRIES = 64
+    SHORT_VALUE = 16  # bytes
     USUAL_SIZE = 64  # of the tags of a row
 
 
@@ -92,10 +94,10 @@ cdef class Predictor:
         if type != c"Z":
             return False
         if origin == READ_GROUP and tags_length(self.c, row):
-            put(out, tags_of(self.c, row) + 3, tags_length(self.c, row) - 4)
-        elif origin == MISMATCHES and aligned:
-            put(out, self.md.buffer.data, self.md.buffer.size)
-        elif origin == MATE_CIGAR and mate >= 0:
+            return put_short(out, tags_of(self.c, row) + 3, tags_length(self.c, row) - 3)
+        if origin == MISMATCHES and aligned:
+            return put_short(out, self.md.buffer.data, self.md.buffer.size)
+        if origin == MATE_CIGAR and mate >= 0:
             put_cigar(out, cigar_of(self.c, mate), cigar_count(self.c, mate))
         elif origin == TAIL or origin == SECOND_TAIL:
             self.put_tail(out, row, origin == SECOND_TAIL)
@@ -120,7 +122,16 @@ cdef class Predictor:
         return 0
 
 
-cdef int put_integer(Buffer* out, uint8_t type, int64_t value) except -1 nogil:
+cdef inline int put_short(Buffer* out, const uint8_t* data, size_t size) except -1 nogil:
+    """`put` for what is seldom more than a few bytes, and lies in a Buffer, whose slack this reads. Returns True."""
+    if size > SHORT_VALUE:
+        put(out, data, size)
+    else:
+        memcpy(extend(out, size), data, SHORT_VALUE)
+    return True
+
+
+cdef inline int put_integer(Buffer* out, uint8_t type, int64_t value) except -1 nogil:
     """A value that is never negative. False if the type cannot hold it."""
     cdef size_t size = fixed_size(type)
     if not is_integer(type) or value >> (8 * size - (type in b"csi")):
@@ -130,40 +141,67 @@ cdef int put_integer(Buffer* out, uint8_t type, int64_t value) except -1 nogil:
     return True
 
 
+cdef uint32_t SHORT_NUMBERS[1000]  # their digits, and in the last byte how many those are
+
+
+cdef void fill_short_numbers() noexcept:
+    cdef uint8_t digits[MAX_DIGITS]
+    cdef size_t number, count
+    for number in range(1000):
+        count = put_decimal(digits, number) - digits
+        digits[3] = count
+        SHORT_NUMBERS[number] = load32(digits)
+
+
+fill_short_numbers()
+
+
+cdef inline int put_length(Buffer* out, uint64_t length, uint8_t letter) except -1 nogil:
+    """In decimal, and then `letter`."""
+    reserve(out, MAX_DIGITS + 1)
+    cdef uint8_t* end = out.data + out.size
+    if length < 1000:
+        store32(end, SHORT_NUMBERS[length])
+        end += SHORT_NUMBERS[length] >> 24
+    else:
+        end = put_decimal(end, length)
+    end[0], out.size = letter, end + 1 - out.data
+    return 0
+
+
 cdef int put_cigar(Buffer* out, const uint32_t* words, size_t count) except -1 nogil:
     cdef size_t i
     for i in range(count):
-        append_decimal(out, words[i] >> 4)
-        put8(out, (<const char*>b"MIDNSHP=XB??????")[words[i] & 15])
+        put_length(out, words[i] >> 4, (<const char*>b"MIDNSHP=XB??????")[words[i] & 15])
     return 0 if count else put8(out, c"*")
 
 
 cdef int64_t compare(Buffer* md, const Columns* c, size_t row, const uint8_t* reference) except -1 nogil:
-    """Returns NM, and appends MD. An N matches nothing."""
+    """Returns NM, and appends MD with its NUL. An N matches nothing."""
     cdef const uint8_t* bases = seq_of(c, row)
     cdef int64_t edits = 0, matches = 0
     cdef size_t i, at, matched, length
     cdef uint32_t operation
+    prefetch_read(bases + BYTES_AHEAD)
+    prefetch_read(reference + BYTES_AHEAD)
     for i in range(cigar_count(c, row)):
         operation, length = cigar_of(c, row)[i] & 15, cigar_of(c, row)[i] >> 4
         if operation == CIGAR_MATCH:
             matched = 0
             at = next_difference(bases, reference, 0, length, True)
             while at < length:
-                append_decimal(md, matches + at - matched)
-                put8(md, reference[at])
+                put_length(md, matches + at - matched, reference[at])
                 edits, matches, matched = edits + 1, 0, at + 1
                 at = next_difference(bases, reference, matched, length, True)
             matches += length - matched
         elif operation == CIGAR_DELETION:
-            append_decimal(md, matches)
-            put8(md, c"^")
+            put_length(md, matches, c"^")
             put(md, reference, length)
             matches = 0
         edits += length if operation == CIGAR_INSERTION or operation == CIGAR_DELETION else 0
         bases += length if consumes_query(operation) else 0
         reference += length if operation == CIGAR_MATCH or operation == CIGAR_DELETION else 0
-    append_decimal(md, matches)
+    put_length(md, matches, 0)
     return edits
 
 
@@ -364,12 +402,12 @@ cdef class TagReader:
         cdef ColumnCursor* cursor = <ColumnCursor*>self.cursors.buffer.data + entry.column
         cdef size_t size
         cdef bint found
-        put(out, entry.key, 3)
+        store32(extend(out, 3), load32(entry))
         if entry.origin == STORED:
             size = value_size(entry.key[2], cursor.at, cursor.left) if cursor.left else 0
             if size == 0:
                 return damaged(cursor.name, b"it ends early, or holds a malformed value")
-            return put(out, read_bytes(cursor, size), size)
+            return put8(out, read_bytes(cursor, 1)[0]) if size == 1 else put(out, read_bytes(cursor, size), size)
         if entry.origin == MATE_VALUE:
             found = copy_from_mate(out, offsets, row, self.predictor.mate[row], entry.key)
         elif entry.origin == EDITED_TAIL:
