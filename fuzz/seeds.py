@@ -35,7 +35,7 @@ from mpegg._format.units import data_unit
 from mpegg._write.reference_dataset import write_reference
 from seqcodecs._base.kernels import BitWriter
 from seqcodecs._cabac.encoder import SubsequenceEncoder
-from seqcodecs._cabac.parameters import BI, EG, EQUALITY, MATCH, MERGE, RLE, StreamParameters
+from seqcodecs._cabac.parameters import BI, EG, EQUALITY, LUT, MATCH, MERGE, RLE, TU, StreamParameters
 from seqcodecs._cabac.parameters import SubsequenceParameters as Subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp
 from seqcodecs._tok3.codec import Tok3
@@ -171,6 +171,8 @@ def codecs() -> Seeds:
     for number in range(80):
         stream, symbols = random_stream(chance, number % 10)
         yield _subsequence(Subsequence((stream,)), symbols)
+    fixed = StreamParameters(TU, 2, 2, 1, 3, 0, LUT, adaptive=False, initial_values=bytes(range(70, 115, 3)))
+    yield _subsequence(Subsequence((fixed,)), chance.choices(range(4), k=200) + [3] * (1 << 15))
     byte, golomb = StreamParameters(BI, 8, 8), StreamParameters(EG, 8, 8)
     for parameters in (
         Subsequence((StreamParameters(BI, 1, 1), golomb), EQUALITY),

@@ -17,6 +17,7 @@ from seqcodecs._cabac.engine cimport (
     decode_terminate,
     start_decoder,
 )
+from seqcodecs._cabac.fixed_odds cimport decode_ranks, has_fixed_odds, make_widths
 from seqcodecs._cabac.graph cimport Graph, build_graph, walk_graph
 from seqcodecs._cabac.model cimport (
     BI,
@@ -333,14 +334,21 @@ cdef int read_stream(
     cdef uint32_t at = 0
     cdef size_t chunk
     cdef int status = OK
-    if m.walkable and not build_graph(graph, m, runs != NULL):
+    cdef const uint16_t* widths = NULL
+    if has_fixed_odds(m, count):
+        widths = make_widths(m, &graph.nodes)
+        if widths == NULL:
+            return NO_MEMORY
+    elif m.walkable and not build_graph(graph, m, runs != NULL):
         return NO_MEMORY
     if m.plain and not m.walkable:
         link_rows(m)
     while count and status == OK:
         chunk = min(count, <size_t>(SUBSYMBOLS // m.slots if needs_joining else CHUNK))
         target = &subsymbols[0] if needs_joining else out
-        if m.walkable:
+        if widths != NULL:
+            at = decode_ranks(d, m, widths, <uint8_t>at, target, chunk)
+        elif m.walkable:
             at = walk_graph(d, graph, runs, at, target, chunk * m.slots)
         elif m.plain:
             status = read_plain_eg(d, m, &at, target, chunk)

@@ -14,6 +14,7 @@ from seqcodecs._cabac.engine cimport (
     encode_terminate,
     start_encoder,
 )
+from seqcodecs._cabac.fixed_odds cimport encode_rank, has_fixed_odds, make_widths
 from seqcodecs._cabac.model cimport (
     BI,
     DTU,
@@ -317,6 +318,25 @@ cdef int write_plain_symbols(StreamJob* job) noexcept nogil:
     return OK
 
 
+cdef int write_with_fixed_odds(StreamJob* job) noexcept nogil:
+    cdef Buffer memory = Buffer(NULL, 0, 0)
+    cdef const uint16_t* widths = make_widths(&job.model, &memory)
+    cdef BinEncoder e = job.engine
+    cdef size_t latest = 0, i = 0
+    cdef uint32_t rank
+    if widths == NULL:
+        return NO_MEMORY
+    while i < job.count:
+        rank = job.tallies[latest][job.symbols[i]]
+        if rank > job.model.cmax:
+            break
+        encode_rank(&e, &job.model, widths, latest, rank)
+        latest, i = job.symbols[i], i + 1
+    job.engine, job.index = e, i
+    buffer_free(&memory)
+    return OK if i == job.count else BAD_VALUE
+
+
 cdef int write_unary_symbols(StreamJob* job) noexcept nogil:
     """The same for a walkable model that has no look-up table."""
     cdef const CabacModel* m = &job.model
@@ -438,6 +458,8 @@ cdef int write_stream(StreamJob* job) noexcept nogil:
         status = write_unary_symbols(job)
     elif job.model.has_bare_numbers and job.width == 8:
         status = write_numbers(job)
+    elif status == OK and plain and has_fixed_odds(&job.model, job.count):
+        status = write_with_fixed_odds(job)
     elif status == OK:
         status = write_plain_symbols(job) if plain else visit_symbols(job, True)
     return status or (OK if encode_terminate(&job.engine) else NO_MEMORY)

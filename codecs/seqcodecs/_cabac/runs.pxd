@@ -71,7 +71,7 @@ cdef inline uint8_t _after_run(uint32_t context, uint32_t count) noexcept nogil:
     return min(context + 2 * count, 2 * LAST_STATE + (context & 1))
 
 
-cdef inline int _renormalize(uint32_t* range, uint32_t width) noexcept nogil:
+cdef inline int renormalize(uint32_t* range, uint32_t width) noexcept nogil:
     """Returns the shift."""
     cdef int top = highest_bit(width)
     range[0] = width << 8 >> top
@@ -93,7 +93,7 @@ cdef inline uint32_t decode_run(BinDecoder* d, const uint16_t* rows, uint8_t* co
         width -= widths[count + 1]
     else:
         count -= 1
-    cdef int shift = _renormalize(&d.range, width)
+    cdef int shift = renormalize(&d.range, width)
     d.offset <<= shift
     d.spare -= shift
     context[0] = _after_run(context[0], count)
@@ -147,7 +147,7 @@ cdef inline void encode_run(
         count -= 1
     while count:
         part = <uint32_t>min(count, <size_t>RUN_BINS)
-        shift = _renormalize(&e.range, _row(rows, context[0], e.range)[part])
+        shift = renormalize(&e.range, _row(rows, context[0], e.range)[part])
         e.low <<= shift
         e.pending += shift
         context[0] = _after_run(context[0], part)

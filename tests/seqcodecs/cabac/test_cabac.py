@@ -227,6 +227,27 @@ def test_runs_match_the_text(stream, mean):
             assert decode(parameters, payload, width) == (wide if width == 8 else bytes)(symbols)
 
 
+@pytest.mark.parametrize("states", [range(64, 70), range(90, 128), range(128)], ids=str)
+def test_fixed_odds_in_a_long_stream_match_the_text(states):
+    """Some ranks are beyond the table, some rows reach cmax, and one has a single entry."""
+    rng = random.Random(len(states))
+    values = bytes(rng.choices(states, k=9 + 64 * 39))
+    stream = StreamParameters(TU, 6, 6, 1, 39, 0, LUT, adaptive=False, initial_values=values)
+    symbols = [*rng.choices(range(40), [1 + 999 * 0.6**n for n in range(40)], k=1 << 15), 39, 63, 0]
+    parameters, payload = (
+        SubsequenceParameters((stream,)),
+        len(symbols).to_bytes(4) + by_hand.stream(stream, symbols),
+    )
+    assert encode(parameters, symbols, 1) == payload
+    assert decode(parameters, payload, 1) == bytes(symbols)
+    assert decode(parameters, payload, 8) == wide(symbols)
+    with pytest.raises(UnrepresentableError, match="does not fit"):
+        encode(parameters, [*symbols, *(symbol for value in range(64) for symbol in (1, value))], 1)
+    for cut in (len(payload) // 2, len(payload) - 1):
+        with pytest.raises(CorruptFileError):
+            decode(parameters, payload[:cut], 1)
+
+
 def test_no_run_needs_more_bits_of_fraction_than_its_table_has():
     source = (ROOT / "codecs/seqcodecs/_cabac/runs.pxd").read_text()
     bins, bits, first = (
