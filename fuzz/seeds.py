@@ -172,7 +172,7 @@ def codecs() -> Seeds:
         stream, symbols = random_stream(chance, number % 10)
         yield _subsequence(Subsequence((stream,)), symbols)
     fixed = StreamParameters(TU, 2, 2, 1, 3, 0, LUT, adaptive=False, initial_values=bytes(range(70, 115, 3)))
-    yield _subsequence(Subsequence((fixed,)), chance.choices(range(4), k=200) + [3] * (1 << 15))
+    yield _subsequence(Subsequence((fixed,)), chance.choices(range(3), k=200) + [3] * (1 << 15))
     byte, golomb = StreamParameters(BI, 8, 8), StreamParameters(EG, 8, 8)
     for parameters in (
         Subsequence((StreamParameters(BI, 1, 1), golomb), EQUALITY),
