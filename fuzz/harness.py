@@ -4,6 +4,7 @@ import io
 import os
 import random
 import sys
+import tempfile
 import warnings
 import zlib
 from contextlib import suppress
@@ -60,6 +61,21 @@ class Memory(Source):
 
     def beside(self, suffix: str, *, replace: bool = False) -> Source | None:
         return Memory(self._other) if self._other and suffix in self._suffixes else None
+
+
+class OnDisk(Memory):
+    """Also for the kernels that read a file themselves."""
+
+    def __init__(self, case: bytes, *suffixes: str) -> None:
+        super().__init__(case, *suffixes)
+        self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+        self._file.write(self._data)
+
+    def descriptor(self) -> int | None:
+        return self._file.fileno()
+
+    def close(self) -> None:
+        self._file.close()
 
 
 class Stored(Raw):

@@ -1,6 +1,7 @@
 """The parsers to fuzz. Each takes the bytes of a case, and raises only if it has found a fault."""
 
 import gzip
+import hashlib
 import importlib.util
 import io
 import os
@@ -18,7 +19,7 @@ import mpegg
 import seqcodecs
 from cramio.cram._format.kernels import restore, set_aside
 from cramio.pysam._fastx import entries_of
-from harness import BESIDE, Memory, chance_of, open_case, read_every_way
+from harness import BESIDE, Memory, OnDisk, chance_of, open_case, read_every_way
 from mpegg._encode.payloads import block_encoder
 from mpegg._entropy.configuration import DescriptorConfiguration
 from mpegg._entropy.descriptors import Descriptor
@@ -34,7 +35,7 @@ from seqrecords._io.bgzf import EOF_MARKER, compress
 from seqrecords._io.decompress import decompressed
 from seqrecords._model.modifications import calls_of_batch
 from seqrecords._query.filters import ExpressionFilter
-from seqrecords._reference.fasta import Fasta
+from seqrecords._reference.fasta import Fasta, hash_spans
 from seqrecords._reference.fasta_index import index_in_memory, scan
 from seqrecords._text import format_batch
 
@@ -279,7 +280,7 @@ def fastx(case: bytes) -> None:
 
 def fasta(case: bytes) -> None:
     chance = chance_of(case)
-    with suppress(cramio.Error), Fasta(Memory(case, ".fai", ".gzi")) as file:
+    with suppress(cramio.Error), Fasta(OnDisk(case, ".fai", ".gzi")) as file:
         md5s = bytearray(32)
         in_bulk = file.short_contigs(_SEED_CONTIGS, [0, 1])
         in_bulk.held(bytes(md5s), bytes(2))
@@ -290,6 +291,8 @@ def fasta(case: bytes) -> None:
             assert len(whole) == contig.length, "a contig is not as long as it says"
             assert part == whole[start : start + 70], "a span differs from the whole"
             contig.fetch(0, start, upper=False)
+            [(digest, _)] = hash_spans([(contig, start, contig.length + 1)], 1000)
+            assert digest == hashlib.md5(whole[start:]).digest(), "the bases that are hashed are others"
     with suppress(cramio.Error):
         _index_agrees_with_scan(open_source(io.BytesIO(case)))
 
