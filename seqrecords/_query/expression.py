@@ -61,7 +61,10 @@ _TOKEN = re.compile(
       | (?P<symbol> && | \|\| | [=!][=~] | [<>]= | . | \Z))""",
     re.VERBOSE | re.IGNORECASE | re.ASCII | re.DOTALL,
 )
-_PATTERN_TOKEN = re.compile(rb"\[\^?\]?(?:\[([:.=]).*?\1\]|[^]])*+\]|\\.|\{[0-9,]+\}|.", re.DOTALL)
+# It has no group, since Python 3.11 can fail on one inside a possessive repeat.
+_PATTERN_TOKEN = re.compile(
+    rb"\[\^?\]?(?:\[:.*?:\]|\[\..*?\.\]|\[=.*?=\]|[^]])*+\]|\\.|\{[0-9,]+\}|.", re.DOTALL
+)
 
 
 def fault(text: str, place: int, cause: str) -> ValueError:

@@ -74,3 +74,8 @@ def test_a_reader_in_a_cycle_of_references_gives_its_bytes_back(reader):
     gc.collect()
     data.clear()  # A BufferError, if they are still borrowed.
     assert not data
+
+
+def test_a_class_name_and_a_second_bracket_in_a_pattern():
+    with cramio.open(io.BytesIO(bam()), filter='qname =~ "[[:alpha:]*[X]"') as reads:
+        assert [read.query_name for read in reads] == ["r"]
