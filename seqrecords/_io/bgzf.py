@@ -193,8 +193,10 @@ class RangeAhead:
                     data = memoryview(self._source.read_at(offset, 2 * stored))
                 end, inflated = whole_blocks(data, 2 * self._size, max(self._stop - offset, 0))
                 end -= len(EOF_MARKER) * (data[:end][-len(EOF_MARKER) :] == EOF_MARKER)
-                if inflated:
-                    self.step[0] = max(self._size * min(end, inflated) // inflated, MAX_BLOCK)
+                if (
+                    inflated
+                ):  # Blocks that shrink less than fourfold give a task enough work with fewer bytes.
+                    self.step[0] = max(min(self._size * end // inflated, self._size // 4), MAX_BLOCK)
                 self._blocks, self._before = (data[:end], offset), None
             return self._blocks
 

@@ -19,11 +19,8 @@ from seqcodecs._base import limits
 
 cdef enum:
     RAW = 0
-    COMPRESSION_HEADER = 1
-    SLICE_HEADER = 2
     EXTERNAL_DATA = 4
-    CORE_DATA = 5
-    HEADER_ROOM = 64  # for the header of a container with one slice
+    HEADER_ROOM = 4096  # before the blocks, which does for the headers of most containers
     FRAME_SIZE = 21  # of a block's header and CRC32, at most
     MOST_METHODS = 32  # A set of them is a word of bits.
     STORED = -1  # in place of a method's number
@@ -91,23 +88,25 @@ cdef class Methods:
 
 @cython.final
 cdef class SliceBlocks:
-    """The blocks of a container with one slice. `contents` has a Content for each external one."""
+    """The external blocks of a slice whose encoder gives `summary`. `contents` has a Content for each."""
 
     cdef SliceEncoder encoder
     cdef Methods methods
-    cdef bytes compression_header, slice_header, contents
+    cdef bytes summary, contents, winners
     cdef readonly size_t count
+    cdef readonly size_t size  # of them all, once they are compressed
+    cdef const Content* each
+    cdef const Winner* known
+    cdef size_t known_count, most
     cdef OwnedBytes container
-    cdef size_t length, landmark  # of its body, once that is made
     cdef Buffer tried  # a Buffer for each block, which holds it once it has been on trial
 
     def __cinit__(
-        self, SliceEncoder encoder not None, Methods methods not None,
-        bytes compression_header not None, bytes slice_header not None, bytes contents not None,
+        self, SliceEncoder encoder not None, Methods methods not None, bytes summary not None, bytes contents not None
     ):
         cdef size_t size = len(contents) // sizeof(Content) * sizeof(Buffer)
-        self.encoder, self.contents, self.methods = encoder, contents, methods
-        self.compression_header, self.slice_header = compression_header, slice_header
+        self.encoder, self.methods, self.summary, self.contents = encoder, methods, summary, contents
+        self.each, self.most = <const Content*><const char*>contents, limits.block
         reserve(&self.tried, size)
         memset(self.tried.data, 0, size)
         self.count = size // sizeof(Buffer)
@@ -120,70 +119,60 @@ cdef class SliceBlocks:
 
     def try_all(self, size_t index):
         """Put one block on trial, and give its Winner. Threads may do so for different blocks."""
-        cdef const Content* content = <const Content*><const char*>self.contents + index
-        cdef size_t most = limits.block
         cdef Winner winner
-        if index >= self.count or self.length:
+        if index >= self.count or self.size:
             raise IndexError(index)
         with nogil:
-            self._append(content, NULL, most, <Buffer*>self.tried.data + index, &winner)
+            self._append(self.each + index, NULL, <Buffer*>self.tried.data + index, &winner)
         return (<char*>&winner)[:sizeof(Winner)]
 
-    def make_body(self, bytes winners not None):
-        """Gives the length of the container's body, and its landmark. `winners` has those of a trial, joined."""
-        cdef const Content* contents = <const Content*><const char*>self.contents
-        cdef const Winner* known = <const Winner*><const char*>winners
-        cdef const char* compression_header = self.compression_header
-        cdef const char* slice_header = self.slice_header
-        cdef size_t first = len(self.compression_header), second = len(self.slice_header), most = limits.block
-        cdef size_t i, known_count = len(winners) // sizeof(Winner), expected = first + second
-        if self.length:
-            return self.length, self.landmark
-        for i in range(known_count):
-            expected += known[i].size + FRAME_SIZE
+    cpdef follow(self, bytes winners):
+        """Take those of a trial, joined."""
+        cdef size_t i, expected = HEADER_ROOM
+        self.winners, self.known = winners, <const Winner*><const char*>winners
+        self.known_count = len(winners) // sizeof(Winner)
+        for i in range(self.known_count):
+            expected += self.known[i].size + FRAME_SIZE
         self.container = OwnedBytes(expected)
-        cdef Buffer* out = &self.container.buffer
-        with nogil:
-            extend(out, HEADER_ROOM)
-            put_block(out, RAW, COMPRESSION_HEADER, 0, first, compression_header, first)
-            self.landmark = out.size - HEADER_ROOM
-            put_block(out, RAW, SLICE_HEADER, 0, second, slice_header, second)
-            put_block(out, RAW, CORE_DATA, 0, 0, NULL, 0)
-            self._append_all(contents, known, known_count, most, out)
-            self.length = out.size - HEADER_ROOM
-            self.encoder._release()
-            self.encoder.tags.release()
-        return self.length, self.landmark
 
-    cdef int _append_all(
-        self, const Content* contents, const Winner* known, size_t known_count, size_t most, Buffer* out
-    ) except -1 nogil:
+    def compress(self, bytes winners not None):
+        if not self.size:
+            self.follow(winners)
+            with nogil:
+                self._compress()
+
+    def after(self, bytes headers not None):
+        """`headers` and then the compressed blocks."""
+        cdef size_t size = len(headers)
+        if not self.size:
+            raise ValueError("the blocks have not been compressed")
+        if size > HEADER_ROOM:
+            return memoryview(headers + memoryview(self.container)[HEADER_ROOM:])
+        memcpy(self.container.buffer.data + HEADER_ROOM - size, <const char*>headers, size)
+        return memoryview(self.container)[HEADER_ROOM - size:]
+
+    cdef int _compress(self) except -1 nogil:
         cdef const Buffer* tried = <Buffer*>self.tried.data
+        cdef Buffer* out = &self.container.buffer
         cdef const Winner* earlier
         cdef Winner winner
         cdef size_t i, j
+        extend(out, HEADER_ROOM)
         for i in range(self.count):
             earlier = NULL
-            for j in range(known_count):
-                if known[j].content_id == contents[i].id:
-                    earlier = known + j
+            for j in range(self.known_count):
+                if self.known[j].content_id == self.each[i].id:
+                    earlier = self.known + j
             if tried[i].size:
                 put(out, tried[i].data, tried[i].size)
             else:
-                self._append(contents + i, earlier, most, out, &winner)
+                self._append(self.each + i, earlier, out, &winner)
+        self.size = out.size - HEADER_ROOM
+        self.encoder._release()
+        self.encoder.tags.release()
         return 0
 
-    def with_header(self, bytes header not None):
-        """The whole container."""
-        cdef size_t size = len(header)
-        if not self.length or size > HEADER_ROOM:
-            raise ValueError("there is no room for the header")
-        memcpy(self.container.buffer.data + HEADER_ROOM - size, <const char*>header, size)
-        return memoryview(self.container)[HEADER_ROOM - size:]
-
-    cdef int _append(
-        self, const Content* content, const Winner* earlier, size_t most, Buffer* out, Winner* winner
-    ) except -1 nogil:
+    cdef int _append(self, const Content* content, const Winner* earlier, Buffer* out, Winner* winner) except -1 nogil:
         cdef Buffer stopped = Buffer(NULL, 0, 0)
         cdef Contest contest
         cdef uint8_t method = RAW
@@ -194,7 +183,7 @@ cdef class SliceBlocks:
                 if not add_tab_stops(contest.data, &stopped):
                     return out_of_memory()
                 contest.data = &stopped
-            if contest.data.size > most:
+            if contest.data.size > self.most:
                 refuse_block(contest.data.size)
             self._hold(&contest, content.methods, earlier)
             winner[0], winner.content_id = contest.winner, content.id

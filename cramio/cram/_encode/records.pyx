@@ -3,6 +3,7 @@
 cimport cython
 from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport INT32_MAX, INT32_MIN, int32_t, int64_t, uint8_t, uint16_t, uint32_t
+from libc.string cimport memcmp
 
 from cramio.cram._encode.differences cimport (
     OFF_CONTIG,
@@ -157,6 +158,8 @@ cdef class SliceEncoder:
         hand_over(&self.sinks.series[<int>QS])
         hand_over(&self.sinks.series[<int>RN])
         self._release()
+        buffer_free(&self.summary)
+        buffer_free(&self.dictionary)
 
     cdef void _release(self) noexcept nogil:
         """Free all but the two buffers that a later slice can take over."""
@@ -168,22 +171,25 @@ cdef class SliceEncoder:
         buffer_free(&self.mates)
         buffer_free(&self.read_lengths)
         buffer_free(&self.strands)
-        buffer_free(&self.summary)
-        buffer_free(&self.dictionary)
 
     def add_blocks(self, bytes embedded_reference not None, bytes originals not None):
         """Before `encode`."""
         put(&self.sinks.series[<int>EMBEDDED_REFERENCE], <const char*>embedded_reference, len(embedded_reference))
         put(&self.sinks.series[<int>ORIGINALS], <const char*>originals, len(originals))
 
-    def encode(self, int64_t alignment_start, bint ap_delta, bint multiple, record_counter):
+    def encode(self, int64_t alignment_start, bint ap_delta, bint multiple, record_counter, SliceBlocks likely):
         """Gives the summary, the substitution matrix, the tag dictionary and the number of bases.
 
         None means that the slice must be encoded again, without a reference.
+        If the summary is that of the `likely` blocks, which follow a trial, they are compressed at once.
         """
         cdef const Columns* c = &self.batch.c
         cdef Problem problem = OUT_OF_MEMORY
         cdef size_t row = 0
+        cdef const char* summary = b""
+        cdef size_t summary_size = 0
+        if likely is not None and likely.encoder is self and likely.container is not None:
+            summary, summary_size = likely.summary, len(likely.summary)
         self.position, self.ap_delta = alignment_start, ap_delta
         with nogil:
             if attach_mates(c, &self.mates):
@@ -193,6 +199,9 @@ cdef class SliceEncoder:
                 row += 1
             if not problem and not self._sum_up(multiple):
                 problem = OUT_OF_MEMORY
+            if not problem and self.summary.size == summary_size:
+                if not memcmp(self.summary.data, summary, summary_size):
+                    likely._compress()
         if problem == NONE:
             self.batch = self.windows = None  # A slice may wait long for a trial.
             return buffer_to_bytes(&self.summary), self.matrix[:5], buffer_to_bytes(&self.dictionary), self.base_count

@@ -68,15 +68,15 @@ class Trial:
 
     def __init__(self, draft: Callable[[], Draft]) -> None:
         self._blocks = Once(partial(_start_trial, draft))
-        self._winners: bytes | None = None
+        self.known_winners: bytes | None = None  # once it has ended
 
     def winners(self) -> bytes:
-        if self._winners is None:
+        if self.known_winners is None:
             blocks: list[Once] = self._blocks.result()
             for block in blocks:
                 block.help()
-            self._winners = b"".join([block.result() for block in blocks])
-        return self._winners
+            self.known_winners = b"".join([block.result() for block in blocks])
+        return self.known_winners
 
 
 def _start_trial(draft: Callable[[], Draft]) -> list[Once]:

@@ -9,6 +9,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from cramio.cram._format.block import (
         LONGEST_BLOCK_HEADER,
+        RAW,
         WITH_CRC32,
         Block,
         ContentType,
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     )
     from cramio.cram._format.encodings import CORE, Encoding, EncodingId
     from cramio.cram._format.file import CramFile, file_start
-    from cramio.cram._format.kernels import BlockTable, CramCursor, pack, restore, set_aside
+    from cramio.cram._format.kernels import BlockTable, CramCursor, pack, restore, set_aside, stored_block
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,

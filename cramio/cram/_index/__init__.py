@@ -12,6 +12,7 @@ if TYPE_CHECKING:
         bases_to_embed,
         distance,
         extents_of,
+        extents_of_parts,
         filler_end,
         first_slice_end,
         rows_within,

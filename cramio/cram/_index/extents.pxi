@@ -132,6 +132,7 @@ cdef class Extents:
 
     cdef OwnedBytes table
     cdef size_t count
+    cdef int64_t position  # of the latest row
     cdef readonly bint is_sorted  # within each
     cdef readonly bint has_mapped
 
@@ -143,6 +144,29 @@ cdef class Extents:
         self.is_sorted &= rows.is_sorted
         self.has_mapped |= rows.has_mapped
         return put(&self.table.buffer, &rows, sizeof(Rows))
+
+    cdef int add_rows(self, const Columns* c, size_t row, size_t stop, bint at_least) except -1 nogil:
+        """They may continue the latest Extent."""
+        cdef int64_t position = self.position
+        cdef Rows* latest
+        cdef Rows rows
+        while row < stop:
+            latest = <Rows*>self.table.buffer.data + self.count - 1 if self.count else NULL
+            if latest != NULL and latest.ref_id == c.ref_id[row]:
+                rows, self.count = latest[0], self.count - 1
+                self.table.buffer.size -= sizeof(Rows)
+            else:
+                rows, position = Rows(c.ref_id[row], c.pos[row], 0, True, False), c.pos[row]
+            while row < stop and c.ref_id[row] == rows.ref_id:
+                rows.start = min(rows.start, c.pos[row])
+                if seq_length(c, row) or not at_least:
+                    rows.stop = max(rows.stop, covered_end(c, row))
+                rows.is_sorted &= position <= c.pos[row]
+                rows.has_mapped |= not c.flag[row] & UNMAPPED
+                position, row = c.pos[row], row + 1
+            self.add(rows)
+        self.position = position
+        return 0
 
     @staticmethod
     def of(int32_t ref_id, int64_t start, int64_t stop):
@@ -187,21 +211,20 @@ cdef class Extents:
 
 def extents_of(Batch batch not None, *, bint at_least=False):
     """With `at_least`, `stop` leaves out reads with no SEQ, whose ends htsjdk gets wrong."""
-    cdef const Columns* c = &batch.c
     cdef Extents found = Extents()
-    cdef size_t row = 0, first
-    cdef Rows rows
     with nogil:
-        while row < c.count:
-            first, rows = row, Rows(c.ref_id[row], c.pos[row], 0, True, False)
-            while row < c.count and c.ref_id[row] == rows.ref_id:
-                rows.start = min(rows.start, c.pos[row])
-                if seq_length(c, row) or not at_least:
-                    rows.stop = max(rows.stop, covered_end(c, row))
-                rows.is_sorted &= row == first or c.pos[row - 1] <= c.pos[row]
-                rows.has_mapped |= not c.flag[row] & UNMAPPED
-                row += 1
-            found.add(rows)
+        found.add_rows(&batch.c, 0, batch.c.count, at_least)
+    return found
+
+
+def extents_of_parts(list parts not None):
+    cdef Extents found = Extents()
+    cdef const Columns* c
+    cdef size_t start, stop
+    for batch, start, stop in parts:
+        c = columns_of(batch, start, stop)
+        with nogil:
+            found.add_rows(c, start, stop, False)
     return found
 
 

@@ -9,7 +9,7 @@ from functools import partial
 from cramio.cram._encode import Draft, EncodedSlice, Once, SliceWriter, Trial
 from cramio.cram._encode import profile as find_profile
 from cramio.cram._format import eof_container, file_start, header_text
-from cramio.cram._index import IndexBuilder, distance, extents_of, sole_contig
+from cramio.cram._index import IndexBuilder, distance, extents_of_parts, sole_contig
 from cramio.cram._reference import (
     MOST_TOGETHER,
     Neighbours,
@@ -34,13 +34,13 @@ class _SliceTask:
 
     __slots__ = ("_step", "_trial", "size")
 
-    def __init__(self, draft: Callable[[], Draft], trial: Trial) -> None:
-        self._step: Callable[[], Draft] | Draft | EncodedSlice = draft
+    def __init__(self, draft: Callable[[bytes | None], Draft], trial: Trial) -> None:
+        self._step: Callable[[bytes | None], Draft] | Draft | EncodedSlice = draft
         self._trial = trial
 
     def __call__(self) -> EncodedSlice:
         if callable(self._step):
-            self._step = self._step()
+            self._step = self._step(self._trial.known_winners)
         if isinstance(self._step, Draft):
             self._step = self._step.finish(self._trial.winners())
         return self._step
@@ -84,7 +84,7 @@ class CramWriter(Writer):
             header = with_ur(header, references)
         self._slices = SliceWriter(header, references, settings, embed=embed_reference, exact=exact)
         self._references = None if embed_reference else references
-        # A task takes about three times its rows. A profile with larger slices is meant to take more, and keeps its threads.
+        # A task takes about three times its rows. Profiles with larger slices are meant to take more.
         self._size_factor = 3 * find_profile("normal", self._version).size / settings.size
         self._most_neighbours = most_neighbours(self._pool._threads)
         self._waiting: list[RowParts] = []  # slices whose spans will be hashed together
@@ -151,7 +151,7 @@ class CramWriter(Writer):
         if self._references is not None:
             neighbours = Neighbours(self._references)
             for rows in waiting:
-                extents = extents_of(rows.joined(self.header))
+                extents = extents_of_parts(rows.parts)
                 if len(extents) == 1 and extents.has_mapped and min(extents.first_span()) >= 0:
                     neighbours.add(extents.first_span())
             while waiting:
@@ -165,7 +165,7 @@ class CramWriter(Writer):
         else:
             drafting = Once(draft)
             self._trials = [*self._trials[-1:], Trial(drafting.result)]
-            task = _SliceTask(drafting.result, self._trials[-1])
+            task = _SliceTask(lambda _: drafting.result(), self._trials[-1])
         self._record_count += rows.count
         self._slice_count += 1
         sized(task, int(rows.nbytes * self._size_factor))

@@ -3,6 +3,7 @@
 import hashlib
 import io
 import itertools
+import random
 import shutil
 import subprocess
 from pathlib import Path
@@ -13,7 +14,9 @@ import pytest
 
 import awkward
 import cramio
+import seqcodecs
 from htslib import assert_same_lines, htslib_view, htslib_write, our_view
+from seqcodecs._base import registry
 from support import CORPUS, TESTDATA, manifest
 
 pytestmark = pytest.mark.filterwarnings("ignore::cramio.FileWarning")
@@ -125,6 +128,57 @@ def test_the_bytes_do_not_depend_on_the_larger_batches_that_threads_read(real):
     cramio.convert(real.bam, alone, format="cram", reference=real.reference, threads=1)
     cramio.convert(real.bam, together, format="cram", reference=real.reference, threads=3)
     assert alone.getvalue() == together.getvalue()
+
+
+@pytest.mark.parametrize("options", [{}, {"version": "3.0"}, {"profile": "archive"}])
+def test_codecs_that_must_be_asked_in_python_give_the_same_bytes(options, monkeypatch):
+    def written():
+        out = io.BytesIO()
+        cramio.convert(SAM, out, format="cram", reference=REFERENCE, **options)
+        return out.getvalue()
+
+    expected, asked = written(), set()
+    for name in ("gzip", "rans4x8", "ransNx16", "arith", "tok3"):
+
+        class Replaced(type(seqcodecs.get(name))):
+            def encode(self, data, **options):
+                asked.add(self.name)
+                return super().encode(data, **options)
+
+        monkeypatch.setitem(registry._codecs, name, Replaced())
+    assert written() == expected
+    assert "gzip" in asked and len(asked) > 1
+
+
+def unmapped(tmp_path, tags, **options):
+    """The file of reads that have these tags, checked by htslib."""
+    lines = [f"r{n}\t4\t*\t0\t0\t*\t*\t0\t0\tAC\tII\t{own}\n" for n, own in enumerate(tags)]
+    (tmp_path / "a.sam").write_text(HEADER + "".join(lines))
+    cramio.convert(tmp_path / "a.sam", tmp_path / "a.cram", **options)
+    assert_same_lines(htslib_view(tmp_path / "a.cram"), htslib_view(tmp_path / "a.sam"))
+    return tmp_path / "a.cram"
+
+
+@pytest.mark.parametrize(("distinct", "codec"), [(20, "gzip"), (2000, "ransNx16")])
+def test_samples_leave_gzip_the_large_blocks_that_repeat(distinct, codec, tmp_path):
+    chance = random.Random(1)
+    texts = ["".join(chance.choices("ACGT", k=100)) for _ in range(distinct)]
+    with cramio.open(unmapped(tmp_path, [f"XB:Z:{texts[n % distinct]}" for n in range(2000)])) as reads:
+        [blocks] = (slice_.blocks for container in reads.containers() for slice_ in container.slices())
+    assert max(blocks, key=lambda block: block.raw_size).codec == codec
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_slices_that_are_laid_out_unlike_the_one_before(threads, tmp_path):
+    many = "\t".join(f"{a}{b}:i:1" for a in "abcdefghijklmnopqrst" for b in "abcdefghijklmnopqrst")
+    kinds = ["XA:Z:ab", "XA:Z:ab", "XA:Z:abc", "XA:i:1", many, many, "XA:B:C,1", "XA:Z:ab"]
+    unmapped(tmp_path, [kind for kind in kinds for _ in range(45)], records_per_slice=30, threads=threads)
+
+
+def test_a_block_that_no_reader_would_take_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(cramio.limits, "block", 1000)
+    with pytest.raises(cramio.LimitError, match="1,010 bytes in a block"):
+        unmapped(tmp_path, ["XA:Z:" + "a" * 100] * 10)
 
 
 def test_m5_is_filled_in_and_checked(tmp_path):
