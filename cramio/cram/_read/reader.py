@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from functools import lru_cache, partial
 
 from cramio.cram._decode import Plan, SliceReader
-from cramio.cram._format import WITH_CRC32, Container, CramFile, parse_compression_header
+from cramio.cram._format import MULTIPLE_REFERENCES, WITH_CRC32, Container, CramFile, parse_compression_header
 from cramio.cram._reference import from_spare_block, most_neighbours, with_neighbours
 from seqcodecs._base import Error, IndexMismatchError, MissingIndexError
 from seqrecords._columns import Header, Selection
@@ -96,10 +96,9 @@ class CramReader(Reader):
                 yield from (partial(self._slices.read, slice_, plan, neighbours) for slice_ in slices)
             elif len(header.landmarks) == 1:  # as nearly all have: the task can then do all the work
                 loaded = None if tasks_can_load else self._file.load(*located)
-                size = (
-                    7 * header.length + 4 * max(header.base_count, 0) + 200 * header.record_count
-                )  # with its text
-                yield sized(partial(self._read_only_slice, located, loaded, plan_of, neighbours), size)
+                yield sized(
+                    partial(self._read_only_slice, located, loaded, plan_of, neighbours), _task_size(header)
+                )
             elif (container := self._file.load(*located)).header.landmarks:
                 plan = container._parsed_by(plan_of)
                 yield from (
@@ -158,3 +157,9 @@ class CramReader(Reader):
         from cramio.cram._read.inspection import inspect
 
         return inspect(self._file)
+
+
+def _task_size(header: ContainerHeader) -> int:
+    """About the bytes of a container, its blocks, its batch and their SAM text, and the short contigs that it holds."""
+    per_record = 700 if header.reference_sequence_id == MULTIPLE_REFERENCES else 200
+    return 7 * header.length + 4 * max(header.base_count, 0) + per_record * header.record_count
