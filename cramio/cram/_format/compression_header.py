@@ -46,12 +46,8 @@ class CompressionHeader(Structure):
         }
         return cls(switches["RN"], switches["AP"], switches["RR"], matrix, dictionary, series, tags)
 
-    def _write(self, out: bytearray) -> None:
-        switches = (self.read_names_included, self.ap_delta, self.reference_required)
-        dictionary = "".join("".join(line) + "\0" for line in self.tag_dictionary).encode("latin-1")
-        out += stored_preservation_map(switches, self.substitution_matrix, dictionary)
-        for encodings in (self.data_series, self.tags):
-            out += stored_map([stored_entry(*entry) for entry in encodings.items()])
+
+# A header is written from these three, since a writer keeps most of it from one slice to the next.
 
 
 def stored_preservation_map(switches: tuple[bool, bool, bool], matrix: bytes, dictionary: bytes) -> bytes:
