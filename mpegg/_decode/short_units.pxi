@@ -116,6 +116,8 @@ cdef class ShortUnits:
         """
         cdef ShortUnit* units = <ShortUnit*>self.units.data
         cdef size_t i, first = self.done
+        if first == self.count or units[first].start >= stop:
+            return None
         with nogil:
             while self.done < self.count and units[self.done].start < stop:
                 if not decode_short(self.decoder, units + self.done, &batch.c):

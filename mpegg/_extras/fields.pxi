@@ -178,8 +178,10 @@ def read_numbers(dict columns, Batch batch not None):
     cdef size_t row
     for field, name in enumerate(NUMBERS):
         cursor = cursor_on(columns, name)
+        if cursor.at == NULL:
+            continue
         with nogil:
-            for row in range(batch.c.count if cursor.at != NULL else 0):
+            for row in range(batch.c.count):
                 value = get_number(&batch.c, field, row)
                 add_difference(&cursor, &value)
                 if not set_number(&batch.c, field, row, value, contigs):
