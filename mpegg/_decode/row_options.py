@@ -33,7 +33,6 @@ class RowOptions:
         "mark_split_mates",
         "plans",
         "ref_ids",
-        "room",
         "selection",
         "split_names",
         "tag_mask",
@@ -55,8 +54,11 @@ class RowOptions:
         self.mark_split_mates = mark_split_mates
         self.tag_mask = sum(selection.has_tag(tag) << bit for bit, tag in enumerate(TAGS))
         self.tag_mask |= (MATE_LINK in (selection.tags or ())) << len(TAGS)
-        self.room = limits.slice
         self.plans: dict[tuple[int, int], Any] = {}  # UnitPlans, by the id of the parameters and the class
+
+    @property
+    def room(self) -> int:
+        return limits.slice
 
     @property
     def needs_names(self) -> bool:

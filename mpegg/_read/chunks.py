@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from mpegg._decode import RowOptions, UnitDecoder
+from mpegg._decode import UnitDecoder
 from mpegg._format import Algorithm, DataClass, UnitEntry
 from seqcodecs._base import Error
 from seqrecords._io import warn
@@ -102,10 +102,8 @@ class UnitChunk(CodedChunk):
             raise self._entry.locate(error, self._source) from None
 
     def _start(self, unit: AccessUnit, selection: Selection, marks_mates: bool) -> UnitDecoder:
-        entry, contigs = self._entry, self._contigs
-        options = RowOptions(
-            contigs.header, selection, contigs.ref_ids(entry.dataset), mark_split_mates=marks_mates
-        )
+        entry = self._entry
+        options = self._contigs.row_options(entry.dataset, selection, marks_mates)
         # Split mates of class U name each other's access_unit_ID, which other classes count separately.
         kind, number = ("U", entry.header.access_unit_id) if self.first == UNPLACED else ("A", entry.number)
         label = f"{entry.dataset.number}{kind}".encode()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 
-from mpegg._decode import ref_id_table
+from mpegg._decode import RowOptions, ref_id_table
 from mpegg._format import MD5, ReferenceBox, ReferenceSequence
 from seqcodecs._base import CorruptFileError, ReferenceMismatchError, UnsupportedFormatError
 from seqrecords._columns import Header
@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from collections.abc import Iterable, Mapping
 
     from mpegg._format import Dataset
+    from seqrecords._columns import Selection
     from seqrecords._io import SourceLike
     from seqrecords._reference import Fasta
 
 _MOST_CONTIGS = 1 << 20  # what a position key has room for
+_MOST_OPTIONS = 8
 
 
 def as_text(data: bytes) -> str:
@@ -50,7 +52,7 @@ class ContigNames:
             for key, box in boxes.items()
         }
         self._boxes = boxes
-        self._latest_table = 0, b""  # the latest table asked for
+        self._options: dict[tuple[int, Selection, bool], RowOptions] = {}
 
     # A file with extras has a header of its own, and needs neither of these.
     @cached_property
@@ -74,12 +76,14 @@ class ContigNames:
     def ref_id(self, dataset: Dataset, sequence_id: int) -> int:
         return self._numbers[self.sequences(dataset)[sequence_id].name]
 
-    def ref_ids(self, dataset: Dataset) -> bytes:
-        key, table = self._latest_table
-        if key != id(dataset.reference):
+    def row_options(self, dataset: Dataset, selection: Selection, marks_mates: bool) -> RowOptions:
+        """The latest are kept, and with them the plans of their units."""
+        key = id(dataset.reference), selection, marks_mates
+        if (options := self._options.get(key)) is None:
             table = ref_id_table({i: self._numbers[s.name] for i, s in self.sequences(dataset).items()})
-            self._latest_table = id(dataset.reference), table
-        return table
+            options = RowOptions(self.header, selection, table, mark_split_mates=marks_mates)
+            self._options = (self._options if len(self._options) < _MOST_OPTIONS else {}) | {key: options}
+        return options
 
     def close(self) -> None:
         if self._fasta is not None and self._fasta is not self._reference:

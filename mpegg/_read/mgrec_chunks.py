@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from mpegg._decode import RecordParser, RowOptions
+from mpegg._decode import RecordParser
 from mpegg._read.chunks import MATE_FIELDS, CodedChunk, wants_mates
 from seqcodecs._base import Structure, TruncatedFileError, limits
 from seqrecords._ops import position_key
@@ -73,12 +73,8 @@ class MgrecChunk(CodedChunk):
 
     def decode(self, selection: Selection) -> RecordBatch:
         marks = wants_mates(selection)
-        options = RowOptions(
-            self._contigs.header,
-            selection.plus(*MATE_FIELDS) if marks else selection,
-            self._contigs.ref_ids(self._dataset),
-            mark_split_mates=marks,
-        )
+        wanted = selection.plus(*MATE_FIELDS) if marks else selection
+        options = self._contigs.row_options(self._dataset, wanted, marks)
         data = self._source.read_exactly(self._records.offset, self._records.size, "records")
         batch = RecordParser(data, self._records.offset).decode(options, *self._kinds)
         batch._narrow(selection)
