@@ -39,7 +39,6 @@ AT_O1 = (
 )
 AT_O2 = (
     "seqcodecs._arith",
-    "seqcodecs._cabac.transforms",
     "seqrecords._arrow",
     "seqrecords._model",
     "seqrecords._reference",

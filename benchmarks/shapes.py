@@ -32,7 +32,7 @@ def jobs(bench: Bench) -> Iterator[Result]:
             yield from view(bench, shape, "SAM to BAM", ("-b", "-o", bench.work / "out.bam", sam), 1.2)
         yield from bench.memory(f"{shape}: CRAM to SAM, memory", cramio("view", *reference, cram), bar=350)
         many = cramio("view", "-@32", *reference, cram)
-        yield from bench.memory(f"Memory, {shape} CRAM to SAM at -@32", many, bar=400, cores=2)
+        yield from bench.memory(f"{shape}: CRAM to SAM, memory at -@32", many, bar=400, cores=2)
 
 
 def view(
