@@ -28,7 +28,6 @@ AT_O1 = (
     "seqrecords._columns",
     "seqrecords._query",
     "seqrecords._reference.kernels",
-    "seqrecords._ops.kernels",
     "seqrecords._bai",
     "seqrecords._fastq.parse_reads",
     "mpegg._extras",

@@ -14,7 +14,7 @@ from seqrecords._columns.columns cimport PAIRED, READ1, READ2, SECONDARY, SUPPLE
 from seqrecords._columns.containers cimport OwnedBytes
 from seqrecords._columns.row cimport Row, row_has_qualities, view_row
 from seqrecords._columns.tags cimport is_integer, load_integer, tag_size
-from seqrecords._ops.merging cimport KeyedBatch, Order
+from seqrecords._ops.kernels cimport KeyedBatch, Order
 
 from array import array
 

@@ -4,6 +4,10 @@ from seqcodecs._base.buffer cimport Buffer
 from seqrecords._columns.interner cimport Interner
 
 
+cpdef enum:
+    DIGEST_SIZE = 16  # bytes of an MD5
+
+
 cdef class OwnedBytes:
     cdef Buffer buffer
 

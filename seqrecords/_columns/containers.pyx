@@ -138,3 +138,6 @@ cdef class Sorter:
         self.items = <Keyed*>self.buffer.data
         merge_sort(self.items, self.count, self.items + self.count)
         return 0
+
+
+include "contigs.pxi"

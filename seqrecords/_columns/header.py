@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import CorruptFileError, Deferred, UnrepresentableError, limits
-from seqrecords._columns.contigs import Contigs
+from seqrecords._columns.containers import Contigs
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:

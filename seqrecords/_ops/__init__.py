@@ -1,6 +1,6 @@
 """Work on batches, whatever the format: sorting, merging and counting.
 
-Shared with the kernels of other folders: keys.pxd, merging.pxd.
+Shared with the kernels of other folders: kernels.pxd, keys.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -8,11 +8,13 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqrecords._ops.headers import Union, UnitedContigs, in_order, lines_of
-    from seqrecords._ops.kernels import ContigTally, NewIdentifiers, count_kinds
-    from seqrecords._ops.merging import (
+    from seqrecords._ops.kernels import (
         UNPLACED,
+        ContigTally,
         KeyedBatch,
+        NewIdentifiers,
         Order,
+        count_kinds,
         is_sorted,
         merge,
         position_key,

@@ -1,4 +1,5 @@
-"""What merging headers and counting do for each row."""
+"""What sorting, merging and counting do for each row."""
 
 include "identifiers.pxi"
 include "tallies.pxi"
+include "merging.pxi"

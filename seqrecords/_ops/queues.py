@@ -6,7 +6,7 @@ import marshal
 from functools import partial
 
 from seqrecords._io import Spool, run_in_order
-from seqrecords._ops.merging import KeyedBatch, SortedRows
+from seqrecords._ops.kernels import KeyedBatch, SortedRows
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
     from seqrecords._columns import Header
     from seqrecords._model import RecordBatch
-    from seqrecords._ops.merging import Order
+    from seqrecords._ops.kernels import Order
 
     KeyedRows: TypeAlias = tuple[KeyedBatch, int, int]
     Task: TypeAlias = Callable[[], RecordBatch]

@@ -7,7 +7,7 @@ from functools import partial
 from seqrecords._io import Spool, run_in_order
 from seqrecords._model import RecordBatch
 from seqrecords._ops.arena import Arena
-from seqrecords._ops.merging import KeyedBatch, PackedRows, SortedRows
+from seqrecords._ops.kernels import KeyedBatch, PackedRows, SortedRows
 from seqrecords._ops.queues import BATCH_SIZE, Queue, merge_tasks, spill
 
 TYPE_CHECKING = False
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from collections.abc import Generator, Iterator
 
     from seqrecords._columns import Header
-    from seqrecords._ops.merging import Order
+    from seqrecords._ops.kernels import Order
     from seqrecords._ops.queues import Task
 
 _LARGEST_PAGE = 1 << 20

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from seqrecords._io import Spool
-from seqrecords._ops.merging import KeyedBatch, Order, key_bytes
+from seqrecords._ops.kernels import KeyedBatch, Order, key_bytes
 from seqrecords._ops.queues import BATCH_SIZE, Queue, merge_tasks, spill, take_lowest
 
 TYPE_CHECKING = False

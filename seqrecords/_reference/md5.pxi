@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memset
 
 from seqcodecs._base.buffer cimport store32, store64
-from seqrecords._columns.contigs cimport DIGEST_SIZE
+from seqrecords._columns.containers cimport DIGEST_SIZE
 
 
 cdef extern from "seqrecords/_reference/md5_lanes.h" nogil:

@@ -6,7 +6,6 @@ from libc.string cimport memchr, memcmp, memcpy, memset
 
 from seqcodecs._base.append cimport extend, put, put64, put8
 from seqcodecs._base.buffer cimport SLACK, buffer_to_bytes, store32
-from seqrecords._columns.containers cimport OwnedBytes, OwnedInterner
 from seqrecords._columns.interner cimport Interner, entry_of
 
 
