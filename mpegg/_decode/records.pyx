@@ -3,7 +3,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint8_t, uint64_t
 from libc.stdio cimport snprintf
-from libc.stdlib cimport free, malloc
+from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
 from mpegg._assembly.consensus cimport consensus_free, consensus_start
@@ -25,7 +25,6 @@ from mpegg._decode.rows cimport put_rows, ref_id_of
 from mpegg._decode.unit_state cimport (
     BAD_BLOCK,
     PAGE_BASES,
-    PAGES,
     UNIT_TOO_LARGE,
     VERBATIM,
     Subsequence,
@@ -185,9 +184,6 @@ cdef class RecordDecoder:
         cdef bint done = True
         unit.context, unit.load_page = <void*>self, load_page
         memset(unit.page_numbers, 0xFF, sizeof(unit.page_numbers))
-        if unit.class_id != CLASS_U:
-            unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
-            done = unit.pages != NULL
         if unit.cr_alg_id == LOCAL_ASSEMBLY:
             done &= consensus_start(&unit.consensus, unit.letter_of, unit.letters, plan.cr_buf_max_size)
         elif unit.cr_alg_id == PUSH_IN:

@@ -1,6 +1,7 @@
 """Builds the CIGAR and the bases of a read in one pass (ISO/IEC 23092-2, 10.4.5, 10.4.6, 10.5 and 10.6)."""
 
 from libc.stdint cimport int64_t, uint8_t, uint32_t
+from libc.stdlib cimport malloc
 from libc.string cimport memcpy, memset
 
 from mpegg._assembly.consensus cimport consensus_at
@@ -87,13 +88,17 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
     if part == count:
         memcpy(bases, unit.span + offset, count)
         return True
-    if unit.pages == NULL and unit.span != NULL:
+    if unit.load_page == NULL and unit.span != NULL:
         memcpy(bases, unit.span + offset, part)
         memset(bases + part, c"N", count - part)
         return True
     if unit.whole != NULL:
         copy_packed(unit.whole, pos, count, bases)
         return True
+    if unit.pages == NULL:
+        unit.pages = <uint8_t*>malloc(PAGES * PAGE_BASES)
+        if not allocated(unit, unit.pages != NULL):
+            return False
     while count:
         number, offset = pos >> PAGE_BITS, pos & (PAGE_BASES - 1)
         page = unit.pages + number % PAGES * PAGE_BASES

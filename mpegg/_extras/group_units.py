@@ -132,7 +132,7 @@ class GroupUnits:
                 raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
             first, bases = self._span(units[contig]) or (0, b"")
             if first <= start and stop <= first + len(bases):
-                return bases[start - first : stop - first]
+                return bases if start == first else bases[start - first : stop - first]
             return as_reference(self._fetch(units[contig], start, stop))
 
         projection = Projection(plain, fetch, {contigs[key]: whole for key, whole in self._held.items()})

@@ -347,7 +347,7 @@ cdef class TagReader:
         keys = OwnedInterner([name[:2] + name[3:] for name in names])
         chosen = None if wanted is None else OwnedInterner([name.encode() for name in wanted])
         origins = self.read_layouts(cursor_on(columns, b"layouts"), keys, chosen)
-        self.origins = {origin for origin in Origin if origins >> origin & 1}
+        self.origins = {origin for origin in range(<int>EDITED_TAIL + 1) if origins >> origin & 1}
 
     cdef int read_layouts(self, ColumnCursor layouts, OwnedInterner keys, OwnedInterner wanted) except -1:
         """Returns a bit for each origin in use."""

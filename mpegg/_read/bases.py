@@ -164,14 +164,17 @@ class Bases:
         sequence, key = self._contigs.sequences(entry.dataset)[sequence_id], (id(box), sequence_id)
         with self._lock:
             if key not in self._outside:
-                finder = self._finder(entry.dataset)
-                contig = finder.contig(finder._header.get_tid(as_text(sequence.name)))
+                # A finder looks there first too, but takes time to make for each sequence that the file lists.
+                fasta, name = self._contigs.user_fasta(), as_text(sequence.name)
+                if (contig := None if fasta is None else fasta.get(name)) is None:
+                    finder = self._finder(entry.dataset)
+                    contig = finder.contig(finder._header.get_tid(name))
                 if self._check and box and any(sequence.checksum):
                     if cause := _mismatch(contig, sequence, box.checksum_alg):
                         remedy = f"{self._remedy(sequence, box)} {_GENIE_HINT}"
                         raise ReferenceMismatchError(cause, remedy=remedy)
                 elif self._check:
-                    finder._warn_unchecked(contig, "the file has no checksum for it")
+                    self._finder(entry.dataset)._warn_unchecked(contig, "the file has no checksum for it")
                 self._outside[key] = contig
         contig = self._outside[key]
         if not any(sequence.checksum) and entry.header.au_start_position >= contig.length:
