@@ -27,7 +27,7 @@ class ShortUnits:
         origin: int,
         dataset: Dataset,
         plan_of: Callable[[int, int], UnitPlan | None],
-        bases: dict[int, bytes],
+        bases: dict[int, tuple[int, int, bytes]],
     ) -> None: ...
     def decode(
         self, stop: int, batch: RecordBatch, sizes: list[int]
@@ -41,7 +41,7 @@ class RecordDecoder:
         header: AccessUnitHeader,
         blocks: tuple[Block, ...] | memoryview,
         fetch: Callable[[int, int], bytes],
-        known: PackedBases | tuple[int, bytes] | None,
+        whole: PackedBases | None,
     ) -> None: ...
     @property
     def leaves_span(self) -> bool: ...

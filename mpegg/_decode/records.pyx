@@ -121,21 +121,18 @@ cdef class RecordDecoder:
     def __dealloc__(self):
         self.release()
 
-    def open(self, UnitPlan plan not None, header, blocks, fetch, known):
+    def open(self, UnitPlan plan not None, header, blocks, fetch, PackedBases whole):
         """`blocks` is a tuple of Blocks, or the bytes of them all, as they follow the header.
 
-        `fetch(start, stop)` gives reference bases, but for those that are `known`, as UnitDecoder says.
+        `fetch(start, stop)` gives reference bases, and `whole` may have them all.
         """
         cdef UnitHeader fields = UnitHeader(
             0, header.reads_count, header.sequence_id, header.au_start_position, header.au_end_position,
             header.extended_au_start_position, header.extended_au_end_position,
         )
-        self.kept, self.fetch = (plan, blocks, known), fetch
+        self.kept, self.fetch = (plan, blocks, whole), fetch
         self.start(plan, &fields)
-        if isinstance(known, tuple):
-            self.unit.span_start, self.unit.span, self.unit.span_length = known[0], <bytes?>known[1], len(known[1])
-        elif known is not None:
-            self.unit.whole = &(<PackedBases?>known).packed
+        self.unit.whole = NULL if whole is None else &whole.packed
         if isinstance(blocks, tuple):
             for block in blocks:
                 self.payloads[<size_t>block.descriptor % DESCRIPTORS] = cursor_of(block.payload)

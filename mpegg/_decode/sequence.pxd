@@ -83,14 +83,12 @@ cdef inline bint _copy_external(Unit* unit, int64_t pos, size_t count, uint8_t* 
     cdef int64_t number
     cdef size_t offset, part
     cdef uint8_t* page
-    offset = min(<size_t>pos - unit.span_start, unit.span_length)
-    part = min(count, unit.span_length - offset)
-    if part == count:
-        memcpy(bases, unit.span + offset, count)
-        return True
-    if unit.load_page == NULL and unit.span != NULL:
+    if unit.span != NULL:
+        offset = min(<size_t>pos - unit.span_start, unit.span_length)
+        part = min(count, unit.span_length - offset)
         memcpy(bases, unit.span + offset, part)
-        memset(bases + part, c"N", count - part)
+        if part < count:
+            memset(bases + part, c"N", count - part)
         return True
     if unit.whole != NULL:
         copy_packed(unit.whole, pos, count, bases)

@@ -1,4 +1,4 @@
-"""Decodes the access units on short contigs, many in one call. A metagenome has a few reads in each of thousands.
+"""Decodes the access units on short spans of the reference, many in one call. A metagenome has thousands.
 
 This is only a short cut. A unit that is in any way unusual is left to the caller, which reads it or says what
 the matter is.
@@ -29,6 +29,7 @@ cdef struct ShortUnit:
     void* plan
     UnitHeader header
     CodecCursor blocks
+    size_t first  # the position of `bases`
     Text bases
     size_t rows
 
@@ -37,8 +38,8 @@ cdef struct ShortUnit:
 cdef class ShortUnits:
     """Finds them in `data`, the boxes or data units of `dataset` at `origin` in the file.
 
-    `plan_of(parameter_set_id, class_id)` gives a UnitPlan, or None to leave such units. `bases` has those of the
-    short contigs, by reference id. `others` lists the start and stop in `data` of all that is left.
+    `plan_of(parameter_set_id, class_id)` gives a UnitPlan, or None to leave such units. `bases` has, by reference id,
+    the start, the stop and the bases of a span. `others` lists the start and stop in `data` of all that is left.
     """
 
     cdef Buffer units
@@ -66,9 +67,9 @@ cdef class ShortUnits:
             if slot is None and slots is not None or not self.read_header(&unit, is_boxed, slot, plan_of):
                 continue
             found = bases.get(ref_id_of(&(<UnitPlan>unit.plan).unit.options, unit.header.sequence_id))
-            if found is None:
+            if found is None or not found[0] <= unit.header.start <= unit.header.end < found[1]:
                 continue
-            unit.bases = Text(<bytes?>found, len(found))
+            unit.first, unit.bases = found[0], Text(<bytes?>found[2], len(found[2]))
             if not buffer_append(&self.units, &unit, sizeof(ShortUnit)):
                 raise MemoryError
             if known < unit.start:
@@ -135,6 +136,7 @@ cdef bint decode_short(RecordDecoder decoder, ShortUnit* unit, Columns* c) noexc
     decoder.start(<UnitPlan>unit.plan, &unit.header)
     decoder.packed, decoder.unit.options.room = unit.blocks, room  # They share it, since their rows pile up.
     decoder.unit.span, decoder.unit.span_length = unit.bases.data, unit.bases.size
+    decoder.unit.span_start = unit.first
     decoder.run(c, <size_t>-1)
     unit.rows = c.count - before
     return not decoder.unit.failed

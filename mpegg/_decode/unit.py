@@ -60,7 +60,7 @@ def decode_unit(
 class UnitDecoder:
     """Entropy-decodes the blocks at the first call of `decode`. Without rname, `label` and `number` make the names.
 
-    `known` has bases that `fetch` need not be asked for: all of the sequence, or a start and those from there.
+    `whole` is all of the sequence that `fetch` gives, if that is in memory.
     """
 
     def __init__(
@@ -70,18 +70,18 @@ class UnitDecoder:
         fetch: Fetch | None = None,
         label: bytes = b"",
         number: int = 0,
-        known: PackedBases | tuple[int, bytes] | None = None,
+        whole: PackedBases | None = None,
     ) -> None:
         header, parameters = unit.header, unit.parameters
         limits._check("records", header.reads_count, "reads in an access unit")
         self._unit, self._options = unit, options
         fetch = fetch or no_reference
         if parameters.crps:
-            known = None
+            whole = None
             if "seq" in options.selection or parameters.dataset_type == REFERENCE:
                 fetch = _with_transform(unit, fetch)
         self._records = RecordDecoder(label, number)
-        self._records.open(_plan(parameters, header.au_type, options), header, unit.blocks, fetch, known)
+        self._records.open(_plan(parameters, header.au_type, options), header, unit.blocks, fetch, whole)
 
     @property
     def is_finished(self) -> bool:

@@ -100,7 +100,7 @@ cdef struct Unit:
     void* context  # the RecordDecoder, for load_page
     bint (*load_page)(void* context, int64_t start, uint8_t* page) noexcept nogil
     const Packed* whole  # the contig, or NULL
-    const uint8_t* span  # or some of it, as letters. The rest comes in pages, or is N if there are none.
+    const uint8_t* span  # or some of it, as letters, and the rest is N. With neither, it comes in pages.
     size_t span_start, span_length
     uint8_t* pages
     int64_t page_numbers[PAGES]

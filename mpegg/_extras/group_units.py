@@ -34,12 +34,15 @@ if TYPE_CHECKING:
         """What a group needs of `mpegg._read.bases.Bases`."""
 
         def fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes: ...
+        def span(
+            self, dataset: Dataset, sequence: ReferenceSequence, start: int, stop: int
+        ) -> bytes | None: ...
         def hold(self, units: list[UnitEntry]) -> dict[int, PackedBases]: ...
         def short(self, dataset: Dataset, sequences: Mapping[int, ReferenceSequence]) -> dict[int, bytes]: ...
 
 
-# The bases that are read at once: for a sequence, for each read on it, and for a group.
-_LONGEST_SPAN, _SPAN_PER_READ, _ALL_SPANS = 1 << 20, 1 << 14, 1 << 24
+_LONGEST_SPAN, _ALL_SPANS = 1 << 20, 1 << 24  # the bases that are read at once for a contig, and for a group
+_END = 1 << 62  # of any contig
 
 
 class StoredGroup(Structure, eq=False):
@@ -91,16 +94,14 @@ class GroupUnits:
     ) -> None:
         self._stored, self._groups, self._excerpt = stored, groups, excerpt
         self._numbering, self._bases = numbering, bases
-        self._short: dict[int, bytes] = {}  # the bases of short contigs, by reference id
-        self._entries: list[UnitEntry] = []  # the units that are not on those
+        self._short: dict[int, tuple[int, int, bytes]] = {}  # as ShortUnits takes them
+        self._entries: list[UnitEntry] = []  # the units that it leaves
         self._held: dict[int, PackedBases] = {}  # whole contigs, by sequence_ID
-        self._spans: dict[int, tuple[int, int]] = {}  # that the units of a sequence share, by sequence_ID
-        self._span_bases: dict[int, bytes] = {}
 
     def decode(self, selection: Selection) -> tuple[RecordBatch, list[int]]:
         """The rows in coded order, and how many each unit has."""
         stored, options = self._stored, self._numbering.options(selection)
-        self._short = self._short_contigs("seq" in selection)
+        self._short = self._short_spans("seq" in selection)
         plan_of = partial(plain_plan, stored.dataset.parameter_sets, options)
         short = ShortUnits(self._excerpt.data, stored.start, stored.dataset, plan_of, self._short)
         self._entries = stored.units_in(self._excerpt, short.others, stored.group.unit_count - short.count)
@@ -108,7 +109,6 @@ class GroupUnits:
         limits._check("records", reads, "reads in a group of access units")
         if self._bases and "seq" in selection:
             self._held = self._hold(self._bases)
-            self._spans = self._shared_spans()
         rows, sizes = RecordBatch(options.header, selection), list[int]()
         for entry in self._entries:
             self._decode_short(short, entry.start - stored.start, rows, sizes)
@@ -126,13 +126,11 @@ class GroupUnits:
         units = {contigs[entry.header.sequence_id]: entry for entry in self._aligned()}
 
         def fetch(contig: int, start: int, stop: int) -> bytes:
-            if contig in short:
-                return short[contig][start:stop]
+            first, end, bases = short.get(contig, (0, 0, b""))
+            if first <= start and stop <= end:
+                return bases if start == first else bases[start - first : stop - first]
             if contig not in units:
                 raise CorruptFileError("a read is mapped to a contig that none of its access units is on")
-            first, bases = self._span(units[contig]) or (0, b"")
-            if first <= start and stop <= first + len(bases):
-                return bases if start == first else bases[start - first : stop - first]
             return as_reference(self._fetch(units[contig], start, stop))
 
         projection = Projection(plain, fetch, {contigs[key]: whole for key, whole in self._held.items()})
@@ -142,13 +140,21 @@ class GroupUnits:
             )
         return projection
 
-    def _short_contigs(self, wants_bases: bool) -> dict[int, bytes]:
-        """Those for ShortUnits. If no bases are wanted, any contig will do."""
-        stored, known = self._stored, self._numbering.sequences
-        if self._bases is None:
-            return {}
+    def _short_spans(self, wants_bases: bool) -> dict[int, tuple[int, int, bytes]]:
+        """The short contigs, and the short spans of others, that the rows lie on. Without bases, any will do."""
+        stored, known, bases = self._stored, self._numbering.sequences, self._bases
         sequences = {contig: known[contig] for contig in stored.group.spans if contig in known}
-        return self._bases.short(stored.dataset, sequences) if wants_bases else dict.fromkeys(sequences, b"")
+        if bases is None or not wants_bases:
+            return dict.fromkeys(sequences, (0, _END, b""))
+        spans = {contig: (0, _END, whole) for contig, whole in bases.short(stored.dataset, sequences).items()}
+        room = 0 if stored.group.reference_crc is None else _ALL_SPANS
+        for contig in sorted(sequences.keys() - spans.keys()):
+            start, stop = stored.group.spans[contig]
+            if 0 <= start < stop <= start + min(_LONGEST_SPAN, room):
+                room -= stop - start
+                if (found := bases.span(stored.dataset, sequences[contig], start, stop)) is not None:
+                    spans[contig] = start, stop, found
+        return spans
 
     def _decode_short(self, short: ShortUnits, stop: int, rows: RecordBatch, sizes: list[int]) -> None:
         if failure := short.decode(stop, rows, sizes):
@@ -162,8 +168,8 @@ class GroupUnits:
         sequence_id = entry.header.sequence_id
         if entry.header.au_type != DataClass.U and sequence_id not in self._numbering.contigs:
             raise CorruptFileError(f"sequence {sequence_id} is used, and the file's reference lacks it")
-        known = self._held.get(sequence_id) or self._span(entry)
-        UnitDecoder(self._unit(entry), options, partial(self._fetch, entry), known=known).decode(into=rows)
+        whole = self._held.get(sequence_id)
+        UnitDecoder(self._unit(entry), options, partial(self._fetch, entry), whole=whole).decode(into=rows)
         limits._check("slice", rows.nbytes, "bytes of rows in a group of access units")
 
     def _at(self, entry: UnitEntry, work: Callable[..., None], *arguments: object) -> None:
@@ -185,29 +191,6 @@ class GroupUnits:
 
     def _fetch(self, entry: UnitEntry, start: int, stop: int) -> bytes:
         return self._bases.fetch(entry, start, stop) if self._bases else no_reference(start, stop)
-
-    def _span(self, entry: UnitEntry) -> tuple[int, bytes] | None:
-        """The start and the bases of the span that the unit shares with those of the other classes."""
-        sequence_id = entry.header.sequence_id
-        if entry.header.au_type == DataClass.U or sequence_id not in self._spans:
-            return None
-        start, stop = self._spans[sequence_id]
-        if sequence_id not in self._span_bases:
-            self._span_bases[sequence_id] = as_reference(self._fetch(entry, start, stop))
-        return start, self._span_bases[sequence_id]
-
-    def _shared_spans(self) -> dict[int, tuple[int, int]]:
-        """Those that are best read at once. Elsewhere the decoder asks for pages as it needs them."""
-        found: dict[int, tuple[int, int, int]] = {}
-        for header in (entry.header for entry in self._aligned() if not entry.parameters.crps):
-            start, stop, reads = found.get(header.sequence_id, (header.au_start_position, 0, 0))
-            start, stop = min(start, header.au_start_position), max(stop, header.au_end_position + 1)
-            found[header.sequence_id] = start, stop, reads + header.reads_count
-        spans, room = {}, _ALL_SPANS
-        for sequence_id, (start, stop, reads) in found.items():
-            if 0 < stop - start <= min(_LONGEST_SPAN, _SPAN_PER_READ * reads, room):
-                spans[sequence_id], room = (start, stop), room - (stop - start)
-        return spans
 
     def _hold(self, bases: GroupBases) -> dict[int, PackedBases]:
         """The contigs that a neighbouring group covers too. Unsorted reads would read those again and again."""

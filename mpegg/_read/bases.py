@@ -94,6 +94,15 @@ class Bases:
             if digest == sequences[key].checksum or not self._check
         }
 
+    def span(self, dataset: Dataset, sequence: ReferenceSequence, start: int, stop: int) -> bytes | None:
+        """Bases of any other sequence, or None if they too are left to `fetch`."""
+        if self._units or self._raw or not any(sequence.checksum):
+            return None
+        try:
+            return as_reference(self._checked(dataset, sequence).fetch(start, stop))
+        except Error:
+            return None
+
     def hold(self, units: list[UnitEntry]) -> dict[int, PackedBases]:
         """By sequence_ID, the external contigs of units of one dataset: whole, checked, and kept from now on.
 
@@ -160,30 +169,34 @@ class Bases:
         return self._inside[key, is_other] or self._external(entry)
 
     def _external(self, entry: Entry) -> Fetch:
-        box, sequence_id = entry.dataset.reference, entry.header.sequence_id
-        sequence, key = self._contigs.sequences(entry.dataset)[sequence_id], (id(box), sequence_id)
+        sequence = self._contigs.sequences(entry.dataset)[entry.header.sequence_id]
+        contig = self._checked(entry.dataset, sequence)
+        if not any(sequence.checksum) and entry.header.au_start_position >= contig.length:
+            raise ReferenceMismatchError(
+                f"the reads start at {entry.header.au_start_position + 1:,}, "
+                f"and {contig.name} of {contig.origin} has only {contig.length:,} bases",
+                remedy=self._remedy(sequence, entry.dataset.reference),
+            )
+        return contig.fetch
+
+    def _checked(self, dataset: Dataset, sequence: ReferenceSequence) -> Contig:
+        box = dataset.reference
+        key = id(box), sequence.sequence_id
         with self._lock:
             if key not in self._outside:
                 # A finder looks there first too, but takes time to make for each sequence that the file lists.
                 fasta, name = self._contigs.user_fasta(), as_text(sequence.name)
                 if (contig := None if fasta is None else fasta.get(name)) is None:
-                    finder = self._finder(entry.dataset)
+                    finder = self._finder(dataset)
                     contig = finder.contig(finder._header.get_tid(name))
                 if self._check and box and any(sequence.checksum):
                     if cause := _mismatch(contig, sequence, box.checksum_alg):
                         remedy = f"{self._remedy(sequence, box)} {_GENIE_HINT}"
                         raise ReferenceMismatchError(cause, remedy=remedy)
                 elif self._check:
-                    self._finder(entry.dataset)._warn_unchecked(contig, "the file has no checksum for it")
+                    self._finder(dataset)._warn_unchecked(contig, "the file has no checksum for it")
                 self._outside[key] = contig
-        contig = self._outside[key]
-        if not any(sequence.checksum) and entry.header.au_start_position >= contig.length:
-            raise ReferenceMismatchError(
-                f"the reads start at {entry.header.au_start_position + 1:,}, "
-                f"and {contig.name} of {contig.origin} has only {contig.length:,} bases",
-                remedy=self._remedy(sequence, box),
-            )
-        return contig.fetch
+        return self._outside[key]
 
     def _remedy(self, sequence: ReferenceSequence, box: ReferenceBox | None) -> str:
         """For a wrong FASTA, with what the file says of the right one."""

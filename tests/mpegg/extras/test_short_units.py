@@ -1,4 +1,4 @@
-"""The short cut for units on short contigs gives the rows, and the errors, of the ordinary way."""
+"""The short cut for units on short spans gives the rows, and the errors, of the ordinary way."""
 
 import io
 import random
@@ -19,7 +19,7 @@ def reads():
     """Of the classes P, M and I on each contig, the last of which may pass its end, and one of class U."""
     for name, bases in CONTIGS.items():
         for pos, cigar, seq in (
-            (1, "30M", bases[:30]),
+            (3, "30M", bases[2:32]),
             (11, "30M", bases[10:39] + "AC"[bases[39] == "A"]),
             (61, "2S28M", "GG" + (bases + "ACGTACGT")[60:88]),
         ):
@@ -45,17 +45,19 @@ def outcome(data, path, fasta):
 
 
 def test_only_the_other_units_are_decoded_one_by_one(files, monkeypatch):
+    monkeypatch.setattr(group_units, "_ALL_SPANS", 100)  # enough for one of the two long contigs
     seen, decoder = [], group_units.UnitDecoder
     monkeypatch.setattr(
         group_units, "UnitDecoder", lambda unit, *a, **k: seen.append(unit) or decoder(unit, *a, **k)
     )
     assert outcome(files[0].read_bytes(), *files) == list(reads())
-    assert len(seen) == 2 * 3 + 1
+    assert len(seen) == 3 + 1
 
 
-def test_a_wrong_short_contig_is_named(files):
-    write_fasta(files[1], CONTIGS | {"c4": CONTIGS["c3"]})
-    assert "c4 was written against bases with MD5" in outcome(files[0].read_bytes(), *files)
+@pytest.mark.parametrize("name", ["c2", "c4"], ids=["long", "short"])
+def test_a_wrong_contig_is_named(name, files):
+    write_fasta(files[1], CONTIGS | {name: CONTIGS[name][::-1]})
+    assert f"{name} was written against bases with MD5" in outcome(files[0].read_bytes(), *files)
 
 
 def test_damage_whose_crc_holds_has_the_same_outcome(files, monkeypatch):
@@ -68,6 +70,6 @@ def test_damage_whose_crc_holds_has_the_same_outcome(files, monkeypatch):
         data[stored.start + rng.randrange(stored.group.units_size // 4)] ^= 1 << rng.randrange(8)
         copies.append(bytes(data))
     quick = [outcome(data, *files) for data in copies]
-    monkeypatch.setattr(group_units.GroupUnits, "_short_contigs", lambda *_: {})
+    monkeypatch.setattr(group_units.GroupUnits, "_short_spans", lambda *_: {})
     assert quick == [outcome(data, *files) for data in copies]
     assert len(set(map(str, quick))) > 40
