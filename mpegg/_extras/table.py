@@ -88,8 +88,10 @@ class GroupTable:
             kernels.read_cigars(cigars, batch, reference)
         if ("seq" in selection or "qual" in selection) and (letters := self._expand(b"seq", b"qual")):
             kernels.read_sequences(letters, batch)
+        # RNEXT is given as "=" where it equals RNAME.
+        numbers = selection.plus("rname") if "rnext" in selection else selection
         kernels.read_numbers(
-            self._expand(*(name for name in kernels.NUMBERS if name.decode() in selection)), batch
+            self._expand(*(name for name in kernels.NUMBERS if name.decode() in numbers)), batch
         )
         batch._narrow(selection)
         self._verify(batch)
