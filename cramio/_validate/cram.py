@@ -94,7 +94,7 @@ def list_checks(reader: CramReader, file: Findings, counts: list[SliceCounts]) -
 
 def _tasks(reader: CramReader, part: tuple[int, int | None] | None) -> Iterator[Callable[[], Decoded]]:
     for container in reader.containers() if part is None else reader._file.containers(*part):
-        plan = Plan(container.compression_header(), reader._selection)
+        plan = Plan(container._compression_header(), reader._selection)
         for number, slice_ in enumerate(container._stored_slices()):
             yield partial(_decode, reader, container, number, slice_, plan)
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from cramio.cram._encode.records import SliceBlocks
-from cramio.cram._format import CONTAINER_FIELDS, RAW, ContentType, pack, stored_block
+from cramio.cram._format import CONTAINER_FIELDS, RAW, Content, pack, stored_block
 from cramio.cram._index import Extents
 from seqcodecs._base import Bytes, Structure
 
-_COMPRESSION_HEADER, _SLICE_HEADER = int(ContentType.COMPRESSION_HEADER), int(ContentType.SLICE_HEADER)
-_EMPTY_CORE = stored_block(RAW, ContentType.CORE_DATA, 0, 0, b"")
+_COMPRESSION_HEADER, _SLICE_HEADER = Content.COMPRESSION_HEADER, Content.SLICE_HEADER
+_EMPTY_CORE = stored_block(RAW, Content.CORE_DATA, 0, 0, b"")
 
 
 class EncodedSlice(Structure):

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
         RAW,
         WITH_CRC32,
         Block,
-        ContentType,
+        Content,
         Version,
         read_header_block,
     )
@@ -29,9 +29,10 @@ if TYPE_CHECKING:
         eof_container,
         parse_compression_header,
     )
-    from cramio.cram._format.encodings import CORE, Encoding, EncodingId
+    from cramio.cram._format.encodings import CORE, Encoding
     from cramio.cram._format.file import CramFile, file_start
     from cramio.cram._format.kernels import BlockTable, CramCursor, pack, restore, set_aside, stored_block
+    from cramio.cram._format.names import ContentType, EncodingId
     from cramio.cram._format.sam_header import header_text, read_group_tags, undisputed_read_group_tags
     from cramio.cram._format.slice import (
         MULTIPLE_REFERENCES,

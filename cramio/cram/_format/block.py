@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
-
 from cramio.cram._format.kernels import CramCursor, raw_header, stored_block
 from seqcodecs._base import (
     Bytes,
@@ -21,8 +19,8 @@ RAW = 0
 LONGEST_BLOCK_HEADER = 17  # the method, the content type, and three ITF8s of up to five bytes
 
 
-class ContentType(IntEnum):
-    """What a block holds (section 8.1)."""
+class Content:
+    """ContentType, as plain numbers (see names.py)."""
 
     FILE_HEADER = 0
     COMPRESSION_HEADER = 1
@@ -42,11 +40,11 @@ class Block(Structure):
     offset: int | None = None
 
     @classmethod
-    def _raw(cls, content_type: ContentType, data: Bytes, content_id: int = 0) -> Block:
+    def _raw(cls, content_type: int, data: Bytes, content_id: int = 0) -> Block:
         return cls(RAW, content_type, content_id, len(data), data)
 
     @classmethod
-    def _read(cls, cursor: CramCursor, version: Version, expected: ContentType | None = None) -> Block:
+    def _read(cls, cursor: CramCursor, version: Version, expected: int | None = None) -> Block:
         start, offset, is_checked = cursor.position, cursor.offset, False
         try:
             method, content_type, content_id, raw_size, data = cursor.block_fields()
@@ -56,7 +54,11 @@ class Block(Structure):
             if raw_size < 0:
                 raise CorruptFileError(f"the raw size is {raw_size}")
             if expected is not None and content_type != expected:
-                raise CorruptFileError(f"expected content type {expected.name}, found {content_type}")
+                from cramio.cram._format.names import ContentType
+
+                raise CorruptFileError(
+                    f"expected content type {ContentType(expected).name}, found {content_type}"
+                )
         except Error as error:
             if not is_checked:
                 error._is_as_written = False
@@ -90,6 +92,6 @@ class Block(Structure):
         return self.decompress()
 
 
-def read_header_block(cursor: CramCursor, version: Version, expected: ContentType) -> bytes:
+def read_header_block(cursor: CramCursor, version: Version, expected: int) -> bytes:
     found = raw_header(cursor, expected, version >= WITH_CRC32)
     return Block._read(cursor, version, expected)._header_bytes() if found is None else found

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from functools import lru_cache
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
+from cramio.cram._format.block import WITH_CRC32, Block, Content, Version, read_header_block
 from cramio.cram._format.compression_header import CompressionHeader
 from cramio.cram._format.kernels import CramCursor, pack
 from cramio.cram._format.slice import UNMAPPED, Slice, StoredSlice
@@ -87,12 +87,20 @@ class Container(Structure):
 
     def compression_header(self) -> CompressionHeader:
         """How the container's slices are encoded."""
+        header = self._compression_header()
+        series, tags = (
+            {key: each._named() for key, each in encodings.items()}
+            for encodings in (header.data_series, header.tags)
+        )
+        return header._replace(data_series=series, tags=tags)
+
+    def _compression_header(self) -> CompressionHeader:
         return self._parsed_by(parse_compression_header)
 
     def _parsed_by(self, parse: Callable[[bytes], T]) -> T:
         """What `parse` makes of the bytes of the compression header."""
         try:
-            stored = read_header_block(self._at(0), self.version, ContentType.COMPRESSION_HEADER)
+            stored = read_header_block(self._at(0), self.version, Content.COMPRESSION_HEADER)
             return parse(stored)
         except Error as error:
             raise self._as_written(error).locate(
@@ -137,6 +145,6 @@ def parse_compression_header(data: bytes) -> CompressionHeader:
 
 def eof_container() -> bytearray:
     body, out = bytearray(), bytearray()
-    Block._raw(ContentType.COMPRESSION_HEADER, _EMPTY_MAP * 3)._write(body)
+    Block._raw(Content.COMPRESSION_HEADER, _EMPTY_MAP * 3)._write(body)
     ContainerHeader(len(body), UNMAPPED, EOF_START)._write(out)
     return out + body

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
-from enum import IntEnum
 from functools import lru_cache
 
 from cramio.cram._format.kernels import CramCursor, itf8, pack, sized
-from seqcodecs._base import CorruptFileError, Structure, UnsupportedCodecError, limits
+from seqcodecs._base import CorruptFileError, Deferred, Structure, UnsupportedCodecError, limits
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    import cramio.cram._format.names as names
+else:
+    names = Deferred("cramio.cram._format.names")
 
 CORE = None  # stands for the core block among content ids
 _LONGEST_CACHED = 31  # bytes of parameters
 
 
-class EncodingId(IntEnum):
-    """The kinds of encoding, by the numbers that a file stores."""
+class Code:
+    """EncodingId, as plain numbers (see names.py)."""
 
     NULL = 0
     EXTERNAL = 1
@@ -27,15 +34,15 @@ class EncodingId(IntEnum):
     GAMMA = 9
 
 
-_IN_A_BLOCK = (EncodingId.EXTERNAL, EncodingId.BYTE_ARRAY_STOP)
-_MAY_TAKE_NO_BITS = (EncodingId.NULL, EncodingId.HUFFMAN)
-_BIT_CODES = (EncodingId.GOLOMB, EncodingId.BETA, EncodingId.SUBEXP, EncodingId.GOLOMB_RICE)
+_IN_A_BLOCK = (Code.EXTERNAL, Code.BYTE_ARRAY_STOP)
+_MAY_TAKE_NO_BITS = (Code.NULL, Code.HUFFMAN)
+_BIT_CODES = (Code.GOLOMB, Code.BETA, Code.SUBEXP, Code.GOLOMB_RICE)
 
 
 class Encoding(Structure):
     """An encoding and its parameters. Those that its kind does not have keep their defaults."""
 
-    id: EncodingId
+    id: names.EncodingId
     content_id: int = 0  # EXTERNAL, BYTE_ARRAY_STOP
     stop_byte: int = 0  # BYTE_ARRAY_STOP
     parts: tuple[Encoding, ...] = ()  # BYTE_ARRAY_LEN: of the lengths, of the values
@@ -46,7 +53,7 @@ class Encoding(Structure):
 
     @classmethod
     def _constant(cls, value: int) -> Encoding:
-        return cls(EncodingId.HUFFMAN, alphabet=(value,), bit_lengths=(0,))
+        return cls(names.EncodingId.HUFFMAN, alphabet=(value,), bit_lengths=(0,))
 
     @classmethod
     def _read(cls, cursor: CramCursor, depth: int = 0) -> Encoding:
@@ -57,45 +64,48 @@ class Encoding(Structure):
     def _parse(cls, number: int, stored: bytes, depth: int) -> Encoding:
         limits._check("nesting", depth, "encodings inside one another")
         fields = CramCursor(stored)
-        if not 0 <= number < len(EncodingId):
+        if not 0 <= number <= Code.GAMMA:
             raise UnsupportedCodecError(
                 f"encoding {number} is unknown", remedy="Convert the file to CRAM 3.1 with its own writer."
             )
-        kind = EncodingId(number)
+        kind: Any = number  # until `_named`
         match kind:
-            case EncodingId.NULL:
+            case Code.NULL:
                 return cls(kind)
-            case EncodingId.EXTERNAL:
+            case Code.EXTERNAL:
                 return cls(kind, content_id=fields.itf8())
-            case EncodingId.BYTE_ARRAY_STOP:
+            case Code.BYTE_ARRAY_STOP:
                 return cls(kind, stop_byte=fields.byte(), content_id=fields.itf8())
-            case EncodingId.BYTE_ARRAY_LEN:
+            case Code.BYTE_ARRAY_LEN:
                 return cls(kind, parts=(cls._read(fields, depth + 1), cls._read(fields, depth + 1)))
-            case EncodingId.HUFFMAN:
+            case Code.HUFFMAN:
                 alphabet, bit_lengths = fields.itf8_array(), fields.itf8_array()
                 if len(alphabet) != len(bit_lengths):
                     raise CorruptFileError(f"HUFFMAN has {len(alphabet)} symbols, {len(bit_lengths)} lengths")
                 return cls(kind, alphabet=alphabet, bit_lengths=bit_lengths)
-            case EncodingId.GAMMA:
+            case Code.GAMMA:
                 return cls(kind, offset=fields.itf8())
         return cls(kind, offset=fields.itf8(), parameter=fields.itf8())
 
     def _write(self, out: bytearray) -> None:
         out += self._stored()
 
+    def _named(self) -> Encoding:
+        return self._replace(id=names.EncodingId(self.id), parts=tuple(map(Encoding._named, self.parts)))
+
     def _stored(self) -> bytes:
         fields = bytearray()
         match self.id:
-            case EncodingId.EXTERNAL:
+            case Code.EXTERNAL:
                 fields += itf8(self.content_id)
-            case EncodingId.BYTE_ARRAY_STOP:
+            case Code.BYTE_ARRAY_STOP:
                 fields += bytes((self.stop_byte,)) + itf8(self.content_id)
-            case EncodingId.BYTE_ARRAY_LEN:
+            case Code.BYTE_ARRAY_LEN:
                 for part in self.parts:
                     part._write(fields)
-            case EncodingId.HUFFMAN:
+            case Code.HUFFMAN:
                 fields += pack(b"aa", (self.alphabet, self.bit_lengths))
-            case EncodingId.GAMMA:
+            case Code.GAMMA:
                 fields += itf8(self.offset)
             case kind if kind in _BIT_CODES:
                 fields += itf8(self.offset) + itf8(self.parameter)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
+from cramio.cram._format.block import WITH_CRC32, Block, Content, Version, read_header_block
 from cramio.cram._format.container import Container, ContainerHeader, eof_container
 from cramio.cram._format.kernels import CramCursor, OverrunError
 from cramio.cram._format.slice import StoredSlice
@@ -133,7 +133,7 @@ class CramFile:
             with AsWritten(self.version >= WITH_CRC32):
                 header._check_record_count(0, offset)
                 if header.length:
-                    Block._read(container._at(0), self.version, ContentType.COMPRESSION_HEADER)
+                    Block._read(container._at(0), self.version, Content.COMPRESSION_HEADER)
         return container
 
     def only_slice(
@@ -148,7 +148,7 @@ class CramFile:
         try:
             body = self.source.read_at(body_offset, header.length)
             cursor = CramCursor(body, body_offset)
-            stored = read_header_block(cursor, self.version, ContentType.COMPRESSION_HEADER)
+            stored = read_header_block(cursor, self.version, Content.COMPRESSION_HEADER)
             if len(body) != header.length or header.landmarks != (cursor.position,):
                 return None
             slice_ = StoredSlice.read(cursor, self.version)
@@ -213,7 +213,7 @@ class CramFile:
         return text, max(cursor.offset, body_offset + header.length)
 
     def _read_header_text(self, cursor: CramCursor, block_count: int) -> bytes:
-        block = Block._read(cursor, self.version, ContentType.FILE_HEADER)
+        block = Block._read(cursor, self.version, Content.FILE_HEADER)
         limits._check("header", block.raw_size, "bytes of header")
         if self.version[0] >= 3:  # Spare room may follow, as further blocks and then as loose bytes.
             for _ in range(block_count - 1):
@@ -225,14 +225,14 @@ class CramFile:
 def file_start(version: Version, header_text: bytes, spare_block: bytes) -> bytearray:
     """The file definition and the header container."""
     raw = len(header_text).to_bytes(4, "little") + header_text
-    block = Block._raw(ContentType.FILE_HEADER, raw)
+    block = Block._raw(Content.FILE_HEADER, raw)
     if len(packed := get("gzip").encode(raw, level=9 if len(raw) < _LARGE_HEADER else 1)) < len(raw):
-        block = Block(CRAM_METHODS.index("gzip"), ContentType.FILE_HEADER, 0, len(raw), packed)
+        block = Block(CRAM_METHODS.index("gzip"), Content.FILE_HEADER, 0, len(raw), packed)
     body, out = bytearray(), bytearray()
     block._write(body)
     landmarks = (0, len(body)) if spare_block else (0,)
     if spare_block:
-        Block._raw(ContentType.FILE_HEADER, spare_block)._write(body)
+        Block._raw(Content.FILE_HEADER, spare_block)._write(body)
     FileDefinition(version)._write(out)
     ContainerHeader(len(body), block_count=len(landmarks), landmarks=landmarks)._write(out)
     return out + body

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from cramio.cram._format.block import WITH_CRC32, Block, ContentType, Version, read_header_block
+from cramio.cram._format.block import WITH_CRC32, Block, Content, Version, read_header_block
 from cramio.cram._format.encodings import CORE
 from cramio.cram._format.kernels import BlockTable, CramCursor, pack
 from seqcodecs._base import CorruptFileError, Error, Structure, limits
@@ -33,7 +33,7 @@ class SliceHeader(Structure):
     @classmethod
     def _read(cls, cursor: CramCursor, version: Version) -> SliceHeader:
         """From its block. Optional tags may follow the fields. None is defined, and old writers left stray bytes."""
-        fields = CramCursor(read_header_block(cursor, version, ContentType.SLICE_HEADER))
+        fields = CramCursor(read_header_block(cursor, version, Content.SLICE_HEADER))
         header = cls(*fields.unpack(SLICE_FIELDS if version[0] >= 3 else b"iiiiiiaim"))
         if header.record_count < 0 or header.block_count < 0:
             raise CorruptFileError(f"it has {header.record_count} records in {header.block_count} blocks")
@@ -55,13 +55,13 @@ class Slice(Structure):
     def _write(self, out: bytearray) -> None:
         header = bytearray()
         self.header._write(header)
-        for block in (Block._raw(ContentType.SLICE_HEADER, header), *self.blocks):
+        for block in (Block._raw(Content.SLICE_HEADER, header), *self.blocks):
             block._write(out)
 
     def _blocks_by_id(self) -> dict[int | None, Block]:
         """The core block and an external one can both have content id 0, so the former goes by CORE."""
         found: dict[int | None, Block] = {}
-        core, external = ContentType.CORE_DATA, ContentType.EXTERNAL_DATA
+        core, external = Content.CORE_DATA, Content.EXTERNAL_DATA
         for block in self.blocks:
             key = block.content_id if block.content_type == external else CORE
             if key is CORE and block.content_type != core:

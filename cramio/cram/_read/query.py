@@ -103,4 +103,4 @@ class Query:
         slice_ = container._slice(header.landmarks.index(entry.landmark))
         if not describes(entry, slice_.header):
             raise mismatch(self._index.name, f"the slice at byte {slice_.offset} covers another region")
-        return self._slices.read(slice_, Plan(container.compression_header(), selection))
+        return self._slices.read(slice_, Plan(container._compression_header(), selection))

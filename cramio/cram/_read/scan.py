@@ -34,7 +34,7 @@ def _tasks(reader: CramReader) -> Iterator[Callable[[], Located]]:
 def _locate(reader: CramReader, container: Container, slice_: StoredSlice) -> Located:
     header = slice_.header
     if header.reference_sequence_id == MULTIPLE_REFERENCES:
-        found = extents_of(reader._slices.read(slice_, Plan(container.compression_header(), _POSITIONS)))
+        found = extents_of(reader._slices.read(slice_, Plan(container._compression_header(), _POSITIONS)))
     else:
         start = header.alignment_start - 1
         found = Extents.of(header.reference_sequence_id, start, start + header.alignment_span)

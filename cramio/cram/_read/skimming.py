@@ -15,7 +15,7 @@ from cramio.cram._format import (
     Block,
     BlockTable,
     ContainerHeader,
-    ContentType,
+    Content,
     CramCursor,
     CramFile,
     SliceHeader,
@@ -45,7 +45,7 @@ class Skimmer:
 
     def read(self, plan_of: Callable[[bytes], Plan]) -> tuple[Plan, list[StoredSlice]]:
         cursor = self._whole(self._body_offset)
-        stored = read_header_block(cursor, self._file.version, ContentType.COMPRESSION_HEADER)
+        stored = read_header_block(cursor, self._file.version, Content.COMPRESSION_HEADER)
         plan = plan_of(stored)
         slices: list[StoredSlice] = []
         for index, landmark in enumerate(self._header.landmarks):

@@ -8,7 +8,7 @@ from cramio.cram._format import (
     MULTIPLE_REFERENCES,
     WITH_CRC32,
     Block,
-    ContentType,
+    Content,
     CramCursor,
     eof_container,
     file_start,
@@ -59,7 +59,7 @@ def joined(readers: Sequence[CramReader], header: Header) -> Iterator[Bytes]:
 
 def _refuse_other_bases(container: Container, header: Header, clashes: dict[int, tuple[str, str]]) -> None:
     """A slice on several contigs has no MD5 of its own: under another M5 it would give wrong bases unnoticed."""
-    if not container.header.landmarks or not container.compression_header().reference_required:
+    if not container.header.landmarks or not container._compression_header().reference_required:
         return
     for slice_ in container.slices():
         ref_id = slice_.header.reference_sequence_id
@@ -94,7 +94,7 @@ def counted_from(container: Container, count: int) -> list[Bytes]:
         fields.ltf8()
         part = bytearray()
         Block._raw(
-            ContentType.SLICE_HEADER, old[:before] + pack(b"l", [counter]) + old[fields.position :]
+            Content.SLICE_HEADER, old[:before] + pack(b"l", [counter]) + old[fields.position :]
         )._write(part)
         parts += part, body[cursor.position : stop]
         counter += slice_.header.record_count

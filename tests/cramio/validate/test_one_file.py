@@ -8,7 +8,7 @@ import pytest
 
 import cram_by_hand
 import cramio
-from cramio.cram._format.block import Block, ContentType
+from cramio.cram import Block, ContentType
 from cramio.cram._format.container import eof_container
 from seqrecords._io import bgzf as _bgzf
 from support import TESTDATA, run_cramio
