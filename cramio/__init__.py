@@ -8,27 +8,6 @@ with cramio.open("sample.cram", reference="ref.fa") as reads:
 """
 
 from cramio._version import __version__ as __version__
-from seqcodecs._base import (
-    ChecksumError,
-    CorruptFileError,
-    Error,
-    FieldNotLoadedError,
-    FileWarning,
-    IndexMismatchError,
-    LimitError,
-    MissingDependencyError,
-    MissingIndexError,
-    MissingReferenceError,
-    ReferenceMismatchError,
-    RegionError,
-    TransferError,
-    TruncatedFileError,
-    UnrepresentableError,
-    UnsupportedCodecError,
-    UnsupportedFormatError,
-    UnsupportedVersionError,
-    limits,
-)
 from seqcodecs._base.lazy import on_first_use as _on_first_use
 from seqcodecs._base.lazy import public_names as _public_names
 
@@ -45,6 +24,27 @@ if TYPE_CHECKING:
     from cramio._scan_polars import scan_polars
     from cramio._statistics import flagstat, idxstats
     from cramio._validate import validate
+    from seqcodecs._base import (
+        ChecksumError,
+        CorruptFileError,
+        Error,
+        FieldNotLoadedError,
+        FileWarning,
+        IndexMismatchError,
+        LimitError,
+        MissingDependencyError,
+        MissingIndexError,
+        MissingReferenceError,
+        ReferenceMismatchError,
+        RegionError,
+        TransferError,
+        TruncatedFileError,
+        UnrepresentableError,
+        UnsupportedCodecError,
+        UnsupportedFormatError,
+        UnsupportedVersionError,
+        limits,
+    )
     from seqrecords import (
         Header,
         Partition,

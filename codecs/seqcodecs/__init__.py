@@ -6,21 +6,28 @@
 b'ACGTACGTACGT'
 """
 
-from seqcodecs._base import (
-    BUILT_IN,
-    Codec,
-    CorruptFileError,
-    Error,
-    LimitError,
-    UnrepresentableError,
-    UnsupportedCodecError,
-    UnsupportedVersionError,
-    for_cram_method,
-    for_mpegg_mode,
-    get,
-    limits,
-    register,
-)
+from seqcodecs._base.lazy import BUILT_IN
+from seqcodecs._base.lazy import on_first_use as _on_first_use
+from seqcodecs._base.lazy import public_names as _public_names
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from seqcodecs._base import (
+        Codec,
+        CorruptFileError,
+        Error,
+        LimitError,
+        UnrepresentableError,
+        UnsupportedCodecError,
+        UnsupportedVersionError,
+        for_cram_method,
+        for_mpegg_mode,
+        get,
+        limits,
+        register,
+    )
+else:
+    __getattr__ = _on_first_use(__name__)
 
 BUILT_IN.update(
     {
@@ -52,3 +59,4 @@ __all__ = [
     "limits",
     "register",
 ]
+__dir__ = _public_names(__name__)

@@ -36,9 +36,8 @@ if TYPE_CHECKING:
         printable,
     )
     from seqcodecs._base.kernels import BitReader, BitWriter, Structure, gzip_encoder, gzip_kernel, raw_kernel
-    from seqcodecs._base.lazy import Deferred, load
+    from seqcodecs._base.lazy import BUILT_IN, Deferred, load
     from seqcodecs._base.registry import (
-        BUILT_IN,
         CRAM_METHODS,
         cram_method_name,
         for_cram_method,

@@ -9,6 +9,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+# The codecs' "module:class", by name. The package fills it in, since it knows its folders.
+BUILT_IN: dict[str, str] = {}
+
 
 def load(target: str) -> Any:
     """Import "module" or "module:attribute"."""

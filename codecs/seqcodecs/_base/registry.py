@@ -7,7 +7,7 @@ import sys
 
 from seqcodecs._base.codec import Codec
 from seqcodecs._base.errors import UnsupportedCodecError
-from seqcodecs._base.lazy import load
+from seqcodecs._base.lazy import BUILT_IN, load
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -19,7 +19,6 @@ ENTRY_POINT_GROUP = "cramio.codecs"
 CRAM_METHODS = ("raw", "gzip", "bzip2", "xz", "rans4x8", "ransNx16", "arith", "fqzcomp", "tok3")
 MPEGG_MODES = ("cabac", "xz", "zstd", "bsc")
 
-BUILT_IN: dict[str, str] = {}  # "module:class" by name. The package fills it in, since it knows its folders.
 _codecs: dict[str, Codec] = {}
 _plug_ins: dict[str, EntryPoint] | None = None
 
