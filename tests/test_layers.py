@@ -10,6 +10,7 @@ from importlib import import_module
 
 import pytest
 
+from seqcodecs._base import BUILT_IN
 from support import ROOT
 
 # A folder uses only those before it. "" stands for the package's own modules.
@@ -148,5 +149,6 @@ def test_a_folder_says_what_it_is_for_and_gives_what_it_lists(folder):
     for source, name, _ in imports(f"{folder}.__init__"):
         # Some names are for type checkers alone.
         is_offered = name and source != "seqcodecs._base.lazy" and hasattr(package, "__getattr__")
+        is_offered = is_offered and f"{source}:{name}" not in BUILT_IN.values()
         if is_offered and hasattr(import_module(source), name):
             assert getattr(package, name) is getattr(import_module(source), name)
