@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from _thread import _local
-from functools import partial
 
 import deflate
 
@@ -17,6 +16,7 @@ _MAX_DEFLATE_RATIO = 1032  # DEFLATE can shrink nothing by more.
 _USUAL_WINDOW = 1 << 27  # Enough for every preset of xz and zstd, so allowed whatever the block limit is.
 _XZ_DICTIONARY_SIZES = 1 << 12, 1 << 23  # the least that the format allows, and that of its default preset
 _ZSTD_BLOCK_HEADER_SIZE = 3
+_SMALL_FRAME = 1 << 20  # bytes that may be allocated on a frame's word alone
 _ZSTD_RLE_BLOCK = 1  # RFC 8878, section 3.1.1.2
 _ZLIB_OR_GZIP = 32  # added to zlib's wbits, it accepts both wrappers
 _SKIPPABLE_MAGIC = 0x184D2A5  # RFC 8878, section 3.1.2, without its last four bits
@@ -189,6 +189,12 @@ _zstd_contexts = _local()
 _HIGHEST_KEPT_LEVEL = 6  # Above it, a context may hold tens of megabytes.
 
 
+def _zstd_decompressor() -> Any:
+    import zstandard
+
+    return zstandard.ZstdDecompressor(max_window_size=1 << zstandard.WINDOWLOG_MAX)
+
+
 class Zstd(_Concatenable):
     """Zstandard (RFC 8878). Options: `level`, 1 to 22; or `few_matches`, for data with few long repeats."""
 
@@ -215,9 +221,20 @@ class Zstd(_Concatenable):
         import zstandard
 
         self._check_size(size or 0, None)
-        make = partial(zstandard.ZstdDecompressor, max_window_size=1 << zstandard.WINDOWLOG_MAX)
         if not hasattr(_zstd_contexts, "decompressor"):
-            _zstd_contexts.decompressor = make()
+            _zstd_contexts.decompressor = _zstd_decompressor()
+        try:  # As a rule it is one small frame, and MPEG-G has thousands.
+            stated = zstandard.frame_content_size(data)
+            if 0 < stated <= _SMALL_FRAME and size in (None, stated) and stated <= limits.block:
+                decoded: bytes = _zstd_contexts.decompressor.decompress(data, allow_extra_data=False)
+                return decoded
+        except zstandard.ZstdError:
+            pass
+        return self._decode_frames(data, size)
+
+    def _decode_frames(self, data: Bytes, size: int | None) -> bytes:
+        import zstandard
+
         rest = memoryview(data).cast("B")
         parts: list[bytes] = []
         total = 0
@@ -235,7 +252,7 @@ class Zstd(_Concatenable):
                 elif blocks:  # Only a frame that is read in chunks has its window allocated.
                     if (window := zstandard.get_frame_parameters(frame).window_size) > _USUAL_WINDOW:
                         limits._check("block", window, "bytes in the window of zstd data")
-                    for part in make().read_to_iter(bytes(frame)):
+                    for part in _zstd_decompressor().read_to_iter(bytes(frame)):
                         total += len(part)
                         self._check_so_far(total, size)
                         parts.append(part)
