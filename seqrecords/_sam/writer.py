@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from seqcodecs._base import WorkOn
 from seqrecords._bai import IndexingWriter
 from seqrecords._text import format_batch
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
+
     from seqcodecs._base import Bytes
     from seqrecords._io import Location
     from seqrecords._model import RecordBatch
+    from seqrecords._stream import Records
+
+_CHUNK = 1 << 19  # bytes of a batch whose text stays in the cache
 
 
 class SamWriter(IndexingWriter):
@@ -31,6 +37,20 @@ class SamWriter(IndexingWriter):
         text = format_batch(batch)
         return self._with_extents(self._packed(text), batch, text)
 
+    def _write_records(self, records: Records) -> None:
+        """One thread alone need not hold the text of a whole batch, which may be tens of megabytes."""
+        if records._threads > 1 or self._output.wants_gzip:
+            super()._write_records(records)
+            return
+        self._put(self._pool.drain())
+        batches = records._map(self._contig_map.fit)
+        try:
+            for batch in batches:
+                self._put(_text_chunks(batch, records._passes.name))
+                del batch  # so that the next one reuses its pages
+        finally:
+            batches.close()
+
     def _packed(self, text: Bytes) -> Bytes:
         if self._output.wants_gzip:
             from seqrecords._io import compress
@@ -44,3 +64,11 @@ class SamWriter(IndexingWriter):
             from seqrecords._io import EOF_MARKER
 
             self._output.write(EOF_MARKER)
+
+
+def _text_chunks(batch: RecordBatch, source: str) -> Iterator[Bytes]:
+    count = len(batch)
+    step = count // (batch.nbytes // _CHUNK + 1) + 1
+    with WorkOn(source):
+        for start in range(0, count, step):
+            yield format_batch(batch, start, min(start + step, count))
