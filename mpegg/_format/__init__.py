@@ -6,6 +6,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._format.boxes import (
         BOX_HEADER_SIZE,
+        CONTIG_ORDER,
         MD5,
         Box,
         DatasetGroupHeader,

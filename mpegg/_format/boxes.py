@@ -114,6 +114,10 @@ def with_distinct_ids(sequences: tuple[ReferenceSequence, ...]) -> tuple[Referen
     return sequences
 
 
+# The name of rfgn boxes that no dataset uses. They give the order of contigs that lie in several datasets.
+CONTIG_ORDER = b"order of contigs"
+
+
 class ReferenceBox(Structure, kw_only=True):
     """The names of a reference's sequences, and where its bases are."""
 

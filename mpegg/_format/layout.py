@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from collections.abc import Iterable
 
     from mpegg._entropy import Descriptor
-    from mpegg._format.boxes import Box, DatasetHeader, FileHeader, ReferenceBox
+    from mpegg._format.boxes import Box, DatasetHeader, FileHeader, ReferenceBox, ReferenceSequence
     from mpegg._format.units import Slot
     from seqrecords._io import Source
 
@@ -174,6 +174,7 @@ class Layout:
         self.reference_units: list[Entry] = []
         self.raw_sequences: list[RawEntry] = []
         self.label_boxes: list[Box] = []
+        self.contig_order: list[ReferenceSequence] = []  # from the boxes named CONTIG_ORDER
         self.trailer: list[Box] = []  # the boxes after the last dataset group
         # The offset, the size and the contents of each data unit, or of the box that stands for it.
         self.data_units: list[tuple[int, int, ParameterSet | Entry | None]] = []

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from mpegg._format.boxes import (
+    CONTIG_ORDER,
     Box,
     DatasetGroupHeader,
     DatasetHeader,
@@ -91,6 +92,8 @@ def _outline_group(source: Source, layout: Layout, group: Box, edition: bytes) -
                 known = references.setdefault(reference.reference_id, reference)
                 if known is not reference and known != reference:
                     raise CorruptFileError(f"another reference has its ID, {reference.reference_id}")
+                if reference.name == CONTIG_ORDER:
+                    layout.contig_order += reference.sequences
             elif box.key == b"labl":
                 layout.label_boxes.append(box)
             elif box.key == b"dtcn":

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from seqrecords._reference import Fasta
 
 _MOST_CONTIGS = 1 << 20  # what a position key has room for
-_MOST_OPTIONS = 8
+_MOST_OPTIONS, _MOST_TABLES = 8, 256
 
 
 def as_text(data: bytes) -> str:
@@ -36,10 +36,16 @@ class ContigNames:
         self._lock = ProcessLock()
         self._fasta: Fasta | None = None
 
-    def name(self, ends: Mapping[Dataset, Mapping[int, int]], of_mates: Mapping[int, int]) -> None:
+    def name(
+        self,
+        ends: Mapping[Dataset, Mapping[int, int]],
+        of_mates: Mapping[int, int],
+        order: Iterable[ReferenceSequence] = (),
+    ) -> None:
         """`ends` has, for each dataset, the sequence IDs that it uses and the highest position on each.
 
         `of_mates` has the same for mates and further alignments, in the datasets that have no reference.
+        The contigs in `order` come first, and the others as the datasets list them.
         Datasets with the same reference, or with none, share their tables: a file may have very many.
         """
         boxes = {id(dataset.reference): dataset.reference for dataset in ends}
@@ -51,18 +57,21 @@ class ContigNames:
             key: self._listed(box, shared_ends[key]) if box else self._unlisted(shared_ends[key], of_mates)
             for key, box in boxes.items()
         }
-        self._boxes = boxes
+        self._boxes, self._order = boxes, order
+        self._ref_ids: dict[int, bytes] = {}
         self._options: dict[tuple[int, Selection, bool], RowOptions] = {}
 
     # A file with extras has a header of its own, and needs neither of these.
     @cached_property
     def header(self) -> Header:
-        return Header({"SQ": list(self._unite(self._boxes).values())})
+        lines = self._unite(self._boxes)
+        return Header({"SQ": [lines[name] for name in self._numbers]})
 
     @cached_property
     def _numbers(self) -> dict[bytes, int]:
         boxes = sorted(self._boxes, key=lambda key: self._boxes[key] is None)
         names = dict.fromkeys(sequence.name for key in boxes for sequence in self._sequences[key].values())
+        names = {sequence.name: None for sequence in self._order if sequence.name in names} | names
         return {name: number for number, name in enumerate(names)}
 
     def describe(self, sort_order: str, groups: Iterable[bytes]) -> None:
@@ -80,10 +89,17 @@ class ContigNames:
         """The latest are kept, and with them the plans of their units."""
         key = id(dataset.reference), selection, marks_mates
         if (options := self._options.get(key)) is None:
-            table = ref_id_table({i: self._numbers[s.name] for i, s in self.sequences(dataset).items()})
-            options = RowOptions(self.header, selection, table, mark_split_mates=marks_mates)
+            options = RowOptions(self.header, selection, self._table(dataset), mark_split_mates=marks_mates)
             self._options = (self._options if len(self._options) < _MOST_OPTIONS else {}) | {key: options}
         return options
+
+    def _table(self, dataset: Dataset) -> bytes:
+        """Those of a whole dataset group are kept: each is slow to make, and mates lead from one to another."""
+        key = id(dataset.reference)
+        if (table := self._ref_ids.get(key)) is None:
+            table = ref_id_table({i: self._numbers[s.name] for i, s in self.sequences(dataset).items()})
+            self._ref_ids = (self._ref_ids if len(self._ref_ids) < _MOST_TABLES else {}) | {key: table}
+        return table
 
     def close(self) -> None:
         if self._fasta is not None and self._fasta is not self._reference:

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     PartitionBounds: TypeAlias = tuple[int, int, int, int]
 
 _LARGE_CHUNK = 100_000  # reads
+_BUNDLE_READS, _BUNDLE_CHUNKS = 1000, 64  # the most that make one task, which costs more than a tiny chunk
 
 
 class PositionOrder:
@@ -117,32 +118,37 @@ class PositionOrder:
         candidates = self._placed[bisect_left(self._highest_keys, low) : bisect_left(self._firsts, high)]
         return [chunk for chunk in candidates if chunk.last >= low]
 
-    def _on_threads(self, chunks: list[CodedChunk], work: Callable[[CodedChunk], T]) -> Iterator[T]:
-        """`work` of each chunk in turn, done on threads. Large chunks are not queued beyond the threads."""
+    def _on_threads(
+        self, bundles: list[list[CodedChunk]], work: Callable[[CodedChunk], T]
+    ) -> Iterator[list[T]]:
+        """`work` of the chunks of each bundle, done on threads. Large chunks are not queued beyond the threads."""
         pool = OrderedPool(self._threads)
         try:
-            for chunk in chunks:
-                yield from pool.submit(partial(work, chunk))
-                if chunk.reads >= _LARGE_CHUNK:
+            for bundle in bundles:
+                yield from pool.submit(partial(list, map(work, bundle)))
+                if bundle[0].reads >= _LARGE_CHUNK:
                     yield from pool._take(self._threads - 1)
             yield from pool.drain()
         finally:
             pool.close()
 
     def _streamed(self, chunks: list[CodedChunk], selection: Selection) -> Iterator[Task]:
-        for batches in self._on_threads(chunks, lambda chunk: chunk.stream(selection)):
+        for (batches,) in self._on_threads(
+            [[chunk] for chunk in chunks], lambda chunk: chunk.stream(selection)
+        ):
             for batch in batches:
                 yield partial(_itself, batch)
 
     def _merged(
         self, chunks: list[CodedChunk], decode: Callable[[CodedChunk], Rows], selection: Selection
     ) -> Iterator[Task]:
-        waiting = Waiting(self._source.name)
+        waiting, bundles = Waiting(self._source.name), _bundled(chunks)
         try:
-            for index, rows in enumerate(self._on_threads(chunks, decode), 1):
-                waiting.add(rows)
+            for index, decoded in enumerate(self._on_threads(bundles, decode), 1):
+                for rows in decoded:
+                    waiting.add(rows)
                 # No later chunk has a row below its own first key.
-                next_first = chunks[index].first if index < len(chunks) else UNPLACED
+                next_first = bundles[index][0].first if index < len(bundles) else UNPLACED
                 while ready := waiting.take(next_first + 1):
                     yield partial(self._finish, ready, selection)
         finally:
@@ -188,6 +194,19 @@ class PositionOrder:
             batch = chunk.decode_split_mates(Selection(MATE_FIELDS))
             self._mate_tables[chunk] = b"" if batch is None else mate_table(batch)
         return self._mate_tables[chunk]
+
+
+def _bundled(chunks: list[CodedChunk]) -> list[list[CodedChunk]]:
+    """Among many chunks, as with a few reads on each of many contigs, the small ones go together."""
+    bundles: list[list[CodedChunk]] = []
+    most, reads = _BUNDLE_CHUNKS if len(chunks) > _BUNDLE_CHUNKS else 1, 0
+    for chunk in chunks:
+        if not bundles or len(bundles[-1]) == most or reads + chunk.reads > _BUNDLE_READS:
+            bundles.append([])
+            reads = 0
+        bundles[-1].append(chunk)
+        reads += chunk.reads
+    return bundles
 
 
 def _itself(batch: RecordBatch) -> RecordBatch:

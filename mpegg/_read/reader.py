@@ -243,7 +243,7 @@ class MpeggReader(Reader):
     def _name_contigs(self) -> Callable[[Entry, int, int], bytes]:
         """Returns what gives the bases that a unit was coded against."""
         ends = self._sequence_ends()
-        self._contigs.name(ends, self._ends_of_mates())
+        self._contigs.name(ends, self._ends_of_mates(), self._layout.contig_order)
         if not any(ends.values()) and not (self._extras and any(dataset.reference for dataset in ends)):
             return lambda _, start, stop: no_reference(start, stop)
         from mpegg._read.bases import Bases

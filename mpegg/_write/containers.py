@@ -51,6 +51,7 @@ class MpeggContainer:
         self._groups = bytearray()
         self._embedded = bytearray()
         self._gaps: list[int] = []
+        self.order_boxes: list[ReferenceBox] = []  # needed only among several datasets
         self._tables = _spool_beside(outputs[0])
         self._start_numbering()
 
@@ -232,7 +233,8 @@ class MggContainer(MpeggContainer):
         self._start_datasets()
 
     def finish(self, header: bytes, reference: ReferenceBox | None) -> None:
-        self._add_reference(reference)
+        for each in (reference, *self.order_boxes)[: _MOST_REFERENCES - len(self._reference_boxes)]:
+            self._add_reference(each)
         output = self._outputs[0]
         datasets = [each for each in self._datasets if each.parameter_sets]
         boxes = box(DatasetGroupHeader(0, 0, tuple(dataset.dataset_id for dataset in datasets)))

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import os
 from array import array
-from itertools import count, filterfalse
+from itertools import count, filterfalse, islice, repeat
 from operator import countOf
 
-from mpegg._format import MD5, ReferenceBox, ReferenceSequence
+from mpegg._format import CONTIG_ORDER, MD5, ReferenceBox, ReferenceSequence
 from seqrecords._io import is_url, warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Iterable
+    from collections.abc import Iterable, Iterator
 
     from seqrecords._columns import Header
     from seqrecords._reference import References
@@ -27,13 +27,16 @@ _MOST_LISTED = 1024
 class SequenceTable:
     """IDs follow the FASTA, which is how Genie finds a sequence, or else the header.
 
-    `bare` says that a reader may have no other way to tell the sequences.
+    `bare` says that a reader may have no other way to tell the sequences, and `nameless` that it has none.
     If there are too many contigs for 16 bits, only those that reads name get one, and each dataset has its own.
+    In a nameless file, only the first ones do.
     """
 
     _contigs: dict[int, int]  # by sequence_ID
 
-    def __init__(self, header: Header, references: References | None, *, embedded: bool, bare: bool) -> None:
+    def __init__(
+        self, header: Header, references: References | None, *, embedded: bool, bare: bool, nameless: bool
+    ) -> None:
         self._header = header
         self._references = references
         self._embedded = embedded
@@ -46,12 +49,12 @@ class SequenceTable:
         follows_fasta = not embedded and (bare or len(header.references) < _MOST_LISTED)
         fasta = references.fasta if references and follows_fasta else None
         names = dict.fromkeys((*fasta, *header.references)) if fasta else header.references
-        self.is_fixed = len(names) <= MOST_SEQUENCES
-        if self.is_fixed and not fasta:
+        self.is_fixed = nameless or len(names) <= MOST_SEQUENCES
+        if len(names) <= MOST_SEQUENCES and not fasta:
             self._ids = array("i", range(len(names)))
             self._contigs = dict(enumerate(self._ids))
         elif self.is_fixed:
-            for sequence_id, name in enumerate(names):
+            for sequence_id, name in enumerate(islice(names, MOST_SEQUENCES)):
                 if (contig := header._ids.get(name, -1)) >= 0:
                     self._assign(contig, sequence_id)
 
@@ -67,11 +70,12 @@ class SequenceTable:
 
     @property
     def named(self) -> Iterable[int]:
-        """The contigs that have an ID."""
-        return self._contigs.values()
+        """The contigs that have an ID, in the order of their box."""
+        return self._contigs.values() if self.is_fixed else sorted(self._contigs.values())
 
     def has_room_for(self, contigs: Iterable[int]) -> bool:
-        return len(self._contigs) + countOf(map(self._ids.__getitem__, contigs), -1) <= MOST_SEQUENCES
+        room = 0 if self.is_fixed else MOST_SEQUENCES - len(self._contigs)
+        return countOf(map(self._ids.__getitem__, contigs), -1) <= room
 
     def read_short(self, contigs: Iterable[int]) -> dict[int, bytes]:
         """The bases of those that are new and can be checked in bulk. The others are left to `check`."""
@@ -86,7 +90,7 @@ class SequenceTable:
 
     def admit(self, of_reads: dict[int, int], named: Iterable[int]) -> dict[int, int]:
         """Number the `named` contigs. Returns those entries of `of_reads` that are the first on their contig."""
-        for contig in () if self.is_fixed else named:
+        for contig in () if self.is_fixed else sorted(named):
             self.sequence_id(contig)
         new = {contig: row for contig, row in of_reads.items() if contig not in self.with_reads}
         self.with_reads.update(new)
@@ -145,21 +149,36 @@ class SequenceTable:
             ]
             for start in range(0, len(unknown), _AT_ONCE):
                 self.read_short(unknown[start : start + _AT_ONCE])
-        sequence_ids = sorted(self._contigs)
-        contigs = [*map(self._contigs.__getitem__, sequence_ids)]
+        contigs = [*self.named]
+        sequences = self._described(
+            contigs, map(self._ids.__getitem__, contigs), map(self._checksum, contigs)
+        )
+        uri = None if self._embedded else self._uri()
+        return ReferenceBox(
+            name=os.path.basename(uri or b""), sequences=sequences, ref_uri=uri, checksum_alg=MD5
+        )
+
+    def order_boxes(self, contigs: list[int]) -> Iterator[ReferenceBox]:
+        """Boxes that list `contigs` in the header's order, if the datasets give them in another."""
+        ordered = sorted(contigs)
+        for start in () if self.is_fixed or ordered == contigs else range(0, len(ordered), MOST_SEQUENCES):
+            sequences = self._described(
+                ordered[start : start + MOST_SEQUENCES], count(), repeat(_NO_CHECKSUM)
+            )
+            yield ReferenceBox(name=CONTIG_ORDER, sequences=sequences, ref_uri=b"file://", checksum_alg=MD5)
+
+    def _described(
+        self, contigs: list[int], sequence_ids: Iterable[int], checksums: Iterable[bytes]
+    ) -> tuple[ReferenceSequence, ...]:
         names, lengths = self._header.references, self._header.lengths
-        sequences = tuple(
+        return tuple(
             map(
                 ReferenceSequence,
                 [names[contig].encode(errors="surrogateescape") for contig in contigs],
                 [min(lengths[contig], 0xFFFFFFFF) for contig in contigs],
                 sequence_ids,
-                map(self._checksum, contigs),
+                checksums,
             )
-        )
-        uri = None if self._embedded else self._uri()
-        return ReferenceBox(
-            name=os.path.basename(uri or b""), sequences=sequences, ref_uri=uri, checksum_alg=MD5
         )
 
     def _assign(self, contig: int, sequence_id: int) -> None:

@@ -84,7 +84,11 @@ class MpeggWriter(Writer):
         if self._reference is not None:
             self._references = References(self._reference, self.header, self._output.name)
         self._sequences = SequenceTable(
-            self.header, self._references, embedded=embed_reference, bare=format != "mgg" or bool(compat)
+            self.header,
+            self._references,
+            embedded=embed_reference,
+            bare=format != "mgg" or bool(compat),
+            nameless=format == "mgrec" or (format == "mgb" and self._output.location is None),
         )
         self._encoder = GroupEncoder(
             entropy=entropy,
@@ -101,7 +105,7 @@ class MpeggWriter(Writer):
             self._container = MggContainer(self._outputs, extras=extras, indexed=write_index)
         elif format == "mgb":
             self._container = MgbContainer(self._outputs, extras=extras)
-        self._named: set[int] = set()  # the contigs of the datasets that have ended
+        self._named: dict[int, None] = {}  # the contigs of the datasets that have ended, in their order
         self._written = 0
         self._most_groups = FEW_GROUPS  # in the pool
         self._losses: dict[str, int] = {}  # the first record of each kind
@@ -203,9 +207,10 @@ class MpeggWriter(Writer):
         """Start another dataset if this one cannot number `contigs` too."""
         if self._sequences.has_room_for(contigs):
             return
-        if self._container is None:
+        if self._container is None or self._sequences.is_fixed:
             raise UnrepresentableError(
-                f"the reads name more than the {MOST_SEQUENCES:,} contigs that an .mgrec can number",
+                f"with no names, an .{self.format} can number only the first {MOST_SEQUENCES:,} contigs "
+                "of the FASTA or the header, and the reads name a later one",
                 remedy="Write an .mgg, which takes more.",
             )
         self._put(self._pool.drain())
@@ -214,7 +219,7 @@ class MpeggWriter(Writer):
 
     def _reference_box(self) -> ReferenceBox | None:
         if not self._encoder.extras:
-            self._named.update(self._sequences.named)
+            self._named |= dict.fromkeys(self._sequences.named)
         if len(self._named) > _MOST_PLAIN_CONTIGS:
             raise UnrepresentableError(
                 f"without extras, a file can have {_MOST_PLAIN_CONTIGS:,} contigs at most",
@@ -267,7 +272,9 @@ class MpeggWriter(Writer):
         if self._container is not None:
             if self._container.is_empty:
                 self._container.declare(self._encoder.plain_parameters())
-            self._container.finish(self.header._bytes, self._reference_box())
+            reference = self._reference_box()
+            self._container.order_boxes += self._sequences.order_boxes([*self._named])
+            self._container.finish(self.header._bytes, reference)
 
     def _commit(self) -> None:
         super()._commit()
