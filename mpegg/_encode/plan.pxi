@@ -39,6 +39,8 @@ cdef enum:
     MANY_CONTIGS = 64
     FEW_RECORDS = 128
     SORTED_CONTIGS = 512  # So many in rising order end a group too, as a query decodes all of it.
+    LARGE_CONTIGS = 16  # So do these few, once the group has LARGE_SYMBOLS.
+    LARGE_SYMBOLS = 1 << 20
     CLASS_BITS = 3  # the lowest of a unit_key
     CLASS_MASK = 7
     # How many of the longest reads the window of local assembly should hold. Genie's time grows with it.
@@ -64,9 +66,7 @@ cdef class Grouper:
         cdef size_t row
         cuts = []
         for row in range(c.count):
-            if (self.is_full() and not self.awaits_mate) or (
-                (self.rows_on_contig >= SORTED_ROWS or self.rises >= SORTED_CONTIGS) and c.ref_id[row] != self.contig
-            ):
+            if (self.is_full() and not self.awaits_mate) or (c.ref_id[row] != self.contig and self.ends_with_contig()):
                 cuts.append(row)
                 self.symbols = self.rows = self.rows_on_contig = self.rises = 0
             # A full group waits for one more row if that may complete a pair.
@@ -77,6 +77,11 @@ cdef class Grouper:
             self.symbols += symbols_of(c, row) + self.row_cost
             self.rows += 1
         return cuts
+
+    cdef inline bint ends_with_contig(self) noexcept:
+        return self.rows_on_contig >= SORTED_ROWS or self.rises >= (
+            LARGE_CONTIGS if self.symbols >= LARGE_SYMBOLS else SORTED_CONTIGS
+        )
 
     cdef inline bint is_full(self) noexcept:
         return self.symbols >= self.most_symbols or self.rows >= self.most_rows

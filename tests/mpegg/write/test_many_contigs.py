@@ -1,12 +1,14 @@
 """Reads on more contigs than a sequence_ID can number, which take several datasets."""
 
 import hashlib
+import io
 import random
 
 import pytest
 
 import cramio
 from mpegg import Descriptor
+from mpegg._decode import ref_id_table
 from mpegg_samples import (
     access_units,
     as_text,
@@ -24,7 +26,7 @@ HEADER = "".join(f"@SQ\tSN:{name}\tLN:80\n" for name in CONTIGS)
 
 @pytest.fixture
 def few_ids(monkeypatch):
-    for module in ("sequences", "writer"):
+    for module in ("writer", "sequences"):  # The first imports the value of the second.
         monkeypatch.setattr(f"mpegg._write.{module}.MOST_SEQUENCES", 15)
 
 
@@ -68,6 +70,45 @@ def test_several_datasets_read_as_one_file(options, shuffled, few_ids, tmp_path)
         cramio.index(path)
     plain = as_text(convert(sam, tmp_path / "b.mgg", extras=False, **writing), reference=reference)
     assert sorted(text for text in plain.splitlines(True) if text[0] != "@") == sorted(pairs(shuffled))
+    assert_in_source_order(plain, pairs(False))
+
+
+def assert_in_source_order(sam, lines):
+    rows, expected = [text.split("\t") for text in sam.splitlines()], [text.split("\t") for text in lines]
+    used = {row[2] for row in expected} | {row[6] for row in expected}
+    assert rows[0][2] == "SO:coordinate"
+    assert [row[1][3:] for row in rows if row[0] == "@SQ"] == [name for name in CONTIGS if name in used]
+    assert [row[2:4] for row in rows if row[0][0] != "@"] == [row[2:4] for row in expected]
+
+
+@pytest.mark.parametrize("suffix", ["mgg", "mgb"])
+def test_one_dataset_keeps_the_order_of_a_long_header(suffix, few_ids, tmp_path):
+    lines = [
+        line("r", 65, f"c{i // 2}", 1 + i, 9, "1M", f"c{49 - i // 2}", 1, 0, "A", "I") for i in range(12)
+    ]
+    path = convert(write_sam(tmp_path / "in.sam", lines, HEADER), tmp_path / f"a.{suffix}", extras=False)
+    assert_in_source_order(as_text(path), lines)
+
+
+@pytest.mark.parametrize("format", ["mgrec", "mgb"])
+def test_a_file_with_no_names_numbers_contigs_as_the_fasta_does(format, few_ids, tmp_path):
+    fasta = write_fasta(tmp_path / "ref.fa", CONTIGS)
+
+    def written(contig):
+        sam = write_sam(tmp_path / "in.sam", [line("r", 0, contig, 1, 9, "1M", "*", 0, 0, "A", "I")], HEADER)
+        return io.BytesIO(convert(sam, io.BytesIO(), format=format, reference=fasta, extras=False).getvalue())
+
+    assert essentials(as_text(written("c14"), reference=fasta))[0][4] == "c14"
+    with pytest.raises(cramio.UnrepresentableError, match="only the first 15 contigs"):
+        written("c15")
+
+
+def test_mates_in_many_datasets_make_each_table_of_ids_once(few_ids, tmp_path, monkeypatch):
+    path = convert(write_sam(tmp_path / "in.sam", pairs(True), HEADER), tmp_path / "a.mgg", extras=False)
+    datasets, made = cramio.inspect(path)["datasets"], []
+    monkeypatch.setattr("mpegg._read.contigs.ref_id_table", lambda ids: made.append(ids) or ref_id_table(ids))
+    as_text(path, threads=1)
+    assert 8 < len(made) <= datasets
 
 
 def test_a_fasta_of_many_contigs(few_ids, tmp_path):
@@ -164,3 +205,10 @@ def test_a_query_decodes_only_some_of_many_sorted_contigs(order, groups, tmp_pat
     with cramio.open(convert(write_sam(tmp_path / "in.sam", lines, header), tmp_path / "a.mgg")) as reads:
         assert len(reads._extras.groups) == groups
         assert reads.count("c700") == 1
+
+
+def test_a_group_ends_after_a_million_bases_on_small_sorted_contigs(tmp_path):
+    lines = [line("r", 0, name, 1, 9, "1M59999S", "*", 0, 0, "A" * 60_000, "*") for name in CONTIGS]
+    path = convert(write_sam(tmp_path / "in.sam", lines, HEADER), tmp_path / "a.mgg", entropy="zstd")
+    with cramio.open(path) as reads:
+        assert [len(stored.group.spans) for stored in reads._extras.groups] == [18, 18, 14]
