@@ -62,7 +62,7 @@ class StoredGroup(Structure, eq=False):
             scan_range(source, layout, self.dataset, self.start + start, self.start + stop)
         units = [entry for entry in layout.units if isinstance(entry, UnitEntry)]
         if not len(units) == len(layout.data_units) == count:
-            raise foreign(source, f"other access units from byte {self.start:,} on")
+            raise foreign(source, self.dataset, f"other access units from byte {self.start:,} on")
         return units
 
 

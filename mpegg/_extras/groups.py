@@ -10,7 +10,7 @@ from mpegg._extras.columns import ExtrasCursor, check_crc
 from mpegg._extras.group_units import GroupUnits, Numbering, StoredGroup
 from mpegg._extras.head import Group, Head
 from mpegg._extras.pace import FEW_GROUPS, groups_at_once
-from mpegg._extras.placing import FOREIGN, place_groups
+from mpegg._extras.placing import misfit_remedy, place_groups
 from mpegg._extras.table import GroupTable
 from mpegg._format import Algorithm, Excerpt, Layout
 from seqcodecs._base import (
@@ -71,9 +71,8 @@ class Extras:
             excerpt = Excerpt(
                 self._file, stored.start, stored.start + group.units_size, "a group of access units"
             )
-            check_crc(
-                excerpt.data, group.units_crc, f"the {group.unit_count} access units from here", FOREIGN
-            )
+            what = f"the {group.unit_count} access units from here"
+            check_crc(excerpt.data, group.units_crc, what, misfit_remedy(stored.dataset))
         except Error as error:
             raise error.locate(file=self._file.name, place="access units", offset=stored.start) from None
         return excerpt

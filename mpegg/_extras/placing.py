@@ -32,14 +32,20 @@ if TYPE_CHECKING:
 
     Starts = list[tuple[Dataset, int]]  # for each group, its dataset and the offset of its first unit
 
-FOREIGN = (
+_FOREIGN = (
     "The extras are those of another file, or one of the two is damaged: copy both again from their source. "
     "An .mgb whose .extras is removed reads as plain MPEG-G."
 )
 
 
-def foreign(file: Source, what: str) -> ChecksumError:
-    return ChecksumError(f"the extras do not belong to {file.name}: they expect {what}", remedy=FOREIGN)
+def misfit_remedy(dataset: Dataset) -> str:
+    """Only the extras of an .mgb, whose dataset has no dthd, can be mixed up with another file's."""
+    return _FOREIGN if dataset.header is None else "The file is damaged: copy it again from its source."
+
+
+def foreign(file: Source, dataset: Dataset, what: str) -> ChecksumError:
+    cause = f"do not belong to {file.name}" if dataset.header is None else "do not fit the rest of the file"
+    return ChecksumError(f"the extras {cause}: they expect {what}", remedy=misfit_remedy(dataset))
 
 
 def place_groups(file: Source, outline: Layout, head: Head, groups: list[Group]) -> tuple[Layout, Starts]:
@@ -57,7 +63,7 @@ def place_groups(file: Source, outline: Layout, head: Head, groups: list[Group])
     starts = _by_headers(file, layout, groups)
     if (crc := _parameters_crc(file, layout)) != head.parameters_crc:
         what = "parameter sets" + " and index tables" * any(each.table_boxes for each in layout.datasets)
-        raise foreign(file, f"{what} with CRC32 {head.parameters_crc:08x}, not {crc:08x}")
+        raise foreign(file, layout.datasets[0], f"{what} with CRC32 {head.parameters_crc:08x}, not {crc:08x}")
     return layout, starts
 
 
@@ -79,7 +85,7 @@ class _EmbeddedEntry(Entry, eq=False):
         excerpt = Excerpt(source, self.start, stop, "an access unit")
         scan_range(excerpt, found, self.dataset, self.start, stop)
         if len(found.data_units) != 1 or [_span(each) for each in found.reference_units] != [_span(self)]:
-            raise foreign(source, f"another unit of the reference at byte {self.start:,}")
+            raise foreign(source, self.dataset, f"another unit of the reference at byte {self.start:,}")
         return found.reference_units[0].load(excerpt)
 
 
@@ -160,11 +166,11 @@ def _by_headers(file: Source, layout: Layout, groups: list[Group]) -> Starts:
         units = layout.units[used : used + group.unit_count]
         size = sum(units[-1].ranges[0]) - units[0].start if units else None
         if (len(units), size) != (group.unit_count, group.units_size):
-            raise foreign(file, f"other access units from unit {used} on")
+            raise foreign(file, layout.datasets[0], f"other access units from unit {used} on")
         starts.append((units[0].dataset, units[0].start))
         used += len(units)
     if used != len(layout.units):
-        raise foreign(file, f"{used:,} access units, not {len(layout.units):,}")
+        raise foreign(file, layout.datasets[0], f"{used:,} access units, not {len(layout.units):,}")
     return starts
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from mpegg._format import MD5, DataClass
 from mpegg._read.contigs import as_text, contig_line
 from mpegg._read.embedded import EmbeddedBases, span_of
-from seqcodecs._base import Error, ReferenceMismatchError
+from seqcodecs._base import ChecksumError, Error, ReferenceMismatchError
 from seqrecords._columns import Header
 from seqrecords._io import ProcessLock
 from seqrecords._reference import References, as_reference
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 _HASH_CHUNK = 1 << 20
 _SHORT = 1 << 14  # bases. Each group that has reads on such a contig reads all of it.
+_DAMAGE_HINT = "If this is that FASTA, the file's checksum may be damaged."
 _GENIE_HINT = (
     "Genie stores wrong checksums if the FASTA's .fai and .sha256 files did not exist before its run: "
     "if that is so here, pass check_reference=False (command line: --no-reference-check)."
@@ -191,7 +192,9 @@ class Bases:
                     contig = finder.contig(finder._header.get_tid(name))
                 if self._check and box and any(sequence.checksum):
                     if cause := _mismatch(contig, sequence, box.checksum_alg):
-                        remedy = f"{self._remedy(sequence, box)} {_GENIE_HINT}"
+                        # Genie writes no extras.
+                        hint = _DAMAGE_HINT if self._stated else f"{_DAMAGE_HINT} {_GENIE_HINT}"
+                        remedy = f"{self._remedy(sequence, box)} {hint}"
                         raise ReferenceMismatchError(cause, remedy=remedy)
                 elif self._check:
                     self._finder(dataset)._warn_unchecked(contig, "the file has no checksum for it")
@@ -237,13 +240,23 @@ def _uri_field(box: ReferenceBox | None) -> dict[str, str]:
 
 
 def _mismatch(contig: Contig, sequence: ReferenceSequence, algorithm: int) -> str | None:
-    """How the checksums differ. Genie hashes the letters as they are, and M5 in upper case: either will do."""
+    """How the checksums differ. Genie hashes the letters as they are, and M5 in upper case: either will do.
+
+    Raises if the stored one is damaged: the digests of different bases never agree in half of their bytes.
+    """
     name = "MD5" if algorithm == MD5 else "SHA-256"
     found = []
     for upper in (algorithm == MD5, algorithm != MD5):
         found.append(_digest(contig, algorithm, upper))
         if found[-1] == sequence.checksum:
             return None
+        if 2 * sum(map(int.__eq__, found[-1], sequence.checksum)) >= len(sequence.checksum):
+            raise ChecksumError(
+                f"the file's {name} of {contig.name} is damaged: it is {sequence.checksum.hex()}, "
+                f"and {contig.origin} gives nearly the same, {found[-1].hex()}",
+                remedy="The FASTA is the right one. Copy the file again from its source, "
+                "or pass check_reference=False (command line: --no-reference-check).",
+            )
     return (
         f"{contig.name} was written against bases with {name} {sequence.checksum.hex()}, "
         f"but {contig.origin} gives {found[0].hex()}"

@@ -10,6 +10,7 @@ import pytest
 
 import cramio
 import mpegg
+from mpegg._extras import KEY
 from mpegg_by_hand import (
     DESCRIPTORS,
     HM,
@@ -373,3 +374,29 @@ def test_ref_uri_causes_no_request(tmp_path):
 def test_cuts_and_flipped_bits_in_files_of_genie(name):
     reference = FOLDER / ("big.fa" if name == "splice.mgrec" else "sim.fa")
     assert sweep((FOLDER / name).read_bytes(), 32, reference=reference) > 0
+
+
+@pytest.mark.parametrize("extras", [True, False])
+def test_a_damaged_checksum_is_not_blamed_on_the_fasta(extras, fasta, tmp_path):
+    header = f"@SQ\tSN:chr\tLN:{len(REFERENCE)}\n"
+    sam = write_sam(tmp_path / "in.sam", ["r\t0\tchr\t9\t0\t4M\t*\t0\t0\tACGT\t*\n"], header)
+    data = bytearray(convert(sam, tmp_path / "a.mgg", reference=fasta, extras=extras).read_bytes())
+    whole = sam_lines(bytes(data), reference=fasta)
+    data[data.index(hashlib.md5(REFERENCE.encode()).digest()) + 9] ^= 8
+    with pytest.raises(
+        cramio.ChecksumError, match=r"MD5 of chr is damaged.*FASTA is the right one"
+    ) as caught:
+        sam_lines(bytes(data), reference=fasta)
+    assert "Genie" not in str(caught.value)
+    assert sam_lines(bytes(data), reference=fasta, check_reference=False) == whole
+
+
+@pytest.mark.parametrize("before", [b"aucn", KEY])
+def test_damage_in_an_mgg_gets_no_advice_on_sidecars(before, tmp_path):
+    """In the last byte of the parameter set, and of the access unit."""
+    sam = write_sam(tmp_path / "in.sam", ["r\t4\t*\t0\t0\t*\t*\t0\t0\tACGT\t*\n"])
+    data = bytearray(convert(sam, tmp_path / "a.mgg").read_bytes())
+    data[data.rindex(before) - 1] ^= 1
+    with pytest.raises(cramio.ChecksumError, match=r"The file is damaged") as caught:
+        sam_lines(bytes(data))
+    assert ".mgb" not in str(caught.value)
