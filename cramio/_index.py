@@ -45,7 +45,7 @@ def index(
     """Index a sorted file: .crai for CRAM, and .bai or .csi for BAM and bgzip SAM. No reference is needed.
 
     An .mgg, sorted or not, is written again with a master index table in it, which Genie cannot read. It is replaced
-    only when the new file is whole.
+    only when the new file is whole. One that was written with compat="genie" is refused.
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.

@@ -16,7 +16,8 @@ def inspect(
     """Describe a file, in values that JSON can hold. No reference is needed.
 
     Every format gives "file", "format", "size", "contigs" and "parts": where the bytes go, largest first, each with
-    its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format.
+    its "name", its "codecs", and its "stored" and "raw" sizes. Other keys depend on the format. The positions of
+    MPEG-G's "labels" count from 0.
 
     Args:
         source: A path, "-", an fsspec URL or a binary file object.

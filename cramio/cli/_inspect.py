@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cramio._inspect import inspect
@@ -31,8 +31,11 @@ def run(options: Namespace) -> int:
 def _describe(facts: dict[str, Any]) -> Iterator[str]:
     width = max(map(len, facts))
     for key, value in facts.items():
-        if key != "parts":
+        if key not in ("labels", "parts"):
             yield f"{key.replace('_', ' '):<{width}}  {_value(value)}"
+    if facts.get("labels"):
+        yield ""
+        yield from _labels(facts["labels"])
     if facts["parts"]:
         yield ""
         yield from _table(facts["parts"])
@@ -46,6 +49,15 @@ def _value(value: Any) -> str:
     if isinstance(value, bool) or value is None:
         return "yes" if value else "no"
     return f"{value:,}" if isinstance(value, int) else str(value)
+
+
+def _labels(labels: list[dict[str, Any]]) -> Iterator[str]:
+    """A line for each region."""
+    rows: list[tuple[str, ...]] = [("label", "dataset", "contig", "start (from 0)", "end", "classes")]
+    for label in labels:
+        for cells in [region.values() for region in label["regions"]] or ["-" * 5]:
+            rows.append(tuple(printable(str(cell)) for cell in (label["name"], *cells)))
+    return _aligned(rows, "<><>><")
 
 
 def _table(parts: list[dict[str, Any]]) -> Iterator[str]:
@@ -64,7 +76,11 @@ def _table(parts: list[dict[str, Any]]) -> Iterator[str]:
                 "#" * round(share * _BAR_WIDTH),
             )
         )
+    return _aligned(rows, "<<>>>><")
+
+
+def _aligned(rows: Sequence[Sequence[str]], sides: str) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
-        cells = zip(row, "<<>>>><", widths, strict=True)
+        cells = zip(row, sides, widths, strict=True)
         yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in cells).rstrip()

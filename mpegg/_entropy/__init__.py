@@ -7,7 +7,14 @@ from seqcodecs._base.lazy import on_first_use
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from mpegg._entropy.configuration import CABAC, LZMA, ZSTD, DescriptorConfiguration, reserved
+    from mpegg._entropy.configuration import (
+        CABAC,
+        GENIE_FLAGS_COUNT,
+        LZMA,
+        ZSTD,
+        DescriptorConfiguration,
+        reserved,
+    )
     from mpegg._entropy.descriptors import (
         ALPHABETS,
         DEPENDENT,

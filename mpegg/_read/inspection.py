@@ -58,7 +58,7 @@ def inspect(source: Source, kind: str, extras: Extras | None) -> dict[str, Any]:
         "classes": ", ".join(f"{class_id.name} {count}" for class_id, count in sorted(classes.items())),
         "records": reads,
         "extras": "no" if extras is None else "sidecar" if kind == "mgb" else "box",
-        "reference": ", ".join(sorted(modes)) or "none",
+        "reference": ", ".join(sorted(modes - {"none"})) or "none",
         **({"labels": _labels(source, layout)} if layout.label_boxes else {}),
         "parts": [*parts.values(), *(_part(name, stored) for name, stored in others.items() if stored)],
     }
@@ -75,7 +75,7 @@ def _layout_name(dataset: Dataset) -> str:
 
 
 def _labels(source: Source, layout: Layout) -> list[dict[str, Any]]:
-    """Positions are as the file has them. A contig whose name is not known goes by its sequence_ID."""
+    """Positions are as the file has them, from 0. A contig whose name is not known goes by its sequence_ID."""
     names = {
         (dataset.group_id, dataset.dataset_id, sequence.sequence_id): sequence.name.decode("latin-1")
         for dataset in layout.datasets

@@ -6,6 +6,7 @@ from collections import Counter
 
 from deflate import crc32
 
+from mpegg._entropy import GENIE_FLAGS_COUNT, Descriptor
 from mpegg._extras import KEY
 from mpegg._format import (
     BOX_HEADER_SIZE,
@@ -24,6 +25,7 @@ from mpegg._format import (
     unit_header_box,
 )
 from seqcodecs._base import Error, UnrepresentableError
+from seqrecords._io import warn
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -45,6 +47,12 @@ def write_indexed(reader: MpeggReader, output: Output) -> None:
         copy_range(source, 0, source.size or 0, output)
         return
     layout = scan_mgg(source)
+    is_for_genie = any(map(_in_genie_dialect, layout.datasets))
+    if is_for_genie and (extras or any(map(_counts_units, layout.datasets))):
+        raise ValueError(
+            f"{source.name} was written for Genie, which cannot read a file with an index table. Region queries "
+            "work on it as it is. For a copy with a table: cramio convert IN.mgg OUT.mgg --write-index."
+        )
     plain = (dataset for dataset in layout.datasets if dataset.slots is None)
     datasets = {dataset.box.start: _IndexedDataset(source, layout, dataset) for dataset in plain}
     if extras and len(datasets) < len(layout.datasets):
@@ -64,6 +72,24 @@ def write_indexed(reader: MpeggReader, output: Output) -> None:
             checks.write(source, box, output)
         else:
             copy_range(source, box.start, box.stop, output)
+    if is_for_genie:
+        warn(
+            f"{source.name} is Genie's, and Genie cannot read {output.name} with its index table. "
+            "An .mgg has no other kind of index."
+        )
+
+
+def _in_genie_dialect(dataset: Dataset) -> bool:
+    return any(
+        configuration.subsequence_count == GENIE_FLAGS_COUNT
+        for parameters in dataset.parameter_sets.values()
+        for configuration in parameters.configurations[Descriptor.FLAGS]
+    )
+
+
+def _counts_units(dataset: Dataset) -> bool:
+    """Whether its dthd does, as ours do. Genie's own have zeros."""
+    return dataset.header is not None and any((*dataset.header.seq_blocks, dataset.header.num_u_access_units))
 
 
 class _IndexedDataset:

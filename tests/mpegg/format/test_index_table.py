@@ -99,9 +99,12 @@ def test_labels_with_either_padding(padded, plain):
         {"dataset": 1, "contig": "chr1", "start": at, "end": at + 99, "classes": "P+I"} for at in (0, 500)
     ]
     assert cramio.inspect(path)["labels"] == [{"name": "exons", "regions": regions}]
-    assert "name exons, regions dataset 1, contig chr1, start 0, end 99" in str(
-        run_cramio("inspect", path).stdout
-    )
+    shown = [" ".join(text.split()) for text in run_cramio("inspect", path).stdout.decode().splitlines()]
+    assert shown[shown.index("label dataset contig start (from 0) end classes") + 1 :][:2] == [
+        "exons 1 chr1 0 99 P+I",
+        "exons 1 chr1 500 599 P+I",
+    ]
+    assert "reference external" in shown
 
 
 def test_a_damaged_label_fails_validation_and_stops_no_reading(plain, fasta):
@@ -171,7 +174,8 @@ def test_indexing_a_file_of_genie_keeps_its_units(row, tmp_path):
         with pytest.raises(cramio.UnrepresentableError, match=r"no rfgn box.*Encode it again"):
             cramio.index(source, path)
         return
-    cramio.index(source, path)
+    with pytest.warns(cramio.FileWarning, match=r"Genie cannot read .*indexed\.mgg.*no other kind of index"):
+        cramio.index(source, path)
     assert contents(path, ids=False) == contents(source, ids=False)
     reference = None if row["reference"] == "-" else CORPUS / "mpegg" / row["reference"]
     assert as_text(path, reference=reference) == as_text(source, reference=reference)
@@ -228,6 +232,17 @@ def test_sort_and_merge_write_a_table(function, tmp_path):
 def test_where_no_table_can_go(name, options, message, sam, tmp_path):
     with pytest.raises(ValueError, match=message):
         convert(sam, tmp_path / name, write_index=True, **options)
+
+
+@pytest.mark.parametrize("extras", [True, False])
+@pytest.mark.parametrize("aligned", [True, False])
+def test_a_file_for_genie_is_not_indexed(aligned, extras, tmp_path):
+    lines = [text for text in aligned_pairs(60, ("50M",)) if aligned != (text.split()[2] == "*")]
+    path = convert(write_sam(tmp_path / "in.sam", lines), tmp_path / "a.mgg", compat="genie", extras=extras)
+    before = path.read_bytes()
+    with pytest.raises(ValueError, match=r"written for Genie.*--write-index"):
+        cramio.index(path)
+    assert (path.read_bytes(), sorted(os.listdir(tmp_path))) == (before, ["a.mgg", "in.sam"])
 
 
 def table_of(data):
