@@ -59,17 +59,17 @@ def add_writer_arguments(parser: ArgumentParser) -> None:
     """sort and merge have these too."""
     add = parser.add_argument
     add("--embed-reference", action="store_true", default=None, help="put the reference bases inside OUT")
-
-    add = parser.add_argument_group("CRAM output").add_argument
-    add("--profile", metavar="NAME", help="fast, normal (the default), small or archive")
-    add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")
-    add("--exact", action="store_true", default=None, help="change nothing in any record, or fail")
     add(
         "--write-index",
         action="store_true",
         default=None,
         help="also write OUT.crai, .bai or .csi, or an .mgg's table",
     )
+
+    add = parser.add_argument_group("CRAM output").add_argument
+    add("--profile", metavar="NAME", help="fast, normal (the default), small or archive")
+    add("--cram-version", dest="version", metavar="VERSION", help="3.0 or 3.1 (the default)")
+    add("--exact", action="store_true", default=None, help="change nothing in any record, or fail")
     add(
         "--write-UR",
         dest="write_ur",
