@@ -35,7 +35,7 @@ def packed(monkeypatch):
     monkeypatch.setattr("mpegg._write.writer.WORTH_PACKING", 500)
     monkeypatch.setattr("mpegg._write.writer._MANY_STEPS_BACK", 10)
     monkeypatch.setattr("mpegg._extras.group_units.WORTH_PACKING", 500)
-    monkeypatch.setattr("mpegg._extras.group_units.GroupUnits._short_contigs", lambda *_: {})
+    monkeypatch.setattr("mpegg._extras.group_units.GroupUnits._short_spans", lambda *_: {})
     found, pack = set(), References.pack
 
     def spy(self, ref_ids, **options):
