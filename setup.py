@@ -18,8 +18,8 @@ JOBS = os.cpu_count() or 1
 # Cython's own support code is compiled once, into this module, and not into each of ours.
 SHARED_MODULE = "seqcodecs._cython"
 # -fwrapv: arithmetic on numbers from a file may wrap, and is checked afterwards.
-# -Wno-all: Python's own -Wall finds nothing in generated code, and looking takes time.
-FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing", "-Wno-all"]
+# -w: Python's own -Wall finds nothing in generated code, and looking takes time.
+FLAGS = ["-g0", "-fwrapv", "-fno-strict-aliasing", "-w", "-pipe"]
 # Folders and modules that run no faster at -O3. With gcc, -O2 compiles in three quarters of its time, -O1 in half.
 AT_O1 = (
     SHARED_MODULE,

@@ -34,7 +34,7 @@ from mpegg._format.sniff import detect
 from mpegg._format.units import data_unit
 from mpegg._write.reference_dataset import write_reference
 from seqcodecs._base.kernels import BitWriter
-from seqcodecs._cabac.encoder import SubsequenceEncoder
+from seqcodecs._cabac.kernels import SubsequenceEncoder
 from seqcodecs._cabac.parameters import BI, EG, EQUALITY, LUT, MATCH, MERGE, RLE, TU, StreamParameters
 from seqcodecs._cabac.parameters import SubsequenceParameters as Subsequence
 from seqcodecs._fqzcomp.codec import Fqzcomp

@@ -26,7 +26,7 @@ from mpegg._entropy.descriptors import Descriptor
 from mpegg._extras import groups, head, placing, table
 from mpegg._tokens.payload import strings_decoder
 from seqcodecs._base.kernels import BitReader
-from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
+from seqcodecs._cabac.kernels import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import BI, EG, StreamParameters, SubsequenceParameters
 from seqcodecs._fqzcomp import codec as _fqzcomp
 from seqcodecs._fqzcomp import fit as _fit

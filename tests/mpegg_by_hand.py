@@ -14,7 +14,7 @@ from mpegg._format.streams import descriptor_decoder
 from mpegg._format.units import Block
 from mpegg._tokens.payload import strings_decoder
 from seqcodecs._base.kernels import BitReader
-from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
+from seqcodecs._cabac.kernels import BlockDecoder, SubsequenceDecoder
 from seqcodecs._cabac.parameters import EG, SEG, TU, StreamParameters
 
 P, N, M, I, HM, U = range(1, 7)  # noqa: E741

@@ -9,7 +9,7 @@ from mpegg._decode.rows cimport PHRED_OFFSET, load_options
 from mpegg._decode.unit_state cimport Codebook, Subsequence, Unit
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_U, DESCRIPTORS, FLAGS, MMPOS, MMTYPE, QV, UREADS
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
-from seqcodecs._cabac.decoder cimport MOST_SUBSEQUENCES, BlockDecoder
+from seqcodecs._cabac.kernels cimport MOST_SUBSEQUENCES, BlockDecoder
 from seqrecords._columns.columns cimport NO_QUALITY, stored_base
 
 from mpegg._entropy import ALPHABETS

@@ -57,7 +57,7 @@ from mpegg._entropy.constants cimport (
 from seqcodecs._base.buffer cimport Buffer, buffer_free
 from seqcodecs._base.view cimport borrow, give_back
 from seqcodecs._base.wire cimport CodecCursor, cursor_over, read_part, remaining
-from seqcodecs._cabac.decoder cimport (
+from seqcodecs._cabac.kernels cimport (
     MOST_SUBSEQUENCES,
     BlockDecoder,
     Decoding,

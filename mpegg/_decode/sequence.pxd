@@ -34,7 +34,7 @@ from mpegg._decode.unit_state cimport (
     take_flag,
 )
 from seqcodecs._base.buffer cimport buffer_reserve, load64
-from seqcodecs._cabac.decoder cimport DependentSymbols
+from seqcodecs._cabac.kernels cimport DependentSymbols
 from seqrecords._columns.columns cimport (
     CIGAR_BACK,
     CIGAR_DELETION,

@@ -12,7 +12,7 @@ from mpegg._decode.rows cimport ref_id_of
 from mpegg._entropy.constants cimport CLASS_M, CLASS_N
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free
 from seqcodecs._base.wire cimport CodecCursor, cursor_over, read_part, remaining
-from seqcodecs._cabac.decoder cimport read_big_endian
+from seqcodecs._cabac.kernels cimport read_big_endian
 from seqrecords._columns.batch cimport Batch
 
 

@@ -12,7 +12,7 @@ from mpegg._decode.push_in cimport PushIn
 from mpegg._decode.record cimport POSITION_BITS, MpeggRecord
 from mpegg._decode.rows cimport RowSettings, ref_id_of
 from seqcodecs._base.buffer cimport Buffer, load64
-from seqcodecs._cabac.decoder cimport MOST_SUBSEQUENCES
+from seqcodecs._cabac.kernels cimport MOST_SUBSEQUENCES
 from seqrecords._reference.packing cimport Packed
 
 

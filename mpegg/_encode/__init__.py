@@ -5,7 +5,13 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from mpegg._encode.group import EncodedGroup, GroupEncoder, framed_units
-    from mpegg._encode.kernels import Grouper, RecordFormatter, UnitFramer, contigs_named, steps_back
-    from mpegg._encode.plain import PlainReads
+    from mpegg._encode.kernels import (
+        Grouper,
+        PlainReads,
+        RecordFormatter,
+        UnitFramer,
+        contigs_named,
+        steps_back,
+    )
 else:
     __getattr__ = on_first_use(__name__)

@@ -9,7 +9,7 @@ from libc.string cimport memcpy, memset
 from seqcodecs._base.append cimport extend, put
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
 from seqcodecs._base.wire cimport new_bytes
-from seqcodecs._cabac.encoder cimport SubsequenceEncoder, Symbols, store_big_endian
+from seqcodecs._cabac.kernels cimport SubsequenceEncoder, Symbols, store_big_endian
 
 
 @cython.final

@@ -7,7 +7,7 @@ from libc.string cimport memset
 from mpegg._entropy.constants cimport CLASS_M, CLASS_N, CLASS_U
 from seqcodecs._base.append cimport extend, put, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
-from seqcodecs._cabac.encoder cimport store_big_endian
+from seqcodecs._cabac.kernels cimport store_big_endian
 
 from seqcodecs._base import UnrepresentableError
 

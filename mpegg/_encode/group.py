@@ -5,9 +5,8 @@ from __future__ import annotations
 import struct
 from functools import partial
 
-from mpegg._encode.kernels import UnitPlans, UnitsWriter, UnitSymbols
+from mpegg._encode.kernels import PlainReads, UnitPlans, UnitsWriter, UnitSymbols
 from mpegg._encode.parameters import WINDOWS, UnitKind, parameters_for
-from mpegg._encode.plain import PlainReads
 from mpegg._encode.sampling import FirstReads, has_random_bases, has_repeated_qualities, with_odds
 from mpegg._entropy import ALPHABETS, Descriptor, Models
 from mpegg._extras import (

@@ -1,8 +1,7 @@
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from mpegg._assembly import Assembly
-from mpegg._encode.plain import PlainReads
 from mpegg._entropy import DescriptorConfiguration
 from mpegg._format import EncodingParameters
 from seqcodecs._base import Bytes
@@ -75,3 +74,16 @@ class RecordFormatter:
     row: int
     def __init__(self, reads: PlainReads, reference: Projection | None, sequence_ids: bytes) -> None: ...
     def format(self) -> memoryview: ...
+
+class PlainReads:
+    batch: RecordBatch
+    mates: bytearray
+    losses: dict[str, int]
+    def __init__(
+        self, source: RecordBatch, groups: Iterable[bytes], genie: bool, has_reference: bool
+    ) -> None: ...
+
+def first_qualities(
+    parts: list[tuple[RecordBatch, int, int]], most: int, as_sequenced: bool = False
+) -> bytes: ...
+def read_lengths(parts: list[tuple[RecordBatch, int, int]]) -> tuple[int, int]: ...

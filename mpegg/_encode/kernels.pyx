@@ -1,5 +1,7 @@
-"""What encoding does for each read, once it is plain, and for each access unit."""
+"""What encoding does for each read and for each access unit."""
 
+include "plain.pxi"
+include "window.pxi"
 include "plan.pxi"
 include "symbols.pxi"
 include "splitter.pxi"

@@ -2,7 +2,7 @@
 
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 
-from mpegg._encode.plain cimport JOINED, PlainReads
+from mpegg._encode.kernels cimport JOINED, PlainReads
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_U, OTHER_RECORD, SAME_RECORD, UNPAIRED
 from seqcodecs._base.append cimport append_decimal, extend, put, put8
 from seqcodecs._base.buffer cimport Buffer
@@ -175,10 +175,10 @@ cdef inline int put_field(Buffer* out, size_t width, uint64_t value) except -1 n
 
 
 cdef inline int64_t fitted(size_t length, size_t width, const char* field) except -1 nogil:
-    return too_long(length, width, field) if length >> 8 * width else length
+    return field_too_long(length, width, field) if length >> 8 * width else length
 
 
-cdef int too_long(size_t length, size_t width, const char* field) except -1 with gil:
+cdef int field_too_long(size_t length, size_t width, const char* field) except -1 with gil:
     raise UnrepresentableError(
         f"{field.decode()} has {length:,} characters, and an MPEG-G record holds {(1 << 8 * width) - 1:,}",
         remedy="Write an .mgg or an .mgb.",

@@ -6,8 +6,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 from libc.string cimport memcmp, memset
 
-from mpegg._encode.plain cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED, PlainReads
-from mpegg._encode.window cimport POSITIONS, agreeing_records, charge_of
+from mpegg._encode.kernels cimport CLIPPED, GAPPED, IUPAC, JOINED, SPLICED, PlainReads
 from mpegg._entropy.constants cimport CLASS_HM, CLASS_I, CLASS_M, CLASS_N, CLASS_P, CLASS_U
 from seqcodecs._base.append cimport put, reserve
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes

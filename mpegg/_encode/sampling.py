@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from functools import cache, partial
 
-from mpegg._encode.kernels import highest
+from mpegg._encode.kernels import first_qualities, highest, read_lengths
 from mpegg._encode.odds import measure_odds, up_to
 from mpegg._encode.payloads import block_encoder
-from mpegg._encode.plain import first_qualities, read_lengths
 from mpegg._entropy import Descriptor, Models, configurations, quality_model
 from seqcodecs._base import Structure
 from seqcodecs._cabac import EG, TU, count_literals

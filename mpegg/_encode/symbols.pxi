@@ -12,7 +12,7 @@ from mpegg._assembly.consensus cimport (
     consensus_start,
     index_letters,
 )
-from mpegg._encode.plain cimport MAX_DISTANCE, PlainReads
+from mpegg._encode.kernels cimport MAX_DISTANCE, PlainReads
 from mpegg._entropy.constants cimport (
     CLASS_HM,
     CLASS_I,

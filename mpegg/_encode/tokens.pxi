@@ -8,7 +8,7 @@ from mpegg._tokens.token_types cimport DIFF, DIGITS, DIGITS0
 from seqcodecs._base.append cimport extend, out_of_memory, put, put8
 from seqcodecs._base.buffer cimport Buffer, buffer_free, load16
 from seqcodecs._base.wire cimport append_uint7
-from seqcodecs._cabac.encoder cimport SubsequenceEncoder, Symbols, store_big_endian
+from seqcodecs._cabac.kernels cimport SubsequenceEncoder, Symbols, store_big_endian
 
 cdef enum:  # method_ID (Table 78)
     COP, CAT, RLE, CABAC_METHOD_0, CABAC_METHOD_1, X4

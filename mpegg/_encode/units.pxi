@@ -7,7 +7,7 @@ from libc.string cimport memcmp, memcpy, memset
 from mpegg._entropy.constants cimport DESCRIPTORS, QV, RNAME, UREADS
 from seqcodecs._base.append cimport extend, put
 from seqcodecs._base.buffer cimport Buffer, buffer_free, buffer_to_bytes
-from seqcodecs._cabac.encoder cimport store_big_endian
+from seqcodecs._cabac.kernels cimport store_big_endian
 
 cdef enum:
     SMALL_UNIT = 50_000  # bases, below which all units of a kind get one parameter set

@@ -23,7 +23,7 @@ from mpegg._tokens.token_types cimport (
 )
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve, load64, store64
 from seqcodecs._base.decimal cimport put_padded
-from seqcodecs._cabac.decoder cimport Decoding
+from seqcodecs._cabac.kernels cimport Decoding
 
 
 cdef enum:

@@ -8,7 +8,7 @@ from libc.string cimport memcpy, memset
 from mpegg._tokens.token_types cimport TYPE_IDS
 from seqcodecs._base.buffer cimport Buffer, buffer_append, buffer_free, buffer_reserve
 from seqcodecs._base.wire cimport CodecCursor, read_byte, read_part, read_uint7, remaining
-from seqcodecs._cabac.decoder cimport (
+from seqcodecs._cabac.kernels cimport (
     BlockDecoder,
     Decoding,
     DependentSymbols,

@@ -11,7 +11,7 @@ from cramio.cram._format.kernels import CramCursor
 from mpegg._extras import table
 from mpegg._extras.kernels import numbers
 from seqcodecs._base.kernels import BitReader
-from seqcodecs._cabac.decoder import BlockDecoder
+from seqcodecs._cabac.kernels import BlockDecoder
 
 
 def bam(name=b"r", flag=4, cigar=(), tags=b"", position=-1):

@@ -1,6 +1,5 @@
 """A growable byte buffer for kernels, and little-endian loads and stores at any alignment."""
 
-from cpython.bytes cimport PyBytes_FromStringAndSize
 from libc.stdint cimport uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy
@@ -59,7 +58,7 @@ cdef inline void buffer_free(Buffer* buffer) noexcept nogil:
 
 
 cdef inline bytes buffer_to_bytes(const Buffer* buffer):
-    return PyBytes_FromStringAndSize(<const char*>buffer.data, buffer.size)
+    return buffer.data[:buffer.size] if buffer.size else b""
 
 
 # These assume a little-endian CPU; simd.h refuses to compile on any other.

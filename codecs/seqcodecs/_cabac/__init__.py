@@ -1,6 +1,6 @@
 """MPEG-G's CABAC, with its binarizations and transforms (ISO/IEC 23092-2, clause 12).
 
-Shared with the kernels of other folders: decoder.pxd, encoder.pxd.
+Shared with the kernels of other folders: kernels.pxd.
 """
 
 from seqcodecs._base.lazy import on_first_use
@@ -8,8 +8,13 @@ from seqcodecs._base.lazy import on_first_use
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from seqcodecs._cabac.codec import Cabac
-    from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder, resize
-    from seqcodecs._cabac.encoder import SubsequenceEncoder, count_literals
+    from seqcodecs._cabac.kernels import (
+        BlockDecoder,
+        SubsequenceDecoder,
+        SubsequenceEncoder,
+        count_literals,
+        resize,
+    )
     from seqcodecs._cabac.parameters import (
         BI,
         DIFF,

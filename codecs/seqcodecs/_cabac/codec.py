@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from seqcodecs._base import BitReader, BitWriter, Bytes, Codec
-from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
-from seqcodecs._cabac.encoder import SubsequenceEncoder
+from seqcodecs._cabac.kernels import BlockDecoder, SubsequenceDecoder, SubsequenceEncoder
 from seqcodecs._cabac.parameters import LUT, TU, StreamParameters, SubsequenceParameters
 
 TYPE_CHECKING = False

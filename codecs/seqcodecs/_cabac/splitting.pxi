@@ -11,9 +11,6 @@ from seqcodecs._base.buffer cimport load64
 from seqcodecs._base.view cimport borrow, give_back
 
 
-cdef enum:  # Table 110
-    NO_TRANSFORM, EQUALITY, MATCH, RLE
-
 cdef enum:
     SHORTEST_REPEAT = 32
     LONGEST_REPEAT = 255

@@ -11,8 +11,7 @@ from cabac_by_hand import wide
 from seqcodecs import CorruptFileError, LimitError, limits
 from seqcodecs._base.errors import UnrepresentableError
 from seqcodecs._base.kernels import BitReader, BitWriter
-from seqcodecs._cabac.decoder import BlockDecoder, SubsequenceDecoder
-from seqcodecs._cabac.encoder import SubsequenceEncoder
+from seqcodecs._cabac.kernels import BlockDecoder, SubsequenceDecoder, SubsequenceEncoder
 from seqcodecs._cabac.parameters import (
     BI,
     DIFF,

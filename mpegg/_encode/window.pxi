@@ -7,9 +7,15 @@ deletes. With clips and indels they drop different reads, and nothing in a file 
 from libc.stdint cimport int64_t, uint32_t
 
 from mpegg._assembly.consensus cimport CHUNK_SIZE, MOST_CHUNKS
-from mpegg._encode.plain cimport JOINED, PlainReads
 from seqrecords._columns.columns cimport (
-    CIGAR_DELETION, CIGAR_MATCH, CIGAR_SKIP, UNMAPPED, Columns, cigar_count, cigar_of, seq_length,
+    CIGAR_DELETION,
+    CIGAR_MATCH,
+    CIGAR_SKIP,
+    UNMAPPED,
+    Columns,
+    cigar_count,
+    cigar_of,
+    seq_length,
 )
 from seqrecords._columns.containers cimport Keyed
 

@@ -373,7 +373,3 @@ def run_table():
     cdef bytes table = PyBytes_FromStringAndSize(NULL, RUN_TABLE_SIZE)
     fill_run_rows(run_rows(table))
     return table
-
-
-include "blocks.pxi"
-include "words.pxi"

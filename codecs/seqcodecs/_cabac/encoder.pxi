@@ -1,4 +1,4 @@
-"""Encodes symbols as CABAC streams: the mirror of decoder.pyx."""
+"""Encodes symbols as CABAC streams: the mirror of decoder.pxi."""
 
 from libc.stdint cimport int64_t, uint8_t, uint16_t, uint32_t, uint64_t
 from libc.stdlib cimport calloc, free
@@ -44,13 +44,7 @@ from seqcodecs._cabac.model cimport (
 from seqcodecs._cabac.runs cimport SURE_OF_ONE, encode_run, list_gaps, run_rows
 
 from seqcodecs._base import UnrepresentableError
-from seqcodecs._cabac.decoder import run_table
 
-
-cdef enum:
-    OK
-    NO_MEMORY
-    BAD_VALUE
 
 cdef enum:
     STEPS = 1024  # how many write_plain_symbols lists before it codes them
@@ -472,6 +466,3 @@ cdef void close_job(StreamJob* job) noexcept nogil:
             free(job.tallies[row])
     free(job.tallies)
     close_model(&job.model)
-
-
-include "splitting.pxi"
