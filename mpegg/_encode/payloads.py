@@ -80,6 +80,6 @@ def _compress(configuration: DescriptorConfiguration, data: Bytes) -> bytes:
     level = 6 if len(data) <= _SHORT_STREAM else 3 if configuration.descriptor in _REPEATING else 1
     options: list[dict[str, Any]] = [{"few_matches": True}, {"level": level}]
     # Only bases have distant repeats, so a short sample can decide for the others.
-    sample = data[-(1 << (19 if configuration.descriptor == Descriptor.UREADS else 16)) :]
+    sample = data[-(1 << (19 if configuration.descriptor == Descriptor.UREADS else 15)) :]
     coded, best = min(((encode(sample, **each), each) for each in options), key=lambda trial: len(trial[0]))
     return coded if len(sample) == len(data) else encode(data, **best)
