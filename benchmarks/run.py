@@ -115,8 +115,8 @@ def in_one_row(results: list[Result]) -> str:
 
 
 def one_by_one(results: list[Result]) -> str:
-    rows = ([result.job, result.shown(result.figure), program(result)] for result in results)
-    return table(["Job", "Figure", "Against"], rows)
+    rows = ([result.job, f"{result.shown(result.figure)} {program(result)}".strip()] for result in results)
+    return table(["Job", "Figure, and against what"], rows)
 
 
 def with_details(results: list[Result]) -> str:
@@ -153,7 +153,8 @@ def table_of(module: str, result: Result) -> str:
     if module in TABLE_OF_MODULE:
         return TABLE_OF_MODULE[module]
     if not SET.search(result.job):
-        return "mpegg" if module.startswith("mpegg") else "archive" if "novaseq" in result.job else "growth"
+        is_of_shape = "novaseq" in result.job or "hifi" in result.job
+        return "mpegg" if module.startswith("mpegg") else "archive" if is_of_shape else "growth"
     return {"size": "size", "MB": "memory"}.get(result.unit, "genie" if result.peer == "Genie" else "speed")
 
 
